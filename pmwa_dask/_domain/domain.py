@@ -1,0 +1,59 @@
+"""A domain: the tiles that one actor holds, and the shape of the phases that update them."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmwa_dask._domain.layout import Index
+from pmwa_dask._domain.system import System
+from pmwa_dask._domain.tile import Walls, first_tile
+from pmwa_dask._kernels.measure import SUMS, Sums
+
+Inbox = dict[Index, dict[Index, Any]]
+"""Arrays by receiving tile, and then by a tag that tells one sender's from another's."""
+
+Outbox = dict[int, Inbox]
+"""What goes to each domain of the same replica, this one included."""
+
+
+class Phase(NamedTuple):
+    """A part of the sweep that needs no messages but those of the phase before it."""
+
+    name: str
+    run: Callable[[Any, Inbox], Outbox]
+
+
+class Domain(ABC):
+    def __init__(self, system: System, replica: int, number: int) -> None:
+        self.system, self.replica, self.number = system, replica, number
+        self.walls: Walls = system.layout.walls
+        self.tiles = [first_tile(system, replica, index) for index in system.layout.tiles_of(number)]
+        self._sums: list[Sums] = []
+
+    @staticmethod
+    @abstractmethod
+    def phases(system: System) -> tuple[Phase, ...]:
+        """One sweep. Every phase but the last sends messages."""
+
+    @staticmethod
+    @abstractmethod
+    def reach(system: System) -> list[Index]:
+        """Every offset from a tile to a tile that it may ever send to."""
+
+    def new_sums(self) -> Sums:
+        """The row that this sweep's measurements add to, tile by tile in a fixed order."""
+        self._sums.append(np.zeros(SUMS))
+        return self._sums[-1]
+
+    def take_sums(self) -> NDArray[np.float64]:
+        """The rows of the sweeps since the last call."""
+        rows, self._sums = np.array(self._sums).reshape(-1, SUMS), []
+        return rows
+
+    def post(self, outbox: Outbox, tile: Index, tag: Index, message: object) -> None:
+        outbox.setdefault(self.system.layout.domain_of(tile), {}).setdefault(tile, {})[tag] = message

@@ -1,0 +1,88 @@
+"""How space-time is divided into domains, and each domain into tiles.
+
+Axes 0 to 2 are space, measured in cells; axis 3 is imaginary time, measured in ticks. The tiles of all
+domains form one grid, and a domain is a box in it.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from pmwa_dask._job.job import Job
+from pmwa_dask._physics.lattice import AXES, Lattice
+
+TIME = AXES
+TICKS = 2**36
+"""Ticks in beta."""
+
+Index = tuple[int, ...]
+
+
+def padded(counts: tuple[int, ...]) -> Index:
+    """A job's list, one per lattice axis and then time, as one for each of the four axes."""
+    return counts[:-1] + (1,) * (AXES + 1 - len(counts)) + counts[-1:]
+
+
+@dataclass(frozen=True)
+class Layout:
+    extent: Index
+    domains: Index
+    tiles_per_domain: Index
+
+    @classmethod
+    def of(cls, job: Job) -> Layout:
+        """The layout of a resolved job."""
+        domains, tiles = job.parallel.domains, job.parallel.tiles
+        assert isinstance(domains, tuple)
+        assert isinstance(tiles, tuple)
+        return cls((*Lattice.of(job).size, TICKS), padded(domains), padded(tiles))
+
+    @cached_property
+    def tiles(self) -> Index:
+        """Tiles along each axis, over all domains."""
+        return tuple(a * b for a, b in zip(self.domains, self.tiles_per_domain, strict=True))
+
+    @cached_property
+    def walls(self) -> tuple[Index, ...]:
+        """For each axis, the lower wall of each tile and then the end of the axis, before any shift."""
+        return tuple(
+            tuple(index * length // count for index in range(count + 1))
+            for length, count in zip(self.extent, self.tiles, strict=True)
+        )
+
+    @cached_property
+    def divided(self) -> tuple[bool, ...]:
+        return tuple(count > 1 for count in self.tiles)
+
+    @property
+    def domain_count(self) -> int:
+        return math.prod(self.domains)
+
+    def domain_index(self, number: int) -> Index:
+        """Domains are numbered in C order, so that runs of numbers are neighbours."""
+        index = []
+        for count in reversed(self.domains):
+            number, rest = divmod(number, count)
+            index.append(rest)
+        return tuple(reversed(index))
+
+    def domain_of(self, tile: Index) -> int:
+        number = 0
+        for position, per_domain, count in zip(tile, self.tiles_per_domain, self.domains, strict=True):
+            number = number * count + position // per_domain
+        return number
+
+    def tile_ranges(self, domain: int) -> list[range]:
+        return [
+            range(position * count, (position + 1) * count)
+            for position, count in zip(self.domain_index(domain), self.tiles_per_domain, strict=True)
+        ]
+
+    def tiles_of(self, domain: int) -> list[Index]:
+        return list(itertools.product(*self.tile_ranges(domain)))
+
+    def step(self, tile: Index, offset: Index) -> Index:
+        return tuple((a + b) % count for a, b, count in zip(tile, offset, self.tiles, strict=True))

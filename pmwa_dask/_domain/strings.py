@@ -1,0 +1,84 @@
+"""The sweep of the `strings` update."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from pmwa_dask._domain.domain import Domain, Inbox, Outbox, Phase
+from pmwa_dask._domain.layout import TIME, Index
+from pmwa_dask._domain.system import WALL_STREAM, System
+from pmwa_dask._domain.tile import NO_EVENTS, Tile, place
+from pmwa_dask._domain.walls import boxes, move_walls, offsets_reached, overlaps
+from pmwa_dask._kernels.measure import Sums
+from pmwa_dask._kernels.rng import new_stream
+from pmwa_dask._kernels.strings import sweep_strings
+from pmwa_dask._kernels.strips import cut_strips, join_strips
+
+STRINGS_PER_CUT = 1.0
+
+
+class StringsDomain(Domain):
+    def __init__(self, system: System, replica: int, number: int) -> None:
+        super().__init__(system, replica, number)
+        self.wall_stream = new_stream(system.seed_for(replica, WALL_STREAM))
+
+    @staticmethod
+    def phases(system: System) -> tuple[Phase, ...]:
+        update = Phase("steps_3_to_6_vertices_cuts_strings_measure", StringsDomain.update_tiles)
+        if not any(system.layout.divided):
+            return (update,)
+        return Phase("steps_1_2_move_walls", StringsDomain.move_walls), update
+
+    @staticmethod
+    def reach(system: System) -> list[Index]:
+        return list(itertools.product(*(offsets_reached(system.layout, axis) for axis in range(TIME + 1))))
+
+    def move_walls(self, inbox: Inbox) -> Outbox:
+        """Steps 1 and 2: dissolve each tile into strips for the tiles between the next walls."""
+        layout, old = self.system.layout, self.walls
+        self.walls = new = move_walls(layout, old, self.wall_stream)
+        along = [
+            {tile: overlaps(layout, axis, old[axis], new[axis], tile) for tile in tiles}
+            for axis, tiles in enumerate(layout.tile_ranges(self.number))
+        ]
+        outbox: Outbox = {}
+        for tile in self.tiles:
+            *in_space, in_time = (by_tile[position] for by_tile, position in zip(along, tile.index, strict=True))
+            offsets, space = boxes(tuple(in_space))
+            if offsets:  # a tile along a thin axis may be empty for a sweep
+                windows = np.array([overlap.row for overlap in in_time], np.int64)
+                strips = cut_strips(tile.bottom, tile.events, tile.view.geometry, space, windows)
+                for (window, offset), strip in zip(itertools.product(in_time, offsets), strips, strict=True):
+                    tag = (*offset, window.offset)
+                    self.post(outbox, layout.step(tile.index, tag), tag, strip)
+            tile.events = NO_EVENTS
+        return outbox
+
+    def update_tiles(self, inbox: Inbox) -> Outbox:
+        """Steps 3 to 6, one tile at a time, so that only its graph exists."""
+        sums = self.new_sums()
+        for tile in self.tiles:
+            if inbox:
+                strips = inbox.pop(tile.index)
+                tile.view, tile.ticks = place(self.system, self.walls, tile.index)
+                joined = np.concatenate([strips[tag] for tag in sorted(strips)])
+                tile.bottom, tile.events = join_strips(joined, tile.view.sites)
+            self._update(tile, sums)
+        return {}
+
+    def _update(self, tile: Tile, sums: Sums) -> None:
+        system = self.system
+        tile.events = sweep_strings(
+            sums,
+            tile.bottom,
+            tile.events,
+            tile.stream,
+            tile.graph(),
+            tile.view.geometry,
+            system.tables,
+            tile.ticks,
+            system.tick_length,
+            STRINGS_PER_CUT,
+        )

@@ -1,0 +1,69 @@
+"""What the executors need of a sweep, whichever update it is."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmwa_dask._domain.domain import Domain, Inbox, Phase
+from pmwa_dask._domain.scatter import ScatterDomain
+from pmwa_dask._domain.strings import StringsDomain
+from pmwa_dask._domain.system import System
+from pmwa_dask._kernels import measure
+
+_UPDATES: dict[str, type[Domain]] = {"strings": StringsDomain, "scatter": ScatterDomain}
+
+Address = tuple[int, int]
+"""A domain's replica and number."""
+
+
+def make_domain(system: System, address: Address) -> Domain:
+    return _UPDATES[system.update](system, *address)
+
+
+def phases_of(system: System) -> tuple[Phase, ...]:
+    return _UPDATES[system.update].phases(system)
+
+
+def receivers_of(system: System) -> list[list[int]]:
+    """For each domain, the other domains that it may ever send to."""
+    layout = system.layout
+    steps = {
+        tuple((corner * (count - 1) + step) // count for corner, count, step in zip(edge, layout.tiles_per_domain, offset, strict=True))
+        for offset in _UPDATES[system.update].reach(system)
+        for edge in np.ndindex(*(2,) * len(offset))
+    }
+    receivers = []
+    for domain in range(layout.domain_count):
+        there = np.add(layout.domain_index(domain), list(steps))
+        numbers = np.ravel_multi_index(tuple(there.T), layout.domains, mode="wrap")
+        receivers.append(sorted(set(numbers.tolist()) - {domain}))
+    return receivers
+
+
+def gather(inbox: Inbox, parts: Iterable[Inbox]) -> Inbox:
+    """Add the mail from several senders to an inbox."""
+    for part in parts:
+        for tile, messages in part.items():
+            inbox.setdefault(tile, {}).update(messages)
+    return inbox
+
+
+def observables(system: System, sums: Mapping[Address, NDArray[np.float64]]) -> dict[str, NDArray[np.float64]]:
+    """Series by replica and sweep, from each domain's rows of sums. Domains are added in a fixed order."""
+    replicas, domains = max(sums)[0] + 1, range(system.layout.domain_count)
+    total = np.array([sum(sums[replica, number] for number in domains) for replica in range(replicas)])
+    volume = system.beta * system.lattice.sites
+    energy = (total[..., measure.DIAGONAL_ENERGY] - total[..., measure.KINKS]) / volume
+    source = total[..., measure.MEAN_WORMS] / volume
+    return {
+        "energy": energy,
+        "energy_with_source": energy - source,
+        "order_parameter": source / system.eta,
+        "density": total[..., measure.PARTICLES] / volume,
+        "worms": total[..., measure.WORMS],
+        "kinks": total[..., measure.KINKS],
+        "vertices": total[..., measure.VERTICES],
+    }

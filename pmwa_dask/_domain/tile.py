@@ -1,0 +1,59 @@
+"""The persistent state of one tile."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmwa_dask._domain.layout import TIME, Index
+from pmwa_dask._domain.scratch import graph_for
+from pmwa_dask._domain.system import START_STREAM, TILE_STREAM, System
+from pmwa_dask._domain.view import View, view_at
+from pmwa_dask._kernels.events import Events, States
+from pmwa_dask._kernels.graph import Graph
+from pmwa_dask._kernels.rng import Stream, new_stream
+
+NO_EVENTS: Events = np.empty(0, np.int64)
+
+Walls = tuple[Index, ...]
+"""For each axis, the position of each tile's lower wall, and then that of the first again, one period on."""
+
+
+@dataclass(slots=True)
+class Tile:
+    index: Index
+    view: View
+    ticks: int
+    bottom: States
+    events: Events
+    stream: Stream
+
+    def graph(self) -> Graph:
+        candidates = self.view.geometry.rate * self.ticks * self.view.system.tick_length
+        return graph_for(self.view.sites, len(self.events), candidates)
+
+
+def place(system: System, walls: Walls, index: Index) -> tuple[View, int]:
+    """The view and the number of ticks of a tile between these walls."""
+    corner = tuple(axis[i] for axis, i in zip(walls, index, strict=True))
+    widths = tuple(axis[i + 1] - axis[i] for axis, i in zip(walls, index, strict=True))
+    return view_at(system, corner[:TIME], widths[:TIME]), widths[TIME]
+
+
+def first_tile(system: System, replica: int, index: Index) -> Tile:
+    """A tile of straight worldlines, as `initial` asks."""
+    walls = system.layout.walls
+    view, ticks = place(system, walls, index)
+    own, full = view.geometry.own_sites, system.tables.states - 1
+    bottom = np.zeros(view.sites, np.uint8)
+    if system.initial == "full":
+        bottom[own] = full
+    elif system.initial == "checkerboard":
+        corner = sum(walls[axis][index[axis]] for axis in range(TIME))
+        bottom[own] = full * ((corner + view.own_cells.sum(axis=1)) % 2)
+    elif system.initial == "random":
+        # Tiles above one another must agree, so the stream belongs to the place in space.
+        random = np.random.SFC64(system.seed_for(replica, START_STREAM, *index[:TIME]))
+        bottom[own] = random.random_raw(len(own)) % (full + 1)
+    return Tile(index, view, ticks, bottom, NO_EVENTS, new_stream(system.seed_for(replica, TILE_STREAM, *index)))

@@ -1,0 +1,291 @@
+"""Steps 1 and 2 of the published update, and step 3 on the bonds that cross a wall.
+
+A *joint* is a vertex across a wall in space, or the end of a site at a wall in time. Where two joints bound
+one interval, a marker at its middle holds the state and gives each its own leg. No two updates then share a
+leg, at corners or anywhere else, and all of them can run at once.
+
+Both sides of a wall evaluate the same heat bath from the same weights and the primary's random number, so
+no reply is needed. That takes only sums and products, which every machine rounds alike.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Final, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmwa_dask._kernels import rng
+from pmwa_dask._kernels.events import (
+    BASE_TYPE,
+    SITE_A,
+    SITE_B,
+    Events,
+    Geometry,
+    States,
+    change_of,
+    move_of_change,
+    pack,
+    slot_of,
+    tick_of,
+    with_events,
+)
+from pmwa_dask._kernels.graph import Graph, entry_ticks, is_cut, link, place_vertices, state_above
+from pmwa_dask._kernels.intervals import interval_weight, worm_count, worm_ticks
+from pmwa_dask._kernels.jit import inner, kernel
+from pmwa_dask._physics.tables import Tables
+from pmwa_dask._physics.vertices import LOWER, MOVE_MASK, MOVES, STAY
+
+Integers = NDArray[np.int64]
+Weights = NDArray[np.float64]
+
+
+class Crossings(NamedTuple):
+    """The places where joints stand, in an order that both sides of each wall agree on.
+
+    The bonds across walls come first; then, if time is divided, each own site's bottom, and each top.
+    """
+
+    slot: Integers  # -1 for a bottom or a top
+    site: Integers  # the own one
+    primary: NDArray[np.bool_]  # this tile holds end a of the bond, or lies above the wall
+    rate: Weights  # of candidates per unit time, where this tile is the one to draw them
+    of_slot: Integers
+    of_bottom: Integers  # by site
+    of_top: Integers
+
+
+# The columns of a joint. Its legs run from LOW up to TICK, and from after TICK up to HIGH.
+CROSSING: Final = 0
+TICK: Final = 1
+LOW: Final = 2
+STATE_LOW: Final = 3
+HIGH: Final = 4
+STATE_HIGH: Final = 5
+
+# The columns of a joint's weights: a random number, then f of each leg for each state at its root.
+RANDOM: Final = 0
+F_BELOW: Final = 1
+F_ABOVE: Final = 3
+
+WORD: Final = 2  # a candidate has the columns CROSSING, TICK and these 32 random bits
+TAKEN: Final = -1  # in place of a state: the site has something else at the candidate's tick
+
+
+@kernel
+def find_joints(
+    bottom: States,
+    events: Events,
+    stream: rng.Stream,
+    graph: Graph,
+    geometry: Geometry,
+    crossings: Crossings,
+    tables: Tables,
+    ticks: int,
+) -> tuple[Integers, Events]:
+    """The joints in order of crossing and time, and the kinks and worms that their update leaves alone."""
+    count = place_vertices(graph, bottom, events, geometry, tables, ticks, 0.0, stream, True)
+    link(graph, count, bottom, geometry, tables)
+    when, types = entry_ticks(graph, count, len(bottom), ticks), graph.types
+    crossing = np.full(len(when), -1, np.int64)
+    total = 0
+    for vertex in range(count):
+        entry, place = graph.entry[vertex], crossings.of_slot[slot_of(events[vertex])]
+        crossing[entry] = crossing[graph.partner[entry]] = place
+        total += place >= 0
+    for site in geometry.own_sites:
+        crossing[graph.first_entry[site]] = crossings.of_bottom[site]
+        crossing[np.int64(graph.first_entry[site + 1]) - 1] = crossings.of_top[site]
+        total += 2 * (crossings.of_top[site] >= 0)
+
+    joints = np.empty((total, 6), np.int64)
+    redrawn = crossing >= 0
+    made = 0
+    for site in geometry.own_sites:
+        previous = np.int64(graph.first_entry[site])
+        if crossing[previous] >= 0:
+            joints[made, CROSSING], joints[made, TICK], joints[made, LOW] = crossing[previous], -1, -1
+            made += 1
+        for entry in range(previous + 1, np.int64(graph.first_entry[site + 1])):
+            if is_cut(types[entry], tables):
+                continue
+            from_below, from_above = crossing[previous] >= 0, crossing[entry] >= 0
+            if from_below or from_above:
+                low, high = when[previous] + 1, when[entry]
+                marker = low if not from_below else high if not from_above else (low + high) // 2
+                state = state_above(types[previous], tables)
+                for worm in range(previous + 1, entry):
+                    redrawn[worm] = True
+                    state += change_of(types[worm]) * (when[worm] < marker)
+                if from_below:
+                    joints[made - 1, HIGH], joints[made - 1, STATE_HIGH] = marker, state
+                if from_above:
+                    joints[made, CROSSING], joints[made, TICK] = crossing[entry], high
+                    joints[made, LOW], joints[made, STATE_LOW], joints[made, HIGH] = marker, state, high + 1
+                    made += 1
+            previous = entry
+
+    kept = 0
+    for vertex in range(count):
+        graph.vertices[kept] = events[vertex]
+        kept += events[vertex] & MOVE_MASK != STAY and not redrawn[graph.entry[vertex]]
+    return joints, graph.vertices[:kept].copy()
+
+
+@kernel
+def weigh_legs(joints: Integers, ticks: int, rate: float, stream: rng.Stream) -> Weights:
+    """What the other side needs to know of each joint. The missing leg at a wall in time weighs 1."""
+    weights = np.ones((len(joints), F_ABOVE + 2))
+    for index, joint in enumerate(joints):
+        weights[index, RANDOM] = rng.draw(stream)
+        for root in range(2):
+            if joint[TICK] >= 0:
+                weights[index, F_BELOW + root] = interval_weight(joint[LOW], joint[TICK], rate, joint[STATE_LOW], root)
+            if joint[TICK] < ticks:
+                weights[index, F_ABOVE + root] = interval_weight(
+                    joint[TICK] + 1, joint[HIGH], rate, root, joint[STATE_HIGH]
+                )
+    return weights
+
+
+@inner
+def _temporal_root(upper: Weights, lower: Weights) -> int:
+    """Step 1: the state at the wall, by the paper's equation (3)."""
+    empty, full = lower[F_BELOW] * upper[F_ABOVE], lower[F_BELOW + 1] * upper[F_ABOVE + 1]
+    return int(upper[RANDOM] * (empty + full) >= empty)
+
+
+@inner
+def _spatial_weight(vertex_type: int, a: Weights, b: Weights, tables: Tables) -> float:
+    if tables.weight[vertex_type] == 0.0:
+        return 0.0
+    below_a, below_b = int(tables.below[vertex_type]), int(tables.below[tables.mirror[vertex_type]])
+    change = change_of(vertex_type)
+    legs_a = a[F_BELOW + below_a] * a[F_ABOVE + below_a + change]
+    legs_b = b[F_BELOW + below_b] * b[F_ABOVE + below_b - change]
+    return float(tables.weight[vertex_type] * legs_a * legs_b)
+
+
+@inner
+def _spatial_roots(base: int, a: Weights, b: Weights, tables: Tables) -> int:
+    """Step 2: the vertex's type seen from end a, by the paper's equation (4)."""
+    types = range(base, base + (tables.states**2 - 1) * MOVES + LOWER + 1)
+    total = 0.0
+    for vertex_type in types:
+        total += _spatial_weight(vertex_type, a, b, tables)
+    rest, chosen = a[RANDOM] * total, base
+    for vertex_type in types:
+        weight = _spatial_weight(vertex_type, a, b, tables)
+        if weight > 0.0 and rest >= 0.0:
+            rest, chosen = rest - weight, vertex_type
+    return chosen
+
+
+@kernel
+def _add_worms(
+    out: list[int], slot: int, low: int, high: int, state: int, end: int, rate: float, stream: rng.Stream
+) -> None:
+    count = worm_count((high - low) * rate, state != end, stream)
+    if count:
+        for tick in worm_ticks(count, low, high, rate, stream):
+            out.append(pack(tick, slot, move_of_change(1 - 2 * state)))
+            state = 1 - state
+
+
+@kernel
+def update_joints(
+    bottom: States,
+    events: Events,
+    stream: rng.Stream,
+    joints: Integers,
+    own: Weights,
+    theirs: Weights,
+    geometry: Geometry,
+    crossings: Crossings,
+    tables: Tables,
+    ticks: int,
+    rate: float,
+) -> Events:
+    """Steps 1 and 2: draw the states at the roots of every joint's legs, then the worms on those legs."""
+    new = [0 for _ in range(0)]
+    for index, joint in enumerate(joints):
+        place, tick = joint[CROSSING], joint[TICK]
+        slot, site, primary = crossings.slot[place], crossings.site[place], crossings.primary[place]
+        first, second = (own[index], theirs[index]) if primary else (theirs[index], own[index])
+        if slot < 0:
+            below = above = _temporal_root(first, second)
+            if primary:
+                bottom[site] = above
+        else:
+            vertex_type = _spatial_roots(np.int64(geometry.slots[slot, BASE_TYPE]), first, second, tables)
+            if vertex_type & MOVE_MASK != STAY:
+                new.append(pack(tick, slot, vertex_type & MOVE_MASK))
+            seen = vertex_type if primary else np.int64(tables.mirror[vertex_type])
+            below, above = np.int64(tables.below[seen]), state_above(seen, tables)
+        site_slot = np.int64(geometry.site_slot[site])
+        if tick >= 0:
+            _add_worms(new, site_slot, joint[LOW], tick, joint[STATE_LOW], below, rate, stream)
+        if tick < ticks:
+            _add_worms(new, site_slot, tick + 1, joint[HIGH], above, joint[STATE_HIGH], rate, stream)
+    return with_events(events, new)
+
+
+@kernel
+def draw_candidates(crossings: Crossings, ticks: int, tick_length: float, stream: rng.Stream) -> Integers:
+    """Step 3, first part: candidates for diagonal vertices on the bonds whose end a is here."""
+    found = []
+    for place, rate in enumerate(crossings.rate):
+        time = 0.0
+        while rate > 0.0:
+            time -= math.log1p(-rng.draw(stream)) / (rate * tick_length)
+            if time >= ticks:
+                break
+            found.append((place, int(time), int(rng.draw(stream) * 2**32)))
+    candidates = np.empty((len(found), 3), np.int64)
+    for index, row in enumerate(found):
+        candidates[index, CROSSING], candidates[index, TICK], candidates[index, WORD] = row
+    return candidates
+
+
+@kernel
+def states_at(
+    candidates: Integers, order: Integers, bottom: States, events: Events, geometry: Geometry, crossings: Crossings
+) -> Integers:
+    """Step 3, second part: the own site's state at each candidate, or TAKEN. `order` sorts them by time."""
+    state, last = bottom.copy(), np.full(len(bottom), -1, np.int64)
+    states = np.empty(len(candidates), np.int64)
+    done = 0
+    for index in order:
+        tick, site = candidates[index, TICK], crossings.site[candidates[index, CROSSING]]
+        while done < len(events) and tick_of(events[done]) <= tick:
+            slot, change = slot_of(events[done]), change_of(events[done])
+            a, b = geometry.slots[slot, SITE_A], geometry.slots[slot, SITE_B]
+            state[b], state[a] = state[b] - change, state[a] + change
+            last[a] = last[b] = tick_of(events[done])
+            done += 1
+        states[index] = TAKEN if last[site] == tick else np.int64(state[site])
+        last[site] = tick
+    return states
+
+
+@kernel
+def place_crossing_vertices(
+    events: Events,
+    candidates: Integers,
+    own: Integers,
+    theirs: Integers,
+    geometry: Geometry,
+    crossings: Crossings,
+    tables: Tables,
+) -> Events:
+    """Step 3, last part: with both states known, each side keeps the same candidates."""
+    new = []
+    for index, candidate in enumerate(candidates):
+        slot, primary = crossings.slot[candidate[CROSSING]], crossings.primary[candidate[CROSSING]]
+        a, b = (own[index], theirs[index]) if primary else (theirs[index], own[index])
+        if a != TAKEN and b != TAKEN:
+            vertex_type = geometry.slots[slot, BASE_TYPE] + (a * tables.states + b) * MOVES
+            if candidate[WORD] < tables.accept[vertex_type]:
+                new.append(pack(candidate[TICK], slot, STAY))
+    return with_events(events, new)

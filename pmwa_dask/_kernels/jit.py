@@ -1,0 +1,52 @@
+"""Numba's decorator with the project's defaults, and the folder that compiled kernels are kept in."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _cache_folder() -> Path | None:
+    """A folder named after the kernels' source, because Numba misses changes in a callee's file."""
+    here = Path(__file__).parent
+    digest = hashlib.sha256(numba.__version__.encode() + str(here).encode())
+    for source in [*sorted(here.glob("*.py")), here.parent / "_physics" / "vertices.py"]:
+        digest.update(source.read_bytes())
+    default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "pmwa-dask")
+    folder = Path(os.environ.get("PMWA_CACHE_DIR") or default, digest.hexdigest()[:16])
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+CACHE_FOLDER = _cache_folder()
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    # Numba reads the folder when it decorates, so the caller's own functions keep theirs.
+    config: Any = numba.config
+    theirs, config.CACHE_DIR = config.CACHE_DIR, str(CACHE_FOLDER or "")
+    try:
+        decorate = numba.njit(nogil=True, cache=CACHE_FOLDER is not None, error_model="numpy", **options)
+        return cast(Function, decorate(function))
+    finally:
+        config.CACHE_DIR = theirs
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function. It releases the GIL, or it would block its worker's mail and heartbeats."""
+    return _compile(function)
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that allocates nothing, so that its arrays need no reference counting."""
+    return _compile(function, _nrt=False)

@@ -1,0 +1,251 @@
+"""The published update inside one tile: steps 3 to 6.
+
+The graph holds no worms here. A *segment* is the interval above an entry and takes that entry's number;
+its worms form a doubly linked list.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Final, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmwa_dask._kernels import rng
+from pmwa_dask._kernels.events import (
+    BASE_TYPE,
+    OWNED,
+    Events,
+    Geometry,
+    States,
+    move_of_change,
+    pack,
+    slot_of,
+    with_events,
+)
+from pmwa_dask._kernels.graph import (
+    Graph,
+    entry_ticks,
+    first_type_of,
+    link,
+    place_vertices,
+    read_back,
+    set_end,
+    state_above,
+)
+from pmwa_dask._kernels.intervals import interval_weight, worm_count, worm_ticks
+from pmwa_dask._kernels.jit import inner, kernel
+from pmwa_dask._kernels.measure import DIAGONAL_ENERGY, MEAN_WORMS, VERTICES, Sums, measure
+from pmwa_dask._kernels.strings import draw_outcome
+from pmwa_dask._physics.tables import Tables
+from pmwa_dask._physics.vertices import (
+    ADDS,
+    CROSSES,
+    FIRST_BOND,
+    HEAD_SHIFT,
+    MOVE_MASK,
+    OTHER_TYPE_SHIFT,
+    STAY,
+    TYPE_MASK,
+    UP,
+)
+
+NONE: Final = -1
+
+
+class Worms(NamedTuple):
+    """Directions and sides are 0 for down and 1 for up."""
+
+    tick: NDArray[np.int64]
+    segment: NDArray[np.int64]
+    change: NDArray[np.int64]  # the state above the worm, less the state below
+    direction: NDArray[np.int64]
+    beside: NDArray[np.int32]  # [worm, side]: the next worm in its segment
+    outermost: NDArray[np.int32]  # [segment, side]: its lowest and highest worm
+    when: NDArray[np.int64]  # the tick of each entry
+
+
+@inner
+def _attach(worms: Worms, worm: int, segment: int, side: int) -> None:
+    """Make `worm` the outermost one on that side of a segment."""
+    inward = worms.outermost[segment, side]
+    worms.segment[worm] = segment
+    worms.beside[worm, side], worms.beside[worm, 1 - side] = NONE, inward
+    worms.outermost[segment, side] = worm
+    if inward == NONE:
+        worms.outermost[segment, 1 - side] = worm
+    else:
+        worms.beside[inward, side] = worm
+
+
+@inner
+def _detach(worms: Worms, worm: int, side: int) -> None:
+    segment, inward = worms.segment[worm], worms.beside[worm, 1 - side]
+    worms.outermost[segment, side] = inward
+    if inward == NONE:
+        worms.outermost[segment, 1 - side] = NONE
+    else:
+        worms.beside[inward, side] = NONE
+
+
+@inner
+def _leg_length(worms: Worms, entry: int, side: int) -> int:
+    """The free ticks from an entry to the next vertex or worm on that side."""
+    worm = worms.outermost[entry - 1 + side, 1 - side]
+    end = worms.when[entry - 1 + 2 * side] if worm == NONE else worms.tick[worm]
+    return int(abs(end - worms.when[entry]) - 1)
+
+
+@inner
+def _redraw_seam(
+    graph: Graph, site: int, when: NDArray[np.int64], geometry: Geometry, tables: Tables, rate: float, u: float
+) -> None:
+    """Where time is periodic the first and last segment are one interval: draw its state at tick 0."""
+    low, high = np.int64(graph.first_entry[site]), np.int64(graph.first_entry[site + 1]) - 1
+    empty = full = 1.0  # a site with no vertex weighs cosh(eta beta) in either state
+    if high > low + 1:
+        before, after = state_above(graph.types[high - 1], tables), int(tables.below[graph.types[low + 1]])
+        late, early = when[high - 1] + 1, when[low + 1]
+        empty = interval_weight(late, when[high], rate, before, 0) * interval_weight(0, early, rate, 0, after)
+        full = interval_weight(late, when[high], rate, before, 1) * interval_weight(0, early, rate, 1, after)
+    state = int(u * (empty + full) >= empty)
+    set_end(graph, int(low), state, geometry, tables)
+    set_end(graph, int(high), state, geometry, tables)
+
+
+@kernel
+def create_worms(
+    graph: Graph, when: NDArray[np.int64], geometry: Geometry, tables: Tables, rate: float, stream: rng.Stream
+) -> Worms:
+    """Step 4: draw the worms of every interval afresh."""
+    found = []
+    for site in geometry.own_sites:
+        if not tables.on_wall[geometry.end_type]:
+            _redraw_seam(graph, site, when, geometry, tables, rate, rng.draw(stream))
+        for segment in range(np.int64(graph.first_entry[site]), np.int64(graph.first_entry[site + 1]) - 1):
+            state, low, high = state_above(graph.types[segment], tables), when[segment] + 1, when[segment + 1]
+            count = worm_count((high - low) * rate, state != tables.below[graph.types[segment + 1]], stream)
+            if count:
+                for tick in worm_ticks(count, low, high, rate, stream):
+                    found.append((tick, segment, 1 - 2 * state))
+                    state = 1 - state
+    total = len(found)
+    worms = Worms(
+        np.empty(total, np.int64),
+        np.empty(total, np.int64),
+        np.empty(total, np.int64),
+        np.empty(total, np.int64),
+        np.empty((total, 2), np.int32),
+        np.full((len(when), 2), NONE, np.int32),
+        when,
+    )
+    # Worms move in the order of their numbers, which must not depend on where they are.
+    numbers = np.empty(total, np.int64)
+    for index in range(total):
+        other = int(rng.draw(stream) * (index + 1))
+        numbers[index] = numbers[other]
+        numbers[other] = index
+    for index in range(total):
+        worm = numbers[index]
+        worms.tick[worm], segment, worms.change[worm] = found[index]
+        worms.direction[worm] = rng.draw(stream) < 0.5
+        _attach(worms, worm, segment, 1)
+    return worms
+
+
+@inner
+def scatter_worms(graph: Graph, worms: Worms, tables: Tables, cycles: int, stream: rng.Stream) -> None:
+    """Step 5, `cycles` times over.
+
+    A worm enters from leg i with L_min / L_i and lands uniformly on leg j, so the density of the move is
+    L_min w_ji / (L_i L_j w_i): with symmetric w_ji, the reverse move balances it.
+    """
+    random = rng.load(stream)
+    for _ in range(cycles):
+        for worm in range(len(worms.tick)):
+            up = worms.direction[worm]
+            here = worms.segment[worm] + up
+            vertex_type, other = graph.types[here], np.int64(graph.partner[here])
+            worms.direction[worm] = 1 - up
+            if worms.beside[worm, up] != NONE or tables.on_wall[vertex_type]:
+                continue
+            _detach(worms, worm, up)
+            own = _leg_length(worms, here, 1 - up)
+            shortest = min(own, _leg_length(worms, other, up))
+            if vertex_type >= first_type_of(FIRST_BOND, tables):  # the seam has only those two legs
+                shortest = min(shortest, _leg_length(worms, here, up), _leg_length(worms, other, 1 - up))
+            u, random = rng.uniform(random)
+            if u * own >= shortest:
+                _attach(worms, worm, here - up, up)
+                continue
+            adds = (worms.change[worm] < 0) == (up == 1)
+            word, random = rng.bits(random)
+            outcome = draw_outcome(tables, vertex_type, up * UP + adds * ADDS, word)
+            graph.types[other] = (outcome >> OTHER_TYPE_SHIFT) & TYPE_MASK
+            graph.types[here] = outcome & TYPE_MASK
+            entry, head = other if outcome & CROSSES else here, outcome >> HEAD_SHIFT
+            up = head & UP
+            distance, random = rng.below(random, _leg_length(worms, entry, up))
+            worms.tick[worm] = worms.when[entry] + (2 * up - 1) * (1 + distance)
+            worms.change[worm] = -1 if (head & ADDS != 0) == (up == 1) else 1
+            worms.direction[worm] = up
+            _attach(worms, worm, entry - 1 + up, 1 - up)
+    rng.save(stream, random)
+
+
+@inner
+def _energy_across_walls(events: Events, geometry: Geometry, tables: Tables, span: float) -> float:
+    """The far site of such a bond is out of sight, but its diagonal vertices come at (ceiling - energy)."""
+    slots, energy = geometry.slots, 0.0
+    for slot in range(len(slots)):
+        base = slots[slot, BASE_TYPE]
+        if slots[slot, OWNED] and tables.on_wall[base]:
+            energy += span * (tables.weight[base] + tables.energy[base])
+    for event in events:
+        slot = slot_of(event)
+        if event & MOVE_MASK == STAY and slots[slot, OWNED] and tables.on_wall[slots[slot, BASE_TYPE]]:
+            energy -= 1.0
+    return energy
+
+
+@kernel
+def sweep_scatter(
+    sums: Sums,
+    bottom: States,
+    events: Events,
+    stream: rng.Stream,
+    graph: Graph,
+    geometry: Geometry,
+    tables: Tables,
+    ticks: int,
+    tick_length: float,
+    moves_per_leg: float,
+    walled: bool,
+) -> Events:
+    """Update `bottom`, add the measurements to `sums`, and return the new events.
+
+    The only diagonal vertices among the events that come in are those across walls. Those that go out
+    include the ones that bound a leg at a wall, for steps 1 and 2 of the next sweep.
+    """
+    rate = geometry.rate * tick_length
+    count = place_vertices(graph, bottom, events, geometry, tables, ticks, rate, stream, False)
+    link(graph, count, bottom, geometry, tables)
+    when = entry_ticks(graph, count, len(bottom), ticks)
+    worms = create_worms(graph, when, geometry, tables, tables.weight[0] * tick_length, stream)
+    total = len(worms.tick)
+    if total:
+        # Step 5 changes neither the number of worms nor that of legs, so N_cycle may depend on both.
+        scatter_worms(graph, worms, tables, math.ceil(moves_per_leg * len(when) / total), stream)
+    kept, vertices = read_back(graph, count, bottom, geometry, tables, walled)
+    sites = np.searchsorted(graph.first_entry[: len(bottom)], worms.segment, side="right") - 1
+    placed = [
+        pack(worms.tick[worm], np.int64(geometry.site_slot[sites[worm]]), move_of_change(worms.change[worm]))
+        for worm in range(total)
+    ]
+    events = with_events(graph.vertices[:kept], placed)
+    sums[MEAN_WORMS] += measure(sums, bottom, events, geometry, tables, ticks, tick_length, graph.work)
+    sums[VERTICES] += vertices
+    if walled:
+        sums[DIAGONAL_ENERGY] += _energy_across_walls(events, geometry, tables, ticks * tick_length)
+    return events

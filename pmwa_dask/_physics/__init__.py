@@ -1,0 +1,1 @@
+"""Lattices, models, tables and exact diagonalisation, in plain NumPy."""

@@ -1,0 +1,207 @@
+"""Vertex weights and directed-loop scattering tables, built from a model's matrices."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmwa_dask._physics import vertices as vx
+from pmwa_dask._physics.model import Model
+
+_CHANGE = {vx.STAY: 0, vx.RAISE: 1, vx.LOWER: -1}
+_MOVE = {change: move for move, change in _CHANGE.items()}
+
+Legs = tuple[int, ...]
+"""The states on the legs of a bond vertex: own below, own above, other below, other above."""
+
+
+class Tables(NamedTuple):
+    """All that the kernels know of the model. Every array is indexed by type."""
+
+    states: int
+    weight: NDArray[np.float64]
+    accept: NDArray[np.int64]  # of a diagonal vertex: 2^32 weight / largest diagonal weight of its class
+    below: NDArray[np.uint8]  # the own site's state below the vertex
+    on_wall: NDArray[np.bool_]  # a wall in time, or a pinned bond vertex: no head gets past it
+    mirror: NDArray[np.uint16]  # the same vertex seen from its other end
+    start: NDArray[np.int32]  # [type, head]: a cut's type once that head has left it; -1 if it cannot
+    scatter: NDArray[np.int64]  # [type, head, column]: threshold, outcome below it, outcome above it, unused
+    energy: NDArray[np.float64]  # of a bond whose states are those of a diagonal vertex
+
+
+def vertex_type(d: int, klass: int, end: int, own: int, other: int, move: int) -> int:
+    return (((2 * klass + end) * d + own) * d + other) * vx.MOVES + move
+
+
+def bond_class(kind: int, frozen: int) -> int:
+    return vx.FIRST_BOND + kind * vx.CLASSES_PER_KIND + frozen
+
+
+def bond_energy(model: Model, coordination: float, kind: int) -> NDArray[np.float64]:
+    """The diagonal energy of a bond, with its share of the one-site terms."""
+    share = model.onsite / coordination
+    return np.add.outer(share, share) + (model.interaction if kind == vx.PRESENT else 0.0)
+
+
+def diagonal_weights(energy: NDArray[np.float64], hopping: float) -> NDArray[np.float64]:
+    """A constant minus the energy.
+
+    Kinks are born from diagonal vertices, so the smallest weight stays well above zero. With no spread in
+    the energy, hopping / 2 is the least shift that frees the heads from bouncing.
+    """
+    spread = float(np.ptp(energy))
+    return np.asarray(energy.max() - energy + max(hopping / 2 - spread / 2, hopping / 8))
+
+
+def energy_ceiling(model: Model, coordination: float, kind: int) -> float:
+    """The constant that a diagonal vertex's weight and the bond's energy add up to."""
+    energy = bond_energy(model, coordination, kind)
+    return float((energy + diagonal_weights(energy, model.hopping if kind == vx.PRESENT else 0.0)).max())
+
+
+def flows(weights: Sequence[float]) -> NDArray[np.float64]:
+    """A symmetric matrix whose rows sum to `weights`, with the least possible diagonal.
+
+    Lay the weights round a circle and turn it by half. Flow (i, j) is the part of i that lands on j. A half
+    turn undoes itself, so flows are symmetric, and only a weight over half the total can land on itself.
+    """
+    edges = np.concatenate([[0.0], np.cumsum(weights)])
+    low, high = edges[:-1], edges[1:]
+    half = edges[-1] / 2
+    ahead = np.clip(np.minimum.outer(high + half, high) - np.maximum.outer(low + half, low), 0.0, None)
+    return np.asarray(ahead + ahead.T)
+
+
+def _outcome(own_type: int, other_type: int, head: int, flags: int = 0) -> int:
+    return own_type | other_type << vx.OTHER_TYPE_SHIFT | head << vx.HEAD_SHIFT | flags
+
+
+def _head(up: bool, change: int) -> int:
+    return (vx.UP if up else 0) | (vx.ADDS if change > 0 else 0)
+
+
+def _alias_row(choices: list[tuple[float, int]]) -> NDArray[np.int64]:
+    """Walker's alias table for up to COLUMNS pairs of weight and outcome."""
+    total = sum(weight for weight, _ in choices)
+    # Rounding leaves crumbs on forbidden outcomes; those must never be drawn.
+    left = [(vx.COLUMNS * weight / total, outcome) for weight, outcome in choices if weight > 1e-14 * total]
+    row = np.zeros((vx.COLUMNS, 4), np.int64)
+    for column in range(vx.COLUMNS):
+        left.sort()
+        small, first = left.pop(0) if len(left) == vx.COLUMNS - column > 1 else (0.0, left[-1][1])
+        large, second = left.pop()
+        left.append((large - (1.0 - small), second))
+        row[column, :3] = int(small * 2**vx.THRESHOLD_BITS), first, second
+    return row
+
+
+class _Builder:
+    def __init__(self, model: Model, coordination: float, eta: float) -> None:
+        self.model = model
+        self.d = d = model.states
+        classes = bond_class(vx.ABSENT + 1, 0)
+        types = vertex_type(d, classes, 0, 0, 0, 0)
+        walls = [vx.WALL, bond_class(vx.PRESENT, vx.PINNED), bond_class(vx.ABSENT, vx.PINNED)]
+        self.tables = Tables(
+            states=d,
+            weight=np.zeros(types),
+            accept=np.zeros(types, np.int64),
+            below=(np.arange(types) // (d * vx.MOVES) % d).astype(np.uint8),
+            on_wall=np.isin(np.arange(types) // (types // classes), walls),
+            mirror=np.arange(types, dtype=np.uint16),
+            start=np.full((types, vx.HEADS), -1, np.int32),
+            scatter=np.zeros((types, vx.HEADS, vx.COLUMNS, 4), np.int64),
+            energy=np.zeros(types),
+        )
+        self._add_cuts(eta)
+        self._add_ends_of_time()
+        for kind, frozen in itertools.product((vx.PRESENT, vx.ABSENT), range(vx.CLASSES_PER_KIND)):
+            self._add_bond(kind, frozen, bond_energy(model, coordination, kind))
+
+    def _add_cuts(self, eta: float) -> None:
+        """All four forms of a two-state cut weigh eta, so heads start and stop there without rejection."""
+
+        def cut(below: int, above: int) -> int:
+            return vertex_type(self.d, vx.CUT, 0, below, below, _MOVE[above - below])
+
+        for below, above in itertools.product(range(2), repeat=2):
+            here = cut(below, above)
+            self.tables.weight[here] = eta
+            self.tables.accept[here] = 2**32
+            for is_above, state, new in ((False, below, cut(1 - below, above)), (True, above, cut(below, 1 - above))):
+                change = 1 - 2 * state
+                self.tables.start[here, _head(is_above, change)] = new
+                stop = _outcome(new, new, 0, vx.STOPS)
+                self.tables.scatter[here, _head(not is_above, change)] = _alias_row([(1.0, stop)])
+
+    def _add_ends_of_time(self) -> None:
+        for state, up, change in itertools.product(range(self.d), (False, True), (-1, 1)):
+            if not 0 <= state + change < self.d:
+                continue
+            seam, after = (vertex_type(self.d, vx.SEAM, 0, s, s, vx.STAY) for s in (state, state + change))
+            wall = vertex_type(self.d, vx.WALL, 0, state, state, vx.STAY)
+            head = _head(up, change)
+            self.tables.scatter[seam, head] = _alias_row([(1.0, _outcome(after, after, head, vx.CROSSES))])
+            self.tables.scatter[wall, head] = _alias_row([(1.0, _outcome(wall, wall, _head(not up, -change)))])
+
+    def _add_bond(self, kind: int, frozen: int, energy: NDArray[np.float64]) -> None:
+        d, tables, klass = self.d, self.tables, bond_class(kind, frozen)
+        hopping = self.model.hopping if kind == vx.PRESENT else 0.0
+        diagonal = diagonal_weights(energy, hopping)
+        for end, own, other, move in itertools.product(range(2), range(d), range(d), _CHANGE):
+            here = vertex_type(d, klass, end, own, other, move)
+            tables.mirror[here] = vertex_type(d, klass, 1 - end, other, own, _MOVE[-_CHANGE[move]])
+            legs = (own, own + _CHANGE[move], other, other - _CHANGE[move])
+            if not all(0 <= state < d for state in legs):
+                continue
+            if move == vx.STAY:
+                states = (other, own) if end else (own, other)
+                tables.energy[here], tables.weight[here] = energy[states], diagonal[states]
+                tables.accept[here] = round(2**32 * tables.weight[here] / (diagonal.max() or 1.0))
+            else:
+                tables.weight[here] = hopping * self.model.raising[[min(legs[:2]), min(legs[2:])]].prod()
+        for end, own, other, move in itertools.product(range(2), range(d), range(d), _CHANGE):
+            if tables.weight[vertex_type(d, klass, end, own, other, move)] > 0:
+                legs = (own, own + _CHANGE[move], other, other - _CHANGE[move])
+                for leg, change in itertools.product(range(2), (-1, 1)):
+                    if 0 <= legs[leg] + change < d:
+                        self._add_scattering(klass, frozen, end, legs, leg, change)
+
+    def _add_scattering(self, klass: int, frozen: int, end: int, legs: Legs, entry: int, change: int) -> None:
+        """The row of a head that comes in on leg `entry`.
+
+        With that leg changed, the vertex is one particle off balance, and each exit mends it on another
+        leg. The same set of mended vertices is reached from each of them, so symmetric flows between their
+        weights are the directed-loop equations. Legs are ordered from end a, so both ends agree on the flows.
+        """
+        d, tables = self.d, self.tables
+        own_frozen, other_frozen = bool(frozen & (1 << end)), bool(frozen & (2 >> end))
+        exits = (entry,) if own_frozen else (0, 1) if other_frozen else (2, 3, 0, 1) if end else (0, 1, 2, 3)
+        weights, outcomes = [], []
+        for leg in exits:
+            carried = -change if leg % 2 == entry % 2 else change
+            new = list(legs)
+            new[entry] += change
+            new[leg] += carried
+            if all(0 <= state < d for state in new) and abs(new[1] - new[0]) <= 1:
+                after = vertex_type(d, klass, end, new[0], new[2], _MOVE[new[1] - new[0]])
+                flags = vx.CROSSES if leg >= 2 else 0
+                weights.append(float(tables.weight[after]))
+                outcomes.append(_outcome(after, int(tables.mirror[after]), _head(leg % 2 == 1, carried), flags))
+            else:
+                weights.append(0.0)
+                outcomes.append(0)
+        here = vertex_type(d, klass, end, legs[0], legs[2], _MOVE[legs[1] - legs[0]])
+        row = flows(weights)[exits.index(entry)]
+        choices = [(flow, outcome) for flow, outcome, w in zip(row, outcomes, weights, strict=True) if w > 0]
+        if not row.sum() > 0:  # a weight lost in the rounding of the others: such a vertex never occurs
+            choices = [(1.0, outcomes[exits.index(entry)])]
+        tables.scatter[here, _head(entry == 0, change)] = _alias_row(choices)
+
+
+def build_tables(model: Model, coordination: float, eta: float) -> Tables:
+    return _Builder(model, coordination, eta).tables

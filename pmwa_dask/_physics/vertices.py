@@ -1,0 +1,50 @@
+"""The encoding of vertices and heads, shared by the tables and the kernels.
+
+A *vertex* acts on the sites a and b of a bond, or on one site. Its *move* is its effect on site a
+going up in time; site b changes the other way. Seen from one of its ends, a vertex has a *type*:
+
+    type = ((2 * class + end) * d * d + own state below * d + other state below) * 4 + move of own site
+
+A *head* is a moving discontinuity: bit `UP` is its direction, and bit `ADDS` says whether it raises
+or lowers the state of the legs that it passes.
+"""
+
+from typing import Final
+
+STAY: Final = 0
+RAISE: Final = 1
+LOWER: Final = 2
+MOVE_BITS: Final = 2
+MOVES: Final = 1 << MOVE_BITS
+MOVE_MASK: Final = MOVES - 1
+
+# Classes of vertex. Those of a bond repeat, from FIRST_BOND on, for each kind of bond.
+CUT: Final = 0  # one site: a worm, or its diagonal form
+SEAM: Final = 1  # joins the top of a site to its bottom where time is periodic
+WALL: Final = 2  # the top or bottom of a site at a wall in time
+FIRST_BOND: Final = 3
+FREE: Final = 0
+A_FROZEN: Final = 1
+B_FROZEN: Final = 2
+PINNED: Final = A_FROZEN | B_FROZEN
+CLASSES_PER_KIND: Final = 4
+
+# Kinds of bond. An open boundary is a ring of absent bonds, which keep only their share of one-site terms.
+PRESENT: Final = 0
+ABSENT: Final = 1
+
+UP: Final = 1
+ADDS: Final = 2
+HEADS: Final = 4
+
+# The outcome of a scattering, packed in one word. The lowest bits hold the new type at the head's end.
+TYPE_MASK: Final = 0xFFFF
+OTHER_TYPE_SHIFT: Final = 16
+HEAD_SHIFT: Final = 32
+CROSSES: Final = 1 << 34
+STOPS: Final = 1 << 35
+
+# A head picks one of COLUMNS columns of its row at random, then one of the column's two outcomes.
+COLUMN_BITS: Final = 2
+COLUMNS: Final = 1 << COLUMN_BITS
+THRESHOLD_BITS: Final = 62

@@ -1,0 +1,1 @@
+"""Executors, clusters and the run loop. No physics here."""
