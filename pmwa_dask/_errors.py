@@ -9,3 +9,15 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run that started and could not go on."""
+
+
+class Stopped(RunError):
+    """A run that ended early, by a signal, its time limit or a full disk. Its store can be resumed."""
+
+
+class WorkerLost(RunError):
+    """A worker died, and its domains with it."""
+
+
+class Damaged(InputError):
+    """A file of a store is missing, or is not as it was written."""

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmwa_dask._domain.layout import Index
-from pmwa_dask._domain.system import System
+from pmwa_dask._domain.system import WALL_STREAM, System
 from pmwa_dask._domain.tile import Walls, first_tile
 from pmwa_dask._kernels.measure import SUMS, Sums
+from pmwa_dask._kernels.rng import new_stream
 
 Inbox = dict[Index, dict[Index, Any]]
 """Arrays by receiving tile, and then by a tag that tells one sender's from another's."""
@@ -32,6 +33,7 @@ class Domain(ABC):
     def __init__(self, system: System, replica: int, number: int) -> None:
         self.system, self.replica, self.number = system, replica, number
         self.walls: Walls = system.layout.walls
+        self.wall_stream = new_stream(system.seed_for(replica, WALL_STREAM))  # every domain has the same
         self.tiles = [first_tile(system, replica, index) for index in system.layout.tiles_of(number)]
         self._sums: list[Sums] = []
 

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from pmwa_dask._domain.layout import TIME, Index
 from pmwa_dask._domain.view import View, largest_weights
 from pmwa_dask._kernels.boundary import Crossings
-from pmwa_dask._kernels.events import BASE_TYPE
 from pmwa_dask._physics.tables import vertex_type
 
 
@@ -57,7 +56,7 @@ def ports_of(view: View) -> Ports:
     slots, own_sites = np.array([pair for group in groups.values() for pair in group], np.int64).T.copy()
     primary = np.repeat([port.primary for port in groups], sizes)
     place, is_bond = np.arange(len(slots)), slots >= 0
-    classes = geometry.slots[slots, BASE_TYPE] // vertex_type(system.tables.states, 1, 0, 0, 0, 0)
+    classes = geometry.slots[slots]["base"] // vertex_type(system.tables.states, 1, 0, 0, 0, 0)
 
     def inverse(size: int, keys: NDArray[np.int64], chosen: NDArray[np.bool_]) -> NDArray[np.int64]:
         table = np.full(size, -1, np.int64)

@@ -66,7 +66,14 @@ class ScatterDomain(Domain):
         for tile in self.tiles:
             _, starts, crossings = self._ports[tile.index]
             joints, tile.events = boundary.find_joints(
-                tile.bottom, tile.events, tile.stream, tile.graph(), tile.view.geometry, crossings, system.tables, tile.ticks
+                tile.bottom,
+                tile.events,
+                tile.stream,
+                tile.graph(),
+                tile.view.geometry,
+                crossings,
+                system.tables,
+                tile.ticks,
             )
             joints = joints[joints[:, CROSSING].argsort(kind="stable")]
             weights = boundary.weigh_legs(joints, tile.ticks, system.eta * system.tick_length, tile.stream)
@@ -102,7 +109,9 @@ class ScatterDomain(Domain):
             candidates = np.concatenate(
                 [
                     own if port.primary else message[1] + (start - message[2], 0, 0)
-                    for port, start, own, message in zip(ports, starts, self._by_port(tile, drawn, drawn), mail, strict=False)
+                    for port, start, own, message in zip(
+                        ports, starts, self._by_port(tile, drawn, drawn), mail, strict=False
+                    )
                 ]
             )
             order = candidates[:, TICK].argsort(kind="stable")
@@ -118,7 +127,10 @@ class ScatterDomain(Domain):
             geometry = tile.view.geometry
             if walled:
                 candidates, own = self._held.pop(tile.index)
-                theirs, crossings = np.concatenate(self._receive(inbox, tile)), self._ports[tile.index].crossings
+                theirs, crossings = (
+                    np.concatenate(self._receive(inbox, tile)),
+                    self._ports[tile.index].crossings,
+                )
                 tile.events = boundary.place_crossing_vertices(
                     tile.events, candidates, own, theirs, geometry, crossings, system.tables
                 )

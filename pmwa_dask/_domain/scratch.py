@@ -7,7 +7,7 @@ import threading
 
 import numpy as np
 
-from pmwa_dask._kernels.graph import Graph
+from pmwa_dask._kernels.graph import SITE, Graph
 from pmwa_dask._kernels.strings import LONGEST_EXTRA, LONGEST_IN_ENTRIES
 
 _local = threading.local()
@@ -18,9 +18,12 @@ def graph_for(sites: int, events: int, candidates: float) -> Graph:
     """A graph with room for the events and for a Poisson number of candidates with that mean."""
     vertices = events + int(candidates + 12 * math.sqrt(candidates)) + 100
     graph: Graph | None = getattr(_local, "graph", None)
-    if graph is None or len(graph.vertices) < vertices or len(graph.work) < sites:
+    if graph is None or len(graph.vertices) < vertices or len(graph.sites) < sites:
         if graph is not None:
-            vertices, sites = max(vertices, int(len(graph.vertices) / _HEADROOM)), max(sites, len(graph.work))
+            vertices, sites = (
+                max(vertices, int(len(graph.vertices) / _HEADROOM)),
+                max(sites, len(graph.sites)),
+            )
         vertices = int(_HEADROOM * vertices)
         entries = 2 * (vertices + sites)
         graph = _local.graph = Graph(
@@ -30,7 +33,7 @@ def graph_for(sites: int, events: int, candidates: float) -> Graph:
             types=np.empty(entries, np.uint16),
             partner=np.empty(entries, np.uint32),
             first_entry=np.empty(sites + 1, np.uint32),
-            work=np.empty((sites, 4), np.int64),
+            sites=np.empty(sites, SITE),
             cuts=np.empty(vertices, np.uint32),
             log=np.empty(LONGEST_IN_ENTRIES * entries + LONGEST_EXTRA, np.int64),
         )

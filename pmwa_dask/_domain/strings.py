@@ -8,11 +8,10 @@ import numpy as np
 
 from pmwa_dask._domain.domain import Domain, Inbox, Outbox, Phase
 from pmwa_dask._domain.layout import TIME, Index
-from pmwa_dask._domain.system import WALL_STREAM, System
+from pmwa_dask._domain.system import System
 from pmwa_dask._domain.tile import NO_EVENTS, Tile, place
 from pmwa_dask._domain.walls import boxes, move_walls, offsets_reached, overlaps
 from pmwa_dask._kernels.measure import Sums
-from pmwa_dask._kernels.rng import new_stream
 from pmwa_dask._kernels.strings import sweep_strings
 from pmwa_dask._kernels.strips import cut_strips, join_strips
 
@@ -20,10 +19,6 @@ STRINGS_PER_CUT = 1.0
 
 
 class StringsDomain(Domain):
-    def __init__(self, system: System, replica: int, number: int) -> None:
-        super().__init__(system, replica, number)
-        self.wall_stream = new_stream(system.seed_for(replica, WALL_STREAM))
-
     @staticmethod
     def phases(system: System) -> tuple[Phase, ...]:
         update = Phase("steps_3_to_6_vertices_cuts_strings_measure", StringsDomain.update_tiles)

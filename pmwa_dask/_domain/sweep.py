@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +31,10 @@ def receivers_of(system: System) -> list[list[int]]:
     """For each domain, the other domains that it may ever send to."""
     layout = system.layout
     steps = {
-        tuple((corner * (count - 1) + step) // count for corner, count, step in zip(edge, layout.tiles_per_domain, offset, strict=True))
+        tuple(
+            (corner * (count - 1) + step) // count
+            for corner, count, step in zip(edge, layout.tiles_per_domain, offset, strict=True)
+        )
         for offset in _UPDATES[system.update].reach(system)
         for edge in np.ndindex(*(2,) * len(offset))
     }
@@ -43,12 +46,11 @@ def receivers_of(system: System) -> list[list[int]]:
     return receivers
 
 
-def gather(inbox: Inbox, parts: Iterable[Inbox]) -> Inbox:
-    """Add the mail from several senders to an inbox."""
-    for part in parts:
-        for tile, messages in part.items():
-            inbox.setdefault(tile, {}).update(messages)
-    return inbox
+def gather(inbox: Inbox, more: Inbox) -> None:
+    """Move one sender's mail to an inbox. The receiver frees each message as it uses it, so none stays behind."""
+    while more:
+        tile, messages = more.popitem()
+        inbox.setdefault(tile, {}).update(messages)
 
 
 def observables(system: System, sums: Mapping[Address, NDArray[np.float64]]) -> dict[str, NDArray[np.float64]]:

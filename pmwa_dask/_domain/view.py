@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from pmwa_dask._domain.layout import TIME, Index
 from pmwa_dask._domain.system import System
 from pmwa_dask._kernels.alias import alias_table
-from pmwa_dask._kernels.events import Geometry
+from pmwa_dask._kernels.events import NEIGHBOUR, SLOT, Geometry
 from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.lattice import AXES, REACH
 from pmwa_dask._physics.tables import bond_class, vertex_type
@@ -82,13 +82,19 @@ class View:
             owned = inside[:, 0]
             frozen = np.where(inside.all(axis=1), vx.FREE, vx.PINNED)
             sampled = (frozen == vx.FREE) & ~is_site
-        classes = np.where(is_site & (frozen == vx.FREE), vx.CUT, bond_class(0, 0) + self._kinds() * vx.CLASSES_PER_KIND + frozen)
+        classes = np.where(
+            is_site & (frozen == vx.FREE),
+            vx.CUT,
+            bond_class(0, 0) + self._kinds() * vx.CLASSES_PER_KIND + frozen,
+        )
         base = classes * vertex_type(d, 1, 0, 0, 0, 0)
         rates = np.where(sampled, largest_weights(system)[classes], 0.0)
         site_slots = np.flatnonzero(is_site)
         measured = sampled & ~is_site
+        slots = np.zeros(len(sites), SLOT)
+        slots["a"], slots["b"], slots["base"], slots["owned"] = *sites.T, base, owned
         return Geometry(
-            slots=np.column_stack([sites, base, owned]).astype(np.uint32),
+            slots=slots,
             picks=alias_table(rates),
             rate=float(rates.sum()),
             neighbours=self._neighbours(sites[measured], base[measured]),
@@ -97,15 +103,15 @@ class View:
             end_type=vertex_type(d, vx.WALL if system.layout.divided[TIME] else vx.SEAM, 0, 0, 0, 0),
         )
 
-    def _neighbours(self, sites: Integers, base: Integers) -> NDArray[np.uint32]:
+    def _neighbours(self, sites: Integers, base: Integers) -> NDArray[np.void]:
         """Sites with fewer bonds are padded with type 0, a cut, which has no energy."""
         own, other = sites.T.ravel(), sites[:, ::-1].T.ravel()
         types = np.concatenate([base, self.system.tables.mirror[base]])
         order = np.argsort(own, kind="stable")
         counts = np.bincount(own, minlength=self.sites)
         column = np.arange(len(own)) - (np.cumsum(counts) - counts)[own[order]]
-        table = np.zeros((self.sites, counts.max(), 2), np.uint32)
-        table[own[order], column] = np.column_stack([other, types])[order]
+        table = np.zeros((self.sites, counts.max()), NEIGHBOUR)
+        table["site"][own[order], column], table["base"][own[order], column] = other[order], types[order]
         return table
 
     @cached_property

@@ -28,7 +28,7 @@ class Job:
         elif isinstance(source, Mapping):
             name, data = "job", source
         elif isinstance(source, str | os.PathLike):
-            name, data = os.fspath(source), read_toml(Path(source))
+            name, data = os.fspath(source), _read_file(Path(source))
         else:
             raise InputError(f"job: expected a Job, a path or a dict, got {type(source).__name__}")
         self._load(data, name)
@@ -62,7 +62,8 @@ class Job:
         ):
             if isinstance(value, tuple) and len(value) != count:
                 raise self._error(
-                    key, f"a {self.lattice.kind} lattice takes a list of {count} ({meaning}), got {len(value)}"
+                    key,
+                    f"a {self.lattice.kind} lattice takes a list of {count} ({meaning}), got {len(value)}",
                 )
 
     def _error(self, key: str, cause: str) -> InputError:
@@ -99,6 +100,14 @@ class Job:
 JobSource: TypeAlias = Job | Mapping[str, Any] | str | os.PathLike[str]
 
 
+def _read_file(path: Path) -> dict[str, Any]:
+    """Paths in a job file are relative to that file."""
+    data = canonical(read_toml(path), str(path))
+    if isinstance(start := data.get("run", {}).get("start_from"), str) and start:
+        data["run"]["start_from"] = path.parent / os.path.expanduser(start)
+    return data
+
+
 def _changed(data: Mapping[str, Any], changes: Mapping[str, Any], name: str) -> dict[str, Any]:
     result = canonical(data, name)
     for path, value in changes.items():
@@ -112,4 +121,4 @@ def _changed(data: Mapping[str, Any], changes: Mapping[str, Any], name: str) -> 
 
 def read_job(path: Path, changes: Mapping[str, Any]) -> Job:
     """The job in a file, with `changes` made before validation so that they can complete it."""
-    return Job._named(_changed(read_toml(path), changes, str(path)), str(path))
+    return Job._named(_changed(_read_file(path), changes, str(path)), str(path))

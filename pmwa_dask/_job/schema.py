@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from pmwa_dask._job.values import real, whole, wholes, word
+from pmwa_dask._job.values import path, real, whole, wholes, word
 
 DIMENSIONS = {"chain": 1, "square": 2, "triangular": 2, "cubic": 3}
 
@@ -40,6 +40,7 @@ class RunSection(Section):
     seed: Annotated[int | None, whole(0, optional=True)] = None
     update: Annotated[str, word("strings", "scatter")] = "strings"
     initial: Annotated[str, word("empty", "full", "checkerboard", "random")] = "empty"
+    start_from: Annotated[str | None, path()] = None
 
 
 class ParallelSection(Section):

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import math
 import numbers
+import os
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from pydantic import PlainValidator
 
@@ -21,7 +21,7 @@ def _real(value: object) -> float:
         raise ValueError("expected one number; this version does not scan over lists")
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"expected a number, got {_spelled(value)}")
-    if abs(value) > 1e30 or math.isnan(value):
+    if not -1e30 < cast(float, value) < 1e30:
         raise ValueError(f"must be a finite number below 1e30, got {value}")
     return float(value)
 
@@ -91,5 +91,18 @@ def word(*words: str, per_axis: bool = False) -> PlainValidator:
         if per_axis and isinstance(value, list | tuple):
             return tuple(_word(item, words) for item in value)
         return _word(value, words)
+
+    return _validator(parse)
+
+
+def path() -> PlainValidator:
+    """A path, made absolute so that the job means the same wherever it is resumed."""
+
+    def parse(value: object) -> str | None:
+        if value is None:
+            return None
+        if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in os.fspath(value):
+            raise ValueError(f"expected the path of a store, got {_spelled(value)}")
+        return os.path.abspath(os.path.expanduser(value))
 
     return _validator(parse)

@@ -7,27 +7,26 @@ from numpy.typing import NDArray
 
 from pmwa_dask._kernels.jit import kernel
 
+PICK = np.dtype([("threshold", np.uint32), ("below", np.uint32), ("above", np.uint32)])
+
 
 @kernel
-def alias_table(rates: NDArray[np.float64]) -> NDArray[np.uint32]:
-    """Rows of threshold, index taken below it, index taken from it up, and padding.
-
-    A uniform row and 32 uniform bits then pick each index in proportion to its rate, and none of rate zero.
-    """
+def alias_table(rates: NDArray[np.float64]) -> NDArray[np.void]:
+    """A uniform row and 32 uniform bits pick each index in proportion to its rate, and none of rate zero."""
     used = [index for index in range(len(rates)) if rates[index] > 0]
     total = 0.0
     for index in used:
         total += rates[index]
-    table = np.zeros((len(used), 4), np.uint32)
+    table = np.zeros(len(used), PICK)
     share = np.empty(len(used))
     for row, index in enumerate(used):
-        table[row, 1] = table[row, 2] = index
+        table[row]["below"] = table[row]["above"] = index
         share[row] = rates[index] * len(used) / total
     short = [row for row in range(len(used)) if share[row] < 1]
     full = [row for row in range(len(used)) if share[row] >= 1]
     while short and full:
         row, donor = short.pop(), full[-1]
-        table[row, 0], table[row, 2] = int(share[row] * 2**32), used[donor]
+        table[row]["threshold"], table[row]["above"] = int(share[row] * 2**32), used[donor]
         share[donor] -= 1 - share[row]
         if share[donor] < 1:
             short.append(full.pop())

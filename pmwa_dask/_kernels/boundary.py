@@ -18,9 +18,6 @@ from numpy.typing import NDArray
 
 from pmwa_dask._kernels import rng
 from pmwa_dask._kernels.events import (
-    BASE_TYPE,
-    SITE_A,
-    SITE_B,
     Events,
     Geometry,
     States,
@@ -33,7 +30,7 @@ from pmwa_dask._kernels.events import (
 )
 from pmwa_dask._kernels.graph import Graph, entry_ticks, is_cut, link, place_vertices, state_above
 from pmwa_dask._kernels.intervals import interval_weight, worm_count, worm_ticks
-from pmwa_dask._kernels.jit import inner, kernel
+from pmwa_dask._kernels.jit import i64, inner, kernel
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import LOWER, MOVE_MASK, MOVES, STAY
 
@@ -96,18 +93,18 @@ def find_joints(
         total += place >= 0
     for site in geometry.own_sites:
         crossing[graph.first_entry[site]] = crossings.of_bottom[site]
-        crossing[np.int64(graph.first_entry[site + 1]) - 1] = crossings.of_top[site]
+        crossing[i64(graph.first_entry[site + 1]) - 1] = crossings.of_top[site]
         total += 2 * (crossings.of_top[site] >= 0)
 
     joints = np.empty((total, 6), np.int64)
     redrawn = crossing >= 0
     made = 0
     for site in geometry.own_sites:
-        previous = np.int64(graph.first_entry[site])
+        previous = i64(graph.first_entry[site])
         if crossing[previous] >= 0:
             joints[made, CROSSING], joints[made, TICK], joints[made, LOW] = crossing[previous], -1, -1
             made += 1
-        for entry in range(previous + 1, np.int64(graph.first_entry[site + 1])):
+        for entry in range(previous + 1, i64(graph.first_entry[site + 1])):
             if is_cut(types[entry], tables):
                 continue
             from_below, from_above = crossing[previous] >= 0, crossing[entry] >= 0
@@ -218,12 +215,12 @@ def update_joints(
             if primary:
                 bottom[site] = above
         else:
-            vertex_type = _spatial_roots(np.int64(geometry.slots[slot, BASE_TYPE]), first, second, tables)
+            vertex_type = _spatial_roots(i64(geometry.slots[slot]["base"]), first, second, tables)
             if vertex_type & MOVE_MASK != STAY:
                 new.append(pack(tick, slot, vertex_type & MOVE_MASK))
-            seen = vertex_type if primary else np.int64(tables.mirror[vertex_type])
-            below, above = np.int64(tables.below[seen]), state_above(seen, tables)
-        site_slot = np.int64(geometry.site_slot[site])
+            seen = vertex_type if primary else i64(tables.mirror[vertex_type])
+            below, above = i64(tables.below[seen]), state_above(seen, tables)
+        site_slot = i64(geometry.site_slot[site])
         if tick >= 0:
             _add_worms(new, site_slot, joint[LOW], tick, joint[STATE_LOW], below, rate, stream)
         if tick < ticks:
@@ -250,7 +247,12 @@ def draw_candidates(crossings: Crossings, ticks: int, tick_length: float, stream
 
 @kernel
 def states_at(
-    candidates: Integers, order: Integers, bottom: States, events: Events, geometry: Geometry, crossings: Crossings
+    candidates: Integers,
+    order: Integers,
+    bottom: States,
+    events: Events,
+    geometry: Geometry,
+    crossings: Crossings,
 ) -> Integers:
     """Step 3, second part: the own site's state at each candidate, or TAKEN. `order` sorts them by time."""
     state, last = bottom.copy(), np.full(len(bottom), -1, np.int64)
@@ -260,11 +262,11 @@ def states_at(
         tick, site = candidates[index, TICK], crossings.site[candidates[index, CROSSING]]
         while done < len(events) and tick_of(events[done]) <= tick:
             slot, change = slot_of(events[done]), change_of(events[done])
-            a, b = geometry.slots[slot, SITE_A], geometry.slots[slot, SITE_B]
+            a, b = geometry.slots[slot]["a"], geometry.slots[slot]["b"]
             state[b], state[a] = state[b] - change, state[a] + change
             last[a] = last[b] = tick_of(events[done])
             done += 1
-        states[index] = TAKEN if last[site] == tick else np.int64(state[site])
+        states[index] = TAKEN if last[site] == tick else i64(state[site])
         last[site] = tick
     return states
 
@@ -285,7 +287,7 @@ def place_crossing_vertices(
         slot, primary = crossings.slot[candidate[CROSSING]], crossings.primary[candidate[CROSSING]]
         a, b = (own[index], theirs[index]) if primary else (theirs[index], own[index])
         if a != TAKEN and b != TAKEN:
-            vertex_type = geometry.slots[slot, BASE_TYPE] + (a * tables.states + b) * MOVES
+            vertex_type = geometry.slots[slot]["base"] + (a * tables.states + b) * MOVES
             if candidate[WORD] < tables.accept[vertex_type]:
                 new.append(pack(candidate[TICK], slot, STAY))
     return with_events(events, new)

@@ -15,7 +15,7 @@ from typing import Final, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._kernels.jit import inner, kernel
+from pmwa_dask._kernels.jit import inner, kernel, loop
 from pmwa_dask._physics.vertices import MOVE_BITS, MOVE_MASK
 
 SLOT_BITS: Final = 25
@@ -24,20 +24,25 @@ TICK_SHIFT: Final = SLOT_BITS + MOVE_BITS
 Events = NDArray[np.int64]
 States = NDArray[np.uint8]
 
-# The columns of Geometry.slots.
-SITE_A: Final = 0
-SITE_B: Final = 1  # equal to SITE_A in the slot of a site
-BASE_TYPE: Final = 2  # the type of a diagonal vertex between empty states, seen from end a
-OWNED: Final = 3  # 1 if this tile is the one that counts the slot's events
+SLOT: Final = np.dtype(
+    [
+        ("a", np.uint32),
+        ("b", np.uint32),  # equal to a in the slot of a site
+        ("base", np.uint16),  # the type of a diagonal vertex between empty states, seen from end a
+        ("owned", np.bool_),  # this tile is the one that counts the slot's events
+    ],
+    align=True,
+)
+NEIGHBOUR: Final = np.dtype([("site", np.uint32), ("base", np.uint32)])
 
 
 class Geometry(NamedTuple):
     """A tile's sites and slots. Its *view* is its own cells and a halo beyond each wall in space."""
 
-    slots: NDArray[np.uint32]
-    picks: NDArray[np.uint32]  # alias table of the slots by rate: threshold, slot below it, slot above it, unused
+    slots: NDArray[np.void]
+    picks: NDArray[np.void]  # the alias table of the slots by rate
     rate: float  # candidates for diagonal vertices per unit time
-    neighbours: NDArray[np.uint32]  # [site, n]: other site and base type of each bond whose energy is measured
+    neighbours: NDArray[np.void]  # [site, n]: the other end of each bond whose energy is measured
     own_sites: NDArray[np.uint32]
     site_slot: NDArray[np.uint32]
     end_type: int  # the base type of the sites' tops and bottoms: a seam or a wall
@@ -66,11 +71,17 @@ def change_of(event_or_type: int) -> int:
 
 
 @inner
+def changed(state: int, change: int, d: int) -> int:
+    """A view's outermost sites miss some events. Nothing uses their states, but they must stay in range."""
+    return min(max(state + change, 0), d - 1)
+
+
+@inner
 def move_of_change(change: int) -> int:
     return int(change > 0) + 2 * int(change < 0)
 
 
-@inner
+@loop
 def merge_into(out: Events, first: Events, second: Events) -> None:
     """Merge two lists in order of time. `second` may be the tail of `out`."""
     i = j = 0

@@ -7,28 +7,32 @@ sequence, however large the tile is.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pmwa_dask._kernels import rng
 from pmwa_dask._kernels.events import (
-    BASE_TYPE,
-    OWNED,
-    SITE_A,
-    SITE_B,
+    TICK_SHIFT,
     Events,
     Geometry,
     States,
     change_of,
+    changed,
     pack,
     slot_of,
     tick_of,
 )
-from pmwa_dask._kernels.jit import inner, kernel
+from pmwa_dask._kernels.jit import i64, inner, kernel, loop, u32
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import CUT, MOVE_MASK, MOVES, STAY
+
+SITE: Final = np.dtype([("tick", np.int64), ("count", np.uint32), ("state", np.int32)])
+"""A site during a pass up the time axis: its latest vertex, its number of vertices, its state."""
+
+NEVER: Final = 2**63 - 1
+BELOW_TICK: Final = 2**TICK_SHIFT - 1
 
 
 class Graph(NamedTuple):
@@ -41,7 +45,7 @@ class Graph(NamedTuple):
     partner: NDArray[np.uint32]  # the entry of the vertex's other end, or the same if it has only one
     # By site.
     first_entry: NDArray[np.uint32]  # of the bottom, and one more for the end of the last run
-    work: NDArray[np.int64]  # [site]: state, tick of the last vertex, count of vertices, unused
+    sites: NDArray[np.void]
     cuts: NDArray[np.uint32]  # the entries that strings may start from
     log: NDArray[np.int64]  # what the current string has overwritten
 
@@ -67,7 +71,34 @@ def set_end(graph: Graph, entry: int, state: int, geometry: Geometry, tables: Ta
     graph.types[entry] = geometry.end_type + state * (tables.states + 1) * MOVES
 
 
-@inner
+@loop
+def _draw_candidates(
+    candidates: Events,
+    words: NDArray[np.uint32],
+    picks: NDArray[np.void],
+    ticks: int,
+    rate: float,
+    stream: rng.Stream,
+) -> int:
+    """A Poisson process over the slots, `rate` per tick in all, with 32 random bits for each point."""
+    random = rng.load(stream)
+    time, mean_gap = 0.0, 1.0 / rate
+    for count in range(len(candidates)):
+        gap, random = rng.exponential(random)
+        time += gap * mean_gap
+        if not time < ticks:
+            rng.save(stream, random)
+            return count
+        row, random = rng.below(random, len(picks))
+        word, random = rng.bits(random)
+        pick = picks[u32(row)]
+        below, above = pick["below"], pick["above"]
+        candidates[count] = pack(int(time), below if u32(word) < pick["threshold"] else above, STAY)
+        words[count] = u32(word >> 32)
+    raise MemoryError("the scratch graph is too small")
+
+
+@loop
 def place_vertices(
     graph: Graph,
     bottom: States,
@@ -81,121 +112,99 @@ def place_vertices(
 ) -> int:
     """List the events, with new diagonal vertices between them, and return how many there are.
 
-    Candidates come as one Poisson process, `rate` per tick over all slots. Each stays with the ratio of its
-    weight to the largest that its slot can have. A candidate that shares its tick with anything else on one
-    of its sites is dropped, which changes rates by the chance of a vertex on a site at a tick, near 1e-9.
+    Each candidate stays with the ratio of its weight to the largest that its slot can have. One that shares
+    its tick with anything else on one of its sites is dropped, which changes rates by the chance of a vertex
+    on a site at a tick: near 1e-9.
     """
-    d, work, slots, picks = tables.states, graph.work, geometry.slots, geometry.picks
+    d, sites, slots = tables.states, graph.sites, geometry.slots
+    vertices, first_type, words = graph.vertices, graph.first_type, graph.entry
     for site in range(len(bottom)):
-        work[site, 0], work[site, 1], work[site, 2] = bottom[site], -1, 0
-    mean_gap = 1.0 / max(rate, 1e-200)
-    room = len(graph.vertices) - len(events) - 1
-    random = rng.load(stream)
-    gap, random = rng.exponential(random)
-    time = gap * mean_gap if rate > 0 else np.inf
-    count = 0
+        sites[site]["state"], sites[site]["tick"], sites[site]["count"] = bottom[site], -1, 0
+    # The candidates wait further up the arrays that are filled from the start.
+    waiting = u32(len(events))
+    end = waiting + _draw_candidates(vertices[waiting:], words[waiting:], geometry.picks, ticks, rate, stream)
+    vertices[end] = NEVER
+    count = u32(0)
     for index in range(len(events) + 1):
-        until = float(tick_of(events[index]) if index < len(events) else ticks)
-        while time < until:
-            tick = int(time)
-            gap, random = rng.exponential(random)
-            time += gap * mean_gap
-            column, random = rng.below(random, len(picks))
-            word, random = rng.bits(random)
-            pick = np.uint32(column)
-            slot = picks[pick, 1 + ((word & 0xFFFFFFFF) >= picks[pick, 0])]
-            a, b = slots[slot, SITE_A], slots[slot, SITE_B]
-            vertex_type = np.uint32(slots[slot, BASE_TYPE] + (work[a, 0] * d + work[b, 0]) * MOVES)
-            stays = ((word >> 32) & 0xFFFFFFFF) < tables.accept[vertex_type]
-            stays &= (work[a, 1] != tick) & (work[b, 1] != tick)
-            count_a, count_b = work[a, 2], work[b, 2]
-            work[a, 1], work[a, 2] = tick, count_a + stays
-            work[b, 1], work[b, 2] = tick, count_b + stays
-            graph.vertices[np.uint32(count)] = pack(tick, slot, STAY)
-            graph.first_type[np.uint32(count)] = vertex_type
-            count += stays
-            if count - index >= room:
-                raise MemoryError("the scratch graph is too small")
+        event = events[index] if index < len(events) else NEVER
+        while vertices[waiting] < event & ~BELOW_TICK:
+            candidate = vertices[waiting]
+            tick, slot = tick_of(candidate), slots[slot_of(candidate)]
+            a, b = sites[slot["a"]], sites[slot["b"]]
+            vertex_type = u32(slot["base"] + (a["state"] * d + b["state"]) * MOVES)
+            stays = (words[waiting] < tables.accept[vertex_type]) & (a["tick"] != tick) & (b["tick"] != tick)
+            a["count"], b["count"] = a["count"] + stays, b["count"] + stays
+            a["tick"] = b["tick"] = tick
+            vertices[count], first_type[count] = candidate, vertex_type
+            count, waiting = u32(count + stays), u32(waiting + 1)
         if index < len(events):
-            event = events[index]
-            slot = slot_of(event)
-            a, b = slots[slot, SITE_A], slots[slot, SITE_B]
-            state_a, state_b, count_a, count_b = work[a, 0], work[b, 0], work[a, 2], work[b, 2]
-            listed = keep_worms or not is_cut(slots[slot, BASE_TYPE], tables)
-            graph.vertices[count] = event
-            graph.first_type[count] = slots[slot, BASE_TYPE] + (state_a * d + state_b) * MOVES + (event & MOVE_MASK)
-            count += listed
-            # The outermost sites of the view miss some of their events. Nothing uses their states, but
-            # they must stay in range.
-            work[b, 0] = min(max(state_b - change_of(event), 0), d - 1)
-            work[a, 0] = min(max(state_a + change_of(event), 0), d - 1)
-            work[a, 1], work[a, 2] = tick_of(event), count_a + listed
-            work[b, 1], work[b, 2] = tick_of(event), count_b + listed
-    rng.save(stream, random)
-    return count
+            slot, change = slots[slot_of(event)], change_of(event)
+            a, b = sites[slot["a"]], sites[slot["b"]]
+            listed = keep_worms or not is_cut(slot["base"], tables)
+            vertices[count] = event
+            first_type[count] = slot["base"] + (a["state"] * d + b["state"]) * MOVES + (event & MOVE_MASK)
+            count = u32(count + listed)
+            a["count"], b["count"] = a["count"] + listed, b["count"] + listed
+            a["tick"] = b["tick"] = tick_of(event)
+            b["state"], a["state"] = changed(b["state"], -change, d), changed(a["state"], change, d)
+    return i64(count)
 
 
-@inner
+@loop
 def link(graph: Graph, count: int, bottom: States, geometry: Geometry, tables: Tables) -> int:
     """Lay the listed vertices out by site, and return the number of cuts."""
-    work, slots = graph.work, geometry.slots
+    sites, slots, types, partner = graph.sites, geometry.slots, graph.types, graph.partner
     low = 0
     for site in range(len(bottom)):
-        high = low + work[site, 2] + 1
+        high = low + sites[site]["count"] + 1
         graph.first_entry[site] = low
-        set_end(graph, low, int(bottom[site]), geometry, tables)
-        set_end(graph, high, work[site, 0], geometry, tables)
-        graph.partner[low], graph.partner[high] = (low, high) if tables.on_wall[geometry.end_type] else (high, low)
-        work[site, 2] = low + 1
+        set_end(graph, low, bottom[site], geometry, tables)
+        set_end(graph, high, sites[site]["state"], geometry, tables)
+        partner[low], partner[high] = (low, high) if tables.on_wall[geometry.end_type] else (high, low)
+        sites[site]["count"] = low + 1  # from here on, the site's next entry
         low = high + 1
     graph.first_entry[len(bottom)] = low
     cuts = 0
     for vertex in range(count):
-        slot, vertex_type = slot_of(graph.vertices[vertex]), graph.first_type[vertex]
-        a, b = slots[slot, SITE_A], slots[slot, SITE_B]
-        at_a, at_b = np.uint32(work[a, 2]), np.uint32(work[b, 2])
-        work[a, 2], work[b, 2] = at_a + 1, at_b + 1
-        graph.types[at_b] = tables.mirror[vertex_type]
-        graph.types[at_a] = vertex_type
-        graph.partner[at_a], graph.partner[at_b] = at_b, at_a
+        slot, vertex_type = slots[slot_of(graph.vertices[vertex])], graph.first_type[vertex]
+        a, b = sites[slot["a"]], sites[slot["b"]]
+        at_a, at_b = a["count"], b["count"]
+        a["count"], b["count"] = at_a + 1, at_b + 1
+        types[at_b], types[at_a] = tables.mirror[vertex_type], vertex_type
+        partner[at_a], partner[at_b] = at_b, at_a
         graph.entry[vertex] = at_a
-        graph.cuts[np.uint32(cuts)] = at_a
-        cuts += is_cut(vertex_type, tables)
+        if is_cut(vertex_type, tables):
+            graph.cuts[cuts] = at_a
+            cuts += 1
     return cuts
 
 
-@inner
+@loop
 def _bounds_leg_at_wall(graph: Graph, entry: int, tables: Tables) -> bool:
     for end in (entry, graph.partner[entry]):
-        for near in range(np.int64(end) - 1, np.int64(end) + 2):
+        for near in range(i64(end) - 1, i64(end) + 2):
             if tables.on_wall[graph.types[near]]:
                 return True
     return False
 
 
-@inner
-def read_back(
-    graph: Graph, count: int, bottom: States, geometry: Geometry, tables: Tables, keep_at_walls: bool
-) -> tuple[int, int]:
+@loop
+def read_back(graph: Graph, count: int, bottom: States, geometry: Geometry, tables: Tables, keep_at_walls: bool) -> int:
     """Update `bottom` and move the off-diagonal vertices to the front of `graph.vertices`.
 
-    With `keep_at_walls`, the diagonal vertices on and next to walls stay too. Returns the number kept, and
-    the number of bond vertices that the tile owns.
+    With `keep_at_walls`, the diagonal vertices on and next to walls stay too. Returns the number kept.
     """
     for site in geometry.own_sites:
         bottom[site] = tables.below[graph.types[graph.first_entry[site]]]
-    slots = geometry.slots
-    kept = owned = 0
+    kept = 0
     for vertex in range(count):
         event, entry = graph.vertices[vertex], graph.entry[vertex]
         move = graph.types[entry] & MOVE_MASK
-        graph.vertices[np.uint32(kept)] = event & ~MOVE_MASK | move
+        graph.vertices[u32(kept)] = event & ~MOVE_MASK | move
         if keep_at_walls and move == STAY:
             kept += _bounds_leg_at_wall(graph, entry, tables)
         kept += move != STAY
-        slot = slot_of(event)
-        owned += (slots[slot, OWNED] == 1) & (slots[slot, SITE_A] != slots[slot, SITE_B])
-    return kept, owned
+    return kept
 
 
 @kernel
@@ -203,7 +212,7 @@ def entry_ticks(graph: Graph, count: int, sites: int, ticks: int) -> NDArray[np.
     """The tick of each entry. Bottoms and tops lie just outside the tile."""
     when = np.empty(graph.first_entry[sites], np.int64)
     for site in range(sites):
-        when[graph.first_entry[site]], when[np.int64(graph.first_entry[site + 1]) - 1] = -1, ticks
+        when[graph.first_entry[site]], when[i64(graph.first_entry[site + 1]) - 1] = -1, ticks
     for vertex in range(count):
         entry = graph.entry[vertex]
         when[entry] = when[graph.partner[entry]] = tick_of(graph.vertices[vertex])

@@ -9,8 +9,14 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+i64 = cast(Callable[[Any], int], np.int64)
+"""Makes an unsigned value signed before arithmetic: Numba would unify the two as a float."""
+u32 = cast(Callable[[Any], int], np.uint32)
+"""Marks an index as not negative, which spares Numba's test for counting from the end."""
 
 
 def _cache_folder() -> Path | None:
@@ -31,7 +37,7 @@ def _cache_folder() -> Path | None:
 CACHE_FOLDER = _cache_folder()
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _compile(function: Function, **options: Any) -> Function:
     # Numba reads the folder when it decorates, so the caller's own functions keep theirs.
     config: Any = numba.config
     theirs, config.CACHE_DIR = config.CACHE_DIR, str(CACHE_FOLDER or "")
@@ -47,6 +53,11 @@ def kernel(function: Function) -> Function:
     return _compile(function)
 
 
-def inner(function: Function) -> Function:
+def loop(function: Function) -> Function:
     """Compile a function that allocates nothing, so that its arrays need no reference counting."""
     return _compile(function, _nrt=False)
+
+
+def inner(function: Function) -> Function:
+    """Compile a small helper that allocates nothing, to be inlined into its callers."""
+    return _compile(function, _nrt=False, forceinline=True)

@@ -7,8 +7,8 @@ from typing import Final
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._kernels.events import OWNED, SITE_A, SITE_B, Events, Geometry, States, change_of, slot_of, tick_of
-from pmwa_dask._kernels.jit import inner
+from pmwa_dask._kernels.events import Events, Geometry, States, change_of, changed, slot_of, tick_of
+from pmwa_dask._kernels.jit import inner, loop, u32
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import MOVES
 
@@ -24,52 +24,55 @@ SUMS: Final = 6
 
 
 @inner
-def _energy_gain(site: int, change: int, state: NDArray[np.int64], geometry: Geometry, tables: Tables) -> float:
+def _change_site(site: int, change: int, sites: NDArray[np.void], geometry: Geometry, tables: Tables) -> float:
+    """Change a site's state, and return the gain in the energy of its bonds."""
     d, gain = tables.states, 0.0
-    old, new = state[site, 0], min(max(state[site, 0] + change, 0), d - 1)
-    for n in range(geometry.neighbours.shape[1]):
-        base = geometry.neighbours[site, n, 1] + state[geometry.neighbours[site, n, 0], 0] * MOVES
-        gain += tables.energy[np.uint32(base + new * d * MOVES)] - tables.energy[np.uint32(base + old * d * MOVES)]
-    state[site, 0] = new
+    old = sites[site]["state"]
+    new = sites[site]["state"] = changed(old, change, d)
+    for other in geometry.neighbours[site]:
+        base = other["base"] + sites[other["site"]]["state"] * MOVES
+        gain += tables.energy[u32(base + new * d * MOVES)] - tables.energy[u32(base + old * d * MOVES)]
     return gain
 
 
-@inner
+@loop
 def measure(
     sums: Sums,
     bottom: States,
     events: Events,
+    listed: int,
+    sites: NDArray[np.void],
     geometry: Geometry,
     tables: Tables,
     ticks: int,
     tick_length: float,
-    work: NDArray[np.int64],
-) -> int:
-    """Add the tile's parts to `sums`, all but MEAN_WORMS and VERTICES, and return its number of worms."""
-    d, slots = tables.states, geometry.slots
+) -> None:
+    """Add the tile's parts to `sums`. `listed` counts the graph's vertices, less the cuts that are not events."""
     energy = particles = 0.0
     for site in range(len(bottom)):
-        work[site, 0], work[site, 3] = bottom[site], 0
-        for n in range(geometry.neighbours.shape[1]):
-            other, base = geometry.neighbours[site, n, 0], geometry.neighbours[site, n, 1]
-            energy += 0.5 * ticks * tables.energy[base + (bottom[site] * d + bottom[other]) * MOVES]
+        sites[site]["state"], sites[site]["count"] = bottom[site], 0
+        for other in geometry.neighbours[site]:
+            states = bottom[site] * tables.states + bottom[other["site"]]
+            energy += 0.5 * ticks * tables.energy[u32(other["base"] + states * MOVES)]
     for site in geometry.own_sites:
-        work[site, 3] = 1
+        sites[site]["count"] = 1  # how often its particles count
         particles += float(ticks) * bottom[site]
-    kinks = worms = 0
+    kinks = worms = foreign = 0
     for event in events:
-        slot, change, rest = slot_of(event), change_of(event), float(ticks - tick_of(event))
-        a, b = slots[slot, SITE_A], slots[slot, SITE_B]
-        energy += rest * _energy_gain(a, change, work, geometry, tables)
+        slot, change, rest = geometry.slots[slot_of(event)], change_of(event), float(ticks - tick_of(event))
+        a, b = slot["a"], slot["b"]
+        energy += rest * _change_site(a, change, sites, geometry, tables)
+        particles += rest * change * sites[a]["count"]
+        foreign += not slot["owned"]
         if a == b:
-            particles += rest * change * work[a, 3]
-            worms += slots[slot, OWNED] == 1
+            worms += slot["owned"]
         else:
-            energy += rest * _energy_gain(b, -change, work, geometry, tables)
-            particles += rest * change * (work[a, 3] - work[b, 3])
-            kinks += (slots[slot, OWNED] == 1) & (change != 0)
+            energy += rest * _change_site(b, -change, sites, geometry, tables)
+            particles -= rest * change * sites[b]["count"]
+            kinks += slot["owned"] & (change != 0)
     sums[DIAGONAL_ENERGY] += energy * tick_length
     sums[PARTICLES] += particles * tick_length
     sums[KINKS] += kinks
     sums[WORMS] += worms
-    return worms
+    sums[MEAN_WORMS] += worms
+    sums[VERTICES] += listed - foreign - worms

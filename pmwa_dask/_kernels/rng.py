@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._kernels.jit import inner
+from pmwa_dask._kernels.jit import i64, inner, loop
 
 Stream = NDArray[np.uint64]
 State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
@@ -38,7 +38,7 @@ def bits(state: State) -> tuple[int, State]:
     word = a + b + counter
     rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
     after = (b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), rotated + word, counter + np.uint64(1))
-    return np.int64(word), after  # type: ignore[return-value]
+    return i64(word), after
 
 
 @inner
@@ -76,7 +76,7 @@ _WIDTH = _layer_widths()
 _HEIGHT = np.exp(-_WIDTH)
 
 
-@inner
+@loop
 def _exponential_at_edge(state: State, layer: int, x: float) -> tuple[float, State]:
     offset = 0.0
     while x >= _WIDTH[layer + 1]:

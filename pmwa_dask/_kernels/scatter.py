@@ -14,8 +14,6 @@ from numpy.typing import NDArray
 
 from pmwa_dask._kernels import rng
 from pmwa_dask._kernels.events import (
-    BASE_TYPE,
-    OWNED,
     Events,
     Geometry,
     States,
@@ -35,8 +33,8 @@ from pmwa_dask._kernels.graph import (
     state_above,
 )
 from pmwa_dask._kernels.intervals import interval_weight, worm_count, worm_ticks
-from pmwa_dask._kernels.jit import inner, kernel
-from pmwa_dask._kernels.measure import DIAGONAL_ENERGY, MEAN_WORMS, VERTICES, Sums, measure
+from pmwa_dask._kernels.jit import i64, inner, kernel, loop
+from pmwa_dask._kernels.measure import DIAGONAL_ENERGY, Sums, measure
 from pmwa_dask._kernels.strings import draw_outcome
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import (
@@ -99,10 +97,16 @@ def _leg_length(worms: Worms, entry: int, side: int) -> int:
 
 @inner
 def _redraw_seam(
-    graph: Graph, site: int, when: NDArray[np.int64], geometry: Geometry, tables: Tables, rate: float, u: float
+    graph: Graph,
+    site: int,
+    when: NDArray[np.int64],
+    geometry: Geometry,
+    tables: Tables,
+    rate: float,
+    u: float,
 ) -> None:
     """Where time is periodic the first and last segment are one interval: draw its state at tick 0."""
-    low, high = np.int64(graph.first_entry[site]), np.int64(graph.first_entry[site + 1]) - 1
+    low, high = i64(graph.first_entry[site]), i64(graph.first_entry[site + 1]) - 1
     empty = full = 1.0  # a site with no vertex weighs cosh(eta beta) in either state
     if high > low + 1:
         before, after = state_above(graph.types[high - 1], tables), int(tables.below[graph.types[low + 1]])
@@ -123,7 +127,7 @@ def create_worms(
     for site in geometry.own_sites:
         if not tables.on_wall[geometry.end_type]:
             _redraw_seam(graph, site, when, geometry, tables, rate, rng.draw(stream))
-        for segment in range(np.int64(graph.first_entry[site]), np.int64(graph.first_entry[site + 1]) - 1):
+        for segment in range(i64(graph.first_entry[site]), i64(graph.first_entry[site + 1]) - 1):
             state, low, high = state_above(graph.types[segment], tables), when[segment] + 1, when[segment + 1]
             count = worm_count((high - low) * rate, state != tables.below[graph.types[segment + 1]], stream)
             if count:
@@ -154,7 +158,7 @@ def create_worms(
     return worms
 
 
-@inner
+@loop
 def scatter_worms(graph: Graph, worms: Worms, tables: Tables, cycles: int, stream: rng.Stream) -> None:
     """Step 5, `cycles` times over.
 
@@ -166,7 +170,7 @@ def scatter_worms(graph: Graph, worms: Worms, tables: Tables, cycles: int, strea
         for worm in range(len(worms.tick)):
             up = worms.direction[worm]
             here = worms.segment[worm] + up
-            vertex_type, other = graph.types[here], np.int64(graph.partner[here])
+            vertex_type, other = graph.types[here], i64(graph.partner[here])
             worms.direction[worm] = 1 - up
             if worms.beside[worm, up] != NONE or tables.on_wall[vertex_type]:
                 continue
@@ -194,17 +198,17 @@ def scatter_worms(graph: Graph, worms: Worms, tables: Tables, cycles: int, strea
     rng.save(stream, random)
 
 
-@inner
+@loop
 def _energy_across_walls(events: Events, geometry: Geometry, tables: Tables, span: float) -> float:
     """The far site of such a bond is out of sight, but its diagonal vertices come at (ceiling - energy)."""
     slots, energy = geometry.slots, 0.0
     for slot in range(len(slots)):
-        base = slots[slot, BASE_TYPE]
-        if slots[slot, OWNED] and tables.on_wall[base]:
+        base = slots[slot]["base"]
+        if slots[slot]["owned"] and tables.on_wall[base]:
             energy += span * (tables.weight[base] + tables.energy[base])
     for event in events:
         slot = slot_of(event)
-        if event & MOVE_MASK == STAY and slots[slot, OWNED] and tables.on_wall[slots[slot, BASE_TYPE]]:
+        if event & MOVE_MASK == STAY and slots[slot]["owned"] and tables.on_wall[slots[slot]["base"]]:
             energy -= 1.0
     return energy
 
@@ -237,15 +241,14 @@ def sweep_scatter(
     if total:
         # Step 5 changes neither the number of worms nor that of legs, so N_cycle may depend on both.
         scatter_worms(graph, worms, tables, math.ceil(moves_per_leg * len(when) / total), stream)
-    kept, vertices = read_back(graph, count, bottom, geometry, tables, walled)
+    kept = read_back(graph, count, bottom, geometry, tables, walled)
     sites = np.searchsorted(graph.first_entry[: len(bottom)], worms.segment, side="right") - 1
     placed = [
-        pack(worms.tick[worm], np.int64(geometry.site_slot[sites[worm]]), move_of_change(worms.change[worm]))
+        pack(worms.tick[worm], i64(geometry.site_slot[sites[worm]]), move_of_change(worms.change[worm]))
         for worm in range(total)
     ]
     events = with_events(graph.vertices[:kept], placed)
-    sums[MEAN_WORMS] += measure(sums, bottom, events, geometry, tables, ticks, tick_length, graph.work)
-    sums[VERTICES] += vertices
+    measure(sums, bottom, events, count + total, graph.sites, geometry, tables, ticks, tick_length)
     if walled:
         sums[DIAGONAL_ENERGY] += _energy_across_walls(events, geometry, tables, ticks * tick_length)
     return events

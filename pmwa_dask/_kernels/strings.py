@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from typing import Final
 
-import numpy as np
-
 from pmwa_dask._kernels import rng
 from pmwa_dask._kernels.events import Events, Geometry, States
 from pmwa_dask._kernels.graph import Graph, link, place_vertices, read_back
-from pmwa_dask._kernels.jit import inner, kernel
-from pmwa_dask._kernels.measure import MEAN_WORMS, VERTICES, Sums, measure
+from pmwa_dask._kernels.jit import i64, inner, kernel, loop, u32
+from pmwa_dask._kernels.measure import MEAN_WORMS, Sums, measure
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import (
     COLUMNS,
@@ -35,13 +33,12 @@ LONGEST_EXTRA: Final = 256
 def draw_outcome(tables: Tables, vertex_type: int, head: int, word: int) -> int:
     """How a head leaves a vertex, given 64 random bits."""
     column = (word >> THRESHOLD_BITS) & (COLUMNS - 1)
-    threshold = tables.scatter[vertex_type, head, column, 0]
-    first, second = tables.scatter[vertex_type, head, column, 1], tables.scatter[vertex_type, head, column, 2]
-    mask = ((word & (2**THRESHOLD_BITS - 1)) - threshold) >> 63
-    return int(second ^ ((first ^ second) & mask))
+    cell = tables.scatter[u32((vertex_type * HEADS + head) * COLUMNS + column)]
+    below, above = cell["below"], cell["above"]
+    return int(below if word & (2**THRESHOLD_BITS - 1) < cell["threshold"] else above)
 
 
-@inner
+@loop
 def _run_string(
     graph: Graph, tables: Tables, entry: int, head: int, limit: int, random: rng.State
 ) -> tuple[int, rng.State]:
@@ -58,17 +55,17 @@ def _run_string(
     log[0] = entry << 16 | before
     gained = int(started & MOVE_MASK != STAY) - int(before & MOVE_MASK != STAY)
     for step in range(1, limit):
-        here = np.uint32(entry + 2 * (head & UP) - 1)
+        here = u32(entry + 2 * (head & UP) - 1)
         before, other = types[here], graph.partner[here]
         word, random = rng.bits(random)
         outcome = draw_outcome(tables, before, head, word)
-        log[step] = np.int64(here) << 16 | before
+        log[u32(step)] = i64(here) << 16 | before
         types[other] = (outcome >> OTHER_TYPE_SHIFT) & TYPE_MASK
         types[here] = outcome & TYPE_MASK
         if outcome & STOPS:
             return gained + int(outcome & MOVE_MASK != STAY) - int(before & MOVE_MASK != STAY), random
         head = (outcome >> HEAD_SHIFT) & (HEADS - 1)
-        entry = np.int64(other if outcome & CROSSES else here)  # type: ignore[assignment]
+        entry = i64(other if outcome & CROSSES else here)
     for step in range(limit - 1, -1, -1):
         entry, before = log[step] >> 16, log[step] & TYPE_MASK
         types[graph.partner[entry]] = tables.mirror[before]
@@ -76,7 +73,7 @@ def _run_string(
     return 0, random
 
 
-@inner
+@loop
 def run_strings(
     graph: Graph, tables: Tables, entries: int, cuts: int, strings_per_cut: float, stream: rng.Stream
 ) -> float:
@@ -120,8 +117,9 @@ def sweep_strings(
     count = place_vertices(graph, bottom, events, geometry, tables, ticks, rate, stream, True)
     cuts = link(graph, count, bottom, geometry, tables)
     excess = run_strings(graph, tables, int(graph.first_entry[len(bottom)]), cuts, strings_per_cut, stream)
-    kept, vertices = read_back(graph, count, bottom, geometry, tables, False)
-    events = graph.vertices[:kept].copy()
-    sums[MEAN_WORMS] += excess + measure(sums, bottom, events, geometry, tables, ticks, tick_length, graph.work)
-    sums[VERTICES] += vertices
+    events = graph.vertices[: read_back(graph, count, bottom, geometry, tables, False)].copy()
+    for entry in graph.cuts[:cuts]:
+        count -= graph.types[entry] & MOVE_MASK == STAY
+    measure(sums, bottom, events, count, graph.sites, geometry, tables, ticks, tick_length)
+    sums[MEAN_WORMS] += excess
     return events

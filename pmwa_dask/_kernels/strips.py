@@ -12,8 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmwa_dask._kernels.events import (
-    SITE_A,
-    SITE_B,
     Events,
     Geometry,
     States,
@@ -23,7 +21,7 @@ from pmwa_dask._kernels.events import (
     slot_of,
     tick_of,
 )
-from pmwa_dask._kernels.jit import inner, kernel
+from pmwa_dask._kernels.jit import i64, kernel, loop, u32
 from pmwa_dask._physics.vertices import MOVE_MASK
 
 Integers = NDArray[np.int64]
@@ -38,7 +36,7 @@ RECEIVER_WIDTH: Final = 4
 HEADER: Final = 2
 
 
-@inner
+@loop
 def _map_cells(target: NDArray[np.int32], box: Integers, per_cell: int) -> None:
     """Fill `target` with the receiver's number for each of the sender's items in the box, else -1."""
     target[:] = -1
@@ -51,9 +49,7 @@ def _map_cells(target: NDArray[np.int32], box: Integers, per_cell: int) -> None:
 
 
 @kernel
-def cut_strips(
-    bottom: States, events: Events, geometry: Geometry, boxes: Integers, windows: Integers
-) -> list[Events]:
+def cut_strips(bottom: States, events: Events, geometry: Geometry, boxes: Integers, windows: Integers) -> list[Events]:
     """One strip for each window and, within it, each box. Windows come in order of time."""
     slots = geometry.slots
     cells = boxes[0, 0, SENDER_WIDTH] * boxes[0, 1, SENDER_WIDTH] * boxes[0, 2, SENDER_WIDTH]
@@ -65,7 +61,7 @@ def cut_strips(
     for window in windows:
         while first < len(events) and tick_of(events[first]) < window[FROM]:
             slot, change = slot_of(events[first]), change_of(events[first])
-            a, b = slots[slot, SITE_A], slots[slot, SITE_B]
+            a, b = slots[slot]["a"], slots[slot]["b"]
             state[b], state[a] = state[b] - change, state[a] + change
             first += 1
         last = first
@@ -76,13 +72,13 @@ def cut_strips(
             if window[TO] == 0:
                 _map_cells(target, box, len(bottom) // cells)
                 for site in range(len(bottom)):
-                    buffer[size] = np.int64(target[site]) << 8 | state[site]
+                    buffer[size] = i64(target[site]) << 8 | state[site]
                     size += (target[site] >= 0) & (state[site] > 0)
             buffer[0] = size - HEADER
             _map_cells(target, box, len(slots) // cells)
             for event in events[first:last]:
                 slot = target[slot_of(event)]
-                buffer[np.uint32(size)] = pack(tick_of(event) - window[FROM] + window[TO], slot, event & MOVE_MASK)
+                buffer[u32(size)] = pack(tick_of(event) - window[FROM] + window[TO], slot, event & MOVE_MASK)
                 size += slot >= 0
             buffer[1] = size - HEADER - buffer[0]
             strips.append(buffer[:size].copy())

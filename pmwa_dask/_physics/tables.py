@@ -14,6 +14,7 @@ from pmwa_dask._physics.model import Model
 
 _CHANGE = {vx.STAY: 0, vx.RAISE: 1, vx.LOWER: -1}
 _MOVE = {change: move for move, change in _CHANGE.items()}
+_COLUMN = np.dtype([(name, np.int64) for name in ("threshold", "below", "above", "padding")])
 
 Legs = tuple[int, ...]
 """The states on the legs of a bond vertex: own below, own above, other below, other above."""
@@ -29,7 +30,7 @@ class Tables(NamedTuple):
     on_wall: NDArray[np.bool_]  # a wall in time, or a pinned bond vertex: no head gets past it
     mirror: NDArray[np.uint16]  # the same vertex seen from its other end
     start: NDArray[np.int32]  # [type, head]: a cut's type once that head has left it; -1 if it cannot
-    scatter: NDArray[np.int64]  # [type, head, column]: threshold, outcome below it, outcome above it, unused
+    scatter: NDArray[np.void]  # [type, head, column], flattened: an alias table of the outcomes
     energy: NDArray[np.float64]  # of a bond whose states are those of a diagonal vertex
 
 
@@ -84,18 +85,18 @@ def _head(up: bool, change: int) -> int:
     return (vx.UP if up else 0) | (vx.ADDS if change > 0 else 0)
 
 
-def _alias_row(choices: list[tuple[float, int]]) -> NDArray[np.int64]:
+def _alias_row(choices: list[tuple[float, int]]) -> NDArray[np.void]:
     """Walker's alias table for up to COLUMNS pairs of weight and outcome."""
     total = sum(weight for weight, _ in choices)
     # Rounding leaves crumbs on forbidden outcomes; those must never be drawn.
     left = [(vx.COLUMNS * weight / total, outcome) for weight, outcome in choices if weight > 1e-14 * total]
-    row = np.zeros((vx.COLUMNS, 4), np.int64)
+    row = np.zeros(vx.COLUMNS, _COLUMN)
     for column in range(vx.COLUMNS):
         left.sort()
         small, first = left.pop(0) if len(left) == vx.COLUMNS - column > 1 else (0.0, left[-1][1])
         large, second = left.pop()
         left.append((large - (1.0 - small), second))
-        row[column, :3] = int(small * 2**vx.THRESHOLD_BITS), first, second
+        row[column] = int(small * 2**vx.THRESHOLD_BITS), first, second, 0
     return row
 
 
@@ -105,6 +106,7 @@ class _Builder:
         self.d = d = model.states
         classes = bond_class(vx.ABSENT + 1, 0)
         types = vertex_type(d, classes, 0, 0, 0, 0)
+        self.scatter = np.zeros((types, vx.HEADS, vx.COLUMNS), _COLUMN)
         walls = [vx.WALL, bond_class(vx.PRESENT, vx.PINNED), bond_class(vx.ABSENT, vx.PINNED)]
         self.tables = Tables(
             states=d,
@@ -114,7 +116,7 @@ class _Builder:
             on_wall=np.isin(np.arange(types) // (types // classes), walls),
             mirror=np.arange(types, dtype=np.uint16),
             start=np.full((types, vx.HEADS), -1, np.int32),
-            scatter=np.zeros((types, vx.HEADS, vx.COLUMNS, 4), np.int64),
+            scatter=self.scatter.reshape(-1),
             energy=np.zeros(types),
         )
         self._add_cuts(eta)
@@ -132,11 +134,14 @@ class _Builder:
             here = cut(below, above)
             self.tables.weight[here] = eta
             self.tables.accept[here] = 2**32
-            for is_above, state, new in ((False, below, cut(1 - below, above)), (True, above, cut(below, 1 - above))):
+            for is_above, state, new in (
+                (False, below, cut(1 - below, above)),
+                (True, above, cut(below, 1 - above)),
+            ):
                 change = 1 - 2 * state
                 self.tables.start[here, _head(is_above, change)] = new
                 stop = _outcome(new, new, 0, vx.STOPS)
-                self.tables.scatter[here, _head(not is_above, change)] = _alias_row([(1.0, stop)])
+                self.scatter[here, _head(not is_above, change)] = _alias_row([(1.0, stop)])
 
     def _add_ends_of_time(self) -> None:
         for state, up, change in itertools.product(range(self.d), (False, True), (-1, 1)):
@@ -145,8 +150,8 @@ class _Builder:
             seam, after = (vertex_type(self.d, vx.SEAM, 0, s, s, vx.STAY) for s in (state, state + change))
             wall = vertex_type(self.d, vx.WALL, 0, state, state, vx.STAY)
             head = _head(up, change)
-            self.tables.scatter[seam, head] = _alias_row([(1.0, _outcome(after, after, head, vx.CROSSES))])
-            self.tables.scatter[wall, head] = _alias_row([(1.0, _outcome(wall, wall, _head(not up, -change)))])
+            self.scatter[seam, head] = _alias_row([(1.0, _outcome(after, after, head, vx.CROSSES))])
+            self.scatter[wall, head] = _alias_row([(1.0, _outcome(wall, wall, _head(not up, -change)))])
 
     def _add_bond(self, kind: int, frozen: int, energy: NDArray[np.float64]) -> None:
         d, tables, klass = self.d, self.tables, bond_class(kind, frozen)
@@ -200,7 +205,7 @@ class _Builder:
         choices = [(flow, outcome) for flow, outcome, w in zip(row, outcomes, weights, strict=True) if w > 0]
         if not row.sum() > 0:  # a weight lost in the rounding of the others: such a vertex never occurs
             choices = [(1.0, outcomes[exits.index(entry)])]
-        tables.scatter[here, _head(entry == 0, change)] = _alias_row(choices)
+        self.scatter[here, _head(entry == 0, change)] = _alias_row(choices)
 
 
 def build_tables(model: Model, coordination: float, eta: float) -> Tables:

@@ -12,6 +12,7 @@ from pmwa_dask._domain.sweep import Address, gather, phases_of
 
 Mail = dict[Address, Inbox]
 DomainSums = dict[Address, NDArray[np.float64]]
+MakeDomain = Callable[[Address], Domain]
 
 
 def sweep_lane(
@@ -25,10 +26,9 @@ def sweep_lane(
             received, mail = mail, {}
             for address, domain in domains.items():
                 for number, inbox in phase.run(domain, received.pop(address, {})).items():
-                    gather(mail.setdefault((domain.replica, number), {}), [inbox])
-                    inbox.clear()  # the receiver frees each strip as it uses it, so nothing else may hold one
+                    gather(mail.setdefault((domain.replica, number), {}), inbox)
             if exchange is not None and phase is not phases[-1]:
                 outgoing = {address: mail.pop(address) for address in list(mail) if address not in domains}
                 for address, inbox in exchange(outgoing).items():
-                    gather(mail.setdefault(address, {}), [inbox])
+                    gather(mail.setdefault(address, {}), inbox)
     return {address: domain.take_sums() for address, domain in domains.items()}

@@ -1,0 +1,39 @@
+"""Worldline quantum Monte Carlo with the parallelized multiple-worm algorithm.
+
+The names in `__all__` are the whole public interface. They load on first use, so importing is quick.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from pmwa_dask._errors import InputError, RunError, Stopped
+from pmwa_dask._version import __version__
+
+if TYPE_CHECKING:
+    from pmwa_dask._analysis.results import Results
+    from pmwa_dask._api import exact, open_results, run
+    from pmwa_dask._job.job import Job
+
+__all__ = [
+    "InputError",
+    "Job",
+    "Results",
+    "RunError",
+    "Stopped",
+    "__version__",
+    "exact",
+    "open_results",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module("pmwa_dask._job.job" if name == "Job" else "pmwa_dask._api"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

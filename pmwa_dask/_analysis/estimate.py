@@ -1,0 +1,95 @@
+"""The mean of a correlated series, with an error that counts the correlation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Series = NDArray[np.float64]
+"""Indexed by replica, then sweep."""
+
+WINDOW_IN_TAUS = 8
+BIN_IN_TAUS = 20
+LENGTH_IN_TAUS = 100
+FEWEST_SWEEPS = 100
+FEWEST_BINS = 16
+MOST_BINS = 128
+DRIFT_IN_ERRORS = 4.0
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`tau` is the integrated autocorrelation time in sweeps: 1/2 for independent ones.
+
+    The error can be trusted only if `converged`. It is NaN, like `tau`, when there is too little data.
+    """
+
+    mean: float
+    error: float
+    tau: float
+    converged: bool
+
+
+def _windowed_tau(deviations: Series) -> float:
+    """The sum of the autocorrelation function, up to the first lag beyond WINDOW_IN_TAUS times that sum."""
+    length = deviations.shape[1]
+    size = 1 << (2 * length).bit_length()
+    power = sum(np.abs(np.fft.rfft(row, size)) ** 2 for row in deviations)
+    covariance = np.fft.irfft(power, size)[: length // 2 + 1]
+    tau = np.cumsum(covariance / covariance[0]) - 0.5
+    closed = np.arange(len(tau)) >= WINDOW_IN_TAUS * np.maximum(tau, 0.5)
+    window = int(np.argmax(closed) if closed.any() else np.argmax(tau))
+    # Deviations from the sample's own mean make each term too small by the variance of that mean.
+    return float(tau[window] * (1 + (2 * window + 1) / deviations.size))
+
+
+def _binned_variance(series: Series, tau: float) -> float:
+    """The variance of the mean from bins, which also see a weak slow tail that closes the window early."""
+    replicas, length = series.shape
+    wanted = min(max(series.size / (BIN_IN_TAUS * tau), FEWEST_BINS), MOST_BINS)
+    bins = min(math.ceil(wanted / replicas), length)
+    width = length // bins
+    means = series[:, length - bins * width :].reshape(replicas * bins, width).mean(axis=1)
+    return float(means.var(ddof=1) * width / series.size)
+
+
+def mean_and_error(series: Series) -> tuple[float, float, float]:
+    """Mean, error and tau. Deviations are from the mean of all replicas, so replicas that disagree count."""
+    mean = float(series.mean()) if series.size else math.nan
+    if series.shape[1] < 4 or np.ptp(series) == 0:
+        return mean, math.nan, math.nan
+    variance = float(series.var(ddof=1))
+    tau = max(_windowed_tau(series - mean), 0.05)
+    of_mean = max(2 * tau * variance / series.size, _binned_variance(series, tau))
+    return mean, math.sqrt(of_mean), of_mean * series.size / (2 * variance)
+
+
+def drift(series: Series, parts: int = 2) -> float:
+    """How many errors the first of `parts` equal parts lies from the last half.
+
+    The error is the last half's: a drift in the first part would widen its own and so hide itself.
+    """
+    length = series.shape[1]
+    early, late = series[:, : length // parts], series[:, length // 2 :]
+    mean, error, _ = mean_and_error(late)
+    if early.size == 0 or math.isnan(error):
+        return math.nan
+    return abs(float(early.mean()) - mean) / (error * math.sqrt(1 + late.size / early.size))
+
+
+def is_drifting(series: Series) -> bool:
+    return any(drift(series, parts) > DRIFT_IN_ERRORS for parts in (2, 10))
+
+
+def sweeps_needed(tau: float) -> int:
+    return max(FEWEST_SWEEPS, math.ceil(LENGTH_IN_TAUS * tau))
+
+
+def estimate(series: Series) -> Estimate:
+    mean, error, tau = mean_and_error(series)
+    if math.isnan(error):
+        return Estimate(mean, error, tau, False)
+    return Estimate(mean, error, tau, series.shape[1] >= sweeps_needed(tau) and not is_drifting(series))

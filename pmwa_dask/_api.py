@@ -1,0 +1,91 @@
+"""The Python interface."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pmwa_dask._analysis.results import Results, exact_results, results_of
+from pmwa_dask._errors import InputError, Stopped
+from pmwa_dask._job.job import Job, JobSource
+from pmwa_dask._physics.exact import exact_values
+from pmwa_dask._runtime.clusters import Cluster, Given, Local
+from pmwa_dask._runtime.launch import Options, launch
+from pmwa_dask._runtime.plan import cores
+from pmwa_dask._runtime.progress import Progress
+from pmwa_dask._runtime.stopping import seconds_in
+from pmwa_dask._store.header import read_record
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def _cluster(client: Client | None, workers: int | None) -> Cluster | None:
+    if workers is not None and (isinstance(workers, bool) or not isinstance(workers, int) or workers < 0):
+        raise InputError(f"workers: expected a whole number from 0 up, got {workers!r}")
+    if client is not None:
+        from distributed import Client
+
+        if not isinstance(client, Client) or client.asynchronous or client.status != "running":
+            raise InputError(f"client: expected an open, synchronous distributed.Client, got {client!r}")
+        return Given(client, workers)
+    return None if workers == 0 else Local(workers or cores())
+
+
+def run(
+    job: JobSource,
+    store: str | os.PathLike[str] | None = None,
+    client: Client | None = None,
+    *,
+    workers: int | None = None,
+    overwrite: bool = False,
+    time_limit: float | str | None = None,
+    checkpoint_every: float | str = "10m",
+    grain: str = "auto",
+    progress: bool = True,
+) -> Results:
+    """Run a job, given as a `Job`, the path of a job file, or a dict of its sections.
+
+    Args:
+        store: Where series and checkpoints go; with None, nothing is written. A store that holds this job
+            is continued, or extended if `sweeps` is larger. One that holds another is refused, unless
+            `overwrite` is set.
+        client: A `distributed.Client` to run on. Without one, a local cluster is started and closed.
+        workers: The size of that local cluster (default: one per core), or 0 to run in this process. With a
+            client, how many of its workers to wait for.
+        time_limit, checkpoint_every: Seconds, or a text such as "3h50m".
+        grain: "block" or "step", the size of the Dask tasks. The results are the same.
+        progress: Whether to show progress on standard error. Warnings always go there.
+
+    Raises:
+        InputError: The job, an option or the store cannot be used.
+        Stopped: A signal, the time limit or a full disk ended the run. The same call continues it.
+        RunError: The run failed.
+    """
+    options = Options(
+        cluster=_cluster(client, workers),
+        grain=grain,
+        overwrite=overwrite,
+        time_limit=None if time_limit is None else seconds_in(time_limit, "time_limit"),
+        checkpoint_every=seconds_in(checkpoint_every, "checkpoint_every"),
+        progress=progress,
+    )
+    record, reason = launch(Job(job), None if store is None else Path(store), options)
+    if reason:
+        raise Stopped(f"stopped by {reason}; " + (f"{store} can be resumed" if store else "there was no store"))
+    results = results_of(record)
+    for warning in results.warnings:
+        Progress().warn(warning)
+    return results
+
+
+def open_results(store: str | os.PathLike[str]) -> Results:
+    """The results in a store, also while a run is writing to it."""
+    return results_of(read_record(Path(store)))
+
+
+def exact(job: JobSource) -> Results:
+    """The same observables by exact diagonalisation, for up to 13 sites."""
+    job = Job(job)
+    return exact_results(job, exact_values(job))

@@ -1,0 +1,88 @@
+"""`pmwa run` and `pmwa resume`: from flags to a launch."""
+
+from __future__ import annotations
+
+import contextlib
+import shlex
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pmwa_dask._analysis.results import results_of
+from pmwa_dask._cli.output import show
+from pmwa_dask._cli.status import exit_status
+from pmwa_dask._errors import InputError, Stopped
+from pmwa_dask._job.job import Job, read_job
+from pmwa_dask._job.reading import parse_setting
+from pmwa_dask._runtime.clusters import Cluster, Local, Running
+from pmwa_dask._runtime.launch import Options, launch
+from pmwa_dask._runtime.mpi import World, refuse_unannounced_mpi
+from pmwa_dask._runtime.plan import cores
+from pmwa_dask._runtime.stopping import seconds_in
+from pmwa_dask._store.header import read_header
+
+
+@dataclass(frozen=True)
+class Flags:
+    workers: int | None
+    mpi: bool
+    interface: str | None
+    scheduler: str | None
+    scheduler_file: Path | None
+    dashboard: int | None
+    grain: str
+    time_limit: str | None
+    checkpoint_every: str
+    as_json: bool
+    overwrite: bool = False
+
+
+def job_from(path: Path, settings: tuple[str, ...], changes: Mapping[str, Any] | None = None) -> Job:
+    return read_job(path, {**dict(map(parse_setting, settings)), **(changes or {})})
+
+
+def stored_job(store: Path, sweeps: str | None) -> Job:
+    job = read_header(store).job
+    return job if sweeps is None else job.replace(dict([parse_setting(f"run.sweeps={sweeps}")]))
+
+
+def _cluster(flags: Flags, world: World | None) -> Cluster | None:
+    joins = (flags.scheduler is not None) + (flags.scheduler_file is not None)
+    if joins + flags.mpi > 1:
+        raise InputError("choose one of --mpi, --scheduler and --scheduler-file")
+    if flags.interface is not None and world is None:
+        raise InputError("--interface goes with --mpi; a local run stays on loopback")
+    if flags.dashboard is not None and (joins or flags.workers == 0):
+        raise InputError("--dashboard goes with a cluster that pmwa starts")
+    if world is not None:
+        if flags.workers is not None:
+            raise InputError("--workers does not go with --mpi: all ranks but two are workers")
+        world.check()
+        return world
+    refuse_unannounced_mpi()
+    if joins:
+        return Running(flags.scheduler, flags.scheduler_file, flags.workers)
+    return None if flags.workers == 0 else Local(flags.workers or cores(), flags.dashboard)
+
+
+def run(load_job: Callable[[], Job], store: Path, flags: Flags) -> None:
+    # The other ranks are released last, so that a launcher cannot cut the client's message short.
+    with contextlib.ExitStack() as stack, exit_status():
+        world = World(flags.interface, flags.dashboard) if flags.mpi else None
+        if world is not None:
+            if not world.is_client:
+                return world.serve()
+            stack.callback(world.release)
+        options = Options(
+            cluster=_cluster(flags, world),
+            grain=flags.grain,
+            overwrite=flags.overwrite,
+            time_limit=None if flags.time_limit is None else seconds_in(flags.time_limit, "--time-limit"),
+            checkpoint_every=seconds_in(flags.checkpoint_every, "--checkpoint-every"),
+            progress=True,
+        )
+        record, reason = launch(load_job(), store, options)
+        show(results_of(record), as_json=flags.as_json)
+        if reason:
+            raise Stopped(f"stopped by {reason}; continue with: pmwa resume {shlex.quote(str(store))}")

@@ -1,0 +1,175 @@
+"""The executor on a Dask cluster: places the actors, and submits the sweep as task graphs."""
+
+from __future__ import annotations
+
+import collections
+import contextlib
+import itertools
+import time
+import uuid
+from collections.abc import Callable, Hashable, Mapping
+from concurrent.futures import CancelledError
+from typing import Any, TypeVar
+
+from distributed import Client, Future, KilledWorker
+
+from pmwa_dask._domain.domain import Domain
+from pmwa_dask._domain.sweep import Address, phases_of, receivers_of
+from pmwa_dask._domain.system import System
+from pmwa_dask._errors import RunError, WorkerLost
+from pmwa_dask._runtime.actor import (
+    DomainActor,
+    Peer,
+    Route,
+    close_mailboxes,
+    on_domains,
+    sweep_block,
+    sweep_step,
+)
+from pmwa_dask._runtime.lane import DomainSums, MakeDomain
+from pmwa_dask._runtime.warm_up import warm_up
+
+Result = TypeVar("Result")
+Group = TypeVar("Group", bound=Hashable)
+
+
+def lanes_of(client: Client) -> list[str]:
+    """Each worker's address, once for each of its threads. Workers of one host come together."""
+    workers: dict[str, dict[str, Any]] = client.scheduler_info(n_workers=-1)["workers"]
+
+    def nearness(address: str) -> tuple[Any, ...]:
+        name = str(workers[address]["name"])
+        return workers[address]["host"], len(name), name
+
+    return [address for address in sorted(workers, key=nearness) for _ in range(workers[address]["nthreads"])]
+
+
+class OnDask:
+    """`grain` is "block" or "step". `ready` returns once the cluster has workers to use."""
+
+    def __init__(self, client: Client, system: System, grain: str, ready: Callable[[], object]) -> None:
+        self._client, self._system, self._grain, self._ready = client, system, grain, ready
+        self._receivers = receivers_of(system)
+        self._actors: list[Future[Any]] = []
+        self._tasks: list[Future[Any]] = []
+        self._prefix = ""
+        self._count = itertools.count()
+
+    def create(self, make: MakeDomain, addresses: list[Address]) -> None:
+        self.close()
+        self._ready()
+        lanes = lanes_of(self._client)[: len(addresses)]
+        if not lanes:
+            raise WorkerLost("no worker is left")
+        self._prefix = f"domain-{uuid.uuid4().hex}"
+        # Domains are numbered so that a run of them is a compact block.
+        lane_of = {address: index * len(lanes) // len(addresses) for index, address in enumerate(addresses)}
+        self._places = {at: Peer(lanes[lane], f"{self._prefix}-{at[0]}-{at[1]}") for at, lane in lane_of.items()}
+        self._lanes = self._routes(lane_of)
+        self._steps = self._routes({address: address for address in addresses}) if self._grain == "step" else {}
+        self._workers = set(lanes)
+        self._results([self._submit("warm_up", worker, warm_up, self._system.update) for worker in self._workers])
+        actors = [
+            self._client.submit(DomainActor, make, address, key=key, workers=[worker], actor=True)
+            for address, (worker, key) in self._places.items()
+        ]
+        self._await(actors)
+        self._actors, self._tasks = actors, []
+
+    def _routes(self, group_of: Mapping[Address, Group]) -> dict[Group, Route]:
+        """A route for each group of domains that one task drives."""
+        members: dict[Group, list[Address]] = collections.defaultdict(list)
+        for address, group in group_of.items():
+            members[group].append(address)
+        peers: dict[Group, dict[Address, Peer]] = {group: {} for group in members}
+        senders: dict[Group, set[Group]] = {group: set() for group in members}
+        for (replica, number), group in group_of.items():
+            for receiver in self._receivers[number]:
+                if (other := group_of[replica, receiver]) != group:
+                    peers[group][replica, receiver] = self._places[members[other][0]]
+                    senders[other].add(group)
+        return {
+            group: Route({at: self._places[at].key for at in addresses}, peers[group], len(senders[group]))
+            for group, addresses in members.items()
+        }
+
+    def _submit(self, name: str, worker: str, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        key = (name, self._prefix, next(self._count))
+        return self._client.submit(function, *arguments, key=key, workers=[worker], retries=0)
+
+    def _drive(self, name: str, function: Callable[..., Any], route: Route, *arguments: Any) -> Future[Any]:
+        return self._submit(name, self._places[next(iter(route.keys))].worker, function, route, *arguments)
+
+    def _await(self, tasks: list[Future[Any]]) -> None:
+        """The neighbours of a dead worker or a failed task would wait for ever, so watch for both."""
+        self._tasks = tasks
+        pending, checked_at = tasks[::-1], time.monotonic()
+        while True:
+            with contextlib.suppress(TimeoutError, CancelledError):
+                while pending:
+                    if pending[-1].status != "finished" and pending[-1].exception(timeout=0.25):
+                        break
+                    pending.pop()
+            if self._client.status != "running":
+                raise RunError("the connection to the Dask scheduler is lost")
+            if any(actor.status != "finished" for actor in self._actors):
+                raise WorkerLost("a worker died")
+            for task in pending:
+                if task.status in ("cancelled", "lost"):
+                    raise WorkerLost("a worker died")
+                if task.status == "error":
+                    error = task.exception()
+                    raise WorkerLost("a worker died") if isinstance(error, KilledWorker) else error
+            if not pending:
+                return
+            if time.monotonic() > checked_at + 2:  # a worker may die before it has an actor
+                checked_at = time.monotonic()
+                if not self._workers <= set(self._client.nthreads()):
+                    raise WorkerLost("a worker died")
+
+    def _results(self, tasks: list[Future[Any]]) -> list[Any]:
+        async def gather() -> list[Any]:
+            return list(await self._client.gather(tasks, asynchronous=True))
+
+        self._await(tasks)
+        try:
+            # A result that dies with its worker just now is never computed again: do not wait for that.
+            return list(self._client.sync(gather, callback_timeout=60))
+        except TimeoutError:
+            raise WorkerLost("a worker died") from None
+
+    def _by_domain(self, tasks: list[Future[Any]]) -> dict[Address, Any]:
+        return {address: value for part in self._results(tasks) for address, value in part.items()}
+
+    def _step_graph(self, sweeps: int) -> list[Future[Any]]:
+        """One task for each domain and phase, after its own last one and those of its senders."""
+        phases = phases_of(self._system)
+        senders: dict[Address, list[Address]] = {address: [] for address in self._steps}
+        for address, route in self._steps.items():
+            for receiver in route.peers:
+                senders[receiver].append(address)
+        last: dict[Address, Future[Any]] = {}
+        for _, (index, phase) in itertools.product(range(sweeps), enumerate(phases)):
+            after = {at: [last[n] for n in [at, *(senders[at] if index else ())] if last] for at in self._steps}
+            last = {
+                at: self._drive(phase.name, sweep_step, route, index, *after[at]) for at, route in self._steps.items()
+            }
+        return [self._drive("sums", on_domains, route, Domain.take_sums, last[at]) for at, route in self._steps.items()]
+
+    def sweep(self, sweeps: int, meanwhile: Callable[[], None]) -> DomainSums:
+        if self._grain == "step":
+            self._tasks = self._step_graph(sweeps)
+        else:
+            self._tasks = [self._drive("sweeps", sweep_block, route, sweeps) for route in self._lanes.values()]
+        meanwhile()
+        return self._by_domain(self._tasks)
+
+    def each(self, function: Callable[[Domain], Result]) -> dict[Address, Result]:
+        return self._by_domain([self._drive("visit", on_domains, route, function) for route in self._lanes.values()])
+
+    def close(self) -> None:
+        if self._prefix and self._client.status == "running":
+            with contextlib.suppress(OSError):
+                self._client.run(close_mailboxes, self._prefix, on_error="ignore")
+                self._client.cancel(self._tasks + self._actors)
+        self._actors, self._tasks, self._prefix = [], [], ""

@@ -1,0 +1,216 @@
+"""From a job to a resolved one: its checks, its layout, and what it will cost. Nothing here is slow to import."""
+
+from __future__ import annotations
+
+import math
+import os
+import secrets
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from pmwa_dask._domain.layout import TICKS
+from pmwa_dask._job.job import Job
+from pmwa_dask._physics.lattice import REACH, Lattice
+from pmwa_dask._physics.mean_field import Densities, estimate_densities
+
+Counts = tuple[int, ...]
+
+# A tile's graph should fit a core's own cache, but walls cost statistics unless it holds enough worms.
+TILE_VERTICES = (40_000, 160_000)
+TILE_WORMS = 100
+SCATTER_TILE_VERTICES = 4_000_000  # its walls never move, so it is tiled only to bound the scratch memory
+NARROWEST = 4
+
+# Below this a sweep is over in a few exchange rounds, and replicas use the workers better than domains.
+DOMAIN_VERTICES = 400_000
+DOMAIN_WORMS = 100
+
+MOST_SLOTS = 2**24
+MOST_VERTICES = 2**28
+MOST_SLABS = 2**16
+COARSEST_CLOCK = 1e-5  # vertices per site per tick: the relative error that the clock makes in their rate
+
+SECONDS_PER_VERTEX = {"strings": 70e-9, "scatter": 200e-9}
+SECONDS_PER_TILE = 1e-4
+BYTES_PER_PROCESS = 300e6
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def machine_memory() -> float:
+    limits = [psutil.virtual_memory().total]
+    for path in (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes")):
+        if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
+            limits.append(int(text))
+    return float(min(limits))
+
+
+@dataclass(frozen=True)
+class Plan:
+    job: Job  # resolved
+    densities: Densities
+    domains: int
+    tiles: int  # in all domains of a replica
+    replicas: int
+
+    @property
+    def volume(self) -> float:
+        return math.prod(self.job.lattice.size) * self.job.run.beta
+
+    @property
+    def actors(self) -> int:
+        return self.domains * self.replicas
+
+    @property
+    def domain_seconds(self) -> float:
+        """Roughly, the time that one domain takes for a sweep."""
+        work = self.volume * self.densities.vertices * SECONDS_PER_VERTEX[self.job.run.update]
+        return (work + self.tiles * SECONDS_PER_TILE) / self.domains
+
+    @property
+    def grain(self) -> str:
+        """A task for each step pays only if steps are long and the scheduler can keep up with them."""
+        return "step" if self.domain_seconds > max(2.0, 0.5 * self.actors) else "block"
+
+    def summary(self, workers: int) -> str:
+        parallel = self.job.to_dict()["parallel"]
+        used = min(workers, self.actors)
+        where = f"on {used} worker{'s' * (used > 1)}" if workers else "in this process"
+        return (
+            f"domains {parallel['domains']}, each of tiles {parallel['tiles']}, replicas {self.replicas}, "
+            f"{where}; seed {self.job.run.seed}"
+        )
+
+    def sweep_seconds(self, workers: int) -> float:
+        return self.domain_seconds * math.ceil(self.actors / max(workers, 1))
+
+    def memory(self, workers: int) -> float:
+        """Roughly, the bytes that all processes need together."""
+        sites = math.prod(self.job.lattice.size)
+        events = self.volume * (self.densities.kinks + self.densities.worms)
+        state = 1.3 * (8 * events + 4 * sites) + 2e3 * self.tiles + 2e4 * self.domains
+        per_vertex = 45 if self.job.run.update == "strings" else 80
+        scratch = (per_vertex * self.volume * self.densities.vertices + 600 * sites) / self.tiles
+        threads = min(max(workers, 1), self.actors)
+        return self.replicas * state + threads * scratch + (1 + min(workers, self.actors)) * BYTES_PER_PROCESS
+
+    def check_memory(self, workers: int, machines: int = 1) -> None:
+        needed, there = self.memory(workers), machines * machine_memory()
+        if needed > there:
+            raise self.job._error(
+                "lattice.size",
+                f"this job needs about {needed / 2**30:,.1f} GiB of memory, and there are {there / 2**30:,.1f}: "
+                "lower lattice.size, run.beta or parallel.replicas, or run it on more machines",
+            )
+
+
+def check_runnable(job: Job) -> None:
+    if job.run.sweeps is None:
+        raise job._error("run.sweeps", "missing: how many sweeps should be measured?")
+    if job.model.t < 0:
+        raise job._error(
+            "model.t",
+            "a negative hopping gives paths negative weights (a sign problem) once eta > 0; on a bipartite "
+            "lattice, -t is the same model with a staggered source",
+        )
+    if job.run.eta == 0:
+        raise job._error("run.eta", "must be positive, because worms make every update; run at a few small values")
+
+
+def _lengths(job: Job) -> list[float]:
+    """The lattice's axes and then time, all in cells: time is scaled by a particle's top speed."""
+    speed = max(2 * job.model.t, abs(job.model.V) / 2, job.run.eta)
+    return [*job.lattice.size, job.run.beta * speed]
+
+
+def _auto_domains(job: Job, densities: Densities, workers: int) -> Counts:
+    """As many domains as workers, or the largest divisor of that which leaves each domain enough to do."""
+    lengths, volume = _lengths(job), math.prod(job.lattice.size) * job.run.beta
+    most = min(workers, volume * densities.vertices / DOMAIN_VERTICES, volume * densities.worms / DOMAIN_WORMS)
+    for count in range(int(most), 1, -1):
+        if workers % count:
+            continue
+        grid = [1] * len(lengths)
+        for factor in _prime_factors(count):
+            grid[max(range(len(grid)), key=lambda axis: lengths[axis] / grid[axis])] *= factor
+        if all(n == 1 or length // n >= NARROWEST for length, n in zip(lengths, grid, strict=True)):
+            return tuple(grid)
+    return (1,) * len(lengths)
+
+
+def _prime_factors(number: int) -> list[int]:
+    """Largest first."""
+    factor = next((n for n in range(2, math.isqrt(number) + 1) if number % n == 0), None)
+    return [number] if factor is None else [*_prime_factors(number // factor), factor]
+
+
+def _auto_tiles(job: Job, densities: Densities, domains: Counts) -> Counts:
+    """Tiles as near to cubes as they can be, of the size that the densities ask for."""
+    wanted = TILE_WORMS * densities.vertices / max(densities.worms, 1e-30)
+    vertices = min(max(wanted, TILE_VERTICES[0]), TILE_VERTICES[1])
+    if job.run.update == "scatter":
+        vertices = SCATTER_TILE_VERTICES
+    # A site costs about as much as a few vertices, which matters at high temperature.
+    per_site = job.run.beta * densities.vertices + 4
+    count = math.prod(job.lattice.size) * per_site / math.prod(domains) / vertices
+    lengths = [length / n for length, n in zip(_lengths(job), domains, strict=True)]
+    grid = [1] * len(lengths)
+    left = sorted(range(len(lengths)), key=lengths.__getitem__)
+    while left and count > 1:
+        side = (math.prod(lengths[axis] for axis in left) / count) ** (1 / len(left))
+        axis = left.pop(0)
+        grid[axis] = max(1, min(round(lengths[axis] / side), int(lengths[axis] / NARROWEST)))
+        count /= grid[axis]
+    grid[-1] = max(1, min(grid[-1], MOST_SLABS // domains[-1]))
+    return tuple(grid)
+
+
+def _check_split(job: Job, key: str, counts: Counts) -> None:
+    for axis, (cells, count) in enumerate(zip(job.lattice.size, counts, strict=False), 1):
+        if count * REACH > cells:
+            raise job._error(key, f"cannot split the {cells} cells of axis {axis} into {count} parts")
+        if job.run.update == "strings" and count > 1 and count * REACH == cells:
+            raise job._error(
+                key,
+                f"{count} parts of the {cells} cells of axis {axis} are one cell thin, so nothing could ever hop "
+                'along it: use fewer, or run.update = "scatter"',
+            )
+    if counts[-1] > MOST_SLABS:
+        raise job._error(key, f"cannot split imaginary time into more than {MOST_SLABS} parts")
+
+
+def make_plan(job: Job, workers: int) -> Plan:
+    """Check a job, and fill in its seed and all that is "auto" in [parallel]."""
+    check_runnable(job)
+    densities, parallel, workers = estimate_densities(job), job.parallel, max(workers, 1)
+    if 2 * densities.vertices * job.run.beta > COARSEST_CLOCK * TICKS:
+        raise job._error("run.beta", "beta times the couplings is too large for the clock of 2^36 ticks")
+    domains, tiles, replicas = parallel.domains, parallel.tiles, parallel.replicas
+    if domains == "auto":
+        domains = _auto_domains(job, densities, workers if replicas == "auto" else max(1, workers // replicas))
+    _check_split(job, "parallel.domains", domains)
+    if tiles == "auto":
+        tiles = _auto_tiles(job, densities, domains)
+    grid = tuple(a * b for a, b in zip(domains, tiles, strict=True))
+    _check_split(job, "parallel.tiles", grid)
+    if replicas == "auto":
+        replicas = max(1, workers // math.prod(domains))
+    seed = secrets.randbits(40) if job.run.seed is None else job.run.seed
+    resolved = {
+        "run.seed": seed,
+        "parallel.domains": domains,
+        "parallel.tiles": tiles,
+        "parallel.replicas": replicas,
+    }
+    plan = Plan(job.replace(resolved), densities, math.prod(domains), math.prod(grid), replicas)
+    view = math.prod(-(-cells // n) + 2 * REACH * (n > 1) for cells, n in zip(job.lattice.size, grid, strict=False))
+    if (
+        view * (1 + len(Lattice.of(job).bonds)) > MOST_SLOTS
+        or plan.volume * densities.vertices > MOST_VERTICES * plan.tiles
+    ):
+        raise job._error("parallel.tiles", 'these tiles are too large to index: use more, or "auto"')
+    return plan

@@ -1,0 +1,38 @@
+"""Compile the kernels once, rather than in every process at the same time."""
+
+from __future__ import annotations
+
+import contextlib
+import fcntl
+import functools
+
+from pmwa_dask._domain.sweep import make_domain
+from pmwa_dask._domain.system import System
+from pmwa_dask._job.job import Job
+from pmwa_dask._kernels.jit import CACHE_FOLDER
+from pmwa_dask._runtime.lane import sweep_lane
+
+
+def is_compiled(update: str) -> bool:
+    return CACHE_FOLDER is not None and (CACHE_FOLDER / f"{update}.compiled").exists()
+
+
+@functools.cache
+def warm_up(update: str) -> None:
+    """Run every kernel of an update. Processes that share the cache take turns until it is filled."""
+    with contextlib.ExitStack() as stack:
+        if CACHE_FOLDER is not None and not is_compiled(update):
+            with contextlib.suppress(OSError):  # without locks, the work is merely done twice
+                fcntl.flock(stack.enter_context(open(CACHE_FOLDER / "lock", "w")), fcntl.LOCK_EX)
+            if is_compiled(update):
+                stack.close()
+        job = {
+            "model": {"kind": "bosons", "t": 1},
+            "lattice": {"kind": "chain", "size": [6]},
+            "run": {"beta": 1, "eta": 1, "seed": 0, "update": update},
+            "parallel": {"domains": [1, 1], "tiles": [2, 2]},
+        }
+        sweep_lane({(0, 0): make_domain(System.of(Job(job)), (0, 0))}, 1)
+        if CACHE_FOLDER is not None:
+            with contextlib.suppress(OSError):
+                (CACHE_FOLDER / f"{update}.compiled").touch()

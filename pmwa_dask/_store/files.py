@@ -1,0 +1,132 @@
+"""Zarr on a file system that may crash: durable writes, checked reads, and the writer's lock."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import errno
+import fcntl
+import hashlib
+import json
+import os
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import zarr
+from zarr.codecs import Crc32cCodec, ZstdCodec
+from zarr.core.buffer import Buffer
+from zarr.storage import LocalStore
+
+from pmwa_dask._errors import Damaged, InputError
+
+METADATA = "zarr.json"
+UNFINISHED = ".unfinished"
+
+
+def _sync_folder(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno != errno.EINVAL:  # some network file systems cannot sync a folder
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def make_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        make_folder(folder.parent)
+        folder.mkdir(exist_ok=True)
+        _sync_folder(folder.parent)
+
+
+def write_durably(path: Path, data: Any) -> None:
+    """After a crash the file is wholly old or wholly new, and once this returns it is new."""
+    make_folder(path.parent)
+    draft = path.with_name(f"{path.name}.{secrets.token_hex(4)}{UNFINISHED}")
+    try:
+        with open(draft, "wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    _sync_folder(path.parent)
+
+
+class _DurableStore(LocalStore):
+    async def set(self, key: str, value: Buffer) -> None:
+        await asyncio.to_thread(write_durably, self.root / key, value.as_buffer_like())
+
+    async def set_if_not_exists(self, key: str, value: Buffer) -> None:
+        if not await self.exists(key):
+            await self.set(key, value)
+
+
+def write_group(folder: Path, attributes: dict[str, Any] | None = None) -> None:
+    """Make a group, or replace its attributes, in one atomic step."""
+    metadata = {"zarr_format": 3, "node_type": "group", "attributes": attributes or {}}
+    write_durably(folder / METADATA, json.dumps(metadata, indent=1).encode())
+
+
+def read_group(folder: Path) -> dict[str, Any]:
+    with reading(folder / METADATA):
+        return dict(json.loads((folder / METADATA).read_bytes())["attributes"])
+
+
+def digest_of(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+def create_array(folder: Path, *, compress: bool, **options: Any) -> zarr.Array[Any]:
+    return zarr.create_array(
+        _DurableStore(folder),
+        zarr_format=3,
+        compressors=[ZstdCodec(), Crc32cCodec()] if compress else [Crc32cCodec()],
+        chunk_key_encoding={"name": "default", "separator": "."},
+        config={"write_empty_chunks": True},
+        **options,
+    )
+
+
+def open_array(folder: Path, *, write: bool = False) -> zarr.Array[Any]:
+    with reading(folder / METADATA):
+        store = _DurableStore(folder, read_only=not write)
+        return zarr.open_array(store, mode="r+" if write else "r", zarr_format=3)
+
+
+def chunk_file(folder: Path, *index: int) -> Path:
+    return folder / ".".join(["c", *map(str, index)])
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Whatever goes wrong while a file is decoded and checked, say which file it was."""
+    try:
+        if not path.is_file():
+            raise Damaged(f"{path}: this file of the store is missing")
+        yield
+    except (Damaged, MemoryError):
+        raise
+    except PermissionError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except Exception as error:
+        raise Damaged(f"{path}: this file of the store is damaged ({error})") from error
+
+
+def take_lock(path: Path, store: Path) -> tuple[IO[bytes], bool]:
+    """The open lock file, and whether it is locked. The system drops the lock when its holder dies."""
+    make_folder(path.parent)
+    file = open(path, "ab")  # noqa: SIM115
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        file.close()
+        raise InputError(f"{store}: another run is writing to this store; wait for it, or choose another") from None
+    except OSError:
+        return file, False
+    return file, True

@@ -1,0 +1,118 @@
+"""Invariants of the state, and of the walls, for any lattice and layout."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pmwa_dask._domain.sweep import gather, observables, phases_of, receivers_of
+from pmwa_dask._domain.walls import move_walls
+from pmwa_dask._kernels.rng import new_stream
+from pmwa_dask._runtime.lane import sweep_lane
+from tests.support import UPDATES, domains_of, make_job, system_with
+from tests.worldlines import Worldlines
+
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
+
+
+@st.composite
+def jobs(draw):
+    kind, axes, longest = draw(
+        st.sampled_from([("chain", 1, 12), ("square", 2, 7), ("triangular", 2, 6), ("cubic", 3, 4)])
+    )
+    update = draw(st.sampled_from(UPDATES))
+    size = [draw(st.integers(2, longest)) for _ in range(axes)]
+    most = [length - (update == "strings") for length in size] + [3]
+    domains = [draw(st.integers(1, count)) for count in most]
+    return make_job(
+        kind,
+        size,
+        boundary=[draw(st.sampled_from(["periodic", "open"])) for _ in size],
+        update=update,
+        domains=domains,
+        tiles=[draw(st.integers(1, min(2, count // n))) for count, n in zip(most, domains, strict=True)],
+        V=draw(st.sampled_from([-2.0, 0.0, 3.0])),
+        mu=draw(st.sampled_from([-3.0, 0.0, 1.2])),
+        eta=draw(st.sampled_from([0.05, 0.5, 3.0])),
+        initial=draw(st.sampled_from(["empty", "full", "checkerboard", "random"])),
+        seed=draw(st.integers(0, 1000)),
+    )
+
+
+@seeded
+@given(jobs(), st.sampled_from([None, 24, 100]))
+def test_sweeps_keep_the_worldlines_whole_even_on_a_coarse_clock(job, ticks):
+    system = system_with(job, ticks=ticks)
+    domains = domains_of(system)
+    Worldlines(domains)
+    for _ in range(4):
+        sweep_lane(domains, 4)
+        Worldlines(domains)
+
+
+@seeded
+@given(jobs())
+def test_the_sums_over_domains_are_those_of_the_whole_configuration(job):
+    system = system_with(job)
+    domains = domains_of(system)
+    found = {name: series[0, -1] for name, series in observables(system, sweep_lane(domains, 12)).items()}
+    lines, sites = Worldlines(domains), system.lattice.sites
+    assert (found["worms"], found["kinks"]) == (lines.count(worms=True), lines.count(worms=False))
+    assert found["density"] == pytest.approx(lines.time_average(np.mean), abs=1e-10)
+    if job.run.update == "strings" or not any(system.layout.divided[:3]):  # else it counts vertices on the walls
+        a, b = np.transpose(system.lattice.site_pairs())
+        diagonal = lines.time_average(lambda n: job.model.V * n[a] @ n[b] - job.model.mu * n.sum())
+        assert found["energy"] == pytest.approx((diagonal - found["kinks"] / job.run.beta) / sites, abs=1e-10)
+
+
+@seeded
+@given(jobs())
+def test_domains_write_only_to_their_declared_receivers(job):
+    system = system_with(job)
+    domains, receivers = domains_of(system), receivers_of(system)
+    mail = {}
+    for phase in phases_of(system) * 10:
+        received, mail = mail, {}
+        for (_, number), domain in domains.items():
+            outbox = phase.run(domain, received.get(number, {}))
+            assert set(outbox) <= {number, *receivers[number]}
+            for other, inbox in outbox.items():
+                gather(mail.setdefault(other, {}), inbox)
+
+
+@pytest.mark.parametrize(("length", "parts"), [(3, 2), (4, 2), (5, 2), (6, 2), (7, 3), (8, 2), (9, 8), (16, 2)])
+def test_moving_walls_set_every_plaquette_free(length, parts):
+    layout = system_with(make_job(size=[length, length], domains=[parts, parts, 1])).layout
+    walls, stream, free = layout.walls, new_stream(np.random.SeedSequence(0)), set()
+    for _ in range(5000):
+        walls = move_walls(layout, walls, stream)
+        frozen = [{wall % length for wall in axis} for axis in walls[:2]]
+        free.update(itertools.product(*([x for x in range(length) if not {x, (x + 1) % length} & f] for f in frozen)))
+    assert len(free) == length**2
+
+
+@pytest.mark.parametrize("update", UPDATES)
+def test_it_is_the_tiles_that_make_the_chain_and_not_the_domains(update):
+    configurations = []
+    for domains, tiles in ([1, 1, 1], [4, 2, 2]), ([2, 2, 1], [2, 1, 2]), ([4, 2, 2], [1, 1, 1]):
+        swept = domains_of(system_with(make_job(size=[12, 7], update=update, domains=domains, tiles=tiles)))
+        sweep_lane(swept, 30)
+        configurations.append(Worldlines(swept).changes)
+    assert len(configurations[0]) > 50
+    assert configurations[0] == configurations[1] == configurations[2]
+
+
+@pytest.mark.parametrize(("initial", "density"), [("empty", 0), ("full", 1), ("checkerboard", 0.5), ("random", 0.5)])
+def test_initial_states(initial, density):
+    start = Worldlines(domains_of(system_with(make_job(size=[30, 30], initial=initial, domains=[2, 3, 2])))).start
+    grid = np.array([start[site] for site in range(900)]).reshape(30, 30)
+    assert grid.mean() == pytest.approx(density, abs=0.06 if initial == "random" else 0)
+    assert np.all(grid != np.roll(grid, 1, 0)) == np.all(grid != np.roll(grid, 1, 1)) == (initial == "checkerboard")
+
+
+def test_scratch_memory_grows_by_itself():
+    for length in (4, 40, 6, 90):
+        system = system_with(make_job(size=[length, length]))
+        assert observables(system, sweep_lane(domains_of(system), 2))["vertices"].min() > 5 * length**2

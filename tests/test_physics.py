@@ -1,0 +1,81 @@
+"""The tables balance, and exact diagonalisation is right."""
+
+import collections
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import pmwa_dask
+from pmwa_dask._physics import vertices as vx
+from pmwa_dask._physics.model import Model
+from pmwa_dask._physics.tables import build_tables, flows
+from tests.support import REFERENCE, exact_of, make_job
+
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=60)
+couplings = st.integers(-400, 400).map(lambda n: n / 40)
+
+
+@pytest.mark.parametrize("name", REFERENCE)
+def test_exact_diagonalisation_matches_an_independent_one(name):
+    results = pmwa_dask.exact(REFERENCE[name]["job"])
+    for observable, value in REFERENCE[name]["exact"].items():
+        assert results[observable].mean == pytest.approx(value, abs=1e-9)
+
+
+def test_exact_counts_are_derivatives_of_the_free_energy():
+    """kinks = t dlnZ/dt and worms = eta dlnZ/deta, so their cross derivatives agree."""
+
+    def count(name, t, eta):
+        return exact_of(make_job("chain", [5], t=t, eta=eta))[name]
+
+    h = 1e-4
+    kinks = 0.3 * (count("kinks", 1.5, 0.3 + h) - count("kinks", 1.5, 0.3 - h))
+    assert kinks == pytest.approx(1.5 * (count("worms", 1.5 + h, 0.3) - count("worms", 1.5 - h, 0.3)), rel=1e-5)
+
+
+@seeded
+@given(st.lists(st.floats(0, 10), min_size=1, max_size=4))
+def test_flows_are_symmetric_and_bounce_least(weights):
+    matrix = flows(weights)
+    assert np.array_equal(matrix, matrix.T)
+    assert matrix.min() >= 0
+    assert matrix.sum(axis=1) == pytest.approx(weights, abs=1e-12)
+    assert matrix.trace() == pytest.approx(max(0, 2 * max(weights) - sum(weights)), abs=1e-12)
+
+
+def chances(tables, vertex_type, head):
+    found = collections.Counter()
+    for threshold, below, above, _ in tables.scatter.reshape(-1, vx.HEADS, vx.COLUMNS)[vertex_type, head].tolist():
+        share = max(threshold, 0) / 2**vx.THRESHOLD_BITS
+        found[below] += share / vx.COLUMNS
+        found[above] += (1 - share) / vx.COLUMNS
+    return {outcome: chance for outcome, chance in found.items() if outcome and chance}
+
+
+@seeded
+@given(couplings.map(abs), couplings, couplings, st.sampled_from([2, 4, 6]))
+def test_every_scattering_is_balanced_by_its_reverse(t, V, mu, coordination):
+    tables = build_tables(Model.of(make_job(t=t, V=V, mu=mu)), coordination, 0.1)
+    rows = 0
+    for here in np.flatnonzero(tables.weight):
+        for head in range(vx.HEADS):
+            row = chances(tables, here, head)
+            leg = int(tables.below[here]) + (0 if head & vx.UP else {0: 0, 1: 1, 2: -1}[here % vx.MOVES])
+            assert sum(row.values()) == pytest.approx(int(leg != bool(head & vx.ADDS)))
+            rows += bool(row)
+            for outcome, chance in row.items():
+                after = outcome & vx.TYPE_MASK
+                assert tables.weight[after] > 0
+                if outcome & vx.STOPS:
+                    assert (chance, tables.weight[after]) == (1, tables.weight[here])
+                    assert tables.start[after, head ^ (vx.UP | vx.ADDS)] == here
+                    continue
+                assert (outcome >> vx.OTHER_TYPE_SHIFT) & vx.TYPE_MASK == tables.mirror[after]
+                crosses = outcome & vx.CROSSES
+                there, back = (int(tables.mirror[after]), int(tables.mirror[here])) if crosses else (after, int(here))
+                reverse = back | int(tables.mirror[back]) << vx.OTHER_TYPE_SHIFT | (head ^ 3) << vx.HEAD_SHIFT | crosses
+                reverse_chance = chances(tables, there, (outcome >> vx.HEAD_SHIFT) % vx.HEADS ^ 3).get(reverse, 0)
+                assert tables.weight[here] * chance == pytest.approx(tables.weight[there] * reverse_chance, abs=1e-12)
+    assert rows >= 8

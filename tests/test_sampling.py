@@ -1,0 +1,165 @@
+"""Both updates against exact diagonalisation, however space-time is divided."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from pmwa_dask._analysis.estimate import mean_and_error
+from pmwa_dask._kernels import boundary
+from pmwa_dask._physics import vertices as vx
+from pmwa_dask._physics.tables import bond_class, vertex_type
+from tests.support import REFERENCE, UPDATES, exact_of, make_job, reference_job, run_here, sample, system_with
+
+COPIES = 64
+SWEEPS = 4000
+MOST_ERRORS = 4.0
+
+EMPTY = {"kind": "chain", "size": [8], "V": 1.0, "mu": -4.0, "beta": 2.0, "eta": 0.3}
+ATTRACTIVE = {"size": [4, 2], "V": -1.5, "mu": -3.1, "beta": 1.0, "eta": 0.4}
+CUBIC = {"kind": "cubic", "size": [3, 2, 2], "V": 1.0, "mu": 2.0, "beta": 0.7, "eta": 0.6}
+RIBBON = {"size": [3, 3], "boundary": ["open", "periodic"], "V": 2.0, "mu": 1.0, "beta": 1.0, "eta": 0.5}
+CLASSICAL = {"kind": "chain", "size": [6], "t": 0.0, "V": 1.0, "mu": 0.7, "beta": 2.0, "eta": 0.6}
+BARE = {"kind": "chain", "size": [6], "t": 0.1, "V": 0.0, "mu": 0.2, "beta": 2.0, "eta": 1.5}
+
+CASES = {
+    **{name: (name, {}) for name in ("free-chain", "doubled-rungs", "superfluid", "open-chain", "triangular")},
+    "space": ("superfluid", {"domains": [2, 1, 1]}),
+    "time": ("superfluid", {"domains": [1, 1, 3]}),
+    "space-and-time": ("doubled-rungs", {"domains": [2, 1, 2]}),
+    "uneven-and-open": ("open-chain", {"domains": [3, 2]}),
+    "thin": ("free-chain", {"domains": [4, 1]}),
+    "corners": (RIBBON, {"domains": [2, 2, 2]}),
+    "diagonal-corners": ("triangular", {"domains": [2, 2, 1]}),
+    "tiles": ("open-chain", {"tiles": [2, 2]}),
+    "tiles-in-domains": ("free-chain", {"domains": [2, 1], "tiles": [1, 2]}),
+    "nearly-empty": (EMPTY, {}),
+    "nearly-empty-divided": (EMPTY, {"domains": [2, 2]}),
+    "attractive": (ATTRACTIVE, {}),
+    "attractive-divided": (ATTRACTIVE, {"domains": [2, 1, 2]}),
+    "cubic": (CUBIC, {}),
+    "cubic-divided": (CUBIC, {"domains": [2, 1, 1, 2]}),
+    "no-hopping": (CLASSICAL, {"domains": [2, 2]}),
+    "sites-without-vertices": (BARE, {}),
+    "slabs-without-vertices": (BARE, {"domains": [2, 3]}),
+}
+
+
+def job_for(case, update, **more):
+    physics, layout = CASES[case]
+    keys = {"update": update, **layout, **more}
+    return reference_job(physics, **keys) if isinstance(physics, str) else make_job(**physics, **keys)
+
+
+def deviations(job, system, sweeps=SWEEPS):
+    """For each observable: its distance from the exact value in errors, and its error."""
+    exact = exact_of(
+        make_job(
+            **job.to_dict()["lattice"],
+            t=job.model.t,
+            V=job.model.V,
+            mu=job.model.mu,
+            beta=job.run.beta,
+            eta=job.run.eta,
+        )
+    )
+    found = {}
+    for name, series in sample(system, sweeps, thermalization=500).items():
+        mean, error, _ = mean_and_error(series)
+        if exact[name] == 0:
+            assert mean == 0
+        else:
+            found[name] = (mean - exact[name]) / error, error
+    return found
+
+
+def assert_exact(job, system, sweeps=SWEEPS):
+    found = deviations(job, system, sweeps)
+    print({name: f"{z:.1f} ({error:.1g})" for name, (z, error) in found.items()})
+    assert max(abs(z) for z, _ in found.values()) < MOST_ERRORS, found
+    return found
+
+
+@pytest.mark.parametrize("update", UPDATES)
+@pytest.mark.parametrize("case", CASES)
+def test_averages_are_exact(case, update):
+    job = job_for(case, update)
+    found = assert_exact(job, system_with(job, COPIES))
+    # Agreement within wide errors would mean nothing.
+    assert found["energy"][1] < 0.006
+    assert found["density"][1] < 0.002
+
+
+@pytest.mark.parametrize("update", UPDATES)
+@pytest.mark.parametrize(("case", "sweeps"), [("superfluid", 150_000), ("tiles-in-domains", 20_000)])
+def test_averages_are_exact_with_only_a_few_worms_in_all(case, sweeps, update):
+    """Many copies would dilute a bias that comes from counting worms or cuts."""
+    job = job_for(case, update)
+    assert_exact(job, system_with(job), sweeps)
+
+
+def test_scatter_is_exact_in_domains_of_one_site():
+    job = reference_job("free-chain", update="scatter", domains=[6, 1])
+    assert_exact(job, system_with(job, COPIES))
+
+
+def test_strings_are_exact_when_many_are_undone_for_their_length():
+    job = make_job(kind="chain", size=[6], V=1.0, mu=-5.0, beta=3.0, eta=0.02, domains=[1, 3])
+    assert_exact(job, system_with(job, 256))
+
+
+@pytest.mark.parametrize("update", UPDATES)
+def test_the_bias_of_a_coarse_clock_falls_with_the_tick(update):
+    job = reference_job("free-chain", update=update, domains=[2, 2])
+    coarse, finer = (deviations(job, system_with(job, COPIES, ticks), 1500)["vertices"] for ticks in (64, 512))
+    assert coarse[0] < -20
+    assert 5 < (coarse[0] * coarse[1]) / (finer[0] * finer[1]) < 10
+    assert_exact(job, system_with(job, COPIES, 2**20), 1500)
+
+
+def test_an_unbalanced_wall_is_caught():
+    """Next to a frozen site, let heads scatter as if mu were a little larger."""
+    job = job_for("space", "strings")
+    system, wrong = system_with(job, COPIES), system_with(job.replace({"model.mu": 1.4})).tables
+    scatter = system.tables.scatter.copy()
+    for frozen in (vx.A_FROZEN, vx.B_FROZEN):
+        low, high = (
+            vertex_type(2, bond_class(vx.PRESENT, frozen) + n, 0, 0, 0, 0) * vx.HEADS * vx.COLUMNS for n in (0, 1)
+        )
+        scatter[low:high] = wrong.scatter[low:high]
+    with pytest.raises(AssertionError, match="density"):
+        assert_exact(job, dataclasses.replace(system, tables=system.tables._replace(scatter=scatter)))
+
+
+@pytest.mark.parametrize("case", ["space", "time"])
+def test_an_unbalanced_boundary_update_is_caught(case, monkeypatch):
+    """Let steps 1 and 2 favour a particle on the leg above by 3%."""
+    weigh_legs = boundary.weigh_legs
+
+    def unbalanced(*arguments):
+        weights = weigh_legs(*arguments)
+        weights[:, boundary.F_ABOVE + 1] *= 1.03
+        return weights
+
+    monkeypatch.setattr(boundary, "weigh_legs", unbalanced)
+    job = job_for(case, "scatter")
+    with pytest.raises(AssertionError, match="density"):
+        assert_exact(job, system_with(job, COPIES))
+
+
+@pytest.mark.parametrize(
+    ("update", "domains", "sweeps"), [("strings", [1, 1], 3000), ("scatter", [1, 1], 5000), ("strings", [2, 1], 2000)]
+)
+def test_error_bars_are_honest_over_many_seeds(update, domains, sweeps):
+    """Whole runs, with automatic thermalisation. The bounds are 3 standard deviations of chi^2 for 100 seeds."""
+    exact = REFERENCE["free-chain"]["exact"]
+    squares = []
+    for seed in range(100):
+        job = reference_job(
+            "free-chain", update=update, domains=domains, seed=seed, sweeps=sweeps, thermalization="auto"
+        )
+        results = run_here(job)
+        squares.append([((results[name].mean - exact[name]) / results[name].error) ** 2 for name in exact])
+    chi_squared = np.mean(squares, axis=0)
+    print(chi_squared)
+    assert np.all(np.abs(chi_squared - 1) < 3 * np.sqrt(2 / 100))
