@@ -86,7 +86,7 @@ def test_domains_write_only_to_their_declared_receivers(job):
 def test_moving_walls_set_every_plaquette_free(length, parts):
     layout = system_with(make_job(size=[length, length], domains=[parts, parts, 1])).layout
     walls, stream, free = layout.walls, new_stream(np.random.SeedSequence(0)), set()
-    for _ in range(5000):
+    for _ in range(20_000):
         walls = move_walls(layout, walls, stream)
         frozen = [{wall % length for wall in axis} for axis in walls[:2]]
         free.update(itertools.product(*([x for x in range(length) if not {x, (x + 1) % length} & f] for f in frozen)))

@@ -1,6 +1,9 @@
 """Both updates against exact diagonalisation, however space-time is divided."""
 
 import dataclasses
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -9,17 +12,20 @@ from pmwa_dask._analysis.estimate import mean_and_error
 from pmwa_dask._kernels import boundary
 from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.tables import bond_class, vertex_type
-from tests.support import REFERENCE, UPDATES, exact_of, make_job, reference_job, run_here, sample, system_with
+from tests.support import DATA, REFERENCE, UPDATES, exact_of, make_job, reference_job, run_here, sample, system_with
 
 COPIES = 64
 SWEEPS = 4000
 MOST_ERRORS = 4.0
 
+# Walls on lattices this small mix slowly, so the divided cases take a large eta.
 EMPTY = {"kind": "chain", "size": [8], "V": 1.0, "mu": -4.0, "beta": 2.0, "eta": 0.3}
 ATTRACTIVE = {"size": [4, 2], "V": -1.5, "mu": -3.1, "beta": 1.0, "eta": 0.4}
-CUBIC = {"kind": "cubic", "size": [3, 2, 2], "V": 1.0, "mu": 2.0, "beta": 0.7, "eta": 0.6}
-RIBBON = {"size": [3, 3], "boundary": ["open", "periodic"], "V": 2.0, "mu": 1.0, "beta": 1.0, "eta": 0.5}
-CLASSICAL = {"kind": "chain", "size": [6], "t": 0.0, "V": 1.0, "mu": 0.7, "beta": 2.0, "eta": 0.6}
+CUBIC = {"kind": "cubic", "size": [3, 2, 2], "V": 1.0, "mu": 2.0, "beta": 0.5, "eta": 3.0}
+RIBBON = {"size": [3, 3], "boundary": ["open", "periodic"], "t": 0.5, "V": 1.0, "mu": 1.0, "beta": 0.7, "eta": 3.0}
+TRIANGLES = {"kind": "triangular", "size": [3, 3], "t": 0.25, "V": 1.0, "mu": 1.0, "beta": 0.7, "eta": 3.0}
+OPEN = {"kind": "chain", "size": [8], "boundary": "open", "V": 1.0, "mu": 0.4, "beta": 2.0, "eta": 1.0}
+CLASSICAL = {"kind": "chain", "size": [6], "t": 0.0, "V": 1.0, "mu": 0.7, "beta": 2.0, "eta": 1.0}
 BARE = {"kind": "chain", "size": [6], "t": 0.1, "V": 0.0, "mu": 0.2, "beta": 2.0, "eta": 1.5}
 
 CASES = {
@@ -27,16 +33,16 @@ CASES = {
     "space": ("superfluid", {"domains": [2, 1, 1]}),
     "time": ("superfluid", {"domains": [1, 1, 3]}),
     "space-and-time": ("doubled-rungs", {"domains": [2, 1, 2]}),
-    "uneven-and-open": ("open-chain", {"domains": [3, 2]}),
+    "uneven-and-open": (OPEN, {"domains": [3, 2]}),
     "thin": ("free-chain", {"domains": [4, 1]}),
     "corners": (RIBBON, {"domains": [2, 2, 2]}),
-    "diagonal-corners": ("triangular", {"domains": [2, 2, 1]}),
-    "tiles": ("open-chain", {"tiles": [2, 2]}),
+    "diagonal-corners": (TRIANGLES, {"domains": [2, 2, 1]}),
+    "tiles": (OPEN, {"tiles": [2, 2]}),
     "tiles-in-domains": ("free-chain", {"domains": [2, 1], "tiles": [1, 2]}),
     "nearly-empty": (EMPTY, {}),
     "nearly-empty-divided": (EMPTY, {"domains": [2, 2]}),
     "attractive": (ATTRACTIVE, {}),
-    "attractive-divided": (ATTRACTIVE, {"domains": [2, 1, 2]}),
+    "attractive-divided": (ATTRACTIVE | {"t": 0.5, "eta": 2.5}, {"domains": [2, 1, 2]}),
     "cubic": (CUBIC, {}),
     "cubic-divided": (CUBIC, {"domains": [2, 1, 1, 2]}),
     "no-hopping": (CLASSICAL, {"domains": [2, 2]}),
@@ -64,7 +70,7 @@ def deviations(job, system, sweeps=SWEEPS):
         )
     )
     found = {}
-    for name, series in sample(system, sweeps, thermalization=500).items():
+    for name, series in sample(system, sweeps, thermalization=1000).items():
         mean, error, _ = mean_and_error(series)
         if exact[name] == 0:
             assert mean == 0
@@ -103,9 +109,32 @@ def test_scatter_is_exact_in_domains_of_one_site():
     assert_exact(job, system_with(job, COPIES))
 
 
-def test_strings_are_exact_when_many_are_undone_for_their_length():
-    job = make_job(kind="chain", size=[6], V=1.0, mu=-5.0, beta=3.0, eta=0.02, domains=[1, 3])
-    assert_exact(job, system_with(job, 256))
+def test_strings_are_exact_when_many_are_undone_for_their_length(tmp_path):
+    """The limit is compiled in, so this runs in a process of its own, with a limit of about half the mean."""
+    script = (
+        "from pmwa_dask._kernels import strings\n"
+        "strings.LONGEST_IN_MEANS, strings.LONGEST_EXTRA = 0, 6\n"
+        "from tests.test_sampling import *\n"
+        "job = make_job(**OPEN)\n"
+        "assert_exact(job, system_with(job, COPIES))\n"
+        "print(sample(system_with(job), 10, 10)['energy'].sum())"
+    )
+    environment = os.environ | {"PMWA_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", script], env=environment, cwd=DATA.parent.parent, capture_output=True)
+    assert done.returncode == 0, done.stderr
+    assert float(done.stdout.split()[-1]) != sample(system_with(make_job(**OPEN)), 10, 10)["energy"].sum()
+
+
+@pytest.mark.parametrize("update", UPDATES)
+@pytest.mark.parametrize("kind", ["square", "triangular"])
+def test_wide_tiles_agree_with_the_undivided_lattice(kind, update):
+    """No lattice that can be diagonalised has room for corners between tiles with a bulk."""
+    keys = {"size": [14, 13], "V": 2.0, "beta": 1.5, "eta": 0.8}
+    whole = sample(system_with(make_job(kind, **keys)), 20_000, 500)
+    divided = sample(system_with(make_job(kind, **keys, update=update, domains=[2, 1, 2], tiles=[1, 2, 1])), 5000, 500)
+    for name in whole:
+        (ours, error, _), (theirs, other_error, _) = mean_and_error(divided[name]), mean_and_error(whole[name])
+        assert abs(ours - theirs) < MOST_ERRORS * np.hypot(error, other_error) < 0.012 * abs(theirs), name
 
 
 @pytest.mark.parametrize("update", UPDATES)
@@ -119,8 +148,8 @@ def test_the_bias_of_a_coarse_clock_falls_with_the_tick(update):
 
 def test_an_unbalanced_wall_is_caught():
     """Next to a frozen site, let heads scatter as if mu were a little larger."""
-    job = job_for("space", "strings")
-    system, wrong = system_with(job, COPIES), system_with(job.replace({"model.mu": 1.4})).tables
+    job = job_for("thin", "strings")
+    system, wrong = system_with(job, COPIES), system_with(job.replace({"model.mu": 0.05})).tables
     scatter = system.tables.scatter.copy()
     for frozen in (vx.A_FROZEN, vx.B_FROZEN):
         low, high = (
@@ -131,14 +160,14 @@ def test_an_unbalanced_wall_is_caught():
         assert_exact(job, dataclasses.replace(system, tables=system.tables._replace(scatter=scatter)))
 
 
-@pytest.mark.parametrize("case", ["space", "time"])
+@pytest.mark.parametrize("case", ["thin", "slabs-without-vertices"])
 def test_an_unbalanced_boundary_update_is_caught(case, monkeypatch):
-    """Let steps 1 and 2 favour a particle on the leg above by 3%."""
+    """Let steps 1 and 2 favour a particle on the leg above by 2%."""
     weigh_legs = boundary.weigh_legs
 
     def unbalanced(*arguments):
         weights = weigh_legs(*arguments)
-        weights[:, boundary.F_ABOVE + 1] *= 1.03
+        weights[:, boundary.F_ABOVE + 1] *= 1.02
         return weights
 
     monkeypatch.setattr(boundary, "weigh_legs", unbalanced)

@@ -11,6 +11,12 @@ from pmwa_dask._job.job import Job
 from pmwa_dask._store.record import Record
 
 FEWEST_WORMS = 10
+STARVED_WORMS = 0.1
+
+
+def is_starved(job: Job, worms: float) -> bool:
+    """Whether tiles mostly hold no worm. A series can then look fine and still miss whole sectors of states."""
+    return worms < STARVED_WORMS * math.prod(Layout.of(job).tiles)
 
 
 def few_worms(job: Job, worms: float) -> Iterator[str]:
@@ -22,8 +28,8 @@ def few_worms(job: Job, worms: float) -> Iterator[str]:
             f"a {unit} holds only {worms / tiles:.2g} worms on average, and with under {FEWEST_WORMS} the walls "
             f"slow the chain: use fewer parallel.{key} (replicas have no walls) or a larger run.eta"
         )
-    elif worms < 0.1:
-        yield f"the lattice holds only {worms:.2g} worms on average, and only worms move it: raise run.eta"
+    if is_starved(job, worms):
+        yield f"with {worms:.2g} worms in all, the chain can miss rare states, so no error is reliable: raise run.eta"
 
 
 def _unconverged(record: Record, estimates: Mapping[str, Estimate]) -> Iterator[str]:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import csv
 import io
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from pmwa_dask._analysis.advice import warnings_for
+from pmwa_dask._analysis.advice import is_starved, warnings_for
 from pmwa_dask._analysis.estimate import Estimate, estimate
 from pmwa_dask._job.job import Job
 from pmwa_dask._store.record import OBSERVABLES, SERIES_AXES, Record
@@ -131,6 +131,8 @@ def _table(point: Point, exact: bool) -> str:
 def results_of(record: Record) -> Results:
     status = record.status
     estimates = {name: estimate(record.measured[name]) for name in OBSERVABLES}
+    if not status.settled or is_starved(record.job, estimates["worms"].mean):
+        estimates = {name: replace(found, converged=False) for name, found in estimates.items()}
     parameters = record.job.replace({"run.thermalization": status.thermalization}).to_dict()
     point = Point(parameters, status.sweeps, status.seconds, record.finished, estimates)
     return Results([point], warnings_for(record, estimates), record)

@@ -15,7 +15,7 @@ from pmwa_dask._kernels.measure import Sums
 from pmwa_dask._kernels.strings import sweep_strings
 from pmwa_dask._kernels.strips import cut_strips, join_strips
 
-STRINGS_PER_CUT = 1.0
+STRINGS_PER_CUT = 1.5  # efficiency is level from here to 3, and falls on either side
 
 
 class StringsDomain(Domain):

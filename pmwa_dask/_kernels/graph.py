@@ -51,13 +51,8 @@ class Graph(NamedTuple):
 
 
 @inner
-def first_type_of(klass: int, tables: Tables) -> int:
-    return klass * 2 * tables.states**2 * MOVES
-
-
-@inner
 def is_cut(vertex_type: int, tables: Tables) -> bool:
-    return vertex_type < first_type_of(CUT + 1, tables)
+    return vertex_type < (CUT + 1) * 2 * tables.states**2 * MOVES
 
 
 @inner

@@ -25,7 +25,6 @@ from pmwa_dask._kernels.events import (
 from pmwa_dask._kernels.graph import (
     Graph,
     entry_ticks,
-    first_type_of,
     link,
     place_vertices,
     read_back,
@@ -40,7 +39,6 @@ from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import (
     ADDS,
     CROSSES,
-    FIRST_BOND,
     HEAD_SHIFT,
     MOVE_MASK,
     OTHER_TYPE_SHIFT,
@@ -162,8 +160,11 @@ def create_worms(
 def scatter_worms(graph: Graph, worms: Worms, tables: Tables, cycles: int, stream: rng.Stream) -> None:
     """Step 5, `cycles` times over.
 
-    A worm enters from leg i with L_min / L_i and lands uniformly on leg j, so the density of the move is
-    L_min w_ji / (L_i L_j w_i): with symmetric w_ji, the reverse move balances it.
+    A worm on leg i picks leg j with w_ji / w_i, goes there with L_min / L_i, and lands uniformly. The density
+    of that move is L_min w_ji / (L_i L_j w_i), so with symmetric w_ji the reverse move balances it.
+
+    L_min is the shorter of those two legs, where the paper takes the shortest of all four. With the paper's,
+    two kinks a time d apart last for 1/d sweeps, and the autocorrelation time has no finite value.
     """
     random = rng.load(stream)
     for _ in range(cycles):
@@ -175,22 +176,19 @@ def scatter_worms(graph: Graph, worms: Worms, tables: Tables, cycles: int, strea
             if worms.beside[worm, up] != NONE or tables.on_wall[vertex_type]:
                 continue
             _detach(worms, worm, up)
-            own = _leg_length(worms, here, 1 - up)
-            shortest = min(own, _leg_length(worms, other, up))
-            if vertex_type >= first_type_of(FIRST_BOND, tables):  # the seam has only those two legs
-                shortest = min(shortest, _leg_length(worms, here, up), _leg_length(worms, other, 1 - up))
-            u, random = rng.uniform(random)
-            if u * own >= shortest:
-                _attach(worms, worm, here - up, up)
-                continue
             adds = (worms.change[worm] < 0) == (up == 1)
             word, random = rng.bits(random)
             outcome = draw_outcome(tables, vertex_type, up * UP + adds * ADDS, word)
+            entry, head = other if outcome & CROSSES else here, outcome >> HEAD_SHIFT
+            length = _leg_length(worms, entry, head & UP)
+            u, random = rng.uniform(random)
+            if u * _leg_length(worms, here, 1 - up) >= length:
+                _attach(worms, worm, here - up, up)
+                continue
             graph.types[other] = (outcome >> OTHER_TYPE_SHIFT) & TYPE_MASK
             graph.types[here] = outcome & TYPE_MASK
-            entry, head = other if outcome & CROSSES else here, outcome >> HEAD_SHIFT
             up = head & UP
-            distance, random = rng.below(random, _leg_length(worms, entry, up))
+            distance, random = rng.below(random, length)
             worms.tick[worm] = worms.when[entry] + (2 * up - 1) * (1 + distance)
             worms.change[worm] = -1 if (head & ADDS != 0) == (up == 1) else 1
             worms.direction[worm] = up

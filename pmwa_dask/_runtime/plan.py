@@ -18,8 +18,8 @@ from pmwa_dask._physics.mean_field import Densities, estimate_densities
 Counts = tuple[int, ...]
 
 # A tile's graph should fit a core's own cache, but walls cost statistics unless it holds enough worms.
-TILE_VERTICES = (40_000, 160_000)
-TILE_WORMS = 100
+TILE_VERTICES = (30_000, 120_000)
+TILE_WORMS = 60
 SCATTER_TILE_VERTICES = 4_000_000  # its walls never move, so it is tiled only to bound the scratch memory
 NARROWEST = 4
 
@@ -122,8 +122,8 @@ def check_runnable(job: Job) -> None:
 
 
 def _lengths(job: Job) -> list[float]:
-    """The lattice's axes and then time, all in cells: time is scaled by a particle's top speed."""
-    speed = max(2 * job.model.t, abs(job.model.V) / 2, job.run.eta)
+    """The lattice's axes and then time, all in cells. Time counts short, because walls in it cost more."""
+    speed = max(job.model.t, abs(job.model.V) / 4, job.run.eta)
     return [*job.lattice.size, job.run.beta * speed]
 
 

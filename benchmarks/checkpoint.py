@@ -1,0 +1,48 @@
+"""The time of a durable checkpoint of 1024x1024x16 on two workers, against that of a sweep.
+
+python -m benchmarks.checkpoint [FOLDER]
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import statistics
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.common import resolved, start
+from pmwa_dask._domain.sweep import observables
+from pmwa_dask._runtime.clusters import Local
+from pmwa_dask._runtime.on_dask import OnDask
+from pmwa_dask._runtime.state import manifest_from, save_domain, system_of
+from pmwa_dask._store.record import Record
+from pmwa_dask._store.writer import Writer
+
+
+def main() -> None:
+    job = resolved({"lattice.size": [1024, 1024], "run.beta": 16, "parallel.domains": [2, 1, 1]})
+    record, sweeping, saving = Record(job), [], []
+    with (
+        tempfile.TemporaryDirectory(dir=sys.argv[1] if sys.argv[1:] else ".") as folder,
+        contextlib.closing(Writer(Path(folder), overwrite=False)) as writer,
+        Local(2).open() as client,
+    ):
+        executor = start(OnDask(client, system_of(job), "block", lambda: None), job, 10)
+        writer.start(record, ())
+        for _ in range(5):
+            began = time.perf_counter()
+            record.extend(observables(system_of(job), executor.sweep(1, lambda: None)), 0.0)
+            swept = time.perf_counter()
+            writer.checkpoint(record, lambda path: manifest_from(executor.each(functools.partial(save_domain, path))))
+            sweeping.append(swept - began)
+            saving.append(time.perf_counter() - swept)
+        size = sum(path.stat().st_size for path in max(Path(folder).glob("checkpoints/0*")).rglob("c.*"))
+    sweep, save = statistics.median(sweeping), statistics.median(saving)
+    print(f"sweep {sweep:.2f} s, checkpoint {save:.2f} s = {save / sweep:.2f} sweeps, {size / 1e6:.0f} MB")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,44 @@
+"""Two domains of 192x384x8 on two workers, with TLS as always, against the same in one process.
+
+Two workers with one such domain each and nothing to exchange show what the machine itself allows.
+
+python -m benchmarks.two_workers
+"""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from benchmarks.common import resolved, seconds_per_sweep, start
+from pmwa_dask._runtime.clusters import Local
+from pmwa_dask._runtime.executors import InProcess
+from pmwa_dask._runtime.on_dask import OnDask
+from pmwa_dask._runtime.state import fresh_domain, system_of
+
+TURNS = 21
+SWEEPS = 6
+
+
+def main() -> None:
+    job = resolved({"lattice.size": [384, 384], "parallel.domains": [2, 1, 1]})
+    half = resolved({"lattice.size": [192, 384]})
+    with Local(2).open() as client:
+        apart = OnDask(client, system_of(half), "block", lambda: None)
+        apart.create(functools.partial(fresh_domain, half), [(0, 0), (1, 0)])
+        seconds_per_sweep(apart, 10)
+        rivals = {
+            "one process": start(InProcess(), job, 10),
+            "two workers, block grain": start(OnDask(client, system_of(job), "block", lambda: None), job, 10),
+            "two workers, step grain": start(OnDask(client, system_of(job), "step", lambda: None), job, 10),
+            "two workers, no exchange": apart,
+        }
+        seconds = np.array([[seconds_per_sweep(rival, SWEEPS) for rival in rivals.values()] for _ in range(TURNS)])
+    for name, times in zip(rivals, seconds.T, strict=True):
+        low, median, high = np.percentile(seconds[:, 0] / times, [25, 50, 75])
+        print(f"{name}: {1e3 * np.median(times):.0f} ms a sweep, {median:.2f}x (quartiles {low:.2f} to {high:.2f})")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,97 @@
+"""Errors, convergence and warnings, on series whose answers are known."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from pmwa_dask._analysis.estimate import estimate
+from pmwa_dask._analysis.thermalization import WATCHED, has_settled, next_check
+from tests.support import make_job, run_here
+
+
+def correlated(seed, tau, length, replicas=1):
+    """Unit variance, and an integrated autocorrelation time of tau."""
+    rho = (2 * tau - 1) / (2 * tau + 1)
+    noise = np.random.default_rng(seed).normal(size=(replicas, length + 1000))
+    return signal.lfilter([math.sqrt(1 - rho**2)], [1, -rho], noise)[:, 1000:]
+
+
+@pytest.mark.parametrize(("tau", "length", "replicas"), [(0.5, 400, 1), (5, 3000, 1), (5, 1500, 8), (40, 20_000, 1)])
+def test_errors_cover_the_true_mean(tau, length, replicas):
+    found = [estimate(correlated(seed, tau, length, replicas)) for seed in range(1000)]
+    assert np.mean([(value.mean / value.error) ** 2 for value in found]) == pytest.approx(
+        1, abs=3 * math.sqrt(2 / 1000)
+    )
+    assert np.mean([value.tau for value in found]) == pytest.approx(tau, rel=0.15)
+    assert np.mean([value.converged for value in found]) > 0.98
+
+
+def test_a_weak_slow_mode_is_counted():
+    series = correlated(0, 0.5, 400_000) + 0.1 * correlated(1, 200, 400_000)
+    assert estimate(series).error == pytest.approx(math.sqrt(2 * (0.5 + 0.01 * 200) / 400_000), rel=0.2)
+
+
+def test_short_series_do_not_count_as_converged():
+    assert not any(estimate(correlated(seed, 30, 300)).converged for seed in range(200))
+
+
+def test_a_drift_does_not_count_as_converged():
+    series = correlated(0, 1, 20_000)
+    assert estimate(series).converged
+    assert not estimate(series + 0.5 * np.exp(-np.arange(20_000) / 1000)).converged
+
+
+def test_replicas_that_disagree_do_not_count_as_converged():
+    found = estimate(correlated(0, 1, 2000, 2) + np.array([[0], [1]]))
+    assert not found.converged
+    assert found.error > 0.1
+
+
+@pytest.mark.parametrize("series", [np.ones((1, 500)), np.array([[1.0, 2.0]])])
+def test_without_information_there_is_no_error_bar(series):
+    found = estimate(series)
+    assert math.isnan(found.error)
+    assert not found.converged
+
+
+@pytest.mark.parametrize("decay", [5, 100, 1000])
+def test_thermalisation_outlasts_the_transient(decay):
+    for seed in range(20):
+        transient = 100 * np.exp(-np.arange(40_000) / decay)
+        series, length = correlated(seed, 2, 40_000) + transient, next_check(0)
+        while not has_settled(dict.fromkeys(WATCHED, series[:, :length])):
+            length = next_check(length)
+        assert transient[length] < 0.05
+        assert length < 20 * decay + 500
+
+
+@pytest.mark.parametrize(
+    ("keys", "advice"),
+    [
+        ({"sweeps": 30}, "raise run.sweeps"),
+        ({"domains": [2, 2, 1], "eta": 0.1}, "fewer parallel.domains"),
+        ({"tiles": [2, 2, 1], "eta": 0.1}, "fewer parallel.tiles"),
+        (
+            {"size": [64, 64], "update": "scatter", "thermalization": 0, "sweeps": 200, "eta": 0.1},
+            "run.thermalization =",
+        ),
+        ({"size": [2, 2], "eta": 1e-7, "thermalization": "auto"}, "had not settled"),
+        ({"size": [8, 8], "mu": 6.0}, 'run.initial = "checkerboard"'),
+    ],
+)
+def test_warnings_say_what_to_change(keys, advice, capsys):
+    assert advice in "\n".join(run_here(make_job(**keys)).warnings)
+    assert advice in capsys.readouterr().err
+
+
+def test_a_good_run_has_no_warnings():
+    assert run_here(make_job(sweeps=3000, thermalization="auto")).warnings == []
+
+
+def test_a_chain_with_hardly_a_worm_does_not_count_as_converged():
+    results = run_here(make_job("chain", [6], V=1.0, mu=-5.0, beta=3.0, eta=0.05, domains=[1, 3], sweeps=8000))
+    assert results["density"].error > 0
+    assert not results["density"].converged
+    assert "can miss rare states" in results.warnings[-1]

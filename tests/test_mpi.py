@@ -1,0 +1,122 @@
+"""Real MPI jobs on this machine, launched by the `mpich` wheel or by the launcher in $PMWA_TEST_MPIEXEC."""
+
+import contextlib
+import os
+import shlex
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+
+from pmwa_dask import InputError, open_results
+from pmwa_dask._runtime.mpi import choose_interface
+from tests.support import UPDATES, assert_same_series, make_job, pmwa, run_here, start_pmwa, wait_for_header, write_job
+from tests.test_stopping import ENDLESS, assert_resumes_exactly
+
+_WHEEL = f"{shlex.quote(str(Path(sys.executable).parent / 'mpiexec'))} -launcher fork -iface lo -hosts 127.0.0.1"
+MPIEXEC = shlex.split(os.environ.get("PMWA_TEST_MPIEXEC", _WHEEL))
+
+
+@pytest.fixture(autouse=True)
+def on_loopback(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    for name, value in {"UCX_TLS": "self,sm", "FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo"}.items():
+        monkeypatch.setenv(name, value)
+    write_job(tmp_path / "job.toml", ENDLESS)
+
+
+def ranks(count):
+    return [*MPIEXEC, "-n", str(count)]
+
+
+@pytest.mark.parametrize("update", UPDATES)
+def test_mpi_gives_the_same_bits_and_continues_any_store(update):
+    job = make_job(update=update, domains=[2, 1, 2], replicas=2)
+    run_here(job.replace({"run.sweeps": 5}), "job.zarr")
+    done = pmwa("run", write_job(Path("job.toml"), job), "--mpi", "--interface", "lo", launcher=ranks(5))
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("order_parameter") == 1
+    assert "on 3 workers" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert_same_series(open_results("job.zarr"), run_here(job))
+
+
+@pytest.mark.parametrize(
+    ("count", "arguments", "message"),
+    [
+        (3, ["--set", "run.beta=-1"], "run.beta: must be positive"),
+        (3, ["-o", "job.toml"], "not a pmwa store"),
+        (3, ["--interface", "absent0"], "not on every rank"),
+        (2, [], "at least 3 ranks"),
+        (1, [], "at least 3 ranks"),
+    ],
+)
+def test_bad_input_is_reported_once_with_status_2(count, arguments, message):
+    done = pmwa("run", "job.toml", "--mpi", "--interface", "lo", *arguments, launcher=ranks(count))
+    assert (done.returncode, done.stderr.count(message)) == (2, 1), done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def test_ranks_without_the_flag_do_not_fight_over_a_store():
+    done = pmwa("run", "job.toml", "--overwrite", launcher=ranks(3))
+    assert (done.returncode, "add --mpi" in done.stderr) == (2, True)
+    assert os.listdir() == ["job.toml"]
+
+
+@pytest.mark.parametrize(
+    "victim",
+    [
+        "distributed:Scheduler.start_unsafe",
+        "distributed:Worker.start_unsafe",
+        "distributed:Client.submit",
+        "pmwa_dask._domain.domain:Domain.new_sums",
+    ],
+)
+def test_an_exception_on_any_rank_ends_the_job_with_status_1(victim):
+    module, attribute = victim.split(":")
+    Path("broken.py").write_text(
+        f"import {module}\nfrom pmwa_dask._cli.main import main\n"
+        f"def fail(*arguments, **options): raise ZeroDivisionError('on purpose')\n{module}.{attribute} = fail\nmain()"
+    )
+    command = [*ranks(4), sys.executable, "broken.py", "run", "job.toml", "--mpi", "--interface", "lo"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=200)
+    assert (done.returncode, "on purpose" in done.stderr) == (1, True), done.stderr
+
+
+@pytest.mark.parametrize("number", [signal.SIGUSR1, signal.SIGKILL])
+def test_a_signalled_job_ends_and_resumes(number):
+    store = Path("job.zarr")
+    with start_pmwa(
+        "run", "job.toml", "--mpi", "--interface", "lo", "--checkpoint-every", "1s", launcher=ranks(4)
+    ) as process:
+        try:
+            wait_for_header(store, process, lambda header: header.checkpoints)
+            python = [
+                member for member in psutil.Process(process.pid).children(recursive=True) if "python" in member.name()
+            ]
+            assert len(python) == 4
+            listening = [
+                c for member in python for c in member.net_connections("inet") if c.status == psutil.CONN_LISTEN
+            ]
+            assert {found.laddr.ip for found in listening} == {"127.0.0.1"}
+            (process if number == signal.SIGUSR1 else python[-1]).send_signal(number)
+            _, log = process.communicate(timeout=120)
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+    assert process.returncode == 75 if number == signal.SIGUSR1 else process.returncode not in (0, 2, 75), log
+    assert_resumes_exactly(store)
+
+
+def test_the_interface_is_chosen_only_when_the_choice_is_plain():
+    def host(number, *names):
+        return f"node{number}", {"lo": "127.0.0.1"} | dict.fromkeys(names, f"192.0.2.{number}")
+
+    assert choose_interface(None, [host(1, "eth0")] * 3) == "lo"
+    assert choose_interface(None, [host(1, "eth0", "docker0"), host(2, "eth0")]) == "eth0"
+    assert choose_interface(None, [host(1, "eth0", "ib0"), host(2, "eth0", "ib0")]) == "ib0"
+    with pytest.raises(InputError, match="they share eth0, eth1"):
+        choose_interface(None, [host(1, "eth0", "eth1"), host(2, "eth0", "eth1")])

@@ -1,0 +1,44 @@
+"""What "auto" chooses."""
+
+import math
+
+import pytest
+
+from pmwa_dask._runtime.plan import make_plan
+from pmwa_dask._runtime.stopping import seconds_in
+from tests.support import make_job
+
+AUTO = {"domains": "auto", "tiles": "auto", "replicas": "auto", "eta": 0.01, "beta": 16}
+
+
+@pytest.mark.parametrize(
+    ("length", "workers", "domains", "replicas"),
+    [(8, 0, 1, 1), (8, 4, 1, 4), (128, 2, 2, 1), (128, 12, 3, 4), (10240, 3200, 3200, 1)],
+)
+def test_small_lattices_get_replicas_and_large_ones_domains(length, workers, domains, replicas):
+    plan = make_plan(make_job(size=[length, length], **AUTO), workers)
+    assert (plan.domains, plan.replicas) == (domains, replicas)
+
+
+@pytest.mark.parametrize(
+    ("kind", "size", "beta"),
+    [("square", [512, 512], 16), ("square", [64, 64], 512), ("chain", [100_000], 50), ("cubic", [64, 64, 64], 4)],
+)
+def test_tiles_are_small_but_hold_enough_worms(kind, size, beta):
+    plan = make_plan(make_job(kind, size, **AUTO | {"beta": beta}), 2)
+    assert plan.volume * plan.densities.vertices / plan.tiles < 150_000
+    assert plan.volume * plan.densities.worms / plan.tiles > 30
+    assert math.prod(plan.job.parallel.domains) == 2
+
+
+def test_a_missing_seed_is_drawn():
+    job = make_job(seed=None)
+    assert make_plan(job, 1).job.run.seed != make_plan(job, 1).job.run.seed
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds"),
+    [("3h50m", 13800), ("10m", 600), ("1.5s", 1.5), (90, 90), ("1-02:00:05", 93605), ("2H 30min", 9000)],
+)
+def test_durations(text, seconds):
+    assert seconds_in(text, "limit") == seconds

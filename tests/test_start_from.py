@@ -1,0 +1,91 @@
+"""New chains from another run's configuration."""
+
+import itertools
+import shutil
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pmwa_dask import InputError, Job, Stopped
+from pmwa_dask._runtime.lane import sweep_lane
+from pmwa_dask._runtime.state import borrowed_domain, restored_domain, system_of
+from pmwa_dask._store.checkpoint import Checkpoint
+from pmwa_dask._store.header import read_header
+from tests.support import UPDATES, assert_same_series, make_job, run_here, write_job
+from tests.test_domain import jobs
+from tests.worldlines import Worldlines
+
+
+def domains_by(make, job):
+    return {(0, number): make((0, number)) for number in range(system_of(job).layout.domain_count)}
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=40)
+@given(jobs(), st.data())
+def test_the_worldlines_arrive_whole_in_any_layout_and_repeat(tmp_path_factory, old, data):
+    store = tmp_path_factory.mktemp("old")
+    old = old.replace({"run.sweeps": 2})
+    run_here(old, store)
+    checkpoint = Checkpoint.of(store, read_header(store).checkpoints[0])
+    size = [length * data.draw(st.integers(1, 2)) for length in old.lattice.size]
+    new = old.replace(
+        {
+            "lattice.size": size,
+            "run.beta": 3.0,
+            "run.update": data.draw(st.sampled_from(UPDATES)),
+            "parallel.domains": [data.draw(st.integers(1, min(3, length - 1))) for length in [*size, 4]],
+            "parallel.tiles": [1] * (len(size) + 1),
+        }
+    )
+    theirs = Worldlines(domains_by(lambda at: restored_domain(old, checkpoint, at), old))
+    domains = domains_by(lambda at: borrowed_domain(new, old, checkpoint, at), new)
+    ours = Worldlines(domains)
+    for site, cell in enumerate(itertools.product(*map(range, size))):
+        source = np.ravel_multi_index(cell, old.lattice.size, mode="wrap")
+        assert ours.start[site] == theirs.start[source]
+        assert {t: c[0] for t, c in ours.changes[site].items()} == {t: c[0] for t, c in theirs.changes[source].items()}
+    sweep_lane(domains, 3)
+    Worldlines(domains)
+
+
+def test_a_new_chain_starts_equilibrated_and_outlives_its_source(tmp_path):
+    run_here(make_job(size=[16, 16], beta=4, eta=0.05, sweeps=100), tmp_path / "old")
+    keys = {
+        "size": [32, 48],
+        "beta": 5,
+        "eta": 0.04,
+        "update": "scatter",
+        "thermalization": 0,
+        "sweeps": 5,
+        "replicas": 2,
+    }
+    write_job(tmp_path / "job.toml", make_job(**keys)).write_text(
+        (tmp_path / "job.toml").read_text().replace("[run]", '[run]\nstart_from = "old"')
+    )
+    job = Job(tmp_path / "job.toml")
+    whole = run_here(job)
+    assert whole["density"].mean == pytest.approx(0.33, abs=0.02)
+    assert run_here(make_job(**keys))["density"].mean < 0.1
+    with pytest.raises(Stopped):
+        run_here(job, tmp_path / "new", time_limit=1e-3)
+    shutil.rmtree(tmp_path / "old")
+    assert_same_series(run_here(job, tmp_path / "new"), whole)
+
+
+@pytest.mark.parametrize(
+    ("keys", "store", "cause"),
+    [
+        ({"size": [12, 6]}, "new", "multiple of"),
+        ({"kind": "triangular"}, "new", "holds a square lattice"),
+        ({"boundary": "open"}, "new", "open here"),
+        ({"t": 0}, "new", "t = 0"),
+        ({}, "old", "own store"),
+    ],
+)
+def test_a_configuration_that_does_not_fit_is_refused(keys, store, cause, tmp_path):
+    run_here(make_job(), tmp_path / "old")
+    with pytest.raises(InputError, match=f"run.start_from: .*{cause}"):
+        run_here(make_job(start_from=tmp_path / "old", **keys), tmp_path / store, overwrite=True)
+    assert read_header(tmp_path / "old").status.sweeps == 40

@@ -1,0 +1,101 @@
+"""Signals, time limits and deaths, in real processes."""
+
+import json
+import os
+import signal
+import time
+
+import psutil
+import pytest
+
+import pmwa_dask
+from benchmarks.fault_campaign import campaign, workers_of
+from pmwa_dask._errors import WorkerLost
+from pmwa_dask._runtime.executors import InProcess
+from pmwa_dask._store.header import read_header
+from tests.support import UPDATES, assert_same_series, make_job, pmwa, run_here, start_pmwa, wait_for_header, write_job
+
+ENDLESS = make_job(domains=[2, 1, 1], sweeps=10**7)
+
+
+def assert_resumes_exactly(store):
+    header = read_header(store)
+    job = header.job.replace({"run.sweeps": header.status.sweeps + 5})
+    assert_same_series(run_here(job, store), run_here(job))
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
+def test_a_signal_to_all_processes_checkpoints_and_exits_75(number, tmp_path):
+    store = tmp_path / "out"
+    with start_pmwa("run", write_job(tmp_path / "job.toml", ENDLESS), "-o", store, "--workers", 2, "--json") as process:
+        try:
+            wait_for_header(store, process, lambda header: header.status.sweeps)
+            live, family = pmwa("report", store), psutil.Process(process.pid).children(recursive=True)
+        finally:
+            os.killpg(process.pid, number)
+        printed, log = process.communicate(timeout=120)
+    assert process.returncode == 75, log
+    assert f"stopped by {number.name}; continue with: pmwa resume" in log
+    assert "Traceback" not in log
+    assert "died" not in log
+    assert "\x1b" not in log
+    assert "unfinished: " in live.stdout
+    assert "density" in live.stdout
+    header = read_header(store)
+    assert header.checkpoints[0].status == header.status
+    assert json.loads(printed)["points"][0]["sweeps"] == header.status.sweeps
+    _, alive = psutil.wait_procs(family, timeout=10)
+    assert all(member.status() == psutil.STATUS_ZOMBIE for member in alive)
+    assert_resumes_exactly(store)
+
+
+def test_slurms_end_time_is_the_default_limit(tmp_path):
+    path, end = write_job(tmp_path / "job.toml", ENDLESS), {"SLURM_JOB_END_TIME": str(int(time.time()) + 8)}
+    done = pmwa("run", path, "-o", tmp_path / "out", "--workers", 0, env=end)
+    assert (done.returncode, "stopped by the time limit" in done.stderr) == (75, True)
+    assert_resumes_exactly(tmp_path / "out")
+
+
+def test_a_live_store_always_reads_as_a_part_of_the_whole(tmp_path):
+    store, seen = tmp_path / "out", []
+    path = write_job(tmp_path / "job.toml", ENDLESS)
+    with start_pmwa("run", path, "-o", store, "--workers", 0, "--checkpoint-every", "10ms") as process:
+        try:
+            wait_for_header(store, process, lambda header: header.status.sweeps)
+            while len({len(series) for series in seen}) < 15 and process.poll() is None:
+                seen.append(pmwa_dask.open_results(store).series()["energy"].values[0, 0].tolist())
+        finally:
+            process.terminate()
+    assert process.returncode == 75
+    whole = run_here(ENDLESS.replace({"run.sweeps": len(seen[-1])})).series()["energy"].values[0, 0].tolist()
+    assert all(series == whole[: len(series)] for series in seen)
+
+
+def test_a_run_outlives_a_worker(tmp_path):
+    store, job = tmp_path / "out", ENDLESS.replace({"run.sweeps": 1500})
+    path = write_job(tmp_path / "job.toml", job)
+    with start_pmwa("run", path, "-o", store, "--workers", 2, "--checkpoint-every", "100ms") as process:
+        wait_for_header(store, process, lambda header: header.checkpoints)
+        workers_of(process)[0].kill()
+        _, log = process.communicate(timeout=200)
+    assert process.returncode == 0, log
+    assert "going back to the last checkpoint" in log
+    assert "Traceback" not in log
+    assert_same_series(pmwa_dask.open_results(store), run_here(job))
+
+
+def test_restarts_are_bounded(monkeypatch, capsys):
+    def die(*arguments):
+        raise WorkerLost("a worker died")
+
+    monkeypatch.setattr(InProcess, "sweep", die)
+    with pytest.raises(pmwa_dask.RunError, match="6 times"):
+        run_here(make_job())
+    assert capsys.readouterr().err.count("going back") == 5
+
+
+@pytest.mark.parametrize("update", UPDATES)
+def test_a_short_fault_campaign(update, tmp_path):
+    tally = campaign(update, kills=6, seed=0, folder=tmp_path)
+    assert tally["job"] + tally["worker"] >= 6
+    assert tally["runs compared"] >= 1

@@ -1,0 +1,205 @@
+"""Stores are continued exactly, refuse what is not theirs, and never turn damage into a number."""
+
+import errno
+import json
+import os
+import pickle
+import shutil
+
+import numpy as np
+import pytest
+import xarray
+
+from pmwa_dask import InputError, Stopped, open_results
+from pmwa_dask._store import checkpoint, files, series
+from pmwa_dask._store.header import read_header
+from pmwa_dask._store.writer import Writer
+from tests.support import DATA, UPDATES, assert_same_series, make_job, pmwa, run_here
+
+LAYOUT = {"domains": [2, 1, 2], "tiles": [1, 2, 1], "replicas": 2}
+
+
+def contents(store):
+    return {path: path.read_bytes() for path in store.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("update", UPDATES)
+@pytest.mark.parametrize(
+    "layout", [{}, LAYOUT, {"domains": [5, 1, 1], "boundary": "open"}], ids=["whole", "divided", "thin"]
+)
+def test_stopping_and_extending_change_no_bit(layout, update, tmp_path):
+    job, store = make_job(update=update, thermalization="auto", **layout), tmp_path / "out"
+    for _ in range(3):
+        with pytest.raises(Stopped, match="time limit"):
+            run_here(job, store, time_limit=1e-3)
+    assert read_header(store).status.total == 3
+    run_here(job.replace({"run.sweeps": 7}), store)
+    whole = run_here(job)
+    assert_same_series(run_here(job, store), whole)
+    assert_same_series(open_results(store), whole)
+    assert len([path for path in (store / "checkpoints").iterdir() if path.is_dir()]) == 2
+
+
+def test_series_and_domains_span_many_chunks(tmp_path, monkeypatch):
+    monkeypatch.setattr(checkpoint, "CHUNK_WORDS", 7)
+    monkeypatch.setattr(series, "CHUNK_VALUES", 64)
+    job = make_job(sweeps=300, tiles=[2, 1, 1])
+    run_here(job.replace({"run.sweeps": 130}), tmp_path / "out")
+    run_here(job, tmp_path / "out")
+    assert len(list((tmp_path / "out" / "energy").glob("c.*"))) == 5
+    assert_same_series(open_results(tmp_path / "out"), run_here(job))
+
+
+def test_auto_and_a_missing_seed_take_what_is_stored(tmp_path):
+    job = make_job(**LAYOUT)
+    run_here(job.replace({"run.sweeps": 5}), tmp_path / "out")
+    vague = make_job(domains="auto", tiles="auto", replicas="auto", seed=None, boundary=["periodic", "periodic"])
+    assert_same_series(run_here(vague, tmp_path / "out"), run_here(job))
+
+
+def test_a_store_changes_only_when_asked(tmp_path):
+    job, store = make_job(), tmp_path / "out"
+    first, before = run_here(job, store), contents(store)
+    assert_same_series(run_here(job, store), first)
+    assert_same_series(run_here(job.replace({"run.sweeps": 5}), store), first)
+    for change in ({"run.eta": 0.2}, {"run.seed": 2}, {"parallel.domains": [2, 1, 1]}, {"run.thermalization": 11}):
+        with pytest.raises(InputError, match=f"another job.*{next(iter(change))} is"):
+            run_here(job.replace(change), store)
+    with pytest.raises(InputError, match="memory"):
+        run_here(job.replace({"lattice.size": [10**6, 10**6], "parallel.tiles": "auto"}), store, overwrite=True)
+    assert contents(store) == before
+    other = job.replace({"run.eta": 0.2, "run.sweeps": 9, "parallel.replicas": 2})
+    run_here(other, store, overwrite=True)
+    assert_same_series(open_results(store), run_here(other))
+
+
+def test_a_second_writer_is_refused_until_the_first_is_gone(tmp_path):
+    run_here(make_job(sweeps=5), tmp_path / "out")
+    first = Writer(tmp_path / "out", overwrite=False)
+    done = pmwa("resume", tmp_path / "out", "--workers", 0)
+    assert (done.returncode, "another run is writing" in done.stderr) == (2, True)
+    with pytest.raises(InputError, match="another run is writing"):
+        run_here(make_job(), tmp_path / "out", overwrite=True)
+    first.close()
+    assert run_here(make_job(), tmp_path / "out").points[0].sweeps == 40
+
+
+def flip(path):
+    data = bytearray(path.read_bytes())
+    data[len(data) // 2] ^= 1
+    path.write_bytes(data)
+
+
+DAMAGE = {"missing": os.unlink, "truncated": lambda path: os.truncate(path, path.stat().st_size // 2), "flipped": flip}
+
+
+@pytest.fixture(scope="module")
+def twice_saved(tmp_path_factory):
+    job, store = make_job(domains=[2, 1, 1], sweeps=30), tmp_path_factory.mktemp("twice") / "out"
+    for sweeps in (10, 20):
+        run_here(job.replace({"run.sweeps": sweeps}), store)
+    return job, store, run_here(job)
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.parametrize("name", ["replica0-domain1/c.0", "zarr.json"])
+def test_a_damaged_checkpoint_gives_way_to_the_one_before(name, damage, twice_saved, tmp_path, capsys):
+    job, original, whole = twice_saved
+    for broken in (1, 2):
+        store = shutil.copytree(original, tmp_path / str(broken))
+        paths = [store / "checkpoints" / saved.name / name for saved in read_header(store).checkpoints[:broken]]
+        for path in paths:
+            DAMAGE[damage](path)
+        if broken == 1:
+            assert_same_series(run_here(job, store), whole)
+            assert_same_series(open_results(store), whole)
+        else:
+            before = contents(store)
+            with pytest.raises(InputError, match=str(paths[1])):
+                run_here(job, store)
+            assert contents(store) == before
+        assert f"warning: {paths[0]}" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_damage_to_any_file_gives_the_right_numbers_or_names_the_file(damage, twice_saved, tmp_path):
+    job, original, whole = twice_saved
+    before, refusals = open_results(original), 0
+    for number, name in enumerate(path.relative_to(original) for path in contents(original) if path.stat().st_size):
+        store = shutil.copytree(original, tmp_path / str(number))
+        DAMAGE[damage](store / name)
+        for attempt, expected in (open_results, before), (lambda store: run_here(job, store), whole):
+            message = ""
+            try:
+                assert_same_series(attempt(store), expected)
+            except InputError as error:
+                message, refusals = str(error), refusals + 1
+            assert not message or str(store / name) in message
+    assert refusals >= 2 * 14
+
+
+def test_a_swapped_chunk_with_a_good_checksum_is_caught(twice_saved, tmp_path, capsys):
+    job, original, whole = twice_saved
+    store = shutil.copytree(original, tmp_path / "out")
+    array = files.open_array(
+        store / "checkpoints" / read_header(store).checkpoints[0].name / "replica0-domain0", write=True
+    )
+    array[3] += 1
+    assert_same_series(run_here(job, store), whole)
+    assert "digest does not match" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("failure", [errno.ENOSPC, errno.EDQUOT])
+def test_a_disk_that_fills_at_any_write_stops_the_run_and_it_resumes(failure, twice_saved, tmp_path, monkeypatch):
+    job, original, whole = twice_saved
+    fresh = failure == errno.EDQUOT
+    for allowed in range(0, 1000, 7):
+        store = tmp_path / str(allowed)
+        if not fresh:
+            shutil.copytree(original, store)
+        left = iter(range(allowed + 2 * fresh))  # the first two make the store's folders
+
+        def fsync(descriptor, left=left):
+            if next(left, None) is None:
+                raise OSError(failure, os.strerror(failure))
+
+        with monkeypatch.context() as patch:
+            patch.setattr(os, "fsync", fsync)
+            message = ""
+            try:
+                run_here(job, store)
+            except Stopped as error:
+                message = str(error)
+        if not message:
+            break
+        assert "the disk is full" in message
+        run_here(job, store)
+        assert_same_series(open_results(store), whole)
+    assert 50 < allowed < 900
+
+
+def test_a_newer_format_is_refused(twice_saved, tmp_path):
+    store = shutil.copytree(twice_saved[1], tmp_path / "out")
+    files.write_group(store, files.read_group(store) | {"format_version": 99})
+    with pytest.raises(InputError, match="format version 99"):
+        open_results(store)
+
+
+@pytest.mark.parametrize("update", UPDATES)
+def test_format_version_1_opens_and_resumes_without_unpickling(update, tmp_path, monkeypatch):
+    """These stores were written by release 0.1.0. They stay as they are for good."""
+    store = shutil.copytree(DATA / f"format-1-{update}.zarr", tmp_path / "out")
+    expected = json.loads((DATA / "format-1.json").read_text())[update]
+    with monkeypatch.context() as patch:
+        for name in ("load", "loads", "Unpickler"):
+            patch.delattr(pickle, name)
+        stored = open_results(store)
+        job = read_header(store).job
+        resumed = run_here(job.replace({"run.sweeps": 400}), store)
+    assert stored.series()["energy"].values.tolist() == [expected["energy"]]
+    energy = resumed.series()["energy"].values
+    np.testing.assert_array_equal(energy[..., :6], [expected["energy"]])
+    # Later releases may sweep differently, but must go on from an equilibrated chain of the same job.
+    assert abs(resumed["density"].mean - expected["exact_density"]) < 4 * resumed["density"].error
+    with xarray.open_zarr(store, consolidated=False) as plain:
+        np.testing.assert_array_equal(plain["energy"].values, energy)
