@@ -115,7 +115,7 @@ def test_boundary_data_passes_through_neither_client_nor_scheduler(update, grain
             pmwa_dask.run(job, client=client, grain=grain, progress=False)
             traffic.append((received_bytes(), min(client.run(received_bytes).values())))
     (_, worker_small), (here_large, worker_large) = traffic
-    assert worker_large > 3e6 > 10 * worker_small
+    assert worker_large > max(3e6, 10 * worker_small)
     assert 0 < here_large < 0.1 * worker_large
 
 

@@ -16,7 +16,8 @@ from pmwa_dask._runtime.mpi import choose_interface
 from tests.support import UPDATES, assert_same_series, make_job, pmwa, run_here, start_pmwa, wait_for_header, write_job
 from tests.test_stopping import ENDLESS, assert_resumes_exactly
 
-_WHEEL = f"{shlex.quote(str(Path(sys.executable).parent / 'mpiexec'))} -launcher fork -iface lo -hosts 127.0.0.1"
+# The wheel's default launcher, Hydra, always listens on every interface; this one needs no network.
+_WHEEL = shlex.quote(str(Path(sys.executable).parent / "mpiexec.gforker"))
 MPIEXEC = shlex.split(os.environ.get("PMWA_TEST_MPIEXEC", _WHEEL))
 
 
@@ -102,12 +103,15 @@ def test_a_signalled_job_ends_and_resumes(number):
                 c for member in python for c in member.net_connections("inet") if c.status == psutil.CONN_LISTEN
             ]
             assert {found.laddr.ip for found in listening} == {"127.0.0.1"}
-            (process if number == signal.SIGUSR1 else python[-1]).send_signal(number)
+            for member in python if number == signal.SIGUSR1 else python[-1:]:
+                member.send_signal(number)
             _, log = process.communicate(timeout=120)
         finally:
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
-    assert process.returncode == 75 if number == signal.SIGUSR1 else process.returncode not in (0, 2, 75), log
+    if number == signal.SIGUSR1:  # after a kill, the status is the launcher's choice
+        assert process.returncode == 75, log
+    assert not psutil.wait_procs(python, timeout=10)[1]
     assert_resumes_exactly(store)
 
 

@@ -66,6 +66,7 @@ def test_a_live_store_always_reads_as_a_part_of_the_whole(tmp_path):
                 seen.append(pmwa_dask.open_results(store).series()["energy"].values[0, 0].tolist())
         finally:
             process.terminate()
+            process.communicate(timeout=120)
     assert process.returncode == 75
     whole = run_here(ENDLESS.replace({"run.sweeps": len(seen[-1])})).series()["energy"].values[0, 0].tolist()
     assert all(series == whole[: len(series)] for series in seen)

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 
 from pmwa_dask._analysis.estimate import Series, drift, mean_and_error
 
-FIRST_CHECK = 64
+FIRST_CHECK = 100
 LONGEST = 20_000
 WATCHED = ("energy", "order_parameter", "density", "kinks")
 HALF_IN_TAUS = 15
@@ -26,13 +26,14 @@ def next_check(done: int) -> int:
 
 
 def has_settled(series: Mapping[str, Series]) -> bool:
-    """Whether the later half of each series is level and many autocorrelation times long.
+    """Whether each series is level over its last two thirds, and its last half many autocorrelation times long.
 
-    All of it is then discarded, so measurement starts twice as late as the chain was seen to be level.
+    All of it is then discarded, so measurement starts three times as late as the chain was seen to be level.
     """
     for name in WATCHED:
-        half = series[name][:, series[name].shape[1] // 2 :]
-        tau = mean_and_error(half)[2]
-        if not (half.shape[1] >= HALF_IN_TAUS * tau and drift(half) <= DRIFT_IN_ERRORS):
+        length = series[name].shape[1]
+        half, two_thirds = series[name][:, length // 2 :], series[name][:, length // 3 :]
+        long_enough = half.shape[1] >= HALF_IN_TAUS * mean_and_error(half)[2]
+        if not (long_enough and all(drift(two_thirds, parts) <= DRIFT_IN_ERRORS for parts in (2, 4))):
             return False
     return True

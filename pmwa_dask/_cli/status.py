@@ -27,5 +27,6 @@ def exit_status() -> Iterator[None]:
         message, status = f"error: {str(error) or 'out of memory'}", FAILED
     else:
         return
-    print(message, file=sys.stderr, flush=True)
+    with contextlib.suppress(OSError):
+        print(message, file=sys.stderr, flush=True)
     sys.exit(status)

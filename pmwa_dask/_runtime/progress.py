@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import math
 import sys
 import time
 
 from pmwa_dask._store.record import Record
+
+
+def log(line: str) -> None:
+    """A log that cannot be written, on a full disk say, is no reason to lose a run."""
+    with contextlib.suppress(OSError):
+        print(line, file=sys.stderr, flush=True)
 
 
 def clock(seconds: float) -> str:
@@ -37,7 +44,7 @@ class Progress:
         pass
 
     def warn(self, text: str) -> None:
-        print(f"warning: {text}", file=sys.stderr, flush=True)
+        log(f"warning: {text}")
 
     def update(self, record: Record, per_sweep: float) -> None:
         pass
@@ -53,7 +60,7 @@ class _Lines(Progress):
         self._stage, self._began, self._due = "", time.monotonic(), -math.inf
 
     def note(self, text: str) -> None:
-        print(f"{time.strftime('%H:%M:%S')} {text}", file=sys.stderr, flush=True)
+        log(f"{time.strftime('%H:%M:%S')} {text}")
 
     def update(self, record: Record, per_sweep: float) -> None:
         (stage, done, wanted, left), now = _stage(record, per_sweep), time.monotonic()
