@@ -82,7 +82,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("prefix", type=Path)
     parser.add_argument("--bins", type=int, default=64)
-    parser.add_argument("--bin-sweeps", type=int, default=1500, help="of pmwa_B; well above its autocorrelation time")
+    parser.add_argument("--bin-sweeps", type=int, default=1000, help="of pmwa_B; well above its autocorrelation time")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         with start_peer(given.prefix.absolute() / "bin", Path(name), given.bins, given.bin_sweeps) as peer:

@@ -95,3 +95,11 @@ def test_a_chain_with_hardly_a_worm_does_not_count_as_converged():
     assert results["density"].error > 0
     assert not results["density"].converged
     assert "can miss rare states" in results.warnings[-1]
+
+
+@pytest.mark.parametrize("coupling", [0.0, 1.0])
+def test_without_hopping_the_chain_still_settles(coupling):
+    results = run_here(make_job(t=0.0, V=coupling, mu=coupling, eta=1.0, sweeps=3000, thermalization="auto"))
+    assert results.warnings == []
+    assert (results["kinks"].mean, results["kinks"].error, results["density"].converged) == (0, 0, True)
+    assert "kinks" in str(results)

@@ -14,6 +14,7 @@ import pytest
 from distributed import Client, LocalCluster, Security
 
 import pmwa_dask
+from pmwa_dask._runtime import on_dask
 from pmwa_dask._runtime.clusters import Local
 from pmwa_dask._runtime.security import _credentials
 from tests.support import UPDATES, assert_same_series, make_job, pmwa, run_here, start_pmwa, wait_for_header, write_job
@@ -176,3 +177,11 @@ def test_the_key_is_in_no_file_and_no_environment(tmp_path, monkeypatch):
         (config,) = client.run(lambda: repr(os.environ) + repr(dask.config.config)).values()
         assert secret not in config
         assert not any(secret.encode() in file.read_bytes() for file in tmp_path.rglob("*") if file.is_file())
+
+
+def test_a_worker_paused_for_memory_ends_the_run_with_advice(monkeypatch):
+    monkeypatch.setattr(on_dask, "CHECK_SECONDS", 0.5)
+    with plain_cluster(1, 1) as cluster, Client(cluster) as client:
+        client.run(lambda dask_worker: setattr(dask_worker.memory_manager, "memory_pause_fraction", 1e-9))
+        with pytest.raises(pmwa_dask.RunError, match="memory limit"):
+            pmwa_dask.run(make_job(sweeps=10**7), client=client, progress=False)

@@ -124,3 +124,8 @@ def test_the_interface_is_chosen_only_when_the_choice_is_plain():
     assert choose_interface(None, [host(1, "eth0", "ib0"), host(2, "eth0", "ib0")]) == "ib0"
     with pytest.raises(InputError, match="they share eth0, eth1"):
         choose_interface(None, [host(1, "eth0", "eth1"), host(2, "eth0", "eth1")])
+
+
+def test_a_time_limit_that_passes_during_start_up_exits_75():
+    done = pmwa("run", "job.toml", "--mpi", "--interface", "lo", "--time-limit", "1ms", launcher=ranks(5))
+    assert (done.returncode, "the time limit" in done.stderr) == (75, True), done.stderr

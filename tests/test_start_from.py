@@ -89,3 +89,11 @@ def test_a_configuration_that_does_not_fit_is_refused(keys, store, cause, tmp_pa
     with pytest.raises(InputError, match=f"run.start_from: .*{cause}"):
         run_here(make_job(start_from=tmp_path / "old", **keys), tmp_path / store, overwrite=True)
     assert read_header(tmp_path / "old").status.sweeps == 40
+
+
+def test_another_source_of_the_same_name_is_another_job(tmp_path):
+    for phase in ("solid", "fluid"):
+        run_here(make_job(), tmp_path / phase / "run.zarr")
+    run_here(make_job(start_from=tmp_path / "solid" / "run.zarr"), tmp_path / "new")
+    with pytest.raises(InputError, match=r"another job.*run\.start_from"):
+        run_here(make_job(start_from=tmp_path / "fluid" / "run.zarr"), tmp_path / "new")

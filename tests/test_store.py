@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import xarray
 
-from pmwa_dask import InputError, Stopped, open_results
+from pmwa_dask import InputError, RunError, Stopped, open_results
 from pmwa_dask._store import checkpoint, files, series
 from pmwa_dask._store.header import read_header
 from pmwa_dask._store.writer import Writer
@@ -203,3 +203,16 @@ def test_format_version_1_opens_and_resumes_without_unpickling(update, tmp_path,
     assert abs(resumed["density"].mean - expected["exact_density"]) < 4 * resumed["density"].error
     with xarray.open_zarr(store, consolidated=False) as plain:
         np.testing.assert_array_equal(plain["energy"].values, energy)
+
+
+def test_a_failing_file_system_does_not_cost_the_newest_checkpoint(twice_saved, tmp_path, monkeypatch):
+    store = shutil.copytree(twice_saved[1], tmp_path / "out")
+    before = contents(store)
+
+    def fail(words):
+        raise OSError(errno.EIO, os.strerror(errno.EIO))
+
+    monkeypatch.setattr(checkpoint, "_digest", fail)
+    with pytest.raises(RunError, match="cannot be read"):
+        run_here(twice_saved[0], store)
+    assert contents(store) == before

@@ -96,7 +96,7 @@ def _inert(cell: object) -> object:
 def _row(name: str, found: Estimate) -> str:
     if math.isnan(found.error):
         return f"{name:<20}{found.mean:>16.8g}{'?':>14}{'?':>8}  not converged"
-    digits = max(0, 1 - math.floor(math.log10(found.error)))
+    digits = max(0, 1 - math.floor(math.log10(found.error))) if found.error else 0
     note = "" if found.converged else "  not converged"
     return f"{name:<20}{found.mean:>16.{digits}f}{found.error:>14.{digits}f}{found.tau:>8.1f}{note}"
 
@@ -131,6 +131,10 @@ def _table(point: Point, exact: bool) -> str:
 def results_of(record: Record) -> Results:
     status = record.status
     estimates = {name: estimate(record.measured[name]) for name in OBSERVABLES}
+    model = record.job.model
+    if model.t == 0 and status.sweeps:
+        zeros = ["kinks"] if model.V or model.mu else ["kinks", "vertices", "energy"]
+        estimates |= dict.fromkeys(zeros, Estimate(0.0, 0.0, 0.5, True))
     if not status.settled or is_starved(record.job, estimates["worms"].mean):
         estimates = {name: replace(found, converged=False) for name, found in estimates.items()}
     parameters = record.job.replace({"run.thermalization": status.thermalization}).to_dict()

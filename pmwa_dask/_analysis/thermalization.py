@@ -13,6 +13,7 @@ from pmwa_dask._analysis.estimate import Series, drift, mean_and_error
 FIRST_CHECK = 100
 LONGEST = 20_000
 WATCHED = ("energy", "order_parameter", "density", "kinks")
+MAY_STAY_ZERO = ("energy", "kinks")  # without hopping, or without any coupling
 HALF_IN_TAUS = 15
 DRIFT_IN_ERRORS = 2.5
 
@@ -33,6 +34,8 @@ def has_settled(series: Mapping[str, Series]) -> bool:
     for name in WATCHED:
         length = series[name].shape[1]
         half, two_thirds = series[name][:, length // 2 :], series[name][:, length // 3 :]
+        if name in MAY_STAY_ZERO and not two_thirds.any():
+            continue
         long_enough = half.shape[1] >= HALF_IN_TAUS * mean_and_error(half)[2]
         if not (long_enough and all(drift(two_thirds, parts) <= DRIFT_IN_ERRORS for parts in (2, 4))):
             return False

@@ -83,6 +83,8 @@ def run(load_job: Callable[[], Job], store: Path, flags: Flags) -> None:
             progress=True,
         )
         record, reason = launch(load_job(), store, options)
-        show(results_of(record), as_json=flags.as_json)
-        if reason:
-            raise Stopped(f"stopped by {reason}; continue with: pmwa resume {shlex.quote(str(store))}")
+        try:
+            show(results_of(record), as_json=flags.as_json)
+        finally:  # even if the results cannot be printed, a batch script must learn that the run is to go on
+            if reason:
+                raise Stopped(f"stopped by {reason}; continue with: pmwa resume {shlex.quote(str(store))}")

@@ -23,7 +23,7 @@ def exit_status() -> Iterator[None]:
         message, status = str(error), STOPPED
     except KeyboardInterrupt:
         message, status = "interrupted; a run continues from its last checkpoint", STOPPED
-    except (RunError, MemoryError) as error:
+    except (RunError, MemoryError, OSError) as error:
         message, status = f"error: {str(error) or 'out of memory'}", FAILED
     else:
         return

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import hashlib
 import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import binding
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,10 +22,14 @@ u32 = cast(Callable[[Any], int], np.uint32)
 
 
 def _cache_folder() -> Path | None:
-    """A folder named after the kernels' source, because Numba misses changes in a callee's file."""
+    """A folder for this source and this kind of machine. Numba alone would miss changes in a callee's file."""
     here = Path(__file__).parent
-    digest = hashlib.sha256(numba.__version__.encode() + str(here).encode())
-    for source in [*sorted(here.glob("*.py")), here.parent / "_physics" / "vertices.py"]:
+    target = (numba.__version__, sys.version, here, binding.get_host_cpu_name())
+    digest = hashlib.sha256(repr(target).encode())
+    for source in [
+        *sorted(here.glob("*.py")),
+        *(here.parent / "_physics" / name for name in ("vertices.py", "tables.py")),
+    ]:
         digest.update(source.read_bytes())
     default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "pmwa-dask")
     folder = Path(os.environ.get("PMWA_CACHE_DIR") or default, digest.hexdigest()[:16])

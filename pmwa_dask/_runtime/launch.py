@@ -16,8 +16,8 @@ from pmwa_dask._runtime.origin import continued, donor_of
 from pmwa_dask._runtime.plan import Plan, make_plan
 from pmwa_dask._runtime.progress import Progress, progress_for
 from pmwa_dask._runtime.stopping import Stop
-from pmwa_dask._store.header import read_record
 from pmwa_dask._store.record import Record
+from pmwa_dask._store.series import read_series
 from pmwa_dask._store.writer import Writer
 
 if TYPE_CHECKING:
@@ -138,10 +138,8 @@ def launch(job: Job, store: Path | None, options: Options) -> tuple[Record, str]
         if writer and header:
             job = continued(job, header, writer.path)
             if Record(job, header.status).finished:
-                if job != header.job:
-                    writer.retarget(job)
                 state.progress.note(f"{store} already holds {header.status.sweeps} sweeps of this job")
-                return read_record(writer.path), ""
+                return read_series(writer.path, job, header.status), ""
         donor = None if header and header.checkpoints else donor_of(job, store)
         plan, executor = state.place(job)
 

@@ -155,7 +155,8 @@ class RunLoop:
                 self.stop.reason = self.stop.reason or "the time limit"
             aim = min(BLOCK_SECONDS, self.checkpoint_every, spare)
             block = max(1, min(8 * block, int(aim / max(per_sweep, 1e-9))))
-            if record.finished or self.stop.reason or time.monotonic() - saved_at >= self.checkpoint_every:
+            stopping = bool(self.stop.reason)  # once: a signal may come at any moment
+            if record.finished or stopping or time.monotonic() - saved_at >= self.checkpoint_every:
                 saving, saved_at = self._checkpoint(), time.monotonic()
-            if self.stop.reason:
+            if stopping:
                 return

@@ -28,12 +28,14 @@ if TYPE_CHECKING:
 
 CLIENT_RANK = 1
 FEWEST_RANKS = 3
-CLOSING_SECONDS = 60.0
+CLOSING_SECONDS = 120.0
 FAST_INTERFACES = ("ib0", "hsn0", "opa0")
 
 
 def refuse_unannounced_mpi() -> None:
-    for variable in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE"):
+    if "SLURM_PTY_PORT" in os.environ:  # a shell from `srun --pty` is the only task that runs
+        return
+    for variable in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"):
         if (size := os.environ.get(variable, "")).isdigit() and int(size) > 1:
             raise InputError(
                 f"started on {size} MPI ranks without --mpi, so each would run the whole job; add --mpi "
@@ -157,17 +159,24 @@ class World:
             try:
                 yield client
             finally:
-                self._watchdog().start()
-                with contextlib.suppress(Exception):
+                with self._watchdog(), contextlib.suppress(Exception):
+                    # A worker that has yet to register would go on looking for the scheduler.
+                    client.wait_for_workers(self.workers, timeout=CLOSING_SECONDS / 2)
+                with self._watchdog(), contextlib.suppress(Exception):
                     client.shutdown()
 
-    def _watchdog(self) -> threading.Timer:
+    @contextlib.contextmanager
+    def _watchdog(self) -> Iterator[None]:
         timer = threading.Timer(CLOSING_SECONDS, self._abort, ["the cluster did not close"])
-        timer.daemon = True
-        return timer
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
 
     def release(self) -> None:
         """The client's last act, whatever has happened."""
         if not self._started:
             self._share(None)
-        self._meet()
+        with self._watchdog():
+            self._meet()

@@ -32,6 +32,8 @@ from pmwa_dask._runtime.warm_up import warm_up
 Result = TypeVar("Result")
 Group = TypeVar("Group", bound=Hashable)
 
+CHECK_SECONDS = 10.0
+
 
 def lanes_of(client: Client) -> list[str]:
     """Each worker's address, once for each of its threads. Workers of one host come together."""
@@ -103,7 +105,7 @@ class OnDask:
     def _await(self, tasks: list[Future[Any]]) -> None:
         """The neighbours of a dead worker or a failed task would wait for ever, so watch for both."""
         self._tasks = tasks
-        pending, checked_at = tasks[::-1], time.monotonic()
+        pending, checked_at, paused = tasks[::-1], time.monotonic(), set[str]()
         while True:
             with contextlib.suppress(TimeoutError, CancelledError):
                 while pending:
@@ -122,10 +124,21 @@ class OnDask:
                     raise WorkerLost("a worker died") if isinstance(error, KilledWorker) else error
             if not pending:
                 return
-            if time.monotonic() > checked_at + 2:  # a worker may die before it has an actor
-                checked_at = time.monotonic()
-                if not self._workers <= set(self._client.nthreads()):
-                    raise WorkerLost("a worker died")
+            if time.monotonic() > checked_at + CHECK_SECONDS:
+                checked_at, paused = time.monotonic(), self._check_workers(paused)
+
+    def _check_workers(self, paused: set[str]) -> set[str]:
+        """Returns the paused workers, given those of the check before."""
+        workers = self._client.scheduler_info(n_workers=-1)["workers"]
+        if not self._workers <= set(workers):  # one may die before it has an actor
+            raise WorkerLost("a worker died")
+        now = {address for address in self._workers if workers[address]["status"] == "paused"}
+        if stuck := now & paused:
+            raise RunError(
+                f"Dask has paused {min(stuck)} near its memory limit, and domains cannot be spilled: use more "
+                "workers, or start them with a higher --memory-limit, or 0 for none"
+            )
+        return now
 
     def _results(self, tasks: list[Future[Any]]) -> list[Any]:
         async def gather() -> list[Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 
 from pmwa_dask._errors import InputError
@@ -17,9 +18,11 @@ def continued(job: Job, header: Header, store: Path) -> Job:
         keys["lattice"]["boundary"] = [
             "periodic" if periodic else "open" for periodic in Lattice.of(source).periodic[: len(source.lattice.size)]
         ]
-        # A store may move, so only its name is compared.
-        keys["run"]["start_from"] = source.run.start_from and Path(source.run.start_from).name
+        keys["run"]["start_from"] = source.run.start_from
         del keys["run"]["sweeps"]
+    if job.run.start_from and (old := header.job.run.start_from) and not os.path.exists(old):
+        # The folders may have moved together since.
+        ours["run"]["start_from"], theirs["run"]["start_from"] = Path(job.run.start_from).name, Path(old).name
     if ours["run"]["thermalization"] == header.status.thermalization and header.status.thermalized:
         del ours["run"]["thermalization"]
     differences = [

@@ -8,6 +8,7 @@ import functools
 
 from pmwa_dask._domain.sweep import make_domain
 from pmwa_dask._domain.system import System
+from pmwa_dask._errors import RunError
 from pmwa_dask._job.job import Job
 from pmwa_dask._kernels.jit import CACHE_FOLDER
 from pmwa_dask._runtime.lane import sweep_lane
@@ -32,7 +33,13 @@ def warm_up(update: str) -> None:
             "run": {"beta": 1, "eta": 1, "seed": 0, "update": update},
             "parallel": {"domains": [1, 1], "tiles": [2, 2]},
         }
-        sweep_lane({(0, 0): make_domain(System.of(Job(job)), (0, 0))}, 1)
+        try:
+            sweep_lane({(0, 0): make_domain(System.of(Job(job)), (0, 0))}, 1)
+        except OSError as error:
+            raise RunError(
+                f"{CACHE_FOLDER}: cannot keep the compiled kernels ({error.strerror}); free some space, or name "
+                "another folder in PMWA_CACHE_DIR"
+            ) from error
         if CACHE_FOLDER is not None:
             with contextlib.suppress(OSError):
                 (CACHE_FOLDER / f"{update}.compiled").touch()

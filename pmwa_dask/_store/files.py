@@ -19,7 +19,7 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 from zarr.core.buffer import Buffer
 from zarr.storage import LocalStore
 
-from pmwa_dask._errors import Damaged, InputError
+from pmwa_dask._errors import Damaged, InputError, RunError
 
 METADATA = "zarr.json"
 UNFINISHED = ".unfinished"
@@ -115,6 +115,9 @@ def reading(path: Path) -> Iterator[None]:
     except PermissionError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except Exception as error:
+        if isinstance(error, OSError) and not isinstance(error, FileNotFoundError):
+            # The file system may be at fault and not the file, so no older checkpoint must replace this one.
+            raise RunError(f"{path}: cannot be read: {error}") from error
         raise Damaged(f"{path}: this file of the store is damaged ({error})") from error
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import importlib.metadata
+import os
 import platform
 import time
 from dataclasses import asdict, dataclass
@@ -67,11 +68,13 @@ def is_store(path: Path) -> bool:
 
 
 def read_header(store: Path) -> Header:
-    if not store.is_dir():
-        raise InputError(
-            f"{store}: " + ("a store is a folder, and this is a file" if store.exists() else "no such store")
-        )
-    if not (store / METADATA).exists():
+    try:
+        names = os.listdir(store)
+    except FileNotFoundError:
+        raise InputError(f"{store}: no such store") from None
+    except OSError as error:
+        raise InputError(f"{store}: cannot open the store: {error.strerror}") from None
+    if METADATA not in names:
         raise InputError(f"{store}: not a pmwa store: {store / METADATA} is missing")
     attributes = read_group(store)
     if attributes.get("format") != FORMAT:

@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 from pmwa_dask._errors import InputError, RunError, Stopped
-from pmwa_dask._job.job import Job
 from pmwa_dask._store.checkpoint import CHECKPOINTS
 from pmwa_dask._store.files import UNFINISHED, digest_of, make_folder, take_lock, write_group
 from pmwa_dask._store.header import Committed, Header, is_store, read_header, versions, write_header
@@ -107,12 +106,6 @@ class Writer:
         with self._writing():
             write_series(self.path, record, self.header.status)
             self._commit(replace(self.header, status=record.status))
-
-    def retarget(self, job: Job) -> None:
-        """Change the number of sweeps asked for, and nothing else."""
-        assert self.header is not None
-        with self._writing():
-            self._commit(replace(self.header, job=job))
 
     def checkpoint(self, record: Record, save: Callable[[Path], dict[str, Any]]) -> None:
         """`save` has the actors fill a folder, and returns its manifest."""
