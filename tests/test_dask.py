@@ -40,11 +40,12 @@ def client(request):
     "layout",
     [
         {"domains": [3, 1, 2], "tiles": [1, 2, 1]},
+        {"domains": [2, 1, 1], "tiles": [3, 2, 1], "size": [27, 8]},
         {"domains": [5, 1, 1]},
         {"domains": [1, 2, 1], "replicas": 3},
         {"replicas": 2},
     ],
-    ids=["corners", "thin", "divided-replicas", "replicas"],
+    ids=["corners", "inner-tiles", "thin", "divided-replicas", "replicas"],
 )
 def test_every_placement_gives_the_same_bits(client, layout, update, grain):
     job = make_job(update=update, sweeps=12, thermalization=3, initial="random", **layout)

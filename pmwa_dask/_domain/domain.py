@@ -23,10 +23,15 @@ Outbox = dict[int, Inbox]
 
 
 class Phase(NamedTuple):
-    """A part of the sweep that needs no messages but those of the phase before it."""
+    """A part of the sweep that needs no messages but those of the phase before it.
+
+    An executor may call `begin` first, with the domain's mail to itself, while the rest is on its way. That
+    does a part of the work of `run`, and changes no result.
+    """
 
     name: str
     run: Callable[[Any, Inbox], Outbox]
+    begin: Callable[[Any, Inbox], None] | None = None
 
 
 class Domain(ABC):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from functools import cached_property
 
 import numpy as np
 
@@ -21,10 +22,13 @@ STRINGS_PER_CUT = 1.5  # efficiency is level from here to 3, and falls on either
 class StringsDomain(Domain):
     @staticmethod
     def phases(system: System) -> tuple[Phase, ...]:
-        update = Phase("steps_3_to_6_vertices_cuts_strings_measure", StringsDomain.update_tiles)
+        name = "steps_3_to_6_vertices_cuts_strings_measure"
         if not any(system.layout.divided):
-            return (update,)
-        return Phase("steps_1_2_move_walls", StringsDomain.move_walls), update
+            return (Phase(name, StringsDomain.update_whole),)
+        return (
+            Phase("steps_1_2_move_walls", StringsDomain.move_walls),
+            Phase(name, StringsDomain.update_tiles, begin=StringsDomain.update_inner_tiles),
+        )
 
     @staticmethod
     def reach(system: System) -> list[Index]:
@@ -33,6 +37,7 @@ class StringsDomain(Domain):
     def move_walls(self, inbox: Inbox) -> Outbox:
         """Steps 1 and 2: dissolve each tile into strips for the tiles between the next walls."""
         layout, old = self.system.layout, self.walls
+        self._row = self.new_sums()
         self.walls = new = move_walls(layout, old, self.wall_stream)
         along = [
             {tile: overlaps(layout, axis, old[axis], new[axis], tile) for tile in tiles}
@@ -51,17 +56,41 @@ class StringsDomain(Domain):
             tile.events = NO_EVENTS
         return outbox
 
+    @cached_property
+    def _inner(self) -> frozenset[Index]:
+        """The tiles whose strips all come from this domain."""
+        layout = self.system.layout
+        along = [
+            [
+                tile
+                for tile in own
+                if all((tile - offset) % layout.tiles[axis] in own for offset in offsets_reached(layout, axis))
+            ]
+            for axis, own in enumerate(layout.tile_ranges(self.number))
+        ]
+        return frozenset(itertools.product(*along))
+
+    def update_inner_tiles(self, inbox: Inbox) -> None:
+        self._join_and_update([tile for tile in self.tiles if tile.index in self._inner], inbox)
+
     def update_tiles(self, inbox: Inbox) -> Outbox:
-        """Steps 3 to 6, one tile at a time, so that only its graph exists."""
-        sums = self.new_sums()
-        for tile in self.tiles:
-            if inbox:
-                strips = inbox.pop(tile.index)
+        """Steps 3 to 6. The inner tiles always come first, so that the sums keep one order."""
+        self.update_inner_tiles(inbox)
+        self._join_and_update(self.tiles, inbox)
+        return {}
+
+    def update_whole(self, inbox: Inbox) -> Outbox:
+        self._update(self.tiles[0], self.new_sums())
+        return {}
+
+    def _join_and_update(self, tiles: list[Tile], inbox: Inbox) -> None:
+        """Those that are still in strips, one at a time, so that only its graph exists."""
+        for tile in tiles:
+            if strips := inbox.pop(tile.index, None):
                 tile.view, tile.ticks = place(self.system, self.walls, tile.index)
                 joined = np.concatenate([strips[tag] for tag in sorted(strips)])
                 tile.bottom, tile.events = join_strips(joined, tile.view.sites)
-            self._update(tile, sums)
-        return {}
+                self._update(tile, self._row)
 
     def _update(self, tile: Tile, sums: Sums) -> None:
         system = self.system

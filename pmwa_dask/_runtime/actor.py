@@ -16,10 +16,10 @@ from distributed import Worker, get_worker, secede
 from distributed.core import Status
 from distributed.protocol.serialize import to_serialize
 
-from pmwa_dask._domain.domain import Domain
+from pmwa_dask._domain.domain import Domain, Inbox
 from pmwa_dask._domain.sweep import Address, gather, phases_of
 from pmwa_dask._errors import WorkerLost
-from pmwa_dask._runtime.lane import DomainSums, Mail, MakeDomain, sweep_lane
+from pmwa_dask._runtime.lane import DomainSums, Mail, MakeDomain, merge_mail, sweep_lane
 from pmwa_dask._runtime.mailbox import Mailbox
 
 Result = TypeVar("Result")
@@ -47,6 +47,7 @@ class DomainActor:
         self.domain = make(address)
         self.mailbox = Mailbox()
         self.round = 0
+        self.own_mail: Inbox = {}  # from one task of the step grain to the next
 
     async def deliver(self, round_: int, mail: bytes) -> None:
         # As one pickle, hundreds of strips cost Dask one frame, and arrive writable and aligned.
@@ -68,6 +69,7 @@ class _Post:
 
     def __init__(self, worker: Worker, route: Route) -> None:
         self._worker, self._route = worker, route
+        self._first = _actor(worker, next(iter(route.keys.values())))
         self._in_flight: list[Future[None]] = []
 
     async def _call(self, peer: Peer, round_: int, mail: bytes) -> None:
@@ -80,9 +82,10 @@ class _Post:
         if reply["status"] != "OK":
             raise reply["exception"]
 
-    def send(self, round_: int, mail: Mail) -> None:
+    def send(self, mail: Mail) -> None:
         """Every peer gets a message, if only an empty one, so that it knows how many to wait for."""
         self.check()
+        round_ = self._first.round = self._first.round + 1
         bundles: dict[Peer, Mail] = {peer: {} for peer in self._route.peers.values()}
         for address in list(mail):
             bundles[self._route.peers[address]][address] = mail.pop(address)
@@ -93,6 +96,12 @@ class _Post:
                 call = self._call(peer, round_, pickle.dumps(bundle, protocol=5))
                 loop = self._worker.loop.asyncio_loop  # type: ignore[attr-defined]
                 self._in_flight.append(asyncio.run_coroutine_threadsafe(call, loop))
+
+    def receive(self) -> Mail:
+        mail: Mail = {}
+        for delivery in self._first.mailbox.take(self._first.round, self._route.senders, self.check):
+            merge_mail(mail, delivery)
+        return mail
 
     def check(self) -> None:
         if self._worker.status in (Status.closing, Status.closed, Status.failed):
@@ -106,27 +115,12 @@ class _Post:
             call.result()
 
 
-def _merged(deliveries: list[Mail]) -> Mail:
-    mail: Mail = {}
-    for delivery in deliveries:
-        for address, inbox in delivery.items():
-            gather(mail.setdefault(address, {}), inbox)
-    return mail
-
-
 def sweep_block(route: Route, sweeps: int) -> DomainSums:
     """The block grain: many sweeps of one lane, kept in step with the others by the mail alone."""
     worker = get_worker()
     secede()  # it waits for other tasks, so it must not keep a thread from them
-    actors = {address: _actor(worker, key) for address, key in route.keys.items()}
-    first, post = next(iter(actors.values())), _Post(worker, route)
-
-    def exchange(outgoing: Mail) -> Mail:
-        first.round += 1
-        post.send(first.round, outgoing)
-        return _merged(first.mailbox.take(first.round, route.senders, post.check))
-
-    sums = sweep_lane({address: actor.domain for address, actor in actors.items()}, sweeps, exchange)
+    post = _Post(worker, route)
+    sums = sweep_lane({address: _actor(worker, key).domain for address, key in route.keys.items()}, sweeps, post)
     post.finish()
     return sums
 
@@ -137,12 +131,12 @@ def sweep_step(route: Route, index: int, *after: None) -> None:
     ((address, key),) = route.keys.items()
     actor, post = _actor(worker, key), _Post(worker, route)
     phases = phases_of(actor.domain.system)
-    received = _merged(actor.mailbox.take(actor.round, route.senders + 1, post.check)) if index else {}
-    outbox = phases[index].run(actor.domain, received.get(address, {}))
+    if index:
+        gather(actor.own_mail, post.receive().get(address, {}))
+    outbox = phases[index].run(actor.domain, actor.own_mail)
+    actor.own_mail = outbox.pop(address[1], {})
     if index + 1 < len(phases):
-        actor.round += 1
-        actor.mailbox.put(actor.round, {address: outbox.pop(address[1], {})})
-        post.send(actor.round, {(address[0], number): inbox for number, inbox in outbox.items()})
+        post.send({(address[0], number): inbox for number, inbox in outbox.items()})
         post.finish()
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,20 +16,32 @@ DomainSums = dict[Address, NDArray[np.float64]]
 MakeDomain = Callable[[Address], Domain]
 
 
-def sweep_lane(
-    domains: Mapping[Address, Domain], sweeps: int, exchange: Callable[[Mail], Mail] | None = None
-) -> DomainSums:
-    """Run the phases. `exchange` trades the mail for other lanes for the mail from them, once a round."""
+class Exchange(Protocol):
+    """A lane's connection to the others. Each round has one `send` and then one `receive`."""
+
+    def send(self, mail: Mail) -> None: ...
+
+    def receive(self) -> Mail: ...
+
+
+def sweep_lane(domains: Mapping[Address, Domain], sweeps: int, exchange: Exchange | None = None) -> DomainSums:
     phases = phases_of(next(iter(domains.values())).system)
     for _ in range(sweeps):
         mail: Mail = {}
-        for phase in phases:
+        for index, phase in enumerate(phases):
+            if index and exchange is not None:
+                exchange.send({address: mail.pop(address) for address in list(mail) if address not in domains})
+                if phase.begin is not None:
+                    for address, domain in domains.items():
+                        phase.begin(domain, mail.get(address, {}))
+                merge_mail(mail, exchange.receive())
             received, mail = mail, {}
             for address, domain in domains.items():
-                for number, inbox in phase.run(domain, received.pop(address, {})).items():
-                    gather(mail.setdefault((domain.replica, number), {}), inbox)
-            if exchange is not None and phase is not phases[-1]:
-                outgoing = {address: mail.pop(address) for address in list(mail) if address not in domains}
-                for address, inbox in exchange(outgoing).items():
-                    gather(mail.setdefault(address, {}), inbox)
+                outbox = phase.run(domain, received.pop(address, {}))
+                merge_mail(mail, {(domain.replica, number): inbox for number, inbox in outbox.items()})
     return {address: domain.take_sums() for address, domain in domains.items()}
+
+
+def merge_mail(mail: Mail, more: Mail) -> None:
+    for address, inbox in more.items():
+        gather(mail.setdefault(address, {}), inbox)
