@@ -23,6 +23,7 @@ def main(job: str, store: str) -> None:
         walltime="04:00:00",
         interface=INTERFACE,
         security=True,  # mutual TLS with new credentials; without it, anyone on the network can run code as you
+        shared_temp_directory=".",  # where it keeps them for the workers: all nodes must see it
         scheduler_options={"dashboard_address": "127.0.0.1:0"},
         worker_extra_args=["--memory-limit", "0"],  # Dask cannot spill an actor, only pause or kill its worker
     )

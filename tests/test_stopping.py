@@ -100,3 +100,11 @@ def test_a_short_fault_campaign(update, tmp_path):
     tally = campaign(update, kills=6, seed=0, folder=tmp_path)
     assert tally["job"] + tally["worker"] >= 6
     assert tally["runs compared"] >= 1
+
+
+def test_ctrl_c_during_start_up_saves_a_store_from_overwriting(tmp_path, monkeypatch):
+    first = run_here(make_job(), tmp_path / "out")
+    monkeypatch.setattr(InProcess, "create", lambda *arguments: signal.raise_signal(signal.SIGINT))
+    with pytest.raises(pmwa_dask.Stopped, match="SIGINT"):
+        run_here(make_job(seed=2), tmp_path / "out", overwrite=True)
+    assert_same_series(pmwa_dask.open_results(tmp_path / "out"), first)

@@ -97,6 +97,8 @@ class RunLoop:
             self._load(path, header.checkpoints, header.job)
         else:
             self.executor.create(functools.partial(fresh_domain, self.job), self._addresses)
+        if self.stop.reason:  # an early Ctrl-C must still save a store from --overwrite
+            raise Stopped(f"stopped by {self.stop.reason} before any new sweep")
         if self.writer:
             self.writer.start(self._record, checkpoints)
         self._flush_due = 0.0

@@ -32,7 +32,8 @@ MOST_VERTICES = 2**28
 MOST_SLABS = 2**16
 COARSEST_CLOCK = 1e-5  # vertices per site per tick: the relative error that the clock makes in their rate
 
-SECONDS_PER_VERTEX = {"strings": 70e-9, "scatter": 200e-9}
+SECONDS_PER_VERTEX = {"strings": 45e-9, "scatter": 120e-9}
+SECONDS_OF_EXCHANGE = {"strings": 3e-3, "scatter": 6e-3}
 SECONDS_PER_TILE = 1e-4
 BYTES_PER_PROCESS = 300e6
 
@@ -86,7 +87,8 @@ class Plan:
         )
 
     def sweep_seconds(self, workers: int) -> float:
-        return self.domain_seconds * math.ceil(self.actors / max(workers, 1))
+        exchange = SECONDS_OF_EXCHANGE[self.job.run.update] if min(workers, self.domains) > 1 else 0.0
+        return self.domain_seconds * math.ceil(self.actors / max(workers, 1)) + exchange
 
     def memory(self, workers: int) -> float:
         """Roughly, the bytes that all processes need together."""
