@@ -21,6 +21,12 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
+def _path(store: object) -> Path:
+    if not isinstance(store, str | os.PathLike):
+        raise InputError(f"store: expected the path of a folder, got {store!r}")
+    return Path(store).expanduser()
+
+
 def _cluster(client: Client | None, workers: int | None) -> Cluster | None:
     if workers is not None and (isinstance(workers, bool) or not isinstance(workers, int) or workers < 0):
         raise InputError(f"workers: expected a whole number from 0 up, got {workers!r}")
@@ -71,7 +77,7 @@ def run(
         checkpoint_every=seconds_in(checkpoint_every, "checkpoint_every"),
         progress=progress,
     )
-    record, reason = launch(Job(job), None if store is None else Path(store), options)
+    record, reason = launch(Job(job), None if store is None else _path(store), options)
     if reason:
         raise Stopped(f"stopped by {reason}; " + (f"{store} can be resumed" if store else "there was no store"))
     results = results_of(record)
@@ -82,7 +88,7 @@ def run(
 
 def open_results(store: str | os.PathLike[str]) -> Results:
     """The results in a store, also while a run is writing to it."""
-    return results_of(read_record(Path(store)))
+    return results_of(read_record(_path(store)))
 
 
 def exact(job: JobSource) -> Results:

@@ -13,7 +13,8 @@ Series = NDArray[np.float64]
 
 WINDOW_IN_TAUS = 8
 BIN_IN_TAUS = 20
-LENGTH_IN_TAUS = 100
+REPLICA_IN_TAUS = 100
+TOTAL_IN_TAUS = 200  # with fewer, the runs that pass are those that underestimate tau
 FEWEST_SWEEPS = 100
 FEWEST_BINS = 16
 MOST_BINS = 128
@@ -84,12 +85,12 @@ def is_drifting(series: Series) -> bool:
     return any(drift(series, parts) > DRIFT_IN_ERRORS for parts in (2, 10))
 
 
-def sweeps_needed(tau: float) -> int:
-    return max(FEWEST_SWEEPS, math.ceil(LENGTH_IN_TAUS * tau))
+def sweeps_needed(tau: float, replicas: int) -> int:
+    return max(FEWEST_SWEEPS, math.ceil(max(REPLICA_IN_TAUS, TOTAL_IN_TAUS / replicas) * tau))
 
 
 def estimate(series: Series) -> Estimate:
     mean, error, tau = mean_and_error(series)
     if math.isnan(error):
         return Estimate(mean, error, tau, False)
-    return Estimate(mean, error, tau, series.shape[1] >= sweeps_needed(tau) and not is_drifting(series))
+    return Estimate(mean, error, tau, series.shape[1] >= sweeps_needed(tau, len(series)) and not is_drifting(series))

@@ -5,10 +5,11 @@ from __future__ import annotations
 import csv
 import io
 import math
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from pmwa_dask._analysis.advice import is_starved, warnings_for
+from pmwa_dask._analysis.advice import is_starved, misses_a_phase, warnings_for
 from pmwa_dask._analysis.estimate import Estimate, estimate
 from pmwa_dask._job.job import Job
 from pmwa_dask._store.record import OBSERVABLES, SERIES_AXES, Record
@@ -36,7 +37,12 @@ class Results:
 
     def __getitem__(self, name: str) -> Estimate:
         (point,) = self.points
+        if name not in point.observables:
+            raise KeyError(f"{name!r} is none of {', '.join(point.observables)}")
         return point.observables[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.points[0].observables)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. A number that is not known is None."""
@@ -135,7 +141,8 @@ def results_of(record: Record) -> Results:
     if model.t == 0 and status.sweeps:
         zeros = ["kinks"] if model.V or model.mu else ["kinks", "vertices", "energy"]
         estimates |= dict.fromkeys(zeros, Estimate(0.0, 0.0, 0.5, True))
-    if not status.settled or is_starved(record.job, estimates["worms"].mean):
+    starved = is_starved(record.job, estimates["worms"].mean)
+    if starved or not status.settled or misses_a_phase(record, estimates["density"]):
         estimates = {name: replace(found, converged=False) for name, found in estimates.items()}
     parameters = record.job.replace({"run.thermalization": status.thermalization}).to_dict()
     point = Point(parameters, status.sweeps, status.seconds, record.finished, estimates)

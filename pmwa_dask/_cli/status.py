@@ -23,6 +23,8 @@ def exit_status() -> Iterator[None]:
         message, status = str(error), STOPPED
     except KeyboardInterrupt:
         message, status = "interrupted; a run continues from its last checkpoint", STOPPED
+    except BrokenPipeError:
+        raise  # the reader has had enough, as `head` does; Click ends quietly
     except (RunError, MemoryError, OSError) as error:
         message, status = f"error: {str(error) or 'out of memory'}", FAILED
     else:

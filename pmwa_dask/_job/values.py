@@ -27,9 +27,12 @@ def _real(value: object) -> float:
 
 
 def _whole(value: object, least: int) -> int:
-    if not _real(value).is_integer():
+    if type(value) is int and value < 2**256:  # seeds may be longer than any real number here
+        number = value
+    elif _real(value).is_integer():
+        number = int(_real(value))
+    else:
         raise ValueError(f"expected a whole number, got {value}")
-    number = int(value) if isinstance(value, numbers.Integral) else int(_real(value))
     if number < least:
         raise ValueError(f"must be at least {least}, got {number}")
     return number

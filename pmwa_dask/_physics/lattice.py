@@ -66,6 +66,16 @@ class Lattice:
         """Bonds at a site in the bulk."""
         return 2 * len(self.bonds) / self.sites_per_cell
 
+    @property
+    def bond_count(self) -> int:
+        return sum(
+            math.prod(
+                length - (0 if ring else abs(a - b))
+                for length, ring, a, b in zip(self.size, self.periodic, bond.cell_a, bond.cell_b, strict=True)
+            )
+            for bond in self.bonds
+        )
+
     def site_pairs(self) -> list[tuple[int, int]]:
         """The two sites of every bond. Meant for small lattices."""
         pairs = []

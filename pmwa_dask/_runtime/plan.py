@@ -190,7 +190,13 @@ def make_plan(job: Job, workers: int) -> Plan:
     check_runnable(job)
     densities, parallel, workers = estimate_densities(job), job.parallel, max(workers, 1)
     if 2 * densities.vertices * job.run.beta > COARSEST_CLOCK * TICKS:
-        raise job._error("run.beta", "beta times the couplings is too large for the clock of 2^36 ticks")
+        values = {f"model.{key}": getattr(job.model, key) for key in ("t", "V", "mu")}
+        values |= {"run.eta": job.run.eta, "run.beta": job.run.beta}
+        raise job._error(
+            max(values, key=lambda key: abs(values[key])),
+            f"too large: beta and the couplings put about {2 * densities.vertices * job.run.beta:.1g} vertices on "
+            f"a site, and the clock resolves {COARSEST_CLOCK * TICKS:.1g}",
+        )
     domains, tiles, replicas = parallel.domains, parallel.tiles, parallel.replicas
     if domains == "auto":
         domains = _auto_domains(job, densities, workers if replicas == "auto" else max(1, workers // replicas))
