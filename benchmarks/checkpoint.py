@@ -30,7 +30,7 @@ def main() -> None:
         contextlib.closing(Writer(Path(folder), overwrite=False)) as writer,
         Local(2).open() as client,
     ):
-        executor = start(OnDask(client, system_of(job), "block", lambda: None), job, 10)
+        executor = start(OnDask(lambda: client, system_of(job), "block"), job, 10)
         writer.start(record, ())
         for _ in range(5):
             began = time.perf_counter()

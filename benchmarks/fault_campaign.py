@@ -8,6 +8,7 @@ from __future__ import annotations
 import argparse
 import collections
 import contextlib
+import io
 import os
 import random
 import signal
@@ -52,8 +53,13 @@ def _folders(store: Path) -> tuple[set[str], set[str]]:
 
 
 def _await_moment(process: subprocess.Popen[str], store: Path, chance: random.Random) -> None:
-    """Any time at all, start-up included; or while a checkpoint is written; or some time after one."""
-    moment, before = chance.choice(["any", "writing", "writing", "after", "after"]), _folders(store)
+    """Any time at all; or while a worker starts; or while a checkpoint is written; or some time after one."""
+    moment, before = chance.choice(["any", "starting", *["writing", "after"] * 3]), _folders(store)
+    if moment == "starting":
+        known, until = set(workers_of(process)), time.monotonic() + 3
+        while set(workers_of(process)) <= known and time.monotonic() < until:
+            time.sleep(0.01)
+        return
     deadline = time.monotonic() + PATIENCE
     watched = int(moment == "writing")
     while moment != "any" and process.poll() is None and not _folders(store)[watched] - before[watched]:
@@ -106,7 +112,8 @@ def campaign(update: str, kills: int, seed: int, folder: Path) -> collections.Co
         job, store, calm = (folder / f"{update}-{number}{ending}" for ending in (".toml", ".zarr", "-calm.zarr"))
         job.write_text(JOB.format(seed=number, update=update))
         _finish(job, store, chance, tally, kills)
-        pmwa_dask.run(job, calm, workers=0, progress=False)
+        with contextlib.redirect_stderr(io.StringIO()):  # the runs are too short to converge
+            pmwa_dask.run(job, calm, workers=0, progress=False)
         for group in (None, "thermalization"):
             ours, theirs = (xarray.open_zarr(path, group=group, consolidated=False) for path in (store, calm))
             xarray.testing.assert_equal(ours, theirs)

@@ -25,13 +25,13 @@ def main() -> None:
     job = resolved({"lattice.size": [384, 384], "parallel.domains": [2, 1, 1]})
     half = resolved({"lattice.size": [192, 384]})
     with Local(2).open() as client:
-        apart = OnDask(client, system_of(half), "block", lambda: None)
+        apart = OnDask(lambda: client, system_of(half), "block")
         apart.create(functools.partial(fresh_domain, half), [(0, 0), (1, 0)])
         seconds_per_sweep(apart, 10)
         rivals = {
             "one process": start(InProcess(), job, 10),
-            "two workers, block grain": start(OnDask(client, system_of(job), "block", lambda: None), job, 10),
-            "two workers, step grain": start(OnDask(client, system_of(job), "step", lambda: None), job, 10),
+            "two workers, block grain": start(OnDask(lambda: client, system_of(job), "block"), job, 10),
+            "two workers, step grain": start(OnDask(lambda: client, system_of(job), "step"), job, 10),
             "two workers, no exchange": apart,
         }
         seconds = np.array([[seconds_per_sweep(rival, SWEEPS) for rival in rivals.values()] for _ in range(TURNS)])

@@ -108,3 +108,21 @@ def test_ctrl_c_during_start_up_saves_a_store_from_overwriting(tmp_path, monkeyp
     with pytest.raises(pmwa_dask.Stopped, match="SIGINT"):
         run_here(make_job(seed=2), tmp_path / "out", overwrite=True)
     assert_same_series(pmwa_dask.open_results(tmp_path / "out"), first)
+
+
+def test_a_run_outlives_workers_that_die_while_they_start(tmp_path):
+    """The first worker, then the one that does the work, then its successor."""
+    store, job = tmp_path / "out", ENDLESS.replace({"run.sweeps": 3000})
+    path, killed = write_job(tmp_path / "job.toml", job), set()
+    with start_pmwa("run", path, "-o", store, "--workers", 1, "--checkpoint-every", "100ms") as process:
+        for turn in range(3):
+            if turn == 1:
+                wait_for_header(store, process, lambda header: header.checkpoints)
+            while not (alive := set(workers_of(process)) - killed):
+                assert process.poll() is None, process.communicate()
+                time.sleep(0.01)
+            killed |= alive
+            alive.pop().kill()
+        _, log = process.communicate(timeout=200)
+    assert (process.returncode, "Traceback" in log) == (0, False), log
+    assert_same_series(pmwa_dask.open_results(store), run_here(job))

@@ -13,7 +13,7 @@ from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
-from pmwa_dask._errors import InputError
+from pmwa_dask._errors import InputError, WorkerLost
 from pmwa_dask._runtime.stopping import SIGNALS
 
 if TYPE_CHECKING:
@@ -28,6 +28,10 @@ class Cluster(Protocol):
     @property
     def machines(self) -> int | None:
         """How many machines like this one hold the workers, if that is known."""
+
+    @property
+    def dashboard(self) -> int | None:
+        """The port to serve it on, if it is wanted."""
 
     def open(self) -> contextlib.AbstractContextManager[Client]: ...
 
@@ -56,6 +60,14 @@ def _signals_held() -> Iterator[None]:
 
 
 @contextlib.contextmanager
+def _lost_if_not_started() -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:
+        raise WorkerLost(f"the local cluster did not start ({error.__cause__ or error})") from error
+
+
+@contextlib.contextmanager
 def quiet_dask() -> Iterator[None]:
     """The run reports a lost worker itself. Dask would add a traceback for every broken connection."""
     logger = logging.getLogger("distributed")
@@ -69,7 +81,7 @@ def quiet_dask() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Local:
-    """Worker processes on this machine, on loopback. `dashboard` is its port."""
+    """Worker processes on this machine, on loopback."""
 
     workers: int
     dashboard: int | None = None
@@ -91,7 +103,7 @@ class Local:
                 _without_main_module(),
             ):
                 stack.enter_context(context)
-            with _signals_held():
+            with _signals_held(), _lost_if_not_started():
                 cluster = LocalCluster(
                     n_workers=self.workers,
                     threads_per_worker=1,
@@ -114,6 +126,7 @@ class Given:
     client: Client
     workers: int | None = None
     machines = None
+    dashboard = None
 
     def open(self) -> contextlib.AbstractContextManager[Client]:
         return contextlib.nullcontext(self.client)
@@ -127,6 +140,7 @@ class Running:
     file: Path | None
     workers: int | None = None
     machines = None
+    dashboard = None
 
     @contextlib.contextmanager
     def open(self) -> Iterator[Client]:

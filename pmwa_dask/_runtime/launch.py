@@ -4,30 +4,26 @@ from __future__ import annotations
 
 import contextlib
 import importlib.util
-import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pmwa_dask._errors import InputError, RunError, Stopped
+from pmwa_dask._errors import InputError
 from pmwa_dask._job.job import Job
 from pmwa_dask._runtime.clusters import Cluster, Local
+from pmwa_dask._runtime.connection import Connection
 from pmwa_dask._runtime.origin import continued, donor_of
 from pmwa_dask._runtime.plan import Plan, make_plan
-from pmwa_dask._runtime.progress import Progress, progress_for
+from pmwa_dask._runtime.progress import progress_for
 from pmwa_dask._runtime.stopping import Stop
 from pmwa_dask._store.record import Record
 from pmwa_dask._store.series import read_series
 from pmwa_dask._store.writer import Writer
 
 if TYPE_CHECKING:
-    from distributed import Client
-
     from pmwa_dask._runtime.executors import Executor
 
 GRAINS = ("auto", "block", "step")
-PATIENCE_SECONDS = 600.0
-"""How long a cluster may stay without a worker once it has had some."""
 
 
 @dataclass(frozen=True)
@@ -42,31 +38,6 @@ class Options:
     progress: bool
 
 
-class _Workers:
-    """Waits for a cluster's workers: at first as long as it takes, since they may be in a queue."""
-
-    def __init__(self, client: Client, wanted: int, stop: Stop, progress: Progress) -> None:
-        self._client, self._wanted, self._stop, self._progress = client, wanted, stop, progress
-        self._first = True
-
-    def __call__(self) -> int:
-        began, told = time.monotonic(), False
-        while True:
-            threads = self._client.nthreads()
-            waited = time.monotonic() - began
-            if len(threads) >= self._wanted or (threads and not self._first and waited > 10):
-                self._first = False
-                return int(sum(threads.values()))
-            if self._stop.reason or self._stop.seconds_left() < 0:
-                raise Stopped(f"stopped by {self._stop.reason or 'the time limit'} while waiting for workers")
-            if not self._first and waited > PATIENCE_SECONDS:
-                raise RunError(f"the cluster has had no worker for {PATIENCE_SECONDS:.0f} s")
-            if waited > 3 and not told:
-                self._progress.note(f"waiting for workers: {len(threads)} of {self._wanted} are there")
-                told = True
-            time.sleep(0.1)
-
-
 class _Launch:
     def __init__(self, options: Options, stack: contextlib.ExitStack) -> None:
         self.options, self.stack = options, stack
@@ -74,11 +45,8 @@ class _Launch:
         stack.enter_context(self.stop.on_signals())
         stack.callback(self.progress.close)
 
-    def _connect(self, cluster: Cluster) -> tuple[Client, _Workers]:
-        client = self.stack.enter_context(cluster.open())
-        if getattr(cluster, "dashboard", None) is not None:
-            self.progress.note(f"dashboard: http://127.0.0.1:{client.scheduler_info()['services']['dashboard']}/status")
-        return client, _Workers(client, cluster.workers or 1, self.stop, self.progress)
+    def _connection(self, cluster: Cluster) -> Connection:
+        return self.stack.enter_context(contextlib.closing(Connection(cluster, self.stop, self.progress)))
 
     def _compile(self, update: str) -> None:
         from pmwa_dask._runtime.warm_up import is_compiled, warm_up
@@ -94,9 +62,10 @@ class _Launch:
         cluster, connection = self.options.cluster, None
         workers, machines = (cluster.workers or 1, cluster.machines) if cluster else (0, 1)
         if cluster and machines is None:
-            client, ready = connection = self._connect(cluster)
-            workers = ready()
-            if all(worker["host"] == "127.0.0.1" for worker in client.scheduler_info(-1)["workers"].values()):
+            connection = self._connection(cluster)
+            found = connection().scheduler_info(n_workers=-1)["workers"].values()
+            workers = sum(worker["nthreads"] for worker in found)
+            if all(worker["host"] == "127.0.0.1" for worker in found):
                 machines = 1
         plan = make_plan(job, workers)
         if machines is not None:
@@ -113,9 +82,8 @@ class _Launch:
 
             if isinstance(cluster, Local):
                 cluster = Local(min(workers, plan.actors), cluster.dashboard)
-            client, ready = connection or self._connect(cluster)
             grain = plan.grain if self.options.grain == "auto" else self.options.grain
-            executor = OnDask(client, system_of(plan.job), grain, ready)
+            executor = OnDask(connection or self._connection(cluster), system_of(plan.job), grain)
         self.stack.callback(executor.close)
         return plan, executor
 
@@ -124,7 +92,7 @@ def launch(job: Job, store: Path | None, options: Options) -> tuple[Record, str]
     """The record, and why the run stopped early if it did."""
     if options.grain not in GRAINS:
         raise InputError(f"grain: expected one of {', '.join(GRAINS)}, got {options.grain!r}")
-    if getattr(options.cluster, "dashboard", None) is not None and not importlib.util.find_spec("bokeh"):
+    if options.cluster and options.cluster.dashboard is not None and not importlib.util.find_spec("bokeh"):
         raise InputError("--dashboard needs Bokeh: pip install bokeh")
     make_plan(job, 1)  # most bad jobs end here, before anything is touched
     with contextlib.ExitStack() as stack:

@@ -47,10 +47,10 @@ def lanes_of(client: Client) -> list[str]:
 
 
 class OnDask:
-    """`grain` is "block" or "step". `ready` returns once the cluster has workers to use."""
+    """`grain` is "block" or "step". `connect` returns a client once its cluster has workers to use."""
 
-    def __init__(self, client: Client, system: System, grain: str, ready: Callable[[], object]) -> None:
-        self._client, self._system, self._grain, self._ready = client, system, grain, ready
+    def __init__(self, connect: Callable[[], Client], system: System, grain: str) -> None:
+        self._connect, self._system, self._grain = connect, system, grain
         self._receivers = receivers_of(system)
         self._actors: list[Future[Any]] = []
         self._tasks: list[Future[Any]] = []
@@ -59,7 +59,7 @@ class OnDask:
 
     def create(self, make: MakeDomain, addresses: list[Address]) -> None:
         self.close()
-        self._ready()
+        self._client = self._connect()
         lanes = lanes_of(self._client)[: len(addresses)]
         if not lanes:
             raise WorkerLost("no worker is left")
