@@ -8,7 +8,7 @@ from scipy import signal
 
 from pmwa_dask._analysis.estimate import estimate
 from pmwa_dask._analysis.thermalization import WATCHED, has_settled, next_check
-from tests.support import make_job, run_here
+from tests.support import exact_of, make_job, run_here
 
 
 def correlated(seed, tau, length, replicas=1):
@@ -78,6 +78,7 @@ def test_thermalisation_outlasts_the_transient(decay):
             "run.thermalization =",
         ),
         ({"size": [2, 2], "eta": 1e-7, "thermalization": "auto"}, "had not settled"),
+        ({"size": [5, 4], "initial": "checkerboard"}, "odd periodic axis"),
         ({"size": [8, 8], "mu": 6.0}, 'run.initial = "checkerboard"'),
     ],
 )
@@ -103,3 +104,16 @@ def test_without_hopping_the_chain_still_settles(coupling):
     assert results.warnings == []
     assert (results["kinks"].mean, results["kinks"].error, results["density"].converged) == (0, 0, True)
     assert "kinks" in str(results)
+
+
+@pytest.mark.parametrize(
+    ("mu", "initial", "stuck"),
+    [(-9.9, "empty", True), (-9.9, "full", True), (-10.0, "empty", True), (-9.0, "full", False), (-11, "empty", False)],
+)
+def test_a_chain_held_in_one_of_two_phases_does_not_count_as_converged(mu, initial, stuck):
+    job = make_job(size=[3, 3], V=-5.0, mu=mu, eta=1.0, sweeps=4000, initial=initial)
+    results = run_here(job)
+    density = results["density"]
+    assert (abs(density.mean - exact_of(job)["density"]) > 4 * density.error) == stuck
+    assert density.converged != stuck
+    assert any("one phase only" in warning for warning in results.warnings) == stuck

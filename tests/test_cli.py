@@ -84,7 +84,7 @@ def test_exact(job_file):
 
 def test_plan_shows_layout_memory_and_time_and_writes_nothing():
     lines = invoke("plan", "job.toml", "--set", "parallel.replicas=auto", "--workers", 3).stdout.splitlines()
-    assert [line.split()[0] for line in lines[1:]] == ["layout", "tile", "memory", "time"]
+    assert [line.split()[0] for line in lines[1:]] == ["layout", "tile", "memory", "series", "time"]
     assert "replicas 3" in lines[1]
     assert os.listdir() == ["job.toml"]
 
@@ -102,6 +102,8 @@ def test_plan_shows_layout_memory_and_time_and_writes_nothing():
         (["run", "job.toml", "--interface", "lo"], "goes with --mpi"),
         (["run", "job.toml", "--scheduler-file", "absent.json"], "absent.json: no such file"),
         (["report", "absent.zarr"], "no such store"),
+        (["resume", "job.toml"], "use `pmwa run`"),
+        (["run", "."], "use `pmwa resume`"),
         (["resume", "."], "not a pmwa store"),
     ],
 )

@@ -65,6 +65,7 @@ BAD = [
     ("16.0", "true", "run.beta", "expected a number"),
     ("16.0", "-1", "run.beta", "must be positive"),
     ("16.0", "1e9", "run.beta", "too large"),
+    ("1.2", "1e7", "model.mu", "too large"),
     ("1.2", "nan", "model.mu", "finite"),
     ("1.2", "inf", "model.mu", "finite"),
     ("1.2", "1,2", "line 5", "not valid TOML"),
@@ -114,11 +115,11 @@ def test_a_job_from_python_takes_numpy_values_and_can_be_varied():
     sections = {
         "model": {"kind": "bosons", "t": np.float32(1)},
         "lattice": {"kind": "chain", "size": np.array([8])},
-        "run": {"beta": np.int64(2), "eta": 0.1, "seed": 2**63 + 1},
+        "run": {"beta": np.int64(2), "eta": 0.1, "seed": 2**127 + 1},
     }
     job = Job(sections)
     assert Job(job.to_dict()) == job
-    assert job.run.seed == 2**63 + 1
+    assert job.run.seed == 2**127 + 1
     assert (job.replace({"RUN.Eta": 0.2}).run.eta, job.run.eta) == (0.2, 0.1)
     with pytest.raises(InputError, match="with its section"):
         job.replace({"eta": 0.2})

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import pmwa_dask
 from pmwa_dask._physics import vertices as vx
+from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.model import Model
 from pmwa_dask._physics.tables import build_tables, flows
 from tests.support import REFERENCE, exact_of, make_job
@@ -79,3 +80,9 @@ def test_every_scattering_is_balanced_by_its_reverse(t, V, mu, coordination):
                 reverse_chance = chances(tables, there, (outcome >> vx.HEAD_SHIFT) % vx.HEADS ^ 3).get(reverse, 0)
                 assert tables.weight[here] * chance == pytest.approx(tables.weight[there] * reverse_chance, abs=1e-12)
     assert rows >= 8
+
+
+@pytest.mark.parametrize(("kind", "count"), [("square", 9 + 12), ("triangular", 9 + 12 + 9)])
+def test_an_open_axis_has_fewer_bonds(kind, count):
+    lattice = Lattice.of(make_job(kind, [4, 3], ["open", "periodic"]))
+    assert lattice.bond_count == len(lattice.site_pairs()) == count

@@ -125,4 +125,6 @@ def test_a_run_outlives_workers_that_die_while_they_start(tmp_path):
             alive.pop().kill()
         _, log = process.communicate(timeout=200)
     assert (process.returncode, "Traceback" in log) == (0, False), log
+    assert "did not start" in log
+    assert "continuing from the checkpoint" in log
     assert_same_series(pmwa_dask.open_results(store), run_here(job))

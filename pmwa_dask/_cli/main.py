@@ -81,7 +81,7 @@ def run(job: Path, store: Path | None, settings: tuple[str, ...], start_from: Pa
     changes = {} if start_from is None else {"run.start_from": str(start_from.absolute())}
     running.run(
         lambda: running.job_from(job, settings, changes),
-        store or Path(f"{job.stem}.zarr"),
+        store or Path(f"{job.stem if job.suffix[1:].isalpha() else job.name}.zarr"),
         running.Flags(**flags),
     )
 

@@ -11,6 +11,7 @@ from pmwa_dask._job.job import Job
 from pmwa_dask._runtime.origin import donor_of
 from pmwa_dask._runtime.plan import cores, make_plan
 from pmwa_dask._runtime.progress import Progress, clock
+from pmwa_dask._store.record import OBSERVABLES
 
 
 def show(results: Results, *, as_json: bool, as_csv: bool = False) -> None:
@@ -41,6 +42,8 @@ def show_plan(job: Job, workers: int | None) -> None:
     vertices, worms = per_tile * plan.densities.vertices, per_tile * plan.densities.worms
     print(f"tile     about {vertices:,.0f} vertices and {worms:,.1f} worms")
     print(f"memory   about {plan.memory(workers) / 2**30:,.1f} GiB in all")
+    series = 8 * len(OBSERVABLES) * plan.replicas * sweeps
+    print(f"series   {series / 2**20:,.1f} MiB more, in the client's memory and, compressed, in the store")
     print(
         f"time     roughly {seconds:.2g} s a sweep: {clock(sweeps * seconds)} for {sweeps} sweeps{after}",
         flush=True,

@@ -41,6 +41,8 @@ def _decode(raw: bytes) -> str:
 def read_toml(path: Path) -> dict[str, Any]:
     try:
         text = _decode(path.read_bytes())
+    except IsADirectoryError:
+        raise InputError(f"{path}: a folder, not a job file; to continue a store, use `pmwa resume`") from None
     except OSError as error:
         raise InputError(f"{path}: cannot read the job file: {error.strerror}") from None
     try:

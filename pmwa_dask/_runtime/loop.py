@@ -91,7 +91,10 @@ class RunLoop:
         checkpoints: tuple[Committed, ...] = ()
         if self.writer and self.writer.header and self.writer.header.checkpoints:
             checkpoints = self._load(self.writer.path, self.writer.header.checkpoints, None)
-            self.progress.note(f"continuing from the checkpoint after {self._record.status.total} sweeps")
+            status = self._record.status
+            self.progress.note(
+                f"continuing from the checkpoint after {status.thermalization} + {status.sweeps} measured sweeps"
+            )
         elif self.donor:
             path, header = self.donor
             self._load(path, header.checkpoints, header.job)

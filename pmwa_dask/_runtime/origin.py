@@ -18,7 +18,7 @@ def continued(job: Job, header: Header, store: Path) -> Job:
         keys["lattice"]["boundary"] = [
             "periodic" if periodic else "open" for periodic in Lattice.of(source).periodic[: len(source.lattice.size)]
         ]
-        keys["run"]["start_from"] = source.run.start_from
+        keys["run"]["start_from"] = source.run.start_from or "not set"
         del keys["run"]["sweeps"]
     if job.run.start_from and (old := header.job.run.start_from) and not os.path.exists(old):
         # The folders may have moved together since.

@@ -72,6 +72,8 @@ def read_header(store: Path) -> Header:
         names = os.listdir(store)
     except FileNotFoundError:
         raise InputError(f"{store}: no such store") from None
+    except NotADirectoryError:
+        raise InputError(f"{store}: a file, not a store; to start a job file, use `pmwa run`") from None
     except OSError as error:
         raise InputError(f"{store}: cannot open the store: {error.strerror}") from None
     if METADATA not in names:
