@@ -17,7 +17,7 @@ from pmwa_dask._kernels import boundary
 from pmwa_dask._kernels.boundary import CROSSING, TICK
 from pmwa_dask._kernels.scatter import sweep_scatter
 
-MOVES_PER_LEG = 1.0
+MOVES_PER_LEG = 1.0  # sets N_cycle; more helps the energy a little, and costs the order parameter more
 
 Rows = NDArray[Any]
 
