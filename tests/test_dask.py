@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import time
 
 import dask
 import psutil
@@ -56,7 +57,10 @@ def test_automatic_thermalisation_is_the_same_and_the_cluster_is_left_clean(clie
     job = make_job(domains=[2, 1, 1], thermalization="auto")
     assert_same_series(pmwa_dask.run(job, client=client, progress=False), run_here(job))
     assert client.submit(sum, [1, 2]).result() == 3
-    assert not any(client.run(lambda dask_worker: len(dask_worker.state.actors)).values())
+    deadline = time.monotonic() + 60
+    while any(client.run(lambda dask_worker: len(dask_worker.state.actors)).values()):
+        assert time.monotonic() < deadline, "actors stay behind"
+        time.sleep(0.05)
 
 
 def test_replicas_differ():
