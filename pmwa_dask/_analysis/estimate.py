@@ -68,21 +68,22 @@ def mean_and_error(series: Series) -> tuple[float, float, float]:
     return mean, math.sqrt(of_mean), of_mean * series.size / (2 * variance)
 
 
-def drift(series: Series, parts: int = 2) -> float:
-    """How many errors the first of `parts` equal parts lies from the last half.
+def drifts(series: Series, parts: tuple[int, ...]) -> list[float]:
+    """For each number of equal parts, how many errors the first part lies from the last half.
 
     The error is the last half's: a drift in the first part would widen its own and so hide itself.
     """
     length = series.shape[1]
-    early, late = series[:, : length // parts], series[:, length // 2 :]
+    late = series[:, length // 2 :]
     mean, error, _ = mean_and_error(late)
-    if early.size == 0 or math.isnan(error):
-        return math.nan
-    return abs(float(early.mean()) - mean) / (error * math.sqrt(1 + late.size / early.size))
+    return [
+        abs(float(early.mean()) - mean) / (error * math.sqrt(1 + late.size / early.size)) if early.size else math.nan
+        for early in (series[:, : length // count] for count in parts)
+    ]
 
 
 def is_drifting(series: Series) -> bool:
-    return any(drift(series, parts) > DRIFT_IN_ERRORS for parts in (2, 10))
+    return any(drift > DRIFT_IN_ERRORS for drift in drifts(series, (2, 10)))
 
 
 def sweeps_needed(tau: float, replicas: int) -> int:

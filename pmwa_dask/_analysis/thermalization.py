@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from pmwa_dask._analysis.estimate import Series, drift, mean_and_error
+from pmwa_dask._analysis.estimate import Series, drifts, mean_and_error
 
 FIRST_CHECK = 100
 LONGEST = 20_000
@@ -37,6 +37,6 @@ def has_settled(series: Mapping[str, Series]) -> bool:
         if name in MAY_STAY_ZERO and not two_thirds.any():
             continue
         long_enough = half.shape[1] >= HALF_IN_TAUS * mean_and_error(half)[2]
-        if not (long_enough and all(drift(two_thirds, parts) <= DRIFT_IN_ERRORS for parts in (2, 4))):
+        if not (long_enough and all(drift <= DRIFT_IN_ERRORS for drift in drifts(two_thirds, (2, 4)))):
             return False
     return True
