@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 from pmwa_dask._analysis.results import Results, exact_results, results_of
 from pmwa_dask._errors import InputError, Stopped
 from pmwa_dask._job.job import Job, JobSource
+from pmwa_dask._log import warn
 from pmwa_dask._physics.exact import exact_values
 from pmwa_dask._runtime.clusters import Cluster, Given, Local
 from pmwa_dask._runtime.launch import Options, launch
 from pmwa_dask._runtime.plan import cores
-from pmwa_dask._runtime.progress import Progress
 from pmwa_dask._runtime.stopping import seconds_in
 from pmwa_dask._store.header import read_record
 
@@ -82,7 +82,7 @@ def run(
         raise Stopped(f"stopped by {reason}; " + (f"{store} can be resumed" if store else "there was no store"))
     results = results_of(record)
     for warning in results.warnings:
-        Progress().warn(warning)
+        warn(warning)
     return results
 
 

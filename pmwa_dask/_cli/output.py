@@ -8,9 +8,10 @@ import sys
 from pmwa_dask._analysis.advice import few_worms
 from pmwa_dask._analysis.results import Results, describe
 from pmwa_dask._job.job import Job
+from pmwa_dask._log import warn
 from pmwa_dask._runtime.origin import donor_of
 from pmwa_dask._runtime.plan import cores, make_plan
-from pmwa_dask._runtime.progress import Progress, clock
+from pmwa_dask._runtime.progress import clock
 from pmwa_dask._store.record import OBSERVABLES
 
 
@@ -21,7 +22,7 @@ def show(results: Results, *, as_json: bool, as_csv: bool = False) -> None:
         print(json.dumps(results.to_dict(), indent=2, allow_nan=False) if as_json else results)
     sys.stdout.flush()
     for warning in results.warnings:
-        Progress().warn(warning)
+        warn(warning)
 
 
 def show_plan(job: Job, workers: int | None) -> None:
@@ -49,4 +50,4 @@ def show_plan(job: Job, workers: int | None) -> None:
         flush=True,
     )
     for warning in few_worms(plan.job, plan.volume * plan.densities.worms):
-        Progress().warn(warning)
+        warn(warning)

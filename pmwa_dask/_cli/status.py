@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 
 from pmwa_dask._errors import InputError, RunError, Stopped
+from pmwa_dask._log import log
 
 FAILED = 1
 BAD_INPUT = 2
@@ -29,6 +30,5 @@ def exit_status() -> Iterator[None]:
         message, status = f"error: {str(error) or 'out of memory'}", FAILED
     else:
         return
-    with contextlib.suppress(OSError):
-        print(message, file=sys.stderr, flush=True)
+    log(message)
     sys.exit(status)

@@ -10,7 +10,6 @@ import contextlib
 import os
 import signal
 import socket
-import sys
 import threading
 import time
 import traceback
@@ -20,6 +19,7 @@ from typing import TYPE_CHECKING, Any
 import psutil
 
 from pmwa_dask._errors import InputError
+from pmwa_dask._log import log
 from pmwa_dask._runtime.clusters import quiet_dask
 from pmwa_dask._runtime.stopping import SIGNALS
 
@@ -70,7 +70,7 @@ def choose_interface(asked: str | None, places: list[tuple[str, dict[str, str]]]
 
 
 class World:
-    """Every rank makes one. The client goes on inside `with`; the others call `serve`."""
+    """Every rank makes one. The client may `open` it and must `release` it; the others call `serve`."""
 
     def __init__(self, interface: str | None, dashboard: int | None) -> None:
         for number in SIGNALS:  # the client replaces these; the others must outlive its checkpoint
@@ -109,7 +109,7 @@ class World:
         return self._comm.bcast(settings, root=self._client_rank)
 
     def _abort(self, cause: str) -> None:
-        print(f"error: rank {self._comm.rank}: {cause}", file=sys.stderr, flush=True)
+        log(f"error: rank {self._comm.rank}: {cause}")
         time.sleep(0.2)  # for the launcher to pass that on
         self._comm.Abort(1)
 

@@ -2,19 +2,13 @@
 
 from __future__ import annotations
 
-import contextlib
 import datetime
 import math
 import sys
 import time
 
+from pmwa_dask._log import log, warn
 from pmwa_dask._store.record import Record
-
-
-def log(line: str) -> None:
-    """A log that cannot be written, on a full disk say, is no reason to lose a run."""
-    with contextlib.suppress(OSError):
-        print(line, file=sys.stderr, flush=True)
 
 
 def clock(seconds: float) -> str:
@@ -44,7 +38,7 @@ class Progress:
         pass
 
     def warn(self, text: str) -> None:
-        log(f"warning: {text}")
+        warn(text)
 
     def update(self, record: Record, per_sweep: float) -> None:
         pass
