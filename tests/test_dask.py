@@ -1,5 +1,6 @@
 """Runs on real clusters of worker processes: the same bits, by a direct path, behind closed doors."""
 
+import gc
 import ipaddress
 import json
 import os
@@ -190,3 +191,19 @@ def test_a_worker_paused_for_memory_ends_the_run_with_advice(monkeypatch):
         client.run(lambda dask_worker: setattr(dask_worker.memory_manager, "memory_pause_fraction", 1e-9))
         with pytest.raises(pmwa_dask.RunError, match="memory limit"):
             pmwa_dask.run(make_job(sweeps=10**7), client=client, progress=False)
+
+
+def test_a_worker_that_dies_with_its_result_is_noticed_quietly(monkeypatch, caplog):
+    job, await_tasks, killed = make_job(domains=[2, 1, 1]), on_dask.OnDask._await, []
+
+    def die_after(self, tasks):
+        await_tasks(self, tasks)
+        if tasks[0].key[0] == "sweeps" and not killed:
+            killed.extend(self._client.run(os.getpid).values())
+            os.kill(killed[0], signal.SIGKILL)
+
+    monkeypatch.setattr(on_dask.OnDask, "_await", die_after)
+    assert_same_series(pmwa_dask.run(job, workers=1, progress=False), run_here(job))
+    gc.collect()
+    assert killed
+    assert "never retrieved" not in caplog.text

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import collections
 import contextlib
 import itertools
@@ -70,7 +71,7 @@ class OnDask:
         self._lanes = self._routes(lane_of)
         self._steps = self._routes({address: address for address in addresses}) if self._grain == "step" else {}
         self._workers = set(lanes)
-        self._results([self._submit("warm_up", worker, warm_up, self._system.update) for worker in self._workers])
+        self._await([self._submit("warm_up", worker, warm_up, self._system.update) for worker in self._workers])
         actors = [
             self._client.submit(DomainActor, make, address, key=key, workers=[worker], actor=True)
             for address, (worker, key) in self._places.items()
@@ -112,10 +113,7 @@ class OnDask:
                     if pending[-1].status != "finished" and pending[-1].exception(timeout=0.25):
                         break
                     pending.pop()
-            if self._client.status != "running":
-                raise RunError("the connection to the Dask scheduler is lost")
-            if any(actor.status != "finished" for actor in self._actors):
-                raise WorkerLost("a worker died")
+            self._check_actors()
             for task in pending:
                 if task.status in ("cancelled", "lost"):
                     raise WorkerLost("a worker died")
@@ -126,6 +124,12 @@ class OnDask:
                 return
             if time.monotonic() > checked_at + CHECK_SECONDS:
                 checked_at, paused = time.monotonic(), self._check_workers(paused)
+
+    def _check_actors(self) -> None:
+        if self._client.status != "running":
+            raise RunError("the connection to the Dask scheduler is lost")
+        if any(actor.status != "finished" for actor in self._actors):
+            raise WorkerLost("a worker died")
 
     def _check_workers(self, paused: set[str]) -> set[str]:
         """Returns the paused workers, given those of the check before."""
@@ -145,11 +149,19 @@ class OnDask:
             return list(await self._client.gather(tasks, asynchronous=True))
 
         self._await(tasks)
-        try:
-            # A result that dies with its worker just now is never computed again: do not wait for that.
-            return list(self._client.sync(gather, callback_timeout=60))
-        except TimeoutError:
-            raise WorkerLost("a worker died") from None
+        # A result that dies with its worker just now never comes. `close` then ends the gathering, by
+        # cancelling the tasks; cancelling the gathering itself would leave Dask's waiters behind.
+        loop = self._client.loop.asyncio_loop  # type: ignore[union-attr]
+        gathering = asyncio.run_coroutine_threadsafe(gather(), loop)
+        while True:
+            try:
+                return gathering.result(timeout=0.25)
+            except TimeoutError:
+                if gathering.done():
+                    raise WorkerLost("a worker died") from None
+                self._check_actors()
+            except CancelledError:
+                raise WorkerLost("a worker died") from None
 
     def _by_domain(self, tasks: list[Future[Any]]) -> dict[Address, Any]:
         return {address: value for part in self._results(tasks) for address, value in part.items()}
