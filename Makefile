@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint
+.PHONY: install demo test test-all lint
 
 install: $(VENV)/installed
 
@@ -18,8 +18,13 @@ $(VENV)/tools: $(VENV)/installed
 demo: $(VENV)/installed
 	$(BIN)/pmwa run examples/superfluid.toml -o demo.zarr --overwrite
 
+PYTEST := $(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadgroup
+
 test: $(VENV)/tools
-	$(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadgroup
+	$(PYTEST)
+
+test-all: $(VENV)/tools
+	$(PYTEST) --all
 
 lint: $(VENV)/tools
 	$(BIN)/ruff check .

@@ -18,6 +18,7 @@ from pmwa_dask._domain.sweep import observables
 from pmwa_dask._runtime.clusters import Local
 from pmwa_dask._runtime.on_dask import OnDask
 from pmwa_dask._runtime.state import manifest_from, save_domain, system_of
+from pmwa_dask._store.header import StoredPoint
 from pmwa_dask._store.record import Record
 from pmwa_dask._store.writer import Writer
 
@@ -31,12 +32,15 @@ def main() -> None:
         Local(2).open() as client,
     ):
         executor = start(OnDask(lambda: client, system_of(job), "block"), job, 10)
-        writer.start(record, ())
+        writer.intend([StoredPoint(job, record.names, record.status)])
+        writer.start(0, record, ())
         for _ in range(5):
             began = time.perf_counter()
             record.extend(observables(system_of(job), executor.sweep(1, lambda: None)), 0.0)
             swept = time.perf_counter()
-            writer.checkpoint(record, lambda path: manifest_from(executor.each(functools.partial(save_domain, path))))
+            writer.checkpoint(
+                0, record, lambda path: manifest_from(executor.each(functools.partial(save_domain, path)))
+            )
             sweeping.append(swept - began)
             saving.append(time.perf_counter() - swept)
         size = sum(path.stat().st_size for path in max(Path(folder).glob("checkpoints/0*")).rglob("c.*"))

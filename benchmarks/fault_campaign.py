@@ -46,7 +46,7 @@ def _folders(store: Path) -> tuple[set[str], set[str]]:
     """The checkpoints that are committed, and those that are not."""
     try:
         there = {path.name for path in (store / "checkpoints").iterdir() if path.is_dir()}
-        committed = {checkpoint.name for checkpoint in read_header(store).checkpoints}
+        committed = {checkpoint.name for point in read_header(store).points for checkpoint in point.checkpoints}
     except (pmwa_dask.InputError, OSError):
         return set(), set()
     return committed, {name for name in there - committed if name > max(committed, default="")}

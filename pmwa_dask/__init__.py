@@ -13,7 +13,7 @@ from pmwa_dask._version import __version__
 
 if TYPE_CHECKING:
     from pmwa_dask._analysis.results import Results
-    from pmwa_dask._api import exact, open_results, run
+    from pmwa_dask._api import exact, open_results, plot, run
     from pmwa_dask._job.job import Job
 
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "__version__",
     "exact",
     "open_results",
+    "plot",
     "run",
 ]
 

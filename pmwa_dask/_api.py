@@ -6,16 +6,17 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pmwa_dask._analysis.results import Results, exact_results, results_of
+from pmwa_dask._analysis.point import diagonalise
+from pmwa_dask._analysis.results import Results, results_of
 from pmwa_dask._errors import InputError, Stopped
 from pmwa_dask._job.job import Job, JobSource
 from pmwa_dask._log import warn
-from pmwa_dask._physics.exact import exact_values
+from pmwa_dask._physics.exact import check_small
 from pmwa_dask._runtime.clusters import Cluster, Given, Local
 from pmwa_dask._runtime.launch import Options, launch
 from pmwa_dask._runtime.plan import cores
 from pmwa_dask._runtime.stopping import seconds_in
-from pmwa_dask._store.header import read_record
+from pmwa_dask._store.reader import read_records
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -55,8 +56,8 @@ def run(
 
     Args:
         store: Where series and checkpoints go; with None, nothing is written. A store that holds this job
-            is continued, or extended if `sweeps` is larger. One that holds another is refused, unless
-            `overwrite` is set.
+            is continued, extended if `sweeps` is larger, and given any new points of a scan. One that holds
+            another is refused, unless `overwrite` is set.
         client: A `distributed.Client` to run on. Without one, a local cluster is started and closed.
         workers: The size of that local cluster (default: one per core), or 0 to run in this process. With a
             client, how many of its workers to wait for.
@@ -77,10 +78,10 @@ def run(
         checkpoint_every=seconds_in(checkpoint_every, "checkpoint_every"),
         progress=progress,
     )
-    record, reason = launch(Job(job), None if store is None else _path(store), options)
+    records, reason = launch(Job(job).points, None if store is None else _path(store), options)
     if reason:
         raise Stopped(f"stopped by {reason}; " + (f"{store} can be resumed" if store else "there was no store"))
-    results = results_of(record)
+    results = results_of(records)
     for warning in results.warnings:
         warn(warning)
     return results
@@ -88,10 +89,33 @@ def run(
 
 def open_results(store: str | os.PathLike[str]) -> Results:
     """The results in a store, also while a run is writing to it."""
-    return results_of(read_record(_path(store)))
+    return results_of(read_records(_path(store)))
 
 
 def exact(job: JobSource) -> Results:
     """The same observables by exact diagonalisation, for up to 13 sites."""
-    job = Job(job)
-    return exact_results(job, exact_values(job))
+    points = Job(job).points
+    for point in points:
+        check_small(point)
+    return Results._of([diagonalise(point) for point in points])
+
+
+def plot(
+    store: str | os.PathLike[str],
+    folder: str | os.PathLike[str],
+    *,
+    format: str = "png",
+    point: int | None = None,
+    eta_form: str | None = None,
+    size_form: str | None = None,
+) -> list[Path]:
+    """Draw the figures of a store into `folder`, as "png", "pdf" or "svg", and return their paths.
+
+    Traces, correlation functions, maps and worldlines are drawn for `point`; by default for the largest and
+    coldest one with the smallest eta. The forms are those of `Results.refit`.
+    """
+    results = open_results(store).refit(eta_form=eta_form, size_form=size_form)
+
+    from pmwa_dask._plot.figures import draw_all
+
+    return draw_all(results, _path(store), _path(folder), format, point)

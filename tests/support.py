@@ -7,16 +7,22 @@ import os
 import subprocess
 import sys
 import time
+import zlib
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import pmwa_dask
 from pmwa_dask import Job
 from pmwa_dask._domain.sweep import make_domain, observables
 from pmwa_dask._domain.system import System
+from pmwa_dask._job.reading import KEYS
+from pmwa_dask._physics.exact import averages
+from pmwa_dask._physics.spectrum import Spectrum
 from pmwa_dask._runtime.lane import sweep_lane
 from pmwa_dask._store.header import read_header
+from pmwa_dask._store.record import BASIC_SERIES
 
 DATA = Path(__file__).parent / "data"
 REFERENCE = json.loads((DATA / "exact.json").read_text())
@@ -28,59 +34,83 @@ PMWA = [sys.executable, "-m", "pmwa_dask"]
 
 def make_job(kind="square", size=(8, 6), boundary="periodic", **keys):
     """The superfluid, with any key changed by its bare name."""
+    whole = [1] * (np.shape(size)[-1] + 1)
     sections = {
         "model": {"kind": "bosons", "t": 1.0, "V": 3.0, "mu": 1.2},
         "lattice": {"kind": kind, "size": size, "boundary": boundary},
         "run": {"beta": 2.0, "eta": 0.3, "sweeps": 40, "thermalization": 10, "seed": 1},
-        "parallel": {"domains": [1] * (len(size) + 1), "tiles": [1] * (len(size) + 1), "replicas": 1},
+        "parallel": {"domains": whole, "tiles": whole, "replicas": 1},
     }
+    sections["model"] = dict(keys.pop("model", sections["model"]))
+    if "measure" in keys:
+        sections["measure"] = keys.pop("measure")
     for key, value in keys.items():
-        sections[next((name for name in sections if key in sections[name]), "run")][key] = value
+        sections[next(name for name in KEYS if key in KEYS[name])][key] = value
     return Job(sections)
 
 
 def reference_job(name, **keys):
     given = REFERENCE[name]["job"]
-    model = {key: value for key, value in given["model"].items() if key != "kind"}
-    return make_job(**given["lattice"], **model, **given["run"], **keys)
+    return make_job(**given["lattice"] | given["run"] | keys, model=given["model"])
+
+
+def _toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{json.dumps(key)} = {_toml(item)}" for key, item in value.items()) + "}"
+    return "[" + ", ".join(map(_toml, value)) + "]" if isinstance(value, list) else json.dumps(value)
 
 
 def write_job(path, job):
     lines = []
     for section, keys in job.to_dict().items():
-        lines += [f"[{section}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items()), ""]
+        lines += [f"[{section}]", *(f"{key} = {_toml(value)}" for key, value in keys.items()), ""]
     path.write_text("\n".join(lines))
     return path
 
 
 @functools.cache
 def exact_of(job):
-    return {name: value.mean for name, value in pmwa_dask.exact(job).points[0].observables.items()}
+    """Without the responses, which take longer."""
+    return averages(Spectrum(job), job.run.eta)
+
+
+def grouped(cases, physics):
+    """Cases with the same physics go to one process, which diagonalises it once."""
+    return [
+        pytest.param(case, marks=pytest.mark.xdist_group(str(zlib.crc32(physics(case).encode())))) for case in cases
+    ]
 
 
 def system_with(job, copies=1, ticks=None):
     """`copies` puts that many unconnected lattices into one unit cell: the same physics, with more statistics."""
     system = System.of(job)
-    bonds = tuple(bond._replace(site_a=n, site_b=n) for n in range(copies) for bond in system.lattice.bonds)
+    basis = system.lattice.sites_per_cell
+    bonds = tuple(
+        bond._replace(site_a=bond.site_a + n * basis, site_b=bond.site_b + n * basis)
+        for n in range(copies)
+        for bond in system.lattice.bonds
+    )
+    potential = None if system.potential is None else np.tile(system.potential, copies)
     layout = (
         system.layout if ticks is None else dataclasses.replace(system.layout, extent=(*system.lattice.size, ticks))
     )
-    lattice = dataclasses.replace(system.lattice, bonds=bonds, sites_per_cell=copies)
-    return dataclasses.replace(system, lattice=lattice, layout=layout)
+    lattice = dataclasses.replace(system.lattice, bonds=bonds, sites_per_cell=copies * basis)
+    return dataclasses.replace(system, lattice=lattice, layout=layout, potential=potential)
 
 
-def domains_of(system):
-    return {(0, number): make_domain(system, (0, number)) for number in range(system.layout.domain_count)}
+def domains_of(system, loops=0.0):
+    domains = {(0, number): make_domain(system, (0, number)) for number in range(system.layout.domain_count)}
+    for domain in domains.values():
+        domain.steer(loops, None)
+    return domains
 
 
-def sample(system, sweeps, thermalization):
-    domains = domains_of(system)
+def sample(system, sweeps, thermalization, loops=0.0):
+    domains = domains_of(system, loops)
     sweep_lane(domains, thermalization)
     series = observables(system, sweep_lane(domains, sweeps))
-    copies = system.lattice.sites_per_cell
-    return {
-        name: values / copies if name in ("worms", "kinks", "vertices") else values for name, values in series.items()
-    }
+    copies = system.lattice.sites_per_cell // len(system.lattice.positions)
+    return {name: series[name] / (copies if name in ("worms", "kinks", "vertices") else 1) for name in BASIC_SERIES}
 
 
 def run_here(job, store=None, **options):
@@ -88,11 +118,13 @@ def run_here(job, store=None, **options):
 
 
 def assert_same_series(first, second):
-    """Bit for bit, with the same thermalisation."""
+    """Bit for bit, with the same thermalisation and arrays."""
+    for point in range(len(first.points)):
+        assert first.arrays(point).identical(second.arrays(point))
     assert first.points[0].parameters["run"]["thermalization"] == second.points[0].parameters["run"]["thermalization"]
     ours, theirs = first.series(), second.series()
     assert ours.sizes["sweep"] > 0
-    assert np.ptp(ours["energy"].values) > 0
+    assert ours["energy"].max() > ours["energy"].min()
     for name in ours:
         np.testing.assert_array_equal(ours[name].values, theirs[name].values, err_msg=name)
 
@@ -108,13 +140,17 @@ def start_pmwa(*arguments, launcher=()):
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, start_new_session=True)
 
 
-def wait_for_header(store, process, condition):
+def stored_point(store):
+    return read_header(store).points[0]
+
+
+def wait_for_point(store, process, condition):
     deadline = time.monotonic() + 180
     while time.monotonic() < deadline:
         assert process.poll() is None, process.communicate()
         try:
-            if condition(header := read_header(store)):
-                return header
+            if condition(point := stored_point(store)):
+                return point
         except pmwa_dask.InputError:
             pass
         time.sleep(0.02)

@@ -19,7 +19,7 @@ import pmwa_dask
 from pmwa_dask._runtime import on_dask
 from pmwa_dask._runtime.clusters import Local
 from pmwa_dask._runtime.security import _credentials
-from tests.support import UPDATES, assert_same_series, make_job, pmwa, run_here, start_pmwa, wait_for_header, write_job
+from tests.support import UPDATES, assert_same_series, make_job, pmwa, run_here, start_pmwa, wait_for_point, write_job
 
 pytestmark = pytest.mark.xdist_group("clusters")
 
@@ -64,6 +64,16 @@ def test_automatic_thermalisation_is_the_same_and_the_cluster_is_left_clean(clie
         time.sleep(0.05)
 
 
+@pytest.mark.parametrize("grain", ["block", "step"])
+def test_a_scan_with_correlations_and_loops_gives_the_same_bits(client, grain, tmp_path):
+    measure = {"arrays": ["green_function", "structure_factor"], "every": 2}
+    job = make_job(mu=[1.2, -8.0], eta=[0.1, 0.3], domains=[2, 1, 1], sweeps=12, thermalization=5, measure=measure)
+    results = pmwa_dask.run(job, tmp_path, client=client, grain=grain, progress=False)
+    assert results._records[2].status.loops > 0
+    assert_same_series(results, run_here(job))
+    assert_same_series(pmwa_dask.open_results(tmp_path), results)
+
+
 def test_replicas_differ():
     series = run_here(make_job(replicas=2)).series()["energy"]
     assert not (series.isel(replica=0) == series.isel(replica=1)).any()
@@ -71,14 +81,15 @@ def test_replicas_differ():
 
 def test_an_error_in_one_domain_ends_the_run_instead_of_hanging_its_neighbours(client):
     def break_domain(broken):
+        from pmwa_dask._domain.domain import Domain
         from pmwa_dask._domain.strings import StringsDomain
 
-        def new_sums(self):
+        def post(self, *arguments):
             if self.number == 1:
                 raise ZeroDivisionError("in domain 1")
-            return super(StringsDomain, self).new_sums()
+            return Domain.post(self, *arguments)
 
-        setattr(StringsDomain, "new_sums", new_sums) if broken else delattr(StringsDomain, "new_sums")
+        setattr(StringsDomain, "post", post) if broken else delattr(StringsDomain, "post")
 
     client.run(break_domain, True)
     try:
@@ -164,7 +175,7 @@ def test_a_local_run_listens_on_loopback_alone(tmp_path):
     path = write_job(tmp_path / "job.toml", make_job(domains=[2, 1, 1], sweeps=10**7))
     with start_pmwa("run", path, "-o", tmp_path / "out", "--workers", 2) as process:
         try:
-            wait_for_header(tmp_path / "out", process, lambda header: header.status.total)
+            wait_for_point(tmp_path / "out", process, lambda point: point.status.total)
             family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
             sockets = [found for member in family for found in member.net_connections("inet")]
             listening = [found.laddr for found in sockets if found.status == psutil.CONN_LISTEN]

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pmwa_dask._domain.correlations import Correlations
 from pmwa_dask._domain.sweep import gather, observables, phases_of, receivers_of
 from pmwa_dask._domain.walls import move_walls
 from pmwa_dask._kernels.rng import new_stream
@@ -19,12 +20,28 @@ seeded = settings(derandomize=True, deadline=None, database=None, max_examples=1
 
 @st.composite
 def jobs(draw):
-    kind, axes, longest = draw(
-        st.sampled_from([("chain", 1, 12), ("square", 2, 7), ("triangular", 2, 6), ("cubic", 3, 4)])
-    )
+    kinds = [
+        ("chain", 1, 12),
+        ("square", 2, 7),
+        ("triangular", 2, 6),
+        ("cubic", 3, 4),
+        ("honeycomb", 2, 5),
+        ("custom", 2, 6),
+    ]
+    kind, axes, longest = draw(st.sampled_from(kinds))
     update = draw(st.sampled_from(UPDATES))
     size = [draw(st.integers(2, longest)) for _ in range(axes)]
     most = [length - (update == "strings") for length in size] + [3]
+    more = draw(st.sampled_from([{}, {"nmax": 3, "U": 2.0}, {"trap": 0.2, "disorder": 2.0, "disorder_seed": 1}]))
+    if kind == "custom":
+        size[0] = draw(st.integers(3, 16))
+        most[0] = max(1, size[0] // 5)
+        bonds = [
+            {"to": 1, "offset": [2, -1], "scale": 0.5},
+            {"from": 1, "offset": [-1, 0]},
+            {"to": 1, "offset": [0, 0]},
+        ]
+        more = more | {"sites": 2, "bonds": bonds}
     domains = [draw(st.integers(1, count)) for count in most]
     return make_job(
         kind,
@@ -38,14 +55,15 @@ def jobs(draw):
         eta=draw(st.sampled_from([0.05, 0.5, 3.0])),
         initial=draw(st.sampled_from(["empty", "full", "checkerboard", "random"])),
         seed=draw(st.integers(0, 1000)),
+        **more,
     )
 
 
 @seeded
-@given(jobs(), st.sampled_from([None, 24, 100]))
-def test_sweeps_keep_the_worldlines_whole_even_on_a_coarse_clock(job, ticks):
+@given(jobs(), st.sampled_from([None, 24, 96]), st.sampled_from([0.0, 2.0]))
+def test_sweeps_keep_the_worldlines_whole_even_on_a_coarse_clock(job, ticks, loops):
     system = system_with(job, ticks=ticks)
-    domains = domains_of(system)
+    domains = domains_of(system, loops)
     Worldlines(domains)
     for _ in range(4):
         sweep_lane(domains, 4)
@@ -62,9 +80,35 @@ def test_the_sums_over_domains_are_those_of_the_whole_configuration(job):
     assert (found["worms"], found["kinks"]) == (lines.count(worms=True), lines.count(worms=False))
     assert found["density"] == pytest.approx(lines.time_average(np.mean), abs=1e-10)
     if job.run.update == "strings" or not any(system.layout.divided[:3]):  # else it counts vertices on the walls
-        a, b = np.transpose(system.lattice.site_pairs())
-        diagonal = lines.time_average(lambda n: job.model.V * n[a] @ n[b] - job.model.mu * n.sum())
+        a, b, couplings = map(
+            np.array, zip(*((a, b, bond.coupling) for a, b, bond in system.lattice.site_pairs()), strict=True)
+        )
+        field = (0 if system.potential is None else system.potential.ravel()) - job.model.mu
+        diagonal = lines.time_average(lambda n: couplings * n[a] @ n[b] + n @ (field + job.model.U / 2 * (n - 1)))
         assert found["energy"] == pytest.approx((diagonal - found["kinks"] / job.run.beta) / sites, abs=1e-10)
+
+
+@seeded
+@given(jobs())
+def test_orders_and_maps_are_those_of_the_whole_configuration(job):
+    system = system_with(job.replace({"measure.arrays": ["density_map"], "measure.slices": 5}))
+    domains, lattice = domains_of(system), system.lattice
+    sweep_lane(domains, 11)
+    for domain in domains.values():
+        domain.steer(0.0, 0)
+    found = {name: series[0, 0] for name, series in observables(system, sweep_lane(domains, 1)).items()}
+    lines = Worldlines(domains)
+    arrays = Correlations(system).of([d.take_frames()[0] for d in domains.values()])
+    assert arrays["density_map"].ravel() == pytest.approx(
+        np.mean([lines.state_at(t) for t in system.probes.ticks], axis=0)
+    )
+    if lattice.sublattices:
+        signs = lattice.sublattices.of(lattice.cells()).ravel()
+        assert all(signs[a] == -signs[b] for a, b, _ in lattice.site_pairs())
+        squares = np.array([(signs @ lines.state_at(k * lines.period // 8)) ** 2 for k in range(8)]) / lattice.sites
+        assert found["staggered_order"] == pytest.approx(lines.time_average(lambda n: signs @ n) / lattice.sites)
+        assert found["staggered_structure_factor"] == pytest.approx(squares.mean())
+        assert found["staggered_fourth_moment"] == pytest.approx((squares**2).mean())
 
 
 @seeded

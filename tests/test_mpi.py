@@ -13,7 +13,7 @@ import pytest
 
 from pmwa_dask import InputError, open_results
 from pmwa_dask._runtime.mpi import choose_interface
-from tests.support import UPDATES, assert_same_series, make_job, pmwa, run_here, start_pmwa, wait_for_header, write_job
+from tests.support import UPDATES, assert_same_series, make_job, pmwa, run_here, start_pmwa, wait_for_point, write_job
 from tests.test_stopping import ENDLESS, assert_resumes_exactly
 
 # The wheel's default launcher, Hydra, always listens on every interface; this one needs no network.
@@ -73,7 +73,7 @@ def test_ranks_without_the_flag_do_not_fight_over_a_store():
         "distributed:Scheduler.start_unsafe",
         "distributed:Worker.start_unsafe",
         "distributed:Client.submit",
-        "pmwa_dask._domain.domain:Domain.new_sums",
+        "pmwa_dask._domain.domain:Domain.take_sums",
     ],
 )
 def test_an_exception_on_any_rank_ends_the_job_with_status_1(victim):
@@ -94,7 +94,7 @@ def test_a_signalled_job_ends_and_resumes(number):
         "run", "job.toml", "--mpi", "--interface", "lo", "--checkpoint-every", "1s", launcher=ranks(4)
     ) as process:
         try:
-            wait_for_header(store, process, lambda header: header.checkpoints)
+            wait_for_point(store, process, lambda point: point.checkpoints)
             python = [
                 member for member in psutil.Process(process.pid).children(recursive=True) if "python" in member.name()
             ]

@@ -56,22 +56,32 @@ def chances(tables, vertex_type, head):
 
 
 @seeded
-@given(couplings.map(abs), couplings, couplings, st.sampled_from([2, 4, 6]))
-def test_every_scattering_is_balanced_by_its_reverse(t, V, mu, coordination):
-    tables = build_tables(Model.of(make_job(t=t, V=V, mu=mu)), coordination, 0.1)
+@given(
+    couplings.map(abs),
+    couplings,
+    couplings,
+    st.sampled_from(["square", "honeycomb", "triangular"]),
+    st.sampled_from([1, 1, 2, 3]),
+)
+def test_every_scattering_is_balanced_by_its_reverse(t, V, mu, kind, nmax):
+    job = make_job(kind, t=t, V=V, mu=mu, U=1.5, nmax=nmax)
+    tables = build_tables(Model.of(job), Lattice.of(job), 0.1)
     rows = 0
     for here in np.flatnonzero(tables.weight):
         for head in range(vx.HEADS):
             row = chances(tables, here, head)
             leg = int(tables.below[here]) + (0 if head & vx.UP else {0: 0, 1: 1, 2: -1}[here % vx.MOVES])
-            assert sum(row.values()) == pytest.approx(int(leg != bool(head & vx.ADDS)))
+            assert sum(row.values()) == pytest.approx(int(leg != (nmax if head & vx.ADDS else 0)))
             rows += bool(row)
             for outcome, chance in row.items():
                 after = outcome & vx.TYPE_MASK
                 assert tables.weight[after] > 0
                 if outcome & vx.STOPS:
-                    assert (chance, tables.weight[after]) == (1, tables.weight[here])
-                    assert tables.start[after, head ^ (vx.UP | vx.ADDS)] == here
+                    starts, started = divmod(tables.start[after, head ^ (vx.UP | vx.ADDS)], 2**vx.CHANCE_SHIFT)
+                    assert started == here
+                    assert tables.weight[here] * chance == pytest.approx(
+                        tables.weight[after] * starts / 2**32, rel=1e-9
+                    )
                     continue
                 assert (outcome >> vx.OTHER_TYPE_SHIFT) & vx.TYPE_MASK == tables.mirror[after]
                 crosses = outcome & vx.CROSSES
@@ -85,4 +95,4 @@ def test_every_scattering_is_balanced_by_its_reverse(t, V, mu, coordination):
 @pytest.mark.parametrize(("kind", "count"), [("square", 9 + 12), ("triangular", 9 + 12 + 9)])
 def test_an_open_axis_has_fewer_bonds(kind, count):
     lattice = Lattice.of(make_job(kind, [4, 3], ["open", "periodic"]))
-    assert lattice.bond_count == len(lattice.site_pairs()) == count
+    assert sum(map(lattice.count, lattice.bonds)) == len(lattice.site_pairs()) == count

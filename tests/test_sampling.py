@@ -12,7 +12,18 @@ from pmwa_dask._analysis.estimate import mean_and_error
 from pmwa_dask._kernels import boundary
 from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.tables import bond_class, vertex_type
-from tests.support import DATA, REFERENCE, UPDATES, exact_of, make_job, reference_job, run_here, sample, system_with
+from tests.support import (
+    DATA,
+    REFERENCE,
+    UPDATES,
+    exact_of,
+    grouped,
+    make_job,
+    reference_job,
+    run_here,
+    sample,
+    system_with,
+)
 
 COPIES = 64
 SWEEPS = 4000
@@ -58,37 +69,29 @@ def job_for(case, update, **more):
     return reference_job(physics, **keys) if isinstance(physics, str) else make_job(**physics, **keys)
 
 
-def deviations(job, system, sweeps=SWEEPS):
+def deviations(job, system, sweeps=SWEEPS, loops=0.0):
     """For each observable: its distance from the exact value in errors, and its error."""
-    exact = exact_of(
-        make_job(
-            **job.to_dict()["lattice"],
-            t=job.model.t,
-            V=job.model.V,
-            mu=job.model.mu,
-            beta=job.run.beta,
-            eta=job.run.eta,
-        )
-    )
+    plain = {"parallel.domains": "auto", "parallel.tiles": "auto", "run.update": "strings"}  # to share the cache
+    exact = exact_of(job.replace(plain))
     found = {}
-    for name, series in sample(system, sweeps, thermalization=1000).items():
+    for name, series in sample(system, sweeps, 1000, loops).items():
         mean, error, _ = mean_and_error(series)
-        if exact[name] == 0:
+        if exact[name] == 0 == np.ptp(series):
             assert mean == 0
         else:
             found[name] = (mean - exact[name]) / error, error
     return found
 
 
-def assert_exact(job, system, sweeps=SWEEPS):
-    found = deviations(job, system, sweeps)
+def assert_exact(job, system, sweeps=SWEEPS, loops=0.0):
+    found = deviations(job, system, sweeps, loops)
     print({name: f"{z:.1f} ({error:.1g})" for name, (z, error) in found.items()})
     assert max(abs(z) for z, _ in found.values()) < MOST_ERRORS, found
     return found
 
 
 @pytest.mark.parametrize("update", UPDATES)
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", grouped(CASES, lambda case: str(CASES[case][0])))
 def test_averages_are_exact(case, update):
     job = job_for(case, update)
     found = assert_exact(job, system_with(job, COPIES), SWEEPS * (3 if case in SLOW else 1))
@@ -105,19 +108,33 @@ def test_averages_are_exact_with_only_a_few_worms_in_all(case, sweeps, update):
     assert_exact(job, system_with(job), sweeps)
 
 
+@pytest.mark.parametrize(
+    "case", ["superfluid", "triangular", "space-and-time", "uneven-and-open", "slabs-without-vertices"]
+)
+def test_strings_are_exact_with_loops_mixed_in(case):
+    job = job_for(case, "strings")
+    assert assert_exact(job, system_with(job, COPIES), 2500, loops=2.0)["density"][1] < 0.002
+
+
+@pytest.mark.parametrize("case", ["doubled-rungs", "open-chain", "triangular", "cubic", "sites-without-vertices"])
+def test_loops_alone_are_exact(case):
+    job = job_for(case, "strings").replace({"run.eta": 0})
+    assert assert_exact(job, system_with(job, COPIES), 2500, loops=2.0)["density"][1] < 0.002
+
+
 def test_scatter_is_exact_in_domains_of_one_site():
     job = reference_job("free-chain", update="scatter", domains=[6, 1])
     assert_exact(job, system_with(job, COPIES))
 
 
-def test_strings_are_exact_when_many_are_undone_for_their_length(tmp_path):
+def test_strings_and_loops_are_exact_when_many_are_undone_for_their_length(tmp_path):
     """The limit is compiled in, so this runs in a process of its own, with a limit of about half the mean."""
     script = (
-        "from pmwa_dask._kernels import strings\n"
-        "strings.LONGEST_IN_MEANS, strings.LONGEST_EXTRA = 0, 6\n"
+        "from pmwa_dask._kernels import heads\n"
+        "heads.LONGEST_IN_MEANS, heads.LONGEST_EXTRA = 0, 6\n"
         "from tests.test_sampling import *\n"
         "job = make_job(**OPEN)\n"
-        "assert_exact(job, system_with(job, COPIES))\n"
+        "assert_exact(job, system_with(job, COPIES), loops=1.0)\n"
         "print(sample(system_with(job), 10, 10)['energy'].sum())"
     )
     environment = os.environ | {"PMWA_CACHE_DIR": str(tmp_path)}
@@ -170,7 +187,7 @@ def test_an_unbalanced_boundary_update_is_caught(case, monkeypatch):
 
     def unbalanced(*arguments):
         weights = weigh_legs(*arguments)
-        weights[:, boundary.F_ABOVE + 1] *= 1.05
+        weights[:, 1, boundary.F_ABOVE] *= 1.05
         return weights
 
     monkeypatch.setattr(boundary, "weigh_legs", unbalanced)
@@ -184,7 +201,7 @@ def test_an_unbalanced_boundary_update_is_caught(case, monkeypatch):
 )
 def test_error_bars_are_honest_over_many_seeds(update, domains, sweeps):
     """Whole runs, with automatic thermalisation. The bounds are 3 standard deviations of chi^2 for 100 seeds."""
-    exact = REFERENCE["free-chain"]["exact"]
+    exact = REFERENCE["free-chain"]["exact"]  # with the responses
     squares = []
     for seed in range(100):
         job = reference_job(

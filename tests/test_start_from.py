@@ -12,8 +12,7 @@ from pmwa_dask import InputError, Job, Stopped
 from pmwa_dask._runtime.lane import sweep_lane
 from pmwa_dask._runtime.state import borrowed_domain, restored_domain, system_of
 from pmwa_dask._store.checkpoint import Checkpoint
-from pmwa_dask._store.header import read_header
-from tests.support import UPDATES, assert_same_series, make_job, run_here, write_job
+from tests.support import UPDATES, assert_same_series, make_job, run_here, stored_point, write_job
 from tests.test_domain import jobs
 from tests.worldlines import Worldlines
 
@@ -28,7 +27,7 @@ def test_the_worldlines_arrive_whole_in_any_layout_and_repeat(tmp_path_factory, 
     store = tmp_path_factory.mktemp("old")
     old = old.replace({"run.sweeps": 2})
     run_here(old, store)
-    checkpoint = Checkpoint.of(store, read_header(store).checkpoints[0])
+    checkpoint = Checkpoint.of(store, stored_point(store).checkpoints[0])
     size = [length * data.draw(st.integers(1, 2)) for length in old.lattice.size]
     new = old.replace(
         {
@@ -42,8 +41,9 @@ def test_the_worldlines_arrive_whole_in_any_layout_and_repeat(tmp_path_factory, 
     theirs = Worldlines(domains_by(lambda at: restored_domain(old, checkpoint, at), old))
     domains = domains_by(lambda at: borrowed_domain(new, old, checkpoint, at), new)
     ours = Worldlines(domains)
-    for site, cell in enumerate(itertools.product(*map(range, size))):
-        source = np.ravel_multi_index(cell, old.lattice.size, mode="wrap")
+    per_cell = system_of(old).lattice.sites_per_cell
+    for site, place in enumerate(itertools.product(*map(range, [*size, per_cell]))):
+        source = np.ravel_multi_index(place, (*old.lattice.size, per_cell), mode="wrap")
         assert ours.start[site] == theirs.start[source]
         assert {t: c[0] for t, c in ours.changes[site].items()} == {t: c[0] for t, c in theirs.changes[source].items()}
     sweep_lane(domains, 3)
@@ -88,7 +88,7 @@ def test_a_configuration_that_does_not_fit_is_refused(keys, store, cause, tmp_pa
     run_here(make_job(), tmp_path / "old")
     with pytest.raises(InputError, match=f"run.start_from: .*{cause}"):
         run_here(make_job(start_from=tmp_path / "old", **keys), tmp_path / store, overwrite=True)
-    assert read_header(tmp_path / "old").status.sweeps == 40
+    assert stored_point(tmp_path / "old").status.sweeps == 40
 
 
 def test_another_source_of_the_same_name_is_another_job(tmp_path):

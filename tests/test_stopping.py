@@ -12,15 +12,24 @@ import pmwa_dask
 from benchmarks.fault_campaign import campaign, workers_of
 from pmwa_dask._errors import WorkerLost
 from pmwa_dask._runtime.executors import InProcess
-from pmwa_dask._store.header import read_header
-from tests.support import UPDATES, assert_same_series, make_job, pmwa, run_here, start_pmwa, wait_for_header, write_job
+from tests.support import (
+    UPDATES,
+    assert_same_series,
+    make_job,
+    pmwa,
+    run_here,
+    start_pmwa,
+    stored_point,
+    wait_for_point,
+    write_job,
+)
 
 ENDLESS = make_job(domains=[2, 1, 1], sweeps=10**7)
 
 
 def assert_resumes_exactly(store):
-    header = read_header(store)
-    job = header.job.replace({"run.sweeps": header.status.sweeps + 5})
+    point = stored_point(store)
+    job = point.job.replace({"run.sweeps": point.status.sweeps + 5})
     assert_same_series(run_here(job, store), run_here(job))
 
 
@@ -29,7 +38,7 @@ def test_a_signal_to_all_processes_checkpoints_and_exits_75(number, tmp_path):
     store = tmp_path / "out"
     with start_pmwa("run", write_job(tmp_path / "job.toml", ENDLESS), "-o", store, "--workers", 2, "--json") as process:
         try:
-            wait_for_header(store, process, lambda header: header.status.sweeps)
+            wait_for_point(store, process, lambda point: point.status.sweeps)
             live, family = pmwa("report", store), psutil.Process(process.pid).children(recursive=True)
         finally:
             os.killpg(process.pid, number)
@@ -41,9 +50,9 @@ def test_a_signal_to_all_processes_checkpoints_and_exits_75(number, tmp_path):
     assert "\x1b" not in log
     assert "unfinished: " in live.stdout
     assert "density" in live.stdout
-    header = read_header(store)
-    assert header.checkpoints[0].status == header.status
-    assert json.loads(printed)["points"][0]["sweeps"] == header.status.sweeps
+    point = stored_point(store)
+    assert point.checkpoints[0].status == point.status
+    assert json.loads(printed)["points"][0]["sweeps"] == point.status.sweeps
     _, alive = psutil.wait_procs(family, timeout=10)
     assert all(member.status() == psutil.STATUS_ZOMBIE for member in alive)
     assert_resumes_exactly(store)
@@ -61,7 +70,7 @@ def test_a_live_store_always_reads_as_a_part_of_the_whole(tmp_path):
     path = write_job(tmp_path / "job.toml", ENDLESS)
     with start_pmwa("run", path, "-o", store, "--workers", 0, "--checkpoint-every", "10ms") as process:
         try:
-            wait_for_header(store, process, lambda header: header.status.sweeps)
+            wait_for_point(store, process, lambda point: point.status.sweeps)
             while len({len(series) for series in seen}) < 15 and process.poll() is None:
                 seen.append(pmwa_dask.open_results(store).series()["energy"].values[0, 0].tolist())
         finally:
@@ -76,7 +85,7 @@ def test_a_run_outlives_a_worker(tmp_path):
     store, job = tmp_path / "out", ENDLESS.replace({"run.sweeps": 3000})
     path = write_job(tmp_path / "job.toml", job)
     with start_pmwa("run", path, "-o", store, "--workers", 2, "--checkpoint-every", "100ms") as process:
-        wait_for_header(store, process, lambda header: header.checkpoints)
+        wait_for_point(store, process, lambda point: point.checkpoints)
         workers_of(process)[0].kill()
         _, log = process.communicate(timeout=200)
     assert process.returncode == 0, log
@@ -117,7 +126,7 @@ def test_a_run_outlives_workers_that_die_while_they_start(tmp_path):
     with start_pmwa("run", path, "-o", store, "--workers", 1, "--checkpoint-every", "100ms") as process:
         for turn in range(3):
             if turn == 1:
-                wait_for_header(store, process, lambda header: header.checkpoints)
+                wait_for_point(store, process, lambda point: point.checkpoints)
             while not (alive := set(workers_of(process)) - killed):
                 assert process.poll() is None, process.communicate()
                 time.sleep(0.01)

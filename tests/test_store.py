@@ -12,9 +12,8 @@ import xarray
 
 from pmwa_dask import InputError, RunError, Stopped, open_results
 from pmwa_dask._store import checkpoint, files, series
-from pmwa_dask._store.header import read_header
 from pmwa_dask._store.writer import Writer
-from tests.support import DATA, UPDATES, assert_same_series, make_job, pmwa, run_here
+from tests.support import DATA, UPDATES, assert_same_series, make_job, pmwa, run_here, stored_point
 
 LAYOUT = {"domains": [2, 1, 2], "tiles": [1, 2, 1], "replicas": 2}
 
@@ -32,7 +31,7 @@ def test_stopping_and_extending_change_no_bit(layout, update, tmp_path):
     for _ in range(3):
         with pytest.raises(Stopped, match="time limit"):
             run_here(job, store, time_limit=1e-3)
-    assert read_header(store).status.total == 3
+    assert stored_point(store).status.total == 3
     run_here(job.replace({"run.sweeps": 7}), store)
     whole = run_here(job)
     assert_same_series(run_here(job, store), whole)
@@ -107,7 +106,7 @@ def test_a_damaged_checkpoint_gives_way_to_the_one_before(name, damage, twice_sa
     job, original, whole = twice_saved
     for broken in (1, 2):
         store = shutil.copytree(original, tmp_path / str(broken))
-        paths = [store / "checkpoints" / saved.name / name for saved in read_header(store).checkpoints[:broken]]
+        paths = [store / "checkpoints" / saved.name / name for saved in stored_point(store).checkpoints[:broken]]
         for path in paths:
             DAMAGE[damage](path)
         if broken == 1:
@@ -142,7 +141,7 @@ def test_a_swapped_chunk_with_a_good_checksum_is_caught(twice_saved, tmp_path, c
     job, original, whole = twice_saved
     store = shutil.copytree(original, tmp_path / "out")
     array = files.open_array(
-        store / "checkpoints" / read_header(store).checkpoints[0].name / "replica0-domain0", write=True
+        store / "checkpoints" / stored_point(store).checkpoints[0].name / "replica0-domain0", write=True
     )
     array[3] += 1
     assert_same_series(run_here(job, store), whole)
@@ -194,7 +193,7 @@ def test_format_version_1_opens_and_resumes_without_unpickling(update, tmp_path,
         for name in ("load", "loads", "Unpickler"):
             patch.delattr(pickle, name)
         stored = open_results(store)
-        job = read_header(store).job
+        job = stored_point(store).job
         resumed = run_here(job.replace({"run.sweeps": 400}), store)
     assert stored.series()["energy"].values.tolist() == [expected["energy"]]
     energy = resumed.series()["energy"].values

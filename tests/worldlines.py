@@ -34,7 +34,7 @@ class Worldlines:
                 assert top == bottom, "a worldline breaks at a wall in time"
             low, _, state, _ = slabs[0]
             self.start[site] = state - sum(change for tick, (change, _) in self.changes[site].items() if tick < low)
-        bonds = {frozenset(pair) for pair in system.lattice.site_pairs()}
+        bonds = {frozenset(pair[:2]) for pair in system.lattice.site_pairs()}
         for site, changes in list(self.changes.items()):
             for tick, (change, other) in changes.items():
                 if other is not None:
@@ -44,7 +44,12 @@ class Worldlines:
     def _add(self, tile, corner, pieces):
         view, size = tile.view, self.system.lattice.size
         cells = np.indices(view.shape).reshape(3, -1).T - view.halo + corner[:3]
-        name = np.ravel_multi_index(tuple(cells.T), size, mode="wrap").tolist()
+        per_cell = self.system.lattice.sites_per_cell
+        name = (
+            np.add.outer(np.ravel_multi_index(tuple(cells.T), size, mode="wrap") * per_cell, range(per_cell))
+            .ravel()
+            .tolist()
+        )
         state = {site: int(tile.bottom[site]) for site in view.geometry.own_sites.tolist()}
         ticks = tile.events >> TICK_SHIFT
         assert np.all(np.diff(ticks) >= 0)
@@ -58,7 +63,7 @@ class Worldlines:
                     assert (site, tick) not in taken, "two events on one site at one tick"
                     taken.add((site, tick))
                     state[site] += step
-                    assert state[site] in (0, 1)
+                    assert state[site] in range(self.system.tables.states)
                     if step:
                         self.changes[name[site]][(tick + corner[3]) % self.period] = (step, other)
         for site, top in state.items():
@@ -67,6 +72,13 @@ class Worldlines:
     def count(self, worms):
         ends = sum((other is None) == worms for changes in self.changes.values() for _, other in changes.values())
         return ends if worms else ends // 2
+
+    def state_at(self, tick):
+        """Just after that tick."""
+        changes = [self.changes[site].items() for site in range(len(self.start))]
+        return np.array(
+            [self.start[site] + sum(c for at, (c, _) in own if at <= tick) for site, own in enumerate(changes)]
+        )
 
     def time_average(self, function):
         """Of a function of the array of all sites' states."""

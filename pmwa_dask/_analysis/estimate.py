@@ -60,7 +60,7 @@ def _binned_variance(series: Series, tau: float) -> float:
 def mean_and_error(series: Series) -> tuple[float, float, float]:
     """Mean, error and tau. Deviations are from the mean of all replicas, so replicas that disagree count."""
     mean = float(series.mean()) if series.size else math.nan
-    if series.shape[1] < 4 or np.ptp(series) == 0:
+    if series.shape[1] < 4 or not np.ptp(series) > 0:  # constant, or NaN
         return mean, math.nan, math.nan
     variance = float(series.var(ddof=1))
     tau = max(_windowed_tau(series - mean), 0.05)

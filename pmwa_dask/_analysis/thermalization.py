@@ -14,6 +14,7 @@ FIRST_CHECK = 100
 LONGEST = 20_000
 WATCHED = ("energy", "order_parameter", "density", "kinks")
 MAY_STAY_ZERO = ("energy", "kinks")  # without hopping, or without any coupling
+MAY_STAY_LEVEL = ("order_parameter", "density")  # at eta = 0
 HALF_IN_TAUS = 15
 DRIFT_IN_ERRORS = 2.5
 
@@ -26,7 +27,7 @@ def next_check(done: int) -> int:
     return min(length, LONGEST)
 
 
-def has_settled(series: Mapping[str, Series]) -> bool:
+def has_settled(series: Mapping[str, Series], sourceless: bool = False) -> bool:
     """Whether each series is level over its last two thirds, and its last half many autocorrelation times long.
 
     All of it is then discarded, so measurement starts three times as late as the chain was seen to be level.
@@ -35,6 +36,8 @@ def has_settled(series: Mapping[str, Series]) -> bool:
         length = series[name].shape[1]
         half, two_thirds = series[name][:, length // 2 :], series[name][:, length // 3 :]
         if name in MAY_STAY_ZERO and not two_thirds.any():
+            continue
+        if sourceless and name in MAY_STAY_LEVEL and two_thirds.min() == two_thirds.max():
             continue
         long_enough = half.shape[1] >= HALF_IN_TAUS * mean_and_error(half)[2]
         if not (long_enough and all(drift <= DRIFT_IN_ERRORS for drift in drifts(two_thirds, (2, 4)))):

@@ -17,6 +17,7 @@ _PATH = click.Path(path_type=Path)
 _job = click.argument("job", type=_PATH)
 _store = click.argument("store", type=_PATH)
 _json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of a table.")
+_dsqss = click.option("--dsqss", "as_dsqss", is_flag=True, help="Print DSQSS's `R name = mean error` lines instead.")
 _set = click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Change the job, as in run.eta=0.02.")
 _workers = click.option(
     "--workers",
@@ -24,6 +25,18 @@ _workers = click.option(
     metavar="N",
     help="Worker processes; 0 runs in this one.  [default: one per core]",
 )
+_eta_form = click.option("--eta-form", metavar="TERMS", help='Fit eta -> 0 with these, as in "eta+eta^1.5".')
+_size_form = click.option("--size-form", metavar="TERMS", help='Fit L -> infinity with these, as in "1/L^2".')
+_csv = click.option("--csv", "as_csv", is_flag=True, help="Print CSV, a row for each point.")
+_table = click.option("--table", metavar="NAME", help="Print another table as CSV: fits, or one of measure.arrays.")
+
+
+def _one_format(as_json: bool, as_dsqss: bool, as_csv: bool, table: str | None) -> str | None:
+    """The table to print as CSV, if any."""
+    given = ["--json"] * as_json + ["--dsqss"] * as_dsqss + ["--csv" if as_csv else "--table"] * bool(as_csv or table)
+    if len(given) > 1:
+        raise click.UsageError(f"choose one of {' and '.join(given)}")
+    return table or ("points" if as_csv else None)
 
 
 def _placement(command: Command) -> Command:
@@ -52,6 +65,7 @@ def _placement(command: Command) -> Command:
         ),
         click.option("--checkpoint-every", metavar="TIME", default="10m", show_default=True),
         _json,
+        _dsqss,
     ]
     for option in reversed(options):
         command = option(command)
@@ -80,7 +94,7 @@ def run(job: Path, store: Path | None, settings: tuple[str, ...], start_from: Pa
 
     changes = {} if start_from is None else {"run.start_from": str(start_from.absolute())}
     running.run(
-        lambda: running.job_from(job, settings, changes),
+        lambda: running.job_from(job, settings, changes).points,
         store or Path(f"{job.stem if job.suffix[1:].isalpha() else job.name}.zarr"),
         running.Flags(**flags),
     )
@@ -94,22 +108,45 @@ def resume(store: Path, sweeps: str | None, **flags: Any) -> None:
     """Continue a run from its store alone."""
     from pmwa_dask._cli import running
 
-    running.run(lambda: running.stored_job(store, sweeps), store, running.Flags(**flags))
+    running.run(lambda: running.stored_points(store, sweeps), store, running.Flags(**flags))
 
 
 @main.command()
 @_store
 @_json
-@click.option("--csv", "as_csv", is_flag=True, help="Print CSV, a row for each point.")
-def report(store: Path, as_json: bool, as_csv: bool) -> None:
-    """Print the results in a store, also while its run goes on."""
+@_dsqss
+@_csv
+@_table
+@_eta_form
+@_size_form
+def report(store: Path, as_json: bool, as_dsqss: bool, as_csv: bool, table: str | None, **forms: str | None) -> None:
+    """Print the results in a store and the limits of its scan, also while its run goes on."""
     from pmwa_dask._api import open_results
     from pmwa_dask._cli.output import show
 
-    if as_json and as_csv:
-        raise click.UsageError("choose one of --json and --csv")
+    table = _one_format(as_json, as_dsqss, as_csv, table)
     with exit_status():
-        show(open_results(store), as_json=as_json, as_csv=as_csv)
+        show(open_results(store).refit(**forms), as_json=as_json, table=table, as_dsqss=as_dsqss)
+
+
+@main.command()
+@_store
+@click.option(
+    "-o", "--output", "folder", type=_PATH, metavar="FOLDER", help="[default: STORE's name with -figures, here]"
+)
+@click.option(
+    "--format", type=click.Choice(["png", "pdf", "svg"], case_sensitive=False), default="png", show_default=True
+)
+@click.option("--point", type=click.IntRange(min=0), metavar="N", help="The point whose traces and maps are drawn.")
+@_eta_form
+@_size_form
+def plot(store: Path, folder: Path | None, **options: Any) -> None:
+    """Draw the figures of a store, and print their paths."""
+    from pmwa_dask import _api
+
+    with exit_status():
+        for path in _api.plot(store, folder or f"{store.resolve().name.removesuffix('.zarr')}-figures", **options):
+            print(path)
 
 
 @main.command()
@@ -129,11 +166,28 @@ def plan(job: Path, workers: int | None, settings: tuple[str, ...]) -> None:
 @_job
 @_set
 @_json
-def exact(job: Path, settings: tuple[str, ...], as_json: bool) -> None:
+@_dsqss
+@_csv
+@_table
+def exact(job: Path, settings: tuple[str, ...], as_json: bool, as_dsqss: bool, as_csv: bool, table: str | None) -> None:
     """Diagonalise a small job exactly."""
     from pmwa_dask import _api
     from pmwa_dask._cli.output import show
     from pmwa_dask._cli.running import job_from
 
+    table = _one_format(as_json, as_dsqss, as_csv, table)
     with exit_status():
-        show(_api.exact(job_from(job, settings)), as_json=as_json)
+        show(_api.exact(job_from(job, settings)), as_json=as_json, table=table, as_dsqss=as_dsqss)
+
+
+@main.command()
+@click.argument("source", metavar="INPUT", type=_PATH)
+@click.option("-o", "--output", "job", type=_PATH, metavar="JOB", help="[default: INPUT's name with .toml, here]")
+@_set
+@click.option("--overwrite", is_flag=True, help="Replace JOB if it exists.")
+def convert(source: Path, job: Path | None, settings: tuple[str, ...], overwrite: bool) -> None:
+    """Write the job file for DSQSS's std.in or param.in, and print its path."""
+    from pmwa_dask._cli.converting import write_job
+
+    with exit_status():
+        print(write_job(source, job or Path(f"{source.stem}.toml"), settings, overwrite=overwrite))

@@ -35,6 +35,7 @@ class Flags:
     time_limit: str | None
     checkpoint_every: str
     as_json: bool
+    as_dsqss: bool
     overwrite: bool = False
 
 
@@ -42,9 +43,9 @@ def job_from(path: Path, settings: tuple[str, ...], changes: Mapping[str, Any] |
     return read_job(path, {**dict(map(parse_setting, settings)), **(changes or {})})
 
 
-def stored_job(store: Path, sweeps: str | None) -> Job:
-    job = read_header(store).job
-    return job if sweeps is None else job.replace(dict([parse_setting(f"run.sweeps={sweeps}")]))
+def stored_points(store: Path, sweeps: str | None) -> list[Job]:
+    changes = {} if sweeps is None else dict([parse_setting(f"run.sweeps={sweeps}")])
+    return [point.job.replace(changes) for point in read_header(store).points]
 
 
 def _cluster(flags: Flags, world: World | None) -> Cluster | None:
@@ -66,7 +67,7 @@ def _cluster(flags: Flags, world: World | None) -> Cluster | None:
     return None if flags.workers == 0 else Local(flags.workers or cores(), flags.dashboard)
 
 
-def run(load_job: Callable[[], Job], store: Path, flags: Flags) -> None:
+def run(load_points: Callable[[], list[Job]], store: Path, flags: Flags) -> None:
     # The other ranks are released last, so that a launcher cannot cut the client's message short.
     with contextlib.ExitStack() as stack, exit_status():
         world = World(flags.interface, flags.dashboard) if flags.mpi else None
@@ -74,6 +75,8 @@ def run(load_job: Callable[[], Job], store: Path, flags: Flags) -> None:
             if not world.is_client:
                 return world.serve()
             stack.callback(world.release)
+        if flags.as_json and flags.as_dsqss:
+            raise InputError("choose one of --json and --dsqss")
         options = Options(
             cluster=_cluster(flags, world),
             grain=flags.grain,
@@ -82,9 +85,9 @@ def run(load_job: Callable[[], Job], store: Path, flags: Flags) -> None:
             checkpoint_every=seconds_in(flags.checkpoint_every, "--checkpoint-every"),
             progress=True,
         )
-        record, reason = launch(load_job(), store, options)
+        records, reason = launch(load_points(), store, options)
         try:
-            show(results_of(record), as_json=flags.as_json)
+            show(results_of(records), as_json=flags.as_json, as_dsqss=flags.as_dsqss)
         finally:  # even if the results cannot be printed, a batch script must learn that the run is to go on
             if reason:
                 raise Stopped(f"stopped by {reason}; continue with: pmwa resume {shlex.quote(str(store))}")

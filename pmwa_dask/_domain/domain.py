@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmwa_dask._domain.layout import Index
+from pmwa_dask._domain.meter import Meter
+from pmwa_dask._domain.probes import Frame
 from pmwa_dask._domain.system import WALL_STREAM, System
 from pmwa_dask._domain.tile import Walls, first_tile
-from pmwa_dask._kernels.measure import SUMS, Sums
 from pmwa_dask._kernels.rng import new_stream
 
 Inbox = dict[Index, dict[Index, Any]]
@@ -40,7 +41,8 @@ class Domain(ABC):
         self.walls: Walls = system.layout.walls
         self.wall_stream = new_stream(system.seed_for(replica, WALL_STREAM))  # every domain has the same
         self.tiles = [first_tile(system, replica, index) for index in system.layout.tiles_of(number)]
-        self._sums: list[Sums] = []
+        self.loops = 0.0  # attempts to start a closed loop, per site and unit time
+        self.meter = Meter(system)
 
     @staticmethod
     @abstractmethod
@@ -52,15 +54,15 @@ class Domain(ABC):
     def reach(system: System) -> list[Index]:
         """Every offset from a tile to a tile that it may ever send to."""
 
-    def new_sums(self) -> Sums:
-        """The row that this sweep's measurements add to, tile by tile in a fixed order."""
-        self._sums.append(np.zeros(SUMS))
-        return self._sums[-1]
+    def steer(self, loops: float, until_probe: int | None) -> None:
+        """Set what the run loop decides: the loops, and the sweeps before the next probed one."""
+        self.loops, self.meter.until_probe = loops, until_probe
 
     def take_sums(self) -> NDArray[np.float64]:
-        """The rows of the sweeps since the last call."""
-        rows, self._sums = np.array(self._sums).reshape(-1, SUMS), []
-        return rows
+        return self.meter.take_sums()
+
+    def take_frames(self) -> list[Frame]:
+        return self.meter.take_frames()
 
     def post(self, outbox: Outbox, tile: Index, tag: Index, message: object) -> None:
         outbox.setdefault(self.system.layout.domain_of(tile), {}).setdefault(tile, {})[tag] = message

@@ -31,6 +31,7 @@ class Layout:
     extent: Index
     domains: Index
     tiles_per_domain: Index
+    reach: Index  # of the bonds, along each axis of space
 
     @classmethod
     def of(cls, job: Job) -> Layout:
@@ -38,7 +39,7 @@ class Layout:
         domains, tiles = job.parallel.domains, job.parallel.tiles
         assert isinstance(domains, tuple)
         assert isinstance(tiles, tuple)
-        return cls((*Lattice.of(job).size, TICKS), padded(domains), padded(tiles))
+        return cls((*Lattice.of(job).size, TICKS), padded(domains), padded(tiles), Lattice.of(job).reach)
 
     @cached_property
     def tiles(self) -> Index:

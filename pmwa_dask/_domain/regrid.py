@@ -11,45 +11,60 @@ import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pmwa_dask._domain.layout import TIME, Index
 from pmwa_dask._domain.system import System
 from pmwa_dask._domain.tile import Tile, Walls
 from pmwa_dask._domain.view import halo_of
-from pmwa_dask._kernels.events import SLOT_BITS
+from pmwa_dask._kernels.events import SLOT_BITS, Events, States
 from pmwa_dask._kernels.strips import cut_strips, join_strips
 from pmwa_dask._physics.vertices import MOVE_BITS, MOVE_MASK, STAY
 
 
-def _sources(walls: Index, halo: int, low: int, high: int) -> Iterator[tuple[int, Index]]:
-    """The old tiles that cover the positions from `low` to `high`, each with its row of a box."""
+def _sources(walls: Index, halo: int, low: int, high: int, margin: int) -> Iterator[tuple[int, Index]]:
+    """The old tiles that meet the positions from `low` to `high`, each with its row of a box.
+
+    A tile counts with `margin` cells of its lower halo.
+    """
     period, position = walls[-1] - walls[0], low
-    while position < high:
+    while position < high + margin:
         there = (position - walls[0]) % period + walls[0]
         tile = bisect.bisect_right(walls, there) - 1
-        length = min(walls[tile + 1] - there, high - position)
-        width = walls[tile + 1] - walls[tile] + 2 * halo
-        yield tile, (there - walls[tile] + halo, length, position - low, width, high - low)
-        position += length
+        start, width = position - there + walls[tile], walls[tile + 1] - walls[tile]
+        first, position = max(low, start - margin), start + width
+        yield tile, (first - start + halo, min(position, high) - first, first - low, width + 2 * halo, high - low)
+
+
+def _slots(tile: Tile, events: Events) -> NDArray[np.void]:
+    return tile.view.geometry.slots[(events >> MOVE_BITS) & (2**SLOT_BITS - 1)]
 
 
 def refill(tile: Tile, old: System, old_walls: Walls, old_tile: Callable[[Index], Tile]) -> None:
     """Replace the worldlines of a tile that has not been swept yet."""
-    system = tile.view.system
-    along = [
-        list(_sources(theirs, old_halo, ours[index] - halo, ours[index + 1] + halo))
-        for theirs, old_halo, ours, halo, index in zip(
-            old_walls, (*halo_of(old), 0), system.layout.walls, (*tile.view.halo, 0), tile.index, strict=True
-        )
-    ]
-    strips = []
-    for combination in itertools.product(*along):
-        index, rows = zip(*combination, strict=True)
-        source, box = old_tile(index), np.array(rows, np.int64)
-        strips += cut_strips(source.bottom, source.events, source.view.geometry, box[None, :TIME], box[TIME:])
-    tile.bottom, events = join_strips(np.concatenate(strips), tile.view.sites)
-    # Diagonal vertices are redrawn anyway, and what happens in the halo alone is not this tile's to keep.
-    geometry = tile.view.geometry
-    slots = geometry.slots[(events >> MOVE_BITS) & (2**SLOT_BITS - 1)]
+    layout, geometry = tile.view.system.layout, tile.view.geometry
+
+    def gathered(margins: bool) -> tuple[States, Events]:
+        along = [
+            _sources(theirs, old_halo, ours[index] - halo, ours[index + 1] + halo, margins * old_halo)
+            for theirs, old_halo, ours, halo, index in zip(
+                old_walls, (*halo_of(old), 0), layout.walls, (*tile.view.halo, 0), tile.index, strict=True
+            )
+        ]
+        strips = []
+        for combination in itertools.product(*along):
+            index, rows = zip(*combination, strict=True)
+            source, box = old_tile(index), np.array(rows, np.int64)
+            events = source.events[source.events & MOVE_MASK != STAY]  # diagonal vertices are redrawn anyway
+            if margins:
+                events = events[_slots(source, events)["owned"]]
+            strips += cut_strips(source.bottom, events, source.view.geometry, box[None, :TIME], box[TIME:])
+        return join_strips(np.concatenate(strips), tile.view.sites)
+
+    tile.bottom, events = gathered(False)
+    if old.update == "scatter":  # at a corner, the tile of a bond's anchor may hold neither end, and so not its kinks
+        _, events = gathered(True)
+    # What happens in the halo alone is not this tile's to keep.
+    slots = _slots(tile, events)
     own = np.isin(slots["a"], geometry.own_sites) | np.isin(slots["b"], geometry.own_sites) | slots["owned"]
-    tile.events = events[own & (events & MOVE_MASK != STAY)]
+    tile.events = events[own]

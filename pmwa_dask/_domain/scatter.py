@@ -76,7 +76,9 @@ class ScatterDomain(Domain):
                 tile.ticks,
             )
             joints = joints[joints[:, CROSSING].argsort(kind="stable")]
-            weights = boundary.weigh_legs(joints, tile.ticks, system.eta * system.tick_length, tile.stream)
+            weights = boundary.weigh_legs(
+                joints, system.source, tile.ticks, system.eta * system.tick_length, tile.stream
+            )
             candidates = boundary.draw_candidates(crossings, tile.ticks, system.tick_length, tile.stream)
             self._held[tile.index] = joints, weights, candidates
             parts = self._by_port(tile, joints, weights), self._by_port(tile, candidates, candidates)
@@ -103,6 +105,7 @@ class ScatterDomain(Domain):
                 geometry,
                 crossings,
                 system.tables,
+                system.source,
                 tile.ticks,
                 system.eta * system.tick_length,
             )
@@ -122,7 +125,8 @@ class ScatterDomain(Domain):
 
     def update_tiles(self, inbox: Inbox) -> Outbox:
         """Steps 3 to 6, one tile at a time, so that only its graph exists."""
-        system, sums, walled = self.system, self.new_sums(), bool(self._ports)
+        system, walled = self.system, bool(self._ports)
+        self.meter.begin_sweep()
         for tile in self.tiles:
             geometry = tile.view.geometry
             if walled:
@@ -134,17 +138,20 @@ class ScatterDomain(Domain):
                 tile.events = boundary.place_crossing_vertices(
                     tile.events, candidates, own, theirs, geometry, crossings, system.tables
                 )
+            graph = tile.graph()
             tile.events = sweep_scatter(
-                sums,
+                self.meter.sums,
                 tile.bottom,
                 tile.events,
                 tile.stream,
-                tile.graph(),
+                graph,
                 geometry,
                 system.tables,
+                system.source,
                 tile.ticks,
                 system.tick_length,
                 MOVES_PER_LEG,
                 walled,
             )
+            self.meter.read(tile, graph, self.walls)
         return {}

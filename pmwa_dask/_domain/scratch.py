@@ -8,7 +8,7 @@ import threading
 import numpy as np
 
 from pmwa_dask._kernels.graph import SITE, Graph
-from pmwa_dask._kernels.strings import LONGEST_EXTRA, LONGEST_IN_ENTRIES
+from pmwa_dask._kernels.heads import LONGEST_EXTRA, LONGEST_IN_ENTRIES
 
 _local = threading.local()
 _HEADROOM = 1.25
@@ -32,6 +32,8 @@ def graph_for(sites: int, events: int, candidates: float) -> Graph:
             entry=np.empty(vertices, np.uint32),
             types=np.empty(entries, np.uint16),
             partner=np.empty(entries, np.uint32),
+            when=np.empty(entries, np.int64),
+            spare=np.empty(entries, np.uint16),
             first_entry=np.empty(sites + 1, np.uint32),
             sites=np.empty(sites, SITE),
             cuts=np.empty(vertices, np.uint32),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from functools import cached_property
 
 import numpy as np
@@ -12,11 +13,11 @@ from pmwa_dask._domain.layout import TIME, Index
 from pmwa_dask._domain.system import System
 from pmwa_dask._domain.tile import NO_EVENTS, Tile, place
 from pmwa_dask._domain.walls import boxes, move_walls, offsets_reached, overlaps
-from pmwa_dask._kernels.measure import Sums
 from pmwa_dask._kernels.strings import sweep_strings
 from pmwa_dask._kernels.strips import cut_strips, join_strips
 
 STRINGS_PER_CUT = 1.5  # efficiency is level from here to 3, and falls on either side
+FEWEST_LOOPS = 4  # at eta = 0, where nothing else moves
 
 
 class StringsDomain(Domain):
@@ -37,7 +38,7 @@ class StringsDomain(Domain):
     def move_walls(self, inbox: Inbox) -> Outbox:
         """Steps 1 and 2: dissolve each tile into strips for the tiles between the next walls."""
         layout, old = self.system.layout, self.walls
-        self._row = self.new_sums()
+        self.meter.begin_sweep()
         self.walls = new = move_walls(layout, old, self.wall_stream)
         along = [
             {tile: overlaps(layout, axis, old[axis], new[axis], tile) for tile in tiles}
@@ -80,7 +81,8 @@ class StringsDomain(Domain):
         return {}
 
     def update_whole(self, inbox: Inbox) -> Outbox:
-        self._update(self.tiles[0], self.new_sums())
+        self.meter.begin_sweep()
+        self._update(self.tiles[0])
         return {}
 
     def _join_and_update(self, tiles: list[Tile], inbox: Inbox) -> None:
@@ -90,19 +92,24 @@ class StringsDomain(Domain):
                 tile.view, tile.ticks = place(self.system, self.walls, tile.index)
                 joined = np.concatenate([strips[tag] for tag in sorted(strips)])
                 tile.bottom, tile.events = join_strips(joined, tile.view.sites)
-                self._update(tile, self._row)
+                self._update(tile)
 
-    def _update(self, tile: Tile, sums: Sums) -> None:
-        system = self.system
+    def _update(self, tile: Tile) -> None:
+        system, meter, graph, geometry = self.system, self.meter, tile.graph(), tile.view.geometry
+        loops = math.ceil(self.loops * len(geometry.free_sites) * tile.ticks * system.tick_length)
         tile.events = sweep_strings(
-            sums,
+            meter.sums,
             tile.bottom,
             tile.events,
             tile.stream,
-            tile.graph(),
-            tile.view.geometry,
+            graph,
+            geometry,
             system.tables,
             tile.ticks,
             system.tick_length,
             STRINGS_PER_CUT,
+            loops if system.eta else max(loops, FEWEST_LOOPS),
+            meter.paths,
+            meter.needs_ticks,
         )
+        meter.read(tile, graph, self.walls)

@@ -6,11 +6,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pmwa_dask._domain.layout import TIME, Layout
+from pmwa_dask._domain.probes import Probes
 from pmwa_dask._job.job import Job
+from pmwa_dask._job.schema import MeasureSection
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.model import Model
+from pmwa_dask._physics.potential import site_potential
+from pmwa_dask._physics.source import Source, source_of
 from pmwa_dask._physics.tables import Tables, build_tables
 
 # What a random stream is for: the second word of its spawn key, after the replica.
@@ -22,6 +27,7 @@ START_STREAM = 2
 @dataclass(frozen=True, eq=False)
 class System:
     lattice: Lattice
+    model: Model
     layout: Layout
     tables: Tables
     beta: float
@@ -29,18 +35,45 @@ class System:
     update: str
     initial: str
     seed: int
+    measure: MeasureSection
+    potential: NDArray[np.float64] | None  # by cell along each axis, and site of the cell
 
     @classmethod
     def of(cls, job: Job) -> System:
         """The system of a resolved job."""
-        lattice, run = Lattice.of(job), job.run
+        lattice, model, run = Lattice.of(job), Model.of(job), job.run
         assert run.seed is not None
-        tables = build_tables(Model.of(job), lattice.coordination, run.eta)
-        return cls(lattice, Layout.of(job), tables, run.beta, run.eta, run.update, run.initial, run.seed)
+        tables = build_tables(model, lattice, run.eta)
+        return cls(
+            lattice,
+            model,
+            Layout.of(job),
+            tables,
+            run.beta,
+            run.eta,
+            run.update,
+            run.initial,
+            run.seed,
+            job.measure,
+            site_potential(job),
+        )
 
     @cached_property
     def tick_length(self) -> float:
         return self.beta / self.layout.extent[TIME]
+
+    @cached_property
+    def source(self) -> Source:
+        return source_of(self.model)
+
+    @cached_property
+    def energy_of_empty_sites(self) -> float:
+        """Kernels count the potential from the lowest state."""
+        return 0.0 if self.potential is None else float(self.model.values[0] * self.potential.sum())
+
+    @cached_property
+    def probes(self) -> Probes:
+        return Probes(self.measure, self.beta, self.eta, self.layout.extent[TIME])
 
     def seed_for(self, replica: int, purpose: int, *index: int) -> np.random.SeedSequence:
         """The child that nested calls of `SeedSequence.spawn` would give, without making its siblings."""

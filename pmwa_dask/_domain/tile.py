@@ -13,6 +13,7 @@ from pmwa_dask._domain.view import View, view_at
 from pmwa_dask._kernels.events import Events, States
 from pmwa_dask._kernels.graph import Graph
 from pmwa_dask._kernels.rng import Stream, new_stream
+from pmwa_dask._physics.lattice import Signs
 
 NO_EVENTS: Events = np.empty(0, np.int64)
 
@@ -50,8 +51,11 @@ def first_tile(system: System, replica: int, index: Index) -> Tile:
     if system.initial == "full":
         bottom[own] = full
     elif system.initial == "checkerboard":
-        corner = sum(walls[axis][index[axis]] for axis in range(TIME))
-        bottom[own] = full * ((corner + view.own_cells.sum(axis=1)) % 2)
+        lattice = system.lattice
+        signs = lattice.sublattices or Signs((1, 1, 1), (1,) * lattice.sites_per_cell)
+        corner = np.array([walls[axis][index[axis]] for axis in range(TIME)], np.int64)
+        cells = view.own_cells[:: lattice.sites_per_cell] + corner
+        bottom[own] = full * (signs.of(cells).ravel() < 0)
     elif system.initial == "random":
         # Tiles above one another must agree, so the stream belongs to the place in space.
         random = np.random.SFC64(system.seed_for(replica, START_STREAM, *index[:TIME]))

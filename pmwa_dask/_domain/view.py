@@ -1,11 +1,13 @@
 """A tile's view of the lattice, as the tables of sites and slots that the kernels read.
 
-The view is the tile's own cells and REACH more beyond each wall in space. Its cells are numbered in C
-order, and each has a slot for each of its sites and then one for each bond that it anchors.
+The view is the tile's own cells and as many beyond each wall in space as a bond reaches. Its cells are numbered
+in C order, and each has a slot for each of its sites and then one for each bond that it anchors. With a
+potential, each site then has a slot for a positive one, and then each has one for a negative one.
 """
 
 from __future__ import annotations
 
+import copy
 import math
 from functools import cached_property, lru_cache
 
@@ -17,15 +19,16 @@ from pmwa_dask._domain.system import System
 from pmwa_dask._kernels.alias import alias_table
 from pmwa_dask._kernels.events import NEIGHBOUR, SLOT, Geometry
 from pmwa_dask._physics import vertices as vx
-from pmwa_dask._physics.lattice import AXES, REACH
+from pmwa_dask._physics.lattice import AXES
 from pmwa_dask._physics.tables import bond_class, vertex_type
+from pmwa_dask._physics.weights import kinds_of
 
 Integers = NDArray[np.int64]
 Seams = tuple[tuple[int, ...], ...]
 
 
 def halo_of(system: System) -> Index:
-    return tuple(REACH * divided for divided in system.layout.divided[:AXES])
+    return tuple(reach * divided for reach, divided in zip(system.layout.reach, system.layout.divided, strict=False))
 
 
 class View:
@@ -37,6 +40,7 @@ class View:
         self.shape = tuple(width + 2 * halo for width, halo in zip(widths, self.halo, strict=True))
         self.sites = math.prod(self.shape) * system.lattice.sites_per_cell
         self.geometry = self._geometry()
+        self.potential = np.zeros(self.sites)  # 0 in the halo
 
     def _cells(self) -> Integers:
         """Each cell's coordinates, counted from the tile's own first cell."""
@@ -60,11 +64,11 @@ class View:
 
     def _kinds(self) -> Integers:
         lattice, cells = self.system.lattice, self._cells() + self.halo
-        kinds = np.full((len(cells), lattice.sites_per_cell + len(lattice.bonds)), vx.PRESENT)
+        kinds = np.tile([vx.PRESENT] * lattice.sites_per_cell + kinds_of(lattice), (len(cells), 1))
         for column, bond in enumerate(lattice.bonds, lattice.sites_per_cell):
             for axis, seams in enumerate(self.seams):
-                if bond.cell_a[axis] != bond.cell_b[axis]:
-                    kinds[np.isin(cells[:, axis] + 1, seams), column] = vx.ABSENT
+                for step in range(1, abs(bond.step[axis]) + 1):
+                    kinds[np.isin(cells[:, axis] + step, seams), column] |= vx.ABSENT
         return kinds.ravel()
 
     def _geometry(self) -> Geometry:
@@ -93,13 +97,20 @@ class View:
         measured = sampled & ~is_site
         slots = np.zeros(len(sites), SLOT)
         slots["a"], slots["b"], slots["base"], slots["owned"] = *sites.T, base, owned
+        self._rates = rates
+        if system.potential is not None:
+            extra = np.tile(slots[is_site], 2)
+            extra["base"] = np.repeat([vx.REPELS, vx.ATTRACTS], self.sites) * vertex_type(d, 1, 0, 0, 0, 0)
+            slots = np.concatenate([slots, extra], dtype=SLOT)
         return Geometry(
             slots=slots,
             picks=alias_table(rates),
             rate=float(rates.sum()),
             neighbours=self._neighbours(sites[measured], base[measured]),
             own_sites=np.flatnonzero(np.repeat(self._inside(cells), per_cell)).astype(np.uint32),
+            free_sites=np.flatnonzero(frozen[is_site] == vx.FREE).astype(np.uint32),
             site_slot=site_slots.astype(np.uint32),
+            slots_per_cell=len(sites) // len(cells),
             end_type=vertex_type(d, vx.WALL if system.layout.divided[TIME] else vx.SEAM, 0, 0, 0, 0),
         )
 
@@ -114,6 +125,42 @@ class View:
         table["site"][own[order], column], table["base"][own[order], column] = other[order], types[order]
         return table
 
+    def with_potential(self, corner: Index) -> View:
+        """A copy for a tile with that lowest cell. Only the rates of the potential's slots differ."""
+        system, own = self.system, self.geometry.own_sites
+        assert system.potential is not None
+        cells = (self.own_cells + corner) % system.lattice.size
+        potential = np.zeros(self.sites)
+        potential[own] = system.potential[*cells.T, own % system.lattice.sites_per_cell]
+        strengths = (system.tables.states - 1) * np.maximum([potential, -potential], 0.0)
+        rates, signs = np.concatenate([self._rates, strengths.ravel()]), self.signs
+        view = copy.copy(self)
+        view.geometry = self.geometry._replace(picks=alias_table(rates), rate=float(rates.sum()))
+        view.potential, view.signs = potential, signs
+        return view
+
+    @cached_property
+    def signs(self) -> NDArray[np.int8]:
+        """Each own site's sublattice sign, as if the tile's first cell were the origin; 0 in the halo."""
+        cells, lattice = self._cells(), self.system.lattice
+        inside = self._inside(cells)
+        for axis, seams in enumerate(self.seams):  # past an open edge, coordinates start again from 0
+            edges = [seam - self.halo[axis] for seam in seams if seam > self.halo[axis]]
+            cells[:, axis] -= lattice.size[axis] * np.searchsorted(edges, cells[:, axis], side="right")
+        if lattice.sublattices is None:
+            return np.zeros(self.sites, np.int8)
+        return np.ravel(lattice.sublattices.of(cells) * inside[:, None]).astype(np.int8)
+
+    @cached_property
+    def probed(self) -> tuple[Integers, Integers]:
+        """The sites that have vertices of this tile on them, and their cells.
+
+        With `strings` those include the upper halo, which is the frozen layer of other tiles.
+        """
+        cells = np.repeat(self._cells(), self.system.lattice.sites_per_cell, axis=0)
+        sites = np.flatnonzero((cells >= 0).all(axis=1) if self.system.update == "strings" else self._inside(cells))
+        return sites, cells[sites]
+
     @cached_property
     def own_cells(self) -> Integers:
         """The coordinates of the cell of each of `geometry.own_sites`."""
@@ -127,15 +174,19 @@ def largest_weights(system: System) -> NDArray[np.float64]:
 
 
 _view = lru_cache(maxsize=64)(View)
+_with_potential = lru_cache(maxsize=256)(View.with_potential)
 
 
 def view_at(system: System, corner: Index, widths: Index) -> View:
-    """The view of a tile with that lowest cell. Tiles share it unless an open edge runs through them."""
+    """The view of a tile with that lowest cell. Tiles share it unless an open edge or a potential tells them apart."""
     lattice = system.lattice
     seams = tuple(
-        () if periodic else tuple(range((halo - low) % size, width + 2 * halo + 1, size))
-        for periodic, size, low, width, halo in zip(
-            lattice.periodic, lattice.size, corner, widths, halo_of(system), strict=True
+        () if periodic else tuple(range((halo - low) % size, width + 2 * halo + reach, size))
+        for reach, periodic, size, low, width, halo in zip(
+            lattice.reach, lattice.periodic, lattice.size, corner, widths, halo_of(system), strict=True
         )
     )
-    return _view(system, widths, seams)
+    view = _view(system, widths, seams)
+    if system.potential is None:
+        return view
+    return _with_potential(view, tuple(low % size for low, size in zip(corner, lattice.size, strict=True)))

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from pmwa_dask._domain.layout import TIME, Index, Layout
 from pmwa_dask._domain.tile import Walls
 from pmwa_dask._kernels.rng import Stream, draw
-from pmwa_dask._physics.lattice import REACH
 
 
 class Overlap(NamedTuple):
@@ -34,7 +33,7 @@ def _shifts(layout: Layout, axis: int) -> range:
 
 def _is_thin(layout: Layout, axis: int) -> bool:
     """Whether no tile has room for its frozen layer and a free bond along this axis."""
-    return axis != TIME and layout.extent[axis] <= 2 * REACH * layout.tiles[axis]
+    return axis != TIME and layout.extent[axis] <= 2 * layout.reach[axis] * layout.tiles[axis]
 
 
 def move_walls(layout: Layout, walls: Walls, stream: Stream) -> Walls:
@@ -63,13 +62,13 @@ def offsets_reached(layout: Layout, axis: int) -> range:
         return range(1)
     if _is_thin(layout, axis):
         return range(-4, 4)
-    return range(-1, 2 if _shifts(layout, axis)[0] < REACH else 1)
+    return range(-1, 2 if _shifts(layout, axis)[0] < (*layout.reach, 1)[axis] else 1)
 
 
 def overlaps(layout: Layout, axis: int, old: Index, new: Index, tile: int) -> tuple[Overlap, ...]:
     """Where the cells or ticks of an old tile go, in ascending order."""
     count, period = layout.tiles[axis], layout.extent[axis]
-    halo = REACH if layout.divided[axis] and axis != TIME else 0
+    halo = layout.reach[axis] if layout.divided[axis] and axis != TIME else 0
     low, high = old[tile], old[tile + 1]
     found = []
     for offset in offsets_reached(layout, axis):

@@ -2,23 +2,32 @@
 
 from __future__ import annotations
 
+import collections
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from pmwa_dask._errors import InputError
-from pmwa_dask._job.reading import canonical, canonical_key, read_toml
-from pmwa_dask._job.schema import DIMENSIONS, Sections
+from pmwa_dask._job import dsqss
+from pmwa_dask._job.cell import CellBond
+from pmwa_dask._job.consistency import faults
+from pmwa_dask._job.names import spoken
+from pmwa_dask._job.potential import as_potential
+from pmwa_dask._job.reading import canonical, canonical_key, parse_toml, read_text
+from pmwa_dask._job.scan import SCANNABLE, combinations, lists_in, point_seed
+from pmwa_dask._job.schema import MODELS, BosonSection, MeasureSection, Sections, SpinSection
+from pmwa_dask._log import warn
 
 
 class Job:
-    """What to simulate: the sections `model`, `lattice`, `run` and `parallel` of a job file.
+    """What to simulate: the sections `model`, `lattice`, `run`, `parallel` and `measure` of a job file.
 
-    `Job(source)` takes the path of a TOML file, or the same sections as nested dicts. It raises
+    `Job(source)` takes the path of a TOML file or of DSQSS's input, or the same sections as nested dicts. It raises
     `InputError` on anything that it does not understand. A job never changes; see `replace`.
+    In a scan, each scanned key holds a tuple of its values; see `points`.
     """
 
     def __init__(self, source: JobSource) -> None:
@@ -28,43 +37,53 @@ class Job:
         elif isinstance(source, Mapping):
             name, data = "job", source
         elif isinstance(source, str | os.PathLike):
-            name, data = os.fspath(source), _read_file(Path(source))
+            name, data = os.fspath(source), _read_file(Path(source), {})
         else:
             raise InputError(f"job: expected a Job, a path or a dict, got {type(source).__name__}")
         self._load(data, name)
 
     def _load(self, data: Mapping[str, Any], name: str) -> None:
         self._name: str = name
-        try:
-            self._sections = Sections.model_validate(canonical(data, name))
-        except ValidationError as error:
-            lines = [
-                f"{name}: {'.'.join(map(str, fault['loc']))}: "
-                + ("missing" if fault["type"] == "missing" else fault["msg"].removeprefix("Value error, "))
-                for fault in error.errors()
-            ]
-            raise InputError("\n".join(lines)) from None
-        self.model = self._sections.model
+        data = canonical(data, name)
+        lists = lists_in(data, name)
+        self._points: list[Job] = []
+        for changes in combinations(lists) if lists else ():
+            self._points.append(Job._named(_changed(data, changes, name), name))
+            data["model"]["potential"] = self._points[0].model.potential  # its file is read once
+        self._sections: Sections = self._with_lists(lists) if lists else _validated(data, name)
+        self.model: BosonSection | SpinSection = self._sections.model
         self.lattice = self._sections.lattice
         self.run = self._sections.run
         self.parallel = self._sections.parallel
-        self._check_axes()
-        if self.model.nmax != 1:
-            raise self._error("model.nmax", "this version simulates hard-core bosons only: nmax = 1")
+        self.measure = self._sections.measure
 
-    def _check_axes(self) -> None:
-        axes = DIMENSIONS[self.lattice.kind]
-        for key, value, count, meaning in (
-            ("lattice.size", self.lattice.size, axes, "one per axis"),
-            ("lattice.boundary", self.lattice.boundary, axes, "one per axis"),
-            ("parallel.domains", self.parallel.domains, axes + 1, "one per axis, then imaginary time"),
-            ("parallel.tiles", self.parallel.tiles, axes + 1, "one per axis, then imaginary time"),
-        ):
-            if isinstance(value, tuple) and len(value) != count:
-                raise self._error(
-                    key,
-                    f"a {self.lattice.kind} lattice takes a list of {count} ({meaning}), got {len(value)}",
-                )
+    def _with_lists(self, lists: Mapping[str, list[Any]]) -> Sections:
+        """The sections of a scan, from its validated points."""
+        for point in self._points:
+            if point._points:
+                raise self._error(next(iter(lists_in(point.to_dict(), self._name))), "its lists are nested too deeply")
+        sections = self._points[0]._sections
+        for path, given in lists.items():
+            section, _, key = path.partition(".")
+            counts = collections.Counter(getattr(getattr(point, section), key) for point in self._points)
+            if len(counts) < len(given):
+                raise self._error(path, f"{_plain(counts.most_common(1)[0][0])} is in the list twice")
+            changed = getattr(sections, section).model_copy(update={key: tuple(counts)})
+            sections = sections.model_copy(update={section: changed})
+        return sections
+
+    @property
+    def _coordinates(self) -> dict[str, Any]:
+        """The values that can be scanned, of the keys that this kind of model has."""
+        keys = ((path, getattr(self, path.partition(".")[0]), path.partition(".")[2]) for path in SCANNABLE)
+        return {path: getattr(section, key) or 0 for path, section, key in keys if hasattr(section, key)}
+
+    @property
+    def points(self) -> list[Job]:
+        """A job for each combination of the lists. If there are several, each has a seed derived from `run.seed`."""
+        if self.run.seed is None or len(self._points) < 2:
+            return list(self._points) or [self]
+        return [point.replace({"run.seed": point_seed(self.run.seed, point._coordinates)}) for point in self._points]
 
     def _error(self, key: str, cause: str) -> InputError:
         return InputError(f"{self._name}: {key}: {cause}")
@@ -83,8 +102,9 @@ class Job:
     def to_dict(self) -> dict[str, dict[str, Any]]:
         """The sections as plain dicts and lists, with the defaults filled in."""
         return {
-            name: {k: list(v) if isinstance(v, tuple) else v for k, v in section if v is not None}
+            name: {key: _plain(value, key, self.model.kind) for key, value in section if value is not None}
             for name, section in self._sections
+            if section != MeasureSection()
         }
 
     def __eq__(self, other: object) -> bool:
@@ -100,11 +120,60 @@ class Job:
 JobSource: TypeAlias = Job | Mapping[str, Any] | str | os.PathLike[str]
 
 
-def _read_file(path: Path) -> dict[str, Any]:
+def _validated(data: Mapping[str, Any], name: str) -> Sections:
+    lines, model = [], data.get("model", {})
+    kind = str(model.get("kind")).strip().lower()
+
+    def check(section: type[BaseModel], value: Any, *place: str) -> Any:
+        try:
+            return section.model_validate(value)
+        except ValidationError as error:
+            causes = {"missing": "missing", "extra_forbidden": f'model.kind = "{kind}" has no such key'}
+            for fault in error.errors():
+                if kind in MODELS or not place or fault["loc"] == ("kind",):
+                    cause = causes.get(fault["type"], fault["msg"].removeprefix("Value error, "))
+                    lines.append(f"{name}: {'.'.join(map(str, (*place, *fault['loc'])))}: {cause}")
+
+    model = check(MODELS.get(kind, BosonSection), model, "model")
+    sections: Sections = check(Sections, {**data, "model": model or BosonSection(kind="bosons", t=0)})
+    if lines:
+        raise InputError("\n".join(lines))
+    for key, cause in faults(sections):
+        raise InputError(f"{name}: {key}: {cause}")
+    if model.potential is None:
+        return sections
+    try:
+        potential = as_potential(model.potential, (*sections.lattice.size, len(sections.lattice._cell.sites)))
+    except ValueError as error:
+        raise InputError(f"{name}: model.potential: {error}") from None
+    return sections.model_copy(update={"model": model.model_copy(update={"potential": potential})})
+
+
+def _plain(value: Any, key: str = "", kind: str = "") -> Any:
+    """Sections hold tuples, so that a job can be hashed, and the names for bosons. Tables are tuples of pairs."""
+    if key == "target_error":
+        return {spoken(name, kind): error for name, error in value}
+    if key == "correlators":
+        return {name: [[spoken(o, kind), list(at), time] for o, at, time in factors] for name, factors in value}
+    if key == "arrays":
+        return [spoken(name, kind) for name in value]
+    if isinstance(value, CellBond):
+        return value.to_dict()
+    return [_plain(item) for item in value] if isinstance(value, tuple) else value
+
+
+def _read_file(path: Path, changes: Mapping[str, Any]) -> dict[str, Any]:
     """Paths in a job file are relative to that file."""
-    data = canonical(read_toml(path), str(path))
-    if isinstance(start := data.get("run", {}).get("start_from"), str) and start:
-        data["run"]["start_from"] = path.parent / os.path.expanduser(start)
+    if dsqss.is_dsqss(text := read_text(path)):
+        kind = _changed({}, changes, str(path)).get("model", {}).get("kind")
+        data, notes = dsqss.convert(path, text, None if kind is None else str(kind).strip().lower())
+        for note in notes:
+            warn(f"{path}: {note}")
+        return data
+    data = canonical(parse_toml(path, text), str(path))
+    for section, key in ("run", "start_from"), ("model", "potential"):
+        if isinstance(given := data.get(section, {}).get(key), str) and given:
+            data[section][key] = path.parent / os.path.expanduser(given)
     return data
 
 
@@ -121,4 +190,4 @@ def _changed(data: Mapping[str, Any], changes: Mapping[str, Any], name: str) -> 
 
 def read_job(path: Path, changes: Mapping[str, Any]) -> Job:
     """The job in a file, with `changes` made before validation so that they can complete it."""
-    return Job._named(_changed(_read_file(path), changes, str(path)), str(path))
+    return Job._named(_changed(_read_file(path, changes), changes, str(path)), str(path))

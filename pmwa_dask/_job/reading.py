@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import difflib
 import re
 import tomllib
@@ -10,41 +9,29 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel
-
 from pmwa_dask._errors import InputError
-from pmwa_dask._job.schema import Sections
+from pmwa_dask._job.schema import MODELS, LatticeSection, MeasureSection, ParallelSection, RunSection
+from pmwa_dask._job.text import decoded
 
 KEYS: dict[str, list[str]] = {
-    name: list(field.annotation.model_fields)
-    for name, field in Sections.model_fields.items()
-    if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel)
+    "model": list(dict.fromkeys(key for section in MODELS.values() for key in section.model_fields)),
+    "lattice": list(LatticeSection.model_fields),
+    "run": list(RunSection.model_fields),
+    "parallel": list(ParallelSection.model_fields),
+    "measure": list(MeasureSection.model_fields),
 }
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
-
-def _decode(raw: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    # Keys and values are ASCII, so bytes of a legacy code page can only stand in comments.
-    text = raw.decode(encoding, errors="replace").lstrip("\ufeff")
-    return re.sub(r"\r+\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
-
-
-def read_toml(path: Path) -> dict[str, Any]:
+def read_text(path: Path) -> str:
     try:
-        text = _decode(path.read_bytes())
+        return decoded(path.read_bytes())
     except IsADirectoryError:
         raise InputError(f"{path}: a folder, not a job file; to continue a store, use `pmwa resume`") from None
     except OSError as error:
         raise InputError(f"{path}: cannot read the job file: {error.strerror}") from None
+
+
+def parse_toml(path: Path, text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

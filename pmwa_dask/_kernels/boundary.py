@@ -22,15 +22,16 @@ from pmwa_dask._kernels.events import (
     Geometry,
     States,
     change_of,
-    move_of_change,
+    empty_list,
     pack,
     slot_of,
     tick_of,
     with_events,
 )
 from pmwa_dask._kernels.graph import Graph, entry_ticks, is_cut, link, place_vertices, state_above
-from pmwa_dask._kernels.intervals import interval_weight, worm_count, worm_ticks
+from pmwa_dask._kernels.intervals import add_worms, has_no_worm, interval_weight
 from pmwa_dask._kernels.jit import i64, inner, kernel
+from pmwa_dask._physics.source import Source
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import LOWER, MOVE_MASK, MOVES, STAY
 
@@ -61,10 +62,10 @@ STATE_LOW: Final = 3
 HIGH: Final = 4
 STATE_HIGH: Final = 5
 
-# The columns of a joint's weights: a random number, then f of each leg for each state at its root.
-RANDOM: Final = 0
-F_BELOW: Final = 1
-F_ABOVE: Final = 3
+# A joint's weights have a row for each state at a root, with f of each leg. The first also has a random number.
+F_BELOW: Final = 0
+F_ABOVE: Final = 1
+RANDOM: Final = 2
 
 WORD: Final = 2  # a candidate has the columns CROSSING, TICK and these 32 random bits
 TAKEN: Final = -1  # in place of a state: the site has something else at the candidate's tick
@@ -131,17 +132,17 @@ def find_joints(
 
 
 @kernel
-def weigh_legs(joints: Integers, ticks: int, rate: float, stream: rng.Stream) -> Weights:
+def weigh_legs(joints: Integers, source: Source, ticks: int, rate: float, stream: rng.Stream) -> Weights:
     """What the other side needs to know of each joint. The missing leg at a wall in time weighs 1."""
-    weights = np.ones((len(joints), F_ABOVE + 2))
+    weights = np.ones((len(joints), len(source.levels), 3))
     for index, joint in enumerate(joints):
-        weights[index, RANDOM] = rng.draw(stream)
-        for root in range(2):
-            if joint[TICK] >= 0:
-                weights[index, F_BELOW + root] = interval_weight(joint[LOW], joint[TICK], rate, joint[STATE_LOW], root)
-            if joint[TICK] < ticks:
-                weights[index, F_ABOVE + root] = interval_weight(
-                    joint[TICK] + 1, joint[HIGH], rate, root, joint[STATE_HIGH]
+        weights[index, 0, RANDOM], tick = rng.draw(stream), joint[TICK]
+        for root in range(len(source.levels)):
+            if tick >= 0:
+                weights[index, root, F_BELOW] = interval_weight(source, joint[LOW], tick, rate, joint[STATE_LOW], root)
+            if tick < ticks:
+                weights[index, root, F_ABOVE] = interval_weight(
+                    source, tick + 1, joint[HIGH], rate, root, joint[STATE_HIGH]
                 )
     return weights
 
@@ -149,8 +150,15 @@ def weigh_legs(joints: Integers, ticks: int, rate: float, stream: rng.Stream) ->
 @inner
 def _temporal_root(upper: Weights, lower: Weights) -> int:
     """Step 1: the state at the wall, by the paper's equation (3)."""
-    empty, full = lower[F_BELOW] * upper[F_ABOVE], lower[F_BELOW + 1] * upper[F_ABOVE + 1]
-    return int(upper[RANDOM] * (empty + full) >= empty)
+    total = 0.0
+    for root in range(len(upper)):
+        total += lower[root, F_BELOW] * upper[root, F_ABOVE]
+    rest, chosen = upper[0, RANDOM] * total, 0
+    for root in range(len(upper)):
+        weight = lower[root, F_BELOW] * upper[root, F_ABOVE]
+        if weight > 0.0 and rest >= 0.0:
+            rest, chosen = rest - weight, root
+    return chosen
 
 
 @inner
@@ -159,8 +167,8 @@ def _spatial_weight(vertex_type: int, a: Weights, b: Weights, tables: Tables) ->
         return 0.0
     below_a, below_b = int(tables.below[vertex_type]), int(tables.below[tables.mirror[vertex_type]])
     change = change_of(vertex_type)
-    legs_a = a[F_BELOW + below_a] * a[F_ABOVE + below_a + change]
-    legs_b = b[F_BELOW + below_b] * b[F_ABOVE + below_b - change]
+    legs_a = a[below_a, F_BELOW] * a[below_a + change, F_ABOVE]
+    legs_b = b[below_b, F_BELOW] * b[below_b - change, F_ABOVE]
     return float(tables.weight[vertex_type] * legs_a * legs_b)
 
 
@@ -171,23 +179,12 @@ def _spatial_roots(base: int, a: Weights, b: Weights, tables: Tables) -> int:
     total = 0.0
     for vertex_type in types:
         total += _spatial_weight(vertex_type, a, b, tables)
-    rest, chosen = a[RANDOM] * total, base
+    rest, chosen = a[0, RANDOM] * total, base
     for vertex_type in types:
         weight = _spatial_weight(vertex_type, a, b, tables)
         if weight > 0.0 and rest >= 0.0:
             rest, chosen = rest - weight, vertex_type
     return chosen
-
-
-@kernel
-def _add_worms(
-    out: list[int], slot: int, low: int, high: int, state: int, end: int, rate: float, stream: rng.Stream
-) -> None:
-    count = worm_count((high - low) * rate, state != end, stream)
-    if count:
-        for tick in worm_ticks(count, low, high, rate, stream):
-            out.append(pack(tick, slot, move_of_change(1 - 2 * state)))
-            state = 1 - state
 
 
 @kernel
@@ -201,11 +198,12 @@ def update_joints(
     geometry: Geometry,
     crossings: Crossings,
     tables: Tables,
+    source: Source,
     ticks: int,
     rate: float,
 ) -> Events:
     """Steps 1 and 2: draw the states at the roots of every joint's legs, then the worms on those legs."""
-    new = [0 for _ in range(0)]
+    new = empty_list()
     for index, joint in enumerate(joints):
         place, tick = joint[CROSSING], joint[TICK]
         slot, site, primary = crossings.slot[place], crossings.site[place], crossings.primary[place]
@@ -221,10 +219,12 @@ def update_joints(
             seen = vertex_type if primary else i64(tables.mirror[vertex_type])
             below, above = i64(tables.below[seen]), state_above(seen, tables)
         site_slot = i64(geometry.site_slot[site])
-        if tick >= 0:
-            _add_worms(new, site_slot, joint[LOW], tick, joint[STATE_LOW], below, rate, stream)
-        if tick < ticks:
-            _add_worms(new, site_slot, tick + 1, joint[HIGH], above, joint[STATE_HIGH], rate, stream)
+        legs = (joint[LOW], tick, joint[STATE_LOW], below), (tick + 1, joint[HIGH], above, joint[STATE_HIGH])
+        for side, (low, high, state, end) in enumerate(legs):
+            if tick < ticks if side else tick >= 0:
+                u = rng.draw(stream)
+                if not has_no_worm(source, (high - low) * rate, state, end, u):
+                    add_worms(new, source, site_slot, low, high, rate, state, end, u, stream)
     return with_events(events, new)
 
 

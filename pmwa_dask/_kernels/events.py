@@ -44,7 +44,9 @@ class Geometry(NamedTuple):
     rate: float  # candidates for diagonal vertices per unit time
     neighbours: NDArray[np.void]  # [site, n]: the other end of each bond whose energy is measured
     own_sites: NDArray[np.uint32]
+    free_sites: NDArray[np.uint32]  # those that heads may change
     site_slot: NDArray[np.uint32]
+    slots_per_cell: int  # those of a potential come after the slots of all cells
     end_type: int  # the base type of the sites' tops and bottoms: a seam or a wall
 
 
@@ -94,6 +96,12 @@ def merge_into(out: Events, first: Events, second: Events) -> None:
         out[rest + j] = first[rest]
     for rest in range(j, len(second)):
         out[len(first) + rest] = second[rest]
+
+
+@kernel
+def empty_list() -> list[int]:
+    """In a function with a comprehension, Numba drops stores to the arrays of a local tuple. So it stands apart."""
+    return [0 for _ in range(0)]
 
 
 @kernel

@@ -26,7 +26,7 @@ from pmwa_dask._kernels.events import (
 )
 from pmwa_dask._kernels.jit import i64, inner, kernel, loop, u32
 from pmwa_dask._physics.tables import Tables
-from pmwa_dask._physics.vertices import CUT, MOVE_MASK, MOVES, STAY
+from pmwa_dask._physics.vertices import ATTRACTS, CUT, MOVE_MASK, MOVES, REPELS, STAY
 
 SITE: Final = np.dtype([("tick", np.int64), ("count", np.uint32), ("state", np.int32)])
 """A site during a pass up the time axis: its latest vertex, its number of vertices, its state."""
@@ -43,16 +43,23 @@ class Graph(NamedTuple):
     # By entry.
     types: NDArray[np.uint16]
     partner: NDArray[np.uint32]  # the entry of the vertex's other end, or the same if it has only one
+    when: NDArray[np.int64]  # the tick, once `entry_ticks` has been called
+    spare: NDArray[np.uint16]  # the types as they were before a long loop
     # By site.
     first_entry: NDArray[np.uint32]  # of the bottom, and one more for the end of the last run
     sites: NDArray[np.void]
     cuts: NDArray[np.uint32]  # the entries that strings may start from
-    log: NDArray[np.int64]  # what the current string has overwritten
+    log: NDArray[np.int64]  # what the current head has overwritten
 
 
 @inner
 def is_cut(vertex_type: int, tables: Tables) -> bool:
     return vertex_type < (CUT + 1) * 2 * tables.states**2 * MOVES
+
+
+@inner
+def is_potential(vertex_type: int, tables: Tables) -> bool:
+    return REPELS <= vertex_type // (2 * tables.states**2 * MOVES) <= ATTRACTS
 
 
 @inner
@@ -205,7 +212,7 @@ def read_back(graph: Graph, count: int, bottom: States, geometry: Geometry, tabl
 @kernel
 def entry_ticks(graph: Graph, count: int, sites: int, ticks: int) -> NDArray[np.int64]:
     """The tick of each entry. Bottoms and tops lie just outside the tile."""
-    when = np.empty(graph.first_entry[sites], np.int64)
+    when = graph.when[: graph.first_entry[sites]]
     for site in range(sites):
         when[graph.first_entry[site]], when[i64(graph.first_entry[site + 1]) - 1] = -1, ticks
     for vertex in range(count):

@@ -17,9 +17,12 @@ from pmwa_dask._kernels.events import (
     Events,
     Geometry,
     States,
+    change_of,
+    empty_list,
     move_of_change,
     pack,
     slot_of,
+    tick_of,
     with_events,
 )
 from pmwa_dask._kernels.graph import (
@@ -31,10 +34,11 @@ from pmwa_dask._kernels.graph import (
     set_end,
     state_above,
 )
-from pmwa_dask._kernels.intervals import interval_weight, worm_count, worm_ticks
+from pmwa_dask._kernels.heads import draw_outcome
+from pmwa_dask._kernels.intervals import add_worms, has_no_worm, state_between, transfer
 from pmwa_dask._kernels.jit import i64, inner, kernel, loop
-from pmwa_dask._kernels.measure import DIAGONAL_ENERGY, Sums, measure
-from pmwa_dask._kernels.strings import draw_outcome
+from pmwa_dask._kernels.measure import DIAGONAL_ENERGY, WALL_VERTICES, Sums, measure
+from pmwa_dask._physics.source import Source
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import (
     ADDS,
@@ -94,44 +98,47 @@ def _leg_length(worms: Worms, entry: int, side: int) -> int:
 
 
 @inner
-def _redraw_seam(
-    graph: Graph,
-    site: int,
-    when: NDArray[np.int64],
-    geometry: Geometry,
-    tables: Tables,
-    rate: float,
-    u: float,
-) -> None:
+def _seam_state(graph: Graph, low: int, high: int, tables: Tables, source: Source, rate: float, u: float) -> int:
     """Where time is periodic the first and last segment are one interval: draw its state at tick 0."""
-    low, high = i64(graph.first_entry[site]), i64(graph.first_entry[site + 1]) - 1
-    empty = full = 1.0  # a site with no vertex weighs cosh(eta beta) in either state
+    when = graph.when
     if high > low + 1:
         before, after = state_above(graph.types[high - 1], tables), int(tables.below[graph.types[low + 1]])
-        late, early = when[high - 1] + 1, when[low + 1]
-        empty = interval_weight(late, when[high], rate, before, 0) * interval_weight(0, early, rate, 0, after)
-        full = interval_weight(late, when[high], rate, before, 1) * interval_weight(0, early, rate, 1, after)
-    state = int(u * (empty + full) >= empty)
-    set_end(graph, int(low), state, geometry, tables)
-    set_end(graph, int(high), state, geometry, tables)
+        return state_between(source, when[high] - when[high - 1] - 1, when[low + 1], rate, before, after, u)
+    rest = 0.0  # a site with no vertex
+    for state in range(tables.states):
+        rest += u * transfer(source, when[high] * rate, state, state)
+    for state in range(tables.states - 1):
+        rest -= transfer(source, when[high] * rate, state, state)
+        if rest < 0.0:
+            return state
+    return tables.states - 1
 
 
 @kernel
 def create_worms(
-    graph: Graph, when: NDArray[np.int64], geometry: Geometry, tables: Tables, rate: float, stream: rng.Stream
+    graph: Graph,
+    when: NDArray[np.int64],
+    geometry: Geometry,
+    tables: Tables,
+    source: Source,
+    rate: float,
+    stream: rng.Stream,
 ) -> Worms:
     """Step 4: draw the worms of every interval afresh."""
-    found = []
+    found, segments = empty_list(), empty_list()
     for site in geometry.own_sites:
+        bottom, top = i64(graph.first_entry[site]), i64(graph.first_entry[site + 1]) - 1
         if not tables.on_wall[geometry.end_type]:
-            _redraw_seam(graph, site, when, geometry, tables, rate, rng.draw(stream))
-        for segment in range(i64(graph.first_entry[site]), i64(graph.first_entry[site + 1]) - 1):
-            state, low, high = state_above(graph.types[segment], tables), when[segment] + 1, when[segment + 1]
-            count = worm_count((high - low) * rate, state != tables.below[graph.types[segment + 1]], stream)
-            if count:
-                for tick in worm_ticks(count, low, high, rate, stream):
-                    found.append((tick, segment, 1 - 2 * state))
-                    state = 1 - state
+            state = _seam_state(graph, bottom, top, tables, source, rate, rng.draw(stream))
+            set_end(graph, bottom, state, geometry, tables)
+            set_end(graph, top, state, geometry, tables)
+        for segment in range(bottom, top):
+            state, end = state_above(graph.types[segment], tables), i64(tables.below[graph.types[segment + 1]])
+            low, high, u = when[segment] + 1, when[segment + 1], rng.draw(stream)
+            if not has_no_worm(source, (high - low) * rate, state, end, u):
+                add_worms(found, source, 0, low, high, rate, state, end, u, stream)
+                while len(segments) < len(found):
+                    segments.append(segment)
     total = len(found)
     worms = Worms(
         np.empty(total, np.int64),
@@ -150,18 +157,28 @@ def create_worms(
         numbers[other] = index
     for index in range(total):
         worm = numbers[index]
-        worms.tick[worm], segment, worms.change[worm] = found[index]
+        worms.tick[worm], worms.change[worm] = tick_of(found[index]), change_of(found[index])
         worms.direction[worm] = rng.draw(stream) < 0.5
-        _attach(worms, worm, segment, 1)
+        _attach(worms, worm, segments[index], 1)
     return worms
 
 
+@inner
+def _element(raising: NDArray[np.float64], tables: Tables, vertex_type: int, above: int, lowered: int) -> float:
+    """Of a worm on that leg of a vertex, whose far side has one particle more, or with `lowered` one less."""
+    root = state_above(vertex_type, tables) if above else int(tables.below[vertex_type])
+    return float(raising[root - lowered])
+
+
 @loop
-def scatter_worms(graph: Graph, worms: Worms, tables: Tables, cycles: int, stream: rng.Stream) -> None:
+def scatter_worms(
+    graph: Graph, worms: Worms, tables: Tables, raising: NDArray[np.float64], cycles: int, stream: rng.Stream
+) -> None:
     """Step 5, `cycles` times over.
 
     A worm on leg i picks leg j with w_ji / w_i, goes there with L_min / L_i, and lands uniformly. The density
-    of that move is L_min w_ji / (L_i L_j w_i), so with symmetric w_ji the reverse move balances it.
+    of that move is L_min w_ji / (L_i L_j w_i), so with symmetric w_ji the reverse move balances it. With
+    more than two states, each length is multiplied by the matrix element that the worm has on that leg.
 
     L_min is the shorter of those two legs, where the paper takes the shortest of all four. With the paper's,
     two kinks a time d apart last for 1/d sweeps, and the autocorrelation time has no finite value.
@@ -182,6 +199,10 @@ def scatter_worms(graph: Graph, worms: Worms, tables: Tables, cycles: int, strea
             entry, head = other if outcome & CROSSES else here, outcome >> HEAD_SHIFT
             length = _leg_length(worms, entry, head & UP)
             u, random = rng.uniform(random)
+            if tables.states > 2:
+                after = (outcome >> OTHER_TYPE_SHIFT if outcome & CROSSES else outcome) & TYPE_MASK
+                u *= _element(raising, tables, vertex_type, 1 - up, int(not adds))
+                u /= _element(raising, tables, after, head & UP, int(head & ADDS != 0))
             if u * _leg_length(worms, here, 1 - up) >= length:
                 _attach(worms, worm, here - up, up)
                 continue
@@ -197,7 +218,7 @@ def scatter_worms(graph: Graph, worms: Worms, tables: Tables, cycles: int, strea
 
 
 @loop
-def _energy_across_walls(events: Events, geometry: Geometry, tables: Tables, span: float) -> float:
+def _measure_across_walls(sums: Sums, events: Events, geometry: Geometry, tables: Tables, span: float) -> None:
     """The far site of such a bond is out of sight, but its diagonal vertices come at (ceiling - energy)."""
     slots, energy = geometry.slots, 0.0
     for slot in range(len(slots)):
@@ -208,7 +229,8 @@ def _energy_across_walls(events: Events, geometry: Geometry, tables: Tables, spa
         slot = slot_of(event)
         if event & MOVE_MASK == STAY and slots[slot]["owned"] and tables.on_wall[slots[slot]["base"]]:
             energy -= 1.0
-    return energy
+            sums[WALL_VERTICES] += 1
+    sums[DIAGONAL_ENERGY] += energy
 
 
 @kernel
@@ -220,6 +242,7 @@ def sweep_scatter(
     graph: Graph,
     geometry: Geometry,
     tables: Tables,
+    source: Source,
     ticks: int,
     tick_length: float,
     moves_per_leg: float,
@@ -234,11 +257,11 @@ def sweep_scatter(
     count = place_vertices(graph, bottom, events, geometry, tables, ticks, rate, stream, False)
     link(graph, count, bottom, geometry, tables)
     when = entry_ticks(graph, count, len(bottom), ticks)
-    worms = create_worms(graph, when, geometry, tables, tables.weight[0] * tick_length, stream)
+    worms = create_worms(graph, when, geometry, tables, source, tables.weight[0] * tick_length, stream)
     total = len(worms.tick)
     if total:
         # Step 5 changes neither the number of worms nor that of legs, so N_cycle may depend on both.
-        scatter_worms(graph, worms, tables, math.ceil(moves_per_leg * len(when) / total), stream)
+        scatter_worms(graph, worms, tables, source.raising, math.ceil(moves_per_leg * len(when) / total), stream)
     kept = read_back(graph, count, bottom, geometry, tables, walled)
     sites = np.searchsorted(graph.first_entry[: len(bottom)], worms.segment, side="right") - 1
     placed = [
@@ -248,5 +271,5 @@ def sweep_scatter(
     events = with_events(graph.vertices[:kept], placed)
     measure(sums, bottom, events, count + total, graph.sites, geometry, tables, ticks, tick_length)
     if walled:
-        sums[DIAGONAL_ENERGY] += _energy_across_walls(events, geometry, tables, ticks * tick_length)
+        _measure_across_walls(sums, events, geometry, tables, ticks * tick_length)
     return events

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Final
-
 from pmwa_dask._kernels import rng
 from pmwa_dask._kernels.events import Events, Geometry, States
-from pmwa_dask._kernels.graph import Graph, link, place_vertices, read_back
-from pmwa_dask._kernels.jit import i64, inner, kernel, loop, u32
-from pmwa_dask._kernels.measure import MEAN_WORMS, Sums, measure
+from pmwa_dask._kernels.graph import Graph, entry_ticks, link, place_vertices, read_back
+from pmwa_dask._kernels.heads import LOG_SHIFT, draw_outcome, longest, undo
+from pmwa_dask._kernels.jit import i64, kernel, loop, u32
+from pmwa_dask._kernels.loops import Paths, run_loops
+from pmwa_dask._kernels.measure import MEAN_WORMS, STRING_STEPS, Sums, measure
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import (
-    COLUMNS,
+    CHANCE_SHIFT,
     CROSSES,
     HEAD_SHIFT,
     HEADS,
@@ -19,30 +19,16 @@ from pmwa_dask._physics.vertices import (
     OTHER_TYPE_SHIFT,
     STAY,
     STOPS,
-    THRESHOLD_BITS,
     TYPE_MASK,
     UP,
 )
-
-LONGEST_IN_MEANS: Final = 30
-LONGEST_IN_ENTRIES: Final = 4
-LONGEST_EXTRA: Final = 256
-
-
-@inner
-def draw_outcome(tables: Tables, vertex_type: int, head: int, word: int) -> int:
-    """How a head leaves a vertex, given 64 random bits."""
-    column = (word >> THRESHOLD_BITS) & (COLUMNS - 1)
-    cell = tables.scatter[u32((vertex_type * HEADS + head) * COLUMNS + column)]
-    below, above = cell["below"], cell["above"]
-    return int(below if word & (2**THRESHOLD_BITS - 1) < cell["threshold"] else above)
 
 
 @loop
 def _run_string(
     graph: Graph, tables: Tables, entry: int, head: int, limit: int, random: rng.State
-) -> tuple[int, rng.State]:
-    """Start a head from a cut and follow it to the next cut. Returns the change in the number of worms.
+) -> tuple[int, int, rng.State]:
+    """Follow a head from a cut until it stops at one. Returns the change in the number of worms, and the steps.
 
     A string that grows past `limit` steps is undone. Its reverse is as long, so balance holds.
     """
@@ -50,52 +36,58 @@ def _run_string(
     before = types[entry]
     started = tables.start[before, head]
     if started < 0:
-        return 0, random
+        return 0, 0, random
+    if started >> CHANCE_SHIFT < 2**32:
+        word, random = rng.bits(random)
+        if u32(word) >= started >> CHANCE_SHIFT:
+            return 0, 0, random
+    started &= TYPE_MASK
     types[entry] = started
-    log[0] = entry << 16 | before
+    log[0] = entry << LOG_SHIFT | before
     gained = int(started & MOVE_MASK != STAY) - int(before & MOVE_MASK != STAY)
     for step in range(1, limit):
         here = u32(entry + 2 * (head & UP) - 1)
         before, other = types[here], graph.partner[here]
         word, random = rng.bits(random)
         outcome = draw_outcome(tables, before, head, word)
-        log[u32(step)] = i64(here) << 16 | before
+        log[u32(step)] = i64(here) << LOG_SHIFT | before
         types[other] = (outcome >> OTHER_TYPE_SHIFT) & TYPE_MASK
         types[here] = outcome & TYPE_MASK
         if outcome & STOPS:
-            return gained + int(outcome & MOVE_MASK != STAY) - int(before & MOVE_MASK != STAY), random
+            return gained + int(outcome & MOVE_MASK != STAY) - int(before & MOVE_MASK != STAY), step, random
         head = (outcome >> HEAD_SHIFT) & (HEADS - 1)
         entry = i64(other if outcome & CROSSES else here)
-    for step in range(limit - 1, -1, -1):
-        entry, before = log[step] >> 16, log[step] & TYPE_MASK
-        types[graph.partner[entry]] = tables.mirror[before]
-        types[entry] = before
-    return 0, random
+    undo(types, graph, tables, limit)
+    return 0, limit, random
 
 
 @loop
 def run_strings(
-    graph: Graph, tables: Tables, entries: int, cuts: int, strings_per_cut: float, stream: rng.Stream
+    sums: Sums, graph: Graph, tables: Tables, entries: int, cuts: int, strings_per_cut: float, stream: rng.Stream
 ) -> float:
     """Step 5. Returns the mean number of worms over the strings, less the final number.
 
     A string from one cut to another is undone by the string that starts where it stopped. Both starts are
-    equally likely, all forms of a cut weigh the same, and the scattering tables balance the vertices on
-    the way, so nothing is rejected. The number of strings and their length limit depend only on the
+    tried equally often, and the tables balance the cuts at its ends and the vertices on the way, so a string
+    that has started is never rejected. The number of strings and their length limit depend only on the
     numbers of cuts and entries, which strings leave alone.
     """
     if cuts == 0:
         return 0.0
-    limit = min(LONGEST_IN_MEANS * entries // cuts, LONGEST_IN_ENTRIES * entries) + LONGEST_EXTRA
-    attempts = int(2 * strings_per_cut * cuts)  # of a cut's four heads, two fit the states of its legs
+    limit = longest(entries, cuts)
+    attempts = int(2 * strings_per_cut * cuts)  # with two states, half of a cut's heads fit its legs
     random = rng.load(stream)
-    worms = total = 0
+    worms = total = work = 0
     for _ in range(attempts):
         choice, random = rng.below(random, cuts * HEADS)
-        gained, random = _run_string(graph, tables, int(graph.cuts[choice // HEADS]), choice % HEADS, limit, random)
+        gained, steps, random = _run_string(
+            graph, tables, int(graph.cuts[choice // HEADS]), choice % HEADS, limit, random
+        )
         worms += gained
         total += worms
+        work += steps
     rng.save(stream, random)
+    sums[STRING_STEPS] += work
     return total / attempts - worms
 
 
@@ -111,12 +103,22 @@ def sweep_strings(
     ticks: int,
     tick_length: float,
     strings_per_cut: float,
+    loops: int,
+    paths: Paths,
+    timed: bool,
 ) -> Events:
-    """Update `bottom`, add the measurements to `sums`, and return the new events."""
+    """Update `bottom`, add the measurements to `sums`, and return the new events.
+
+    With `timed`, the graph is left with the ticks of its entries.
+    """
     rate = geometry.rate * tick_length
     count = place_vertices(graph, bottom, events, geometry, tables, ticks, rate, stream, True)
     cuts = link(graph, count, bottom, geometry, tables)
-    excess = run_strings(graph, tables, int(graph.first_entry[len(bottom)]), cuts, strings_per_cut, stream)
+    sourceless = tables.weight[0] == 0
+    if timed or sourceless:
+        entry_ticks(graph, count, len(bottom), ticks)
+    run_loops(sums, graph, geometry, tables, len(bottom), loops, sourceless, paths, ticks, tick_length, stream)
+    excess = run_strings(sums, graph, tables, int(graph.first_entry[len(bottom)]), cuts, strings_per_cut, stream)
     events = graph.vertices[: read_back(graph, count, bottom, geometry, tables, False)].copy()
     for entry in graph.cuts[:cuts]:
         count -= graph.types[entry] & MOVE_MASK == STAY

@@ -75,7 +75,7 @@ def cut_strips(bottom: States, events: Events, geometry: Geometry, boxes: Intege
                     buffer[size] = i64(target[site]) << 8 | state[site]
                     size += (target[site] >= 0) & (state[site] > 0)
             buffer[0] = size - HEADER
-            _map_cells(target, box, len(slots) // cells)
+            _map_cells(target, box, geometry.slots_per_cell)
             for event in events[first:last]:
                 slot = target[slot_of(event)]
                 buffer[u32(size)] = pack(tick_of(event) - window[FROM] + window[TO], slot, event & MOVE_MASK)

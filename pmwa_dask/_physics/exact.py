@@ -3,61 +3,78 @@
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pmwa_dask._job.job import Job
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.model import Model
-from pmwa_dask._physics.tables import energy_ceiling
+from pmwa_dask._physics.model import states_of
+from pmwa_dask._physics.potential import check_staggered_field
 from pmwa_dask._physics.vertices import ABSENT, PRESENT
+from pmwa_dask._physics.weights import weights_of
+
+if TYPE_CHECKING:
+    from pmwa_dask._physics.spectrum import Spectrum
 
 LARGEST_BASIS = 2**13
+LARGEST_BASIS_FOR_CORRELATIONS = 2**10
 
 
-def exact_values(job: Job) -> dict[str, float]:
-    """The observables of `pmwa run`, exactly."""
-    lattice, model = Lattice.of(job), Model.of(job)
-    sites, d = lattice.sites, model.states
-    most = int(math.log(LARGEST_BASIS + 0.5, d))
+def check_small(job: Job) -> None:
+    check_staggered_field(job)
+    correlations = job.measure.arrays or job.measure.correlators
+    basis = LARGEST_BASIS_FOR_CORRELATIONS if correlations else LARGEST_BASIS
+    sites, most = Lattice.of(job).sites, int(math.log(basis + 0.5, states_of(job)))
     if sites > most:
-        raise job._error("lattice.size", f"exact diagonalisation takes at most {most} sites, got {sites}")
+        limit = f"{most} sites of {states_of(job)} states{' with [measure]' * bool(correlations)}"
+        raise job._error("lattice.size", f"exact diagonalisation takes at most {limit}, got {sites}")
 
-    from scipy import linalg, sparse
 
-    basis = np.arange(d**sites)
-    n = [basis // d**site % d for site in range(sites)]
-    raising = []
-    for site in range(sites):
-        below = basis[n[site] < d - 1]
-        elements = model.raising[n[site][below]]
-        raising.append(sparse.csr_array((elements, (below + d**site, below)), shape=(basis.size,) * 2))
-
-    pairs = lattice.site_pairs()
-    diagonal = sum(model.onsite[k] for k in n) + sum(model.interaction[n[a], n[b]] for a, b in pairs)
-    hopping = model.hopping * sum(raising[a] @ raising[b].T + raising[b] @ raising[a].T for a, b in pairs)
-    source = sum(operator + operator.T for operator in raising)
-    beta, eta = job.run.beta, job.run.eta
-    hamiltonian = sparse.diags_array(diagonal) - hopping - eta * source
-
-    levels, vectors = linalg.eigh(hamiltonian.toarray(), overwrite_a=True, driver="evd")
-    weights = np.exp(-beta * (levels - levels[0]))
-    weights /= weights.sum()
-    order = float(np.einsum("ik,ik->k", vectors, source @ vectors) @ weights) if eta else 0.0
-    kinetic = float(np.einsum("ik,ik->k", vectors, hopping @ vectors) @ weights)
-    particles = float(np.einsum("i,ik,ik->k", sum(n), vectors, vectors) @ weights)
-    total = float(levels @ weights)
-    absent = sites * lattice.coordination / 2 - len(pairs)
-    ceiling = sum(
-        count * energy_ceiling(model, lattice.coordination, kind)
-        for kind, count in ((PRESENT, len(pairs)), (ABSENT, absent))
+def averages(spectrum: Spectrum, eta: float) -> dict[str, float]:
+    """The observables that are plain means of a series."""
+    lattice, beta, sites = spectrum.lattice, spectrum.beta, spectrum.lattice.sites
+    order = spectrum.mean(spectrum.source) if eta else 0.0
+    total = float(spectrum.levels @ spectrum.weights)
+    model, cells = spectrum.model, math.prod(lattice.size)
+    ceiling = float(np.maximum(*np.multiply.outer(model.values[[0, -1]], spectrum.potential)).sum()) + sum(
+        count * weights_of(model, lattice, bond, presence).ceiling
+        for bond in lattice.bonds
+        for presence, count in ((PRESENT, lattice.count(bond)), (ABSENT, cells - lattice.count(bond)))
     )
     return {
         "energy": (total + eta * order) / sites,
         "energy_with_source": total / sites,
         "order_parameter": order / sites,
-        "density": particles / sites,
+        "density": spectrum.mean(spectrum.diagonal(sum(spectrum.z))) / sites,
         "worms": beta * eta * order,
-        "kinks": beta * kinetic,
+        "kinks": beta * spectrum.mean(spectrum.hopping),
         "vertices": beta * (ceiling - total - eta * order),
     }
+
+
+def _stiffness(spectrum: Spectrum, axis: int) -> float:
+    """Second-order perturbation theory in the twist."""
+    kinetic = sum(step[axis] ** 2 * (hop + hop.T) for hop, step in spectrum.hops)
+    current = sum(step[axis] * (hop - hop.T) for hop, step in spectrum.hops)
+    return spectrum.mean(kinetic) - spectrum.response(current)
+
+
+def responses(spectrum: Spectrum, eta: float) -> dict[str, float]:
+    """The other observables."""
+    lattice, sites, weights = spectrum.lattice, spectrum.lattice.sites, spectrum.weights
+    values = {
+        "compressibility": spectrum.response(spectrum.diagonal(sum(spectrum.z))) / sites,
+        "order_susceptibility": spectrum.response(spectrum.source) / sites,
+        "specific_heat": float(spectrum.beta**2 * (spectrum.gaps - spectrum.gaps @ weights) ** 2 @ weights) / sites,
+    }
+    if lattice.sublattices:
+        order = lattice.sublattices.of(lattice.cells()).ravel() @ spectrum.z
+        square, fourth = (spectrum.mean(spectrum.diagonal(order**power)) for power in (2, 4))
+        values["staggered_structure_factor"] = square / sites
+        values["staggered_susceptibility"] = spectrum.response(spectrum.diagonal(order)) / sites
+        values["binder_ratio"] = fourth / square**2 if square**2 > 0 else math.nan
+    if eta == 0:
+        twisted = [axis for axis in range(lattice.axes) if lattice.periodic[axis]]
+        values["stiffness"] = sum(_stiffness(spectrum, axis) for axis in twisted) / (lattice.axes * sites)
+    return values

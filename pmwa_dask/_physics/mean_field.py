@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pmwa_dask._job.job import Job
-from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.model import Model
-from pmwa_dask._physics.tables import bond_energy, diagonal_weights
+from pmwa_dask._physics.potential import potential_sizes
+from pmwa_dask._physics.weights import weights_of
 
 
 class Densities(NamedTuple):
@@ -21,14 +23,24 @@ class Densities(NamedTuple):
     vertices: float
 
 
+@functools.cache
+def _amplitudes(d: int) -> NDArray[np.float64]:
+    """[state, candidate]: every state of two levels, or else bells of many centres and widths."""
+    if d == 2:
+        angles = np.linspace(0.0, np.pi / 2, 2001)
+        return np.stack([np.cos(angles), np.sin(angles)])
+    centres, widths = np.meshgrid(np.linspace(-1, d, 16 * d + 17), np.geomspace(0.2, d, 40))
+    bells = np.exp(-(((np.arange(d)[:, None] - centres.ravel()) / widths.ravel()) ** 2) / 2)
+    return np.asarray(bells / np.linalg.norm(bells, axis=0))
+
+
 def estimate_densities(job: Job) -> Densities:
-    model, z = Model.of(job), Lattice.of(job).coordination
-    energy = bond_energy(model, z, vx.PRESENT)
-    filling = np.sin(np.linspace(0.0, np.pi / 2, 2001)) ** 2
-    chances = np.stack([1 - filling, filling])
-    order = 2 * np.sqrt(chances.prod(axis=0))
-    kinks = z / 4 * model.hopping * order**2
-    worms = job.run.eta * order
-    best = np.argmin(z / 2 * np.einsum("ax,ab,bx->x", chances, energy, chances) - kinks - worms)
-    diagonal = z / 2 * chances[:, best] @ diagonal_weights(energy, model.hopping) @ chances[:, best]
-    return Densities(float(kinks[best]), float(worms[best]), float(diagonal + kinks[best] + worms[best]) + job.run.eta)
+    model, lattice = Model.of(job), Lattice.of(job)
+    amplitudes = _amplitudes(model.states)
+    chances, order = amplitudes**2, 2 * model.raising @ (amplitudes[1:] * amplitudes[:-1])
+    bonds = [weights_of(model, lattice, bond) for bond in lattice.bonds]
+    hopping, energy, diagonal = (np.sum(parts, axis=0) / lattice.sites_per_cell for parts in zip(*bonds, strict=True))
+    kinks, worms = hopping / 2 * order**2, job.run.eta * order
+    best = np.argmin(((energy @ chances) * chances).sum(axis=0) - kinks - worms)
+    others = chances[:, best] @ diagonal @ chances[:, best] + sum(potential_sizes(job).values()) * (model.states - 1)
+    return Densities(float(kinks[best]), float(worms[best]), float(others + kinks[best] + worms[best]) + job.run.eta)

@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmwa_dask._physics import vertices as vx
+from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.model import Model
+from pmwa_dask._physics.weights import Weights, kinds_of, weights_of
 
 _CHANGE = {vx.STAY: 0, vx.RAISE: 1, vx.LOWER: -1}
 _MOVE = {change: move for move, change in _CHANGE.items()}
@@ -29,7 +31,7 @@ class Tables(NamedTuple):
     below: NDArray[np.uint8]  # the own site's state below the vertex
     on_wall: NDArray[np.bool_]  # a wall in time, or a pinned bond vertex: no head gets past it
     mirror: NDArray[np.uint16]  # the same vertex seen from its other end
-    start: NDArray[np.int32]  # [type, head]: a cut's type once that head has left it; -1 if it cannot
+    start: NDArray[np.int64]  # [type, head]: how that head leaves a cut; -1 if it cannot
     scatter: NDArray[np.void]  # [type, head, column], flattened: an alias table of the outcomes
     energy: NDArray[np.float64]  # of a bond whose states are those of a diagonal vertex
 
@@ -40,28 +42,6 @@ def vertex_type(d: int, klass: int, end: int, own: int, other: int, move: int) -
 
 def bond_class(kind: int, frozen: int) -> int:
     return vx.FIRST_BOND + kind * vx.CLASSES_PER_KIND + frozen
-
-
-def bond_energy(model: Model, coordination: float, kind: int) -> NDArray[np.float64]:
-    """The diagonal energy of a bond, with its share of the one-site terms."""
-    share = model.onsite / coordination
-    return np.add.outer(share, share) + (model.interaction if kind == vx.PRESENT else 0.0)
-
-
-def diagonal_weights(energy: NDArray[np.float64], hopping: float) -> NDArray[np.float64]:
-    """A constant minus the energy.
-
-    Kinks are born from diagonal vertices, so the smallest weight stays well above zero. With no spread in
-    the energy, hopping / 2 is the least shift that frees the heads from bouncing.
-    """
-    spread = float(np.ptp(energy))
-    return np.asarray(energy.max() - energy + max(hopping / 2 - spread / 2, hopping / 8))
-
-
-def energy_ceiling(model: Model, coordination: float, kind: int) -> float:
-    """The constant that a diagonal vertex's weight and the bond's energy add up to."""
-    energy = bond_energy(model, coordination, kind)
-    return float((energy + diagonal_weights(energy, model.hopping if kind == vx.PRESENT else 0.0)).max())
 
 
 def flows(weights: Sequence[float]) -> NDArray[np.float64]:
@@ -101,13 +81,19 @@ def _alias_row(choices: list[tuple[float, int]]) -> NDArray[np.void]:
 
 
 class _Builder:
-    def __init__(self, model: Model, coordination: float, eta: float) -> None:
+    def __init__(self, model: Model, lattice: Lattice, eta: float) -> None:
         self.model = model
         self.d = d = model.states
-        classes = bond_class(vx.ABSENT + 1, 0)
+        bonds = dict(zip(kinds_of(lattice), lattice.bonds, strict=True))
+        kinds = {
+            kind + presence: weights_of(model, lattice, bond, presence)
+            for kind, bond in bonds.items()
+            for presence in range(vx.PRESENCES)
+        }
+        classes = bond_class(len(kinds), 0)
         types = vertex_type(d, classes, 0, 0, 0, 0)
         self.scatter = np.zeros((types, vx.HEADS, vx.COLUMNS), _COLUMN)
-        walls = [vx.WALL, bond_class(vx.PRESENT, vx.PINNED), bond_class(vx.ABSENT, vx.PINNED)]
+        walls = [vx.WALL, *(bond_class(kind, vx.PINNED) for kind in kinds)]
         self.tables = Tables(
             states=d,
             weight=np.zeros(types),
@@ -115,33 +101,70 @@ class _Builder:
             below=(np.arange(types) // (d * vx.MOVES) % d).astype(np.uint8),
             on_wall=np.isin(np.arange(types) // (types // classes), walls),
             mirror=np.arange(types, dtype=np.uint16),
-            start=np.full((types, vx.HEADS), -1, np.int32),
+            start=np.full((types, vx.HEADS), -1, np.int64),
             scatter=self.scatter.reshape(-1),
             energy=np.zeros(types),
         )
         self._add_cuts(eta)
         self._add_ends_of_time()
-        for kind, frozen in itertools.product((vx.PRESENT, vx.ABSENT), range(vx.CLASSES_PER_KIND)):
-            self._add_bond(kind, frozen, bond_energy(model, coordination, kind))
+        self._add_potential(vx.REPELS, range(d - 1, -1, -1))
+        self._add_potential(vx.ATTRACTS, range(d))
+        for kind, frozen in itertools.product(kinds, range(vx.CLASSES_PER_KIND)):
+            self._add_bond(kind, frozen, kinds[kind])
 
     def _add_cuts(self, eta: float) -> None:
-        """All four forms of a two-state cut weigh eta, so heads start and stop there without rejection."""
+        """A diagonal cut weighs eta, and a worm eta times its element of Q.
 
-        def cut(below: int, above: int) -> int:
-            return vertex_type(self.d, vx.CUT, 0, below, below, _MOVE[above - below])
+        A head that comes to a cut can stop there, pass or bounce. Stopping is a Metropolis step, whose reverse
+        is a start from the cut that it leaves behind. Of the weight that does not stop, as much passes as both
+        sides have left. With two states every form weighs the same, so heads always start and always stop.
+        """
 
-        for below, above in itertools.product(range(2), repeat=2):
-            here = cut(below, above)
-            self.tables.weight[here] = eta
-            self.tables.accept[here] = 2**32
-            for is_above, state, new in (
-                (False, below, cut(1 - below, above)),
-                (True, above, cut(below, 1 - above)),
-            ):
-                change = 1 - 2 * state
-                self.tables.start[here, _head(is_above, change)] = new
-                stop = _outcome(new, new, 0, vx.STOPS)
-                self.scatter[here, _head(not is_above, change)] = _alias_row([(1.0, stop)])
+        def weight(legs: Sequence[int]) -> float:
+            if not 0 <= min(legs) <= max(legs) < self.d or abs(legs[1] - legs[0]) > 1:
+                return 0.0
+            return 1.0 if legs[0] == legs[1] else float(self.model.raising[min(legs)])
+
+        def cut(legs: Sequence[int]) -> int:
+            return vertex_type(self.d, vx.CUT, 0, legs[0], legs[0], _MOVE[legs[1] - legs[0]])
+
+        for legs in filter(weight, itertools.product(range(self.d), repeat=2)):
+            here, own = cut(legs), weight(legs)
+            self.tables.weight[here], self.tables.accept[here] = eta * own, 2**32
+            for leg, change in itertools.product(range(2), (-1, 1)):
+                if not 0 <= legs[leg] + change < self.d:
+                    continue
+                stopped = [state + change * (side == leg) for side, state in enumerate(legs)]
+                passed = [state + change for state in legs]
+                stops = min(own, weight(stopped))
+                passes = min(own - stops, max(weight(passed) - weight(stopped), 0.0))
+                choices = [(own - stops - passes, _outcome(here, here, _head(leg == 1, -change)))]
+                if stops:
+                    self.tables.start[here, _head(leg == 1, change)] = round(
+                        2**32 * stops / own
+                    ) << vx.CHANCE_SHIFT | cut(stopped)
+                    choices.append((stops, _outcome(cut(stopped), cut(stopped), 0, vx.STOPS)))
+                if passes:
+                    choices.append((passes, _outcome(cut(passed), cut(passed), _head(leg == 0, change))))
+                self.scatter[here, _head(leg == 0, change)] = _alias_row(choices)
+
+    def _add_potential(self, klass: int, weights: Sequence[int]) -> None:
+        """In units of the site's potential, which sets only the rate. So one class serves every strength."""
+        types = [vertex_type(self.d, klass, 0, state, state, vx.STAY) for state in range(self.d)]
+        for state, here in enumerate(types):
+            self.tables.weight[here], self.tables.accept[here] = (
+                weights[state],
+                round(2**32 * weights[state] / (self.d - 1)),
+            )
+            for up, change in itertools.product((False, True), (-1, 1)):
+                if weights[state] and 0 <= state + change < self.d:
+                    after, passes = types[state + change], min(weights[state], weights[state + change])
+                    self.scatter[here, _head(up, change)] = _alias_row(
+                        [
+                            (passes, _outcome(after, after, _head(up, change))),
+                            (weights[state] - passes, _outcome(here, here, _head(not up, -change))),
+                        ]
+                    )
 
     def _add_ends_of_time(self) -> None:
         for state, up, change in itertools.product(range(self.d), (False, True), (-1, 1)):
@@ -153,10 +176,9 @@ class _Builder:
             self.scatter[seam, head] = _alias_row([(1.0, _outcome(after, after, head, vx.CROSSES))])
             self.scatter[wall, head] = _alias_row([(1.0, _outcome(wall, wall, _head(not up, -change)))])
 
-    def _add_bond(self, kind: int, frozen: int, energy: NDArray[np.float64]) -> None:
+    def _add_bond(self, kind: int, frozen: int, weights: Weights) -> None:
         d, tables, klass = self.d, self.tables, bond_class(kind, frozen)
-        hopping = self.model.hopping if kind == vx.PRESENT else 0.0
-        diagonal = diagonal_weights(energy, hopping)
+        hopping, energy, diagonal = weights
         for end, own, other, move in itertools.product(range(2), range(d), range(d), _CHANGE):
             here = vertex_type(d, klass, end, own, other, move)
             tables.mirror[here] = vertex_type(d, klass, 1 - end, other, own, _MOVE[-_CHANGE[move]])
@@ -208,5 +230,5 @@ class _Builder:
         self.scatter[here, _head(entry == 0, change)] = _alias_row(choices)
 
 
-def build_tables(model: Model, coordination: float, eta: float) -> Tables:
-    return _Builder(model, coordination, eta).tables
+def build_tables(model: Model, lattice: Lattice, eta: float) -> Tables:
+    return _Builder(model, lattice, eta).tables

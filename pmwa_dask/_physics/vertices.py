@@ -22,16 +22,19 @@ MOVE_MASK: Final = MOVES - 1
 CUT: Final = 0  # one site: a worm, or its diagonal form
 SEAM: Final = 1  # joins the top of a site to its bottom where time is periodic
 WALL: Final = 2  # the top or bottom of a site at a wall in time
-FIRST_BOND: Final = 3
+REPELS: Final = 3  # one site: the diagonal vertex of a positive potential
+ATTRACTS: Final = 4  # and of a negative one
+FIRST_BOND: Final = 5
 FREE: Final = 0
 A_FROZEN: Final = 1
 B_FROZEN: Final = 2
 PINNED: Final = A_FROZEN | B_FROZEN
 CLASSES_PER_KIND: Final = 4
 
-# Kinds of bond. An open boundary is a ring of absent bonds, which keep only their share of one-site terms.
+# Each bond has two kinds. An open boundary is a ring of absent bonds, which keep only their share of one-site terms.
 PRESENT: Final = 0
 ABSENT: Final = 1
+PRESENCES: Final = 2
 
 UP: Final = 1
 ADDS: Final = 2
@@ -43,6 +46,9 @@ OTHER_TYPE_SHIFT: Final = 16
 HEAD_SHIFT: Final = 32
 CROSSES: Final = 1 << 34
 STOPS: Final = 1 << 35
+
+# The start of a head at a cut is packed too: the new type, and above it the chance, in 2^32, that it starts.
+CHANCE_SHIFT: Final = 16
 
 # A head picks one of COLUMNS columns of its row at random, then one of the column's two outcomes.
 COLUMN_BITS: Final = 2

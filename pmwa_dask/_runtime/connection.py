@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import threading
 import time
 from typing import TYPE_CHECKING
 
@@ -28,6 +29,8 @@ class Connection:
         self._stack = contextlib.ExitStack()
         self._client: Client | None = None
         self._was_ready = False
+        self.reopened = 0  # how often the cluster has been replaced
+        self._turn = threading.Lock()
 
     def close(self) -> None:
         self._client = None
@@ -42,6 +45,10 @@ class Connection:
         return self._client
 
     def __call__(self) -> Client:
+        with self._turn:  # each running point of a scan has a thread
+            return self._wait()
+
+    def _wait(self) -> Client:
         """The first wait has no end, because the workers may be in a queue."""
         client, wanted = self._open(), self._cluster.workers or 1
         began, told = time.monotonic(), False
@@ -50,6 +57,7 @@ class Connection:
             if self._stop.reason or self._stop.seconds_left() < 0:
                 raise Stopped(f"stopped by {self._stop.reason or 'the time limit'} while waiting for workers")
             if waited > REPLACEMENT_SECONDS and isinstance(self._cluster, Local):
+                self.reopened += 1
                 self.close()  # Dask does not replace a worker that dies while it starts
                 return self._open()
             if waited > REPLACEMENT_SECONDS and self._was_ready and there:

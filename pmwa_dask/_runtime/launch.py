@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import contextlib
 import importlib.util
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pmwa_dask._errors import InputError
+from pmwa_dask._analysis.text import labels_of
+from pmwa_dask._errors import InputError, Stopped, WorkerLost
 from pmwa_dask._job.job import Job
 from pmwa_dask._runtime.clusters import Cluster, Local
 from pmwa_dask._runtime.connection import Connection
 from pmwa_dask._runtime.origin import continued, donor_of
 from pmwa_dask._runtime.plan import Plan, make_plan
 from pmwa_dask._runtime.progress import progress_for
+from pmwa_dask._runtime.sharing import check_memory, make_plans, run_points
 from pmwa_dask._runtime.stopping import Stop
-from pmwa_dask._store.record import Record
-from pmwa_dask._store.series import read_series
+from pmwa_dask._store.header import StoredPoint
+from pmwa_dask._store.reader import read_record
+from pmwa_dask._store.record import Record, Status, is_finished, series_for
 from pmwa_dask._store.writer import Writer
 
 if TYPE_CHECKING:
@@ -41,6 +45,8 @@ class Options:
 class _Launch:
     def __init__(self, options: Options, stack: contextlib.ExitStack) -> None:
         self.options, self.stack = options, stack
+        self.workers = 0
+        self.connection: Connection | None = None
         self.stop, self.progress = Stop(options.time_limit), progress_for(options.progress)
         stack.enter_context(self.stop.on_signals())
         stack.callback(self.progress.close)
@@ -57,62 +63,122 @@ class _Launch:
         elif self.options.cluster is None:
             warm_up(update)
 
-    def place(self, job: Job) -> tuple[Plan, Executor]:
-        """Resolve the job for the workers at hand, and get them ready."""
-        cluster, connection = self.options.cluster, None
-        workers, machines = (cluster.workers or 1, cluster.machines) if cluster else (0, 1)
+    def place(self, jobs: Mapping[int, Job]) -> dict[int, Plan]:
+        """Resolve the points for the workers at hand."""
+        cluster = self.options.cluster
+        self.workers, machines = (cluster.workers or 1, cluster.machines) if cluster else (0, 1)
         if cluster and machines is None:
-            connection = self._connection(cluster)
-            found = connection().scheduler_info(n_workers=-1)["workers"].values()
-            workers = sum(worker["nthreads"] for worker in found)
+            self.connection = self._connection(cluster)
+            found = self.connection().scheduler_info(n_workers=-1)["workers"].values()
+            self.workers = sum(worker["nthreads"] for worker in found)
             if all(worker["host"] == "127.0.0.1" for worker in found):
                 machines = 1
-        plan = make_plan(job, workers)
+        plans = make_plans(jobs, self.workers)
         if machines is not None:
-            plan.check_memory(workers, machines)
-        self.progress.note(plan.summary(workers))
-        self._compile(job.run.update)
+            check_memory(list(plans.values()), self.workers, machines)
+        if isinstance(cluster, Local):
+            self.workers = min(self.workers, sum(plan.actors for plan in plans.values()))
+            cluster = Local(self.workers, cluster.dashboard)
+        if cluster is not None:
+            self.connection = self.connection or self._connection(cluster)
+        return plans
 
+    def _reopened(self) -> int:
+        return self.connection.reopened if self.connection else 0
+
+    def _executor(self, plan: Plan, lanes: Sequence[int]) -> Executor:
         from pmwa_dask._runtime.executors import InProcess
         from pmwa_dask._runtime.state import system_of
 
-        executor: Executor = InProcess()
-        if cluster is not None:
-            from pmwa_dask._runtime.on_dask import OnDask
+        if self.connection is None:
+            return InProcess()
 
-            if isinstance(cluster, Local):
-                cluster = Local(min(workers, plan.actors), cluster.dashboard)
-            grain = plan.grain if self.options.grain == "auto" else self.options.grain
-            executor = OnDask(connection or self._connection(cluster), system_of(plan.job), grain)
-        self.stack.callback(executor.close)
-        return plan, executor
+        from pmwa_dask._runtime.on_dask import OnDask
+
+        grain = plan.grain if self.options.grain == "auto" else self.options.grain
+        return OnDask(self.connection, system_of(plan.job), grain, lanes)
+
+    def run(self, jobs: Mapping[int, Job], stored: list[StoredPoint], writer: Writer | None) -> dict[int, Record]:
+        """Run these points, add the new ones to `stored`, and return the records of those that got a turn."""
+        fresh = [index for index in jobs if index >= len(stored) or not stored[index].checkpoints]
+        donors = {index: donor_of(jobs[index], writer.path if writer else None) for index in fresh}
+        plans, records = self.place(jobs), {}
+        for index in sorted(fresh):
+            stored[index : index + 1] = [StoredPoint(plans[index].job, series_for(plans[index].job), Status())]
+        if writer:
+            writer.intend(stored)
+        labels = [f"{label}: " if label else "" for label in labels_of([point.job.to_dict() for point in stored])]
+        if len(stored) > 1:
+            self.progress.note(f"{len(plans)} of {len(stored)} points to run")
+        self._compile(next(iter(jobs.values())).run.update)
+        if self.connection and len(plans) > 1:
+            with contextlib.suppress(WorkerLost):  # a run loop tries again
+                self.connection()  # here, because only the main thread can keep signals from new workers
+
+        from pmwa_dask._runtime.loop import RunLoop
+
+        def run_point(index: int, lanes: Sequence[int]) -> None:
+            plan, label, every = plans[index], labels[index], self.options.checkpoint_every
+            self.progress.note(label + plan.summary(len(lanes) or self.workers))
+            with contextlib.closing(self._executor(plan, lanes)) as executor:
+                loop = RunLoop(
+                    plan.job,
+                    index,
+                    label,
+                    executor,
+                    writer,
+                    donors.get(index),
+                    every,
+                    self.stop,
+                    self.progress,
+                    self._reopened,
+                )
+                records[index] = loop.run()
+
+        run_points(plans, self.workers, self.stop, run_point)
+        if not records:
+            raise Stopped(f"stopped by {self.stop.reason} before any new sweep")
+        return records
 
 
-def launch(job: Job, store: Path | None, options: Options) -> tuple[Record, str]:
-    """The record, and why the run stopped early if it did."""
+def _finished(store: Path, stored: Sequence[StoredPoint], jobs: Mapping[int, Job]) -> dict[int, Record]:
+    """The records of the points that need no run: those that are finished, or are not asked for."""
+    records = {}
+    for index, point in enumerate(stored):
+        if index not in jobs or is_finished(point.job, point.status):
+            record = read_record(store, index, point)
+            if index not in jobs or not record.warnings:  # else a run from the checkpoint before mends it
+                records[index] = record
+    return records
+
+
+def launch(points: Sequence[Job], store: Path | None, options: Options) -> tuple[list[Record], str]:
+    """The records of all points in the store, and why the run stopped early if it did."""
     if options.grain not in GRAINS:
         raise InputError(f"grain: expected one of {', '.join(GRAINS)}, got {options.grain!r}")
     if options.cluster and options.cluster.dashboard is not None and not importlib.util.find_spec("bokeh"):
         raise InputError("--dashboard needs Bokeh: pip install bokeh")
-    make_plan(job, 1)  # most bad jobs end here, before anything is touched
+    for point in points:
+        make_plan(point, 1)  # most bad jobs end here, before anything is touched
     with contextlib.ExitStack() as stack:
         writer = None
         if store is not None:
             writer = stack.enter_context(contextlib.closing(Writer(store, overwrite=options.overwrite)))
         state = _Launch(options, stack)
-        header = writer.header if writer else None
         if writer and not writer.locked:
             state.progress.warn(f"{store}: its file system has no locks, so take care to run only one job on it")
-        if writer and header:
-            job = continued(job, header, writer.path)
-            if Record(job, header.status).finished:
-                state.progress.note(f"{store} already holds {header.status.sweeps} sweeps of this job")
-                return read_series(writer.path, job, header.status), ""
-        donor = None if header and header.checkpoints else donor_of(job, store)
-        plan, executor = state.place(job)
-
-        from pmwa_dask._runtime.loop import RunLoop
-
-        loop = RunLoop(plan.job, executor, writer, donor, options.checkpoint_every, state.stop, state.progress)
-        record = loop.run()
-        return record, "" if record.finished else state.stop.reason
+        jobs, stored, records = dict(enumerate(points)), [], {}
+        if writer and writer.header:
+            jobs = continued(points, writer.header, writer.path)
+            stored = [replace(point, job=jobs.get(i, point.job)) for i, point in enumerate(writer.header.points)]
+            records = _finished(writer.path, stored, jobs)
+        if todo := {index: job for index, job in jobs.items() if index not in records}:
+            records |= state.run(todo, stored, writer)
+        else:
+            held = f"{stored[0].status.sweeps} sweeps" if len(stored) == 1 else "every point"
+            state.progress.note(f"{store} already holds {held} of this job")
+        found = [
+            records.get(index) or (read_record(writer.path, index, point) if writer else Record(point.job))
+            for index, point in enumerate(stored)
+        ]
+        return found, "" if all(found[index].finished for index in jobs) else state.stop.reason

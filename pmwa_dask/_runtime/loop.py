@@ -1,18 +1,19 @@
-"""The run loop: blocks of sweeps, with checkpoints between them and a way back to the last one."""
+"""The run loop of one point: blocks of sweeps, with checkpoints between them and a way back to the last one."""
 
 from __future__ import annotations
 
 import functools
 import itertools
 import time
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import dataclass
 
-from pmwa_dask._analysis import thermalization
-from pmwa_dask._domain.sweep import observables
 from pmwa_dask._errors import Damaged, RunError, Stopped, WorkerLost
 from pmwa_dask._job.job import Job
+from pmwa_dask._runtime.chain import Chain
 from pmwa_dask._runtime.executors import Executor
+from pmwa_dask._runtime.lane import MakeDomain
+from pmwa_dask._runtime.origin import Donor
 from pmwa_dask._runtime.progress import Progress
 from pmwa_dask._runtime.state import (
     borrowed_domain,
@@ -24,9 +25,9 @@ from pmwa_dask._runtime.state import (
 )
 from pmwa_dask._runtime.stopping import Stop
 from pmwa_dask._store.checkpoint import Checkpoint
-from pmwa_dask._store.header import Committed, Header
+from pmwa_dask._store.header import Committed
+from pmwa_dask._store.reader import read_record
 from pmwa_dask._store.record import Record
-from pmwa_dask._store.series import read_series
 from pmwa_dask._store.writer import Writer
 
 BLOCK_SECONDS = 1.0
@@ -40,91 +41,93 @@ class RunLoop:
     """Clocks decide only how sweeps are grouped and when they are saved, never what they are."""
 
     job: Job  # resolved
+    index: int  # of the point in the store
+    label: str  # for messages
     executor: Executor
     writer: Writer | None
-    donor: tuple[Path, Header] | None
+    donor: Donor | None
     checkpoint_every: float
     stop: Stop
     progress: Progress
+    clusters_replaced: Callable[[], int]
 
     def run(self) -> Record:
         self._restarts = 0
         while True:
+            cluster = self.clusters_replaced()
             try:
                 self._sweep(self._start())
                 return self._record
-            except WorkerLost as error:
+            except Exception as error:
+                # Another point of a scan may have had to replace the cluster, and any call on the old one fails.
+                if isinstance(error, Stopped) or not (
+                    isinstance(error, WorkerLost) or self.clusters_replaced() > cluster
+                ):
+                    raise
                 self._restarts += 1
                 if self._restarts > MOST_RESTARTS:
                     raise RunError(
-                        f"{error}, {self._restarts} times since the last checkpoint; look for the cause, such as "
-                        "a lack of memory, in the workers' logs"
+                        f"{self.label}{error}, {self._restarts} times since the last checkpoint; look for the cause, "
+                        "such as a lack of memory, in the workers' logs"
                     ) from error
                 if self.stop.reason:
                     raise Stopped(f"stopped by {self.stop.reason}, which also ended a worker") from error
-                self.progress.warn(f"{error}: going back to the last checkpoint")
+                self.progress.warn(f"{self.label}{error}: going back to the last checkpoint")
 
-    def _load(self, store: Path, checkpoints: tuple[Committed, ...], old_job: Job | None) -> tuple[Committed, ...]:
-        """Make the domains from the newest of the checkpoints that is whole, and return it and the older ones."""
-        for age, committed in enumerate(checkpoints):
-            checkpoint = Checkpoint.of(store, committed)
+    def _create(self, make: MakeDomain) -> None:
+        domains = range(system_of(self.job).layout.domain_count)
+        self.executor.create(make, list(itertools.product(range(self._record.replicas), domains)))
+
+    def _newest_whole(self, checkpoints: tuple[Committed, ...], load: Callable[[Committed], None]) -> int:
+        """Load the newest checkpoint that is not damaged, and return its place."""
+        for age, committed in enumerate(checkpoints[:-1]):
             try:
-                checkpoint.manifest()
-                if old_job is None:
-                    self._record = read_series(store, self.job, committed.status)
-                    self.executor.create(functools.partial(restored_domain, self.job, checkpoint), self._addresses)
-                else:
-                    make = functools.partial(borrowed_domain, self.job, old_job, checkpoint)
-                    self.executor.create(make, self._addresses)
-                return checkpoints[age:]
+                load(committed)
+                return age
             except Damaged as error:
-                if age + 1 == len(checkpoints):
-                    raise
                 self.progress.warn(f"{error}; trying the checkpoint before")
-        raise AssertionError("there was no checkpoint to load")
+        load(checkpoints[-1])
+        return len(checkpoints) - 1
+
+    def _restore(self, writer: Writer, committed: Committed) -> None:
+        checkpoint = Checkpoint.of(writer.path, committed)
+        checkpoint.manifest()
+        self._record = read_record(writer.path, self.index, writer.stored(self.index), committed)
+        self._create(functools.partial(restored_domain, self.job, checkpoint))
+
+    def _borrow(self, donor: Donor, committed: Committed) -> None:
+        checkpoint = Checkpoint.of(donor[0], committed)
+        checkpoint.manifest()
+        self._create(functools.partial(borrowed_domain, self.job, donor[1].job, checkpoint))
 
     def _start(self) -> bool:
         """Make the domains. Returns whether their state exists only in memory and in another run's store."""
         self._record = Record(self.job)
-        domains = range(system_of(self.job).layout.domain_count)
-        self._addresses = list(itertools.product(range(self._record.replicas), domains))
-        checkpoints: tuple[Committed, ...] = ()
-        if self.writer and self.writer.header and self.writer.header.checkpoints:
-            checkpoints = self._load(self.writer.path, self.writer.header.checkpoints, None)
+        checkpoints = self.writer.stored(self.index).checkpoints if self.writer else ()
+        if self.writer and checkpoints:
+            checkpoints = checkpoints[self._newest_whole(checkpoints, functools.partial(self._restore, self.writer)) :]
             status = self._record.status
             self.progress.note(
-                f"continuing from the checkpoint after {status.thermalization} + {status.sweeps} measured sweeps"
+                f"{self.label}continuing from the checkpoint after {status.thermalization} + {status.sweeps} "
+                "measured sweeps"
             )
         elif self.donor:
-            path, header = self.donor
-            self._load(path, header.checkpoints, header.job)
+            self._newest_whole(self.donor[1].checkpoints, functools.partial(self._borrow, self.donor))
         else:
-            self.executor.create(functools.partial(fresh_domain, self.job), self._addresses)
+            self._create(functools.partial(fresh_domain, self.job))
         if self.stop.reason:  # an early Ctrl-C must still save a store from --overwrite
-            raise Stopped(f"stopped by {self.stop.reason} before any new sweep")
+            raise Stopped(f"stopped by {self.stop.reason} before any new sweep{' of a point' if self.label else ''}")
         if self.writer:
-            self.writer.start(self._record, checkpoints)
-        self._flush_due = 0.0
+            self.writer.start(self.index, self._record, checkpoints)
+        # The short points of a scan would spend their time on it.
+        self._flush_due = time.monotonic() + FLUSH_SECONDS if self.label else 0.0
         return self.donor is not None and not checkpoints
-
-    def _sweeps_to_next_decision(self) -> int:
-        status, asked = self._record.status, self.job.run.thermalization
-        if status.thermalized:
-            return self._record.target - status.sweeps
-        return (thermalization.next_check(status.total) if asked == "auto" else asked) - status.total
-
-    def _decide(self) -> None:
-        record = self._record
-        if not record.status.thermalized:
-            settled = self.job.run.thermalization != "auto" or thermalization.has_settled(record.thermalization)
-            if settled or record.status.total >= thermalization.LONGEST:
-                record.status = replace(record.status, thermalized=True, settled=settled)
 
     def _flush(self) -> None:
         """Let `pmwa report` see the sweeps so far, at a cost of 1% of the time or less."""
         began = time.monotonic()
         if self.writer and began >= self._flush_due and self._record.status.total:
-            self.writer.flush(self._record)
+            self.writer.flush(self.index, self._record)
             self._flush_due = began + max(FLUSH_SECONDS, 100 * (time.monotonic() - began))
 
     def _checkpoint(self) -> float:
@@ -132,6 +135,7 @@ class RunLoop:
         began = time.monotonic()
         if self.writer:
             self.writer.checkpoint(
+                self.index,
                 self._record,
                 lambda folder: manifest_from(self.executor.each(functools.partial(save_domain, folder))),
             )
@@ -139,20 +143,15 @@ class RunLoop:
         return time.monotonic() - began
 
     def _sweep(self, save_first: bool) -> None:
-        record, system = self._record, system_of(self.job)
+        record, chain = self._record, Chain(self._record, self.executor)
         saving = self._checkpoint() if save_first else 0.0
         saved_at, block, per_sweep = time.monotonic(), 1, 0.0
         while not record.finished:
-            to_decision = self._sweeps_to_next_decision()
-            count, began = min(block, to_decision), time.monotonic()
-            sums = self.executor.sweep(count, self._flush)
-            seconds = time.monotonic() - began
-            record.extend(observables(system, sums), seconds)
-            if count == to_decision:
-                self._decide()
-            if count == block or not per_sweep:  # a block cut short says little about the pace
-                per_sweep = seconds / count
-            self.progress.update(record, per_sweep)
+            count = min(block, chain.longest_block())
+            seconds = chain.advance(count, self._flush)
+            # A block cut short overstates the time of a sweep, because it has the same overhead.
+            per_sweep = seconds / count if count == block or seconds > 0.1 else min(per_sweep, seconds / count)
+            self.progress.update(self.label, record, per_sweep)
 
             # Leave time for the last checkpoint and for the cluster to close.
             spare = self.stop.seconds_left() - 2 * max(saving, per_sweep) - 1.0

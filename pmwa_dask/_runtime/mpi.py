@@ -33,9 +33,9 @@ FAST_INTERFACES = ("ib0", "hsn0", "opa0")
 
 
 def refuse_unannounced_mpi() -> None:
-    if "SLURM_PTY_PORT" in os.environ:  # a shell from `srun --pty` is the only task that runs
-        return
-    for variable in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"):
+    # A shell from `srun --pty` is the only task that runs, whatever Slurm's variables say.
+    slurms = () if "SLURM_PTY_PORT" in os.environ else ("PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+    for variable in ("OMPI_COMM_WORLD_SIZE", *slurms):
         if (size := os.environ.get(variable, "")).isdigit() and int(size) > 1:
             raise InputError(
                 f"started on {size} MPI ranks without --mpi, so each would run the whole job; add --mpi "

@@ -8,7 +8,7 @@ import contextlib
 import itertools
 import time
 import uuid
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
@@ -48,9 +48,13 @@ def lanes_of(client: Client) -> list[str]:
 
 
 class OnDask:
-    """`grain` is "block" or "step". `connect` returns a client once its cluster has workers to use."""
+    """`grain` is "block" or "step". `connect` returns a client once its cluster has workers to use.
 
-    def __init__(self, connect: Callable[[], Client], system: System, grain: str) -> None:
+    `share` numbers the lanes that this point may use; by default it has them all.
+    """
+
+    def __init__(self, connect: Callable[[], Client], system: System, grain: str, share: Sequence[int] = ()) -> None:
+        self._share = share
         self._connect, self._system, self._grain = connect, system, grain
         self._receivers = receivers_of(system)
         self._actors: list[Future[Any]] = []
@@ -61,9 +65,10 @@ class OnDask:
     def create(self, make: MakeDomain, addresses: list[Address]) -> None:
         self.close()
         self._client = self._connect()
-        lanes = lanes_of(self._client)[: len(addresses)]
+        lanes = lanes_of(self._client)
         if not lanes:
             raise WorkerLost("no worker is left")
+        lanes = ([lanes[number % len(lanes)] for number in self._share] or lanes)[: len(addresses)]
         self._prefix = f"domain-{uuid.uuid4().hex}"
         # Domains are numbered so that a run of them is a compact block.
         lane_of = {address: index * len(lanes) // len(addresses) for index, address in enumerate(addresses)}

@@ -3,69 +3,133 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from pmwa_dask._errors import InputError
 from pmwa_dask._job.job import Job
+from pmwa_dask._job.potential import Potential
+from pmwa_dask._job.scan import point_seed
+from pmwa_dask._job.schema import MeasureSection
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._store.header import Header, read_header
+from pmwa_dask._physics.model import states_of
+from pmwa_dask._store.header import Header, StoredPoint, read_header
+
+Donor = tuple[Path, StoredPoint]
 
 
-def continued(job: Job, header: Header, store: Path) -> Job:
-    """The stored job with the sweeps that `job` asks for, if they are the same in all else."""
-    ours, theirs = job.to_dict(), header.job.to_dict()
-    for keys, source in ((ours, job), (theirs, header.job)):
-        keys["lattice"]["boundary"] = [
-            "periodic" if periodic else "open" for periodic in Lattice.of(source).periodic[: len(source.lattice.size)]
-        ]
-        keys["run"]["start_from"] = source.run.start_from or "not set"
-        del keys["run"]["sweeps"]
-    if job.run.start_from and (old := header.job.run.start_from) and not os.path.exists(old):
+def _keys(job: Job) -> dict[str, dict[str, Any]]:
+    """What must stay the same when a run is continued, each in one spelling."""
+    keys = {"measure": {**dict(MeasureSection()), "arrays": [], "correlators": {}}, **job.to_dict()}
+    periodic = Lattice.of(job).periodic[: len(job.lattice.size)]
+    keys["lattice"]["boundary"] = ["periodic" if ring else "open" for ring in periodic]
+    keys["run"]["start_from"] = job.run.start_from or "not set"
+    keys["model"] = {
+        key: value
+        for key, value in keys["model"].items()
+        if value != 0 or key not in ("trap", "disorder", "D", "h_staggered")
+    }
+    keys["run"].pop("target_error", None)
+    del keys["run"]["sweeps"]
+    return keys
+
+
+def _differences(job: Job, point: StoredPoint) -> list[str]:
+    ours, theirs = _keys(job), _keys(point.job)
+    if job.run.start_from and (old := point.job.run.start_from) and not os.path.exists(old):
         # The folders may have moved together since.
         ours["run"]["start_from"], theirs["run"]["start_from"] = Path(job.run.start_from).name, Path(old).name
-    if ours["run"]["thermalization"] == header.status.thermalization and header.status.thermalized:
+    if ours["run"]["thermalization"] == point.status.thermalization and point.status.thermalized:
         del ours["run"]["thermalization"]
-    differences = [
-        f"{section}.{key} is {theirs[section][key]} there and {value} here"
-        for section, keys in ours.items()
-        for key, value in keys.items()
-        if value != theirs[section][key] and not (section == "parallel" and value == "auto")
-    ]
-    if differences:
-        raise InputError(
-            f"{store}: holds another job than {job._name} ({'; '.join(differences)}); "
-            "choose another store, or replace it with --overwrite"
+    if job.run.seed is not None:  # a point may have run alone, and now be part of a scan, or the other way round
+        seeds = job.run.seed, theirs["run"]["seed"]
+        if any(point_seed(first, job._coordinates) == second for first, second in (seeds, seeds[::-1])):
+            del ours["run"]["seed"]
+    return [
+        f"{section}.{key} "
+        + (
+            "has other values"
+            if isinstance(here, Potential) and isinstance(there, Potential)
+            else f"is {there} there and {here} here"
         )
-    assert job.run.sweeps is not None
-    return header.job.replace({"run.sweeps": max(job.run.sweeps, header.status.sweeps)})
+        for section, keys in ours.items()
+        for key in keys | (theirs[section] if section in ("model", "lattice") else {})
+        if (here := keys.get(key, "not set")) != (there := theirs[section].get(key, "not set"))
+        and not (section == "parallel" and here == "auto")
+    ]
 
 
-def donor_of(job: Job, store: Path | None) -> tuple[Path, Header] | None:
-    """The store that `run.start_from` names, if its configuration can serve this job."""
+def continued(jobs: Sequence[Job], header: Header, store: Path) -> dict[int, Job]:
+    """The points by their place in the store. Those that it holds are as stored, but with their new targets."""
+
+    def refuse(job: Job, point: StoredPoint, hint: str = "") -> InputError:
+        return InputError(
+            f"{store}: holds another job than {job._name} ({'; '.join(_differences(job, point))}); "
+            f"choose another store, or replace it with --overwrite{hint}"
+        )
+
+    places = {tuple(point.job._coordinates.values()): index for index, point in enumerate(header.points)}
+    found, added = {}, []
+    for job in jobs:
+        if (index := places.get(tuple(job._coordinates.values()))) is None:
+            added.append(job)
+            continue
+        point = header.points[index]
+        if _differences(job, point):
+            raise refuse(job, point)
+        assert job.run.sweeps is not None
+        targets = job.to_dict()["run"].get("target_error")
+        found[index] = point.job.replace(
+            {"run.sweeps": max(job.run.sweeps, point.status.sweeps), "run.target_error": targets}
+        )
+    if not found:
+        raise refuse(jobs[0], header.points[0], ". To add points, list them together with one that the store holds")
+    return found | dict(enumerate(added, len(header.points)))
+
+
+def _obstacle(job: Job, point: StoredPoint, path: Path) -> str:
+    """Why that configuration cannot serve this job, if it cannot."""
+    old, new = Lattice.of(point.job), Lattice.of(job)
+    if not point.checkpoints:
+        return f"{path} has no checkpoint yet"
+    if point.job.lattice.kind != job.lattice.kind:
+        return f"{path} holds a {point.job.lattice.kind} lattice"
+    if any(ours % theirs for ours, theirs in zip(new.size, old.size, strict=True)):
+        return f"lattice.size must be a multiple of {list(point.job.lattice.size)}, the size in {path}, on each axis"
+    if any(theirs and not ours for ours, theirs in zip(new.periodic, old.periodic, strict=True)):
+        return f"the worldlines in {path} cross a periodic boundary that is open here"
+    if [bond[:4] for bond in old.bonds] != [bond[:4] for bond in new.bonds]:
+        return f"{path} holds a lattice with other bonds"
+    if any(ours.hopping == 0 != theirs.hopping for ours, theirs in zip(new.bonds, old.bonds, strict=True)):
+        return f"the worldlines in {path} hop, and here {'Jxy' if job.model.kind == 'xxz' else 't'} = 0"
+    if point.job.model.kind != job.model.kind or states_of(point.job) > states_of(job):
+        return f"{path} holds {point.job.model.kind} with {states_of(point.job)} states on a site"
+    if job.run.eta == 0 != point.job.run.eta:
+        return f"the worldlines in {path} end in worms, and here eta = 0"
+    return ""
+
+
+def _distance(job: Job, other: Job) -> float:
+    """The sum of the relative differences of the parameters."""
+    flat = (
+        [*each.lattice.size, *(v for v in each._coordinates.values() if not isinstance(v, tuple))]
+        for each in (job, other)
+    )
+    return float(sum(abs(a - b) / (abs(a) + abs(b)) for a, b in zip(*flat, strict=True) if a != b))
+
+
+def donor_of(job: Job, store: Path | None) -> Donor | None:
+    """The nearest point, of the store that `run.start_from` names, whose configuration can serve this job."""
     if job.run.start_from is None:
         return None
     path = Path(job.run.start_from)
-
-    def refuse(cause: str) -> InputError:
-        return job._error("run.start_from", cause)
-
     if store is not None and path.resolve() == store.resolve():
-        raise refuse(f"{path} is this run's own store; give the new chain another")
+        raise job._error("run.start_from", f"{path} is this run's own store; give the new chain another")
     try:
-        header = read_header(path)
+        points = read_header(path).points
     except InputError as error:
-        raise refuse(str(error)) from None
-    old, new = Lattice.of(header.job), Lattice.of(job)
-    if not header.checkpoints:
-        raise refuse(f"{path} has no checkpoint yet")
-    if header.job.lattice.kind != job.lattice.kind:
-        raise refuse(f"{path} holds a {header.job.lattice.kind} lattice")
-    if any(ours % theirs for ours, theirs in zip(new.size, old.size, strict=True)):
-        raise refuse(
-            f"lattice.size must be a multiple of {list(header.job.lattice.size)}, the size in {path}, on each axis"
-        )
-    if any(theirs and not ours for ours, theirs in zip(new.periodic, old.periodic, strict=True)):
-        raise refuse(f"the worldlines in {path} cross a periodic boundary that is open here")
-    if job.model.t == 0 != header.job.model.t:
-        raise refuse(f"the worldlines in {path} hop, and here t = 0")
-    return path, header
+        raise job._error("run.start_from", str(error)) from None
+    if not (fit := [point for point in points if not _obstacle(job, point, path)]):
+        raise job._error("run.start_from", _obstacle(job, points[0], path))
+    return path, min(fit, key=lambda point: _distance(job, point.job))

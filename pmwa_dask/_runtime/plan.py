@@ -11,9 +11,14 @@ from pathlib import Path
 import psutil
 
 from pmwa_dask._domain.layout import TICKS
+from pmwa_dask._domain.probes import Probes
 from pmwa_dask._job.job import Job
-from pmwa_dask._physics.lattice import REACH, Lattice
+from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.mean_field import Densities, estimate_densities
+from pmwa_dask._physics.offsets import array_shapes
+from pmwa_dask._physics.potential import has_potential, potential_sizes
+from pmwa_dask._runtime.checks import check_runnable
+from pmwa_dask._store.bins import ROWS
 
 Counts = tuple[int, ...]
 
@@ -60,7 +65,7 @@ class Plan:
 
     @property
     def volume(self) -> float:
-        return math.prod(self.job.lattice.size) * self.job.run.beta
+        return Lattice.of(self.job).sites * self.job.run.beta
 
     @property
     def actors(self) -> int:
@@ -92,46 +97,42 @@ class Plan:
 
     def memory(self, workers: int) -> float:
         """Roughly, the bytes that all processes need together."""
-        sites = math.prod(self.job.lattice.size)
+        sites = Lattice.of(self.job).sites
         events = self.volume * (self.densities.kinks + self.densities.worms)
         state = 1.3 * (8 * events + 4 * sites) + 2e3 * self.tiles + 2e4 * self.domains
         per_vertex = 45 if self.job.run.update == "strings" else 80
         scratch = (per_vertex * self.volume * self.densities.vertices + 600 * sites) / self.tiles
         threads = min(max(workers, 1), self.actors)
-        return self.replicas * state + threads * scratch + (1 + min(workers, self.actors)) * BYTES_PER_PROCESS
+        processes = (1 + min(workers, self.actors)) * (BYTES_PER_PROCESS + 8 * sites * has_potential(self.job))
+        state += 100 * sites * has_potential(self.job)  # each tile has a table of rates of its own
+        probes = Probes(self.job.measure, self.job.run.beta, self.job.run.eta, TICKS)
+        frames = probes.wanted * (2 * self.replicas + 6) * probes.frame_bytes(sites)
+        return self.replicas * state + threads * scratch + processes + frames + self.kept_bytes
 
-    def check_memory(self, workers: int, machines: int = 1) -> None:
-        needed, there = self.memory(workers), machines * machine_memory()
-        if needed > there:
-            raise self.job._error(
-                "lattice.size",
-                f"this job needs about {needed / 2**30:,.1f} GiB of memory, and there are {there / 2**30:,.1f}: "
-                "lower lattice.size, run.beta or parallel.replicas, or run it on more machines",
-            )
+    @property
+    def kept_bytes(self) -> float:
+        """The bins of `[measure]`, which stay in the client to the end of a scan."""
+        return 8.0 * ROWS * sum(map(math.prod, array_shapes(self.job).values()))
 
-
-def check_runnable(job: Job) -> None:
-    if job.run.sweeps is None:
-        raise job._error("run.sweeps", "missing: how many sweeps should be measured?")
-    if job.model.t < 0:
-        raise job._error(
-            "model.t",
-            "a negative hopping gives paths negative weights (a sign problem) once eta > 0; on a bipartite "
-            "lattice, -t is the same model with a staggered source",
-        )
-    if job.run.eta == 0:
-        raise job._error("run.eta", "must be positive, because worms make every update; run at a few small values")
+    @property
+    def cost(self) -> float:
+        assert self.job.run.sweeps is not None
+        return self.domain_seconds * self.actors * self.job.run.sweeps
 
 
 def _lengths(job: Job) -> list[float]:
-    """The lattice's axes and then time, all in cells. Time counts short, because walls in it cost more."""
-    speed = max(job.model.t, abs(job.model.V) / 4, job.run.eta)
-    return [*job.lattice.size, job.run.beta * speed]
+    """The lattice's axes and then time, in the reach of a bond. Time counts short, because walls in it cost more."""
+    lattice = Lattice.of(job)
+    speed = max(lattice.hopping, *(abs(bond.coupling) / 4 for bond in lattice.bonds), job.run.eta)
+    return [
+        *(length / reach for length, reach in zip(job.lattice.size, lattice.reach, strict=False)),
+        job.run.beta * speed,
+    ]
 
 
 def _auto_domains(job: Job, densities: Densities, workers: int) -> Counts:
     """As many domains as workers, or the largest divisor of that which leaves each domain enough to do."""
-    lengths, volume = _lengths(job), math.prod(job.lattice.size) * job.run.beta
+    lengths, volume = _lengths(job), Lattice.of(job).sites * job.run.beta
     most = min(workers, volume * densities.vertices / DOMAIN_VERTICES, volume * densities.worms / DOMAIN_WORMS)
     for count in range(int(most), 1, -1):
         if workers % count:
@@ -158,7 +159,7 @@ def _auto_tiles(job: Job, densities: Densities, domains: Counts) -> Counts:
         vertices = SCATTER_TILE_VERTICES
     # A site costs about as much as a few vertices, which matters at high temperature.
     per_site = job.run.beta * densities.vertices + 4
-    count = math.prod(job.lattice.size) * per_site / math.prod(domains) / vertices
+    count = Lattice.of(job).sites * per_site / math.prod(domains) / vertices
     lengths = [length / n for length, n in zip(_lengths(job), domains, strict=True)]
     grid = [1] * len(lengths)
     left = sorted(range(len(lengths)), key=lengths.__getitem__)
@@ -172,10 +173,14 @@ def _auto_tiles(job: Job, densities: Densities, domains: Counts) -> Counts:
 
 
 def _check_split(job: Job, key: str, counts: Counts) -> None:
-    for axis, (cells, count) in enumerate(zip(job.lattice.size, counts, strict=False), 1):
-        if count * REACH > cells:
+    for axis, (cells, count, reach) in enumerate(zip(job.lattice.size, counts, Lattice.of(job).reach, strict=False), 1):
+        if count > 1 < reach and cells // count <= 2 * reach:
+            raise job._error(
+                key, f"bonds span {reach} cells along axis {axis}, so its parts need {2 * reach + 1} or more"
+            )
+        if count > cells:
             raise job._error(key, f"cannot split the {cells} cells of axis {axis} into {count} parts")
-        if job.run.update == "strings" and count > 1 and count * REACH == cells:
+        if job.run.update == "strings" and count > 1 and count == cells:
             raise job._error(
                 key,
                 f"{count} parts of the {cells} cells of axis {axis} are one cell thin, so nothing could ever hop "
@@ -190,14 +195,16 @@ def make_plan(job: Job, workers: int) -> Plan:
     check_runnable(job)
     densities, parallel, workers = estimate_densities(job), job.parallel, max(workers, 1)
     if 2 * densities.vertices * job.run.beta > COARSEST_CLOCK * TICKS:
-        values = {f"model.{key}": getattr(job.model, key) for key in ("t", "V", "mu")}
-        values |= {"run.eta": job.run.eta, "run.beta": job.run.beta}
+        values = {key: value for key, value in job._coordinates.items() if isinstance(value, float)}
+        values |= {f"model.{key}": size for key, size in potential_sizes(job).items()}
         raise job._error(
             max(values, key=lambda key: abs(values[key])),
             f"too large: beta and the couplings put about {2 * densities.vertices * job.run.beta:.1g} vertices on "
             f"a site, and the clock resolves {COARSEST_CLOCK * TICKS:.1g}",
         )
     domains, tiles, replicas = parallel.domains, parallel.tiles, parallel.replicas
+    if job.run.eta == 0:
+        domains = tiles = (1,) * (len(job.lattice.size) + 1)
     if domains == "auto":
         domains = _auto_domains(job, densities, workers if replicas == "auto" else max(1, workers // replicas))
     _check_split(job, "parallel.domains", domains)
@@ -215,10 +222,16 @@ def make_plan(job: Job, workers: int) -> Plan:
         "parallel.replicas": replicas,
     }
     plan = Plan(job.replace(resolved), densities, math.prod(domains), math.prod(grid), replicas)
-    view = math.prod(-(-cells // n) + 2 * REACH * (n > 1) for cells, n in zip(job.lattice.size, grid, strict=False))
+    lattice = Lattice.of(job)
+    view = math.prod(
+        -(-cells // n) + 2 * reach * (n > 1)
+        for cells, n, reach in zip(job.lattice.size, grid, lattice.reach, strict=False)
+    )
     if (
-        view * (1 + len(Lattice.of(job).bonds)) > MOST_SLOTS
+        view * (lattice.sites_per_cell * (1 + 2 * has_potential(job)) + len(lattice.bonds)) > MOST_SLOTS
         or plan.volume * densities.vertices > MOST_VERTICES * plan.tiles
     ):
+        if job.run.eta == 0:
+            raise job._error("lattice.size", "too large for the one tile of eta = 0: extrapolate from eta > 0")
         raise job._error("parallel.tiles", 'these tiles are too large to index: use more, or "auto"')
     return plan

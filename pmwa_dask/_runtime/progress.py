@@ -19,6 +19,10 @@ def _stage(record: Record, per_sweep: float) -> tuple[str, int, int | None, str]
     """Its name, the sweeps done and wanted in it, and the time left for the whole run."""
     status, asked = record.status, record.job.run.thermalization
     left = record.target - status.sweeps
+    if record.finished:
+        return "measuring", status.sweeps, status.sweeps, f"{clock(0)} left"
+    if status.thermalized and record.job.run.target_error:
+        return "measuring", status.sweeps, record.target, f"at most {clock(left * per_sweep)} left"
     if status.thermalized:
         return "measuring", status.sweeps, record.target, f"{clock(left * per_sweep)} left"
     if asked == "auto":
@@ -32,7 +36,7 @@ def _stage(record: Record, per_sweep: float) -> tuple[str, int, int | None, str]
 
 
 class Progress:
-    """Shows only warnings."""
+    """Shows only warnings. A `label` tells the points of a scan apart, and is empty otherwise."""
 
     def note(self, text: str) -> None:
         pass
@@ -40,7 +44,7 @@ class Progress:
     def warn(self, text: str) -> None:
         warn(text)
 
-    def update(self, record: Record, per_sweep: float) -> None:
+    def update(self, label: str, record: Record, per_sweep: float) -> None:
         pass
 
     def close(self) -> None:
@@ -51,16 +55,18 @@ class _Lines(Progress):
     """Lines come ever more rarely, down to one in five minutes, so that a day's log stays readable."""
 
     def __init__(self) -> None:
-        self._stage, self._began, self._due = "", time.monotonic(), -math.inf
+        self._began = time.monotonic()
+        self._last: dict[str, tuple[str, float]] = {}  # each point's stage, and when its next line is due
 
     def note(self, text: str) -> None:
         log(f"{time.strftime('%H:%M:%S')} {text}")
 
-    def update(self, record: Record, per_sweep: float) -> None:
+    def update(self, label: str, record: Record, per_sweep: float) -> None:
         (stage, done, wanted, left), now = _stage(record, per_sweep), time.monotonic()
-        if stage != self._stage or now >= self._due or record.finished:
-            self.note(f"{stage}: {done}{f' of {wanted}' if wanted else ''} sweeps, {left}")
-            self._stage, self._due = stage, now + min(max(5.0, (now - self._began) / 5), 300.0)
+        before, due = self._last.get(label, ("", -math.inf))
+        if stage != before or now >= due or record.finished:
+            self.note(f"{label}{stage}: {done}{f' of {wanted}' if wanted else ''} sweeps, {left}")
+            self._last[label] = stage, now + min(max(5.0, (now - self._began) / 5), 300.0)
 
 
 class _Bar(Progress):
@@ -80,7 +86,7 @@ class _Bar(Progress):
             redirect_stdout=False,
             refresh_per_second=2,
         )
-        self._task: progress.TaskID | None = None
+        self._tasks: dict[str, progress.TaskID] = {}
 
     def note(self, text: str) -> None:
         self._bar.console.print(text, markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -88,12 +94,14 @@ class _Bar(Progress):
     def warn(self, text: str) -> None:
         self.note(f"warning: {text}")
 
-    def update(self, record: Record, per_sweep: float) -> None:
+    def update(self, label: str, record: Record, per_sweep: float) -> None:
         stage, done, wanted, left = _stage(record, per_sweep)
-        if self._task is None:
-            self._task = self._bar.add_task(stage, total=wanted, left=left)
+        if label not in self._tasks:
+            self._tasks[label] = self._bar.add_task(stage, total=wanted, left=left)
             self._bar.start()
-        self._bar.update(self._task, description=stage, completed=done, total=wanted, left=left)
+        self._bar.update(self._tasks[label], description=label + stage, completed=done, total=wanted, left=left)
+        if label and record.finished:
+            self._bar.remove_task(self._tasks.pop(label))
 
     def close(self) -> None:
         self._bar.stop()

@@ -41,19 +41,19 @@ def manifest_from(receipts: dict[Address, dict[str, Any]]) -> dict[str, Any]:
     return {array_name(*address): receipts[address] for address in sorted(receipts)}
 
 
-def _walls(checkpoint: Checkpoint, replica: int) -> Walls:
+def stored_walls(checkpoint: Checkpoint, replica: int) -> Walls:
     return tuple(map(tuple, _manifest_of(checkpoint)[array_name(replica, 0)]["walls"]))
 
 
-def _stored(job: Job, checkpoint: Checkpoint, replica: int, number: int) -> StoredDomain:
+def stored_domain(job: Job, checkpoint: Checkpoint, replica: int, number: int) -> StoredDomain:
     name = array_name(replica, number)
     read = WordReader(checkpoint.folder / name, _manifest_of(checkpoint)[name]["chunks"])
-    return StoredDomain(system_of(job), _walls(checkpoint, replica), number, read)
+    return StoredDomain(system_of(job), stored_walls(checkpoint, replica), number, read)
 
 
 def restored_domain(job: Job, checkpoint: Checkpoint, address: Address) -> Domain:
-    domain, stored = fresh_domain(job, address), _stored(job, checkpoint, *address)
-    domain.walls = _walls(checkpoint, domain.replica)
+    domain, stored = fresh_domain(job, address), stored_domain(job, checkpoint, *address)
+    domain.walls = stored_walls(checkpoint, domain.replica)
     domain.wall_stream = np.array(_manifest_of(checkpoint)[array_name(domain.replica, 0)]["wall_stream"], np.uint64)
     domain.tiles = [stored.tile(tile.index) for tile in domain.tiles]
     return domain
@@ -63,7 +63,7 @@ def borrowed_domain(job: Job, old_job: Job, checkpoint: Checkpoint, address: Add
     """A domain of a new chain, with the worldlines of another run. Replicas take that run's in turn."""
     assert isinstance(old_job.parallel.replicas, int)
     old, replica = system_of(old_job), address[0] % old_job.parallel.replicas
-    stored = functools.lru_cache(maxsize=8)(functools.partial(_stored, old_job, checkpoint, replica))
+    stored = functools.lru_cache(maxsize=8)(functools.partial(stored_domain, old_job, checkpoint, replica))
 
     @functools.lru_cache(maxsize=256)
     def old_tile(index: Index) -> Tile:
@@ -71,5 +71,5 @@ def borrowed_domain(job: Job, old_job: Job, checkpoint: Checkpoint, address: Add
 
     domain = fresh_domain(job, address)
     for tile in domain.tiles:
-        refill(tile, old, _walls(checkpoint, replica), old_tile)
+        refill(tile, old, stored_walls(checkpoint, replica), old_tile)
     return domain

@@ -18,23 +18,31 @@ def is_compiled(update: str) -> bool:
     return CACHE_FOLDER is not None and (CACHE_FOLDER / f"{update}.compiled").exists()
 
 
+def _sweep_once(update: str, eta: float, parts: int) -> None:
+    job = {
+        "model": {"kind": "bosons", "t": 1, "trap": 1},
+        "lattice": {"kind": "chain", "size": [6]},
+        "run": {"beta": 1, "eta": eta, "seed": 0, "update": update},
+        "parallel": {"domains": [1, 1], "tiles": [parts, parts]},
+        "measure": {"arrays": ["green_function"]},
+    }
+    domain = make_domain(System.of(Job(job)), (0, 0))
+    domain.steer(0.0, 0)
+    sweep_lane({(0, 0): domain}, 1)
+
+
 @functools.cache
 def warm_up(update: str) -> None:
-    """Run every kernel of an update. Processes that share the cache take turns until it is filled."""
+    """Run every kernel that this update's domains need. Processes that share the cache take turns to fill it."""
     with contextlib.ExitStack() as stack:
         if CACHE_FOLDER is not None and not is_compiled(update):
             with contextlib.suppress(OSError):  # without locks, the work is merely done twice
                 fcntl.flock(stack.enter_context(open(CACHE_FOLDER / "lock", "w")), fcntl.LOCK_EX)
             if is_compiled(update):
                 stack.close()
-        job = {
-            "model": {"kind": "bosons", "t": 1},
-            "lattice": {"kind": "chain", "size": [6]},
-            "run": {"beta": 1, "eta": 1, "seed": 0, "update": update},
-            "parallel": {"domains": [1, 1], "tiles": [2, 2]},
-        }
         try:
-            sweep_lane({(0, 0): make_domain(System.of(Job(job)), (0, 0))}, 1)
+            for eta, parts in [(1, 2), (0, 1)] if update == "strings" else [(1, 2)]:
+                _sweep_once(update, eta, parts)
         except OSError as error:
             raise RunError(
                 f"{CACHE_FOLDER}: cannot keep the compiled kernels ({error.strerror}); free some space, or name "

@@ -1,4 +1,4 @@
-"""A checkpoint: one array of words for each domain, and a manifest with a digest of every chunk."""
+"""A checkpoint: an array of words for each domain and each set of bins, and a manifest with every chunk's digest."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmwa_dask._errors import RunError
+from pmwa_dask._store.bins import Bins
 from pmwa_dask._store.files import (
     METADATA,
     chunk_file,
@@ -105,3 +106,15 @@ class Checkpoint(NamedTuple):
             if digest_of(manifest) != self.digest:
                 raise ValueError("its digest does not match")
         return manifest
+
+
+def write_bins(folder: Path, bins: Bins) -> dict[str, Any]:
+    """Returns their part of the manifest."""
+    words = {f"bins-{name}": sums.reshape(-1).view(np.int64) for name, sums in bins.sums.items()}
+    return {name: {"chunks": write_words(folder / name, len(part), [part])} for name, part in words.items()}
+
+
+def read_bins(checkpoint: Checkpoint, bins: Bins) -> None:
+    for name, sums in bins.sums.items():
+        read = WordReader(checkpoint.folder / f"bins-{name}", checkpoint.manifest()[f"bins-{name}"]["chunks"])
+        bins.sums[name] = read(0, sums.size).view(np.float64).reshape(sums.shape)

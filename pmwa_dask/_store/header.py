@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import importlib.metadata
 import os
 import platform
-import time
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from pmwa_dask._errors import Damaged, InputError
 from pmwa_dask._job.job import Job
+from pmwa_dask._job.names import internal, spoken
+from pmwa_dask._job.potential import Potential
 from pmwa_dask._store.files import METADATA, digest_of, read_group, reading, write_group
-from pmwa_dask._store.record import Record, Status
-from pmwa_dask._store.series import read_series
+from pmwa_dask._store.potential import read_potential
+from pmwa_dask._store.record import BASIC_SERIES, Status
 from pmwa_dask._version import __version__
 
 FORMAT = "pmwa-dask"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -32,10 +35,21 @@ class Committed:
 
 
 @dataclass(frozen=True)
-class Header:
+class StoredPoint:
     job: Job  # resolved
+    series: tuple[str, ...]  # the names of those that it records
     status: Status
-    checkpoints: tuple[Committed, ...]  # newest first
+    checkpoints: tuple[Committed, ...] = ()  # newest first
+
+    @property
+    def replicas(self) -> int:
+        assert isinstance(self.job.parallel.replicas, int)
+        return self.job.parallel.replicas
+
+
+@dataclass(frozen=True)
+class Header:
+    points: tuple[StoredPoint, ...]
     versions: tuple[dict[str, str], ...]  # of all software that has written to the store, oldest first
 
 
@@ -48,16 +62,21 @@ def versions() -> dict[str, str]:
 
 
 def write_header(store: Path, header: Header) -> None:
-    point = {
-        "job": header.job.to_dict(),
-        "status": asdict(header.status),
-        "checkpoints": [asdict(checkpoint) for checkpoint in header.checkpoints],
-    }
+    points = [
+        {
+            "job": point.job.to_dict(),
+            "series": [spoken(name, point.job.model.kind) for name in point.series],
+            "status": asdict(point.status),
+            "checkpoints": [asdict(checkpoint) for checkpoint in point.checkpoints],
+        }
+        | ({} if point.job.model.potential is None else {"potential": point.job.model.potential.digest})
+        for point in header.points
+    ]
     attributes: dict[str, Any] = {}
     with contextlib.suppress(Damaged):
         attributes = read_group(store)  # keep any that the user has added
     attributes.update(format=FORMAT, format_version=FORMAT_VERSION, versions=header.versions)
-    write_group(store, attributes | {"points": [point], "digest": digest_of([point])})
+    write_group(store, attributes | {"points": points, "digest": digest_of(points)})
 
 
 def is_store(path: Path) -> bool:
@@ -81,7 +100,7 @@ def read_header(store: Path) -> Header:
     attributes = read_group(store)
     if attributes.get("format") != FORMAT:
         raise InputError(f"{store}: not a pmwa store, according to {store / METADATA}")
-    if attributes.get("format_version") != FORMAT_VERSION:
+    if attributes.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"{store / METADATA}: format version {attributes.get('format_version')} is unknown to pmwa-dask "
             f"{__version__}; upgrade it"
@@ -89,20 +108,17 @@ def read_header(store: Path) -> Header:
     with reading(store / METADATA):
         if digest_of(attributes["points"]) != attributes["digest"]:
             raise ValueError("its digest does not match")
-        (point,) = attributes["points"]
-        checkpoints = [Committed(c["name"], c["digest"], Status(**c["status"])) for c in point["checkpoints"]]
-        job = Job._named(point["job"], str(store))
-        return Header(job, Status(**point["status"]), tuple(checkpoints), tuple(attributes["versions"]))
+        potential = functools.cache(functools.partial(read_potential, store))
+        return Header(
+            tuple(_point(point, store, potential) for point in attributes["points"]), tuple(attributes["versions"])
+        )
 
 
-def read_record(store: Path) -> Record:
-    """All committed sweeps. A live writer only adds to them, unless it has just gone back to a checkpoint."""
-    header = read_header(store)
-    while True:
-        try:
-            return read_series(store, header.job, header.status)
-        except Damaged:
-            time.sleep(0.1)
-            earlier, header = header, read_header(store)
-            if header == earlier:
-                raise
+def _point(stored: dict[str, Any], store: Path, potential: Callable[[str, str], Potential]) -> StoredPoint:
+    """Format version 1 has no `series`, and lacks the fields of `Status` that have to do with loops and targets."""
+    checkpoints = tuple(Committed(c["name"], c["digest"], Status(**c["status"])) for c in stored["checkpoints"])
+    series = tuple(map(internal, stored.get("series", BASIC_SERIES)))
+    job = stored["job"]
+    if "potential" in stored:
+        job["model"]["potential"] = potential(job["model"]["potential"], stored["potential"])
+    return StoredPoint(Job._named(job, str(store)), series, Status(**stored["status"]), checkpoints)

@@ -1,19 +1,41 @@
-"""A point's series and how far they have come, in memory."""
+"""A point's measurements and how far they have come, in memory."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pmwa_dask._job.job import Job
+from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._physics.offsets import array_shapes
+from pmwa_dask._store.bins import Bins
 
-OBSERVABLES = ("energy", "energy_with_source", "order_parameter", "density", "worms", "kinks", "vertices")
+BASIC_SERIES = ("energy", "energy_with_source", "order_parameter", "density", "worms", "kinks", "vertices")
+_STAGGERED_SERIES = ("staggered_order", "staggered_structure_factor", "staggered_fourth_moment")
+_SOURCELESS_SERIES = ("order_susceptibility", "stiffness")
+_CUT_OFF_SERIES = ("at_nmax", "just_below_nmax")
+ALL_SERIES = (*BASIC_SERIES, *_STAGGERED_SERIES, *_SOURCELESS_SERIES, *_CUT_OFF_SERIES, "wall_vertices")
 SERIES_AXES = ("point", "replica", "sweep")
 
 SeriesByName = dict[str, NDArray[np.float64]]
+
+
+def counts_wall_vertices(job: Job) -> bool:
+    counts = (*job.parallel.domains[:-1], *job.parallel.tiles[:-1])
+    return job.run.update == "scatter" and any(count != 1 for count in counts)
+
+
+def series_for(job: Job) -> tuple[str, ...]:
+    """What a new point records."""
+    names = (
+        BASIC_SERIES + _STAGGERED_SERIES * bool(Lattice.of(job).sublattices) + _SOURCELESS_SERIES * (job.run.eta == 0)
+    )
+    names += _CUT_OFF_SERIES * (getattr(job.model, "nmax", 1) > 1)
+    return names + ("wall_vertices",) * counts_wall_vertices(job)
 
 
 @dataclass(frozen=True)
@@ -23,10 +45,21 @@ class Status:
     settled: bool = True  # False if automatic thermalisation gave up
     sweeps: int = 0  # measured
     seconds: float = 0.0
+    loops: float = 0.0  # attempts per site and unit time
+    work: dict[str, float] = field(default_factory=dict)  # done since the loops were last tuned
+    undone: int = 0  # loops that were too long, in measured sweeps
+    reached: dict[str, float] = field(default_factory=dict)  # the errors, if the run stopped for its targets
 
     @property
     def total(self) -> int:
         return self.thermalization + self.sweeps
+
+
+def is_finished(job: Job, status: Status) -> bool:
+    assert job.run.sweeps is not None
+    targets = job.run.target_error or ()
+    reached = bool(targets) and all(status.reached.get(name, np.inf) <= error for name, error in targets)
+    return reached or status.sweeps >= job.run.sweeps
 
 
 class Record:
@@ -37,7 +70,10 @@ class Record:
         assert job.run.sweeps is not None
         self.job, self.replicas, self.target = job, job.parallel.replicas, job.run.sweeps
         self.status = status or Status(thermalized=job.run.thermalization == 0)
-        self._series = series or {name: np.empty((self.replicas, 0)) for name in OBSERVABLES}
+        self._series = series or {name: np.empty((self.replicas, 0)) for name in series_for(job)}
+        self.names = tuple(self._series)
+        self.bins = Bins(array_shapes(job))
+        self.warnings: list[str] = []  # from reading it
 
     @property
     def thermalization(self) -> SeriesByName:
@@ -49,16 +85,19 @@ class Record:
 
     @property
     def finished(self) -> bool:
-        return self.status.sweeps >= self.target
+        return is_finished(self.job, self.status)
+
+    def note(self, **changes: Any) -> None:
+        self.status = replace(self.status, **changes)
 
     def extend(self, block: Mapping[str, NDArray[np.float64]], seconds: float) -> None:
-        status, count = self.status, block[OBSERVABLES[0]].shape[1]
+        status, count = self.status, block[self.names[0]].shape[1]
         end = status.total + count
         for name, values in self._series.items():
             if values.shape[1] < end:
                 values = self._series[name] = np.pad(values, ((0, 0), (0, max(count, values.shape[1] // 2))))
             values[:, status.total : end] = block[name]
         if status.thermalized:
-            self.status = replace(status, sweeps=status.sweeps + count, seconds=status.seconds + seconds)
+            self.note(sweeps=status.sweeps + count, seconds=status.seconds + seconds, reached={})
         else:
-            self.status = replace(status, thermalization=end)
+            self.note(thermalization=end)

@@ -1,77 +1,106 @@
-"""The time series of a store: measured sweeps at its root, thermalisation in a group of that name."""
+"""The time series of a store: measured sweeps at its root, thermalisation in a group of that name.
+
+All arrays of a group have one shape, which fits every point. What a point has not filled is NaN.
+"""
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pmwa_dask._errors import Damaged
-from pmwa_dask._job.job import Job
+from pmwa_dask._job.names import spoken
 from pmwa_dask._store.files import METADATA, chunk_file, create_array, open_array, reading, write_group
-from pmwa_dask._store.record import OBSERVABLES, SERIES_AXES, Record, Status
+from pmwa_dask._store.header import StoredPoint
+from pmwa_dask._store.record import SERIES_AXES, Record, SeriesByName, Status
 
 THERMALIZATION = "thermalization"
 CHUNK_VALUES = 2**14
 
 
-def create_series(store: Path, replicas: int) -> None:
+def _names(points: Sequence[StoredPoint]) -> list[str]:
+    return list(dict.fromkeys(name for point in points for name in point.series))
+
+
+def _folder(group: Path, name: str, point: StoredPoint) -> Path:
+    return group / spoken(name, point.job.model.kind)
+
+
+def _shape(points: Sequence[StoredPoint], counter: str) -> tuple[int, int, int]:
+    return len(points), max(p.replicas for p in points), max(getattr(p.status, counter) for p in points)
+
+
+def create_series(store: Path, points: Sequence[StoredPoint]) -> None:
+    """Make the arrays that are not there yet."""
     write_group(store / THERMALIZATION)
-    for group in (store, store / THERMALIZATION):
-        for name in OBSERVABLES:
+    for (group, counter), name in itertools.product(_groups(store), _names(points)):
+        if not (_folder(group, name, points[0]) / METADATA).exists():
+            shape = _shape(points, counter)
             create_array(
-                group / name,
+                _folder(group, name, points[0]),
                 compress=True,
-                shape=(1, replicas, 0),
-                chunks=(1, replicas, max(64, CHUNK_VALUES // replicas)),
+                shape=shape,
+                chunks=(1, shape[1], max(64, CHUNK_VALUES // shape[1])),
                 dtype="float64",
                 fill_value=np.nan,
                 dimension_names=SERIES_AXES,
             )
 
 
-def write_series(store: Path, record: Record, written: Status) -> None:
-    """Bring the series from `written` to the length of the record's, whether that is more or less."""
-    for group, series, have in (
-        (store / THERMALIZATION, record.thermalization, written.thermalization),
-        (store, record.measured, written.sweeps),
-    ):
-        for name, values in series.items():
-            length = values.shape[1]
-            if length != have:
-                array = open_array(group / name, write=True)
-                first = min(have, length) // array.chunks[2] * array.chunks[2]  # whole chunks: nothing is read
-                array.resize((1, record.replicas, length))
-                array[0, :, first:] = values[:, first:]
+def _groups(store: Path) -> list[tuple[Path, str]]:
+    """Each with the field of `Status` that counts its sweeps."""
+    return [(store / THERMALIZATION, "thermalization"), (store, "sweeps")]
 
 
-def _read(folder: Path, replicas: int, length: int) -> NDArray[np.float64]:
+def write_series(
+    store: Path, points: Sequence[StoredPoint], index: int, record: Record, written: Status | None
+) -> None:
+    """Add a point's sweeps beyond `written`. With None, cut off whatever lies beyond the record's end instead."""
+    for (group, counter), series in zip(_groups(store), (record.thermalization, record.measured), strict=True):
+        shape, length = _shape(points, counter), getattr(record.status, counter)
+        if written is not None and getattr(written, counter) == length:
+            continue
+        for name in _names(points):
+            array = open_array(_folder(group, name, points[0]), write=True)
+            if array.shape != shape:
+                array.resize(shape)
+            if name in series:
+                step = array.chunks[2]  # whole chunks are written, so that nothing is read
+                first = (length if written is None else getattr(written, counter)) // step * step
+                end = shape[2] if written is None else min(shape[2], -(-length // step) * step)
+                block = np.full((shape[1], end - first), np.nan)
+                block[: record.replicas, : length - first] = series[name][:, first:]
+                array[index, :, first:end] = block
+
+
+def _read(folder: Path, index: int, replicas: int, length: int) -> NDArray[np.float64]:
     values = np.empty((replicas, length))
     if length == 0:
         return values
     array = open_array(folder)
-    if array.shape[:2] != (1, replicas) or array.shape[2] < length:
+    if any(have < need for have, need in zip(array.shape, (index + 1, replicas, length), strict=True)):
         raise Damaged(f"{folder / METADATA}: this series is shorter than the store's record of it")
-    step = array.chunks[2]
-    for first in range(0, length, step):
-        part = slice(first, min(first + step, length))
-        with reading(chunk_file(folder, 0, 0, first // step)):
-            values[:, part] = array[0, :, part]
-            if np.isnan(values[:, part]).any():
+    _, height, step = array.chunks
+    for row, first in itertools.product(range(0, replicas, height), range(0, length, step)):
+        part = slice(row, min(row + height, replicas)), slice(first, min(first + step, length))
+        with reading(chunk_file(folder, index, row // height, first // step)):
+            values[part] = array[index, *part]
+            if np.isnan(values[part]).any():
                 raise ValueError("sweeps are missing from it")
     return values
 
 
-def read_series(store: Path, job: Job, status: Status) -> Record:
-    replicas = Record(job).replicas
-    series = {
+def read_series(store: Path, index: int, point: StoredPoint, status: Status) -> SeriesByName:
+    return {
         name: np.hstack(
             [
-                _read(store / THERMALIZATION / name, replicas, status.thermalization),
-                _read(store / name, replicas, status.sweeps),
+                _read(_folder(group, name, point), index, point.replicas, getattr(status, counter))
+                for group, counter in _groups(store)
             ]
         )
-        for name in OBSERVABLES
+        for name in point.series
     }
-    return Record(job, status, series)

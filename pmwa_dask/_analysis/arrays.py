@@ -1,0 +1,73 @@
+"""Estimates of maps and correlation functions, from their bins."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from pmwa_dask._analysis.estimate import FEWEST_BINS
+from pmwa_dask._job.job import Job
+from pmwa_dask._job.names import spoken
+from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._physics.offsets import CORRELATORS, IN_TIME, Offsets, Reals
+from pmwa_dask._store.bins import BINS, Bins
+
+if TYPE_CHECKING:
+    import xarray
+
+BIN_IN_TAUS = 10
+
+
+class Summary(NamedTuple):
+    """`tau` is in measurements."""
+
+    mean: Reals
+    error: Reals
+    tau: Reals
+
+
+def summarise(bins: Bins, name: str) -> Summary:
+    sums, full = bins.sums[name], bins.count // bins.width
+    unknown = np.full(sums.shape[1:], np.nan)
+    mean = sums[:BINS].sum(axis=0) / bins.count if bins.count else unknown
+    if full < 4:
+        return Summary(mean, unknown, unknown)
+    of_mean = sums[:full].var(axis=0, ddof=1) / (bins.width * bins.count)
+    variance = sums[BINS] / bins.count - mean**2
+    varies = (variance > 1e-12 * mean**2) & (of_mean > 0)
+    tau = np.divide(of_mean * bins.count, 2 * variance, out=unknown.copy(), where=varies)
+    return Summary(mean, np.where(varies, np.sqrt(of_mean), np.nan), tau)
+
+
+def is_converged(bins: Bins, tau: Reals) -> bool:
+    """Whether the bins are long enough for most entries. Among thousands, a few taus are high by chance."""
+    known = tau[np.isfinite(tau)]
+    enough = bins.count // bins.width >= FEWEST_BINS and known.size > 0
+    return bool(enough and bins.width >= BIN_IN_TAUS * max(np.quantile(known, 0.9), 0.5))
+
+
+def as_dataset(job: Job, summaries: Mapping[str, Summary], converged: Mapping[str, bool]) -> xarray.Dataset:
+    import xarray
+
+    lattice, slices = Lattice.of(job), job.measure.slices
+    coordinates: dict[str, Any] = {"tau": np.arange(slices) * job.run.beta / slices}
+    coordinates |= dict.fromkeys(("site", "to_site", "from_site"), np.arange(lattice.sites_per_cell))
+    letters = "xyz"[: lattice.axes]
+    for letter, length, offsets in zip(letters, lattice.size, Offsets(lattice).along, strict=False):
+        cells = np.arange(length)
+        coordinates |= {letter: cells, f"r{letter}": offsets, f"k{letter}": 2 * np.pi * cells / length}
+    variables = {}
+    for name, summary in summaries.items():
+        if name != CORRELATORS:
+            prefix = "r" if name in IN_TIME else "" if name == "density_map" else "k"
+            axes = ["tau"] * (name in IN_TIME) + [prefix + letter for letter in letters]
+            if lattice.sites_per_cell > 1:
+                axes += ["to_site", "from_site"] if name in IN_TIME else ["site"] * (name == "density_map")
+            shape, said = [len(coordinates[axis]) for axis in axes], spoken(name, job.model.kind)
+            variables[said] = axes, summary.mean.reshape(shape), {"converged": int(converged[name])}
+            variables[f"{said}_error"] = axes, summary.error.reshape(shape), {}
+    used = {axis: coordinates[axis] for axes, _, _ in variables.values() for axis in axes}
+    dataset = xarray.Dataset(variables, coords=used)
+    return dataset.sortby([axis for axis in used if axis.startswith("r")])

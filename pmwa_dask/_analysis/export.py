@@ -1,0 +1,88 @@
+"""Results as columns, for xarray and CSV, and as JSON."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from pmwa_dask._analysis.extrapolation import Fit
+from pmwa_dask._analysis.point import Point
+from pmwa_dask._analysis.text import shown
+
+Columns = dict[str, list[Any]]
+
+
+def _columns(rows: Sequence[Mapping[str, Any]]) -> Columns:
+    """What a row lacks is NaN, or False or empty in a column of truths or texts."""
+    first = {key: value for row in rows for key, value in row.items()}
+    missing = {key: type(value)() if isinstance(value, bool | str) else math.nan for key, value in first.items()}
+    return {key: [row.get(key, missing[key]) for row in rows] for key in first}
+
+
+def _flat(value: Any) -> Any:
+    if isinstance(value, list) and not any(isinstance(item, list | dict) for item in value):
+        return shown(value)
+    return json.dumps(value) if isinstance(value, list | dict) else str(value) if isinstance(value, str) else value
+
+
+def parameter_columns(points: Sequence[Point]) -> Columns:
+    return _columns(
+        [
+            {
+                section if key == "kind" else key: _flat(value)
+                for section, keys in point.parameters.items()
+                for key, value in keys.items()
+                if section != "measure"
+            }
+            for point in points
+        ]
+    )
+
+
+def value_columns(points: Sequence[Point]) -> Columns:
+    return _columns(
+        [
+            {"measured_sweeps": point.sweeps, "seconds": point.seconds}
+            | {
+                name if key == "mean" else f"{name}_{key}": value
+                for name, found in point.observables.items()
+                for key, value in asdict(found).items()
+            }
+            for point in points
+        ]
+    )
+
+
+def fit_columns(fits: Sequence[Fit]) -> Columns:
+    keys = ("value", "error", "spread", "form", "chi2", "dof", "points", "note")
+    places = _columns([{key: shown(value) for key, value in fit.at.items()} for fit in fits])
+    numbers = {key: [float(v) if v else "" for v in cells] for key, cells in places.items() if key != "size"}
+    named = {key: [getattr(fit, key) for fit in fits] for key in ("limit", "observable", *keys)}
+    return {"limit": [], "observable": [], **places, **numbers, **named}
+
+
+def _inert(cell: object) -> object:
+    """Keep a spreadsheet from taking text for a formula."""
+    return (
+        f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+    )
+
+
+def as_csv(columns: Mapping[str, Iterable[Any]]) -> str:
+    text, rows = io.StringIO(), zip(*columns.values(), strict=True)
+    csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in (columns, *rows))
+    return text.getvalue()
+
+
+def without_nan(value: Any) -> Any:
+    """JSON has no NaN."""
+    if isinstance(value, dict):
+        return {key: without_nan(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [without_nan(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

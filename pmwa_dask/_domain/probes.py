@@ -1,0 +1,67 @@
+"""When the lattice is probed for correlation functions, and what each tile hands over."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmwa_dask._job.measure import LOWERS, Factor
+from pmwa_dask._job.schema import MeasureSection
+
+Integers = NDArray[np.int64]
+
+FIRST_SLICE = 0.381966
+"""In spacings. On a fixed wall a probe's interval would often be tiny, and its variance infinite."""
+
+
+class Probes:
+    """The ticks at which sites are probed: `slices` even ones, and each of those plus each correlator's times."""
+
+    def __init__(self, measure: MeasureSection, beta: float, eta: float, period: int) -> None:
+        self.measure, self.beta, self.period = measure, beta, period
+        self.wanted = bool(measure.arrays or measure.correlators)
+        green = {"green_function", "momentum_distribution"} & set(measure.arrays)
+        off_diagonal = bool(green) or not all(correlator.diagonal for correlator in measure.correlators)
+        self.by_intervals, self.by_paths = off_diagonal and eta > 0, off_diagonal and eta == 0
+        self.slice_lags = np.arange(measure.slices) * period // measure.slices
+        self._starts = self.slice_lags + int(FIRST_SLICE * period / measure.slices)
+        lags = [self.lag(factor.time) for _, factors in measure.correlators for factor in factors]
+        self.ticks = np.unique(np.add.outer(self._starts, [0, *lags]) % period)
+        spans = [self.span(correlator.factors) for correlator in measure.correlators if not correlator.diagonal]
+        # The times from tail to head at which paths are recorded.
+        self.lags = np.unique([*self.slice_lags, *spans]) if self.by_paths else np.empty(0, np.int64)
+
+    def lag(self, time: float) -> int:
+        return min(round(time / self.beta * self.period), self.period - 1)
+
+    def span(self, factors: tuple[Factor, ...]) -> int:
+        """The ticks from the b+ to the b of a two-point function."""
+        return sum(self.lag(f.time) * (1 if f.operator == LOWERS else -1) for f in factors) % self.period
+
+    def rows(self, times: list[float]) -> Integers:
+        """[slice, time]: the index in `ticks` of each time after each slice."""
+        return self.ticks.searchsorted(np.add.outer(self._starts, [self.lag(time) for time in times]) % self.period)
+
+    def frame_bytes(self, sites: int) -> int:
+        """Roughly, what one probed sweep of one replica hands over."""
+        return sites * (8 + len(self.ticks) * (17 if self.by_intervals else 1) + 8 * len(self.lags))
+
+
+class Part(NamedTuple):
+    """One tile's probes."""
+
+    rows: Integers  # in `Probes.ticks`
+    sites: Integers  # of the lattice
+    states: NDArray[np.uint8]  # [row, site]
+    ends: Integers | None  # [row, site, side]
+
+
+@dataclass
+class Frame:
+    """A domain's share of one probed sweep."""
+
+    parts: list[Part] = field(default_factory=list)
+    paths: NDArray[np.float64] | None = None  # [lag, offset]: a Green function summed over sites, over their number

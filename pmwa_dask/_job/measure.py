@@ -1,0 +1,114 @@
+"""The values that say what to measure, and how well."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from pmwa_dask._job.names import FOR_SPINS, internal
+from pmwa_dask._job.values import as_real, as_whole, spelled
+
+OBSERVABLES = (
+    "energy",
+    "energy_with_source",
+    "order_parameter",
+    "density",
+    "compressibility",
+    "order_susceptibility",
+    "specific_heat",
+    "staggered_structure_factor",
+    "staggered_susceptibility",
+    "binder_ratio",
+    "stiffness",
+    "worms",
+    "kinks",
+    "vertices",
+)
+STAGGERED = ("staggered_structure_factor", "staggered_susceptibility", "binder_ratio")
+ARRAYS = ("density_map", "structure_factor", "density_correlation", "green_function", "momentum_distribution")
+
+MOST_FACTORS = 32
+LOWERS, RAISES, COUNTS = OPERATORS = ("b", "b+", "n")
+_SPELLINGS = {"b†": RAISES, "bdag": RAISES} | {
+    word.lower(): name for name in OPERATORS for word in (name, FOR_SPINS[name])
+}
+
+
+class Factor(NamedTuple):
+    operator: str
+    offset: tuple[int, ...]
+    time: float
+
+
+class Correlator(NamedTuple):
+    name: str
+    factors: tuple[Factor, ...]
+
+    @property
+    def diagonal(self) -> bool:
+        return all(factor.operator == COUNTS for factor in self.factors)
+
+
+def _known(name: object, names: Iterable[str]) -> str:
+    text, names = str(name).strip().lower(), list(names)
+    if internal(text) in names:
+        return internal(text)
+    names += [FOR_SPINS[known] for known in names if known in FOR_SPINS]
+    near = difflib.get_close_matches(text, names, n=1, cutoff=0.4)
+    hint = f"did you mean `{near[0]}`?" if near else "the known ones are " + ", ".join(names)
+    raise ValueError(f"`{name}` is unknown; {hint}")
+
+
+def as_arrays(value: Any) -> tuple[str, ...]:
+    names = [value] if isinstance(value, str) else value
+    if not isinstance(names, list | tuple):
+        raise ValueError(f'expected a list of names, such as ["density_map"], got {spelled(value)}')
+    return tuple(sorted({_known(name, ARRAYS) for name in names}, key=ARRAYS.index))
+
+
+def as_targets(value: Any) -> tuple[tuple[str, float], ...] | None:
+    """A table of observables and errors. A bare number is the energy's."""
+    if value is None:
+        return None
+    table = value if isinstance(value, Mapping) else {"energy": value}
+    targets = {_known(name, OBSERVABLES): as_real(error) for name, error in table.items()}
+    if len(targets) < len(table):
+        raise ValueError("an observable is given twice (letter case does not matter)")
+    if min(targets.values(), default=0) <= 0:
+        raise ValueError("expected a positive error, or a table of them such as { density = 1e-5 }")
+    return tuple(sorted(targets.items()))
+
+
+def _factor(value: Any) -> Factor:
+    if not isinstance(value, list | tuple) or len(value) != 3:
+        raise ValueError(f'expected [operator, offset, time], such as ["b", [1, 0], 0.5], got {spelled(value)}')
+    operator, offset, time = value
+    if str(operator).strip().lower() not in _SPELLINGS:
+        raise ValueError(f'the operators are "b", "b+" and "n", or "S-", "S+" and "Sz"; got {spelled(operator)}')
+    offset = offset.tolist() if hasattr(offset, "tolist") else offset
+    if not isinstance(offset, list | tuple):
+        raise ValueError(f"an offset is a list with one whole number per axis, got {spelled(offset)}")
+    return Factor(_SPELLINGS[operator.strip().lower()], tuple(as_whole(x, -(2**31)) for x in offset), as_real(time))
+
+
+def _correlator(name: object, factors: Any) -> Correlator:
+    if not (isinstance(name, str) and name.strip() and name.isprintable()) or "\ufffd" in name:
+        raise ValueError(f"{name!r} cannot be a name: use printable text, in a file saved as UTF-8")
+    try:
+        if internal(name.lower()) in OBSERVABLES + ARRAYS:
+            raise ValueError("a built-in observable has this name")
+        if not isinstance(factors, list | tuple) or not factors:
+            raise ValueError(f"expected a list of [operator, offset, time], got {spelled(factors)}")
+        if len(factors) > MOST_FACTORS:
+            raise ValueError(f"a correlator takes at most {MOST_FACTORS} operators, got {len(factors)}")
+        return Correlator(name, tuple(map(_factor, factors)))
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
+def as_correlators(value: Any) -> tuple[Correlator, ...]:
+    """In the order of their names, because the order of a table's keys means nothing."""
+    if not isinstance(value, Mapping):
+        raise ValueError(f'expected a table, such as {{ g = [["b", [1], 0], ["b+", [0], 0]] }}, got {spelled(value)}')
+    return tuple(sorted(_correlator(name, factors) for name, factors in value.items()))

@@ -1,0 +1,45 @@
+"""What every kind of head needs: to scatter at a vertex, and to be undone."""
+
+from __future__ import annotations
+
+from typing import Final
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmwa_dask._kernels.graph import Graph
+from pmwa_dask._kernels.jit import inner, loop, u32
+from pmwa_dask._physics.tables import Tables
+from pmwa_dask._physics.vertices import COLUMNS, HEADS, THRESHOLD_BITS, TYPE_MASK
+
+LONGEST_IN_MEANS: Final = 30
+LONGEST_IN_ENTRIES: Final = 4
+LONGEST_EXTRA: Final = 256
+
+# A word of the log: the entry that a head came to | the head (loops only) | the old type.
+LOG_HEAD_SHIFT: Final = 16
+LOG_SHIFT: Final = 18
+
+
+@inner
+def draw_outcome(tables: Tables, vertex_type: int, head: int, word: int) -> int:
+    """How a head leaves a vertex, given 64 random bits."""
+    column = (word >> THRESHOLD_BITS) & (COLUMNS - 1)
+    cell = tables.scatter[u32((vertex_type * HEADS + head) * COLUMNS + column)]
+    below, above = cell["below"], cell["above"]
+    return int(below if word & (2**THRESHOLD_BITS - 1) < cell["threshold"] else above)
+
+
+@inner
+def longest(entries: int, heads: int) -> int:
+    """The most steps for one of that many heads. The log has room for them."""
+    return min(LONGEST_IN_MEANS * entries // heads, LONGEST_IN_ENTRIES * entries) + LONGEST_EXTRA
+
+
+@loop
+def undo(types: NDArray[np.uint16], graph: Graph, tables: Tables, steps: int) -> None:
+    """Take the first `steps` of the log back, in `types`."""
+    for step in range(steps - 1, -1, -1):
+        entry, before = graph.log[step] >> LOG_SHIFT, graph.log[step] & TYPE_MASK
+        types[graph.partner[entry]] = tables.mirror[before]
+        types[entry] = before

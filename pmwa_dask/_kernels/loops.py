@@ -1,0 +1,205 @@
+"""Closed directed loops: the whole update at eta = 0, and a help to strings where those are short.
+
+A *leg* takes the number of the entry below it.
+"""
+
+from __future__ import annotations
+
+from typing import Final, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmwa_dask._kernels import rng
+from pmwa_dask._kernels.events import Geometry
+from pmwa_dask._kernels.graph import Graph, state_above
+from pmwa_dask._kernels.heads import LOG_HEAD_SHIFT, LOG_SHIFT, LONGEST_EXTRA, draw_outcome, longest, undo
+from pmwa_dask._kernels.jit import i64, inner, loop, u32
+from pmwa_dask._kernels.measure import LEGS, LOOP_STEPS, LOOPS, PATH, UNDONE, Sums
+from pmwa_dask._physics.tables import Tables
+from pmwa_dask._physics.vertices import ADDS, CROSSES, HEAD_SHIFT, HEADS, OTHER_TYPE_SHIFT, STOPS, TYPE_MASK, UP
+
+LAPS: Final = 1000
+"""At eta = 0 a loop may take this many times as many steps as the graph has entries."""
+
+
+class Paths(NamedTuple):
+    """Where heads go, seen from their tails. The mean number of visits for one attempt is the Green function."""
+
+    lags: NDArray[np.int64]  # ascending ticks, and then the same one period on; empty if nothing is recorded
+    size: NDArray[np.int64]  # cells along each axis
+    visits: NDArray[np.float64]  # [lag, offset along each axis, site of the b, site of the b+]; from b+ to b
+    raising: NDArray[np.float64]  # a visit weighs the matrix elements of head and tail
+
+
+class Tail(NamedTuple):
+    site: int
+    leg: int
+    tick: int
+    sense: int  # 1 if the head is b and the tail b+, else -1
+    element: float
+
+
+@inner
+def _last_not_above(values: NDArray[np.int64] | NDArray[np.uint32], low: int, high: int, value: int) -> int:
+    """The last index in [low, high) whose item is at most `value`, or low - 1."""
+    while low < high:
+        middle = (low + high) >> 1
+        if values[middle] <= value:
+            low = middle + 1
+        else:
+            high = middle
+    return low - 1
+
+
+@loop
+def _record(graph: Graph, paths: Paths, tail: Tail, sites: int, leg: int, low: int, high: int, weight: float) -> None:
+    """Count a head's visit to the ticks [low, high) of a leg."""
+    lags, count = paths.lags, len(paths.visits)
+    low = max(low, 0)
+    first = (low - tail.tick if tail.sense > 0 else tail.tick - high + 1) % (lags[count] - lags[0])
+    lag = _last_not_above(lags, 0, count, first - 1) + 1
+    while lag < len(lags) and lags[lag] < first + high - low:
+        _, ny, nz = paths.size
+        per_cell = sites // (paths.size[0] * ny * nz)
+        site, basis = _last_not_above(graph.first_entry, 0, sites, leg), paths.visits.shape[-1]
+        ours, theirs = site // per_cell, tail.site // per_cell
+        lowered, raised = (site, tail.site) if tail.sense > 0 else (tail.site, site)
+        x = tail.sense * (ours // (ny * nz) - theirs // (ny * nz)) % paths.visits.shape[1]
+        y = tail.sense * (ours // nz % ny - theirs // nz % ny) % paths.visits.shape[2]
+        z = tail.sense * (ours % nz - theirs % nz) % paths.visits.shape[3]
+        paths.visits[lag % count, x, y, z, lowered % basis, raised % basis] += weight
+        lag += 1
+
+
+@inner
+def _visit(graph: Graph, paths: Paths, tail: Tail, sites: int, leg: int, low: int, high: int, element: float) -> float:
+    if len(paths.lags):
+        _record(graph, paths, tail, sites, leg, low, high, element * tail.element)
+    return (high - low) * element * tail.element
+
+
+@inner
+def _visit_at_tail(graph: Graph, paths: Paths, tail: Tail, sites: int, above: int) -> float:
+    """A loop's first and last visits cover only one side of the tail's leg."""
+    end = graph.when[tail.leg + above]
+    return _visit(graph, paths, tail, sites, tail.leg, min(end, tail.tick), max(end, tail.tick), tail.element)
+
+
+@inner
+def _visit_logged(graph: Graph, tables: Tables, paths: Paths, tail: Tail, sites: int, first: int, steps: int) -> float:
+    covered, element = 0.0, tail.element
+    for step in range(first, steps):
+        word = graph.log[u32(step)]
+        head, met = word >> LOG_HEAD_SHIFT, word & TYPE_MASK
+        if tables.states > 2:
+            ahead = i64(tables.below[met]) if head & UP else state_above(met, tables)
+            element = paths.raising[u32(ahead - int(head & ADDS == 0))]
+        leg = (word >> LOG_SHIFT) - (head & UP)
+        covered += _visit(graph, paths, tail, sites, leg, graph.when[u32(leg)], graph.when[u32(leg + 1)], element)
+    return covered
+
+
+@loop
+def _walk(
+    graph: Graph, tables: Tables, entry: int, head: int, home: int, most: int, random: rng.State
+) -> tuple[bool, int, int, int, rng.State]:
+    """Move a head until it enters the leg `home`, or for `most` steps. Where a string would stop, it bounces.
+
+    Returns whether it got there, its steps, the entry that it left last, and the head.
+    """
+    types, log = graph.types, graph.log
+    for step in range(most):
+        here = u32(entry + 2 * (head & UP) - 1)
+        before, other = types[here], graph.partner[here]
+        word, random = rng.bits(random)
+        outcome = draw_outcome(tables, before, head, word)
+        log[u32(step)] = i64(here) << LOG_SHIFT | head << LOG_HEAD_SHIFT | before
+        if outcome & STOPS:
+            entry, head = i64(here), head ^ (UP | ADDS)
+        else:
+            types[other] = (outcome >> OTHER_TYPE_SHIFT) & TYPE_MASK
+            types[here] = outcome & TYPE_MASK
+            entry, head = i64(other if outcome & CROSSES else here), (outcome >> HEAD_SHIFT) & (HEADS - 1)
+        if entry - 1 + (head & UP) == home:
+            return True, step + 1, entry, head, random
+    return False, most, entry, head, random
+
+
+@loop
+def _run_traced_loop(
+    sums: Sums, graph: Graph, tables: Tables, paths: Paths, tail: Tail, head: int, sites: int, random: rng.State
+) -> tuple[float, rng.State]:
+    """A loop at eta = 0. Returns the ticks that it covered, each with its weight.
+
+    Estimators need every loop whole, so it goes on past the end of the log, in laps. Only a head that is
+    trapped, as by a defect in a solid, reaches the limit.
+    """
+    entries, entry = i64(graph.first_entry[sites]), tail.leg + 1 - (head & UP)
+    covered = _visit_at_tail(graph, paths, tail, sites, head & UP)
+    for lap in range(LAPS):
+        closed, steps, entry, head, random = _walk(
+            graph, tables, entry, head, tail.leg, entries + LONGEST_EXTRA, random
+        )
+        sums[LOOP_STEPS] += steps
+        covered += _visit_logged(graph, tables, paths, tail, sites, int(lap == 0), steps)
+        if closed:
+            return covered + _visit_at_tail(graph, paths, tail, sites, 1 - (head & UP)), random
+        if lap == 0:
+            for index in range(entries):
+                graph.spare[index] = graph.types[index]
+            undo(graph.spare, graph, tables, steps)
+    for index in range(entries):
+        graph.types[index] = graph.spare[index]
+    sums[UNDONE] += 1
+    return covered, random
+
+
+@loop
+def run_loops(
+    sums: Sums,
+    graph: Graph,
+    geometry: Geometry,
+    tables: Tables,
+    sites: int,
+    attempts: int,
+    traced: bool,
+    paths: Paths,
+    ticks: int,
+    tick_length: float,
+    stream: rng.Stream,
+) -> None:
+    """Put a tail on a random leg, and move its head until it comes back to that leg.
+
+    The reverse loop starts on the same leg and is as likely to start, because loops move no vertex. The
+    scattering tables balance the rest. Loops over the length limit are undone, as their reverses are.
+    `traced` loops start uniformly in time, and measure their paths.
+    """
+    legs = 0
+    for site in geometry.free_sites:
+        legs += i64(graph.first_entry[site + 1]) - i64(graph.first_entry[site]) - 1
+    sums[LEGS] += legs
+    if attempts == 0 or legs == 0:
+        return
+    random, limit, covered = rng.load(stream), longest(i64(graph.first_entry[sites]), attempts), 0.0
+    for _ in range(attempts):
+        choice, random = rng.below(random, len(geometry.free_sites) * HEADS)
+        site, head = i64(geometry.free_sites[choice // HEADS]), choice % HEADS
+        low, high = i64(graph.first_entry[site]), i64(graph.first_entry[site + 1]) - 1
+        place, random = rng.below(random, ticks if traced else high - low)
+        leg = _last_not_above(graph.when, low, high, place) if traced else low + place
+        lower = state_above(graph.types[leg], tables) - int(head & ADDS == 0)  # of the two states at the tail
+        if not 0 <= lower < tables.states - 1:
+            continue
+        if traced:
+            tail = Tail(site, leg, place, 1 if (head & ADDS != 0) == (head & UP != 0) else -1, paths.raising[lower])
+            length, random = _run_traced_loop(sums, graph, tables, paths, tail, head, sites, random)
+            covered += length
+        else:
+            closed, steps, _, _, random = _walk(graph, tables, leg + 1 - (head & UP), head, leg, limit, random)
+            sums[LOOP_STEPS] += steps
+            if not closed:
+                undo(graph.types, graph, tables, steps)
+    rng.save(stream, random)
+    sums[LOOPS] += attempts
+    sums[PATH] += covered * tick_length / attempts

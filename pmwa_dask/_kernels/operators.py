@@ -1,0 +1,141 @@
+"""Products of operators at probes, by the paper's supplement S-I.
+
+Given the vertices and the states at their legs, the worms of different intervals are independent, and each
+interval weighs <q| exp(I eta Q) |p>. So a time-ordered product is a product over intervals, of
+
+    <q| exp(I_m eta Q) O_m ... O_1 exp(I_0 eta Q) |p> / <q| exp(I eta Q) |p>
+
+for the m operators that lie on one. The paper gives m = 1.
+"""
+
+from __future__ import annotations
+
+from typing import Final, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmwa_dask._kernels.intervals import transfer
+from pmwa_dask._kernels.jit import inner, kernel, loop
+from pmwa_dask._kernels.probes import ABOVE, BELOW, STATE_BITS, Integers
+from pmwa_dask._physics.source import Source
+
+Reals = NDArray[np.float64]
+STATE: Final = (1 << STATE_BITS) - 1
+
+
+class Intervals(NamedTuple):
+    ends: Integers  # [probe time, site, side]
+    ticks: Integers  # of each probe time
+    period: int
+    rate: float  # eta times the tick length
+    operators: Reals  # [operator, state after, state before]
+    source: Source
+    signs: Integers  # [operator, site]: what undoes the rotation
+
+
+@inner
+def _height(intervals: Intervals, row: int, site: int) -> int:
+    return int(intervals.ends[row, site, BELOW] >> STATE_BITS)
+
+
+@inner
+def _foot(intervals: Intervals, row: int, site: int) -> int:
+    """The tick of the interval's lower end, which tells it from the site's other intervals."""
+    return int((intervals.ticks[row] - _height(intervals, row, site)) % intervals.period)
+
+
+@inner
+def _evolve(vector: Reals, spare: Reals, source: Source, x: float) -> None:
+    for after in range(len(vector)):
+        spare[after] = 0.0
+        for before in range(len(vector)):
+            if vector[before] != 0.0:
+                spare[after] += transfer(source, x, before, after) * vector[before]
+    for state in range(len(vector)):
+        vector[state] = spare[state]
+
+
+@loop
+def _on_interval(intervals: Intervals, site: int, rows: Integers, operators: Integers, vectors: Reals) -> float:
+    """The factor of one interval, for operators in the order in which they act. `vectors` is scratch."""
+    first, last = intervals.ends[rows[0], site, BELOW], intervals.ends[rows[-1], site, ABOVE]
+    dressed, bare, spare = vectors[0], vectors[1], vectors[2]
+    for state in range(len(bare)):
+        dressed[state] = bare[state] = state == first & STATE
+    reached = 0
+    for index in range(len(rows) + 1):
+        height = _height(intervals, rows[index], site) if index < len(rows) else reached + (last >> STATE_BITS)
+        _evolve(dressed, spare, intervals.source, intervals.rate * (height - reached))
+        _evolve(bare, spare, intervals.source, intervals.rate * (height - reached))
+        reached = height
+        if index < len(rows):
+            matrix, sign = intervals.operators[operators[index]], intervals.signs[operators[index], site]
+            for after in range(len(bare)):
+                spare[after] = 0.0
+                for before in range(len(bare)):
+                    spare[after] += sign * matrix[after, before] * dressed[before]
+            for state in range(len(bare)):
+                dressed[state] = spare[state]
+    return float(dressed[last & STATE] / bare[last & STATE])
+
+
+@loop
+def _fill_singles(found: Reals, intervals: Intervals, early: Reals, late: Reals) -> None:
+    ends, operators, source, d = intervals.ends, intervals.operators, intervals.source, len(early)
+    for row in range(ends.shape[0]):
+        for site in range(ends.shape[1]):
+            below, above, bare = ends[row, site, BELOW], ends[row, site, ABOVE], 0.0
+            for state in range(d):
+                early[state] = transfer(source, intervals.rate * (below >> STATE_BITS), below & STATE, state)
+                late[state] = transfer(source, intervals.rate * (above >> STATE_BITS), state, above & STATE)
+                bare += early[state] * late[state]
+            for index in range(len(operators)):
+                dressed = 0.0
+                for after in range(d):
+                    for before in range(max(after - 1, 0), min(after + 2, d)):
+                        dressed += late[after] * operators[index, after, before] * early[before]
+                found[index, row, site] = intervals.signs[index, site] * dressed / bare
+
+
+@kernel
+def singles(intervals: Intervals) -> Reals:
+    """[operator, probe time, site]: the factor of an operator that has its interval to itself."""
+    found = np.empty((len(intervals.operators), intervals.ends.shape[0], intervals.ends.shape[1]))
+    _fill_singles(found, intervals, np.empty(len(intervals.source.levels)), np.empty(len(intervals.source.levels)))
+    return found
+
+
+@kernel
+def mean_product(intervals: Intervals, alone: Reals, operators: Integers, rows: Integers, sites: Integers) -> float:
+    """A product of factors, averaged over its placements: each row of `rows` with each row of `sites`.
+
+    `alone` comes from `singles`. Of two factors at one time, the one on the right acts first.
+    """
+    count, total = len(operators), 0.0
+    members, group_rows, group_operators = np.empty((3, count), np.int64)
+    vectors = np.empty((3, len(intervals.source.levels)))
+    for times in rows:
+        for places in sites:
+            product, taken = 1.0, 0
+            for first in range(count):
+                if taken >> first & 1:
+                    continue
+                site, size = places[first], 1
+                members[0] = first
+                for other in range(first + 1, count):
+                    if places[other] == site and _foot(intervals, times[other], site) == _foot(
+                        intervals, times[first], site
+                    ):
+                        at, height = size, _height(intervals, times[other], site)
+                        while at and _height(intervals, times[members[at - 1]], site) >= height:
+                            members[at], at = members[at - 1], at - 1
+                        members[at], size, taken = other, size + 1, taken | 1 << other
+                if size == 1:
+                    product *= alone[operators[first], times[first], site]
+                    continue
+                for at in range(size):
+                    group_rows[at], group_operators[at] = times[members[at]], operators[members[at]]
+                product *= _on_interval(intervals, site, group_rows[:size], group_operators[:size], vectors)
+            total += product
+    return total / (len(rows) * len(sites))

@@ -1,0 +1,63 @@
+"""Probes: what a tile knows of its sites at given ticks, which is all that correlation functions need.
+
+A probe lies on an *interval*: the stretch of its site between two vertices, or ends of the tile. Each
+of the interval's two ends is one word, `distance in ticks << 8 | state`, so the nearer end is the smaller.
+"""
+
+from __future__ import annotations
+
+from typing import Final
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmwa_dask._kernels.events import Events, States, change_of, slot_of, tick_of
+from pmwa_dask._kernels.graph import Graph, is_potential, state_above
+from pmwa_dask._kernels.jit import i64, kernel, loop
+from pmwa_dask._physics.tables import Tables
+
+Integers = NDArray[np.int64]
+
+STATE_BITS: Final = 8
+BELOW: Final = 0
+ABOVE: Final = 1
+
+
+@kernel
+def states_at(bottom: States, events: Events, slots: NDArray[np.void], ticks: Integers) -> States:
+    """By tick, in ascending order, and site."""
+    found, state, done = np.empty((len(ticks), len(bottom)), np.uint8), bottom.copy(), 0
+    for row, tick in enumerate(ticks):
+        while done < len(events) and tick_of(events[done]) <= tick:
+            slot, change = slots[slot_of(events[done])], change_of(events[done])
+            state[slot["b"]], state[slot["a"]] = state[slot["b"]] - change, state[slot["a"]] + change
+            done += 1
+        for site in range(len(state)):
+            found[row, site] = state[site]
+    return found
+
+
+@kernel
+def ends_at(graph: Graph, tables: Tables, sites: Integers, ticks: Integers) -> Integers:
+    """By tick, in ascending order, site and side. Of the vertices on one site, worms and cuts end nothing."""
+    ends = np.empty((len(ticks), len(sites), 2), np.int64)
+    for column, site in enumerate(sites):
+        low = high = i64(graph.first_entry[site])
+        top = i64(graph.first_entry[site + 1]) - 1
+        for row, tick in enumerate(ticks):
+            while graph.when[high] <= tick:
+                low, high = high, high + 1
+                while high < top and graph.partner[high] == high and not is_potential(graph.types[high], tables):
+                    high += 1
+            ends[row, column, BELOW] = (tick - graph.when[low]) << STATE_BITS | state_above(graph.types[low], tables)
+            ends[row, column, ABOVE] = (graph.when[high] - tick) << STATE_BITS | tables.below[graph.types[high]]
+    return ends
+
+
+@loop
+def keep_nearest(whole: Integers, rows: Integers, sites: Integers, ends: Integers) -> None:
+    """Merge a tile's ends into those of the lattice. The vertices of a frozen site lie in several tiles."""
+    for i, row in enumerate(rows):
+        for j, site in enumerate(sites):
+            for side in range(2):
+                whole[row, site, side] = min(whole[row, site, side], ends[i, j, side])

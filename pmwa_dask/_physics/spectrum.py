@@ -1,0 +1,71 @@
+"""A small lattice in the basis of its eigenstates."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, sparse
+
+from pmwa_dask._job.job import Job
+from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._physics.model import Model
+from pmwa_dask._physics.potential import site_potential
+
+Reals = NDArray[np.float64]
+Operator = Any
+"""A sparse matrix in the basis of occupations."""
+
+NEGLIGIBLE = 1e-18
+
+
+class Spectrum:
+    def __init__(self, job: Job) -> None:
+        self.lattice, self.model, self.beta = Lattice.of(job), Model.of(job), job.run.beta
+        model, d = self.model, self.model.states
+        basis = np.arange(d**self.lattice.sites)
+        self.n = n = [basis // d**site % d for site in range(self.lattice.sites)]
+        self.raising: list[Operator] = []
+        for site, states in enumerate(n):
+            below = basis[states < d - 1]
+            elements = model.raising[states[below]]
+            self.raising.append(sparse.csr_array((elements, (below + d**site, below)), shape=(basis.size,) * 2))
+        self.z = z = [model.values[states] for states in n]
+        lattice, pairs, potential = self.lattice, self.lattice.site_pairs(), site_potential(job)
+        self.potential = np.zeros(lattice.sites) if potential is None else potential.ravel()
+        self.hops = [(bond.hopping * self.raising[b] @ self.raising[a].T, bond.step) for a, b, bond in pairs]
+        self.hopping = sum(hop + hop.T for hop, _ in self.hops)
+        source = job.model.source or ("uniform" if job.model.kind == "bosons" else "staggered")
+        signed = lattice.rotation if source == "staggered" else None
+        signs = signed.of(lattice.cells()).ravel() if signed else np.ones(lattice.sites)
+        self.source = sum(float(sign) * (up + up.T) for sign, up in zip(signs, self.raising, strict=True))
+        diagonal = sum(model.onsite[k] for k in n) + sum(bond.coupling * z[a] * z[b] for a, b, bond in pairs)
+        diagonal = diagonal + self.potential @ z
+        hamiltonian = sparse.diags_array(diagonal) - self.hopping - job.run.eta * self.source
+        self.levels, self.vectors = linalg.eigh(hamiltonian.toarray(), overwrite_a=True, driver="evd")
+        self.gaps = self.levels - self.levels[0]
+        self.partition = math.fsum(np.exp(-self.beta * self.gaps))
+        self.weights = np.exp(-self.beta * self.gaps) / self.partition
+        self._occupied = self.vectors[:, : np.count_nonzero(self.weights > NEGLIGIBLE)]
+
+    def diagonal(self, values: Any) -> Operator:
+        return sparse.diags_array(np.asarray(values, float))
+
+    def mean(self, operator: Operator) -> float:
+        low = self._occupied
+        return float(np.einsum("ik,ik->k", low, operator @ low) @ self.weights[: low.shape[1]])
+
+    def matrix(self, operator: Operator) -> Reals:
+        return np.asarray(self.vectors.T @ (operator @ self.vectors))
+
+    def response(self, operator: Operator) -> float:
+        """The integral over tau of <O^T(tau) O(0)>, less beta <O>^2, for a symmetric or antisymmetric O."""
+        centred = operator @ self._occupied - self.mean(operator) * self._occupied
+        total = 0.0
+        for level, row in enumerate(centred.T @ self.vectors):
+            rise = self.beta * (self.gaps[level:] - self.gaps[level])
+            kernel = np.divide(-np.expm1(-rise), rise, out=np.ones_like(rise), where=rise > 0)
+            total += self.weights[level] * (2 * row[level:] ** 2 @ kernel - row[level] ** 2)
+        return self.beta * total

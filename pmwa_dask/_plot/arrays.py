@@ -1,0 +1,110 @@
+"""Figures of maps and correlation functions."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from pmwa_dask._job.names import internal
+from pmwa_dask._physics.offsets import IN_TIME
+from pmwa_dask._plot.style import Figures, line_style, panels
+
+MOST_SITES = 8
+
+_LABELS = {
+    "density_map": r"$\langle n(\mathbf{x})\rangle$",
+    "magnetization_map": r"$\langle S^z(\mathbf{x})\rangle$",
+    "spin_correlation": r"$\langle S^z(\mathbf{r},\tau)\,S^z(0,0)\rangle$",
+    "structure_factor": r"$S(\mathbf{k})$",
+    "momentum_distribution": r"$n(\mathbf{k})$",
+    "density_correlation": r"$\langle n(\mathbf{r},\tau)\,n(0,0)\rangle$",
+    "green_function": r"$G(\mathbf{r},\tau)$",
+}
+
+
+def _axis(name: str) -> str:
+    return {"k": rf"$k_{name[-1]}/\pi$", "r": f"$r_{name[-1]}$", "t": r"$\tau$"}.get(name[0], f"${name}$")
+
+
+def _line(axes: Axes, data: xarray.Dataset, name: str, index: int, label: str) -> None:
+    (along,) = map(str, data[name].dims)
+    error = np.nan_to_num(data[f"{name}_error"].values)
+    axes.errorbar(data[along].values, data[name].values, error, linewidth=0.8, label=label, **line_style(index))
+    axes.set(xlabel=_axis(along), ylabel=_LABELS[name])
+    if along[0] not in "kt":
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def _image(figure: Figure, axes: Axes, values: xarray.DataArray, name: str, peaked: bool) -> None:
+    first, second = map(str, values.dims)
+    top = float(values.max())
+    norm = LogNorm(max(float(values.where(values > 0).min()), 1e-5 * top), top, clip=True) if peaked else None
+    shown = values.clip(min=norm.vmin) if norm else values
+    mesh = axes.pcolormesh(values[first], values[second], shown.T, norm=norm, shading="nearest", rasterized=True)
+    figure.colorbar(mesh, ax=axes, label=_LABELS[name])
+    axes.set(xlabel=_axis(first), ylabel=_axis(second), box_aspect=1)
+    if first[0] != "k":
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(MaxNLocator(5, integer=True))
+
+
+def _map(data: xarray.Dataset, name: str, title: str) -> Figure:
+    """The plane through the origin, or through the middle of the lattice, and cuts along its axes."""
+    dims, in_k = list(map(str, data[name].dims)), internal(name) != "density_map"
+    if in_k:
+        data = data.assign_coords({dim: (data[dim] / np.pi + 1 - 1e-9) % 2 - 1 + 1e-9 for dim in dims})
+        data = data.assign_coords({dim: (data[dim].where(data[dim] > 1e-6 - 1, 1.0)).round(8) for dim in dims}).sortby(
+            dims
+        )
+    centre = {dim: 0 if in_k else data.sizes[dim] // 2 for dim in dims}
+    peaked = in_k and float(data[name].max()) > 30 * abs(float(data[name].median())) > 0
+    figure, all_axes = panels(min(len(dims), 2), title, size=(4.6, 3.6))
+    for index, dim in enumerate(dims):
+        fixed = {other: at for other, at in centre.items() if other != dim}
+        label = f"along {_axis(dim)}, at " + ", ".join(f"{_axis(other)} = {at}" for other, at in fixed.items())
+        _line(all_axes[-1], data.sel(fixed), name, index, label.replace(r"/\pi", ""))
+    if in_k and len(dims) > 1 and len(set(data.sizes.values())) == 1:  # where solids have their peaks
+        diagonal = data.isel(dict.fromkeys(dims, xarray.DataArray(range(data.sizes[dims[0]]), dims="k")))
+        _line(all_axes[-1], diagonal.assign_coords(k=data[dims[0]].values), name, len(dims), "along the diagonal")
+    all_axes[-1].set_yscale("log" if peaked else "linear")
+    if len(dims) > 1:
+        all_axes[-1].set_xlabel(r"$k/\pi$" if in_k else "position")
+        all_axes[-1].legend()
+        _image(figure, all_axes[0], data[name].sel({dim: centre[dim] for dim in dims[2:]}), name, peaked)
+        all_axes[0].set_title("".join(f"{_axis(dim)} = {centre[dim]}" for dim in dims[2:]))
+    return figure
+
+
+def _correlation(data: xarray.Dataset, name: str, title: str) -> Figure:
+    dims = list(map(str, data[name].dims[1:]))
+    figure, (in_space, in_time) = panels(2, title, size=(4.6, 3.6))
+    for index, dim in enumerate(dims):
+        cut = data.sel({"tau": 0, dim: slice(0, None)} | {other: 0 for other in dims if other != dim})
+        _line(in_space, cut, name, index, rf"along ${dim[-1]}$, at $\tau=0$")
+    in_space.set_xlabel("$r$")
+    for distance in range(min(3, int(data[dims[0]].max()) + 1)):
+        cut = data.sel(dict.fromkeys(dims, 0) | {dims[0]: distance})
+        _line(in_time, cut, name, distance, f"{_axis(dims[0])} = {distance}")
+    in_space.legend()
+    in_time.legend()
+    return figure
+
+
+def arrays(data: xarray.Dataset, title: str) -> Figures:
+    """Of a cell with several sites, each has its map, and correlations are those of the first."""
+    for name in map(str, data):
+        if name.endswith("_error") or data[name].isnull().any():
+            continue
+        part, heading = data[[name, f"{name}_error"]], title + ", not converged" * (not data[name].converged)
+        if internal(name) in IN_TIME:
+            first = {axis: 0 for axis in ("to_site", "from_site") if axis in part.dims}
+            yield name, _correlation(part.sel(first), name, heading + ", site 0 of each cell" * bool(first))
+        elif "site" in part.dims:
+            for site in range(min(part.sizes["site"], MOST_SITES)):
+                yield f"{name}-site-{site}", _map(part.sel(site=site), name, f"{heading}, site {site} of each cell")
+        else:
+            yield name, _map(part, name, heading)

@@ -1,0 +1,74 @@
+"""Which figures a store has, and their files."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from pathlib import Path
+
+import matplotlib
+
+from pmwa_dask._analysis.point import Point
+from pmwa_dask._analysis.results import Results
+from pmwa_dask._analysis.text import scanned, shown_parameters
+from pmwa_dask._errors import InputError
+from pmwa_dask._plot.arrays import arrays
+from pmwa_dask._plot.limits import limits, power_laws, scans
+from pmwa_dask._plot.series import binning, traces
+from pmwa_dask._plot.style import STYLE, Figures, place_label
+from pmwa_dask._plot.worldlines import worldlines
+from pmwa_dask._store.checkpoint import Checkpoint
+from pmwa_dask._store.header import read_header
+
+FORMATS = ("png", "pdf", "svg")
+
+
+def _title(point: Point, without: Collection[str] = ()) -> str:
+    place = {"size": point.parameters["lattice"]["size"]} | shown_parameters(point.parameters)
+    shown = place_label({key: value for key, value in place.items() if key not in without})
+    return f"{point.parameters['lattice']['kind']} lattice, {shown}"
+
+
+def _of_point(results: Results, store: Path, index: int) -> Figures:
+    found = results._point(index)
+    record, title = found.record, _title(found.point)
+    if record is None or not record.status.total:
+        raise InputError(f"{store}: point {index} has no sweeps yet, so there is nothing to draw")
+    if checkpoints := read_header(store).points[index].checkpoints:  # first, before a live run drops it
+        yield from worldlines(found.job, Checkpoint.of(store, checkpoints[0]), title)
+    yield from traces(record, found.point.observables, title)
+    yield from binning(record, found.point.observables, title)
+    yield from arrays(results.arrays(index), title)
+
+
+def figures(results: Results, store: Path, point: int | None) -> Figures:
+    def hardness(index: int) -> tuple[bool, int, float, float]:
+        record = results._records[index]
+        return record.status.total > 0, math.prod(record.job.lattice.size), record.job.run.beta, -record.job.run.eta
+
+    points = results.points
+    index = max(range(len(points)), key=hardness) if point is None else point
+    for name, figure in _of_point(results, store, index):
+        yield name + f"-point-{index}" * (len(points) > 1), figure
+    if len(points) > 1:
+        title = _title(points[0], scanned([each.parameters for each in points])[0])
+        yield from scans(points, title)
+        yield from limits(results.fits, title)
+        yield from power_laws(points, results.fits, title)
+
+
+def draw_all(results: Results, store: Path, folder: Path, format: str, point: int | None) -> list[Path]:
+    if format not in FORMATS:
+        raise InputError(f"format: expected one of {', '.join(FORMATS)}, got {format!r}")
+    if folder.resolve().is_relative_to(store.resolve()):
+        raise InputError(f"{folder}: lies in the store; choose another folder for the figures")
+    paths = []
+    with matplotlib.rc_context(STYLE):
+        for name, figure in figures(results, store, point):
+            paths.append(folder / f"{name}.{format}")
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                figure.savefig(paths[-1])
+            except OSError as error:
+                raise InputError(f"{paths[-1]}: cannot write the figure: {error.strerror}") from None
+    return paths

@@ -1,0 +1,98 @@
+"""What all figures share. They are made without pyplot, so no window or global state is touched."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pmwa_dask._analysis.text import shown
+
+Figures: TypeAlias = Iterator[tuple[str, Figure]]
+"""Each with the name of its file."""
+
+STYLE: Any = {
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "figure.titlesize": 10,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": True,
+    "errorbar.capsize": 2,
+    "lines.markersize": 4,
+    "lines.linewidth": 1.2,
+    "savefig.dpi": 160,
+    "pdf.fonttype": 42,
+    "text.usetex": False,
+}
+MARKERS = "osD^v<>ph*"
+
+_SYMBOLS = {
+    "energy": r"$\langle H\rangle/N$",
+    "energy_with_source": r"$\langle H-\eta Q\rangle/N$",
+    "order_parameter": r"$\langle Q\rangle/N$",
+    "density": r"$\langle n\rangle$",
+    "magnetization": r"$\langle S^z\rangle$",
+    "susceptibility": r"$\chi$",
+    "compressibility": r"$\kappa$",
+    "order_susceptibility": r"$\chi_Q$",
+    "specific_heat": r"$C$",
+    "staggered_structure_factor": r"$\langle M^2\rangle/N$",
+    "staggered_susceptibility": r"$\chi_M$",
+    "binder_ratio": r"$\langle M^4\rangle/\langle M^2\rangle^2$",
+    "stiffness": r"$\rho_s$",
+}
+_KEYS = {"eta": r"$\eta$", "beta": r"$\beta$", "mu": r"$\mu$", "size": "$L$", "t": "$t$", "V": "$V$", "U": "$U$"}
+_KEYS |= {"spin": "$S$", "Jxy": "$J_{xy}$", "Jz": "$J_z$", "h": "$h$", "D": "$D$"}
+
+
+def axis_label(name: str) -> str:
+    """A correlator's name is the user's text, and never mathematics."""
+    if name in _SYMBOLS:
+        return f"{name.removeprefix('staggered_').replace('_', ' ')}  {_SYMBOLS[name]}"
+    return name.replace("$", r"\$")
+
+
+def key_label(key: str) -> str:
+    return _KEYS.get(key, key)
+
+
+def place_label(place: Mapping[str, Any]) -> str:
+    def one(key: str, value: Any) -> str:
+        if key == "size":
+            return r"$L=\infty$" if isinstance(value, str) else shown(list(value)).replace("x", r"$\times$")
+        return f"{key_label(key)} = {value:g}"
+
+    return ", ".join(one(key, value) for key, value in place.items())
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {"color": f"C{index % 10}", "marker": MARKERS[(index + index // 10) % len(MARKERS)]}
+
+
+def panels(
+    count: int, title: str, columns: int = 2, size: tuple[float, float] = (4.4, 3.2)
+) -> tuple[Figure, list[Axes]]:
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(max(size[0] * columns, 6.0), size[1] * rows + 0.3), layout="constrained")
+    figure.suptitle(title, wrap=True)
+    axes = np.ravel(figure.subplots(rows, columns, squeeze=False)).tolist()
+    for unused in axes[count:]:
+        unused.remove()
+    return figure, axes[:count]
+
+
+def shared_legend(figure: Figure, axes: list[Axes]) -> None:
+    entries = {text: handle for each in axes for handle, text in zip(*each.get_legend_handles_labels(), strict=True)}
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 4))

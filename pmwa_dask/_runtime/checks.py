@@ -1,0 +1,68 @@
+"""What a valid job must also satisfy to be sampled, and not just diagonalised."""
+
+from __future__ import annotations
+
+import dataclasses
+
+from pmwa_dask._job.job import Job
+from pmwa_dask._job.measure import LOWERS, RAISES, STAGGERED
+from pmwa_dask._physics.lattice import AXES, Lattice
+from pmwa_dask._physics.model import states_of
+from pmwa_dask._physics.potential import check_staggered_field
+from pmwa_dask._physics.weights import most_states
+
+
+def _check_model(job: Job) -> None:
+    lattice, spins = Lattice.of(job), job.model.kind == "xxz"
+    if lattice.rotation is None:
+        bonds = "antiferromagnetic bonds (Jxy > 0)" if spins else "bonds with negative hopping"
+        rings = dataclasses.replace(lattice, periodic=(False,) * AXES).rotation is not None
+        loop = "a ring round an odd periodic axis" if rings else "a loop of this lattice"
+        cure = "use even sizes or an open boundary" if rings else "no change of signs removes that"
+        if not rings and max(lattice.reach) > 1:
+            cure += " if it repeats within two cells; for a longer period, write a larger cell"
+        raise job._error(
+            "model.Jxy" if spins else "model.t",
+            f"a sign problem: {loop} has an odd number of {bonds}, so some paths have negative weights; {cure}. "
+            "`pmwa exact` takes small lattices",
+        )
+    if job.model.source == "uniform" and not lattice.rotation.uniform:
+        raise job._error("model.source", "a sign problem: with these couplings only a staggered source has none")
+    if states_of(job) > (most := most_states(lattice)):
+        key, limit = ("model.spin", f"{(most - 1) / 2:g}") if spins else ("model.nmax", f"{most - 1}")
+        raise job._error(key, f"must be at most {limit} with this many kinds of bond, or the tables grow too large")
+    check_staggered_field(job)
+
+
+def _check_sourceless(job: Job) -> None:
+    if job.run.update != "strings":
+        raise job._error(
+            "run.eta", f'worms make every move of "{job.run.update}", and eta = 0 has none: use run.update = "strings"'
+        )
+    for key, counts in ("domains", job.parallel.domains), ("tiles", job.parallel.tiles):
+        if counts != "auto" and max(counts) > 1:
+            raise job._error(
+                f"parallel.{key}",
+                "at run.eta = 0, walls would freeze the particle number and the winding. Leave this key out, and "
+                "replicas will use the workers; or scan a few small eta, which `pmwa report` extrapolates to 0",
+            )
+    for correlator in job.measure.correlators:
+        if not correlator.diagonal and sorted(f.operator for f in correlator.factors) != [LOWERS, RAISES]:
+            raise job._error(
+                f"measure.correlators: {correlator.name}",
+                "at run.eta = 0, a correlator is one b with one b+, or densities alone; others need eta > 0",
+            )
+
+
+def check_runnable(job: Job) -> None:
+    if job.run.sweeps is None:
+        hint = " With run.target_error it is the most." if job.run.target_error else ""
+        raise job._error("run.sweeps", f"missing: how many sweeps should be measured?{hint}")
+    _check_model(job)
+    if job.run.eta == 0:
+        _check_sourceless(job)
+    for name, _ in job.run.target_error or ():
+        if name == "stiffness" and job.run.eta > 0:
+            raise job._error("run.target_error", "the stiffness is measured only at run.eta = 0")
+        if name in STAGGERED and not Lattice.of(job).sublattices:
+            raise job._error("run.target_error", f"{name} is measured only on a bipartite lattice")

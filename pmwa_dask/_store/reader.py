@@ -1,0 +1,46 @@
+"""Records from a store."""
+
+from __future__ import annotations
+
+import time
+from pathlib import Path
+
+from pmwa_dask._errors import Damaged
+from pmwa_dask._store.checkpoint import Checkpoint, read_bins
+from pmwa_dask._store.header import Committed, StoredPoint, read_header
+from pmwa_dask._store.record import Record
+from pmwa_dask._store.series import read_series
+
+
+def read_record(store: Path, index: int, point: StoredPoint, at: Committed | None = None) -> Record:
+    """A point as it was at a checkpoint, or else with all committed sweeps and the bins of its last checkpoint."""
+    status = at.status if at else point.status
+    record = Record(point.job, status, read_series(store, index, point, status))
+    candidates = [at] if at else point.checkpoints
+    for saved in candidates:
+        try:
+            record.bins.count = -(-saved.status.sweeps // point.job.measure.every)
+            read_bins(Checkpoint.of(store, saved), record.bins)
+            break
+        except Damaged as error:
+            if saved is candidates[-1]:
+                raise
+            record.warnings.append(f"{error}; [measure] is as of the checkpoint before, until the run is resumed")
+    return record
+
+
+def read_records(store: Path) -> list[Record]:
+    """A live writer only adds to what is committed, unless it has just dropped a checkpoint or gone back to one."""
+    header = read_header(store)
+    records: list[Record] = []
+    while (index := len(records)) < len(header.points):
+        try:
+            records.append(read_record(store, index, header.points[index]))
+        except Damaged:
+            time.sleep(0.1)
+            earlier, header = header, read_header(store)
+            if header == earlier:
+                raise
+            if [point.job for point in header.points[:index]] != [record.job for record in records]:
+                records = []
+    return records

@@ -1,0 +1,162 @@
+"""Maps, two-point functions and n-point functions against exact diagonalisation, across walls too."""
+
+import numpy as np
+import pytest
+
+import pmwa_dask
+from pmwa_dask._analysis.arrays import summarise
+from pmwa_dask._analysis.point import diagonalise
+from pmwa_dask._domain.correlations import Correlations
+from pmwa_dask._job.measure import ARRAYS
+from pmwa_dask._physics.offsets import array_shapes
+from pmwa_dask._runtime.lane import sweep_lane
+from pmwa_dask._store.bins import Bins
+from tests.support import UPDATES, assert_same_series, domains_of, make_job, run_here, system_with
+
+COPIES = 32
+
+# By the first axis alone. Times that are this close often share an interval.
+TWO_POINT = {
+    "b+ b on a site": [("b+", 0, 0.0), ("b", 0, 0.0)],
+    "b b+ on a site": [("b", 0, 0.3), ("b+", 0, 0.3)],
+    "soon after": [("b", 0, 0.05), ("b+", 0, 0.0)],
+    "soon before": [("b", 0, 0.0), ("b+", 0, 0.05)],
+    "far, at one time": [("b", 2, 0.0), ("b+", 0, 0.0)],
+    "far and later": [("b+", -1, 0.7), ("b", 1, 0.1)],
+    "three densities": [("n", 0, 0.0), ("n", 1, 0.2), ("n", 0, 0.6)],
+}
+MANY_POINT = {
+    "one": [("b", 0, 0.4)],
+    "anomalous": [("b", 1, 0.1), ("b", 0, 0.0)],
+    "pair at one time": [("b+", 0, 0.0), ("b+", 1, 0.0), ("b", 2, 0.0), ("b", 3, 0.0)],
+    "pair later": [("b", 2, 0.5), ("b", 1, 0.4), ("b+", 1, 0.0), ("b+", 0, 0.1)],
+    "four on a site": [("b+", 0, 0.0), ("b", 0, 0.03), ("b+", 0, 0.06), ("b", 0, 0.12)],
+    "four on a site at once": [("b+", 0, 0.0), ("b", 0, 0.0), ("b+", 0, 0.0), ("b", 0, 0.0)],
+    "round the period": [("b", 0, 0.95), ("b+", 0, 0.02), ("b+", 1, 0.0), ("b", 1, 0.0)],
+    "with a density": [("b", 0, 0.08), ("n", 0, 0.04), ("b+", 0, 0.0)],
+}
+
+CHAIN = {"kind": "chain", "size": [8], "V": 1.0, "mu": 0.2, "beta": 1.0, "eta": 1.2}
+LADDER = {"size": [4, 2], "t": 0.5, "V": 1.0, "mu": 0.8, "beta": 1.0, "eta": 2.0}
+CASES = {
+    "whole": CHAIN,
+    "space-and-time": CHAIN | {"domains": [2, 2]},
+    "open-tiles": CHAIN | {"size": [7], "boundary": "open", "tiles": [2, 1]},
+    "corners": LADDER | {"kind": "triangular", "size": [3, 3], "t": 0.25, "eta": 3.0, "domains": [2, 2, 1]},
+}
+SPINS = {
+    "model": {"kind": "xxz", "spin": 1, "Jxy": 0.4, "Jz": 0.3, "h": 2.0},
+    "kind": "chain",
+    "size": [6],
+    "beta": 1.0,
+}
+CASES |= {
+    "spins": SPINS | {"eta": 1.5, "trap": 0.2, "domains": [2, 1]},
+    "honeycomb": LADDER
+    | {
+        "kind": "honeycomb",
+        "size": [2, 2],
+        "t": -0.5,
+        "source": "staggered",
+        "eta": 2.5,
+        "boundary": "open",
+        "tiles": [1, 1, 2],
+    },
+}
+SOURCELESS = {
+    "spins": SPINS | {"eta": 0.0},
+    "honeycomb": LADDER
+    | {"kind": "honeycomb", "size": [2, 2], "t": -1.0, "eta": 0.0, "boundary": ["open", "periodic"]},
+    "chain": CHAIN | {"eta": 0.0},
+    "open-ladder": LADDER | {"eta": 0.0, "t": 1.0, "boundary": ["open", "periodic"]},
+    "triangular": LADDER | {"eta": 0.0, "kind": "triangular", "size": [3, 3]},
+}
+
+
+def job_with(keys, products, **more):
+    rest = [0] * (len(keys["size"]) - 1)
+    correlators = {name: [[o, [x, *rest], time] for o, x, time in factors] for name, factors in products.items()}
+    if keys["size"][0] == 2:  # too short for the offsets: the second site of a cell takes their place
+        correlators = {name: [[o, [x // 2 % 2, 0, x % 2], time] for o, x, time in fs] for name, fs in products.items()}
+    return make_job(**keys, **more, measure={"arrays": ARRAYS, "slices": 3, "correlators": correlators})
+
+
+def assert_exact(job, sweeps, precision):
+    """Errors from 32 bins have wider tails than a normal distribution, and there are over 100 values."""
+    system = system_with(job, COPIES)
+    domains, bins = domains_of(system, loops=0 if job.run.eta else 2), Bins(array_shapes(job))
+    correlations, exact = Correlations(system), diagonalise(job)
+    sweep_lane(domains, 300)
+    for domain in domains.values():
+        domain.steer(domain.loops, 0)
+    for _ in range(sweeps):
+        sweep_lane(domains, 1)
+        bins.add(correlations.of([domain.take_frames()[0] for domain in domains.values()]))
+    values = {name: summary.mean for name, summary in exact.arrays.items()}
+    values["correlators"] = np.array([exact.point.observables[name].mean for name, _ in job.measure.correlators])
+    for name, value in values.items():
+        mean, error, _ = summarise(bins, name)
+        print(name, f"{np.max(np.abs(mean - value) / error):.1f}", f"{np.max(error / np.abs(value).max()):.2g}")
+        assert np.all(np.abs(mean - value) < 4.5 * error), name
+        assert np.all(error < precision * np.abs(value).max()), name
+
+
+@pytest.mark.parametrize("update", UPDATES)
+@pytest.mark.parametrize("case", CASES)
+def test_correlations_are_exact(case, update):
+    assert_exact(job_with(CASES[case], TWO_POINT | MANY_POINT, update=update), 2048, 0.02)
+
+
+@pytest.mark.parametrize("case", SOURCELESS)
+def test_two_point_functions_from_the_heads_paths_are_exact(case):
+    assert_exact(job_with(SOURCELESS[case], TWO_POINT), 2048, 0.01)
+
+
+@pytest.mark.parametrize("keys", [CHAIN | {"domains": [2, 1]}, CHAIN | {"eta": 0.0}], ids=["divided", "sourceless"])
+def test_a_whole_run_reports_them_and_survives_stops(keys, tmp_path):
+    job = job_with(keys, TWO_POINT, sweeps=3000, thermalization=100, replicas=2).replace({"measure.every": 3})
+    for sweeps in (1, 50, 1001):
+        run_here(job.replace({"run.sweeps": sweeps}), tmp_path)
+    results, exact = run_here(job, tmp_path), pmwa_dask.exact(job)
+    assert_same_series(pmwa_dask.open_results(tmp_path), run_here(job))
+    for name in TWO_POINT:
+        assert abs(results[name].mean - exact[name].mean) < 4 * results[name].error < 0.1
+    ours, theirs = results.arrays(), exact.arrays()
+    for name in ARRAYS:
+        assert ours[name].attrs["converged"]
+        assert np.all(abs(ours[name] - theirs[name]) < 4.5 * ours[f"{name}_error"])
+
+
+@pytest.mark.parametrize("keys", [CHAIN | {"tiles": [2, 2]}, CHAIN | {"eta": 0.0}], ids=["divided", "sourceless"])
+def test_measuring_does_not_change_the_chain(keys):
+    results = run_here(job_with(keys, TWO_POINT))
+    assert results.series().identical(run_here(make_job(**keys)).series())
+    assert not results["soon after"].converged
+    assert "too few for reliable errors" in results.warnings[-1]
+
+
+def test_a_product_that_worms_have_hardly_met_gets_no_error():
+    job = job_with(CHAIN | {"eta": 0.1, "beta": 4.0}, {"pair": MANY_POINT["pair later"]}, sweeps=2000)
+    results = run_here(job)
+    assert results["pair"].mean < 0.5 * pmwa_dask.exact(job)["pair"].mean
+    assert (results["pair"].converged, np.isnan(results["pair"].error)) == (False, True)
+    assert any("pair: worms have met its operators too rarely" in warning for warning in results.warnings)
+    assert results.arrays()["density_map"].converged
+
+
+def test_bins_hold_every_measurement_once():
+    values, bins = np.random.default_rng(0).normal(size=(300, 2)), Bins({"x": (2,)})
+    for row in values:
+        bins.add({"x": row})
+    mean, error, _ = summarise(bins, "x")
+    assert mean == pytest.approx(values.mean(axis=0))
+    assert error == pytest.approx(values[:288].reshape(18, 16, 2).mean(axis=1).std(axis=0, ddof=1) / np.sqrt(300 / 16))
+
+
+def test_damaged_bins_are_named_by_a_reader_and_mended_by_a_run(tmp_path):
+    job = job_with(CHAIN, {})
+    run_here(job.replace({"run.sweeps": 10}), tmp_path)
+    whole = run_here(job, tmp_path)
+    max(tmp_path.glob("checkpoints/*/bins-density_map/c.0")).unlink()
+    assert "bins-density_map" in pmwa_dask.open_results(tmp_path).warnings[0]
+    assert_same_series(run_here(job, tmp_path), whole)

@@ -1,0 +1,114 @@
+"""Input in DSQSS's formats, and its result lines."""
+
+import json
+import os
+from pathlib import Path
+
+import pytest
+
+from pmwa_dask import Job
+from tests.support import REFERENCE
+from tests.test_cli import invoke
+
+SPINS = """\
+[System]
+Solver=PMWA
+[Hamiltonian]
+JXY = -1    # antiferromagnetic
+jz = -1
+gamma = 0.4
+[Lattice]
+d = 1
+l = 8
+beta = 4
+nldiv = 2
+[Parameter]
+nset = 4
+nmcs = 500
+ndecor = 7
+colour = blue
+"""
+BOSONS = "solver = PMWA\nmodel_type = boson\nt = 1\nV = 3\nmu = 2\nGamma = 0.3\nD = 2\nL = 4, 2\nBeta = 8\nCB = 2\n"
+PARAMETERS = "T = 1\nV = -1\nMU = 0\nG = 0.2\nlatfile = ring.xml\nnvermax = 10\n"
+LATTICE = """<LATTICE><!-- <Beta> 1 </Beta> --><Dimension>1</Dimension><LinearSize> 8 </LinearSize>
+<NumberOfLDecomposition>1</NumberOfLDecomposition><Beta> 4 </Beta>
+<NumberOfInteractions>8</NumberOfInteractions>{}</LATTICE>""".format(
+    "".join(f"<I> {site} 0 2 -1 {site} {(site + 1) % 8} </I>" for site in range(8))
+)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("param.in").write_text(PARAMETERS)
+    Path("ring.xml").write_text(LATTICE)
+
+
+def assert_is_reference(name, *arguments):
+    done = invoke("exact", *arguments, "--json")
+    found = json.loads(done.stdout)["points"][0]["observables"]
+    assert {key: found[key]["mean"] for key in REFERENCE[name]["exact"]} == pytest.approx(
+        REFERENCE[name]["exact"], abs=1e-9
+    )
+    return done.stderr
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_std_in_gives_the_reference_models_and_lists_what_it_leaves(encoding):
+    Path("std.in").write_text(SPINS, encoding, newline="\r\n")
+    assert "not used: nldiv = 2, ndecor = 7, colour = blue" in assert_is_reference("heisenberg", "std.in")
+    Path("std.in").write_text(BOSONS, encoding)
+    assert assert_is_reference("doubled-rungs", "std.in") == ""
+
+
+def test_param_in_says_which_model_it_was_taken_for(capsys):
+    job = Job("param.in")
+    assert (job.model.V, job.lattice.size, job.run.beta, job.run.sweeps) == (-1, (8,), 4, 10_000)
+    assert "read as input for pmwa_B" in capsys.readouterr().err
+    assert "read as" not in assert_is_reference("heisenberg", "param.in", "--set", "model.kind=xxz")
+    Path("std.in").write_text(SPINS)
+    assert "pmwa_H, as the std.in beside it says" in assert_is_reference("heisenberg", "param.in")
+    Path("param.in").write_text(PARAMETERS + "beta = 2.5")
+    assert Job("param.in").run.beta == 2.5
+
+
+def test_a_run_prints_result_lines_and_its_converted_job_is_the_same():
+    Path("std.in").write_text(SPINS)
+    ran = invoke("run", "std.in", "--workers", 0, "--dsqss").stdout
+    rows = {name: (float(mean), float(error)) for _, name, _, mean, error in map(str.split, ran.splitlines())}
+    exact = REFERENCE["heisenberg"]["exact"]
+    for name, value in (
+        ("ene", exact["energy_with_source"]),
+        ("bmxu", exact["order_parameter"] / 2),
+        ("xmzs", exact["staggered_susceptibility"] / 4),
+    ):
+        assert abs(rows[name][0] - value) < 4 * rows[name][1] < 0.2 * abs(value)
+    assert invoke("report", "std.zarr", "--dsqss").stdout == ran
+    assert invoke("convert", "std.in").stdout == "std.toml\n"
+    assert Job("std.toml") == Job("std.in")
+    assert "--overwrite" in invoke("convert", "std.in", status=2).stderr
+    assert "the input itself" in invoke("convert", "std.in", "-o", "std.in", "--overwrite", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("std.in", SPINS.replace("PMWA", "DLA"), "solver: only input for PMWA"),
+        ("std.in", SPINS.replace("Solver=PMWA", ""), "this is for DLA"),
+        ("ring.xml", LATTICE.replace("-1 0 1 ", "-1 0 3 "), "its bonds are not"),
+        ("std.in", SPINS.replace("0.4", "0,4"), "gamma: expected a number"),
+        ("std.in", SPINS.replace("l = 8", "l = 8, 8"), "L: expected"),
+        ("std.in", SPINS + "beta = 5", "beta: given twice"),
+        ("std.in", SPINS + "nfield = 1", "nfield: not taken over"),
+        ("std.in", SPINS + "cb = 3", "CB: expected"),
+        ("std.in", SPINS + "beta 5", "line 17"),
+        ("param.in", PARAMETERS.replace("ring", "absent"), "absent.xml: cannot be read"),
+        ("ring.xml", LATTICE.replace(">8<", ">7<"), "its bonds are not"),
+        ("ring.xml", "<LATTICE/>", "not a lattice of lattgene_P"),
+    ],
+    ids=lambda value: value[:12],
+)
+def test_bad_input_is_refused(name, text, cause):
+    Path(name).write_text(text)
+    assert cause in invoke("run", "std.in" if name == "std.in" else "param.in", status=2).stderr
+    assert not any(entry.endswith(".zarr") for entry in os.listdir())
