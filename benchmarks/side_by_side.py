@@ -1,0 +1,71 @@
+"""Efficiency, 1 / (error^2 x seconds of measurement), beside a program of DSQSS.
+
+The peer runs on one core while pmwa runs on another for as long, so both meet the same machine. All errors
+come from the same number of bins.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import re
+import subprocess
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import start
+from pmwa_dask import Job
+from pmwa_dask._runtime.chain import Chain
+from pmwa_dask._runtime.executors import InProcess
+from pmwa_dask._store.record import Record
+
+Measured = tuple[float, dict[str, Sequence[float]]]
+"""Seconds, and each observable's mean and error."""
+
+LOOPBACK = {"OMPI_MCA_btl": "self", "OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_oob_tcp_if_include": "lo"}
+
+
+def options(description: str | None, bin_sweeps: int) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("prefix", type=lambda text: Path(text).absolute())
+    parser.add_argument("--bins", type=int, default=64)
+    parser.add_argument("--bin-sweeps", type=int, default=bin_sweeps, help="of the peer; well above its tau")
+    return parser.parse_args()
+
+
+def peer_rows(text: str) -> dict[str, np.ndarray]:
+    found = re.findall(r"(?m)^R (\w+) *= (\S+) +(\S+)", text)
+    return {name: np.array([mean, error], float) for name, mean, error in found}
+
+
+def race(program: Path, folder: Path, jobs: Mapping[str, Job], names: Sequence[str], bins: int) -> dict[str, Measured]:
+    """Run the peer on `param.in` in the folder. The jobs take turns until it ends."""
+    endless = {"run.thermalization": 7000, "run.sweeps": 10**9}
+    chains = {key: Chain(Record(job.replace(endless)), start(InProcess(), job, 1)) for key, job in jobs.items()}
+    command, environment = [program, "param.in"], os.environ | LOOPBACK
+    with subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL) as peer:
+        while peer.poll() is None or not all(chain.record.status.sweeps for chain in chains.values()):
+            for chain in chains.values():
+                chain.advance(min(1000, chain.longest_block()), lambda: None)
+    if peer.returncode:
+        raise SystemExit(f"{program.name} ended with status {peer.returncode}")
+
+    def binned(series: np.ndarray) -> tuple[float, float]:
+        means = series[len(series) % bins :].reshape(bins, -1).mean(axis=1)
+        return means.mean(), means.std(ddof=1) / np.sqrt(bins)
+
+    return {
+        key: (chain.record.status.seconds, {name: binned(chain.record.measured[name][0]) for name in names})
+        for key, chain in chains.items()
+    }
+
+
+def report(peer: str, theirs: Measured, ours: Mapping[str, Measured], bins: int) -> None:
+    for code, (seconds, values) in {peer: theirs, **ours}.items():
+        print(f"{code}, {seconds:.0f} s")
+        for name, (mean, error) in values.items():
+            ratio = theirs[1][name][1] ** 2 * theirs[0] / (error**2 * seconds)
+            print(f"  {name:<20}{mean:>10.6f} +- {error:.6f}   efficiency {1 / error**2 / seconds:8.2e}{ratio:>9.1f}x")
+    print(f"From {bins} bins, each ratio is good to about {200 / np.sqrt(bins):.0f}%.")
