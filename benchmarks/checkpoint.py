@@ -14,7 +14,7 @@ import time
 from pathlib import Path
 
 from benchmarks.common import resolved, start
-from pmwa_dask._domain.sweep import observables
+from pmwa_dask._runtime.chain import Chain
 from pmwa_dask._runtime.clusters import Local
 from pmwa_dask._runtime.on_dask import OnDask
 from pmwa_dask._runtime.state import manifest_from, save_domain, system_of
@@ -32,11 +32,12 @@ def main() -> None:
         Local(2).open() as client,
     ):
         executor = start(OnDask(lambda: client, system_of(job), "block"), job, 10)
+        chain = Chain(record, executor)
         writer.intend([StoredPoint(job, record.names, record.status)])
         writer.start(0, record, ())
         for _ in range(5):
             began = time.perf_counter()
-            record.extend(observables(system_of(job), executor.sweep(1, lambda: None)), 0.0)
+            chain.advance(1, lambda: None)
             swept = time.perf_counter()
             writer.checkpoint(
                 0, record, lambda path: manifest_from(executor.each(functools.partial(save_domain, path)))

@@ -26,5 +26,5 @@ def compiled():
     """Compile before any test starts a clock or a subprocess."""
     from pmwa_dask._runtime.warm_up import warm_up
 
-    for update in ("strings", "scatter"):
+    for update in ("strings", "scatter", "wormless"):
         warm_up(update)

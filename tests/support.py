@@ -15,8 +15,10 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask import Job
-from pmwa_dask._domain.sweep import make_domain, observables
+from pmwa_dask._domain.series import observables
+from pmwa_dask._domain.sweep import make_domain
 from pmwa_dask._domain.system import System
+from pmwa_dask._domain.totals import total_sums
 from pmwa_dask._job.reading import KEYS
 from pmwa_dask._physics.exact import averages
 from pmwa_dask._physics.spectrum import Spectrum
@@ -82,7 +84,10 @@ def grouped(cases, physics):
 
 
 def system_with(job, copies=1, ticks=None):
-    """`copies` puts that many unconnected lattices into one unit cell: the same physics, with more statistics."""
+    """`copies` puts that many unconnected lattices into one unit cell: the same physics, with more statistics.
+
+    Fewer strings than in a run make the sweeps shorter.
+    """
     system = System.of(job)
     basis = system.lattice.sites_per_cell
     bonds = tuple(
@@ -90,12 +95,12 @@ def system_with(job, copies=1, ticks=None):
         for n in range(copies)
         for bond in system.lattice.bonds
     )
-    potential = None if system.potential is None else np.tile(system.potential, copies)
+    potential = system.potential and (lambda cells: np.tile(system.potential(cells), copies))
     layout = (
         system.layout if ticks is None else dataclasses.replace(system.layout, extent=(*system.lattice.size, ticks))
     )
     lattice = dataclasses.replace(system.lattice, bonds=bonds, sites_per_cell=copies * basis)
-    return dataclasses.replace(system, lattice=lattice, layout=layout, potential=potential)
+    return dataclasses.replace(system, lattice=lattice, layout=layout, potential=potential, strings_per_cut=1.5)
 
 
 def domains_of(system, loops=0.0):
@@ -105,10 +110,14 @@ def domains_of(system, loops=0.0):
     return domains
 
 
+def swept(system, domains, sweeps):
+    return observables(system, total_sums(sweep_lane(domains, sweeps)))
+
+
 def sample(system, sweeps, thermalization, loops=0.0):
     domains = domains_of(system, loops)
     sweep_lane(domains, thermalization)
-    series = observables(system, sweep_lane(domains, sweeps))
+    series = swept(system, domains, sweeps)
     copies = system.lattice.sites_per_cell // len(system.lattice.positions)
     return {name: series[name] / (copies if name in ("worms", "kinks", "vertices") else 1) for name in BASIC_SERIES}
 

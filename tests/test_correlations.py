@@ -107,6 +107,10 @@ def test_correlations_are_exact(case, update):
     assert_exact(job_with(CASES[case], TWO_POINT | MANY_POINT, update=update), 2048, 0.02)
 
 
+def test_correlations_are_exact_with_the_wormless_update():
+    assert_exact(job_with(CASES["space-and-time"], TWO_POINT | MANY_POINT, update="wormless"), 2048, 0.02)
+
+
 @pytest.mark.parametrize("case", SOURCELESS)
 def test_two_point_functions_from_the_heads_paths_are_exact(case):
     assert_exact(job_with(SOURCELESS[case], TWO_POINT), 2048, 0.01)
@@ -136,7 +140,7 @@ def test_measuring_does_not_change_the_chain(keys):
 
 
 def test_a_product_that_worms_have_hardly_met_gets_no_error():
-    job = job_with(CHAIN | {"eta": 0.1, "beta": 4.0}, {"pair": MANY_POINT["pair later"]}, sweeps=2000)
+    job = job_with(CHAIN | {"eta": 0.02, "beta": 4.0}, {"pair": MANY_POINT["pair later"]}, sweeps=2000)
     results = run_here(job)
     assert results["pair"].mean < 0.5 * pmwa_dask.exact(job)["pair"].mean
     assert (results["pair"].converged, np.isnan(results["pair"].error)) == (False, True)

@@ -54,6 +54,13 @@ def test_every_placement_gives_the_same_bits(client, layout, update, grain):
     assert_same_series(pmwa_dask.run(job, client=client, grain=grain, progress=False), run_here(job))
 
 
+@pytest.mark.parametrize(("update", "grain"), [("wormless", "block"), ("strings", "step")])
+def test_sums_that_the_workers_add_up_have_the_same_bits(client, update, grain, monkeypatch):
+    monkeypatch.setattr(on_dask, "FAN_IN", 2)
+    job = make_job(update=update, domains=[3, 1, 1], replicas=2, sweeps=6, thermalization=0, initial="random")
+    assert_same_series(pmwa_dask.run(job, client=client, grain=grain, progress=False), run_here(job))
+
+
 def test_automatic_thermalisation_is_the_same_and_the_cluster_is_left_clean(client):
     job = make_job(domains=[2, 1, 1], thermalization="auto")
     assert_same_series(pmwa_dask.run(job, client=client, progress=False), run_here(job))

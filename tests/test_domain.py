@@ -1,6 +1,7 @@
 """Invariants of the state, and of the walls, for any lattice and layout."""
 
 import itertools
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -8,11 +9,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pmwa_dask._domain.correlations import Correlations
-from pmwa_dask._domain.sweep import gather, observables, phases_of, receivers_of
+from pmwa_dask._domain.series import observables
+from pmwa_dask._domain.sweep import gather, make_domain, phases_of, receivers_of
+from pmwa_dask._domain.system import System
+from pmwa_dask._domain.totals import merged, total_sums
 from pmwa_dask._domain.walls import move_walls
+from pmwa_dask._kernels.measure import GAIN, PARTICLES, STAGES
 from pmwa_dask._kernels.rng import new_stream
+from pmwa_dask._physics.potential import site_potential
 from pmwa_dask._runtime.lane import sweep_lane
-from tests.support import UPDATES, domains_of, make_job, system_with
+from tests.support import UPDATES, domains_of, make_job, swept, system_with
 from tests.worldlines import Worldlines
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
@@ -29,7 +35,7 @@ def jobs(draw):
         ("custom", 2, 6),
     ]
     kind, axes, longest = draw(st.sampled_from(kinds))
-    update = draw(st.sampled_from(UPDATES))
+    update = draw(st.sampled_from([*UPDATES, "wormless"]))
     size = [draw(st.integers(2, longest)) for _ in range(axes)]
     most = [length - (update == "strings") for length in size] + [3]
     more = draw(st.sampled_from([{}, {"nmax": 3, "U": 2.0}, {"trap": 0.2, "disorder": 2.0, "disorder_seed": 1}]))
@@ -75,7 +81,9 @@ def test_sweeps_keep_the_worldlines_whole_even_on_a_coarse_clock(job, ticks, loo
 def test_the_sums_over_domains_are_those_of_the_whole_configuration(job):
     system = system_with(job)
     domains = domains_of(system)
-    found = {name: series[0, -1] for name, series in observables(system, sweep_lane(domains, 12)).items()}
+    total = total_sums(sweep_lane(domains, 12))
+    total[..., GAIN : GAIN + STAGES] = 0  # for the density of the last state
+    found = {name: series[0, -1] for name, series in observables(system, total).items()}
     lines, sites = Worldlines(domains), system.lattice.sites
     assert (found["worms"], found["kinks"]) == (lines.count(worms=True), lines.count(worms=False))
     assert found["density"] == pytest.approx(lines.time_average(np.mean), abs=1e-10)
@@ -83,7 +91,7 @@ def test_the_sums_over_domains_are_those_of_the_whole_configuration(job):
         a, b, couplings = map(
             np.array, zip(*((a, b, bond.coupling) for a, b, bond in system.lattice.site_pairs()), strict=True)
         )
-        field = (0 if system.potential is None else system.potential.ravel()) - job.model.mu
+        field = (0 if system.potential is None else site_potential(job).ravel()) - job.model.mu
         diagonal = lines.time_average(lambda n: couplings * n[a] @ n[b] + n @ (field + job.model.U / 2 * (n - 1)))
         assert found["energy"] == pytest.approx((diagonal - found["kinks"] / job.run.beta) / sites, abs=1e-10)
 
@@ -96,7 +104,7 @@ def test_orders_and_maps_are_those_of_the_whole_configuration(job):
     sweep_lane(domains, 11)
     for domain in domains.values():
         domain.steer(0.0, 0)
-    found = {name: series[0, 0] for name, series in observables(system, sweep_lane(domains, 1)).items()}
+    found = {name: series[0, 0] for name, series in swept(system, domains, 1).items()}
     lines = Worldlines(domains)
     arrays = Correlations(system).of([d.take_frames()[0] for d in domains.values()])
     assert arrays["density_map"].ravel() == pytest.approx(
@@ -141,9 +149,9 @@ def test_moving_walls_set_every_plaquette_free(length, parts):
 def test_it_is_the_tiles_that_make_the_chain_and_not_the_domains(update):
     configurations = []
     for domains, tiles in ([1, 1, 1], [4, 2, 2]), ([2, 2, 1], [2, 1, 2]), ([4, 2, 2], [1, 1, 1]):
-        swept = domains_of(system_with(make_job(size=[12, 7], update=update, domains=domains, tiles=tiles)))
-        sweep_lane(swept, 30)
-        configurations.append(Worldlines(swept).changes)
+        parts = domains_of(system_with(make_job(size=[12, 7], update=update, domains=domains, tiles=tiles)))
+        sweep_lane(parts, 30)
+        configurations.append(Worldlines(parts).changes)
     assert len(configurations[0]) > 50
     assert configurations[0] == configurations[1] == configurations[2]
 
@@ -159,4 +167,35 @@ def test_initial_states(initial, density):
 def test_scratch_memory_grows_by_itself():
     for length in (4, 40, 6, 90):
         system = system_with(make_job(size=[length, length]))
-        assert observables(system, sweep_lane(domains_of(system), 2))["vertices"].min() > 5 * length**2
+        assert swept(system, domains_of(system), 2)["vertices"].min() > 5 * length**2
+
+
+@seeded
+@given(jobs(), st.sampled_from([0.0, 2.0]))
+def test_the_gains_of_the_heads_add_up_to_the_change_in_particles(job, loops):
+    system = system_with(job)
+    (total,) = total_sums(sweep_lane(domains_of(system, loops), 8))
+    gains = total[1:, GAIN : GAIN + STAGES].sum(axis=1) * system.tick_length
+    assert gains == pytest.approx(np.diff(total[:, PARTICLES]) * (job.run.update == "strings"), abs=1e-9)
+
+
+@seeded
+@given(st.integers(1, 70), st.lists(st.integers(0, 140)))
+def test_totals_have_the_same_bits_whoever_adds_up_which_domains(domains, cuts):
+    rows = np.random.default_rng(0).normal(size=(2, domains, 3, 4))
+    leaves = [{(replica, number, 1): rows[replica, number]} for replica, number in np.ndindex(2, domains)]
+    lanes = [merged(domains, *leaves[low:high]) for low, high in itertools.pairwise([0, *sorted(cuts), 140])]
+    assert max(map(len, lanes)) <= 4 * domains.bit_length()
+    total = total_sums(merged(domains, *lanes))
+    np.testing.assert_array_equal(total, total_sums(merged(domains, *leaves)))
+    assert total == pytest.approx(rows.sum(axis=1))
+
+
+def test_a_potential_takes_no_memory_of_the_size_of_the_lattice():
+    job = make_job(size=[4096, 4096], trap=1e-6, disorder=0.5, disorder_seed=1, domains=[16, 16, 1], tiles=[16, 16, 1])
+    tracemalloc.start()
+    domain = make_domain(System.of(job), (0, 0))
+    assert np.ptp(domain.tiles[0].working_view(domain.walls).potential) > 1
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 40 * 256**2  # bytes for each site of this one domain

@@ -71,7 +71,7 @@ CASES = {
 def test_averages_are_exact(case, divided, update):
     keys, domains = CASES[case]
     job = make_job(**keys, update=update, **{"domains": domains} if divided else {})
-    slow = divided and case in ("soft-core", "trap")
+    slow = divided and case in ("soft-core", "trap", "disorder")
     found = assert_exact(job, system_with(job, 32), 9000 if slow else 3000, loops=0.5)
     assert (found["energy"][1] < 0.01, found["density"][1] < 0.004) == (True, True)
 
@@ -94,7 +94,12 @@ def test_runs_match_the_independent_reference(name, update):
 
 @pytest.mark.parametrize(
     ("case", "keys"),
-    [("spin-3/2", {"eta": 0}), ("soft-core", {"eta": 0}), ("honeycomb", {"eta": 0}), ("spin-3/2", {"domains": [1, 2]})],
+    [
+        ("spin-3/2", {"eta": 0}),
+        ("soft-core", {"eta": 0}),
+        ("honeycomb", {"eta": 0}),
+        ("spin-3/2", {"domains": [1, 2], "replicas": 3}),
+    ],
 )
 def test_responses_are_exact(case, keys):
     assert_run_is_exact(make_job(**CASES[case][0] | keys, sweeps=30_000, thermalization=300), 0.15)

@@ -2,15 +2,18 @@
 
 import collections
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pmwa_dask
+from pmwa_dask._kernels.heads import draw_outcome, draw_way
 from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.model import Model
+from pmwa_dask._physics.potential import site_potential
 from pmwa_dask._physics.tables import build_tables, flows
 from tests.support import REFERENCE, exact_of, make_job
 
@@ -96,3 +99,36 @@ def test_every_scattering_is_balanced_by_its_reverse(t, V, mu, kind, nmax):
 def test_an_open_axis_has_fewer_bonds(kind, count):
     lattice = Lattice.of(make_job(kind, [4, 3], ["open", "periodic"]))
     assert sum(map(lattice.count, lattice.bonds)) == len(lattice.site_pairs()) == count
+
+
+@pytest.mark.parametrize("nmax", [1, 3])
+def test_the_short_cut_gives_the_outcome_of_the_alias_tables(nmax):
+    job = make_job(nmax=nmax, U=1.5, trap=0.1)
+    tables, shift = build_tables(Model.of(job), Lattice.of(job), 0.1), 64 - vx.PREFIX_BITS
+    rows = np.flatnonzero(tables.scatter["above"].reshape(-1, vx.COLUMNS).any(axis=1))
+    assert (tables.ways.reshape(-1, 2**vx.PREFIX_BITS)[rows] < vx.WAYS).mean() > 0.9
+    prefixes = np.arange(-(2 ** (vx.PREFIX_BITS - 1)), 2 ** (vx.PREFIX_BITS - 1)) << shift
+    words = np.r_[prefixes, prefixes + (2**shift - 1)]
+
+    @numba.njit
+    def disagreements(tables):
+        count = 0
+        for row in rows:
+            for word in words:
+                outcome = draw_outcome(tables, row // vx.HEADS, row % vx.HEADS, word)
+                count += draw_way(tables, row // vx.HEADS, row % vx.HEADS, word) != (outcome >> vx.HEAD_SHIFT, outcome)
+        return count
+
+    assert disagreements(tables) == 0
+
+
+def test_a_seed_gives_the_same_disorder_in_every_release():
+    """Stores keep only the seed."""
+    state, expected = int(np.random.SeedSequence(7).generate_state(1, np.uint64)[0]), []
+    assert state == 16920295385781661272
+    for _ in range(4):
+        word = (state ^ state >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+        word = (word ^ word >> 27) * 0x94D049BB133111EB % 2**64
+        expected.append(((word ^ word >> 31) >> 11) / 2**52 - 1)
+        state = (state + 0x9E3779B97F4A7C15) % 2**64
+    assert site_potential(make_job(size=[2, 2], disorder=1.0, disorder_seed=7)).ravel().tolist() == expected

@@ -2,11 +2,13 @@
 
 import math
 
+import numpy as np
 import pytest
 
+from pmwa_dask._runtime import trial
 from pmwa_dask._runtime.plan import make_plan
 from pmwa_dask._runtime.stopping import seconds_in
-from tests.support import make_job
+from tests.support import make_job, run_here
 
 AUTO = {"domains": "auto", "tiles": "auto", "replicas": "auto", "eta": 0.01, "beta": 16}
 
@@ -42,3 +44,21 @@ def test_a_missing_seed_is_drawn():
 )
 def test_durations(text, seconds):
     assert seconds_in(text, "limit") == seconds
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"mu": 4.2, "initial": "checkerboard", "eta": 0.05},
+        {"nmax": 2, "V": 0.0, "U": 8.0, "mu": 3.0, "trap": 0.002, "boundary": "open", "eta": 0.2, "beta": 1.0},
+        {"potential": np.random.default_rng(0).uniform(-1, 1, (96, 96)), "update": "scatter"},
+    ],
+    ids=["solid", "trap", "listed"],
+)
+def test_a_trial_on_a_few_tiles_finds_the_densities_of_the_whole_lattice(keys, monkeypatch):
+    monkeypatch.setattr(trial, "SECONDS", 1e-9)  # one block, on any machine
+    monkeypatch.setattr(trial, "SMALL_VERTICES", 10_000)
+    plan = make_plan(make_job(size=[96, 96], tiles=[6, 6, 1], sweeps=5, thermalization=24, **keys), 1)
+    found, results = trial.tried(plan).densities, run_here(plan.job)
+    assert found.kinks * plan.volume == pytest.approx(results["kinks"].mean, rel=0.1)
+    assert found.vertices * plan.volume == pytest.approx(results["vertices"].mean + results["worms"].mean, rel=0.1)

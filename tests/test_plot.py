@@ -38,11 +38,11 @@ def test_figures_are_labelled_and_show_the_results(scan):
     of_point = {f"{name}-point-6" for name in ("traces", "binning", "worldlines", *ARRAYS)}
     assert of_point | {"scan-eta", "scan-size", "limit-eta-energy", "limit-size-energy", "power-law"} <= set(drawn)
     assert all(axes.get_ylabel() for figure in drawn.values() for axes in figure.axes)
-    fit = next(fit for fit in results.fits if (fit.limit, fit.observable) == ("eta -> 0", "energy"))
+    fits = [fit for fit in results.fits if (fit.limit, fit.observable) == ("eta -> 0", "energy")]
     (axes,) = drawn["limit-eta-energy"].axes
-    assert axes.containers[0].lines[0].get_ydata().tolist() == fit.data["y"]
+    assert axes.containers[0].lines[0].get_ydata().tolist() == fits[0].data["y"]
     curve = next(line for line in axes.lines if line.get_linestyle() == "--")
-    assert curve.get_ydata()[0] == pytest.approx(fit.value, abs=1e-4)
+    assert curve.get_ydata()[0] == pytest.approx(next(fit.value for fit in fits if fit.form), abs=1e-4)
     image = drawn["density_map-point-6"].axes[0].collections[0].get_array()
     np.testing.assert_array_equal(image, results.arrays(6)["density_map"].T)
     # The user's name is no path and no formula.

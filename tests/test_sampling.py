@@ -11,7 +11,7 @@ import pytest
 from pmwa_dask._analysis.estimate import mean_and_error
 from pmwa_dask._kernels import boundary
 from pmwa_dask._physics import vertices as vx
-from pmwa_dask._physics.tables import bond_class, vertex_type
+from pmwa_dask._physics.tables import bond_class, vertex_type, with_scatter
 from tests.support import (
     DATA,
     REFERENCE,
@@ -177,7 +177,7 @@ def test_an_unbalanced_wall_is_caught():
         )
         scatter[low:high] = wrong.scatter[low:high]
     with pytest.raises(AssertionError, match="density"):
-        assert_exact(job, dataclasses.replace(system, tables=system.tables._replace(scatter=scatter)))
+        assert_exact(job, dataclasses.replace(system, tables=with_scatter(system.tables, scatter)))
 
 
 @pytest.mark.parametrize("case", ["thin", "slabs-without-vertices"])

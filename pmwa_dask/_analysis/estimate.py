@@ -90,8 +90,10 @@ def sweeps_needed(tau: float, replicas: int) -> int:
     return max(FEWEST_SWEEPS, math.ceil(max(REPLICA_IN_TAUS, TOTAL_IN_TAUS / replicas) * tau))
 
 
-def estimate(series: Series) -> Estimate:
+def estimate(series: Series, plain: Series | None = None) -> Estimate:
+    """`plain` is the series without its controls, if it has any."""
     mean, error, tau = mean_and_error(series)
     if math.isnan(error):
         return Estimate(mean, error, tau, False)
-    return Estimate(mean, error, tau, series.shape[1] >= sweeps_needed(tau, len(series)) and not is_drifting(series))
+    long_enough = series.shape[1] >= sweeps_needed(tau, len(series))
+    return Estimate(mean, error, tau, long_enough and not is_drifting(series if plain is None else plain))

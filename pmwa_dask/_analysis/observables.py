@@ -12,13 +12,14 @@ from dataclasses import replace
 import numpy as np
 
 from pmwa_dask._analysis.advice import attracts, is_starved, misses_a_phase
+from pmwa_dask._analysis.controls import plain_series
 from pmwa_dask._analysis.estimate import Estimate, Series, estimate, mean_and_error
 from pmwa_dask._analysis.staggering import misses_a_solid, swaps_sublattices
 from pmwa_dask._job.measure import OBSERVABLES
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.model import Model
 from pmwa_dask._physics.potential import has_potential
-from pmwa_dask._store.record import Record, counts_wall_vertices
+from pmwa_dask._store.record import PLAIN, Record, counts_wall_vertices
 
 EXACT_ZERO = Estimate(0.0, 0.0, 0.5, True)
 
@@ -48,7 +49,7 @@ def series_of(record: Record, names: Collection[str] = OBSERVABLES) -> dict[str,
         # Whatever the energy counts, rather than integrates, adds its own Poisson noise.
         derived["specific_heat"] = lambda: (
             (
-                _variance(volume * raw["energy"] - raw["worms"])
+                _variance(volume * raw.get(PLAIN["energy"], raw["energy"]) - raw["worms"])
                 - raw["kinks"]
                 - raw["worms"]
                 - raw.get("wall_vertices", 0)
@@ -91,7 +92,8 @@ def is_suspect(record: Record) -> bool:
 
 
 def estimates_of(record: Record, names: Collection[str] = OBSERVABLES) -> dict[str, Estimate]:
-    found = {name: estimate(series) for name, series in series_of(record, names).items()}
+    plain = plain_series(record.measured, record.job.run.eta)
+    found = {name: estimate(series, plain.get(name)) for name, series in series_of(record, names).items()}
     if record.status.sweeps:
         found |= {name: EXACT_ZERO for name in _zeros(record) if name in found}
     doubtful = list(found) if is_suspect(record) else ["order_susceptibility"] * bool(record.status.undone)

@@ -10,6 +10,7 @@ import numpy as np
 
 from pmwa_dask._analysis.advice import about_source, warnings_for
 from pmwa_dask._analysis.arrays import Summary, is_converged, summarise
+from pmwa_dask._analysis.controls import plain_series
 from pmwa_dask._analysis.estimate import Estimate
 from pmwa_dask._analysis.observables import estimates_of, is_suspect, series_of
 from pmwa_dask._job.job import Job
@@ -72,9 +73,10 @@ def _unseen(record: Record, estimates: Mapping[str, Estimate]) -> list[str]:
 
 def analyse(record: Record) -> Analysed:
     job, status, estimates = record.job, record.status, estimates_of(record)
+    steady = series_of(record) | plain_series(record.measured, job.run.eta)
     warnings = [
         *record.warnings,
-        *(in_words_of(job.model.kind, w) for w in warnings_for(record, series_of(record), estimates)),
+        *(in_words_of(job.model.kind, w) for w in warnings_for(record, steady, estimates)),
     ]
     # Bins cannot see a drift or a mode that is slower than the run. The series can.
     sound = not is_suspect(record) and not status.undone and estimates["energy"].converged

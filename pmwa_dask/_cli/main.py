@@ -153,13 +153,18 @@ def plot(store: Path, folder: Path | None, **options: Any) -> None:
 @_job
 @_workers
 @_set
-def plan(job: Path, workers: int | None, settings: tuple[str, ...]) -> None:
+@click.option(
+    "--trial/--no-trial",
+    default=None,
+    help="Measure memory and time on a few tiles, for some seconds. The default, once the kernels are compiled.",
+)
+def plan(job: Path, workers: int | None, settings: tuple[str, ...], trial: bool | None) -> None:
     """Check a job, and show its layout, memory and time."""
-    from pmwa_dask._cli.output import show_plan
+    from pmwa_dask._cli.planning import show_plan
     from pmwa_dask._cli.running import job_from
 
     with exit_status():
-        show_plan(job_from(job, settings), workers)
+        show_plan(job_from(job, settings), workers, trial)
 
 
 @main.command()

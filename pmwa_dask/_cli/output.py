@@ -5,17 +5,9 @@ from __future__ import annotations
 import json
 import sys
 
-from pmwa_dask._analysis.advice import few_worms
 from pmwa_dask._analysis.dsqss import result_lines
 from pmwa_dask._analysis.results import Results
-from pmwa_dask._analysis.text import describe
-from pmwa_dask._job.job import Job
 from pmwa_dask._log import warn
-from pmwa_dask._runtime.origin import donor_of
-from pmwa_dask._runtime.plan import Plan, cores
-from pmwa_dask._runtime.progress import clock
-from pmwa_dask._runtime.sharing import check_memory, make_plans, memory_needed
-from pmwa_dask._store.record import series_for
 
 
 def show(results: Results, *, as_json: bool, table: str | None = None, as_dsqss: bool = False) -> None:
@@ -28,48 +20,3 @@ def show(results: Results, *, as_json: bool, table: str | None = None, as_dsqss:
     sys.stdout.flush()
     for warning in results.warnings:
         warn(warning)
-
-
-def _show_point(plan: Plan, workers: int) -> float:
-    """Returns the seconds that it will take."""
-    run, per_tile, seconds = plan.job.run, plan.volume / plan.tiles, plan.sweep_seconds(workers)
-    assert run.sweeps is not None
-    sweeps, after = (
-        (run.sweeps, ", after thermalisation")
-        if run.thermalization == "auto"
-        else (run.sweeps + run.thermalization, "")
-    )
-    print(describe(plan.job.to_dict()))
-    print(f"layout   {plan.summary(workers)}")
-    vertices, worms = per_tile * plan.densities.vertices, per_tile * plan.densities.worms
-    print(f"tile     about {vertices:,.0f} vertices and {worms:,.1f} worms")
-    print(f"memory   about {plan.memory(workers) / 2**30:,.1f} GiB in all")
-    series = 8 * len(series_for(plan.job)) * plan.replicas * sweeps
-    print(f"series   {series / 2**20:,.1f} MiB more, in the client's memory and, compressed, in the store")
-    print(
-        f"time     roughly {seconds:.2g} s a sweep: {clock(sweeps * seconds)} for {sweeps} sweeps{after}",
-        flush=True,
-    )
-    for warning in few_worms(plan.job, plan.volume * plan.densities.worms):
-        warn(warning)
-    return sweeps * seconds
-
-
-def show_plan(job: Job, workers: int | None) -> None:
-    workers = cores() if workers is None else workers
-    plans = list(make_plans(dict(enumerate(job.points)), workers).values())
-    for plan in plans:
-        donor_of(plan.job, None)
-    if workers <= cores():  # more workers than cores are a plan for another machine
-        check_memory(plans, workers)
-    if len(plans) == 1:
-        _show_point(plans[0], workers)
-        return
-    lanes, times = max(workers, 1), []
-    for plan in plans:
-        times.append(_show_point(plan, workers))
-        print()
-    shared = sum(time * min(plan.actors, lanes) for time, plan in zip(times, plans, strict=True)) / lanes
-    time, memory = clock(max(shared, *times)), memory_needed(plans, workers) / 2**30
-    bound = "at most " if job.run.target_error else ""
-    print(f"scan     {len(plans)} points in {bound}roughly {time}, with about {memory:,.1f} GiB")

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._domain.layout import Index
 from pmwa_dask._domain.meter import Meter
 from pmwa_dask._domain.probes import Frame
 from pmwa_dask._domain.system import WALL_STREAM, System
 from pmwa_dask._domain.tile import Walls, first_tile
+from pmwa_dask._domain.totals import Subtotals, merged
 from pmwa_dask._kernels.rng import new_stream
 
 Inbox = dict[Index, dict[Index, Any]]
@@ -58,11 +56,16 @@ class Domain(ABC):
         """Set what the run loop decides: the loops, and the sweeps before the next probed one."""
         self.loops, self.meter.until_probe = loops, until_probe
 
-    def take_sums(self) -> NDArray[np.float64]:
-        return self.meter.take_sums()
+    def take_sums(self) -> Subtotals:
+        return {(self.replica, self.number, 1): self.meter.take_sums()}
 
     def take_frames(self) -> list[Frame]:
         return self.meter.take_frames()
 
     def post(self, outbox: Outbox, tile: Index, tag: Index, message: object) -> None:
         outbox.setdefault(self.system.layout.domain_of(tile), {}).setdefault(tile, {})[tag] = message
+
+
+def subtotals_of(domains: Collection[Domain]) -> Subtotals:
+    """Take the sums of the sweeps since the last call, and add up what can be."""
+    return merged(next(iter(domains)).system.layout.domain_count, *(domain.take_sums() for domain in domains))

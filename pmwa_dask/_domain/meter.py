@@ -11,6 +11,7 @@ from pmwa_dask._domain.layout import TIME, Index
 from pmwa_dask._domain.probes import Frame, Part
 from pmwa_dask._domain.system import System
 from pmwa_dask._domain.tile import Tile, Walls
+from pmwa_dask._domain.view import View
 from pmwa_dask._kernels.graph import Graph
 from pmwa_dask._kernels.loops import Paths
 from pmwa_dask._kernels.measure import LOOPS, SUMS, Sums, measure_hops, measure_sites, measure_staggered
@@ -46,10 +47,9 @@ class Meter:
                 visits = np.zeros((len(probes.lags), *Offsets(self._system.lattice).shape))
                 self.paths = self.paths._replace(lags=np.r_[probes.lags, probes.lags + probes.period], visits=visits)
 
-    def read(self, tile: Tile, graph: Graph, walls: Walls) -> None:
-        """Measure what needs to know where the tile lies. `graph` is as its update left it."""
-        system, extent = self._system, self._system.layout.extent
-        corner = tuple([axis[i] % length for axis, i, length in zip(walls, tile.index, extent, strict=True)])
+    def read(self, tile: Tile, view: View, graph: Graph, walls: Walls) -> None:
+        """Measure what needs to know where the tile lies. `view` and `graph` are those of its update."""
+        system, extent, corner = self._system, self._system.layout.extent, tile.corner(walls)
         if sublattices := system.lattice.sublattices:
             slots, sign = tile.view.geometry.slots, 1 - 2 * (sum(map(operator.mul, corner, sublattices.alternates)) % 2)
             window = corner[TIME], tile.ticks, extent[TIME]
@@ -57,7 +57,6 @@ class Meter:
                 self.sums, tile.bottom, tile.events, slots, tile.view.signs, sign, window, system.tick_length
             )
         if system.potential is not None or system.tables.states > 2:
-            view, d = tile.view, system.tables.states
             measure_sites(
                 self.sums,
                 tile.bottom,
@@ -65,7 +64,8 @@ class Meter:
                 view.geometry,
                 view.potential,
                 graph.sites,
-                d,
+                system.tables.states,
+                system.model.values[0],
                 tile.ticks,
                 system.tick_length,
             )

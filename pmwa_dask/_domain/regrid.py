@@ -37,7 +37,7 @@ def _sources(walls: Index, halo: int, low: int, high: int, margin: int) -> Itera
 
 
 def _slots(tile: Tile, events: Events) -> NDArray[np.void]:
-    return tile.view.geometry.slots[(events >> MOVE_BITS) & (2**SLOT_BITS - 1)]
+    return tile.view.geometry.slots.take((events >> MOVE_BITS) & (2**SLOT_BITS - 1))
 
 
 def refill(tile: Tile, old: System, old_walls: Walls, old_tile: Callable[[Index], Tile]) -> None:
@@ -55,16 +55,19 @@ def refill(tile: Tile, old: System, old_walls: Walls, old_tile: Callable[[Index]
         for combination in itertools.product(*along):
             index, rows = zip(*combination, strict=True)
             source, box = old_tile(index), np.array(rows, np.int64)
-            events = source.events[source.events & MOVE_MASK != STAY]  # diagonal vertices are redrawn anyway
+            events = source.events
+            if old.update != "strings":
+                events = events[events & MOVE_MASK != STAY]  # diagonal vertices are redrawn anyway
             if margins:
                 events = events[_slots(source, events)["owned"]]
             strips += cut_strips(source.bottom, events, source.view.geometry, box[None, :TIME], box[TIME:])
         return join_strips(np.concatenate(strips), tile.view.sites)
 
     tile.bottom, events = gathered(False)
-    if old.update == "scatter":  # at a corner, the tile of a bond's anchor may hold neither end, and so not its kinks
+    if old.update != "strings":  # at a corner, the tile of a bond's anchor may hold neither end, and so not its kinks
         _, events = gathered(True)
     # What happens in the halo alone is not this tile's to keep.
     slots = _slots(tile, events)
-    own = np.isin(slots["a"], geometry.own_sites) | np.isin(slots["b"], geometry.own_sites) | slots["owned"]
-    tile.events = events[own]
+    is_own = np.zeros(tile.view.sites, np.bool_)
+    is_own[geometry.own_sites] = True
+    tile.events = events[is_own[slots["a"]] | is_own[slots["b"]] | slots["owned"]]

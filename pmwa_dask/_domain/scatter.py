@@ -1,4 +1,4 @@
-"""The sweep of the `scatter` update: the paper's six steps, with fixed walls."""
+"""The sweep of the `scatter` and `wormless` updates: the paper's six steps, with fixed walls."""
 
 from __future__ import annotations
 
@@ -32,7 +32,8 @@ class ScatterDomain(Domain):
 
     @staticmethod
     def phases(system: System) -> tuple[Phase, ...]:
-        update = Phase("steps_3_to_6_vertices_worms_scatter_measure", ScatterDomain.update_tiles)
+        steps = "worms_scatter" if system.update == "scatter" else "heat_bath"
+        update = Phase(f"steps_3_to_6_vertices_{steps}_measure", ScatterDomain.update_tiles)
         if not any(system.layout.divided):
             return (update,)
         return (
@@ -69,7 +70,7 @@ class ScatterDomain(Domain):
                 tile.bottom,
                 tile.events,
                 tile.stream,
-                tile.graph(),
+                tile.graph(tile.view),
                 tile.view.geometry,
                 crossings,
                 system.tables,
@@ -128,7 +129,8 @@ class ScatterDomain(Domain):
         system, walled = self.system, bool(self._ports)
         self.meter.begin_sweep()
         for tile in self.tiles:
-            geometry = tile.view.geometry
+            view = tile.working_view(self.walls)
+            geometry = view.geometry
             if walled:
                 candidates, own = self._held.pop(tile.index)
                 theirs, crossings = (
@@ -138,7 +140,7 @@ class ScatterDomain(Domain):
                 tile.events = boundary.place_crossing_vertices(
                     tile.events, candidates, own, theirs, geometry, crossings, system.tables
                 )
-            graph = tile.graph()
+            graph = tile.graph(view)
             tile.events = sweep_scatter(
                 self.meter.sums,
                 tile.bottom,
@@ -151,7 +153,8 @@ class ScatterDomain(Domain):
                 tile.ticks,
                 system.tick_length,
                 MOVES_PER_LEG,
+                system.update == "wormless",
                 walled,
             )
-            self.meter.read(tile, graph, self.walls)
+            self.meter.read(tile, view, graph, self.walls)
         return {}

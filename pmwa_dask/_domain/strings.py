@@ -16,7 +16,6 @@ from pmwa_dask._domain.walls import boxes, move_walls, offsets_reached, overlaps
 from pmwa_dask._kernels.strings import sweep_strings
 from pmwa_dask._kernels.strips import cut_strips, join_strips
 
-STRINGS_PER_CUT = 1.5  # efficiency is level from here to 3, and falls on either side
 FEWEST_LOOPS = 4  # at eta = 0, where nothing else moves
 
 
@@ -95,7 +94,8 @@ class StringsDomain(Domain):
                 self._update(tile)
 
     def _update(self, tile: Tile) -> None:
-        system, meter, graph, geometry = self.system, self.meter, tile.graph(), tile.view.geometry
+        system, meter, view = self.system, self.meter, tile.working_view(self.walls)
+        graph, geometry = tile.graph(view), view.geometry
         loops = math.ceil(self.loops * len(geometry.free_sites) * tile.ticks * system.tick_length)
         tile.events = sweep_strings(
             meter.sums,
@@ -107,9 +107,9 @@ class StringsDomain(Domain):
             system.tables,
             tile.ticks,
             system.tick_length,
-            STRINGS_PER_CUT,
+            system.strings_per_cut,
             loops if system.eta else max(loops, FEWEST_LOOPS),
             meter.paths,
             meter.needs_ticks,
         )
-        meter.read(tile, graph, self.walls)
+        meter.read(tile, view, graph, self.walls)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._domain.layout import TIME, Layout
 from pmwa_dask._domain.probes import Probes
@@ -14,7 +13,7 @@ from pmwa_dask._job.job import Job
 from pmwa_dask._job.schema import MeasureSection
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.model import Model
-from pmwa_dask._physics.potential import site_potential
+from pmwa_dask._physics.potential import SitePotential, potential_of
 from pmwa_dask._physics.source import Source, source_of
 from pmwa_dask._physics.tables import Tables, build_tables
 
@@ -22,6 +21,10 @@ from pmwa_dask._physics.tables import Tables, build_tables
 WALL_STREAM = 0
 TILE_STREAM = 1
 START_STREAM = 2
+RANK_STREAM = 3
+
+STRINGS_PER_CUT = 5.0  # efficiency is level from 4 to 9
+STRINGS_PER_CUT_WITH_WALLS = 3.0  # and from 3 to 5, as strings cannot reach what the walls have frozen
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,18 +39,19 @@ class System:
     initial: str
     seed: int
     measure: MeasureSection
-    potential: NDArray[np.float64] | None  # by cell along each axis, and site of the cell
+    potential: SitePotential | None
+    strings_per_cut: float
 
     @classmethod
     def of(cls, job: Job) -> System:
         """The system of a resolved job."""
         lattice, model, run = Lattice.of(job), Model.of(job), job.run
         assert run.seed is not None
-        tables = build_tables(model, lattice, run.eta)
+        tables, layout = build_tables(model, lattice, run.eta), Layout.of(job)
         return cls(
             lattice,
             model,
-            Layout.of(job),
+            layout,
             tables,
             run.beta,
             run.eta,
@@ -55,7 +59,8 @@ class System:
             run.initial,
             run.seed,
             job.measure,
-            site_potential(job),
+            potential_of(job),
+            STRINGS_PER_CUT_WITH_WALLS if any(layout.divided) else STRINGS_PER_CUT,
         )
 
     @cached_property
@@ -65,11 +70,6 @@ class System:
     @cached_property
     def source(self) -> Source:
         return source_of(self.model)
-
-    @cached_property
-    def energy_of_empty_sites(self) -> float:
-        """Kernels count the potential from the lowest state."""
-        return 0.0 if self.potential is None else float(self.model.values[0] * self.potential.sum())
 
     @cached_property
     def probes(self) -> Probes:

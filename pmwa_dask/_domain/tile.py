@@ -9,7 +9,7 @@ import numpy as np
 from pmwa_dask._domain.layout import TIME, Index
 from pmwa_dask._domain.scratch import graph_for
 from pmwa_dask._domain.system import START_STREAM, TILE_STREAM, System
-from pmwa_dask._domain.view import View, view_at
+from pmwa_dask._domain.view import View, view_at, with_potential
 from pmwa_dask._kernels.events import Events, States
 from pmwa_dask._kernels.graph import Graph
 from pmwa_dask._kernels.rng import Stream, new_stream
@@ -30,9 +30,18 @@ class Tile:
     events: Events
     stream: Stream
 
-    def graph(self) -> Graph:
-        candidates = self.view.geometry.rate * self.ticks * self.view.system.tick_length
-        return graph_for(self.view.sites, len(self.events), candidates)
+    def corner(self, walls: Walls) -> Index:
+        """Its lowest cell and tick."""
+        extent = self.view.system.layout.extent
+        return tuple([axis[i] % length for axis, i, length in zip(walls, self.index, extent, strict=True)])
+
+    def working_view(self, walls: Walls) -> View:
+        """With the potential where it lies. That takes tables of its own, which only the tile in work may have."""
+        return self.view if self.view.system.potential is None else with_potential(self.view, self.corner(walls)[:TIME])
+
+    def graph(self, view: View) -> Graph:
+        candidates = view.geometry.rate * self.ticks * view.system.tick_length
+        return graph_for(view.sites, len(self.events), candidates)
 
 
 def place(system: System, walls: Walls, index: Index) -> tuple[View, int]:

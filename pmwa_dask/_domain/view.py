@@ -129,9 +129,9 @@ class View:
         """A copy for a tile with that lowest cell. Only the rates of the potential's slots differ."""
         system, own = self.system, self.geometry.own_sites
         assert system.potential is not None
-        cells = (self.own_cells + corner) % system.lattice.size
+        cells = (self.own_cells[:: system.lattice.sites_per_cell] + corner) % system.lattice.size
         potential = np.zeros(self.sites)
-        potential[own] = system.potential[*cells.T, own % system.lattice.sites_per_cell]
+        potential[own] = system.potential(cells).ravel()
         strengths = (system.tables.states - 1) * np.maximum([potential, -potential], 0.0)
         rates, signs = np.concatenate([self._rates, strengths.ravel()]), self.signs
         view = copy.copy(self)
@@ -174,11 +174,11 @@ def largest_weights(system: System) -> NDArray[np.float64]:
 
 
 _view = lru_cache(maxsize=64)(View)
-_with_potential = lru_cache(maxsize=256)(View.with_potential)
+with_potential = lru_cache(maxsize=64)(View.with_potential)
 
 
 def view_at(system: System, corner: Index, widths: Index) -> View:
-    """The view of a tile with that lowest cell. Tiles share it unless an open edge or a potential tells them apart."""
+    """The view of a tile with that lowest cell. Tiles share it unless an open edge tells them apart."""
     lattice = system.lattice
     seams = tuple(
         () if periodic else tuple(range((halo - low) % size, width + 2 * halo + reach, size))
@@ -186,7 +186,4 @@ def view_at(system: System, corner: Index, widths: Index) -> View:
             lattice.reach, lattice.periodic, lattice.size, corner, widths, halo_of(system), strict=True
         )
     )
-    view = _view(system, widths, seams)
-    if system.potential is None:
-        return view
-    return _with_potential(view, tuple(low % size for low, size in zip(corner, lattice.size, strict=True)))
+    return _view(system, widths, seams)

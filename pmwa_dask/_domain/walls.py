@@ -36,6 +36,12 @@ def _is_thin(layout: Layout, axis: int) -> bool:
     return axis != TIME and layout.extent[axis] <= 2 * layout.reach[axis] * layout.tiles[axis]
 
 
+@lru_cache(maxsize=32)
+def _shifted(layout: Layout, axis: int, origin: int) -> Index:
+    """The domains of a process share it, or their work would grow with the square of their number."""
+    return tuple(origin + wall for wall in layout.walls[axis])
+
+
 def move_walls(layout: Layout, walls: Walls, stream: Stream) -> Walls:
     """The next walls. Every domain has its own copy of `stream`, and so finds the same ones.
 
@@ -51,8 +57,10 @@ def move_walls(layout: Layout, walls: Walls, stream: Stream) -> Walls:
         origin = old[0] + shifts[int(draw(stream) * len(shifts))]
         if _is_thin(layout, axis):
             nudges = [int(draw(stream) < 0.5) for _ in base[1:]]
-            base = tuple(wall + nudge - nudges[0] for wall, nudge in zip(base, nudges + nudges[:1], strict=True))
-        moved.append(tuple(origin + wall for wall in base))
+            nudged = zip(base, nudges + nudges[:1], strict=True)
+            moved.append(tuple(origin + wall + nudge - nudges[0] for wall, nudge in nudged))
+        else:
+            moved.append(_shifted(layout, axis, origin))
     return tuple(moved)
 
 

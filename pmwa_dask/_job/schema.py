@@ -82,7 +82,7 @@ class RunSection(Section):
     sweeps: Annotated[int | None, whole(1, optional=True)] = None
     thermalization: Annotated[int | Auto, whole(0, auto=True)] = "auto"
     seed: Annotated[int | None, whole(0, optional=True)] = None
-    update: Annotated[str, word("strings", "scatter")] = "strings"
+    update: Annotated[str, word("strings", "scatter", "wormless")] = "strings"
     initial: Annotated[str, word("empty", "full", "checkerboard", "random")] = "empty"
     start_from: Annotated[str | None, path()] = None
     target_error: Annotated[tuple[tuple[str, float], ...] | None, validator(as_targets)] = None

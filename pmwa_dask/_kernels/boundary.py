@@ -173,7 +173,7 @@ def _spatial_weight(vertex_type: int, a: Weights, b: Weights, tables: Tables) ->
 
 
 @inner
-def _spatial_roots(base: int, a: Weights, b: Weights, tables: Tables) -> int:
+def spatial_roots(base: int, a: Weights, b: Weights, tables: Tables) -> int:
     """Step 2: the vertex's type seen from end a, by the paper's equation (4)."""
     types = range(base, base + (tables.states**2 - 1) * MOVES + LOWER + 1)
     total = 0.0
@@ -213,7 +213,7 @@ def update_joints(
             if primary:
                 bottom[site] = above
         else:
-            vertex_type = _spatial_roots(i64(geometry.slots[slot]["base"]), first, second, tables)
+            vertex_type = spatial_roots(i64(geometry.slots[slot]["base"]), first, second, tables)
             if vertex_type & MOVE_MASK != STAY:
                 new.append(pack(tick, slot, vertex_type & MOVE_MASK))
             seen = vertex_type if primary else i64(tables.mirror[vertex_type])

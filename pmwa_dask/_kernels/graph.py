@@ -43,7 +43,7 @@ class Graph(NamedTuple):
     # By entry.
     types: NDArray[np.uint16]
     partner: NDArray[np.uint32]  # the entry of the vertex's other end, or the same if it has only one
-    when: NDArray[np.int64]  # the tick, once `entry_ticks` has been called
+    when: NDArray[np.int64]  # the tick: of cuts, and of all once `entry_ticks` has been called
     spare: NDArray[np.uint16]  # the types as they were before a long loop
     # By site.
     first_entry: NDArray[np.uint32]  # of the bottom, and one more for the end of the last run
@@ -176,7 +176,7 @@ def link(graph: Graph, count: int, bottom: States, geometry: Geometry, tables: T
         partner[at_a], partner[at_b] = at_b, at_a
         graph.entry[vertex] = at_a
         if is_cut(vertex_type, tables):
-            graph.cuts[cuts] = at_a
+            graph.cuts[cuts], graph.when[at_a] = at_a, tick_of(graph.vertices[vertex])
             cuts += 1
     return cuts
 

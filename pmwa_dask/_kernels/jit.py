@@ -19,6 +19,8 @@ i64 = cast(Callable[[Any], int], np.int64)
 """Makes an unsigned value signed before arithmetic: Numba would unify the two as a float."""
 u32 = cast(Callable[[Any], int], np.uint32)
 """Marks an index as not negative, which spares Numba's test for counting from the end."""
+u64 = cast(Callable[[Any], int], np.uint64)
+"""The same, at no cost at all, for an index that is not used in arithmetic."""
 
 
 def _cache_folder() -> Path | None:

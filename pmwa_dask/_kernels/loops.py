@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmwa_dask._kernels import rng
+from pmwa_dask._kernels.controls import Turns, credit
 from pmwa_dask._kernels.events import Geometry
 from pmwa_dask._kernels.graph import Graph, state_above
-from pmwa_dask._kernels.heads import LOG_HEAD_SHIFT, LOG_SHIFT, LONGEST_EXTRA, draw_outcome, longest, undo
-from pmwa_dask._kernels.jit import i64, inner, loop, u32
+from pmwa_dask._kernels.heads import LOG_HEAD_SHIFT, LOG_SHIFT, LONGEST_EXTRA, draw_way, longest, move_head, undo
+from pmwa_dask._kernels.jit import i64, inner, loop, u32, u64
 from pmwa_dask._kernels.measure import LEGS, LOOP_STEPS, LOOPS, PATH, UNDONE, Sums
 from pmwa_dask._physics.tables import Tables
-from pmwa_dask._physics.vertices import ADDS, CROSSES, HEAD_SHIFT, HEADS, OTHER_TYPE_SHIFT, STOPS, TYPE_MASK, UP
+from pmwa_dask._physics.vertices import ADDS, HEADS, TYPE_MASK, UP, WAYS
 
 LAPS: Final = 1000
 """At eta = 0 a loop may take this many times as many steps as the graph has entries."""
@@ -102,49 +103,48 @@ def _visit_logged(graph: Graph, tables: Tables, paths: Paths, tail: Tail, sites:
 
 @loop
 def _walk(
-    graph: Graph, tables: Tables, entry: int, head: int, home: int, most: int, random: rng.State
-) -> tuple[bool, int, int, int, rng.State]:
+    graph: Graph, tables: Tables, here: int, head: int, home: int, most: int, random: rng.State
+) -> tuple[bool, int, int, int, int, rng.State]:
     """Move a head until it enters the leg `home`, or for `most` steps. Where a string would stop, it bounces.
 
-    Returns whether it got there, its steps, the entry that it left last, and the head.
+    Returns whether it got there, its steps, the entry that it comes to next, the head, and its gain in tallies.
     """
-    types, log = graph.types, graph.log
+    tally = 0
     for step in range(most):
-        here = u32(entry + 2 * (head & UP) - 1)
-        before, other = types[here], graph.partner[here]
+        before = graph.types[u64(here)]
         word, random = rng.bits(random)
-        outcome = draw_outcome(tables, before, head, word)
-        log[u32(step)] = i64(here) << LOG_SHIFT | head << LOG_HEAD_SHIFT | before
-        if outcome & STOPS:
-            entry, head = i64(here), head ^ (UP | ADDS)
+        way, outcome = draw_way(tables, before, head, word)
+        graph.log[u64(step)] = here << LOG_SHIFT | head << LOG_HEAD_SHIFT | before
+        if way >= WAYS:
+            here, head = here + 1 - 2 * (head & UP), head ^ (UP | ADDS)
         else:
-            types[other] = (outcome >> OTHER_TYPE_SHIFT) & TYPE_MASK
-            types[here] = outcome & TYPE_MASK
-            entry, head = i64(other if outcome & CROSSES else here), (outcome >> HEAD_SHIFT) & (HEADS - 1)
-        if entry - 1 + (head & UP) == home:
-            return True, step + 1, entry, head, random
-    return False, most, entry, head, random
+            here, head, gain = move_head(graph, tables, here, before, way, outcome)
+            tally += gain
+        if here - (head & UP) == home:
+            return True, step + 1, here, head, tally, random
+    return False, most, here, head, tally, random
 
 
 @loop
 def _run_traced_loop(
     sums: Sums, graph: Graph, tables: Tables, paths: Paths, tail: Tail, head: int, sites: int, random: rng.State
-) -> tuple[float, rng.State]:
-    """A loop at eta = 0. Returns the ticks that it covered, each with its weight.
+) -> tuple[float, int, rng.State]:
+    """A loop at eta = 0. Returns the ticks that it covered, each with its weight, and its gain in tallies.
 
     Estimators need every loop whole, so it goes on past the end of the log, in laps. Only a head that is
     trapped, as by a defect in a solid, reaches the limit.
     """
-    entries, entry = i64(graph.first_entry[sites]), tail.leg + 1 - (head & UP)
+    entries, here, tally = i64(graph.first_entry[sites]), tail.leg + (head & UP), 0
     covered = _visit_at_tail(graph, paths, tail, sites, head & UP)
     for lap in range(LAPS):
-        closed, steps, entry, head, random = _walk(
-            graph, tables, entry, head, tail.leg, entries + LONGEST_EXTRA, random
+        closed, steps, here, head, gain, random = _walk(
+            graph, tables, here, head, tail.leg, entries + LONGEST_EXTRA, random
         )
+        tally += gain
         sums[LOOP_STEPS] += steps
         covered += _visit_logged(graph, tables, paths, tail, sites, int(lap == 0), steps)
         if closed:
-            return covered + _visit_at_tail(graph, paths, tail, sites, 1 - (head & UP)), random
+            return covered + _visit_at_tail(graph, paths, tail, sites, 1 - (head & UP)), tally, random
         if lap == 0:
             for index in range(entries):
                 graph.spare[index] = graph.types[index]
@@ -152,7 +152,7 @@ def _run_traced_loop(
     for index in range(entries):
         graph.types[index] = graph.spare[index]
     sums[UNDONE] += 1
-    return covered, random
+    return covered, 0, random
 
 
 @loop
@@ -162,11 +162,9 @@ def run_loops(
     geometry: Geometry,
     tables: Tables,
     sites: int,
-    attempts: int,
+    turns: Turns,
     traced: bool,
     paths: Paths,
-    ticks: int,
-    tick_length: float,
     stream: rng.Stream,
 ) -> None:
     """Put a tail on a random leg, and move its head until it comes back to that leg.
@@ -175,31 +173,33 @@ def run_loops(
     scattering tables balance the rest. Loops over the length limit are undone, as their reverses are.
     `traced` loops start uniformly in time, and measure their paths.
     """
-    legs = 0
+    attempts, legs = turns.loops, 0
     for site in geometry.free_sites:
         legs += i64(graph.first_entry[site + 1]) - i64(graph.first_entry[site]) - 1
     sums[LEGS] += legs
     if attempts == 0 or legs == 0:
         return
     random, limit, covered = rng.load(stream), longest(i64(graph.first_entry[sites]), attempts), 0.0
-    for _ in range(attempts):
+    for attempt in range(attempts):
         choice, random = rng.below(random, len(geometry.free_sites) * HEADS)
         site, head = i64(geometry.free_sites[choice // HEADS]), choice % HEADS
         low, high = i64(graph.first_entry[site]), i64(graph.first_entry[site + 1]) - 1
-        place, random = rng.below(random, ticks if traced else high - low)
+        place, random = rng.below(random, turns.ticks if traced else high - low)
         leg = _last_not_above(graph.when, low, high, place) if traced else low + place
         lower = state_above(graph.types[leg], tables) - int(head & ADDS == 0)  # of the two states at the tail
         if not 0 <= lower < tables.states - 1:
             continue
         if traced:
             tail = Tail(site, leg, place, 1 if (head & ADDS != 0) == (head & UP != 0) else -1, paths.raising[lower])
-            length, random = _run_traced_loop(sums, graph, tables, paths, tail, head, sites, random)
+            length, tally, random = _run_traced_loop(sums, graph, tables, paths, tail, head, sites, random)
             covered += length
         else:
-            closed, steps, _, _, random = _walk(graph, tables, leg + 1 - (head & UP), head, leg, limit, random)
+            closed, steps, _, _, tally, random = _walk(graph, tables, leg + (head & UP), head, leg, limit, random)
             sums[LOOP_STEPS] += steps
             if not closed:
                 undo(graph.types, graph, tables, steps)
+                continue
+        credit(sums, turns, attempt, tally, 0)
     rng.save(stream, random)
     sums[LOOPS] += attempts
-    sums[PATH] += covered * tick_length / attempts
+    sums[PATH] += covered * turns.tick_length / attempts

@@ -33,7 +33,11 @@ HOPS: Final = 14  # for each of three axes, the hops forward less the hops back
 FULL: Final = 17  # the time that sites spend in their highest state, and then that in the one below
 SLICE: Final = 19  # the staggered order at each of SLICES times
 SLICES: Final = 8
-SUMS: Final = SLICE + SLICES
+GAIN: Final = SLICE + SLICES  # the particles times ticks that the heads gained in each of STAGES parts of a sweep
+STAGES: Final = 8
+CONTROL_KINKS: Final = GAIN + STAGES  # the average over the heads, less the final value
+CONTROL_CUTS: Final = CONTROL_KINKS + 1  # the diagonal cuts, averaged over the strings, less their known mean
+SUMS: Final = CONTROL_CUTS + 1
 
 
 @inner
@@ -142,16 +146,20 @@ def measure_sites(
     potential: NDArray[np.float64],
     sites: NDArray[np.void],
     d: int,
+    lowest: float,
     ticks: int,
     tick_length: float,
 ) -> None:
-    """The energy of the particles in `potential`, which is by site, and the time in the highest states."""
+    """The energy of the particles in `potential`, which is by site, and the time in the highest states.
+
+    `lowest` is the number of particles, or Sz, in state 0.
+    """
     for site in range(len(bottom)):
         sites[site]["state"] = -1
     energy = full = nearly = 0.0
     for site in geometry.own_sites:
         sites[site]["state"] = bottom[site]
-        energy += potential[site] * bottom[site] * ticks
+        energy += potential[site] * (lowest + bottom[site]) * ticks
         full, nearly = full + ticks * (bottom[site] == d - 1), nearly + ticks * (bottom[site] == d - 2)
     for event in events:
         slot, change, rest = geometry.slots[slot_of(event)], change_of(event), float(ticks - tick_of(event))

@@ -38,6 +38,7 @@ from pmwa_dask._kernels.heads import draw_outcome
 from pmwa_dask._kernels.intervals import add_worms, has_no_worm, state_between, transfer
 from pmwa_dask._kernels.jit import i64, inner, kernel, loop
 from pmwa_dask._kernels.measure import DIAGONAL_ENERGY, WALL_VERTICES, Sums, measure
+from pmwa_dask._kernels.wormless import bathe_vertices
 from pmwa_dask._physics.source import Source
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import (
@@ -246,20 +247,25 @@ def sweep_scatter(
     ticks: int,
     tick_length: float,
     moves_per_leg: float,
+    wormless: bool,
     walled: bool,
 ) -> Events:
     """Update `bottom`, add the measurements to `sums`, and return the new events.
 
     The only diagonal vertices among the events that come in are those across walls. Those that go out
-    include the ones that bound a leg at a wall, for steps 1 and 2 of the next sweep.
+    include the ones that bound a leg at a wall, for steps 1 and 2 of the next sweep. `wormless` draws worms
+    only to measure, and to give step 3 the states between the vertices.
     """
     rate = geometry.rate * tick_length
     count = place_vertices(graph, bottom, events, geometry, tables, ticks, rate, stream, False)
     link(graph, count, bottom, geometry, tables)
     when = entry_ticks(graph, count, len(bottom), ticks)
-    worms = create_worms(graph, when, geometry, tables, source, tables.weight[0] * tick_length, stream)
+    worm_rate = tables.weight[0] * tick_length
+    if wormless:
+        bathe_vertices(graph, count, tables, source, worm_rate, stream)
+    worms = create_worms(graph, when, geometry, tables, source, worm_rate, stream)
     total = len(worms.tick)
-    if total:
+    if total and not wormless:
         # Step 5 changes neither the number of worms nor that of legs, so N_cycle may depend on both.
         scatter_worms(graph, worms, tables, source.raising, math.ceil(moves_per_leg * len(when) / total), stream)
     kept = read_back(graph, count, bottom, geometry, tables, walled)

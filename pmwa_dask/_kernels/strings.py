@@ -3,37 +3,49 @@
 from __future__ import annotations
 
 from pmwa_dask._kernels import rng
-from pmwa_dask._kernels.events import Events, Geometry, States
+from pmwa_dask._kernels.controls import Turns, credit
+from pmwa_dask._kernels.events import Events, Geometry, States, change_of
 from pmwa_dask._kernels.graph import Graph, entry_ticks, link, place_vertices, read_back
-from pmwa_dask._kernels.heads import LOG_SHIFT, draw_outcome, longest, undo
-from pmwa_dask._kernels.jit import i64, kernel, loop, u32
+from pmwa_dask._kernels.heads import LOG_SHIFT, draw_way, longest, move_head, undo
+from pmwa_dask._kernels.jit import i64, inner, kernel, loop, u32, u64
 from pmwa_dask._kernels.loops import Paths, run_loops
-from pmwa_dask._kernels.measure import MEAN_WORMS, STRING_STEPS, Sums, measure
+from pmwa_dask._kernels.measure import CONTROL_CUTS, MEAN_WORMS, STRING_STEPS, Sums, measure
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import (
     CHANCE_SHIFT,
-    CROSSES,
-    HEAD_SHIFT,
     HEADS,
     MOVE_MASK,
-    OTHER_TYPE_SHIFT,
     STAY,
-    STOPS,
     TYPE_MASK,
     UP,
+    WAYS,
 )
 
 
-@loop
+@inner
+def _at_cut(graph: Graph, entry: int, before: int, ticks: int) -> tuple[int, int]:
+    """The gain in worms at a cut that has changed, and that in particles times ticks from there to the top."""
+    old, new = change_of(before), change_of(graph.types[entry])
+    return abs(new) - abs(old), (new - old) * (ticks - graph.when[entry])
+
+
+@inner
 def _run_string(
-    graph: Graph, tables: Tables, entry: int, head: int, limit: int, random: rng.State
+    sums: Sums,
+    graph: Graph,
+    tables: Tables,
+    entry: int,
+    head: int,
+    limit: int,
+    turns: Turns,
+    turn: int,
+    random: rng.State,
 ) -> tuple[int, int, rng.State]:
     """Follow a head from a cut until it stops at one. Returns the change in the number of worms, and the steps.
 
     A string that grows past `limit` steps is undone. Its reverse is as long, so balance holds.
     """
-    types, log = graph.types, graph.log
-    before = types[entry]
+    before = graph.types[entry]
     started = tables.start[before, head]
     if started < 0:
         return 0, 0, random
@@ -41,29 +53,29 @@ def _run_string(
         word, random = rng.bits(random)
         if u32(word) >= started >> CHANCE_SHIFT:
             return 0, 0, random
-    started &= TYPE_MASK
-    types[entry] = started
-    log[0] = entry << LOG_SHIFT | before
-    gained = int(started & MOVE_MASK != STAY) - int(before & MOVE_MASK != STAY)
+    graph.types[entry] = started & TYPE_MASK
+    graph.log[0] = entry << LOG_SHIFT | before
+    worms, particles = _at_cut(graph, entry, before, turns.ticks)
+    here, tally = entry + 2 * (head & UP) - 1, 0
     for step in range(1, limit):
-        here = u32(entry + 2 * (head & UP) - 1)
-        before, other = types[here], graph.partner[here]
+        before = graph.types[u64(here)]
         word, random = rng.bits(random)
-        outcome = draw_outcome(tables, before, head, word)
-        log[u32(step)] = i64(here) << LOG_SHIFT | before
-        types[other] = (outcome >> OTHER_TYPE_SHIFT) & TYPE_MASK
-        types[here] = outcome & TYPE_MASK
-        if outcome & STOPS:
-            return gained + int(outcome & MOVE_MASK != STAY) - int(before & MOVE_MASK != STAY), step, random
-        head = (outcome >> HEAD_SHIFT) & (HEADS - 1)
-        entry = i64(other if outcome & CROSSES else here)
-    undo(types, graph, tables, limit)
+        way, outcome = draw_way(tables, before, head, word)
+        if way >= WAYS:
+            graph.types[here] = outcome & TYPE_MASK
+            more_worms, more_particles = _at_cut(graph, here, before, turns.ticks)
+            credit(sums, turns, turn, tally, particles + more_particles)
+            return worms + more_worms, step, random
+        graph.log[u64(step)] = here << LOG_SHIFT | before
+        here, head, gain = move_head(graph, tables, here, before, way, outcome)
+        tally += gain
+    undo(graph.types, graph, tables, limit)
     return 0, limit, random
 
 
 @loop
 def run_strings(
-    sums: Sums, graph: Graph, tables: Tables, entries: int, cuts: int, strings_per_cut: float, stream: rng.Stream
+    sums: Sums, graph: Graph, tables: Tables, entries: int, cuts: int, turns: Turns, stream: rng.Stream
 ) -> float:
     """Step 5. Returns the mean number of worms over the strings, less the final number.
 
@@ -72,23 +84,20 @@ def run_strings(
     that has started is never rejected. The number of strings and their length limit depend only on the
     numbers of cuts and entries, which strings leave alone.
     """
-    if cuts == 0:
+    if turns.strings == 0:
         return 0.0
-    limit = longest(entries, cuts)
-    attempts = int(2 * strings_per_cut * cuts)  # with two states, half of a cut's heads fit its legs
-    random = rng.load(stream)
+    limit, random = longest(entries, cuts), rng.load(stream)
     worms = total = work = 0
-    for _ in range(attempts):
+    for attempt in range(turns.strings):
         choice, random = rng.below(random, cuts * HEADS)
-        gained, steps, random = _run_string(
-            graph, tables, int(graph.cuts[choice // HEADS]), choice % HEADS, limit, random
-        )
+        entry, head, turn = i64(graph.cuts[choice // HEADS]), choice % HEADS, turns.loops + attempt
+        gained, steps, random = _run_string(sums, graph, tables, entry, head, limit, turns, turn, random)
         worms += gained
         total += worms
         work += steps
     rng.save(stream, random)
     sums[STRING_STEPS] += work
-    return total / attempts - worms
+    return total / turns.strings - worms
 
 
 @kernel
@@ -117,11 +126,15 @@ def sweep_strings(
     sourceless = tables.weight[0] == 0
     if timed or sourceless:
         entry_ticks(graph, count, len(bottom), ticks)
-    run_loops(sums, graph, geometry, tables, len(bottom), loops, sourceless, paths, ticks, tick_length, stream)
-    excess = run_strings(sums, graph, tables, int(graph.first_entry[len(bottom)]), cuts, strings_per_cut, stream)
+    # With two states, half of a cut's heads fit its legs.
+    turns = Turns(loops, int(2 * strings_per_cut * cuts), ticks, tick_length)
+    run_loops(sums, graph, geometry, tables, len(bottom), turns, sourceless, paths, stream)
+    excess = run_strings(sums, graph, tables, int(graph.first_entry[len(bottom)]), cuts, turns, stream)
     events = graph.vertices[: read_back(graph, count, bottom, geometry, tables, False)].copy()
+    diagonal_cuts = 0
     for entry in graph.cuts[:cuts]:
-        count -= graph.types[entry] & MOVE_MASK == STAY
-    measure(sums, bottom, events, count, graph.sites, geometry, tables, ticks, tick_length)
+        diagonal_cuts += graph.types[entry] & MOVE_MASK == STAY
+    measure(sums, bottom, events, count - diagonal_cuts, graph.sites, geometry, tables, ticks, tick_length)
+    sums[CONTROL_CUTS] += diagonal_cuts - excess - tables.weight[0] * len(geometry.free_sites) * ticks * tick_length
     sums[MEAN_WORMS] += excess
     return events

@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
 from pmwa_dask._job.job import Job
 from pmwa_dask._physics.lattice import Lattice
+
+Integers = NDArray[np.int64]
+SitePotential = Callable[[Integers], NDArray[np.float64]]
+"""From the coordinates of some cells to the values, by cell and site of the cell."""
 
 
 def _staggered_field(job: Job) -> float:
@@ -38,24 +45,38 @@ def potential_sizes(job: Job) -> dict[str, float]:
     }
 
 
-def site_potential(job: Job) -> NDArray[np.float64] | None:
-    """By cell along each of three axes, and site of the cell."""
-    if not has_potential(job):
-        return None
-    model, lattice = job.model, Lattice.of(job)
-    total = np.zeros((*lattice.size, lattice.sites_per_cell))
-    flat = total.reshape(-1, lattice.sites_per_cell)
+def _noise(seed: int | None, sites: Integers) -> NDArray[np.float64]:
+    """In [-1, 1): those terms of the SplitMix64 sequence, any of which can be had without the others."""
+    start = np.random.SeedSequence(seed).generate_state(1, np.uint64)
+    bits = start + sites.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+    return np.asarray((bits >> np.uint64(11)) * 2.0**-52 - 1)
+
+
+def _potential_at(job: Job, lattice: Lattice, cells: Integers) -> NDArray[np.float64]:
+    model, per_cell = job.model, lattice.sites_per_cell
+    sites = np.ravel_multi_index(tuple(cells.T), lattice.size)[:, None] * per_cell + np.arange(per_cell)
+    total = np.zeros(sites.shape)
     if model.trap:
         centre = (np.array(lattice.size) - 1) / 2 + np.mean(lattice.positions, axis=0)
-        offsets = lattice.cells()[:, None, :] + np.array(lattice.positions) - centre
-        flat += model.trap * ((offsets[..., : lattice.axes] @ _vectors(job)) ** 2).sum(axis=-1)
+        offsets = cells[:, None, :] + np.array(lattice.positions) - centre
+        total += model.trap * ((offsets[..., : lattice.axes, None] * _vectors(job)).sum(axis=-2) ** 2).sum(axis=-1)
     if model.disorder:
-        # Raw bits, because NumPy may change how its generators turn them into numbers.
-        bits = np.random.SFC64(np.random.SeedSequence(model.disorder_seed)).random_raw(flat.shape)
-        flat += model.disorder * ((bits >> np.uint64(11)) * 2.0**-52 - 1)
+        total += model.disorder * _noise(model.disorder_seed, sites)
     if model.potential is not None:
-        flat += model.potential.values.reshape(flat.shape)
+        total += model.potential.values.reshape(-1)[sites]
     if field := _staggered_field(job):
         assert lattice.sublattices is not None
-        flat -= field * lattice.sublattices.of(lattice.cells())
+        total -= field * lattice.sublattices.of(cells)
     return total
+
+
+def potential_of(job: Job) -> SitePotential | None:
+    return functools.partial(_potential_at, job, Lattice.of(job)) if has_potential(job) else None
+
+
+def site_potential(job: Job) -> NDArray[np.float64] | None:
+    """All of it, by cell along each of three axes, and site of the cell."""
+    lattice = Lattice.of(job)
+    return _potential_at(job, lattice, lattice.cells()).reshape(*lattice.size, -1) if has_potential(job) else None

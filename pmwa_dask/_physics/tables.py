@@ -33,7 +33,10 @@ class Tables(NamedTuple):
     mirror: NDArray[np.uint16]  # the same vertex seen from its other end
     start: NDArray[np.int64]  # [type, head]: how that head leaves a cut; -1 if it cannot
     scatter: NDArray[np.void]  # [type, head, column], flattened: an alias table of the outcomes
+    ways: NDArray[np.uint8]  # [type, head, top random bits], flattened: a short cut through `scatter`
+    outcomes: NDArray[np.int64]  # [type, head, way], flattened
     energy: NDArray[np.float64]  # of a bond whose states are those of a diagonal vertex
+    tally: NDArray[np.int64]  # what the controls count
 
 
 def vertex_type(d: int, klass: int, end: int, own: int, other: int, move: int) -> int:
@@ -80,6 +83,23 @@ def _alias_row(choices: list[tuple[float, int]]) -> NDArray[np.void]:
     return row
 
 
+def with_scatter(tables: Tables, scatter: NDArray[np.void]) -> Tables:
+    """With these alias tables, and the short cuts that give the same outcome for the same random bits."""
+    rows, parts = scatter.reshape(-1, vx.COLUMNS), 2 ** (vx.PREFIX_BITS - vx.COLUMN_BITS)
+    ways, outcomes = np.zeros((len(rows), vx.COLUMNS, parts), np.uint8), np.zeros((len(rows), vx.WAYS), np.int64)
+    used = np.flatnonzero(rows["above"].any(axis=1))
+    edge, within = rows["threshold"][used, :, None] >> (64 - vx.PREFIX_BITS), np.arange(parts)
+    found = np.full((len(used), vx.COLUMNS, parts), vx.WAYS, np.uint8)
+    for side, decided in (("below", within < edge), ("above", within > edge)):
+        outcome = rows[side][used]
+        way = np.minimum(outcome >> vx.HEAD_SHIFT, vx.WAYS).astype(np.uint8)
+        np.copyto(found, way[..., None], where=decided | (rows["below"] == rows["above"])[used, :, None])
+        row, column = np.nonzero(way < vx.WAYS)
+        outcomes[used[row], way[row, column]] = outcome[row, column]
+    ways[used] = found
+    return tables._replace(scatter=scatter, ways=ways.ravel(), outcomes=outcomes.ravel())
+
+
 class _Builder:
     def __init__(self, model: Model, lattice: Lattice, eta: float) -> None:
         self.model = model
@@ -103,7 +123,10 @@ class _Builder:
             mirror=np.arange(types, dtype=np.uint16),
             start=np.full((types, vx.HEADS), -1, np.int64),
             scatter=self.scatter.reshape(-1),
+            ways=np.empty(0, np.uint8),
+            outcomes=np.empty(0, np.int64),
             energy=np.zeros(types),
+            tally=np.zeros(types, np.int64),
         )
         self._add_cuts(eta)
         self._add_ends_of_time()
@@ -172,7 +195,7 @@ class _Builder:
                 continue
             seam, after = (vertex_type(self.d, vx.SEAM, 0, s, s, vx.STAY) for s in (state, state + change))
             wall = vertex_type(self.d, vx.WALL, 0, state, state, vx.STAY)
-            head = _head(up, change)
+            head, self.tables.tally[seam] = _head(up, change), state << vx.SEAM_TALLY_SHIFT
             self.scatter[seam, head] = _alias_row([(1.0, _outcome(after, after, head, vx.CROSSES))])
             self.scatter[wall, head] = _alias_row([(1.0, _outcome(wall, wall, _head(not up, -change)))])
 
@@ -190,6 +213,7 @@ class _Builder:
                 tables.energy[here], tables.weight[here] = energy[states], diagonal[states]
                 tables.accept[here] = round(2**32 * tables.weight[here] / (diagonal.max() or 1.0))
             else:
+                tables.tally[here] = 1
                 tables.weight[here] = hopping * self.model.raising[[min(legs[:2]), min(legs[2:])]].prod()
         for end, own, other, move in itertools.product(range(2), range(d), range(d), _CHANGE):
             if tables.weight[vertex_type(d, klass, end, own, other, move)] > 0:
@@ -231,4 +255,5 @@ class _Builder:
 
 
 def build_tables(model: Model, lattice: Lattice, eta: float) -> Tables:
-    return _Builder(model, lattice, eta).tables
+    tables = _Builder(model, lattice, eta).tables
+    return with_scatter(tables, tables.scatter)

@@ -47,6 +47,9 @@ HEAD_SHIFT: Final = 32
 CROSSES: Final = 1 << 34
 STOPS: Final = 1 << 35
 
+# A type's tally is 1 for a kink, and at a seam its state, shifted. So one sum follows both.
+SEAM_TALLY_SHIFT: Final = 32
+
 # The start of a head at a cut is packed too: the new type, and above it the chance, in 2^32, that it starts.
 CHANCE_SHIFT: Final = 16
 
@@ -54,3 +57,7 @@ CHANCE_SHIFT: Final = 16
 COLUMN_BITS: Final = 2
 COLUMNS: Final = 1 << COLUMN_BITS
 THRESHOLD_BITS: Final = 62
+
+# The top random bits alone nearly always decide the *way* out: the outcome's bits from HEAD_SHIFT on.
+PREFIX_BITS: Final = 7
+WAYS: Final = STOPS >> HEAD_SHIFT  # those that go on; as a way, it says that the top bits are not enough

@@ -16,10 +16,11 @@ from distributed import Worker, get_worker, secede
 from distributed.core import Status
 from distributed.protocol.serialize import to_serialize
 
-from pmwa_dask._domain.domain import Domain, Inbox
+from pmwa_dask._domain.domain import Domain, Inbox, subtotals_of
 from pmwa_dask._domain.sweep import Address, gather, phases_of
+from pmwa_dask._domain.totals import Subtotals
 from pmwa_dask._errors import WorkerLost
-from pmwa_dask._runtime.lane import DomainSums, Mail, MakeDomain, merge_mail, sweep_lane
+from pmwa_dask._runtime.lane import Mail, MakeDomain, merge_mail, sweep_lane
 from pmwa_dask._runtime.mailbox import Mailbox
 
 Result = TypeVar("Result")
@@ -115,7 +116,7 @@ class _Post:
             call.result()
 
 
-def sweep_block(route: Route, sweeps: int) -> DomainSums:
+def sweep_block(route: Route, sweeps: int) -> Subtotals:
     """The block grain: many sweeps of one lane, kept in step with the others by the mail alone."""
     worker = get_worker()
     secede()  # it waits for other tasks, so it must not keep a thread from them
@@ -140,7 +141,11 @@ def sweep_step(route: Route, index: int, *after: None) -> None:
         post.finish()
 
 
-def on_domains(route: Route, function: Callable[[Domain], Result], *after: None) -> dict[Address, Result]:
+def take_sums(route: Route, *after: None) -> Subtotals:
+    return subtotals_of([_actor(get_worker(), key).domain for key in route.keys.values()])
+
+
+def on_domains(route: Route, function: Callable[[Domain], Result]) -> dict[Address, Result]:
     worker = get_worker()
     return {address: function(_actor(worker, key).domain) for address, key in route.keys.items()}
 

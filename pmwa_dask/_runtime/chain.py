@@ -7,17 +7,19 @@ import sys
 import time
 from collections.abc import Callable
 
-from pmwa_dask._analysis import thermalization
+from pmwa_dask._analysis import controls, thermalization
 from pmwa_dask._analysis.observables import estimates_of
 from pmwa_dask._domain.correlations import Correlations
 from pmwa_dask._domain.domain import Domain
-from pmwa_dask._domain.sweep import observables, total_sums
+from pmwa_dask._domain.series import observables
+from pmwa_dask._domain.totals import total_sums
 from pmwa_dask._kernels.measure import UNDONE
 from pmwa_dask._runtime import tuning
 from pmwa_dask._runtime.executors import Executor
 from pmwa_dask._runtime.state import system_of
-from pmwa_dask._store.record import Record
+from pmwa_dask._store.record import CONTROLS, Record
 
+LONGEST_FIT = 2**16
 FRAME_BYTES = 2**27
 """The most that a block hands over, unless one sweep has more."""
 
@@ -38,6 +40,7 @@ class Chain:
         self._system = system = system_of(record.job)
         self._correlations = Correlations(system) if system.probes.wanted else None
         self._tunes = record.job.run.update == "strings"
+        self._controls = CONTROLS[0] in record.names
         self._steered: tuple[float, bool] = 0.0, False  # as domains are made
 
     def _end_of_thermalization(self) -> int:
@@ -45,13 +48,18 @@ class Chain:
         asked = self._job.run.thermalization
         return thermalization.next_check(self.record.status.total) if asked == "auto" else asked
 
+    def _next_fit(self, done: int) -> int:
+        return tuning.next_tuning(max(done, controls.FIRST_FIT - 1)) if self._controls else sys.maxsize
+
     def longest_block(self) -> int:
         """The sweeps to the next decision."""
         status, target = self.record.status, self.record.target
+        until_fit = self._next_fit(status.total) - status.total
         if not status.thermalized:
             tuned = tuning.next_tuning(status.total) if self._tunes else sys.maxsize
-            return min(self._end_of_thermalization(), tuned) - status.total
+            return min(until_fit, min(self._end_of_thermalization(), tuned) - status.total)
         left = (min(target, next_look(status.sweeps)) if self._job.run.target_error else target) - status.sweeps
+        left = min(left, until_fit)
         if self._correlations is None:
             return left
         frame = self.record.replicas * self._system.probes.frame_bytes(self._system.lattice.sites)
@@ -81,8 +89,11 @@ class Chain:
         sums = self._executor.sweep(sweeps, meanwhile)
         if before.thermalized and self._correlations:
             self._bin_frames(self._correlations)
-        seconds, total = time.monotonic() - began, total_sums(self._system, sums)
-        record.extend(observables(self._system, sums), seconds)
+        seconds, total = time.monotonic() - began, total_sums(sums)
+        series = observables(self._system, total, before.total)
+        record.extend(controls.controlled(series, before.weights, self._job.run.eta), seconds)
+        if record.status.total == self._next_fit(before.total):
+            record.note(weights=controls.fitted_weights(record.latest(min(2 * record.status.total // 3, LONGEST_FIT))))
         if before.thermalized:
             record.note(undone=before.undone + int(total[..., UNDONE].sum()))
             if self._job.run.target_error and record.status.sweeps == next_look(before.sweeps):
@@ -98,7 +109,8 @@ class Chain:
 
     def _end_thermalization_if_settled(self) -> None:
         record, run = self.record, self._job.run
-        settled = run.thermalization != "auto" or thermalization.has_settled(record.thermalization, run.eta == 0)
+        series = record.thermalization | controls.plain_series(record.thermalization, run.eta)
+        settled = run.thermalization != "auto" or thermalization.has_settled(series, run.eta == 0)
         if settled or record.status.total >= thermalization.LONGEST:
             record.note(thermalized=True, settled=settled, work={})
 

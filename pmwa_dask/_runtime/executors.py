@@ -7,16 +7,20 @@ from typing import Protocol, TypeVar
 
 from pmwa_dask._domain.domain import Domain
 from pmwa_dask._domain.sweep import Address
-from pmwa_dask._runtime.lane import DomainSums, MakeDomain, sweep_lane
+from pmwa_dask._domain.totals import Subtotals
+from pmwa_dask._runtime.lane import MakeDomain, sweep_lane
 
 Result = TypeVar("Result")
 
 
 class Executor(Protocol):
+    lanes: int
+    """The threads that hold domains."""
+
     def create(self, make: MakeDomain, addresses: list[Address]) -> None:
         """Make the domains, in place of any earlier ones."""
 
-    def sweep(self, sweeps: int, meanwhile: Callable[[], None]) -> DomainSums:
+    def sweep(self, sweeps: int, meanwhile: Callable[[], None]) -> Subtotals:
         """Sweep all domains, and call `meanwhile` once: while they work, if possible."""
 
     def each(self, function: Callable[[Domain], Result]) -> dict[Address, Result]:
@@ -27,6 +31,8 @@ class Executor(Protocol):
 
 
 class InProcess:
+    lanes = 1
+
     def __init__(self) -> None:
         self._domains: dict[Address, Domain] = {}
 
@@ -34,7 +40,7 @@ class InProcess:
         self.close()
         self._domains = {address: make(address) for address in addresses}
 
-    def sweep(self, sweeps: int, meanwhile: Callable[[], None]) -> DomainSums:
+    def sweep(self, sweeps: int, meanwhile: Callable[[], None]) -> Subtotals:
         meanwhile()
         return sweep_lane(self._domains, sweeps)
 

@@ -5,14 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Protocol
 
-import numpy as np
-from numpy.typing import NDArray
-
-from pmwa_dask._domain.domain import Domain, Inbox
+from pmwa_dask._domain.domain import Domain, Inbox, subtotals_of
 from pmwa_dask._domain.sweep import Address, gather, phases_of
+from pmwa_dask._domain.totals import Subtotals
 
 Mail = dict[Address, Inbox]
-DomainSums = dict[Address, NDArray[np.float64]]
 MakeDomain = Callable[[Address], Domain]
 
 
@@ -24,7 +21,7 @@ class Exchange(Protocol):
     def receive(self) -> Mail: ...
 
 
-def sweep_lane(domains: Mapping[Address, Domain], sweeps: int, exchange: Exchange | None = None) -> DomainSums:
+def sweep_lane(domains: Mapping[Address, Domain], sweeps: int, exchange: Exchange | None = None) -> Subtotals:
     phases = phases_of(next(iter(domains.values())).system)
     for _ in range(sweeps):
         mail: Mail = {}
@@ -39,7 +36,7 @@ def sweep_lane(domains: Mapping[Address, Domain], sweeps: int, exchange: Exchang
             for address, domain in domains.items():
                 outbox = phase.run(domain, received.pop(address, {}))
                 merge_mail(mail, {(domain.replica, number): inbox for number, inbox in outbox.items()})
-    return {address: domain.take_sums() for address, domain in domains.items()}
+    return subtotals_of(domains.values())
 
 
 def merge_mail(mail: Mail, more: Mail) -> None:

@@ -31,6 +31,7 @@ from pmwa_dask._store.record import Record
 from pmwa_dask._store.writer import Writer
 
 BLOCK_SECONDS = 1.0
+BLOCK_SECONDS_PER_LANE = 0.02  # the client and the scheduler spend about 2 ms on each task
 FLUSH_SECONDS = 3.0
 MOST_RESTARTS = 5
 """With no new checkpoint between them."""
@@ -157,7 +158,7 @@ class RunLoop:
             spare = self.stop.seconds_left() - 2 * max(saving, per_sweep) - 1.0
             if spare < per_sweep:
                 self.stop.reason = self.stop.reason or "the time limit"
-            aim = min(BLOCK_SECONDS, self.checkpoint_every, spare)
+            aim = min(max(BLOCK_SECONDS, BLOCK_SECONDS_PER_LANE * self.executor.lanes), self.checkpoint_every, spare)
             block = max(1, min(8 * block, int(aim / max(per_sweep, 1e-9))))
             stopping = bool(self.stop.reason)  # once: a signal may come at any moment
             if record.finished or stopping or time.monotonic() - saved_at >= self.checkpoint_every:

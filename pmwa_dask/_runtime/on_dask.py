@@ -17,6 +17,7 @@ from distributed import Client, Future, KilledWorker
 from pmwa_dask._domain.domain import Domain
 from pmwa_dask._domain.sweep import Address, phases_of, receivers_of
 from pmwa_dask._domain.system import System
+from pmwa_dask._domain.totals import Subtotals, merged
 from pmwa_dask._errors import RunError, WorkerLost
 from pmwa_dask._runtime.actor import (
     DomainActor,
@@ -26,14 +27,20 @@ from pmwa_dask._runtime.actor import (
     on_domains,
     sweep_block,
     sweep_step,
+    take_sums,
 )
-from pmwa_dask._runtime.lane import DomainSums, MakeDomain
+from pmwa_dask._runtime.lane import MakeDomain
 from pmwa_dask._runtime.warm_up import warm_up
 
 Result = TypeVar("Result")
 Group = TypeVar("Group", bound=Hashable)
 
 CHECK_SECONDS = 10.0
+FAN_IN = 32
+
+
+def _same(value: Result) -> Result:
+    return value
 
 
 def lanes_of(client: Client) -> list[str]:
@@ -54,9 +61,9 @@ class OnDask:
     """
 
     def __init__(self, connect: Callable[[], Client], system: System, grain: str, share: Sequence[int] = ()) -> None:
-        self._share = share
+        self._share, self.lanes = share, 0
         self._connect, self._system, self._grain = connect, system, grain
-        self._receivers = receivers_of(system)
+        self._receivers, self._domains = receivers_of(system), system.layout.domain_count
         self._actors: list[Future[Any]] = []
         self._tasks: list[Future[Any]] = []
         self._prefix = ""
@@ -75,10 +82,12 @@ class OnDask:
         self._places = {at: Peer(lanes[lane], f"{self._prefix}-{at[0]}-{at[1]}") for at, lane in lane_of.items()}
         self._lanes = self._routes(lane_of)
         self._steps = self._routes({address: address for address in addresses}) if self._grain == "step" else {}
-        self._workers = set(lanes)
+        self._workers, self.lanes = set(lanes), len(lanes)
         self._await([self._submit("warm_up", worker, warm_up, self._system.update) for worker in self._workers])
+        # A job may hold a potential for every site, so it must not pass the scheduler once for each of many actors.
+        shared = self._submit("job", lanes[0], _same, make) if len(addresses) > FAN_IN else make
         actors = [
-            self._client.submit(DomainActor, make, address, key=key, workers=[worker], actor=True)
+            self._client.submit(DomainActor, shared, address, key=key, workers=[worker], actor=True)
             for address, (worker, key) in self._places.items()
         ]
         self._await(actors)
@@ -168,9 +177,6 @@ class OnDask:
             except CancelledError:
                 raise WorkerLost("a worker died") from None
 
-    def _by_domain(self, tasks: list[Future[Any]]) -> dict[Address, Any]:
-        return {address: value for part in self._results(tasks) for address, value in part.items()}
-
     def _step_graph(self, sweeps: int) -> list[Future[Any]]:
         """One task for each domain and phase, after its own last one and those of its senders."""
         phases = phases_of(self._system)
@@ -184,18 +190,32 @@ class OnDask:
             last = {
                 at: self._drive(phase.name, sweep_step, route, index, *after[at]) for at, route in self._steps.items()
             }
-        return [self._drive("sums", on_domains, route, Domain.take_sums, last[at]) for at, route in self._steps.items()]
+        return [self._drive("sums", take_sums, route, last[at]) for at, route in self._steps.items()]
 
-    def sweep(self, sweeps: int, meanwhile: Callable[[], None]) -> DomainSums:
+    def _added_up(self, tasks: list[Future[Any]], routes: list[Route]) -> list[Future[Any]]:
+        """Let the workers add up the tasks' sums, until the client needs to fetch only a few."""
+        workers = [self._places[next(iter(route.keys))].worker for route in routes]
+        while len(tasks) > FAN_IN:
+            tasks = [
+                self._submit("sums", workers[first], merged, self._domains, *tasks[first : first + FAN_IN])
+                for first in range(0, len(tasks), FAN_IN)
+            ]
+            workers = workers[::FAN_IN]
+        return tasks
+
+    def sweep(self, sweeps: int, meanwhile: Callable[[], None]) -> Subtotals:
         if self._grain == "step":
-            self._tasks = self._step_graph(sweeps)
+            routes, tasks = list(self._steps.values()), self._step_graph(sweeps)
         else:
-            self._tasks = [self._drive("sweeps", sweep_block, route, sweeps) for route in self._lanes.values()]
+            routes = list(self._lanes.values())
+            tasks = [self._drive("sweeps", sweep_block, route, sweeps) for route in routes]
+        self._tasks = self._added_up(tasks, routes)
         meanwhile()
-        return self._by_domain(self._tasks)
+        return merged(self._domains, *self._results(self._tasks))
 
     def each(self, function: Callable[[Domain], Result]) -> dict[Address, Result]:
-        return self._by_domain([self._drive("visit", on_domains, route, function) for route in self._lanes.values()])
+        parts = self._results([self._drive("visit", on_domains, route, function) for route in self._lanes.values()])
+        return {address: value for part in parts for address, value in part.items()}
 
     def close(self) -> None:
         if self._prefix and self._client.status == "running":

@@ -37,10 +37,12 @@ MOST_VERTICES = 2**28
 MOST_SLABS = 2**16
 COARSEST_CLOCK = 1e-5  # vertices per site per tick: the relative error that the clock makes in their rate
 
-SECONDS_PER_VERTEX = {"strings": 45e-9, "scatter": 120e-9}
-SECONDS_OF_EXCHANGE = {"strings": 3e-3, "scatter": 6e-3}
+SECONDS_PER_VERTEX = {"strings": 60e-9, "scatter": 120e-9, "wormless": 200e-9}
+SECONDS_OF_EXCHANGE = {"strings": 3e-3, "scatter": 6e-3, "wormless": 6e-3}
+SLOWEST_WORKER = 1.15  # the time of the one that all others wait for, over that of a process alone
 SECONDS_PER_TILE = 1e-4
-BYTES_PER_PROCESS = 300e6
+BYTES_PER_PROCESS = 210e6
+IN_TRANSIT = 1.2  # strips and the gaps between arrays, while the walls move
 
 
 def cores() -> int:
@@ -62,10 +64,17 @@ class Plan:
     domains: int
     tiles: int  # in all domains of a replica
     replicas: int
+    pace: float = 1.0  # the time of a trial's sweep, over what SECONDS_PER_VERTEX makes of it
 
     @property
     def volume(self) -> float:
         return Lattice.of(self.job).sites * self.job.run.beta
+
+    @property
+    def grid(self) -> Counts:
+        """The tiles of all domains, along each axis of the lattice and then time."""
+        parallel = self.job.to_dict()["parallel"]
+        return tuple(a * b for a, b in zip(parallel["domains"], parallel["tiles"], strict=True))
 
     @property
     def actors(self) -> int:
@@ -75,7 +84,7 @@ class Plan:
     def domain_seconds(self) -> float:
         """Roughly, the time that one domain takes for a sweep."""
         work = self.volume * self.densities.vertices * SECONDS_PER_VERTEX[self.job.run.update]
-        return (work + self.tiles * SECONDS_PER_TILE) / self.domains
+        return self.pace * (work + self.tiles * SECONDS_PER_TILE) / self.domains
 
     @property
     def grain(self) -> str:
@@ -93,18 +102,24 @@ class Plan:
 
     def sweep_seconds(self, workers: int) -> float:
         exchange = SECONDS_OF_EXCHANGE[self.job.run.update] if min(workers, self.domains) > 1 else 0.0
-        return self.domain_seconds * math.ceil(self.actors / max(workers, 1)) + exchange
+        waiting = SLOWEST_WORKER if min(workers, self.actors) > 1 else 1.0
+        return waiting * self.domain_seconds * math.ceil(self.actors / max(workers, 1)) + exchange
 
     def memory(self, workers: int) -> float:
         """Roughly, the bytes that all processes need together."""
-        sites = Lattice.of(self.job).sites
-        events = self.volume * (self.densities.kinks + self.densities.worms)
-        state = 1.3 * (8 * events + 4 * sites) + 2e3 * self.tiles + 2e4 * self.domains
-        per_vertex = 45 if self.job.run.update == "strings" else 80
+        lattice, strings = Lattice.of(self.job), self.job.run.update == "strings"
+        sites, events = lattice.sites, self.volume * (self.densities.kinks + self.densities.worms)
+        with_halos = math.prod(
+            1 + 2 * reach * count / cells
+            for cells, count, reach in zip(self.job.lattice.size, self.grid, lattice.reach, strict=False)
+            if count > 1
+        )
+        state = IN_TRANSIT * with_halos * (8 * events + 2 * sites) + 2e3 * self.tiles + 2e4 * self.domains
+        per_vertex = 45 if strings else 110
         scratch = (per_vertex * self.volume * self.densities.vertices + 600 * sites) / self.tiles
         threads = min(max(workers, 1), self.actors)
-        processes = (1 + min(workers, self.actors)) * (BYTES_PER_PROCESS + 8 * sites * has_potential(self.job))
-        state += 100 * sites * has_potential(self.job)  # each tile has a table of rates of its own
+        listed = 0 if self.job.model.potential is None else 8 * sites
+        processes = (1 + min(workers, self.actors)) * (BYTES_PER_PROCESS + listed)
         probes = Probes(self.job.measure, self.job.run.beta, self.job.run.eta, TICKS)
         frames = probes.wanted * (2 * self.replicas + 6) * probes.frame_bytes(sites)
         return self.replicas * state + threads * scratch + processes + frames + self.kept_bytes
@@ -155,7 +170,7 @@ def _auto_tiles(job: Job, densities: Densities, domains: Counts) -> Counts:
     """Tiles as near to cubes as they can be, of the size that the densities ask for."""
     wanted = TILE_WORMS * densities.vertices / max(densities.worms, 1e-30)
     vertices = min(max(wanted, TILE_VERTICES[0]), TILE_VERTICES[1])
-    if job.run.update == "scatter":
+    if job.run.update != "strings":
         vertices = SCATTER_TILE_VERTICES
     # A site costs about as much as a few vertices, which matters at high temperature.
     per_site = job.run.beta * densities.vertices + 4

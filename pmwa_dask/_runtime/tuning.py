@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from pmwa_dask._domain.system import System
 from pmwa_dask._kernels import measure
 
-# In steps of heads for each leg. Efficiency is level from 1.3 to 2.5, in the superfluid and in the solid.
-COVER = 1.7
-ENOUGH_FROM_STRINGS = 0.6  # above this, loops gain nothing and cost the order parameter
+# In steps of heads for each leg.
+COVER = 3.0  # efficiency is level from 3 to 7 at eta = 0, and from 1.7 to 3 in the solid
+ENOUGH_FROM_STRINGS = 0.4  # for one string from each cut; above this, loops gain nothing and cost the order parameter
 GROWTH = 8
 
 _COUNTS = {
@@ -42,7 +42,7 @@ def more_work(work: Mapping[str, float], total: NDArray[np.float64]) -> dict[str
 
 def tuned_loops(system: System, work: Mapping[str, float]) -> float:
     """Attempts per site and unit time, so that loops make up for the legs that strings do not reach."""
-    if work["string_steps"] >= ENOUGH_FROM_STRINGS * work["legs"]:
+    if work["string_steps"] >= ENOUGH_FROM_STRINGS * system.strings_per_cut * work["legs"]:
         return 0.0
     attempts = float(math.prod(system.layout.tiles))
     if work["loops"]:

@@ -18,7 +18,18 @@ BASIC_SERIES = ("energy", "energy_with_source", "order_parameter", "density", "w
 _STAGGERED_SERIES = ("staggered_order", "staggered_structure_factor", "staggered_fourth_moment")
 _SOURCELESS_SERIES = ("order_susceptibility", "stiffness")
 _CUT_OFF_SERIES = ("at_nmax", "just_below_nmax")
-ALL_SERIES = (*BASIC_SERIES, *_STAGGERED_SERIES, *_SOURCELESS_SERIES, *_CUT_OFF_SERIES, "wall_vertices")
+CONTROLS = ("control_particles", "control_kinks", "control_cuts")
+PLAIN = {"energy": "plain_energy", "order_parameter": "plain_order_parameter"}
+"""The series that controls are taken from, and their names without that."""
+_CONTROL_SERIES = (*CONTROLS, *PLAIN.values())
+ALL_SERIES = (
+    *BASIC_SERIES,
+    *_STAGGERED_SERIES,
+    *_SOURCELESS_SERIES,
+    *_CUT_OFF_SERIES,
+    *_CONTROL_SERIES,
+    "wall_vertices",
+)
 SERIES_AXES = ("point", "replica", "sweep")
 
 SeriesByName = dict[str, NDArray[np.float64]]
@@ -26,7 +37,7 @@ SeriesByName = dict[str, NDArray[np.float64]]
 
 def counts_wall_vertices(job: Job) -> bool:
     counts = (*job.parallel.domains[:-1], *job.parallel.tiles[:-1])
-    return job.run.update == "scatter" and any(count != 1 for count in counts)
+    return job.run.update != "strings" and any(count != 1 for count in counts)
 
 
 def series_for(job: Job) -> tuple[str, ...]:
@@ -35,6 +46,7 @@ def series_for(job: Job) -> tuple[str, ...]:
         BASIC_SERIES + _STAGGERED_SERIES * bool(Lattice.of(job).sublattices) + _SOURCELESS_SERIES * (job.run.eta == 0)
     )
     names += _CUT_OFF_SERIES * (getattr(job.model, "nmax", 1) > 1)
+    names += _CONTROL_SERIES * (job.run.update == "strings")
     return names + ("wall_vertices",) * counts_wall_vertices(job)
 
 
@@ -47,6 +59,7 @@ class Status:
     seconds: float = 0.0
     loops: float = 0.0  # attempts per site and unit time
     work: dict[str, float] = field(default_factory=dict)  # done since the loops were last tuned
+    weights: dict[str, list[float]] = field(default_factory=dict)  # of the controls, for each of PLAIN
     undone: int = 0  # loops that were too long, in measured sweeps
     reached: dict[str, float] = field(default_factory=dict)  # the errors, if the run stopped for its targets
 
@@ -82,6 +95,9 @@ class Record:
     @property
     def measured(self) -> SeriesByName:
         return {name: v[:, self.status.thermalization : self.status.total] for name, v in self._series.items()}
+
+    def latest(self, count: int) -> SeriesByName:
+        return {name: values[:, self.status.total - count : self.status.total] for name, values in self._series.items()}
 
     @property
     def finished(self) -> bool:

@@ -1,0 +1,34 @@
+"""What the heads of `strings` note on their way, so that the states between them count too.
+
+Heads leave the distribution as it is, and their number depends on nothing that they change. So the state after
+any given head is as good a sample as the last one.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from pmwa_dask._kernels.jit import inner
+from pmwa_dask._kernels.measure import CONTROL_KINKS, GAIN, STAGES, Sums
+from pmwa_dask._physics.vertices import SEAM_TALLY_SHIFT
+
+
+class Turns(NamedTuple):
+    """The heads that a tile tries in one sweep, loops first, and the time that it spans."""
+
+    loops: int
+    strings: int
+    ticks: int
+    tick_length: float
+
+
+@inner
+def credit(sums: Sums, turns: Turns, turn: int, tally: int, at_cuts: int) -> None:
+    """Count what a head has gained, which the heads before it did not see.
+
+    `tally` is its gain in `Tables.tally`, and `at_cuts` that in particles times ticks from the cuts at its ends.
+    """
+    at_seams = (tally + (1 << (SEAM_TALLY_SHIFT - 1))) >> SEAM_TALLY_SHIFT
+    earlier = turn / (turns.loops + turns.strings)
+    sums[CONTROL_KINKS] -= earlier * (tally - (at_seams << SEAM_TALLY_SHIFT))
+    sums[GAIN + int(earlier * STAGES)] += float(at_seams) * turns.ticks + at_cuts
