@@ -5,10 +5,16 @@ On a shared machine speed drifts from minute to minute, so rivals take turns and
 
 from __future__ import annotations
 
+import argparse
 import functools
 import time
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+import pmwa_dask
 from pmwa_dask import Job
 from pmwa_dask._runtime.executors import Executor
 from pmwa_dask._runtime.plan import make_plan
@@ -38,3 +44,21 @@ def seconds_per_sweep(executor: Executor, sweeps: int) -> float:
     began = time.perf_counter()
     executor.sweep(sweeps, lambda: None)
     return (time.perf_counter() - began) / sweeps
+
+
+def equilibrated(store: Path, changes: dict[str, Any]) -> str:
+    """A store of 128x128 for larger lattices to start from."""
+    keys = {"lattice.size": [128, 128], "run.thermalization": 100, "run.sweeps": 1}
+    pmwa_dask.run(POINT.replace(changes | keys), store, workers=0, progress=False)
+    return str(store)
+
+
+def figure_path(description: str | None) -> Path:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("figure", type=Path)
+    return parser.parse_args().figure
+
+
+def quartiles(ratios: Sequence[float]) -> str:
+    low, median, high = np.percentile(ratios, [25, 50, 75])
+    return f"{median:.2f} (quartiles {low:.2f} to {high:.2f})"

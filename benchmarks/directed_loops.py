@@ -22,7 +22,8 @@ def prepare_peer(programs: Path, folder: Path, job: Job, bins: int, bin_sweeps: 
         "hamiltonian": {"model": '"boson"', "M": model["nmax"]} | {key: model[key] for key in ("t", "U", "V", "mu")},
         "lattice": {"lattice": '"hypercubic"', "dim": 2, "L": job.lattice.size[0]},
         # No sweeps between bins: all its measuring time goes into measured sweeps.
-        "parameter": {"beta": job.run.beta, "nset": bins, "nmcs": bin_sweeps, "ndecor": 0, "seed": 1},
+        "parameter": {"beta": job.run.beta, "nset": bins, "nmcs": bin_sweeps, "ndecor": 0, "seed": 1}
+        | {"npre": 200, "ntherm": 400},
     }
     lines = [f"[{name}]\n" + "".join(f"{k} = {v}\n" for k, v in keys.items()) for name, keys in sections.items()]
     (folder / "std.toml").write_text("".join(lines))
@@ -30,14 +31,15 @@ def prepare_peer(programs: Path, folder: Path, job: Job, bins: int, bin_sweeps: 
 
 
 def main() -> None:
-    given = options(__doc__, 200)
+    given = options(__doc__, 100)
     for case, changes in CASES.items():
         with tempfile.TemporaryDirectory() as name:
             folder, job = Path(name), resolved({"run.eta": 0} | changes)
-            prepare_peer(given.prefix / "bin", folder, job, given.bins, given.bin_sweeps)
-            ours = race(given.prefix / "bin" / "dla", folder, {case: job}, ("energy", "density"), given.bins)
+            sweeps = given.bin_sweeps // (4 if changes else 1)  # its Bose-Hubbard sweeps are slower, and go further
+            prepare_peer(given.prefix / "bin", folder, job, given.bins, sweeps)
+            ours = race(given.prefix / "bin" / "dla", folder, {case: job}, ("energy", "density"))
             rows = peer_rows((folder / "sample.log").read_text())
-        seconds = rows["time"][0] * given.bins * given.bin_sweeps  # it reports the time of a measured sweep
+        seconds = rows["time"][0] * given.bins * sweeps  # it reports the time of a measured sweep
         report("dla", (seconds, {"energy": rows["ene"], "density": rows["amzu"]}), ours, given.bins)
 
 

@@ -47,7 +47,7 @@ def main() -> None:
     jobs = {update: resolved({"run.update": update}) for update in ("strings", "scatter")}
     with tempfile.TemporaryDirectory() as name:
         prepare_peer(given.prefix / "bin", Path(name), given.bins, given.bin_sweeps)
-        ours = race(given.prefix / "bin" / "pmwa_B", Path(name), jobs, NAMES, given.bins)
+        ours = race(given.prefix / "bin" / "pmwa_B", Path(name), jobs, NAMES)
         report("pmwa_B", read_peer(Path(name)), ours, given.bins)
 
 

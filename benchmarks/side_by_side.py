@@ -1,7 +1,7 @@
 """Efficiency, 1 / (error^2 x seconds of measurement), beside a program of DSQSS.
 
-The peer runs on one core while pmwa runs on another for as long, so both meet the same machine. All errors
-come from the same number of bins.
+The peer runs on one core while pmwa runs on another for as long, so both meet the same machine. Each program's errors
+are those that it reports.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ import numpy as np
 
 from benchmarks.common import start
 from pmwa_dask import Job
+from pmwa_dask._analysis.estimate import mean_and_error
 from pmwa_dask._runtime.chain import Chain
 from pmwa_dask._runtime.executors import InProcess
 from pmwa_dask._store.record import Record
@@ -40,9 +41,9 @@ def peer_rows(text: str) -> dict[str, np.ndarray]:
     return {name: np.array([mean, error], float) for name, mean, error in found}
 
 
-def race(program: Path, folder: Path, jobs: Mapping[str, Job], names: Sequence[str], bins: int) -> dict[str, Measured]:
+def race(program: Path, folder: Path, jobs: Mapping[str, Job], names: Sequence[str]) -> dict[str, Measured]:
     """Run the peer on `param.in` in the folder. The jobs take turns until it ends."""
-    endless = {"run.thermalization": 7000, "run.sweeps": 10**9}
+    endless = {"run.thermalization": 1000, "run.sweeps": 10**9}
     chains = {key: Chain(Record(job.replace(endless)), start(InProcess(), job, 1)) for key, job in jobs.items()}
     command, environment = [program, "param.in"], os.environ | LOOPBACK
     with subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL) as peer:
@@ -52,12 +53,8 @@ def race(program: Path, folder: Path, jobs: Mapping[str, Job], names: Sequence[s
     if peer.returncode:
         raise SystemExit(f"{program.name} ended with status {peer.returncode}")
 
-    def binned(series: np.ndarray) -> tuple[float, float]:
-        means = series[len(series) % bins :].reshape(bins, -1).mean(axis=1)
-        return means.mean(), means.std(ddof=1) / np.sqrt(bins)
-
     return {
-        key: (chain.record.status.seconds, {name: binned(chain.record.measured[name][0]) for name in names})
+        key: (chain.record.status.seconds, {n: mean_and_error(chain.record.measured[n])[:2] for n in names})
         for key, chain in chains.items()
     }
 
@@ -68,4 +65,4 @@ def report(peer: str, theirs: Measured, ours: Mapping[str, Measured], bins: int)
         for name, (mean, error) in values.items():
             ratio = theirs[1][name][1] ** 2 * theirs[0] / (error**2 * seconds)
             print(f"  {name:<20}{mean:>10.6f} +- {error:.6f}   efficiency {1 / error**2 / seconds:8.2e}{ratio:>9.1f}x")
-    print(f"From {bins} bins, each ratio is good to about {200 / np.sqrt(bins):.0f}%.")
+    print(f"With the peer's {bins} bins, each ratio is good to about {200 / np.sqrt(bins):.0f}%.")

@@ -11,14 +11,14 @@ import functools
 
 import numpy as np
 
-from benchmarks.common import resolved, seconds_per_sweep, start
+from benchmarks.common import quartiles, resolved, seconds_per_sweep, start
 from pmwa_dask._runtime.clusters import Local
 from pmwa_dask._runtime.executors import InProcess
 from pmwa_dask._runtime.on_dask import OnDask
 from pmwa_dask._runtime.state import fresh_domain, system_of
 
 TURNS = 21
-SWEEPS = 6
+SWEEPS = 4
 
 
 def main() -> None:
@@ -36,8 +36,7 @@ def main() -> None:
         }
         seconds = np.array([[seconds_per_sweep(rival, SWEEPS) for rival in rivals.values()] for _ in range(TURNS)])
     for name, times in zip(rivals, seconds.T, strict=True):
-        low, median, high = np.percentile(seconds[:, 0] / times, [25, 50, 75])
-        print(f"{name}: {1e3 * np.median(times):.0f} ms a sweep, {median:.2f}x (quartiles {low:.2f} to {high:.2f})")
+        print(f"{name}: {1e3 * np.median(times):.0f} ms a sweep, speed-up {quartiles(seconds[:, 0] / times)}")
 
 
 if __name__ == "__main__":

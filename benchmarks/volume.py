@@ -1,39 +1,45 @@
-"""The cost of a sweep per site and unit time, against that of 16x16x8.
+"""The cost of a sweep per site and unit time, against that of 128x128x8. All start from repeats of that lattice.
 
-python -m benchmarks.volume [L ...]
+python -m benchmarks.volume [L ...]    # multiples of 128
 """
 
 from __future__ import annotations
 
+import functools
 import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import resolved, seconds_per_sweep, start
+from benchmarks.common import equilibrated, quartiles, resolved, seconds_per_sweep
 from pmwa_dask._runtime.executors import InProcess
+from pmwa_dask._runtime.state import borrowed_domain
+from pmwa_dask._store.checkpoint import Checkpoint
+from pmwa_dask._store.header import read_header
 
-TURNS = 15
+TURNS = 5
 
 
 def main() -> None:
-    lengths = [16, *map(int, sys.argv[1:] or ["64", "256"])]
+    lengths = [128, *map(int, sys.argv[1:] or ["512", "2048"])]
     jobs = [resolved({"lattice.size": [length, length]}) for length in lengths]
-    chains = [start(InProcess(), job, 20) for job in jobs]
+    chains = [InProcess() for _ in jobs]
+    with tempfile.TemporaryDirectory() as folder:
+        store = Path(equilibrated(Path(folder, "small.zarr"), {}))
+        (donor,) = read_header(store).points
+        checkpoint = Checkpoint.of(store, donor.checkpoints[0])
+        for chain, job in zip(chains, jobs, strict=True):
+            chain.create(functools.partial(borrowed_domain, job, donor.job, checkpoint), [(0, 0)])
     costs = np.array(
         [
-            [
-                seconds_per_sweep(chain, max(1, 2**17 // n**2)) / (8 * n**2)
-                for n, chain in zip(lengths, chains, strict=True)
-            ]
+            [seconds_per_sweep(c, max(1, 2**20 // n**2)) / (8 * n**2) for n, c in zip(lengths, chains, strict=True)]
             for _ in range(TURNS)
         ]
     )
     for length, job, cost in zip(lengths, jobs, costs.T, strict=True):
-        low, median, high = np.percentile(cost / costs[:, 0], [25, 50, 75])
-        print(
-            f"{length}x{length}x8, tiles {job.parallel.tiles}: {1e9 * np.median(cost):.0f} ns, "
-            f"ratio {median:.2f} (quartiles {low:.2f} to {high:.2f})"
-        )
+        ratio = quartiles(cost / costs[:, 0])
+        print(f"{length}x{length}x8, tiles {job.parallel.tiles}: {1e9 * np.median(cost):.0f} ns, ratio {ratio}")
 
 
 if __name__ == "__main__":

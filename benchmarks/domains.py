@@ -1,0 +1,70 @@
+"""The error at a fixed number of sweeps against the number of domains N, as in the paper's figure 3a.
+
+The lattice is 24x24x12 at eta = 0.15, so that each of 64 domains still holds over 10 worms. Each domain is one tile,
+and `strings` runs as many strings without walls as with them.
+
+python -m benchmarks.domains FIGURE
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import itertools
+from concurrent.futures import ProcessPoolExecutor
+
+import matplotlib
+import numpy as np
+
+from benchmarks.common import figure_path, resolved
+from pmwa_dask._analysis.estimate import Estimate, estimate
+from pmwa_dask._domain.series import observables
+from pmwa_dask._domain.sweep import make_domain
+from pmwa_dask._domain.system import STRINGS_PER_CUT_WITH_WALLS, System
+from pmwa_dask._domain.totals import total_sums
+from pmwa_dask._plot.style import STYLE, axis_label, line_style, panels, shared_legend
+from pmwa_dask._runtime.executors import InProcess
+from pmwa_dask._runtime.plan import cores
+
+PARTS = np.array([4, 3, 2, 1])  # along each of x, y and time
+SWEEPS = {"scatter": 7000, "strings": 2000}
+NAMES = ("energy_with_source", "order_parameter")
+
+
+def measured(update: str, parts: int) -> dict[str, Estimate]:
+    """Without controls, whose fit would add noise of its own."""
+    keys = {"lattice.size": [24, 24], "run.beta": 12, "run.eta": 0.15, "run.update": update}
+    job = resolved(keys | {"parallel.domains": [parts] * 3, "parallel.tiles": [1, 1, 1]})
+    system, executor = dataclasses.replace(System.of(job), strings_per_cut=STRINGS_PER_CUT_WITH_WALLS), InProcess()
+    executor.create(functools.partial(make_domain, system), [(0, number) for number in range(parts**3)])
+    executor.sweep(SWEEPS[update] // 5, lambda: None)
+    series = observables(system, total_sums(executor.sweep(SWEEPS[update], lambda: None)))
+    return {name: estimate(series[name]) for name in (*NAMES, "worms")}
+
+
+def main() -> None:
+    path, cases, counts = figure_path(__doc__), list(itertools.product(SWEEPS, PARTS.tolist())), PARTS**3
+    with ProcessPoolExecutor(cores()) as pool:
+        found = dict(zip(cases, pool.map(measured, *zip(*cases, strict=True)), strict=True))
+    for (update, parts), values in found.items():
+        print(f"{update}, N = {parts**3}: {values['worms'].mean / parts**3:.1f} worms each", *map(values.get, NAMES))
+    matplotlib.rcParams.update(STYLE)
+    figure, all_axes = panels(len(NAMES), r"Error after 1,000 sweeps of $24\times24\times12$ at $\eta$ = 0.15")
+    for (axes, name), (index, update) in itertools.product(zip(all_axes, NAMES, strict=True), enumerate(SWEEPS)):
+        errors, taus = np.transpose([dataclasses.astuple(found[update, parts][name])[1:3] for parts in PARTS])
+        errors *= np.sqrt(SWEEPS[update] / 1000)
+        relative = np.sqrt(8 * np.maximum(taus, 0.5) / SWEEPS[update])  # from a window of 8 tau
+        line, covariance = np.polyfit(np.log(counts), np.log(errors), 1, w=1 / relative, cov="unscaled")
+        print(f"{update}, {name}: exponent {line[0]:.3f} +- {np.sqrt(covariance[0, 0]):.3f}")
+        fitted = np.exp(np.polyval(line, np.log(counts)))
+        axes.errorbar(counts, errors, errors * relative, linestyle="", label=update, **line_style(index))
+        axes.plot(counts, fitted, color=f"C{index}")
+        axes.annotate(f"$N^{{{line[0]:.2f}}}$", (counts[2], fitted[2]), (8, -16), textcoords="offset points")
+        axes.set(xscale="log", yscale="log", xlabel="domains $N$", ylabel="error", title=axis_label(name))
+        axes.margins(y=0.15)
+    shared_legend(figure, all_axes)
+    figure.savefig(path)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,59 @@
+"""Run the `pmwa` command on two workers, as a user would, and watch its memory."""
+
+from __future__ import annotations
+
+import contextlib
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import psutil
+import tomli_w
+
+from benchmarks.common import POINT
+from pmwa_dask import Job, Results, open_results
+from pmwa_dask._runtime.plan import make_plan
+from pmwa_dask._runtime.trial import tried
+
+WORKERS = 2
+
+
+class Watched(NamedTuple):
+    """The resident bytes at their peak, and what `pmwa plan` said beforehand."""
+
+    results: Results
+    peak: int
+    client_peak: int
+    planned_bytes: float
+    planned_seconds: float
+
+    @property
+    def sweep_seconds(self) -> float:
+        return self.results.points[0].seconds / self.results.points[0].sweeps
+
+    def __str__(self) -> str:
+        return (
+            f"{self.peak / 2**30:.2f} GiB in all (plan: {self.planned_bytes / self.peak:.2f} of that), "
+            f"client {self.client_peak / 2**30:.2f} GiB, {self.sweep_seconds:.3g} s a sweep "
+            f"(plan: {self.planned_seconds / self.sweep_seconds:.2f} of that)"
+        )
+
+
+def watch(store: Path, changes: dict[str, Any]) -> Watched:
+    sections = POINT.replace(changes).to_dict()
+    del sections["parallel"]
+    store.with_suffix(".toml").write_text(tomli_w.dumps(sections))
+    plan = tried(make_plan(Job(sections), WORKERS))
+    command = ["-m", "pmwa_dask", "run", store.with_suffix(".toml"), "-o", store, "--checkpoint-every", "10h"]
+    peak = client_peak = 0
+    with psutil.Popen([sys.executable, *command, "--workers", str(WORKERS)], stdout=subprocess.DEVNULL) as run:
+        while run.poll() is None:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                sizes = [process.memory_info().rss for process in (run, *run.children(recursive=True))]
+                peak, client_peak = max(peak, sum(sizes)), max(client_peak, sizes[0])
+            time.sleep(0.25)
+    if run.returncode:
+        raise SystemExit(f"pmwa ended with status {run.returncode}")
+    return Watched(open_results(store), peak, client_peak, plan.memory(WORKERS), plan.sweep_seconds(WORKERS))
