@@ -1,6 +1,6 @@
 """The error at a fixed number of sweeps against the number of domains N, as in the paper's figure 3a.
 
-The lattice is 24x24x12 at eta = 0.15, so that each of 64 domains still holds over 10 worms. Each domain is one tile,
+The lattice is 32x32x16 at eta = 0.06, so that each of 64 domains still holds over 10 worms. Each domain is one tile,
 and `strings` runs as many strings without walls as with them.
 
 python -m benchmarks.domains FIGURE
@@ -27,17 +27,17 @@ from pmwa_dask._runtime.executors import InProcess
 from pmwa_dask._runtime.plan import cores
 
 PARTS = np.array([4, 3, 2, 1])  # along each of x, y and time
-SWEEPS = {"scatter": 7000, "strings": 2000}
+SWEEPS = {"scatter": 4000, "strings": 2000}
 NAMES = ("energy_with_source", "order_parameter")
 
 
 def measured(update: str, parts: int) -> dict[str, Estimate]:
     """Without controls, whose fit would add noise of its own."""
-    keys = {"lattice.size": [24, 24], "run.beta": 12, "run.eta": 0.15, "run.update": update}
+    keys = {"lattice.size": [32, 32], "run.beta": 16, "run.eta": 0.06, "run.update": update}
     job = resolved(keys | {"parallel.domains": [parts] * 3, "parallel.tiles": [1, 1, 1]})
     system, executor = dataclasses.replace(System.of(job), strings_per_cut=STRINGS_PER_CUT_WITH_WALLS), InProcess()
     executor.create(functools.partial(make_domain, system), [(0, number) for number in range(parts**3)])
-    executor.sweep(SWEEPS[update] // 5, lambda: None)
+    executor.sweep(SWEEPS[update] // 8, lambda: None)
     series = observables(system, total_sums(executor.sweep(SWEEPS[update], lambda: None)))
     return {name: estimate(series[name]) for name in (*NAMES, "worms")}
 
@@ -49,7 +49,7 @@ def main() -> None:
     for (update, parts), values in found.items():
         print(f"{update}, N = {parts**3}: {values['worms'].mean / parts**3:.1f} worms each", *map(values.get, NAMES))
     matplotlib.rcParams.update(STYLE)
-    figure, all_axes = panels(len(NAMES), r"Error after 1,000 sweeps of $24\times24\times12$ at $\eta$ = 0.15")
+    figure, all_axes = panels(len(NAMES), r"Error after 1,000 sweeps of $32\times32\times16$ at $\eta$ = 0.06")
     for (axes, name), (index, update) in itertools.product(zip(all_axes, NAMES, strict=True), enumerate(SWEEPS)):
         errors, taus = np.transpose([dataclasses.astuple(found[update, parts][name])[1:3] for parts in PARTS])
         errors *= np.sqrt(SWEEPS[update] / 1000)
