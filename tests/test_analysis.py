@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from pmwa_dask._analysis.estimate import estimate
+from pmwa_dask._analysis.estimate import estimate, slowest_tau
 from pmwa_dask._analysis.thermalization import WATCHED, has_settled, next_check
 from tests.support import exact_of, make_job, run_here
 
@@ -28,9 +28,28 @@ def test_errors_cover_the_true_mean(tau, length, replicas):
     assert np.mean([value.converged for value in found]) > 0.98
 
 
+def test_errors_cover_the_true_mean_when_each_sweep_undoes_the_noise_of_the_last():
+    def dealt(seed):
+        return correlated(seed, 0.5, 20_000) + np.diff(correlated(seed + 10**6, 1 / 6, 20_001))
+
+    found = [estimate(dealt(seed)) for seed in range(300)]
+    assert 1 < np.mean([value.error**2 for value in found]) * 20_000 < 1.2
+
+
 def test_a_weak_slow_mode_is_counted():
     series = correlated(0, 0.5, 400_000) + 0.1 * correlated(1, 200, 400_000)
     assert estimate(series).error == pytest.approx(math.sqrt(2 * (0.5 + 0.01 * 200) / 400_000), rel=0.2)
+
+
+def test_a_slow_mode_that_another_series_shows_is_counted():
+    squares = []
+    for seed in range(400):
+        slow = correlated(seed, 60, 12_000)
+        series = correlated(seed + 10**6, 0.5, 12_000) + 0.1 * slow
+        alone, told = estimate(series), estimate(series, slowest=slowest_tau([slow]))
+        squares.append([(found.mean / found.error) ** 2 for found in (alone, told)])
+    alone, told = np.mean(squares, axis=0)
+    assert abs(told - 1) < 3 * math.sqrt(2 / 400) < alone - 1
 
 
 def test_short_series_do_not_count_as_converged():

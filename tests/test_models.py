@@ -72,7 +72,7 @@ def test_averages_are_exact(case, divided, update):
     keys, domains = CASES[case]
     job = make_job(**keys, update=update, **{"domains": domains} if divided else {})
     slow = divided and case in ("soft-core", "trap", "disorder")
-    found = assert_exact(job, system_with(job, 32), 9000 if slow else 3000, loops=0.5)
+    found = assert_exact(job, system_with(job, 32), 12_000 if slow else 3000, loops=0.5)
     assert (found["energy"][1] < 0.01, found["density"][1] < 0.004) == (True, True)
 
 

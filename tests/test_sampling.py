@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 
-from pmwa_dask._analysis.estimate import mean_and_error
+from pmwa_dask._analysis.estimate import mean_and_error, slowest_tau
 from pmwa_dask._kernels import boundary
 from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.tables import bond_class, vertex_type, with_scatter
@@ -73,9 +73,10 @@ def deviations(job, system, sweeps=SWEEPS, loops=0.0):
     """For each observable: its distance from the exact value in errors, and its error."""
     plain = {"parallel.domains": "auto", "parallel.tiles": "auto", "run.update": "strings"}  # to share the cache
     exact = exact_of(job.replace(plain))
-    found = {}
-    for name, series in sample(system, sweeps, 1000, loops).items():
-        mean, error, _ = mean_and_error(series)
+    found, sampled = {}, sample(system, sweeps, 1000, loops)
+    slowest = slowest_tau(sampled.values())
+    for name, series in sampled.items():
+        mean, error, _ = mean_and_error(series, slowest)
         if exact[name] == 0 == np.ptp(series):
             assert mean == 0
         else:
@@ -163,7 +164,7 @@ def test_the_bias_of_a_coarse_clock_falls_with_the_tick(update):
     coarse, finer = (deviations(job, system_with(job, COPIES, ticks), 1500)["vertices"] for ticks in (64, 512))
     assert coarse[0] < -20
     assert 5 < (coarse[0] * coarse[1]) / (finer[0] * finer[1]) < 10
-    assert_exact(job, system_with(job, COPIES, 2**20), 1500)
+    assert_exact(job, system_with(job, COPIES, 2**20))
 
 
 def test_an_unbalanced_wall_is_caught():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ Series = NDArray[np.float64]
 """Indexed by replica, then sweep."""
 
 WINDOW_IN_TAUS = 8
+SHORTEST_WINDOW = 6
 BIN_IN_TAUS = 20
 REPLICA_IN_TAUS = 100
 TOTAL_IN_TAUS = 200  # with fewer, the runs that pass are those that underestimate tau
@@ -35,16 +37,20 @@ class Estimate:
 
 
 def _windowed_tau(deviations: Series) -> float:
-    """The sum of the autocorrelation function, up to the first lag beyond WINDOW_IN_TAUS times that sum."""
+    """The sum of the autocorrelation function, up to the first lag beyond WINDOW_IN_TAUS times that sum.
+
+    The lag after it counts half, which cancels the rest of a function whose sign alternates.
+    """
     length = deviations.shape[1]
     size = 1 << (2 * length).bit_length()
     power = sum(np.abs(np.fft.rfft(row, size)) ** 2 for row in deviations)
     covariance = np.fft.irfft(power, size)[: length // 2 + 1]
     tau = np.cumsum(covariance / covariance[0]) - 0.5
-    closed = np.arange(len(tau)) >= WINDOW_IN_TAUS * np.maximum(tau, 0.5)
+    tau = (tau[:-1] + tau[1:]) / 2
+    closed = np.arange(len(tau)) >= np.maximum(WINDOW_IN_TAUS * tau, SHORTEST_WINDOW)
     window = int(np.argmax(closed) if closed.any() else np.argmax(tau))
     # Deviations from the sample's own mean make each term too small by the variance of that mean.
-    return float(tau[window] * (1 + (2 * window + 1) / deviations.size))
+    return float(tau[window] * (1 + (2 * window + 2) / deviations.size))
 
 
 def _binned_variance(series: Series, tau: float) -> float:
@@ -57,15 +63,22 @@ def _binned_variance(series: Series, tau: float) -> float:
     return float(means.var(ddof=1) * width / series.size)
 
 
-def mean_and_error(series: Series) -> tuple[float, float, float]:
-    """Mean, error and tau. Deviations are from the mean of all replicas, so replicas that disagree count."""
+def mean_and_error(series: Series, slowest: float = 0.0) -> tuple[float, float, float]:
+    """Mean, error and tau. Deviations are from the mean of all replicas, so replicas that disagree count.
+
+    `slowest` is the longest tau that other series of the chain show. This one may share a little of that mode.
+    """
     mean = float(series.mean()) if series.size else math.nan
     if series.shape[1] < 4 or not np.ptp(series) > 0:  # constant, or NaN
         return mean, math.nan, math.nan
     variance = float(series.var(ddof=1))
     tau = max(_windowed_tau(series - mean), 0.05)
-    of_mean = max(2 * tau * variance / series.size, _binned_variance(series, tau))
+    of_mean = max(2 * tau * variance / series.size, _binned_variance(series, max(tau, slowest)))
     return mean, math.sqrt(of_mean), of_mean * series.size / (2 * variance)
+
+
+def slowest_tau(all_series: Iterable[Series]) -> float:
+    return max((tau for _, _, tau in map(mean_and_error, all_series) if not math.isnan(tau)), default=0.0)
 
 
 def drifts(series: Series, parts: tuple[int, ...]) -> list[float]:
@@ -90,9 +103,9 @@ def sweeps_needed(tau: float, replicas: int) -> int:
     return max(FEWEST_SWEEPS, math.ceil(max(REPLICA_IN_TAUS, TOTAL_IN_TAUS / replicas) * tau))
 
 
-def estimate(series: Series, plain: Series | None = None) -> Estimate:
+def estimate(series: Series, plain: Series | None = None, slowest: float = 0.0) -> Estimate:
     """`plain` is the series without its controls, if it has any."""
-    mean, error, tau = mean_and_error(series)
+    mean, error, tau = mean_and_error(series, slowest)
     if math.isnan(error):
         return Estimate(mean, error, tau, False)
     long_enough = series.shape[1] >= sweeps_needed(tau, len(series))

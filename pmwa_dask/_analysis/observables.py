@@ -13,8 +13,9 @@ import numpy as np
 
 from pmwa_dask._analysis.advice import attracts, is_starved, misses_a_phase
 from pmwa_dask._analysis.controls import plain_series
-from pmwa_dask._analysis.estimate import Estimate, Series, estimate, mean_and_error
+from pmwa_dask._analysis.estimate import Estimate, Series, estimate, mean_and_error, slowest_tau
 from pmwa_dask._analysis.staggering import misses_a_solid, swaps_sublattices
+from pmwa_dask._analysis.thermalization import WATCHED
 from pmwa_dask._job.measure import OBSERVABLES
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.model import Model
@@ -93,7 +94,8 @@ def is_suspect(record: Record) -> bool:
 
 def estimates_of(record: Record, names: Collection[str] = OBSERVABLES) -> dict[str, Estimate]:
     plain = plain_series(record.measured, record.job.run.eta)
-    found = {name: estimate(series, plain.get(name)) for name, series in series_of(record, names).items()}
+    slowest = slowest_tau(record.measured[name] for name in WATCHED)
+    found = {name: estimate(series, plain.get(name), slowest) for name, series in series_of(record, names).items()}
     if record.status.sweeps:
         found |= {name: EXACT_ZERO for name in _zeros(record) if name in found}
     doubtful = list(found) if is_suspect(record) else ["order_susceptibility"] * bool(record.status.undone)
