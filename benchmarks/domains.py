@@ -20,14 +20,14 @@ from benchmarks.common import figure_path, resolved
 from pmwa_dask._analysis.estimate import Estimate, estimate
 from pmwa_dask._domain.series import observables
 from pmwa_dask._domain.sweep import make_domain
-from pmwa_dask._domain.system import STRINGS_PER_CUT_WITH_WALLS, System
+from pmwa_dask._domain.system import LOOKS_WITH_WALLS, STRINGS_PER_CUT_WITH_WALLS, System
 from pmwa_dask._domain.totals import total_sums
 from pmwa_dask._plot.style import STYLE, axis_label, line_style, panels, shared_legend
 from pmwa_dask._runtime.executors import InProcess
 from pmwa_dask._runtime.plan import cores
 
 PARTS = np.array([4, 3, 2, 1])  # along each of x, y and time
-SWEEPS = {"scatter": 4000, "strings": 2000}
+SWEEPS = {"scatter": 12_000, "strings": 4000}
 NAMES = ("energy_with_source", "order_parameter")
 
 
@@ -35,9 +35,10 @@ def measured(update: str, parts: int) -> dict[str, Estimate]:
     """Without controls, whose fit would add noise of its own."""
     keys = {"lattice.size": [32, 32], "run.beta": 16, "run.eta": 0.06, "run.update": update}
     job = resolved(keys | {"parallel.domains": [parts] * 3, "parallel.tiles": [1, 1, 1]})
-    system, executor = dataclasses.replace(System.of(job), strings_per_cut=STRINGS_PER_CUT_WITH_WALLS), InProcess()
+    system = dataclasses.replace(System.of(job), strings_per_cut=STRINGS_PER_CUT_WITH_WALLS, looks=LOOKS_WITH_WALLS)
+    executor = InProcess()
     executor.create(functools.partial(make_domain, system), [(0, number) for number in range(parts**3)])
-    executor.sweep(SWEEPS[update] // 8, lambda: None)
+    executor.sweep(SWEEPS[update] // 5, lambda: None)
     series = observables(system, total_sums(executor.sweep(SWEEPS[update], lambda: None)))
     return {name: estimate(series[name]) for name in (*NAMES, "worms")}
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from benchmarks.common import start
 from pmwa_dask import Job
-from pmwa_dask._analysis.estimate import mean_and_error
+from pmwa_dask._analysis.observables import estimates_of
 from pmwa_dask._runtime.chain import Chain
 from pmwa_dask._runtime.executors import InProcess
 from pmwa_dask._store.record import Record
@@ -41,6 +41,11 @@ def peer_rows(text: str) -> dict[str, np.ndarray]:
     return {name: np.array([mean, error], float) for name, mean, error in found}
 
 
+def _measured(record: Record, names: Sequence[str]) -> Measured:
+    found = estimates_of(record, names)
+    return record.status.seconds, {name: (found[name].mean, found[name].error) for name in names}
+
+
 def race(program: Path, folder: Path, jobs: Mapping[str, Job], names: Sequence[str]) -> dict[str, Measured]:
     """Run the peer on `param.in` in the folder. The jobs take turns until it ends."""
     endless = {"run.thermalization": 1000, "run.sweeps": 10**9}
@@ -52,11 +57,7 @@ def race(program: Path, folder: Path, jobs: Mapping[str, Job], names: Sequence[s
                 chain.advance(min(1000, chain.longest_block()), lambda: None)
     if peer.returncode:
         raise SystemExit(f"{program.name} ended with status {peer.returncode}")
-
-    return {
-        key: (chain.record.status.seconds, {n: mean_and_error(chain.record.measured[n])[:2] for n in names})
-        for key, chain in chains.items()
-    }
+    return {key: _measured(chain.record, names) for key, chain in chains.items()}
 
 
 def report(peer: str, theirs: Measured, ours: Mapping[str, Measured], bins: int) -> None:

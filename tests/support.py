@@ -83,10 +83,10 @@ def grouped(cases, physics):
     ]
 
 
-def system_with(job, copies=1, ticks=None):
+def system_with(job, copies=1, ticks=None, looks=1):
     """`copies` puts that many unconnected lattices into one unit cell: the same physics, with more statistics.
 
-    Fewer strings than in a run make the sweeps shorter.
+    Fewer strings and looks than in a run make the sweeps shorter.
     """
     system = System.of(job)
     basis = system.lattice.sites_per_cell
@@ -100,7 +100,8 @@ def system_with(job, copies=1, ticks=None):
         system.layout if ticks is None else dataclasses.replace(system.layout, extent=(*system.lattice.size, ticks))
     )
     lattice = dataclasses.replace(system.lattice, bonds=bonds, sites_per_cell=copies * basis)
-    return dataclasses.replace(system, lattice=lattice, layout=layout, potential=potential, strings_per_cut=1.5)
+    changes = {"lattice": lattice, "layout": layout, "potential": potential, "strings_per_cut": 1.5, "looks": looks}
+    return dataclasses.replace(system, **changes)
 
 
 def domains_of(system, loops=0.0):

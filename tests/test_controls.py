@@ -1,10 +1,17 @@
 """The estimators that use the states between the heads."""
 
+import dataclasses
+import itertools
+import json
+
 import numpy as np
 import pytest
+import scipy.stats
 
 from pmwa_dask._analysis.controls import controlled, fitted_weights
 from pmwa_dask._analysis.estimate import mean_and_error
+from pmwa_dask._domain.stages import ROUND, Dealer
+from pmwa_dask._kernels.measure import STAGES
 from pmwa_dask._runtime.lane import sweep_lane
 from pmwa_dask._store.record import CONTROLS
 from tests.support import (
@@ -18,45 +25,71 @@ from tests.support import (
     system_with,
 )
 
+CASES = {
+    "superfluid": reference_job("superfluid"),
+    "sourceless": reference_job("superfluid", eta=0),
+    "walls": reference_job("doubled-rungs", domains=[2, 1, 2]),
+    "corners": make_job("triangular", [6, 5], V=1.0, beta=0.5, eta=1.0, domains=[2, 1, 1], tiles=[1, 2, 1]),
+    "soft-core": reference_job("soft-core"),
+    "spin-one": reference_job("spin-one"),
+    "attractive": make_job(size=[4, 2], V=-1.5, mu=-3.1, beta=1.0, eta=0.4),
+    "open-and-disordered": make_job(size=[3, 3], boundary="open", disorder=3.0, disorder_seed=1),
+    "soft-trapped-and-divided": make_job("chain", [9], "open", nmax=2, U=3.0, V=0.5, trap=0.2, domains=[2, 1]),
+}
 
-@pytest.mark.parametrize(
-    ("name", "keys", "loops"),
-    [
-        ("superfluid", {}, 0.0),
-        ("superfluid", {"eta": 0}, 2.0),
-        ("doubled-rungs", {"domains": [2, 1, 2]}, 1.0),
-        ("soft-core", {}, 0.5),
-    ],
-)
-def test_controls_have_mean_zero(name, keys, loops):
-    system = system_with(reference_job(name, **keys), 8)
-    sweep_lane(domains := domains_of(system, loops), 300)
-    series = swept(system, domains, 5000)
-    for control in CONTROLS[: 3 if system.eta else 2]:
+
+def controls_of(system, sweeps):
+    sweep_lane(domains := domains_of(system, 1.0), 300)
+    return swept(system, domains, sweeps)
+
+
+def assert_mean_zero(series, controls):
+    for control in controls:
         mean, error, _ = mean_and_error(series[control])
         assert abs(mean) < 4 * error < 0.15 * series[control].std(), control
 
 
-def test_means_with_controls_are_exact():
-    results = run_here(reference_job("superfluid", sweeps=100_000, thermalization=200))
+@pytest.mark.parametrize("case", CASES)
+def test_controls_have_mean_zero(case):
+    system = system_with(CASES[case], 24, looks=2)
+    assert_mean_zero(controls_of(system, 5000), [name for name in CONTROLS if system.eta or name != "control_cuts"])
+
+
+def test_weights_of_pairs_that_are_off_by_two_percent_are_caught():
+    system = system_with(CASES["superfluid"], 24, looks=2)
+    pairs = system.tables.pairs.copy()
+    pairs["weight"] *= 1.02
+    series = controls_of(dataclasses.replace(system, tables=system.tables._replace(pairs=pairs)), 5000)
+    with pytest.raises(AssertionError, match="pairs"):
+        assert_mean_zero(series, CONTROLS)
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "sweeps"),
+    [("superfluid", {}, 60_000), ("soft-core", {}, 30_000), ("free-chain", {"domains": [2, 2]}, 12_000)],
+    ids=["superfluid", "soft-core", "divided"],
+)
+def test_means_with_controls_are_exact(name, keys, sweeps):
+    results = run_here(reference_job(name, sweeps=sweeps, thermalization=200, **keys))
     assert set(results._records[0].status.weights) == {"energy", "order_parameter"}
-    for name, exact in REFERENCE["superfluid"]["exact"].items():
-        assert abs(results[name].mean - exact) < 4 * results[name].error, name
+    for observable, exact in REFERENCE[name]["exact"].items():
+        assert abs(results[observable].mean - exact) < 4 * results[observable].error, observable
 
 
 def test_controls_shrink_the_errors():
-    results = run_here(make_job(size=[12, 12], beta=4.0, eta=0.1, sweeps=8000, thermalization=600))
+    results = run_here(make_job(size=[12, 12], beta=4.0, eta=0.1, sweeps=4000, thermalization=600))
     series = {name: values[0].values for name, values in results.series().items()}
     for name in ("energy", "order_parameter"):
         assert results[name].mean == pytest.approx(series[name].mean(), rel=1e-12)
-        assert results[name].error < 0.85 * mean_and_error(series[f"plain_{name}"])[1]
-    assert results["density"].tau < 0.4
+        assert results[name].error < 0.7 * mean_and_error(series[f"plain_{name}"])[1]
+    assert results["density"].tau < 0.25
 
 
 def test_weights_are_fitted_only_where_they_gain():
     noise, own, first, second, rare = np.random.default_rng(0).normal(size=(5, 2, 4000))
-    series = dict(zip(CONTROLS, (first, second, rare * (rare > 2)), strict=True))
-    series |= {"energy": 0.1 * noise + 2 * first - second + series[CONTROLS[2]], "order_parameter": own}
+    rare = (rare > 2) - np.mean(rare > 2)  # never 0, but it owes its mean to one value in forty
+    series = dict(zip(CONTROLS[:3], (first, second, rare), strict=True))
+    series |= {"energy": 0.1 * noise + 2 * first - second + rare, "order_parameter": own}
     weights = fitted_weights(controlled(series, {}, 0.1))
     assert weights == {"energy": [pytest.approx(2, abs=0.05), pytest.approx(-1, abs=0.05), 0.0]}
     after = controlled(series, weights, 0.1)
@@ -64,12 +97,33 @@ def test_weights_are_fitted_only_where_they_gain():
     np.testing.assert_array_equal(after["energy_with_source"], after["energy"] - 0.1 * own)
 
 
-def test_a_resumed_run_has_the_same_weights_and_ranks(tmp_path):
+def test_a_resumed_run_has_the_same_weights_and_hands(tmp_path):
     job = make_job(replicas=2, sweeps=700)
     run_here(job.replace({"run.sweeps": 301}), tmp_path)
     whole = run_here(job)
     assert_same_series(run_here(job, tmp_path), whole)
-    assert (whole.series()["order_parameter"] != whole.series()["plain_order_parameter"])[..., 302].all()
+    assert (whole.series()["energy"] != whole.series()["plain_energy"])[..., 302].all()
+
+
+def test_dealt_stages_are_fair_samples_with_a_sharp_mean():
+    """Whatever the stages hold, each is drawn equally often."""
+    system, random = system_with(make_job()), np.random.default_rng(0)
+    one = random.exponential(size=(ROUND, STAGES))
+    stages = np.broadcast_to(np.tile(one, (40, 1)), (50, 40 * ROUND, STAGES))
+    picked = Dealer(system).pick(stages).reshape(-1, ROUND)
+    counts = (picked[..., None] == one).sum(axis=0)
+    assert (counts.sum(axis=1) == len(picked)).all()
+    assert min(scipy.stats.chisquare(counts, axis=1).pvalue) > 1e-3
+    assert picked.mean(axis=1).std() < 0.1 / np.sqrt(ROUND)
+
+
+def test_dealing_does_not_depend_on_the_blocks():
+    system, stages = system_with(make_job()), np.random.default_rng(0).normal(size=(2, 3 * ROUND + 5, STAGES))
+    parts, sums = [], []
+    for low, high in itertools.pairwise([0, 1, 50, ROUND, 2 * ROUND + 9, 3 * ROUND + 5]):
+        parts.append((dealer := Dealer(system, low, sums)).pick(stages[:, low:high]))
+        sums = json.loads(json.dumps(dealer.sums))
+    np.testing.assert_array_equal(np.hstack(parts), Dealer(system).pick(stages))
 
 
 def test_rounding_does_not_pass_for_a_change_of_density():

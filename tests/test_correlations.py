@@ -142,7 +142,7 @@ def test_measuring_does_not_change_the_chain(keys):
 def test_a_product_that_worms_have_hardly_met_gets_no_error():
     job = job_with(CHAIN | {"eta": 0.02, "beta": 4.0}, {"pair": MANY_POINT["pair later"]}, sweeps=2000)
     results = run_here(job)
-    assert results["pair"].mean < 0.5 * pmwa_dask.exact(job)["pair"].mean
+    assert not 0.5 < results["pair"].mean / pmwa_dask.exact(job)["pair"].mean < 2
     assert (results["pair"].converged, np.isnan(results["pair"].error)) == (False, True)
     assert any("pair: worms have met its operators too rarely" in warning for warning in results.warnings)
     assert results.arrays()["density_map"].converged

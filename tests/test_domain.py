@@ -173,7 +173,7 @@ def test_scratch_memory_grows_by_itself():
 @seeded
 @given(jobs(), st.sampled_from([0.0, 2.0]))
 def test_the_gains_of_the_heads_add_up_to_the_change_in_particles(job, loops):
-    system = system_with(job)
+    system = system_with(job, looks=3)
     (total,) = total_sums(sweep_lane(domains_of(system, loops), 8))
     gains = total[1:, GAIN : GAIN + STAGES].sum(axis=1) * system.tick_length
     assert gains == pytest.approx(np.diff(total[:, PARTICLES]) * (job.run.update == "strings"), abs=1e-9)

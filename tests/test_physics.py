@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pmwa_dask
-from pmwa_dask._kernels.heads import draw_outcome, draw_way
+from pmwa_dask._kernels.heads import draw_outcome
 from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.model import Model
@@ -104,22 +104,24 @@ def test_an_open_axis_has_fewer_bonds(kind, count):
 @pytest.mark.parametrize("nmax", [1, 3])
 def test_the_short_cut_gives_the_outcome_of_the_alias_tables(nmax):
     job = make_job(nmax=nmax, U=1.5, trap=0.1)
-    tables, shift = build_tables(Model.of(job), Lattice.of(job), 0.1), 64 - vx.PREFIX_BITS
+    tables, shift = build_tables(Model.of(job), Lattice.of(job), 0.1), 64 - vx.DIE_BITS
     rows = np.flatnonzero(tables.scatter["above"].reshape(-1, vx.COLUMNS).any(axis=1))
-    assert (tables.ways.reshape(-1, 2**vx.PREFIX_BITS)[rows] < vx.WAYS).mean() > 0.9
-    prefixes = np.arange(-(2 ** (vx.PREFIX_BITS - 1)), 2 ** (vx.PREFIX_BITS - 1)) << shift
-    words = np.r_[prefixes, prefixes + (2**shift - 1)]
+    ways = tables.ways.reshape(-1, 2**vx.DIE_BITS)[rows]
+    assert (ways < vx.WAYS).mean() > 0.9
+    which, dice = np.nonzero(ways < vx.WAYS)
+    rows, ways = rows[which], ways[which, dice]
+    short = tables.outcomes.reshape(-1, vx.WAYS)[rows, ways]
 
     @numba.njit
-    def disagreements(tables):
-        count = 0
-        for row in rows:
-            for word in words:
-                outcome = draw_outcome(tables, row // vx.HEADS, row % vx.HEADS, word)
-                count += draw_way(tables, row // vx.HEADS, row % vx.HEADS, word) != (outcome >> vx.HEAD_SHIFT, outcome)
-        return count
+    def drawn(tables, rows, words):
+        return [draw_outcome(tables, row // vx.HEADS, row % vx.HEADS, words[n]) for n, row in enumerate(rows)]
 
-    assert disagreements(tables) == 0
+    for rest in (0, 2**shift - 1):
+        outcomes = np.array(drawn(tables, rows, dice << shift | rest))
+        np.testing.assert_array_equal(ways, outcomes >> vx.HEAD_SHIFT)
+        np.testing.assert_array_equal(short["own"], outcomes & vx.TYPE_MASK)
+        np.testing.assert_array_equal(short["other"], outcomes >> vx.OTHER_TYPE_SHIFT & vx.TYPE_MASK)
+    np.testing.assert_array_equal(short["gain"], tables.tally[short["own"]] - tables.tally[rows // vx.HEADS])
 
 
 def test_a_seed_gives_the_same_disorder_in_every_release():

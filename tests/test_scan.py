@@ -183,10 +183,20 @@ def test_a_store_of_format_version_1_takes_new_points(tmp_path):
     assert "binder_ratio" in set(new.observables) - set(old.observables)
 
 
-def test_format_version_2_opens_and_resumes(tmp_path):
-    """This store was written by release 0.2.0. It stays as it is for good."""
+def test_a_store_of_format_version_2_keeps_its_controls_beside_new_points(tmp_path):
     store = shutil.copytree(DATA / "format-2.zarr", tmp_path / "out")
-    expected, stored = json.loads((DATA / "format-2.json").read_text()), open_results(store)
+    job = stored_point(store).job.replace({"run.eta": [0.0, 1.0, 2.0], "run.sweeps": 1000, "run.seed": 1})
+    run_here(job, store)
+    _, old, new = (record.status.weights["energy"] for record in open_results(store)._records)
+    assert (len(old), len(new)) == (3, 8)
+    assert [bool(np.isfinite(point).any()) for point in open_results(store).series()["control_hops"]] == [0, 0, 1]
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_later_format_versions_open_and_resume(version, tmp_path):
+    """These stores were written by releases 0.2.0 and 0.3.0. They stay as they are for good."""
+    store = shutil.copytree(DATA / f"format-{version}.zarr", tmp_path / "out")
+    expected, stored = json.loads((DATA / f"format-{version}.json").read_text()), open_results(store)
     assert stored.series()["energy"].values.tolist() == expected["energy"]
     for index, point in enumerate(stored.points):
         np.testing.assert_allclose(

@@ -16,7 +16,8 @@ from pmwa_dask._store.record import CONTROLS, PLAIN
 FIRST_FIT = 96
 WINDOW_IN_TAUS = 6
 SHORTEST_WINDOW = 4
-FEWEST_WINDOWS = 12
+FEWEST_WINDOWS = 4  # for each control
+RAREST_SIGN = 0.2  # a control that owes its zero mean to rare values would seem to gain, and shift the result
 LEAST_GAIN = 3  # times what chance alone would explain
 
 
@@ -25,14 +26,19 @@ def _window_sums(series: Series, width: int) -> Series:
     return np.ravel(running[:, width:] - running[:, :-width])
 
 
+def _takes_both_signs(control: Series) -> bool:
+    return bool(min(np.mean(control > 0), np.mean(control < 0)) > RAREST_SIGN)
+
+
 def _weights(plain: Series, controls: Sequence[Series]) -> list[float] | None:
     """Least squares on sums over windows, because it is the noise of the mean that counts."""
     tau = mean_and_error(plain)[2]
-    usable = [index for index, control in enumerate(controls) if 2 * np.count_nonzero(control) > control.size]
+    usable = [index for index, control in enumerate(controls) if _takes_both_signs(control)]
     if math.isnan(tau) or not usable:
         return None
     width = max(SHORTEST_WINDOW, math.ceil(WINDOW_IN_TAUS * tau))
-    if (windows := len(plain) * (plain.shape[1] // width)) < FEWEST_WINDOWS or plain.shape[1] < 2 * width:
+    windows = len(plain) * (plain.shape[1] // width)
+    if windows < FEWEST_WINDOWS * max(3, len(usable)) or plain.shape[1] < 2 * width:
         return None
     sums = np.array([_window_sums(series, width) for series in (plain, *(controls[index] for index in usable))])
     products = np.einsum("it,jt->ij", sums, sums)
@@ -45,7 +51,8 @@ def _weights(plain: Series, controls: Sequence[Series]) -> list[float] | None:
 
 def fitted_weights(series: Mapping[str, Series]) -> dict[str, list[float]]:
     """For each series that gains from them."""
-    found = {name: _weights(series[plain], [series[c] for c in CONTROLS]) for name, plain in PLAIN.items()}
+    controls = [series[name] for name in CONTROLS if name in series]
+    found = {name: _weights(series[plain], controls) for name, plain in PLAIN.items()}
     return {name: weights for name, weights in found.items() if weights}
 
 
@@ -53,7 +60,7 @@ def controlled(series: Mapping[str, Series], weights: Mapping[str, Sequence[floa
     """The series of some sweeps, with the controls taken off, and beside them the plain ones."""
     found = dict(series) | {plain: series[name] for name, plain in PLAIN.items()}
     for name, row in weights.items():
-        found[name] = series[name] - sum(weight * series[c] for weight, c in zip(row, CONTROLS, strict=True))
+        found[name] = series[name] - sum(weight * series[c] for weight, c in zip(row, CONTROLS, strict=False))
     return found | {"energy_with_source": found["energy"] - eta * found["order_parameter"]}
 
 

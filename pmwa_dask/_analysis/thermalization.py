@@ -19,12 +19,17 @@ HALF_IN_TAUS = 15
 DRIFT_IN_ERRORS = 2.5
 
 
-def next_check(done: int) -> int:
-    """The first length beyond `done` at which to ask `has_settled`."""
+def next_length(done: int, parts: int) -> int:
+    """The first beyond `done` of the lengths that start at FIRST_CHECK, and grow by one part in `parts`."""
     length = FIRST_CHECK
     while length <= done:
-        length += length // 3
-    return min(length, LONGEST)
+        length += length // parts
+    return length
+
+
+def next_check(done: int) -> int:
+    """The first length beyond `done` at which to ask `has_settled`."""
+    return min(next_length(done, 3), LONGEST)
 
 
 def has_settled(series: Mapping[str, Series], sourceless: bool = False) -> bool:

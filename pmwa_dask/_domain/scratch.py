@@ -7,8 +7,8 @@ import threading
 
 import numpy as np
 
-from pmwa_dask._kernels.graph import SITE, Graph
-from pmwa_dask._kernels.heads import LONGEST_EXTRA, LONGEST_IN_ENTRIES
+from pmwa_dask._kernels.graph import SITE, TRACK, Graph
+from pmwa_dask._kernels.heads import DICE, LONGEST_EXTRA, LONGEST_IN_ENTRIES
 
 _local = threading.local()
 _HEADROOM = 1.25
@@ -36,7 +36,9 @@ def graph_for(sites: int, events: int, candidates: float) -> Graph:
             spare=np.empty(entries, np.uint16),
             first_entry=np.empty(sites + 1, np.uint32),
             sites=np.empty(sites, SITE),
+            tracks=np.empty(sites, TRACK),
             cuts=np.empty(vertices, np.uint32),
             log=np.empty(LONGEST_IN_ENTRIES * entries + LONGEST_EXTRA, np.int64),
+            dice=np.empty(DICE, np.uint8),
         )
     return graph

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._domain.system import RANK_STREAM, System
+from pmwa_dask._domain.stages import Dealer
+from pmwa_dask._domain.system import System
 from pmwa_dask._kernels import measure
 
 
@@ -15,23 +16,10 @@ def _stages(system: System, total: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.asarray((gained - gained[..., -1:]) * system.tick_length)
 
 
-def _one_of(stages: NDArray[np.float64], system: System, done: int) -> NDArray[np.float64]:
-    """For each sweep its r-th lowest value, and for the next its r-th highest, with r drawn for each such pair.
-
-    So each value is a fair sample, with the physical variance, and yet their mean is nearly as sharp as that of
-    all stages.
-    """
-    replicas, count, _ = stages.shape
-    sweeps, ranks = done + np.arange(count), np.empty((replicas, count), np.int64)
-    for replica in range(replicas):  # Philox gives four words for each value of its counter
-        words = np.random.Philox(system.seed_for(replica, RANK_STREAM), counter=done // 2).random_raw(2 * count + 4)
-        ranks[replica] = words[4 * (sweeps // 2 - done // 2)] % measure.STAGES
-    ranks = np.where(sweeps % 2, measure.STAGES - 1 - ranks, ranks)
-    return np.take_along_axis(np.sort(stages), ranks[..., None], axis=-1)[..., 0]
-
-
-def observables(system: System, total: NDArray[np.float64], done: int = 0) -> dict[str, NDArray[np.float64]]:
-    """Every series, by replica and sweep, after `done` sweeps. A record keeps those that apply to its point."""
+def observables(
+    system: System, total: NDArray[np.float64], dealer: Dealer | None = None
+) -> dict[str, NDArray[np.float64]]:
+    """Every series, by replica and sweep. A record keeps those that apply to its point."""
     sites = system.lattice.sites
     volume = system.beta * sites
     energy = (total[..., measure.DIAGONAL_ENERGY] - total[..., measure.KINKS]) / volume
@@ -40,7 +28,7 @@ def observables(system: System, total: NDArray[np.float64], done: int = 0) -> di
     source = total[..., measure.MEAN_WORMS] / volume
     squares = [(total[..., measure.SLICE + index] + bias) ** 2 / sites for index in range(measure.SLICES)]
     axes, stages = system.lattice.axes, _stages(system, total) / volume
-    density = total[..., measure.PARTICLES] / volume + _one_of(stages, system, done)
+    density = total[..., measure.PARTICLES] / volume + (dealer or Dealer(system)).pick(stages)
     if system.eta == 0:  # the number is whole, and rounding must not pass for a fluctuation
         density = np.rint(density * sites) / sites
     return {
@@ -62,4 +50,9 @@ def observables(system: System, total: NDArray[np.float64], done: int = 0) -> di
         "control_particles": stages.mean(axis=-1),
         "control_kinks": total[..., measure.CONTROL_KINKS] / volume,
         "control_cuts": total[..., measure.CONTROL_CUTS] / volume,
+        "control_candidates": total[..., measure.CONTROL_CANDIDATES] / volume,
+        "control_diagonal": total[..., measure.CONTROL_DIAGONAL] / volume,
+        "control_hops": total[..., measure.CONTROL_HOPS] / volume,
+        "control_long_pairs": total[..., measure.CONTROL_LONG_PAIRS] / volume,
+        "control_short_pairs": total[..., measure.CONTROL_SHORT_PAIRS] / volume,
     }

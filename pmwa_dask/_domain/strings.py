@@ -104,11 +104,13 @@ class StringsDomain(Domain):
             tile.stream,
             graph,
             geometry,
+            view.potential,
             system.tables,
             tile.ticks,
             system.tick_length,
             system.strings_per_cut,
             loops if system.eta else max(loops, FEWEST_LOOPS),
+            system.looks,
             meter.paths,
             meter.needs_ticks,
         )

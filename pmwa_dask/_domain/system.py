@@ -21,10 +21,12 @@ from pmwa_dask._physics.tables import Tables, build_tables
 WALL_STREAM = 0
 TILE_STREAM = 1
 START_STREAM = 2
-RANK_STREAM = 3
+HAND_STREAM = 3
 
-STRINGS_PER_CUT = 5.0  # efficiency is level from 4 to 9
-STRINGS_PER_CUT_WITH_WALLS = 3.0  # and from 3 to 5, as strings cannot reach what the walls have frozen
+STRINGS_PER_CUT = 12.0  # efficiency is level from 8 to 24
+STRINGS_PER_CUT_WITH_WALLS = 3.0  # and from 3 to 8, as strings cannot reach what the walls have frozen
+LOOKS = 3
+LOOKS_WITH_WALLS = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,7 @@ class System:
     measure: MeasureSection
     potential: SitePotential | None
     strings_per_cut: float
+    looks: int  # at the worldlines in a sweep, for the controls
 
     @classmethod
     def of(cls, job: Job) -> System:
@@ -61,6 +64,7 @@ class System:
             job.measure,
             potential_of(job),
             STRINGS_PER_CUT_WITH_WALLS if any(layout.divided) else STRINGS_PER_CUT,
+            LOOKS_WITH_WALLS if any(layout.divided) else LOOKS,
         )
 
     @cached_property

@@ -83,7 +83,7 @@ def find_joints(
     ticks: int,
 ) -> tuple[Integers, Events]:
     """The joints in order of crossing and time, and the kinks and worms that their update leaves alone."""
-    count = place_vertices(graph, bottom, events, geometry, tables, ticks, 0.0, stream, True)
+    count, _ = place_vertices(graph, bottom, events, geometry, tables, ticks, 0.0, stream, True)
     link(graph, count, bottom, geometry, tables)
     when, types = entry_ticks(graph, count, len(bottom), ticks), graph.types
     crossing = np.full(len(when), -1, np.int64)

@@ -30,6 +30,9 @@ from pmwa_dask._physics.vertices import ATTRACTS, CUT, MOVE_MASK, MOVES, REPELS,
 
 SITE: Final = np.dtype([("tick", np.int64), ("count", np.uint32), ("state", np.int32)])
 """A site during a pass up the time axis: its latest vertex, its number of vertices, its state."""
+TRACK: Final = np.dtype([("event", np.int64), ("time", np.float64), ("drift", np.float64), ("state", np.int64)])
+"""A site in the search for pairs: its latest event, the time of that, the changes in its neighbours' field since
+then, each times its delay, and its state."""
 
 NEVER: Final = 2**63 - 1
 BELOW_TICK: Final = 2**TICK_SHIFT - 1
@@ -48,8 +51,10 @@ class Graph(NamedTuple):
     # By site.
     first_entry: NDArray[np.uint32]  # of the bottom, and one more for the end of the last run
     sites: NDArray[np.void]
+    tracks: NDArray[np.void]
     cuts: NDArray[np.uint32]  # the entries that strings may start from
     log: NDArray[np.int64]  # what the current head has overwritten
+    dice: NDArray[np.uint8]  # random bytes for the heads
 
 
 @inner
@@ -111,8 +116,8 @@ def place_vertices(
     rate: float,
     stream: rng.Stream,
     keep_worms: bool,
-) -> int:
-    """List the events, with new diagonal vertices between them, and return how many there are.
+) -> tuple[int, int]:
+    """List the events, with new diagonal vertices between them. Returns how many there are, and how many candidates.
 
     Each candidate stays with the ratio of its weight to the largest that its slot can have. One that shares
     its tick with anything else on one of its sites is dropped, which changes rates by the chance of a vertex
@@ -149,7 +154,7 @@ def place_vertices(
             a["count"], b["count"] = a["count"] + listed, b["count"] + listed
             a["tick"] = b["tick"] = tick_of(event)
             b["state"], a["state"] = changed(b["state"], -change, d), changed(a["state"], change, d)
-    return i64(count)
+    return i64(count), end - len(events)
 
 
 @loop
@@ -191,8 +196,10 @@ def _bounds_leg_at_wall(graph: Graph, entry: int, tables: Tables) -> bool:
 
 
 @loop
-def read_back(graph: Graph, count: int, bottom: States, geometry: Geometry, tables: Tables, keep_at_walls: bool) -> int:
-    """Update `bottom` and move the off-diagonal vertices to the front of `graph.vertices`.
+def read_back(
+    out: Events, graph: Graph, count: int, bottom: States, geometry: Geometry, tables: Tables, keep_at_walls: bool
+) -> int:
+    """Update `bottom` and list the off-diagonal vertices in `out`, which may be `graph.vertices`.
 
     With `keep_at_walls`, the diagonal vertices on and next to walls stay too. Returns the number kept.
     """
@@ -202,7 +209,7 @@ def read_back(graph: Graph, count: int, bottom: States, geometry: Geometry, tabl
     for vertex in range(count):
         event, entry = graph.vertices[vertex], graph.entry[vertex]
         move = graph.types[entry] & MOVE_MASK
-        graph.vertices[u32(kept)] = event & ~MOVE_MASK | move
+        out[u32(kept)] = event & ~MOVE_MASK | move
         if keep_at_walls and move == STAY:
             kept += _bounds_leg_at_wall(graph, entry, tables)
         kept += move != STAY

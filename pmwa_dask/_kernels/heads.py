@@ -1,22 +1,27 @@
-"""What every kind of head needs: to scatter at a vertex, and to be undone."""
+"""What every kind of head needs: to scatter from vertex to vertex, and to be undone.
+
+A step costs one *die*, a random byte, which nearly always decides the way out. Dice are thrown in bulk, so the
+loop over steps holds no generator and all its variables fit in registers.
+"""
 
 from __future__ import annotations
 
-from typing import Final
+from typing import Final, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pmwa_dask._kernels import rng
 from pmwa_dask._kernels.graph import Graph
 from pmwa_dask._kernels.jit import i64, inner, loop, u64
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import (
+    ADDS,
     COLUMNS,
     CROSSES,
+    DIE_BITS,
     HEAD_SHIFT,
     HEADS,
-    OTHER_TYPE_SHIFT,
-    PREFIX_BITS,
     THRESHOLD_BITS,
     TYPE_MASK,
     UP,
@@ -26,10 +31,33 @@ from pmwa_dask._physics.vertices import (
 LONGEST_IN_MEANS: Final = 30
 LONGEST_IN_ENTRIES: Final = 4
 LONGEST_EXTRA: Final = 256
+DICE: Final = 512
 
-# A word of the log: the entry that a head came to | the head (loops only) | the old type.
-LOG_HEAD_SHIFT: Final = 16
+# A word of the log: the entry that a head came to | the old type | the head.
+LOG_TYPE_SHIFT: Final = 2
 LOG_SHIFT: Final = 18
+
+NO_HOME: Final = -1
+UNFINISHED: Final = -1
+
+
+class Walk(NamedTuple):
+    here: int  # the entry that the head comes to next, or the cut that it stopped at
+    head: int
+    steps: int  # in the log
+    tally: int  # the gain in `Tables.tally`
+    thrown: int  # the dice that are spent
+    end: int  # UNFINISHED at the limit; for a string that stops, the cut's new type
+
+
+@inner
+def logged(entry: int, vertex_type: int, head: int) -> int:
+    return entry << LOG_SHIFT | (i64(vertex_type) * HEADS + head)
+
+
+@inner
+def logged_type(word: int) -> int:
+    return (word >> LOG_TYPE_SHIFT) & TYPE_MASK
 
 
 @inner
@@ -42,24 +70,75 @@ def draw_outcome(tables: Tables, vertex_type: int, head: int, word: int) -> int:
 
 
 @inner
-def draw_way(tables: Tables, vertex_type: int, head: int, word: int) -> tuple[int, int]:
-    """The way out, and the outcome of `draw_outcome`. A head's next step waits only for the way, a single load."""
-    row = i64(vertex_type) * HEADS + head
-    way = i64(tables.ways[u64(row << PREFIX_BITS | (word >> (64 - PREFIX_BITS)) & (2**PREFIX_BITS - 1))])
-    if way < WAYS:
-        return way, tables.outcomes[u64(row * WAYS + way)]
-    outcome = draw_outcome(tables, vertex_type, head, word)
-    return outcome >> HEAD_SHIFT, outcome
+def _throw(dice: NDArray[np.uint8], stream: rng.Stream) -> None:
+    random, words = rng.load(stream), dice.view(np.int64)
+    for index in range(DICE // 8):
+        words[index], random = rng.bits(random)
+    rng.save(stream, random)
 
 
 @inner
-def move_head(graph: Graph, tables: Tables, here: int, before: int, way: int, outcome: int) -> tuple[int, int, int]:
+def _leave(graph: Graph, tables: Tables, here: int, row: int, way: int) -> tuple[int, int, int]:
     """Change the vertex at a head's entry. Returns the next entry, the head, and the gain in `Tables.tally`."""
-    other, after = i64(graph.partner[u64(here)]), outcome & TYPE_MASK
-    graph.types[u64(other)] = (outcome >> OTHER_TYPE_SHIFT) & TYPE_MASK
-    graph.types[u64(here)] = after
+    other, outcome = i64(graph.partner[u64(here)]), tables.outcomes[u64(row * WAYS + way)]
+    own_type, other_type, gain = outcome["own"], outcome["other"], outcome["gain"]
+    graph.types[u64(other)], graph.types[u64(here)] = other_type, own_type
     onward = (other if way & (CROSSES >> HEAD_SHIFT) else here) + (2 * (way & UP) - 1)
-    return onward, way & (HEADS - 1), tables.tally[after] - tables.tally[before]
+    return onward, way & (HEADS - 1), gain
+
+
+@inner
+def walk(
+    graph: Graph,
+    tables: Tables,
+    here: int,
+    head: int,
+    home: int,
+    steps: int,
+    limit: int,
+    thrown: int,
+    stream: rng.Stream,
+) -> Walk:
+    """Move a head until the log has `limit` steps, or until it ends.
+
+    A string has NO_HOME, and ends at a cut. A loop bounces where a string would stop, and ends on the leg `home`.
+    """
+    tally = 0
+    while steps < limit:
+        if thrown == DICE:
+            _throw(graph.dice, stream)
+            thrown = 0
+        count = min(limit - steps, DICE - thrown)
+        dice, log, done = graph.dice[u64(thrown) :], graph.log[u64(steps) :], 0
+        while done < count:
+            # Each step waits for the type, so all that can be done without it is done first.
+            met, by_type = i64(graph.types[u64(here)]), tables.ways[u64((head << DIE_BITS) + dice[u64(done)]) :]
+            way, row = i64(by_type[u64(met * HEADS << DIE_BITS)]), met * HEADS + head
+            if way >= WAYS:
+                break
+            log[u64(done)] = here << LOG_SHIFT | row
+            here, head, gain = _leave(graph, tables, here, row, way)
+            tally, done = tally + gain, done + 1
+            if home != NO_HOME and here - (head & UP) == home:
+                return Walk(here, head, steps + done, tally, thrown + done, 0)
+        steps, thrown = steps + done, thrown + done
+        if done == count:
+            continue
+        before = i64(graph.types[u64(here)])
+        word = i64(graph.dice[u64(thrown)]) << (64 - DIE_BITS) | rng.draw_bits(stream) & (2 ** (64 - DIE_BITS) - 1)
+        outcome = draw_outcome(tables, before, head, word)
+        graph.log[u64(steps)] = logged(here, before, head)
+        steps, thrown = steps + 1, thrown + 1
+        if outcome >> HEAD_SHIFT < WAYS:
+            here, head, gain = _leave(graph, tables, here, before * HEADS + head, outcome >> HEAD_SHIFT)
+            tally += gain
+        elif home == NO_HOME:
+            return Walk(here, head, steps, tally, thrown, outcome & TYPE_MASK)
+        else:
+            here, head = here + 1 - 2 * (head & UP), head ^ (UP | ADDS)
+        if home != NO_HOME and here - (head & UP) == home:
+            return Walk(here, head, steps, tally, thrown, 0)
+    return Walk(here, head, steps, tally, thrown, UNFINISHED)
 
 
 @inner
@@ -72,6 +151,6 @@ def longest(entries: int, heads: int) -> int:
 def undo(types: NDArray[np.uint16], graph: Graph, tables: Tables, steps: int) -> None:
     """Take the first `steps` of the log back, in `types`."""
     for step in range(steps - 1, -1, -1):
-        entry, before = graph.log[step] >> LOG_SHIFT, graph.log[step] & TYPE_MASK
+        entry, before = graph.log[step] >> LOG_SHIFT, logged_type(graph.log[step])
         types[graph.partner[entry]] = tables.mirror[before]
         types[entry] = before

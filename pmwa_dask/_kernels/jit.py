@@ -30,7 +30,7 @@ def _cache_folder() -> Path | None:
     digest = hashlib.sha256(repr(target).encode())
     for source in [
         *sorted(here.glob("*.py")),
-        *(here.parent / "_physics" / name for name in ("vertices.py", "tables.py", "source.py")),
+        *(here.parent / "_physics" / name for name in ("vertices.py", "tables.py", "source.py", "pairs.py")),
     ]:
         digest.update(source.read_bytes())
     default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "pmwa-dask")

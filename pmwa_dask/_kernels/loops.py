@@ -14,11 +14,11 @@ from pmwa_dask._kernels import rng
 from pmwa_dask._kernels.controls import Turns, credit
 from pmwa_dask._kernels.events import Geometry
 from pmwa_dask._kernels.graph import Graph, state_above
-from pmwa_dask._kernels.heads import LOG_HEAD_SHIFT, LOG_SHIFT, LONGEST_EXTRA, draw_way, longest, move_head, undo
-from pmwa_dask._kernels.jit import i64, inner, loop, u32, u64
-from pmwa_dask._kernels.measure import LEGS, LOOP_STEPS, LOOPS, PATH, UNDONE, Sums
+from pmwa_dask._kernels.heads import DICE, LOG_SHIFT, LONGEST_EXTRA, UNFINISHED, logged_type, longest, undo, walk
+from pmwa_dask._kernels.jit import i64, inner, loop, u32
+from pmwa_dask._kernels.measure import LOOP_STEPS, LOOPS, PATH, UNDONE, Sums
 from pmwa_dask._physics.tables import Tables
-from pmwa_dask._physics.vertices import ADDS, HEADS, TYPE_MASK, UP, WAYS
+from pmwa_dask._physics.vertices import ADDS, HEADS, UP
 
 LAPS: Final = 1000
 """At eta = 0 a loop may take this many times as many steps as the graph has entries."""
@@ -92,7 +92,7 @@ def _visit_logged(graph: Graph, tables: Tables, paths: Paths, tail: Tail, sites:
     covered, element = 0.0, tail.element
     for step in range(first, steps):
         word = graph.log[u32(step)]
-        head, met = word >> LOG_HEAD_SHIFT, word & TYPE_MASK
+        head, met = word & (HEADS - 1), logged_type(word)
         if tables.states > 2:
             ahead = i64(tables.below[met]) if head & UP else state_above(met, tables)
             element = paths.raising[u32(ahead - int(head & ADDS == 0))]
@@ -101,35 +101,19 @@ def _visit_logged(graph: Graph, tables: Tables, paths: Paths, tail: Tail, sites:
     return covered
 
 
-@loop
-def _walk(
-    graph: Graph, tables: Tables, here: int, head: int, home: int, most: int, random: rng.State
-) -> tuple[bool, int, int, int, int, rng.State]:
-    """Move a head until it enters the leg `home`, or for `most` steps. Where a string would stop, it bounces.
-
-    Returns whether it got there, its steps, the entry that it comes to next, the head, and its gain in tallies.
-    """
-    tally = 0
-    for step in range(most):
-        before = graph.types[u64(here)]
-        word, random = rng.bits(random)
-        way, outcome = draw_way(tables, before, head, word)
-        graph.log[u64(step)] = here << LOG_SHIFT | head << LOG_HEAD_SHIFT | before
-        if way >= WAYS:
-            here, head = here + 1 - 2 * (head & UP), head ^ (UP | ADDS)
-        else:
-            here, head, gain = move_head(graph, tables, here, before, way, outcome)
-            tally += gain
-        if here - (head & UP) == home:
-            return True, step + 1, here, head, tally, random
-    return False, most, here, head, tally, random
-
-
-@loop
+@inner
 def _run_traced_loop(
-    sums: Sums, graph: Graph, tables: Tables, paths: Paths, tail: Tail, head: int, sites: int, random: rng.State
-) -> tuple[float, int, rng.State]:
-    """A loop at eta = 0. Returns the ticks that it covered, each with its weight, and its gain in tallies.
+    sums: Sums,
+    graph: Graph,
+    tables: Tables,
+    paths: Paths,
+    tail: Tail,
+    head: int,
+    sites: int,
+    thrown: int,
+    stream: rng.Stream,
+) -> tuple[float, int, int]:
+    """A loop at eta = 0. Returns the ticks that it covered, each with its weight, its tally, and the dice spent.
 
     Estimators need every loop whole, so it goes on past the end of the log, in laps. Only a head that is
     trapped, as by a defect in a solid, reaches the limit.
@@ -137,14 +121,14 @@ def _run_traced_loop(
     entries, here, tally = i64(graph.first_entry[sites]), tail.leg + (head & UP), 0
     covered = _visit_at_tail(graph, paths, tail, sites, head & UP)
     for lap in range(LAPS):
-        closed, steps, here, head, gain, random = _walk(
-            graph, tables, here, head, tail.leg, entries + LONGEST_EXTRA, random
+        here, head, steps, gain, thrown, end = walk(
+            graph, tables, here, head, tail.leg, 0, entries + LONGEST_EXTRA, thrown, stream
         )
         tally += gain
         sums[LOOP_STEPS] += steps
         covered += _visit_logged(graph, tables, paths, tail, sites, int(lap == 0), steps)
-        if closed:
-            return covered + _visit_at_tail(graph, paths, tail, sites, 1 - (head & UP)), tally, random
+        if end != UNFINISHED:
+            return covered + _visit_at_tail(graph, paths, tail, sites, 1 - (head & UP)), tally, thrown
         if lap == 0:
             for index in range(entries):
                 graph.spare[index] = graph.types[index]
@@ -152,7 +136,7 @@ def _run_traced_loop(
     for index in range(entries):
         graph.types[index] = graph.spare[index]
     sums[UNDONE] += 1
-    return covered, 0, random
+    return covered, 0, thrown
 
 
 @loop
@@ -173,33 +157,31 @@ def run_loops(
     scattering tables balance the rest. Loops over the length limit are undone, as their reverses are.
     `traced` loops start uniformly in time, and measure their paths.
     """
-    attempts, legs = turns.loops, 0
-    for site in geometry.free_sites:
-        legs += i64(graph.first_entry[site + 1]) - i64(graph.first_entry[site]) - 1
-    sums[LEGS] += legs
-    if attempts == 0 or legs == 0:
+    first, last = turns.first, min(turns.last, turns.loops)
+    if first >= last or len(geometry.free_sites) == 0:
         return
-    random, limit, covered = rng.load(stream), longest(i64(graph.first_entry[sites]), attempts), 0.0
-    for attempt in range(attempts):
-        choice, random = rng.below(random, len(geometry.free_sites) * HEADS)
+    limit, thrown, covered = longest(i64(graph.first_entry[sites]), turns.loops), DICE, 0.0
+    for turn in range(first, last):
+        choice = int(rng.draw(stream) * (len(geometry.free_sites) * HEADS))
         site, head = i64(geometry.free_sites[choice // HEADS]), choice % HEADS
         low, high = i64(graph.first_entry[site]), i64(graph.first_entry[site + 1]) - 1
-        place, random = rng.below(random, turns.ticks if traced else high - low)
+        place = int(rng.draw(stream) * (turns.ticks if traced else high - low))
         leg = _last_not_above(graph.when, low, high, place) if traced else low + place
         lower = state_above(graph.types[leg], tables) - int(head & ADDS == 0)  # of the two states at the tail
         if not 0 <= lower < tables.states - 1:
             continue
         if traced:
             tail = Tail(site, leg, place, 1 if (head & ADDS != 0) == (head & UP != 0) else -1, paths.raising[lower])
-            length, tally, random = _run_traced_loop(sums, graph, tables, paths, tail, head, sites, random)
+            length, tally, thrown = _run_traced_loop(sums, graph, tables, paths, tail, head, sites, thrown, stream)
             covered += length
         else:
-            closed, steps, _, _, tally, random = _walk(graph, tables, leg + (head & UP), head, leg, limit, random)
+            _, _, steps, tally, thrown, end = walk(
+                graph, tables, leg + (head & UP), head, leg, 0, limit, thrown, stream
+            )
             sums[LOOP_STEPS] += steps
-            if not closed:
+            if end == UNFINISHED:
                 undo(graph.types, graph, tables, steps)
                 continue
-        credit(sums, turns, attempt, tally, 0)
-    rng.save(stream, random)
-    sums[LOOPS] += attempts
-    sums[PATH] += covered * turns.tick_length / attempts
+        credit(sums, turns, turn, tally, 0)
+    sums[LOOPS] += last - first
+    sums[PATH] += covered * turns.tick_length / turns.loops

@@ -34,10 +34,15 @@ FULL: Final = 17  # the time that sites spend in their highest state, and then t
 SLICE: Final = 19  # the staggered order at each of SLICES times
 SLICES: Final = 8
 GAIN: Final = SLICE + SLICES  # the particles times ticks that the heads gained in each of STAGES parts of a sweep
-STAGES: Final = 8
+STAGES: Final = 16
 CONTROL_KINKS: Final = GAIN + STAGES  # the average over the heads, less the final value
 CONTROL_CUTS: Final = CONTROL_KINKS + 1  # the diagonal cuts, averaged over the strings, less their known mean
-SUMS: Final = CONTROL_CUTS + 1
+CONTROL_CANDIDATES: Final = CONTROL_CUTS + 1  # those for diagonal vertices, less their known mean
+CONTROL_DIAGONAL: Final = CONTROL_CUTS + 2  # the diagonal energy, averaged over the looks, less the final value
+CONTROL_HOPS: Final = CONTROL_CUTS + 3  # the same for the kinks
+CONTROL_LONG_PAIRS: Final = CONTROL_CUTS + 4  # averaged over the looks
+CONTROL_SHORT_PAIRS: Final = CONTROL_CUTS + 5
+SUMS: Final = CONTROL_CUTS + 6
 
 
 @inner

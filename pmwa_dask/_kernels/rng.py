@@ -104,8 +104,14 @@ def exponential(state: State) -> tuple[float, State]:
 
 
 @inner
+def draw_bits(stream: Stream) -> int:
+    """One draw of `bits`, for code that is not hot."""
+    drawn, state = bits(load(stream))
+    save(stream, state)
+    return drawn
+
+
+@inner
 def draw(stream: Stream) -> float:
     """One `uniform` number, for code that is not hot."""
-    u, state = uniform(load(stream))
-    save(stream, state)
-    return u
+    return _fraction(draw_bits(stream))

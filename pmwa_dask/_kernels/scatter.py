@@ -257,7 +257,7 @@ def sweep_scatter(
     only to measure, and to give step 3 the states between the vertices.
     """
     rate = geometry.rate * tick_length
-    count = place_vertices(graph, bottom, events, geometry, tables, ticks, rate, stream, False)
+    count, _ = place_vertices(graph, bottom, events, geometry, tables, ticks, rate, stream, False)
     link(graph, count, bottom, geometry, tables)
     when = entry_ticks(graph, count, len(bottom), ticks)
     worm_rate = tables.weight[0] * tick_length
@@ -268,7 +268,7 @@ def sweep_scatter(
     if total and not wormless:
         # Step 5 changes neither the number of worms nor that of legs, so N_cycle may depend on both.
         scatter_worms(graph, worms, tables, source.raising, math.ceil(moves_per_leg * len(when) / total), stream)
-    kept = read_back(graph, count, bottom, geometry, tables, walled)
+    kept = read_back(graph.vertices, graph, count, bottom, geometry, tables, walled)
     sites = np.searchsorted(graph.first_entry[: len(bottom)], worms.segment, side="right") - 1
     placed = [
         pack(worms.tick[worm], i64(geometry.site_slot[sites[worm]]), move_of_change(worms.change[worm]))

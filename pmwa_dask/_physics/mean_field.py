@@ -39,7 +39,9 @@ def estimate_densities(job: Job) -> Densities:
     amplitudes = _amplitudes(model.states)
     chances, order = amplitudes**2, 2 * model.raising @ (amplitudes[1:] * amplitudes[:-1])
     bonds = [weights_of(model, lattice, bond) for bond in lattice.bonds]
-    hopping, energy, diagonal = (np.sum(parts, axis=0) / lattice.sites_per_cell for parts in zip(*bonds, strict=True))
+    hopping, _, energy, diagonal = (
+        np.sum(parts, axis=0) / lattice.sites_per_cell for parts in zip(*bonds, strict=True)
+    )
     kinks, worms = hopping / 2 * order**2, job.run.eta * order
     best = np.argmin(((energy @ chances) * chances).sum(axis=0) - kinks - worms)
     others = chances[:, best] @ diagonal @ chances[:, best] + sum(potential_sizes(job).values()) * (model.states - 1)

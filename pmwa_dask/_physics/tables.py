@@ -12,11 +12,13 @@ from numpy.typing import NDArray
 from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.model import Model
+from pmwa_dask._physics.pairs import PAIR, pair_table
 from pmwa_dask._physics.weights import Weights, kinds_of, weights_of
 
 _CHANGE = {vx.STAY: 0, vx.RAISE: 1, vx.LOWER: -1}
 _MOVE = {change: move for move, change in _CHANGE.items()}
 _COLUMN = np.dtype([(name, np.int64) for name in ("threshold", "below", "above", "padding")])
+_OUTCOME = np.dtype([("own", np.uint16), ("other", np.uint16), ("gain", np.int64)], align=True)
 
 Legs = tuple[int, ...]
 """The states on the legs of a bond vertex: own below, own above, other below, other above."""
@@ -34,9 +36,10 @@ class Tables(NamedTuple):
     start: NDArray[np.int64]  # [type, head]: how that head leaves a cut; -1 if it cannot
     scatter: NDArray[np.void]  # [type, head, column], flattened: an alias table of the outcomes
     ways: NDArray[np.uint8]  # [type, head, top random bits], flattened: a short cut through `scatter`
-    outcomes: NDArray[np.int64]  # [type, head, way], flattened
+    outcomes: NDArray[np.void]  # [type, head, way], flattened: the new types at both ends, and the gain in `tally`
     energy: NDArray[np.float64]  # of a bond whose states are those of a diagonal vertex
     tally: NDArray[np.int64]  # what the controls count
+    pairs: NDArray[np.void]  # by the type of a diagonal vertex
 
 
 def vertex_type(d: int, klass: int, end: int, own: int, other: int, move: int) -> int:
@@ -85,24 +88,26 @@ def _alias_row(choices: list[tuple[float, int]]) -> NDArray[np.void]:
 
 def with_scatter(tables: Tables, scatter: NDArray[np.void]) -> Tables:
     """With these alias tables, and the short cuts that give the same outcome for the same random bits."""
-    rows, parts = scatter.reshape(-1, vx.COLUMNS), 2 ** (vx.PREFIX_BITS - vx.COLUMN_BITS)
-    ways, outcomes = np.zeros((len(rows), vx.COLUMNS, parts), np.uint8), np.zeros((len(rows), vx.WAYS), np.int64)
+    rows, parts = scatter.reshape(-1, vx.COLUMNS), 2 ** (vx.DIE_BITS - vx.COLUMN_BITS)
+    ways, outcomes = np.zeros((len(rows), vx.COLUMNS, parts), np.uint8), np.zeros((len(rows), vx.WAYS), _OUTCOME)
     used = np.flatnonzero(rows["above"].any(axis=1))
-    edge, within = rows["threshold"][used, :, None] >> (64 - vx.PREFIX_BITS), np.arange(parts)
+    edge, within = rows["threshold"][used, :, None] >> (64 - vx.DIE_BITS), np.arange(parts)
     found = np.full((len(used), vx.COLUMNS, parts), vx.WAYS, np.uint8)
     for side, decided in (("below", within < edge), ("above", within > edge)):
         outcome = rows[side][used]
         way = np.minimum(outcome >> vx.HEAD_SHIFT, vx.WAYS).astype(np.uint8)
         np.copyto(found, way[..., None], where=decided | (rows["below"] == rows["above"])[used, :, None])
         row, column = np.nonzero(way < vx.WAYS)
-        outcomes[used[row], way[row, column]] = outcome[row, column]
+        at, own = (used[row], way[row, column]), outcome[row, column] & vx.TYPE_MASK
+        outcomes["own"][at], outcomes["other"][at] = own, (outcome[row, column] >> vx.OTHER_TYPE_SHIFT) & vx.TYPE_MASK
+        outcomes["gain"][at] = tables.tally[own] - tables.tally[used[row] // vx.HEADS]
     ways[used] = found
     return tables._replace(scatter=scatter, ways=ways.ravel(), outcomes=outcomes.ravel())
 
 
 class _Builder:
     def __init__(self, model: Model, lattice: Lattice, eta: float) -> None:
-        self.model = model
+        self.model, self.lattice = model, lattice
         self.d = d = model.states
         bonds = dict(zip(kinds_of(lattice), lattice.bonds, strict=True))
         kinds = {
@@ -124,9 +129,10 @@ class _Builder:
             start=np.full((types, vx.HEADS), -1, np.int64),
             scatter=self.scatter.reshape(-1),
             ways=np.empty(0, np.uint8),
-            outcomes=np.empty(0, np.int64),
+            outcomes=np.empty(0, _OUTCOME),
             energy=np.zeros(types),
             tally=np.zeros(types, np.int64),
+            pairs=np.zeros(types, PAIR),
         )
         self._add_cuts(eta)
         self._add_ends_of_time()
@@ -201,7 +207,8 @@ class _Builder:
 
     def _add_bond(self, kind: int, frozen: int, weights: Weights) -> None:
         d, tables, klass = self.d, self.tables, bond_class(kind, frozen)
-        hopping, energy, diagonal = weights
+        hopping, _, energy, diagonal = weights
+        pairs = pair_table(self.model, self.lattice, weights, frozen == vx.FREE)
         for end, own, other, move in itertools.product(range(2), range(d), range(d), _CHANGE):
             here = vertex_type(d, klass, end, own, other, move)
             tables.mirror[here] = vertex_type(d, klass, 1 - end, other, own, _MOVE[-_CHANGE[move]])
@@ -211,6 +218,7 @@ class _Builder:
             if move == vx.STAY:
                 states = (other, own) if end else (own, other)
                 tables.energy[here], tables.weight[here] = energy[states], diagonal[states]
+                tables.pairs[here] = pairs[states]
                 tables.accept[here] = round(2**32 * tables.weight[here] / (diagonal.max() or 1.0))
             else:
                 tables.tally[here] = 1

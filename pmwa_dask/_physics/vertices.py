@@ -59,5 +59,5 @@ COLUMNS: Final = 1 << COLUMN_BITS
 THRESHOLD_BITS: Final = 62
 
 # The top random bits alone nearly always decide the *way* out: the outcome's bits from HEAD_SHIFT on.
-PREFIX_BITS: Final = 7
+DIE_BITS: Final = 8
 WAYS: Final = STOPS >> HEAD_SHIFT  # those that go on; as a way, it says that the top bits are not enough

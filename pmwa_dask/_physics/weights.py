@@ -16,6 +16,7 @@ class Weights(NamedTuple):
     """Of one kind of bond. Matrices are by the states of ends a and b."""
 
     hopping: float  # after the rotation
+    coupling: float
     energy: NDArray[np.float64]  # with the bond's share of the one-site terms
     diagonal: NDArray[np.float64]
 
@@ -35,7 +36,7 @@ def weights_of(model: Model, lattice: Lattice, bond: Bond, presence: int = vx.PR
     shares = (model.onsite / lattice.coordination[site] for site in (bond.site_a, bond.site_b))
     energy = np.add.outer(*shares) + coupling * np.outer(model.values, model.values)
     kink, spread = hopping * float(model.raising.max()) ** 2, float(np.ptp(energy))
-    return Weights(hopping, energy, energy.max() - energy + max(kink / 2 - spread / 2, kink / 8))
+    return Weights(hopping, coupling, energy, energy.max() - energy + max(kink / 2 - spread / 2, kink / 8))
 
 
 def kinds_of(lattice: Lattice) -> list[int]:

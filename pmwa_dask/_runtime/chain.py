@@ -12,12 +12,13 @@ from pmwa_dask._analysis.observables import estimates_of
 from pmwa_dask._domain.correlations import Correlations
 from pmwa_dask._domain.domain import Domain
 from pmwa_dask._domain.series import observables
+from pmwa_dask._domain.stages import Dealer
 from pmwa_dask._domain.totals import total_sums
 from pmwa_dask._kernels.measure import UNDONE
 from pmwa_dask._runtime import tuning
 from pmwa_dask._runtime.executors import Executor
 from pmwa_dask._runtime.state import system_of
-from pmwa_dask._store.record import CONTROLS, Record
+from pmwa_dask._store.record import Record
 
 LONGEST_FIT = 2**16
 FRAME_BYTES = 2**27
@@ -26,10 +27,7 @@ FRAME_BYTES = 2**27
 
 def next_look(done: int) -> int:
     """The first number of measured sweeps beyond `done` at which errors are compared with their targets."""
-    length = thermalization.FIRST_CHECK
-    while length <= done:
-        length += length // 8
-    return length
+    return thermalization.next_length(done, 8)
 
 
 class Chain:
@@ -40,7 +38,6 @@ class Chain:
         self._system = system = system_of(record.job)
         self._correlations = Correlations(system) if system.probes.wanted else None
         self._tunes = record.job.run.update == "strings"
-        self._controls = CONTROLS[0] in record.names
         self._steered: tuple[float, bool] = 0.0, False  # as domains are made
 
     def _end_of_thermalization(self) -> int:
@@ -49,7 +46,7 @@ class Chain:
         return thermalization.next_check(self.record.status.total) if asked == "auto" else asked
 
     def _next_fit(self, done: int) -> int:
-        return tuning.next_tuning(max(done, controls.FIRST_FIT - 1)) if self._controls else sys.maxsize
+        return tuning.next_tuning(max(done, controls.FIRST_FIT - 1)) if self.record.has_controls else sys.maxsize
 
     def longest_block(self) -> int:
         """The sweeps to the next decision."""
@@ -90,8 +87,12 @@ class Chain:
         if before.thermalized and self._correlations:
             self._bin_frames(self._correlations)
         seconds, total = time.monotonic() - began, total_sums(sums)
-        series = observables(self._system, total, before.total)
-        record.extend(controls.controlled(series, before.weights, self._job.run.eta), seconds)
+        dealer = Dealer(self._system, before.total, before.hands)
+        series = observables(self._system, total, dealer)
+        if record.has_controls:
+            series = controls.controlled(series, before.weights, self._job.run.eta)
+        record.extend(series, seconds)
+        record.note(hands=dealer.sums)
         if record.status.total == self._next_fit(before.total):
             record.note(weights=controls.fitted_weights(record.latest(min(2 * record.status.total // 3, LONGEST_FIT))))
         if before.thermalized:

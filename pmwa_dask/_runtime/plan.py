@@ -37,7 +37,8 @@ MOST_VERTICES = 2**28
 MOST_SLABS = 2**16
 COARSEST_CLOCK = 1e-5  # vertices per site per tick: the relative error that the clock makes in their rate
 
-SECONDS_PER_VERTEX = {"strings": 60e-9, "scatter": 120e-9, "wormless": 200e-9}
+SECONDS_PER_VERTEX = {"strings": 80e-9, "scatter": 120e-9, "wormless": 200e-9}
+WITHOUT_WALLS = 2.5  # times as long, because `strings` then runs more heads in a sweep
 SECONDS_OF_EXCHANGE = {"strings": 3e-3, "scatter": 6e-3, "wormless": 6e-3}
 SLOWEST_WORKER = 1.15  # the time of the one that all others wait for, over that of a process alone
 SECONDS_PER_TILE = 1e-4
@@ -84,6 +85,8 @@ class Plan:
     def domain_seconds(self) -> float:
         """Roughly, the time that one domain takes for a sweep."""
         work = self.volume * self.densities.vertices * SECONDS_PER_VERTEX[self.job.run.update]
+        if self.job.run.update == "strings" and self.tiles == 1:
+            work *= WITHOUT_WALLS
         return self.pace * (work + self.tiles * SECONDS_PER_TILE) / self.domains
 
     @property

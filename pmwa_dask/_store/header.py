@@ -22,7 +22,7 @@ from pmwa_dask._store.record import BASIC_SERIES, Status
 from pmwa_dask._version import __version__
 
 FORMAT = "pmwa-dask"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ def read_header(store: Path) -> Header:
 
 
 def _point(stored: dict[str, Any], store: Path, potential: Callable[[str, str], Potential]) -> StoredPoint:
-    """Format version 1 has no `series`, and lacks the fields of `Status` that have to do with loops and targets."""
+    """Format version 1 has no `series`. Fields of `Status` that an earlier version lacks take their defaults."""
     checkpoints = tuple(Committed(c["name"], c["digest"], Status(**c["status"])) for c in stored["checkpoints"])
     series = tuple(map(internal, stored.get("series", BASIC_SERIES)))
     job = stored["job"]

@@ -18,7 +18,17 @@ BASIC_SERIES = ("energy", "energy_with_source", "order_parameter", "density", "w
 _STAGGERED_SERIES = ("staggered_order", "staggered_structure_factor", "staggered_fourth_moment")
 _SOURCELESS_SERIES = ("order_susceptibility", "stiffness")
 _CUT_OFF_SERIES = ("at_nmax", "just_below_nmax")
-CONTROLS = ("control_particles", "control_kinks", "control_cuts")
+CONTROLS = (
+    "control_particles",
+    "control_kinks",
+    "control_cuts",
+    "control_candidates",
+    "control_diagonal",
+    "control_hops",
+    "control_long_pairs",
+    "control_short_pairs",
+)
+"""A point of format version 2 has only the first three."""
 PLAIN = {"energy": "plain_energy", "order_parameter": "plain_order_parameter"}
 """The series that controls are taken from, and their names without that."""
 _CONTROL_SERIES = (*CONTROLS, *PLAIN.values())
@@ -60,6 +70,7 @@ class Status:
     loops: float = 0.0  # attempts per site and unit time
     work: dict[str, float] = field(default_factory=dict)  # done since the loops were last tuned
     weights: dict[str, list[float]] = field(default_factory=dict)  # of the controls, for each of PLAIN
+    hands: list[list[float]] = field(default_factory=list)  # the sums of a `Dealer`
     undone: int = 0  # loops that were too long, in measured sweeps
     reached: dict[str, float] = field(default_factory=dict)  # the errors, if the run stopped for its targets
 
@@ -87,6 +98,10 @@ class Record:
         self.names = tuple(self._series)
         self.bins = Bins(array_shapes(job))
         self.warnings: list[str] = []  # from reading it
+
+    @property
+    def has_controls(self) -> bool:
+        return CONTROLS[0] in self.names
 
     @property
     def thermalization(self) -> SeriesByName:
