@@ -148,9 +148,9 @@ def test_one_failing_point_stops_the_others():
 
 
 def test_a_target_error_ends_each_point_and_can_be_tightened(tmp_path):
-    loose = make_job(size=[[4, 4], [8, 8]], sweeps=10**6, target_error={"density": 1e-3})
-    tight = loose.replace({"run.target_error": {"density": 6e-4, "energy": 1.0}})
-    for job, target in (loose, 1e-3), (tight, 6e-4):
+    loose = make_job(size=[[4, 4], [8, 8]], sweeps=10**6, target_error={"density": 3e-4})
+    tight = loose.replace({"run.target_error": {"density": 1.8e-4, "energy": 1.0}})
+    for job, target in (loose, 3e-4), (tight, 1.8e-4):
         small, large = (results := run_here(job, tmp_path)).points
         assert small.finished
         assert small.sweeps > 2 * large.sweeps
