@@ -5,13 +5,14 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask._analysis.arrays import summarise
-from pmwa_dask._analysis.point import diagonalise
+from pmwa_dask._analysis.point import analyse, diagonalise
 from pmwa_dask._domain.correlations import Correlations
 from pmwa_dask._job.measure import ARRAYS
 from pmwa_dask._physics.offsets import array_shapes
 from pmwa_dask._runtime.lane import sweep_lane
 from pmwa_dask._store.bins import Bins
-from tests.support import UPDATES, assert_same_series, domains_of, make_job, run_here, system_with
+from pmwa_dask._store.reader import read_record
+from tests.support import UPDATES, assert_same_series, domains_of, make_job, run_here, stored_point, system_with
 
 COPIES = 32
 
@@ -146,6 +147,18 @@ def test_a_product_that_worms_have_hardly_met_gets_no_error():
     assert (results["pair"].converged, np.isnan(results["pair"].error)) == (False, True)
     assert any("pair: worms have met its operators too rarely" in warning for warning in results.warnings)
     assert results.arrays()["density_map"].converged
+
+
+def test_bins_must_outlast_the_slowest_series(tmp_path):
+    run_here(job_with(CHAIN, {}, sweeps=2000), tmp_path)
+    record = read_record(tmp_path, 0, stored_point(tmp_path))
+    assert analyse(record).converged["density_map"]
+    kinks = record.measured["kinks"]
+    kinks += 3 * kinks.std() * np.random.default_rng(0).normal(size=40).repeat(50)
+    slow = analyse(record)
+    assert slow.point.observables["energy"].converged
+    assert not slow.converged["density_map"]
+    assert "density_map" in slow.warnings[-1]
 
 
 def test_bins_hold_every_measurement_once():

@@ -41,11 +41,14 @@ def summarise(bins: Bins, name: str) -> Summary:
     return Summary(mean, np.where(varies, np.sqrt(of_mean), np.nan), tau)
 
 
-def is_converged(bins: Bins, tau: Reals) -> bool:
-    """Whether the bins are long enough for most entries. Among thousands, a few taus are high by chance."""
+def is_converged(bins: Bins, tau: Reals, slowest: float) -> bool:
+    """Whether the bins are long enough for most entries. Among thousands, a few taus are high by chance.
+
+    They must also outlast the chain's `slowest` tau, in measurements, whose share in an entry they would else miss.
+    """
     known = tau[np.isfinite(tau)]
     enough = bins.count // bins.width >= FEWEST_BINS and known.size > 0
-    return bool(enough and bins.width >= BIN_IN_TAUS * max(np.quantile(known, 0.9), 0.5))
+    return bool(enough and bins.width >= BIN_IN_TAUS * max(np.quantile(known, 0.9), slowest, 0.5))
 
 
 def as_dataset(job: Job, summaries: Mapping[str, Summary], converged: Mapping[str, bool]) -> xarray.Dataset:

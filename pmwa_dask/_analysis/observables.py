@@ -92,9 +92,14 @@ def is_suspect(record: Record) -> bool:
     return attracts(record.job) and misses_a_phase(record, estimate(raw["density"]))
 
 
+def slowest_of(record: Record) -> float:
+    """The longest autocorrelation time that the chain shows, in sweeps."""
+    return slowest_tau(record.measured[name] for name in WATCHED)
+
+
 def estimates_of(record: Record, names: Collection[str] = OBSERVABLES) -> dict[str, Estimate]:
     plain = plain_series(record.measured, record.job.run.eta)
-    slowest = slowest_tau(record.measured[name] for name in WATCHED)
+    slowest = slowest_of(record)
     found = {name: estimate(series, plain.get(name), slowest) for name, series in series_of(record, names).items()}
     if record.status.sweeps:
         found |= {name: EXACT_ZERO for name in _zeros(record) if name in found}

@@ -12,7 +12,7 @@ from pmwa_dask._analysis.advice import about_source, warnings_for
 from pmwa_dask._analysis.arrays import Summary, is_converged, summarise
 from pmwa_dask._analysis.controls import plain_series
 from pmwa_dask._analysis.estimate import Estimate
-from pmwa_dask._analysis.observables import estimates_of, is_suspect, series_of
+from pmwa_dask._analysis.observables import estimates_of, is_suspect, series_of, slowest_of
 from pmwa_dask._job.job import Job
 from pmwa_dask._job.measure import COUNTS, OBSERVABLES
 from pmwa_dask._job.names import in_words_of, spoken
@@ -85,7 +85,8 @@ def analyse(record: Record) -> Analysed:
     summaries = arrays | {name: Summary(*map(np.array, row)) for name, *row in zip(names, *together, strict=True)}
     for name in unseen:
         summaries[name] = Summary(mean := summaries[name].mean, mean * np.nan, mean * np.nan)
-    converged = {name: sound and is_converged(record.bins, summary.tau) for name, summary in summaries.items()}
+    slowest = slowest_of(record) / job.measure.every if summaries else 0.0
+    converged = {name: sound and is_converged(record.bins, each.tau, slowest) for name, each in summaries.items()}
     for name in names:
         mean, error, tau = summaries.pop(name)
         estimates[name] = Estimate(float(mean), float(error), float(tau) * job.measure.every, converged[name])
