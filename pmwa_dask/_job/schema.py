@@ -83,7 +83,7 @@ class RunSection(Section):
     thermalization: Annotated[int | Auto, whole(0, auto=True)] = "auto"
     seed: Annotated[int | None, whole(0, optional=True)] = None
     update: Annotated[str, word("strings", "scatter", "wormless")] = "strings"
-    initial: Annotated[str, word("empty", "full", "checkerboard", "random")] = "empty"
+    initial: Annotated[str, word("auto", "empty", "full", "checkerboard", "random")] = "auto"
     start_from: Annotated[str | None, path()] = None
     target_error: Annotated[tuple[tuple[str, float], ...] | None, validator(as_targets)] = None
 
