@@ -17,7 +17,7 @@ import numpy as np
 
 from benchmarks.common import start
 from pmwa_dask import Job
-from pmwa_dask._analysis.observables import estimates_of
+from pmwa_dask._analysis.verdict import Verdict
 from pmwa_dask._runtime.chain import Chain
 from pmwa_dask._runtime.executors import InProcess
 from pmwa_dask._store.record import Record
@@ -42,7 +42,7 @@ def peer_rows(text: str) -> dict[str, np.ndarray]:
 
 
 def _measured(record: Record, names: Sequence[str]) -> Measured:
-    found = estimates_of(record, names)
+    found = Verdict(record, names).estimates
     return record.status.seconds, {name: (found[name].mean, found[name].error) for name in names}
 
 

@@ -13,7 +13,7 @@ from pmwa_dask._job.job import Job, JobSource
 from pmwa_dask._log import warn
 from pmwa_dask._physics.exact import check_small
 from pmwa_dask._runtime.clusters import Cluster, Given, Local
-from pmwa_dask._runtime.launch import Options, launch
+from pmwa_dask._runtime.launch import Options, checked, launch
 from pmwa_dask._runtime.plan import cores
 from pmwa_dask._runtime.stopping import seconds_in
 from pmwa_dask._store.reader import read_records
@@ -89,7 +89,7 @@ def run(
 
 def open_results(store: str | os.PathLike[str]) -> Results:
     """The results in a store, also while a run is writing to it."""
-    return results_of(read_records(_path(store)))
+    return results_of(checked(read_records(_path(store))))
 
 
 def exact(job: JobSource) -> Results:

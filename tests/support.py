@@ -100,7 +100,8 @@ def system_with(job, copies=1, ticks=None, looks=1):
         system.layout if ticks is None else dataclasses.replace(system.layout, extent=(*system.lattice.size, ticks))
     )
     lattice = dataclasses.replace(system.lattice, bonds=bonds, sites_per_cell=copies * basis)
-    changes = {"lattice": lattice, "layout": layout, "potential": potential, "strings_per_cut": 1.5, "looks": looks}
+    changes = {"start": lambda cells: np.tile(system.start(cells), (1, copies, 1))}
+    changes |= {"lattice": lattice, "layout": layout, "potential": potential, "strings_per_cut": 1.5, "looks": looks}
     return dataclasses.replace(system, **changes)
 
 

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from pmwa_dask._store.record import FEWEST_SWEEPS
+
 Series = NDArray[np.float64]
 """Indexed by replica, then sweep."""
 
@@ -17,10 +19,12 @@ SHORTEST_WINDOW = 6
 BIN_IN_TAUS = 20
 REPLICA_IN_TAUS = 100
 TOTAL_IN_TAUS = 200  # with fewer, the runs that pass are those that underestimate tau
-FEWEST_SWEEPS = 100
 FEWEST_BINS = 16
 MOST_BINS = 128
 DRIFT_IN_ERRORS = 4.0
+FEWEST_EVENTS = 25
+FEWEST_OUTLIERS = 8
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,11 @@ class Estimate:
     error: float
     tau: float
     converged: bool
+
+
+def is_constant(series: Series) -> bool:
+    """Up to rounding."""
+    return bool(series.size and np.ptp(series) <= ROUNDING * max(1.0, abs(float(series.flat[0]))))
 
 
 def _windowed_tau(deviations: Series) -> float:
@@ -53,14 +62,18 @@ def _windowed_tau(deviations: Series) -> float:
     return float(tau[window] * (1 + (2 * window + 2) / deviations.size))
 
 
+def _bin_means(series: Series, width: int) -> NDArray[np.float64]:
+    """Of all replicas. What does not fill a bin is left out at the start."""
+    length = series.shape[1]
+    return np.asarray(series[:, length % width :].reshape(-1, width).mean(axis=1))
+
+
 def _binned_variance(series: Series, tau: float) -> float:
     """The variance of the mean from bins, which also see a weak slow tail that closes the window early."""
     replicas, length = series.shape
     wanted = min(max(series.size / (BIN_IN_TAUS * tau), FEWEST_BINS), MOST_BINS)
-    bins = min(math.ceil(wanted / replicas), length)
-    width = length // bins
-    means = series[:, length - bins * width :].reshape(replicas * bins, width).mean(axis=1)
-    return float(means.var(ddof=1) * width / series.size)
+    width = length // min(math.ceil(wanted / replicas), length)
+    return float(_bin_means(series, width).var(ddof=1) * width / series.size)
 
 
 def mean_and_error(series: Series, slowest: float = 0.0) -> tuple[float, float, float]:
@@ -69,7 +82,7 @@ def mean_and_error(series: Series, slowest: float = 0.0) -> tuple[float, float, 
     `slowest` is the longest tau that other series of the chain show. This one may share a little of that mode.
     """
     mean = float(series.mean()) if series.size else math.nan
-    if series.shape[1] < 4 or not np.ptp(series) > 0:  # constant, or NaN
+    if series.shape[1] < 4 or math.isnan(mean) or is_constant(series):
         return mean, math.nan, math.nan
     variance = float(series.var(ddof=1))
     tau = max(_windowed_tau(series - mean), 0.05)
@@ -103,10 +116,45 @@ def sweeps_needed(tau: float, replicas: int) -> int:
     return max(FEWEST_SWEEPS, math.ceil(max(REPLICA_IN_TAUS, TOTAL_IN_TAUS / replicas) * tau))
 
 
-def estimate(series: Series, plain: Series | None = None, slowest: float = 0.0) -> Estimate:
-    """`plain` is the series without its controls, if it has any."""
+def shape_of(samples: NDArray[np.float64]) -> tuple[float, float]:
+    """For independent samples: how many one-sided events, and how many outliers, would give their sum its shape.
+
+    The sum of k like events has the skewness 1 / sqrt(k), and k like outliers share its variance.
+    """
+    deviations = samples - samples.mean()
+    if not (scale := float(np.abs(deviations).max())) > 0:
+        return 0.0, 0.0
+    second, third, fourth = (float(np.sum((deviations / scale) ** power)) for power in (2, 3, 4))
+    return second**3 / max(third**2, 1e-300), second**2 / fourth
+
+
+def _shape(series: Series, tau: float) -> tuple[float, float]:
+    return shape_of(_bin_means(series, max(1, min(round(4 * tau - 1.5), series.shape[1] // 4))))
+
+
+def is_sparse(series: Series, tau: float) -> bool:
+    """Whether a few events make up the variance. The mean is then far from normal, and its error often too small."""
+    if math.isnan(tau):
+        return False
+    events, outliers = _shape(series, tau)
+    return events < FEWEST_EVENTS or outliers < FEWEST_OUTLIERS
+
+
+def shared_variance(series: Series, mode: Series, tau: float) -> float:
+    """The part of the variance of a series' mean that follows a mode with that autocorrelation time."""
+    width = max(1, min(round(2 * tau), series.shape[1] // FEWEST_BINS))
+    ours, theirs = (_bin_means(each - each.mean(), width) for each in (series, mode))
+    return float((ours @ theirs) ** 2 / max((ours @ ours) * (theirs @ theirs), 1e-300))
+
+
+def estimate(series: Series, slowest: float = 0.0) -> Estimate:
+    """It is not converged until a `Verdict` has found no reason for doubt.
+
+    The error is itself uncertain, and for a skewed series it is smallest when the mean is farthest off. It is
+    widened for both, so that the squared deviation in errors has the mean 1.
+    """
     mean, error, tau = mean_and_error(series, slowest)
-    if math.isnan(error):
-        return Estimate(mean, error, tau, False)
-    long_enough = series.shape[1] >= sweeps_needed(tau, len(series))
-    return Estimate(mean, error, tau, long_enough and not is_drifting(series if plain is None else plain))
+    if not math.isnan(error):
+        events, outliers = _shape(series, tau)
+        error *= math.sqrt(1 + 2 / max(events, 2) + 2 / max(outliers, 2))
+    return Estimate(mean, error, tau, False)

@@ -7,26 +7,22 @@ and that series has its autocorrelation time and error. So all observables are e
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
-from dataclasses import replace
 
 import numpy as np
 
-from pmwa_dask._analysis.advice import attracts, is_starved, misses_a_phase
-from pmwa_dask._analysis.controls import plain_series
-from pmwa_dask._analysis.estimate import Estimate, Series, estimate, mean_and_error, slowest_tau
-from pmwa_dask._analysis.staggering import misses_a_solid, swaps_sublattices
-from pmwa_dask._analysis.thermalization import WATCHED
+from pmwa_dask._analysis.estimate import Series, is_constant, mean_and_error
+from pmwa_dask._analysis.symmetry import swaps_sublattices
 from pmwa_dask._job.measure import OBSERVABLES
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.model import Model
 from pmwa_dask._physics.potential import has_potential
 from pmwa_dask._store.record import PLAIN, Record, counts_wall_vertices
 
-EXACT_ZERO = Estimate(0.0, 0.0, 0.5, True)
-
 
 def _variance(series: Series) -> Series:
     """Deviations from the sample's own mean are too small by the error of that mean."""
+    if is_constant(series):
+        return np.zeros_like(series)
     mean, error, _ = mean_and_error(series)
     return np.asarray((series - mean) ** 2 + np.nan_to_num(error) ** 2)
 
@@ -71,7 +67,7 @@ def series_of(record: Record, names: Collection[str] = OBSERVABLES) -> dict[str,
     }
 
 
-def _zeros(record: Record) -> list[str]:
+def zeros_of(record: Record) -> list[str]:
     """What is 0 by the Hamiltonian, and not merely in every sweep so far."""
     job, lattice, zeros = record.job, Lattice.of(record.job), []
     if job.run.eta == 0:
@@ -82,28 +78,3 @@ def _zeros(record: Record) -> list[str]:
     if lattice.hopping == 0 or "periodic" not in job.lattice.boundary:
         zeros += ["stiffness"]
     return zeros
-
-
-def is_suspect(record: Record) -> bool:
-    """Whether the chain as a whole cannot be trusted, however sound its series look."""
-    raw = record.measured
-    if not record.status.sweeps or not record.status.settled or is_starved(record.job, float(raw["worms"].mean())):
-        return True
-    return attracts(record.job) and misses_a_phase(record, estimate(raw["density"]))
-
-
-def slowest_of(record: Record) -> float:
-    """The longest autocorrelation time that the chain shows, in sweeps."""
-    return slowest_tau(record.measured[name] for name in WATCHED)
-
-
-def estimates_of(record: Record, names: Collection[str] = OBSERVABLES) -> dict[str, Estimate]:
-    plain = plain_series(record.measured, record.job.run.eta)
-    slowest = slowest_of(record)
-    found = {name: estimate(series, plain.get(name), slowest) for name, series in series_of(record, names).items()}
-    if record.status.sweeps:
-        found |= {name: EXACT_ZERO for name in _zeros(record) if name in found}
-    doubtful = list(found) if is_suspect(record) else ["order_susceptibility"] * bool(record.status.undone)
-    if "staggered_susceptibility" in found and misses_a_solid(record):
-        doubtful.append("staggered_susceptibility")
-    return {name: replace(value, converged=False) if name in doubtful else value for name, value in found.items()}

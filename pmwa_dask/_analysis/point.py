@@ -8,11 +8,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pmwa_dask._analysis.advice import about_source, warnings_for
+from pmwa_dask._analysis.advice import about_source, advice_for
 from pmwa_dask._analysis.arrays import Summary, is_converged, summarise
-from pmwa_dask._analysis.controls import plain_series
 from pmwa_dask._analysis.estimate import Estimate
-from pmwa_dask._analysis.observables import estimates_of, is_suspect, series_of, slowest_of
+from pmwa_dask._analysis.verdict import Verdict
 from pmwa_dask._job.job import Job
 from pmwa_dask._job.measure import COUNTS, OBSERVABLES
 from pmwa_dask._job.names import in_words_of, spoken
@@ -72,20 +71,18 @@ def _unseen(record: Record, estimates: Mapping[str, Estimate]) -> list[str]:
 
 
 def analyse(record: Record) -> Analysed:
-    job, status, estimates = record.job, record.status, estimates_of(record)
-    steady = series_of(record) | plain_series(record.measured, job.run.eta)
-    warnings = [
-        *record.warnings,
-        *(in_words_of(job.model.kind, w) for w in warnings_for(record, steady, estimates)),
-    ]
-    # Bins cannot see a drift or a mode that is slower than the run. The series can.
-    sound = not is_suspect(record) and not status.undone and estimates["energy"].converged
+    job, status, verdict = record.job, record.status, Verdict(record)
+    estimates = dict(verdict.estimates)
+    found = [*map(str, verdict.doubts), *advice_for(record, estimates)] if status.sweeps else []
+    warnings = [*record.warnings, *(in_words_of(job.model.kind, warning) for warning in found)]
+    # Bins cannot see a drift, a slow mode or a rare event. The series can.
+    sound = verdict.sound and estimates["energy"].converged and estimates["density"].converged
     arrays, unseen = {name: summarise(record.bins, name) for name in record.bins.sums}, _unseen(record, estimates)
     names, together = [name for name, _ in job.measure.correlators], arrays.pop(CORRELATORS, ((),) * 3)
     summaries = arrays | {name: Summary(*map(np.array, row)) for name, *row in zip(names, *together, strict=True)}
     for name in unseen:
         summaries[name] = Summary(mean := summaries[name].mean, mean * np.nan, mean * np.nan)
-    slowest = slowest_of(record) / job.measure.every if summaries else 0.0
+    slowest = verdict.slowest / job.measure.every
     converged = {name: sound and is_converged(record.bins, each.tau, slowest) for name, each in summaries.items()}
     for name in names:
         mean, error, tau = summaries.pop(name)

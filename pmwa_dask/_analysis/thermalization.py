@@ -8,13 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from pmwa_dask._analysis.estimate import Series, drifts, mean_and_error
+from pmwa_dask._analysis.estimate import Series, drifts, is_constant, mean_and_error
 
 FIRST_CHECK = 100
 LONGEST = 20_000
 WATCHED = ("energy", "order_parameter", "density", "kinks")
-MAY_STAY_ZERO = ("energy", "kinks")  # without hopping, or without any coupling
-MAY_STAY_LEVEL = ("order_parameter", "density")  # at eta = 0
 HALF_IN_TAUS = 15
 DRIFT_IN_ERRORS = 2.5
 
@@ -32,7 +30,7 @@ def next_check(done: int) -> int:
     return min(next_length(done, 3), LONGEST)
 
 
-def has_settled(series: Mapping[str, Series], sourceless: bool = False) -> bool:
+def has_settled(series: Mapping[str, Series]) -> bool:
     """Whether each series is level over its last two thirds, and its last half many autocorrelation times long.
 
     All of it is then discarded, so measurement starts three times as late as the chain was seen to be level.
@@ -40,11 +38,10 @@ def has_settled(series: Mapping[str, Series], sourceless: bool = False) -> bool:
     for name in WATCHED:
         length = series[name].shape[1]
         half, two_thirds = series[name][:, length // 2 :], series[name][:, length // 3 :]
-        if name in MAY_STAY_ZERO and not two_thirds.any():
+        if is_constant(half):  # whether it is right or frozen, more sweeps would not tell
             continue
-        if sourceless and name in MAY_STAY_LEVEL and two_thirds.min() == two_thirds.max():
-            continue
-        long_enough = half.shape[1] >= HALF_IN_TAUS * mean_and_error(half)[2]
-        if not (long_enough and all(drift <= DRIFT_IN_ERRORS for drift in drifts(two_thirds, (2, 4)))):
+        tau = mean_and_error(half)[2]
+        level = all(drift <= DRIFT_IN_ERRORS for drift in drifts(two_thirds, (2, 4)))
+        if not (level and half.shape[1] >= HALF_IN_TAUS * tau):
             return False
     return True

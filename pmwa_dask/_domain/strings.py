@@ -111,6 +111,7 @@ class StringsDomain(Domain):
             system.strings_per_cut,
             loops if system.eta else max(loops, FEWEST_LOOPS),
             system.looks,
+            system.moves,
             meter.paths,
             meter.needs_ticks,
         )

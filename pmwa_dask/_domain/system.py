@@ -9,8 +9,10 @@ import numpy as np
 
 from pmwa_dask._domain.layout import TIME, Layout
 from pmwa_dask._domain.probes import Probes
+from pmwa_dask._domain.start import Start, start_of
 from pmwa_dask._job.job import Job
 from pmwa_dask._job.schema import MeasureSection
+from pmwa_dask._kernels.whole import GlobalMoves
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.model import Model
 from pmwa_dask._physics.potential import SitePotential, potential_of
@@ -22,11 +24,19 @@ WALL_STREAM = 0
 TILE_STREAM = 1
 START_STREAM = 2
 HAND_STREAM = 3
+PILOT_STREAM = 4
 
 STRINGS_PER_CUT = 12.0  # efficiency is level from 8 to 24
 STRINGS_PER_CUT_WITH_WALLS = 3.0  # and from 3 to 8, as strings cannot reach what the walls have frozen
 LOOKS = 3
 LOOKS_WITH_WALLS = 1
+
+
+def _global_moves(job: Job, model: Model, layout: Layout) -> GlobalMoves:
+    """The fixed walls of `scatter` keep diagonal vertices from sweep to sweep, which these moves do not weigh."""
+    whole = not any(layout.divided)
+    straight = whole or (job.run.update == "strings" and not layout.divided[TIME])
+    return GlobalMoves(straight, whole, job.run.beta, np.log(model.raising[::-1] / model.raising))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +48,13 @@ class System:
     beta: float
     eta: float
     update: str
-    initial: str
+    start: Start
     seed: int
     measure: MeasureSection
     potential: SitePotential | None
     strings_per_cut: float
     looks: int  # at the worldlines in a sweep, for the controls
+    moves: GlobalMoves
 
     @classmethod
     def of(cls, job: Job) -> System:
@@ -59,12 +70,13 @@ class System:
             run.beta,
             run.eta,
             run.update,
-            run.initial,
+            start_of(job, run.initial),
             run.seed,
             job.measure,
             potential_of(job),
             STRINGS_PER_CUT_WITH_WALLS if any(layout.divided) else STRINGS_PER_CUT,
             LOOKS_WITH_WALLS if any(layout.divided) else LOOKS,
+            _global_moves(job, model, layout),
         )
 
     @cached_property

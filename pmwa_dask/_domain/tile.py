@@ -8,12 +8,12 @@ import numpy as np
 
 from pmwa_dask._domain.layout import TIME, Index
 from pmwa_dask._domain.scratch import graph_for
+from pmwa_dask._domain.start import drawn_states
 from pmwa_dask._domain.system import START_STREAM, TILE_STREAM, System
 from pmwa_dask._domain.view import View, view_at, with_potential
 from pmwa_dask._kernels.events import Events, States
 from pmwa_dask._kernels.graph import Graph
 from pmwa_dask._kernels.rng import Stream, new_stream
-from pmwa_dask._physics.lattice import Signs
 
 NO_EVENTS: Events = np.empty(0, np.int64)
 
@@ -52,21 +52,12 @@ def place(system: System, walls: Walls, index: Index) -> tuple[View, int]:
 
 
 def first_tile(system: System, replica: int, index: Index) -> Tile:
-    """A tile of straight worldlines, as `initial` asks."""
+    """A tile of straight worldlines."""
     walls = system.layout.walls
     view, ticks = place(system, walls, index)
-    own, full = view.geometry.own_sites, system.tables.states - 1
+    corner = np.array([walls[axis][index[axis]] for axis in range(TIME)], np.int64)
+    chances = system.start(view.own_cells[:: system.lattice.sites_per_cell] + corner)
     bottom = np.zeros(view.sites, np.uint8)
-    if system.initial == "full":
-        bottom[own] = full
-    elif system.initial == "checkerboard":
-        lattice = system.lattice
-        signs = lattice.sublattices or Signs((1, 1, 1), (1,) * lattice.sites_per_cell)
-        corner = np.array([walls[axis][index[axis]] for axis in range(TIME)], np.int64)
-        cells = view.own_cells[:: lattice.sites_per_cell] + corner
-        bottom[own] = full * (signs.of(cells).ravel() < 0)
-    elif system.initial == "random":
-        # Tiles above one another must agree, so the stream belongs to the place in space.
-        random = np.random.SFC64(system.seed_for(replica, START_STREAM, *index[:TIME]))
-        bottom[own] = random.random_raw(len(own)) % (full + 1)
+    # Tiles above one another must agree, so the stream belongs to the place in space.
+    bottom[view.geometry.own_sites] = drawn_states(chances, system.seed_for(replica, START_STREAM, *index[:TIME]))
     return Tile(index, view, ticks, bottom, NO_EVENTS, new_stream(system.seed_for(replica, TILE_STREAM, *index)))

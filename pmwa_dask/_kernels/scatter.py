@@ -38,6 +38,7 @@ from pmwa_dask._kernels.heads import draw_outcome
 from pmwa_dask._kernels.intervals import add_worms, has_no_worm, state_between, transfer
 from pmwa_dask._kernels.jit import i64, inner, kernel, loop
 from pmwa_dask._kernels.measure import DIAGONAL_ENERGY, WALL_VERTICES, Sums, measure
+from pmwa_dask._kernels.whole import GlobalMoves, move_globally
 from pmwa_dask._kernels.wormless import bathe_vertices
 from pmwa_dask._physics.source import Source
 from pmwa_dask._physics.tables import Tables
@@ -242,8 +243,10 @@ def sweep_scatter(
     stream: rng.Stream,
     graph: Graph,
     geometry: Geometry,
+    potential: NDArray[np.float64],
     tables: Tables,
     source: Source,
+    moves: GlobalMoves,
     ticks: int,
     tick_length: float,
     moves_per_leg: float,
@@ -256,6 +259,7 @@ def sweep_scatter(
     include the ones that bound a leg at a wall, for steps 1 and 2 of the next sweep. `wormless` draws worms
     only to measure, and to give step 3 the states between the vertices.
     """
+    move_globally(moves, bottom, events, stream, graph.sites, geometry, potential, tables, ticks)
     rate = geometry.rate * tick_length
     count, _ = place_vertices(graph, bottom, events, geometry, tables, ticks, rate, stream, False)
     link(graph, count, bottom, geometry, tables)

@@ -14,6 +14,7 @@ from pmwa_dask._kernels.jit import i64, inner, kernel, loop, u32, u64
 from pmwa_dask._kernels.loops import Paths, run_loops
 from pmwa_dask._kernels.measure import CONTROL_CANDIDATES, CONTROL_CUTS, LEGS, MEAN_WORMS, STRING_STEPS, Sums, measure
 from pmwa_dask._kernels.pairs import empty_gaps, measure_pairs
+from pmwa_dask._kernels.whole import GlobalMoves, move_globally
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import (
     CHANCE_SHIFT,
@@ -92,6 +93,7 @@ def sweep_strings(
     strings_per_cut: float,
     loops: int,
     looks: int,
+    moves: GlobalMoves,
     paths: Paths,
     timed: bool,
 ) -> Events:
@@ -100,6 +102,7 @@ def sweep_strings(
     The heads run in `looks` equal parts, and the controls look at the worldlines after each.
     With `timed`, the graph is left with the ticks of its entries.
     """
+    move_globally(moves, bottom, events, stream, graph.sites, geometry, potential, tables, ticks)
     rate = geometry.rate * tick_length
     count, candidates = place_vertices(graph, bottom, events, geometry, tables, ticks, rate, stream, True)
     cuts = link(graph, count, bottom, geometry, tables)

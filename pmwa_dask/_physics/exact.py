@@ -38,7 +38,7 @@ def averages(spectrum: Spectrum, eta: float) -> dict[str, float]:
     total = float(spectrum.levels @ spectrum.weights)
     model, cells = spectrum.model, math.prod(lattice.size)
     ceiling = float(np.maximum(*np.multiply.outer(model.values[[0, -1]], spectrum.potential)).sum()) + sum(
-        count * weights_of(model, lattice, bond, presence).ceiling
+        count * weights_of(model, lattice, bond, eta, presence).ceiling
         for bond in lattice.bonds
         for presence, count in ((PRESENT, lattice.count(bond)), (ABSENT, cells - lattice.count(bond)))
     )

@@ -38,7 +38,7 @@ def estimate_densities(job: Job) -> Densities:
     model, lattice = Model.of(job), Lattice.of(job)
     amplitudes = _amplitudes(model.states)
     chances, order = amplitudes**2, 2 * model.raising @ (amplitudes[1:] * amplitudes[:-1])
-    bonds = [weights_of(model, lattice, bond) for bond in lattice.bonds]
+    bonds = [weights_of(model, lattice, bond, job.run.eta) for bond in lattice.bonds]
     hopping, _, energy, diagonal = (
         np.sum(parts, axis=0) / lattice.sites_per_cell for parts in zip(*bonds, strict=True)
     )

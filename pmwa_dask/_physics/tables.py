@@ -111,7 +111,7 @@ class _Builder:
         self.d = d = model.states
         bonds = dict(zip(kinds_of(lattice), lattice.bonds, strict=True))
         kinds = {
-            kind + presence: weights_of(model, lattice, bond, presence)
+            kind + presence: weights_of(model, lattice, bond, eta, presence)
             for kind, bond in bonds.items()
             for presence in range(vx.PRESENCES)
         }

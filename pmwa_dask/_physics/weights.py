@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pmwa_dask._job.job import Job
 from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.lattice import Bond, Lattice
 from pmwa_dask._physics.model import Model
+from pmwa_dask._physics.potential import has_potential
 
 
 class Weights(NamedTuple):
@@ -26,17 +28,38 @@ class Weights(NamedTuple):
         return float((self.energy + self.diagonal).max())
 
 
-def weights_of(model: Model, lattice: Lattice, bond: Bond, presence: int = vx.PRESENT) -> Weights:
+def weights_of(model: Model, lattice: Lattice, bond: Bond, eta: float, presence: int = vx.PRESENT) -> Weights:
     """A diagonal weight is a constant minus the energy.
 
     Kinks are born from diagonal vertices, so the smallest weight stays well above zero. With no spread in
     the energy, half a kink's weight is the least shift that frees the heads from bouncing.
+
+    At eta = 0 the heads' paths are measured, so a head must reach every configuration with two worms. Vertices are
+    placed only between loops, so each that such a configuration can have must also occur in the closed ones. There
+    the smallest weight stays a fair part of the largest `step`, the energy of one particle, however weak the hopping.
     """
     hopping, coupling = (abs(bond.hopping), bond.coupling) if presence == vx.PRESENT else (0.0, 0.0)
     shares = (model.onsite / lattice.coordination[site] for site in (bond.site_a, bond.site_b))
     energy = np.add.outer(*shares) + coupling * np.outer(model.values, model.values)
     kink, spread = hopping * float(model.raising.max()) ** 2, float(np.ptp(energy))
-    return Weights(hopping, coupling, energy, energy.max() - energy + max(kink / 2 - spread / 2, kink / 8))
+    step = max(float(np.abs(np.diff(energy, axis=axis)).max()) for axis in range(2))
+    least = max(kink / 2 - spread / 2, kink / 8, 0.0 if eta else step / 4 - kink)
+    return Weights(hopping, coupling, energy, energy.max() - energy + least)
+
+
+def had_vanishing_weights(job: Job) -> bool:
+    """Whether the tables of format versions 1 to 3, which had no `step` in their shift, could mislead heads at eta = 0.
+
+    That takes vertices that block a head both ways: those of a bond with little or no hopping, or those of a potential
+    beside an absent bond.
+    """
+    model, lattice = Model.of(job), Lattice.of(job)
+    if job.run.eta:
+        return False
+    if has_potential(job) and not all(lattice.periodic) and model.states == 2:
+        return True
+    least = [[weights_of(model, lattice, bond, eta).diagonal.min() for eta in (1.0, 0.0)] for bond in lattice.bonds]
+    return any(old < new / 16 for old, new in least)
 
 
 def kinds_of(lattice: Lattice) -> list[int]:

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 
 from pmwa_dask._analysis import controls, thermalization
-from pmwa_dask._analysis.observables import estimates_of
+from pmwa_dask._analysis.verdict import Verdict
 from pmwa_dask._domain.correlations import Correlations
 from pmwa_dask._domain.domain import Domain
 from pmwa_dask._domain.series import observables
@@ -17,6 +17,7 @@ from pmwa_dask._domain.totals import total_sums
 from pmwa_dask._kernels.measure import UNDONE
 from pmwa_dask._runtime import tuning
 from pmwa_dask._runtime.executors import Executor
+from pmwa_dask._runtime.pilots import check_starts
 from pmwa_dask._runtime.state import system_of
 from pmwa_dask._store.record import Record
 
@@ -111,11 +112,15 @@ class Chain:
     def _end_thermalization_if_settled(self) -> None:
         record, run = self.record, self._job.run
         series = record.thermalization | controls.plain_series(record.thermalization, run.eta)
-        settled = run.thermalization != "auto" or thermalization.has_settled(series, run.eta == 0)
+        settled = run.thermalization != "auto" or thermalization.has_settled(series)
         if settled or record.status.total >= thermalization.LONGEST:
             record.note(thermalized=True, settled=settled, work={})
 
     def _look_at_errors(self, targets: dict[str, float]) -> None:
-        found = estimates_of(self.record, targets)
-        if all(name in found and found[name].converged and found[name].error <= targets[name] for name in targets):
+        found = Verdict(self.record, targets).estimates
+        if any(name not in found or found[name].error > target for name, target in targets.items()):
+            return
+        check_starts(self.record, self._executor)
+        found = Verdict(self.record, targets).estimates
+        if all(found[name].converged and found[name].error <= target for name, target in targets.items()):
             self.record.note(reached={name: found[name].error for name in targets})

@@ -21,7 +21,7 @@ from pmwa_dask._runtime.sharing import check_memory, make_plans, run_points
 from pmwa_dask._runtime.stopping import Stop
 from pmwa_dask._store.header import StoredPoint
 from pmwa_dask._store.reader import read_record
-from pmwa_dask._store.record import Record, Status, is_finished, series_for
+from pmwa_dask._store.record import FEWEST_SWEEPS, Record, Status, is_finished, series_for
 from pmwa_dask._store.writer import Writer
 
 if TYPE_CHECKING:
@@ -54,13 +54,12 @@ class _Launch:
     def _connection(self, cluster: Cluster) -> Connection:
         return self.stack.enter_context(contextlib.closing(Connection(cluster, self.stop, self.progress)))
 
-    def _compile(self, update: str) -> None:
+    def _compile(self, updates: Sequence[str]) -> None:
         from pmwa_dask._runtime.warm_up import is_compiled, warm_up
 
-        if not is_compiled(update):
-            self.progress.note("compiling the kernels; this takes up to a minute, and only the first time")
-            warm_up(update)
-        elif self.options.cluster is None:
+        if missing := [update for update in updates if not is_compiled(update)]:
+            self.progress.note("compiling the kernels; this takes a minute or two, and only the first time")
+        for update in missing if self.options.cluster else updates:
             warm_up(update)
 
     def place(self, jobs: Mapping[int, Job]) -> dict[int, Plan]:
@@ -110,7 +109,8 @@ class _Launch:
         labels = [f"{label}: " if label else "" for label in labels_of([point.job.to_dict() for point in stored])]
         if len(stored) > 1:
             self.progress.note(f"{len(plans)} of {len(stored)} points to run")
-        self._compile(next(iter(jobs.values())).run.update)
+        run = next(iter(jobs.values())).run
+        self._compile([run.update, *["strings"] * ((run.sweeps or 0) >= FEWEST_SWEEPS)])  # pilots use "strings"
         if self.connection and len(plans) > 1:
             with contextlib.suppress(WorkerLost):  # a run loop tries again
                 self.connection()  # here, because only the main thread can keep signals from new workers
@@ -139,6 +139,16 @@ class _Launch:
         if not records:
             raise Stopped(f"stopped by {self.stop.reason} before any new sweep")
         return records
+
+
+def checked(records: list[Record]) -> list[Record]:
+    """Run the pilots of points whose run had no time for its last ones, or was made by a release that had none."""
+    for record in records:
+        if record.awaits_pilots and (record.finished or record.status.inherited):
+            from pmwa_dask._runtime.pilots import check_starts
+
+            check_starts(record)
+    return records
 
 
 def _finished(store: Path, stored: Sequence[StoredPoint], jobs: Mapping[int, Job]) -> dict[int, Record]:
@@ -181,4 +191,4 @@ def launch(points: Sequence[Job], store: Path | None, options: Options) -> tuple
             records.get(index) or (read_record(writer.path, index, point) if writer else Record(point.job))
             for index, point in enumerate(stored)
         ]
-        return found, "" if all(found[index].finished for index in jobs) else state.stop.reason
+        return checked(found), "" if all(found[index].finished for index in jobs) else state.stop.reason

@@ -14,6 +14,7 @@ from pmwa_dask._runtime.chain import Chain
 from pmwa_dask._runtime.executors import Executor
 from pmwa_dask._runtime.lane import MakeDomain
 from pmwa_dask._runtime.origin import Donor
+from pmwa_dask._runtime.pilots import check_starts
 from pmwa_dask._runtime.progress import Progress
 from pmwa_dask._runtime.state import (
     borrowed_domain,
@@ -33,6 +34,7 @@ from pmwa_dask._store.writer import Writer
 BLOCK_SECONDS = 1.0
 BLOCK_SECONDS_PER_LANE = 0.02  # the client and the scheduler spend about 2 ms on each task
 FLUSH_SECONDS = 3.0
+PILOT_SECONDS = 30.0  # what a check against other starts may take on a slow machine
 MOST_RESTARTS = 5
 """With no new checkpoint between them."""
 
@@ -161,7 +163,12 @@ class RunLoop:
             aim = min(max(BLOCK_SECONDS, BLOCK_SECONDS_PER_LANE * self.executor.lanes), self.checkpoint_every, spare)
             block = max(1, min(8 * block, int(aim / max(per_sweep, 1e-9))))
             stopping = bool(self.stop.reason)  # once: a signal may come at any moment
-            if record.finished or stopping or time.monotonic() - saved_at >= self.checkpoint_every:
+            unsaved = time.monotonic() - saved_at
+            saves = record.finished or stopping or unsaved >= self.checkpoint_every
+            first = not record.status.pilots and unsaved >= FLUSH_SECONDS  # for `pmwa report`
+            if (saves or first) and not stopping and spare > PILOT_SECONDS:
+                check_starts(record, self.executor)
+            if saves:
                 saving, saved_at = self._checkpoint(), time.monotonic()
             if stopping:
                 return

@@ -25,8 +25,9 @@ Counts = tuple[int, ...]
 # A tile's graph should fit a core's own cache, but walls cost statistics unless it holds enough worms.
 TILE_VERTICES = (30_000, 120_000)
 TILE_WORMS = 60
-SCATTER_TILE_VERTICES = 4_000_000  # its walls never move, so it is tiled only to bound the scratch memory
+LARGEST_TILE = 4_000_000  # bounds the scratch memory. `scatter`, whose walls never move, is tiled for that alone.
 NARROWEST = 4
+NARROWEST_TILE = 8  # a narrower one loses more to its frozen layer than it gains from the cache
 
 # Below this a sweep is over in a few exchange rounds, and replicas use the workers better than domains.
 DOMAIN_VERTICES = 400_000
@@ -139,28 +140,34 @@ class Plan:
 
 
 def _lengths(job: Job) -> list[float]:
-    """The lattice's axes and then time, in the reach of a bond. Time counts short, because walls in it cost more."""
+    """The lattice's axes, in the reach of a bond."""
+    return [length / reach for length, reach in zip(job.lattice.size, Lattice.of(job).reach, strict=False)]
+
+
+def _most_slabs(job: Job) -> int:
+    """Each should last for a few hops."""
     lattice = Lattice.of(job)
     speed = max(lattice.hopping, *(abs(bond.coupling) / 4 for bond in lattice.bonds), job.run.eta)
-    return [
-        *(length / reach for length, reach in zip(job.lattice.size, lattice.reach, strict=False)),
-        job.run.beta * speed,
-    ]
+    return max(1, min(int(job.run.beta * speed / NARROWEST), MOST_SLABS))
 
 
 def _auto_domains(job: Job, densities: Densities, workers: int) -> Counts:
-    """As many domains as workers, or the largest divisor of that which leaves each domain enough to do."""
+    """As many domains as workers, or the largest divisor of that which leaves each domain enough to do.
+
+    Walls in time keep worldlines from winding round beta, so time takes only the factors that space has no room for.
+    """
     lengths, volume = _lengths(job), Lattice.of(job).sites * job.run.beta
     most = min(workers, volume * densities.vertices / DOMAIN_VERTICES, volume * densities.worms / DOMAIN_WORMS)
     for count in range(int(most), 1, -1):
         if workers % count:
             continue
-        grid = [1] * len(lengths)
+        grid = [1] * (len(lengths) + 1)
         for factor in _prime_factors(count):
-            grid[max(range(len(grid)), key=lambda axis: lengths[axis] / grid[axis])] *= factor
-        if all(n == 1 or length // n >= NARROWEST for length, n in zip(lengths, grid, strict=True)):
+            longest = max(range(len(lengths)), key=lambda axis: lengths[axis] / grid[axis])
+            grid[longest if lengths[longest] // (grid[longest] * factor) >= NARROWEST else -1] *= factor
+        if grid[-1] <= _most_slabs(job):
             return tuple(grid)
-    return (1,) * len(lengths)
+    return (1,) * (len(lengths) + 1)
 
 
 def _prime_factors(number: int) -> list[int]:
@@ -170,24 +177,24 @@ def _prime_factors(number: int) -> list[int]:
 
 
 def _auto_tiles(job: Job, densities: Densities, domains: Counts) -> Counts:
-    """Tiles as near to cubes as they can be, of the size that the densities ask for."""
+    """Tiles as near to cubes as they can be, of the size that the densities ask for.
+
+    They span all of beta, even beyond the cache, unless the scratch memory of the narrowest would be too large.
+    """
     wanted = TILE_WORMS * densities.vertices / max(densities.worms, 1e-30)
-    vertices = min(max(wanted, TILE_VERTICES[0]), TILE_VERTICES[1])
-    if job.run.update != "strings":
-        vertices = SCATTER_TILE_VERTICES
+    vertices = min(max(wanted, TILE_VERTICES[0]), TILE_VERTICES[1]) if job.run.update == "strings" else LARGEST_TILE
     # A site costs about as much as a few vertices, which matters at high temperature.
-    per_site = job.run.beta * densities.vertices + 4
-    count = Lattice.of(job).sites * per_site / math.prod(domains) / vertices
-    lengths = [length / n for length, n in zip(_lengths(job), domains, strict=True)]
+    in_domain = Lattice.of(job).sites * (job.run.beta * densities.vertices + 4) / math.prod(domains)
+    lengths, count = [length / n for length, n in zip(_lengths(job), domains, strict=False)], in_domain / vertices
     grid = [1] * len(lengths)
     left = sorted(range(len(lengths)), key=lengths.__getitem__)
     while left and count > 1:
         side = (math.prod(lengths[axis] for axis in left) / count) ** (1 / len(left))
         axis = left.pop(0)
-        grid[axis] = max(1, min(round(lengths[axis] / side), int(lengths[axis] / NARROWEST)))
+        grid[axis] = max(1, min(round(lengths[axis] / side), int(lengths[axis] / NARROWEST_TILE)))
         count /= grid[axis]
-    grid[-1] = max(1, min(grid[-1], MOST_SLABS // domains[-1]))
-    return tuple(grid)
+    slabs = int(in_domain / math.prod(grid) / LARGEST_TILE) if count > 2 else 1
+    return (*grid, max(1, min(slabs, _most_slabs(job) // domains[-1])))
 
 
 def _check_split(job: Job, key: str, counts: Counts) -> None:

@@ -6,18 +6,17 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from pmwa_dask._domain.domain import Domain
 from pmwa_dask._domain.regrid import refill
 from pmwa_dask._errors import InputError
-from pmwa_dask._job.job import Job
 from pmwa_dask._physics.mean_field import Densities
 from pmwa_dask._physics.potential import potential_sizes
 from pmwa_dask._runtime.chain import Chain
+from pmwa_dask._runtime.copies import copy_of, resized_model
 from pmwa_dask._runtime.executors import InProcess
 from pmwa_dask._runtime.lane import sweep_lane
-from pmwa_dask._runtime.plan import Plan, make_plan
+from pmwa_dask._runtime.plan import Plan
 from pmwa_dask._runtime.state import fresh_domain
 from pmwa_dask._runtime.warm_up import warm_up
 from pmwa_dask._store.record import Record
@@ -31,19 +30,13 @@ SHORTEST = 8
 
 def _plan_on(plan: Plan, size: Sequence[int], grid: Sequence[int]) -> Plan:
     """The same model on another lattice. Its slabs of time are as thick, and its potential as strong on average."""
-    job, sections = plan.job, plan.job.to_dict()
-    model: dict[str, Any] = sections["model"]
+    job = plan.job
+    model = job.to_dict()["model"]
     if tuple(size) != job.lattice.size:
-        strengths = potential_sizes(job)
+        model, strengths = resized_model(job, size), potential_sizes(job)
         if model.pop("potential", None) is not None:
             model |= {"disorder": 2 * (strengths["potential"] + strengths["disorder"]), "disorder_seed": 0}
-        if model.get("trap"):
-            model["trap"] *= sum(cells**2 for cells in job.lattice.size) / sum(cells**2 for cells in size)
-    run = {key: sections["run"][key] for key in ("eta", "seed", "update", "initial")}
-    run |= {"beta": job.run.beta * grid[-1] / plan.grid[-1], "thermalization": THERMALIZATION, "sweeps": 10**9}
-    parallel = {"domains": [1] * len(grid), "tiles": list(grid), "replicas": 1}
-    lattice = sections["lattice"] | {"size": list(size)}
-    return make_plan(Job({"model": model, "lattice": lattice, "run": run, "parallel": parallel}), 1)
+    return copy_of(job, model, size, grid, beta=job.run.beta * grid[-1] / plan.grid[-1], thermalization=THERMALIZATION)
 
 
 def _vertices(plan: Plan) -> float:

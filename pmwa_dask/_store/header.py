@@ -8,7 +8,7 @@ import importlib.metadata
 import os
 import platform
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,7 @@ from pmwa_dask._store.record import BASIC_SERIES, Status
 from pmwa_dask._version import __version__
 
 FORMAT = "pmwa-dask"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 @dataclass(frozen=True)
@@ -114,11 +114,16 @@ def read_header(store: Path) -> Header:
         )
 
 
+def _status(stored: dict[str, Any]) -> Status:
+    """Fields that an earlier version lacks take their defaults."""
+    return replace(Status(**stored), inherited=stored.get("inherited", True))
+
+
 def _point(stored: dict[str, Any], store: Path, potential: Callable[[str, str], Potential]) -> StoredPoint:
-    """Format version 1 has no `series`. Fields of `Status` that an earlier version lacks take their defaults."""
-    checkpoints = tuple(Committed(c["name"], c["digest"], Status(**c["status"])) for c in stored["checkpoints"])
+    """Format version 1 has no `series`."""
+    checkpoints = tuple(Committed(c["name"], c["digest"], _status(c["status"])) for c in stored["checkpoints"])
     series = tuple(map(internal, stored.get("series", BASIC_SERIES)))
     job = stored["job"]
     if "potential" in stored:
         job["model"]["potential"] = potential(job["model"]["potential"], stored["potential"])
-    return StoredPoint(Job._named(job, str(store)), series, Status(**stored["status"]), checkpoints)
+    return StoredPoint(Job._named(job, str(store)), series, _status(stored["status"]), checkpoints)

@@ -40,6 +40,8 @@ ALL_SERIES = (
     *_CONTROL_SERIES,
     "wall_vertices",
 )
+FEWEST_SWEEPS = 100
+"""No shorter run is converged."""
 SERIES_AXES = ("point", "replica", "sweep")
 
 SeriesByName = dict[str, NDArray[np.float64]]
@@ -73,6 +75,8 @@ class Status:
     hands: list[list[float]] = field(default_factory=list)  # the sums of a `Dealer`
     undone: int = 0  # loops that were too long, in measured sweeps
     reached: dict[str, float] = field(default_factory=dict)  # the errors, if the run stopped for its targets
+    pilots: dict[str, Any] = field(default_factory=dict)  # what the last check against other starts found
+    inherited: bool = False  # whether the point was begun in format version 3 or earlier
 
     @property
     def total(self) -> int:
@@ -117,6 +121,15 @@ class Record:
     @property
     def finished(self) -> bool:
         return is_finished(self.job, self.status)
+
+    @property
+    def checked_sweeps(self) -> int:
+        """The measured sweeps that pilots are compared with: as many of 0, 100, 200, 400, ... as there are."""
+        return FEWEST_SWEEPS * (1 << (self.status.sweeps // FEWEST_SWEEPS).bit_length() >> 1)
+
+    @property
+    def awaits_pilots(self) -> bool:
+        return bool(self.checked_sweeps > self.status.pilots.get("sweeps", 0))
 
     def note(self, **changes: Any) -> None:
         self.status = replace(self.status, **changes)

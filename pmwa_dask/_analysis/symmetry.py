@@ -1,4 +1,4 @@
-"""Whether the mean of the staggered order M is known, when a chain may stay in one of two solids."""
+"""Symmetries that turn one ordered state into another, so that a chain need not visit both."""
 
 from __future__ import annotations
 
@@ -11,11 +11,9 @@ from numpy.typing import NDArray
 
 from pmwa_dask._job.job import Job
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.potential import potential_of
-from pmwa_dask._store.record import Record
+from pmwa_dask._physics.model import Model
+from pmwa_dask._physics.potential import has_potential, potential_of
 
-DECISIVE = 20.0
-"""beta times a difference in energy at which the other solid has no weight that matters."""
 CELLS_AT_ONCE = 2**16
 
 
@@ -25,7 +23,14 @@ def _cells_in_parts(lattice: Lattice) -> Iterator[NDArray[np.int64]]:
         yield np.transpose(np.unravel_index(np.arange(first, min(first + CELLS_AT_ONCE, count)), lattice.size))
 
 
-@functools.lru_cache(maxsize=1)
+def _flip_reverses(job: Job) -> bool:
+    """M counts particles from the empty lattice, so for bosons that takes sublattices of one size."""
+    lattice = Lattice.of(job)
+    assert lattice.sublattices is not None
+    return swaps_particles(job) and not Model.of(job).values.mean() * lattice.sublattices.total(lattice.size)
+
+
+@functools.lru_cache(maxsize=4)
 def swaps_sublattices(job: Job) -> bool:
     """Whether a symmetry is known to reverse M: a translation, a mirror, an inversion, or flipping every spin."""
     lattice, potential = Lattice.of(job), potential_of(job)
@@ -49,17 +54,17 @@ def swaps_sublattices(job: Job) -> bool:
     alternating = np.flatnonzero(lattice.sublattices.alternates).tolist()
     if job.lattice.kind != "custom" and any(lattice.size[axis] % 2 == 0 and survives(axis) for axis in alternating):
         return True
-    return potential is None and (any(lattice.periodic[a] for a in alternating) or getattr(job.model, "h", 1) == 0)
+    return potential is None and (any(lattice.periodic[a] for a in alternating) or _flip_reverses(job))
 
 
-def misses_a_solid(record: Record) -> bool:
-    """Whether M kept its sign, although neither the lattice nor the potential rules the other one out."""
-    if "staggered_order" not in record.names or record.status.sweeps < 2:
+def swaps_particles(job: Job) -> bool:
+    """Whether flipping every spin, or swapping particles and holes, leaves the Hamiltonian as it is."""
+    model, lattice = Model.of(job), Lattice.of(job)
+    if has_potential(job) or not np.allclose(model.raising, model.raising[::-1]):
         return False
-    job, lattice, order = record.job, Lattice.of(record.job), record.measured["staggered_order"]
-    assert lattice.sublattices is not None
-    if lattice.sublattices.total(lattice.size) or order.min() <= 0 <= order.max() or swaps_sublattices(job):
-        return False
-    potential, signs = potential_of(job), lattice.sublattices
-    field = sum(np.vdot(potential(c), signs.of(c)) for c in _cells_in_parts(lattice)) if potential else 0.0
-    return bool(-2 * job.run.beta * field * order.mean() < DECISIVE)
+    middle, fields = float(model.values.mean()), np.full(lattice.sites_per_cell, model.onsite[-1] - model.onsite[0])
+    for bond in lattice.bonds:
+        if middle and bond.coupling and lattice.count(bond) < math.prod(lattice.size):
+            return False  # sites at an open edge have fewer neighbours
+        np.add.at(fields, [bond.site_a, bond.site_b], middle * bond.coupling)
+    return bool(np.abs(fields).max() <= 1e-14 * np.abs(model.onsite).max())

@@ -1,0 +1,136 @@
+"""Rare events that a chain may not have met yet, and how far they could move each observable.
+
+A series cannot show what has not happened. But the size of each kind of event is known, and if a run has met none,
+it should not have met more than a few. A value is in doubt if those few would move it by more than its error.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from pmwa_dask._analysis.starts import Finding
+from pmwa_dask._analysis.symmetry import swaps_sublattices
+from pmwa_dask._job.job import Job
+from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._physics.model import Model
+from pmwa_dask._physics.potential import has_potential, site_potential
+from pmwa_dask._store.record import Record
+
+UNSEEN = 3.0  # with more to be expected, a run meets one 19 times in 20
+SITES_PER_MODE = 3  # in a solid, the cheapest particle or hole may live on one site in three
+MOST_FIELDS = 10_000
+
+KINKS, WORMS, EXCITATIONS = "kinks", "worms", "thermal excitations"
+
+
+class Event(NamedTuple):
+    """What it adds to totals over the lattice while it lasts. `action` is beta times the energy, with the source."""
+
+    cause: str | Finding
+    lifetime: float  # in sweeps
+    chance: float = 1.0  # at most, that it is there in a given sweep
+    action: float = 0.0
+    particles: float = 0.0
+    staggered: float = 0.0
+    kinks: float = 0.0
+    worms: float = 0.0
+
+
+def _classical_gap(job: Job) -> float:
+    """Without hopping or a source: the least energy, other than none, that changing one site can cost anywhere."""
+    lattice, model = Lattice.of(job), Model.of(job)
+    if lattice.hopping or job.run.eta or (has_potential(job) and lattice.sites > MOST_FIELDS):
+        return 0.0
+    potential, gap = site_potential(job), math.inf
+    neighbours = model.values if all(lattice.periodic) else np.append(model.values, 0.0)
+    for site in range(lattice.sites_per_cell):
+        fields = np.zeros(1) if potential is None else np.unique(potential[..., site])
+        for coupling in (bond.coupling for bond in lattice.bonds for end in bond[2:4] if end == site):
+            fields = np.unique(np.add.outer(fields, coupling * neighbours).round(12))
+            if len(fields) > MOST_FIELDS:
+                return 0.0
+        steps = np.diff(np.sort(model.onsite + np.outer(fields, model.values)))
+        gap = min(gap, float(steps.min(initial=math.inf, where=steps > 1e-11)))
+    return gap
+
+
+def _thermal_chance(record: Record) -> float:
+    """That a particle or a hole is there, from a low estimate of the gap.
+
+    A mode of energy E adds 2 / E to the susceptibility of Q for each site that it lives on.
+    """
+    job, raw, sites = record.job, record.measured, Lattice.of(record.job).sites
+    response = raw["order_parameter"].mean() / job.run.eta if job.run.eta else raw["order_susceptibility"].mean()
+    diluted = max(SITES_PER_MODE, sites * has_potential(job))
+    gap = max(2 / (diluted * response) if response > 0 else 0.0, _classical_gap(job))
+    return min(1.0, 2 * sites * math.exp(-job.run.beta * gap))
+
+
+def _of_finding(job: Job, finding: Finding, sites: int) -> Event:
+    """`sites` are those of the pilot."""
+    jump = {name: value - finding.ours[name] for name, value in finding.theirs.items()}
+    spread = math.sqrt(abs(jump["fluctuation"]))
+    return Event(
+        finding,
+        finding.sweeps,
+        action=job.run.beta * sites * abs(jump["energy"]) + abs(jump["worms"]),
+        particles=sites * max(abs(jump["density"]), spread),
+        staggered=sites * abs(jump.get("staggered_order", 0.0)),
+        kinks=abs(jump["kinks"]),
+        worms=abs(jump["worms"]),
+    )
+
+
+def events_of(record: Record, findings: list[Finding], slowest: float) -> Iterator[Event]:
+    """`findings` are the states that pilots lingered in, and `slowest` the chain's longest autocorrelation time."""
+    job, raw, lattice = record.job, record.measured, Lattice.of(record.job)
+    lifetime, chance = max(1.0, 2 * slowest), _thermal_chance(record)
+    # What is rare enough to be missed, and yet common enough to matter, costs about this action.
+    action = math.log(raw["density"].size * lattice.sites)
+    yield Event(EXCITATIONS, lifetime, chance, action, particles=1, staggered=1)
+    if lattice.hopping:
+        blocked = not job.run.eta and any((raw["density"] == end).all() for end in Model.of(job).values[[0, -1]])
+        hops = 2 + blocked * job.run.beta * lattice.hopping * max(lattice.coordination.values())
+        yield Event(KINKS, lifetime, chance if blocked else 1.0, action=2, kinks=hops)
+    if job.run.eta:
+        yield Event(WORMS, lifetime, worms=2)
+    for finding in findings:
+        yield _of_finding(job, finding, math.prod(record.status.pilots["size"]) * lattice.sites_per_cell)
+
+
+def _effects(record: Record, event: Event) -> Mapping[str, float]:
+    """On the series of each observable, for as long as the event lasts."""
+    job, raw, sites = record.job, record.measured, Lattice.of(record.job).sites
+    beta, eta, volume = job.run.beta, job.run.eta or 1.0, job.run.beta * sites
+    action, particles = max(event.action, event.worms), event.particles
+    effects = {
+        "energy": event.action / volume,
+        "energy_with_source": action / volume,
+        "density": particles / sites,
+        "compressibility": beta * particles * (particles + 2 * sites * float(raw["density"].std())) / sites,
+        "specific_heat": abs(action**2 - min(event.kinks + event.worms, action)) / sites,
+        "order_parameter": event.worms / (volume * eta),
+        "order_susceptibility": event.worms * max(event.worms - 1, 0) / (volume * eta**2),
+        "stiffness": (event.cause == KINKS and event.chance < 1) * event.kinks / volume,
+        "worms": event.worms,
+        "kinks": event.kinks,
+        "vertices": event.action + event.kinks,
+    }
+    if "staggered_order" in raw:
+        order, square = raw["staggered_order"], sites * float(raw["staggered_structure_factor"].mean())
+        typical = sites * math.sqrt(np.mean(order**2) if swaps_sublattices(job) else order.var())
+        change = event.staggered * (event.staggered + 2 * math.sqrt(square))
+        effects["staggered_structure_factor"] = change / sites
+        effects["staggered_susceptibility"] = beta * event.staggered * (event.staggered + 2 * typical) / sites
+        effects["binder_ratio"] = (change / square) ** 2 if square else math.inf
+    return effects
+
+
+def shifts(record: Record, event: Event) -> dict[str, float]:
+    """The most that events of this kind, unseen so far, are likely to add to each mean."""
+    share = min(event.chance, UNSEEN * event.lifetime / record.measured["density"].size)
+    return {name: share * effect for name, effect in _effects(record, event).items() if effect and share}

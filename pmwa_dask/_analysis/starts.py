@@ -1,0 +1,158 @@
+"""Whether chains from other starts come to the state that a run is in, and how long they take."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pmwa_dask._analysis.estimate import ROUNDING, Series, mean_and_error
+from pmwa_dask._analysis.symmetry import swaps_particles, swaps_sublattices
+from pmwa_dask._domain.layout import TIME, Layout
+from pmwa_dask._job.job import Job
+from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._physics.model import Model
+from pmwa_dask._physics.potential import has_potential
+from pmwa_dask._store.record import PLAIN
+
+PATTERN = "pattern"
+UNHINDERED = "unhindered"
+"""The pilot that has no walls, and closed loops."""
+SMALL_COPY = "copy"
+
+APART_IN_ERRORS = 5.0
+RELAXED_IN_TAUS = 8  # by then, an ordinary mode has forgotten any start
+FIRST_SWEEP = 8
+DECISIVE = 20.0  # beta times a difference in free energy at which a state has no weight that matters
+DEEP_ORDER = 1.1  # a Binder ratio; the critical ones are above it
+
+State = dict[str, float]
+"""The means that tell one state from another."""
+
+
+class Finding(NamedTuple):
+    """A state, other than the run's own, in which a pilot stayed for `sweeps`; if `stuck`, to its end."""
+
+    start: str
+    sweeps: int
+    stuck: bool
+    theirs: State
+    ours: State
+
+
+class Trait(NamedTuple):
+    mean: float
+    error: float
+    tau: float
+    scatter: float  # of one sweep
+
+
+def _traits(job: Job, series: Mapping[str, Series], centre: float | None = None) -> dict[str, Series]:
+    """The series to compare. States that a symmetry turns into each other have the same ones."""
+    traits = {name: series.get(PLAIN.get(name, name), series[name]) for name in ("energy", "density", "kinks", "worms")}
+    if swaps_particles(job):
+        middle = float(Model.of(job).values.mean())
+        traits["density"] = middle + np.abs(traits["density"] - middle)
+    traits["fluctuation"] = (traits["density"] - (traits["density"].mean() if centre is None else centre)) ** 2
+    if Lattice.of(job).sublattices and "staggered_order" in series:
+        order = series["staggered_order"]
+        traits["staggered_order"] = np.abs(order) if swaps_sublattices(job) else order
+        traits |= {name: series[name] for name in ("staggered_structure_factor", "staggered_fourth_moment")}
+    return traits
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The chain that pilots are compared with."""
+
+    job: Job
+    traits: dict[str, Trait]
+
+    @classmethod
+    def of(cls, job: Job, series: Mapping[str, Series]) -> Reference:
+        traits = {}
+        for name, values in _traits(job, series).items():
+            mean, error, tau = np.nan_to_num(mean_and_error(values))
+            traits[name] = Trait(mean, error, max(tau, 0.5), float(values.std()))
+        return cls(job, traits)
+
+    @property
+    def state(self) -> State:
+        return {name: float(trait.mean) for name, trait in self.traits.items()}
+
+    @property
+    def relaxed(self) -> int:
+        """The sweeps after which a pilot should be in this state, if nothing holds it."""
+        return max(FIRST_SWEEP, math.ceil(RELAXED_IN_TAUS * max(trait.tau for trait in self.traits.values())))
+
+    @property
+    def patience(self) -> int:
+        return 2 * self.relaxed
+
+
+def _most_entropy(job: Job, state: State) -> float:
+    """Per site. That of a state is at most the sum of its sites', which their mean occupations bound."""
+    values = Model.of(job).values
+    mean, order = state["density"] - values[0], abs(state.get("staggered_order", 0.0))
+    if (signs := Lattice.of(job).sublattices) and signs.total(Lattice.of(job).size):
+        order = 0.0  # the sublattices differ in size
+    x = np.clip([min(n, len(values) - 1 - n) for n in (mean - order, mean + order)], 1e-300, None)
+    rest = -(1 - x) * np.log1p(-x) if len(values) == 2 else (1 + x) * np.log1p(x)
+    return float(np.minimum(rest - x * np.log(x), math.log(len(values))).mean())
+
+
+def _is_weightless(reference: Reference, theirs: State, error: float, sites: int) -> bool:
+    """Whether so high an energy rules a state out on that many sites, whatever its entropy."""
+    job, ours = reference.job, reference.state
+    if Layout.of(job).divided[TIME]:  # then what holds this state also holds the lighter ones on the way from it
+        return False
+    worms = (theirs["worms"] - ours["worms"]) / Lattice.of(job).sites
+    rise = job.run.beta * (theirs["energy"] - ours["energy"] - APART_IN_ERRORS * error) - worms
+    return sites * (rise - _most_entropy(job, theirs)) > DECISIVE
+
+
+def compared(reference: Reference, start: str, series: Mapping[str, Series], sites: int) -> Finding | None:
+    """The latest stretch of a pilot that is in another state of some weight. Each is half as long as the next.
+
+    `sites` are those of the run, which may have more than the pilot.
+    """
+    traits = _traits(reference.job, series, reference.traits["density"].mean)
+    end = length = series["energy"].shape[1]
+    while end == length or end // 2 >= reference.relaxed:
+        theirs, errors = {}, {}
+        for name, ours in reference.traits.items():
+            stretch = traits[name][:, end // 2 : end]
+            scatter = max(ours.scatter, float(stretch.std())) * math.sqrt(min(1.0, 2 * ours.tau / stretch.size))
+            theirs[name] = float(stretch.mean())
+            errors[name] = math.hypot(scatter, ours.error, ROUNDING * max(1.0, abs(ours.mean)))
+        apart = any(abs(theirs[name] - mean) > APART_IN_ERRORS * errors[name] for name, mean in reference.state.items())
+        if apart and (start == UNHINDERED or not _is_weightless(reference, theirs, errors["energy"], sites)):
+            return Finding(start, end, end == length, theirs, reference.state)
+        if start == UNHINDERED:  # how long it takes says nothing of the run's own update
+            break
+        end //= 2
+    return None
+
+
+def beside_copy(own: Reference, copy: Reference) -> Iterator[Finding]:
+    """A large lattice can stay in a phase, or keep defects, that its small copy soon leaves behind.
+
+    Sizes differ in their means, so only two gross differences count: a density that the copy's fluctuations do not
+    reach, and a deep staggered order of which the large lattice has much less.
+    """
+    job, small = own.job, Lattice.of(copy.job)
+    if job.model.trap or job.model.potential is not None:
+        return
+    ours, theirs, span = own.state, copy.state, Model.of(job).states - 1
+    edges = sum(1 / cells for cells, ring in zip(small.size, small.periodic, strict=True) if not ring)
+    slack = 1.5 / small.sites + span * (edges + has_potential(job) / math.sqrt(small.sites))
+    apart = abs(ours["density"] - theirs["density"]) > 3 * copy.traits["density"].scatter + slack
+    if "staggered_order" in ours and min(job.lattice.size) > 1 < sum(cells > 4 for cells in job.lattice.size):
+        square, fourth = theirs["staggered_structure_factor"], theirs["staggered_fourth_moment"]
+        deep = fourth < DEEP_ORDER * square**2 and not job.model.disorder
+        apart |= deep and ours["staggered_structure_factor"] / Lattice.of(job).sites < 0.7 * square / small.sites
+    if apart:
+        yield Finding(SMALL_COPY, 0, True, theirs, ours)

@@ -1,0 +1,270 @@
+"""A point's estimates, and every reason that keeps one of them from being converged.
+
+Each test is a function that yields doubts. A value is converged if no doubt names it, so none is flagged without a
+warning that says why.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pmwa_dask._analysis import hidden, starts
+from pmwa_dask._analysis.controls import plain_series
+from pmwa_dask._analysis.estimate import (
+    Estimate,
+    estimate,
+    is_constant,
+    is_drifting,
+    is_sparse,
+    mean_and_error,
+    shared_variance,
+    sweeps_needed,
+)
+from pmwa_dask._analysis.observables import series_of, zeros_of
+from pmwa_dask._analysis.symmetry import swaps_particles
+from pmwa_dask._domain.layout import TIME, Layout
+from pmwa_dask._job.measure import OBSERVABLES
+from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._physics.model import Model
+from pmwa_dask._physics.weights import had_vanishing_weights
+from pmwa_dask._store.record import FEWEST_SWEEPS, Record
+
+EXACT_ZERO = Estimate(0.0, 0.0, 0.5, True)
+MODES = ("energy", "order_parameter", "density", "kinks", "compressibility", "staggered_structure_factor", "stiffness")
+"""The series in which a slow mode of the chain would show."""
+LEVELS = ("energy", "energy_with_source", "density")
+"""A constant 0 of these is a value like any other. That of a count or a response only says that nothing happened."""
+
+UNEXPLORED_IN_TAUS = 25  # in a shorter run, a mode has not shown what it is coupled to
+COUPLED = 0.25  # the share in a value's variance from which it counts as coupled to a slow mode
+STARVED_WORMS = 0.1  # for each tile
+NEGLIGIBLE = 1e-10
+HIDDEN_IN_ERRORS = 1.5
+
+
+class Doubt(NamedTuple):
+    """With no names, it is about the chain as a whole: every value, and the arrays too."""
+
+    reason: str
+    names: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{', '.join(self.names) or 'nothing is converged'}: {self.reason}"
+
+
+def _state(state: starts.State) -> str:
+    order = f", staggered order {state['staggered_order']:.2g}" if abs(state.get("staggered_order", 0)) > 0.1 else ""
+    return f"density {state['density']:.3g}{order} and energy {state['energy']:.4g}"
+
+
+def _source_of(finding: starts.Finding) -> str:
+    if finding.start.startswith(starts.PATTERN):
+        return "a chain from another pattern of low energy"
+    return {
+        starts.UNHINDERED: "a chain with closed loops and no walls",
+        starts.SMALL_COPY: "the same start on a smaller lattice",
+    }.get(finding.start, f'a chain from run.initial = "{finding.start}"')
+
+
+class Verdict:
+    """For the measured sweeps of a record, and those of the observables that it has."""
+
+    def __init__(self, record: Record, names: Collection[str] = OBSERVABLES) -> None:
+        self._record, self._job, self._sweeps = record, record.job, record.status.sweeps
+        every = series_of(record, {*names, *MODES})
+        taus = {name: mean_and_error(every[name])[2] for name in MODES if name in every}
+        self._modes = {name: (every[name], tau) for name, tau in taus.items() if not math.isnan(tau)}
+        self.slowest = max((tau for _, tau in self._modes.values()), default=0.0)
+        """The longest autocorrelation time that the chain shows, in sweeps."""
+        self._zeros = zeros_of(record) if self._sweeps else []
+        self._names = [name for name in every if name in names]
+        self._series = {name: every[name] for name in self._names if name not in self._zeros}
+        self._plain = self._series | plain_series(record.measured, self._job.run.eta)
+        self._found = {name: estimate(series, self.slowest) for name, series in self._series.items()}
+        self._findings = [starts.Finding(**found) for found in record.status.pilots.get("findings", ())]
+
+    @cached_property
+    def doubts(self) -> list[Doubt]:
+        """One that is about the whole chain makes those about single values needless."""
+        if self._sweeps < FEWEST_SWEEPS:
+            return [Doubt(f"{self._sweeps} sweeps are too few for errors; raise run.sweeps to {FEWEST_SWEEPS} or more")]
+        if whole := [*self._other_states(), *self._hindered(), *self._unexplored()]:
+            return whole + [doubt for doubt in self._drifting() if doubt.names]
+        doubts, named = [], set[str]()
+        tests = self._drifting, self._one_sided, self._stale, self._slow, self._rare
+        for reason, names in (doubt for test in tests for doubt in test()):
+            if fresh := tuple(name for name in self._names if name in names and name not in named):
+                doubts.append(Doubt(reason, fresh))
+                named.update(fresh)
+        return doubts
+
+    @property
+    def sound(self) -> bool:
+        """Whether the chain as a whole can be trusted."""
+        return all(doubt.names for doubt in self.doubts)
+
+    @cached_property
+    def estimates(self) -> dict[str, Estimate]:
+        doubted, found = {name for doubt in self.doubts for name in doubt.names}, {}
+        for name, value in self._found.items():
+            converged = self.sound and name not in doubted
+            if converged and math.isnan(value.error):
+                value = replace(value, error=self._constants[name], tau=0.5)
+            found[name] = replace(value, converged=converged)
+        return {name: found.get(name, EXACT_ZERO) for name in self._names}
+
+    def _other_states(self) -> Iterator[Doubt]:
+        """The pilot that ended lowest in energy speaks for all."""
+        if not (stuck := [finding for finding in self._findings if finding.stuck]):
+            return
+        finding, layout = min(stuck, key=lambda found: found.theirs["energy"]), Layout.of(self._job)
+        size = tuple(self._record.status.pilots["size"])
+        where = f"on {'x'.join(map(str, size))} cells, " * (size != self._job.lattice.size)
+        if finding.start == starts.SMALL_COPY:
+            cure = "this lattice may be held in one phase, or keep defects, so compare runs from other run.initial"
+        elif layout.divided[TIME]:
+            cure = "walls in time hold particles back, so divide space alone, or raise run.eta"
+        elif finding.start == starts.UNHINDERED:
+            cure = 'use run.update = "strings" with fewer domains and tiles, or raise run.eta'
+        else:
+            cure = (
+                "no update has passed between these states. Raise run.sweeps or run.eta, or lower run.beta; at a "
+                "first-order transition, compare the free energies of runs from each run.initial"
+            )
+        yield Doubt(
+            f"{where}{_source_of(finding)} ends at {_state(finding.theirs)}, and "
+            f"{'one from the start of this run' if where and finding.start != starts.SMALL_COPY else 'this run'} at "
+            f"{_state(finding.ours)}; {cure}"
+        )
+
+    def _hindered(self) -> Iterator[Doubt]:
+        job, status, tiles = self._job, self._record.status, math.prod(Layout.of(self._job).tiles)
+        if not status.pilots:
+            yield Doubt("the run has not yet been checked against other starts; let it go on")
+        if not status.settled:
+            yield Doubt(
+                f"the chain had not settled after {status.thermalization} sweeps of automatic thermalisation; "
+                "set run.thermalization higher, or raise run.eta"
+            )
+        if status.undone:
+            yield Doubt(
+                f"{status.undone} loops were undone for their length, so heads are trapped, as by the defects of a "
+                "solid; try another run.initial, or a small run.eta"
+            )
+        worms = float(self._record.measured["worms"].mean())
+        if (tiles > 1 or job.run.update != "strings") and worms < STARVED_WORMS * tiles:
+            yield Doubt(
+                f"with {worms:.2g} worms in all, the chain can miss rare states, because only worms lead to them; "
+                'raise run.eta, or use run.update = "strings" with one domain of one tile'
+            )
+
+    def _too_short(self, tau: float) -> str:
+        return (
+            f"{self._sweeps} sweeps are too few for an autocorrelation time of {tau:.2g} or more, so the error may be "
+            f"too small; raise run.sweeps to {2 * sweeps_needed(tau, self._record.replicas)} or more"
+        )
+
+    def _unexplored(self) -> Iterator[Doubt]:
+        if self._sweeps < UNEXPLORED_IN_TAUS * self.slowest:
+            yield Doubt(self._too_short(self.slowest))
+
+    def _drifting(self) -> Iterator[Doubt]:
+        names = [n for n in self._series if is_drifting(self._plain[n]) and not self._sparse[n]]
+        again = self._record.status.thermalization + self._sweeps
+        if names:
+            yield Doubt(
+                f"still drifting, so the mean may be biased; run again with run.thermalization = {again} or more",
+                tuple(names),
+            )
+
+    def _one_sided(self) -> Iterator[Doubt]:
+        """Pilots do not tell two states apart that a symmetry turns into each other."""
+        density, middle = self._modes.get("density"), Model.of(self._job).values.mean()
+        side = (self._record.measured["density"] if density is None else density[0]) - middle
+        if swaps_particles(self._job) and (side.min() > NEGLIGIBLE or side.max() < -NEGLIGIBLE):
+            yield Doubt(
+                "the chain stayed in one of two phases that are each other's mirror image, and these values are "
+                "those of that phase; one domain of one tile visits both",
+                ("density", "compressibility"),
+            )
+
+    def _stale(self) -> Iterator[Doubt]:
+        if self.has_biased_paths:
+            yield Doubt(
+                "an earlier release began this point, and its heads could not reach every state at so weak a "
+                "hopping; run it again, with --start-from to keep what was gained",
+                ("order_susceptibility",),
+            )
+
+    @cached_property
+    def has_biased_paths(self) -> bool:
+        return self._record.status.inherited and had_vanishing_weights(self._job)
+
+    def _slow(self) -> Iterator[Doubt]:
+        """Values whose own autocorrelation time is too long, and those that follow a mode which is that slow."""
+        replicas = self._record.replicas
+        taus = {name: found.tau for name, found in self._found.items() if not math.isnan(found.tau)}
+        for mode, tau in self._modes.values():
+            if self._sweeps < sweeps_needed(tau, replicas):
+                coupled = [name for name in taus if shared_variance(self._series[name], mode, tau) > COUPLED]
+                taus |= {name: max(tau, taus[name]) for name in coupled}
+        if short := {name: tau for name, tau in taus.items() if self._sweeps < sweeps_needed(tau, replicas)}:
+            yield Doubt(self._too_short(max(short.values())), tuple(short))
+
+    @cached_property
+    def _sparse(self) -> dict[str, bool]:
+        return {name: is_sparse(series, self._found[name].tau) for name, series in self._series.items()}
+
+    @cached_property
+    def _shifts(self) -> list[tuple[hidden.Event, dict[str, float]]]:
+        events = hidden.events_of(self._record, self._findings, self.slowest)
+        return [(event, hidden.shifts(self._record, event)) for event in events]
+
+    @cached_property
+    def _constants(self) -> dict[str, float]:
+        """The values that never changed and are known all the same. The error is what hidden events could add."""
+        errors = {}
+        for name, series in self._series.items():
+            if is_constant(series):
+                shift = max(shifts.get(name, 0.0) for _, shifts in self._shifts)
+                if (name == "density" and swaps_particles(self._job)) or (
+                    shift < NEGLIGIBLE and (name != "stiffness" or not self._record.measured["kinks"].any())
+                ):
+                    errors[name] = 0.0
+                elif name in LEVELS or abs(self._found[name].mean) > 100 * shift > 0:
+                    errors[name] = shift
+        return errors
+
+    def _rare(self) -> Iterator[Doubt]:
+        """Values that rest on a few events, or that a few more would move."""
+        unknown = [name for name, found in self._found.items() if math.isnan(found.error)]
+        names, cure = [name for name in unknown if name not in self._constants], "raise run.sweeps"
+        names += [name for name, sparse in self._sparse.items() if sparse]
+        for event, shifts in self._shifts:
+            moved = [name for name in self._series if shifts.get(name, 0.0) > HIDDEN_IN_ERRORS * self._noise(name)]
+            if isinstance(found := event.cause, starts.Finding):
+                yield Doubt(
+                    f"{_source_of(found)} stayed for {found.sweeps} sweeps at {_state(found.theirs)}, and one visit "
+                    f"to that state would move the value by about its error; {cure}",
+                    tuple(moved),
+                )
+            else:
+                names += moved
+        if self._job.run.eta and "worms" in names:
+            cure += " or run.eta"
+        kinds = "kinks, windings, " * bool(Lattice.of(self._job).hopping) + "worms, " * bool(self._job.run.eta)
+        yield Doubt(
+            f"too few rare events ({kinds}thermal particles or domain walls) have occurred to give an error; {cure}",
+            tuple(names),
+        )
+
+    def _noise(self, name: str) -> float:
+        """Sharper estimators than the plain one see every event sooner too. NaN for a constant."""
+        plain = self._plain[name]
+        return float(np.maximum(self._found[name].error, plain.std() / math.sqrt(plain.size)))

@@ -1,0 +1,131 @@
+"""Global moves: they change worldlines for all of beta at once, and so cross barriers that heads cannot.
+
+They act on the events alone, before step 3 redraws the diagonal vertices. So the weight of a configuration is the
+product of its kinks' and worms' matrix elements and exp(-action), where the action is the diagonal energy integrated
+over time. A bond's energy is linear in the state of its far end, apart from terms that these moves leave alone. So
+the change in the action needs only each site's mean state.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Final, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmwa_dask._kernels import rng
+from pmwa_dask._kernels.events import Events, Geometry, States, change_of, changed, move_of_change, slot_of, tick_of
+from pmwa_dask._kernels.jit import i64, inner, kernel, loop
+from pmwa_dask._physics.tables import Tables
+from pmwa_dask._physics.vertices import MOVE_MASK, MOVES
+
+Reals = NDArray[np.float64]
+
+HOPELESS: Final = 40.0  # a rise in the action whose chance is below the resolution of a random number
+
+
+class GlobalMoves(NamedTuple):
+    straight: bool  # whether sites without events are redrawn; the tile must span all of beta
+    flips: bool  # whether particles and holes are swapped; the tile must be the whole lattice
+    beta: float
+    flip_gain: Reals  # by the lower state of an event on a site: the logarithm of what a swap does to its element
+
+
+@inner
+def _energy(tables: Tables, base: int, own: int, other: int) -> float:
+    return float(tables.energy[base + (own * tables.states + other) * MOVES])
+
+
+@loop
+def _survey(
+    means: Reals,
+    sites: NDArray[np.void],
+    bottom: States,
+    events: Events,
+    slots: NDArray[np.void],
+    ticks: int,
+    flip_gain: Reals,
+) -> float:
+    """Find each site's mean state and number of events. Returns the sum of `flip_gain` over the events."""
+    for site in range(len(bottom)):
+        means[site], sites[site]["state"], sites[site]["count"] = bottom[site], bottom[site], 0
+    gain, d, per_tick = 0.0, len(flip_gain) + 1, 1.0 / ticks
+    for event in events:
+        slot, rest = slots[slot_of(event)], (ticks - tick_of(event)) * per_tick
+        for end in range(1 + (slot["a"] != slot["b"])):
+            place, change = slot["b"] if end else slot["a"], (1 - 2 * end) * change_of(event)
+            site = sites[place]
+            site["count"] += 1
+            means[place] += change * rest
+            if d > 2:
+                old, site["state"] = site["state"], changed(site["state"], change, d)
+                gain += flip_gain[min(old, site["state"], d - 2)]
+    return gain
+
+
+@loop
+def _energy_of_flip(means: Reals, geometry: Geometry, potential: Reals, tables: Tables) -> float:
+    """What turning every state n into top - n adds to the mean diagonal energy."""
+    top, rise = tables.states - 1, 0.0
+    for site in range(len(means)):
+        rise += potential[site] * (top - 2 * means[site])
+        for bond in geometry.neighbours[site]:  # each bond comes twice, once for the slope at each end
+            base = i64(bond["base"])
+            when_empty = _energy(tables, base, top, top) - _energy(tables, base, 0, 0)
+            slope = _energy(tables, base, top - 1, top) - _energy(tables, base, 1, 0) - when_empty
+            rise += 0.5 * when_empty + slope * means[site]
+    return rise
+
+
+@loop
+def _redraw_straight(
+    site: int, means: Reals, weights: Reals, geometry: Geometry, potential: float, tables: Tables, beta: float, u: float
+) -> int:
+    """A heat bath over the states of a site without events. `weights` is scratch."""
+    least = math.inf
+    for state in range(tables.states):
+        energy = potential * state
+        for bond in geometry.neighbours[site]:
+            alone = _energy(tables, i64(bond["base"]), state, 0)
+            energy += alone + means[bond["site"]] * (_energy(tables, i64(bond["base"]), state, 1) - alone)
+        weights[state], least = energy, min(least, energy)
+    total = 0.0
+    for state in range(tables.states):
+        total += math.exp(beta * (least - weights[state]))
+        weights[state] = total
+    for state in range(tables.states - 1):
+        if u * total < weights[state]:
+            return state
+    return tables.states - 1
+
+
+@kernel
+def move_globally(
+    moves: GlobalMoves,
+    bottom: States,
+    events: Events,
+    stream: rng.Stream,
+    sites: NDArray[np.void],
+    geometry: Geometry,
+    potential: Reals,
+    tables: Tables,
+    ticks: int,
+) -> None:
+    """Change `bottom` and `events` in place. Both moves are heat baths, and neither changes where it applies."""
+    if not moves.straight:
+        return
+    means, weights, top = np.empty(len(bottom)), np.empty(tables.states), tables.states - 1
+    gain = _survey(means, sites, bottom, events, geometry.slots, ticks, moves.flip_gain)
+    if moves.flips:
+        action = moves.beta * _energy_of_flip(means, geometry, potential, tables) - gain
+        if action < HOPELESS and rng.draw(stream) * (1.0 + math.exp(action)) < 1.0:
+            for site in range(len(bottom)):
+                bottom[site], means[site] = top - bottom[site], top - means[site]
+            for index in range(len(events)):
+                events[index] = events[index] & ~MOVE_MASK | move_of_change(-change_of(events[index]))
+    for site in geometry.free_sites:
+        if sites[site]["count"] == 0:
+            u = rng.draw(stream)
+            bottom[site] = _redraw_straight(site, means, weights, geometry, potential[site], tables, moves.beta, u)
+            means[site] = bottom[site]

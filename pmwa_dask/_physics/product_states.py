@@ -1,0 +1,137 @@
+"""Product states of least free energy, by self-consistent mean fields: where chains start.
+
+A small lattice is solved whole. A large one is solved for patterns that repeat within a few cells. What a potential
+adds to its own average over the repeats is sorted into a few *levels*, and the pattern is solved at each.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmwa_dask._job.job import Job
+from pmwa_dask._physics.lattice import AXES, Cell, Lattice
+from pmwa_dask._physics.model import Model
+from pmwa_dask._physics.potential import SitePotential, potential_of
+
+Reals = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+WHOLE_SITES = 64  # up to here the pattern is the lattice
+MOST_BONDS = 2000  # of a pattern
+SAMPLED_CELLS = 4096
+LEVELS = 9
+RANDOM_GUESSES = 6
+ITERATIONS = 48
+SAME = 2e-3  # minima that differ by less, per site, are one
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class ProductState:
+    period: Cell
+    chances: Reals  # [level, cell of the period, site of the cell, state]
+    mean_potential: Reals  # [cell of the period, site of the cell]
+    levels: Reals
+    potential: SitePotential | None
+
+    def __call__(self, cells: Integers) -> Reals:
+        """The chance of each state, by cell and site of the cell."""
+        places = _places(cells, self.period)
+        if self.potential is None:
+            return np.asarray(self.chances[0, places])
+        rest = self.potential(cells) - self.mean_potential[places]
+        nearest = np.searchsorted((self.levels[1:] + self.levels[:-1]) / 2, rest)
+        return np.asarray(self.chances[nearest, places[:, None], np.arange(rest.shape[1])])
+
+
+class _Minimum(NamedTuple):
+    traits: tuple[float, float, float]  # per site: the free energy, the mean state, and the staggered one
+    state: ProductState
+
+
+def _places(cells: Integers, period: Cell) -> Integers:
+    return np.asarray(np.ravel_multi_index(tuple(cells.T), period, mode="wrap"))
+
+
+def _patterns(lattice: Lattice) -> Iterator[Lattice]:
+    """Those that fit round the lattice come first, and so win a tie."""
+    if lattice.sites <= WHOLE_SITES and math.prod(lattice.size) * len(lattice.bonds) <= MOST_BONDS:
+        yield lattice
+        return
+    lengths = [n for n in (2, 3, 4) if n**lattice.axes <= 27 and n**lattice.axes * len(lattice.bonds) <= MOST_BONDS]
+    for length in sorted(lengths, key=lambda n: any(cells % n for cells in lattice.size if cells > n)) or [1]:
+        yield dataclasses.replace(lattice, size=tuple(min(length, n) for n in lattice.size), periodic=(True,) * AXES)
+
+
+def _split_potential(lattice: Lattice, period: Cell, potential: SitePotential | None) -> tuple[Reals, Reals]:
+    """Its mean over the repeats of each site of the pattern, and the levels of the rest."""
+    mean = np.zeros((math.prod(period), lattice.sites_per_cell))
+    if potential is None:
+        return mean, np.zeros(1)
+    few = math.prod(lattice.size) <= SAMPLED_CELLS
+    cells = lattice.cells() if few else np.random.default_rng(0).integers(lattice.size, size=(SAMPLED_CELLS, AXES))
+    values, places = potential(cells), _places(cells, period)
+    np.add.at(mean, places, values / np.bincount(places)[places, None])
+    return mean, np.unique(np.quantile(values - mean[places], (np.arange(LEVELS) + 0.5) / LEVELS).round(9))
+
+
+def _guesses(model: Model, signs: Reals, random: np.random.Generator) -> Reals:
+    """[guess, site]: values of n or Sz."""
+    low, high = model.values[[0, -1]]
+    uniform = np.linspace(low, high, min(model.states, 5) | 1)[:, None] + 0 * signs
+    staggered = (low + high + np.outer([-1, 1], signs) * (high - low)) / 2
+    return np.concatenate([uniform, staggered, random.choice(model.values, (RANDOM_GUESSES, len(signs)))])
+
+
+def _minima(job: Job, pattern: Lattice) -> Iterator[_Minimum]:
+    """One for each guess. Half of the sites are updated at a time, because all at once can swing for ever."""
+    lattice, model, beta, eta = Lattice.of(job), Model.of(job), job.run.beta, job.run.eta
+    sites, potential, random = pattern.sites, potential_of(job), np.random.default_rng(0)
+    couplings, hoppings = np.zeros((2, sites, sites))
+    for a, b, bond in pattern.site_pairs():
+        couplings[a, b] += bond.coupling
+        hoppings[a, b] += abs(bond.hopping) / 2
+    couplings, hoppings = couplings + couplings.T, hoppings + hoppings.T
+    mean, levels = _split_potential(lattice, pattern.size, potential)
+    external, source = mean.ravel() + levels[:, None], model.operators[0] + model.operators[1]
+    signs = lattice.sublattices.of(pattern.cells()).ravel() if lattice.sublattices else np.zeros(sites)
+
+    # By guess, level and site. `own` is a site's free energy without its bonds.
+    z = _guesses(model, signs.astype(float), random)[:, None, :] + 0 * external
+    q, own, chances = np.full(z.shape, 0.1), np.zeros(z.shape), np.zeros((*z.shape, model.states))
+    for iteration in range(ITERATIONS):
+        now = random.random(sites) < 0.5 if iteration < ITERATIONS - 1 else np.ones(sites, bool)
+        along, across = z @ couplings[:, now], q @ hoppings[:, now]
+        diagonal = model.onsite + (along + external[:, now])[..., None] * model.values
+        matrices = diagonal[..., None] * np.eye(model.states) - (across + eta)[..., None, None] * source
+        energies, vectors = np.linalg.eigh(matrices)
+        weights = np.exp(beta * (energies[..., :1] - energies))
+        total = weights.sum(axis=-1)
+        density = (vectors * (weights / total[..., None])[..., None, :]) @ vectors.swapaxes(-1, -2)
+        chances[:, :, now] = np.einsum("...ii->...i", density)
+        z[..., now], q[..., now] = chances[:, :, now] @ model.values, (density * source).sum(axis=(-1, -2))
+        own[..., now] = energies[..., 0] - np.log(total) / beta - along * z[..., now] + across * q[..., now]
+    free = own + (z * (z @ couplings) - q * (q @ hoppings)) / 2
+    scale = max(np.abs(couplings).max(), hoppings.max(), float(np.ptp(model.onsite)), eta, 1 / beta)
+    # Rounded, so that the last bits of a machine's linear algebra do not change a start.
+    rounded = chances.round(3).reshape(*z.shape[:2], *mean.shape, -1)
+    for guess in range(len(z)):
+        traits = round(free[guess].mean() / scale, 7), z[guess].mean(), (z[guess] * signs).mean()
+        yield _Minimum(traits, ProductState(pattern.size, rounded[guess], mean, levels, potential))
+
+
+@functools.lru_cache(maxsize=8)
+def product_states(job: Job) -> list[ProductState]:
+    """The distinct minima that were found, the best first."""
+    found = [minimum for pattern in _patterns(Lattice.of(job)) for minimum in _minima(job, pattern)]
+    distinct: list[_Minimum] = []
+    for minimum in sorted(found, key=lambda minimum: minimum.traits[0]):
+        if all(np.abs(np.subtract(minimum.traits, other.traits)).max() > SAME for other in distinct):
+            distinct.append(minimum)
+    return [minimum.state for minimum in distinct]

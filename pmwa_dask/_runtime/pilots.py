@@ -1,0 +1,146 @@
+"""Pilots: short chains from opposed starts, which look for states that a run's own chain cannot reach or leave.
+
+They run on the job itself if it is small, and else on a copy with a smaller lattice. Their cost is reckoned from the
+plan, and their seeds come from the job's. So what they find depends on the job and its length alone.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pmwa_dask._analysis import starts
+from pmwa_dask._domain.domain import Domain
+from pmwa_dask._domain.series import observables
+from pmwa_dask._domain.start import Start, start_of
+from pmwa_dask._domain.sweep import make_domain
+from pmwa_dask._domain.system import PILOT_STREAM, System
+from pmwa_dask._domain.totals import total_sums
+from pmwa_dask._errors import InputError
+from pmwa_dask._job.job import Job
+from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._physics.product_states import product_states
+from pmwa_dask._runtime import tuning
+from pmwa_dask._runtime.copies import copy_of, resized_model
+from pmwa_dask._runtime.executors import Executor
+from pmwa_dask._runtime.lane import sweep_lane
+from pmwa_dask._runtime.plan import Plan, make_plan
+from pmwa_dask._runtime.state import system_of
+from pmwa_dask._store.record import Record, SeriesByName
+
+SHARE = 0.02  # of the run's time. The checks of an extended run add up to twice that.
+SECONDS = (0.5, 10.0)  # the least and the most that they may take, by the plan's reckoning
+SHORTEST = 64  # sweeps
+USUAL_SWEEPS = 14 * SHORTEST  # of all pilots, with room for one that is slow to agree
+TUNED_SWEEPS = 16
+RIVALS = 2  # product states after the best
+NARROWEST = 4  # cells
+
+
+class _Pilot:
+    def __init__(self, system: System, start: Start, number: int) -> None:
+        seed = int(system.seed_for(0, PILOT_STREAM, number).generate_state(1, np.uint64)[0])
+        self._system = system = dataclasses.replace(system, start=start, seed=seed)
+        self._domains = {(0, n): make_domain(system, (0, n)) for n in range(system.layout.domain_count)}
+        self._totals: list[Any] = []
+        self.sweeps = 0
+
+    def run_to(self, sweeps: int) -> SeriesByName:
+        """Its series, once it has that many sweeps."""
+        while self.sweeps < sweeps:
+            tunes = self._system.update == "strings" and self.sweeps < TUNED_SWEEPS
+            count = (tuning.next_tuning(self.sweeps) if tunes else sweeps) - self.sweeps
+            self._totals.append(total_sums(sweep_lane(self._domains, count)))
+            self.sweeps += count
+            if tunes:
+                loops = tuning.tuned_loops(self._system, tuning.more_work({}, self._totals[-1]))
+                for domain in self._domains.values():
+                    domain.steer(loops, None)
+        return observables(self._system, np.concatenate(self._totals, axis=1))
+
+
+def _seconds(plan: Plan) -> float:
+    return plan.domain_seconds * plan.domains
+
+
+def _smaller_sizes(job: Job) -> Iterator[list[int]]:
+    """Ever smaller. Each axis keeps its parity, and the same room for the best pattern."""
+    size, reach = list(job.lattice.size), Lattice.of(job).reach
+    steps = [math.lcm(2, period) for period in product_states(job)[0].period]
+    while axes := [a for a, cells in enumerate(size) if cells - steps[a] >= max(NARROWEST, 2 * reach[a] + 1)]:
+        axis = max(axes, key=size.__getitem__)
+        size[axis] -= steps[axis] * max(1, size[axis] // (4 * steps[axis]))
+        yield list(size)
+
+
+def _affordable(plan: Plan, seconds: float) -> Plan:
+    """The largest copy whose sweep takes no longer, or else the smallest. Its tiles are as wide as the job's."""
+    job, size = plan.job, list(plan.job.lattice.size)
+    per_cell, smaller = _seconds(plan) / math.prod(size), _smaller_sizes(job)
+    while per_cell * math.prod(size) > seconds and (following := next(smaller, None)):
+        size = following
+    if tuple(size) == job.lattice.size:
+        return plan
+    grid = [max(1, count * new // old) for count, new, old in zip(plan.grid, size, job.lattice.size, strict=False)]
+    try:
+        return copy_of(job, resized_model(job, size), size, [*grid, plan.grid[-1]])
+    except InputError:  # tiles too thin for the bonds
+        return copy_of(job, resized_model(job, size), size, [1] * len(size) + [plan.grid[-1]])
+
+
+def _opposed_starts(job: Job) -> dict[str, Start]:
+    best, *rivals = product_states(job)[: 1 + RIVALS]
+    named = {initial: start_of(job, initial) for initial in ("empty", "full")}
+    return {"auto": best} | named | {f"{starts.PATTERN} {n}": rival for n, rival in enumerate(rivals, 2)}
+
+
+def _flown(job: Job, own: starts.Reference, level: int, done: int) -> dict[str, Any]:
+    """`own` describes the first `level` measured sweeps of the job's chain, which ended after `done` in all."""
+    plan = make_plan(job.replace({"run.sweeps": level}), 1)
+    allowed = float(np.clip(SHARE * done * plan.domain_seconds, *SECONDS))
+    copy = _affordable(plan, allowed / USUAL_SWEEPS)
+    system, opposed = system_of(job) if copy is plan else System.of(copy.job), _opposed_starts(copy.job)
+    # A copy must not tunnel by a move that the job lacks.
+    system = dataclasses.replace(system, moves=system_of(job).moves)
+    spare, reference, findings = max(allowed / _seconds(copy), USUAL_SWEEPS), own, list[starts.Finding]()
+    initial, sites = "auto" if job.run.start_from else job.run.initial, Lattice.of(job).sites
+    if copy is not plan:
+        series = _Pilot(system, start_of(copy.job, initial), 0).run_to(3 * SHORTEST)
+        reference = starts.Reference.of(copy.job, {name: values[:, SHORTEST:] for name, values in series.items()})
+        spare -= 3 * SHORTEST
+        findings += starts.beside_copy(own, reference)
+    if copy is not plan or not job.run.start_from:
+        opposed.pop(initial, None)
+    pilots = {name: _Pilot(system, start, number) for number, (name, start) in enumerate(opposed.items(), 1)}
+    lengths = dict.fromkeys(pilots, max(SHORTEST, min(reference.patience, level // 4, int(spare / (1 + len(pilots))))))
+    if copy.tiles > 1 or job.run.update != "strings":
+        size = copy.job.lattice.size
+        free = copy_of(copy.job, copy.job.to_dict()["model"], size, [1] * (len(size) + 1), update="strings").job
+        pilots[starts.UNHINDERED] = _Pilot(System.of(free), start_of(copy.job, "auto"), 0)
+        lengths[starts.UNHINDERED] = max(2 * SHORTEST, min(level // 4, int(spare / 4)))
+    spare -= sum(lengths.values())
+    for name, pilot in pilots.items():
+        found = starts.compared(reference, name, pilot.run_to(lengths[name]), sites)
+        while found and found.stuck and pilot.sweeps <= min(spare, level // 8):
+            spare -= pilot.sweeps
+            found = starts.compared(reference, name, pilot.run_to(2 * pilot.sweeps), sites)
+        findings += [found] if found else []
+    return {"sweeps": level, "size": list(copy.job.lattice.size), "findings": [found._asdict() for found in findings]}
+
+
+def _on_first_domain(fly: functools.partial[dict[str, Any]], domain: Domain) -> dict[str, Any] | None:
+    return None if domain.replica or domain.number else fly()
+
+
+def check_starts(record: Record, executor: Executor | None = None) -> None:
+    """Bring the record's `pilots` up to its length. With an executor, they run where its first domain lives."""
+    level, job = record.checked_sweeps, record.job
+    if record.awaits_pilots:
+        own = starts.Reference.of(job, {name: values[:, :level] for name, values in record.measured.items()})
+        fly = functools.partial(_flown, job, own, level, record.status.thermalization + level)
+        record.note(pilots=executor.each(functools.partial(_on_first_domain, fly))[0, 0] if executor else fly())
