@@ -132,7 +132,7 @@ class View:
         cells = (self.own_cells[:: system.lattice.sites_per_cell] + corner) % system.lattice.size
         potential = np.zeros(self.sites)
         potential[own] = system.potential(cells).ravel()
-        strengths = (system.tables.states - 1) * np.maximum([potential, -potential], 0.0)
+        strengths = largest_weights(system)[vx.REPELS] * np.maximum([potential, -potential], 0.0)
         rates, signs = np.concatenate([self._rates, strengths.ravel()]), self.signs
         view = copy.copy(self)
         view.geometry = self.geometry._replace(picks=alias_table(rates), rate=float(rates.sum()))

@@ -12,7 +12,7 @@ from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.model import states_of
 from pmwa_dask._physics.potential import check_staggered_field
 from pmwa_dask._physics.vertices import ABSENT, PRESENT
-from pmwa_dask._physics.weights import weights_of
+from pmwa_dask._physics.weights import potential_shift, weights_of
 
 if TYPE_CHECKING:
     from pmwa_dask._physics.spectrum import Spectrum
@@ -42,6 +42,7 @@ def averages(spectrum: Spectrum, eta: float) -> dict[str, float]:
         for bond in lattice.bonds
         for presence, count in ((PRESENT, lattice.count(bond)), (ABSENT, cells - lattice.count(bond)))
     )
+    ceiling += potential_shift(eta) * float(np.abs(spectrum.potential).sum())
     return {
         "energy": (total + eta * order) / sites,
         "energy_with_source": total / sites,

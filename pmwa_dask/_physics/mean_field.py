@@ -12,7 +12,7 @@ from pmwa_dask._job.job import Job
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.model import Model
 from pmwa_dask._physics.potential import potential_sizes
-from pmwa_dask._physics.weights import weights_of
+from pmwa_dask._physics.weights import potential_shift, weights_of
 
 
 class Densities(NamedTuple):
@@ -44,5 +44,6 @@ def estimate_densities(job: Job) -> Densities:
     )
     kinks, worms = hopping / 2 * order**2, job.run.eta * order
     best = np.argmin(((energy @ chances) * chances).sum(axis=0) - kinks - worms)
-    others = chances[:, best] @ diagonal @ chances[:, best] + sum(potential_sizes(job).values()) * (model.states - 1)
+    of_potential = sum(potential_sizes(job).values()) * (model.states - 1 + potential_shift(job.run.eta))
+    others = chances[:, best] @ diagonal @ chances[:, best] + of_potential
     return Densities(float(kinks[best]), float(worms[best]), float(others + kinks[best] + worms[best]) + job.run.eta)

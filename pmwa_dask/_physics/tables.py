@@ -13,7 +13,7 @@ from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.model import Model
 from pmwa_dask._physics.pairs import PAIR, pair_table
-from pmwa_dask._physics.weights import Weights, kinds_of, weights_of
+from pmwa_dask._physics.weights import Weights, kinds_of, potential_shift, weights_of
 
 _CHANGE = {vx.STAY: 0, vx.RAISE: 1, vx.LOWER: -1}
 _MOVE = {change: move for move, change in _CHANGE.items()}
@@ -136,8 +136,8 @@ class _Builder:
         )
         self._add_cuts(eta)
         self._add_ends_of_time()
-        self._add_potential(vx.REPELS, range(d - 1, -1, -1))
-        self._add_potential(vx.ATTRACTS, range(d))
+        self._add_potential(vx.REPELS, np.arange(d)[::-1] + potential_shift(eta))
+        self._add_potential(vx.ATTRACTS, np.arange(d) + potential_shift(eta))
         for kind, frozen in itertools.product(kinds, range(vx.CLASSES_PER_KIND)):
             self._add_bond(kind, frozen, kinds[kind])
 
@@ -177,13 +177,13 @@ class _Builder:
                     choices.append((passes, _outcome(cut(passed), cut(passed), _head(leg == 0, change))))
                 self.scatter[here, _head(leg == 0, change)] = _alias_row(choices)
 
-    def _add_potential(self, klass: int, weights: Sequence[int]) -> None:
+    def _add_potential(self, klass: int, weights: NDArray[np.float64]) -> None:
         """In units of the site's potential, which sets only the rate. So one class serves every strength."""
         types = [vertex_type(self.d, klass, 0, state, state, vx.STAY) for state in range(self.d)]
         for state, here in enumerate(types):
             self.tables.weight[here], self.tables.accept[here] = (
                 weights[state],
-                round(2**32 * weights[state] / (self.d - 1)),
+                round(2**32 * weights[state] / weights.max()),
             )
             for up, change in itertools.product((False, True), (-1, 1)):
                 if weights[state] and 0 <= state + change < self.d:

@@ -11,7 +11,7 @@ from pmwa_dask._job.job import Job
 from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.lattice import Bond, Lattice
 from pmwa_dask._physics.model import Model
-from pmwa_dask._physics.potential import has_potential
+from pmwa_dask._physics.potential import potential_sizes
 
 
 class Weights(NamedTuple):
@@ -47,16 +47,21 @@ def weights_of(model: Model, lattice: Lattice, bond: Bond, eta: float, presence:
     return Weights(hopping, coupling, energy, energy.max() - energy + least)
 
 
-def had_vanishing_weights(job: Job) -> bool:
-    """Whether the tables of format versions 1 to 3, which had no `step` in their shift, could mislead heads at eta = 0.
+def potential_shift(eta: float) -> float:
+    """The least weight of a potential's vertex, in units of the potential. `weights_of` says why eta = 0 needs one."""
+    return 0.0 if eta else 0.5
 
-    That takes vertices that block a head both ways: those of a bond with little or no hopping, or those of a potential
-    beside an absent bond.
+
+def had_vanishing_weights(job: Job) -> bool:
+    """Whether the tables of format versions 1 to 3, which lacked those shifts, could mislead heads at eta = 0.
+
+    That takes a bond with little or no hopping, or a potential. A trap's vertices vanish only at the cut-off nmax.
     """
     model, lattice = Model.of(job), Lattice.of(job)
     if job.run.eta:
         return False
-    if has_potential(job) and not all(lattice.periodic) and model.states == 2:
+    harmless = "trap" if getattr(job.model, "nmax", 1) > 1 and (job.model.trap or 0) > 0 else ""
+    if any(size for key, size in potential_sizes(job).items() if key != harmless):
         return True
     least = [[weights_of(model, lattice, bond, eta).diagonal.min() for eta in (1.0, 0.0)] for bond in lattice.bonds]
     return any(old < new / 16 for old, new in least)

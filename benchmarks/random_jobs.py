@@ -1,0 +1,127 @@
+"""Small jobs drawn at random, for the calibration campaign. Each is a function of a seed and its number."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pmwa_dask import InputError, Job
+from pmwa_dask._runtime.plan import make_plan
+
+MOST_STATES = 625
+MOST_VERTICES = 1500
+USUAL_SWEEPS = 2000
+
+LADDER = {
+    "kind": "custom",
+    "sites": 2,
+    "bonds": [
+        {"from": 0, "to": 0, "offset": [1]},
+        {"from": 1, "to": 1, "offset": [1]},
+        {"from": 0, "to": 1, "offset": [0], "scale": 2.0},
+    ],
+}
+DIMERS = {
+    "kind": "custom",
+    "sites": 2,
+    "bonds": [{"from": 0, "to": 1, "offset": [0]}, {"from": 1, "to": 0, "offset": [1], "scale": 0.3}],
+}
+LATTICES = [
+    *(({"kind": "chain", "size": [n]}, n) for n in (2, 3, 4, 4, 5, 6, 6, 7, 8, 8, 9)),
+    *(({"kind": "square", "size": size}, math.prod(size)) for size in ([2, 2], [3, 2], [4, 2], [4, 2], [3, 3])),
+    *(({"kind": "triangular", "size": size}, math.prod(size)) for size in ([2, 2], [3, 2], [3, 3])),
+    ({"kind": "cubic", "size": [2, 2, 2]}, 8),
+    ({"kind": "honeycomb", "size": [2, 2]}, 8),
+    *((cell | {"size": [n]}, 2 * n) for cell in (LADDER, DIMERS) for n in (2, 3, 4)),
+]
+
+
+class _Draw:
+    def __init__(self, seed: int, number: int) -> None:
+        self.random = np.random.default_rng([seed, number])
+
+    def chance(self, p: float) -> bool:
+        return bool(self.random.random() < p)
+
+    def one_of(self, *choices: Any) -> Any:
+        return choices[self.random.integers(len(choices))]
+
+    def between(self, low: float, high: float) -> float:
+        return round(float(self.random.uniform(low, high)), 2)
+
+    def logarithmic(self, low: float, high: float) -> float:
+        return float(f"{math.exp(self.random.uniform(math.log(low), math.log(high))):.2g}")
+
+    def coupling(self, most: float, zero: float) -> float:
+        return 0.0 if self.chance(zero) else self.between(-most, most)
+
+    def model(self) -> tuple[dict[str, Any], int]:
+        """With its number of states on a site."""
+        hopping = self.logarithmic(0.01, 0.3) if self.chance(0.15) else self.between(0.3, 1.5)
+        hopping *= self.one_of(1, -1) * (not self.chance(0.1))
+        if self.chance(0.5):
+            spin = self.one_of(0.5, 0.5, 0.5, 1, 1, 1.5, 2)
+            model = {"kind": "xxz", "spin": spin, "Jxy": hopping, "Jz": self.coupling(2, 0.15)}
+            model |= {"h": self.coupling(1.5, 0.3)} | ({"D": self.coupling(1, 0.3)} if spin > 0.5 else {})
+            return model | ({"h_staggered": self.coupling(1, 0)} if self.chance(0.1) else {}), round(2 * spin + 1)
+        nmax = self.one_of(1, 1, 1, 2, 2, 3)
+        model = {"kind": "bosons", "t": hopping, "V": self.coupling(3, 0.25), "nmax": nmax, "source": "staggered"}
+        model["mu"] = round(self.coupling(2.5, 0.1) + model["V"] * self.one_of(0, 1, 1, 2), 2)
+        return model | ({"U": self.between(-1, 8)} if nmax > 1 else {}), nmax + 1
+
+    def potential(self, sites: int) -> dict[str, Any]:
+        disorder = {"disorder": self.logarithmic(0.001, 3), "disorder_seed": int(self.random.integers(1000))}
+        listed = {"potential": self.random.normal(size=sites).round(2).tolist()}
+        return self.one_of(disorder, {"trap": self.coupling(0.5, 0)}, listed) if self.chance(0.3) else {}
+
+    def run(self, divided: bool) -> dict[str, Any]:
+        """Walls, and the updates without closed loops, need worms: they mostly get a larger eta."""
+        span = self.one_of((0.001, 0.3), *[(0.3, 6)] * 6, (6, 50))
+        run = {"beta": self.logarithmic(*span), "eta": 0.0, "seed": int(self.random.integers(2**32))}
+        if divided or self.chance(0.55):
+            update = self.one_of(*["strings"] * 4, "scatter", "wormless")
+            many_worms = (divided or update != "strings") and self.chance(0.8)
+            run |= {"update": update, "eta": self.logarithmic(*(0.4, 3) if many_worms else (0.02, 2))}
+        if self.chance(0.1):
+            run["initial"] = self.one_of("empty", "full", "checkerboard", "random")
+        sweeps = USUAL_SWEEPS // (1 + divided)  # on so small a lattice, walls make a sweep five times as long
+        target = {"sweeps": 2 * sweeps, "target_error": {"energy": self.logarithmic(0.002, 0.05)}}
+        return run | self.one_of(*[{"sweeps": sweeps}] * 3, {"sweeps": 200}, target)
+
+    def parallel(self, size: list[int], divided: bool) -> dict[str, Any]:
+        grids = [[1] * (len(size) + 1) for _ in range(2)]
+        if divided:
+            space, time = self.one_of((2, 1), (2, 1), (2, 1), (1, 2), (1, 3), (2, 2))
+            self.one_of(*grids)[int(np.argmax(size))], self.one_of(*grids)[-1] = space, time
+        return {"domains": grids[0], "tiles": grids[1], "replicas": 1 + (not divided and self.chance(0.15))}
+
+    def measure(self, lattice: dict[str, Any], sites: int, beta: float) -> dict[str, Any]:
+        origin = [0] * (len(lattice["size"]) + (sites > math.prod(lattice["size"])))
+        beside, time = [1, *origin[1:]], beta * self.one_of(0, 0.25)
+        pairs = {"green": ("b", "b+"), "diagonal": ("n", "n")}
+        return {"correlators": {name: [[a, beside, time], [b, origin, 0]] for name, (a, b) in pairs.items()}}
+
+    def sections(self) -> dict[str, Any]:
+        divided = self.chance(0.2)
+        (model, states), run = self.model(), self.run(divided)
+        lattice, sites = self.one_of(*(each for each in LATTICES if states ** each[1] <= MOST_STATES))
+        return {
+            "model": model | self.potential(sites),
+            "lattice": lattice | {"boundary": self.one_of("periodic", "periodic", "open")},
+            "run": run,
+            "parallel": self.parallel(lattice["size"], divided),
+        } | ({"measure": self.measure(lattice, sites, run["beta"])} if self.chance(0.05) else {})
+
+
+def random_job(seed: int, number: int) -> Job:
+    """Jobs that are refused, as for a sign problem, and the slowest ones are drawn again."""
+    draw = _Draw(seed, number)
+    while True:
+        try:
+            plan = make_plan(Job(draw.sections()), 1)
+        except InputError:
+            continue
+        if plan.volume * plan.densities.vertices <= MOST_VERTICES:
+            return plan.job
