@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING
 from pmwa_dask._analysis.point import diagonalise
 from pmwa_dask._analysis.results import Results, results_of
 from pmwa_dask._errors import InputError, Stopped
+from pmwa_dask._job.idle import idle_keys, idle_keys_of_store
 from pmwa_dask._job.job import Job, JobSource
 from pmwa_dask._log import warn
 from pmwa_dask._physics.exact import check_small
+from pmwa_dask._runtime.checks import check_length
 from pmwa_dask._runtime.clusters import Cluster, Given, Local
 from pmwa_dask._runtime.launch import Options, launch
 from pmwa_dask._runtime.plan import cores
@@ -38,6 +40,26 @@ def _cluster(client: Client | None, workers: int | None) -> Cluster | None:
             raise InputError(f"client: expected an open, synchronous distributed.Client, got {client!r}")
         return Given(client, workers)
     return None if workers == 0 else Local(workers or cores())
+
+
+def announce(job: Job) -> list[str]:
+    """Warn of a job's idle keys, before any time is spent on it. Returns all that has been said about the job."""
+    for warning in (idle := idle_keys(job)):
+        warn(warning)
+    return [*job._told, *idle]
+
+
+def with_warnings(results: Results, about_job: list[str]) -> Results:
+    results.warnings[:0] = about_job
+    return results
+
+
+def stored_results(store: Path, eta_form: str | None = None, size_form: str | None = None) -> Results:
+    records = read_records(store)
+    results = results_of(records)
+    if eta_form is not None or size_form is not None:
+        results = results.refit(eta_form=eta_form, size_form=size_form)
+    return with_warnings(results, idle_keys_of_store([record.job for record in records]))
 
 
 def run(
@@ -78,26 +100,32 @@ def run(
         checkpoint_every=seconds_in(checkpoint_every, "checkpoint_every"),
         progress=progress,
     )
-    records, reason = launch(Job(job).points, None if store is None else _path(store), options)
+    check_length(job := Job(job))
+    about_job = announce(job)
+    records, reason = launch(job.points, None if store is None else _path(store), options)
     if reason:
         raise Stopped(f"stopped by {reason}; " + (f"{store} can be resumed" if store else "there was no store"))
     results = results_of(records)
     for warning in results.warnings:
         warn(warning)
-    return results
+    return with_warnings(results, about_job)
 
 
 def open_results(store: str | os.PathLike[str]) -> Results:
     """The results in a store, also while a run is writing to it."""
-    return results_of(read_records(_path(store)))
+    return stored_results(_path(store))
+
+
+def diagonalised(job: Job) -> Results:
+    for point in (points := job.points):
+        check_small(point)
+    return Results._of([diagonalise(point) for point in points])
 
 
 def exact(job: JobSource) -> Results:
     """The same observables by exact diagonalisation, for up to 13 sites."""
-    points = Job(job).points
-    for point in points:
-        check_small(point)
-    return Results._of([diagonalise(point) for point in points])
+    about_job = announce(job := Job(job))
+    return with_warnings(diagonalised(job), about_job)
 
 
 def plot(

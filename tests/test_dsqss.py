@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from pmwa_dask import Job
-from tests.support import REFERENCE
+from tests.support import DATA, REFERENCE
 from tests.test_cli import invoke
 
 SPINS = """\
@@ -72,6 +72,37 @@ def test_param_in_says_which_model_it_was_taken_for(capsys):
     assert Job("param.in").run.beta == 2.5
 
 
+def test_m_is_twice_the_spin():
+    done = invoke("exact", DATA / "cases" / "input" / "spin_one.std.in", "--json")
+    printed = json.loads(done.stdout)
+    assert printed["points"][0]["parameters"]["model"]["spin"] == 1
+    (warning,) = printed["warnings"]
+    assert "read as spin 1" in warning
+    assert done.stderr.count(warning) == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "changes", "note"),
+    [
+        (BOSONS + "M = 3\nU = 4", {"model.nmax": 3, "model.U": 4}, "read as nmax = 3"),
+        (BOSONS + "NMAX = 2", {"model.nmax": 2}, "read as nmax = 2"),
+        (BOSONS + "U = 4", {}, "U = 4 has no effect on hard-core bosons"),
+        (BOSONS + "bc = false", {"lattice.boundary": "open"}, "bc is honoured"),
+        (BOSONS + "bc = [true, false]", {"lattice.boundary": ["periodic", "open"]}, "bc is honoured"),
+        (BOSONS + "g = 0.1", {}, "g = 0.1 has no effect, because Gamma = 0.3 overrides it"),
+        (BOSONS + "U = 0.0\nNMAX = 1\nbc = true\ndim = 2\nJz = 0\nntherms = 9", {}, "not used: jz = 0, ntherms = 9"),
+        (BOSONS.replace("CB = 2", "nc = 0"), {"run.initial": "auto"}, "not used: nc = 0"),
+    ],
+    ids=range(8),
+)
+def test_keys_of_the_model_are_honoured(text, changes, note, capsys):
+    Path("plain.in").write_text(BOSONS)
+    Path("std.in").write_text(text)
+    assert Job("std.in") == Job("plain.in").replace(changes)
+    (line,) = capsys.readouterr().err.splitlines()
+    assert note in line
+
+
 def test_a_run_prints_result_lines_and_its_converted_job_is_the_same():
     Path("std.in").write_text(SPINS)
     ran = invoke("run", "std.in", "--workers", 0, "--dsqss").stdout
@@ -102,6 +133,20 @@ def test_a_run_prints_result_lines_and_its_converted_job_is_the_same():
         ("std.in", SPINS + "nfield = 1", "nfield: not taken over"),
         ("std.in", SPINS + "cb = 3", "CB: expected"),
         ("std.in", SPINS + "beta 5", "line 17"),
+        ("std.in", SPINS.replace("gamma", "Gama"), "Gama: unknown key; did you mean `Gamma`?"),
+        ("std.in", SPINS.replace("beta", "btea"), "did you mean `Beta`?"),
+        ("std.in", SPINS.replace("0.4", "0,4"), "write gamma = 0.4"),
+        ("std.in", SPINS.replace("500", "10.000"), "could mean 10000 or 10"),
+        ("std.in", SPINS + "J = 1", "J: it would change the job"),
+        ("std.in", SPINS + "hamiltonian = own.toml", "hamiltonian: it would change the job"),
+        ("std.in", SPINS + "lattice = triangular", "lattice: PMWA's input has only square"),
+        ("std.in", SPINS + "dim = 2", "dim: contradicts d = 1"),
+        ("std.in", SPINS + "M = 2\nU = 1", "U: spins have no U"),
+        ("std.in", SPINS + "bc = twisted", "bc: expected"),
+        ("std.in", BOSONS + "Jz = 1", "Jz: it would change the job"),
+        ("param.in", PARAMETERS + "Gamma = 1", "Gamma: it would change the job"),
+        ("param.in", PARAMETERS + "vb2 = 1", "vb2: it would change the job"),
+        ("ring.xml", LATTICE.replace(">8<", ">1e12<").replace("> 8 <", ">1e12<"), "its bonds are not"),
         ("param.in", PARAMETERS.replace("ring", "absent"), "absent.xml: cannot be read"),
         ("ring.xml", LATTICE.replace(">8<", ">7<"), "its bonds are not"),
         ("ring.xml", "<LATTICE/>", "not a lattice of lattgene_P"),

@@ -1,5 +1,6 @@
 """Potentials as people save them, and in the store."""
 
+import gzip
 import io
 import json
 import shutil
@@ -10,7 +11,8 @@ import xarray
 
 import pmwa_dask
 from pmwa_dask import InputError, Job
-from tests.support import assert_same_series, make_job, pmwa, run_here, write_job
+from pmwa_dask._job.idle import idle_keys
+from tests.support import DATA, assert_same_series, make_job, pmwa, run_here, write_job
 
 VALUES = [[0.5, -1.25, 2.0], [0.003, 4.0, 5.5]]
 
@@ -33,13 +35,34 @@ GOOD = {
     "header and comment": "# Höhe; in t\ny 0,y 1,y 2\n0.5,-1.25,2\n0.003,4,5.5\n".encode("cp1252"),
     "data frame": b",0,1,2\n0,0.5,-1.25,2.0\n1,0.003,4.0,5.5\n",
     "data frame without index": b"0,1,2\n0.5,-1.25,2.0\n0.003,4.0,5.5\n",
+    "data frame without header": b"0,0.5,-1.25,2.0\n1,0.003,4.0,5.5\n",
+    "data frame with named index": b"x,0,1,2\n0,0.5,-1.25,2\n1,0.003,4,5.5\n",
+    "data frame as it prints": b"       0     1    2\n0  0.500 -1.25  2\n1  0.003  4.00  5.5\n",
+    "data frame by position": b",-1.0,0.0,1.0\n-0.5,0.5,-1.25,2\n0.5,0.003,4,5.5\n",
+    "series, sorted": b",0\n1,-1.25\n3,0.003\n0,0.5\n2,2.0\n4,4.0\n5,5.5\n",
+    "R": b'"","V1","V2","V3"\n"1",0.5,-1.25,2\n"2",0.003,4,5.5\n',
+    "title and margins": b";Potential for L = 3;;;\n;;;;\n;0,5;-1,25;2;\n;0,003;4;5,5;\n",
+    "index from 1": b"1 0.5\n2 -1.25\n3 2\n4 0.003\n5 4\n6 5.5\n",
+    "x fastest, from 1": b"1 1 0.5\n2 1 0.003\n1 2 -1.25\n2 2 4\n1 3 2\n2 3 5.5\n",
+    "centred coordinates": b"-.5 -1 0.5\n-.5 0 -1.25\n-.5 1 2\n.5 -1 0.003\n.5 0 4\n.5 1 5.5\n",
+    "named columns": b"V,y,x\n0.5,0,0\n-1.25,1,0\n2,2,0\n0.003,0,1\n4,1,1\n5.5,2,1\n",
+    "index and coordinates": b",x,y,V\n0,0,0,0.5\n1,0,1,-1.25\n2,0,2,2\n3,1,0,0.003\n4,1,1,4\n5,1,2,5.5\n",
+    "python": f"V = {VALUES}".encode(),
+    "python with numpy's numbers": repr([list(row) for row in np.array(VALUES)]).encode(),
+    "numpy's print": str(np.array(VALUES)).encode(),
+    "numpy's repr": b"array([[0.5, -1.25, 2.],\n       [0.003, 4., 5.5]], dtype=float32)",
+    "list of triples": repr([(x, y, VALUES[x][y]) for y in range(3) for x in range(2)]).encode(),
+    "mathematica": b"(* made by Put *)\n{{1/2, -1.25`16., 2},\n {3.*^-3, 4, 5.5}}",
+    "matlab": b"V = [0.5 -1.25 2; 0.003 4 5.5];",
+    "gzip": gzip.compress(b"0.5 -1.25 2\n0.003 4 5.5\n"),
+    "gzip of npy": gzip.compress(npy(VALUES)),
 }
 BAD = [
     (npy(np.transpose(VALUES)), "its shape is 3 x 2, and the lattice takes 2 x 3"),
     (b"1,2\n3,4\n", "its shape is 2 x 2, and the lattice takes 2 x 3"),
-    (b"1 2 7\n4 5\n", "row 2 has 2 numbers"),
-    (b"1,2,3\n4,,6\n", "row 2 of the numbers has ''"),
-    (b"1 2 3\n4 x 6\n", "has 'x'"),
+    (b"1 2 7\n4 5\n", "line 2 has 2 numbers, and line 1 has 3"),
+    (b"1,2,3\n4,,6\n", "line 2: a cell is empty"),
+    (b"1 2 3\n4 x 6\n", "line 2: 'x' is not a number"),
     (b"1 2 3\n4 nan 6\n", "value 5 is not a finite number"),
     (b"0\n.2\n.4\n.6\n.8\n1\n1.2\n", "its shape is 7"),
     (b"0 5 5 5\n1 5 5 5\n", "its shape is 2 x 4"),
@@ -47,7 +70,19 @@ BAD = [
     (b"# nothing\n", "no numbers"),
     (npy(np.array(VALUES, complex)), "real numbers"),
     (npy(np.array(VALUES, object)), "pickle"),
-    (npy(VALUES)[:-9], "potential.dat"),
+    (npy(VALUES)[:-9], "cut short"),
+    (npy(VALUES)[:20], "header is damaged"),
+    (npy(VALUES).replace(b"(2, 3), }" + 12 * b" ", b"(1000000, 1000000), }"), "its shape is 1000000 x 1000000"),
+    (b"0,5\n1,5\n2,5\n3,5\n4,5\n5,5\n", "two readings"),
+    (b"0 0.5 0.1\n1 2.5 0.3\n", "2 x 2 values (0.5, 0.1, 2.5, 0.3) with row numbers in the first column"),
+    (b"0 0 1\n0 1 1\n0 2 1\n1 0 1\n1 1 1\n1 1 1\n", "its shape is 6 x 3"),
+    (b",0,1,2\n1,1,1,1\n0,2,2,2\n", "does not rise in even steps"),
+    (b"[[1, 2, 3], [4, 5]]", "differ in length"),
+    (b"[[1, 2, 3], [4, 5, 6]", "never closed"),
+    (b"[[1, 2, 3],\n[4, ..., 6]]", "line 2: '...' is not a number"),
+    (b"[" * 10**5 + b"]" * 10**5, "nested too deeply"),
+    (gzip.compress(b"1 2 3\n4 5 6\n")[:-6], "cannot be read"),
+    (gzip.compress(b" " * 2**21), "too large"),
 ]
 
 
@@ -63,11 +98,65 @@ def test_a_file_reads_as_its_numbers(variant, tmp_path):
     job = Job(job_with(tmp_path, GOOD[variant]))
     assert job.model.potential.values[..., 0].tolist() == VALUES
     assert job == make_job(size=[2, 3], potential=VALUES)
+    assert idle_keys(job) == []
 
 
-def test_a_tilt_with_decimal_commas_is_not_taken_for_row_numbers(tmp_path):
-    job = Job(job_with(tmp_path, b"0,5\n1,5\n2,5\n3,5\n4,5\n5,5\n"))
-    assert job.model.potential.values.ravel().tolist() == [0.5, 1.5, 2.5, 3.5, 4.5, 5.5]
+def read_case(name, size):
+    return make_job("chain" if len(size) == 1 else "square", size, potential=DATA / "cases" / "input" / name)
+
+
+@pytest.mark.parametrize(
+    ("name", "size"),
+    [
+        ("series_with_header.csv", [6]),
+        ("frame_with_header.csv", [2, 3]),
+        ("frame_with_index.csv", [2, 3]),
+        ("excel_rowlabels.csv", [2, 3]),
+        ("gnuplot.dat", [2, 3]),
+        ("mathematica.txt", [2, 3]),
+    ],
+)
+def test_labels_are_not_values(name, size):
+    job = read_case(name, size)
+    assert job.model.potential.values.ravel().tolist() == [0.1, -0.25, 0.5, 1.5, 0.001, -0.75]
+    assert idle_keys(job) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "first", "second"),
+    [
+        ("index_and_value.csv", [4], "(5, 0, 5, 0) with an index", "(0.5, 1, 2.5, 3) if every number is a value"),
+        ("frame_with_header.csv", [3, 3], "2 x 3 values (0.1, -0.25, 0.5, 1.5, ...) with pandas' header", "3 x 3"),
+        ("frame_with_index.csv", [2, 4], "with row numbers", "2 x 4 values"),
+        ("gnuplot.dat", [6, 3], "with coordinates in 2 columns", "6 x 3 values"),
+    ],
+)
+def test_a_file_with_two_readings_is_refused_with_both(name, size, first, second):
+    with pytest.raises(InputError, match="two readings") as raised:
+        read_case(name, size)
+    assert first in str(raised.value)
+    assert second in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("content", "size", "values", "warned"),
+    [
+        (b"0 1 2\n1 2 3\n", [2, 3], [0, 1, 2, 1, 2, 3], True),
+        (b"0.0 1.0 2.0\n1.0 2.0 3.0\n", [2, 3], [0, 1, 2, 1, 2, 3], False),
+        (b"0.0 1.0\n1.0 2.0\n", [2, 2], [0, 1, 1, 2], False),
+        (b"0 1\n1 0\n", [2, 2], [0, 1, 1, 0], False),
+        (b"0\n0.1\n0.4\n", [3], [0, 0.1, 0.4], True),
+        (b"0\n5\n0\n5\n", [3], [5, 0, 5], True),
+        (b"0 5\n1 0\n2 5\n", [3], [5, 0, 5], False),
+        (b",0\n0,5\n1,0\n2,5\n", [3], [5, 0, 5], False),
+        (b"2,5\n0,5\n1,5\n", [3], [2.5, 0.5, 1.5], False),
+    ],
+)
+def test_numbers_that_only_may_be_labels_follow_the_lattice(content, size, values, warned, tmp_path):
+    (tmp_path / "v.txt").write_bytes(content)
+    job = read_case(tmp_path / "v.txt", size)
+    assert job.model.potential.values.ravel().tolist() == values
+    assert len(idle_keys(job)) == warned
 
 
 @pytest.mark.parametrize(("content", "cause"), BAD, ids=range(len(BAD)))

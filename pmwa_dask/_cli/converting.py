@@ -6,6 +6,7 @@ from pathlib import Path
 
 import tomli_w
 
+from pmwa_dask._api import announce
 from pmwa_dask._cli.running import job_from
 from pmwa_dask._errors import InputError
 from pmwa_dask._job.dsqss import is_dsqss
@@ -17,7 +18,8 @@ def write_job(source: Path, target: Path, settings: tuple[str, ...], *, overwrit
         raise InputError(f"{source}: not input for DSQSS's PMWA, such as std.in or param.in")
     if target.exists() and target.samefile(source):
         raise InputError(f"{target}: is the input itself; choose another")
-    text = tomli_w.dumps(job_from(source, settings).to_dict())
+    announce(job := job_from(source, settings))
+    text = tomli_w.dumps(job.to_dict())
     try:
         with open(target, "w" if overwrite else "x", encoding="utf-8") as file:
             file.write(text)

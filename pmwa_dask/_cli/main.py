@@ -18,7 +18,13 @@ _job = click.argument("job", type=_PATH)
 _store = click.argument("store", type=_PATH)
 _json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of a table.")
 _dsqss = click.option("--dsqss", "as_dsqss", is_flag=True, help="Print DSQSS's `R name = mean error` lines instead.")
-_set = click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Change the job, as in run.eta=0.02.")
+_set = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Change the job, as in run.eta=0.02 or measure.correlators.NAME=[...].",
+)
 _workers = click.option(
     "--workers",
     type=click.IntRange(min=0),
@@ -94,7 +100,7 @@ def run(job: Path, store: Path | None, settings: tuple[str, ...], start_from: Pa
 
     changes = {} if start_from is None else {"run.start_from": str(start_from.absolute())}
     running.run(
-        lambda: running.job_from(job, settings, changes).points,
+        lambda: running.new_points(running.job_from(job, settings, changes)),
         store or Path(f"{job.stem if job.suffix[1:].isalpha() else job.name}.zarr"),
         running.Flags(**flags),
     )
@@ -121,12 +127,12 @@ def resume(store: Path, sweeps: str | None, **flags: Any) -> None:
 @_size_form
 def report(store: Path, as_json: bool, as_dsqss: bool, as_csv: bool, table: str | None, **forms: str | None) -> None:
     """Print the results in a store and the limits of its scan, also while its run goes on."""
-    from pmwa_dask._api import open_results
+    from pmwa_dask._api import stored_results
     from pmwa_dask._cli.output import show
 
     table = _one_format(as_json, as_dsqss, as_csv, table)
     with exit_status():
-        show(open_results(store).refit(**forms), as_json=as_json, table=table, as_dsqss=as_dsqss)
+        show(stored_results(store.expanduser(), **forms), as_json=as_json, table=table, as_dsqss=as_dsqss)
 
 
 @main.command()
@@ -182,7 +188,9 @@ def exact(job: Path, settings: tuple[str, ...], as_json: bool, as_dsqss: bool, a
 
     table = _one_format(as_json, as_dsqss, as_csv, table)
     with exit_status():
-        show(_api.exact(job_from(job, settings)), as_json=as_json, table=table, as_dsqss=as_dsqss)
+        told = _api.announce(read := job_from(job, settings))
+        results = _api.with_warnings(_api.diagonalised(read), told)
+        show(results, as_json=as_json, table=table, as_dsqss=as_dsqss, told=told)
 
 
 @main.command()

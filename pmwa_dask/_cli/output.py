@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import json
 import sys
+from collections.abc import Collection
 
 from pmwa_dask._analysis.dsqss import result_lines
 from pmwa_dask._analysis.results import Results
 from pmwa_dask._log import warn
 
 
-def show(results: Results, *, as_json: bool, table: str | None = None, as_dsqss: bool = False) -> None:
+def show(
+    results: Results, *, as_json: bool, table: str | None = None, as_dsqss: bool = False, told: Collection[str] = ()
+) -> None:
+    """`told` are the warnings that have been given already."""
     if as_dsqss:
         print(result_lines(results.points))
     elif table:
@@ -19,4 +23,5 @@ def show(results: Results, *, as_json: bool, table: str | None = None, as_dsqss:
         print(json.dumps(results.to_dict(), indent=2, allow_nan=False) if as_json else results)
     sys.stdout.flush()
     for warning in results.warnings:
-        warn(warning)
+        if warning not in told:
+            warn(warning)

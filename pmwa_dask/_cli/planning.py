@@ -6,8 +6,10 @@ from dataclasses import replace
 
 from pmwa_dask._analysis.advice import few_worms
 from pmwa_dask._analysis.text import describe
+from pmwa_dask._api import announce
 from pmwa_dask._job.job import Job
 from pmwa_dask._log import warn
+from pmwa_dask._runtime.checks import check_length
 from pmwa_dask._runtime.origin import donor_of
 from pmwa_dask._runtime.plan import Plan, cores
 from pmwa_dask._runtime.progress import clock
@@ -57,6 +59,8 @@ def _after_trial(plans: list[Plan], trial: bool | None) -> list[Plan]:
 
 
 def show_plan(job: Job, workers: int | None, trial: bool | None) -> None:
+    check_length(job)
+    announce(job)
     workers = cores() if workers is None else workers
     plans = list(make_plans(dict(enumerate(job.points)), workers).values())
     for plan in plans:

@@ -7,14 +7,18 @@ import shlex
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pmwa_dask._analysis.results import results_of
+from pmwa_dask._api import announce, with_warnings
 from pmwa_dask._cli.output import show
 from pmwa_dask._cli.status import exit_status
 from pmwa_dask._errors import InputError, Stopped
+from pmwa_dask._job.idle import idle_keys_of_store
 from pmwa_dask._job.job import Job, read_job
 from pmwa_dask._job.reading import parse_setting
+from pmwa_dask._log import warn
+from pmwa_dask._runtime.checks import check_length
 from pmwa_dask._runtime.clusters import Cluster, Local, Running
 from pmwa_dask._runtime.launch import Options, launch
 from pmwa_dask._runtime.mpi import World, refuse_unannounced_mpi
@@ -43,9 +47,24 @@ def job_from(path: Path, settings: tuple[str, ...], changes: Mapping[str, Any] |
     return read_job(path, {**dict(map(parse_setting, settings)), **(changes or {})})
 
 
-def stored_points(store: Path, sweeps: str | None) -> list[Job]:
+class Points(NamedTuple):
+    jobs: list[Job]
+    told: list[str]  # the warnings about them that have been given
+
+
+def new_points(job: Job) -> Points:
+    check_length(job)
+    return Points(job.points, announce(job))
+
+
+def stored_points(store: Path, sweeps: str | None) -> Points:
     changes = {} if sweeps is None else dict([parse_setting(f"run.sweeps={sweeps}")])
-    return [point.job.replace(changes) for point in read_header(store).points]
+    jobs = [point.job.replace(changes) for point in read_header(store).points]
+    for job in jobs if changes else ():
+        check_length(job)
+    for warning in (idle := idle_keys_of_store(jobs)):
+        warn(warning)
+    return Points(jobs, idle)
 
 
 def _cluster(flags: Flags, world: World | None) -> Cluster | None:
@@ -67,7 +86,7 @@ def _cluster(flags: Flags, world: World | None) -> Cluster | None:
     return None if flags.workers == 0 else Local(flags.workers or cores(), flags.dashboard)
 
 
-def run(load_points: Callable[[], list[Job]], store: Path, flags: Flags) -> None:
+def run(load_points: Callable[[], Points], store: Path, flags: Flags) -> None:
     # The other ranks are released last, so that a launcher cannot cut the client's message short.
     with contextlib.ExitStack() as stack, exit_status():
         world = World(flags.interface, flags.dashboard) if flags.mpi else None
@@ -85,9 +104,10 @@ def run(load_points: Callable[[], list[Job]], store: Path, flags: Flags) -> None
             checkpoint_every=seconds_in(flags.checkpoint_every, "--checkpoint-every"),
             progress=True,
         )
-        records, reason = launch(load_points(), store, options)
+        jobs, told = load_points()
+        records, reason = launch(jobs, store, options)
         try:
-            show(results_of(records), as_json=flags.as_json, as_dsqss=flags.as_dsqss)
+            show(with_warnings(results_of(records), told), as_json=flags.as_json, as_dsqss=flags.as_dsqss, told=told)
         finally:  # even if the results cannot be printed, a batch script must learn that the run is to go on
             if reason:
                 raise Stopped(f"stopped by {reason}; continue with: pmwa resume {shlex.quote(str(store))}")

@@ -7,6 +7,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from pmwa_dask._job.text import clipped
 from pmwa_dask._job.values import as_real, as_whole, spelled
 
 Rows = tuple[tuple[float, ...], ...]
@@ -79,10 +80,10 @@ def _bond(table: Any) -> CellBond:
         raise ValueError(f"expected a table such as {{ from = 0, to = 1, offset = [1, 0] }}, got {spelled(table)}")
     keys = {}
     for given, value in table.items():
-        if given == "T":
+        if (given := clipped(str(given))) == "T":
             raise ValueError("`T` could mean hopping or temperature; write `t`")
-        if (key := _BOND_KEYS.get(str(given).lower())) is None:
-            near = difflib.get_close_matches(str(given).lower(), _BOND_KEYS, n=1, cutoff=0.5)
+        if (key := _BOND_KEYS.get(given.lower())) is None:
+            near = difflib.get_close_matches(given.lower(), _BOND_KEYS, n=1, cutoff=0.5)
             known = f"did you mean `{_BOND_KEYS[near[0]]}`?" if near else "a bond has " + ", ".join(_BOND_KEYS.values())
             raise ValueError(f"`{given}` is unknown; {known}")
         if key in keys:

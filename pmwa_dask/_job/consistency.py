@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from pmwa_dask._job.cell import CUSTOM, fault_in
+from pmwa_dask._job.hints import size_hint
 from pmwa_dask._job.reading import KEYS
 from pmwa_dask._job.schema import Sections
 
@@ -49,7 +50,8 @@ def _axes(sections: Sections) -> Faults:
         ),
     ):
         if isinstance(value, tuple) and len(value) != count:
-            yield key, f"a {lattice.kind} lattice takes a list of {count} ({meaning}), got {len(value)}"
+            hint = f"; {size_hint(value, axes)}" if key == "lattice.size" else ""
+            yield key, f"a {lattice.kind} lattice takes a list of {count} ({meaning}), got {len(value)}{hint}"
 
 
 def _measure(sections: Sections) -> Faults:
@@ -75,4 +77,4 @@ def faults(sections: Sections) -> Faults:
     yield from _axes(sections)
     yield from _measure(sections)
     if sections.model.disorder and sections.model.disorder_seed is None:
-        yield "model.disorder_seed", "missing: it picks the sample of the disorder, and a list of them scans samples"
+        yield "model.disorder_seed", "missing: write disorder_seed = 1 to pick a sample, or a list to scan samples"

@@ -7,11 +7,14 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pmwa_dask._errors import InputError
-from pmwa_dask._job.text import decoded
+from pmwa_dask._job.dsqss_keys import Keys
+from pmwa_dask._job.dsqss_lattice import size_and_beta
+from pmwa_dask._job.reading import read_text
+from pmwa_dask._job.text import clipped
 
 _INITIAL = {0: "empty", 1: "checkerboard", 2: "random"}
 _KINDS = {"boson": "bosons", "spin": "xxz"}
+_BOUNDARIES = dict.fromkeys(("true", "1", "periodic"), "periodic") | dict.fromkeys(("false", "0", "open"), "open")
 _ONLY_IN_STD = ("solver", "lattice_type", "d", "l")
 _TELLING = (*_ONLY_IN_STD, "latfile", "nmcs", "nset", "runtype", "model_type")
 
@@ -23,126 +26,89 @@ class Converted(NamedTuple):
 
 def is_dsqss(text: str) -> bool:
     """By its keys, which no job file has."""
-    return re.search(rf"(?im)^\s*({'|'.join(_TELLING)})\s*=", text) is not None and not re.search(
-        r"(?im)^\s*\[model\]", text
+    text = "\n" + text.lower()
+    return not re.search(r"\n[ \t]*+\[ *model *\]", text) and bool(
+        re.search(rf"\n[ \t]*+({'|'.join(_TELLING)})[ \t]*+=", text)
     )
 
 
-class _Keys:
-    """A `key = value` file, which remembers what has not been asked for."""
-
-    def __init__(self, path: Path, text: str) -> None:
-        self.path, self.left = path, dict[str, str]()
-        for number, line in enumerate(text.split("\n"), 1):
-            key, equals, value = (part.strip() for part in line.partition("#")[0].partition("="))
-            if not equals and key and not re.fullmatch(r"\[.*\]", key):
-                raise InputError(f"{path}: line {number}: expected key = value, got {key[:80]!r}")
-            if equals and self.left.setdefault(key.lower(), value) != value:
-                raise self.error(key, "given twice, with different values")
-
-    def error(self, key: str, cause: str) -> InputError:
-        return InputError(f"{self.path}: {key}: {cause}")
-
-    def text(self, key: str, default: str) -> str:
-        return self.left.pop(key, default).strip("\"'")
-
-    def number(self, *keys: str, default: float) -> float:
-        """From the first of the keys that is there."""
-        key = next((key for key in keys if key in self.left), None)
-        text = self.text(key, "") if key else str(default)
-        try:
-            return float(text)
-        except ValueError:
-            raise self.error(str(key), f"expected a number, got {text!r}") from None
-
-    def whole(self, key: str, default: int) -> int:
-        if not (number := self.number(key, default=default)).is_integer():
-            raise self.error(key, f"expected a whole number, got {number:g}")
-        return int(number)
-
-
-def _read(path: Path) -> str:
-    try:
-        return decoded(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-
-
-def _plain_bonds(size: list[int]) -> list[list[str]]:
-    """The ends of the bonds as lattgene_P numbers them, sorted as text."""
-    strides = [math.prod(size[:axis]) for axis in range(len(size))]
-    return sorted(
-        sorted([str(site), str(site + stride * (1 - length * (site // stride % length == length - 1)))])
-        for site in range(math.prod(size))
-        for stride, length in zip(strides, size, strict=True)
-    )
-
-
-def _lattice_xml(path: Path) -> tuple[list[int], float]:
-    """Its size and beta. It must be the periodic hypercubic lattice that lattgene_P writes."""
-    text = re.sub(r"(?s)<!--.*?-->", "", _read(path))
-
-    def numbers(tag: str) -> list[float]:
-        found = re.search(rf"(?i)<{tag}>([^<]*)</{tag}>", text)
-        try:
-            return [float(word) for word in found[1].split()] if found else []
-        except ValueError:
-            raise InputError(f"{path}: {tag}: expected numbers") from None
-
-    size, domain = (
-        [int(length) for length in numbers(tag) if math.isfinite(length)] for tag in ("LinearSize", "LinearDomainSize")
-    )
-    if not size or not numbers("NumberOfLDecomposition"):
-        raise InputError(f"{path}: not a lattice of lattgene_P, which has LinearSize and NumberOfLDecomposition")
-    if any(numbers("NumberOfExternalField")):
-        raise InputError(f"{path}: NumberOfExternalField: not taken over; write a job with model.potential")
-    # A divided lattice lists one domain.
-    counts = {len(size) * math.prod(lengths) for lengths in (size, domain or size)}
-    listed = sorted(sorted(words.split()[-2:]) for words in re.findall(r"<I>([^<]*)</I>", text))
-    rewired = listed and domain in ([], size) and listed != _plain_bonds(size)
-    several = max(numbers("NumberOfInteractionTypes") or [1]) > 1
-    if not set(numbers("NumberOfInteractions")) <= counts or several or rewired:
-        raise InputError(f'{path}: its bonds are not those of lattgene_P; write a job with lattice.kind = "custom"')
-    return size, (numbers("Beta") or [math.inf])[0]
-
-
-def _kind(keys: _Keys, default: str, asked: str | None, notes: list[str]) -> str:
+def _kind(keys: Keys, default: str, asked: str | None) -> str:
     """param.in does not say: DSQSS has a program for each kind."""
-    if "model_type" not in keys.left and not default and asked is None:
+    if not {"model_type", "model"} & keys.left.keys() and not default and asked is None:
         sibling = keys.path.with_name("std.in")
         beside = sibling.is_file() and sibling != keys.path
-        default = _Keys(sibling, _read(sibling)).text("model_type", "spin") if beside else "boson"
-        notes.append(
+        default = Keys(sibling, read_text(sibling)).text("model_type", default="spin") if beside else "boson"
+        keys.notes.append(
             f"read as input for {'pmwa_H' if default.lower() == 'spin' else 'pmwa_B'}"
             f"{', as the std.in beside it says' * beside}; to choose, add model_type = boson or spin, or pass "
             "--set model.kind=bosons or xxz"
         )
-    word = keys.text("model_type", default or "boson").lower()
+    word = keys.text("model_type", default=default or "boson", also=("model",)).lower()
     if word not in _KINDS:
-        raise keys.error("model_type", f"expected boson or spin, got {word!r}")
+        raise keys.error("model_type", f"expected boson or spin, got {clipped(word)!r}")
     return asked if asked and asked in _KINDS.values() and not default else _KINDS[word]
 
 
-def _std_lattice(keys: _Keys) -> tuple[list[int], float]:
-    if (solver := keys.text("solver", "DLA")).upper() != "PMWA":
+def _std_lattice(keys: Keys) -> tuple[list[int], float]:
+    if (solver := clipped(keys.text("solver", default="DLA"))).upper() != "PMWA":
         raise keys.error("solver", f"only input for PMWA, with solver = PMWA, is taken over; this is for {solver}")
-    if (kind := keys.text("lattice_type", "square")).lower() != "square":
-        raise keys.error("lattice_type", f"PMWA's input has only square, got {kind!r}")
+    for key in "lattice_type", "lattice":
+        if (kind := keys.text(key, default="square")).lower() not in ("square", "hypercubic"):
+            raise keys.error(key, f"PMWA's input has only square, got {clipped(kind)!r}; write a job with lattice.kind")
     if keys.whole("nfield", 0):
         raise keys.error("nfield", "not taken over; write a job with model.potential")
-    axes, lengths = keys.whole("d", 1), keys.text("l", "8").replace(",", " ").split()
+    axes, lengths = keys.whole("d", 1, also=("dim",)), keys.text("l", default="8").replace(",", " ").split()
     if not 1 <= axes <= 3:
         raise keys.error("D", f"expected 1, 2 or 3, got {axes}")
-    if len(lengths) not in (1, axes) or not all(length.isdecimal() for length in lengths):
-        raise keys.error("L", f"expected one whole number, or D = {axes} of them, got {' '.join(lengths)!r}")
+    if len(lengths) not in (1, axes) or not all(re.fullmatch(r"\d{1,18}", length) for length in lengths):
+        raise keys.error("L", f"expected one whole number, or D = {axes} of them, got {clipped(' '.join(lengths))!r}")
     return [int(length) for length in lengths] * (axes // len(lengths)), keys.number("beta", default=10.0)
+
+
+def _boundary(keys: Keys, axes: int) -> dict[str, Any]:
+    words = re.findall(r"[^\s,\[\]\"']+", keys.text("bc", default="true").lower())
+    if len(words) not in (1, axes) or not all(word in _BOUNDARIES for word in words):
+        raise keys.error("bc", "expected true for periodic or false for open, once or for each axis, as in bc = false")
+    found = [_BOUNDARIES[word] for word in words]
+    if "open" not in found:
+        return {}
+    keys.notes.append("bc is honoured; DSQSS's own PMWA passes over it, and keeps every axis periodic")
+    return {"boundary": found if len(found) > 1 else "open"}
+
+
+def _site(keys: Keys, spins: bool) -> dict[str, Any]:
+    """The states of a site and their interaction. M is the most particles on it, or twice its spin."""
+    most, repulsion = keys.whole("m", 1, also=("nmax",)), keys.number("ub", "u", default=0.0, also=("ubb",))
+    if most < 1:
+        raise keys.error("M", f"must be at least 1, got {most}")
+    if most > 1:
+        if spins and repulsion:
+            raise keys.error("U", "spins have no U; for a single-ion anisotropy, remove it and pass --set model.D=...")
+        meaning = f"spin {most / 2:g}" if spins else f"nmax = {most}"
+        keys.notes.append(f"read as {meaning}; DSQSS's own PMWA has only two states on a site")
+        return {"spin": most / 2} if spins else {"nmax": most, "U": repulsion}
+    if repulsion:
+        sites = "spins 1/2; remove it" if spins else "hard-core bosons; for soft-core ones, add one such as M = 4"
+        keys.notes.append(f"U = {repulsion:g} has no effect on {sites}")
+    return {"spin": 0.5} if spins else {}
+
+
+def _run(keys: Keys, standard: bool) -> dict[str, Any]:
+    run: dict[str, Any] = {
+        "sweeps": keys.whole("nset", 10) * keys.whole("nmcs", 1000),
+        "seed": keys.whole("seed", 31415 if standard else 13) % 2**32,
+    }
+    named, pattern = "cb" in keys.left, keys.whole("cb", 0)
+    if pattern not in _INITIAL:
+        raise keys.error("CB", f"expected 0, 1 or 2, got {pattern}")
+    return run | ({"initial": _INITIAL[pattern]} if named else {})
 
 
 def convert(path: Path, text: str, kind: str | None = None) -> Converted:
     """Keys that are absent take DSQSS's defaults, which differ between its two files."""
-    keys, notes = _Keys(path, text), list[str]()
+    keys = Keys(path, text)
     standard = any(key in keys.left for key in _ONLY_IN_STD)
-    kind = _kind(keys, "spin" if standard else "", kind, notes)
+    kind = _kind(keys, "spin" if standard else "", kind)
     spins = kind == "xxz"
     if standard:
         size, beta = _std_lattice(keys)
@@ -151,26 +117,15 @@ def convert(path: Path, text: str, kind: str | None = None) -> Converted:
         )
         eta = keys.number("gamma", "g", default=0.0) / (2 if spins else 1)
     else:
-        size, beta = _lattice_xml(path.parent / keys.text("latfile", "lattice.xml"))
+        size, beta = size_and_beta(path.parent / keys.text("latfile", default="lattice.xml"))
         beta = given if math.isfinite(given := keys.number("beta", default=math.inf)) else beta
-        t, v = keys.number("tb", "t", default=1.0), keys.number("vbb", "v", default=3.0)
+        t, v = keys.number("tb", "t", default=1.0), keys.number("vbb", "v", default=3.0, also=("vb1",))
         mu, eta = keys.number("mu", default=1.0), keys.number("g", default=0.2)
-    if (pattern := keys.whole("cb", 0)) not in _INITIAL:
-        raise keys.error("CB", f"expected 0, 1 or 2, got {pattern}")
-    model = {"spin": 0.5, "Jxy": 0.0 - t, "Jz": 0.0 - v, "h": mu} if spins else {"t": t, "V": v, "mu": mu}
+    couplings = {"Jxy": 0.0 - t, "Jz": 0.0 - v, "h": mu} if spins else {"t": t, "V": v, "mu": mu}
+    lattice = {"kind": {1: "chain", 2: "square"}.get(len(size), "cubic"), "size": size}
     sections = {
-        "model": {"kind": kind, **model},
-        "lattice": {"kind": {1: "chain", 2: "square"}.get(len(size), "cubic"), "size": size},
-        "run": {
-            "beta": beta,
-            "eta": eta,
-            "sweeps": keys.whole("nset", 10) * keys.whole("nmcs", 1000),
-            "seed": keys.whole("seed", 31415 if standard else 13) % 2**32,
-            "initial": _INITIAL[pattern],
-        },
+        "model": {"kind": kind, **couplings, **_site(keys, spins)},
+        "lattice": lattice | _boundary(keys, len(size)),
+        "run": {"beta": beta, "eta": eta, **_run(keys, standard)},
     }
-    if keys.left:
-        notes.append(
-            "not needed, and so not used: " + ", ".join(f"{key} = {value}" for key, value in keys.left.items())
-        )
-    return Converted(sections, notes)
+    return Converted(sections, keys.finish())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import collections
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -14,9 +14,11 @@ from pmwa_dask._errors import InputError
 from pmwa_dask._job import dsqss
 from pmwa_dask._job.cell import CellBond
 from pmwa_dask._job.consistency import faults
+from pmwa_dask._job.hints import for_fault
+from pmwa_dask._job.limits import check_values
 from pmwa_dask._job.names import spoken
 from pmwa_dask._job.potential import as_potential
-from pmwa_dask._job.reading import canonical, canonical_key, parse_toml, read_text
+from pmwa_dask._job.reading import canonical, changed, doubts_about, parse_toml, read_text
 from pmwa_dask._job.scan import SCANNABLE, combinations, lists_in, point_seed
 from pmwa_dask._job.schema import MODELS, BosonSection, MeasureSection, Sections, SpinSection
 from pmwa_dask._log import warn
@@ -33,22 +35,25 @@ class Job:
     def __init__(self, source: JobSource) -> None:
         data: Mapping[str, Any]
         if isinstance(source, Job):
-            name, data = source._name, source.to_dict()
+            name, data, told = source._name, source.to_dict(), source._told
         elif isinstance(source, Mapping):
-            name, data = "job", source
+            name, data, told = "job", canonical(source, "job"), ()
+            check_values({f"{section}.{key}": v for section, keys in data.items() for key, v in keys.items()}, name)
         elif isinstance(source, str | os.PathLike):
-            name, data = os.fspath(source), _read_file(Path(source), {})
+            name, (data, notes) = os.fspath(source), _read_file(Path(source), {})
+            told = _told(notes, name)
         else:
             raise InputError(f"job: expected a Job, a path or a dict, got {type(source).__name__}")
-        self._load(data, name)
+        self._load(data, name, told)
 
-    def _load(self, data: Mapping[str, Any], name: str) -> None:
+    def _load(self, data: Mapping[str, Any], name: str, told: tuple[str, ...]) -> None:
         self._name: str = name
+        self._told: tuple[str, ...] = told  # the warnings that were given when its file was read
         data = canonical(data, name)
         lists = lists_in(data, name)
         self._points: list[Job] = []
         for changes in combinations(lists) if lists else ():
-            self._points.append(Job._named(_changed(data, changes, name), name))
+            self._points.append(Job._named(changed(data, changes, name), name))
             data["model"]["potential"] = self._points[0].model.potential  # its file is read once
         self._sections: Sections = self._with_lists(lists) if lists else _validated(data, name)
         self.model: BosonSection | SpinSection = self._sections.model
@@ -68,8 +73,8 @@ class Job:
             counts = collections.Counter(getattr(getattr(point, section), key) for point in self._points)
             if len(counts) < len(given):
                 raise self._error(path, f"{_plain(counts.most_common(1)[0][0])} is in the list twice")
-            changed = getattr(sections, section).model_copy(update={key: tuple(counts)})
-            sections = sections.model_copy(update={section: changed})
+            listed = getattr(sections, section).model_copy(update={key: tuple(counts)})
+            sections = sections.model_copy(update={section: listed})
         return sections
 
     @property
@@ -89,15 +94,16 @@ class Job:
         return InputError(f"{self._name}: {key}: {cause}")
 
     @classmethod
-    def _named(cls, data: Mapping[str, Any], name: str) -> Job:
+    def _named(cls, data: Mapping[str, Any], name: str, told: tuple[str, ...] = ()) -> Job:
         """A job whose error messages name `name` as their file."""
         job = cls.__new__(cls)
-        job._load(data, name)
+        job._load(data, name, told)
         return job
 
     def replace(self, changes: Mapping[str, Any]) -> Job:
         """A new job with some values changed, such as `job.replace({"run.eta": 0.02})`."""
-        return Job._named(_changed(self.to_dict(), changes, self._name), self._name)
+        check_values(changes, self._name)
+        return Job._named(changed(self.to_dict(), changes, self._name), self._name, self._told)
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
         """The sections as plain dicts and lists, with the defaults filled in."""
@@ -132,10 +138,13 @@ def _validated(data: Mapping[str, Any], name: str) -> Sections:
             for fault in error.errors():
                 if kind in MODELS or not place or fault["loc"] == ("kind",):
                     cause = causes.get(fault["type"], fault["msg"].removeprefix("Value error, "))
-                    lines.append(f"{name}: {'.'.join(map(str, (*place, *fault['loc'])))}: {cause}")
+                    path = ".".join(map(str, (*place, *fault["loc"])))
+                    lines.append(f"{name}: {path}: {cause}{for_fault(path, data)}")
 
     model = check(MODELS.get(kind, BosonSection), model, "model")
-    sections: Sections = check(Sections, {**data, "model": model or BosonSection(kind="bosons", t=0)})
+    sections: Sections = check(
+        Sections, {"lattice": {}, "run": {}, **data, "model": model or BosonSection(kind="bosons", t=0)}
+    )
     if lines:
         raise InputError("\n".join(lines))
     for key, cause in faults(sections):
@@ -162,32 +171,28 @@ def _plain(value: Any, key: str = "", kind: str = "") -> Any:
     return [_plain(item) for item in value] if isinstance(value, tuple) else value
 
 
-def _read_file(path: Path, changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Paths in a job file are relative to that file."""
+def _read_file(path: Path, changes: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """Its sections, and warnings about how it was read. Paths in a job file are relative to that file."""
     if dsqss.is_dsqss(text := read_text(path)):
-        kind = _changed({}, changes, str(path)).get("model", {}).get("kind")
-        data, notes = dsqss.convert(path, text, None if kind is None else str(kind).strip().lower())
-        for note in notes:
-            warn(f"{path}: {note}")
-        return data
+        kind = changed({}, changes, str(path)).get("model", {}).get("kind")
+        return dsqss.convert(path, text, None if kind is None else str(kind).strip().lower())
     data = canonical(parse_toml(path, text), str(path))
     for section, key in ("run", "start_from"), ("model", "potential"):
         if isinstance(given := data.get(section, {}).get(key), str) and given:
             data[section][key] = path.parent / os.path.expanduser(given)
-    return data
+    return data, doubts_about(text)
 
 
-def _changed(data: Mapping[str, Any], changes: Mapping[str, Any], name: str) -> dict[str, Any]:
-    result = canonical(data, name)
-    for path, value in changes.items():
-        section, dot, key = path.partition(".")
-        if not dot:
-            raise InputError(f"{name}: {path}: name a key with its section, such as run.eta")
-        section = canonical_key(section, None, name)
-        result.setdefault(section, {})[canonical_key(key, section, name)] = value
-    return result
+def _told(notes: Iterable[str], name: str) -> tuple[str, ...]:
+    """Warnings about reading are given at once, since they may explain an error that follows."""
+    lines = tuple(f"{name}: {note}" for note in notes)
+    for line in lines:
+        warn(line)
+    return lines
 
 
 def read_job(path: Path, changes: Mapping[str, Any]) -> Job:
     """The job in a file, with `changes` made before validation so that they can complete it."""
-    return Job._named(_changed(_read_file(path, changes), changes, str(path)), str(path))
+    data, notes = _read_file(path, changes)
+    told = _told(notes, str(path))
+    return Job._named(changed(data, changes, str(path)), str(path), told)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from pmwa_dask._job.names import FOR_SPINS, internal
+from pmwa_dask._job.text import clipped
 from pmwa_dask._job.values import as_real, as_whole, spelled
 
 OBSERVABLES = (
@@ -51,7 +52,8 @@ class Correlator(NamedTuple):
 
 
 def _known(name: object, names: Iterable[str]) -> str:
-    text, names = str(name).strip().lower(), list(names)
+    name = clipped(str(name))
+    text, names = name.strip().lower(), list(names)
     if internal(text) in names:
         return internal(text)
     names += [FOR_SPINS[known] for known in names if known in FOR_SPINS]
@@ -99,7 +101,11 @@ def _correlator(name: object, factors: Any) -> Correlator:
         if internal(name.lower()) in OBSERVABLES + ARRAYS:
             raise ValueError("a built-in observable has this name")
         if not isinstance(factors, list | tuple) or not factors:
-            raise ValueError(f"expected a list of [operator, offset, time], got {spelled(factors)}")
+            example = '[["b", [1, 0], 0.5], ["b+", [0, 0], 0]]'
+            shell = "; in a shell, put single quotes round the whole setting" * isinstance(factors, str)
+            raise ValueError(
+                f"expected a list of [operator, offset, time], such as {example}, got {spelled(factors)}{shell}"
+            )
         if len(factors) > MOST_FACTORS:
             raise ValueError(f"a correlator takes at most {MOST_FACTORS} operators, got {len(factors)}")
         return Correlator(name, tuple(map(_factor, factors)))

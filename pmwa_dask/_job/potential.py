@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import csv
+import gzip
 import hashlib
+import io
 import math
 import os
-import re
-from collections.abc import Iterator
+import tokenize
+import zlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pmwa_dask._job.text import decoded
+from pmwa_dask._job.potential_readings import fits, shown, values_in
+from pmwa_dask._job.potential_text import Reals
+from pmwa_dask._job.text import clipped, decoded, read_at_most
 
-Reals = NDArray[np.float64]
-Table = list[list[str]]
+BYTES_PER_SITE = 256  # of text: room for a line of coordinates and a value, in UTF-16
+BYTES_OF_HEADER = 2**20
+MOST_UNPACKED_BYTES = 2**28  # of text from gzip, whose size on disk says nothing
 
 
 class Potential(str):
@@ -25,6 +29,7 @@ class Potential(str):
 
     values: Reals  # by cell along each axis, and site of the cell
     digest: str
+    doubt = ""  # a warning, if its file may have been meant another way
 
     def __new__(cls, name: str, values: Reals) -> Potential:
         potential = super().__new__(cls, name)
@@ -49,94 +54,54 @@ class Potential(str):
         return self
 
 
-def _fits(given: tuple[int, ...], shape: tuple[int, ...]) -> bool:
-    """Whether `given` is `shape` with some neighbouring axes joined. Axes of length 1 do not count."""
-    ends = set(np.cumprod(shape).tolist()) | {1}
-    return math.prod(given) == math.prod(shape) and set(np.cumprod(given).tolist()) <= ends
+def _check_form(dtype: np.dtype[Any], given: tuple[int, ...], shape: tuple[int, ...]) -> None:
+    if dtype.kind not in "iuf" or not given:
+        raise ValueError("expected the path of a file, or an array of real numbers")
+    if min(given) < 0 or not fits(given, shape):
+        turned = "; it fits if transposed" * fits(given[::-1], shape)
+        raise ValueError(
+            f"its shape is {clipped(shown(given))}, and the lattice takes {shown(shape)}: a value for each site{turned}"
+        )
 
 
-def _number(cell: str) -> float | None:
-    text = cell.strip().replace("\u2212", "-").replace(",", ".")
+def _from_npy(file: io.BufferedIOBase, shape: tuple[int, ...]) -> Any:
+    """What its header claims is checked first, and no memory is taken for values that are not there."""
+    npy, start = np.lib.format, io.BytesIO(read_at_most(file, 2**14))
+    read_header = npy.read_array_header_1_0 if npy.read_magic(start) == (1, 0) else npy.read_array_header_2_0
     try:
-        return float(re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", text)) if "_" not in text else None  # Fortran's 1d-3
-    except ValueError:
-        return None
+        given, fortran, dtype = read_header(start)
+    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError, tokenize.TokenError):
+        raise ValueError("its header is damaged; save it again with numpy.save") from None
+    if dtype.hasobject:
+        raise ValueError("it holds pickled objects; save an array of real numbers")
+    _check_form(dtype, given, shape)
+    wanted, first = math.prod(given) * dtype.itemsize, start.read()
+    if len(raw := first[:wanted] + read_at_most(file, wanted - len(first))) < wanted:
+        raise ValueError(f"it is cut short: {shown(given)} values take {wanted:,} bytes, and it has {len(raw):,}")
+    file.read(1)  # gzip checks its sum at the end
+    return np.frombuffer(raw, dtype).reshape(given, order="F" if fortran else "C")
 
 
-def _readings(lines: list[str]) -> Iterator[Table]:
-    """The ways to split the lines into cells. Commas may separate numbers, or be their decimal points."""
-    for separator in ";\t,":
-        if any(separator in line for line in lines):
-            yield list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
-    yield [line.replace('"', "").split() for line in lines]
+def _from_text(file: io.BufferedIOBase, shape: tuple[int, ...]) -> tuple[Reals, str]:
+    most, cure = BYTES_OF_HEADER + BYTES_PER_SITE * math.prod(shape), "check lattice.size, or save it as .npy"
+    if isinstance(file, gzip.GzipFile) and most > MOST_UNPACKED_BYTES:
+        most, cure = MOST_UNPACKED_BYTES, "unpack it, or save it as .npy"
+    if len(raw := read_at_most(file, most + 1)) > most:
+        raise ValueError(f"too large: for a lattice of {shown(shape)} it takes at most {most:,} bytes of text; {cure}")
+    if raw.startswith((b"PK\x03", b"BZh", b"\xfd7zXZ", b"\x89HDF", b"\xd0\xcf\x11", b"MATLAB ", b"\x1f\x8b")):
+        raise ValueError("this is an archive or a workbook; save one array as .npy or as text, plain or with gzip")
+    return values_in(decoded(raw), shape)
 
 
-def _counts(cells: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
-    texts = [cell.strip() for cell in cells]
-    return len(texts) > 1 and any(texts == [str(start + n) for n in range(len(texts))] for start in starts)
-
-
-def _bodies(table: Table) -> Iterator[Table]:
-    """The table without its header; then also without the row and column numbers that data frames add."""
-    while table and not any(cells[-1].strip() for cells in table if cells):
-        table = [cells[:-1] for cells in table if len(cells) > 1]
-    header: list[str] = []
-    while len(table) > 1 and all(_number(cell) is None for cell in table[0]):
-        header, *table = table
-    yield table
-    if len(table) > 1 and not header and _counts(table[0], (0,)):
-        yield table[1:]
-    if len(table) > 1 and not table[0][0].strip() and all(cell.strip().isdecimal() for cell in table[0][1:]):
-        header, *table = table
-    # Only a header can tell row numbers from values.
-    if len(header) > 1 and all(len(cells) > 1 for cells in table) and _counts([cells[0] for cells in table]):
-        yield [cells[1:] for cells in table]
-
-
-def _array(table: Table) -> Reals:
-    rows = [[_number(cell) for cell in cells] for cells in table]
-    for number, (cells, row) in enumerate(zip(table, rows, strict=True), 1):
-        if None in row:
-            raise ValueError(f"row {number} of the numbers has {cells[row.index(None)].strip()[:30]!r}, which is none")
-        if len(row) != len(rows[0]):
-            raise ValueError(f"row {number} has {len(row)} numbers, and the first has {len(rows[0])}")
-    return np.array(rows, float)
-
-
-def _from_text(text: str, shape: tuple[int, ...]) -> Reals:
-    """The reading that has the lattice's shape."""
-    lines = [line.partition("#")[0].rstrip(" ") for line in text.split("\n")]
-    lines = [line for line in lines if line.strip(' \t,;"') and not line.lower().startswith("sep=")]
-    if not lines:
-        raise ValueError("it holds no numbers")
-    arrays, errors = [], []
-    for table in (body for reading in _readings(lines) for body in _bodies(reading)):
-        try:
-            arrays.append(_array(table))
-        except ValueError as error:
-            errors.append(error)
-    if not arrays:
-        raise errors[0]
-    first, *others = [values for values in arrays if _fits(values.shape, shape)] or arrays[:1]
-    if not all(np.array_equal(first.ravel(), other.ravel(), equal_nan=True) for other in others):
-        raise ValueError("its commas could be decimal points or separators; save it with semicolons, or as .npy")
-    return first
-
-
-def _from_file(path: Path, shape: tuple[int, ...]) -> Any:
+def _from_file(path: Path, shape: tuple[int, ...]) -> tuple[Any, str]:
     try:
-        with open(path, "rb") as file:
-            start = file.read(6)
-            file.seek(0)
-            if start.startswith(b"PK"):
-                raise ValueError("this is an archive or a workbook; save one array as .npy or as text")
-            return (
-                np.load(file, allow_pickle=False) if start == b"\x93NUMPY" else _from_text(decoded(file.read()), shape)
-            )
+        with open(path, "rb") as plain:
+            file = gzip.GzipFile(fileobj=plain) if plain.peek(2).startswith(b"\x1f\x8b") else plain
+            return (_from_npy(file, shape), "") if file.peek(6).startswith(b"\x93NUMPY") else _from_text(file, shape)
     except OSError as error:
         raise ValueError(f"cannot be read: {error.strerror or error}") from None
-    except (EOFError, csv.Error) as error:
-        raise ValueError(str(error)) from None
+    except (EOFError, zlib.error, csv.Error) as error:
+        raise ValueError(f"cannot be read: {error}") from None
 
 
 def as_potential(given: Any, shape: tuple[int, ...]) -> Potential:
@@ -145,18 +110,16 @@ def as_potential(given: Any, shape: tuple[int, ...]) -> Potential:
     name = os.path.abspath(os.path.expanduser(given)) if is_path and not isinstance(given, Potential) else "an array"
     try:
         if isinstance(given, Potential):
-            name, values = str(given), given.values
+            name, values, doubt = str(given), given.values, given.doubt
             if values.shape == shape:
                 return given
         else:
-            values = np.asarray(_from_file(Path(name), shape) if is_path else given)
-        if values.dtype.kind not in "iuf" or not values.ndim:
-            raise ValueError("expected the path of a file, or an array of real numbers")
-        if not _fits(values.shape, shape):
-            found, wanted = (" x ".join(str(n) for n in axes if n > 1) or "1" for axes in (values.shape, shape))
-            raise ValueError(f"its shape is {found}, and the lattice takes {wanted}: a value for each site")
+            values, doubt = _from_file(Path(name), shape) if is_path else (np.asarray(given), "")
+        _check_form(values.dtype, values.shape, shape)
         if not (np.abs(values) < 1e30).all():
             raise ValueError(f"value {np.argmin(np.abs(values) < 1e30) + 1} is not a finite number")
     except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
-    return Potential(name, values.reshape(shape))
+        raise ValueError(f"{clipped(name, 1000)}: {error}") from None
+    potential = Potential(name, values.reshape(shape))
+    potential.doubt = doubt
+    return potential

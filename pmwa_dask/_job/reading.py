@@ -10,8 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from pmwa_dask._errors import InputError
+from pmwa_dask._job.hints import for_unknown
+from pmwa_dask._job.limits import MOST_JOB_BYTES, check_toml
+from pmwa_dask._job.names import internal
+from pmwa_dask._job.scan import SCANNABLE
 from pmwa_dask._job.schema import MODELS, LatticeSection, MeasureSection, ParallelSection, RunSection
-from pmwa_dask._job.text import decoded
+from pmwa_dask._job.spelling import advice_on_line, read_float
+from pmwa_dask._job.text import clipped, decoded, read_at_most
+from pmwa_dask._job.values import spelled
 
 KEYS: dict[str, list[str]] = {
     "model": list(dict.fromkeys(key for section in MODELS.values() for key in section.model_fields)),
@@ -24,31 +30,59 @@ KEYS: dict[str, list[str]] = {
 
 def read_text(path: Path) -> str:
     try:
-        return decoded(path.read_bytes())
+        with open(path, "rb") as file:
+            raw = read_at_most(file, MOST_JOB_BYTES + 1)
     except IsADirectoryError:
         raise InputError(f"{path}: a folder, not a job file; to continue a store, use `pmwa resume`") from None
     except OSError as error:
         raise InputError(f"{path}: cannot read the job file: {error.strerror}") from None
+    if len(raw) > MOST_JOB_BYTES:
+        raise InputError(
+            f"{path}: too large: a job file takes at most {MOST_JOB_BYTES // 2**20} MiB; keep a long list of values "
+            'in a file of its own, as in model.potential = "potential.npy"'
+        )
+    return decoded(raw)
 
 
 def parse_toml(path: Path, text: str) -> dict[str, Any]:
+    check_toml(text, str(path))
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text, parse_float=read_float)
     except tomllib.TOMLDecodeError as error:
-        place = re.search(r"line (\d+)", str(error))
+        place = re.search(r"\(at line (\d+), column \d+\)$", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
-        raise InputError(f"{path}: not valid TOML: {error}: {line.strip()[:80]!r}") from None
+        cause, _, where = str(error).rpartition(" (")
+        raise InputError(
+            f"{path}: not valid TOML: {clipped(cause)} ({where}: {clipped(line.strip())!r}{advice_on_line(line)}"
+        ) from None
+    except ValueError:  # Python reads no whole number of thousands of digits
+        line = max(text.split("\n"), key=len)
+        raise InputError(f"{path}: {clipped(line.strip())!r}: this number has too many digits") from None
+
+
+def doubts_about(text: str) -> list[str]:
+    """Lists to scan that are valid TOML, but look like numbers with decimal commas."""
+    real = {path.partition(".")[2].lower(): path for path in SCANNABLE if not path.endswith(("size", "nmax", "seed"))}
+    pair = r"-?\d++,\d++"
+    return [
+        f"{real[key.lower()]}: {clipped(values)} is read as {values.count(',') + 1} whole numbers; for decimals, "
+        f"write {clipped(re.sub(r',(?=[0-9])', '.', values))}"
+        for key, values in re.findall(rf"(?m)^[ \t]*+(\w++) *= *(\[ *{pair}(?:, +{pair})++ *\])", text)
+        if key.lower() in real
+    ]
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
     """Split `run.eta=0.02` into key and value. A bare word is text."""
     key, equals, text = setting.partition("=")
     if not equals:
-        raise InputError(f"--set {setting}: expected section.key=value, such as run.eta=0.02")
+        raise InputError(f"--set {clipped(setting)}: expected section.key=value, such as run.eta=0.02")
+    check_toml(setting, "--set")
     try:
-        return key.strip(), tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return key.strip(), text
+        (value,) = tomllib.loads(f"value = {text}", parse_float=read_float).values()
+    except ValueError:
+        value = text
+    return key.strip(), value
 
 
 def _suggestion(key: str, section: str | None) -> str:
@@ -61,9 +95,12 @@ def _suggestion(key: str, section: str | None) -> str:
     return f"did you mean `{lowered[near[0]]}`?" if near else "the known ones are " + ", ".join(known)
 
 
-def canonical_key(key: object, section: str | None, source: str) -> str:
-    """The schema's spelling of a key of `section`, or of a section's name if that is None."""
-    name = str(key).strip()
+def canonical_key(key: object, section: str | None, source: str, among: Mapping[Any, Any]) -> str:
+    """The schema's spelling of a key of `section`, or of a section's name if that is None.
+
+    `among` holds the key's value and its neighbours, for the message.
+    """
+    name = clipped(str(key).strip())
     where = f"{source}: {section}.{name}" if section else f"{source}: {name}"
     if name == "T":
         raise InputError(
@@ -72,18 +109,48 @@ def canonical_key(key: object, section: str | None, source: str) -> str:
     for known in KEYS[section] if section else KEYS:
         if known.lower() == name.lower():
             return known
-    raise InputError(f"{where}: unknown {'key' if section else 'section'}; {_suggestion(name, section)}")
+    hint = for_unknown(name, among.get(key), among) or _suggestion(name, section)
+    raise InputError(f"{where}: unknown {'key' if section else 'section'}; {hint}")
 
 
 def canonical(data: Mapping[Any, Any], source: str, section: str | None = None) -> dict[str, Any]:
     """A copy of `data` with every key in the schema's spelling."""
     result: dict[str, Any] = {}
     for key, value in data.items():
-        name = canonical_key(key, section, source)
+        name = canonical_key(key, section, source, data)
         if name in result:
             where = f"{section}.{name}" if section else name
             raise InputError(f"{source}: {where}: given twice (letter case does not matter)")
         if section is None and not isinstance(value, Mapping):
-            raise InputError(f"{source}: {name}: expected a section [{name}] with keys, got {value!r}")
+            raise InputError(f"{source}: {name}: expected a section [{name}] with keys, got {spelled(value)}")
         result[name] = value if section else canonical(value, source, name)
+    return result
+
+
+def _with_entry(table: Any, key: str, name: str, value: Any) -> dict[str, Any]:
+    """`measure.correlators` or `run.target_error`, with one entry added or changed."""
+    if key == "correlators":
+        return {**(table if isinstance(table, Mapping) else {}), name: value}
+    targets = table if isinstance(table, Mapping) else {} if table is None else {"energy": table}
+    same = internal(name.lower())
+    return {**{old: error for old, error in targets.items() if internal(str(old).lower()) != same}, name: value}
+
+
+def changed(data: Mapping[str, Any], changes: Mapping[str, Any], source: str) -> dict[str, Any]:
+    """A copy of `data` with each `section.key` set, or each `section.key.name` of a key that is a table."""
+    result = canonical(data, source)
+    for path, value in changes.items():
+        if "." not in path:
+            homes = [f"{name}.{key}" for name, keys in KEYS.items() for key in keys if key.lower() == path.lower()]
+            hint = for_unknown(path, value, result.get("lattice", {}))
+            raise InputError(
+                f"{source}: {clipped(path)}: name a key with its section, such as {' or '.join(homes) or 'run.eta'}"
+                + f"; {hint}" * bool(hint)
+            )
+        section, key, *entry = path.split(".", 2)
+        keys = result.setdefault(section := canonical_key(section, None, source, {}), {})
+        key = canonical_key(key, section, source, {**keys, key: value})
+        if entry and key not in ("correlators", "target_error"):
+            raise InputError(f"{source}: {clipped(path)}: {section}.{key} has no named parts; set it as a whole")
+        keys[key] = _with_entry(keys.get(key), key, entry[0].strip().strip("\"'"), value) if entry else value
     return result

@@ -6,7 +6,7 @@ import hashlib
 import itertools
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from pmwa_dask._errors import InputError
@@ -18,9 +18,9 @@ SCANNABLE = (*(f"model.{key}" for key in _OF_MODEL.split()), "lattice.size", "ru
 MOST_POINTS = 1000  # the header lists them all, and is rewritten for each
 
 
-def _items(value: Any) -> list[Any] | None:
+def _items(value: Any) -> Sequence[Any] | None:
     plain = value.tolist() if hasattr(value, "tolist") else value
-    return list(plain) if isinstance(plain, list | tuple | range) else None
+    return plain if isinstance(plain, list | tuple | range) else None
 
 
 def lists_in(data: Mapping[str, Any], source: str) -> dict[str, list[Any]]:
@@ -29,14 +29,14 @@ def lists_in(data: Mapping[str, Any], source: str) -> dict[str, list[Any]]:
     for path in SCANNABLE:
         section, _, key = path.partition(".")
         values = _items(data.get(section, {}).get(key))
-        if values is None or (key == "size" and all(_items(value) is None for value in values)):
+        if values is None or (key == "size" and all(_items(value) is None for value in values[:MOST_POINTS])):
             continue
         if not values:
             raise InputError(f"{source}: {path}: an empty list; give a number, or a list of numbers to scan")
         found[path] = values
     if (count := math.prod(map(len, found.values()))) > MOST_POINTS:
         raise InputError(f"{source}: {', '.join(found)}: {count:,} points, and a scan takes at most {MOST_POINTS:,}")
-    return found
+    return {path: list(values) for path, values in found.items()}
 
 
 def combinations(lists: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:

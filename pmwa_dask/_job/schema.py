@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict
 
 from pmwa_dask._job.cell import CELLS, CUSTOM, CellBond, Rows, UnitCell, as_bonds, as_rows, as_sites
 from pmwa_dask._job.measure import Correlator, as_arrays, as_correlators, as_targets
-from pmwa_dask._job.values import half_whole, path, real, validator, whole, wholes, word
+from pmwa_dask._job.values import half_whole, path, real, sweep_count, validator, whole, wholes, word
 
 Auto = Literal["auto"]
 Real = Annotated[float, real()]
@@ -79,8 +79,8 @@ class LatticeSection(Section):
 class RunSection(Section):
     beta: Annotated[float, real(positive=True)]
     eta: Annotated[float, real(negative=False)]
-    sweeps: Annotated[int | None, whole(1, optional=True)] = None
-    thermalization: Annotated[int | Auto, whole(0, auto=True)] = "auto"
+    sweeps: Annotated[int | None, sweep_count(1, optional=True)] = None
+    thermalization: Annotated[int | Auto, sweep_count(0, auto=True)] = "auto"
     seed: Annotated[int | None, whole(0, optional=True)] = None
     update: Annotated[str, word("strings", "scatter", "wormless")] = "strings"
     initial: Annotated[str, word("auto", "empty", "full", "checkerboard", "random")] = "auto"

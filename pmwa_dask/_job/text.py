@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import io
 import re
 
 _MARKS = (
@@ -20,3 +21,17 @@ def decoded(raw: bytes) -> str:
     # Bytes of a legacy code page do no harm in comments, and the values refuse what they turn into.
     text = raw.decode(encoding, errors="replace").lstrip("\ufeff")
     return re.sub(r"\r+\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
+
+
+def clipped(text: str, most: int = 80) -> str:
+    """Short enough to quote in a message."""
+    return text if len(text) <= most else text[: most - 3] + "..."
+
+
+def read_at_most(file: io.BufferedIOBase, most: int) -> bytes:
+    """In pieces, because `read(most)` sets that much memory aside however short the file is."""
+    pieces = []
+    while most > 0 and (piece := file.read(min(most, 2**24))):
+        pieces.append(piece)
+        most -= len(piece)
+    return b"".join(pieces)

@@ -10,20 +10,29 @@ from typing import Any, cast
 
 from pydantic import PlainValidator
 
+from pmwa_dask._job.spelling import Grouped, respellings
+from pmwa_dask._job.text import clipped
+
 
 def spelled(value: object) -> str:
     if isinstance(value, str):
-        return f'the text "{value}"'
-    return str(value).lower() if isinstance(value, bool) else str(value)
+        return f'the text "{clipped(value)}"'
+    return str(value).lower() if isinstance(value, bool) else clipped(str(value))
+
+
+def _as_number(value: object) -> str:
+    """Advice for a number that has arrived as text."""
+    meant = [each for each in respellings(value) if re.match(r"[-+\[]*\d", each)] if isinstance(value, str) else []
+    return f"; write {' or '.join(meant)}, without quotes" if meant else ""
 
 
 def as_real(value: object) -> float:
     if isinstance(value, list):
         raise ValueError("expected one number; lists scan over [model], lattice.size, run.beta and run.eta")
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise ValueError(f"expected a number, got {spelled(value)}")
+        raise ValueError(f"expected a number, got {spelled(value)}{_as_number(value)}")
     if not -1e30 < cast(float, value) < 1e30:
-        raise ValueError(f"must be a finite number below 1e30, got {value}")
+        raise ValueError(f"must be a finite number below 1e30, got {spelled(value)}")
     return float(value) + 0.0  # -0.0 is 0.0
 
 
@@ -51,7 +60,7 @@ def validator(parse: Callable[[Any], object], auto: bool = False) -> PlainValida
         if auto and isinstance(value, str):
             if value.strip().lower() == "auto":
                 return "auto"
-            raise ValueError(f'the only text allowed here is "auto", got {spelled(value)}')
+            raise ValueError(f'the only text allowed here is "auto", got {spelled(value)}{_as_number(value)}')
         # NumPy scalars and arrays, from callers in Python.
         return parse(value.tolist() if hasattr(value, "tolist") else value)
 
@@ -88,6 +97,17 @@ def half_whole() -> PlainValidator:
 def whole(least: int, *, auto: bool = False, optional: bool = False) -> PlainValidator:
     """A whole number; `1e5` reads as `100000`."""
     return validator(lambda value: None if optional and value is None else as_whole(value, least), auto)
+
+
+def sweep_count(least: int, *, auto: bool = False, optional: bool = False) -> PlainValidator:
+    """A whole number that is often in the thousands, so that 10.000 has two readings."""
+
+    def parse(value: object) -> int | None:
+        if isinstance(value, Grouped):
+            raise ValueError(value.two_readings())
+        return None if optional and value is None else as_whole(value, least)
+
+    return validator(parse, auto)
 
 
 def wholes(least: int, *, auto: bool = False) -> PlainValidator:

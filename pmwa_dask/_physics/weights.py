@@ -43,8 +43,8 @@ def kinds_of(lattice: Lattice) -> list[int]:
     """For each bond of a cell, its kind when it is present; the next is its kind when absent. Like bonds share them."""
     z = lattice.coordination
     keys = [(abs(bond.hopping), bond.coupling, z[bond.site_a], z[bond.site_b]) for bond in lattice.bonds]
-    distinct = list(dict.fromkeys(keys))
-    return [vx.PRESENCES * distinct.index(key) for key in keys]
+    numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
+    return [vx.PRESENCES * numbers[key] for key in keys]
 
 
 def most_states(lattice: Lattice) -> int:

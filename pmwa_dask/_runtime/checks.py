@@ -9,11 +9,22 @@ from pmwa_dask._job.measure import LOWERS, RAISES, STAGGERED
 from pmwa_dask._physics.lattice import AXES, Lattice
 from pmwa_dask._physics.model import states_of
 from pmwa_dask._physics.potential import check_staggered_field
-from pmwa_dask._physics.weights import most_states
+from pmwa_dask._physics.weights import kinds_of, most_states
+
+MOST_SWEEPS = 10**12  # the series of so many take over 50 TB
+MOST_REPLICAS = 10**6
+MOST_SITES = 10**18  # they are numbered in 63 bits
+MOST_KINDS = 255  # of bond: with more, `most_states` is below 2
 
 
 def _check_model(job: Job) -> None:
     lattice, spins = Lattice.of(job), job.model.kind == "xxz"
+    if (kinds := len(set(kinds_of(lattice)))) > MOST_KINDS:
+        raise job._error(
+            "lattice.bonds",
+            f"a cell takes at most {MOST_KINDS} kinds of bond, got {kinds:,}; bonds are of one kind if they have the "
+            "same couplings and join sites with the same numbers of neighbours, so round the couplings to fewer values",
+        )
     if lattice.rotation is None:
         bonds = "antiferromagnetic bonds (Jxy > 0)" if spins else "bonds with negative hopping"
         rings = dataclasses.replace(lattice, periodic=(False,) * AXES).rotation is not None
@@ -54,10 +65,29 @@ def _check_sourceless(job: Job) -> None:
             )
 
 
+def check_length(job: Job) -> None:
+    """For a length that is asked for now. A store that was begun with a greater one may still be resumed."""
+    sweeps = None if job.run.target_error else job.run.sweeps  # with a target it is only a bound
+    for key, count in ("sweeps", sweeps), ("thermalization", job.run.thermalization):
+        if isinstance(count, int) and count > MOST_SWEEPS:
+            raise job._error(
+                f"run.{key}",
+                f"must be at most 1e12, got {count:.3g}; write one such as {key} = 100000"
+                + ". `pmwa resume --sweeps` can extend the run" * (key == "sweeps"),
+            )
+
+
 def check_runnable(job: Job) -> None:
+    if (sites := Lattice.of(job).sites) > MOST_SITES:
+        raise job._error("lattice.size", f"a lattice takes at most 1e18 sites, got {sites:.3g}")
+    if isinstance(replicas := job.parallel.replicas, int) and replicas > MOST_REPLICAS:
+        raise job._error(
+            "parallel.replicas",
+            f'must be at most {MOST_REPLICAS:,}, got {replicas:,}; write replicas = "auto" for one on each worker',
+        )
     if job.run.sweeps is None:
         hint = " With run.target_error it is the most." if job.run.target_error else ""
-        raise job._error("run.sweeps", f"missing: how many sweeps should be measured?{hint}")
+        raise job._error("run.sweeps", f"missing: how many sweeps should be measured? Write sweeps = 10000, say.{hint}")
     _check_model(job)
     if job.run.eta == 0:
         _check_sourceless(job)

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
+import math
 import queue
 import threading
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
-from pmwa_dask._errors import Stopped
+from pmwa_dask._errors import InputError, Stopped
 from pmwa_dask._job.job import Job
+from pmwa_dask._job.schema import MeasureSection
 from pmwa_dask._runtime.plan import BYTES_PER_PROCESS, Plan, machine_memory, make_plan
 from pmwa_dask._runtime.stopping import Stop
 
@@ -28,15 +32,39 @@ def memory_needed(plans: Sequence[Plan], workers: int) -> float:
     return needed
 
 
+def _culprit(plans: Sequence[Plan], workers: int, there: float) -> tuple[str, str]:
+    """The first key whose modest value would make the job fit, each on top of those before, and what to do."""
+    job = plans[0].job
+    listed = "measure.arrays" if job.measure.arrays else "measure.correlators"
+    trials: list[tuple[str, dict[str, Any], str]] = [
+        ("parallel.replicas", {"parallel.replicas": 1}, "lower parallel.replicas"),
+        ("parallel.tiles", {"parallel.tiles": "auto"}, 'write tiles = "auto"'),
+        ("parallel.domains", {"parallel.domains": "auto"}, 'write domains = "auto"'),
+        ("measure.slices", {"measure.slices": min(job.measure.slices, MeasureSection().slices)}, "lower that"),
+        (listed, {"measure.arrays": [], "measure.correlators": {}}, "ask for less in [measure]"),
+    ]
+    changes: dict[str, Any] = {}
+    hungriest = max(plans, key=lambda plan: plan.memory(workers))
+    share = hungriest.memory(workers) / memory_needed(plans, workers)
+    for key, change, cure in trials:
+        changes |= change
+        with contextlib.suppress(InputError):
+            if make_plan(hungriest.job.replace(changes), 1).memory(workers) <= share * there:
+                return key, cure
+    sizes = hungriest.job.lattice.size
+    if hungriest.job.run.beta * hungriest.densities.vertices > math.prod(sizes):  # it is longer in time than in space
+        return "run.beta", "lower run.beta or lattice.size"
+    return "lattice.size", "lower lattice.size or run.beta"
+
+
 def check_memory(plans: Sequence[Plan], workers: int, machines: int = 1) -> None:
     needed, there = memory_needed(plans, workers), machines * machine_memory()
     if needed > there:
-        job = plans[0].job
-        measure = ", ask for less in [measure]" if job.measure.arrays or job.measure.correlators else ""
-        raise job._error(
-            "lattice.size",
+        key, cure = _culprit(plans, workers, there)
+        raise plans[0].job._error(
+            key,
             f"this job needs about {needed / 2**30:,.1f} GiB of memory, and there are {there / 2**30:,.1f}: "
-            f"lower lattice.size, run.beta or parallel.replicas{measure}, or run it on more machines",
+            f"{cure}, or run it on more machines",
         )
 
 

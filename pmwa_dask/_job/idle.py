@@ -1,0 +1,117 @@
+"""Keys that a job sets and that change nothing. They get a warning, since the job still has a meaning."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from pmwa_dask._job.job import Job
+from pmwa_dask._job.schema import SpinSection
+
+
+class _Rule(NamedTuple):
+    path: str
+    acts: Callable[[Job], object]  # whether the key has an effect on this point
+    otherwise: str
+
+
+def _is_set(job: Job, path: str) -> bool:
+    """To something other than its default, and than the 0 that stands for no such term."""
+    name, _, key = path.partition(".")
+    section = getattr(job, name)
+    if key not in type(section).model_fields:
+        return False
+    value = getattr(section, key)
+    return bool(value != type(section).model_fields[key].default and (value != 0 or key == "disorder_seed"))
+
+
+def _shared_coupling(key: str) -> _Rule:
+    def acts(job: Job) -> bool:
+        return any(key not in (own := dict(bond.couplings)) and own.get("scale", 1) for bond in job.lattice._cell.bonds)
+
+    return _Rule(
+        f"model.{key}",
+        acts,
+        f"has no effect, because every bond has its own {key} or scale = 0; take {key} out of the bonds that should "
+        f"follow it, or write {key} = 0 in [model]",
+    )
+
+
+def _has_negative_hopping(job: Job) -> bool:
+    model = job.model
+    key, shared, sign = ("Jxy", model.Jxy, -1) if isinstance(model, SpinSection) else ("t", model.t, 1)
+    bonds = (dict(bond.couplings) for bond in job.lattice._cell.bonds)
+    return any(sign * own.get(key, shared) * own.get("scale", 1) < 0 for own in bonds)
+
+
+def _measures(job: Job) -> bool:
+    return bool(job.measure.arrays or job.measure.correlators)
+
+
+_NOTHING_MEASURED = 'has no effect, because [measure] asks for nothing; add one such as arrays = ["structure_factor"]'
+_RULES = (
+    _Rule(
+        "model.U",
+        lambda job: getattr(job.model, "nmax", 1) > 1,
+        "has no effect, because nmax = 1 (the default) makes the bosons hard-core; for soft-core bosons, add one "
+        "such as nmax = 4 to [model]",
+    ),
+    _Rule(
+        "model.D",
+        lambda job: getattr(job.model, "spin", 0.5) > 0.5,
+        "only adds D/4 to the energy of a site, because spin = 0.5 (the default); add one such as spin = 1 to [model]",
+    ),
+    _Rule(
+        "model.disorder_seed",
+        lambda job: job.model.disorder,
+        "has no effect without disorder; add its strength to [model], such as disorder = 1.0",
+    ),
+    *map(_shared_coupling, ("t", "V", "Jxy", "Jz")),
+    _Rule(
+        "model.source",
+        lambda job: job.model.source == "uniform" or _has_negative_hopping(job),
+        '"staggered" has no effect: the source alternates only across bonds with t < 0 or Jxy > 0, and there are '
+        "none, so it is uniform; change that sign, or remove the key",
+    ),
+    _Rule(
+        "lattice.vectors",
+        lambda job: job.model.trap,
+        "has no effect without model.trap: positions, wave vectors and the stiffness are all in units of the cell; "
+        "add a trap, or remove the key",
+    ),
+    _Rule(
+        "run.initial",
+        lambda job: job.run.start_from is None,
+        "has no effect, because run.start_from gives the first configuration; remove one of the two",
+    ),
+    _Rule(
+        "run.target_error",
+        lambda job: job.run.eta or not {"order_parameter", "worms"} & dict(job.run.target_error or ()).keys(),
+        "a target for order_parameter or worms has no effect, because both are 0 at run.eta = 0; name another "
+        "observable, such as order_susceptibility",
+    ),
+    _Rule("measure.slices", _measures, _NOTHING_MEASURED),
+    _Rule("measure.every", _measures, _NOTHING_MEASURED),
+)
+
+
+def _idle_in(points: Sequence[Job], rules: Sequence[_Rule]) -> list[str]:
+    """A key of a scan is idle only if it is so at every point: U has its use in nmax = [1, 2, 3]."""
+    return [
+        f"{path}: {otherwise}"
+        for path, acts, otherwise in rules
+        if (setting := [point for point in points if _is_set(point, path)]) and not any(map(acts, setting))
+    ]
+
+
+def idle_keys(job: Job) -> list[str]:
+    """A warning for each key that does nothing, which says what to add, and for numbers that may have been misread."""
+    potential = job.model.potential
+    doubts = [f"model.potential: {potential}: {potential.doubt}"] if potential is not None and potential.doubt else []
+    return _idle_in(job._points or [job], _RULES) + doubts
+
+
+def idle_keys_of_store(points: Sequence[Job]) -> list[str]:
+    """Stores of release 0.3.0 hold initial = "empty" where the job named no start."""
+    unnamed = all(point.run.initial == "empty" for point in points)
+    return _idle_in(points, [rule for rule in _RULES if not (unnamed and rule.path == "run.initial")])
