@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from pmwa_dask._analysis.point import diagonalise
 from pmwa_dask._analysis.results import Results, results_of
 from pmwa_dask._errors import InputError, Stopped
-from pmwa_dask._job.idle import idle_keys, idle_keys_of_store
+from pmwa_dask._job.idle import announce, idle_keys_of_store
 from pmwa_dask._job.job import Job, JobSource
 from pmwa_dask._log import warn
 from pmwa_dask._physics.exact import check_small
@@ -40,13 +40,6 @@ def _cluster(client: Client | None, workers: int | None) -> Cluster | None:
             raise InputError(f"client: expected an open, synchronous distributed.Client, got {client!r}")
         return Given(client, workers)
     return None if workers == 0 else Local(workers or cores())
-
-
-def announce(job: Job) -> list[str]:
-    """Warn of a job's idle keys, before any time is spent on it. Returns all that has been said about the job."""
-    for warning in (idle := idle_keys(job)):
-        warn(warning)
-    return [*job._told, *idle]
 
 
 def with_warnings(results: Results, about_job: list[str]) -> Results:

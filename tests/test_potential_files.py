@@ -74,6 +74,7 @@ BAD = [
     (npy(VALUES)[:20], "header is damaged"),
     (npy(VALUES).replace(b"(2, 3), }" + 12 * b" ", b"(1000000, 1000000), }"), "its shape is 1000000 x 1000000"),
     (b"0,5\n1,5\n2,5\n3,5\n4,5\n5,5\n", "two readings"),
+    (b"x,y\n0,0\n0,1\n0,2\n1,0\n1,1\n1,2\n", "with the columns x, y"),
     (b"0 0.5 0.1\n1 2.5 0.3\n", "2 x 2 values (0.5, 0.1, 2.5, 0.3) with row numbers in the first column"),
     (b"0 0 1\n0 1 1\n0 2 1\n1 0 1\n1 1 1\n1 1 1\n", "its shape is 6 x 3"),
     (b",0,1,2\n1,1,1,1\n0,2,2,2\n", "does not rise in even steps"),

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import tomli_w
 
-from pmwa_dask._api import announce
-from pmwa_dask._cli.running import job_from
+from pmwa_dask._cli.jobs import job_from
 from pmwa_dask._errors import InputError
 from pmwa_dask._job.dsqss import is_dsqss
+from pmwa_dask._job.idle import announce
 from pmwa_dask._job.reading import read_text
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -96,14 +97,18 @@ def main() -> None:
 @_placement
 def run(job: Path, store: Path | None, settings: tuple[str, ...], start_from: Path | None, **flags: Any) -> None:
     """Run a job, or continue it, and print the results."""
-    from pmwa_dask._cli import running
+    from pmwa_dask._cli.jobs import job_from, new_points
 
     changes = {} if start_from is None else {"run.start_from": str(start_from.absolute())}
-    running.run(
-        lambda: running.new_points(running.job_from(job, settings, changes)),
-        store or Path(f"{job.stem if job.suffix[1:].isalpha() else job.name}.zarr"),
-        running.Flags(**flags),
-    )
+    load_points = functools.cache(lambda: new_points(job_from(job, settings, changes)))
+    if not flags["mpi"]:  # with MPI, only the client reads the job
+        with exit_status():
+            load_points()
+
+    from pmwa_dask._cli import running
+
+    store = store or Path(f"{job.stem if job.suffix[1:].isalpha() else job.name}.zarr")
+    running.run(load_points, store, running.Flags(**flags))
 
 
 @main.command()
@@ -166,11 +171,14 @@ def plot(store: Path, folder: Path | None, **options: Any) -> None:
 )
 def plan(job: Path, workers: int | None, settings: tuple[str, ...], trial: bool | None) -> None:
     """Check a job, and show its layout, memory and time."""
-    from pmwa_dask._cli.planning import show_plan
-    from pmwa_dask._cli.running import job_from
+    from pmwa_dask._cli.jobs import job_from
 
     with exit_status():
-        show_plan(job_from(job, settings), workers, trial)
+        read = job_from(job, settings)
+
+        from pmwa_dask._cli.planning import show_plan
+
+        show_plan(read, workers, trial)
 
 
 @main.command()
@@ -182,13 +190,16 @@ def plan(job: Path, workers: int | None, settings: tuple[str, ...], trial: bool 
 @_table
 def exact(job: Path, settings: tuple[str, ...], as_json: bool, as_dsqss: bool, as_csv: bool, table: str | None) -> None:
     """Diagonalise a small job exactly."""
-    from pmwa_dask import _api
-    from pmwa_dask._cli.output import show
-    from pmwa_dask._cli.running import job_from
+    from pmwa_dask._cli.jobs import job_from
+    from pmwa_dask._job.idle import announce
 
     table = _one_format(as_json, as_dsqss, as_csv, table)
     with exit_status():
-        told = _api.announce(read := job_from(job, settings))
+        told = announce(read := job_from(job, settings))
+
+        from pmwa_dask import _api
+        from pmwa_dask._cli.output import show
+
         results = _api.with_warnings(_api.diagonalised(read), told)
         show(results, as_json=as_json, table=table, as_dsqss=as_dsqss, told=told)
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from pmwa_dask._analysis.advice import few_worms
 from pmwa_dask._analysis.text import describe
-from pmwa_dask._api import announce
+from pmwa_dask._job.idle import announce
 from pmwa_dask._job.job import Job
 from pmwa_dask._log import warn
 from pmwa_dask._runtime.checks import check_length

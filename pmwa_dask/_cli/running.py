@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import contextlib
 import shlex
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
 
 from pmwa_dask._analysis.results import results_of
-from pmwa_dask._api import announce, with_warnings
+from pmwa_dask._api import with_warnings
+from pmwa_dask._cli.jobs import Points
 from pmwa_dask._cli.output import show
 from pmwa_dask._cli.status import exit_status
 from pmwa_dask._errors import InputError, Stopped
 from pmwa_dask._job.idle import idle_keys_of_store
-from pmwa_dask._job.job import Job, read_job
 from pmwa_dask._job.reading import parse_setting
 from pmwa_dask._log import warn
 from pmwa_dask._runtime.checks import check_length
@@ -41,20 +40,6 @@ class Flags:
     as_json: bool
     as_dsqss: bool
     overwrite: bool = False
-
-
-def job_from(path: Path, settings: tuple[str, ...], changes: Mapping[str, Any] | None = None) -> Job:
-    return read_job(path, {**dict(map(parse_setting, settings)), **(changes or {})})
-
-
-class Points(NamedTuple):
-    jobs: list[Job]
-    told: list[str]  # the warnings about them that have been given
-
-
-def new_points(job: Job) -> Points:
-    check_length(job)
-    return Points(job.points, announce(job))
 
 
 def stored_points(store: Path, sweeps: str | None) -> Points:

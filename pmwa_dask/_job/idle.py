@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from pmwa_dask._job.job import Job
 from pmwa_dask._job.schema import SpinSection
+from pmwa_dask._log import warn
 
 
 class _Rule(NamedTuple):
@@ -109,6 +110,13 @@ def idle_keys(job: Job) -> list[str]:
     potential = job.model.potential
     doubts = [f"model.potential: {potential}: {potential.doubt}"] if potential is not None and potential.doubt else []
     return _idle_in(job._points or [job], _RULES) + doubts
+
+
+def announce(job: Job) -> list[str]:
+    """Warn of a job's idle keys, before any time is spent on it. Returns all that has been said about the job."""
+    for warning in (idle := idle_keys(job)):
+        warn(warning)
+    return [*job._told, *idle]
 
 
 def idle_keys_of_store(points: Sequence[Job]) -> list[str]:

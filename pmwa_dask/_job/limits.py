@@ -15,12 +15,14 @@ MOST_JOB_BYTES = 32 * 2**20  # room for the potential of a million sites
 MOST_DEPTH = 16  # of lists and tables within each other; no key takes more than 4
 MOST_BONDS = 2**16  # in a cell
 
+_PIECE = 2**16  # bytes at a time, which stay in the cache
 _TOO_DEEP = f"nested more than {MOST_DEPTH} deep; no key takes more than a list of lists for each axis"
+# Each branch starts with a plain character, which lets the search skip all else quickly.
 _TEXT_OR_COMMENT = re.compile(
-    r"""(?s)\#[^\n]*+|"{3}.*?(?:"{3,5}|\Z)|'{3}.*?(?:'{3,5}|\Z)|"(?:[^"\\\n]++|\\.)*+"?|'[^'\n]*+'?"""
+    r"""(?s)\#[^\n]*+|""{2}.*?(?:"{3,5}|\Z)|''{2}.*?(?:'{3,5}|\Z)|"(?:[^"\\\n]++|\\.)*+"?|'[^'\n]*+'?"""
 )
 _LONG_KEY = re.compile(rf"\.(?:[ \t]*+[\w-]++[ \t]*+\.){{{MOST_DEPTH - 1}}}")
-_BOND = re.compile(r"(?i)offset[ \t]*+=")
+_BOND = re.compile(r"offset[ \t]*+=")
 
 
 def _too_many_bonds(count: int) -> str:
@@ -44,16 +46,19 @@ def _key_before(skeleton: str) -> str:
 def check_toml(text: str, source: str) -> None:
     """The parser recurses into lists, takes quadratic time over a dotted key, and reads a megabyte a second."""
     skeleton = _skeleton(text)
+    if (bonds := len(_BOND.findall(skeleton.lower()))) > MOST_BONDS:
+        raise InputError(f"{source}: {_too_many_bonds(bonds)}")
+    raw, depth = skeleton.encode(errors="replace"), 0
+    for start in range(0, len(raw), _PIECE):
+        codes = np.frombuffer(raw[start : start + _PIECE], np.uint8) | 0x20  # [ and { differ by this bit
+        depths = depth + np.cumsum((codes == ord("{")).view(np.int8) - (codes == ord("}")).view(np.int8))
+        if (deep := depths > MOST_DEPTH).any():
+            raise InputError(f"{source}: {_key_before(raw[: start + deep.argmax()].decode())}: {_TOO_DEEP}")
+        depth = depths[-1]
     if long_key := _LONG_KEY.search(skeleton):
         start = skeleton.rfind("\n", 0, long_key.start()) + 1
         key = clipped(skeleton[start : long_key.end()].strip(), 30)
         raise InputError(f"{source}: {key}: a key of more than {MOST_DEPTH} parts; write one such as run.eta")
-    codes = np.frombuffer(raw := skeleton.encode(errors="replace"), np.uint8) | 0x20  # [ and { differ by this bit
-    steps = (codes == ord("{")).view(np.int8) - (codes == ord("}")).view(np.int8)
-    if (deep := np.cumsum(steps, dtype=np.int32) > MOST_DEPTH).any():
-        raise InputError(f"{source}: {_key_before(raw[: deep.argmax()].decode())}: {_TOO_DEEP}")
-    if (bonds := len(_BOND.findall(skeleton))) > MOST_BONDS:
-        raise InputError(f"{source}: {_too_many_bonds(bonds)}")
 
 
 def _too_deep(value: Any) -> bool:

@@ -135,6 +135,8 @@ def _by_rows(rows: list[Row], header: list[str], above: Reading) -> Iterator[Rea
         yield from _with_coordinates(above._replace(values=table[:, 1:]), header[1:], rows)
     else:
         yield from _with_coordinates(above._replace(values=table), header, rows)
+        if len(header) == table.shape[1] > 1 and set(header) <= _INDEX_NAMES:  # then no comma is a decimal point
+            yield Reading(table, Labels.EVIDENT, (f"the columns {', '.join(header)}",))
         if len(rows) > 1 and table.shape[1] > 2 and _counts(first, (0, 1)):
             evident = _stand_out(rows, 1) or (len(header) == table.shape[1] and not _INDEX_NAMES.isdisjoint(header[:1]))
             if evident or len(rows) > 2 or len(header) > 1:

@@ -20,7 +20,7 @@ def decoded(raw: bytes) -> str:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     # Bytes of a legacy code page do no harm in comments, and the values refuse what they turn into.
     text = raw.decode(encoding, errors="replace").lstrip("\ufeff")
-    return re.sub(r"\r+\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
+    return re.sub(r"\r\r*\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
 
 
 def clipped(text: str, most: int = 80) -> str:

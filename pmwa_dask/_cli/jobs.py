@@ -1,0 +1,26 @@
+"""The job of a command. Nothing here is slow to import, so that a bad job is refused at once."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pmwa_dask._job.idle import announce
+from pmwa_dask._job.job import Job, read_job
+from pmwa_dask._job.reading import parse_setting
+from pmwa_dask._runtime.checks import check_length
+
+
+class Points(NamedTuple):
+    jobs: list[Job]
+    told: list[str]  # the warnings about them that have been given
+
+
+def job_from(path: Path, settings: tuple[str, ...], changes: Mapping[str, Any] | None = None) -> Job:
+    return read_job(path, {**dict(map(parse_setting, settings)), **(changes or {})})
+
+
+def new_points(job: Job) -> Points:
+    check_length(job)
+    return Points(job.points, announce(job))
