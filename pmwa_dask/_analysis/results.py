@@ -49,11 +49,13 @@ class Results:
 
     def refit(self, *, eta_form: str | None = None, size_form: str | None = None) -> Results:
         """The same results, with all limits from these forms, such as "eta+eta^1.5" and "1/L^2"."""
-        return Results._of(
+        results = Results._of(
             self._analysed,
             None if eta_form is None else checked_form(eta_form, "eta", "eta form"),
             None if size_form is None else checked_form(size_form, "L", "size form"),
         )
+        results.warnings = list(self.warnings)  # with those about the job, which the points do not hold
+        return results
 
     def __getitem__(self, name: str) -> Estimate:
         if len(self.points) > 1:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -18,7 +19,13 @@ _job = click.argument("job", type=_PATH)
 _store = click.argument("store", type=_PATH)
 _json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of a table.")
 _dsqss = click.option("--dsqss", "as_dsqss", is_flag=True, help="Print DSQSS's `R name = mean error` lines instead.")
-_set = click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Change the job, as in run.eta=0.02.")
+_set = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Change the job, as in run.eta=0.02 or measure.correlators.NAME=[...].",
+)
 _workers = click.option(
     "--workers",
     type=click.IntRange(min=0),
@@ -90,14 +97,18 @@ def main() -> None:
 @_placement
 def run(job: Path, store: Path | None, settings: tuple[str, ...], start_from: Path | None, **flags: Any) -> None:
     """Run a job, or continue it, and print the results."""
-    from pmwa_dask._cli import running
+    from pmwa_dask._cli.jobs import job_from, new_points
 
     changes = {} if start_from is None else {"run.start_from": str(start_from.absolute())}
-    running.run(
-        lambda: running.job_from(job, settings, changes).points,
-        store or Path(f"{job.stem if job.suffix[1:].isalpha() else job.name}.zarr"),
-        running.Flags(**flags),
-    )
+    load_points = functools.cache(lambda: new_points(job_from(job, settings, changes)))
+    if not flags["mpi"]:  # with MPI, only the client reads the job
+        with exit_status():
+            load_points()
+
+    from pmwa_dask._cli import running
+
+    store = store or Path(f"{job.stem if job.suffix[1:].isalpha() else job.name}.zarr")
+    running.run(load_points, store, running.Flags(**flags))
 
 
 @main.command()
@@ -121,12 +132,12 @@ def resume(store: Path, sweeps: str | None, **flags: Any) -> None:
 @_size_form
 def report(store: Path, as_json: bool, as_dsqss: bool, as_csv: bool, table: str | None, **forms: str | None) -> None:
     """Print the results in a store and the limits of its scan, also while its run goes on."""
-    from pmwa_dask._api import open_results
+    from pmwa_dask._api import stored_results
     from pmwa_dask._cli.output import show
 
     table = _one_format(as_json, as_dsqss, as_csv, table)
     with exit_status():
-        show(open_results(store).refit(**forms), as_json=as_json, table=table, as_dsqss=as_dsqss)
+        show(stored_results(store.expanduser(), **forms), as_json=as_json, table=table, as_dsqss=as_dsqss)
 
 
 @main.command()
@@ -160,11 +171,14 @@ def plot(store: Path, folder: Path | None, **options: Any) -> None:
 )
 def plan(job: Path, workers: int | None, settings: tuple[str, ...], trial: bool | None) -> None:
     """Check a job, and show its layout, memory and time."""
-    from pmwa_dask._cli.planning import show_plan
-    from pmwa_dask._cli.running import job_from
+    from pmwa_dask._cli.jobs import job_from
 
     with exit_status():
-        show_plan(job_from(job, settings), workers, trial)
+        read = job_from(job, settings)
+
+        from pmwa_dask._cli.planning import show_plan
+
+        show_plan(read, workers, trial)
 
 
 @main.command()
@@ -176,13 +190,18 @@ def plan(job: Path, workers: int | None, settings: tuple[str, ...], trial: bool 
 @_table
 def exact(job: Path, settings: tuple[str, ...], as_json: bool, as_dsqss: bool, as_csv: bool, table: str | None) -> None:
     """Diagonalise a small job exactly."""
-    from pmwa_dask import _api
-    from pmwa_dask._cli.output import show
-    from pmwa_dask._cli.running import job_from
+    from pmwa_dask._cli.jobs import job_from
+    from pmwa_dask._job.idle import announce
 
     table = _one_format(as_json, as_dsqss, as_csv, table)
     with exit_status():
-        show(_api.exact(job_from(job, settings)), as_json=as_json, table=table, as_dsqss=as_dsqss)
+        told = announce(read := job_from(job, settings))
+
+        from pmwa_dask import _api
+        from pmwa_dask._cli.output import show
+
+        results = _api.with_warnings(_api.diagonalised(read), told)
+        show(results, as_json=as_json, table=table, as_dsqss=as_dsqss, told=told)
 
 
 @main.command()

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmwa_dask._domain.layout import TIME, Index
+from pmwa_dask._domain.scratch import check_slots
 from pmwa_dask._domain.system import System
 from pmwa_dask._kernels.alias import alias_table
 from pmwa_dask._kernels.events import NEIGHBOUR, SLOT, Geometry
@@ -39,6 +40,8 @@ class View:
         self.halo = halo_of(system)
         self.shape = tuple(width + 2 * halo for width, halo in zip(widths, self.halo, strict=True))
         self.sites = math.prod(self.shape) * system.lattice.sites_per_cell
+        bonds = math.prod(self.shape) * len(system.lattice.bonds)
+        check_slots(self.sites * (1 if system.potential is None else 3) + bonds)
         self.geometry = self._geometry()
         self.potential = np.zeros(self.sites)  # 0 in the halo
 

@@ -28,7 +28,8 @@ def check_small(job: Job) -> None:
     sites, most = Lattice.of(job).sites, int(math.log(basis + 0.5, states_of(job)))
     if sites > most:
         limit = f"{most} sites of {states_of(job)} states{' with [measure]' * bool(correlations)}"
-        raise job._error("lattice.size", f"exact diagonalisation takes at most {limit}, got {sites}")
+        key = "lattice.size" if most > 1 else "model.spin" if job.model.kind == "xxz" else "model.nmax"
+        raise job._error(key, f"exact diagonalisation takes at most {limit}, got {sites}")
 
 
 def averages(spectrum: Spectrum, eta: float) -> dict[str, float]:
