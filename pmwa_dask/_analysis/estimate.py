@@ -22,8 +22,8 @@ TOTAL_IN_TAUS = 200  # with fewer, the runs that pass are those that underestima
 FEWEST_BINS = 16
 MOST_BINS = 128
 DRIFT_IN_ERRORS = 4.0
-FEWEST_EVENTS = 25
-FEWEST_OUTLIERS = 8
+FEWEST_EVENTS = 20  # a pair of kinks or worms is one
+FEWEST_OUTLIERS = 6
 ROUNDING = 1e-12
 
 
@@ -132,12 +132,12 @@ def _shape(series: Series, tau: float) -> tuple[float, float]:
     return shape_of(_bin_means(series, max(1, min(round(4 * tau - 1.5), series.shape[1] // 4))))
 
 
-def is_sparse(series: Series, tau: float) -> bool:
-    """Whether a few events make up the variance. The mean is then far from normal, and its error often too small."""
+def events_in(series: Series, tau: float) -> float:
+    """About how many rare events make up the variance. With few, the mean is far from normal."""
     if math.isnan(tau):
-        return False
+        return 0.0
     events, outliers = _shape(series, tau)
-    return events < FEWEST_EVENTS or outliers < FEWEST_OUTLIERS
+    return min(events, outliers * FEWEST_EVENTS / FEWEST_OUTLIERS)
 
 
 def shared_variance(series: Series, mode: Series, tau: float) -> float:

@@ -13,18 +13,18 @@ from typing import NamedTuple
 import numpy as np
 
 from pmwa_dask._analysis.starts import Finding
-from pmwa_dask._analysis.symmetry import swaps_sublattices
+from pmwa_dask._analysis.symmetry import energy_of_swap, swaps_sublattices
+from pmwa_dask._domain.layout import Layout
 from pmwa_dask._job.job import Job
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.model import Model
-from pmwa_dask._physics.potential import has_potential, site_potential
+from pmwa_dask._physics.potential import has_potential, potential_sizes, site_potential
 from pmwa_dask._store.record import Record
 
 UNSEEN = 3.0  # with more to be expected, a run meets one 19 times in 20
 SITES_PER_MODE = 3  # in a solid, the cheapest particle or hole may live on one site in three
+WORST_CASE = 3.0  # the tolerance for events whose size or chance is mostly overstated
 MOST_FIELDS = 10_000
-
-KINKS, WORMS, EXCITATIONS = "kinks", "worms", "thermal excitations"
 
 
 class Event(NamedTuple):
@@ -38,6 +38,8 @@ class Event(NamedTuple):
     staggered: float = 0.0
     kinks: float = 0.0
     worms: float = 0.0
+    windings: float = 0.0  # the square of the cells that a winding covers
+    tolerance: float = 1.5  # in errors, for the shift from UNSEEN events
 
 
 def _classical_gap(job: Job) -> float:
@@ -70,6 +72,15 @@ def _thermal_chance(record: Record) -> float:
     return min(1.0, 2 * sites * math.exp(-job.run.beta * gap))
 
 
+def _dearest_step(job: Job) -> float:
+    """Roughly, the most energy that one particle can cost."""
+    lattice, model = Lattice.of(job), Model.of(job)
+    element, value = float(model.raising.max()), float(np.abs(model.values).max())
+    bond = max(abs(bond.coupling) * value + abs(bond.hopping) * element**2 for bond in lattice.bonds)
+    on_site = float(np.abs(np.diff(model.onsite)).max()) + 3 * sum(potential_sizes(job).values())
+    return on_site + max(lattice.coordination.values()) * bond + 2 * job.run.eta * element
+
+
 def _of_finding(job: Job, finding: Finding, sites: int) -> Event:
     """`sites` are those of the pilot."""
     jump = {name: value - finding.ours[name] for name, value in finding.theirs.items()}
@@ -85,19 +96,39 @@ def _of_finding(job: Job, finding: Finding, sites: int) -> Event:
     )
 
 
+def _mirror_image(record: Record, lifetime: float) -> Event:
+    """The swap of particles and holes, whose chance follows from the fields."""
+    job, raw, sites = record.job, record.measured, Lattice.of(record.job).sites
+    density, order = raw["density"], raw.get("staggered_order", np.zeros(1))
+    action = job.run.beta * sites * energy_of_swap(job, density, order)
+    return Event(
+        "mirror image",
+        lifetime,
+        float(np.exp(-np.logaddexp(0.0, action)).mean()),
+        abs(float(action.mean())),
+        particles=2 * sites * abs(density.mean() - Model.of(job).values.mean()),
+        staggered=0.0 if "staggered_order" not in raw or swaps_sublattices(job) else 2 * sites * abs(order.mean()),
+        tolerance=WORST_CASE,
+    )
+
+
 def events_of(record: Record, findings: list[Finding], slowest: float) -> Iterator[Event]:
     """`findings` are the states that pilots lingered in, and `slowest` the chain's longest autocorrelation time."""
     job, raw, lattice = record.job, record.measured, Lattice.of(record.job)
     lifetime, chance = max(1.0, 2 * slowest), _thermal_chance(record)
     # What is rare enough to be missed, and yet common enough to matter, costs about this action.
-    action = math.log(raw["density"].size * lattice.sites)
-    yield Event(EXCITATIONS, lifetime, chance, action, particles=1, staggered=1)
+    action = min(math.log(raw["density"].size * lattice.sites), job.run.beta * _dearest_step(job))
+    yield Event("excitations", lifetime, chance, action, particles=1, staggered=1, tolerance=WORST_CASE)
+    if not any(Layout.of(job).divided):
+        yield _mirror_image(record, lifetime)
     if lattice.hopping:
+        # Nothing hops in an empty or a full lattice, until an excitation does so for all of beta.
         blocked = not job.run.eta and any((raw["density"] == end).all() for end in Model.of(job).values[[0, -1]])
         hops = 2 + blocked * job.run.beta * lattice.hopping * max(lattice.coordination.values())
-        yield Event(KINKS, lifetime, chance if blocked else 1.0, action=2, kinks=hops)
+        yield Event("kinks", lifetime, chance if blocked else 1.0, action=2, kinks=hops)
+        yield Event("windings", lifetime, chance if blocked else 1.0, windings=min(job.lattice.size) ** 2)
     if job.run.eta:
-        yield Event(WORMS, lifetime, worms=2)
+        yield Event("worms", lifetime, worms=2)
     for finding in findings:
         yield _of_finding(job, finding, math.prod(record.status.pilots["size"]) * lattice.sites_per_cell)
 
@@ -115,11 +146,14 @@ def _effects(record: Record, event: Event) -> Mapping[str, float]:
         "specific_heat": abs(action**2 - min(event.kinks + event.worms, action)) / sites,
         "order_parameter": event.worms / (volume * eta),
         "order_susceptibility": event.worms * max(event.worms - 1, 0) / (volume * eta**2),
-        "stiffness": (event.cause == KINKS and event.chance < 1) * event.kinks / volume,
+        "stiffness": event.windings / (Lattice.of(job).axes * volume),
         "worms": event.worms,
         "kinks": event.kinks,
         "vertices": event.action + event.kinks,
     }
+    if not job.run.eta:  # heads take other paths wherever the worldlines have changed
+        changed = min(1.0, (event.kinks + 2 * particles) / sites)
+        effects["order_susceptibility"] = changed * float(raw["order_susceptibility"].mean())
     if "staggered_order" in raw:
         order, square = raw["staggered_order"], sites * float(raw["staggered_structure_factor"].mean())
         typical = sites * math.sqrt(np.mean(order**2) if swaps_sublattices(job) else order.var())

@@ -6,17 +6,19 @@ and that series has its autocorrelation time and error. So all observables are e
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 
 import numpy as np
 
 from pmwa_dask._analysis.estimate import Series, is_constant, mean_and_error
-from pmwa_dask._analysis.symmetry import swaps_sublattices
+from pmwa_dask._analysis.symmetry import swaps_particles, swaps_sublattices
 from pmwa_dask._job.measure import OBSERVABLES
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.model import Model
 from pmwa_dask._physics.potential import has_potential
 from pmwa_dask._store.record import PLAIN, Record, counts_wall_vertices
+
+SKEWED = 3.0  # the square of a normal error has so long a tail that its standard deviation, sqrt(2), would mislead
 
 
 def _variance(series: Series) -> Series:
@@ -35,36 +37,43 @@ def _ratio(fourth: Series, square: Series) -> Series:
     return np.asarray((fourth - 2 * top * (square / bottom - 1)) / bottom**2)
 
 
+def _fluctuating(record: Record) -> dict[str, tuple[float, Series]]:
+    """The responses that are variances about an unknown mean: each one's factor, and what fluctuates."""
+    job, raw, lattice = record.job, record.measured, Lattice.of(record.job)
+    eta, volume, found = job.run.eta, job.run.beta * lattice.sites, {}
+    if not swaps_particles(job):
+        found["compressibility"] = volume, raw["density"]
+    if eta:
+        found["order_susceptibility"] = 1 / (volume * eta**2), raw["worms"]
+    if "wall_vertices" in raw or not counts_wall_vertices(job):
+        found["specific_heat"] = 1 / lattice.sites, volume * raw.get(PLAIN["energy"], raw["energy"]) - raw["worms"]
+    if "staggered_order" in raw and not swaps_sublattices(job):
+        found["staggered_susceptibility"] = volume, raw["staggered_order"]
+    return found
+
+
+def second_order_errors(record: Record, names: Collection[str]) -> dict[str, float]:
+    """A variance has no error of first order if its series has two values that are equally likely."""
+    found = ((name, factor, series) for name, (factor, series) in _fluctuating(record).items() if name in names)
+    return {name: SKEWED * factor * np.nan_to_num(mean_and_error(series)[1]) ** 2 for name, factor, series in found}
+
+
 def series_of(record: Record, names: Collection[str] = OBSERVABLES) -> dict[str, Series]:
     """For each of those observables that the point has, the series whose mean it is."""
-    job, raw, lattice = record.job, record.measured, Lattice.of(record.job)
-    eta, volume = job.run.eta, job.run.beta * lattice.sites
-    derived: dict[str, Callable[[], Series]] = {"compressibility": lambda: volume * _variance(raw["density"])}
-    if eta:
-        derived["order_susceptibility"] = lambda: (_variance(raw["worms"]) - raw["worms"]) / (volume * eta**2)
-    if "wall_vertices" in raw or not counts_wall_vertices(job):
-        # Whatever the energy counts, rather than integrates, adds its own Poisson noise.
-        derived["specific_heat"] = lambda: (
-            (
-                _variance(volume * raw.get(PLAIN["energy"], raw["energy"]) - raw["worms"])
-                - raw["kinks"]
-                - raw["worms"]
-                - raw.get("wall_vertices", 0)
-            )
-            / lattice.sites
-        )
+    job, raw, volume = record.job, record.measured, record.job.run.beta * Lattice.of(record.job).sites
+    # Whatever is counted, rather than integrated, adds its own Poisson noise.
+    counts = raw["kinks"] + raw["worms"] + raw.get("wall_vertices", 0)
+    poisson = {"order_susceptibility": raw["worms"], "specific_heat": counts}
+    # Where a symmetry gives the mean, a response is right even if the chain stays in one of two ordered states.
+    derived = {"compressibility": volume * (raw["density"] - Model.of(job).values.mean()) ** 2}
     if "staggered_order" in raw:
-        # With the symmetry <M> is 0, even if the chain stays in one of two solids.
-        order = raw["staggered_order"]
-        derived["staggered_susceptibility"] = lambda: (
-            volume * (order**2 if swaps_sublattices(job) else _variance(order))
-        )
-        derived["binder_ratio"] = lambda: _ratio(raw["staggered_fourth_moment"], raw["staggered_structure_factor"])
-    return {
-        name: derived[name]() if name in derived else raw[name]
-        for name in OBSERVABLES
-        if name in names and (name in derived or name in raw)
-    }
+        derived["staggered_susceptibility"] = volume * raw["staggered_order"] ** 2
+        derived["binder_ratio"] = _ratio(raw["staggered_fourth_moment"], raw["staggered_structure_factor"])
+    for name, (factor, series) in _fluctuating(record).items():
+        if name in names:
+            derived[name] = factor * (_variance(series) - poisson.get(name, 0))
+    every = raw | derived
+    return {name: every[name] for name in OBSERVABLES if name in names and name in every}
 
 
 def zeros_of(record: Record) -> list[str]:

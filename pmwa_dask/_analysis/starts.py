@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pmwa_dask._analysis.estimate import ROUNDING, Series, mean_and_error
-from pmwa_dask._analysis.symmetry import swaps_particles, swaps_sublattices
+from pmwa_dask._analysis.symmetry import energy_of_swap, swaps_particles, swaps_sublattices
 from pmwa_dask._domain.layout import TIME, Layout
 from pmwa_dask._job.job import Job
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.model import Model
 from pmwa_dask._physics.potential import has_potential
+from pmwa_dask._physics.product_states import WHOLE_SITES
 from pmwa_dask._store.record import PLAIN
 
 PATTERN = "pattern"
@@ -27,6 +28,7 @@ APART_IN_ERRORS = 5.0
 RELAXED_IN_TAUS = 8  # by then, an ordinary mode has forgotten any start
 FIRST_SWEEP = 8
 DECISIVE = 20.0  # beta times a difference in free energy at which a state has no weight that matters
+NEAR = 0.03  # of the range of the density
 DEEP_ORDER = 1.1  # a Binder ratio; the critical ones are above it
 
 State = dict[str, float]
@@ -105,13 +107,24 @@ def _most_entropy(job: Job, state: State) -> float:
 
 
 def _is_weightless(reference: Reference, theirs: State, error: float, sites: int) -> bool:
-    """Whether so high an energy rules a state out on that many sites, whatever its entropy."""
-    job, ours = reference.job, reference.state
+    """Whether a state can be ruled out on that many sites. `error` is that of its energy."""
+    job, ours, values = reference.job, reference.state, Model.of(reference.job).values
     if Layout.of(job).divided[TIME]:  # then what holds this state also holds the lighter ones on the way from it
         return False
     worms = (theirs["worms"] - ours["worms"]) / Lattice.of(job).sites
     rise = job.run.beta * (theirs["energy"] - ours["energy"] - APART_IN_ERRORS * error) - worms
-    return sites * (rise - _most_entropy(job, theirs)) > DECISIVE
+    if sites * (rise - _most_entropy(job, theirs)) > DECISIVE:
+        return True
+    near, (our_order, their_order) = NEAR * np.ptp(values), (s.get("staggered_order", 0.0) for s in (ours, theirs))
+    if abs(theirs["density"] + ours["density"] - 2 * values.mean()) < near and abs(our_order + their_order) < near:
+        # The mirror image has the same entropy.
+        swap = energy_of_swap(job, np.array(ours["density"]), np.array(our_order))
+        if sites * job.run.beta * swap > DECISIVE:
+            return True
+    # Phases that compete differ in density. This is the same one, with defects that are slow to heal.
+    less_order = "staggered_order" not in ours or abs(their_order) < abs(our_order) - near / 2
+    dearer = theirs["energy"] > ours["energy"]
+    return sites > WHOLE_SITES and dearer and less_order and abs(theirs["density"] - ours["density"]) < near
 
 
 def compared(reference: Reference, start: str, series: Mapping[str, Series], sites: int) -> Finding | None:

@@ -14,6 +14,8 @@ from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.model import Model
 from pmwa_dask._physics.potential import has_potential, potential_of
 
+Reals = NDArray[np.float64]
+
 CELLS_AT_ONCE = 2**16
 
 
@@ -57,14 +59,33 @@ def swaps_sublattices(job: Job) -> bool:
     return potential is None and (any(lattice.periodic[a] for a in alternating) or _flip_reverses(job))
 
 
+def _fields(job: Job) -> NDArray[np.float64]:
+    """For each site of a cell in the bulk, the energy of a particle among half-filled neighbours, with no potential."""
+    model, lattice = Model.of(job), Lattice.of(job)
+    fields = np.full(lattice.sites_per_cell, (model.onsite[-1] - model.onsite[0]) / (model.states - 1))
+    for bond in lattice.bonds:
+        share = lattice.count(bond) / math.prod(lattice.size)
+        np.add.at(fields, [bond.site_a, bond.site_b], model.values.mean() * bond.coupling * share)
+    return fields
+
+
 def swaps_particles(job: Job) -> bool:
     """Whether flipping every spin, or swapping particles and holes, leaves the Hamiltonian as it is."""
     model, lattice = Model.of(job), Lattice.of(job)
     if has_potential(job) or not np.allclose(model.raising, model.raising[::-1]):
         return False
-    middle, fields = float(model.values.mean()), np.full(lattice.sites_per_cell, model.onsite[-1] - model.onsite[0])
-    for bond in lattice.bonds:
-        if middle and bond.coupling and lattice.count(bond) < math.prod(lattice.size):
-            return False  # sites at an open edge have fewer neighbours
-        np.add.at(fields, [bond.site_a, bond.site_b], middle * bond.coupling)
-    return bool(np.abs(fields).max() <= 1e-14 * np.abs(model.onsite).max())
+    if model.values.mean() and any(b.coupling and lattice.count(b) < math.prod(lattice.size) for b in lattice.bonds):
+        return False  # sites at an open edge have fewer neighbours
+    return bool(np.abs(_fields(job)).max() <= 1e-14 * np.abs(model.onsite).max())
+
+
+def energy_of_swap(job: Job, density: Reals, staggered: Reals) -> Reals:
+    """What that swap adds to the energy per site of states with these means, from the uniform and staggered fields."""
+    lattice, middle, potential = Lattice.of(job), Model.of(job).values.mean(), potential_of(job)
+    uniform, alternating = _fields(job).mean(), 0.0
+    for cells in _cells_in_parts(lattice) if potential else ():
+        assert potential is not None
+        values = potential(cells)
+        uniform += values.sum() / lattice.sites
+        alternating += np.vdot(values, lattice.sublattices.of(cells)) / lattice.sites if lattice.sublattices else 0.0
+    return np.asarray(-2 * (uniform * (density - middle) + alternating * staggered))

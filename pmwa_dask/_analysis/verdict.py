@@ -7,7 +7,7 @@ warning that says why.
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -17,16 +17,17 @@ import numpy as np
 from pmwa_dask._analysis import hidden, starts
 from pmwa_dask._analysis.controls import plain_series
 from pmwa_dask._analysis.estimate import (
+    FEWEST_EVENTS,
     Estimate,
     estimate,
+    events_in,
     is_constant,
     is_drifting,
-    is_sparse,
     mean_and_error,
     shared_variance,
     sweeps_needed,
 )
-from pmwa_dask._analysis.observables import series_of, zeros_of
+from pmwa_dask._analysis.observables import second_order_errors, series_of, zeros_of
 from pmwa_dask._analysis.symmetry import swaps_particles
 from pmwa_dask._domain.layout import TIME, Layout
 from pmwa_dask._job.measure import OBSERVABLES
@@ -40,12 +41,14 @@ MODES = ("energy", "order_parameter", "density", "kinks", "compressibility", "st
 """The series in which a slow mode of the chain would show."""
 LEVELS = ("energy", "energy_with_source", "density")
 """A constant 0 of these is a value like any other. That of a count or a response only says that nothing happened."""
+HEAVY_TAILED = ("order_susceptibility",)
+"""One long path of a head can outweigh all before it."""
 
 UNEXPLORED_IN_TAUS = 25  # in a shorter run, a mode has not shown what it is coupled to
 COUPLED = 0.25  # the share in a value's variance from which it counts as coupled to a slow mode
 STARVED_WORMS = 0.1  # for each tile
+SMALL_PART = 0.02  # a value does not rest on events that can change it by no more than this
 NEGLIGIBLE = 1e-10
-HIDDEN_IN_ERRORS = 1.5
 
 
 class Doubt(NamedTuple):
@@ -87,6 +90,8 @@ class Verdict:
         self._series = {name: every[name] for name in self._names if name not in self._zeros}
         self._plain = self._series | plain_series(record.measured, self._job.run.eta)
         self._found = {name: estimate(series, self.slowest) for name, series in self._series.items()}
+        for name, more in second_order_errors(record, self._found).items():
+            self._found[name] = replace(self._found[name], error=math.hypot(self._found[name].error, more))
         self._findings = [starts.Finding(**found) for found in record.status.pilots.get("findings", ())]
 
     @cached_property
@@ -114,8 +119,8 @@ class Verdict:
         doubted, found = {name for doubt in self.doubts for name in doubt.names}, {}
         for name, value in self._found.items():
             converged = self.sound and name not in doubted
-            if converged and math.isnan(value.error):
-                value = replace(value, error=self._constants[name], tau=0.5)
+            if converged and name in self._bounded:
+                value = replace(value, error=self._bounded[name], tau=0.5 if math.isnan(value.tau) else value.tau)
             found[name] = replace(value, converged=converged)
         return {name: found.get(name, EXACT_ZERO) for name in self._names}
 
@@ -175,7 +180,7 @@ class Verdict:
             yield Doubt(self._too_short(self.slowest))
 
     def _drifting(self) -> Iterator[Doubt]:
-        names = [n for n in self._series if is_drifting(self._plain[n]) and not self._sparse[n]]
+        names = [n for n in self._series if is_drifting(self._plain[n]) and self._events[n] >= FEWEST_EVENTS]
         again = self._record.status.thermalization + self._sweeps
         if names:
             yield Doubt(
@@ -185,13 +190,12 @@ class Verdict:
 
     def _one_sided(self) -> Iterator[Doubt]:
         """Pilots do not tell two states apart that a symmetry turns into each other."""
-        density, middle = self._modes.get("density"), Model.of(self._job).values.mean()
-        side = (self._record.measured["density"] if density is None else density[0]) - middle
+        side = self._record.measured["density"] - Model.of(self._job).values.mean()
         if swaps_particles(self._job) and (side.min() > NEGLIGIBLE or side.max() < -NEGLIGIBLE):
             yield Doubt(
-                "the chain stayed in one of two phases that are each other's mirror image, and these values are "
-                "those of that phase; one domain of one tile visits both",
-                ("density", "compressibility"),
+                "the chain stayed in one of two phases that are each other's mirror image, and this value is "
+                "that of one phase; one domain of one tile visits both",
+                ("density",),
             )
 
     def _stale(self) -> Iterator[Doubt]:
@@ -218,53 +222,54 @@ class Verdict:
             yield Doubt(self._too_short(max(short.values())), tuple(short))
 
     @cached_property
-    def _sparse(self) -> dict[str, bool]:
-        return {name: is_sparse(series, self._found[name].tau) for name, series in self._series.items()}
+    def _events(self) -> dict[str, float]:
+        return {name: events_in(series, self._found[name].tau) for name, series in self._series.items()}
 
     @cached_property
     def _shifts(self) -> list[tuple[hidden.Event, dict[str, float]]]:
         events = hidden.events_of(self._record, self._findings, self.slowest)
         return [(event, hidden.shifts(self._record, event)) for event in events]
 
+    def _moved_by(self, event: hidden.Event, shifts: Mapping[str, float]) -> list[str]:
+        """An estimator that is sharper than the plain one also sees every event sooner."""
+        noise = {name: self._plain[name].std() / math.sqrt(self._plain[name].size) for name in self._series}
+        limits = {name: event.tolerance * np.fmax(self._found[name].error, noise[name]) for name in noise}
+        return [name for name, limit in limits.items() if shifts.get(name, 0.0) > max(limit, NEGLIGIBLE)]
+
     @cached_property
-    def _constants(self) -> dict[str, float]:
-        """The values that never changed and are known all the same. The error is what hidden events could add."""
+    def _sparse(self) -> set[str]:
+        """The values whose error comes from a few events, or would come from a few that have not happened yet."""
+        moved = {name for event, shifts in self._shifts for name in self._moved_by(event, shifts)}
+        return moved | {name for name, events in self._events.items() if events < FEWEST_EVENTS}
+
+    @cached_property
+    def _bounded(self) -> dict[str, float]:
+        """Of those, the ones that such events only correct, each with an error that allows for more of them."""
         errors = {}
-        for name, series in self._series.items():
-            if is_constant(series):
-                shift = max(shifts.get(name, 0.0) for _, shifts in self._shifts)
-                if (name == "density" and swaps_particles(self._job)) or (
-                    shift < NEGLIGIBLE and (name != "stiffness" or not self._record.measured["kinks"].any())
-                ):
-                    errors[name] = 0.0
-                elif name in LEVELS or abs(self._found[name].mean) > 100 * shift > 0:
-                    errors[name] = shift
+        for name in self._sparse:
+            found, shift = self._found[name], max(shifts.get(name, 0.0) for _, shifts in self._shifts)
+            if is_constant(self._series[name]):
+                exact = shift < NEGLIGIBLE or (name == "density" and swaps_particles(self._job))
+                error, stands = 0.0 if exact else shift, exact or name in LEVELS
+            else:  # the upper limits of a Poisson count k lie about sqrt(k) + 2 apart
+                error, stands = math.hypot(found.error * (1 + 2 / math.sqrt(self._events[name] or 1)), shift), False
+            if stands or (error < SMALL_PART * abs(found.mean) and name not in HEAVY_TAILED):
+                errors[name] = error
         return errors
 
     def _rare(self) -> Iterator[Doubt]:
         """Values that rest on a few events, or that a few more would move."""
-        unknown = [name for name, found in self._found.items() if math.isnan(found.error)]
-        names, cure = [name for name in unknown if name not in self._constants], "raise run.sweeps"
-        names += [name for name, sparse in self._sparse.items() if sparse]
+        names, job = tuple(self._sparse - set(self._bounded)), self._job
         for event, shifts in self._shifts:
-            moved = [name for name in self._series if shifts.get(name, 0.0) > HIDDEN_IN_ERRORS * self._noise(name)]
             if isinstance(found := event.cause, starts.Finding):
                 yield Doubt(
                     f"{_source_of(found)} stayed for {found.sweeps} sweeps at {_state(found.theirs)}, and one visit "
-                    f"to that state would move the value by about its error; {cure}",
-                    tuple(moved),
+                    "to that state would move the value by about its error; raise run.sweeps",
+                    tuple(self._moved_by(event, shifts)),
                 )
-            else:
-                names += moved
-        if self._job.run.eta and "worms" in names:
-            cure += " or run.eta"
-        kinds = "kinks, windings, " * bool(Lattice.of(self._job).hopping) + "worms, " * bool(self._job.run.eta)
+        kinds = "kinks, windings, " * bool(Lattice.of(job).hopping) + "worms, " * bool(job.run.eta)
         yield Doubt(
-            f"too few rare events ({kinds}thermal particles or domain walls) have occurred to give an error; {cure}",
-            tuple(names),
+            f"too few rare events ({kinds}thermal particles or domain walls) have occurred to give an error; "
+            f"raise run.sweeps{' or run.eta' * bool(job.run.eta and 'worms' in names)}",
+            names,
         )
-
-    def _noise(self, name: str) -> float:
-        """Sharper estimators than the plain one see every event sooner too. NaN for a constant."""
-        plain = self._plain[name]
-        return float(np.maximum(self._found[name].error, plain.std() / math.sqrt(plain.size)))

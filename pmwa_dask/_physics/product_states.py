@@ -29,7 +29,10 @@ SAMPLED_CELLS = 4096
 LEVELS = 9
 RANDOM_GUESSES = 6
 ITERATIONS = 48
-SAME = 2e-3  # minima that differ by less, per site, are one
+# In units of the largest coupling, or of the temperature.
+SEAM = 0.1  # for each site on it, where a pattern does not fit the lattice
+RIVALRY = 0.1  # for each site: mean fields may misjudge a phase by this much
+SAME = 0.02  # in the mean states of minima that count as one
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -39,6 +42,10 @@ class ProductState:
     mean_potential: Reals  # [cell of the period, site of the cell]
     levels: Reals
     potential: SitePotential | None
+
+    @property
+    def is_uniform(self) -> bool:
+        return bool(np.ptp(self.chances, axis=1).max() < SAME)
 
     def __call__(self, cells: Integers) -> Reals:
         """The chance of each state, by cell and site of the cell."""
@@ -60,12 +67,11 @@ def _places(cells: Integers, period: Cell) -> Integers:
 
 
 def _patterns(lattice: Lattice) -> Iterator[Lattice]:
-    """Those that fit round the lattice come first, and so win a tie."""
     if lattice.sites <= WHOLE_SITES and math.prod(lattice.size) * len(lattice.bonds) <= MOST_BONDS:
         yield lattice
         return
     lengths = [n for n in (2, 3, 4) if n**lattice.axes <= 27 and n**lattice.axes * len(lattice.bonds) <= MOST_BONDS]
-    for length in sorted(lengths, key=lambda n: any(cells % n for cells in lattice.size if cells > n)) or [1]:
+    for length in lengths or [1]:
         yield dataclasses.replace(lattice, size=tuple(min(length, n) for n in lattice.size), periodic=(True,) * AXES)
 
 
@@ -87,6 +93,12 @@ def _guesses(model: Model, signs: Reals, random: np.random.Generator) -> Reals:
     uniform = np.linspace(low, high, min(model.states, 5) | 1)[:, None] + 0 * signs
     staggered = (low + high + np.outer([-1, 1], signs) * (high - low)) / 2
     return np.concatenate([uniform, staggered, random.choice(model.values, (RANDOM_GUESSES, len(signs)))])
+
+
+def _scale(job: Job) -> float:
+    model, bonds = Model.of(job), Lattice.of(job).bonds
+    bond = max(max(abs(bond.hopping), abs(bond.coupling)) for bond in bonds) * (model.states - 1)
+    return max(bond, float(np.abs(np.diff(model.onsite)).min()), job.run.eta, 1 / job.run.beta)
 
 
 def _minima(job: Job, pattern: Lattice) -> Iterator[_Minimum]:
@@ -118,20 +130,31 @@ def _minima(job: Job, pattern: Lattice) -> Iterator[_Minimum]:
         z[..., now], q[..., now] = chances[:, :, now] @ model.values, (density * source).sum(axis=(-1, -2))
         own[..., now] = energies[..., 0] - np.log(total) / beta - along * z[..., now] + across * q[..., now]
     free = own + (z * (z @ couplings) - q * (q @ hoppings)) / 2
-    scale = max(np.abs(couplings).max(), hoppings.max(), float(np.ptp(model.onsite)), eta, 1 / beta)
+    scale = _scale(job)
     # Rounded, so that the last bits of a machine's linear algebra do not change a start.
     rounded = chances.round(3).reshape(*z.shape[:2], *mean.shape, -1)
+    seams = sum(SEAM / cells for cells, period in zip(lattice.size, pattern.size, strict=True) if cells % period)
     for guess in range(len(z)):
-        traits = round(free[guess].mean() / scale, 7), z[guess].mean(), (z[guess] * signs).mean()
+        traits = round(free[guess].mean() / scale + seams, 7), z[guess].mean(), (z[guess] * signs).mean()
         yield _Minimum(traits, ProductState(pattern.size, rounded[guess], mean, levels, potential))
+
+
+def _is_same(first: _Minimum, second: _Minimum) -> bool:
+    """Two patterns of one free energy are images of each other. With the least disorder, they no longer are."""
+    if np.abs(np.subtract(first.traits, second.traits)).max() > SAME:
+        return False
+    if first.traits[0] == second.traits[0] or first.state.period != second.state.period:
+        return True
+    return bool(np.abs(first.state.chances - second.state.chances).max() < 10 * SAME)
 
 
 @functools.lru_cache(maxsize=8)
 def product_states(job: Job) -> list[ProductState]:
-    """The distinct minima that were found, the best first."""
+    """The distinct minima that were found, the best first. On a large lattice, those far above it are left out."""
     found = [minimum for pattern in _patterns(Lattice.of(job)) for minimum in _minima(job, pattern)]
     distinct: list[_Minimum] = []
     for minimum in sorted(found, key=lambda minimum: minimum.traits[0]):
-        if all(np.abs(np.subtract(minimum.traits, other.traits)).max() > SAME for other in distinct):
+        if not any(_is_same(minimum, other) for other in distinct):
             distinct.append(minimum)
-    return [minimum.state for minimum in distinct]
+    highest = distinct[0].traits[0] + RIVALRY if Lattice.of(job).sites > WHOLE_SITES else math.inf
+    return [minimum.state for minimum in distinct if minimum.traits[0] < highest]

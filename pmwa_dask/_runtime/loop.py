@@ -165,7 +165,7 @@ class RunLoop:
             stopping = bool(self.stop.reason)  # once: a signal may come at any moment
             unsaved = time.monotonic() - saved_at
             saves = record.finished or stopping or unsaved >= self.checkpoint_every
-            first = not record.status.pilots and unsaved >= FLUSH_SECONDS  # for `pmwa report`
+            first = not record.status.pilots and unsaved >= PILOT_SECONDS  # for `pmwa report`
             if (saves or first) and not stopping and spare > PILOT_SECONDS:
                 check_starts(record, self.executor)
             if saves:

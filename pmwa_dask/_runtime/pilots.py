@@ -24,7 +24,7 @@ from pmwa_dask._domain.totals import total_sums
 from pmwa_dask._errors import InputError
 from pmwa_dask._job.job import Job
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.product_states import product_states
+from pmwa_dask._physics.product_states import WHOLE_SITES, product_states
 from pmwa_dask._runtime import tuning
 from pmwa_dask._runtime.copies import copy_of, resized_model
 from pmwa_dask._runtime.executors import Executor
@@ -34,12 +34,13 @@ from pmwa_dask._runtime.state import system_of
 from pmwa_dask._store.record import Record, SeriesByName
 
 SHARE = 0.02  # of the run's time. The checks of an extended run add up to twice that.
-SECONDS = (0.5, 10.0)  # the least and the most that they may take, by the plan's reckoning
+SECONDS = (0.25, 10.0)  # the least and the most that they may take, by the plan's reckoning
 SHORTEST = 64  # sweeps
-USUAL_SWEEPS = 14 * SHORTEST  # of all pilots, with room for one that is slow to agree
+USUAL_SWEEPS = 16 * SHORTEST  # of all pilots, with room for one that is slow to agree
 TUNED_SWEEPS = 16
 RIVALS = 2  # product states after the best
 NARROWEST = 4  # cells
+FEWEST_SITES = 24  # that are worth a smaller copy
 
 
 class _Pilot:
@@ -71,7 +72,8 @@ def _seconds(plan: Plan) -> float:
 def _smaller_sizes(job: Job) -> Iterator[list[int]]:
     """Ever smaller. Each axis keeps its parity, and the same room for the best pattern."""
     size, reach = list(job.lattice.size), Lattice.of(job).reach
-    steps = [math.lcm(2, period) for period in product_states(job)[0].period]
+    best = product_states(job)[0]
+    steps = [2 if best.is_uniform else math.lcm(2, period) for period in best.period]
     while axes := [a for a, cells in enumerate(size) if cells - steps[a] >= max(NARROWEST, 2 * reach[a] + 1)]:
         axis = max(axes, key=size.__getitem__)
         size[axis] -= steps[axis] * max(1, size[axis] // (4 * steps[axis]))
@@ -82,7 +84,8 @@ def _affordable(plan: Plan, seconds: float) -> Plan:
     """The largest copy whose sweep takes no longer, or else the smallest. Its tiles are as wide as the job's."""
     job, size = plan.job, list(plan.job.lattice.size)
     per_cell, smaller = _seconds(plan) / math.prod(size), _smaller_sizes(job)
-    while per_cell * math.prod(size) > seconds and (following := next(smaller, None)):
+    cells = max(seconds / per_cell, FEWEST_SITES / Lattice.of(job).sites_per_cell)
+    while math.prod(size) > cells and (following := next(smaller, None)):
         size = following
     if tuple(size) == job.lattice.size:
         return plan
@@ -93,22 +96,23 @@ def _affordable(plan: Plan, seconds: float) -> Plan:
         return copy_of(job, resized_model(job, size), size, [1] * len(size) + [plan.grid[-1]])
 
 
-def _opposed_starts(job: Job) -> dict[str, Start]:
+def _opposed_starts(job: Job, sites: int) -> dict[str, Start]:
+    """On many `sites`, a random start would only show how slowly its defects heal."""
     best, *rivals = product_states(job)[: 1 + RIVALS]
-    named = {initial: start_of(job, initial) for initial in ("empty", "full")}
+    named = {initial: start_of(job, initial) for initial in ("empty", "full", *["random"] * (sites <= WHOLE_SITES))}
     return {"auto": best} | named | {f"{starts.PATTERN} {n}": rival for n, rival in enumerate(rivals, 2)}
 
 
 def _flown(job: Job, own: starts.Reference, level: int, done: int) -> dict[str, Any]:
     """`own` describes the first `level` measured sweeps of the job's chain, which ended after `done` in all."""
-    plan = make_plan(job.replace({"run.sweeps": level}), 1)
+    plan, sites = make_plan(job.replace({"run.sweeps": level}), 1), Lattice.of(job).sites
     allowed = float(np.clip(SHARE * done * plan.domain_seconds, *SECONDS))
     copy = _affordable(plan, allowed / USUAL_SWEEPS)
-    system, opposed = system_of(job) if copy is plan else System.of(copy.job), _opposed_starts(copy.job)
+    system, opposed = system_of(job) if copy is plan else System.of(copy.job), _opposed_starts(copy.job, sites)
     # A copy must not tunnel by a move that the job lacks.
     system = dataclasses.replace(system, moves=system_of(job).moves)
     spare, reference, findings = max(allowed / _seconds(copy), USUAL_SWEEPS), own, list[starts.Finding]()
-    initial, sites = "auto" if job.run.start_from else job.run.initial, Lattice.of(job).sites
+    initial = "auto" if job.run.start_from else job.run.initial
     if copy is not plan:
         series = _Pilot(system, start_of(copy.job, initial), 0).run_to(3 * SHORTEST)
         reference = starts.Reference.of(copy.job, {name: values[:, SHORTEST:] for name, values in series.items()})
