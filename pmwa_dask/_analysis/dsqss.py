@@ -22,6 +22,8 @@ def _lines(point: Point) -> Iterator[str]:
         ("spe", "specific_heat", 1),
     ):
         if found := point.observables.get(ours):
+            if not found.converged:  # on a line of its own, so that an R line keeps its five fields
+                yield f"# not converged: {theirs}"
             yield f"R {theirs} = {factor * found.mean:.16g} {factor * found.error:.16g}"
 
 

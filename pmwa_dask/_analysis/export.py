@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from pmwa_dask._analysis.extrapolation import Fit
+from pmwa_dask._analysis.limit import Fit
 from pmwa_dask._analysis.point import Point
 from pmwa_dask._analysis.text import shown
 

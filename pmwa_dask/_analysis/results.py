@@ -11,8 +11,10 @@ import numpy as np
 from pmwa_dask._analysis import export, text
 from pmwa_dask._analysis.arrays import as_dataset
 from pmwa_dask._analysis.estimate import Estimate
-from pmwa_dask._analysis.extrapolation import Fit, Sample, extrapolate
+from pmwa_dask._analysis.extrapolation import Sample, extrapolate
 from pmwa_dask._analysis.fitting import checked_form
+from pmwa_dask._analysis.grouping import grouped
+from pmwa_dask._analysis.limit import Fit
 from pmwa_dask._analysis.point import Analysed, Point, analyse
 from pmwa_dask._errors import InputError
 from pmwa_dask._job.names import internal, spoken
@@ -32,14 +34,14 @@ class Results:
 
     @classmethod
     def _of(cls, analysed: Sequence[Analysed], eta_form: str | None = None, size_form: str | None = None) -> Results:
-        labels = text.labels_of([each.point.parameters for each in analysed])
-        warnings = [
-            f"{label}: {warning}" if label else warning
-            for label, each in zip(labels, analysed, strict=True)
-            for warning in each.warnings
-        ]
+        places = text.scanned([each.point.parameters for each in analysed])
+        names = {name for each in analysed for name in each.point.observables}
+        names |= {spoken(name, each.job.model.kind) for each in analysed for name in each.arrays}
+        warnings = grouped([each.warnings for each in analysed], places, names)
         samples = [
-            Sample({key.partition(".")[2]: v for key, v in each.job._coordinates.items()}, each.point.observables)
+            Sample(
+                {key.partition(".")[2]: v for key, v in each.job._coordinates.items()}, each.point.observables, each.job
+            )
             for each in analysed
         ]
         results = cls([each.point for each in analysed], warnings)

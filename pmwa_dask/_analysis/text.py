@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from pmwa_dask._analysis.estimate import Estimate
-from pmwa_dask._analysis.extrapolation import EXPONENT, Fit
+from pmwa_dask._analysis.limit import EXPONENT, Fit
 from pmwa_dask._job.scan import SCANNABLE
 
 if TYPE_CHECKING:
@@ -70,17 +70,19 @@ def _digits(error: float) -> int:
 
 def compact(mean: float, error: float) -> str:
     """-0.98434(21): the last two digits are those of the error."""
-    if not error > 0:
-        return f"{mean:.6g}" + "(?)" * math.isnan(error)
+    if not 0 < error < math.inf:
+        return f"{mean:.8g}" if error == 0 else f"{mean:.6g}(?)"
     digits = _digits(error)
     return f"{mean:.{digits}f}({error:.1f})" if digits == 1 else f"{mean:.{digits}f}({error * 10**digits:.0f})"
 
 
 def _row(name: str, found: Estimate) -> str:
-    if math.isnan(found.error):
-        return f"{name:<{NAME}} {found.mean:>15.8g}{'?':>14}{'?':>8}  not converged"
-    digits, note = _digits(found.error), "" if found.converged else "  not converged"
-    return f"{name:<{NAME}} {found.mean:>15.{digits}f} {found.error:>13.{digits}f}{found.tau:>8.1f}{note}"
+    if 0 < found.error < math.inf:
+        mean, error = (f"{number:.{_digits(found.error)}f}" for number in (found.mean, found.error))
+    else:
+        mean, error = f"{found.mean:.8g}", "0" if found.error == 0 else "?"
+    tau = f"{found.tau:.1f}" if math.isfinite(found.tau) else "?"
+    return f"{name:<{NAME}} {mean:>15} {error:>13} {tau:>7}" + "  not converged" * (not found.converged)
 
 
 def exact_table(point: Point) -> str:
@@ -128,16 +130,24 @@ def scan_table(points: Sequence[Point]) -> str:
             blocks.append(list(keys))
         blocks[-1].append(column)
     text = "\n\n".join("\n".join(_aligned(block)) for block in blocks)
-    note = "\n* not converged" if ")*" in text else ""
+    marked = any(not value.converged for point in points if point.sweeps for value in point.observables.values())
+    note = "\n* not converged" * marked
     return f"{describe(points[0].parameters, list(places[0]))}\n\n{text}{note}"
+
+
+def shown_spread(fit: Fit) -> str:
+    """To the digits of the error, unless those would make it look like 0."""
+    if math.isnan(fit.spread):
+        return "unknown"
+    digits = _digits(fit.error)
+    return f"<{10.0**-digits:.{digits}f}" if 0 < fit.spread <= 0.5 * 10.0**-digits else f"{fit.spread:.{digits}f}"
 
 
 def _fit_row(fit: Fit) -> list[str]:
     name = "1/delta" if fit.limit == EXPONENT else fit.observable
     if fit.form is None:
         return [name, "declined", "", "", "", "", fit.note]
-    spread = "-" if math.isnan(fit.spread) else f"{fit.spread:.{_digits(fit.error)}f}"
-    used = f"{fit.points} of {len(fit.data['x'])}"
+    spread, used = shown_spread(fit), f"{fit.points} of {len(fit.data['x'])}"
     return [name, compact(fit.value, fit.error), spread, fit.form, f"{fit.chi2:.1f}/{fit.dof}", used, fit.note]
 
 

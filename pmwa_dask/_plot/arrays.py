@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pmwa_dask._job.names import internal
 from pmwa_dask._physics.offsets import IN_TIME
-from pmwa_dask._plot.style import Figures, line_style, panels
+from pmwa_dask._plot.style import Figures, filling, line_style, panels
 
 MOST_SITES = 8
 
@@ -33,7 +33,8 @@ def _axis(name: str) -> str:
 def _line(axes: Axes, data: xarray.Dataset, name: str, index: int, label: str) -> None:
     (along,) = map(str, data[name].dims)
     error = np.nan_to_num(data[f"{name}_error"].values)
-    axes.errorbar(data[along].values, data[name].values, error, linewidth=0.8, label=label, **line_style(index))
+    style = line_style(index) | filling(data[name].converged)
+    axes.errorbar(data[along].values, data[name].values, error, linewidth=0.8, label=label, **style)
     axes.set(xlabel=_axis(along), ylabel=_LABELS[name])
     if along[0] not in "kt":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))

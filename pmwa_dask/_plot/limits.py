@@ -3,19 +3,31 @@
 from __future__ import annotations
 
 import collections
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
-from pmwa_dask._analysis.extrapolation import ETA, EXPONENT, NOT_PHYSICAL, SIZE, Fit
+from pmwa_dask._analysis.extrapolation import NOT_PHYSICAL
 from pmwa_dask._analysis.fitting import CONSTANT
+from pmwa_dask._analysis.limit import ETA, EXPONENT, SIZE, Fit
 from pmwa_dask._analysis.point import Point
-from pmwa_dask._analysis.text import compact, scanned
-from pmwa_dask._plot.style import Figures, axis_label, key_label, line_style, panels, place_label, shared_legend
+from pmwa_dask._analysis.text import compact, scanned, shown_spread
+from pmwa_dask._plot.style import (
+    Figures,
+    axis_label,
+    filling,
+    key_label,
+    line_style,
+    panels,
+    place_label,
+    shared_legend,
+)
 
 MOST_CURVES = 10
 """In one panel. A scan with more gets several figures."""
@@ -39,19 +51,31 @@ def _pages(labels: Sequence[str]) -> list[tuple[str, Sequence[str]]]:
     return [(f"-{page}" * (len(starts) > 1), labels[at : at + MOST_CURVES]) for page, at in enumerate(starts, 1)]
 
 
+def _draw_unconverged(axes: Axes, x: Any, y: Any, error: Any, style: dict[str, Any]) -> None:
+    if len(x):
+        axes.errorbar(x, y, np.nan_to_num(error), linestyle="", linewidth=0.8, zorder=3, **style, **filling(False))
+        _explain(axes, "not converged", **filling(False))
+
+
+def _explain(axes: Axes, label: str, **style: Any) -> None:
+    """An entry of the legend that holds for every curve."""
+    if label not in axes.get_legend_handles_labels()[1]:
+        axes.plot([], [], label=label, **{"color": "0.3", "marker": "o", "linestyle": ""} | style)
+
+
 def _draw_curve(axes: Axes, curve: Sequence[tuple[float, Point]], name: str, **style: Any) -> None:
-    """Points that are not converged are hollow."""
     found = [(x, point.observables[name]) for x, point in curve if name in point.observables]
     x, y, error = np.array([(x, value.mean, value.error) for x, value in found]).reshape(-1, 3).T
     axes.errorbar(x, y, np.nan_to_num(error), linewidth=0.8, **style)
-    hollow = [not value.converged for _, value in found]
+    hollow = np.array([not value.converged for _, value in found], bool)
     style.pop("label")
-    axes.plot(x[hollow], y[hollow], **style, linestyle="", markerfacecolor="white", zorder=3)
+    _draw_unconverged(axes, x[hollow], y[hollow], error[hollow], style)
 
 
 def scans(points: Sequence[Point], title: str) -> Figures:
-    found = (name for point in points for name, value in point.observables.items() if value.error != 0)
-    names = [name for name in dict.fromkeys(found) if name not in NOT_PHYSICAL]
+    """What is exactly 0 at every point has no panel."""
+    found = (name for point in points for name, value in point.observables.items() if value.error or value.mean)
+    names = [name for name in dict.fromkeys(found) if name not in NOT_PHYSICAL] or ["energy"]
     for key in scanned([point.parameters for point in points])[0]:
         curves = _curves(points, key)
         for suffix, labels in _pages(list(curves)):
@@ -68,45 +92,73 @@ def scans(points: Sequence[Point], title: str) -> Figures:
 def _formula(form: str) -> str:
     if form == CONSTANT:
         return form
-    return "in $" + re.sub(r"\^([\d.]+)", r"^{\1}", re.sub("(eta|xi|exp|log)", r"\\\1", form)) + "$"
+    return "in $" + re.sub(r"\^([\d.]+)", r"^{\1}", re.sub("(eta|xi|exp|log)", r"\\\1", form.replace("*", " "))) + "$"
+
+
+def _outcome(fit: Fit) -> str:
+    return f"${compact(fit.value, fit.error)}$, spread {shown_spread(fit)}"
+
+
+def _draw_data(axes: Axes, fit: Fit, style: dict[str, Any], label: str) -> None:
+    """Against eta or 1/L, so that the limit is at 0. Converged data that the fit left out are crossed."""
+
+    def columns(data: dict[str, list[float]]) -> tuple[Any, Any, Any]:
+        x, y, error = map(np.array, data.values())
+        return 1 / x if fit.limit == SIZE else x, y, error
+
+    across, y, error = columns(fit.data)
+    axes.errorbar(across, y, error, linestyle="", label=label, **style)
+    _draw_unconverged(axes, *columns(fit.unconverged), style)
+    if fit.form and fit.points < len(y):
+        cross: dict[str, Any] = {"marker": "x", "markersize": 9, "markeredgewidth": 0.8, "color": "0.3"}
+        axes.plot(across[fit.points :], y[fit.points :], linestyle="", zorder=4, **cross)
+        _explain(axes, "too far from the limit to fit", **cross)
 
 
 def _draw_fit(axes: Axes, fit: Fit, style: dict[str, Any]) -> None:
-    """Against eta or 1/L, so that the limit is at 0. Data that the fit left out are hollow."""
-    x, y, error = map(np.array, fit.data.values())
-    across, where = (1 / x if fit.limit == SIZE else x), f"{place_label(fit.at)}: " * bool(fit.at)
-    outcome = f"limit ${compact(fit.value, fit.error)}$, fit {_formula(fit.form)}" if fit.form else "declined"
-    axes.errorbar(across, y, error, linestyle="", label=where + outcome, **style)
-    if fit.form:
-        axes.plot(across[fit.points :], y[fit.points :], linestyle="", markerfacecolor="white", zorder=3, **style)
-        grid = np.linspace(1e-4, 1.03, 300) * across[fit.points - 1]
-        axes.plot(grid, fit.chosen.curve(1 / grid if fit.limit == SIZE else grid), color=style["color"], linestyle="--")
-        axes.errorbar(0, fit.value, fit.error, color=style["color"], marker="*", markersize=8, elinewidth=2)
+    outcome = f"limit {_outcome(fit)}, fit {_formula(fit.form)}" if fit.form else "declined"
+    _draw_data(axes, fit, style, f"{place_label(fit.at)}: " * bool(fit.at) + outcome)
+    if not fit.form:
+        return
+    farthest, color = fit.data["x"][fit.points - 1], style["color"]
+    grid = np.linspace(1e-4, 1.03, 300) * (1 / farthest if fit.limit == SIZE else farthest)
+    axes.plot(grid, fit.chosen.curve(1 / grid if fit.limit == SIZE else grid), color=color, linestyle="--")
+    axes.errorbar(0, fit.value, fit.error, color=color, marker="*", markersize=8, elinewidth=2, zorder=3)
+    if not math.isnan(fit.spread):
+        band: dict[str, Any] = {"linewidth": 9, "alpha": 0.25, "solid_capstyle": "butt"}
+        axes.plot([0, 0], [fit.value - fit.spread, fit.value + fit.spread], color=color, **band)
+        _explain(axes, "spread between forms", marker="", linestyle="-", **band)
+
+
+def _legend_entries(axes: Axes) -> tuple[list[Any], list[str]]:
+    """The curves, and then what explains their marks."""
+    entries = sorted(zip(*axes.get_legend_handles_labels(), strict=True), key=lambda pair: isinstance(pair[0], Line2D))
+    return [handle for handle, _ in entries], [label for _, label in entries]
 
 
 def limits(fits: Sequence[Fit], title: str) -> Figures:
     """One figure for each observable and kind of limit, ready to stand alone in a paper."""
     groups: dict[tuple[str, str], list[Fit]] = collections.defaultdict(list)
     for fit in fits:
-        if fit.limit != EXPONENT and fit.data["x"]:
+        if fit.limit != EXPONENT and (fit.data["x"] or fit.unconverged["x"]):
             groups[fit.limit, fit.observable].append(fit)
     numbers = {name: number for number, name in enumerate(dict.fromkeys(name for _, name in groups))}
     for (limit, name), members in groups.items():
         by_place = {place_label(fit.at): fit for fit in members}
         for suffix, labels in _pages(list(by_place)):
-            figure, (axes,) = panels(1, title, size=(6.0, 3.6 + 0.1 * len(labels)))
+            figure, (axes,) = panels(1, title, size=(6.0, 3.9 + 0.17 * len(labels)))
             for index, label in enumerate(labels):
                 _draw_fit(axes, by_place[label], line_style(index))
             axes.set(xlabel=key_label("eta") if limit == ETA else "$1/L$", ylabel=axis_label(name))
             axes.xaxis.set_major_locator(MaxNLocator(6))
-            figure.legend(loc="outside lower center", ncols=1 + (len(labels) > 3 and max(map(len, labels)) < 24))
+            figure.legend(*_legend_entries(axes), loc="outside lower center")
             safe = name if name.isascii() and name.isidentifier() and len(name) < 60 else f"correlator-{numbers[name]}"
             yield f"limit-{'eta' if limit == ETA else 'size'}-{safe}{suffix}", figure
 
 
 def power_laws(points: Sequence[Point], fits: Sequence[Fit], title: str) -> Figures:
     """The order parameter against eta on logarithmic axes, for every size and for their limit."""
-    laws = [fit for fit in fits if fit.limit == EXPONENT and fit.data["x"]]
+    laws = [fit for fit in fits if fit.limit == EXPONENT and (fit.data["x"] or fit.unconverged["x"])]
     places = scanned([point.parameters for point in points])
     for number, fit in enumerate(laws, 1):
         fixed = {key: value for key, value in fit.at.items() if key != "size"}
@@ -119,11 +171,11 @@ def power_laws(points: Sequence[Point], fits: Sequence[Fit], title: str) -> Figu
             curve.sort(key=lambda pair: pair[0])
             _draw_curve(axes, curve, "order_parameter", label=label, **line_style(index))
         x, y, error = map(np.array, fit.data.values())
-        if "size" in fit.at:
+        if "size" in fit.at and len(x):
             axes.errorbar(x, y, error, color="black", marker="*", markersize=8, linestyle="", label=r"$L=\infty$")
         if fit.form:
             grid, law = np.geomspace(x[0] / 1.3, x[-1] * 1.3), r"$\eta^{1/\delta}$, $1/\delta$ = "
-            axes.plot(grid, fit.chosen.curve(grid), "k--", label=law + compact(fit.value, fit.error))
+            axes.plot(grid, fit.chosen.curve(grid), "k--", label=law + _outcome(fit))
         axes.set(xscale="log", yscale="log", xlabel=key_label("eta"), ylabel=axis_label("order_parameter"))
         for axis in (axes.xaxis, axes.yaxis):
             low, high = axis.get_view_interval()
@@ -132,5 +184,5 @@ def power_laws(points: Sequence[Point], fits: Sequence[Fit], title: str) -> Figu
             )
             axis.set_major_formatter(StrMethodFormatter("{x:g}"))
             axis.set_minor_formatter(NullFormatter())
-        axes.legend()
+        axes.legend(*_legend_entries(axes))
         yield "power-law" + f"-{number}" * (len(laws) > 1), figure

@@ -8,7 +8,7 @@ import numpy as np
 
 from pmwa_dask._analysis.estimate import FEWEST_BINS, Estimate, Series
 from pmwa_dask._job.names import spoken
-from pmwa_dask._plot.style import Figures, axis_label, panels, shared_legend
+from pmwa_dask._plot.style import Figures, axis_label, filling, panels, shared_legend
 from pmwa_dask._store.record import Record
 
 MOST_REPLICAS = 4
@@ -34,7 +34,8 @@ def traces(record: Record, estimates: Mapping[str, Estimate], title: str) -> Fig
         axes.axvspan(0.8, status.thermalization + 0.8, color="0.88", zorder=0, label="thermalisation, discarded")
         if status.sweeps:
             cut = status.thermalization + 1, status.total
-            axes.hlines(estimates[said].mean, *cut, "black", linewidth=1, zorder=3, label="mean")
+            dashes, label = ("-", "mean") if estimates[said].converged else ("--", "mean, not converged")
+            axes.hlines(estimates[said].mean, *cut, "black", linestyle=dashes, linewidth=1, zorder=3, label=label)
         axes.set(xscale="log", xlim=(0.8, status.total + 1), xlabel="sweep", ylabel=axis_label(said))
     shared_legend(figure, all_axes)
     yield "traces", figure
@@ -58,7 +59,9 @@ def binning(record: Record, estimates: Mapping[str, Estimate], title: str) -> Fi
     figure, all_axes = panels(len(names), title)
     for axes, name in zip(all_axes, names, strict=True):
         said = spoken(name, record.job.model.kind)
-        axes.errorbar(*np.transpose(binned_errors(record.measured[name])), marker="o", label="error from bins")
+        converged, bins = estimates[said].converged, np.transpose(binned_errors(record.measured[name]))
+        label = "error from bins" + ", not converged" * (not converged)
+        axes.errorbar(*bins, marker="o", label=label, **filling(converged))
         axes.axhline(estimates[said].error, color="black", linestyle="--", label="reported error")
         axes.set(xscale="log", xlabel="sweeps in a bin", ylabel="error of the mean", title=axis_label(said), ylim=0)
         axes.ticklabel_format(axis="y", scilimits=(-2, 3))

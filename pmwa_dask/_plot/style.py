@@ -79,6 +79,11 @@ def line_style(index: int) -> dict[str, Any]:
     return {"color": f"C{index % 10}", "marker": MARKERS[(index + index // 10) % len(MARKERS)]}
 
 
+def filling(converged: bool) -> dict[str, Any]:
+    """In every figure, a hollow marker means a value that is not converged, and nothing else."""
+    return {} if converged else {"markerfacecolor": "white"}
+
+
 def panels(
     count: int, title: str, columns: int = 2, size: tuple[float, float] = (4.4, 3.2)
 ) -> tuple[Figure, list[Axes]]:

@@ -1,0 +1,74 @@
+"""How a lattice approaches L = infinity: its forms, what the stiffness can become, and when there is no limit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pmwa_dask._analysis.dimension import dimension
+from pmwa_dask._analysis.fitting import CONSTANT, EXPONENTIAL, LOGARITHM, Data
+from pmwa_dask._analysis.ranges import Range, range_of
+from pmwa_dask._job.job import Job
+from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._physics.model import Model
+
+
+class Growth:
+    """Sizes of one job, the largest first."""
+
+    def __init__(self, job: Job, sizes: Sequence[Sequence[int]], eta: float) -> None:
+        self.job, self.eta, self.lattice, self.sizes = job, eta, Lattice.of(job), np.array(sizes, float)
+        self.axes = tuple(np.flatnonzero(np.ptp(self.sizes, axis=0)).tolist())
+        self.lengths: list[float] = self.sizes[:, self.axes[0]].tolist()
+        self.dimension = dimension(self.lattice, self.axes)
+        self.periodic = all(self.lattice.periodic[axis] for axis in self.axes)
+
+    def misshapen(self) -> bool:
+        growing = self.sizes[:, self.axes]
+        return not np.allclose(growing / growing[:, :1], growing[0] / growing[0, 0])
+
+    def obstacle(self, energy: Data) -> str:
+        """Why these sizes are not the same system, if they are not."""
+        if self.job.model.trap:
+            return "the trap does not grow with the lattice, so larger sizes only add sites outside it"
+        sites = self.sizes[-1].prod() * self.lattice.sites_per_cell
+        scatter = (self.job.model.disorder or 0) * np.abs(Model.of(self.job).values).max() / math.sqrt(3 * sites)
+        if scatter > (energy.error.max() if energy.error.size else 0):
+            return "each size is another sample of the disorder, and the errors lack the scatter between samples"
+        return ""
+
+    def forms(self, name: str) -> list[str]:
+        """Gapless modes in d dimensions leave powers of 1/L, up to 1/L^d, or 1/L^(d+1) in the ground state."""
+        if not self.periodic:
+            return ["1/L", "1/L+1/L^2"]
+        if self.eta:  # the source opens a gap
+            return [CONSTANT, EXPONENTIAL]
+        # Imaginary time is one more dimension for lattices shorter than the way that sound goes in the time beta.
+        thermal_length = 2 * self.lattice.hopping * self.job.run.beta
+        if name == "stiffness":
+            vortices = self.dimension == 2 and self.lengths[0] > thermal_length
+            return [CONSTANT, EXPONENTIAL, "1/L", "1/L^2", *[LOGARITHM] * vortices]
+        highest = (self.dimension or len(self.axes)) + (self.lengths[-1] < 2 * thermal_length)
+        return [CONSTANT, EXPONENTIAL, "1/L", *(f"1/L^{power}" for power in range(2, highest + 1))]
+
+    def allowed(self, name: str, data: Data) -> Range:
+        """At T > 0 an infinite chain has no stiffness, and a plane has none or at least 2T/pi for each cell.
+
+        In three dimensions, L times the stiffness falls with L only in the normal phase.
+        """
+        allowed = range_of(self.job, name, self.eta)
+        rings = [axis for axis in range(self.sizes.shape[1]) if self.lattice.periodic[axis]]
+        if name != "stiffness" or rings != list(self.axes):  # windings round an axis that stays short remain
+            return allowed
+        if self.dimension == 2:
+            cell = self.lattice.sites_per_cell * np.delete(self.sizes[0], self.axes).prod() * self.sizes.shape[1] / 2
+            jump = float(2 / (math.pi * self.job.run.beta * cell))
+            why = "a plane's stiffness jumps by 2T/pi"
+            return Range(jump, allowed.high, True, why) if jump < allowed.high else Range(0.0, 0.0, why=why)
+        if self.dimension < 2:
+            return Range(0.0, 0.0, why="a chain at T > 0 has no stiffness")
+        scaled, errors = (data.x * data.y)[:2], (data.x * data.error)[:2]
+        falls = len(scaled) == 2 and scaled[1] - scaled[0] > 2 * math.hypot(*errors)
+        return Range(0.0, 0.0, why="L times the stiffness falls") if falls else allowed
