@@ -10,8 +10,9 @@ from click.testing import CliRunner
 
 import pmwa_dask
 from pmwa_dask._analysis.estimate import Estimate
-from pmwa_dask._analysis.extrapolation import ETA, EXPONENT, SIZE, Sample, extrapolate
+from pmwa_dask._analysis.extrapolation import Sample, extrapolate
 from pmwa_dask._analysis.fitting import checked_form
+from pmwa_dask._analysis.limit import ETA, EXPONENT, SIZE
 from pmwa_dask._analysis.text import compact
 from pmwa_dask._cli.main import main
 from tests.support import make_job, run_here
@@ -64,7 +65,9 @@ def test_the_true_form_is_chosen_and_its_errors_are_honest(truth, key, limit, fo
     fits = [fits_of(truth, seed=seed, **keys)[key] for seed in range(300)]
     right = [fit for fit in fits if fit.form == form]
     assert len(right) > 0.75 * len(fits)
-    assert np.mean([((fit.value - limit) / fit.error) ** 2 for fit in right]) == pytest.approx(1, abs=0.3)
+    free = [fit for fit in right if "held at the bound" not in fit.note]  # about half, if the limit is the bound
+    assert len(free) > (0.4 if limit == 0 else 0.99) * len(right)
+    assert np.mean([((fit.value - limit) / fit.error) ** 2 for fit in free]) == pytest.approx(1, abs=0.3)
     assert sum(fit.form is None for fit in fits) <= 0.01 * len(fits)
     given = [fit for fit in fits if fit.form]
     assert np.mean([abs(fit.value - limit) < 2 * np.hypot(fit.error, np.nan_to_num(fit.spread)) for fit in given]) > 0.9
@@ -84,7 +87,7 @@ def test_a_marginal_fit_has_a_wider_error():
 
 
 def test_the_power_law_of_several_sizes_is_that_of_their_limit():
-    fit = fits_of(critical, sizes=[4, 8, 16, 32])[EXPONENT, "order_parameter"]
+    fit = fits_of(critical, sizes=[4, 8, 12, 16, 32])[EXPONENT, "order_parameter"]
     assert fit.at == {"size": "infinite"}
     assert abs(fit.value - 1 / 15) < 3 * fit.error < 1e-3
 
@@ -145,6 +148,7 @@ def test_sizes_that_cannot_show_a_limit_are_declined():
 
 def test_forms_may_be_spelled_freely_but_not_wrongly():
     assert checked_form(" ETA + eta**1.5", "eta", "") == "eta+eta^1.5"
+    assert checked_form("eta + eta*log(eta)", "eta", "") == "eta+eta*log(eta)"
     assert [checked_form(form, "L", "") for form in ("1/l^2", "exponential")] == ["1/L^2", "exp(-L/xi)"]
     for form in ("", "eta+eta", "eta^0", "1/L", "eta^-1", "sin(eta)"):
         with pytest.raises(pmwa_dask.InputError, match="expected different powers"):

@@ -33,7 +33,7 @@ def scan(tmp_path_factory):
 
 
 def test_figures_are_labelled_and_show_the_results(scan):
-    store, results = scan
+    store, results = scan[0], scan[1].refit(eta_form="eta")  # these eta are too strong for any form to be chosen
     drawn = dict(figures(results, store, None))
     of_point = {f"{name}-point-6" for name in ("traces", "binning", "worldlines", *ARRAYS)}
     assert of_point | {"scan-eta", "scan-size", "limit-eta-energy", "limit-size-energy", "power-law"} <= set(drawn)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmwa_dask._analysis.dimension import dimension
-from pmwa_dask._analysis.fitting import ACCEPTABLE, POWER_LAW, Data, fit_form
+from pmwa_dask._analysis.fitting import MARGINAL, POWER_LAW, Data, fit_form
 from pmwa_dask._job.job import Job
 from pmwa_dask._job.names import internal
 from pmwa_dask._physics.lattice import Lattice
@@ -83,7 +83,7 @@ def _exponent(order: Data, ordered_below: float) -> tuple[float, float, bool]:
     """From the fewest small eta that tell the phase: the exponent, its error, and whether they do."""
     for count in range(2, len(order.x) + 1):
         law = fit_form(POWER_LAW, order.first(count))
-        if law.p < ACCEPTABLE and count > 2:
+        if law.p < MARGINAL:
             break
         if law.error < PRECISE or len({_kind(law.value + n * law.error, ordered_below) for n in (-2, 0, 2)}) == 1:
             return law.value, law.error, True

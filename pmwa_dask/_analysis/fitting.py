@@ -151,9 +151,9 @@ def chance_of(chi2: float, dof: int) -> float:
     return float(chdtrc(dof, chi2)) if dof else math.nan
 
 
-def log_slope(data: Data) -> tuple[float, float, float]:
-    """The slope of y against log(x), its error, and chi^2."""
-    coefficients, errors, chi2 = _solve(_design([np.log], data.x), data.y, data.error)
+def slope_in(term: Reals, data: Data) -> tuple[float, float, float]:
+    """The slope of y against that term, its error, and chi^2."""
+    coefficients, errors, chi2 = _solve(np.column_stack([np.ones_like(term), term]), data.y, data.error)
     return float(coefficients[1]), float(errors[1]), chi2
 
 

@@ -18,8 +18,8 @@ from pmwa_dask._analysis.fitting import (
     chance_of,
     choose,
     fit_within,
-    log_slope,
     parameters_of,
+    slope_in,
 )
 from pmwa_dask._analysis.ranges import Range
 
@@ -30,6 +30,8 @@ LEAST_SPAN = 1.5
 """The ratio of the farthest point to the nearest. Over less, every form is a straight line."""
 LOOSEST = 0.5
 """The most that error and spread together may be, as a share of the largest value that was fitted."""
+SLOWEST_GROWTH = 0.12
+"""The power of L or 1/eta that a logarithmic divergence still shows on lattices that can be run."""
 SHARP = 0.01
 """An error below this share of the observable's range says something, even of a value that is 0."""
 
@@ -74,7 +76,7 @@ def uncertainty(fit: Fit) -> float:
 
 def _of_exact(blank: Fit, data: Data) -> Fit:
     """Points without any error have no weights, but a constant is its own limit."""
-    if len(data.x) < FEWEST_POINTS or np.ptp(data.y):
+    if len(data.x) < FEWEST_POINTS or np.ptp(data.y) or blank.limit == EXPONENT:
         return noted(blank, f"a fit needs errors, or {FEWEST_POINTS} exact values that are equal")
     value, count = float(data.y[0]), len(data.x)
     trial = Trial(CONSTANT, count, value, 0.0, 0.0, count - 1, 1.0, [value])
@@ -105,18 +107,21 @@ def _noise(fit: Fit, used: Data, allowed: Range, spread: float) -> str:
         return ""
     if chance_of(float(np.sum((used.y / used.error) ** 2)), len(used.x)) > MARGINAL:
         return "the data are noise, since they cannot be told from 0; run more sweeps"
-    if doubt > LOOSEST * np.abs(used.y).max():
+    largest = float(np.abs(used.y).max())
+    if max(doubt, abs(fit.value) - largest) > LOOSEST * largest:
         return "the data do not constrain the limit; run more sweeps, or add points nearer to it"
     return ""
 
 
 def _runs_away(limit: str, data: Data, best: Trial | None) -> bool:
-    """Whether the data rise towards the limit, and a logarithm, the slowest divergence, is not ruled out."""
+    """Whether the data rise towards the limit, and a form that diverges there is not ruled out."""
     used = data.first(best.points) if best else data
-    if len(used.x) < FEWEST_POINTS:
+    rising = used.x if limit == SIZE else 1 / used.x
+    if len(rising) < FEWEST_POINTS or used.y[0] < used.y[-1] * (rising[0] / rising[-1]) ** SLOWEST_GROWTH:
         return False
-    slope, error, chi2 = log_slope(used)
-    if (slope if limit == SIZE else -slope) < 3 * error:
+    rivals = [slope_in(term, used) for term in (np.log(rising), *(rising**power for power in (0.5, 1, 2)))]
+    slope, error, chi2 = min(rivals, key=lambda rival: rival[2])
+    if slope < 3 * error:
         return False
     if best:
         return chi2 < best.chi2 + 4
@@ -140,7 +145,7 @@ def fitted(blank: Fit, forms: Sequence[str], forced: str | None, allowed: Range,
             return noted(blank, f"{forced}, which was asked for, leads outside what is possible ({allowed})")
         trials = [best, *(trial for trial in trials if trial != best)]
         blank = noted(blank, "the form that was asked for" + ", which does not fit" * (best.p < ACCEPTABLE))
-    elif math.isinf(allowed.high) and _runs_away(blank.limit, data, best):
+    elif math.isfinite(allowed.low) and math.isinf(allowed.high) and _runs_away(blank.limit, data, best):
         return noted(blank, f"it grows {'with L' if blank.limit == SIZE else 'as eta falls'}, and may have no limit")
     if best is None:
         return replace(noted(blank, _no_form(forms, data, trials, allowed)), trials=trials)

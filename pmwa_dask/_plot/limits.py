@@ -60,7 +60,8 @@ def _draw_unconverged(axes: Axes, x: Any, y: Any, error: Any, style: dict[str, A
 def _explain(axes: Axes, label: str, **style: Any) -> None:
     """An entry of the legend that holds for every curve."""
     if label not in axes.get_legend_handles_labels()[1]:
-        axes.plot([], [], label=label, **{"color": "0.3", "marker": "o", "linestyle": ""} | style)
+        style = {"color": "0.3", "marker": "o", "linestyle": ""} | style
+        axes.plot([], [], label=label, **style)
 
 
 def _draw_curve(axes: Axes, curve: Sequence[tuple[float, Point]], name: str, **style: Any) -> None:
