@@ -67,7 +67,8 @@ class _Draw:
             model |= {"h": self.coupling(1.5, 0.3)} | ({"D": self.coupling(1, 0.3)} if spin > 0.5 else {})
             return model | ({"h_staggered": self.coupling(1, 0)} if self.chance(0.1) else {}), round(2 * spin + 1)
         nmax = self.one_of(1, 1, 1, 2, 2, 3)
-        model = {"kind": "bosons", "t": hopping, "V": self.coupling(3, 0.25), "nmax": nmax, "source": "staggered"}
+        model = {"kind": "bosons", "t": hopping, "V": self.coupling(3, 0.25), "nmax": nmax}
+        model |= {"source": "staggered"} if hopping < 0 else {}
         model["mu"] = round(self.coupling(2.5, 0.1) + model["V"] * self.one_of(0, 1, 1, 2), 2)
         return model | ({"U": self.between(-1, 8)} if nmax > 1 else {}), nmax + 1
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pmwa_dask._analysis.estimate import FEWEST_BINS
+from pmwa_dask._analysis.estimate import FEWEST_BINS, shape_of
 from pmwa_dask._job.job import Job
 from pmwa_dask._job.names import spoken
 from pmwa_dask._physics.lattice import Lattice
@@ -38,7 +38,13 @@ def summarise(bins: Bins, name: str) -> Summary:
     variance = sums[BINS] / bins.count - mean**2
     varies = (variance > 1e-12 * mean**2) & (of_mean > 0)
     tau = np.divide(of_mean * bins.count, 2 * variance, out=unknown.copy(), where=varies)
-    return Summary(mean, np.where(varies, np.sqrt(of_mean), np.nan), tau)
+    widened = of_mean * ((full - 1) / (full - 3) + 2 / np.maximum(shape_of(sums[:full])[0], 2))  # as in `estimate`
+    return Summary(mean, np.where(varies, np.sqrt(widened), np.nan), tau)
+
+
+def events_in_bins(bins: Bins, name: str) -> Reals:
+    """For each entry, about how many rare events would make its bins as skewed as they are."""
+    return shape_of(bins.sums[name][: max(1, bins.count // bins.width)])[0]
 
 
 def is_converged(bins: Bins, tau: Reals, slowest: float) -> bool:

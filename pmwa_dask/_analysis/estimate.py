@@ -22,9 +22,9 @@ TOTAL_IN_TAUS = 200  # with fewer, the runs that pass are those that underestima
 FEWEST_BINS = 16
 MOST_BINS = 128
 DRIFT_IN_ERRORS = 4.0
-FEWEST_EVENTS = 20  # a pair of kinks or worms is one
-FEWEST_OUTLIERS = 6
+EVENTS_PER_OUTLIER = 3  # outliers of both signs distort a mean less than those of one
 ROUNDING = 1e-12
+TINY = 1e-200
 
 
 @dataclass(frozen=True)
@@ -116,20 +116,22 @@ def sweeps_needed(tau: float, replicas: int) -> int:
     return max(FEWEST_SWEEPS, math.ceil(max(REPLICA_IN_TAUS, TOTAL_IN_TAUS / replicas) * tau))
 
 
-def shape_of(samples: NDArray[np.float64]) -> tuple[float, float]:
-    """For independent samples: how many one-sided events, and how many outliers, would give their sum its shape.
+def shape_of(samples: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """How many one-sided events, and how many outliers, would give a sum its shape. Its terms are along the first axis.
 
     The sum of k like events has the skewness 1 / sqrt(k), and k like outliers share its variance.
     """
-    deviations = samples - samples.mean()
-    if not (scale := float(np.abs(deviations).max())) > 0:
-        return 0.0, 0.0
-    second, third, fourth = (float(np.sum((deviations / scale) ** power)) for power in (2, 3, 4))
-    return second**3 / max(third**2, 1e-300), second**2 / fourth
+    deviations = samples - samples.mean(axis=0)
+    deviations /= np.maximum(np.abs(deviations).max(axis=0), TINY)
+    squares = deviations**2
+    second, third, fourth = (np.sum(power, axis=0) for power in (squares, squares * deviations, squares**2))
+    return second**3 / np.maximum(third**2, TINY), second**2 / np.maximum(fourth, TINY)
 
 
 def _shape(series: Series, tau: float) -> tuple[float, float]:
-    return shape_of(_bin_means(series, max(1, min(round(4 * tau - 1.5), series.shape[1] // 4))))
+    """Of bins that are about independent."""
+    events, outliers = shape_of(_bin_means(series, max(1, min(round(4 * tau - 1.5), series.shape[1] // 4))))
+    return float(events), float(outliers)
 
 
 def events_in(series: Series, tau: float) -> float:
@@ -137,7 +139,7 @@ def events_in(series: Series, tau: float) -> float:
     if math.isnan(tau):
         return 0.0
     events, outliers = _shape(series, tau)
-    return min(events, outliers * FEWEST_EVENTS / FEWEST_OUTLIERS)
+    return min(events, EVENTS_PER_OUTLIER * outliers)
 
 
 def shared_variance(series: Series, mode: Series, tau: float) -> float:

@@ -39,7 +39,7 @@ class Event(NamedTuple):
     kinks: float = 0.0
     worms: float = 0.0
     windings: float = 0.0  # the square of the cells that a winding covers
-    tolerance: float = 1.5  # in errors, for the shift from UNSEEN events
+    tolerance: float = 1.5  # the shift from UNSEEN events counts as this many errors
 
 
 def _classical_gap(job: Job) -> float:
@@ -116,6 +116,8 @@ def events_of(record: Record, findings: list[Finding], slowest: float) -> Iterat
     """`findings` are the states that pilots lingered in, and `slowest` the chain's longest autocorrelation time."""
     job, raw, lattice = record.job, record.measured, Lattice.of(record.job)
     lifetime, chance = max(1.0, 2 * slowest), _thermal_chance(record)
+    if job.run.update != "strings":  # without closed loops, an event lasts until a worm ends it
+        lifetime = max(lifetime, 1 / max(float(raw["worms"].mean()), 1 / raw["worms"].size))
     # What is rare enough to be missed, and yet common enough to matter, costs about this action.
     action = min(math.log(raw["density"].size * lattice.sites), job.run.beta * _dearest_step(job))
     yield Event("excitations", lifetime, chance, action, particles=1, staggered=1, tolerance=WORST_CASE)

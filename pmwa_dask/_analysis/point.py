@@ -6,21 +6,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-import numpy as np
-
 from pmwa_dask._analysis.advice import about_source, advice_for
-from pmwa_dask._analysis.arrays import Summary, is_converged, summarise
+from pmwa_dask._analysis.arrays import Summary
+from pmwa_dask._analysis.binned import judge_bins
 from pmwa_dask._analysis.estimate import Estimate
-from pmwa_dask._analysis.verdict import Verdict
+from pmwa_dask._analysis.verdict import Doubt, Verdict
 from pmwa_dask._job.job import Job
-from pmwa_dask._job.measure import COUNTS, OBSERVABLES
+from pmwa_dask._job.measure import OBSERVABLES
 from pmwa_dask._job.names import in_words_of, spoken
 from pmwa_dask._physics.exact import averages, responses
-from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.offsets import CORRELATORS
 from pmwa_dask._store.record import Record
 
-FEWEST_HITS = 100
 Value = TypeVar("Value")
 
 
@@ -52,56 +49,19 @@ def _spoken(job: Job, values: Mapping[str, Value]) -> dict[str, Value]:
     return {name if name in own else spoken(name, job.model.kind): value for name, value in values.items()}
 
 
-def _unseen(record: Record, estimates: Mapping[str, Estimate]) -> list[str]:
-    """The arrays and correlators whose value the run has hardly had a chance to see.
-
-    At eta > 0, a product of n operators b or b+ owes its value to the placements that have a worm on all n
-    intervals. Without those, what remains is far too small, and so is its error.
-    """
-    job, sites = record.job, Lattice.of(record.job).sites
-    if job.run.eta == 0 or not record.bins.count:
-        return []
-    intervals = 2 * estimates["vertices"].mean + sites
-    chance = estimates["worms"].mean / intervals
-    placements = record.bins.count * record.replicas * min(job.measure.slices * sites, intervals)
-    hits = {name: chance ** sum(f.operator != COUNTS for f in factors) for name, factors in job.measure.correlators}
-    hits |= {"green_function": chance**2, "momentum_distribution": chance**2 * sites}
-    wanted = [*job.measure.arrays, *(c.name for c in job.measure.correlators if not c.diagonal)]
-    return [name for name in wanted if name in hits and placements * hits[name] < FEWEST_HITS]
-
-
 def analyse(record: Record) -> Analysed:
     job, status, verdict = record.job, record.status, Verdict(record)
-    estimates = dict(verdict.estimates)
+    binned = judge_bins(record, verdict)
+    estimates = verdict.estimates | binned.correlators
     found = [*map(str, verdict.doubts), *advice_for(record, estimates)] if status.sweeps else []
     warnings = [*record.warnings, *(in_words_of(job.model.kind, warning) for warning in found)]
-    # Bins cannot see a drift, a slow mode or a rare event. The series can.
-    sound = verdict.sound and estimates["energy"].converged and estimates["density"].converged
-    arrays, unseen = {name: summarise(record.bins, name) for name in record.bins.sums}, _unseen(record, estimates)
-    names, together = [name for name, _ in job.measure.correlators], arrays.pop(CORRELATORS, ((),) * 3)
-    summaries = arrays | {name: Summary(*map(np.array, row)) for name, *row in zip(names, *together, strict=True)}
-    for name in unseen:
-        summaries[name] = Summary(mean := summaries[name].mean, mean * np.nan, mean * np.nan)
-    slowest = verdict.slowest / job.measure.every
-    converged = {name: sound and is_converged(record.bins, each.tau, slowest) for name, each in summaries.items()}
-    for name in names:
-        mean, error, tau = summaries.pop(name)
-        estimates[name] = Estimate(float(mean), float(error), float(tau) * job.measure.every, converged[name])
-    if unseen and record.finished:
-        warnings.append(
-            f"{', '.join(unseen)}: worms have met its operators too rarely, so the value is far too small or far "
-            "too large; raise run.eta or run.sweeps, or take two-point functions from run.eta = 0"
-        )
-    if record.finished and (doubtful := [name for name, good in converged.items() if not good and name not in unseen]):
-        warnings.append(
-            f"{', '.join(_spoken(job, dict.fromkeys(doubtful)))}: {record.bins.count} measurements are too few for "
-            "reliable errors; raise run.sweeps"
-        )
+    if record.finished:
+        warnings += [str(Doubt(why, tuple(_spoken(job, dict.fromkeys(names))))) for why, names in binned.doubts]
     if status.reached and any("raise run." in warning for warning in warnings):
         warnings.append("the run stopped at run.target_error, so tighten or remove that to get more sweeps")
     parameters = job.replace({"run.thermalization": status.thermalization}).to_dict()
     point = Point(parameters, status.sweeps, status.seconds, record.finished, _spoken(job, estimates))
-    return Analysed(job, point, summaries, converged, record, warnings)
+    return Analysed(job, point, binned.arrays, binned.converged, record, warnings)
 
 
 def diagonalise(job: Job) -> Analysed:

@@ -7,7 +7,7 @@ warning that says why.
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -17,7 +17,6 @@ import numpy as np
 from pmwa_dask._analysis import hidden, starts
 from pmwa_dask._analysis.controls import plain_series
 from pmwa_dask._analysis.estimate import (
-    FEWEST_EVENTS,
     Estimate,
     estimate,
     events_in,
@@ -47,8 +46,15 @@ HEAVY_TAILED = ("order_susceptibility",)
 UNEXPLORED_IN_TAUS = 25  # in a shorter run, a mode has not shown what it is coupled to
 COUPLED = 0.25  # the share in a value's variance from which it counts as coupled to a slow mode
 STARVED_WORMS = 0.1  # for each tile
+FEWEST_EVENTS = 10  # a pair of kinks or worms is one
+MANY_EVENTS = 20
+MOST_WIDENING = 2.5  # of an error, for the events that a run may have missed
 SMALL_PART = 0.02  # a value does not rest on events that can change it by no more than this
 NEGLIGIBLE = 1e-10
+BIASED_PATHS = (
+    "release 0.3.0 or an earlier one began this point, and with a potential or a weak hopping its heads could not "
+    "reach every state; run it again in a new store, with --start-from to keep what was gained"
+)
 
 
 class Doubt(NamedTuple):
@@ -59,6 +65,16 @@ class Doubt(NamedTuple):
 
     def __str__(self) -> str:
         return f"{', '.join(self.names) or 'nothing is converged'}: {self.reason}"
+
+
+def first_reasons(doubts: Iterable[Doubt], names: list[str]) -> list[Doubt]:
+    """Each of these names only in the first doubt that has it, and in their order."""
+    kept = []
+    for reason, doubted in doubts:
+        if fresh := tuple(name for name in names if name in doubted):
+            kept.append(Doubt(reason, fresh))
+            names = [name for name in names if name not in fresh]
+    return kept
 
 
 def _state(state: starts.State) -> str:
@@ -101,13 +117,8 @@ class Verdict:
             return [Doubt(f"{self._sweeps} sweeps are too few for errors; raise run.sweeps to {FEWEST_SWEEPS} or more")]
         if whole := [*self._other_states(), *self._hindered(), *self._unexplored()]:
             return whole + [doubt for doubt in self._drifting() if doubt.names]
-        doubts, named = [], set[str]()
         tests = self._drifting, self._one_sided, self._stale, self._slow, self._rare
-        for reason, names in (doubt for test in tests for doubt in test()):
-            if fresh := tuple(name for name in self._names if name in names and name not in named):
-                doubts.append(Doubt(reason, fresh))
-                named.update(fresh)
-        return doubts
+        return first_reasons((doubt for test in tests for doubt in test()), list(self._found))
 
     @property
     def sound(self) -> bool:
@@ -119,8 +130,8 @@ class Verdict:
         doubted, found = {name for doubt in self.doubts for name in doubt.names}, {}
         for name, value in self._found.items():
             converged = self.sound and name not in doubted
-            if converged and name in self._bounded:
-                value = replace(value, error=self._bounded[name], tau=0.5 if math.isnan(value.tau) else value.tau)
+            if converged:
+                value = replace(value, error=self._errors[name], tau=0.5 if math.isnan(value.tau) else value.tau)
             found[name] = replace(value, converged=converged)
         return {name: found.get(name, EXACT_ZERO) for name in self._names}
 
@@ -149,7 +160,7 @@ class Verdict:
         )
 
     def _hindered(self) -> Iterator[Doubt]:
-        job, status, tiles = self._job, self._record.status, math.prod(Layout.of(self._job).tiles)
+        status, tiles = self._record.status, math.prod(Layout.of(self._job).tiles)
         if not status.pilots:
             yield Doubt("the run has not yet been checked against other starts; let it go on")
         if not status.settled:
@@ -163,10 +174,10 @@ class Verdict:
                 "solid; try another run.initial, or a small run.eta"
             )
         worms = float(self._record.measured["worms"].mean())
-        if (tiles > 1 or job.run.update != "strings") and worms < STARVED_WORMS * tiles:
+        if tiles > 1 and worms < STARVED_WORMS * tiles:
             yield Doubt(
-                f"with {worms:.2g} worms in all, the chain can miss rare states, because only worms lead to them; "
-                'raise run.eta, or use run.update = "strings" with one domain of one tile'
+                f"with {worms:.2g} worms in all, the chain can miss rare states, because only worms lead past "
+                "walls; raise run.eta, or use one domain of one tile"
             )
 
     def _too_short(self, tau: float) -> str:
@@ -180,7 +191,7 @@ class Verdict:
             yield Doubt(self._too_short(self.slowest))
 
     def _drifting(self) -> Iterator[Doubt]:
-        names = [n for n in self._series if is_drifting(self._plain[n]) and self._events[n] >= FEWEST_EVENTS]
+        names = [n for n in self._series if is_drifting(self._plain[n]) and self._events[n] >= MANY_EVENTS]
         again = self._record.status.thermalization + self._sweeps
         if names:
             yield Doubt(
@@ -200,11 +211,7 @@ class Verdict:
 
     def _stale(self) -> Iterator[Doubt]:
         if self.has_biased_paths:
-            yield Doubt(
-                "an earlier release began this point, and its heads could not reach every state at so weak a "
-                "hopping; run it again, with --start-from to keep what was gained",
-                ("order_susceptibility",),
-            )
+            yield Doubt(BIASED_PATHS, ("order_susceptibility",))
 
     @cached_property
     def has_biased_paths(self) -> bool:
@@ -230,42 +237,47 @@ class Verdict:
         events = hidden.events_of(self._record, self._findings, self.slowest)
         return [(event, hidden.shifts(self._record, event)) for event in events]
 
-    def _moved_by(self, event: hidden.Event, shifts: Mapping[str, float]) -> list[str]:
-        """An estimator that is sharper than the plain one also sees every event sooner."""
-        noise = {name: self._plain[name].std() / math.sqrt(self._plain[name].size) for name in self._series}
-        limits = {name: event.tolerance * np.fmax(self._found[name].error, noise[name]) for name in noise}
-        return [name for name, limit in limits.items() if shifts.get(name, 0.0) > max(limit, NEGLIGIBLE)]
+    def _unseen(self, name: str, event: hidden.Event, shifts: Mapping[str, float]) -> float:
+        """What such events add to a value's error, if they add more than it has.
+
+        An estimator that is sharper than the plain one also sees every event sooner.
+        """
+        plain, error = self._plain[name], shifts.get(name, 0.0) / event.tolerance
+        noise = np.fmax(self._found[name].error, plain.std() / math.sqrt(plain.size))
+        return error if error > max(noise, NEGLIGIBLE) else 0.0
+
+    def unseen(self, name: str) -> float:
+        """The part of a value's error that is for events which the run may have missed."""
+        return max(self._unseen(name, event, shifts) for event, shifts in self._shifts)
 
     @cached_property
-    def _sparse(self) -> set[str]:
-        """The values whose error comes from a few events, or would come from a few that have not happened yet."""
-        moved = {name for event, shifts in self._shifts for name in self._moved_by(event, shifts)}
-        return moved | {name for name, events in self._events.items() if events < FEWEST_EVENTS}
-
-    @cached_property
-    def _bounded(self) -> dict[str, float]:
-        """Of those, the ones that such events only correct, each with an error that allows for more of them."""
+    def _errors(self) -> dict[str, float]:
+        """With room for the rare events that there should have been more of. NaN where those are most of it."""
         errors = {}
-        for name in self._sparse:
-            found, shift = self._found[name], max(shifts.get(name, 0.0) for _, shifts in self._shifts)
+        for name, found in self._found.items():
+            unseen = self.unseen(name)
             if is_constant(self._series[name]):
-                exact = shift < NEGLIGIBLE or (name == "density" and swaps_particles(self._job))
-                error, stands = 0.0 if exact else shift, exact or name in LEVELS
-            else:  # the upper limits of a Poisson count k lie about sqrt(k) + 2 apart
-                error, stands = math.hypot(found.error * (1 + 2 / math.sqrt(self._events[name] or 1)), shift), False
-            if stands or (error < SMALL_PART * abs(found.mean) and name not in HEAVY_TAILED):
-                errors[name] = error
+                error = 0.0 if name == "density" and swaps_particles(self._job) else hidden.UNSEEN * unseen
+                stands = not error or name in LEVELS
+            else:
+                events = self._events[name] or 1.0
+                # The upper limits of a Poisson count k lie about sqrt(k) + 2 apart.
+                error = math.hypot(found.error * (1 + 2 / math.sqrt(events) * (events < MANY_EVENTS)), unseen)
+                fewest = MANY_EVENTS if name in HEAVY_TAILED and not self._job.run.eta else FEWEST_EVENTS
+                stands = events >= fewest and error < MOST_WIDENING * found.error
+            corrected = error < SMALL_PART * abs(found.mean) and name not in HEAVY_TAILED
+            errors[name] = error if stands or corrected else math.nan
         return errors
 
     def _rare(self) -> Iterator[Doubt]:
         """Values that rest on a few events, or that a few more would move."""
-        names, job = tuple(self._sparse - set(self._bounded)), self._job
+        names, job = tuple(name for name, error in self._errors.items() if math.isnan(error)), self._job
         for event, shifts in self._shifts:
             if isinstance(found := event.cause, starts.Finding):
                 yield Doubt(
                     f"{_source_of(found)} stayed for {found.sweeps} sweeps at {_state(found.theirs)}, and one visit "
                     "to that state would move the value by about its error; raise run.sweeps",
-                    tuple(self._moved_by(event, shifts)),
+                    tuple(name for name in self._found if self._unseen(name, event, shifts)),
                 )
         kinds = "kinks, windings, " * bool(Lattice.of(job).hopping) + "worms, " * bool(job.run.eta)
         yield Doubt(

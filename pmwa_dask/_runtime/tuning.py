@@ -19,6 +19,7 @@ from pmwa_dask._kernels import measure
 COVER = 3.0  # efficiency is level from 1.7 to 3 in the solid
 COVER_WITHOUT_SOURCE = 6.0  # and from 4 to 10 at eta = 0
 ENOUGH_FROM_STRINGS = 0.4  # for one string from each cut; above this, loops gain nothing and cost the order parameter
+FEWEST_CUTS = 5  # in a tile; with fewer, strings may be long on average and yet idle in many sweeps
 GROWTH = 8
 
 _COUNTS = {
@@ -44,10 +45,12 @@ def more_work(work: Mapping[str, float], total: NDArray[np.float64]) -> dict[str
 def tuned_loops(system: System, work: Mapping[str, float]) -> float:
     """Attempts per site and unit time, so that loops make up for the legs that strings do not reach."""
     cover = COVER if system.eta else COVER_WITHOUT_SOURCE
-    if work["string_steps"] > min(cover, ENOUGH_FROM_STRINGS * system.strings_per_cut) * work["legs"]:
+    attempts, by_strings = float(math.prod(system.layout.tiles)), work["string_steps"]
+    if system.eta * system.lattice.sites * system.beta < FEWEST_CUTS * attempts:
+        by_strings = 0
+    if by_strings > min(cover, ENOUGH_FROM_STRINGS * system.strings_per_cut) * work["legs"]:
         return 0.0
-    attempts = float(math.prod(system.layout.tiles))
     if work["loops"]:
-        wanted = (cover * work["legs"] - work["string_steps"]) / max(work["loop_steps"], 1)
+        wanted = (cover * work["legs"] - by_strings) / max(work["loop_steps"], 1)
         attempts = min(wanted, GROWTH) * work["loops"] / work["sweeps"]
     return attempts / (system.lattice.sites * system.beta)
