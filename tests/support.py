@@ -83,10 +83,10 @@ def grouped(cases, physics):
     ]
 
 
-def system_with(job, copies=1, ticks=None, looks=1):
+def system_with(job, copies=1, ticks=None, looks=None):
     """`copies` puts that many unconnected lattices into one unit cell: the same physics, with more statistics.
 
-    Fewer strings and looks than in a run make the sweeps shorter.
+    The sweep is that of a run. But a swap of particles and holes acts on all copies at once, so it is rarely taken.
     """
     system = System.of(job)
     basis = system.lattice.sites_per_cell
@@ -101,8 +101,13 @@ def system_with(job, copies=1, ticks=None, looks=1):
     )
     lattice = dataclasses.replace(system.lattice, bonds=bonds, sites_per_cell=copies * basis)
     changes = {"start": lambda cells: np.tile(system.start(cells), (1, copies, 1))}
-    changes |= {"lattice": lattice, "layout": layout, "potential": potential, "strings_per_cut": 1.5, "looks": looks}
+    changes |= {"lattice": lattice, "layout": layout, "potential": potential, "looks": looks or system.looks}
     return dataclasses.replace(system, **changes)
+
+
+def without_global_moves(system):
+    """Where sites have few events, those moves do much of the sampling, and would dilute a fault of the heads."""
+    return dataclasses.replace(system, moves=system.moves._replace(straight=False, flips=False))
 
 
 def domains_of(system, loops=0.0):
@@ -116,12 +121,20 @@ def swept(system, domains, sweeps):
     return observables(system, total_sums(sweep_lane(domains, sweeps)))
 
 
-def sample(system, sweeps, thermalization, loops=0.0):
+def sample(system, sweeps, thermalization, loops=0.0, enough=lambda series: True):
+    """The basic series, for one copy. They grow by a quarter at a time until they are `enough`."""
     domains = domains_of(system, loops)
     sweep_lane(domains, thermalization)
-    series = swept(system, domains, sweeps)
-    copies = system.lattice.sites_per_cell // len(system.lattice.positions)
-    return {name: series[name] / (copies if name in ("worms", "kinks", "vertices") else 1) for name in BASIC_SERIES}
+    copies, parts = system.lattice.sites_per_cell // len(system.lattice.positions), []
+    while True:
+        parts.append(swept(system, domains, sweeps))
+        series = {
+            name: np.hstack([part[name] for part in parts]) / (copies if name in ("worms", "kinks", "vertices") else 1)
+            for name in BASIC_SERIES
+        }
+        if enough(series):
+            return series
+        sweeps = 1 + series["energy"].size // 4
 
 
 def run_here(job, store=None, **options):

@@ -14,6 +14,7 @@ from pmwa_dask._domain.stages import ROUND, Dealer
 from pmwa_dask._kernels.measure import STAGES
 from pmwa_dask._runtime.lane import sweep_lane
 from pmwa_dask._store.record import CONTROLS
+from tests.exactness import Biased, assert_agrees, assert_run_is_exact
 from tests.support import (
     REFERENCE,
     assert_same_series,
@@ -44,36 +45,36 @@ def controls_of(system, sweeps):
 
 
 def assert_mean_zero(series, controls):
-    for control in controls:
-        mean, error, _ = mean_and_error(series[control])
-        assert abs(mean) < 4 * error < 0.15 * series[control].std(), control
+    """The scale of a control is its scatter from sweep to sweep."""
+    found = {name: mean_and_error(series[name])[:2] for name in controls}
+    assert_agrees(found, dict.fromkeys(controls, 0.0), 0.0375, {name: series[name].std() for name in controls})
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_controls_have_mean_zero(case):
-    system = system_with(CASES[case], 24, looks=2)
-    assert_mean_zero(controls_of(system, 5000), [name for name in CONTROLS if system.eta or name != "control_cuts"])
+    system = system_with(CASES[case], 12)
+    assert_mean_zero(controls_of(system, 4000), [name for name in CONTROLS if system.eta or name != "control_cuts"])
 
 
 def test_weights_of_pairs_that_are_off_by_two_percent_are_caught():
-    system = system_with(CASES["superfluid"], 24, looks=2)
+    system = system_with(CASES["superfluid"], 12)
     pairs = system.tables.pairs.copy()
     pairs["weight"] *= 1.02
-    series = controls_of(dataclasses.replace(system, tables=system.tables._replace(pairs=pairs)), 5000)
-    with pytest.raises(AssertionError, match="pairs"):
+    series = controls_of(dataclasses.replace(system, tables=system.tables._replace(pairs=pairs)), 4000)
+    with pytest.raises(Biased, match="pairs"):
         assert_mean_zero(series, CONTROLS)
 
 
 @pytest.mark.parametrize(
     ("name", "keys", "sweeps"),
-    [("superfluid", {}, 60_000), ("soft-core", {}, 30_000), ("free-chain", {"domains": [2, 2]}, 12_000)],
+    [("superfluid", {}, 20_000), ("soft-core", {}, 20_000), ("free-chain", {"domains": [2, 2]}, 12_000)],
     ids=["superfluid", "soft-core", "divided"],
 )
 def test_means_with_controls_are_exact(name, keys, sweeps):
-    results = run_here(reference_job(name, sweeps=sweeps, thermalization=200, **keys))
+    job = reference_job(name, sweeps=sweeps, thermalization=200, **keys)
+    names = ("energy", "energy_with_source", "order_parameter", "density", "compressibility")
+    results = assert_run_is_exact(job, names, REFERENCE[name]["exact"])
     assert set(results._records[0].status.weights) == {"energy", "order_parameter"}
-    for observable, exact in REFERENCE[name]["exact"].items():
-        assert abs(results[observable].mean - exact) < 4 * results[observable].error, observable
 
 
 def test_controls_shrink_the_errors():
@@ -113,7 +114,7 @@ def test_dealt_stages_are_fair_samples_with_a_sharp_mean():
     picked = Dealer(system).pick(stages).reshape(-1, ROUND)
     counts = (picked[..., None] == one).sum(axis=0)
     assert (counts.sum(axis=1) == len(picked)).all()
-    assert min(scipy.stats.chisquare(counts, axis=1).pvalue) > 1e-3
+    assert np.all(scipy.stats.chisquare(counts, axis=1).pvalue > 1e-3)
     assert picked.mean(axis=1).std() < 0.1 / np.sqrt(ROUND)
 
 

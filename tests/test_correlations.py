@@ -12,9 +12,12 @@ from pmwa_dask._physics.offsets import array_shapes
 from pmwa_dask._runtime.lane import sweep_lane
 from pmwa_dask._store.bins import Bins
 from pmwa_dask._store.reader import read_record
+from tests.exactness import RESPONSE_CAP, assert_agrees, reported
 from tests.support import UPDATES, assert_same_series, domains_of, make_job, run_here, stored_point, system_with
 
 COPIES = 32
+CAP = 0.01
+MOST_ERRORS = 4.5  # errors from bins have wider tails than a normal distribution, and there are over 100 values
 
 # By the first axis alone. Times that are this close often share an interval.
 TWO_POINT = {
@@ -82,39 +85,48 @@ def job_with(keys, products, **more):
     return make_job(**keys, **more, measure={"arrays": ARRAYS, "slices": 3, "correlators": correlators})
 
 
-def assert_exact(job, sweeps, precision):
-    """Errors from 32 bins have wider tails than a normal distribution, and there are over 100 values."""
+def scale_of(values):
+    """An error may be CAP of the largest entry, and at most RESPONSE_CAP of its own, unless a symmetry makes that 0."""
+    sizes = np.abs(values)
+    return np.where(sizes > 1e-9, np.minimum(sizes.max(), sizes * RESPONSE_CAP / CAP), sizes.max())
+
+
+def assert_exact(job):
+    """It measures until the errors are under the cap. That costs more than a sweep, so it skips some."""
     system = system_with(job, COPIES)
     domains, bins = domains_of(system, loops=0 if job.run.eta else 2), Bins(array_shapes(job))
     correlations, exact = Correlations(system), diagonalise(job)
+    values = {name: summary.mean for name, summary in exact.arrays.items()}
+    values["correlators"] = np.array([exact.point.observables[name].mean for name, _ in job.measure.correlators])
+    scales = {name: scale_of(value) for name, value in values.items()}
     sweep_lane(domains, 300)
     for domain in domains.values():
         domain.steer(domain.loops, 0)
-    for _ in range(sweeps):
-        sweep_lane(domains, 1)
-        bins.add(correlations.of([domain.take_frames()[0] for domain in domains.values()]))
-    values = {name: summary.mean for name, summary in exact.arrays.items()}
-    values["correlators"] = np.array([exact.point.observables[name].mean for name, _ in job.measure.correlators])
-    for name, value in values.items():
-        mean, error, _ = summarise(bins, name)
-        print(name, f"{np.max(np.abs(mean - value) / error):.1f}", f"{np.max(error / np.abs(value).max()):.2g}")
-        assert np.all(np.abs(mean - value) < 4.5 * error), name
-        assert np.all(error < precision * np.abs(value).max()), name
+    while bins.count < 10_000:
+        for _ in range(256):
+            sweep_lane(domains, job.measure.every)
+            bins.add(correlations.of([domain.take_frames()[0] for domain in domains.values()]))
+        found = {name: summarise(bins, name)[:2] for name in values}
+        if bins.count >= 1000 and not any(np.any(found[name][1] > CAP * scales[name]) for name in values):
+            break
+    print(bins.count, "measurements")
+    assert_agrees(found, values, CAP, scales, most_errors=MOST_ERRORS)
 
 
 @pytest.mark.parametrize("update", UPDATES)
 @pytest.mark.parametrize("case", CASES)
 def test_correlations_are_exact(case, update):
-    assert_exact(job_with(CASES[case], TWO_POINT | MANY_POINT, update=update), 2048, 0.02)
+    assert_exact(job_with(CASES[case], TWO_POINT | MANY_POINT, update=update).replace({"measure.every": 4}))
 
 
 def test_correlations_are_exact_with_the_wormless_update():
-    assert_exact(job_with(CASES["space-and-time"], TWO_POINT | MANY_POINT, update="wormless"), 2048, 0.02)
+    job = job_with(CASES["space-and-time"], TWO_POINT | MANY_POINT, update="wormless")
+    assert_exact(job.replace({"measure.every": 4}))
 
 
 @pytest.mark.parametrize("case", SOURCELESS)
 def test_two_point_functions_from_the_heads_paths_are_exact(case):
-    assert_exact(job_with(SOURCELESS[case], TWO_POINT), 2048, 0.01)
+    assert_exact(job_with(SOURCELESS[case], TWO_POINT))
 
 
 @pytest.mark.parametrize("keys", [CHAIN | {"domains": [2, 1]}, CHAIN | {"eta": 0.0}], ids=["divided", "sourceless"])
@@ -124,12 +136,14 @@ def test_a_whole_run_reports_them_and_survives_stops(keys, tmp_path):
         run_here(job.replace({"run.sweeps": sweeps}), tmp_path)
     results, exact = run_here(job, tmp_path), pmwa_dask.exact(job)
     assert_same_series(pmwa_dask.open_results(tmp_path), run_here(job))
-    for name in TWO_POINT:
-        assert abs(results[name].mean - exact[name].mean) < 4 * results[name].error < 0.1
+    # One lattice has few statistics. This is about names and bins; the tests above are the sharp ones.
+    assert_agrees(reported(results), {name: exact[name].mean for name in TWO_POINT}, RESPONSE_CAP)
     ours, theirs = results.arrays(), exact.arrays()
-    for name in ARRAYS:
-        assert ours[name].attrs["converged"]
-        assert np.all(abs(ours[name] - theirs[name]) < 4.5 * ours[f"{name}_error"])
+    found = {name: (ours[name].values, ours[f"{name}_error"].values) for name in ARRAYS}
+    values = {name: theirs[name].values for name in ARRAYS}
+    largest = {name: np.abs(value).max() for name, value in values.items()}
+    assert_agrees(found, values, RESPONSE_CAP, largest, most_errors=MOST_ERRORS)
+    assert all(ours[name].attrs["converged"] for name in ARRAYS)
 
 
 @pytest.mark.parametrize("keys", [CHAIN | {"tiles": [2, 2]}, CHAIN | {"eta": 0.0}], ids=["divided", "sourceless"])
@@ -143,7 +157,8 @@ def test_measuring_does_not_change_the_chain(keys):
 def test_a_product_that_worms_have_hardly_met_gets_no_error():
     job = job_with(CHAIN | {"eta": 0.02, "beta": 4.0}, {"pair": MANY_POINT["pair later"]}, sweeps=2000)
     results = run_here(job)
-    assert not 0.5 < results["pair"].mean / pmwa_dask.exact(job)["pair"].mean < 2
+    ratio = results["pair"].mean / pmwa_dask.exact(job)["pair"].mean
+    assert ratio < 0.5 or ratio > 2
     assert (results["pair"].converged, np.isnan(results["pair"].error)) == (False, True)
     assert any("pair: worms have met its operators too rarely" in warning for warning in results.warnings)
     assert results.arrays()["density_map"].converged

@@ -18,7 +18,7 @@ from pmwa_dask._kernels.measure import GAIN, PARTICLES, STAGES
 from pmwa_dask._kernels.rng import new_stream
 from pmwa_dask._physics.potential import site_potential
 from pmwa_dask._runtime.lane import sweep_lane
-from tests.support import UPDATES, domains_of, make_job, swept, system_with
+from tests.support import UPDATES, domains_of, make_job, swept, system_with, without_global_moves
 from tests.worldlines import Worldlines
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
@@ -59,7 +59,7 @@ def jobs(draw):
         V=draw(st.sampled_from([-2.0, 0.0, 3.0])),
         mu=draw(st.sampled_from([-3.0, 0.0, 1.2])),
         eta=draw(st.sampled_from([0.05, 0.5, 3.0])),
-        initial=draw(st.sampled_from(["empty", "full", "checkerboard", "random"])),
+        initial=draw(st.sampled_from(["auto", "empty", "full", "checkerboard", "random"])),
         seed=draw(st.integers(0, 1000)),
         **more,
     )
@@ -173,7 +173,7 @@ def test_scratch_memory_grows_by_itself():
 @seeded
 @given(jobs(), st.sampled_from([0.0, 2.0]))
 def test_the_gains_of_the_heads_add_up_to_the_change_in_particles(job, loops):
-    system = system_with(job, looks=3)
+    system = without_global_moves(system_with(job, looks=3))  # several looks, even with walls
     (total,) = total_sums(sweep_lane(domains_of(system, loops), 8))
     gains = total[1:, GAIN : GAIN + STAGES].sum(axis=1) * system.tick_length
     assert gains == pytest.approx(np.diff(total[:, PARTICLES]) * (job.run.update == "strings"), abs=1e-9)

@@ -1,5 +1,6 @@
 """Soft-core bosons, spins, lattices and potentials: their Hamiltonians, and runs against those."""
 
+import contextlib
 import functools
 
 import numpy as np
@@ -12,6 +13,15 @@ from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.potential import site_potential
 from pmwa_dask._runtime.state import borrowed_domain
 from pmwa_dask._store.checkpoint import Checkpoint
+from tests.exactness import (
+    RESPONSES,
+    Biased,
+    assert_agrees,
+    assert_exact,
+    assert_run_is_exact,
+    assert_same_means,
+    reported,
+)
 from tests.support import (
     REFERENCE,
     UPDATES,
@@ -23,8 +33,6 @@ from tests.support import (
     stored_point,
     system_with,
 )
-from tests.test_observables import assert_run_is_exact
-from tests.test_sampling import assert_exact
 
 
 def xxz(**keys):
@@ -71,38 +79,41 @@ CASES = {
 def test_averages_are_exact(case, divided, update):
     keys, domains = CASES[case]
     job = make_job(**keys, update=update, **{"domains": domains} if divided else {})
-    slow = divided and case in ("soft-core", "trap", "disorder")
-    found = assert_exact(job, system_with(job, 32), 12_000 if slow else 3000, loops=0.5)
-    assert (found["energy"][1] < 0.01, found["density"][1] < 0.004) == (True, True)
+    if (case, divided, update) == ("disorder", True, "strings"):  # these walls rarely set both ends of a bond free
+        assert_exact(job, system_with(job, 256), 4000, loops=0.5)
+    else:
+        assert_exact(job, system_with(job, 128 if divided else 32), loops=0.5)
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_averages_are_exact_without_a_source(case):
     job = make_job(**CASES[case][0] | {"eta": 0})
-    found = assert_exact(job, system_with(job, 32), 3000, loops=3.0)
-    assert (found["energy"][1] < 0.01, found["density"][1] < 0.004) == (True, True)
+    assert_exact(job, system_with(job, 64), loops=3.0)
 
 
-@pytest.mark.parametrize("update", UPDATES)
-@pytest.mark.parametrize("name", ["soft-core", "heisenberg", "spin-one"])
+@pytest.mark.parametrize(
+    ("name", "update"),
+    [("soft-core", "strings"), ("heisenberg", "strings"), ("spin-one", "strings"), ("heisenberg", "scatter")],
+)
 def test_runs_match_the_independent_reference(name, update):
-    results = run_here(reference_job(name, update=update, sweeps=30_000, thermalization=500))
-    for observable, value in REFERENCE[name]["exact"].items():
-        assert abs(results[observable].mean - value) < 4 * results[observable].error, observable
-    assert results["energy"].error < 0.01 * abs(results["energy"].mean)
+    """These points are too cold for a specific heat that stands clear of its noise."""
+    exact = REFERENCE[name]["exact"]
+    job = reference_job(name, update=update, sweeps=20_000, thermalization=500)
+    assert_run_is_exact(job, set(exact) - {"specific_heat"}, exact)
 
 
 @pytest.mark.parametrize(
     ("case", "keys"),
     [
-        ("spin-3/2", {"eta": 0}),
-        ("soft-core", {"eta": 0}),
-        ("honeycomb", {"eta": 0}),
-        ("spin-3/2", {"domains": [1, 2], "replicas": 3}),
+        pytest.param("spin-3/2", {"eta": 0}, id="spin-3/2"),
+        pytest.param("soft-core", {"eta": 0}, id="soft-core"),
+        pytest.param("honeycomb", {"eta": 0, "beta": 3.0}, id="honeycomb"),
+        pytest.param("spin-3/2", {"size": [4], "eta": 0.4, "domains": [1, 2], "replicas": 3}, id="divided"),
     ],
 )
 def test_responses_are_exact(case, keys):
-    assert_run_is_exact(make_job(**CASES[case][0] | keys, sweeps=30_000, thermalization=300), 0.15)
+    job = make_job(**CASES[case][0] | keys, sweeps=10_000, thermalization=300)
+    assert_run_is_exact(job, (*RESPONSES, "staggered_structure_factor", "binder_ratio"))
 
 
 @pytest.mark.parametrize("update", UPDATES)
@@ -110,12 +121,11 @@ def test_responses_are_exact(case, keys):
 def test_cells_with_several_sites_agree_across_walls_in_space(kind, update):
     """Lattices that can be diagonalised have no room for them."""
     keys = HOT | {"kind": kind, "size": [8, 7], "boundary": ["open", "periodic"], "trap": 0.1, "mu": 2.0}
-    keys["thermalization"] = 200
-    whole = run_here(make_job(**keys, sweeps=4000))
-    divided = run_here(make_job(**keys, sweeps=4000, update=update, domains=[2, 2, 1]))
-    for name in ("energy", "order_parameter", "density", "kinks", "vertices"):
-        error = np.hypot(whole[name].error, divided[name].error)
-        assert abs(whole[name].mean - divided[name].mean) < 4 * error < 0.05 * abs(whole[name].mean), name
+    keys |= {"t": 0.8, "thermalization": 200}
+    whole = run_here(make_job(**keys, sweeps=5000))
+    divided = run_here(make_job(**keys, sweeps=8000, update=update, domains=[2, 2, 1]))
+    names = ("energy", "order_parameter", "density", "kinks", "vertices")
+    assert_same_means(reported(divided, names), reported(whole, names))
 
 
 def test_spins_follow_the_documented_hamiltonian():
@@ -201,10 +211,11 @@ def test_negative_hopping_runs_as_the_same_model_with_a_staggered_source():
 
 @pytest.mark.parametrize(("nmax", "warned"), [(2, True), (6, False)])
 def test_a_cut_off_that_matters_is_warned_of(nmax, warned):
-    job = make_job("chain", [4], nmax=nmax, U=4.0, V=0.0, mu=2.0, sweeps=4000, thermalization=200)
+    job = make_job("chain", [4], nmax=nmax, U=4.0, V=0.0, mu=2.0, sweeps=12_000, thermalization=200)
     results = run_here(job)
     unbounded = pmwa_dask.exact(job.replace({"model.nmax": 6}))["density"].mean
-    assert (abs(results["density"].mean - unbounded) > 4 * results["density"].error) == warned
+    with pytest.raises(Biased) if warned else contextlib.nullcontext():
+        assert_agrees(reported(results), {"density": unbounded})
     assert any("raise model.nmax" in warning for warning in results.warnings) == warned
 
 

@@ -10,6 +10,7 @@ from scipy import linalg
 import pmwa_dask
 from pmwa_dask._analysis.estimate import estimate
 from pmwa_dask._job.measure import ARRAYS
+from tests.exactness import assert_run_is_exact
 from tests.support import UPDATES, make_job, run_here
 
 
@@ -133,9 +134,10 @@ def test_exact_arrays_and_correlators_follow_their_definitions():
 # Hot enough for a specific heat that stands clear of its noise.
 HOT = {"kind": "chain", "V": 2.0, "mu": 1.0, "beta": 1.0, "eta": 0.8}
 SAMPLED = {
-    "whole": (HOT | {"size": [6]}, 100_000),
-    "space": (HOT | {"size": [8], "domains": [2, 1]}, 25_000),
-    "odd-and-open": (HOT | {"size": [7], "boundary": "open", "domains": [1, 2], "tiles": [2, 1]}, 20_000),
+    "whole": HOT | {"size": [6]},
+    "space": HOT | {"size": [8], "domains": [2, 1]},
+    "time": HOT | {"size": [6], "domains": [1, 2]},
+    "odd-and-open": HOT | {"size": [7], "boundary": "open", "tiles": [2, 1]},
 }
 SOURCELESS = {
     "chain": HOT | {"size": [8], "eta": 0, "beta": 2.0},
@@ -144,45 +146,26 @@ SOURCELESS = {
 }
 
 
-def assert_run_is_exact(job, precision):
-    results, exact = run_here(job), pmwa_dask.exact(job)
-    assert list(results) == list(exact)
-    print({name: f"{(results[name].mean - exact[name].mean) / (results[name].error or 1):.1f}" for name in exact})
-    for name in exact:
-        found, value = results[name], exact[name].mean
-        assert abs(found.mean - value) <= 4 * found.error <= 4 * precision * abs(value), name
-
-
 @pytest.mark.parametrize("update", UPDATES)
 @pytest.mark.parametrize("case", SAMPLED)
 def test_every_observable_is_exact(case, update):
-    keys, sweeps = SAMPLED[case]
-    job = make_job(**keys, update=update, sweeps=sweeps, thermalization=300)
-    assert_run_is_exact(job, 0.04 if case == "whole" else 0.15)
+    assert_run_is_exact(make_job(**SAMPLED[case], update=update, sweeps=25_000, thermalization=300))
 
 
 @pytest.mark.parametrize("case", SOURCELESS)
 def test_every_observable_is_exact_without_a_source(case):
-    assert_run_is_exact(make_job(**SOURCELESS[case], sweeps=50_000, replicas=2, thermalization="auto"), 0.06)
+    assert_run_is_exact(make_job(**SOURCELESS[case], sweeps=10_000, replicas=2, thermalization="auto"))
 
 
+# At half filling a swap of particles and holes turns one solid into the other, whatever mu is. A wall rules it out.
 SOLID = {"size": [4, 2], "t": 0.3, "V": 6.0, "mu": 12.0, "beta": 4.0, "eta": 0.5, "initial": "checkerboard"}
 
 
 @pytest.mark.parametrize("trap", [None, 0.01])
 def test_a_solid_held_in_one_of_its_two_states_still_has_the_thermal_susceptibility(trap):
-    results = run_here(job := make_job(**SOLID, trap=trap, sweeps=3000))
+    job = make_job(**SOLID, trap=trap, tiles=[2, 1, 1], sweeps=3000, thermalization=200)
+    results = assert_run_is_exact(job, ["staggered_susceptibility"])
     assert results.series()["staggered_order"].max() < 0
-    found = results["staggered_susceptibility"]
-    assert found.mean == pytest.approx(pmwa_dask.exact(job)["staggered_susceptibility"].mean, abs=4 * found.error)
-
-
-@pytest.mark.parametrize(("field", "doubted"), [(0.01, True), (2.0, False), (-1.0, True)])
-def test_without_that_symmetry_only_a_decisive_field_leaves_it_converged(field, doubted):
-    potential = field * (-1.0) ** np.add.outer(range(4), range(2))
-    results = run_here(make_job(**SOLID, potential=potential, sweeps=1500))
-    assert any("never changed its sign" in warning for warning in results.warnings) == doubted
-    assert results["staggered_susceptibility"].converged != doubted
 
 
 def test_errors_agree_with_pyerrors():

@@ -8,32 +8,31 @@ import sys
 import numpy as np
 import pytest
 
-from pmwa_dask._analysis.estimate import mean_and_error, slowest_tau
 from pmwa_dask._kernels import boundary
 from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.tables import bond_class, vertex_type, with_scatter
+from tests.exactness import Biased, assert_agrees, assert_exact, assert_same_means, estimates_of, exact_means, reported
 from tests.support import (
     DATA,
     REFERENCE,
     UPDATES,
-    exact_of,
     grouped,
     make_job,
     reference_job,
     run_here,
     sample,
     system_with,
+    without_global_moves,
 )
 
 COPIES = 64
-SWEEPS = 4000
-MOST_ERRORS = 4.0
 
 # Walls on lattices this small mix slowly, so the divided cases take a large eta.
-EMPTY = {"kind": "chain", "size": [8], "V": 1.0, "mu": -4.0, "beta": 2.0, "eta": 0.3}
+EMPTY = {"kind": "chain", "size": [8], "V": 1.0, "mu": -4.0, "beta": 2.0, "eta": 0.6}
+FLUID = {"size": [4, 3], "beta": 1.5, "eta": 1.0}
 ATTRACTIVE = {"size": [4, 2], "V": -1.5, "mu": -3.1, "beta": 1.0, "eta": 0.4}
 CUBIC = {"kind": "cubic", "size": [3, 2, 2], "V": 1.0, "mu": 2.0, "beta": 0.5, "eta": 3.0}
-RIBBON = {"size": [3, 3], "boundary": ["open", "periodic"], "t": 0.5, "V": 1.0, "mu": 1.0, "beta": 0.7, "eta": 3.0}
+RIBBON = {"size": [3, 3], "boundary": ["open", "periodic"], "t": 1.0, "V": 1.0, "mu": 1.0, "beta": 1.5, "eta": 3.0}
 TRIANGLES = {"kind": "triangular", "size": [3, 3], "t": 0.25, "V": 1.0, "mu": 1.0, "beta": 0.7, "eta": 3.0}
 OPEN = {"kind": "chain", "size": [8], "boundary": "open", "V": 1.0, "mu": 0.4, "beta": 2.0, "eta": 1.0}
 CLASSICAL = {"kind": "chain", "size": [6], "t": 0.0, "V": 1.0, "mu": 0.7, "beta": 2.0, "eta": 1.0}
@@ -41,8 +40,8 @@ BARE = {"kind": "chain", "size": [6], "t": 0.1, "V": 0.0, "mu": 0.2, "beta": 2.0
 
 CASES = {
     **{name: (name, {}) for name in ("free-chain", "doubled-rungs", "superfluid", "open-chain", "triangular")},
-    "space": ("superfluid", {"domains": [2, 1, 1]}),
-    "time": ("superfluid", {"domains": [1, 1, 3]}),
+    "space": (FLUID, {"domains": [2, 1, 1]}),
+    "time": (FLUID | {"size": [3, 3]}, {"domains": [1, 1, 3]}),
     "space-and-time": ("doubled-rungs", {"domains": [2, 1, 2]}),
     "uneven-and-open": (OPEN, {"domains": [3, 2]}),
     "thin": ("free-chain", {"domains": [4, 1]}),
@@ -60,7 +59,6 @@ CASES = {
     "sites-without-vertices": (BARE, {}),
     "slabs-without-vertices": (BARE, {"domains": [2, 3]}),
 }
-SLOW = ("corners", "diagonal-corners", "cubic-divided")
 
 
 def job_for(case, update, **more):
@@ -69,44 +67,30 @@ def job_for(case, update, **more):
     return reference_job(physics, **keys) if isinstance(physics, str) else make_job(**physics, **keys)
 
 
-def deviations(job, system, sweeps=SWEEPS, loops=0.0):
-    """For each observable: its distance from the exact value in errors, and its error."""
-    plain = {"parallel.domains": "auto", "parallel.tiles": "auto", "run.update": "strings"}  # to share the cache
-    exact = exact_of(job.replace(plain))
-    found, sampled = {}, sample(system, sweeps, 1000, loops)
-    slowest = slowest_tau(sampled.values())
-    for name, series in sampled.items():
-        mean, error, _ = mean_and_error(series, slowest)
-        if exact[name] == 0 == np.ptp(series):
-            assert mean == 0
-        else:
-            found[name] = (mean - exact[name]) / error, error
-    return found
-
-
-def assert_exact(job, system, sweeps=SWEEPS, loops=0.0):
-    found = deviations(job, system, sweeps, loops)
-    print({name: f"{z:.1f} ({error:.1g})" for name, (z, error) in found.items()})
-    assert max(abs(z) for z, _ in found.values()) < MOST_ERRORS, found
-    return found
-
-
 @pytest.mark.parametrize("update", UPDATES)
 @pytest.mark.parametrize("case", grouped(CASES, lambda case: str(CASES[case][0])))
 def test_averages_are_exact(case, update):
     job = job_for(case, update)
-    found = assert_exact(job, system_with(job, COPIES), SWEEPS * (3 if case in SLOW else 1))
-    # Agreement within wide errors would mean nothing.
-    assert found["energy"][1] < 0.006
-    assert found["density"][1] < 0.002
+    if (case, update) == ("diagonal-corners", "strings"):  # these walls rarely set both ends of a bond free
+        assert_exact(job, system_with(job, 4 * COPIES), 4000)
+    else:
+        assert_exact(job, system_with(job, COPIES))
 
 
 @pytest.mark.parametrize("update", UPDATES)
-@pytest.mark.parametrize(("case", "sweeps"), [("superfluid", 150_000), ("tiles-in-domains", 20_000)])
+@pytest.mark.parametrize("case", ["nearly-empty", "attractive"])
+def test_averages_are_exact_without_the_global_moves(case, update):
+    """Many sites have no events here."""
+    job = job_for(case, update)
+    assert_exact(job, without_global_moves(system_with(job, COPIES)))
+
+
+@pytest.mark.parametrize("update", UPDATES)
+@pytest.mark.parametrize(("case", "sweeps"), [("open-chain", 50_000), ("tiles-in-domains", 10_000)])
 def test_averages_are_exact_with_only_a_few_worms_in_all(case, sweeps, update):
     """Many copies would dilute a bias that comes from counting worms or cuts."""
     job = job_for(case, update)
-    assert_exact(job, system_with(job), sweeps)
+    assert_exact(job, system_with(job), sweeps, names=("energy_with_source", "order_parameter", "density", "worms"))
 
 
 @pytest.mark.parametrize(
@@ -114,13 +98,13 @@ def test_averages_are_exact_with_only_a_few_worms_in_all(case, sweeps, update):
 )
 def test_strings_are_exact_with_loops_mixed_in(case):
     job = job_for(case, "strings")
-    assert assert_exact(job, system_with(job, COPIES), 2500, loops=2.0)["density"][1] < 0.002
+    assert_exact(job, system_with(job, COPIES), loops=2.0)
 
 
 @pytest.mark.parametrize("case", ["doubled-rungs", "open-chain", "triangular", "cubic", "sites-without-vertices"])
 def test_loops_alone_are_exact(case):
     job = job_for(case, "strings").replace({"run.eta": 0})
-    assert assert_exact(job, system_with(job, COPIES), 2500, loops=2.0)["density"][1] < 0.002
+    assert_exact(job, without_global_moves(system_with(job, COPIES)), loops=2.0)
 
 
 def test_scatter_is_exact_in_domains_of_one_site():
@@ -135,7 +119,7 @@ def test_strings_and_loops_are_exact_when_many_are_undone_for_their_length(tmp_p
         "heads.LONGEST_IN_MEANS, heads.LONGEST_EXTRA = 0, 6\n"
         "from tests.test_sampling import *\n"
         "job = make_job(**OPEN)\n"
-        "assert_exact(job, system_with(job, COPIES), loops=1.0)\n"
+        "assert_exact(job, without_global_moves(system_with(job, COPIES)), loops=1.0)\n"
         "print(sample(system_with(job), 10, 10)['energy'].sum())"
     )
     environment = os.environ | {"PMWA_CACHE_DIR": str(tmp_path)}
@@ -149,21 +133,21 @@ def test_strings_and_loops_are_exact_when_many_are_undone_for_their_length(tmp_p
 def test_wide_tiles_agree_with_the_undivided_lattice(kind, update):
     """No lattice that can be diagonalised has room for corners between tiles with a bulk."""
     keys = {"size": [14, 13], "V": 2.0, "beta": 1.5, "eta": 0.8}
-    whole = sample(system_with(make_job(kind, **keys)), 20_000, 500)
+    whole = sample(system_with(make_job(kind, **keys)), 5000, 300)
     divided = sample(
         system_with(make_job(kind, **keys, update=update, domains=[2, 1, 2], tiles=[1, 2, 1])), 12_000, 500
     )
-    for name in whole:
-        (ours, error, _), (theirs, other_error, _) = mean_and_error(divided[name]), mean_and_error(whole[name])
-        assert abs(ours - theirs) < MOST_ERRORS * np.hypot(error, other_error) < 0.012 * abs(theirs), name
+    assert_same_means(estimates_of(divided), estimates_of(whole), 0.003)
 
 
 @pytest.mark.parametrize("update", UPDATES)
 def test_the_bias_of_a_coarse_clock_falls_with_the_tick(update):
     job = reference_job("free-chain", update=update, domains=[2, 2])
-    coarse, finer = (deviations(job, system_with(job, COPIES, ticks), 1500)["vertices"] for ticks in (64, 512))
-    assert coarse[0] < -20
-    assert 5 < (coarse[0] * coarse[1]) / (finer[0] * finer[1]) < 10
+    exact = {"vertices": exact_means(job)["vertices"]}
+    coarse, finer = (estimates_of(sample(system_with(job, COPIES, ticks), 1500, 300)) for ticks in (64, 512))
+    with pytest.raises(Biased):
+        assert_agrees(coarse, exact, most_errors=20)
+    assert 5 < (exact["vertices"] - coarse["vertices"][0]) / (exact["vertices"] - finer["vertices"][0]) < 10
     assert_exact(job, system_with(job, COPIES, 2**20))
 
 
@@ -177,7 +161,7 @@ def test_an_unbalanced_wall_is_caught():
             vertex_type(2, bond_class(vx.PRESENT, frozen) + n, 0, 0, 0, 0) * vx.HEADS * vx.COLUMNS for n in (0, 1)
         )
         scatter[low:high] = wrong.scatter[low:high]
-    with pytest.raises(AssertionError, match="density"):
+    with pytest.raises(Biased, match="density"):
         assert_exact(job, dataclasses.replace(system, tables=with_scatter(system.tables, scatter)))
 
 
@@ -193,23 +177,27 @@ def test_an_unbalanced_boundary_update_is_caught(case, monkeypatch):
 
     monkeypatch.setattr(boundary, "weigh_legs", unbalanced)
     job = job_for(case, "scatter")
-    with pytest.raises(AssertionError, match="density"):
+    with pytest.raises(Biased, match="density"):
         assert_exact(job, system_with(job, COPIES))
 
 
 @pytest.mark.parametrize(
-    ("update", "domains", "sweeps"), [("strings", [1, 1], 3000), ("scatter", [1, 1], 5000), ("strings", [2, 1], 2000)]
+    ("name", "update", "domains", "sweeps"),
+    [
+        pytest.param("open-chain", "strings", [1, 1], 1000, id="strings-whole"),
+        pytest.param("free-chain", "strings", [2, 1], 600, id="strings-space"),
+        pytest.param("free-chain", "strings", [2, 2], 2000, id="strings-space-and-time"),
+        pytest.param("free-chain", "scatter", [1, 1], 5000, id="scatter-whole"),
+    ],
 )
-def test_error_bars_are_honest_over_many_seeds(update, domains, sweeps):
+def test_error_bars_are_honest_over_many_seeds(name, update, domains, sweeps):
     """Whole runs, with automatic thermalisation. The bounds are 3 standard deviations of chi^2 for 100 seeds."""
-    exact = REFERENCE["free-chain"]["exact"]  # with the responses
+    exact = REFERENCE[name]["exact"]  # with the responses
     squares = []
     for seed in range(100):
-        job = reference_job(
-            "free-chain", update=update, domains=domains, seed=seed, sweeps=sweeps, thermalization="auto"
-        )
-        results = run_here(job)
-        squares.append([((results[name].mean - exact[name]) / results[name].error) ** 2 for name in exact])
-    chi_squared = np.mean(squares, axis=0)
+        job = reference_job(name, update=update, domains=domains, seed=seed, sweeps=sweeps, thermalization="auto")
+        found = reported(run_here(job), exact)
+        squares.append([((mean - exact[each]) / error) ** 2 for each, (mean, error) in found.items()])
+    chi_squared = dict(zip(exact, np.mean(squares, axis=0).tolist(), strict=True))
     print(chi_squared)
-    assert np.all(np.abs(chi_squared - 1) < 3 * np.sqrt(2 / 100))
+    assert chi_squared == pytest.approx(dict.fromkeys(exact, 1.0), abs=3 * np.sqrt(2 / 100))

@@ -58,6 +58,30 @@ def test_a_signal_to_all_processes_checkpoints_and_exits_75(number, tmp_path):
     assert_resumes_exactly(store)
 
 
+def test_a_run_killed_outright_resumes_from_its_checkpoint_with_the_same_bits(tmp_path, monkeypatch):
+    store, path = tmp_path / "out", write_job(tmp_path / "job.toml", ENDLESS)
+    with start_pmwa("run", path, "-o", store, "--workers", 2, "--checkpoint-every", "100ms") as process:
+        try:
+            wait_for_point(store, process, lambda point: any(saved.status.sweeps for saved in point.checkpoints))
+        finally:
+            os.killpg(process.pid, signal.SIGKILL)
+        process.communicate(timeout=120)
+    assert process.returncode == -signal.SIGKILL
+    point = stored_point(store)
+    job = point.job.replace({"run.sweeps": point.status.sweeps + 20})
+    whole, blocks, sweep = run_here(job), [], InProcess.sweep
+
+    def counting(self, sweeps, *arguments):
+        blocks.append(sweeps)
+        return sweep(self, sweeps, *arguments)
+
+    monkeypatch.setattr(InProcess, "sweep", counting)
+    assert_same_series(run_here(job, store), whole)
+    assert_same_series(pmwa_dask.open_results(store), whole)
+    # Starting afresh would give the same bits too.
+    assert sum(blocks) == job.run.sweeps - point.checkpoints[0].status.sweeps
+
+
 def test_slurms_end_time_is_the_default_limit(tmp_path):
     path, end = write_job(tmp_path / "job.toml", ENDLESS), {"SLURM_JOB_END_TIME": str(int(time.time()) + 8)}
     done = pmwa("run", path, "-o", tmp_path / "out", "--workers", 0, env=end)

@@ -3,9 +3,9 @@
 import pytest
 
 from tests import test_models, test_sampling
+from tests.exactness import RESPONSES, assert_exact, assert_run_is_exact
 from tests.support import make_job, system_with
-from tests.test_observables import assert_run_is_exact
-from tests.test_sampling import OPEN, assert_exact
+from tests.test_sampling import OPEN
 
 
 @pytest.mark.parametrize(
@@ -13,19 +13,19 @@ from tests.test_sampling import OPEN, assert_exact
 )
 def test_averages_are_exact(case):
     job = test_sampling.job_for(case, "wormless")
-    found = assert_exact(job, system_with(job, 32), 3000)
-    assert (found["energy"][1] < 0.01, found["density"][1] < 0.003) == (True, True)
+    assert_exact(job, system_with(job, 64))
 
 
 @pytest.mark.parametrize(("case", "divided"), [("trap", False), ("spin-3/2", True)])
 def test_models_with_more_states_are_exact(case, divided):
     keys, domains = test_models.CASES[case]
     job = make_job(**keys | {"eta": 2.0} | ({"domains": domains} if divided else {}), update="wormless")
-    found = assert_exact(job, system_with(job, 16), 3000)
-    assert (found["energy"][1] < 0.02, found["density"][1] < 0.006) == (True, True)
+    assert_exact(job, system_with(job, 64))
 
 
-@pytest.mark.parametrize("domains", [[1, 1], [2, 2]])
+@pytest.mark.parametrize("domains", [[1, 1], [2, 2]], ids=["whole", "divided"])
 def test_responses_are_exact(domains):
     job = make_job(**OPEN | {"size": [4], "beta": 1.0}, update="wormless", domains=domains, sweeps=15_000)
-    assert_run_is_exact(job.replace({"run.thermalization": 300}), 0.2)
+    assert_run_is_exact(
+        job.replace({"run.thermalization": 300}), (*RESPONSES, "staggered_structure_factor", "binder_ratio")
+    )

@@ -1,0 +1,156 @@
+"""The one comparison of sampled values with exact ones, and the ways to get both.
+
+Agreement means something only if the error is known and small. So every comparison has a cap: the largest error
+that it accepts, as a part of the value's scale. The scale is the exact value's size unless the test states another.
+"""
+
+import tempfile
+
+import numpy as np
+
+import pmwa_dask
+from pmwa_dask._analysis.estimate import mean_and_error, slowest_tau
+from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._physics.model import Model
+from pmwa_dask._store.record import BASIC_SERIES
+from tests.support import exact_of, run_here, sample
+
+MOST_ERRORS = 4.0
+MEAN_CAP = 0.005  # so a bias of 2% shows
+RESPONSE_CAP = 0.05  # and one of 20%
+RESPONSES = (
+    "compressibility",
+    "susceptibility",
+    "order_susceptibility",
+    "staggered_susceptibility",
+    "specific_heat",
+    "stiffness",
+)
+COUNT_CAP = 0.01  # for COUNTS in a whole run, whose one small lattice has few events in a sweep
+COUNTS = ("worms", "kinks", "vertices", "staggered_structure_factor", "binder_ratio")
+ROUNDING = 1e-12
+FEWEST_TAUS = 200  # with fewer, the error is itself too uncertain
+MOST_GROWTH = 40
+
+
+class Biased(AssertionError):
+    """A value is too many errors from the exact one. This alone shows that a fault was caught."""
+
+
+class Inconclusive(AssertionError):
+    """A value is NaN, or frozen, or has an error above its cap."""
+
+
+def cap_of(name):
+    return RESPONSE_CAP if name in RESPONSES else COUNT_CAP if name in COUNTS else MEAN_CAP
+
+
+def assert_agrees(found, exact, cap=cap_of, scales=None, zeros=(), most_errors=MOST_ERRORS):
+    """`found` has a mean and an error for each name of `exact`: numbers or arrays.
+
+    `cap` is a number, or a function of the name. `zeros` names what the Hamiltonian makes 0 in every sweep; nothing
+    else may be constant. A failure names only the values at fault.
+    """
+    if not exact:
+        raise Inconclusive("nothing to compare")
+    biased, inconclusive = [], []
+    for name, value in exact.items():
+        mean, error, value = np.broadcast_arrays(*found[name], value)
+        if name in zeros:
+            if not (np.all(mean == 0) and np.all(np.abs(value) < ROUNDING)):
+                biased.append(f"{name} is {mean} and should be {value}, which was said to be 0")
+            continue
+        scale, limit = np.abs((scales or {}).get(name, value)), cap(name) if callable(cap) else cap
+        if not (mean.size and np.isfinite([mean, error, value]).all() and np.all(error > ROUNDING * scale)):
+            inconclusive.append(f"{name} is frozen or not a number: {mean} ± {error}, against {value}")
+            continue
+        with np.errstate(divide="ignore"):
+            distance, width = np.max(np.abs(mean - value) / error), np.max(error / scale)
+        print(f"{name}: {distance:.1f} errors off, with an error of {width:.2%}")
+        if not distance < most_errors:
+            biased.append(f"{name} is {distance:.1f} errors off: {mean} ± {error}, against {value}")
+        if not width <= limit:
+            inconclusive.append(f"{name} has an error of {width:.2%} of its scale, above the cap of {limit:.2%}")
+    if biased:
+        raise Biased("; ".join(biased))
+    if inconclusive:
+        raise Inconclusive("; ".join(inconclusive))
+
+
+def assert_same_means(ours, theirs, cap=MEAN_CAP):
+    """For two independent chains, where nothing exact is known."""
+    found = {name: (ours[name][0], np.hypot(ours[name][1], error)) for name, (_, error) in theirs.items()}
+    assert_agrees(found, {name: mean for name, (mean, _) in theirs.items()}, cap)
+
+
+def estimates_of(series):
+    slowest = slowest_tau(series.values())
+    return {name: mean_and_error(values, slowest)[:2] for name, values in series.items()}
+
+
+def reported(results, names=None):
+    return {name: (results[name].mean, results[name].error) for name in names or results}
+
+
+def zeros_of(job):
+    sourceless = () if job.run.eta else ("order_parameter", "worms")
+    return sourceless + (() if Lattice.of(job).hopping else ("kinks", "stiffness"))
+
+
+def scales_of(job, exact):
+    """For what may be near 0 by cancellation: a magnetisation has the spin, an energy the sizes of its terms."""
+    lowest = Model.of(job).values[0]
+    scales = dict.fromkeys(("density", "magnetization"), lowest) if lowest else {}
+    if "kinks" in exact:
+        kinetic = exact["kinks"] / (job.run.beta * Lattice.of(job).sites)
+        scales["energy"] = kinetic + abs(exact["energy"] + kinetic)
+        scales["energy_with_source"] = scales["energy"] + job.run.eta * exact["order_parameter"]
+    return scales
+
+
+def exact_means(job):
+    """Jobs that differ only in how they are sampled share one diagonalisation."""
+    return exact_of(job.replace({"parallel.domains": "auto", "parallel.tiles": "auto", "run.update": "strings"}))
+
+
+def assert_exact(job, system, sweeps=1000, loops=0.0, names=BASIC_SERIES):
+    """The plain means of bare sweeps of `system`, which may have copies of the job's lattice, or a fault.
+
+    It runs for at least `sweeps`, and on until the errors are under the cap. The means have no say in when it stops,
+    and a chain that needs MOST_GROWTH times as long fails. Returns the series.
+    """
+    exact, zeros = exact_means(job), zeros_of(job)
+    scales = exact | scales_of(job, exact)
+
+    def enough(series):
+        found, length = estimates_of(series), series["energy"].size
+        blunt = any(found[name][1] > MEAN_CAP * abs(scales[name]) for name in names)
+        return length >= MOST_GROWTH * sweeps or not (blunt or length < FEWEST_TAUS * slowest_tau(series.values()))
+
+    series = sample(system, sweeps, max(300, sweeps // 10), loops, enough)
+    print(series["energy"].size, "sweeps")
+    assert_agrees(estimates_of(series), {name: exact[name] for name in names}, MEAN_CAP, scales, zeros)
+    return series
+
+
+def assert_run_is_exact(job, names=None, exact=None):
+    """What a whole run reports: every observable, or those among `names`. Returns the results.
+
+    `exact` takes the place of our own diagonalisation. The run is extended as in `assert_exact`.
+    """
+    ours = exact is None
+    if ours:
+        exact = {name: mean for name, (mean, _) in reported(pmwa_dask.exact(job)).items()}
+    wanted = {name: value for name, value in exact.items() if names is None or name in names}
+    scales, zeros, sweeps = exact | scales_of(job, exact), zeros_of(job), job.run.sweeps
+    with tempfile.TemporaryDirectory() as store:
+        while True:
+            results = run_here(job.replace({"run.sweeps": sweeps}), store)
+            excess = [results[name].error / abs(cap_of(name) * scales[name]) for name in wanted if name not in zeros]
+            if not np.max(excess) > 1 or sweeps >= MOST_GROWTH * job.run.sweeps:
+                break
+            sweeps = int(sweeps * np.clip(np.max(excess) ** 2, 1.25, 2))
+    print(sweeps, "sweeps")
+    assert not ours or list(results) == list(exact)
+    assert_agrees(reported(results), wanted, scales=scales, zeros=zeros)
+    return results
