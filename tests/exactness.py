@@ -154,3 +154,15 @@ def assert_run_is_exact(job, names=None, exact=None):
     assert not ours or list(results) == list(exact)
     assert_agrees(reported(results), wanted, scales=scales, zeros=zeros)
     return results
+
+
+def assert_right_or_flagged(results):
+    """The promise of `converged`, for a run of one point. Returns the names that are converged."""
+    (point,) = results.points
+    exact, converged = pmwa_dask.exact(point.parameters), {name for name in results if results[name].converged}
+    for name in converged:
+        found, value = results[name], exact[name].mean
+        if not abs(found.mean - value) <= MOST_ERRORS * found.error + 1e-9:
+            raise Biased(f"{name} is converged at {found.mean} ± {found.error}, and should be {value}")
+    assert converged == set(results) or results.warnings
+    return converged

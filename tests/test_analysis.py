@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from pmwa_dask._analysis.estimate import estimate, slowest_tau
+from pmwa_dask._analysis.estimate import estimate, events_in, is_drifting, slowest_tau, sweeps_needed
 from pmwa_dask._analysis.thermalization import WATCHED, has_settled, next_check
-from tests.support import exact_of, make_job, run_here
+from tests.support import make_job, run_here
 
 
 def correlated(seed, tau, length, replicas=1):
@@ -25,7 +25,7 @@ def test_errors_cover_the_true_mean(tau, length, replicas):
         1, abs=3 * math.sqrt(2 / 1000)
     )
     assert np.mean([value.tau for value in found]) == pytest.approx(tau, rel=0.15)
-    assert np.mean([value.converged for value in found]) > 0.98
+    assert np.mean([length >= sweeps_needed(value.tau, replicas) for value in found]) > 0.98
 
 
 def test_errors_cover_the_true_mean_when_each_sweep_undoes_the_noise_of_the_last():
@@ -52,27 +52,28 @@ def test_a_slow_mode_that_another_series_shows_is_counted():
     assert abs(told - 1) < 3 * math.sqrt(2 / 400) < alone - 1
 
 
-def test_short_series_do_not_count_as_converged():
-    assert not any(estimate(correlated(seed, 30, 300)).converged for seed in range(200))
+def test_short_series_are_seen_to_be_too_short():
+    assert all(sweeps_needed(estimate(correlated(seed, 30, 300)).tau, 1) > 300 for seed in range(200))
 
 
-def test_a_drift_does_not_count_as_converged():
+def test_a_drift_is_seen():
     series = correlated(0, 1, 20_000)
-    assert estimate(series).converged
-    assert not estimate(series + 0.5 * np.exp(-np.arange(20_000) / 1000)).converged
+    assert not is_drifting(series)
+    assert is_drifting(series + 0.5 * np.exp(-np.arange(20_000) / 1000))
 
 
-def test_replicas_that_disagree_do_not_count_as_converged():
-    found = estimate(correlated(0, 1, 2000, 2) + np.array([[0], [1]]))
-    assert not found.converged
-    assert found.error > 0.1
+@pytest.mark.parametrize("events", [3, 12, 50])
+def test_rare_events_are_counted_from_the_shape_of_a_series(events):
+    series = np.random.default_rng(0).normal(0, 1e-3, (1, 5000))
+    series[0, :: 5000 // events + 1] += 1
+    assert events_in(series, 0.5) == pytest.approx(events, rel=0.05)
 
 
 @pytest.mark.parametrize("series", [np.ones((1, 500)), np.array([[1.0, 2.0]])])
 def test_without_information_there_is_no_error_bar(series):
     found = estimate(series)
     assert math.isnan(found.error)
-    assert not found.converged
+    assert math.isnan(found.tau)
 
 
 @pytest.mark.parametrize("decay", [5, 100, 1000])
@@ -123,16 +124,3 @@ def test_without_hopping_the_chain_still_settles(coupling):
     assert results.warnings == []
     assert (results["kinks"].mean, results["kinks"].error, results["density"].converged) == (0, 0, True)
     assert "kinks" in str(results)
-
-
-@pytest.mark.parametrize(
-    ("mu", "initial", "stuck"),
-    [(-9.9, "empty", True), (-9.9, "full", True), (-10.0, "empty", True), (-9.0, "full", False), (-11, "empty", False)],
-)
-def test_a_chain_held_in_one_of_two_phases_does_not_count_as_converged(mu, initial, stuck):
-    job = make_job(size=[3, 3], V=-5.0, mu=mu, eta=1.0, sweeps=4000, initial=initial)
-    results = run_here(job)
-    density = results["density"]
-    assert (abs(density.mean - exact_of(job)["density"]) > 4 * density.error) == stuck
-    assert density.converged != stuck
-    assert any("one phase only" in warning for warning in results.warnings) == stuck

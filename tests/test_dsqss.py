@@ -106,7 +106,8 @@ def test_keys_of_the_model_are_honoured(text, changes, note, capsys):
 def test_a_run_prints_result_lines_and_its_converted_job_is_the_same():
     Path("std.in").write_text(SPINS)
     ran = invoke("run", "std.in", "--workers", 0, "--dsqss").stdout
-    rows = {name: (float(mean), float(error)) for _, name, _, mean, error in map(str.split, ran.splitlines())}
+    lines = [line.split() for line in ran.splitlines() if line.startswith("R ")]
+    rows = {name: (float(mean), float(error)) for _, name, _, mean, error in lines}
     exact = REFERENCE["heisenberg"]["exact"]
     for name, value in (
         ("ene", exact["energy_with_source"]),

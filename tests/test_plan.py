@@ -33,6 +33,20 @@ def test_tiles_are_small_but_hold_enough_worms(kind, size, beta):
     assert math.prod(plan.job.parallel.domains) == 2
 
 
+@pytest.mark.parametrize("workers", [1, 2, 16])
+@pytest.mark.parametrize(
+    ("kind", "size", "beta"), [("square", [128, 128], 48), ("square", [64, 64], 512), ("chain", [256], 2000)]
+)
+def test_time_is_not_cut_where_space_can_serve(kind, size, beta, workers):
+    plan = make_plan(make_job(kind, size, **AUTO | {"beta": beta}), workers)
+    assert plan.grid[-1] == 1 < plan.tiles
+
+
+def test_time_is_cut_where_space_has_no_room():
+    plan = make_plan(make_job(size=[6, 6], **AUTO | {"beta": 20_000, "eta": 0.1}), 2)
+    assert plan.job.parallel.domains == (1, 1, 2)
+
+
 def test_a_missing_seed_is_drawn():
     job = make_job(seed=None)
     assert make_plan(job, 1).job.run.seed != make_plan(job, 1).job.run.seed

@@ -53,9 +53,8 @@ def _doubts(record: Record, verdict: Verdict, summaries: Mapping[str, Summary]) 
     if not (verdict.estimates["energy"].converged and verdict.estimates["density"].converged):
         yield Doubt(f"not converged until energy and {spoken('density', job.model.kind)} are", every)
     if verdict.has_biased_paths:
-        yield Doubt(
-            BIASED_PATHS, (*OFF_DIAGONAL, *(each.name for each in job.measure.correlators if not each.diagonal))
-        )
+        products = (each.name for each in job.measure.correlators if not each.diagonal)
+        yield Doubt(BIASED_PATHS, (*OFF_DIAGONAL, *products))
     slowest = verdict.slowest / job.measure.every
     few = [name for name, summary in summaries.items() if not is_converged(bins, summary.tau, slowest)]
     if job.measure.correlators:
@@ -72,7 +71,8 @@ def judge_bins(record: Record, verdict: Verdict) -> Binned:
     summaries |= {name: Summary(*map(np.array, row)) for name, *row in zip(names, *together, strict=True)}
     unseen = _unseen(record, verdict.estimates)
     for name in unseen:
-        summaries[name] = Summary(mean := summaries[name].mean, mean * np.nan, mean * np.nan)
+        unknown = summaries[name].mean * np.nan
+        summaries[name] = summaries[name]._replace(error=unknown, tau=unknown)
     unmet = Doubt(
         "worms have met its operators too rarely, so the value is far too small or far too large; raise run.eta or "
         "run.sweeps, or take two-point functions from run.eta = 0",

@@ -122,7 +122,7 @@ def shape_of(samples: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray
     The sum of k like events has the skewness 1 / sqrt(k), and k like outliers share its variance.
     """
     deviations = samples - samples.mean(axis=0)
-    deviations /= np.maximum(np.abs(deviations).max(axis=0), TINY)
+    deviations /= np.max(np.abs(deviations), axis=0, initial=TINY)
     squares = deviations**2
     second, third, fourth = (np.sum(power, axis=0) for power in (squares, squares * deviations, squares**2))
     return second**3 / np.maximum(third**2, TINY), second**2 / np.maximum(fourth, TINY)
@@ -146,7 +146,7 @@ def shared_variance(series: Series, mode: Series, tau: float) -> float:
     """The part of the variance of a series' mean that follows a mode with that autocorrelation time."""
     width = max(1, min(round(2 * tau), series.shape[1] // FEWEST_BINS))
     ours, theirs = (_bin_means(each - each.mean(), width) for each in (series, mode))
-    return float((ours @ theirs) ** 2 / max((ours @ ours) * (theirs @ theirs), 1e-300))
+    return float((ours @ theirs) ** 2 / max(float((ours @ ours) * (theirs @ theirs)), 1e-300))
 
 
 def estimate(series: Series, slowest: float = 0.0) -> Estimate:

@@ -136,8 +136,8 @@ class _Builder:
         )
         self._add_cuts(eta)
         self._add_ends_of_time()
-        self._add_potential(vx.REPELS, np.arange(d)[::-1] + potential_shift(eta))
-        self._add_potential(vx.ATTRACTS, np.arange(d) + potential_shift(eta))
+        self._add_potential(vx.REPELS, np.arange(d, dtype=np.float64)[::-1] + potential_shift(eta))
+        self._add_potential(vx.ATTRACTS, np.arange(d, dtype=np.float64) + potential_shift(eta))
         for kind, frozen in itertools.product(kinds, range(vx.CLASSES_PER_KIND)):
             self._add_bond(kind, frozen, kinds[kind])
 

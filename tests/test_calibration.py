@@ -1,0 +1,43 @@
+"""A cut of the campaign in benchmarks/calibration.py."""
+
+import math
+from collections import Counter
+
+import pytest
+
+from benchmarks.calibration import Tally, Value, campaign
+from benchmarks.random_jobs import random_job
+
+SEED = 11
+
+
+@pytest.mark.parametrize("first", [0, 40])
+def test_converged_values_of_random_jobs_are_right(first):
+    """The values of a job are correlated, so the bounds on chi^2 are 3 standard deviations for two in each job."""
+    values = campaign(SEED, range(first, first + 40))
+    every, usual = Tally.of(values), Tally.of([value for value in values if value.is_usual])
+    print(every, usual)
+    assert every.over_5 == 0
+    assert every.chi2 == pytest.approx(1, abs=3 * math.sqrt(2 / 80))
+    assert usual.share > 0.7
+
+
+def test_the_tally_counts_only_what_is_converged():
+    deviations = {1.0: True, -6.0: True, 9.0: True, math.nan: True, 50.0: False}
+    values = [Value(0, "energy", flag, size, 1.0, "strings", False, 2000) for size, flag in deviations.items()]
+    assert Tally.of(values) == (5, 4, pytest.approx(118 / 3), 2, 1, 9.0)
+
+
+def test_the_jobs_cover_every_model_update_and_wall():
+    seen = Counter()
+    for job in (random_job(SEED, number) for number in range(400)):
+        model, run, parallel = job.model, job.run, job.parallel
+        hopping, coupling = (model.Jxy, model.Jz) if model.kind == "xxz" else (model.t, model.V)
+        seen.update((model.kind, name, (x > 0) - (x < 0)) for name, x in (("hopping", hopping), ("coupling", coupling)))
+        for name, grid in ("domains", parallel.domains), ("tiles", parallel.tiles):
+            seen.update((name, axis) for axis, counts in (("space", grid[:-1]), ("time", grid[-1:])) if max(counts) > 1)
+        seen.update(key for key in ("trap", "disorder", "potential") if getattr(model, key) is not None)
+        seen.update([run.update, ("source", run.eta > 0), ("target", bool(run.target_error))])
+        seen.update([("short", run.sweeps == 200), ("beta", (run.beta > 0.01) + (run.beta > 20))])
+    assert len(seen) == 12 + 4 + 3 + 3 + 2 + 2 + 2 + 3
+    assert min(seen.values()) >= 4

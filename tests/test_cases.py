@@ -1,0 +1,86 @@
+"""Jobs that tempt a chain into a wrong value. Each file in data/cases/sampling gives the right ones at its top."""
+
+import math
+
+import numpy as np
+import pytest
+
+import pmwa_dask
+from pmwa_dask import Job
+from tests.exactness import MOST_ERRORS, assert_agrees, assert_right_or_flagged, assert_run_is_exact, reported
+from tests.support import DATA, make_job, run_here
+
+WHOLE = {"parallel.replicas": 1}
+
+
+def case(name, **changes):
+    return Job(DATA / "cases" / "sampling" / f"{name}.toml").replace(WHOLE | changes)
+
+
+def test_the_atomic_limit_settles_and_its_constant_energy_is_converged():
+    results = run_here(case("atomic_limit_never_settles"))
+    assert results.points[0].parameters["run"]["thermalization"] < 1000
+    assert (results["energy"].mean, results["energy"].converged) == (pytest.approx(-1, abs=1e-12), True)
+    assert results["energy"].error < 1e-12
+    assert {"density", "compressibility"} <= assert_right_or_flagged(results)
+    assert_agrees(reported(results), {"density": 1.5, "compressibility": 25})
+
+
+def test_a_dilute_gas_is_flagged_with_walls_in_time_and_right_without():
+    job = case("dilute_gas_with_time_walls")
+    cut, whole = run_here(job), run_here(job.replace({"parallel.domains": [1, 1], "run.sweeps": 4000}))
+    assert not any(value.converged for value in cut.points[0].observables.values())
+    assert "walls in time hold particles back" in "".join(cut.warnings)
+    assert whole["density"].converged
+    assert_agrees(
+        {"density": (whole["density"].mean, math.hypot(whole["density"].error, 1e-5))}, {"density": 0.00101}, 0.03
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "exact"),
+    [
+        ("easy_axis_spin2", {"energy": -4.179432, "magnetization": 0.154385}),
+        ("ferromagnet_with_disorder", {"energy": -2.07, "magnetization": 0.496}),
+        ("ising_chain_cold", {"energy": -0.2488349}),
+        ("ising_ring_order_susceptibility", {"order_susceptibility": 1.664211}),
+    ],
+)
+def test_a_chain_that_barriers_could_hold_is_converged_and_right(name, exact):
+    job = case(name)
+    assert {name: pmwa_dask.exact(job)[name].mean for name in exact} == pytest.approx(exact, abs=0.003)
+    assert set(exact) <= assert_right_or_flagged(run_here(job))
+
+
+@pytest.mark.parametrize(
+    ("name", "doubted", "reason"),
+    [
+        ("hot_specific_heat", "specific_heat", "too few rare events"),
+        ("triangular_half_filling", "density", "loops were undone"),
+    ],
+)
+def test_what_a_chain_cannot_sample_is_flagged(name, doubted, reason):
+    results = run_here(case(name))
+    assert doubted not in assert_right_or_flagged(results)
+    assert reason in "".join(results.warnings)
+
+
+VANISHING = {
+    "no hopping": {"model": {"kind": "xxz", "Jxy": 0.0, "Jz": 1.0}, "beta": 2.0},
+    "weak hopping": {"t": 0.002, "V": 2.0, "mu": 1.5, "beta": 1.5},
+    "no bonds": {"t": 0.0, "V": 0.0, "mu": 1.0, "U": 1.5, "nmax": 2, "beta": 1.5},
+    "potential": {"t": 0.3, "V": 0.0, "mu": 0.0, "potential": [2.0, -2.0, 1.0, 0.0], "beta": 1.5},
+    "potential alone": {"t": 0.0, "V": 0.0, "mu": 0.0, "potential": [2.0, -2.0, 1.0, 0.0], "beta": 1.5},
+}
+
+
+@pytest.mark.parametrize("name", VANISHING)
+def test_the_paths_of_heads_are_exact_where_a_weight_could_vanish(name):
+    measure = {"arrays": ["green_function"], "slices": 4}
+    job = make_job("chain", [4], **VANISHING[name], eta=0, sweeps=20_000, thermalization=200, measure=measure)
+    results = assert_run_is_exact(job, ["order_susceptibility"])
+    assert results["order_susceptibility"].error < 0.01 * results["order_susceptibility"].mean
+    ours, exact = results.arrays(), pmwa_dask.exact(job).arrays()["green_function"].values
+    on_site = np.s_[:, 0]
+    found = {"G": (ours["green_function"].values[on_site], ours["green_function_error"].values[on_site])}
+    assert_agrees(found, {"G": exact[on_site]}, 0.02, most_errors=MOST_ERRORS)

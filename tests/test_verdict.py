@@ -1,0 +1,121 @@
+"""Each reason for doubt, on a sound run whose record is then changed in one way."""
+
+import copy
+import functools
+
+import numpy as np
+import pytest
+
+from pmwa_dask._analysis.binned import judge_bins
+from pmwa_dask._analysis.verdict import Verdict
+from pmwa_dask._store.record import Record
+from tests.exactness import assert_right_or_flagged
+from tests.support import make_job, run_here
+from tests.test_analysis import correlated
+
+SWEEPS = 4000
+
+
+@functools.cache
+def _sound(**keys):
+    job = make_job("chain", [6], **{"V": 1.0, "mu": 0.5, "eta": 0.8, "sweeps": SWEEPS, "thermalization": 200} | keys)
+    return run_here(job.replace({"measure.arrays": ["green_function"]}))._records[0]
+
+
+def sound(**keys) -> Record:
+    return copy.deepcopy(_sound(**keys))
+
+
+def doubted(record):
+    """The names that are not converged, and the warnings."""
+    verdict = Verdict(record)
+    names = {name for name, value in verdict.estimates.items() if not value.converged}
+    assert bool(names) == bool(verdict.doubts)
+    return names, "\n".join(map(str, verdict.doubts))
+
+
+def test_a_sound_run_has_no_doubt():
+    assert doubted(sound()) == (set(), "")
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        ({"sweeps": 99}, "99 sweeps are too few"),
+        ({"settled": False}, "had not settled"),
+        ({"undone": 1}, "undone"),
+        ({"pilots": {}}, "not yet been checked"),
+    ],
+)
+def test_a_doubt_about_the_chain_holds_for_every_value_and_array(change, reason):
+    record = sound()
+    record.note(**change)
+    names, text = doubted(record)
+    assert names == set(Verdict(record).estimates)
+    assert reason in text
+    assert judge_bins(record, Verdict(record)).converged == {"green_function": False}
+
+
+def test_a_drift_is_doubted():
+    record = sound()
+    record.measured["vertices"][:] += 5 * np.exp(-np.arange(SWEEPS) / 200)
+    names, text = doubted(record)
+    assert names == {"vertices"}
+    assert "run.thermalization = 4200" in text
+
+
+def test_replicas_that_disagree_are_doubted():
+    record = sound(replicas=2)
+    assert doubted(record)[0] == set()
+    record.measured["density"][1] += 0.1
+    assert {"density", "energy"} <= doubted(record)[0]
+    assert Verdict(record).estimates["density"].error > 0.01
+
+
+def test_a_value_that_follows_a_slow_mode_is_doubted_with_it():
+    record, slow = sound(), correlated(0, 60, SWEEPS)
+    record.measured["kinks"][:] += 30 * slow
+    assert "vertices" not in doubted(record)[0]
+    record.measured["vertices"][:] += 0.12 * record.measured["vertices"].std() * slow
+    names, text = doubted(record)
+    assert 200 * Verdict(record).estimates["vertices"].tau < SWEEPS
+    assert {"kinks", "vertices"} <= names
+    assert "density" not in names
+    assert "raise run.sweeps to" in text
+
+
+def test_a_mode_that_the_run_has_hardly_seen_move_leaves_nothing_converged():
+    record = sound()
+    record.measured["kinks"][:] += 30 * correlated(0, 600, SWEEPS)
+    assert "nothing is converged" in doubted(record)[1]
+
+
+@pytest.mark.parametrize(("events", "enough"), [(0, False), (3, False), (100, True)])
+def test_a_value_that_rests_on_a_few_events_is_doubted(events, enough):
+    record = sound(eta=0)
+    record.measured["stiffness"][:] = 0
+    record.measured["stiffness"][0, np.random.default_rng(0).choice(SWEEPS, events, replace=False)] = 3.0
+    assert ("stiffness" not in doubted(record)[0]) == enough
+
+
+@pytest.mark.parametrize(("beta", "known"), [(40.0, True), (4.0, False)])
+def test_a_constant_has_no_error_only_if_nothing_could_change_it(beta, known):
+    results = run_here(make_job("chain", [4], t=0.0, V=0.0, mu=3.0, eta=0, beta=beta, sweeps=500))
+    assert np.ptp(results.series()["density"].values) < 1e-12
+    assert "density" in assert_right_or_flagged(results)
+    assert (results["density"].error == 0) == known
+
+
+@pytest.mark.parametrize(("keys", "biased"), [({}, False), ({"t": 0.0}, True), ({"trap": -0.1}, True)])
+def test_paths_from_an_earlier_format_are_doubted_where_a_weight_vanished(keys, biased):
+    record = sound(eta=0, **keys)
+    assert "order_susceptibility" not in doubted(record)[0]
+    record.note(inherited=True)
+    assert ("order_susceptibility" in doubted(record)[0]) == biased
+    assert judge_bins(record, Verdict(record)).converged["green_function"] != biased
+
+
+@pytest.mark.parametrize("eta", [0.01, 0.05, 0.2])
+def test_a_small_lattice_with_few_worms_is_converged(eta):
+    job = make_job("chain", [6], V=1.0, mu=0.5, eta=eta, sweeps=2000, thermalization="auto")
+    assert {"energy", "density", "compressibility", "stiffness"} <= assert_right_or_flagged(run_here(job))
