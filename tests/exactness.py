@@ -94,7 +94,9 @@ def reported(results, names=None):
 
 def zeros_of(job):
     sourceless = () if job.run.eta else ("order_parameter", "worms")
-    return sourceless + (() if Lattice.of(job).hopping else ("kinks", "stiffness"))
+    if not Lattice.of(job).hopping:
+        return (*sourceless, "kinks", "stiffness")
+    return sourceless + (() if any(Lattice.of(job).periodic[: len(job.lattice.size)]) else ("stiffness",))
 
 
 def scales_of(job, exact):

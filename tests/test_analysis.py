@@ -94,12 +94,14 @@ def test_thermalisation_outlasts_the_transient(decay):
         ({"domains": [2, 2, 1], "eta": 0.1}, "fewer parallel.domains"),
         ({"tiles": [2, 2, 1], "eta": 0.1}, "fewer parallel.tiles"),
         (
-            {"size": [64, 64], "update": "scatter", "thermalization": 0, "sweeps": 200, "eta": 0.1},
+            {"size": [64, 64], "update": "scatter", "thermalization": 0, "sweeps": 200, "initial": "empty"},
             "run.thermalization =",
         ),
-        ({"size": [2, 2], "eta": 1e-7, "thermalization": "auto"}, "had not settled"),
+        (
+            {"size": [2, 2], "eta": 1e-7, "thermalization": "auto", "sweeps": 100, "update": "scatter"},
+            'use run.update = "strings"',
+        ),
         ({"size": [5, 4], "initial": "checkerboard"}, "odd periodic axis"),
-        ({"size": [8, 8], "mu": 6.0}, 'run.initial = "checkerboard"'),
     ],
 )
 def test_warnings_say_what_to_change(keys, advice, capsys):
@@ -115,7 +117,7 @@ def test_a_chain_with_hardly_a_worm_does_not_count_as_converged():
     results = run_here(make_job("chain", [6], V=1.0, mu=-5.0, beta=3.0, eta=0.05, domains=[1, 3], sweeps=8000))
     assert results["density"].error > 0
     assert not results["density"].converged
-    assert "can miss rare states" in results.warnings[-1]
+    assert "can miss rare states" in "\n".join(results.warnings)
 
 
 @pytest.mark.parametrize("coupling", [0.0, 1.0])

@@ -52,7 +52,7 @@ def assert_mean_zero(series, controls):
 
 @pytest.mark.parametrize("case", CASES)
 def test_controls_have_mean_zero(case):
-    system = system_with(CASES[case], 12)
+    system = system_with(CASES[case], 12, looks=3)  # with one, two of the controls are 0
     assert_mean_zero(controls_of(system, 4000), [name for name in CONTROLS if system.eta or name != "control_cuts"])
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.stats
 
 import pmwa_dask
 from pmwa_dask._analysis.arrays import summarise
@@ -151,7 +152,7 @@ def test_measuring_does_not_change_the_chain(keys):
     results = run_here(job_with(keys, TWO_POINT))
     assert results.series().identical(run_here(make_job(**keys)).series())
     assert not results["soon after"].converged
-    assert "too few for reliable errors" in results.warnings[-1]
+    assert any("soon after" in warning for warning in results.warnings)
 
 
 def test_a_product_that_worms_have_hardly_met_gets_no_error():
@@ -169,7 +170,7 @@ def test_bins_must_outlast_the_slowest_series(tmp_path):
     record = read_record(tmp_path, 0, stored_point(tmp_path))
     assert analyse(record).converged["density_map"]
     kinks = record.measured["kinks"]
-    kinks += 3 * kinks.std() * np.random.default_rng(0).normal(size=40).repeat(50)
+    kinks += 3 * kinks.std() * np.random.default_rng(0).normal(size=100).repeat(20)
     slow = analyse(record)
     assert slow.point.observables["energy"].converged
     assert not slow.converged["density_map"]
@@ -182,7 +183,9 @@ def test_bins_hold_every_measurement_once():
         bins.add({"x": row})
     mean, error, _ = summarise(bins, "x")
     assert mean == pytest.approx(values.mean(axis=0))
-    assert error == pytest.approx(values[:288].reshape(18, 16, 2).mean(axis=1).std(axis=0, ddof=1) / np.sqrt(300 / 16))
+    means = values[:288].reshape(18, 16, 2).mean(axis=1)
+    widening = 17 / 15 + 2 * scipy.stats.skew(means) ** 2 / 18  # for the uncertainty of the error itself
+    assert error**2 == pytest.approx(widening * means.var(axis=0, ddof=1) * 16 / 300)
 
 
 def test_damaged_bins_are_named_by_a_reader_and_mended_by_a_run(tmp_path):

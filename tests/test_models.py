@@ -122,8 +122,8 @@ def test_cells_with_several_sites_agree_across_walls_in_space(kind, update):
     """Lattices that can be diagonalised have no room for them."""
     keys = HOT | {"kind": kind, "size": [8, 7], "boundary": ["open", "periodic"], "trap": 0.1, "mu": 2.0}
     keys |= {"t": 0.8, "thermalization": 200}
-    whole = run_here(make_job(**keys, sweeps=5000))
-    divided = run_here(make_job(**keys, sweeps=8000, update=update, domains=[2, 2, 1]))
+    whole = run_here(make_job(**keys, sweeps=7000))
+    divided = run_here(make_job(**keys, sweeps=9000, update=update, domains=[2, 2, 1]))
     names = ("energy", "order_parameter", "density", "kinks", "vertices")
     assert_same_means(reported(divided, names), reported(whole, names))
 

@@ -24,7 +24,7 @@ def test_small_lattices_get_replicas_and_large_ones_domains(length, workers, dom
 
 @pytest.mark.parametrize(
     ("kind", "size", "beta"),
-    [("square", [512, 512], 16), ("square", [64, 64], 512), ("chain", [100_000], 50), ("cubic", [64, 64, 64], 4)],
+    [("square", [512, 512], 16), ("square", [64, 64], 256), ("chain", [100_000], 50), ("cubic", [64, 64, 64], 4)],
 )
 def test_tiles_are_small_but_hold_enough_worms(kind, size, beta):
     plan = make_plan(make_job(kind, size, **AUTO | {"beta": beta}), 2)
@@ -71,7 +71,7 @@ def test_durations(text, seconds):
 )
 def test_a_trial_on_a_few_tiles_finds_the_densities_of_the_whole_lattice(keys, monkeypatch):
     monkeypatch.setattr(trial, "SECONDS", 1e-9)  # one block, on any machine
-    monkeypatch.setattr(trial, "SMALL_VERTICES", 10_000)
+    monkeypatch.setattr(trial, "SMALL_VERTICES", 20_000)
     plan = make_plan(make_job(size=[96, 96], tiles=[6, 6, 1], sweeps=5, thermalization=24, **keys), 1)
     found, results = trial.tried(plan).densities, run_here(plan.job)
     assert found.kinks * plan.volume == pytest.approx(results["kinks"].mean, rel=0.1)

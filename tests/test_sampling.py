@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pytest
 
+from pmwa_dask._analysis.verdict import Verdict
 from pmwa_dask._kernels import boundary
 from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.tables import bond_class, vertex_type, with_scatter
@@ -191,12 +192,17 @@ def test_an_unbalanced_boundary_update_is_caught(case, monkeypatch):
     ],
 )
 def test_error_bars_are_honest_over_many_seeds(name, update, domains, sweeps):
-    """Whole runs, with automatic thermalisation. The bounds are 3 standard deviations of chi^2 for 100 seeds."""
+    """Whole runs, with automatic thermalisation. The bounds are 3 standard deviations of chi^2 for 100 seeds.
+
+    These are the errors of the series. A short run reports wider ones, with room for what it may have missed.
+    """
     exact = REFERENCE[name]["exact"]  # with the responses
     squares = []
     for seed in range(100):
         job = reference_job(name, update=update, domains=domains, seed=seed, sweeps=sweeps, thermalization="auto")
-        found = reported(run_here(job), exact)
+        results = run_here(job)
+        found = reported(Verdict(results._records[0])._found, exact)
+        assert all(results[each].error >= error for each, (_, error) in found.items())
         squares.append([((mean - exact[each]) / error) ** 2 for each, (mean, error) in found.items()])
     chi_squared = dict(zip(exact, np.mean(squares, axis=0).tolist(), strict=True))
     print(chi_squared)

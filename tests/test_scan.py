@@ -192,9 +192,9 @@ def test_a_store_of_format_version_2_keeps_its_controls_beside_new_points(tmp_pa
     assert [bool(np.isfinite(point).any()) for point in open_results(store).series()["control_hops"]] == [0, 0, 1]
 
 
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4])
 def test_later_format_versions_open_and_resume(version, tmp_path):
-    """These stores were written by releases 0.2.0 and 0.3.0. They stay as they are for good."""
+    """These stores were written by releases 0.2.0, 0.3.0 and 0.4.0. They stay as they are for good."""
     store = shutil.copytree(DATA / f"format-{version}.zarr", tmp_path / "out")
     expected, stored = json.loads((DATA / f"format-{version}.json").read_text()), open_results(store)
     assert stored.series()["energy"].values.tolist() == expected["energy"]
@@ -205,7 +205,7 @@ def test_later_format_versions_open_and_resume(version, tmp_path):
         assert point.observables["g"].mean == pytest.approx(expected["g"][index], rel=1e-12)
     assert pmwa("resume", store, "--sweeps", 1000, "--workers", 0).returncode == 0
     resumed = open_results(store)
-    np.testing.assert_array_equal(resumed.series()["energy"][..., :6], expected["energy"])
+    np.testing.assert_array_equal(resumed.series()["energy"][..., : stored.series().sizes["sweep"]], expected["energy"])
     for point in resumed.points:
         found = point.observables["g"]
         assert abs(found.mean - pmwa_dask.exact(point.parameters)["g"].mean) < 4 * found.error

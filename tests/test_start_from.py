@@ -67,7 +67,7 @@ def test_a_new_chain_starts_equilibrated_and_outlives_its_source(tmp_path):
     job = Job(tmp_path / "job.toml")
     whole = run_here(job)
     assert whole["density"].mean == pytest.approx(0.33, abs=0.02)
-    assert run_here(make_job(**keys))["density"].mean < 0.2
+    assert abs(run_here(make_job(**keys, initial="empty"))["density"].mean - 0.33) > 0.1
     with pytest.raises(Stopped):
         run_here(job, tmp_path / "new", time_limit=1e-3)
     shutil.rmtree(tmp_path / "old")

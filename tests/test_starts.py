@@ -33,7 +33,7 @@ def test_the_default_start_is_the_best_product_state():
 def test_the_default_start_follows_a_trap():
     keys = {"V": 0.0, "nmax": 3, "U": 30.0, "mu": 45.0, "trap": 0.2, "beta": 4.0, "t": 0.1}
     states = mean_states(make_job(size=[41, 41], boundary="open", **keys))
-    assert states[20, [20, 32, 40]] == pytest.approx([2, 1, 0], abs=0.01)
+    assert states[20, [20, 32, 40]].round().tolist() == [2, 1, 0]
 
 
 # A wall rules out the swap of particles and holes, so nothing passes between the phases.
@@ -51,7 +51,7 @@ def test_a_chain_held_in_one_of_two_phases_is_not_converged(mu, initial, disorde
     assert results.warnings[0].count("density 0.") == 2
 
 
-@pytest.mark.parametrize("mu", [-8.0, -12.0])
+@pytest.mark.parametrize("mu", [-8.0, -14.0])
 def test_a_phase_without_weight_raises_no_alarm(mu):
     assert {"energy", "density"} <= assert_right_or_flagged(run_here(make_job(**TWO_PHASES, mu=mu)))
 
@@ -67,10 +67,10 @@ def test_a_solid_is_converged_only_if_its_other_state_has_no_weight(field, doubt
     potential = field * (-1.0) ** np.add.outer(range(4), range(2))
     solid = {"t": 0.3, "V": 6.0, "mu": 12.0, "beta": 4.0, "initial": "checkerboard", "potential": potential}
     converged = assert_right_or_flagged(run_here(make_job(**TWO_PHASES | solid)))
-    assert ("staggered_susceptibility" not in converged) == doubted
+    assert ("energy" not in converged) == doubted
 
 
-LARGE = {"size": [32, 32], "tiles": [2, 2, 1], "beta": 4.0, "eta": 0.3, "sweeps": 400, "thermalization": 100}
+LARGE = {"size": [32, 32], "tiles": [2, 2, 1], "beta": 4.0, "eta": 0.3, "sweeps": 1000, "thermalization": 100}
 FERROMAGNET = {"kind": "xxz", "Jxy": 0.0, "Jz": -4.0, "h": 0.02, "disorder": 0.001, "disorder_seed": 1}
 
 

@@ -122,9 +122,9 @@ def _is_weightless(reference: Reference, theirs: State, error: float, sites: int
         if sites * job.run.beta * swap > DECISIVE:
             return True
     # Phases that compete differ in density. This is the same one, with defects that are slow to heal.
-    less_order = "staggered_order" not in ours or abs(their_order) < abs(our_order) - near / 2
+    no_more_order = abs(their_order) < max(abs(our_order) - near / 2, near)
     dearer = theirs["energy"] > ours["energy"]
-    return bool(sites > WHOLE_SITES and dearer and less_order and abs(theirs["density"] - ours["density"]) < near)
+    return bool(sites > WHOLE_SITES and dearer and no_more_order and abs(theirs["density"] - ours["density"]) < near)
 
 
 def compared(reference: Reference, start: str, series: Mapping[str, Series], sites: int) -> Finding | None:

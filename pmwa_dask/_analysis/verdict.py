@@ -116,7 +116,7 @@ class Verdict:
         if self._sweeps < FEWEST_SWEEPS:
             return [Doubt(f"{self._sweeps} sweeps are too few for errors; raise run.sweeps to {FEWEST_SWEEPS} or more")]
         if whole := [*self._other_states(), *self._hindered(), *self._unexplored()]:
-            return whole + [doubt for doubt in self._drifting() if doubt.names]
+            return [*whole, *self._drifting(fewest_events=0)]
         tests = self._drifting, self._one_sided, self._stale, self._slow, self._rare
         return first_reasons((doubt for test in tests for doubt in test()), list(self._found))
 
@@ -190,8 +190,9 @@ class Verdict:
         if self._sweeps < UNEXPLORED_IN_TAUS * self.slowest:
             yield Doubt(self._too_short(self.slowest))
 
-    def _drifting(self) -> Iterator[Doubt]:
-        names = [n for n in self._series if is_drifting(self._plain[n]) and self._events[n] >= MANY_EVENTS]
+    def _drifting(self, fewest_events: int = MANY_EVENTS) -> Iterator[Doubt]:
+        """A rare event early in a run looks like a drift, and a steep drift like one event."""
+        names = [n for n in self._series if is_drifting(self._plain[n]) and self._events[n] >= fewest_events]
         again = self._record.status.thermalization + self._sweeps
         if names:
             yield Doubt(
