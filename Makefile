@@ -21,10 +21,10 @@ demo: $(VENV)/installed
 PYTEST := $(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 test: $(VENV)/tools
-	$(PYTEST)
+	$(PYTEST) -m "not slow"
 
 test-all: $(VENV)/tools
-	$(PYTEST) --all
+	$(PYTEST)
 
 lint: $(VENV)/tools
 	$(BIN)/ruff check .

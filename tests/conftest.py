@@ -3,8 +3,6 @@ import shutil
 
 import pytest
 
-from tests.long import LONG
-
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # tests already run one process per core
 os.environ.pop("SLURM_JOB_END_TIME", None)
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of the many subprocesses compiles the package again
@@ -12,13 +10,17 @@ if os.access("/dev/shm", os.W_OK) and shutil.disk_usage("/dev/shm").free > 2**30
     os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", "/dev/shm")  # a store syncs every file, which a disk makes slow
 
 
-def pytest_addoption(parser):
-    parser.addoption("--all", action="store_true", help="also run the tests in tests/long.py")
-
-
-def pytest_collection_modifyitems(config, items):
-    if not config.getoption("all"):
-        items[:] = [item for item in items if not any(part in item.nodeid for part in LONG)]
+@pytest.hookimpl(wrapper=True)
+def pytest_pycollect_makeitem(collector, name, obj):
+    """Mark what `slow_cases` names. Here all cases of a test are seen, however few of them were asked for."""
+    made = yield
+    if isinstance(made, list) and (slow := getattr(obj, "slow_cases", ())):
+        cases = {item.callspec.id: item for item in made if hasattr(item, "callspec")}
+        if unknown := [case for case in slow if case not in cases]:
+            raise collector.CollectError(f"slow_cases: {name} has no cases {unknown}, only {list(cases)}")
+        for case in slow:
+            cases[case].add_marker(pytest.mark.slow)
+    return made
 
 
 @pytest.fixture(scope="session", autouse=True)

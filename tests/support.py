@@ -83,6 +83,16 @@ def grouped(cases, physics):
     ]
 
 
+def slow_cases(*ids):
+    """Mark cases of a parametrised test as `slow`, each by its whole id: what pytest shows between the brackets."""
+
+    def decorate(test):
+        test.slow_cases = (*getattr(test, "slow_cases", ()), *ids)
+        return test
+
+    return decorate
+
+
 def system_with(job, copies=1, ticks=None, looks=None):
     """`copies` puts that many unconnected lattices into one unit cell: the same physics, with more statistics.
 

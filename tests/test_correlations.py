@@ -14,7 +14,16 @@ from pmwa_dask._runtime.lane import sweep_lane
 from pmwa_dask._store.bins import Bins
 from pmwa_dask._store.reader import read_record
 from tests.exactness import RESPONSE_CAP, assert_agrees, reported
-from tests.support import UPDATES, assert_same_series, domains_of, make_job, run_here, stored_point, system_with
+from tests.support import (
+    UPDATES,
+    assert_same_series,
+    domains_of,
+    make_job,
+    run_here,
+    slow_cases,
+    stored_point,
+    system_with,
+)
 
 COPIES = 32
 CAP = 0.01
@@ -114,12 +123,25 @@ def assert_exact(job):
     assert_agrees(found, values, CAP, scales, most_errors=MOST_ERRORS)
 
 
+@slow_cases(
+    "whole-strings",
+    "whole-scatter",
+    "open-tiles-strings",
+    "open-tiles-scatter",
+    "corners-strings",
+    "corners-scatter",
+    "spins-strings",
+    "spins-scatter",
+    "honeycomb-strings",
+    "honeycomb-scatter",
+)
 @pytest.mark.parametrize("update", UPDATES)
 @pytest.mark.parametrize("case", CASES)
 def test_correlations_are_exact(case, update):
     assert_exact(job_with(CASES[case], TWO_POINT | MANY_POINT, update=update).replace({"measure.every": 4}))
 
 
+@pytest.mark.slow
 def test_correlations_are_exact_with_the_wormless_update():
     job = job_with(CASES["space-and-time"], TWO_POINT | MANY_POINT, update="wormless")
     assert_exact(job.replace({"measure.every": 4}))

@@ -19,7 +19,17 @@ import pmwa_dask
 from pmwa_dask._runtime import on_dask
 from pmwa_dask._runtime.clusters import Local
 from pmwa_dask._runtime.security import _credentials
-from tests.support import UPDATES, assert_same_series, make_job, pmwa, run_here, start_pmwa, wait_for_point, write_job
+from tests.support import (
+    UPDATES,
+    assert_same_series,
+    make_job,
+    pmwa,
+    run_here,
+    slow_cases,
+    start_pmwa,
+    wait_for_point,
+    write_job,
+)
 
 pytestmark = pytest.mark.xdist_group("clusters")
 
@@ -36,6 +46,28 @@ def client(request):
         yield client
 
 
+@slow_cases(
+    "1-worker-corners-strings-block",
+    "1-worker-corners-strings-step",
+    "1-worker-corners-scatter-block",
+    "1-worker-corners-scatter-step",
+    "1-worker-inner-tiles-strings-block",
+    "1-worker-inner-tiles-strings-step",
+    "1-worker-inner-tiles-scatter-block",
+    "1-worker-inner-tiles-scatter-step",
+    "1-worker-thin-strings-block",
+    "1-worker-thin-strings-step",
+    "1-worker-thin-scatter-block",
+    "1-worker-thin-scatter-step",
+    "1-worker-divided-replicas-strings-block",
+    "1-worker-divided-replicas-strings-step",
+    "1-worker-divided-replicas-scatter-block",
+    "1-worker-divided-replicas-scatter-step",
+    "1-worker-replicas-strings-block",
+    "1-worker-replicas-strings-step",
+    "1-worker-replicas-scatter-block",
+    "1-worker-replicas-scatter-step",
+)
 @pytest.mark.parametrize("grain", ["block", "step"])
 @pytest.mark.parametrize("update", UPDATES)
 @pytest.mark.parametrize(
@@ -71,6 +103,7 @@ def test_automatic_thermalisation_is_the_same_and_the_cluster_is_left_clean(clie
         time.sleep(0.05)
 
 
+@slow_cases("1-worker-block", "1-worker-step")
 @pytest.mark.parametrize("grain", ["block", "step"])
 def test_a_scan_with_correlations_and_loops_gives_the_same_bits(client, grain, tmp_path):
     measure = {"arrays": ["green_function", "structure_factor"], "every": 2}
@@ -127,6 +160,7 @@ def received_bytes():
     return tcp.received_bytes
 
 
+@slow_cases("scatter-block", "scatter-step")
 @pytest.mark.parametrize("grain", ["block", "step"])
 @pytest.mark.parametrize("update", UPDATES)
 def test_boundary_data_passes_through_neither_client_nor_scheduler(update, grain):

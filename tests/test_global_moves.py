@@ -11,7 +11,7 @@ from pmwa_dask._kernels.whole import move_globally
 from pmwa_dask._physics.potential import site_potential
 from pmwa_dask._runtime.lane import sweep_lane
 from tests.exactness import Biased, assert_exact
-from tests.support import domains_of, make_job, sample, system_with, without_global_moves
+from tests.support import domains_of, make_job, sample, slow_cases, system_with, without_global_moves
 from tests.worldlines import Worldlines
 
 
@@ -62,6 +62,7 @@ def with_moves(system, **changes):
     return dataclasses.replace(system, moves=system.moves._replace(**changes))
 
 
+@slow_cases("soft-core-scatter")
 @pytest.mark.parametrize(
     ("case", "update"),
     [

@@ -30,6 +30,7 @@ from tests.support import (
     make_job,
     reference_job,
     run_here,
+    slow_cases,
     stored_point,
     system_with,
 )
@@ -73,6 +74,30 @@ CASES = {
 }
 
 
+@slow_cases(
+    "soft-core-whole-scatter",
+    "soft-core-divided-strings",
+    "soft-core-divided-scatter",
+    "spin-3/2-whole-scatter",
+    "honeycomb-whole-scatter",
+    "honeycomb-divided-scatter",
+    "kagome-whole-strings",
+    "kagome-whole-scatter",
+    "kagome-divided-strings",
+    "kagome-divided-scatter",
+    "dimers-whole-strings",
+    "dimers-whole-scatter",
+    "dimers-divided-scatter",
+    "second-neighbours-whole-strings",
+    "second-neighbours-whole-scatter",
+    "negative-hopping-whole-scatter",
+    "negative-hopping-divided-strings",
+    "negative-hopping-divided-scatter",
+    "trap-divided-scatter",
+    "disorder-whole-scatter",
+    "disorder-divided-strings",
+    "disorder-divided-scatter",
+)
 @pytest.mark.parametrize("update", UPDATES)
 @pytest.mark.parametrize("divided", [False, True], ids=["whole", "divided"])
 @pytest.mark.parametrize("case", grouped(CASES, lambda case: case))
@@ -85,12 +110,14 @@ def test_averages_are_exact(case, divided, update):
         assert_exact(job, system_with(job, 128 if divided else 32), loops=0.5)
 
 
+@slow_cases("kagome")
 @pytest.mark.parametrize("case", CASES)
 def test_averages_are_exact_without_a_source(case):
     job = make_job(**CASES[case][0] | {"eta": 0})
     assert_exact(job, system_with(job, 64), loops=3.0)
 
 
+@slow_cases("heisenberg-strings")
 @pytest.mark.parametrize(
     ("name", "update"),
     [("soft-core", "strings"), ("heisenberg", "strings"), ("spin-one", "strings"), ("heisenberg", "scatter")],
@@ -102,6 +129,7 @@ def test_runs_match_the_independent_reference(name, update):
     assert_run_is_exact(job, set(exact) - {"specific_heat"}, exact)
 
 
+@slow_cases("divided")
 @pytest.mark.parametrize(
     ("case", "keys"),
     [
@@ -116,6 +144,7 @@ def test_responses_are_exact(case, keys):
     assert_run_is_exact(job, (*RESPONSES, "staggered_structure_factor", "binder_ratio"))
 
 
+@slow_cases("honeycomb-scatter", "kagome-strings")
 @pytest.mark.parametrize("update", UPDATES)
 @pytest.mark.parametrize("kind", ["honeycomb", "kagome"])
 def test_cells_with_several_sites_agree_across_walls_in_space(kind, update):

@@ -13,7 +13,17 @@ import pytest
 
 from pmwa_dask import InputError, open_results
 from pmwa_dask._runtime.mpi import choose_interface
-from tests.support import UPDATES, assert_same_series, make_job, pmwa, run_here, start_pmwa, wait_for_point, write_job
+from tests.support import (
+    UPDATES,
+    assert_same_series,
+    make_job,
+    pmwa,
+    run_here,
+    slow_cases,
+    start_pmwa,
+    wait_for_point,
+    write_job,
+)
 from tests.test_stopping import ENDLESS, assert_resumes_exactly
 
 # The wheel's default launcher, Hydra, always listens on every interface; this one needs no network.
@@ -33,6 +43,7 @@ def ranks(count):
     return [*MPIEXEC, "-n", str(count)]
 
 
+@slow_cases("scatter")
 @pytest.mark.parametrize("update", UPDATES)
 def test_mpi_gives_the_same_bits_and_continues_any_store(update):
     job = make_job(update=update, domains=[2, 1, 2], replicas=2)
@@ -67,6 +78,7 @@ def test_ranks_without_the_flag_do_not_fight_over_a_store():
     assert os.listdir() == ["job.toml"]
 
 
+@slow_cases("distributed:Client.submit")
 @pytest.mark.parametrize(
     "victim",
     [
@@ -87,6 +99,7 @@ def test_an_exception_on_any_rank_ends_the_job_with_status_1(victim):
     assert (done.returncode, "on purpose" in done.stderr) == (1, True), done.stderr
 
 
+@slow_cases("10")
 @pytest.mark.parametrize("number", [signal.SIGUSR1, signal.SIGKILL])
 def test_a_signalled_job_ends_and_resumes(number):
     store = Path("job.zarr")

@@ -11,7 +11,7 @@ import pmwa_dask
 from pmwa_dask._analysis.estimate import estimate
 from pmwa_dask._job.measure import ARRAYS
 from tests.exactness import assert_run_is_exact
-from tests.support import UPDATES, make_job, run_here
+from tests.support import UPDATES, make_job, run_here, slow_cases
 
 
 class Dense:
@@ -146,6 +146,7 @@ SOURCELESS = {
 }
 
 
+@slow_cases("space-scatter", "time-strings", "time-scatter", "odd-and-open-strings", "odd-and-open-scatter")
 @pytest.mark.parametrize("update", UPDATES)
 @pytest.mark.parametrize("case", SAMPLED)
 def test_every_observable_is_exact(case, update):

@@ -15,12 +15,13 @@ from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.model import Model
 from pmwa_dask._physics.potential import site_potential
 from pmwa_dask._physics.tables import build_tables, flows
-from tests.support import REFERENCE, exact_of, make_job
+from tests.support import REFERENCE, exact_of, make_job, slow_cases
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=60)
 couplings = st.integers(-400, 400).map(lambda n: n / 40)
 
 
+@slow_cases("superfluid")
 @pytest.mark.parametrize("name", REFERENCE)
 def test_exact_diagonalisation_matches_an_independent_one(name):
     results = pmwa_dask.exact(REFERENCE[name]["job"])

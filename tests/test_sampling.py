@@ -22,6 +22,7 @@ from tests.support import (
     reference_job,
     run_here,
     sample,
+    slow_cases,
     system_with,
     without_global_moves,
 )
@@ -68,6 +69,35 @@ def job_for(case, update, **more):
     return reference_job(physics, **keys) if isinstance(physics, str) else make_job(**physics, **keys)
 
 
+@slow_cases(
+    "doubled-rungs-strings",
+    "doubled-rungs-scatter",
+    "superfluid-scatter",
+    "space-strings",
+    "space-scatter",
+    "time-scatter",
+    "space-and-time-strings",
+    "space-and-time-scatter",
+    "uneven-and-open-strings",
+    "uneven-and-open-scatter",
+    "thin-scatter",
+    "corners-strings",
+    "corners-scatter",
+    "diagonal-corners-strings",
+    "tiles-scatter",
+    "tiles-in-domains-scatter",
+    "nearly-empty-strings",
+    "nearly-empty-scatter",
+    "nearly-empty-divided-scatter",
+    "attractive-scatter",
+    "attractive-divided-scatter",
+    "cubic-scatter",
+    "cubic-divided-scatter",
+    "no-hopping-scatter",
+    "sites-without-vertices-scatter",
+    "slabs-without-vertices-strings",
+    "slabs-without-vertices-scatter",
+)
 @pytest.mark.parametrize("update", UPDATES)
 @pytest.mark.parametrize("case", grouped(CASES, lambda case: str(CASES[case][0])))
 def test_averages_are_exact(case, update):
@@ -78,6 +108,7 @@ def test_averages_are_exact(case, update):
         assert_exact(job, system_with(job, COPIES))
 
 
+@slow_cases("nearly-empty-scatter", "attractive-strings")
 @pytest.mark.parametrize("update", UPDATES)
 @pytest.mark.parametrize("case", ["nearly-empty", "attractive"])
 def test_averages_are_exact_without_the_global_moves(case, update):
@@ -86,6 +117,7 @@ def test_averages_are_exact_without_the_global_moves(case, update):
     assert_exact(job, without_global_moves(system_with(job, COPIES)))
 
 
+@slow_cases("open-chain-50000-scatter", "tiles-in-domains-10000-scatter")
 @pytest.mark.parametrize("update", UPDATES)
 @pytest.mark.parametrize(("case", "sweeps"), [("open-chain", 50_000), ("tiles-in-domains", 10_000)])
 def test_averages_are_exact_with_only_a_few_worms_in_all(case, sweeps, update):
@@ -94,6 +126,7 @@ def test_averages_are_exact_with_only_a_few_worms_in_all(case, sweeps, update):
     assert_exact(job, system_with(job), sweeps, names=("energy_with_source", "order_parameter", "density", "worms"))
 
 
+@slow_cases("superfluid", "space-and-time")
 @pytest.mark.parametrize(
     "case", ["superfluid", "triangular", "space-and-time", "uneven-and-open", "slabs-without-vertices"]
 )
@@ -102,6 +135,7 @@ def test_strings_are_exact_with_loops_mixed_in(case):
     assert_exact(job, system_with(job, COPIES), loops=2.0)
 
 
+@slow_cases("doubled-rungs", "cubic")
 @pytest.mark.parametrize("case", ["doubled-rungs", "open-chain", "triangular", "cubic", "sites-without-vertices"])
 def test_loops_alone_are_exact(case):
     job = job_for(case, "strings").replace({"run.eta": 0})
@@ -129,6 +163,7 @@ def test_strings_and_loops_are_exact_when_many_are_undone_for_their_length(tmp_p
     assert float(done.stdout.split()[-1]) != sample(system_with(make_job(**OPEN)), 10, 10)["energy"].sum()
 
 
+@slow_cases("square-strings", "square-scatter", "triangular-scatter")
 @pytest.mark.parametrize("update", UPDATES)
 @pytest.mark.parametrize("kind", ["square", "triangular"])
 def test_wide_tiles_agree_with_the_undivided_lattice(kind, update):
@@ -141,6 +176,7 @@ def test_wide_tiles_agree_with_the_undivided_lattice(kind, update):
     assert_same_means(estimates_of(divided), estimates_of(whole), 0.003)
 
 
+@slow_cases("scatter")
 @pytest.mark.parametrize("update", UPDATES)
 def test_the_bias_of_a_coarse_clock_falls_with_the_tick(update):
     job = reference_job("free-chain", update=update, domains=[2, 2])
@@ -166,6 +202,7 @@ def test_an_unbalanced_wall_is_caught():
         assert_exact(job, dataclasses.replace(system, tables=with_scatter(system.tables, scatter)))
 
 
+@slow_cases("thin")
 @pytest.mark.parametrize("case", ["thin", "slabs-without-vertices"])
 def test_an_unbalanced_boundary_update_is_caught(case, monkeypatch):
     """Let steps 1 and 2 favour a particle on the leg above by 5%."""
@@ -182,6 +219,7 @@ def test_an_unbalanced_boundary_update_is_caught(case, monkeypatch):
         assert_exact(job, system_with(job, COPIES))
 
 
+@slow_cases("strings-space-and-time", "scatter-whole")
 @pytest.mark.parametrize(
     ("name", "update", "domains", "sweeps"),
     [

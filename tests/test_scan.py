@@ -22,6 +22,7 @@ from tests.support import (
     make_job,
     pmwa,
     run_here,
+    slow_cases,
     start_pmwa,
     stored_point,
     wait_for_point,
@@ -101,6 +102,7 @@ def test_a_stopped_scan_reports_and_resumes(tmp_path):
     assert_same_series(open_results(tmp_path), run_here(job))
 
 
+@slow_cases("15")
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
 def test_a_scan_on_workers_ends_with_the_same_bits_after_a_signal(number, tmp_path):
     job, store = make_job(eta=[0.2, 0.3, 0.0], sweeps=8000), tmp_path / "out"

@@ -18,6 +18,7 @@ from tests.support import (
     make_job,
     pmwa,
     run_here,
+    slow_cases,
     start_pmwa,
     stored_point,
     wait_for_point,
@@ -33,6 +34,7 @@ def assert_resumes_exactly(store):
     assert_same_series(run_here(job, store), run_here(job))
 
 
+@slow_cases("2", "10")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
 def test_a_signal_to_all_processes_checkpoints_and_exits_75(number, tmp_path):
     store = tmp_path / "out"
@@ -128,6 +130,7 @@ def test_restarts_are_bounded(monkeypatch, capsys):
     assert capsys.readouterr().err.count("going back") == 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("update", UPDATES)
 def test_a_short_fault_campaign(update, tmp_path):
     tally = campaign(update, kills=6, seed=0, folder=tmp_path)

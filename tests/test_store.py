@@ -13,7 +13,7 @@ import xarray
 from pmwa_dask import InputError, RunError, Stopped, open_results
 from pmwa_dask._store import checkpoint, files, series
 from pmwa_dask._store.writer import Writer
-from tests.support import DATA, UPDATES, assert_same_series, make_job, pmwa, run_here, stored_point
+from tests.support import DATA, UPDATES, assert_same_series, make_job, pmwa, run_here, slow_cases, stored_point
 
 LAYOUT = {"domains": [2, 1, 2], "tiles": [1, 2, 1], "replicas": 2}
 
@@ -120,6 +120,7 @@ def test_a_damaged_checkpoint_gives_way_to_the_one_before(name, damage, twice_sa
         assert f"warning: {paths[0]}" in capsys.readouterr().err
 
 
+@slow_cases("missing", "truncated")
 @pytest.mark.parametrize("damage", DAMAGE)
 def test_damage_to_any_file_gives_the_right_numbers_or_names_the_file(damage, twice_saved, tmp_path):
     job, original, whole = twice_saved
@@ -148,6 +149,7 @@ def test_a_swapped_chunk_with_a_good_checksum_is_caught(twice_saved, tmp_path, c
     assert "digest does not match" in capsys.readouterr().err
 
 
+@slow_cases("122")
 @pytest.mark.parametrize("failure", [errno.ENOSPC, errno.EDQUOT])
 def test_a_disk_that_fills_at_any_write_stops_the_run_and_it_resumes(failure, twice_saved, tmp_path, monkeypatch):
     job, original, whole = twice_saved

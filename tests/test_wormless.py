@@ -4,10 +4,11 @@ import pytest
 
 from tests import test_models, test_sampling
 from tests.exactness import RESPONSES, assert_exact, assert_run_is_exact
-from tests.support import make_job, system_with
+from tests.support import make_job, slow_cases, system_with
 from tests.test_sampling import OPEN
 
 
+@slow_cases("diagonal-corners", "attractive-divided", "cubic")
 @pytest.mark.parametrize(
     "case", ["uneven-and-open", "diagonal-corners", "attractive-divided", "cubic", "sites-without-vertices"]
 )
@@ -23,6 +24,7 @@ def test_models_with_more_states_are_exact(case, divided):
     assert_exact(job, system_with(job, 64))
 
 
+@slow_cases("divided")
 @pytest.mark.parametrize("domains", [[1, 1], [2, 2]], ids=["whole", "divided"])
 def test_responses_are_exact(domains):
     job = make_job(**OPEN | {"size": [4], "beta": 1.0}, update="wormless", domains=domains, sweeps=15_000)
