@@ -12,9 +12,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 import pmwa_dask
 from pmwa_dask import Job
+from pmwa_dask._cli.main import main
 from pmwa_dask._domain.series import observables
 from pmwa_dask._domain.sweep import make_domain
 from pmwa_dask._domain.system import System
@@ -189,3 +191,36 @@ def wait_for_point(store, process, condition):
             pass
         time.sleep(0.02)
     raise AssertionError(f"{store} never got there")
+
+
+def invoke(*arguments, status=0):
+    result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result
+
+
+CLEAN = """\
+[model]
+kind = "bosons"  # β and µ in a comment
+t = 1.0
+V = 3.0
+mu = 1.2
+
+[lattice]
+kind = "square"
+size = [4, 4]
+
+[run]
+beta = 16.0
+eta = 0.04
+sweeps = 100000
+"""
+
+
+ENDLESS = make_job(domains=[2, 1, 1], sweeps=10**7)
+
+
+def assert_resumes_exactly(store):
+    point = stored_point(store)
+    job = point.job.replace({"run.sweeps": point.status.sweeps + 5})
+    assert_same_series(run_here(job, store), run_here(job))

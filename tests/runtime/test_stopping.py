@@ -13,7 +13,9 @@ from benchmarks.fault_campaign import campaign, workers_of
 from pmwa_dask._errors import WorkerLost
 from pmwa_dask._runtime.executors import InProcess
 from tests.support import (
+    ENDLESS,
     UPDATES,
+    assert_resumes_exactly,
     assert_same_series,
     make_job,
     pmwa,
@@ -24,14 +26,6 @@ from tests.support import (
     wait_for_point,
     write_job,
 )
-
-ENDLESS = make_job(domains=[2, 1, 1], sweeps=10**7)
-
-
-def assert_resumes_exactly(store):
-    point = stored_point(store)
-    job = point.job.replace({"run.sweeps": point.status.sweeps + 5})
-    assert_same_series(run_here(job, store), run_here(job))
 
 
 @slow_cases("2", "10")

@@ -4,18 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from scipy import signal
 
 from pmwa_dask._analysis.estimate import estimate, events_in, is_drifting, slowest_tau, sweeps_needed
 from pmwa_dask._analysis.thermalization import WATCHED, has_settled, next_check
+from tests.analysis.series import correlated
 from tests.support import make_job, run_here
-
-
-def correlated(seed, tau, length, replicas=1):
-    """Unit variance, and an integrated autocorrelation time of tau."""
-    rho = (2 * tau - 1) / (2 * tau + 1)
-    noise = np.random.default_rng(seed).normal(size=(replicas, length + 1000))
-    return signal.lfilter([math.sqrt(1 - rho**2)], [1, -rho], noise)[:, 1000:]
 
 
 @pytest.mark.parametrize(("tau", "length", "replicas"), [(0.5, 400, 1), (5, 3000, 1), (5, 1500, 8), (40, 20_000, 1)])

@@ -9,9 +9,9 @@ import pytest
 from pmwa_dask._analysis.binned import judge_bins
 from pmwa_dask._analysis.verdict import Verdict
 from pmwa_dask._store.record import Record
+from tests.analysis.series import correlated
 from tests.exactness import assert_right_or_flagged
 from tests.support import make_job, run_here
-from tests.test_analysis import correlated
 
 SWEEPS = 4000
 

@@ -2,10 +2,10 @@
 
 import pytest
 
-from tests import test_models, test_sampling
 from tests.exactness import RESPONSES, assert_exact, assert_run_is_exact
+from tests.models.cases import CASES as MODELS
 from tests.support import make_job, slow_cases, system_with
-from tests.test_sampling import OPEN
+from tests.updates.cases import OPEN, job_for
 
 
 @slow_cases("diagonal-corners", "attractive-divided", "cubic")
@@ -13,13 +13,13 @@ from tests.test_sampling import OPEN
     "case", ["uneven-and-open", "diagonal-corners", "attractive-divided", "cubic", "sites-without-vertices"]
 )
 def test_averages_are_exact(case):
-    job = test_sampling.job_for(case, "wormless")
+    job = job_for(case, "wormless")
     assert_exact(job, system_with(job, 64))
 
 
 @pytest.mark.parametrize(("case", "divided"), [("trap", False), ("spin-3/2", True)])
 def test_models_with_more_states_are_exact(case, divided):
-    keys, domains = test_models.CASES[case]
+    keys, domains = MODELS[case]
     job = make_job(**keys | {"eta": 2.0} | ({"domains": domains} if divided else {}), update="wormless")
     assert_exact(job, system_with(job, 64))
 

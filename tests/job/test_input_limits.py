@@ -16,9 +16,7 @@ from pmwa_dask._job.limits import MOST_BONDS, MOST_JOB_BYTES
 from pmwa_dask._runtime import sharing
 from pmwa_dask._runtime.checks import MOST_KINDS, check_runnable
 from pmwa_dask._store.files import digest_of
-from tests.support import DATA, make_job, run_here
-from tests.test_cli import invoke
-from tests.test_job import CLEAN
+from tests.support import CLEAN, DATA, invoke, make_job, run_here
 
 DEEP = "[" * 10**5 + "]" * 10**5
 TOO_LARGE = {

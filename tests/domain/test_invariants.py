@@ -18,51 +18,11 @@ from pmwa_dask._kernels.measure import GAIN, PARTICLES, STAGES
 from pmwa_dask._kernels.rng import new_stream
 from pmwa_dask._physics.potential import site_potential
 from pmwa_dask._runtime.lane import sweep_lane
+from tests.strategies import jobs
 from tests.support import UPDATES, domains_of, make_job, swept, system_with, without_global_moves
 from tests.worldlines import Worldlines
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
-
-
-@st.composite
-def jobs(draw):
-    kinds = [
-        ("chain", 1, 12),
-        ("square", 2, 7),
-        ("triangular", 2, 6),
-        ("cubic", 3, 4),
-        ("honeycomb", 2, 5),
-        ("custom", 2, 6),
-    ]
-    kind, axes, longest = draw(st.sampled_from(kinds))
-    update = draw(st.sampled_from([*UPDATES, "wormless"]))
-    size = [draw(st.integers(2, longest)) for _ in range(axes)]
-    most = [length - (update == "strings") for length in size] + [3]
-    more = draw(st.sampled_from([{}, {"nmax": 3, "U": 2.0}, {"trap": 0.2, "disorder": 2.0, "disorder_seed": 1}]))
-    if kind == "custom":
-        size[0] = draw(st.integers(3, 16))
-        most[0] = max(1, size[0] // 5)
-        bonds = [
-            {"to": 1, "offset": [2, -1], "scale": 0.5},
-            {"from": 1, "offset": [-1, 0]},
-            {"to": 1, "offset": [0, 0]},
-        ]
-        more = more | {"sites": 2, "bonds": bonds}
-    domains = [draw(st.integers(1, count)) for count in most]
-    return make_job(
-        kind,
-        size,
-        boundary=[draw(st.sampled_from(["periodic", "open"])) for _ in size],
-        update=update,
-        domains=domains,
-        tiles=[draw(st.integers(1, min(2, count // n))) for count, n in zip(most, domains, strict=True)],
-        V=draw(st.sampled_from([-2.0, 0.0, 3.0])),
-        mu=draw(st.sampled_from([-3.0, 0.0, 1.2])),
-        eta=draw(st.sampled_from([0.05, 0.5, 3.0])),
-        initial=draw(st.sampled_from(["auto", "empty", "full", "checkerboard", "random"])),
-        seed=draw(st.integers(0, 1000)),
-        **more,
-    )
 
 
 @seeded

@@ -10,25 +10,17 @@ from pathlib import Path
 
 import pytest
 import xarray
-from click.testing import CliRunner
 
 import pmwa_dask
-from pmwa_dask._cli.main import main
-from tests.support import PMWA, REFERENCE, make_job, pmwa, reference_job, run_here, write_job
+from tests.support import PMWA, REFERENCE, invoke, make_job, pmwa, reference_job, run_here, write_job
 
-EXAMPLES = sorted((Path(__file__).parent.parent / "examples").glob("*.toml"))
+EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.toml"))
 
 
 @pytest.fixture(autouse=True)
 def job_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return write_job(tmp_path / "job.toml", make_job(sweeps=1000, thermalization="auto", seed=None, tiles="auto"))
-
-
-def invoke(*arguments, status=0):
-    result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result
 
 
 def test_run_and_report_print_the_same_object_with_resolved_parameters():

@@ -7,8 +7,7 @@ import pytest
 import pmwa_dask
 from pmwa_dask import Job
 from pmwa_dask._job.idle import idle_keys, idle_keys_of_store
-from tests.support import DATA, make_job, run_here
-from tests.test_cli import invoke
+from tests.support import DATA, invoke, make_job, run_here
 
 CASE = DATA / "cases" / "input" / "U_without_nmax.toml"
 BOSONS = make_job("chain", [4])

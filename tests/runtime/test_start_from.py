@@ -12,8 +12,8 @@ from pmwa_dask import InputError, Job, Stopped
 from pmwa_dask._runtime.lane import sweep_lane
 from pmwa_dask._runtime.state import borrowed_domain, restored_domain, system_of
 from pmwa_dask._store.checkpoint import Checkpoint
+from tests.strategies import jobs
 from tests.support import UPDATES, assert_same_series, make_job, run_here, stored_point, write_job
-from tests.test_domain import jobs
 from tests.worldlines import Worldlines
 
 

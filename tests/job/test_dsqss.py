@@ -7,8 +7,7 @@ from pathlib import Path
 import pytest
 
 from pmwa_dask import Job
-from tests.support import DATA, REFERENCE
-from tests.test_cli import invoke
+from tests.support import DATA, REFERENCE, invoke
 
 SPINS = """\
 [System]

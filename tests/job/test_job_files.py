@@ -10,23 +10,7 @@ from click.testing import CliRunner
 
 from pmwa_dask import InputError, Job
 from pmwa_dask._cli.main import main
-
-CLEAN = """\
-[model]
-kind = "bosons"  # β and µ in a comment
-t = 1.0
-V = 3.0
-mu = 1.2
-
-[lattice]
-kind = "square"
-size = [4, 4]
-
-[run]
-beta = 16.0
-eta = 0.04
-sweeps = 100000
-"""
+from tests.support import CLEAN
 
 VARIANTS = {
     "utf-8 mark": CLEAN.encode("utf-8-sig"),

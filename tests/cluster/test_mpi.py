@@ -14,7 +14,9 @@ import pytest
 from pmwa_dask import InputError, open_results
 from pmwa_dask._runtime.mpi import choose_interface
 from tests.support import (
+    ENDLESS,
     UPDATES,
+    assert_resumes_exactly,
     assert_same_series,
     make_job,
     pmwa,
@@ -24,7 +26,6 @@ from tests.support import (
     wait_for_point,
     write_job,
 )
-from tests.test_stopping import ENDLESS, assert_resumes_exactly
 
 # The wheel's default launcher, Hydra, always listens on every interface; this one needs no network.
 _WHEEL = shlex.quote(str(Path(sys.executable).parent / "mpiexec.gforker"))

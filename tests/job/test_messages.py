@@ -6,8 +6,7 @@ from pathlib import Path
 import pytest
 
 from pmwa_dask import InputError, Job
-from tests.test_cli import invoke
-from tests.test_job import CLEAN
+from tests.support import CLEAN, invoke
 
 
 @pytest.fixture(autouse=True)
