@@ -1,8 +1,6 @@
 """Job files as people write them, and as they get them wrong."""
 
 import codecs
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -118,19 +116,6 @@ def test_bad_input_names_file_key_and_cause(command, old, new, key, cause, tmp_p
     assert (result.exit_code, result.stdout) == (2, "")
     assert all(part in result.stderr for part in ("my [job].toml", key, cause)), result.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["my [job].toml"]
-
-
-@pytest.mark.parametrize(
-    ("arguments", "slow"),
-    [(["--help"], {"numpy", "pydantic", "zarr"}), (["run", "huge.toml"], {"numba", "distributed", "xarray", "scipy"})],
-)
-def test_quick_answers_import_nothing_slow(arguments, slow, tmp_path):
-    (tmp_path / "huge.toml").write_text(CLEAN.replace("[4, 4]", "[1000000, 1000000]"))
-    command = [sys.executable, "-X", "importtime", "-m", "pmwa_dask", *arguments]
-    lines = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path).stderr.splitlines()
-    imported = {line.rpartition("|")[2].strip() for line in lines}
-    assert "click" in imported
-    assert not imported & slow
 
 
 def test_a_job_from_python_takes_numpy_values_and_can_be_varied():

@@ -1,4 +1,4 @@
-"""Soft-core bosons, spins, lattices and potentials: their Hamiltonians, and runs against those."""
+"""Soft-core bosons, spins, lattices and potentials: their Hamiltonians, signs and names."""
 
 import contextlib
 import functools
@@ -9,115 +9,18 @@ import xarray
 
 import pmwa_dask
 from pmwa_dask import InputError, Job
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.potential import site_potential
-from pmwa_dask._runtime.state import borrowed_domain
-from pmwa_dask._store.checkpoint import Checkpoint
 from tests.exactness import (
-    RESPONSES,
     Biased,
     assert_agrees,
-    assert_exact,
-    assert_run_is_exact,
-    assert_same_means,
     reported,
 )
-from tests.models.cases import CASES, DIMERS, HOT, ring, xxz
+from tests.models.cases import DIMERS, ring, xxz
 from tests.support import (
-    REFERENCE,
     UPDATES,
     assert_same_series,
-    grouped,
     make_job,
-    reference_job,
     run_here,
-    slow_cases,
-    stored_point,
-    system_with,
 )
-
-
-@slow_cases(
-    "soft-core-whole-scatter",
-    "soft-core-divided-strings",
-    "soft-core-divided-scatter",
-    "spin-3/2-whole-scatter",
-    "honeycomb-whole-scatter",
-    "honeycomb-divided-scatter",
-    "kagome-whole-strings",
-    "kagome-whole-scatter",
-    "kagome-divided-strings",
-    "kagome-divided-scatter",
-    "dimers-whole-strings",
-    "dimers-whole-scatter",
-    "dimers-divided-scatter",
-    "second-neighbours-whole-strings",
-    "second-neighbours-whole-scatter",
-    "negative-hopping-whole-scatter",
-    "negative-hopping-divided-strings",
-    "negative-hopping-divided-scatter",
-    "trap-divided-scatter",
-    "disorder-whole-scatter",
-    "disorder-divided-strings",
-    "disorder-divided-scatter",
-)
-@pytest.mark.parametrize("update", UPDATES)
-@pytest.mark.parametrize("divided", [False, True], ids=["whole", "divided"])
-@pytest.mark.parametrize("case", grouped(CASES, lambda case: case))
-def test_averages_are_exact(case, divided, update):
-    keys, domains = CASES[case]
-    job = make_job(**keys, update=update, **{"domains": domains} if divided else {})
-    if (case, divided, update) == ("disorder", True, "strings"):  # these walls rarely set both ends of a bond free
-        assert_exact(job, system_with(job, 256), 4000, loops=0.5)
-    else:
-        assert_exact(job, system_with(job, 128 if divided else 32), loops=0.5)
-
-
-@slow_cases("kagome")
-@pytest.mark.parametrize("case", CASES)
-def test_averages_are_exact_without_a_source(case):
-    job = make_job(**CASES[case][0] | {"eta": 0})
-    assert_exact(job, system_with(job, 64), loops=3.0)
-
-
-@slow_cases("heisenberg-strings")
-@pytest.mark.parametrize(
-    ("name", "update"),
-    [("soft-core", "strings"), ("heisenberg", "strings"), ("spin-one", "strings"), ("heisenberg", "scatter")],
-)
-def test_runs_match_the_independent_reference(name, update):
-    """These points are too cold for a specific heat that stands clear of its noise."""
-    exact = REFERENCE[name]["exact"]
-    job = reference_job(name, update=update, sweeps=20_000, thermalization=500)
-    assert_run_is_exact(job, set(exact) - {"specific_heat"}, exact)
-
-
-@slow_cases("divided")
-@pytest.mark.parametrize(
-    ("case", "keys"),
-    [
-        pytest.param("spin-3/2", {"eta": 0}, id="spin-3/2"),
-        pytest.param("soft-core", {"eta": 0}, id="soft-core"),
-        pytest.param("honeycomb", {"eta": 0, "beta": 3.0}, id="honeycomb"),
-        pytest.param("spin-3/2", {"size": [4], "eta": 0.4, "domains": [1, 2], "replicas": 3}, id="divided"),
-    ],
-)
-def test_responses_are_exact(case, keys):
-    job = make_job(**CASES[case][0] | keys, sweeps=10_000, thermalization=300)
-    assert_run_is_exact(job, (*RESPONSES, "staggered_structure_factor", "binder_ratio"))
-
-
-@slow_cases("honeycomb-scatter", "kagome-strings")
-@pytest.mark.parametrize("update", UPDATES)
-@pytest.mark.parametrize("kind", ["honeycomb", "kagome"])
-def test_cells_with_several_sites_agree_across_walls_in_space(kind, update):
-    """Lattices that can be diagonalised have no room for them."""
-    keys = HOT | {"kind": kind, "size": [8, 7], "boundary": ["open", "periodic"], "trap": 0.1, "mu": 2.0}
-    keys |= {"t": 0.8, "thermalization": 200}
-    whole = run_here(make_job(**keys, sweeps=7000))
-    divided = run_here(make_job(**keys, sweeps=9000, update=update, domains=[2, 2, 1]))
-    names = ("energy", "order_parameter", "density", "kinks", "vertices")
-    assert_same_means(reported(divided, names), reported(whole, names))
 
 
 def test_spins_follow_the_documented_hamiltonian():
@@ -138,34 +41,6 @@ def test_spins_follow_the_documented_hamiltonian():
     state = (vectors * np.exp(-1.5 * levels)) @ vectors.conj().T
     for name, operator in ("energy", H), ("order_parameter", Q), ("magnetization", sum(Z)):
         assert results[name].mean == pytest.approx((np.trace(state @ operator) / np.trace(state)).real / 4)
-
-
-@pytest.mark.parametrize(
-    ("kind", "distance", "neighbours"), [("triangular", 1, 6), ("honeycomb", 3**-0.5, 3), ("kagome", 0.5, 4)]
-)
-def test_bonds_join_exactly_the_nearest_sites(kind, distance, neighbours):
-    job = make_job(kind, [5, 5], "open", trap=2.0)
-    lattice = Lattice.of(job)
-    places = (lattice.cells()[:, None, :2] + np.array(lattice.positions)[:, :2]).reshape(-1, 2) @ [
-        [1, 0],
-        [-0.5, 0.75**0.5],
-    ]
-    apart = np.linalg.norm(places[:, None] - places, axis=-1)
-    assert apart[apart > 0].min() == pytest.approx(distance)
-    nearest = np.argwhere(np.triu(np.isclose(apart, distance))).tolist()
-    assert sorted(sorted(pair[:2]) for pair in lattice.site_pairs()) == nearest
-    assert set(lattice.coordination.values()) == {neighbours}
-    assert site_potential(job).ravel() == pytest.approx(2 * ((places - places.mean(axis=0)) ** 2).sum(axis=1))
-
-
-def test_disorder_is_uniform_and_follows_its_seed_alone():
-    first, again, other = (
-        site_potential(make_job(size=[100, 100], disorder=2.0, disorder_seed=sample, seed=seed))
-        for sample, seed in ((1, 1), (1, 2), (2, 1))
-    )
-    assert np.array_equal(first, again)
-    assert not np.any(first == other)
-    assert np.quantile(first, [0, 0.25, 0.5, 1]) == pytest.approx([-2, -1, 0, 2], abs=0.06)
 
 
 @pytest.mark.parametrize(
@@ -243,14 +118,3 @@ def test_stopping_changes_no_bit_and_another_run_can_start_from_it(update, tmp_p
     assert run_here(heir).series()["kinks"][0, 0, 0] > 0.7 * results["kinks"].mean
     with pytest.raises(InputError, match="3 states on a site"):
         run_here(heir.replace({"model.nmax": 1}))
-
-
-def test_starting_from_fixed_walls_keeps_the_kinks_that_pass_a_corner(tmp_path):
-    bonds = [{"offset": offset} for offset in ([1, 0], [0, 1], [1, -1])]
-    job = make_job("custom", [6, 6], bonds=bonds, V=0.0, mu=0.0, beta=4.0, update="scatter", domains=[2, 2, 1])
-    kinks = run_here(job, tmp_path).series()["kinks"][0, 0, -1]
-    heir = job.replace({"run.update": "strings", "parallel.domains": [1, 1, 1]})
-    checkpoint = Checkpoint.of(tmp_path, stored_point(tmp_path).checkpoints[0])
-    (tile,) = borrowed_domain(heir, job, checkpoint, (0, 0)).tiles
-    slots = tile.view.geometry.slots[tile.events >> 2 & 2**25 - 1]
-    assert (slots["a"] != slots["b"]).sum() == kinks

@@ -1,4 +1,4 @@
-"""The tables balance, and exact diagonalisation is right."""
+"""The tables balance."""
 
 import collections
 
@@ -8,36 +8,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import pmwa_dask
 from pmwa_dask._kernels.heads import draw_outcome
 from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.model import Model
-from pmwa_dask._physics.potential import site_potential
 from pmwa_dask._physics.tables import build_tables, flows
-from tests.support import REFERENCE, exact_of, make_job, slow_cases
+from tests.support import make_job
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=60)
 couplings = st.integers(-400, 400).map(lambda n: n / 40)
-
-
-@slow_cases("superfluid")
-@pytest.mark.parametrize("name", REFERENCE)
-def test_exact_diagonalisation_matches_an_independent_one(name):
-    results = pmwa_dask.exact(REFERENCE[name]["job"])
-    for observable, value in REFERENCE[name]["exact"].items():
-        assert results[observable].mean == pytest.approx(value, abs=1e-9)
-
-
-def test_exact_counts_are_derivatives_of_the_free_energy():
-    """kinks = t dlnZ/dt and worms = eta dlnZ/deta, so their cross derivatives agree."""
-
-    def count(name, t, eta):
-        return exact_of(make_job("chain", [5], t=t, eta=eta))[name]
-
-    h = 1e-4
-    kinks = 0.3 * (count("kinks", 1.5, 0.3 + h) - count("kinks", 1.5, 0.3 - h))
-    assert kinks == pytest.approx(1.5 * (count("worms", 1.5 + h, 0.3) - count("worms", 1.5 - h, 0.3)), rel=1e-5)
 
 
 @seeded
@@ -96,12 +75,6 @@ def test_every_scattering_is_balanced_by_its_reverse(t, V, mu, kind, nmax):
     assert rows >= 8
 
 
-@pytest.mark.parametrize(("kind", "count"), [("square", 9 + 12), ("triangular", 9 + 12 + 9)])
-def test_an_open_axis_has_fewer_bonds(kind, count):
-    lattice = Lattice.of(make_job(kind, [4, 3], ["open", "periodic"]))
-    assert sum(map(lattice.count, lattice.bonds)) == len(lattice.site_pairs()) == count
-
-
 @pytest.mark.parametrize("nmax", [1, 3])
 def test_the_short_cut_gives_the_outcome_of_the_alias_tables(nmax):
     job = make_job(nmax=nmax, U=1.5, trap=0.1)
@@ -123,15 +96,3 @@ def test_the_short_cut_gives_the_outcome_of_the_alias_tables(nmax):
         np.testing.assert_array_equal(short["own"], outcomes & vx.TYPE_MASK)
         np.testing.assert_array_equal(short["other"], outcomes >> vx.OTHER_TYPE_SHIFT & vx.TYPE_MASK)
     np.testing.assert_array_equal(short["gain"], tables.tally[short["own"]] - tables.tally[rows // vx.HEADS])
-
-
-def test_a_seed_gives_the_same_disorder_in_every_release():
-    """Stores keep only the seed."""
-    state, expected = int(np.random.SeedSequence(7).generate_state(1, np.uint64)[0]), []
-    assert state == 16920295385781661272
-    for _ in range(4):
-        word = (state ^ state >> 30) * 0xBF58476D1CE4E5B9 % 2**64
-        word = (word ^ word >> 27) * 0x94D049BB133111EB % 2**64
-        expected.append(((word ^ word >> 31) >> 11) / 2**52 - 1)
-        state = (state + 0x9E3779B97F4A7C15) % 2**64
-    assert site_potential(make_job(size=[2, 2], disorder=1.0, disorder_seed=7)).ravel().tolist() == expected

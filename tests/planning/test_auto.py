@@ -7,7 +7,6 @@ import pytest
 
 from pmwa_dask._runtime import trial
 from pmwa_dask._runtime.plan import make_plan
-from pmwa_dask._runtime.stopping import seconds_in
 from tests.support import make_job, run_here
 
 AUTO = {"domains": "auto", "tiles": "auto", "replicas": "auto", "eta": 0.01, "beta": 16}
@@ -50,14 +49,6 @@ def test_time_is_cut_where_space_has_no_room():
 def test_a_missing_seed_is_drawn():
     job = make_job(seed=None)
     assert make_plan(job, 1).job.run.seed != make_plan(job, 1).job.run.seed
-
-
-@pytest.mark.parametrize(
-    ("text", "seconds"),
-    [("3h50m", 13800), ("10m", 600), ("1.5s", 1.5), (90, 90), ("1-02:00:05", 93605), ("2H 30min", 9000)],
-)
-def test_durations(text, seconds):
-    assert seconds_in(text, "limit") == seconds
 
 
 @pytest.mark.parametrize(

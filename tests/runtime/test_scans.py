@@ -1,8 +1,6 @@
 """Scans: their points, their one store, and target errors."""
 
-import json
 import os
-import shutil
 import signal
 import threading
 
@@ -17,14 +15,12 @@ from pmwa_dask._runtime.stopping import Stop
 from pmwa_dask._store import series
 from pmwa_dask._store.header import read_header
 from tests.support import (
-    DATA,
     assert_same_series,
     make_job,
     pmwa,
     run_here,
     slow_cases,
     start_pmwa,
-    stored_point,
     wait_for_point,
     write_job,
 )
@@ -173,41 +169,3 @@ def test_exact_takes_scans():
         energies(pmwa_dask.exact(make_job(size=[2, 2], eta=[0, 0.3])))[0.3]
         == pmwa_dask.exact(make_job(size=[2, 2]))["energy"].mean
     )
-
-
-def test_a_store_of_format_version_1_takes_new_points(tmp_path):
-    store = shutil.copytree(DATA / "format-1-strings.zarr", tmp_path / "out")
-    before, job = open_results(store), stored_point(store).job
-    run_here(job.replace({"run.eta": [job.run.eta, 2 * job.run.eta]}), store)
-    old, new = open_results(store).points
-    assert repr(old) == repr(before.points[0])
-    assert "compressibility" in old.observables
-    assert "binder_ratio" in set(new.observables) - set(old.observables)
-
-
-def test_a_store_of_format_version_2_keeps_its_controls_beside_new_points(tmp_path):
-    store = shutil.copytree(DATA / "format-2.zarr", tmp_path / "out")
-    job = stored_point(store).job.replace({"run.eta": [0.0, 1.0, 2.0], "run.sweeps": 1000, "run.seed": 1})
-    run_here(job, store)
-    _, old, new = (record.status.weights["energy"] for record in open_results(store)._records)
-    assert (len(old), len(new)) == (3, 8)
-    assert [bool(np.isfinite(point).any()) for point in open_results(store).series()["control_hops"]] == [0, 0, 1]
-
-
-@pytest.mark.parametrize("version", [2, 3, 4])
-def test_later_format_versions_open_and_resume(version, tmp_path):
-    """These stores were written by releases 0.2.0, 0.3.0 and 0.4.0. They stay as they are for good."""
-    store = shutil.copytree(DATA / f"format-{version}.zarr", tmp_path / "out")
-    expected, stored = json.loads((DATA / f"format-{version}.json").read_text()), open_results(store)
-    assert stored.series()["energy"].values.tolist() == expected["energy"]
-    for index, point in enumerate(stored.points):
-        np.testing.assert_allclose(
-            stored.arrays(index)["green_function"], expected["green_function"][index], rtol=1e-12
-        )
-        assert point.observables["g"].mean == pytest.approx(expected["g"][index], rel=1e-12)
-    assert pmwa("resume", store, "--sweeps", 1000, "--workers", 0).returncode == 0
-    resumed = open_results(store)
-    np.testing.assert_array_equal(resumed.series()["energy"][..., : stored.series().sizes["sweep"]], expected["energy"])
-    for point in resumed.points:
-        found = point.observables["g"]
-        assert abs(found.mean - pmwa_dask.exact(point.parameters)["g"].mean) < 4 * found.error

@@ -97,3 +97,14 @@ def test_another_source_of_the_same_name_is_another_job(tmp_path):
     run_here(make_job(start_from=tmp_path / "solid" / "run.zarr"), tmp_path / "new")
     with pytest.raises(InputError, match=r"another job.*run\.start_from"):
         run_here(make_job(start_from=tmp_path / "fluid" / "run.zarr"), tmp_path / "new")
+
+
+def test_starting_from_fixed_walls_keeps_the_kinks_that_pass_a_corner(tmp_path):
+    bonds = [{"offset": offset} for offset in ([1, 0], [0, 1], [1, -1])]
+    job = make_job("custom", [6, 6], bonds=bonds, V=0.0, mu=0.0, beta=4.0, update="scatter", domains=[2, 2, 1])
+    kinks = run_here(job, tmp_path).series()["kinks"][0, 0, -1]
+    heir = job.replace({"run.update": "strings", "parallel.domains": [1, 1, 1]})
+    checkpoint = Checkpoint.of(tmp_path, stored_point(tmp_path).checkpoints[0])
+    (tile,) = borrowed_domain(heir, job, checkpoint, (0, 0)).tiles
+    slots = tile.view.geometry.slots[tile.events >> 2 & 2**25 - 1]
+    assert (slots["a"] != slots["b"]).sum() == kinks

@@ -12,6 +12,7 @@ import pmwa_dask
 from benchmarks.fault_campaign import campaign, workers_of
 from pmwa_dask._errors import WorkerLost
 from pmwa_dask._runtime.executors import InProcess
+from pmwa_dask._runtime.stopping import seconds_in
 from tests.support import (
     ENDLESS,
     UPDATES,
@@ -158,3 +159,11 @@ def test_a_run_outlives_workers_that_die_while_they_start(tmp_path):
     assert "did not start" in log
     assert "continuing from the checkpoint" in log
     assert_same_series(pmwa_dask.open_results(store), run_here(job))
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds"),
+    [("3h50m", 13800), ("10m", 600), ("1.5s", 1.5), (90, 90), ("1-02:00:05", 93605), ("2H 30min", 9000)],
+)
+def test_durations(text, seconds):
+    assert seconds_in(text, "limit") == seconds

@@ -1,19 +1,15 @@
 """Stores are continued exactly, refuse what is not theirs, and never turn damage into a number."""
 
 import errno
-import json
 import os
-import pickle
 import shutil
 
-import numpy as np
 import pytest
-import xarray
 
 from pmwa_dask import InputError, RunError, Stopped, open_results
 from pmwa_dask._store import checkpoint, files, series
 from pmwa_dask._store.writer import Writer
-from tests.support import DATA, UPDATES, assert_same_series, make_job, pmwa, run_here, slow_cases, stored_point
+from tests.support import UPDATES, assert_same_series, make_job, pmwa, run_here, slow_cases, stored_point
 
 LAYOUT = {"domains": [2, 1, 2], "tiles": [1, 2, 1], "replicas": 2}
 
@@ -184,26 +180,6 @@ def test_a_newer_format_is_refused(twice_saved, tmp_path):
     files.write_group(store, files.read_group(store) | {"format_version": 99})
     with pytest.raises(InputError, match="format version 99"):
         open_results(store)
-
-
-@pytest.mark.parametrize("update", UPDATES)
-def test_format_version_1_opens_and_resumes_without_unpickling(update, tmp_path, monkeypatch):
-    """These stores were written by release 0.1.0. They stay as they are for good."""
-    store = shutil.copytree(DATA / f"format-1-{update}.zarr", tmp_path / "out")
-    expected = json.loads((DATA / "format-1.json").read_text())[update]
-    with monkeypatch.context() as patch:
-        for name in ("load", "loads", "Unpickler"):
-            patch.delattr(pickle, name)
-        stored = open_results(store)
-        job = stored_point(store).job
-        resumed = run_here(job.replace({"run.sweeps": 400}), store)
-    assert stored.series()["energy"].values.tolist() == [expected["energy"]]
-    energy = resumed.series()["energy"].values
-    np.testing.assert_array_equal(energy[..., :6], [expected["energy"]])
-    # Later releases may sweep differently, but must go on from an equilibrated chain of the same job.
-    assert abs(resumed["density"].mean - expected["exact_density"]) < 4 * resumed["density"].error
-    with xarray.open_zarr(store, consolidated=False) as plain:
-        np.testing.assert_array_equal(plain["energy"].values, energy)
 
 
 def test_a_failing_file_system_does_not_cost_the_newest_checkpoint(twice_saved, tmp_path, monkeypatch):

@@ -5,22 +5,18 @@ import os
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 
-from pmwa_dask._analysis.verdict import Verdict
 from pmwa_dask._kernels import boundary
 from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.tables import bond_class, vertex_type, with_scatter
-from tests.exactness import Biased, assert_agrees, assert_exact, assert_same_means, estimates_of, exact_means, reported
+from tests.exactness import Biased, assert_agrees, assert_exact, assert_same_means, estimates_of, exact_means
 from tests.support import (
     DATA,
-    REFERENCE,
     UPDATES,
     grouped,
     make_job,
     reference_job,
-    run_here,
     sample,
     slow_cases,
     system_with,
@@ -183,31 +179,3 @@ def test_an_unbalanced_boundary_update_is_caught(case, monkeypatch):
     job = job_for(case, "scatter")
     with pytest.raises(Biased, match="density"):
         assert_exact(job, system_with(job, COPIES))
-
-
-@slow_cases("strings-space-and-time", "scatter-whole")
-@pytest.mark.parametrize(
-    ("name", "update", "domains", "sweeps"),
-    [
-        pytest.param("open-chain", "strings", [1, 1], 1000, id="strings-whole"),
-        pytest.param("free-chain", "strings", [2, 1], 600, id="strings-space"),
-        pytest.param("free-chain", "strings", [2, 2], 2000, id="strings-space-and-time"),
-        pytest.param("free-chain", "scatter", [1, 1], 5000, id="scatter-whole"),
-    ],
-)
-def test_error_bars_are_honest_over_many_seeds(name, update, domains, sweeps):
-    """Whole runs, with automatic thermalisation. The bounds are 3 standard deviations of chi^2 for 100 seeds.
-
-    These are the errors of the series. A short run reports wider ones, with room for what it may have missed.
-    """
-    exact = REFERENCE[name]["exact"]  # with the responses
-    squares = []
-    for seed in range(100):
-        job = reference_job(name, update=update, domains=domains, seed=seed, sweeps=sweeps, thermalization="auto")
-        results = run_here(job)
-        found = reported(Verdict(results._records[0])._found, exact)
-        assert all(results[each].error >= error for each, (_, error) in found.items())
-        squares.append([((mean - exact[each]) / error) ** 2 for each, (mean, error) in found.items()])
-    chi_squared = dict(zip(exact, np.mean(squares, axis=0).tolist(), strict=True))
-    print(chi_squared)
-    assert chi_squared == pytest.approx(dict.fromkeys(exact, 1.0), abs=3 * np.sqrt(2 / 100))

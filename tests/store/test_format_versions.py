@@ -1,0 +1,71 @@
+"""The stores of earlier releases open, resume and take new points."""
+
+import json
+import pickle
+import shutil
+
+import numpy as np
+import pytest
+import xarray
+
+import pmwa_dask
+from pmwa_dask import open_results
+from tests.support import DATA, UPDATES, pmwa, run_here, stored_point
+
+
+@pytest.mark.parametrize("update", UPDATES)
+def test_format_version_1_opens_and_resumes_without_unpickling(update, tmp_path, monkeypatch):
+    """These stores were written by release 0.1.0. They stay as they are for good."""
+    store = shutil.copytree(DATA / f"format-1-{update}.zarr", tmp_path / "out")
+    expected = json.loads((DATA / "format-1.json").read_text())[update]
+    with monkeypatch.context() as patch:
+        for name in ("load", "loads", "Unpickler"):
+            patch.delattr(pickle, name)
+        stored = open_results(store)
+        job = stored_point(store).job
+        resumed = run_here(job.replace({"run.sweeps": 400}), store)
+    assert stored.series()["energy"].values.tolist() == [expected["energy"]]
+    energy = resumed.series()["energy"].values
+    np.testing.assert_array_equal(energy[..., :6], [expected["energy"]])
+    # Later releases may sweep differently, but must go on from an equilibrated chain of the same job.
+    assert abs(resumed["density"].mean - expected["exact_density"]) < 4 * resumed["density"].error
+    with xarray.open_zarr(store, consolidated=False) as plain:
+        np.testing.assert_array_equal(plain["energy"].values, energy)
+
+
+def test_a_store_of_format_version_1_takes_new_points(tmp_path):
+    store = shutil.copytree(DATA / "format-1-strings.zarr", tmp_path / "out")
+    before, job = open_results(store), stored_point(store).job
+    run_here(job.replace({"run.eta": [job.run.eta, 2 * job.run.eta]}), store)
+    old, new = open_results(store).points
+    assert repr(old) == repr(before.points[0])
+    assert "compressibility" in old.observables
+    assert "binder_ratio" in set(new.observables) - set(old.observables)
+
+
+def test_a_store_of_format_version_2_keeps_its_controls_beside_new_points(tmp_path):
+    store = shutil.copytree(DATA / "format-2.zarr", tmp_path / "out")
+    job = stored_point(store).job.replace({"run.eta": [0.0, 1.0, 2.0], "run.sweeps": 1000, "run.seed": 1})
+    run_here(job, store)
+    _, old, new = (record.status.weights["energy"] for record in open_results(store)._records)
+    assert (len(old), len(new)) == (3, 8)
+    assert [bool(np.isfinite(point).any()) for point in open_results(store).series()["control_hops"]] == [0, 0, 1]
+
+
+@pytest.mark.parametrize("version", [2, 3, 4])
+def test_later_format_versions_open_and_resume(version, tmp_path):
+    """These stores were written by releases 0.2.0, 0.3.0 and 0.4.0. They stay as they are for good."""
+    store = shutil.copytree(DATA / f"format-{version}.zarr", tmp_path / "out")
+    expected, stored = json.loads((DATA / f"format-{version}.json").read_text()), open_results(store)
+    assert stored.series()["energy"].values.tolist() == expected["energy"]
+    for index, point in enumerate(stored.points):
+        np.testing.assert_allclose(
+            stored.arrays(index)["green_function"], expected["green_function"][index], rtol=1e-12
+        )
+        assert point.observables["g"].mean == pytest.approx(expected["g"][index], rel=1e-12)
+    assert pmwa("resume", store, "--sweeps", 1000, "--workers", 0).returncode == 0
+    resumed = open_results(store)
+    np.testing.assert_array_equal(resumed.series()["energy"][..., : stored.series().sizes["sweep"]], expected["energy"])
+    for point in resumed.points:
+        found = point.observables["g"]
+        assert abs(found.mean - pmwa_dask.exact(point.parameters)["g"].mean) < 4 * found.error
