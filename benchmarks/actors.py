@@ -19,11 +19,11 @@ from pathlib import Path
 from distributed import Client
 
 from benchmarks.common import resolved, seconds_per_sweep, start
-from pmwa_dask._runtime.actor import take_sums
-from pmwa_dask._runtime.clusters import Local
-from pmwa_dask._runtime.executors import InProcess
-from pmwa_dask._runtime.on_dask import OnDask
-from pmwa_dask._runtime.plan import make_plan
+from pmwa_dask._cluster.actor import take_sums
+from pmwa_dask._cluster.clusters import Local
+from pmwa_dask._cluster.executors import InProcess
+from pmwa_dask._cluster.on_dask import OnDask
+from pmwa_dask._planning.plan import make_plan
 from pmwa_dask._runtime.state import fresh_domain, save_domain, system_of
 
 GRIDS = [(10, 20), (20, 40), (40, 80)]

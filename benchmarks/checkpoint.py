@@ -14,9 +14,9 @@ import time
 from pathlib import Path
 
 from benchmarks.common import resolved, start
+from pmwa_dask._cluster.clusters import Local
+from pmwa_dask._cluster.on_dask import OnDask
 from pmwa_dask._runtime.chain import Chain
-from pmwa_dask._runtime.clusters import Local
-from pmwa_dask._runtime.on_dask import OnDask
 from pmwa_dask._runtime.state import manifest_from, save_domain, system_of
 from pmwa_dask._store.header import StoredPoint
 from pmwa_dask._store.record import Record
@@ -33,7 +33,7 @@ def main() -> None:
     ):
         executor = start(OnDask(lambda: client, system_of(job), "block"), job, 10)
         chain = Chain(record, executor)
-        writer.intend([StoredPoint(job, record.names, record.status)])
+        writer.intend([StoredPoint(job, record.names, record.status)], record.names)
         writer.start(0, record, ())
         for _ in range(5):
             began = time.perf_counter()

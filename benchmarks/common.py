@@ -16,8 +16,8 @@ import numpy as np
 
 import pmwa_dask
 from pmwa_dask import Job
-from pmwa_dask._runtime.executors import Executor
-from pmwa_dask._runtime.plan import make_plan
+from pmwa_dask._cluster.executors import Executor
+from pmwa_dask._planning.plan import make_plan
 from pmwa_dask._runtime.state import fresh_domain
 
 POINT = Job(

@@ -18,13 +18,14 @@ import numpy as np
 
 from benchmarks.common import figure_path, resolved
 from pmwa_dask._analysis.estimate import Estimate, estimate
-from pmwa_dask._domain.series import observables
+from pmwa_dask._cluster.executors import InProcess
 from pmwa_dask._domain.sweep import make_domain
-from pmwa_dask._domain.system import LOOKS_WITH_WALLS, STRINGS_PER_CUT_WITH_WALLS, System
+from pmwa_dask._domain.system import System
 from pmwa_dask._domain.totals import total_sums
+from pmwa_dask._observables import series_from
+from pmwa_dask._planning.plan import cores
 from pmwa_dask._plot.style import STYLE, axis_label, line_style, panels, shared_legend
-from pmwa_dask._runtime.executors import InProcess
-from pmwa_dask._runtime.plan import cores
+from pmwa_dask._updates.strings import Strings
 
 PARTS = np.array([4, 3, 2, 1])  # along each of x, y and time
 SWEEPS = {"scatter": 12_000, "strings": 4000}
@@ -35,11 +36,13 @@ def measured(update: str, parts: int) -> dict[str, Estimate]:
     """Without controls, whose fit would add noise of its own."""
     keys = {"lattice.size": [32, 32], "run.beta": 16, "run.eta": 0.06, "run.update": update}
     job = resolved(keys | {"parallel.domains": [parts] * 3, "parallel.tiles": [1, 1, 1]})
-    system = dataclasses.replace(System.of(job), strings_per_cut=STRINGS_PER_CUT_WITH_WALLS, looks=LOOKS_WITH_WALLS)
+    system = System.of(job)
+    if isinstance(usual := system.update, Strings):
+        system = dataclasses.replace(system, update=Strings((usual.strings_per_cut[1],) * 2, (usual.looks[1],) * 2))
     executor = InProcess()
     executor.create(functools.partial(make_domain, system), [(0, number) for number in range(parts**3)])
     executor.sweep(SWEEPS[update] // 5, lambda: None)
-    series = observables(system, total_sums(executor.sweep(SWEEPS[update], lambda: None)))
+    series = series_from(system, total_sums(system, executor.sweep(SWEEPS[update], lambda: None)))
     return {name: estimate(series[name]) for name in (*NAMES, "worms")}
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pmwa_dask import InputError, Job
-from pmwa_dask._runtime.plan import make_plan
+from pmwa_dask._planning.plan import make_plan
 
 MOST_STATES = 625
 MOST_VERTICES = 1500

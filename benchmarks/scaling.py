@@ -16,12 +16,12 @@ import numpy as np
 from distributed import get_worker
 
 from benchmarks.common import figure_path, quartiles, resolved, start
+from pmwa_dask._cluster import actor
+from pmwa_dask._cluster.clusters import Local
+from pmwa_dask._cluster.lane import Mail, sweep_lane
+from pmwa_dask._cluster.on_dask import OnDask
+from pmwa_dask._planning.plan import cores
 from pmwa_dask._plot.style import STYLE, panels, shared_legend
-from pmwa_dask._runtime import actor
-from pmwa_dask._runtime.clusters import Local
-from pmwa_dask._runtime.lane import Mail, sweep_lane
-from pmwa_dask._runtime.on_dask import OnDask
-from pmwa_dask._runtime.plan import cores
 from pmwa_dask._runtime.state import system_of
 
 TURNS = 9

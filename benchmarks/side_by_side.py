@@ -18,8 +18,8 @@ import numpy as np
 from benchmarks.common import start
 from pmwa_dask import Job
 from pmwa_dask._analysis.verdict import Verdict
+from pmwa_dask._cluster.executors import InProcess
 from pmwa_dask._runtime.chain import Chain
-from pmwa_dask._runtime.executors import InProcess
 from pmwa_dask._store.record import Record
 
 Measured = tuple[float, dict[str, Sequence[float]]]

@@ -12,9 +12,9 @@ import functools
 import numpy as np
 
 from benchmarks.common import quartiles, resolved, seconds_per_sweep, start
-from pmwa_dask._runtime.clusters import Local
-from pmwa_dask._runtime.executors import InProcess
-from pmwa_dask._runtime.on_dask import OnDask
+from pmwa_dask._cluster.clusters import Local
+from pmwa_dask._cluster.executors import InProcess
+from pmwa_dask._cluster.on_dask import OnDask
 from pmwa_dask._runtime.state import fresh_domain, system_of
 
 TURNS = 21

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import equilibrated, quartiles, resolved, seconds_per_sweep
-from pmwa_dask._runtime.executors import InProcess
+from pmwa_dask._cluster.executors import InProcess
 from pmwa_dask._runtime.state import borrowed_domain
 from pmwa_dask._store.checkpoint import Checkpoint
 from pmwa_dask._store.header import read_header

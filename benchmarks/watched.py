@@ -14,8 +14,8 @@ import tomli_w
 
 from benchmarks.common import POINT
 from pmwa_dask import Job, Results, open_results
-from pmwa_dask._runtime.plan import make_plan
-from pmwa_dask._runtime.trial import tried
+from pmwa_dask._planning.plan import make_plan
+from pmwa_dask._planning.trial import tried
 
 WORKERS = 2
 

@@ -26,7 +26,8 @@ def pytest_pycollect_makeitem(collector, name, obj):
 @pytest.fixture(scope="session", autouse=True)
 def compiled():
     """Compile before any test starts a clock or a subprocess."""
-    from pmwa_dask._runtime.warm_up import warm_up
+    from pmwa_dask._planning.warm_up import warm_up
+    from pmwa_dask._updates import UPDATES
 
-    for update in ("strings", "scatter", "wormless"):
+    for update in UPDATES:
         warm_up(update)

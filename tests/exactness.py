@@ -10,10 +10,9 @@ import numpy as np
 
 import pmwa_dask
 from pmwa_dask._analysis.estimate import mean_and_error, slowest_tau
+from pmwa_dask._models.kind import Model
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.model import Model
-from pmwa_dask._store.record import BASIC_SERIES
-from tests.support import exact_of, run_here, sample
+from tests.support import BASIC_SERIES, exact_of, run_here, sample
 
 MOST_ERRORS = 4.0
 MEAN_CAP = 0.005  # so a bias of 2% shows

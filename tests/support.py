@@ -17,22 +17,22 @@ from click.testing import CliRunner
 import pmwa_dask
 from pmwa_dask import Job
 from pmwa_dask._cli.main import main
-from pmwa_dask._domain.series import observables
+from pmwa_dask._cluster.lane import sweep_lane
 from pmwa_dask._domain.sweep import make_domain
 from pmwa_dask._domain.system import System
 from pmwa_dask._domain.totals import total_sums
 from pmwa_dask._job.reading import KEYS
-from pmwa_dask._physics.exact import averages
+from pmwa_dask._observables import SCALARS, series_from
 from pmwa_dask._physics.spectrum import Spectrum
-from pmwa_dask._runtime.lane import sweep_lane
 from pmwa_dask._store.header import read_header
-from pmwa_dask._store.record import BASIC_SERIES
+from pmwa_dask._updates.strings import Strings
 
 DATA = Path(__file__).parent / "data"
 REFERENCE = json.loads((DATA / "exact.json").read_text())
 """From a dense diagonalisation that shares no code with this project."""
 
 UPDATES = ("strings", "scatter")
+BASIC_SERIES = ("energy", "energy_with_source", "order_parameter", "density", "worms", "kinks", "vertices")
 PMWA = [sys.executable, "-m", "pmwa_dask"]
 
 
@@ -75,7 +75,8 @@ def write_job(path, job):
 @functools.cache
 def exact_of(job):
     """Without the responses, which take longer."""
-    return averages(Spectrum(job), job.run.eta)
+    spectrum = Spectrum(job)
+    return {name: SCALARS[name].exact(spectrum) for name in BASIC_SERIES}
 
 
 def grouped(cases, physics):
@@ -113,7 +114,9 @@ def system_with(job, copies=1, ticks=None, looks=None):
     )
     lattice = dataclasses.replace(system.lattice, bonds=bonds, sites_per_cell=copies * basis)
     changes = {"start": lambda cells: np.tile(system.start(cells), (1, copies, 1))}
-    changes |= {"lattice": lattice, "layout": layout, "potential": potential, "looks": looks or system.looks}
+    changes |= {"lattice": lattice, "layout": layout, "potential": potential}
+    if looks and isinstance(system.update, Strings):
+        changes["update"] = dataclasses.replace(system.update, looks=(looks, looks))
     return dataclasses.replace(system, **changes)
 
 
@@ -130,7 +133,7 @@ def domains_of(system, loops=0.0):
 
 
 def swept(system, domains, sweeps):
-    return observables(system, total_sums(sweep_lane(domains, sweeps)))
+    return series_from(system, total_sums(system, sweep_lane(domains, sweeps)))
 
 
 def sample(system, sweeps, thermalization, loops=0.0, enough=lambda series: True):

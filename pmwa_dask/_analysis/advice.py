@@ -8,7 +8,8 @@ from collections.abc import Iterator, Mapping
 from pmwa_dask._analysis.estimate import Estimate
 from pmwa_dask._domain.layout import Layout
 from pmwa_dask._job.job import Job
-from pmwa_dask._job.schema import BosonSection
+from pmwa_dask._observables import FAMILIES
+from pmwa_dask._observables.family import Measured
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._store.record import Record
 
@@ -32,28 +33,11 @@ def few_worms(job: Job, worms: float) -> Iterator[str]:
 
 def about_source(job: Job) -> Iterator[str]:
     rotation = Lattice.of(job).rotation
-    if job.model.kind == "bosons" and not job.model.source and rotation and not rotation.uniform:
+    if job._kind.source == "uniform" and not job.model.source and rotation and not rotation.uniform:
         yield (
             "with negative hopping, `pmwa run` staggers the signs in Q, which avoids a sign problem, and `pmwa exact` "
             'does not: set model.source = "staggered" to have both do so'
         )
-
-
-def _cut_off(record: Record, estimates: Mapping[str, Estimate]) -> Iterator[str]:
-    """The occupations are taken to go on falling as they do at nmax, which overstates what is missing."""
-    model = record.job.model
-    if isinstance(model, BosonSection) and "at_nmax" in record.names:
-        top, below = (float(record.measured[name].mean()) for name in ("at_nmax", "just_below_nmax"))
-        missing = top * top / max(below, top) if top else 0.0
-        if (
-            missing > estimates["density"].error
-            or missing * abs(model.U) * model.nmax > estimates["energy"].error
-            or missing > 1e-3
-        ):
-            yield (
-                f"sites are at the cut-off nmax = {model.nmax} for {top:.2g} of the time, so it may shift the "
-                "results by more than their errors: raise model.nmax, unless the cut-off is meant"
-            )
 
 
 def _missed_targets(record: Record, estimates: Mapping[str, Estimate]) -> Iterator[str]:
@@ -75,7 +59,7 @@ def advice_for(record: Record, estimates: Mapping[str, Estimate]) -> list[str]:
     return [
         *_missed_targets(record, estimates),
         *few_worms(job, estimates["worms"].mean),
-        *_cut_off(record, estimates),
+        *(line for family in FAMILIES for line in family.advice(Measured(job, record.measured), estimates)),
         *about_source(job),
         *_seam(job),
     ]

@@ -9,15 +9,23 @@ import numpy as np
 
 from pmwa_dask._analysis.estimate import FEWEST_BINS, shape_of
 from pmwa_dask._job.job import Job
-from pmwa_dask._job.names import spoken
+from pmwa_dask._models import spoken
+from pmwa_dask._observables import ARRAYS
+from pmwa_dask._observables.correlators import CORRELATORS
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.offsets import CORRELATORS, IN_TIME, Offsets, Reals
+from pmwa_dask._physics.offsets import Offsets, Reals
 from pmwa_dask._store.bins import BINS, Bins
 
 if TYPE_CHECKING:
     import xarray
 
 BIN_IN_TAUS = 10
+_AXES = {
+    "position": ("", (), ("site",)),
+    "wave vector": ("k", (), ()),
+    "offset and time": ("r", ("tau",), ("to_site", "from_site")),
+}
+"""The prefix of the lattice's axes, the axes before them, and those after them in a cell of several sites."""
 
 
 class Summary(NamedTuple):
@@ -70,10 +78,8 @@ def as_dataset(job: Job, summaries: Mapping[str, Summary], converged: Mapping[st
     variables = {}
     for name, summary in summaries.items():
         if name != CORRELATORS:
-            prefix = "r" if name in IN_TIME else "" if name == "density_map" else "k"
-            axes = ["tau"] * (name in IN_TIME) + [prefix + letter for letter in letters]
-            if lattice.sites_per_cell > 1:
-                axes += ["to_site", "from_site"] if name in IN_TIME else ["site"] * (name == "density_map")
+            prefix, before, of_cell = _AXES[ARRAYS[name].axes]
+            axes = [*before, *(prefix + letter for letter in letters), *of_cell * (lattice.sites_per_cell > 1)]
             shape, said = [len(coordinates[axis]) for axis in axes], spoken(name, job.model.kind)
             variables[said] = axes, summary.mean.reshape(shape), {"converged": int(converged[name])}
             variables[f"{said}_error"] = axes, summary.error.reshape(shape), {}

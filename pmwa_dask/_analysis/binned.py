@@ -11,15 +11,14 @@ import numpy as np
 from pmwa_dask._analysis.arrays import Summary, events_in_bins, is_converged, summarise
 from pmwa_dask._analysis.estimate import Estimate
 from pmwa_dask._analysis.verdict import BIASED_PATHS, FEWEST_EVENTS, Doubt, Verdict, first_reasons
-from pmwa_dask._job.measure import COUNTS
-from pmwa_dask._job.names import spoken
+from pmwa_dask._models import spoken
+from pmwa_dask._models.kind import Model
+from pmwa_dask._observables import ARRAYS
+from pmwa_dask._observables.correlators import CORRELATORS
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.model import Model
-from pmwa_dask._physics.offsets import CORRELATORS
 from pmwa_dask._store.record import Record
 
 FEWEST_HITS = 100
-OFF_DIAGONAL = ("green_function", "momentum_distribution")
 
 
 class Binned(NamedTuple):
@@ -41,10 +40,13 @@ def _unseen(record: Record, estimates: Mapping[str, Estimate]) -> list[str]:
     intervals = 2 * estimates["vertices"].mean + sites
     chance = estimates["worms"].mean / intervals
     placements = record.bins.count * record.replicas * min(job.measure.slices * sites, intervals)
-    hits = {name: chance ** sum(f.operator != COUNTS for f in factors) for name, factors in job.measure.correlators}
-    hits |= {"green_function": chance**2, "momentum_distribution": chance**2 * sites}
-    wanted = [*job.measure.arrays, *(c.name for c in job.measure.correlators if not c.diagonal)]
-    return [name for name in wanted if name in hits and placements * hits[name] < FEWEST_HITS]
+    hits = {
+        name: chance**2 * (sites if ARRAYS[name].axes == "wave vector" else 1)
+        for name in job.measure.arrays
+        if ARRAYS[name].off_diagonal
+    }
+    hits |= {each.name: chance**each.ladder_operators for each in job.measure.correlators if each.ladder_operators}
+    return [name for name, share in hits.items() if placements * share < FEWEST_HITS]
 
 
 def _doubts(record: Record, verdict: Verdict, summaries: Mapping[str, Summary]) -> Iterator[Doubt]:
@@ -53,8 +55,8 @@ def _doubts(record: Record, verdict: Verdict, summaries: Mapping[str, Summary]) 
     if not (verdict.estimates["energy"].converged and verdict.estimates["density"].converged):
         yield Doubt(f"not converged until energy and {spoken('density', job.model.kind)} are", every)
     if verdict.has_biased_paths:
-        products = (each.name for each in job.measure.correlators if not each.diagonal)
-        yield Doubt(BIASED_PATHS, (*OFF_DIAGONAL, *products))
+        products = (each.name for each in job.measure.correlators if each.ladder_operators)
+        yield Doubt(BIASED_PATHS, (*(name for name in ARRAYS if ARRAYS[name].off_diagonal), *products))
     slowest = verdict.slowest / job.measure.every
     few = [name for name, summary in summaries.items() if not is_converged(bins, summary.tau, slowest)]
     if job.measure.correlators:

@@ -1,4 +1,4 @@
-"""Control variates: series whose mean is exactly zero, and whose noise the energy and the order parameter share.
+"""Takes the noise that control variates follow off the energy and the order parameter.
 
 Their weights are fitted at fixed lengths, and serve only the sweeps that come after. So they add no bias.
 """
@@ -10,8 +10,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pmwa_dask._analysis.estimate import Series, mean_and_error
-from pmwa_dask._store.record import CONTROLS, PLAIN
+from pmwa_dask._analysis.estimate import mean_and_error
+from pmwa_dask._observables.controls import CONTROLS, PLAIN
+from pmwa_dask._observables.energy import with_source
+from pmwa_dask._observables.family import Series
 
 FIRST_FIT = 96
 WINDOW_IN_TAUS = 6
@@ -57,16 +59,15 @@ def fitted_weights(series: Mapping[str, Series]) -> dict[str, list[float]]:
 
 
 def controlled(series: Mapping[str, Series], weights: Mapping[str, Sequence[float]], eta: float) -> dict[str, Series]:
-    """The series of some sweeps, with the controls taken off, and beside them the plain ones."""
-    found = dict(series) | {plain: series[name] for name, plain in PLAIN.items()}
+    """The series of some sweeps, with the controls taken off."""
+    found = dict(series)
     for name, row in weights.items():
         found[name] = series[name] - sum(weight * series[c] for weight, c in zip(row, CONTROLS, strict=False))
-    return found | {"energy_with_source": found["energy"] - eta * found["order_parameter"]}
+    return with_source(found, eta)
 
 
 def plain_series(series: Mapping[str, Series], eta: float) -> dict[str, Series]:
     """Without the controls. Their noise stays the same throughout a run, so drifts are sought in these."""
     if CONTROLS[0] not in series:
         return {}
-    plain = {name: series[stored] for name, stored in PLAIN.items()}
-    return plain | {"energy_with_source": plain["energy"] - eta * plain["order_parameter"]}
+    return with_source({name: series[stored] for name, stored in PLAIN.items()}, eta)

@@ -6,10 +6,11 @@ from collections.abc import Iterator, Sequence
 
 from pmwa_dask._analysis.point import Point
 from pmwa_dask._analysis.text import labels_of
+from pmwa_dask._models import spoken
 
 
 def _lines(point: Point) -> Iterator[str]:
-    uniform = "magnetization" if "magnetization" in point.observables else "density"
+    uniform = spoken("density", point.parameters["model"]["kind"])
     for theirs, ours, factor in (
         ("nwor", "worms", 1),
         ("nkin", "kinks", 1),

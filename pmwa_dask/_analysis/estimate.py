@@ -9,10 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from pmwa_dask._observables.family import Series
 from pmwa_dask._store.record import FEWEST_SWEEPS
-
-Series = NDArray[np.float64]
-"""Indexed by replica, then sweep."""
 
 WINDOW_IN_TAUS = 8
 SHORTEST_WINDOW = 6

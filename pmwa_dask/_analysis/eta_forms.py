@@ -11,7 +11,7 @@ import numpy as np
 from pmwa_dask._analysis.dimension import dimension
 from pmwa_dask._analysis.fitting import MARGINAL, POWER_LAW, Data, fit_form
 from pmwa_dask._job.job import Job
-from pmwa_dask._job.names import internal
+from pmwa_dask._models import internal
 from pmwa_dask._physics.lattice import Lattice
 
 GAPPED, ORDERED, CRITICAL = "gapped or few worms", "ordered", "critical"

@@ -13,14 +13,14 @@ from pmwa_dask._analysis.estimate import Estimate
 from pmwa_dask._analysis.eta_forms import GAPPED, ORDERED, Phase, phase_of
 from pmwa_dask._analysis.fitting import LOGARITHM, POWER_LAW, Data
 from pmwa_dask._analysis.limit import ETA, EXPONENT, FEWEST_POINTS, SIZE, Fit, fitted, noted, uncertainty
-from pmwa_dask._analysis.ranges import Range, range_of
 from pmwa_dask._analysis.size_forms import Growth
 from pmwa_dask._job.job import Job
-from pmwa_dask._job.measure import COUNTS
-from pmwa_dask._job.names import spoken
+from pmwa_dask._models import spoken
+from pmwa_dask._observables import SCALARS, range_of
+from pmwa_dask._observables.family import Range
 
 INFINITE = "infinite"
-NOT_PHYSICAL = ("worms", "kinks", "vertices")
+NOT_PHYSICAL = [name for name, scalar in SCALARS.items() if not scalar.symbol]
 
 
 class Sample(NamedTuple):
@@ -76,8 +76,8 @@ class _Scan:
     def __init__(self, job: Job, samples: Sequence[Sample], eta_form: str | None, size_form: str | None) -> None:
         self.job, self.eta_form, self.size_form = job, eta_form, size_form
         self.scanned = [key for key in samples[0].place if len({sample.place[key] for sample in samples}) > 1]
-        ladders = {name: sum(f.operator != COUNTS for f in factors) for name, factors in job.measure.correlators}
-        self.ladder_operators = {"order_parameter": 1} | ladders
+        self.ladder_operators = {name: scalar.ladder_operators for name, scalar in SCALARS.items()}
+        self.ladder_operators |= {each.name: each.ladder_operators for each in job.measure.correlators}
 
     def _blank(self, limit: str, name: str, group: Sequence[Sample], x: Sequence[float]) -> Fit:
         free = "size" if limit == SIZE else "eta"

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmwa_dask._analysis.ranges import ANYTHING, Range
 from pmwa_dask._errors import InputError
+from pmwa_dask._observables.family import Range
 from pmwa_dask._physics.offsets import Reals
 
 ACCEPTABLE = 0.02
@@ -25,6 +25,7 @@ MARGINAL = 0.001
 OUTSIDE = 3.0
 """A form whose limit lies so many errors outside the observable's range is wrong, however well it fits."""
 
+_ANYTHING = Range()
 CONSTANT = "constant"
 EXPONENTIAL = "exp(-L/xi)"
 LOGARITHM = "1/log(L)"
@@ -190,7 +191,7 @@ def fit_within(form: str, data: Data, allowed: Range) -> Trial | None:
 
 
 def choose(
-    forms: Sequence[str], data: Data, least_dof: int, allowed: Range = ANYTHING
+    forms: Sequence[str], data: Data, least_dof: int, allowed: Range = _ANYTHING
 ) -> tuple[Trial | None, list[Trial]]:
     """The best acceptable form, else a marginal one on all points or None; and all that were weighed.
 

@@ -7,18 +7,20 @@ it should not have met more than a few. A value is in doubt if those few would m
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from pmwa_dask._analysis.starts import Finding
-from pmwa_dask._analysis.symmetry import energy_of_swap, swaps_sublattices
 from pmwa_dask._domain.layout import Layout
 from pmwa_dask._job.job import Job
+from pmwa_dask._models.kind import Model
+from pmwa_dask._observables import SCALARS
+from pmwa_dask._observables.family import Measured
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.model import Model
 from pmwa_dask._physics.potential import has_potential, potential_sizes, site_potential
+from pmwa_dask._physics.symmetry import energy_of_swap, swaps_sublattices
 from pmwa_dask._store.record import Record
 
 UNSEEN = 3.0  # with more to be expected, a run meets one 19 times in 20
@@ -116,7 +118,7 @@ def events_of(record: Record, findings: list[Finding], slowest: float) -> Iterat
     """`findings` are the states that pilots lingered in, and `slowest` the chain's longest autocorrelation time."""
     job, raw, lattice = record.job, record.measured, Lattice.of(record.job)
     lifetime, chance = max(1.0, 2 * slowest), _thermal_chance(record)
-    if job.run.update != "strings":  # without closed loops, an event lasts until a worm ends it
+    if not job._update.closed_loops:  # then an event lasts until a worm ends it
         lifetime = max(lifetime, 1 / max(float(raw["worms"].mean()), 1 / raw["worms"].size))
     # What is rare enough to be missed, and yet common enough to matter, costs about this action.
     action = min(math.log(raw["density"].size * lattice.sites), job.run.beta * _dearest_step(job))
@@ -135,38 +137,8 @@ def events_of(record: Record, findings: list[Finding], slowest: float) -> Iterat
         yield _of_finding(job, finding, math.prod(record.status.pilots["size"]) * lattice.sites_per_cell)
 
 
-def _effects(record: Record, event: Event) -> Mapping[str, float]:
-    """On the series of each observable, for as long as the event lasts."""
-    job, raw, sites = record.job, record.measured, Lattice.of(record.job).sites
-    beta, eta, volume = job.run.beta, job.run.eta or 1.0, job.run.beta * sites
-    action, particles = max(event.action, event.worms), event.particles
-    effects = {
-        "energy": event.action / volume,
-        "energy_with_source": action / volume,
-        "density": particles / sites,
-        "compressibility": beta * particles * (particles + 2 * sites * float(raw["density"].std())) / sites,
-        "specific_heat": abs(action**2 - min(event.kinks + event.worms, action)) / sites,
-        "order_parameter": event.worms / (volume * eta),
-        "order_susceptibility": event.worms * max(event.worms - 1, 0) / (volume * eta**2),
-        "stiffness": event.windings / (Lattice.of(job).axes * volume),
-        "worms": event.worms,
-        "kinks": event.kinks,
-        "vertices": event.action + event.kinks,
-    }
-    if not job.run.eta:  # heads take other paths wherever the worldlines have changed
-        changed = min(1.0, (event.kinks + 2 * particles) / sites)
-        effects["order_susceptibility"] = changed * float(raw["order_susceptibility"].mean())
-    if "staggered_order" in raw:
-        order, square = raw["staggered_order"], sites * float(raw["staggered_structure_factor"].mean())
-        typical = sites * math.sqrt(np.mean(order**2) if swaps_sublattices(job) else order.var())
-        change = event.staggered * (event.staggered + 2 * math.sqrt(square))
-        effects["staggered_structure_factor"] = change / sites
-        effects["staggered_susceptibility"] = beta * event.staggered * (event.staggered + 2 * typical) / sites
-        effects["binder_ratio"] = (change / square) ** 2 if square else math.inf
-    return effects
-
-
-def shifts(record: Record, event: Event) -> dict[str, float]:
+def shifts(record: Record, event: Event, names: Iterable[str]) -> dict[str, float]:
     """The most that events of this kind, unseen so far, are likely to add to each mean."""
-    share = min(event.chance, UNSEEN * event.lifetime / record.measured["density"].size)
-    return {name: share * effect for name, effect in _effects(record, event).items() if effect and share}
+    run = Measured(record.job, record.measured)
+    share = min(event.chance, UNSEEN * event.lifetime / run.series["density"].size)
+    return {name: share * SCALARS[name].effect(run, event) for name in names if share}

@@ -21,7 +21,7 @@ from pmwa_dask._analysis.fitting import (
     parameters_of,
     slope_in,
 )
-from pmwa_dask._analysis.ranges import Range
+from pmwa_dask._observables.family import Range
 
 ETA, SIZE, EXPONENT = "eta -> 0", "L -> infinity", "1/delta"
 

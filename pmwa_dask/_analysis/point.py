@@ -12,10 +12,9 @@ from pmwa_dask._analysis.binned import judge_bins
 from pmwa_dask._analysis.estimate import Estimate
 from pmwa_dask._analysis.verdict import Doubt, Verdict
 from pmwa_dask._job.job import Job
-from pmwa_dask._job.measure import OBSERVABLES
-from pmwa_dask._job.names import in_words_of, spoken
-from pmwa_dask._physics.exact import averages, responses
-from pmwa_dask._physics.offsets import CORRELATORS
+from pmwa_dask._models import in_words_of, spoken
+from pmwa_dask._observables import ARRAYS, SCALARS, only_where
+from pmwa_dask._physics.exact import ExactCorrelations
 from pmwa_dask._store.record import Record
 
 Value = TypeVar("Value")
@@ -65,19 +64,14 @@ def analyse(record: Record) -> Analysed:
 
 
 def diagonalise(job: Job) -> Analysed:
-    from pmwa_dask._physics.exact_correlations import exact_arrays
     from pmwa_dask._physics.spectrum import Spectrum
 
     spectrum = Spectrum(job)
-    values, arrays = averages(spectrum, job.run.eta) | responses(spectrum, job.run.eta), exact_arrays(job, spectrum)
-    values = {name: values[name] for name in OBSERVABLES if name in values}
-    values |= zip((name for name, _ in job.measure.correlators), arrays.pop(CORRELATORS, ()), strict=True)
+    exact = ExactCorrelations(spectrum, job.measure.slices)
+    values = {name: scalar.exact(spectrum) for name, scalar in SCALARS.items() if not only_where(name, job)}
+    values |= {correlator.name: correlator.exact(exact) for correlator in job.measure.correlators}
     estimates = {name: Estimate(float(value), 0.0, 0.0, True) for name, value in values.items()}
+    arrays = {name: ARRAYS[name].exact(exact) for name in job.measure.arrays}
     summaries = {name: Summary(mean, 0 * mean, 0 * mean) for name, mean in arrays.items()}
-    return Analysed(
-        job,
-        Point(job.to_dict(), 0, 0.0, True, _spoken(job, estimates)),
-        summaries,
-        dict.fromkeys(arrays, True),
-        warnings=list(about_source(job)),
-    )
+    point = Point(job.to_dict(), 0, 0.0, True, _spoken(job, estimates))
+    return Analysed(job, point, summaries, dict.fromkeys(arrays, True), warnings=list(about_source(job)))

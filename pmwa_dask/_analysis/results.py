@@ -17,7 +17,7 @@ from pmwa_dask._analysis.grouping import grouped
 from pmwa_dask._analysis.limit import Fit
 from pmwa_dask._analysis.point import Analysed, Point, analyse
 from pmwa_dask._errors import InputError
-from pmwa_dask._job.names import internal, spoken
+from pmwa_dask._models import internal, spoken
 from pmwa_dask._store.record import SERIES_AXES, Record
 
 if TYPE_CHECKING:

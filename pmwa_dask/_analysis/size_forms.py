@@ -9,10 +9,11 @@ import numpy as np
 
 from pmwa_dask._analysis.dimension import dimension
 from pmwa_dask._analysis.fitting import CONSTANT, EXPONENTIAL, LOGARITHM, Data
-from pmwa_dask._analysis.ranges import Range, range_of
 from pmwa_dask._job.job import Job
+from pmwa_dask._models.kind import Model
+from pmwa_dask._observables import range_of
+from pmwa_dask._observables.family import Range
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.model import Model
 
 
 class Growth:

@@ -9,15 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmwa_dask._analysis.estimate import ROUNDING, Series, mean_and_error
-from pmwa_dask._analysis.symmetry import energy_of_swap, swaps_particles, swaps_sublattices
+from pmwa_dask._analysis.estimate import ROUNDING, mean_and_error
 from pmwa_dask._domain.layout import TIME, Layout
 from pmwa_dask._job.job import Job
+from pmwa_dask._models.kind import Model
+from pmwa_dask._observables.controls import PLAIN
+from pmwa_dask._observables.family import Series
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.model import Model
 from pmwa_dask._physics.potential import has_potential
 from pmwa_dask._physics.product_states import WHOLE_SITES
-from pmwa_dask._store.record import PLAIN
+from pmwa_dask._physics.symmetry import energy_of_swap, swaps_particles, swaps_sublattices
 
 PATTERN = "pattern"
 UNHINDERED = "unhindered"

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from pmwa_dask._analysis.estimate import Estimate
 from pmwa_dask._analysis.limit import EXPONENT, Fit
 from pmwa_dask._job.scan import SCANNABLE
+from pmwa_dask._models import KINDS
 
 if TYPE_CHECKING:
     from pmwa_dask._analysis.point import Point
@@ -49,8 +50,8 @@ def labels_of(points: Sequence[Parameters]) -> list[str]:
 
 
 def shown_parameters(parameters: Parameters) -> dict[str, Any]:
-    place = place_of(parameters)
-    hidden = ("size", "U", "nmax") if place.get("nmax") == 1 else ("size",)
+    place, kind = place_of(parameters), KINDS[parameters["model"]["kind"]]
+    hidden = ("size", *kind.hidden_with_two_states * (kind.states(place) == 2))
     return {key: value for key, value in place.items() if key not in hidden}
 
 

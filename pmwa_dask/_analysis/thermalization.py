@@ -8,7 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from pmwa_dask._analysis.estimate import Series, drifts, is_constant, mean_and_error
+from pmwa_dask._analysis.estimate import drifts, is_constant, mean_and_error
+from pmwa_dask._observables.family import Series
 
 FIRST_CHECK = 100
 LONGEST = 20_000

@@ -26,22 +26,16 @@ from pmwa_dask._analysis.estimate import (
     shared_variance,
     sweeps_needed,
 )
-from pmwa_dask._analysis.observables import second_order_errors, series_of, zeros_of
-from pmwa_dask._analysis.symmetry import swaps_particles
+from pmwa_dask._analysis.estimators import estimators_of
 from pmwa_dask._domain.layout import TIME, Layout
-from pmwa_dask._job.measure import OBSERVABLES
+from pmwa_dask._models.kind import Model
+from pmwa_dask._observables import SCALARS
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.model import Model
+from pmwa_dask._physics.symmetry import swaps_particles
 from pmwa_dask._physics.weights import had_vanishing_weights
 from pmwa_dask._store.record import FEWEST_SWEEPS, Record
 
 EXACT_ZERO = Estimate(0.0, 0.0, 0.5, True)
-MODES = ("energy", "order_parameter", "density", "kinks", "compressibility", "staggered_structure_factor", "stiffness")
-"""The series in which a slow mode of the chain would show."""
-LEVELS = ("energy", "energy_with_source", "density")
-"""A constant 0 of these is a value like any other. That of a count or a response only says that nothing happened."""
-HEAVY_TAILED = ("order_susceptibility",)
-"""One long path of a head can outweigh all before it."""
 
 UNEXPLORED_IN_TAUS = 25  # in a shorter run, a mode has not shown what it is coupled to
 COUPLED = 0.25  # the share in a value's variance from which it counts as coupled to a slow mode
@@ -94,20 +88,22 @@ def _source_of(finding: starts.Finding) -> str:
 class Verdict:
     """For the measured sweeps of a record, and those of the observables that it has."""
 
-    def __init__(self, record: Record, names: Collection[str] = OBSERVABLES) -> None:
+    def __init__(self, record: Record, names: Collection[str] = SCALARS) -> None:
         self._record, self._job, self._sweeps = record, record.job, record.status.sweeps
-        every = series_of(record, {*names, *MODES})
-        taus = {name: mean_and_error(every[name])[2] for name in MODES if name in every}
+        modes = [name for name, scalar in SCALARS.items() if scalar.mode]
+        estimators = estimators_of(record, {*names, *modes})
+        every = {name: estimator.series for name, estimator in estimators.items()}
+        taus = {name: mean_and_error(every[name])[2] for name in modes if name in every}
         self._modes = {name: (every[name], tau) for name, tau in taus.items() if not math.isnan(tau)}
         self.slowest = max((tau for _, tau in self._modes.values()), default=0.0)
         """The longest autocorrelation time that the chain shows, in sweeps."""
-        self._zeros = zeros_of(record) if self._sweeps else []
+        zeros = [name for name in every if self._sweeps and SCALARS[name].is_zero(self._job)]
         self._names = [name for name in every if name in names]
-        self._series = {name: every[name] for name in self._names if name not in self._zeros}
+        self._series = {name: every[name] for name in self._names if name not in zeros}
         self._plain = self._series | plain_series(record.measured, self._job.run.eta)
         self._found = {name: estimate(series, self.slowest) for name, series in self._series.items()}
-        for name, more in second_order_errors(record, self._found).items():
-            self._found[name] = replace(self._found[name], error=math.hypot(self._found[name].error, more))
+        for name, found in self._found.items():
+            self._found[name] = replace(found, error=math.hypot(found.error, estimators[name].second_order))
         self._findings = [starts.Finding(**found) for found in record.status.pilots.get("findings", ())]
 
     @cached_property
@@ -168,11 +164,7 @@ class Verdict:
                 f"the chain had not settled after {status.thermalization} sweeps of automatic thermalisation; "
                 "set run.thermalization higher, or raise run.eta"
             )
-        if status.undone:
-            yield Doubt(
-                f"{status.undone} loops were undone for their length, so heads are trapped, as by the defects of a "
-                "solid; try another run.initial, or a small run.eta"
-            )
+        yield from map(Doubt, self._job._update.doubts(status.update))
         worms = float(self._record.measured["worms"].mean())
         if tiles > 1 and worms < STARVED_WORMS * tiles:
             yield Doubt(
@@ -236,7 +228,7 @@ class Verdict:
     @cached_property
     def _shifts(self) -> list[tuple[hidden.Event, dict[str, float]]]:
         events = hidden.events_of(self._record, self._findings, self.slowest)
-        return [(event, hidden.shifts(self._record, event)) for event in events]
+        return [(event, hidden.shifts(self._record, event, self._found)) for event in events]
 
     def _unseen(self, name: str, event: hidden.Event, shifts: Mapping[str, float]) -> float:
         """What such events add to a value's error, if they add more than it has.
@@ -259,14 +251,14 @@ class Verdict:
             unseen = self.unseen(name)
             if is_constant(self._series[name]):
                 error = 0.0 if name == "density" and swaps_particles(self._job) else hidden.UNSEEN * unseen
-                stands = not error or name in LEVELS
+                stands = not error or SCALARS[name].level
             else:
                 events = self._events[name] or 1.0
                 # The upper limits of a Poisson count k lie about sqrt(k) + 2 apart.
                 error = math.hypot(found.error * (1 + 2 / math.sqrt(events) * (events < MANY_EVENTS)), unseen)
-                fewest = MANY_EVENTS if name in HEAVY_TAILED and not self._job.run.eta else FEWEST_EVENTS
+                fewest = MANY_EVENTS if SCALARS[name].heavy_tailed and not self._job.run.eta else FEWEST_EVENTS
                 stands = events >= fewest and error < MOST_WIDENING * found.error
-            corrected = error < SMALL_PART * abs(found.mean) and name not in HEAVY_TAILED
+            corrected = error < SMALL_PART * abs(found.mean) and not SCALARS[name].heavy_tailed
             errors[name] = error if stands or corrected else math.nan
         return errors
 

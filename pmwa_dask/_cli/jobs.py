@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from pmwa_dask._job.idle import announce
 from pmwa_dask._job.job import Job, read_job
 from pmwa_dask._job.reading import parse_setting
-from pmwa_dask._runtime.checks import check_length
+from pmwa_dask._planning.checks import check_length
 
 
 class Points(NamedTuple):

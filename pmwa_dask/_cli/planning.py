@@ -9,12 +9,11 @@ from pmwa_dask._analysis.text import describe
 from pmwa_dask._job.idle import announce
 from pmwa_dask._job.job import Job
 from pmwa_dask._log import warn
-from pmwa_dask._runtime.checks import check_length
+from pmwa_dask._planning.checks import check_length
+from pmwa_dask._planning.plan import Plan, cores
+from pmwa_dask._planning.sharing import check_memory, make_plans, memory_needed
 from pmwa_dask._runtime.origin import donor_of
-from pmwa_dask._runtime.plan import Plan, cores
 from pmwa_dask._runtime.progress import clock
-from pmwa_dask._runtime.sharing import check_memory, make_plans, memory_needed
-from pmwa_dask._store.record import series_for
 
 
 def _show_point(plan: Plan, workers: int) -> float:
@@ -31,7 +30,7 @@ def _show_point(plan: Plan, workers: int) -> float:
     vertices, worms = per_tile * plan.densities.vertices, per_tile * plan.densities.worms
     print(f"tile     about {vertices:,.0f} vertices and {worms:,.1f} worms")
     print(f"memory   about {plan.memory(workers) / 2**30:,.1f} GiB in all")
-    series = 8 * len(series_for(plan.job)) * plan.replicas * sweeps
+    series = 8 * len(plan.job._series) * plan.replicas * sweeps
     print(f"series   {series / 2**20:,.1f} MiB more, in the client's memory and, compressed, in the store")
     print(
         f"time     roughly {seconds:.2g} s a sweep: {clock(sweeps * seconds)} for {sweeps} sweeps{after}",
@@ -44,11 +43,11 @@ def _show_point(plan: Plan, workers: int) -> float:
 
 def _after_trial(plans: list[Plan], trial: bool | None) -> list[Plan]:
     """The costliest point is tried, and the times of the others are corrected in proportion."""
-    from pmwa_dask._runtime.trial import tried
-    from pmwa_dask._runtime.warm_up import is_compiled
+    from pmwa_dask._planning.trial import tried
+    from pmwa_dask._planning.warm_up import is_compiled
 
     costliest = max(plans, key=lambda plan: plan.cost)
-    if trial is None and not is_compiled(costliest.job.run.update):
+    if trial is None and not is_compiled(costliest.job._update):
         warn("memory and time are rough until the kernels are compiled; --trial does that, in about a minute")
         return plans
     if (found := tried(costliest)) is None:

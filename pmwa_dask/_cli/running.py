@@ -13,15 +13,15 @@ from pmwa_dask._api import with_warnings
 from pmwa_dask._cli.jobs import Points
 from pmwa_dask._cli.output import show
 from pmwa_dask._cli.status import exit_status
+from pmwa_dask._cluster.clusters import Cluster, Local, Running
+from pmwa_dask._cluster.mpi import World, refuse_unannounced_mpi
 from pmwa_dask._errors import InputError, Stopped
 from pmwa_dask._job.idle import idle_keys_of_store
 from pmwa_dask._job.reading import parse_setting
 from pmwa_dask._log import warn
-from pmwa_dask._runtime.checks import check_length
-from pmwa_dask._runtime.clusters import Cluster, Local, Running
+from pmwa_dask._planning.checks import check_length
+from pmwa_dask._planning.plan import cores
 from pmwa_dask._runtime.launch import Options, launch
-from pmwa_dask._runtime.mpi import World, refuse_unannounced_mpi
-from pmwa_dask._runtime.plan import cores
 from pmwa_dask._runtime.stopping import seconds_in
 from pmwa_dask._store.header import read_header
 

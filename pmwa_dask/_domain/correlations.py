@@ -11,14 +11,12 @@ from scipy import fft
 
 from pmwa_dask._domain.probes import Frame
 from pmwa_dask._domain.system import System
-from pmwa_dask._job.measure import COUNTS, LOWERS, OPERATORS, RAISES, Correlator
 from pmwa_dask._kernels.operators import Intervals, mean_product, singles
-from pmwa_dask._kernels.probes import keep_nearest
-from pmwa_dask._physics.lattice import AXES
-from pmwa_dask._physics.offsets import CORRELATORS, Offsets, Reals
-
-B, B_DAGGER = OPERATORS.index(LOWERS), OPERATORS.index(RAISES)
-ORIGIN = (0,) * AXES
+from pmwa_dask._kernels.probes import Integers, keep_nearest
+from pmwa_dask._models.kind import COUNTS, OPERATORS
+from pmwa_dask._observables import ARRAYS
+from pmwa_dask._observables.correlators import CORRELATORS
+from pmwa_dask._physics.offsets import Offsets, Reals
 
 
 class Correlations:
@@ -40,20 +38,21 @@ class Correlations:
 
     def of(self, frames: Sequence[Frame]) -> dict[str, Reals]:
         """One replica's values, from the frame of each of its domains."""
-        sweep, measure = _Sweep(self, frames), self.system.measure
-        values: dict[str, Reals] = {name: getattr(sweep, name)() for name in measure.arrays}
+        sweep, measure = Probed(self, frames), self.system.measure
+        values = {name: ARRAYS[name].sampled(sweep) for name in measure.arrays}
         if measure.correlators:
-            values[CORRELATORS] = np.array([sweep.correlator(correlator) for correlator in measure.correlators])
+            values[CORRELATORS] = np.array([correlator.sampled(sweep) for correlator in measure.correlators])
         return values
 
 
-class _Sweep:
-    """The public methods are named after the arrays that they give."""
+class Probed:
+    """One probed sweep of one replica, in the forms that arrays and correlators are made from."""
 
     def __init__(self, shared: Correlations, frames: Sequence[Frame]) -> None:
-        self._shared, self._offsets, self._probes = shared, shared.offsets, shared.system.probes
-        self._parts, self._paths = [part for frame in frames for part in frame.parts], frames[0].paths
-        self._shape = len(self._probes.ticks), shared.system.lattice.sites
+        self.offsets: Offsets = shared.offsets
+        self.shared, self.probes = shared, shared.system.probes
+        self._parts, self.paths = [part for frame in frames for part in frame.parts], frames[0].paths
+        self._shape = len(self.probes.ticks), shared.system.lattice.sites
 
     @cached_property
     def _states(self) -> NDArray[np.uint8]:
@@ -63,19 +62,19 @@ class _Sweep:
         return states
 
     @cached_property
-    def _values(self) -> Reals:
+    def values(self) -> Reals:
         """Of n or Sz."""
-        return np.asarray(self._shared.system.model.values[self._states])
+        return np.asarray(self.shared.system.model.values[self._states])
 
     @cached_property
-    def _from_paths(self) -> Reals:
+    def from_paths(self) -> Reals:
         """[lag, offset]: the Green function, except on one site at one time."""
-        assert self._paths is not None
-        return np.asarray(self._paths * (self._offsets.basis * self._offsets.signs / self._offsets.share))
+        assert self.paths is not None
+        return np.asarray(self.paths * (self.offsets.basis * self.offsets.signs / self.offsets.share))
 
     @cached_property
-    def _intervals(self) -> Intervals:
-        system, ends = self._shared.system, np.full((*self._shape, 2), np.iinfo(np.int64).max)
+    def intervals(self) -> Intervals:
+        system, ends = self.shared.system, np.full((*self._shape, 2), np.iinfo(np.int64).max)
         for part in self._parts:
             assert part.ends is not None
             # Arrays that came over the network may be read-only or unaligned.
@@ -85,81 +84,44 @@ class _Sweep:
         rate = system.eta * system.tick_length
         return Intervals(
             ends,
-            self._probes.ticks,
-            self._probes.period,
+            self.probes.ticks,
+            self.probes.period,
             rate,
-            self._shared.operators,
+            self.shared.operators,
             system.source,
-            self._shared.signs,
+            self.shared.signs,
         )
 
     @cached_property
-    def _singles(self) -> Reals:
-        return singles(self._intervals)
+    def singles(self) -> Reals:
+        return singles(self.intervals)
 
-    def _grid(self, values: Reals) -> Reals:
+    def grid(self, values: Reals) -> Reals:
         """[slice, cell along each axis, repeat of the basis, site of the basis]"""
-        slices, offsets = self._shared.slices, self._offsets
+        slices, offsets = self.shared.slices, self.offsets
         return values[slices].reshape(len(slices), *offsets.lattice.size, -1, offsets.basis)
 
-    def _correlate(self, late: Reals, early: Reals, *, in_time: bool) -> Reals:
+    def correlate(self, late: Reals, early: Reals, *, in_time: bool) -> Reals:
         """The mean of late(x + r, t + tau) early(x, t): by tau and r, or by r at tau = 0. Open axes are padded."""
-        offsets, slices = self._offsets, len(self._shared.slices)
+        offsets, slices = self.offsets, len(self.shared.slices)
         shape = (slices,) * in_time + offsets.shape[: offsets.lattice.axes]
         axes = range(1 - in_time, 1 + offsets.lattice.axes)
-        first = fft.rfftn(self._grid(late), shape, axes)
-        second = first if early is late else fft.rfftn(self._grid(early), shape, axes)
+        first = fft.rfftn(self.grid(late), shape, axes)
+        second = first if early is late else fft.rfftn(self.grid(early), shape, axes)
         product = (first[..., :, None] * second[..., None, :].conj()).sum(axis=-3)
         summed = fft.irfftn(product if in_time else product.sum(axis=0, keepdims=True), shape, axes)
         mean = summed / (offsets.share * (slices * self._shape[1] / offsets.basis))
         return np.asarray(mean if in_time else mean[0])
 
-    def _on_site(self, left: int, right: int, site: int, lag: int = 0) -> float:
+    def on_site(self, left: int, right: int, site: int, lag: int = 0) -> float:
         """Two operators on that site of a cell, the left one `lag` slices later. They may share an interval."""
-        slices, operators = self._shared.slices, self._shared.operators
-        sites = np.arange(site, self._shape[1], self._offsets.basis)
-        if self._paths is not None:
+        slices, operators = self.shared.slices, self.shared.operators
+        sites = np.arange(site, self._shape[1], self.offsets.basis)
+        if self.paths is not None:
             return float(np.diag(operators[left] @ operators[right])[self._states[slices[:, None], sites]].mean())
         rows, pairs = np.stack([np.roll(slices, -lag), slices], axis=1), np.stack([sites, sites], axis=1)
-        return mean_product(self._intervals, self._singles, np.array([left, right]), rows, pairs)
+        return self.product([left, right], rows, pairs)
 
-    def density_map(self) -> Reals:
-        return np.asarray(self._grid(self._values).mean(axis=(0, -2)))
-
-    def structure_factor(self) -> Reals:
-        return self._offsets.spectrum(self._correlate(self._values, self._values, in_time=False))
-
-    def density_correlation(self) -> Reals:
-        return self._correlate(self._values, self._values, in_time=True)
-
-    def green_function(self) -> Reals:
-        if self._paths is not None:
-            green = self._from_paths[self._probes.lags.searchsorted(self._probes.slice_lags)]
-        else:
-            green = self._correlate(self._singles[B], self._singles[B_DAGGER], in_time=True)
-        for lag, site in np.ndindex(len(green) if self._paths is None else 1, self._offsets.basis):
-            green[lag, *ORIGIN, site, site] = self._on_site(B, B_DAGGER, site, lag)
-        return np.asarray(green)
-
-    def momentum_distribution(self) -> Reals:
-        if self._paths is not None:
-            matrix = self._from_paths[0].copy()
-        else:
-            matrix = self._correlate(self._singles[B], self._singles[B_DAGGER], in_time=False)
-        for site in range(self._offsets.basis):
-            matrix[*ORIGIN, site, site] = self._on_site(B_DAGGER, B, site)
-        return self._offsets.spectrum(matrix)
-
-    def correlator(self, correlator: Correlator) -> float:
-        rows, sites = self._shared.placements[correlator.name]
-        if correlator.diagonal:
-            return float(np.mean([self._values[times, sites].prod(axis=1).mean() for times in rows]))
-        operators = [OPERATORS.index(factor.operator) for factor in correlator.factors]
-        if self._paths is None:
-            return mean_product(self._intervals, self._singles, np.array(operators), rows, sites)
-        (far, lowered), (near, raised) = (self._offsets.split(f.offset) for f in sorted(correlator.factors))
-        span = self._probes.span(correlator.factors)
-        if span == 0 and sites[0, 0] == sites[0, 1]:
-            return self._on_site(operators[0], operators[1], lowered)
-        offset = np.subtract(far, near) % self._offsets.shape[:AXES]
-        return float(self._from_paths[self._probes.lags.searchsorted(span), *offset, lowered, raised])
+    def product(self, operators: Sequence[int], rows: Integers, sites: Integers) -> float:
+        """At eta > 0: of those of `OPERATORS`, averaged over each row of probe times with each row of sites."""
+        return mean_product(self.intervals, self.singles, np.array(operators), rows, sites)

@@ -39,7 +39,7 @@ class Domain(ABC):
         self.walls: Walls = system.layout.walls
         self.wall_stream = new_stream(system.seed_for(replica, WALL_STREAM))  # every domain has the same
         self.tiles = [first_tile(system, replica, index) for index in system.layout.tiles_of(number)]
-        self.loops = 0.0  # attempts to start a closed loop, per site and unit time
+        self.setting: Any = None
         self.meter = Meter(system)
 
     @staticmethod
@@ -52,9 +52,9 @@ class Domain(ABC):
     def reach(system: System) -> list[Index]:
         """Every offset from a tile to a tile that it may ever send to."""
 
-    def steer(self, loops: float, until_probe: int | None) -> None:
-        """Set what the run loop decides: the loops, and the sweeps before the next probed one."""
-        self.loops, self.meter.until_probe = loops, until_probe
+    def steer(self, setting: Any, until_probe: int | None) -> None:
+        """Set what the runner decides: the update's setting, and the sweeps before the next probed one."""
+        self.setting, self.meter.until_probe = setting, until_probe
 
     def take_sums(self) -> Subtotals:
         return {(self.replica, self.number, 1): self.meter.take_sums()}

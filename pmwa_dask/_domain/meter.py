@@ -1,8 +1,8 @@
-"""A domain's measurements, from when they are made until the run loop takes them."""
+"""A domain's measurements, from when they are made until the runner takes them."""
 
 from __future__ import annotations
 
-import operator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,12 +12,25 @@ from pmwa_dask._domain.probes import Frame, Part
 from pmwa_dask._domain.system import System
 from pmwa_dask._domain.tile import Tile, Walls
 from pmwa_dask._domain.view import View
+from pmwa_dask._kernels.events import Worldlines
 from pmwa_dask._kernels.graph import Graph
 from pmwa_dask._kernels.loops import Paths
-from pmwa_dask._kernels.measure import LOOPS, SUMS, Sums, measure_hops, measure_sites, measure_staggered
+from pmwa_dask._kernels.measure import Sums
 from pmwa_dask._kernels.probes import ends_at, states_at
+from pmwa_dask._observables import FAMILIES
 from pmwa_dask._physics.lattice import AXES
 from pmwa_dask._physics.offsets import Offsets
+
+_READERS = [family.read for family in FAMILIES if family.read]
+
+
+class SweptTile(NamedTuple):
+    system: System
+    sums: Sums
+    lines: Worldlines
+    view: View
+    graph: Graph
+    corner: Index  # its lowest cell and tick
 
 
 class Meter:
@@ -25,20 +38,19 @@ class Meter:
 
     def __init__(self, system: System) -> None:
         self._system, lattice = system, system.lattice
-        self._steps = np.array([(0,) * AXES] * lattice.sites_per_cell + [bond.step for bond in lattice.bonds])
         self._no_paths = Paths(
             np.empty(0, np.int64), np.array(lattice.size), np.empty((0,) * (3 + AXES)), system.model.raising
         )
-        self._rows: list[Sums] = []
+        self._rows: list[NDArray[np.void]] = []
         self._frames: list[Frame] = []
         self.until_probe: int | None = None
 
     def begin_sweep(self) -> None:
         """Tiles add to `sums` and `paths`, in a fixed order."""
         probes, self._probing = self._system.probes, self.until_probe == 0
-        self.sums, self.paths = np.zeros(SUMS), self._no_paths
+        self._rows.append(np.zeros(1, self._system.sums))
+        self.sums, self.paths = self._rows[-1][0], self._no_paths
         self.needs_ticks = self._probing and probes.by_intervals
-        self._rows.append(self.sums)
         if self.until_probe is not None:
             self.until_probe = (self.until_probe - 1) % probes.measure.every
         if self._probing:
@@ -48,48 +60,29 @@ class Meter:
                 self.paths = self.paths._replace(lags=np.r_[probes.lags, probes.lags + probes.period], visits=visits)
 
     def read(self, tile: Tile, view: View, graph: Graph, walls: Walls) -> None:
-        """Measure what needs to know where the tile lies. `view` and `graph` are those of its update."""
-        system, extent, corner = self._system, self._system.layout.extent, tile.corner(walls)
-        if sublattices := system.lattice.sublattices:
-            slots, sign = tile.view.geometry.slots, 1 - 2 * (sum(map(operator.mul, corner, sublattices.alternates)) % 2)
-            window = corner[TIME], tile.ticks, extent[TIME]
-            measure_staggered(
-                self.sums, tile.bottom, tile.events, slots, tile.view.signs, sign, window, system.tick_length
-            )
-        if system.potential is not None or system.tables.states > 2:
-            measure_sites(
-                self.sums,
-                tile.bottom,
-                tile.events,
-                view.geometry,
-                view.potential,
-                graph.sites,
-                system.tables.states,
-                system.model.values[0],
-                tile.ticks,
-                system.tick_length,
-            )
-        if system.eta == 0:
-            measure_hops(self.sums, tile.events, self._steps)
+        """Measure what the update's kernel has not. `view` and `graph` are those of its sweep."""
+        swept = SweptTile(self._system, self.sums, tile.lines, view, graph, tile.corner(walls))
+        for read in _READERS:
+            read(swept)
         if self._probing:
-            self._probe(tile, graph, corner)
+            self._probe(tile, graph, swept.corner)
 
     def _probe(self, tile: Tile, graph: Graph, corner: Index) -> None:
         system, probes, frame = self._system, self._system.probes, self._frames[-1]
         if probes.by_paths:
-            frame.paths = self.paths.visits / self.sums[LOOPS]
+            frame.paths = self.paths.visits / self.sums["loops"]
         ticks = (probes.ticks - corner[TIME]) % probes.period
         rows = ticks.argsort()[: np.count_nonzero(ticks < tile.ticks)]
         (sites, cells), per_cell = tile.view.probed, system.lattice.sites_per_cell
         if len(rows) and len(tile.view.geometry.own_sites):
             places = np.ravel_multi_index(tuple((cells + corner[:TIME]).T), system.lattice.size, mode="wrap")
-            states = states_at(tile.bottom, tile.events, tile.view.geometry.slots, ticks[rows])[:, sites]
+            states = states_at(tile.lines, tile.view.geometry.slots, ticks[rows])[:, sites]
             ends = ends_at(graph, system.tables, sites, ticks[rows]) if probes.by_intervals else None
             frame.parts.append(Part(rows, places * per_cell + sites % per_cell, states, ends))
 
     def take_sums(self) -> NDArray[np.float64]:
         """The rows of the sweeps since the last call."""
-        rows, self._rows = np.array(self._rows).reshape(-1, SUMS), []
+        rows, self._rows = np.array([row.view(np.float64) for row in self._rows]), []
         return rows
 
     def take_frames(self) -> list[Frame]:

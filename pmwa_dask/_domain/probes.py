@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._job.measure import LOWERS, Factor
-from pmwa_dask._job.schema import MeasureSection
+from pmwa_dask._models.kind import LOWERS
+from pmwa_dask._observables import ARRAYS
+from pmwa_dask._observables.correlators import Factor
+
+if TYPE_CHECKING:
+    from pmwa_dask._job.schema import MeasureSection
 
 Integers = NDArray[np.int64]
 
@@ -23,14 +27,14 @@ class Probes:
     def __init__(self, measure: MeasureSection, beta: float, eta: float, period: int) -> None:
         self.measure, self.beta, self.period = measure, beta, period
         self.wanted = bool(measure.arrays or measure.correlators)
-        green = {"green_function", "momentum_distribution"} & set(measure.arrays)
-        off_diagonal = bool(green) or not all(correlator.diagonal for correlator in measure.correlators)
+        off_diagonal = any(ARRAYS[name].off_diagonal for name in measure.arrays)
+        off_diagonal |= any(correlator.ladder_operators for correlator in measure.correlators)
         self.by_intervals, self.by_paths = off_diagonal and eta > 0, off_diagonal and eta == 0
         self.slice_lags = np.arange(measure.slices) * period // measure.slices
         self._starts = self.slice_lags + int(FIRST_SLICE * period / measure.slices)
         lags = [self.lag(factor.time) for _, factors in measure.correlators for factor in factors]
         self.ticks = np.unique(np.add.outer(self._starts, [0, *lags]) % period)
-        spans = [self.span(correlator.factors) for correlator in measure.correlators if not correlator.diagonal]
+        spans = [self.span(correlator.factors) for correlator in measure.correlators if correlator.ladder_operators]
         # The times from tail to head at which paths are recorded.
         self.lags = np.unique([*self.slice_lags, *spans]) if self.by_paths else np.empty(0, np.int64)
 

@@ -17,9 +17,9 @@ from pmwa_dask._domain.layout import TIME, Index
 from pmwa_dask._domain.system import System
 from pmwa_dask._domain.tile import Tile, Walls
 from pmwa_dask._domain.view import halo_of
-from pmwa_dask._kernels.events import SLOT_BITS, Events, States
+from pmwa_dask._kernels.events import Events, States, unpack
 from pmwa_dask._kernels.strips import cut_strips, join_strips
-from pmwa_dask._physics.vertices import MOVE_BITS, MOVE_MASK, STAY
+from pmwa_dask._physics.vertices import STAY
 
 
 def _sources(walls: Index, halo: int, low: int, high: int, margin: int) -> Iterator[tuple[int, Index]]:
@@ -37,7 +37,7 @@ def _sources(walls: Index, halo: int, low: int, high: int, margin: int) -> Itera
 
 
 def _slots(tile: Tile, events: Events) -> NDArray[np.void]:
-    return tile.view.geometry.slots.take((events >> MOVE_BITS) & (2**SLOT_BITS - 1))
+    return tile.view.geometry.slots.take(unpack(events).slot)
 
 
 def refill(tile: Tile, old: System, old_walls: Walls, old_tile: Callable[[Index], Tile]) -> None:
@@ -56,18 +56,16 @@ def refill(tile: Tile, old: System, old_walls: Walls, old_tile: Callable[[Index]
             index, rows = zip(*combination, strict=True)
             source, box = old_tile(index), np.array(rows, np.int64)
             events = source.events
-            if old.update != "strings":
-                events = events[events & MOVE_MASK != STAY]  # diagonal vertices are redrawn anyway
+            if not old.update.moving_walls:
+                events = events[unpack(events).move != STAY]  # diagonal vertices are redrawn anyway
             if margins:
                 events = events[_slots(source, events)["owned"]]
             strips += cut_strips(source.bottom, events, source.view.geometry, box[None, :TIME], box[TIME:])
         return join_strips(np.concatenate(strips), tile.view.sites)
 
     tile.bottom, events = gathered(False)
-    if old.update != "strings":  # at a corner, the tile of a bond's anchor may hold neither end, and so not its kinks
+    if not old.update.moving_walls:  # at a corner, the tile of a bond's anchor may hold neither end, nor its kinks
         _, events = gathered(True)
     # What happens in the halo alone is not this tile's to keep.
-    slots = _slots(tile, events)
-    is_own = np.zeros(tile.view.sites, np.bool_)
-    is_own[geometry.own_sites] = True
+    slots, is_own = _slots(tile, events), geometry.is_own
     tile.events = events[is_own[slots["a"]] | is_own[slots["b"]] | slots["owned"]]

@@ -55,6 +55,7 @@ def graph_for(sites: int, events: int, candidates: float) -> Graph:
             when=np.empty(entries, np.int64),
             spare=np.empty(entries, np.uint16),
             first_entry=np.empty(sites + 1, np.uint32),
+            next_entry=np.empty(sites, np.uint32),
             sites=np.empty(sites, SITE),
             tracks=np.empty(sites, TRACK),
             cuts=np.empty(vertices, np.uint32),

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmwa_dask._domain.system import HAND_STREAM, System
-from pmwa_dask._kernels.measure import STAGES
+from pmwa_dask._observables.density import STAGES
 
 ROUND = 128  # the sweeps after which the sums start again, and another hand is drawn
 

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._job.job import Job
+from pmwa_dask._models.kind import states_of
 from pmwa_dask._physics.lattice import AXES, Lattice, Signs
-from pmwa_dask._physics.model import states_of
 from pmwa_dask._physics.product_states import product_states
+
+if TYPE_CHECKING:
+    from pmwa_dask._job.job import Job
 
 Start = Callable[[NDArray[np.int64]], NDArray[np.float64]]
 """From the coordinates of some cells to the chances of the states, by cell, site of the cell and state."""

@@ -5,22 +5,18 @@ from __future__ import annotations
 import numpy as np
 
 from pmwa_dask._domain.domain import Domain, Inbox, Phase
-from pmwa_dask._domain.scatter import ScatterDomain
-from pmwa_dask._domain.strings import StringsDomain
 from pmwa_dask._domain.system import System
-
-_UPDATES: dict[str, type[Domain]] = {"strings": StringsDomain, "scatter": ScatterDomain, "wormless": ScatterDomain}
 
 Address = tuple[int, int]
 """A domain's replica and number."""
 
 
 def make_domain(system: System, address: Address) -> Domain:
-    return _UPDATES[system.update](system, *address)
+    return system.update.domain_type()(system, *address)
 
 
 def phases_of(system: System) -> tuple[Phase, ...]:
-    return _UPDATES[system.update].phases(system)
+    return system.update.domain_type().phases(system)
 
 
 def receivers_of(system: System) -> list[list[int]]:
@@ -31,7 +27,7 @@ def receivers_of(system: System) -> list[list[int]]:
             (corner * (count - 1) + step) // count
             for corner, count, step in zip(edge, layout.tiles_per_domain, offset, strict=True)
         )
-        for offset in _UPDATES[system.update].reach(system)
+        for offset in system.update.domain_type().reach(system)
         for edge in np.ndindex(*(2,) * len(offset))
     }
     receivers = []

@@ -4,20 +4,25 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pmwa_dask._domain.layout import TIME, Layout
 from pmwa_dask._domain.probes import Probes
 from pmwa_dask._domain.start import Start, start_of
-from pmwa_dask._job.job import Job
-from pmwa_dask._job.schema import MeasureSection
 from pmwa_dask._kernels.whole import GlobalMoves
+from pmwa_dask._models.kind import Model
+from pmwa_dask._observables import SUMS
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.model import Model
 from pmwa_dask._physics.potential import SitePotential, potential_of
 from pmwa_dask._physics.source import Source, source_of
 from pmwa_dask._physics.tables import Tables, build_tables
+
+if TYPE_CHECKING:
+    from pmwa_dask._job.job import Job
+    from pmwa_dask._job.schema import MeasureSection
+    from pmwa_dask._updates.interface import Update
 
 # What a random stream is for: the second word of its spawn key, after the replica.
 WALL_STREAM = 0
@@ -26,16 +31,11 @@ START_STREAM = 2
 HAND_STREAM = 3
 PILOT_STREAM = 4
 
-STRINGS_PER_CUT = 12.0  # efficiency is level from 8 to 24
-STRINGS_PER_CUT_WITH_WALLS = 3.0  # and from 3 to 8, as strings cannot reach what the walls have frozen
-LOOKS = 3
-LOOKS_WITH_WALLS = 1
-
 
 def _global_moves(job: Job, model: Model, layout: Layout) -> GlobalMoves:
-    """The fixed walls of `scatter` keep diagonal vertices from sweep to sweep, which these moves do not weigh."""
+    """Fixed walls keep diagonal vertices from sweep to sweep, which these moves do not weigh."""
     whole = not any(layout.divided)
-    straight = whole or (job.run.update == "strings" and not layout.divided[TIME])
+    straight = whole or (job._update.moving_walls and not layout.divided[TIME])
     return GlobalMoves(straight, whole, job.run.beta, np.log(model.raising[::-1] / model.raising))
 
 
@@ -43,45 +43,39 @@ def _global_moves(job: Job, model: Model, layout: Layout) -> GlobalMoves:
 class System:
     lattice: Lattice
     model: Model
-    layout: Layout
-    tables: Tables
+    potential: SitePotential | None
     beta: float
     eta: float
-    update: str
+    tables: Tables
+    layout: Layout
+    update: Update
+    moves: GlobalMoves
     start: Start
     seed: int
     measure: MeasureSection
-    potential: SitePotential | None
-    strings_per_cut: float
-    looks: int  # at the worldlines in a sweep, for the controls
-    moves: GlobalMoves
 
     @classmethod
     def of(cls, job: Job) -> System:
         """The system of a resolved job."""
         lattice, model, run = Lattice.of(job), Model.of(job), job.run
         assert run.seed is not None
-        tables, layout = build_tables(model, lattice, run.eta), Layout.of(job)
-        return cls(
-            lattice,
-            model,
-            layout,
-            tables,
-            run.beta,
-            run.eta,
-            run.update,
-            start_of(job, run.initial),
-            run.seed,
-            job.measure,
-            potential_of(job),
-            STRINGS_PER_CUT_WITH_WALLS if any(layout.divided) else STRINGS_PER_CUT,
-            LOOKS_WITH_WALLS if any(layout.divided) else LOOKS,
-            _global_moves(job, model, layout),
-        )
+        tables, layout, start = build_tables(model, lattice, run.eta), Layout.of(job), start_of(job, run.initial)
+        physics = lattice, model, potential_of(job), run.beta, run.eta, tables
+        return cls(*physics, layout, job._update, _global_moves(job, model, layout), start, run.seed, job.measure)
 
     @cached_property
     def tick_length(self) -> float:
         return self.beta / self.layout.extent[TIME]
+
+    @cached_property
+    def volume(self) -> float:
+        return self.beta * self.lattice.sites
+
+    @cached_property
+    def sums(self) -> np.dtype[np.void]:
+        """The type of a sweep's named sums. They travel and are added up as plain rows of numbers."""
+        shapes = SUMS | dict.fromkeys(self.update.sums, ())
+        return np.dtype([(name, np.float64, shape) for name, shape in shapes.items()])
 
     @cached_property
     def source(self) -> Source:

@@ -11,7 +11,7 @@ from pmwa_dask._domain.scratch import graph_for
 from pmwa_dask._domain.start import drawn_states
 from pmwa_dask._domain.system import START_STREAM, TILE_STREAM, System
 from pmwa_dask._domain.view import View, view_at, with_potential
-from pmwa_dask._kernels.events import Events, States
+from pmwa_dask._kernels.events import Events, States, Worldlines
 from pmwa_dask._kernels.graph import Graph
 from pmwa_dask._kernels.rng import Stream, new_stream
 
@@ -29,6 +29,10 @@ class Tile:
     bottom: States
     events: Events
     stream: Stream
+
+    @property
+    def lines(self) -> Worldlines:
+        return Worldlines(self.bottom, self.events, self.ticks, self.view.system.tick_length)
 
     def corner(self, walls: Walls) -> Index:
         """Its lowest cell and tick."""

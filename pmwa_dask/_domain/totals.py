@@ -10,6 +10,9 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from pmwa_dask._domain.system import System
+from pmwa_dask._observables.family import Totals
+
 Rows = NDArray[np.float64]
 """By sweep and sum."""
 
@@ -31,7 +34,7 @@ def merged(domains: int, *parts: Mapping[tuple[int, int, int], Rows]) -> Subtota
     return nodes
 
 
-def total_sums(subtotals: Subtotals) -> NDArray[np.float64]:
-    """[replica, sweep, sum], from all domains' merged subtotals."""
+def total_sums(system: System, subtotals: Subtotals) -> Totals:
+    """From all domains' merged subtotals."""
     assert all(first == 0 for _, first, _ in subtotals), "some domains are missing"
-    return np.array([subtotals[node] for node in sorted(subtotals)])
+    return np.array([subtotals[node] for node in sorted(subtotals)]).view(system.sums)[..., 0]

@@ -25,7 +25,7 @@ from pmwa_dask._physics.tables import bond_class, vertex_type
 from pmwa_dask._physics.weights import kinds_of
 
 Integers = NDArray[np.int64]
-Seams = tuple[tuple[int, ...], ...]
+Edges = tuple[tuple[int, ...], ...]
 
 
 def halo_of(system: System) -> Index:
@@ -33,17 +33,16 @@ def halo_of(system: System) -> Index:
 
 
 class View:
-    """`seams` lists, for each axis, the cells of the view that lie just past an open edge of the lattice."""
+    """`edges` lists, for each axis, the cells of the view that lie just past an open edge of the lattice."""
 
-    def __init__(self, system: System, widths: Index, seams: Seams) -> None:
-        self.system, self.widths, self.seams = system, widths, seams
+    def __init__(self, system: System, widths: Index, edges: Edges) -> None:
+        self.system, self.widths, self.edges = system, widths, edges
         self.halo = halo_of(system)
         self.shape = tuple(width + 2 * halo for width, halo in zip(widths, self.halo, strict=True))
         self.sites = math.prod(self.shape) * system.lattice.sites_per_cell
         bonds = math.prod(self.shape) * len(system.lattice.bonds)
         check_slots(self.sites * (1 if system.potential is None else 3) + bonds)
         self.geometry = self._geometry()
-        self.potential = np.zeros(self.sites)  # 0 in the halo
 
     def _cells(self) -> Integers:
         """Each cell's coordinates, counted from the tile's own first cell."""
@@ -69,9 +68,9 @@ class View:
         lattice, cells = self.system.lattice, self._cells() + self.halo
         kinds = np.tile([vx.PRESENT] * lattice.sites_per_cell + kinds_of(lattice), (len(cells), 1))
         for column, bond in enumerate(lattice.bonds, lattice.sites_per_cell):
-            for axis, seams in enumerate(self.seams):
+            for axis, edges in enumerate(self.edges):
                 for step in range(1, abs(bond.step[axis]) + 1):
-                    kinds[np.isin(cells[:, axis] + step, seams), column] |= vx.ABSENT
+                    kinds[np.isin(cells[:, axis] + step, edges), column] |= vx.ABSENT
         return kinds.ravel()
 
     def _geometry(self) -> Geometry:
@@ -79,7 +78,7 @@ class View:
         per_cell, cells = system.lattice.sites_per_cell, self._cells()
         ends, sites = self.ends()
         is_site = sites[:, 0] == sites[:, 1]
-        if system.update == "strings":
+        if system.update.moving_walls:
             # The first layer of each tile is frozen, so the tiles on both sides may lean on it.
             owned = np.repeat(self._inside(cells), len(sites) // len(cells))
             frozen = ~self._inside(ends, self.halo) @ np.array([vx.A_FROZEN, vx.B_FROZEN])
@@ -110,7 +109,9 @@ class View:
             picks=alias_table(rates),
             rate=float(rates.sum()),
             neighbours=self._neighbours(sites[measured], base[measured]),
-            own_sites=np.flatnonzero(np.repeat(self._inside(cells), per_cell)).astype(np.uint32),
+            potential=np.zeros(self.sites),
+            is_own=(is_own := np.repeat(self._inside(cells), per_cell)),
+            own_sites=np.flatnonzero(is_own).astype(np.uint32),
             free_sites=np.flatnonzero(frozen[is_site] == vx.FREE).astype(np.uint32),
             site_slot=site_slots.astype(np.uint32),
             slots_per_cell=len(sites) // len(cells),
@@ -138,8 +139,8 @@ class View:
         strengths = largest_weights(system)[vx.REPELS] * np.maximum([potential, -potential], 0.0)
         rates, signs = np.concatenate([self._rates, strengths.ravel()]), self.signs
         view = copy.copy(self)
-        view.geometry = self.geometry._replace(picks=alias_table(rates), rate=float(rates.sum()))
-        view.potential, view.signs = potential, signs
+        view.geometry = self.geometry._replace(picks=alias_table(rates), rate=float(rates.sum()), potential=potential)
+        view.signs = signs
         return view
 
     @cached_property
@@ -147,9 +148,9 @@ class View:
         """Each own site's sublattice sign, as if the tile's first cell were the origin; 0 in the halo."""
         cells, lattice = self._cells(), self.system.lattice
         inside = self._inside(cells)
-        for axis, seams in enumerate(self.seams):  # past an open edge, coordinates start again from 0
-            edges = [seam - self.halo[axis] for seam in seams if seam > self.halo[axis]]
-            cells[:, axis] -= lattice.size[axis] * np.searchsorted(edges, cells[:, axis], side="right")
+        for axis, edges in enumerate(self.edges):  # past an open edge, coordinates start again from 0
+            passed = [edge - self.halo[axis] for edge in edges if edge > self.halo[axis]]
+            cells[:, axis] -= lattice.size[axis] * np.searchsorted(passed, cells[:, axis], side="right")
         if lattice.sublattices is None:
             return np.zeros(self.sites, np.int8)
         return np.ravel(lattice.sublattices.of(cells) * inside[:, None]).astype(np.int8)
@@ -158,10 +159,10 @@ class View:
     def probed(self) -> tuple[Integers, Integers]:
         """The sites that have vertices of this tile on them, and their cells.
 
-        With `strings` those include the upper halo, which is the frozen layer of other tiles.
+        With moving walls those include the upper halo, which is the frozen layer of other tiles.
         """
         cells = np.repeat(self._cells(), self.system.lattice.sites_per_cell, axis=0)
-        sites = np.flatnonzero((cells >= 0).all(axis=1) if self.system.update == "strings" else self._inside(cells))
+        sites = np.flatnonzero((cells >= 0).all(axis=1) if self.system.update.moving_walls else self._inside(cells))
         return sites, cells[sites]
 
     @cached_property
@@ -183,10 +184,10 @@ with_potential = lru_cache(maxsize=64)(View.with_potential)
 def view_at(system: System, corner: Index, widths: Index) -> View:
     """The view of a tile with that lowest cell. Tiles share it unless an open edge tells them apart."""
     lattice = system.lattice
-    seams = tuple(
+    edges = tuple(
         () if periodic else tuple(range((halo - low) % size, width + 2 * halo + reach, size))
         for reach, periodic, size, low, width, halo in zip(
             lattice.reach, lattice.periodic, lattice.size, corner, widths, halo_of(system), strict=True
         )
     )
-    return _view(system, widths, seams)
+    return _view(system, widths, edges)

@@ -7,8 +7,9 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from pmwa_dask._job.text import clipped
-from pmwa_dask._job.values import as_real, as_whole, spelled
+from pmwa_dask._input.text import clipped
+from pmwa_dask._input.values import as_real, as_whole, spelled
+from pmwa_dask._models import KINDS
 
 Rows = tuple[tuple[float, ...], ...]
 
@@ -52,7 +53,8 @@ CELLS = {
 CUSTOM = "custom"
 MOST_SITES = 256
 
-_BOND_KEYS = {key.lower(): key for key in ("from", "to", "offset", "scale", "t", "V", "Jxy", "Jz")}
+COUPLINGS = tuple(dict.fromkeys(key for kind in KINDS.values() for key in kind.bond_keys))
+_BOND_KEYS = {key.lower(): key for key in ("from", "to", "offset", "scale", *COUPLINGS)}
 
 
 def _plain(value: Any) -> Any:

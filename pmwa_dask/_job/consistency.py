@@ -8,6 +8,7 @@ from pmwa_dask._job.cell import CUSTOM, fault_in
 from pmwa_dask._job.hints import size_hint
 from pmwa_dask._job.reading import KEYS
 from pmwa_dask._job.schema import Sections
+from pmwa_dask._models import KINDS
 
 MOST_SLICES = 4096
 _COLUMNS = {"point", "seconds", "measured_sweeps", *KEYS, *(key for keys in KEYS.values() for key in keys)}
@@ -26,7 +27,7 @@ def _cell(sections: Sections) -> Faults:
         yield "lattice.bonds", "missing: a custom lattice lists the bonds of its cell"
     elif not 1 <= len(lattice.size) <= 3:
         yield "lattice.size", f"expected 1 to 3 axes, got {len(lattice.size)}"
-    elif fault := fault_in(lattice._cell, lattice.size, ("Jxy", "Jz") if sections.model.kind == "xxz" else ("t", "V")):
+    elif fault := fault_in(lattice._cell, lattice.size, KINDS[sections.model.kind].bond_keys):
         yield f"lattice.{fault[0]}", fault[1]
 
 

@@ -7,10 +7,10 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pmwa_dask._input.text import clipped
 from pmwa_dask._job.dsqss_keys import Keys
 from pmwa_dask._job.dsqss_lattice import size_and_beta
 from pmwa_dask._job.reading import read_text
-from pmwa_dask._job.text import clipped
 
 _INITIAL = {0: "empty", 1: "checkerboard", 2: "random"}
 _KINDS = {"boson": "bosons", "spin": "xxz"}

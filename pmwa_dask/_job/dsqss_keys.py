@@ -7,8 +7,8 @@ import re
 from pathlib import Path
 
 from pmwa_dask._errors import InputError
-from pmwa_dask._job.spelling import Grouped, read_float, respellings
-from pmwa_dask._job.text import clipped
+from pmwa_dask._input.spelling import Grouped, read_float, respellings
+from pmwa_dask._input.text import clipped
 
 _NOT_NEEDED = """
     algfile cfinpfile cfoutfile ckinpfile ckoutfile dispfile ktype latfile nbdiv nc ndcorr ndecor nldiv nmcsd nmcse npre

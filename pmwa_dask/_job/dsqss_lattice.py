@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 
 from pmwa_dask._errors import InputError
-from pmwa_dask._job.text import decoded, read_at_most
+from pmwa_dask._input.text import decoded, read_at_most
 
 MOST_XML_BYTES = 2**29  # it lists every site and bond of a domain, and this is some millions of them
 

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from pmwa_dask._job.cell import CELLS
+from pmwa_dask._models import KINDS
 
 _MISSING = {
-    "model.kind": 'write kind = "bosons" or kind = "xxz"',
-    "model.t": "write the hopping, such as t = 1.0",
-    "model.Jxy": "write the transverse coupling, such as Jxy = 1.0, or Jxy = 0 for an Ising model",
+    "model.kind": "write " + " or ".join(f'kind = "{name}"' for name in KINDS),
+    **{f"model.{key}": hint for kind in KINDS.values() for key, hint in kind.missing.items()},
     "lattice.kind": 'write one such as kind = "square"',
     "run.beta": "write the inverse temperature, such as beta = 16.0",
     "run.eta": "write eta = 0 for the model as it stands, or a source field such as eta = 0.05, which lets workers "

@@ -5,9 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from pmwa_dask._job.cell import COUPLINGS
 from pmwa_dask._job.job import Job
-from pmwa_dask._job.schema import SpinSection
 from pmwa_dask._log import warn
+from pmwa_dask._models import KINDS
+from pmwa_dask._models.kind import states_of
+from pmwa_dask._physics.lattice import Lattice
 
 
 class _Rule(NamedTuple):
@@ -38,39 +41,26 @@ def _shared_coupling(key: str) -> _Rule:
     )
 
 
-def _has_negative_hopping(job: Job) -> bool:
-    model = job.model
-    key, shared, sign = ("Jxy", model.Jxy, -1) if isinstance(model, SpinSection) else ("t", model.t, 1)
-    bonds = (dict(bond.couplings) for bond in job.lattice._cell.bonds)
-    return any(sign * own.get(key, shared) * own.get("scale", 1) < 0 for own in bonds)
-
-
 def _measures(job: Job) -> bool:
     return bool(job.measure.arrays or job.measure.correlators)
 
 
 _NOTHING_MEASURED = 'has no effect, because [measure] asks for nothing; add one such as arrays = ["structure_factor"]'
 _RULES = (
-    _Rule(
-        "model.U",
-        lambda job: getattr(job.model, "nmax", 1) > 1,
-        "has no effect, because nmax = 1 (the default) makes the bosons hard-core; for soft-core bosons, add one "
-        "such as nmax = 4 to [model]",
-    ),
-    _Rule(
-        "model.D",
-        lambda job: getattr(job.model, "spin", 0.5) > 0.5,
-        "only adds D/4 to the energy of a site, because spin = 0.5 (the default); add one such as spin = 1 to [model]",
+    *(
+        _Rule(f"model.{key}", lambda job: states_of(job) > 2, warning)
+        for kind in KINDS.values()
+        for key, warning in kind.needs_states.items()
     ),
     _Rule(
         "model.disorder_seed",
         lambda job: job.model.disorder,
         "has no effect without disorder; add its strength to [model], such as disorder = 1.0",
     ),
-    *map(_shared_coupling, ("t", "V", "Jxy", "Jz")),
+    *map(_shared_coupling, COUPLINGS),
     _Rule(
         "model.source",
-        lambda job: job.model.source == "uniform" or _has_negative_hopping(job),
+        lambda job: job.model.source == "uniform" or any(bond.hopping < 0 for bond in Lattice.of(job).bonds),
         '"staggered" has no effect: the source alternates only across bonds with t < 0 or Jxy > 0, and there are '
         "none, so it is uniform; change that sign, or remove the key",
     ),

@@ -16,12 +16,16 @@ from pmwa_dask._job.cell import CellBond
 from pmwa_dask._job.consistency import faults
 from pmwa_dask._job.hints import for_fault
 from pmwa_dask._job.limits import check_values
-from pmwa_dask._job.names import spoken
 from pmwa_dask._job.potential import as_potential
 from pmwa_dask._job.reading import canonical, changed, doubts_about, parse_toml, read_text
 from pmwa_dask._job.scan import SCANNABLE, combinations, lists_in, point_seed
-from pmwa_dask._job.schema import MODELS, BosonSection, MeasureSection, Sections, SpinSection
+from pmwa_dask._job.schema import KindSection, LatticeSection, MeasureSection, ParallelSection, RunSection, Sections
 from pmwa_dask._log import warn
+from pmwa_dask._models import KINDS, spoken
+from pmwa_dask._models.kind import Kind, ModelSection
+from pmwa_dask._observables import array_shapes, recorded_by
+from pmwa_dask._updates import UPDATES
+from pmwa_dask._updates.interface import Update
 
 
 class Job:
@@ -56,11 +60,11 @@ class Job:
             self._points.append(Job._named(changed(data, changes, name), name))
             data["model"]["potential"] = self._points[0].model.potential  # its file is read once
         self._sections: Sections = self._with_lists(lists) if lists else _validated(data, name)
-        self.model: BosonSection | SpinSection = self._sections.model
-        self.lattice = self._sections.lattice
-        self.run = self._sections.run
-        self.parallel = self._sections.parallel
-        self.measure = self._sections.measure
+        self.model: ModelSection = self._sections.model
+        self.lattice: LatticeSection = self._sections.lattice
+        self.run: RunSection = self._sections.run
+        self.parallel: ParallelSection = self._sections.parallel
+        self.measure: MeasureSection = self._sections.measure
 
     def _with_lists(self, lists: Mapping[str, list[Any]]) -> Sections:
         """The sections of a scan, from its validated points."""
@@ -76,6 +80,22 @@ class Job:
             listed = getattr(sections, section).model_copy(update={key: tuple(counts)})
             sections = sections.model_copy(update={section: listed})
         return sections
+
+    @property
+    def _kind(self) -> Kind:
+        return KINDS[self.model.kind]
+
+    @property
+    def _update(self) -> Update:
+        return next(update for update in UPDATES if update.word == self.run.update and update.serves(self))
+
+    @property
+    def _series(self) -> tuple[str, ...]:
+        return recorded_by(self)
+
+    @property
+    def _array_shapes(self) -> dict[str, tuple[int, ...]]:
+        return array_shapes(self)
 
     @property
     def _coordinates(self) -> dict[str, Any]:
@@ -136,15 +156,12 @@ def _validated(data: Mapping[str, Any], name: str) -> Sections:
         except ValidationError as error:
             causes = {"missing": "missing", "extra_forbidden": f'model.kind = "{kind}" has no such key'}
             for fault in error.errors():
-                if kind in MODELS or not place or fault["loc"] == ("kind",):
-                    cause = causes.get(fault["type"], fault["msg"].removeprefix("Value error, "))
-                    path = ".".join(map(str, (*place, *fault["loc"])))
-                    lines.append(f"{name}: {path}: {cause}{for_fault(path, data)}")
+                cause = causes.get(fault["type"], fault["msg"].removeprefix("Value error, "))
+                path = ".".join(map(str, (*place, *fault["loc"])))
+                lines.append(f"{name}: {path}: {cause}{for_fault(path, data)}")
 
-    model = check(MODELS.get(kind, BosonSection), model, "model")
-    sections: Sections = check(
-        Sections, {"lattice": {}, "run": {}, **data, "model": model or BosonSection(kind="bosons", t=0)}
-    )
+    model = check(KindSection, model, "model") and check(KINDS[kind].section, model, "model")
+    sections: Sections = check(Sections, {"lattice": {}, "run": {}, **data, "model": model or ModelSection(kind="")})
     if lines:
         raise InputError("\n".join(lines))
     for key, cause in faults(sections):

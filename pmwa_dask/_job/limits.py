@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pmwa_dask._errors import InputError
-from pmwa_dask._job.text import clipped
+from pmwa_dask._input.text import clipped
 
 MOST_JOB_BYTES = 32 * 2**20  # room for the potential of a million sites
 MOST_DEPTH = 16  # of lists and tables within each other; no key takes more than 4

@@ -4,51 +4,17 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
-from pmwa_dask._job.names import FOR_SPINS, internal
-from pmwa_dask._job.text import clipped
-from pmwa_dask._job.values import as_real, as_whole, spelled
-
-OBSERVABLES = (
-    "energy",
-    "energy_with_source",
-    "order_parameter",
-    "density",
-    "compressibility",
-    "order_susceptibility",
-    "specific_heat",
-    "staggered_structure_factor",
-    "staggered_susceptibility",
-    "binder_ratio",
-    "stiffness",
-    "worms",
-    "kinks",
-    "vertices",
-)
-STAGGERED = ("staggered_structure_factor", "staggered_susceptibility", "binder_ratio")
-ARRAYS = ("density_map", "structure_factor", "density_correlation", "green_function", "momentum_distribution")
+from pmwa_dask._input.text import clipped
+from pmwa_dask._input.values import as_real, as_whole, spelled
+from pmwa_dask._models import every_word, internal
+from pmwa_dask._models.kind import OPERATORS, RAISES
+from pmwa_dask._observables import ARRAYS, SCALARS
+from pmwa_dask._observables.correlators import Correlator, Factor
 
 MOST_FACTORS = 32
-LOWERS, RAISES, COUNTS = OPERATORS = ("b", "b+", "n")
-_SPELLINGS = {"b†": RAISES, "bdag": RAISES} | {
-    word.lower(): name for name in OPERATORS for word in (name, FOR_SPINS[name])
-}
-
-
-class Factor(NamedTuple):
-    operator: str
-    offset: tuple[int, ...]
-    time: float
-
-
-class Correlator(NamedTuple):
-    name: str
-    factors: tuple[Factor, ...]
-
-    @property
-    def diagonal(self) -> bool:
-        return all(factor.operator == COUNTS for factor in self.factors)
+_SPELLINGS = {"b†": RAISES, "bdag": RAISES} | {word.lower(): name for name in OPERATORS for word in every_word(name)}
 
 
 def _known(name: object, names: Iterable[str]) -> str:
@@ -56,7 +22,7 @@ def _known(name: object, names: Iterable[str]) -> str:
     text, names = name.strip().lower(), list(names)
     if internal(text) in names:
         return internal(text)
-    names += [FOR_SPINS[known] for known in names if known in FOR_SPINS]
+    names = every_word(*names)
     near = difflib.get_close_matches(text, names, n=1, cutoff=0.4)
     hint = f"did you mean `{near[0]}`?" if near else "the known ones are " + ", ".join(names)
     raise ValueError(f"`{name}` is unknown; {hint}")
@@ -66,7 +32,7 @@ def as_arrays(value: Any) -> tuple[str, ...]:
     names = [value] if isinstance(value, str) else value
     if not isinstance(names, list | tuple):
         raise ValueError(f'expected a list of names, such as ["density_map"], got {spelled(value)}')
-    return tuple(sorted({_known(name, ARRAYS) for name in names}, key=ARRAYS.index))
+    return tuple(sorted({_known(name, ARRAYS) for name in names}, key=list(ARRAYS).index))
 
 
 def as_targets(value: Any) -> tuple[tuple[str, float], ...] | None:
@@ -74,7 +40,7 @@ def as_targets(value: Any) -> tuple[tuple[str, float], ...] | None:
     if value is None:
         return None
     table = value if isinstance(value, Mapping) else {"energy": value}
-    targets = {_known(name, OBSERVABLES): as_real(error) for name, error in table.items()}
+    targets = {_known(name, SCALARS): as_real(error) for name, error in table.items()}
     if len(targets) < len(table):
         raise ValueError("an observable is given twice (letter case does not matter)")
     if min(targets.values(), default=0) <= 0:
@@ -98,7 +64,7 @@ def _correlator(name: object, factors: Any) -> Correlator:
     if not (isinstance(name, str) and name.strip() and name.isprintable()) or "\ufffd" in name:
         raise ValueError(f"{name!r} cannot be a name: use printable text, in a file saved as UTF-8")
     try:
-        if internal(name.lower()) in OBSERVABLES + ARRAYS:
+        if internal(name.lower()) in (*SCALARS, *ARRAYS):
             raise ValueError("a built-in observable has this name")
         if not isinstance(factors, list | tuple) or not factors:
             example = '[["b", [1, 0], 0.5], ["b+", [0, 0], 0]]'

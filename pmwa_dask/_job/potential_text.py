@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pmwa_dask._input.text import clipped
 from pmwa_dask._job.limits import MOST_DEPTH
-from pmwa_dask._job.text import clipped
 
 Reals = NDArray[np.float64]
 

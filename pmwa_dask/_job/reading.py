@@ -10,17 +10,17 @@ from pathlib import Path
 from typing import Any
 
 from pmwa_dask._errors import InputError
+from pmwa_dask._input.spelling import advice_on_line, read_float
+from pmwa_dask._input.text import clipped, decoded, read_at_most
+from pmwa_dask._input.values import spelled
 from pmwa_dask._job.hints import for_unknown
 from pmwa_dask._job.limits import MOST_JOB_BYTES, check_toml
-from pmwa_dask._job.names import internal
 from pmwa_dask._job.scan import SCANNABLE
-from pmwa_dask._job.schema import MODELS, LatticeSection, MeasureSection, ParallelSection, RunSection
-from pmwa_dask._job.spelling import advice_on_line, read_float
-from pmwa_dask._job.text import clipped, decoded, read_at_most
-from pmwa_dask._job.values import spelled
+from pmwa_dask._job.schema import LatticeSection, MeasureSection, ParallelSection, RunSection
+from pmwa_dask._models import KINDS, internal
 
 KEYS: dict[str, list[str]] = {
-    "model": list(dict.fromkeys(key for section in MODELS.values() for key in section.model_fields)),
+    "model": list(dict.fromkeys(key for kind in KINDS.values() for key in kind.section.model_fields)),
     "lattice": list(LatticeSection.model_fields),
     "run": list(RunSection.model_fields),
     "parallel": list(ParallelSection.model_fields),

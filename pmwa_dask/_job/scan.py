@@ -10,9 +10,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from pmwa_dask._errors import InputError
+from pmwa_dask._models import KINDS
+from pmwa_dask._models.kind import ModelSection
 
-_OF_MODEL = "t V mu U nmax spin Jxy Jz h D h_staggered trap disorder disorder_seed"
-SCANNABLE = (*(f"model.{key}" for key in _OF_MODEL.split()), "lattice.size", "run.beta", "run.eta")
+_OWN = (key for kind in KINDS.values() for key in kind.section.model_fields if key not in ModelSection.model_fields)
+_OF_MODEL = dict.fromkeys((*_OWN, "trap", "disorder", "disorder_seed"))
+SCANNABLE = (*(f"model.{key}" for key in _OF_MODEL), "lattice.size", "run.beta", "run.eta")
 """The keys that tell one point from another. The last varies fastest."""
 
 MOST_POINTS = 1000  # the header lists them all, and is rewritten for each

@@ -2,62 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel
 
+from pmwa_dask._input.values import path, real, sweep_count, validator, whole, wholes, word
 from pmwa_dask._job.cell import CELLS, CUSTOM, CellBond, Rows, UnitCell, as_bonds, as_rows, as_sites
-from pmwa_dask._job.measure import Correlator, as_arrays, as_correlators, as_targets
-from pmwa_dask._job.values import half_whole, path, real, sweep_count, validator, whole, wholes, word
+from pmwa_dask._job.measure import as_arrays, as_correlators, as_targets
+from pmwa_dask._models import KINDS
+from pmwa_dask._models.kind import ModelSection, Section
+from pmwa_dask._observables.correlators import Correlator
+from pmwa_dask._updates import DEFAULT, UPDATES
 
 Auto = Literal["auto"]
-Real = Annotated[float, real()]
 
 
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-
-class _ModelSection(Section):
-    kind: Annotated[str, word("bosons", "xxz")]
-
-
-class _Potentials(Section):
-    """None where they are not given, so that they appear only in the jobs that have them."""
-
-    trap: Annotated[float | None, real(optional=True)] = None
-    disorder: Annotated[float | None, real(negative=False, optional=True)] = None
-    disorder_seed: Annotated[int | None, whole(0, optional=True)] = None
-    potential: Any = None  # a Potential, once the job has checked it against its lattice
-    source: Annotated[str | None, word("uniform", "staggered", optional=True)] = None
-
-
-class _Bosons(_ModelSection):
-    t: Real
-    V: Real = 0.0
-    mu: Real = 0.0
-    U: Real = 0.0
-    nmax: Annotated[int, whole(1)] = 1
-
-
-class _Spins(_ModelSection):
-    spin: Annotated[float, half_whole()] = 0.5
-    Jxy: Real
-    Jz: Real = 0.0
-    h: Real = 0.0
-    D: Annotated[float | None, real(optional=True)] = None
-    h_staggered: Annotated[float | None, real(optional=True)] = None
-
-
-class BosonSection(_Potentials, _Bosons):
-    pass
-
-
-class SpinSection(_Potentials, _Spins):
-    pass
-
-
-MODELS: dict[str, type[BosonSection | SpinSection]] = {"bosons": BosonSection, "xxz": SpinSection}
+class KindSection(BaseModel):
+    kind: Annotated[str, word(*KINDS)]
 
 
 class LatticeSection(Section):
@@ -82,7 +43,7 @@ class RunSection(Section):
     sweeps: Annotated[int | None, sweep_count(1, optional=True)] = None
     thermalization: Annotated[int | Auto, sweep_count(0, auto=True)] = "auto"
     seed: Annotated[int | None, whole(0, optional=True)] = None
-    update: Annotated[str, word("strings", "scatter", "wormless")] = "strings"
+    update: Annotated[str, word(*dict.fromkeys(update.word for update in UPDATES))] = DEFAULT
     initial: Annotated[str, word("auto", "empty", "full", "checkerboard", "random")] = "auto"
     start_from: Annotated[str | None, path()] = None
     target_error: Annotated[tuple[tuple[str, float], ...] | None, validator(as_targets)] = None
@@ -102,7 +63,7 @@ class MeasureSection(Section):
 
 
 class Sections(Section):
-    model: BosonSection | SpinSection
+    model: ModelSection
     lattice: LatticeSection
     run: RunSection
     parallel: ParallelSection = ParallelSection()

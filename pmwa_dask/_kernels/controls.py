@@ -9,16 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from pmwa_dask._kernels.jit import inner
-from pmwa_dask._kernels.measure import (
-    CONTROL_DIAGONAL,
-    CONTROL_HOPS,
-    CONTROL_KINKS,
-    CONTROL_LONG_PAIRS,
-    CONTROL_SHORT_PAIRS,
-    GAIN,
-    STAGES,
-    Sums,
-)
+from pmwa_dask._kernels.measure import Sums
 from pmwa_dask._physics.vertices import SEAM_TALLY_SHIFT
 
 
@@ -44,15 +35,15 @@ def credit(sums: Sums, turns: Turns, turn: int, tally: int, at_cuts: int) -> Non
     """
     at_seams = (tally + (1 << (SEAM_TALLY_SHIFT - 1))) >> SEAM_TALLY_SHIFT
     earlier = turn / (turns.loops + turns.strings)
-    sums[CONTROL_KINKS] -= earlier * (tally - (at_seams << SEAM_TALLY_SHIFT))
-    sums[GAIN + int(earlier * STAGES)] += float(at_seams) * turns.ticks + at_cuts
+    sums["control_kinks"] -= earlier * (tally - (at_seams << SEAM_TALLY_SHIFT))
+    sums["gain"][int(earlier * len(sums["gain"]))] += float(at_seams) * turns.ticks + at_cuts
 
 
 @inner
 def credit_look(sums: Sums, seen: tuple[float, float, float, int], looks: int, final: bool) -> None:
     """Count what `measure_pairs` has seen in one of that many states."""
     long_pairs, short_pairs, energy, kinks = seen
-    sums[CONTROL_LONG_PAIRS] += long_pairs / looks
-    sums[CONTROL_SHORT_PAIRS] += short_pairs / looks
-    sums[CONTROL_DIAGONAL] += energy * (1 / looks - final)
-    sums[CONTROL_HOPS] += kinks * (1 / looks - final)
+    sums["control_long_pairs"] += long_pairs / looks
+    sums["control_short_pairs"] += short_pairs / looks
+    sums["control_diagonal"] += energy * (1 / looks - final)
+    sums["control_hops"] += kinks * (1 / looks - final)

@@ -15,7 +15,7 @@ from typing import Final, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._kernels.jit import inner, kernel, loop
+from pmwa_dask._kernels.jit import inner, kernel, no_alloc
 from pmwa_dask._physics.vertices import MOVE_BITS, MOVE_MASK
 
 SLOT_BITS: Final = 25
@@ -36,6 +36,25 @@ SLOT: Final = np.dtype(
 NEIGHBOUR: Final = np.dtype([("site", np.uint32), ("base", np.uint32)])
 
 
+class Worldlines(NamedTuple):
+    """Of one tile. Kernels change `bottom` in place, and return new events."""
+
+    bottom: States
+    events: Events
+    ticks: int
+    tick_length: float
+
+
+class Unpacked(NamedTuple):
+    tick: Events
+    slot: Events
+    move: Events
+
+
+def unpack(events: Events) -> Unpacked:
+    return Unpacked(events >> TICK_SHIFT, (events >> MOVE_BITS) % 2**SLOT_BITS, events & MOVE_MASK)
+
+
 class Geometry(NamedTuple):
     """A tile's sites and slots. Its *view* is its own cells and a halo beyond each wall in space."""
 
@@ -43,6 +62,8 @@ class Geometry(NamedTuple):
     picks: NDArray[np.void]  # the alias table of the slots by rate
     rate: float  # candidates for diagonal vertices per unit time
     neighbours: NDArray[np.void]  # [site, n]: the other end of each bond whose energy is measured
+    potential: NDArray[np.float64]  # by site; 0 in the halo
+    is_own: NDArray[np.bool_]  # by site
     own_sites: NDArray[np.uint32]
     free_sites: NDArray[np.uint32]  # those that heads may change
     site_slot: NDArray[np.uint32]
@@ -83,7 +104,17 @@ def move_of_change(change: int) -> int:
     return int(change > 0) + 2 * int(change < 0)
 
 
-@loop
+@inner
+def replay(state: States, events: Events, slots: NDArray[np.void], done: int, tick: int) -> int:
+    """Bring `state`, which has had `done` events, to just after a tick. Returns how many it has had then."""
+    while done < len(events) and tick_of(events[done]) <= tick:
+        slot, change = slots[slot_of(events[done])], change_of(events[done])
+        state[slot["b"]], state[slot["a"]] = state[slot["b"]] - change, state[slot["a"]] + change
+        done += 1
+    return done
+
+
+@no_alloc
 def merge_into(out: Events, first: Events, second: Events) -> None:
     """Merge two lists in order of time. `second` may be the tail of `out`."""
     i = j = 0

@@ -18,13 +18,14 @@ from pmwa_dask._kernels.events import (
     Events,
     Geometry,
     States,
+    Worldlines,
     change_of,
     changed,
     pack,
     slot_of,
     tick_of,
 )
-from pmwa_dask._kernels.jit import i64, inner, kernel, loop, u32
+from pmwa_dask._kernels.jit import i64, inner, kernel, no_alloc, u32
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import ATTRACTS, CUT, MOVE_MASK, MOVES, REPELS, STAY
 
@@ -50,6 +51,7 @@ class Graph(NamedTuple):
     spare: NDArray[np.uint16]  # the types as they were before a long loop
     # By site.
     first_entry: NDArray[np.uint32]  # of the bottom, and one more for the end of the last run
+    next_entry: NDArray[np.uint32]  # while the vertices are laid out
     sites: NDArray[np.void]
     tracks: NDArray[np.void]
     cuts: NDArray[np.uint32]  # the entries that strings may start from
@@ -78,7 +80,7 @@ def set_end(graph: Graph, entry: int, state: int, geometry: Geometry, tables: Ta
     graph.types[entry] = geometry.end_type + state * (tables.states + 1) * MOVES
 
 
-@loop
+@no_alloc
 def _draw_candidates(
     candidates: Events,
     words: NDArray[np.uint32],
@@ -105,14 +107,12 @@ def _draw_candidates(
     raise MemoryError("the scratch graph is too small")
 
 
-@loop
+@no_alloc
 def place_vertices(
     graph: Graph,
-    bottom: States,
-    events: Events,
+    lines: Worldlines,
     geometry: Geometry,
     tables: Tables,
-    ticks: int,
     rate: float,
     stream: rng.Stream,
     keep_worms: bool,
@@ -123,6 +123,7 @@ def place_vertices(
     its tick with anything else on one of its sites is dropped, which changes rates by the chance of a vertex
     on a site at a tick: near 1e-9.
     """
+    bottom, events, ticks, _ = lines
     d, sites, slots = tables.states, graph.sites, geometry.slots
     vertices, first_type, words = graph.vertices, graph.first_type, graph.entry
     for site in range(len(bottom)):
@@ -157,26 +158,25 @@ def place_vertices(
     return i64(count), end - len(events)
 
 
-@loop
+@no_alloc
 def link(graph: Graph, count: int, bottom: States, geometry: Geometry, tables: Tables) -> int:
     """Lay the listed vertices out by site, and return the number of cuts."""
     sites, slots, types, partner = graph.sites, geometry.slots, graph.types, graph.partner
-    low = 0
+    low, next_entry = 0, graph.next_entry
     for site in range(len(bottom)):
         high = low + sites[site]["count"] + 1
         graph.first_entry[site] = low
         set_end(graph, low, bottom[site], geometry, tables)
         set_end(graph, high, sites[site]["state"], geometry, tables)
         partner[low], partner[high] = (low, high) if tables.on_wall[geometry.end_type] else (high, low)
-        sites[site]["count"] = low + 1  # from here on, the site's next entry
+        next_entry[site] = low + 1
         low = high + 1
     graph.first_entry[len(bottom)] = low
     cuts = 0
     for vertex in range(count):
         slot, vertex_type = slots[slot_of(graph.vertices[vertex])], graph.first_type[vertex]
-        a, b = sites[slot["a"]], sites[slot["b"]]
-        at_a, at_b = a["count"], b["count"]
-        a["count"], b["count"] = at_a + 1, at_b + 1
+        at_a, at_b = next_entry[slot["a"]], next_entry[slot["b"]]
+        next_entry[slot["a"]], next_entry[slot["b"]] = at_a + 1, at_b + 1
         types[at_b], types[at_a] = tables.mirror[vertex_type], vertex_type
         partner[at_a], partner[at_b] = at_b, at_a
         graph.entry[vertex] = at_a
@@ -186,7 +186,7 @@ def link(graph: Graph, count: int, bottom: States, geometry: Geometry, tables: T
     return cuts
 
 
-@loop
+@no_alloc
 def _bounds_leg_at_wall(graph: Graph, entry: int, tables: Tables) -> bool:
     for end in (entry, graph.partner[entry]):
         for near in range(i64(end) - 1, i64(end) + 2):
@@ -195,7 +195,7 @@ def _bounds_leg_at_wall(graph: Graph, entry: int, tables: Tables) -> bool:
     return False
 
 
-@loop
+@no_alloc
 def read_back(
     out: Events, graph: Graph, count: int, bottom: States, geometry: Geometry, tables: Tables, keep_at_walls: bool
 ) -> int:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pmwa_dask._kernels import rng
 from pmwa_dask._kernels.graph import Graph
-from pmwa_dask._kernels.jit import i64, inner, loop, u64
+from pmwa_dask._kernels.jit import i64, inner, no_alloc, u64
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import (
     ADDS,
@@ -64,7 +64,7 @@ def logged_type(word: int) -> int:
 def draw_outcome(tables: Tables, vertex_type: int, head: int, word: int) -> int:
     """How a head leaves a vertex, given 64 random bits."""
     column = (word >> THRESHOLD_BITS) & (COLUMNS - 1)
-    cell = tables.scatter[u64(i64(vertex_type) * (HEADS * COLUMNS) + (head * COLUMNS + column))]
+    cell = tables.exits[u64(i64(vertex_type) * (HEADS * COLUMNS) + (head * COLUMNS + column))]
     below, above = cell["below"], cell["above"]
     return int(below if word & (2**THRESHOLD_BITS - 1) < cell["threshold"] else above)
 
@@ -147,7 +147,7 @@ def longest(entries: int, heads: int) -> int:
     return min(LONGEST_IN_MEANS * entries // heads, LONGEST_IN_ENTRIES * entries) + LONGEST_EXTRA
 
 
-@loop
+@no_alloc
 def undo(types: NDArray[np.uint16], graph: Graph, tables: Tables, steps: int) -> None:
     """Take the first `steps` of the log back, in `types`."""
     for step in range(steps - 1, -1, -1):

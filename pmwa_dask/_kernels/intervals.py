@@ -1,21 +1,30 @@
 """Worms on one interval of a site: the paper's weights f = <q| exp(I eta Q) |p>, and its equation (1).
 
-An interval is the ticks from `low` up to, but not including, `high`. `rate` is eta times the tick length.
+`rate` is eta times the tick length.
 """
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from pmwa_dask._kernels import rng
 from pmwa_dask._kernels.events import move_of_change, pack
-from pmwa_dask._kernels.jit import inner, kernel, loop
+from pmwa_dask._kernels.jit import inner, kernel, no_alloc
 from pmwa_dask._physics.source import LONGEST_SERIES, TERMS, Source
 
 
-@loop
+class Interval(NamedTuple):
+    slot: int  # of its site
+    low: int  # its first tick
+    high: int  # the tick after its last
+    below: int  # the states at its ends
+    above: int
+
+
+@no_alloc
 def _series(source: Source, mean: float, below: int, above: int, most: float) -> tuple[float, int]:
     """f as a sum over the number of worms, stopped once it passes `most`; and the last number in it.
 
@@ -32,7 +41,7 @@ def _series(source: Source, mean: float, below: int, above: int, most: float) ->
     return total, last
 
 
-@loop
+@no_alloc
 def _scaled_transfer(source: Source, mean: float, below: int, above: int) -> float:
     if mean <= LONGEST_SERIES:
         return _series(source, mean, below, above, math.inf)[0] * math.exp(-mean)
@@ -62,7 +71,7 @@ def has_no_worm(source: Source, x: float, below: int, above: int, u: float) -> b
     return below == above and u < 1.0 - 0.5 * (x * source.radius) ** 2
 
 
-@loop
+@no_alloc
 def state_between(source: Source, before: int, after: int, rate: float, below: int, above: int, u: float) -> int:
     """The state `before` ticks after `below` and `after` ticks before `above`, by the paper's equation (3)."""
     rest, chosen = 0.0, below
@@ -79,19 +88,9 @@ def state_between(source: Source, before: int, after: int, rate: float, below: i
 
 
 @kernel
-def _add_few(
-    out: list[int],
-    source: Source,
-    slot: int,
-    low: int,
-    high: int,
-    rate: float,
-    state: int,
-    end: int,
-    u: float,
-    stream: rng.Stream,
-) -> None:
+def _add_few(out: list[int], source: Source, rate: float, interval: Interval, u: float, stream: rng.Stream) -> None:
     """The number of worms, their ticks, and then their sequence. If two ticks coincide, all is drawn again."""
+    slot, low, high, state, end = interval
     mean, distinct = (high - low) * rate * source.radius, False
     total = _series(source, mean, state, end, math.inf)[0]
     while not distinct:
@@ -112,22 +111,12 @@ def _add_few(
 
 
 @kernel
-def add_worms(
-    out: list[int],
-    source: Source,
-    slot: int,
-    low: int,
-    high: int,
-    rate: float,
-    state: int,
-    end: int,
-    u: float,
-    stream: rng.Stream,
-) -> None:
+def add_worms(out: list[int], source: Source, rate: float, interval: Interval, u: float, stream: rng.Stream) -> None:
     """Append the worms of an interval as events, in order of time. A long one is first cut into pieces."""
+    slot, low, high, state, end = interval
     while (high - low) * rate * source.radius > LONGEST_SERIES:
         piece = max(1, int(LONGEST_SERIES / (2 * rate * source.radius)))
         reached = state_between(source, piece, high - low - piece, rate, state, end, rng.draw(stream))
-        _add_few(out, source, slot, low, low + piece, rate, state, reached, rng.draw(stream), stream)
+        _add_few(out, source, rate, Interval(slot, low, low + piece, state, reached), rng.draw(stream), stream)
         low, state = low + piece, reached
-    _add_few(out, source, slot, low, high, rate, state, end, u, stream)
+    _add_few(out, source, rate, Interval(slot, low, high, state, end), u, stream)

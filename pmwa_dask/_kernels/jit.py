@@ -29,7 +29,7 @@ def _cache_folder() -> Path | None:
     target = (numba.__version__, sys.version, here, binding.get_host_cpu_name())
     digest = hashlib.sha256(repr(target).encode())
     for source in [
-        *sorted(here.glob("*.py")),
+        *sorted([*here.glob("*.py"), *here.with_name("_updates").rglob("*.py")]),
         *(here.parent / "_physics" / name for name in ("vertices.py", "tables.py", "source.py", "pairs.py")),
     ]:
         digest.update(source.read_bytes())
@@ -61,7 +61,7 @@ def kernel(function: Function) -> Function:
     return _compile(function)
 
 
-def loop(function: Function) -> Function:
+def no_alloc(function: Function) -> Function:
     """Compile a function that allocates nothing, so that its arrays need no reference counting."""
     return _compile(function, _nrt=False)
 

@@ -15,8 +15,8 @@ from pmwa_dask._kernels.controls import Turns, credit
 from pmwa_dask._kernels.events import Geometry
 from pmwa_dask._kernels.graph import Graph, state_above
 from pmwa_dask._kernels.heads import DICE, LOG_SHIFT, LONGEST_EXTRA, UNFINISHED, logged_type, longest, undo, walk
-from pmwa_dask._kernels.jit import i64, inner, loop, u32
-from pmwa_dask._kernels.measure import LOOP_STEPS, LOOPS, PATH, UNDONE, Sums
+from pmwa_dask._kernels.jit import i64, inner, no_alloc, u32
+from pmwa_dask._kernels.measure import Sums
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import ADDS, HEADS, UP
 
@@ -39,6 +39,7 @@ class Tail(NamedTuple):
     tick: int
     sense: int  # 1 if the head is b and the tail b+, else -1
     element: float
+    sites: int  # of the tile
 
 
 @inner
@@ -53,10 +54,10 @@ def _last_not_above(values: NDArray[np.int64] | NDArray[np.uint32], low: int, hi
     return low - 1
 
 
-@loop
-def _record(graph: Graph, paths: Paths, tail: Tail, sites: int, leg: int, low: int, high: int, weight: float) -> None:
+@no_alloc
+def _record(graph: Graph, paths: Paths, tail: Tail, leg: int, low: int, high: int, weight: float) -> None:
     """Count a head's visit to the ticks [low, high) of a leg."""
-    lags, count = paths.lags, len(paths.visits)
+    lags, count, sites = paths.lags, len(paths.visits), tail.sites
     low = max(low, 0)
     first = (low - tail.tick if tail.sense > 0 else tail.tick - high + 1) % (lags[count] - lags[0])
     lag = _last_not_above(lags, 0, count, first - 1) + 1
@@ -74,21 +75,21 @@ def _record(graph: Graph, paths: Paths, tail: Tail, sites: int, leg: int, low: i
 
 
 @inner
-def _visit(graph: Graph, paths: Paths, tail: Tail, sites: int, leg: int, low: int, high: int, element: float) -> float:
+def _visit(graph: Graph, paths: Paths, tail: Tail, leg: int, low: int, high: int, element: float) -> float:
     if len(paths.lags):
-        _record(graph, paths, tail, sites, leg, low, high, element * tail.element)
+        _record(graph, paths, tail, leg, low, high, element * tail.element)
     return (high - low) * element * tail.element
 
 
 @inner
-def _visit_at_tail(graph: Graph, paths: Paths, tail: Tail, sites: int, above: int) -> float:
+def _visit_at_tail(graph: Graph, paths: Paths, tail: Tail, above: int) -> float:
     """A loop's first and last visits cover only one side of the tail's leg."""
     end = graph.when[tail.leg + above]
-    return _visit(graph, paths, tail, sites, tail.leg, min(end, tail.tick), max(end, tail.tick), tail.element)
+    return _visit(graph, paths, tail, tail.leg, min(end, tail.tick), max(end, tail.tick), tail.element)
 
 
 @inner
-def _visit_logged(graph: Graph, tables: Tables, paths: Paths, tail: Tail, sites: int, first: int, steps: int) -> float:
+def _visit_logged(graph: Graph, tables: Tables, paths: Paths, tail: Tail, first: int, steps: int) -> float:
     covered, element = 0.0, tail.element
     for step in range(first, steps):
         word = graph.log[u32(step)]
@@ -97,67 +98,51 @@ def _visit_logged(graph: Graph, tables: Tables, paths: Paths, tail: Tail, sites:
             ahead = i64(tables.below[met]) if head & UP else state_above(met, tables)
             element = paths.raising[u32(ahead - int(head & ADDS == 0))]
         leg = (word >> LOG_SHIFT) - (head & UP)
-        covered += _visit(graph, paths, tail, sites, leg, graph.when[u32(leg)], graph.when[u32(leg + 1)], element)
+        covered += _visit(graph, paths, tail, leg, graph.when[u32(leg)], graph.when[u32(leg + 1)], element)
     return covered
 
 
 @inner
 def _run_traced_loop(
-    sums: Sums,
-    graph: Graph,
-    tables: Tables,
-    paths: Paths,
-    tail: Tail,
-    head: int,
-    sites: int,
-    thrown: int,
-    stream: rng.Stream,
+    sums: Sums, graph: Graph, tables: Tables, paths: Paths, tail: Tail, head: int, thrown: int, stream: rng.Stream
 ) -> tuple[float, int, int]:
     """A loop at eta = 0. Returns the ticks that it covered, each with its weight, its tally, and the dice spent.
 
     Estimators need every loop whole, so it goes on past the end of the log, in laps. Only a head that is
     trapped, as by a defect in a solid, reaches the limit.
     """
-    entries, here, tally = i64(graph.first_entry[sites]), tail.leg + (head & UP), 0
-    covered = _visit_at_tail(graph, paths, tail, sites, head & UP)
+    entries, here, tally = i64(graph.first_entry[tail.sites]), tail.leg + (head & UP), 0
+    covered = _visit_at_tail(graph, paths, tail, head & UP)
     for lap in range(LAPS):
         here, head, steps, gain, thrown, end = walk(
             graph, tables, here, head, tail.leg, 0, entries + LONGEST_EXTRA, thrown, stream
         )
         tally += gain
-        sums[LOOP_STEPS] += steps
-        covered += _visit_logged(graph, tables, paths, tail, sites, int(lap == 0), steps)
+        sums["loop_steps"] += steps
+        covered += _visit_logged(graph, tables, paths, tail, int(lap == 0), steps)
         if end != UNFINISHED:
-            return covered + _visit_at_tail(graph, paths, tail, sites, 1 - (head & UP)), tally, thrown
+            return covered + _visit_at_tail(graph, paths, tail, 1 - (head & UP)), tally, thrown
         if lap == 0:
             for index in range(entries):
                 graph.spare[index] = graph.types[index]
             undo(graph.spare, graph, tables, steps)
     for index in range(entries):
         graph.types[index] = graph.spare[index]
-    sums[UNDONE] += 1
+    sums["undone"] += 1
     return covered, 0, thrown
 
 
-@loop
+@no_alloc
 def run_loops(
-    sums: Sums,
-    graph: Graph,
-    geometry: Geometry,
-    tables: Tables,
-    sites: int,
-    turns: Turns,
-    traced: bool,
-    paths: Paths,
-    stream: rng.Stream,
+    sums: Sums, graph: Graph, geometry: Geometry, tables: Tables, turns: Turns, paths: Paths, stream: rng.Stream
 ) -> None:
     """Put a tail on a random leg, and move its head until it comes back to that leg.
 
     The reverse loop starts on the same leg and is as likely to start, because loops move no vertex. The
     scattering tables balance the rest. Loops over the length limit are undone, as their reverses are.
-    `traced` loops start uniformly in time, and measure their paths.
+    At eta = 0 loops start uniformly in time, and measure their paths.
     """
-    first, last = turns.first, min(turns.last, turns.loops)
+    first, last, sites, traced = turns.first, min(turns.last, turns.loops), len(geometry.is_own), tables.eta == 0
     if first >= last or len(geometry.free_sites) == 0:
         return
     limit, thrown, covered = longest(i64(graph.first_entry[sites]), turns.loops), DICE, 0.0
@@ -171,17 +156,19 @@ def run_loops(
         if not 0 <= lower < tables.states - 1:
             continue
         if traced:
-            tail = Tail(site, leg, place, 1 if (head & ADDS != 0) == (head & UP != 0) else -1, paths.raising[lower])
-            length, tally, thrown = _run_traced_loop(sums, graph, tables, paths, tail, head, sites, thrown, stream)
+            tail = Tail(
+                site, leg, place, 1 if (head & ADDS != 0) == (head & UP != 0) else -1, paths.raising[lower], sites
+            )
+            length, tally, thrown = _run_traced_loop(sums, graph, tables, paths, tail, head, thrown, stream)
             covered += length
         else:
             _, _, steps, tally, thrown, end = walk(
                 graph, tables, leg + (head & UP), head, leg, 0, limit, thrown, stream
             )
-            sums[LOOP_STEPS] += steps
+            sums["loop_steps"] += steps
             if end == UNFINISHED:
                 undo(graph.types, graph, tables, steps)
                 continue
         credit(sums, turns, turn, tally, 0)
-    sums[LOOPS] += last - first
-    sums[PATH] += covered * turns.tick_length / turns.loops
+    sums["loops"] += last - first
+    sums["path"] += covered * turns.tick_length / turns.loops

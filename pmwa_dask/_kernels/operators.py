@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmwa_dask._kernels.intervals import transfer
-from pmwa_dask._kernels.jit import inner, kernel, loop
+from pmwa_dask._kernels.jit import inner, kernel, no_alloc
 from pmwa_dask._kernels.probes import ABOVE, BELOW, STATE_BITS, Integers
 from pmwa_dask._physics.source import Source
 
@@ -56,7 +56,7 @@ def _evolve(vector: Reals, spare: Reals, source: Source, x: float) -> None:
         vector[state] = spare[state]
 
 
-@loop
+@no_alloc
 def _on_interval(intervals: Intervals, site: int, rows: Integers, operators: Integers, vectors: Reals) -> float:
     """The factor of one interval, for operators in the order in which they act. `vectors` is scratch."""
     first, last = intervals.ends[rows[0], site, BELOW], intervals.ends[rows[-1], site, ABOVE]
@@ -80,7 +80,7 @@ def _on_interval(intervals: Intervals, site: int, rows: Integers, operators: Int
     return float(dressed[last & STATE] / bare[last & STATE])
 
 
-@loop
+@no_alloc
 def _fill_singles(found: Reals, intervals: Intervals, early: Reals, late: Reals) -> None:
     ends, operators, source, d = intervals.ends, intervals.operators, intervals.source, len(early)
     for row in range(ends.shape[0]):

@@ -14,8 +14,16 @@ from typing import Final, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._kernels.events import TICK_SHIFT, Events, Geometry, States, change_of, changed, slot_of, tick_of
-from pmwa_dask._kernels.jit import i64, inner, kernel, loop, u64
+from pmwa_dask._kernels.events import (
+    TICK_SHIFT,
+    Geometry,
+    Worldlines,
+    change_of,
+    changed,
+    slot_of,
+    tick_of,
+)
+from pmwa_dask._kernels.jit import i64, inner, kernel, no_alloc, u64
 from pmwa_dask._physics.pairs import LONGEST_ACTION
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import LOWER, MOVES, RAISE
@@ -45,7 +53,7 @@ def _room(x: float) -> float:
     return 8.0 * x - 1.0 + (square * square) ** 2
 
 
-@loop
+@no_alloc
 def _less_room(gaps: Gaps, count: int, steep: float, long: float, short: float) -> tuple[float, float]:
     """Take the integrals over the first `count` gaps off both controls. That spoils the gaps."""
     weights, cutoffs, lengths = gaps
@@ -59,17 +67,17 @@ def _less_room(gaps: Gaps, count: int, steep: float, long: float, short: float) 
 
 
 @inner
-def _change_site(
+def change_site(
     site: int,
     change: int,
     now: float,
-    gaps: Gaps,
+    gaps: Gaps | None,
     count: int,
     tracks: NDArray[np.void],
     geometry: Geometry,
     tables: Tables,
 ) -> tuple[float, int]:
-    """List the gaps that end here. Returns the gain in the energy of the site's bonds, and the new count of gaps."""
+    """Returns the gain in the energy of the site's bonds, and the new count of `gaps`, with those that end here."""
     d, own = tables.states, tracks[u64(site)]
     old, lasted = own["state"], now - own["time"]
     own["state"], own["time"] = changed(old, change, d), now
@@ -80,26 +88,20 @@ def _change_site(
         index = i64(bond["base"]) + (old * d + other["state"]) * MOVES
         pair, delay = tables.pairs[u64(index)], now - other["time"]
         gain += tables.pairs[u64(index + step)]["energy"] - pair["energy"]
-        other["drift"] += pair["coupling"] * change * delay
-        weight, gap = pair["weight"], u64(count)
-        gaps.weight[gap], gaps.cutoff[gap], gaps.length[gap] = weight, pair["cutoff"], min(delay, lasted)
-        count += weight > 0
+        if gaps is not None:
+            other["drift"] += pair["coupling"] * change * delay
+            weight, gap = pair["weight"], u64(count)
+            gaps.weight[gap], gaps.cutoff[gap], gaps.length[gap] = weight, pair["cutoff"], min(delay, lasted)
+            count += weight > 0
     return gain, count
 
 
-@loop
+@no_alloc
 def measure_pairs(
-    bottom: States,
-    events: Events,
-    potential: NDArray[np.float64],
-    tracks: NDArray[np.void],
-    gaps: Gaps,
-    geometry: Geometry,
-    tables: Tables,
-    ticks: int,
-    tick_length: float,
+    lines: Worldlines, tracks: NDArray[np.void], gaps: Gaps, geometry: Geometry, tables: Tables
 ) -> tuple[float, float, float, int]:
     """The two controls, the diagonal energy integrated over time, and the number of kinks."""
+    (bottom, events, ticks, tick_length), potential = lines, geometry.potential
     d, span, steepest, energy = tables.states, ticks * tick_length, 0.0, 0.0
     for site in range(len(bottom)):
         track = tracks[site]
@@ -116,10 +118,10 @@ def measure_pairs(
         a, b = tracks[slot["a"]], tracks[slot["b"]]
         back = (a["event"] == b["event"]) & ((a["event"] ^ event) & (2**TICK_SHIFT - 1) == RAISE | LOWER)
         length, drift = now - a["time"], a["drift"] - b["drift"]
-        gain, count = _change_site(slot["a"], change, now, gaps, count, tracks, geometry, tables)
+        gain, count = change_site(slot["a"], change, now, gaps, count, tracks, geometry, tables)
         gain += potential[slot["a"]] * change
         if slot["a"] != slot["b"]:
-            more, count = _change_site(slot["b"], -change, now, gaps, count, tracks, geometry, tables)
+            more, count = change_site(slot["b"], -change, now, gaps, count, tracks, geometry, tables)
             gain, kinks = gain + more - potential[slot["b"]] * change, kinks + 1
         a["event"], b["event"], a["drift"], b["drift"] = event, event, 0.0, 0.0
         energy += (span - now) * gain
@@ -132,7 +134,7 @@ def measure_pairs(
         if count >= BATCH:
             (long, short), count = _less_room(gaps, count, steep, long, short), 0
     for site in range(len(bottom)):
-        count = _change_site(site, 0, span, gaps, count, tracks, geometry, tables)[1]
+        count = change_site(site, 0, span, gaps, count, tracks, geometry, tables)[1]
         if count >= BATCH or site == len(bottom) - 1:
             (long, short), count = _less_room(gaps, count, steep, long, short), 0
     return long, short, energy, kinks

@@ -11,9 +11,9 @@ from typing import Final
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._kernels.events import Events, States, change_of, slot_of, tick_of
+from pmwa_dask._kernels.events import States, Worldlines, replay
 from pmwa_dask._kernels.graph import Graph, is_potential, state_above
-from pmwa_dask._kernels.jit import i64, kernel, loop
+from pmwa_dask._kernels.jit import i64, kernel, no_alloc
 from pmwa_dask._physics.tables import Tables
 
 Integers = NDArray[np.int64]
@@ -24,14 +24,11 @@ ABOVE: Final = 1
 
 
 @kernel
-def states_at(bottom: States, events: Events, slots: NDArray[np.void], ticks: Integers) -> States:
+def states_at(lines: Worldlines, slots: NDArray[np.void], ticks: Integers) -> States:
     """By tick, in ascending order, and site."""
-    found, state, done = np.empty((len(ticks), len(bottom)), np.uint8), bottom.copy(), 0
+    found, state, done = np.empty((len(ticks), len(lines.bottom)), np.uint8), lines.bottom.copy(), 0
     for row, tick in enumerate(ticks):
-        while done < len(events) and tick_of(events[done]) <= tick:
-            slot, change = slots[slot_of(events[done])], change_of(events[done])
-            state[slot["b"]], state[slot["a"]] = state[slot["b"]] - change, state[slot["a"]] + change
-            done += 1
+        done = replay(state, lines.events, slots, done, tick)
         for site in range(len(state)):
             found[row, site] = state[site]
     return found
@@ -54,7 +51,7 @@ def ends_at(graph: Graph, tables: Tables, sites: Integers, ticks: Integers) -> I
     return ends
 
 
-@loop
+@no_alloc
 def keep_nearest(whole: Integers, rows: Integers, sites: Integers, ends: Integers) -> None:
     """Merge a tile's ends into those of the lattice. The vertices of a frozen site lie in several tiles."""
     for i, row in enumerate(rows):

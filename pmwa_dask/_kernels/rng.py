@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._kernels.jit import i64, inner, loop
+from pmwa_dask._kernels.jit import i64, inner, no_alloc
 
 Stream = NDArray[np.uint64]
 State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
@@ -76,7 +76,7 @@ _WIDTH = _layer_widths()
 _HEIGHT = np.exp(-_WIDTH)
 
 
-@loop
+@no_alloc
 def _exponential_at_edge(state: State, layer: int, x: float) -> tuple[float, State]:
     offset = 0.0
     while x >= _WIDTH[layer + 1]:

@@ -15,13 +15,13 @@ from pmwa_dask._kernels.events import (
     Events,
     Geometry,
     States,
-    change_of,
     merge_into,
     pack,
+    replay,
     slot_of,
     tick_of,
 )
-from pmwa_dask._kernels.jit import i64, kernel, loop, u32
+from pmwa_dask._kernels.jit import i64, kernel, no_alloc, u32
 from pmwa_dask._physics.vertices import MOVE_MASK
 
 Integers = NDArray[np.int64]
@@ -36,7 +36,7 @@ RECEIVER_WIDTH: Final = 4
 HEADER: Final = 2
 
 
-@loop
+@no_alloc
 def _map_cells(target: NDArray[np.int32], box: Integers, per_cell: int) -> None:
     """Fill `target` with the receiver's number for each of the sender's items in the box, else -1."""
     target[:] = -1
@@ -59,12 +59,7 @@ def cut_strips(bottom: States, events: Events, geometry: Geometry, boxes: Intege
     strips = []
     first = 0
     for window in windows:
-        while first < len(events) and tick_of(events[first]) < window[FROM]:
-            slot, change = slot_of(events[first]), change_of(events[first])
-            a, b = slots[slot]["a"], slots[slot]["b"]
-            state[b], state[a] = state[b] - change, state[a] + change
-            first += 1
-        last = first
+        last = first = replay(state, events, slots, first, window[FROM] - 1)
         while last < len(events) and tick_of(events[last]) < window[FROM] + window[LENGTH]:
             last += 1
         for box in boxes:

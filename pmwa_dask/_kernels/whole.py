@@ -15,8 +15,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmwa_dask._kernels import rng
-from pmwa_dask._kernels.events import Events, Geometry, States, change_of, changed, move_of_change, slot_of, tick_of
-from pmwa_dask._kernels.jit import i64, inner, kernel, loop
+from pmwa_dask._kernels.events import (
+    Geometry,
+    Worldlines,
+    change_of,
+    changed,
+    move_of_change,
+    slot_of,
+    tick_of,
+)
+from pmwa_dask._kernels.jit import i64, inner, kernel, no_alloc
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import MOVE_MASK, MOVES
 
@@ -37,17 +45,12 @@ def _energy(tables: Tables, base: int, own: int, other: int) -> float:
     return float(tables.energy[base + (own * tables.states + other) * MOVES])
 
 
-@loop
+@no_alloc
 def _survey(
-    means: Reals,
-    sites: NDArray[np.void],
-    bottom: States,
-    events: Events,
-    slots: NDArray[np.void],
-    ticks: int,
-    flip_gain: Reals,
+    means: Reals, sites: NDArray[np.void], lines: Worldlines, slots: NDArray[np.void], flip_gain: Reals
 ) -> float:
     """Find each site's mean state and number of events. Returns the sum of `flip_gain` over the events."""
+    bottom, events, ticks, _ = lines
     for site in range(len(bottom)):
         means[site], sites[site]["state"], sites[site]["count"] = bottom[site], bottom[site], 0
     gain, d, per_tick = 0.0, len(flip_gain) + 1, 1.0 / ticks
@@ -64,12 +67,12 @@ def _survey(
     return gain
 
 
-@loop
-def _energy_of_flip(means: Reals, geometry: Geometry, potential: Reals, tables: Tables) -> float:
+@no_alloc
+def _energy_of_flip(means: Reals, geometry: Geometry, tables: Tables) -> float:
     """What turning every state n into top - n adds to the mean diagonal energy."""
     top, rise = tables.states - 1, 0.0
     for site in range(len(means)):
-        rise += potential[site] * (top - 2 * means[site])
+        rise += geometry.potential[site] * (top - 2 * means[site])
         for bond in geometry.neighbours[site]:  # each bond comes twice, once for the slope at each end
             base = i64(bond["base"])
             when_empty = _energy(tables, base, top, top) - _energy(tables, base, 0, 0)
@@ -78,14 +81,14 @@ def _energy_of_flip(means: Reals, geometry: Geometry, potential: Reals, tables: 
     return rise
 
 
-@loop
+@no_alloc
 def _redraw_straight(
-    site: int, means: Reals, weights: Reals, geometry: Geometry, potential: float, tables: Tables, beta: float, u: float
+    site: int, means: Reals, weights: Reals, geometry: Geometry, tables: Tables, beta: float, u: float
 ) -> int:
     """A heat bath over the states of a site without events. `weights` is scratch."""
     least = math.inf
     for state in range(tables.states):
-        energy = potential * state
+        energy = geometry.potential[site] * state
         for bond in geometry.neighbours[site]:
             alone = _energy(tables, i64(bond["base"]), state, 0)
             energy += alone + means[bond["site"]] * (_energy(tables, i64(bond["base"]), state, 1) - alone)
@@ -103,22 +106,20 @@ def _redraw_straight(
 @kernel
 def move_globally(
     moves: GlobalMoves,
-    bottom: States,
-    events: Events,
+    lines: Worldlines,
     stream: rng.Stream,
     sites: NDArray[np.void],
     geometry: Geometry,
-    potential: Reals,
     tables: Tables,
-    ticks: int,
 ) -> None:
-    """Change `bottom` and `events` in place. Both moves are heat baths, and neither changes where it applies."""
+    """Change the bottom and the events in place. Both moves are heat baths, and neither changes where it applies."""
     if not moves.straight:
         return
+    bottom, events, _, _ = lines
     means, weights, top = np.empty(len(bottom)), np.empty(tables.states), tables.states - 1
-    gain = _survey(means, sites, bottom, events, geometry.slots, ticks, moves.flip_gain)
+    gain = _survey(means, sites, lines, geometry.slots, moves.flip_gain)
     if moves.flips:
-        action = moves.beta * _energy_of_flip(means, geometry, potential, tables) - gain
+        action = moves.beta * _energy_of_flip(means, geometry, tables) - gain
         if action < HOPELESS and rng.draw(stream) * (1.0 + math.exp(action)) < 1.0:
             for site in range(len(bottom)):
                 bottom[site], means[site] = top - bottom[site], top - means[site]
@@ -127,5 +128,5 @@ def move_globally(
     for site in geometry.free_sites:
         if sites[site]["count"] == 0:
             u = rng.draw(stream)
-            bottom[site] = _redraw_straight(site, means, weights, geometry, potential[site], tables, moves.beta, u)
+            bottom[site] = _redraw_straight(site, means, weights, geometry, tables, moves.beta, u)
             means[site] = bottom[site]

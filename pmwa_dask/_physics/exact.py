@@ -1,20 +1,20 @@
-"""Thermal averages of small lattices by dense diagonalisation."""
+"""Which lattices can be diagonalised, and their correlation functions."""
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pmwa_dask._job.job import Job
+from pmwa_dask._models.kind import LOWERS, RAISES, states_of
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.model import states_of
+from pmwa_dask._physics.offsets import Offsets, Reals
 from pmwa_dask._physics.potential import check_staggered_field
-from pmwa_dask._physics.vertices import ABSENT, PRESENT
-from pmwa_dask._physics.weights import potential_shift, weights_of
 
 if TYPE_CHECKING:
+    from pmwa_dask._job.job import Job
     from pmwa_dask._physics.spectrum import Spectrum
 
 LARGEST_BASIS = 2**13
@@ -28,55 +28,37 @@ def check_small(job: Job) -> None:
     sites, most = Lattice.of(job).sites, int(math.log(basis + 0.5, states_of(job)))
     if sites > most:
         limit = f"{most} sites of {states_of(job)} states{' with [measure]' * bool(correlations)}"
-        key = "lattice.size" if most > 1 else "model.spin" if job.model.kind == "xxz" else "model.nmax"
+        key = "lattice.size" if most > 1 else f"model.{job._kind.states_key}"
         raise job._error(key, f"exact diagonalisation takes at most {limit}, got {sites}")
 
 
-def averages(spectrum: Spectrum, eta: float) -> dict[str, float]:
-    """The observables that are plain means of a series."""
-    lattice, beta, sites = spectrum.lattice, spectrum.beta, spectrum.lattice.sites
-    order = spectrum.mean(spectrum.source) if eta else 0.0
-    total = float(spectrum.levels @ spectrum.weights)
-    model, cells = spectrum.model, math.prod(lattice.size)
-    ceiling = float(np.maximum(*np.multiply.outer(model.values[[0, -1]], spectrum.potential)).sum()) + sum(
-        count * weights_of(model, lattice, bond, eta, presence).ceiling
-        for bond in lattice.bonds
-        for presence, count in ((PRESENT, lattice.count(bond)), (ABSENT, cells - lattice.count(bond)))
-    )
-    ceiling += potential_shift(eta) * float(np.abs(spectrum.potential).sum())
-    return {
-        "energy": (total + eta * order) / sites,
-        "energy_with_source": total / sites,
-        "order_parameter": order / sites,
-        "density": spectrum.mean(spectrum.diagonal(sum(spectrum.z))) / sites,
-        "worms": beta * eta * order,
-        "kinks": beta * spectrum.mean(spectrum.hopping),
-        "vertices": beta * (ceiling - total - eta * order),
-    }
+class ExactCorrelations:
+    def __init__(self, spectrum: Spectrum, slices: int) -> None:
+        self.spectrum = spectrum
+        self.offsets: Offsets = Offsets(spectrum.lattice)
+        self._times = np.arange(slices) * spectrum.beta / slices
+        self.matrix = functools.cache(self._make_matrix)
 
+    def _make_matrix(self, operator: str, site: int) -> Reals:
+        spectrum = self.spectrum
+        if operator == LOWERS:
+            return self.matrix(RAISES, site).T
+        return spectrum.matrix(spectrum.raising[site] if operator == RAISES else spectrum.diagonal(spectrum.z[site]))
 
-def _stiffness(spectrum: Spectrum, axis: int) -> float:
-    """Second-order perturbation theory in the twist."""
-    kinetic = sum(step[axis] ** 2 * (hop + hop.T) for hop, step in spectrum.hops)
-    current = sum(step[axis] * (hop - hop.T) for hop, step in spectrum.hops)
-    return spectrum.mean(kinetic) - spectrum.response(current)
+    def correlate(self, late: str, early: str, *, in_time: bool) -> Reals:
+        """By time and offset, or by offset at equal times."""
+        spectrum, times = self.spectrum, self._times[: None if in_time else 1]
+        before = np.exp(-np.outer(spectrum.beta - times, spectrum.gaps)) / spectrum.partition
+        between = np.exp(-np.outer(times, spectrum.gaps))
+        values = np.empty((len(times), *self.offsets.shape))
+        for index in np.ndindex(*self.offsets.shape):
+            offset = tuple(int(along[i]) for along, i in zip(self.offsets.along, index, strict=False))
+            pairs = self.offsets.placements([(offset, index[-2]), ((0, 0, 0), index[-1])]).tolist()
+            product = sum(self.matrix(late, there) * self.matrix(early, here).T for there, here in pairs)
+            values[:, *index] = ((before @ product) * between).sum(axis=1) / len(pairs)
+        return values if in_time else values[0]
 
-
-def responses(spectrum: Spectrum, eta: float) -> dict[str, float]:
-    """The other observables."""
-    lattice, sites, weights = spectrum.lattice, spectrum.lattice.sites, spectrum.weights
-    values = {
-        "compressibility": spectrum.response(spectrum.diagonal(sum(spectrum.z))) / sites,
-        "order_susceptibility": spectrum.response(spectrum.source) / sites,
-        "specific_heat": float(spectrum.beta**2 * (spectrum.gaps - spectrum.gaps @ weights) ** 2 @ weights) / sites,
-    }
-    if lattice.sublattices:
-        order = lattice.sublattices.of(lattice.cells()).ravel() @ spectrum.z
-        square, fourth = (spectrum.mean(spectrum.diagonal(order**power)) for power in (2, 4))
-        values["staggered_structure_factor"] = square / sites
-        values["staggered_susceptibility"] = spectrum.response(spectrum.diagonal(order)) / sites
-        values["binder_ratio"] = fourth / square**2 if square**2 > 0 else math.nan
-    if eta == 0:
-        twisted = [axis for axis in range(lattice.axes) if lattice.periodic[axis]]
-        values["stiffness"] = sum(_stiffness(spectrum, axis) for axis in twisted) / (lattice.axes * sites)
-    return values
+    def by_site(self, name: str) -> Reals:
+        spectrum = self.spectrum
+        means = [self.matrix(name, site).diagonal() @ spectrum.weights for site in range(spectrum.sites)]
+        return np.reshape(means, (*spectrum.lattice.size, -1))

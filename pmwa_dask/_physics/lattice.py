@@ -9,14 +9,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._job.cell import CellBond, Rows
-from pmwa_dask._job.job import Job
-from pmwa_dask._job.schema import SpinSection
+if TYPE_CHECKING:
+    from pmwa_dask._job.cell import CellBond, Rows
+    from pmwa_dask._job.job import Job
 
 AXES = 3
 """Every lattice is padded to three axes; the unused ones have one cell."""
@@ -63,12 +63,8 @@ class Signs(NamedTuple):
 
 
 def _bond(job: Job, given: CellBond) -> Bond:
-    own, model = dict(given.couplings), job.model
-    if isinstance(model, SpinSection):
-        hopping, coupling = -own.get("Jxy", model.Jxy) / 2, own.get("Jz", model.Jz)
-    else:
-        hopping, coupling = own.get("t", model.t), own.get("V", model.V)
-    step, scale = (*given.offset, 0, 0)[:AXES], own.get("scale", 1.0)
+    keys = vars(job.model) | dict(given.couplings)
+    (hopping, coupling), step, scale = job._kind.bond(keys), (*given.offset, 0, 0)[:AXES], keys.get("scale", 1.0)
     ends = tuple(max(-x, 0) for x in step), tuple(max(x, 0) for x in step)
     return Bond(*ends, given.start, given.end, scale * hopping, scale * coupling)
 
@@ -118,6 +114,11 @@ class Lattice:
     def hopping(self) -> float:
         """The largest."""
         return max(abs(bond.hopping) for bond in self.bonds)
+
+    @cached_property
+    def steps(self) -> NDArray[np.int64]:
+        """For each site of a cell and then each bond, the cells from end a to end b."""
+        return np.array([(0,) * AXES] * self.sites_per_cell + [bond.step for bond in self.bonds])
 
     def count(self, bond: Bond) -> int:
         """How many such bonds there are."""

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import functools
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._job.job import Job
+from pmwa_dask._models.kind import Model
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.model import Model
 from pmwa_dask._physics.potential import potential_sizes
 from pmwa_dask._physics.weights import potential_shift, weights_of
+
+if TYPE_CHECKING:
+    from pmwa_dask._job.job import Job
 
 
 class Densities(NamedTuple):

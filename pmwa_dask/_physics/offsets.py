@@ -8,7 +8,6 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._job.job import Job
 from pmwa_dask._physics.lattice import AXES, Cell, Lattice
 
 Reals = NDArray[np.float64]
@@ -78,17 +77,3 @@ class Offsets:
         )
         found = (first + sites)[:, None, :] + np.arange(0, lattice.sites_per_cell, self.basis)[:, None]
         return np.ascontiguousarray(found.reshape(-1, len(places)), np.int64)
-
-
-IN_TIME = ("density_correlation", "green_function")
-CORRELATORS = "correlators"
-"""The name of the array that holds all of `measure.correlators`."""
-
-
-def array_shapes(job: Job) -> dict[str, tuple[int, ...]]:
-    """What `[measure]` asks for."""
-    lattice, measure, basis = Lattice.of(job), job.measure, Lattice.of(job).sites_per_cell
-    offsets = tuple(n if ring else 2 * n - 1 for n, ring in zip(lattice.size, lattice.periodic, strict=True))
-    special = dict.fromkeys(IN_TIME, (measure.slices, *offsets, basis, basis)) | {"density_map": (*lattice.size, basis)}
-    shapes = {name: special.get(name, lattice.size) for name in measure.arrays}
-    return shapes | ({CORRELATORS: (len(measure.correlators),)} if measure.correlators else {})

@@ -7,8 +7,8 @@ from typing import Final
 import numpy as np
 from numpy.typing import NDArray
 
+from pmwa_dask._models.kind import Model
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.model import Model
 from pmwa_dask._physics.weights import Weights
 
 PAIR: Final = np.dtype([(name, np.float64) for name in ("weight", "cutoff", "coupling", "energy")])

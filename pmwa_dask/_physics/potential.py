@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._job.job import Job
 from pmwa_dask._physics.lattice import Lattice
+
+if TYPE_CHECKING:
+    from pmwa_dask._job.job import Job
 
 Integers = NDArray[np.int64]
 SitePotential = Callable[[Integers], NDArray[np.float64]]

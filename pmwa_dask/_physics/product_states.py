@@ -10,15 +10,17 @@ import dataclasses
 import functools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._job.job import Job
+from pmwa_dask._models.kind import Model
 from pmwa_dask._physics.lattice import AXES, Cell, Lattice
-from pmwa_dask._physics.model import Model
 from pmwa_dask._physics.potential import SitePotential, potential_of
+
+if TYPE_CHECKING:
+    from pmwa_dask._job.job import Job
 
 Reals = NDArray[np.float64]
 Integers = NDArray[np.int64]

@@ -7,7 +7,7 @@ from typing import Final, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._physics.model import Model
+from pmwa_dask._models.kind import Model
 
 LONGEST_SERIES: Final = 24.0
 """Up to this value of x times the radius, exp(x Q) is summed from `powers`."""

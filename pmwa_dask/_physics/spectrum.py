@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from pmwa_dask._job.job import Job
+from pmwa_dask._models.kind import Model
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.model import Model
 from pmwa_dask._physics.potential import site_potential
+
+if TYPE_CHECKING:
+    from pmwa_dask._job.job import Job
 
 Reals = NDArray[np.float64]
 Operator = Any
@@ -22,11 +24,20 @@ NEGLIGIBLE = 1e-18
 
 
 class Spectrum:
+    beta: float
+    eta: float
+    sites: int
+    energy: float  # <H - eta Q>
+    order: float  # <Q>
+    source: Operator
+    hopping: Operator
+    z: list[Reals]  # n or Sz, by site and state of the basis
+
     def __init__(self, job: Job) -> None:
         self.lattice, self.model, self.beta = Lattice.of(job), Model.of(job), job.run.beta
         model, d = self.model, self.model.states
         basis = np.arange(d**self.lattice.sites)
-        self.n = n = [basis // d**site % d for site in range(self.lattice.sites)]
+        n = [basis // d**site % d for site in range(self.lattice.sites)]
         self.raising: list[Operator] = []
         for site, states in enumerate(n):
             below = basis[states < d - 1]
@@ -37,7 +48,7 @@ class Spectrum:
         self.potential = np.zeros(lattice.sites) if potential is None else potential.ravel()
         self.hops = [(bond.hopping * self.raising[b] @ self.raising[a].T, bond.step) for a, b, bond in pairs]
         self.hopping = sum(hop + hop.T for hop, _ in self.hops)
-        source = job.model.source or ("uniform" if job.model.kind == "bosons" else "staggered")
+        source = job.model.source or job._kind.source
         signed = lattice.rotation if source == "staggered" else None
         signs = signed.of(lattice.cells()).ravel() if signed else np.ones(lattice.sites)
         self.source = sum(float(sign) * (up + up.T) for sign, up in zip(signs, self.raising, strict=True))
@@ -49,6 +60,8 @@ class Spectrum:
         self.partition = math.fsum(np.exp(-self.beta * self.gaps))
         self.weights = np.exp(-self.beta * self.gaps) / self.partition
         self._occupied = self.vectors[:, : np.count_nonzero(self.weights > NEGLIGIBLE)]
+        self.eta, self.sites, self.energy = job.run.eta, lattice.sites, float(self.levels @ self.weights)
+        self.order = self.mean(self.source) if self.eta else 0.0
 
     def diagonal(self, values: Any) -> Operator:
         return sparse.diags_array(np.asarray(values, float))

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pmwa_dask._models.kind import Model
 from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.model import Model
 from pmwa_dask._physics.pairs import PAIR, pair_table
 from pmwa_dask._physics.weights import Weights, kinds_of, potential_shift, weights_of
 
@@ -28,14 +28,15 @@ class Tables(NamedTuple):
     """All that the kernels know of the model. Every array is indexed by type."""
 
     states: int
+    eta: float
     weight: NDArray[np.float64]
     accept: NDArray[np.int64]  # of a diagonal vertex: 2^32 weight / largest diagonal weight of its class
     below: NDArray[np.uint8]  # the own site's state below the vertex
     on_wall: NDArray[np.bool_]  # a wall in time, or a pinned bond vertex: no head gets past it
     mirror: NDArray[np.uint16]  # the same vertex seen from its other end
     start: NDArray[np.int64]  # [type, head]: how that head leaves a cut; -1 if it cannot
-    scatter: NDArray[np.void]  # [type, head, column], flattened: an alias table of the outcomes
-    ways: NDArray[np.uint8]  # [type, head, top random bits], flattened: a short cut through `scatter`
+    exits: NDArray[np.void]  # [type, head, column], flattened: an alias table of the outcomes
+    ways: NDArray[np.uint8]  # [type, head, top random bits], flattened: a short cut through `exits`
     outcomes: NDArray[np.void]  # [type, head, way], flattened: the new types at both ends, and the gain in `tally`
     energy: NDArray[np.float64]  # of a bond whose states are those of a diagonal vertex
     tally: NDArray[np.int64]  # what the controls count
@@ -86,9 +87,9 @@ def _alias_row(choices: list[tuple[float, int]]) -> NDArray[np.void]:
     return row
 
 
-def with_scatter(tables: Tables, scatter: NDArray[np.void]) -> Tables:
+def with_exits(tables: Tables, exits: NDArray[np.void]) -> Tables:
     """With these alias tables, and the short cuts that give the same outcome for the same random bits."""
-    rows, parts = scatter.reshape(-1, vx.COLUMNS), 2 ** (vx.DIE_BITS - vx.COLUMN_BITS)
+    rows, parts = exits.reshape(-1, vx.COLUMNS), 2 ** (vx.DIE_BITS - vx.COLUMN_BITS)
     ways, outcomes = np.zeros((len(rows), vx.COLUMNS, parts), np.uint8), np.zeros((len(rows), vx.WAYS), _OUTCOME)
     used = np.flatnonzero(rows["above"].any(axis=1))
     edge, within = rows["threshold"][used, :, None] >> (64 - vx.DIE_BITS), np.arange(parts)
@@ -102,7 +103,7 @@ def with_scatter(tables: Tables, scatter: NDArray[np.void]) -> Tables:
         outcomes["own"][at], outcomes["other"][at] = own, (outcome[row, column] >> vx.OTHER_TYPE_SHIFT) & vx.TYPE_MASK
         outcomes["gain"][at] = tables.tally[own] - tables.tally[used[row] // vx.HEADS]
     ways[used] = found
-    return tables._replace(scatter=scatter, ways=ways.ravel(), outcomes=outcomes.ravel())
+    return tables._replace(exits=exits, ways=ways.ravel(), outcomes=outcomes.ravel())
 
 
 class _Builder:
@@ -117,17 +118,18 @@ class _Builder:
         }
         classes = bond_class(len(kinds), 0)
         types = vertex_type(d, classes, 0, 0, 0, 0)
-        self.scatter = np.zeros((types, vx.HEADS, vx.COLUMNS), _COLUMN)
+        self.exits = np.zeros((types, vx.HEADS, vx.COLUMNS), _COLUMN)
         walls = [vx.WALL, *(bond_class(kind, vx.PINNED) for kind in kinds)]
         self.tables = Tables(
             states=d,
+            eta=float(eta),
             weight=np.zeros(types),
             accept=np.zeros(types, np.int64),
             below=(np.arange(types) // (d * vx.MOVES) % d).astype(np.uint8),
             on_wall=np.isin(np.arange(types) // (types // classes), walls),
             mirror=np.arange(types, dtype=np.uint16),
             start=np.full((types, vx.HEADS), -1, np.int64),
-            scatter=self.scatter.reshape(-1),
+            exits=self.exits.reshape(-1),
             ways=np.empty(0, np.uint8),
             outcomes=np.empty(0, _OUTCOME),
             energy=np.zeros(types),
@@ -175,7 +177,7 @@ class _Builder:
                     choices.append((stops, _outcome(cut(stopped), cut(stopped), 0, vx.STOPS)))
                 if passes:
                     choices.append((passes, _outcome(cut(passed), cut(passed), _head(leg == 0, change))))
-                self.scatter[here, _head(leg == 0, change)] = _alias_row(choices)
+                self.exits[here, _head(leg == 0, change)] = _alias_row(choices)
 
     def _add_potential(self, klass: int, weights: NDArray[np.float64]) -> None:
         """In units of the site's potential, which sets only the rate. So one class serves every strength."""
@@ -188,7 +190,7 @@ class _Builder:
             for up, change in itertools.product((False, True), (-1, 1)):
                 if weights[state] and 0 <= state + change < self.d:
                     after, passes = types[state + change], min(weights[state], weights[state + change])
-                    self.scatter[here, _head(up, change)] = _alias_row(
+                    self.exits[here, _head(up, change)] = _alias_row(
                         [
                             (passes, _outcome(after, after, _head(up, change))),
                             (weights[state] - passes, _outcome(here, here, _head(not up, -change))),
@@ -202,8 +204,8 @@ class _Builder:
             seam, after = (vertex_type(self.d, vx.SEAM, 0, s, s, vx.STAY) for s in (state, state + change))
             wall = vertex_type(self.d, vx.WALL, 0, state, state, vx.STAY)
             head, self.tables.tally[seam] = _head(up, change), state << vx.SEAM_TALLY_SHIFT
-            self.scatter[seam, head] = _alias_row([(1.0, _outcome(after, after, head, vx.CROSSES))])
-            self.scatter[wall, head] = _alias_row([(1.0, _outcome(wall, wall, _head(not up, -change)))])
+            self.exits[seam, head] = _alias_row([(1.0, _outcome(after, after, head, vx.CROSSES))])
+            self.exits[wall, head] = _alias_row([(1.0, _outcome(wall, wall, _head(not up, -change)))])
 
     def _add_bond(self, kind: int, frozen: int, weights: Weights) -> None:
         d, tables, klass = self.d, self.tables, bond_class(kind, frozen)
@@ -259,9 +261,9 @@ class _Builder:
         choices = [(flow, outcome) for flow, outcome, w in zip(row, outcomes, weights, strict=True) if w > 0]
         if not row.sum() > 0:  # a weight lost in the rounding of the others: such a vertex never occurs
             choices = [(1.0, outcomes[exits.index(entry)])]
-        self.scatter[here, _head(entry == 0, change)] = _alias_row(choices)
+        self.exits[here, _head(entry == 0, change)] = _alias_row(choices)
 
 
 def build_tables(model: Model, lattice: Lattice, eta: float) -> Tables:
     tables = _Builder(model, lattice, eta).tables
-    return with_scatter(tables, tables.scatter)
+    return with_exits(tables, tables.exits)

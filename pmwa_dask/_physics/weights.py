@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._job.job import Job
+from pmwa_dask._models.kind import Model
 from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.lattice import Bond, Lattice
-from pmwa_dask._physics.model import Model
 from pmwa_dask._physics.potential import potential_sizes
+
+if TYPE_CHECKING:
+    from pmwa_dask._job.job import Job
 
 
 class Weights(NamedTuple):
@@ -60,7 +62,7 @@ def had_vanishing_weights(job: Job) -> bool:
     model, lattice = Model.of(job), Lattice.of(job)
     if job.run.eta:
         return False
-    harmless = "trap" if getattr(job.model, "nmax", 1) > 1 and (job.model.trap or 0) > 0 else ""
+    harmless = "trap" if model.past_cut_off is not None and (job.model.trap or 0) > 0 else ""
     if any(size for key, size in potential_sizes(job).items() if key != harmless):
         return True
     least = [[weights_of(model, lattice, bond, eta).diagonal.min() for eta in (1.0, 0.0)] for bond in lattice.bonds]

@@ -9,21 +9,11 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pmwa_dask._job.names import internal
-from pmwa_dask._physics.offsets import IN_TIME
-from pmwa_dask._plot.style import Figures, filling, line_style, panels
+from pmwa_dask._models import internal
+from pmwa_dask._observables import ARRAYS
+from pmwa_dask._plot.style import SYMBOLS, Figures, filling, line_style, panels
 
 MOST_SITES = 8
-
-_LABELS = {
-    "density_map": r"$\langle n(\mathbf{x})\rangle$",
-    "magnetization_map": r"$\langle S^z(\mathbf{x})\rangle$",
-    "spin_correlation": r"$\langle S^z(\mathbf{r},\tau)\,S^z(0,0)\rangle$",
-    "structure_factor": r"$S(\mathbf{k})$",
-    "momentum_distribution": r"$n(\mathbf{k})$",
-    "density_correlation": r"$\langle n(\mathbf{r},\tau)\,n(0,0)\rangle$",
-    "green_function": r"$G(\mathbf{r},\tau)$",
-}
 
 
 def _axis(name: str) -> str:
@@ -35,7 +25,7 @@ def _line(axes: Axes, data: xarray.Dataset, name: str, index: int, label: str) -
     error = np.nan_to_num(data[f"{name}_error"].values)
     style = line_style(index) | filling(data[name].converged)
     axes.errorbar(data[along].values, data[name].values, error, linewidth=0.8, label=label, **style)
-    axes.set(xlabel=_axis(along), ylabel=_LABELS[name])
+    axes.set(xlabel=_axis(along), ylabel=SYMBOLS[name])
     if along[0] not in "kt":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
@@ -46,7 +36,7 @@ def _image(figure: Figure, axes: Axes, values: xarray.DataArray, name: str, peak
     norm = LogNorm(max(float(values.where(values > 0).min()), 1e-5 * top), top, clip=True) if peaked else None
     shown = values.clip(min=norm.vmin) if norm else values
     mesh = axes.pcolormesh(values[first], values[second], shown.T, norm=norm, shading="nearest", rasterized=True)
-    figure.colorbar(mesh, ax=axes, label=_LABELS[name])
+    figure.colorbar(mesh, ax=axes, label=SYMBOLS[name])
     axes.set(xlabel=_axis(first), ylabel=_axis(second), box_aspect=1)
     if first[0] != "k":
         for axis in (axes.xaxis, axes.yaxis):
@@ -55,7 +45,7 @@ def _image(figure: Figure, axes: Axes, values: xarray.DataArray, name: str, peak
 
 def _map(data: xarray.Dataset, name: str, title: str) -> Figure:
     """The plane through the origin, or through the middle of the lattice, and cuts along its axes."""
-    dims, in_k = list(map(str, data[name].dims)), internal(name) != "density_map"
+    dims, in_k = list(map(str, data[name].dims)), ARRAYS[internal(name)].axes == "wave vector"
     if in_k:
         data = data.assign_coords({dim: (data[dim] / np.pi + 1 - 1e-9) % 2 - 1 + 1e-9 for dim in dims})
         data = data.assign_coords({dim: (data[dim].where(data[dim] > 1e-6 - 1, 1.0)).round(8) for dim in dims}).sortby(
@@ -101,7 +91,7 @@ def arrays(data: xarray.Dataset, title: str) -> Figures:
         if name.endswith("_error") or data[name].isnull().any():
             continue
         part, heading = data[[name, f"{name}_error"]], title + ", not converged" * (not data[name].converged)
-        if internal(name) in IN_TIME:
+        if "tau" in part.dims:
             first = {axis: 0 for axis in ("to_site", "from_site") if axis in part.dims}
             yield name, _correlation(part.sel(first), name, heading + ", site 0 of each cell" * bool(first))
         elif "site" in part.dims:

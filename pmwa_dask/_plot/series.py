@@ -6,8 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pmwa_dask._analysis.estimate import FEWEST_BINS, Estimate, Series
-from pmwa_dask._job.names import spoken
+from pmwa_dask._analysis.estimate import FEWEST_BINS, Estimate
+from pmwa_dask._models import spoken
+from pmwa_dask._observables.family import Series
 from pmwa_dask._plot.style import Figures, axis_label, filling, panels, shared_legend
 from pmwa_dask._store.record import Record
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from string import Template
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pmwa_dask._analysis.text import shown
+from pmwa_dask._models import KINDS, spoken
+from pmwa_dask._observables import ARRAYS, SCALARS
 
 Figures: TypeAlias = Iterator[tuple[str, Figure]]
 """Each with the name of its file."""
@@ -36,29 +39,20 @@ STYLE: Any = {
 }
 MARKERS = "osD^v<>ph*"
 
-_SYMBOLS = {
-    "energy": r"$\langle H\rangle/N$",
-    "energy_with_source": r"$\langle H-\eta Q\rangle/N$",
-    "order_parameter": r"$\langle Q\rangle/N$",
-    "density": r"$\langle n\rangle$",
-    "magnetization": r"$\langle S^z\rangle$",
-    "susceptibility": r"$\chi$",
-    "compressibility": r"$\kappa$",
-    "order_susceptibility": r"$\chi_Q$",
-    "specific_heat": r"$C$",
-    "staggered_structure_factor": r"$\langle M^2\rangle/N$",
-    "staggered_susceptibility": r"$\chi_M$",
-    "binder_ratio": r"$\langle M^4\rangle/\langle M^2\rangle^2$",
-    "stiffness": r"$\rho_s$",
+SYMBOLS = {
+    spoken(name, kind.name): f"${Template(each.symbol).substitute(kind.symbols)}$"
+    for kind in KINDS.values()
+    for name, each in (SCALARS | ARRAYS).items()
+    if each.symbol
 }
-_KEYS = {"eta": r"$\eta$", "beta": r"$\beta$", "mu": r"$\mu$", "size": "$L$", "t": "$t$", "V": "$V$", "U": "$U$"}
-_KEYS |= {"spin": "$S$", "Jxy": "$J_{xy}$", "Jz": "$J_z$", "h": "$h$", "D": "$D$"}
+_KEYS = {"eta": r"$\eta$", "beta": r"$\beta$", "size": "$L$"}
+_KEYS |= {key: f"${symbol}$" for kind in KINDS.values() for key, symbol in kind.symbols.items()}
 
 
 def axis_label(name: str) -> str:
     """A correlator's name is the user's text, and never mathematics."""
-    if name in _SYMBOLS:
-        return f"{name.removeprefix('staggered_').replace('_', ' ')}  {_SYMBOLS[name]}"
+    if name in SYMBOLS:
+        return f"{name.removeprefix('staggered_').replace('_', ' ')}  {SYMBOLS[name]}"
     return name.replace("$", r"\$")
 
 

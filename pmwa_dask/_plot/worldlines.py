@@ -14,14 +14,13 @@ from matplotlib.ticker import MaxNLocator
 from pmwa_dask._domain.layout import TIME, Index
 from pmwa_dask._domain.tile import Tile
 from pmwa_dask._job.job import Job
-from pmwa_dask._kernels.events import SLOT_BITS, TICK_SHIFT
-from pmwa_dask._physics.model import Model
-from pmwa_dask._physics.vertices import MOVE_BITS, MOVE_MASK, RAISE, STAY
+from pmwa_dask._kernels.events import unpack
+from pmwa_dask._models.kind import Model
+from pmwa_dask._physics.vertices import RAISE, STAY
 from pmwa_dask._plot.style import Figures, panels, shared_legend
 from pmwa_dask._runtime.state import stored_domain, stored_walls, system_of
 from pmwa_dask._store.checkpoint import Checkpoint
 
-_SYMBOLS = {"bosons": ("b", r"b^\dagger", "n"), "xxz": ("S^-", "S^+", "S^z")}
 MOST_SITES = 24
 LONGEST = 6.0
 """In units of the time of a hop."""
@@ -68,9 +67,8 @@ class Row:
         cell, place = np.divmod(np.arange(view.sites), self._system.lattice.sites_per_cell)
         cells = np.transpose(np.unravel_index(cell, view.shape)) - view.halo + corner[:TIME] - [0, *self.across]
         in_row = (cells[:, 1:] % self._system.lattice.size[1:]).sum(axis=1) + place == 0
-        numbers, per_cell = (tile.events >> MOVE_BITS) % 2**SLOT_BITS, self._system.lattice.sites_per_cell
-        slots = view.geometry.slots[numbers]
-        moves, ticks = tile.events & MOVE_MASK, (tile.events >> TICK_SHIFT) + corner[TIME]
+        (ticks, numbers, moves), per_cell = unpack(tile.events), self._system.lattice.sites_per_cell
+        slots, ticks = view.geometry.slots[numbers], ticks + corner[TIME]
         for site in view.geometry.own_sites.tolist():
             if place[site] or cells[site, 1:].any() or (x := int(cells[site, 0])) not in self.sites:
                 continue
@@ -101,7 +99,7 @@ def worldlines(job: Job, checkpoint: Checkpoint, title: str) -> Figures:
     row = Row(job, checkpoint)
     figure, (axes,) = panels(1, title, size=(7.0, 5.0))
     axes.vlines(row.sites, row.times[0], row.times[1], "0.88", linewidth=0.6, zorder=0)
-    values, (lowers, raises, counts) = Model.of(job).values, _SYMBOLS[job.model.kind]
+    values, (lowers, raises, counts) = Model.of(job).values, (job._kind.symbols[key] for key in ("b", "bdag", "n"))
     for state in sorted(set(row.lines) - {0}):
         width, label = 2 + 5 * (state - 1) / (len(values) - 1), f"${counts}={values[state]:g}$"
         axes.add_collection(LineCollection(row.lines[state], colors="C0", linewidths=width, label=label))

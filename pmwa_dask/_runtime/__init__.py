@@ -1,1 +1,1 @@
-"""Executors, clusters and the run loop. No physics here."""
+"""A run from end to end: launching, running each point, stopping and progress."""

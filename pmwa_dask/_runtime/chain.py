@@ -6,27 +6,29 @@ import functools
 import sys
 import time
 from collections.abc import Callable
+from typing import Any
 
 from pmwa_dask._analysis import controls, thermalization
 from pmwa_dask._analysis.verdict import Verdict
+from pmwa_dask._cluster.executors import Executor
 from pmwa_dask._domain.correlations import Correlations
 from pmwa_dask._domain.domain import Domain
-from pmwa_dask._domain.series import observables
 from pmwa_dask._domain.stages import Dealer
 from pmwa_dask._domain.totals import total_sums
-from pmwa_dask._kernels.measure import UNDONE
-from pmwa_dask._runtime import tuning
-from pmwa_dask._runtime.executors import Executor
+from pmwa_dask._observables import series_from
+from pmwa_dask._observables.controls import CONTROLS
+from pmwa_dask._observables.density import _density, stages
 from pmwa_dask._runtime.pilots import check_starts
 from pmwa_dask._runtime.state import system_of
 from pmwa_dask._store.record import Record
+from pmwa_dask._updates.strings import next_doubling
 
 LONGEST_FIT = 2**16
 FRAME_BYTES = 2**27
 """The most that a block hands over, unless one sweep has more."""
 
 
-def next_look(done: int) -> int:
+def next_target_check(done: int) -> int:
     """The first number of measured sweeps beyond `done` at which errors are compared with their targets."""
     return thermalization.next_length(done, 8)
 
@@ -38,8 +40,8 @@ class Chain:
         self.record, self._executor, self._job = record, executor, record.job
         self._system = system = system_of(record.job)
         self._correlations = Correlations(system) if system.probes.wanted else None
-        self._tunes = record.job.run.update == "strings"
-        self._steered: tuple[float, bool] = 0.0, False  # as domains are made
+        self._update, self._controlled = system.update, CONTROLS[0] in record.names
+        self._steered: tuple[Any, bool] = None, False  # as domains are made
 
     def _end_of_thermalization(self) -> int:
         """Or the next length at which it may end."""
@@ -47,16 +49,16 @@ class Chain:
         return thermalization.next_check(self.record.status.total) if asked == "auto" else asked
 
     def _next_fit(self, done: int) -> int:
-        return tuning.next_tuning(max(done, controls.FIRST_FIT - 1)) if self.record.has_controls else sys.maxsize
+        return next_doubling(max(done, controls.FIRST_FIT - 1)) if self._controlled else sys.maxsize
 
     def longest_block(self) -> int:
         """The sweeps to the next decision."""
         status, target = self.record.status, self.record.target
         until_fit = self._next_fit(status.total) - status.total
         if not status.thermalized:
-            tuned = tuning.next_tuning(status.total) if self._tunes else sys.maxsize
+            tuned = self._update.next_tuning(status.total)
             return min(until_fit, min(self._end_of_thermalization(), tuned) - status.total)
-        left = (min(target, next_look(status.sweeps)) if self._job.run.target_error else target) - status.sweeps
+        left = (min(target, next_target_check(status.sweeps)) if self._job.run.target_error else target) - status.sweeps
         left = min(left, until_fit)
         if self._correlations is None:
             return left
@@ -64,12 +66,12 @@ class Chain:
         return min(left, self._job.measure.every * max(1, FRAME_BYTES // frame))
 
     def _steer(self) -> None:
-        status = self.record.status
+        status, setting = self.record.status, self._update.setting(self.record.status.update)
         probing = status.thermalized and self._correlations is not None
-        if (status.loops, probing) != self._steered:
+        if (setting, probing) != self._steered:
             until_probe = -status.sweeps % self._job.measure.every if probing else None
-            self._executor.each(functools.partial(Domain.steer, loops=status.loops, until_probe=until_probe))
-            self._steered = status.loops, probing
+            self._executor.each(functools.partial(Domain.steer, setting=setting, until_probe=until_probe))
+            self._steered = setting, probing
 
     def _bin_frames(self, correlations: Correlations) -> None:
         frames, replicas = self._executor.each(Domain.take_frames), range(self.record.replicas)
@@ -87,24 +89,22 @@ class Chain:
         sums = self._executor.sweep(sweeps, meanwhile)
         if before.thermalized and self._correlations:
             self._bin_frames(self._correlations)
-        seconds, total = time.monotonic() - began, total_sums(sums)
+        seconds, total = time.monotonic() - began, total_sums(self._system, sums)
         dealer = Dealer(self._system, before.total, before.hands)
-        series = observables(self._system, total, dealer)
-        if record.has_controls:
+        series = series_from(self._system, total)
+        series["density"] = _density(self._system, total, dealer.pick(stages(self._system, total)))
+        if self._controlled:
             series = controls.controlled(series, before.weights, self._job.run.eta)
         record.extend(series, seconds)
         record.note(hands=dealer.sums)
         if record.status.total == self._next_fit(before.total):
             record.note(weights=controls.fitted_weights(record.latest(min(2 * record.status.total // 3, LONGEST_FIT))))
         if before.thermalized:
-            record.note(undone=before.undone + int(total[..., UNDONE].sum()))
-            if self._job.run.target_error and record.status.sweeps == next_look(before.sweeps):
-                self._look_at_errors(dict(self._job.run.target_error))
+            record.note(update=self._update.watched(before.update, total))
+            if self._job.run.target_error and record.status.sweeps == next_target_check(before.sweeps):
+                self._check_targets(dict(self._job.run.target_error))
             return seconds
-        if self._tunes:
-            record.note(work=tuning.more_work(before.work, total))
-            if record.status.total == tuning.next_tuning(before.total):
-                record.note(loops=tuning.tuned_loops(self._system, record.status.work), work={})
+        record.note(update=self._update.tuned(self._system, before.update, total, before.total))
         if record.status.total == may_end:
             self._end_thermalization_if_settled()
         return seconds
@@ -114,9 +114,9 @@ class Chain:
         series = record.thermalization | controls.plain_series(record.thermalization, run.eta)
         settled = run.thermalization != "auto" or thermalization.has_settled(series)
         if settled or record.status.total >= thermalization.LONGEST:
-            record.note(thermalized=True, settled=settled, work={})
+            record.note(thermalized=True, settled=settled)
 
-    def _look_at_errors(self, targets: dict[str, float]) -> None:
+    def _check_targets(self, targets: dict[str, float]) -> None:
         found = Verdict(self.record, targets).estimates
         if any(name not in found or found[name].error > target for name, target in targets.items()):
             return

@@ -3,29 +3,35 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import importlib.util
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pmwa_dask._analysis.text import labels_of
+from pmwa_dask._cluster.clusters import Cluster, Local
+from pmwa_dask._cluster.connection import Connection
 from pmwa_dask._errors import InputError, Stopped, WorkerLost
 from pmwa_dask._job.job import Job
-from pmwa_dask._runtime.clusters import Cluster, Local
-from pmwa_dask._runtime.connection import Connection
+from pmwa_dask._models import every_word
+from pmwa_dask._observables import SERIES
+from pmwa_dask._planning.plan import Plan, make_plan
+from pmwa_dask._planning.sharing import check_memory, make_plans
 from pmwa_dask._runtime.origin import continued, donor_of
-from pmwa_dask._runtime.plan import Plan, make_plan
 from pmwa_dask._runtime.progress import progress_for
-from pmwa_dask._runtime.sharing import check_memory, make_plans, run_points
 from pmwa_dask._runtime.stopping import Stop
+from pmwa_dask._runtime.turns import run_points
 from pmwa_dask._store.header import StoredPoint
 from pmwa_dask._store.reader import read_record
-from pmwa_dask._store.record import FEWEST_SWEEPS, Record, Status, is_finished, series_for
+from pmwa_dask._store.record import FEWEST_SWEEPS, Record, Status, is_finished
 from pmwa_dask._store.writer import Writer
+from pmwa_dask._updates import DEFAULT
+from pmwa_dask._updates.interface import Update
 
 if TYPE_CHECKING:
-    from pmwa_dask._runtime.executors import Executor
+    from pmwa_dask._cluster.executors import Executor
 
 GRAINS = ("auto", "block", "step")
 
@@ -52,10 +58,10 @@ class _Launch:
         stack.callback(self.progress.close)
 
     def _connection(self, cluster: Cluster) -> Connection:
-        return self.stack.enter_context(contextlib.closing(Connection(cluster, self.stop, self.progress)))
+        return self.stack.enter_context(contextlib.closing(Connection(cluster, self.stop.why, self.progress.note)))
 
-    def _compile(self, updates: Sequence[str]) -> None:
-        from pmwa_dask._runtime.warm_up import is_compiled, warm_up
+    def _compile(self, updates: Collection[Update]) -> None:
+        from pmwa_dask._planning.warm_up import is_compiled, warm_up
 
         if missing := [update for update in updates if not is_compiled(update)]:
             self.progress.note("compiling the kernels; this takes a minute or two, and only the first time")
@@ -86,16 +92,18 @@ class _Launch:
         return self.connection.reopened if self.connection else 0
 
     def _executor(self, plan: Plan, lanes: Sequence[int]) -> Executor:
-        from pmwa_dask._runtime.executors import InProcess
+        from pmwa_dask._cluster.executors import InProcess
         from pmwa_dask._runtime.state import system_of
 
         if self.connection is None:
             return InProcess()
 
-        from pmwa_dask._runtime.on_dask import OnDask
+        from pmwa_dask._cluster.on_dask import OnDask
+        from pmwa_dask._planning.warm_up import warm_up
 
         grain = plan.grain if self.options.grain == "auto" else self.options.grain
-        return OnDask(self.connection, system_of(plan.job), grain, lanes)
+        prepare = functools.partial(warm_up, plan.job._update)
+        return OnDask(self.connection, system_of(plan.job), grain, lanes, prepare)
 
     def run(self, jobs: Mapping[int, Job], stored: list[StoredPoint], writer: Writer | None) -> dict[int, Record]:
         """Run these points, add the new ones to `stored`, and return the records of those that got a turn."""
@@ -103,37 +111,27 @@ class _Launch:
         donors = {index: donor_of(jobs[index], writer.path if writer else None) for index in fresh}
         plans, records = self.place(jobs), {}
         for index in sorted(fresh):
-            stored[index : index + 1] = [StoredPoint(plans[index].job, series_for(plans[index].job), Status())]
+            stored[index : index + 1] = [StoredPoint(plans[index].job, plans[index].job._series, Status())]
         if writer:
-            writer.intend(stored)
+            writer.intend(stored, every_word(*SERIES))
         labels = [f"{label}: " if label else "" for label in labels_of([point.job.to_dict() for point in stored])]
         if len(stored) > 1:
             self.progress.note(f"{len(plans)} of {len(stored)} points to run")
-        run = next(iter(jobs.values())).run
-        self._compile([run.update, *["strings"] * ((run.sweeps or 0) >= FEWEST_SWEEPS)])  # pilots use "strings"
+        piloted = [job.replace({"run.update": DEFAULT}) for job in jobs.values() if job.run.sweeps >= FEWEST_SWEEPS]  # type: ignore[operator]
+        self._compile({job._update for job in (*jobs.values(), *piloted)})
         if self.connection and len(plans) > 1:
-            with contextlib.suppress(WorkerLost):  # a run loop tries again
+            with contextlib.suppress(WorkerLost):  # a runner tries again
                 self.connection()  # here, because only the main thread can keep signals from new workers
 
-        from pmwa_dask._runtime.loop import RunLoop
+        from pmwa_dask._runtime.runner import Runner, Shared
+
+        shared = Shared(writer, self.options.checkpoint_every, self.stop, self.progress, self._reopened)
 
         def run_point(index: int, lanes: Sequence[int]) -> None:
-            plan, label, every = plans[index], labels[index], self.options.checkpoint_every
+            plan, label = plans[index], labels[index]
             self.progress.note(label + plan.summary(len(lanes) or self.workers))
             with contextlib.closing(self._executor(plan, lanes)) as executor:
-                loop = RunLoop(
-                    plan.job,
-                    index,
-                    label,
-                    executor,
-                    writer,
-                    donors.get(index),
-                    every,
-                    self.stop,
-                    self.progress,
-                    self._reopened,
-                )
-                records[index] = loop.run()
+                records[index] = Runner(plan.job, index, label, donors.get(index), executor, shared).run()
 
         run_points(plans, self.workers, self.stop, run_point)
         if not records:

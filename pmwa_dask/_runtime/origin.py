@@ -12,8 +12,8 @@ from pmwa_dask._job.job import Job
 from pmwa_dask._job.potential import Potential
 from pmwa_dask._job.scan import point_seed
 from pmwa_dask._job.schema import MeasureSection
+from pmwa_dask._models.kind import states_of
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.model import states_of
 from pmwa_dask._store.header import Header, StoredPoint, read_header
 
 Donor = tuple[Path, StoredPoint]
@@ -25,11 +25,8 @@ def _keys(job: Job) -> dict[str, dict[str, Any]]:
     periodic = Lattice.of(job).periodic[: len(job.lattice.size)]
     keys["lattice"]["boundary"] = ["periodic" if ring else "open" for ring in periodic]
     keys["run"]["start_from"] = job.run.start_from or "not set"
-    keys["model"] = {
-        key: value
-        for key, value in keys["model"].items()
-        if value != 0 or key not in ("trap", "disorder", "D", "h_staggered")
-    }
+    terms = {key for key, field in job._kind.section.model_fields.items() if field.default is None} - {"disorder_seed"}
+    keys["model"] = {key: value for key, value in keys["model"].items() if value != 0 or key not in terms}
     keys["run"].pop("target_error", None)
     del keys["run"]["sweeps"]
     return keys
@@ -104,7 +101,7 @@ def _obstacle(job: Job, point: StoredPoint, path: Path) -> str:
     if [bond[:4] for bond in old.bonds] != [bond[:4] for bond in new.bonds]:
         return f"{path} holds a lattice with other bonds"
     if any(ours.hopping == 0 != theirs.hopping for ours, theirs in zip(new.bonds, old.bonds, strict=True)):
-        return f"the worldlines in {path} hop, and here {'Jxy' if job.model.kind == 'xxz' else 't'} = 0"
+        return f"the worldlines in {path} hop, and here {job._kind.bond_keys[0]} = 0"
     if point.job.model.kind != job.model.kind or states_of(point.job) > states_of(job):
         return f"{path} holds {point.job.model.kind} with {states_of(point.job)} states on a site"
     if job.run.eta == 0 != point.job.run.eta:

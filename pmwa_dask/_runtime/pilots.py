@@ -15,23 +15,20 @@ from typing import Any
 import numpy as np
 
 from pmwa_dask._analysis import starts
+from pmwa_dask._cluster.executors import Executor
 from pmwa_dask._domain.domain import Domain
-from pmwa_dask._domain.series import observables
 from pmwa_dask._domain.start import Start, start_of
-from pmwa_dask._domain.sweep import make_domain
 from pmwa_dask._domain.system import PILOT_STREAM, System
-from pmwa_dask._domain.totals import total_sums
 from pmwa_dask._errors import InputError
 from pmwa_dask._job.job import Job
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.product_states import WHOLE_SITES, product_states
-from pmwa_dask._runtime import tuning
-from pmwa_dask._runtime.copies import copy_of, resized_model
-from pmwa_dask._runtime.executors import Executor
-from pmwa_dask._runtime.lane import sweep_lane
-from pmwa_dask._runtime.plan import Plan, make_plan
+from pmwa_dask._planning.bare import BareChain
+from pmwa_dask._planning.copies import copy_of, resized_model
+from pmwa_dask._planning.plan import Plan, make_plan
 from pmwa_dask._runtime.state import system_of
-from pmwa_dask._store.record import Record, SeriesByName
+from pmwa_dask._store.record import Record
+from pmwa_dask._updates import DEFAULT
 
 SHARE = 0.02  # of the run's time. The checks of an extended run add up to twice that.
 SECONDS = (0.25, 10.0)  # the least and the most that they may take, by the plan's reckoning
@@ -43,26 +40,9 @@ NARROWEST = 4  # cells
 FEWEST_SITES = 24  # that are worth a smaller copy
 
 
-class _Pilot:
-    def __init__(self, system: System, start: Start, number: int) -> None:
-        seed = int(system.seed_for(0, PILOT_STREAM, number).generate_state(1, np.uint64)[0])
-        self._system = system = dataclasses.replace(system, start=start, seed=seed)
-        self._domains = {(0, n): make_domain(system, (0, n)) for n in range(system.layout.domain_count)}
-        self._totals: list[Any] = []
-        self.sweeps = 0
-
-    def run_to(self, sweeps: int) -> SeriesByName:
-        """Its series, once it has that many sweeps."""
-        while self.sweeps < sweeps:
-            tunes = self._system.update == "strings" and self.sweeps < TUNED_SWEEPS
-            count = (tuning.next_tuning(self.sweeps) if tunes else sweeps) - self.sweeps
-            self._totals.append(total_sums(sweep_lane(self._domains, count)))
-            self.sweeps += count
-            if tunes:
-                loops = tuning.tuned_loops(self._system, tuning.more_work({}, self._totals[-1]))
-                for domain in self._domains.values():
-                    domain.steer(loops, None)
-        return observables(self._system, np.concatenate(self._totals, axis=1))
+def _pilot(system: System, start: Start, number: int) -> BareChain:
+    seed = int(system.seed_for(0, PILOT_STREAM, number).generate_state(1, np.uint64)[0])
+    return BareChain(dataclasses.replace(system, start=start, seed=seed), TUNED_SWEEPS)
 
 
 def _seconds(plan: Plan) -> float:
@@ -114,18 +94,18 @@ def _flown(job: Job, own: starts.Reference, level: int, done: int) -> dict[str, 
     spare, reference, findings = max(allowed / _seconds(copy), USUAL_SWEEPS), own, list[starts.Finding]()
     initial = "auto" if job.run.start_from else job.run.initial
     if copy is not plan:
-        series = _Pilot(system, start_of(copy.job, initial), 0).run_to(3 * SHORTEST)
+        series = _pilot(system, start_of(copy.job, initial), 0).run_to(3 * SHORTEST)
         reference = starts.Reference.of(copy.job, {name: values[:, SHORTEST:] for name, values in series.items()})
         spare -= 3 * SHORTEST
         findings += starts.beside_copy(own, reference)
     if copy is not plan or not job.run.start_from:
         opposed.pop(initial, None)
-    pilots = {name: _Pilot(system, start, number) for number, (name, start) in enumerate(opposed.items(), 1)}
+    pilots = {name: _pilot(system, start, number) for number, (name, start) in enumerate(opposed.items(), 1)}
     lengths = dict.fromkeys(pilots, max(SHORTEST, min(reference.patience, level // 4, int(spare / (1 + len(pilots))))))
-    if copy.tiles > 1 or job.run.update != "strings":
+    if copy.tiles > 1 or not job._update.closed_loops:
         size = copy.job.lattice.size
-        free = copy_of(copy.job, copy.job.to_dict()["model"], size, [1] * (len(size) + 1), update="strings").job
-        pilots[starts.UNHINDERED] = _Pilot(System.of(free), start_of(copy.job, "auto"), 0)
+        free = copy_of(copy.job, copy.job.to_dict()["model"], size, [1] * (len(size) + 1), update=DEFAULT).job
+        pilots[starts.UNHINDERED] = _pilot(System.of(free), start_of(copy.job, "auto"), 0)
         lengths[starts.UNHINDERED] = max(2 * SHORTEST, min(level // 4, int(spare / 4)))
     spare -= sum(lengths.values())
     for name, pilot in pilots.items():

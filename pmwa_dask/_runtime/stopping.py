@@ -12,9 +12,8 @@ import time
 from collections.abc import Iterator
 from types import FrameType
 
+from pmwa_dask._cluster.clusters import SIGNALS
 from pmwa_dask._errors import InputError
-
-SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 
 _UNITS = {"d": 86400.0, "h": 3600.0, "m": 60.0, "min": 60.0, "s": 1.0, "ms": 1e-3}
 _PART = r"(\d+\.?\d*|\.\d+)\s*(d|h|min|ms|m|s)\s*"
@@ -54,6 +53,9 @@ class Stop:
 
     def seconds_left(self) -> float:
         return self._deadline - time.monotonic()
+
+    def why(self) -> str:
+        return self.reason or "the time limit" * (self.seconds_left() < 0)
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
         # Launchers pass one Ctrl-C on twice, so only a later one means "now".

@@ -14,15 +14,16 @@ from typing import Any
 
 from pmwa_dask._errors import Damaged, InputError
 from pmwa_dask._job.job import Job
-from pmwa_dask._job.names import internal, spoken
 from pmwa_dask._job.potential import Potential
+from pmwa_dask._models import internal, spoken
 from pmwa_dask._store.files import METADATA, digest_of, read_group, reading, write_group
 from pmwa_dask._store.potential import read_potential
-from pmwa_dask._store.record import BASIC_SERIES, Status
+from pmwa_dask._store.record import Status
 from pmwa_dask._version import __version__
 
 FORMAT = "pmwa-dask"
 FORMAT_VERSION = 4
+_FIRST_SERIES = ("energy", "energy_with_source", "order_parameter", "density", "worms", "kinks", "vertices")
 
 
 @dataclass(frozen=True)
@@ -115,14 +116,15 @@ def read_header(store: Path) -> Header:
 
 
 def _status(stored: dict[str, Any]) -> Status:
-    """Fields that an earlier version lacks take their defaults."""
-    return replace(Status(**stored), inherited=stored.get("inherited", True))
+    """Fields that an earlier version lacks take their defaults. Before version 4, the update's stood among the rest."""
+    own: dict[str, Any] = {key: stored.pop(key) for key in ("loops", "work", "undone") if key in stored}
+    return replace(Status(update=own, inherited=True), **stored)
 
 
 def _point(stored: dict[str, Any], store: Path, potential: Callable[[str, str], Potential]) -> StoredPoint:
     """Format version 1 has no `series`."""
     checkpoints = tuple(Committed(c["name"], c["digest"], _status(c["status"])) for c in stored["checkpoints"])
-    series = tuple(map(internal, stored.get("series", BASIC_SERIES)))
+    series = tuple(map(internal, stored.get("series", _FIRST_SERIES)))
     job = stored["job"]
     if "potential" in stored:
         job["model"]["potential"] = potential(job["model"]["potential"], stored["potential"])

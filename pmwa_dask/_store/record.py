@@ -10,56 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmwa_dask._job.job import Job
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.offsets import array_shapes
 from pmwa_dask._store.bins import Bins
 
-BASIC_SERIES = ("energy", "energy_with_source", "order_parameter", "density", "worms", "kinks", "vertices")
-_STAGGERED_SERIES = ("staggered_order", "staggered_structure_factor", "staggered_fourth_moment")
-_SOURCELESS_SERIES = ("order_susceptibility", "stiffness")
-_CUT_OFF_SERIES = ("at_nmax", "just_below_nmax")
-CONTROLS = (
-    "control_particles",
-    "control_kinks",
-    "control_cuts",
-    "control_candidates",
-    "control_diagonal",
-    "control_hops",
-    "control_long_pairs",
-    "control_short_pairs",
-)
-"""A point of format version 2 has only the first three."""
-PLAIN = {"energy": "plain_energy", "order_parameter": "plain_order_parameter"}
-"""The series that controls are taken from, and their names without that."""
-_CONTROL_SERIES = (*CONTROLS, *PLAIN.values())
-ALL_SERIES = (
-    *BASIC_SERIES,
-    *_STAGGERED_SERIES,
-    *_SOURCELESS_SERIES,
-    *_CUT_OFF_SERIES,
-    *_CONTROL_SERIES,
-    "wall_vertices",
-)
 FEWEST_SWEEPS = 100
 """No shorter run is converged."""
 SERIES_AXES = ("point", "replica", "sweep")
 
 SeriesByName = dict[str, NDArray[np.float64]]
-
-
-def counts_wall_vertices(job: Job) -> bool:
-    counts = (*job.parallel.domains[:-1], *job.parallel.tiles[:-1])
-    return job.run.update != "strings" and any(count != 1 for count in counts)
-
-
-def series_for(job: Job) -> tuple[str, ...]:
-    """What a new point records."""
-    names = (
-        BASIC_SERIES + _STAGGERED_SERIES * bool(Lattice.of(job).sublattices) + _SOURCELESS_SERIES * (job.run.eta == 0)
-    )
-    names += _CUT_OFF_SERIES * (getattr(job.model, "nmax", 1) > 1)
-    names += _CONTROL_SERIES * (job.run.update == "strings")
-    return names + ("wall_vertices",) * counts_wall_vertices(job)
 
 
 @dataclass(frozen=True)
@@ -69,11 +26,9 @@ class Status:
     settled: bool = True  # False if automatic thermalisation gave up
     sweeps: int = 0  # measured
     seconds: float = 0.0
-    loops: float = 0.0  # attempts per site and unit time
-    work: dict[str, float] = field(default_factory=dict)  # done since the loops were last tuned
-    weights: dict[str, list[float]] = field(default_factory=dict)  # of the controls, for each of PLAIN
+    update: Mapping[str, Any] = field(default_factory=dict)  # what the update keeps, which only it reads
+    weights: dict[str, list[float]] = field(default_factory=dict)  # of the controls, for each series that takes them
     hands: list[list[float]] = field(default_factory=list)  # the sums of a `Dealer`
-    undone: int = 0  # loops that were too long, in measured sweeps
     reached: dict[str, float] = field(default_factory=dict)  # the errors, if the run stopped for its targets
     pilots: dict[str, Any] = field(default_factory=dict)  # what the last check against other starts found
     inherited: bool = False  # whether the point was begun in format version 3 or earlier
@@ -98,14 +53,10 @@ class Record:
         assert job.run.sweeps is not None
         self.job, self.replicas, self.target = job, job.parallel.replicas, job.run.sweeps
         self.status = status or Status(thermalized=job.run.thermalization == 0)
-        self._series = series or {name: np.empty((self.replicas, 0)) for name in series_for(job)}
+        self._series = series or {name: np.empty((self.replicas, 0)) for name in job._series}
         self.names = tuple(self._series)
-        self.bins = Bins(array_shapes(job))
+        self.bins = Bins(job._array_shapes)
         self.warnings: list[str] = []  # from reading it
-
-    @property
-    def has_controls(self) -> bool:
-        return CONTROLS[0] in self.names
 
     @property
     def thermalization(self) -> SeriesByName:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmwa_dask._errors import Damaged
-from pmwa_dask._job.names import spoken
+from pmwa_dask._models import spoken
 from pmwa_dask._store.files import METADATA, chunk_file, create_array, open_array, reading, write_group
 from pmwa_dask._store.header import StoredPoint
 from pmwa_dask._store.record import SERIES_AXES, Record, SeriesByName, Status

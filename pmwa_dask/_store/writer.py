@@ -14,12 +14,11 @@ from pathlib import Path
 from typing import Any
 
 from pmwa_dask._errors import InputError, RunError, Stopped
-from pmwa_dask._job.names import spoken
 from pmwa_dask._store.checkpoint import CHECKPOINTS, write_bins
 from pmwa_dask._store.files import UNFINISHED, digest_of, make_folder, take_lock, write_group
 from pmwa_dask._store.header import Committed, Header, StoredPoint, is_store, read_header, versions, write_header
 from pmwa_dask._store.potential import POTENTIAL, remove_potentials, write_potential
-from pmwa_dask._store.record import ALL_SERIES, Record
+from pmwa_dask._store.record import Record
 from pmwa_dask._store.series import THERMALIZATION, create_series, write_series
 
 LOCK = "writer.lock"
@@ -104,9 +103,9 @@ class Writer:
             if entry.is_dir() and entry.name not in wanted | self._unfinished:
                 shutil.rmtree(entry, ignore_errors=True)
 
-    def intend(self, points: Sequence[StoredPoint]) -> None:
-        """Say what the store is to hold: its own points, in their order, and then new ones."""
-        self._intended = list(points)
+    def intend(self, points: Sequence[StoredPoint], every_series: Sequence[str]) -> None:
+        """Say what the store is to hold: its own points, then new ones. A new job removes the series of an old one."""
+        self._intended, self._every_series = list(points), every_series
 
     def stored(self, index: int) -> StoredPoint:
         with self._turn:
@@ -130,7 +129,7 @@ class Writer:
         for draft in list(self.path.rglob(f"*{UNFINISHED}")):
             draft.unlink(missing_ok=True)
         if fresh:
-            for name in (THERMALIZATION, *ALL_SERIES, spoken("density", "xxz")):
+            for name in (THERMALIZATION, *self._every_series):
                 shutil.rmtree(self.path / name, ignore_errors=True)
             write_group(self.path / CHECKPOINTS)
         create_series(self.path, points)

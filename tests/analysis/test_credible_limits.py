@@ -10,8 +10,8 @@ from pmwa_dask import Job
 from pmwa_dask._analysis.estimate import Estimate
 from pmwa_dask._analysis.extrapolation import Sample, extrapolate
 from pmwa_dask._analysis.limit import ETA, EXPONENT, SIZE
-from pmwa_dask._analysis.ranges import range_of
 from pmwa_dask._analysis.text import fit_tables
+from pmwa_dask._observables import range_of
 from tests.support import DATA, make_job, run_here
 
 CASES = DATA / "cases" / "sampling"

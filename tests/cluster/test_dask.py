@@ -16,9 +16,9 @@ import pytest
 from distributed import Client, LocalCluster, Security
 
 import pmwa_dask
-from pmwa_dask._runtime import on_dask
-from pmwa_dask._runtime.clusters import Local
-from pmwa_dask._runtime.security import _credentials
+from pmwa_dask._cluster import on_dask
+from pmwa_dask._cluster.clusters import Local
+from pmwa_dask._cluster.security import _credentials
 from tests.support import (
     UPDATES,
     assert_same_series,
@@ -109,7 +109,7 @@ def test_a_scan_with_correlations_and_loops_gives_the_same_bits(client, grain, t
     measure = {"arrays": ["green_function", "structure_factor"], "every": 2}
     job = make_job(mu=[1.2, -8.0], eta=[0.1, 0.3], domains=[2, 1, 1], sweeps=12, thermalization=5, measure=measure)
     results = pmwa_dask.run(job, tmp_path, client=client, grain=grain, progress=False)
-    assert results._records[2].status.loops > 0
+    assert results._records[2].status.update["loops"] > 0
     assert_same_series(results, run_here(job))
     assert_same_series(pmwa_dask.open_results(tmp_path), results)
 
@@ -122,7 +122,7 @@ def test_replicas_differ():
 def test_an_error_in_one_domain_ends_the_run_instead_of_hanging_its_neighbours(client):
     def break_domain(broken):
         from pmwa_dask._domain.domain import Domain
-        from pmwa_dask._domain.strings import StringsDomain
+        from pmwa_dask._updates.strings.domain import StringsDomain
 
         def post(self, *arguments):
             if self.number == 1:

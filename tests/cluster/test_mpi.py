@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from pmwa_dask import InputError, open_results
-from pmwa_dask._runtime.mpi import choose_interface
+from pmwa_dask._cluster.mpi import choose_interface
 from tests.support import (
     ENDLESS,
     UPDATES,

@@ -2,22 +2,21 @@
 
 import itertools
 import tracemalloc
+import types
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pmwa_dask._cluster.lane import sweep_lane
 from pmwa_dask._domain.correlations import Correlations
-from pmwa_dask._domain.series import observables
 from pmwa_dask._domain.sweep import gather, make_domain, phases_of, receivers_of
 from pmwa_dask._domain.system import System
 from pmwa_dask._domain.totals import merged, total_sums
 from pmwa_dask._domain.walls import move_walls
-from pmwa_dask._kernels.measure import GAIN, PARTICLES, STAGES
 from pmwa_dask._kernels.rng import new_stream
 from pmwa_dask._physics.potential import site_potential
-from pmwa_dask._runtime.lane import sweep_lane
 from tests.strategies import jobs
 from tests.support import UPDATES, domains_of, make_job, swept, system_with, without_global_moves
 from tests.worldlines import Worldlines
@@ -41,9 +40,7 @@ def test_sweeps_keep_the_worldlines_whole_even_on_a_coarse_clock(job, ticks, loo
 def test_the_sums_over_domains_are_those_of_the_whole_configuration(job):
     system = system_with(job)
     domains = domains_of(system)
-    total = total_sums(sweep_lane(domains, 12))
-    total[..., GAIN : GAIN + STAGES] = 0  # for the density of the last state
-    found = {name: series[0, -1] for name, series in observables(system, total).items()}
+    found = {name: series[0, -1] for name, series in swept(system, domains, 12).items()}
     lines, sites = Worldlines(domains), system.lattice.sites
     assert (found["worms"], found["kinks"]) == (lines.count(worms=True), lines.count(worms=False))
     assert found["density"] == pytest.approx(lines.time_average(np.mean), abs=1e-10)
@@ -134,9 +131,9 @@ def test_scratch_memory_grows_by_itself():
 @given(jobs(), st.sampled_from([0.0, 2.0]))
 def test_the_gains_of_the_heads_add_up_to_the_change_in_particles(job, loops):
     system = without_global_moves(system_with(job, looks=3))  # several looks, even with walls
-    (total,) = total_sums(sweep_lane(domains_of(system, loops), 8))
-    gains = total[1:, GAIN : GAIN + STAGES].sum(axis=1) * system.tick_length
-    assert gains == pytest.approx(np.diff(total[:, PARTICLES]) * (job.run.update == "strings"), abs=1e-9)
+    (total,) = total_sums(system, sweep_lane(domains_of(system, loops), 8))
+    gains = total["gain"][1:].sum(axis=1) * system.tick_length
+    assert gains == pytest.approx(np.diff(total["particles"]) * (job.run.update == "strings"), abs=1e-9)
 
 
 @seeded
@@ -146,16 +143,17 @@ def test_totals_have_the_same_bits_whoever_adds_up_which_domains(domains, cuts):
     leaves = [{(replica, number, 1): rows[replica, number]} for replica, number in np.ndindex(2, domains)]
     lanes = [merged(domains, *leaves[low:high]) for low, high in itertools.pairwise([0, *sorted(cuts), 140])]
     assert max(map(len, lanes)) <= 4 * domains.bit_length()
-    total = total_sums(merged(domains, *lanes))
-    np.testing.assert_array_equal(total, total_sums(merged(domains, *leaves)))
-    assert total == pytest.approx(rows.sum(axis=1))
+    system = types.SimpleNamespace(sums=np.dtype([("some", float, 4)]))
+    total = total_sums(system, merged(domains, *lanes))
+    np.testing.assert_array_equal(total, total_sums(system, merged(domains, *leaves)))
+    assert total["some"] == pytest.approx(rows.sum(axis=1))
 
 
 def test_a_potential_takes_no_memory_of_the_size_of_the_lattice():
     job = make_job(size=[4096, 4096], trap=1e-6, disorder=0.5, disorder_seed=1, domains=[16, 16, 1], tiles=[16, 16, 1])
     tracemalloc.start()
     domain = make_domain(System.of(job), (0, 0))
-    assert np.ptp(domain.tiles[0].working_view(domain.walls).potential) > 1
+    assert np.ptp(domain.tiles[0].working_view(domain.walls).geometry.potential) > 1
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 40 * 256**2  # bytes for each site of this one domain

@@ -13,8 +13,8 @@ import pmwa_dask
 from pmwa_dask import InputError, Job
 from pmwa_dask._domain import scratch
 from pmwa_dask._job.limits import MOST_BONDS, MOST_JOB_BYTES
-from pmwa_dask._runtime import sharing
-from pmwa_dask._runtime.checks import MOST_KINDS, check_runnable
+from pmwa_dask._planning import sharing
+from pmwa_dask._planning.checks import MOST_KINDS, check_runnable
 from pmwa_dask._store.files import digest_of
 from tests.support import CLEAN, DATA, invoke, make_job, run_here
 

@@ -10,8 +10,8 @@ from scipy import linalg, stats
 from pmwa_dask._kernels import rng
 from pmwa_dask._kernels.alias import alias_table
 from pmwa_dask._kernels.events import change_of, empty_list
-from pmwa_dask._kernels.intervals import add_worms, has_no_worm, transfer
-from pmwa_dask._physics.model import Model
+from pmwa_dask._kernels.intervals import Interval, add_worms, has_no_worm, transfer
+from pmwa_dask._models.kind import Model
 from pmwa_dask._physics.source import source_of
 from tests.support import make_job
 
@@ -46,7 +46,7 @@ def draw_worms(source, x, below, above, draws, random):
     for draw in range(draws):
         worms, u = empty_list(), rng.draw(random)
         if not has_no_worm(source, x, below, above, u):
-            add_worms(worms, source, 0, 0, 2**36, x / 2**36, below, above, u, random)
+            add_worms(worms, source, x / 2**36, Interval(0, 0, 2**36, below, above), u, random)
         state = below
         for worm in worms:
             state += change_of(worm)

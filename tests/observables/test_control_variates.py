@@ -10,10 +10,10 @@ import scipy.stats
 
 from pmwa_dask._analysis.controls import controlled, fitted_weights
 from pmwa_dask._analysis.estimate import mean_and_error
+from pmwa_dask._cluster.lane import sweep_lane
 from pmwa_dask._domain.stages import ROUND, Dealer
-from pmwa_dask._kernels.measure import STAGES
-from pmwa_dask._runtime.lane import sweep_lane
-from pmwa_dask._store.record import CONTROLS
+from pmwa_dask._observables.controls import CONTROLS
+from pmwa_dask._observables.density import STAGES
 from tests.exactness import Biased, assert_agrees, assert_run_is_exact
 from tests.support import (
     REFERENCE,

@@ -7,10 +7,9 @@ import scipy.stats
 import pmwa_dask
 from pmwa_dask._analysis.arrays import summarise
 from pmwa_dask._analysis.point import analyse, diagonalise
+from pmwa_dask._cluster.lane import sweep_lane
 from pmwa_dask._domain.correlations import Correlations
-from pmwa_dask._job.measure import ARRAYS
-from pmwa_dask._physics.offsets import array_shapes
-from pmwa_dask._runtime.lane import sweep_lane
+from pmwa_dask._observables import ARRAYS, array_shapes
 from pmwa_dask._store.bins import Bins
 from pmwa_dask._store.reader import read_record
 from tests.exactness import RESPONSE_CAP, assert_agrees, reported
@@ -111,7 +110,7 @@ def assert_exact(job):
     scales = {name: scale_of(value) for name, value in values.items()}
     sweep_lane(domains, 300)
     for domain in domains.values():
-        domain.steer(domain.loops, 0)
+        domain.steer(domain.setting, 0)
     while bins.count < 10_000:
         for _ in range(256):
             sweep_lane(domains, job.measure.every)

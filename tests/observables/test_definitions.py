@@ -9,7 +9,7 @@ from scipy import linalg
 
 import pmwa_dask
 from pmwa_dask._analysis.estimate import estimate
-from pmwa_dask._job.measure import ARRAYS
+from pmwa_dask._observables import ARRAYS
 from tests.exactness import assert_run_is_exact
 from tests.support import UPDATES, make_job, run_here, slow_cases
 
@@ -198,7 +198,7 @@ def test_errors_agree_with_pyerrors():
 def test_loops_are_mixed_in_only_where_strings_are_short():
     keys = {"size": [8, 8], "beta": 8.0, "eta": 0.02, "sweeps": 2000, "thermalization": 100}
     fluid, solid = run_here(make_job(**keys)), run_here(make_job(**keys, mu=4.2, initial="checkerboard"))
-    assert fluid._records[0].status.loops == 0 < solid._records[0].status.loops
+    assert fluid._records[0].status.update["loops"] == 0 < solid._records[0].status.update["loops"]
     assert solid["energy"].tau < 3
 
 

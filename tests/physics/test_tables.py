@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pmwa_dask._kernels.heads import draw_outcome
+from pmwa_dask._models.kind import Model
 from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.model import Model
 from pmwa_dask._physics.tables import build_tables, flows
 from tests.support import make_job
 
@@ -31,7 +31,7 @@ def test_flows_are_symmetric_and_bounce_least(weights):
 
 def chances(tables, vertex_type, head):
     found = collections.Counter()
-    for threshold, below, above, _ in tables.scatter.reshape(-1, vx.HEADS, vx.COLUMNS)[vertex_type, head].tolist():
+    for threshold, below, above, _ in tables.exits.reshape(-1, vx.HEADS, vx.COLUMNS)[vertex_type, head].tolist():
         share = max(threshold, 0) / 2**vx.THRESHOLD_BITS
         found[below] += share / vx.COLUMNS
         found[above] += (1 - share) / vx.COLUMNS
@@ -79,7 +79,7 @@ def test_every_scattering_is_balanced_by_its_reverse(t, V, mu, kind, nmax):
 def test_the_short_cut_gives_the_outcome_of_the_alias_tables(nmax):
     job = make_job(nmax=nmax, U=1.5, trap=0.1)
     tables, shift = build_tables(Model.of(job), Lattice.of(job), 0.1), 64 - vx.DIE_BITS
-    rows = np.flatnonzero(tables.scatter["above"].reshape(-1, vx.COLUMNS).any(axis=1))
+    rows = np.flatnonzero(tables.exits["above"].reshape(-1, vx.COLUMNS).any(axis=1))
     ways = tables.ways.reshape(-1, 2**vx.DIE_BITS)[rows]
     assert (ways < vx.WAYS).mean() > 0.9
     which, dice = np.nonzero(ways < vx.WAYS)

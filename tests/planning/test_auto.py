@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from pmwa_dask._runtime import trial
-from pmwa_dask._runtime.plan import make_plan
+from pmwa_dask._planning import trial
+from pmwa_dask._planning.plan import make_plan
 from tests.support import make_job, run_here
 
 AUTO = {"domains": "auto", "tiles": "auto", "replicas": "auto", "eta": 0.01, "beta": 16}

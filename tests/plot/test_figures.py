@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 import pmwa_dask
 from pmwa_dask._cli.main import main
-from pmwa_dask._job.measure import ARRAYS
+from pmwa_dask._observables import ARRAYS
 from pmwa_dask._plot.figures import figures
 from pmwa_dask._plot.worldlines import Row
 from pmwa_dask._runtime.state import restored_domain

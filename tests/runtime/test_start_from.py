@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pmwa_dask import InputError, Job, Stopped
-from pmwa_dask._runtime.lane import sweep_lane
+from pmwa_dask._cluster.lane import sweep_lane
 from pmwa_dask._runtime.state import borrowed_domain, restored_domain, system_of
 from pmwa_dask._store.checkpoint import Checkpoint
 from tests.strategies import jobs

@@ -10,8 +10,8 @@ import pytest
 
 import pmwa_dask
 from benchmarks.fault_campaign import campaign, workers_of
+from pmwa_dask._cluster.executors import InProcess
 from pmwa_dask._errors import WorkerLost
-from pmwa_dask._runtime.executors import InProcess
 from pmwa_dask._runtime.stopping import seconds_in
 from tests.support import (
     ENDLESS,

@@ -69,5 +69,5 @@ def test_a_frozen_series_fails_even_at_the_exact_value(frozen, monkeypatch):
 def test_packed_copies_are_swept_as_a_run_is(domains):
     job = make_job(domains=domains)
     ours, theirs = system_with(job, 3), System.of(job)
-    assert (ours.strings_per_cut, ours.looks) == (theirs.strings_per_cut, theirs.looks)
+    assert (ours.update, ours.layout.divided) == (theirs.update, theirs.layout.divided)
     np.testing.assert_equal(tuple(ours.moves), tuple(theirs.moves))

@@ -5,11 +5,11 @@ import dataclasses
 import numpy as np
 import pytest
 
+from pmwa_dask._cluster.lane import sweep_lane
 from pmwa_dask._domain.system import System
 from pmwa_dask._kernels import rng
 from pmwa_dask._kernels.whole import move_globally
 from pmwa_dask._physics.potential import site_potential
-from pmwa_dask._runtime.lane import sweep_lane
 from tests.exactness import Biased, assert_exact
 from tests.support import domains_of, make_job, sample, slow_cases, system_with, without_global_moves
 from tests.worldlines import Worldlines
@@ -176,8 +176,10 @@ def test_each_tile_draws_straight_worldlines_as_the_whole_lattice_would(lattice,
             expected = tile.bottom.copy()
             expected[free] = bathed(job, lines, sites.tolist(), tile.stream.copy())
             bottom, events = tile.bottom.copy(), tile.events.copy()
-            arguments = tile.graph(view).sites, view.geometry, view.potential, system.tables, tile.ticks
-            move_globally(system.moves, bottom, events, tile.stream.copy(), *arguments)
+            arguments = tile.graph(view).sites, view.geometry, system.tables
+            move_globally(
+                system.moves, tile.lines._replace(bottom=bottom, events=events), tile.stream.copy(), *arguments
+            )
             np.testing.assert_array_equal(bottom, expected)
             np.testing.assert_array_equal(events, tile.events)
             changed += np.count_nonzero(bottom != tile.bottom)

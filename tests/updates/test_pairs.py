@@ -7,12 +7,11 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
+from pmwa_dask._cluster.lane import sweep_lane
 from pmwa_dask._domain.totals import total_sums
-from pmwa_dask._kernels.measure import CONTROL_LONG_PAIRS, CONTROL_SHORT_PAIRS
 from pmwa_dask._kernels.pairs import SHORTER
 from pmwa_dask._physics.pairs import LONGEST_ACTION
 from pmwa_dask._physics.potential import site_potential
-from pmwa_dask._runtime.lane import sweep_lane
 from tests.support import domains_of, make_job, system_with
 from tests.worldlines import Worldlines
 
@@ -65,6 +64,6 @@ def test_the_sums_are_those_of_the_definition(keys):
     pairs["cutoff"][pairs["cutoff"] > 0] = CUTOFF  # any will do
     domains = domains_of(dataclasses.replace(system, tables=system.tables._replace(pairs=pairs)))
     for _ in range(3):
-        sums, lines = total_sums(sweep_lane(domains, 30))[0, -1], Worldlines(domains)
-        assert sums[CONTROL_LONG_PAIRS] == pytest.approx(by_definition(job, lines, 1.0), abs=1e-8)
-        assert sums[CONTROL_SHORT_PAIRS] == pytest.approx(by_definition(job, lines, SHORTER), abs=1e-8)
+        sums, lines = total_sums(system, sweep_lane(domains, 30))[0, -1], Worldlines(domains)
+        assert sums["control_long_pairs"] == pytest.approx(by_definition(job, lines, 1.0), abs=1e-8)
+        assert sums["control_short_pairs"] == pytest.approx(by_definition(job, lines, SHORTER), abs=1e-8)

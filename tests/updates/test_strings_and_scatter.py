@@ -7,9 +7,9 @@ import sys
 
 import pytest
 
-from pmwa_dask._kernels import boundary
 from pmwa_dask._physics import vertices as vx
-from pmwa_dask._physics.tables import bond_class, vertex_type, with_scatter
+from pmwa_dask._physics.tables import bond_class, vertex_type, with_exits
+from pmwa_dask._updates.scatter import boundary
 from tests.exactness import Biased, assert_agrees, assert_exact, assert_same_means, estimates_of, exact_means
 from tests.support import (
     DATA,
@@ -154,14 +154,14 @@ def test_an_unbalanced_wall_is_caught():
     """Next to a frozen site, let heads scatter as if mu were a little larger."""
     job = job_for("thin", "strings")
     system, wrong = system_with(job, COPIES), system_with(job.replace({"model.mu": 0.05})).tables
-    scatter = system.tables.scatter.copy()
+    exits = system.tables.exits.copy()
     for frozen in (vx.A_FROZEN, vx.B_FROZEN):
         low, high = (
             vertex_type(2, bond_class(vx.PRESENT, frozen) + n, 0, 0, 0, 0) * vx.HEADS * vx.COLUMNS for n in (0, 1)
         )
-        scatter[low:high] = wrong.scatter[low:high]
+        exits[low:high] = wrong.exits[low:high]
     with pytest.raises(Biased, match="density"):
-        assert_exact(job, dataclasses.replace(system, tables=with_scatter(system.tables, scatter)))
+        assert_exact(job, dataclasses.replace(system, tables=with_exits(system.tables, exits)))
 
 
 @slow_cases("thin")

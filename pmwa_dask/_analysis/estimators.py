@@ -1,0 +1,40 @@
+"""From a point's recorded series to its observables.
+
+A response is a function of several means. To first order in their errors, it is itself the mean of a series,
+and that series has its autocorrelation time and error. So all observables are estimated alike.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from pmwa_dask._analysis.estimate import is_constant, mean_and_error
+from pmwa_dask._observables import SCALARS
+from pmwa_dask._observables.family import Measured, Series, Variance
+from pmwa_dask._store.record import Record
+
+SKEWED = 3.0  # the square of a normal error has so long a tail that its standard deviation, sqrt(2), would mislead
+
+
+class Estimator(NamedTuple):
+    series: Series  # whose mean the observable is
+    second_order: float = 0.0  # a variance has no error of first order if its series has two equally likely values
+
+
+def estimators_of(record: Record, names: Collection[str] = SCALARS) -> dict[str, Estimator]:
+    """For each of those observables that the point has."""
+    run, estimators = Measured(record.job, record.measured), {}
+    for name, scalar in SCALARS.items():
+        found = None if name not in names else scalar.estimator(run) if scalar.estimator else run.series.get(name)
+        if isinstance(found, Variance):
+            mean, error, _ = mean_and_error(found.series)
+            # Deviations from the sample's own mean are too small by the error of that mean.
+            square = np.nan_to_num(error) ** 2
+            variance = ((found.series - mean) ** 2 + square) * (not is_constant(found.series))
+            estimators[name] = Estimator(found.factor * (variance + found.rest), SKEWED * found.factor * square)
+        elif found is not None:
+            estimators[name] = Estimator(found)
+    return estimators

@@ -1,0 +1,1 @@
+"""Where domains live: Dask, MPI, actors and TLS. No physics here."""

@@ -1,0 +1,156 @@
+"""What runs on a Dask worker: the domain actors, and the tasks that drive them.
+
+All actors of a worker share one thread, so no actor method computes or waits. Tasks do the work on the
+actors' state, and an actor's only remote method puts mail in its box.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import pickle
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any, NamedTuple, TypeVar
+
+from distributed import Worker, get_worker, secede
+from distributed.core import Status
+from distributed.protocol.serialize import to_serialize
+
+from pmwa_dask._cluster.lane import Mail, MakeDomain, merge_mail, sweep_lane
+from pmwa_dask._cluster.mailbox import Mailbox
+from pmwa_dask._domain.domain import Domain, Inbox, subtotals_of
+from pmwa_dask._domain.sweep import Address, gather, phases_of
+from pmwa_dask._domain.totals import Subtotals
+from pmwa_dask._errors import WorkerLost
+
+Result = TypeVar("Result")
+
+
+class Peer(NamedTuple):
+    """Where an actor lives."""
+
+    worker: str
+    key: str
+
+
+class Route(NamedTuple):
+    """The actors that a task drives, and with whom they exchange mail. The first one's box takes it in."""
+
+    keys: dict[Address, str]
+    peers: dict[Address, Peer]  # for each domain elsewhere that they may send to, the actor that takes its mail
+    senders: int  # deliveries to expect each round
+
+
+class DomainActor:
+    """One domain of one replica, for the whole run."""
+
+    def __init__(self, make: MakeDomain, address: Address) -> None:
+        self.domain = make(address)
+        self.mailbox = Mailbox()
+        self.round = 0
+        self.own_mail: Inbox = {}  # from one task of the step grain to the next
+
+    async def deliver(self, round_: int, mail: bytes) -> None:
+        # As one pickle, hundreds of strips cost Dask one frame, and arrive writable and aligned.
+        self.mailbox.put(round_, pickle.loads(mail))
+
+
+def _actor(worker: Worker, key: str) -> DomainActor:
+    actor = worker.state.actors.get(key)
+    if not isinstance(actor, DomainActor):
+        raise WorkerLost(f"{worker.address} has lost its domains")
+    return actor
+
+
+class _Post:
+    """Sends mail straight to other actors, one message for each and round.
+
+    It makes the call that an `Actor` handle would make. A handle would also open a `Client` on each worker.
+    """
+
+    def __init__(self, worker: Worker, route: Route) -> None:
+        self._worker, self._route = worker, route
+        self._first = _actor(worker, next(iter(route.keys.values())))
+        self._in_flight: list[Future[None]] = []
+
+    async def _call(self, peer: Peer, round_: int, mail: bytes) -> None:
+        try:
+            reply = await self._worker.rpc(peer.worker).actor_execute(
+                function="deliver", actor=peer.key, args=[round_, to_serialize(mail)]
+            )
+        except (OSError, KeyError) as error:
+            raise WorkerLost(f"{peer.worker} cannot be reached") from error
+        if reply["status"] != "OK":
+            raise reply["exception"]
+
+    def send(self, mail: Mail) -> None:
+        """Every peer gets a message, if only an empty one, so that it knows how many to wait for."""
+        self.check()
+        round_ = self._first.round = self._first.round + 1
+        bundles: dict[Peer, Mail] = {peer: {} for peer in self._route.peers.values()}
+        for address in list(mail):
+            bundles[self._route.peers[address]][address] = mail.pop(address)
+        for peer, bundle in bundles.items():
+            if peer.worker == self._worker.address:
+                _actor(self._worker, peer.key).mailbox.put(round_, bundle)
+            else:
+                call = self._call(peer, round_, pickle.dumps(bundle, protocol=5))
+                loop = self._worker.loop.asyncio_loop  # type: ignore[attr-defined]
+                self._in_flight.append(asyncio.run_coroutine_threadsafe(call, loop))
+
+    def receive(self) -> Mail:
+        mail: Mail = {}
+        for delivery in self._first.mailbox.take(self._first.round, self._route.senders, self.check):
+            merge_mail(mail, delivery)
+        return mail
+
+    def check(self) -> None:
+        if self._worker.status in (Status.closing, Status.closed, Status.failed):
+            raise WorkerLost(f"{self._worker.address} is closing")
+        for call in [call for call in self._in_flight if call.done()]:
+            self._in_flight.remove(call)
+            call.result()
+
+    def finish(self) -> None:
+        for call in self._in_flight:
+            call.result()
+
+
+def sweep_block(route: Route, sweeps: int) -> Subtotals:
+    """The block grain: many sweeps of one lane, kept in step with the others by the mail alone."""
+    worker = get_worker()
+    secede()  # it waits for other tasks, so it must not keep a thread from them
+    post = _Post(worker, route)
+    sums = sweep_lane({address: _actor(worker, key).domain for address, key in route.keys.items()}, sweeps, post)
+    post.finish()
+    return sums
+
+
+def sweep_step(route: Route, index: int, *after: None) -> None:
+    """The step grain: one phase of one domain. The tasks in `after` have delivered its mail."""
+    worker = get_worker()
+    ((address, key),) = route.keys.items()
+    actor, post = _actor(worker, key), _Post(worker, route)
+    phases = phases_of(actor.domain.system)
+    if index:
+        gather(actor.own_mail, post.receive().get(address, {}))
+    outbox = phases[index].run(actor.domain, actor.own_mail)
+    actor.own_mail = outbox.pop(address[1], {})
+    if index + 1 < len(phases):
+        post.send({(address[0], number): inbox for number, inbox in outbox.items()})
+        post.finish()
+
+
+def take_sums(route: Route, *after: None) -> Subtotals:
+    return subtotals_of([_actor(get_worker(), key).domain for key in route.keys.values()])
+
+
+def on_domains(route: Route, function: Callable[[Domain], Result]) -> dict[Address, Result]:
+    worker = get_worker()
+    return {address: function(_actor(worker, key).domain) for address, key in route.keys.items()}
+
+
+def close_mailboxes(prefix: str, dask_worker: Any) -> None:
+    for key, actor in list(dask_worker.state.actors.items()):
+        if isinstance(actor, DomainActor) and str(key).startswith(prefix):
+            actor.mailbox.close()

@@ -1,0 +1,231 @@
+"""The executor on a Dask cluster: places the actors, and submits the sweep as task graphs."""
+
+from __future__ import annotations
+
+import asyncio
+import collections
+import contextlib
+import itertools
+import time
+import uuid
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from concurrent.futures import CancelledError
+from typing import Any, TypeVar
+
+from distributed import Client, Future, KilledWorker
+
+from pmwa_dask._cluster.actor import (
+    DomainActor,
+    Peer,
+    Route,
+    close_mailboxes,
+    on_domains,
+    sweep_block,
+    sweep_step,
+    take_sums,
+)
+from pmwa_dask._cluster.lane import MakeDomain
+from pmwa_dask._domain.domain import Domain
+from pmwa_dask._domain.sweep import Address, phases_of, receivers_of
+from pmwa_dask._domain.system import System
+from pmwa_dask._domain.totals import Subtotals, merged
+from pmwa_dask._errors import RunError, WorkerLost
+
+Result = TypeVar("Result")
+Group = TypeVar("Group", bound=Hashable)
+
+CHECK_SECONDS = 10.0
+FAN_IN = 32
+
+
+def _same(value: Result) -> Result:
+    return value
+
+
+def lanes_of(client: Client) -> list[str]:
+    """Each worker's address, once for each of its threads. Workers of one host come together."""
+    workers: dict[str, dict[str, Any]] = client.scheduler_info(n_workers=-1)["workers"]
+
+    def nearness(address: str) -> tuple[Any, ...]:
+        name = str(workers[address]["name"])
+        return workers[address]["host"], len(name), name
+
+    return [address for address in sorted(workers, key=nearness) for _ in range(workers[address]["nthreads"])]
+
+
+class OnDask:
+    """`grain` is "block" or "step". `connect` returns a client once its cluster has workers to use.
+
+    Each worker calls `prepare` first. `share` numbers the lanes that this point may use; by default it has them all.
+    """
+
+    def __init__(
+        self,
+        connect: Callable[[], Client],
+        system: System,
+        grain: str,
+        share: Sequence[int] = (),
+        prepare: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._prepare, self._share, self.lanes = prepare, share, 0
+        self._connect, self._system, self._grain = connect, system, grain
+        self._receivers, self._domains = receivers_of(system), system.layout.domain_count
+        self._actors: list[Future[Any]] = []
+        self._tasks: list[Future[Any]] = []
+        self._prefix = ""
+        self._count = itertools.count()
+
+    def create(self, make: MakeDomain, addresses: list[Address]) -> None:
+        self.close()
+        self._client = self._connect()
+        lanes = lanes_of(self._client)
+        if not lanes:
+            raise WorkerLost("no worker is left")
+        lanes = ([lanes[number % len(lanes)] for number in self._share] or lanes)[: len(addresses)]
+        self._prefix = f"domain-{uuid.uuid4().hex}"
+        # Domains are numbered so that a run of them is a compact block.
+        lane_of = {address: index * len(lanes) // len(addresses) for index, address in enumerate(addresses)}
+        self._places = {at: Peer(lanes[lane], f"{self._prefix}-{at[0]}-{at[1]}") for at, lane in lane_of.items()}
+        self._lanes = self._routes(lane_of)
+        self._steps = self._routes({address: address for address in addresses}) if self._grain == "step" else {}
+        self._workers, self.lanes = set(lanes), len(lanes)
+        self._await([self._submit("warm_up", worker, self._prepare) for worker in self._workers])
+        # A job may hold a potential for every site, so it must not pass the scheduler once for each of many actors.
+        shared = self._submit("job", lanes[0], _same, make) if len(addresses) > FAN_IN else make
+        actors = [
+            self._client.submit(DomainActor, shared, address, key=key, workers=[worker], actor=True)
+            for address, (worker, key) in self._places.items()
+        ]
+        self._await(actors)
+        self._actors, self._tasks = actors, []
+
+    def _routes(self, group_of: Mapping[Address, Group]) -> dict[Group, Route]:
+        """A route for each group of domains that one task drives."""
+        members: dict[Group, list[Address]] = collections.defaultdict(list)
+        for address, group in group_of.items():
+            members[group].append(address)
+        peers: dict[Group, dict[Address, Peer]] = {group: {} for group in members}
+        senders: dict[Group, set[Group]] = {group: set() for group in members}
+        for (replica, number), group in group_of.items():
+            for receiver in self._receivers[number]:
+                if (other := group_of[replica, receiver]) != group:
+                    peers[group][replica, receiver] = self._places[members[other][0]]
+                    senders[other].add(group)
+        return {
+            group: Route({at: self._places[at].key for at in addresses}, peers[group], len(senders[group]))
+            for group, addresses in members.items()
+        }
+
+    def _submit(self, name: str, worker: str, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        key = (name, self._prefix, next(self._count))
+        return self._client.submit(function, *arguments, key=key, workers=[worker], retries=0)
+
+    def _drive(self, name: str, function: Callable[..., Any], route: Route, *arguments: Any) -> Future[Any]:
+        return self._submit(name, self._places[next(iter(route.keys))].worker, function, route, *arguments)
+
+    def _await(self, tasks: list[Future[Any]]) -> None:
+        """The neighbours of a dead worker or a failed task would wait for ever, so watch for both."""
+        self._tasks = tasks
+        pending, checked_at, paused = tasks[::-1], time.monotonic(), set[str]()
+        while True:
+            with contextlib.suppress(TimeoutError, CancelledError):
+                while pending:
+                    if pending[-1].status != "finished" and pending[-1].exception(timeout=0.25):
+                        break
+                    pending.pop()
+            self._check_actors()
+            for task in pending:
+                if task.status in ("cancelled", "lost"):
+                    raise WorkerLost("a worker died")
+                if task.status == "error":
+                    error = task.exception()
+                    raise WorkerLost("a worker died") if isinstance(error, KilledWorker) else error
+            if not pending:
+                return
+            if time.monotonic() > checked_at + CHECK_SECONDS:
+                checked_at, paused = time.monotonic(), self._check_workers(paused)
+
+    def _check_actors(self) -> None:
+        if self._client.status != "running":
+            raise RunError("the connection to the Dask scheduler is lost")
+        if any(actor.status != "finished" for actor in self._actors):
+            raise WorkerLost("a worker died")
+
+    def _check_workers(self, paused: set[str]) -> set[str]:
+        """Returns the paused workers, given those of the check before."""
+        workers = self._client.scheduler_info(n_workers=-1)["workers"]
+        if not self._workers <= set(workers):  # one may die before it has an actor
+            raise WorkerLost("a worker died")
+        now = {address for address in self._workers if workers[address]["status"] == "paused"}
+        if stuck := now & paused:
+            raise RunError(
+                f"Dask has paused {min(stuck)} near its memory limit, and domains cannot be spilled: use more "
+                "workers, or start them with a higher --memory-limit, or 0 for none"
+            )
+        return now
+
+    def _results(self, tasks: list[Future[Any]]) -> list[Any]:
+        async def gather() -> list[Any]:
+            return list(await self._client.gather(tasks, asynchronous=True))
+
+        self._await(tasks)
+        # A result that dies with its worker just now never comes. `close` then ends the gathering, by
+        # cancelling the tasks; cancelling the gathering itself would leave Dask's waiters behind.
+        loop = self._client.loop.asyncio_loop  # type: ignore[union-attr]
+        gathering = asyncio.run_coroutine_threadsafe(gather(), loop)
+        while True:
+            try:
+                return gathering.result(timeout=0.25)
+            except TimeoutError:
+                if gathering.done():
+                    raise WorkerLost("a worker died") from None
+                self._check_actors()
+            except CancelledError:
+                raise WorkerLost("a worker died") from None
+
+    def _step_graph(self, sweeps: int) -> list[Future[Any]]:
+        """One task for each domain and phase, after its own last one and those of its senders."""
+        phases = phases_of(self._system)
+        senders: dict[Address, list[Address]] = {address: [] for address in self._steps}
+        for address, route in self._steps.items():
+            for receiver in route.peers:
+                senders[receiver].append(address)
+        last: dict[Address, Future[Any]] = {}
+        for _, (index, phase) in itertools.product(range(sweeps), enumerate(phases)):
+            after = {at: [last[n] for n in [at, *(senders[at] if index else ())] if last] for at in self._steps}
+            last = {
+                at: self._drive(phase.name, sweep_step, route, index, *after[at]) for at, route in self._steps.items()
+            }
+        return [self._drive("sums", take_sums, route, last[at]) for at, route in self._steps.items()]
+
+    def _added_up(self, tasks: list[Future[Any]], routes: list[Route]) -> list[Future[Any]]:
+        """Let the workers add up the tasks' sums, until the client needs to fetch only a few."""
+        workers = [self._places[next(iter(route.keys))].worker for route in routes]
+        while len(tasks) > FAN_IN:
+            tasks = [
+                self._submit("sums", workers[first], merged, self._domains, *tasks[first : first + FAN_IN])
+                for first in range(0, len(tasks), FAN_IN)
+            ]
+            workers = workers[::FAN_IN]
+        return tasks
+
+    def sweep(self, sweeps: int, meanwhile: Callable[[], None]) -> Subtotals:
+        if self._grain == "step":
+            routes, tasks = list(self._steps.values()), self._step_graph(sweeps)
+        else:
+            routes = list(self._lanes.values())
+            tasks = [self._drive("sweeps", sweep_block, route, sweeps) for route in routes]
+        self._tasks = self._added_up(tasks, routes)
+        meanwhile()
+        return merged(self._domains, *self._results(self._tasks))
+
+    def each(self, function: Callable[[Domain], Result]) -> dict[Address, Result]:
+        parts = self._results([self._drive("visit", on_domains, route, function) for route in self._lanes.values()])
+        return {address: value for part in parts for address, value in part.items()}
+
+    def close(self) -> None:
+        if self._prefix and self._client.status == "running":
+            with contextlib.suppress(OSError):
+                self._client.run(close_mailboxes, self._prefix, on_error="ignore")
+                self._client.cancel(self._tasks + self._actors)
+        self._actors, self._tasks, self._prefix = [], [], ""

@@ -1,0 +1,95 @@
+"""The sweep of a domain whose walls move."""
+
+from __future__ import annotations
+
+import itertools
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from pmwa_dask._domain.domain import Domain, Inbox, Outbox, Phase
+from pmwa_dask._domain.layout import TIME, Index
+from pmwa_dask._domain.system import System
+from pmwa_dask._domain.tile import NO_EVENTS, Tile, place
+from pmwa_dask._domain.walls import boxes, move_walls, offsets_reached, overlaps
+from pmwa_dask._kernels.strips import cut_strips, join_strips
+
+
+class MovingDomain(Domain):
+    @staticmethod
+    def phases(system: System) -> tuple[Phase, ...]:
+        name = "steps_3_to_6_vertices_heads_measure"
+        if not any(system.layout.divided):
+            return (Phase(name, MovingDomain.update_whole),)
+        return (
+            Phase("steps_1_2_move_walls", MovingDomain.move_walls),
+            Phase(name, MovingDomain.update_tiles, begin=MovingDomain.update_inner_tiles),
+        )
+
+    @staticmethod
+    def reach(system: System) -> list[Index]:
+        return list(itertools.product(*(offsets_reached(system.layout, axis) for axis in range(TIME + 1))))
+
+    def move_walls(self, inbox: Inbox) -> Outbox:
+        """Steps 1 and 2: dissolve each tile into strips for the tiles between the next walls."""
+        layout, old = self.system.layout, self.walls
+        self.meter.begin_sweep()
+        self.walls = new = move_walls(layout, old, self.wall_stream)
+        along = [
+            {tile: overlaps(layout, axis, old[axis], new[axis], tile) for tile in tiles}
+            for axis, tiles in enumerate(layout.tile_ranges(self.number))
+        ]
+        outbox: Outbox = {}
+        for tile in self.tiles:
+            *in_space, in_time = (by_tile[position] for by_tile, position in zip(along, tile.index, strict=True))
+            offsets, space = boxes(tuple(in_space))
+            if offsets:  # a tile along a thin axis may be empty for a sweep
+                windows = np.array([overlap.row for overlap in in_time], np.int64)
+                strips = cut_strips(tile.bottom, tile.events, tile.view.geometry, space, windows)
+                for (window, offset), strip in zip(itertools.product(in_time, offsets), strips, strict=True):
+                    tag = (*offset, window.offset)
+                    self.post(outbox, layout.step(tile.index, tag), tag, strip)
+            tile.events = NO_EVENTS
+        return outbox
+
+    @cached_property
+    def _inner(self) -> frozenset[Index]:
+        """The tiles whose strips all come from this domain."""
+        layout = self.system.layout
+        along = [
+            [
+                tile
+                for tile in own
+                if all((tile - offset) % layout.tiles[axis] in own for offset in offsets_reached(layout, axis))
+            ]
+            for axis, own in enumerate(layout.tile_ranges(self.number))
+        ]
+        return frozenset(itertools.product(*along))
+
+    def update_inner_tiles(self, inbox: Inbox) -> None:
+        self._join_and_update([tile for tile in self.tiles if tile.index in self._inner], inbox)
+
+    def update_tiles(self, inbox: Inbox) -> Outbox:
+        """Steps 3 to 6. The inner tiles always come first, so that the sums keep one order."""
+        self.update_inner_tiles(inbox)
+        self._join_and_update(self.tiles, inbox)
+        return {}
+
+    def update_whole(self, inbox: Inbox) -> Outbox:
+        self.meter.begin_sweep()
+        self._update(self.tiles[0])
+        return {}
+
+    def _join_and_update(self, tiles: list[Tile], inbox: Inbox) -> None:
+        """Those that are still in strips, one at a time, so that only its graph exists."""
+        for tile in tiles:
+            if strips := inbox.pop(tile.index, None):
+                tile.view, tile.ticks = place(self.system, self.walls, tile.index)
+                joined = np.concatenate([strips[tag] for tag in sorted(strips)])
+                tile.bottom, tile.events = join_strips(joined, tile.view.sites)
+                self._update(tile)
+
+    @abstractmethod
+    def _update(self, tile: Tile) -> None:
+        """Steps 3 to 6 on one tile."""

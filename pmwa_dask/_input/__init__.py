@@ -1,0 +1,1 @@
+"""Numbers, words and text as people write them."""

@@ -1,0 +1,49 @@
+"""The Bose-Hubbard model."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import numpy as np
+
+from pmwa_dask._input.values import whole
+from pmwa_dask._models.kind import Keys, Kind, Model, ModelSection, OwnKeys, Real
+
+
+class _Keys(OwnKeys):
+    t: Real
+    V: Real = 0.0
+    mu: Real = 0.0
+    U: Real = 0.0
+    nmax: Annotated[int, whole(1)] = 1
+
+
+class BosonSection(ModelSection, _Keys):
+    pass
+
+
+def _site(keys: Keys) -> Model:
+    n, past_cut_off = np.arange(keys["nmax"] + 1.0), abs(keys["U"]) * keys["nmax"] if keys["nmax"] > 1 else None
+    return Model(n, np.sqrt(n[1:]), keys["U"] / 2 * n * (n - 1) - keys["mu"] * n, past_cut_off)
+
+
+BOSONS = Kind(
+    name="bosons",
+    section=BosonSection,
+    states=lambda keys: keys["nmax"] + 1,
+    site=_site,
+    bond=lambda keys: (keys["t"], keys["V"]),
+    bond_keys=("t", "V"),
+    states_key="nmax",
+    key_for_states=lambda states: states - 1,
+    source="uniform",
+    negative_bonds="bonds with negative hopping",
+    words={},
+    symbols={"b": "b", "bdag": r"b^\dagger", "kappa": r"\kappa", "mu": r"\mu"} | {key: key for key in "ntVU"},
+    missing={"t": "write the hopping, such as t = 1.0"},
+    needs_states={
+        "U": "has no effect, because nmax = 1 (the default) makes the bosons hard-core; for soft-core bosons, add one "
+        "such as nmax = 4 to [model]"
+    },
+    hidden_with_two_states=("U", "nmax"),
+)

@@ -1,0 +1,101 @@
+"""What a kind of model gives: its keys, the matrices of a site, the couplings of a bond, and its words."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict
+
+from pmwa_dask._input.values import real, validator, whole, word
+
+if TYPE_CHECKING:
+    from pmwa_dask._job.job import Job
+
+Real = Annotated[float, real()]
+Keys = Mapping[str, Any]
+LOWERS, RAISES, COUNTS = OPERATORS = ("b", "b+", "n")
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class OwnKeys(Section):
+    """The base of a kind's own keys. They are all numbers, and all can be scanned."""
+
+    kind: Annotated[str, validator(lambda name: str(name).strip().lower())]
+
+
+class ModelSection(OwnKeys):
+    """The keys of every kind. They are None where not given, so that they appear only in the jobs that have them."""
+
+    trap: Annotated[float | None, real(optional=True)] = None
+    disorder: Annotated[float | None, real(negative=False, optional=True)] = None
+    disorder_seed: Annotated[int | None, whole(0, optional=True)] = None
+    potential: Any = None  # a Potential, once the job has checked it against its lattice
+    source: Annotated[str | None, word("uniform", "staggered", optional=True)] = None
+
+
+@dataclass(frozen=True)
+class Model:
+    """H = sum over bonds of [coupling Z_a Z_b - hopping (A_a A_b^T + h.c.)] + sum over sites of [onsite + potential Z].
+
+    These are a site's matrices. Z is n or Sz, with the diagonal `values`. A is b+ or S+, with `raising[n]` =
+    <n+1|A|n>. The lattice has the couplings. The source is Q = sum of A + A^T, with the signs of its rotation.
+    """
+
+    values: NDArray[np.float64]
+    raising: NDArray[np.float64]
+    onsite: NDArray[np.float64]
+    past_cut_off: float | None = None  # if higher states are left out: roughly, the interaction of one more particle
+
+    @staticmethod
+    def of(job: Job) -> Model:
+        return job._kind.site(vars(job.model))
+
+    @property
+    def states(self) -> int:
+        return len(self.onsite)
+
+    @property
+    def operators(self) -> NDArray[np.float64]:
+        """The matrices of `OPERATORS` on one site."""
+        return np.array([np.diag(self.raising, 1), np.diag(self.raising, -1), np.diag(self.values)])
+
+    @property
+    def largest_source(self) -> float:
+        return float(np.linalg.eigvalsh(self.operators[0] + self.operators[1])[-1])
+
+    @property
+    def largest_hop(self) -> float:
+        """A bound on b+ b + h.c. across a bond: its largest sum over a row."""
+        up, down = np.append(self.raising, 0), np.append(0, self.raising)
+        return float((np.outer(up, down) + np.outer(down, up)).max())
+
+
+class Kind(NamedTuple):
+    """`states`, `site` and `bond` see only keys, so a site or a bond of a cell can be given values of its own."""
+
+    name: str
+    section: type[ModelSection]
+    states: Callable[[Keys], int]  # of a site
+    site: Callable[[Keys], Model]
+    bond: Callable[[Keys], tuple[float, float]]  # its hopping and its coupling
+    bond_keys: tuple[str, str]  # those that set these two
+    states_key: str
+    key_for_states: Callable[[int], float]  # the value of `states_key` that gives so many
+    source: str  # that of `pmwa exact`, if the job names none
+    negative_bonds: str  # what its users call bonds with a negative hopping
+    words: Mapping[str, str]  # its names for observables and operators, where they are not those for bosons
+    symbols: Mapping[str, str]  # in TeX: of its keys, and for the $names in the symbols of observables
+    missing: Mapping[str, str]  # what to write for each key that has no default
+    needs_states: Mapping[str, str]  # the warning for each key that does nothing on a site with two states
+    hidden_with_two_states: tuple[str, ...] = ()  # keys that titles leave out
+
+
+def states_of(job: Job) -> int:
+    return job._kind.states(vars(job.model))

@@ -1,0 +1,51 @@
+"""The XXZ model of any spin."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import numpy as np
+
+from pmwa_dask._input.values import half_whole, real
+from pmwa_dask._models.kind import Keys, Kind, Model, ModelSection, OwnKeys, Real
+
+
+class _Keys(OwnKeys):
+    spin: Annotated[float, half_whole()] = 0.5
+    Jxy: Real
+    Jz: Real = 0.0
+    h: Real = 0.0
+    D: Annotated[float | None, real(optional=True)] = None
+    h_staggered: Annotated[float | None, real(optional=True)] = None
+
+
+class SpinSection(ModelSection, _Keys):
+    pass
+
+
+def _site(keys: Keys) -> Model:
+    m = np.arange(2 * (spin := keys["spin"]) + 1) - spin
+    return Model(m, np.sqrt(spin * (spin + 1) - m[:-1] * m[1:]), (keys["D"] or 0.0) * m**2 - keys["h"] * m)
+
+
+XXZ = Kind(
+    name="xxz",
+    section=SpinSection,
+    states=lambda keys: round(2 * keys["spin"]) + 1,
+    site=_site,
+    bond=lambda keys: (-keys["Jxy"] / 2, keys["Jz"]),
+    bond_keys=("Jxy", "Jz"),
+    states_key="spin",
+    key_for_states=lambda states: (states - 1) / 2,
+    source="staggered",
+    negative_bonds="antiferromagnetic bonds (Jxy > 0)",
+    words={"density": "magnetization", "compressibility": "susceptibility", "b": "S-", "b+": "S+", "n": "Sz"}
+    | {"density_map": "magnetization_map", "density_correlation": "spin_correlation"},
+    symbols={"b": "S^-", "bdag": "S^+", "n": "S^z", "kappa": r"\chi"}
+    | {"spin": "S", "Jxy": "J_{xy}", "Jz": "J_z", "h": "h", "D": "D"},
+    missing={"Jxy": "write the transverse coupling, such as Jxy = 1.0, or Jxy = 0 for an Ising model"},
+    needs_states={
+        "D": "only adds D/4 to the energy of a site, because spin = 0.5 (the default); add one such as spin = 1 to "
+        "[model]"
+    },
+)

@@ -1,0 +1,68 @@
+"""The user's own products of operators, in `measure.correlators`."""
+
+from __future__ import annotations
+
+import functools
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from pmwa_dask._models.kind import COUNTS, OPERATORS, Model
+from pmwa_dask._observables.family import Range
+from pmwa_dask._physics.exact import ExactCorrelations
+from pmwa_dask._physics.lattice import AXES, Lattice
+
+if TYPE_CHECKING:
+    from pmwa_dask._domain.correlations import Probed
+    from pmwa_dask._job.job import Job
+
+
+CORRELATORS = "correlators"
+"""The name of the array that holds them all."""
+
+
+class Factor(NamedTuple):
+    operator: str
+    offset: tuple[int, ...]
+    time: float
+
+
+class Correlator(NamedTuple):
+    name: str
+    factors: tuple[Factor, ...]
+
+    @property
+    def ladder_operators(self) -> int:
+        return sum(factor.operator != COUNTS for factor in self.factors)
+
+    def sampled(self, sweep: Probed) -> float:
+        rows, sites = sweep.shared.placements[self.name]
+        if not self.ladder_operators:
+            return float(np.mean([sweep.values[times, sites].prod(axis=1).mean() for times in rows]))
+        operators = [OPERATORS.index(factor.operator) for factor in self.factors]
+        if sweep.paths is None:
+            return sweep.product(operators, rows, sites)
+        (far, lowered), (near, raised) = (sweep.offsets.split(f.offset) for f in sorted(self.factors))
+        span = sweep.probes.span(self.factors)
+        if span == 0 and sites[0, 0] == sites[0, 1]:
+            return sweep.on_site(operators[0], operators[1], lowered)
+        offset = np.subtract(far, near) % sweep.offsets.shape[:AXES]
+        return float(sweep.from_paths[sweep.probes.lags.searchsorted(span), *offset, lowered, raised])
+
+    def exact(self, exact: ExactCorrelations) -> float:
+        spectrum, factors = exact.spectrum, sorted(self.factors, key=lambda factor: -factor.time)
+        times = [factor.time for factor in factors]
+        waits, traces = -np.diff([*times, times[0] - spectrum.beta]), []
+        for sites in exact.offsets.placements([exact.offsets.split(factor.offset) for factor in factors]).tolist():
+            steps = zip(factors, sites, waits, strict=True)
+            matrices = [exact.matrix(f.operator, site) * np.exp(-wait * spectrum.gaps) for f, site, wait in steps]
+            traces.append(np.trace(functools.reduce(np.matmul, matrices)))
+        return float(np.mean(traces)) / spectrum.partition
+
+    def range(self, job: Job) -> Range:
+        """At most the product of the operators' norms, at any times. It is negative only if a matrix element can be."""
+        model, rotation, ladders = Model.of(job), Lattice.of(job).rotation, self.ladder_operators
+        counts = len(self.factors) - ladders
+        most = float(np.abs(model.values).max() ** counts * model.raising.max() ** ladders)
+        signed = (counts and model.values[0] < 0) or (ladders and not (rotation and rotation.uniform))
+        return Range(-most if signed else 0.0, most)

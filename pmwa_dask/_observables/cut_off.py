@@ -1,0 +1,45 @@
+"""How much the results owe to the cut-off in a site's states."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from pmwa_dask._models.kind import Model
+from pmwa_dask._observables.family import Family, Measured, Recorded
+
+if TYPE_CHECKING:
+    from pmwa_dask._analysis.estimate import Estimate
+    from pmwa_dask._domain.meter import SweptTile
+
+
+def _read(tile: SweptTile) -> None:
+    if tile.system.model.past_cut_off is not None:
+        from pmwa_dask._kernels.measure import measure_highest
+
+        measure_highest(tile.sums, tile.lines, tile.view.geometry, tile.graph.sites, tile.system.model.states)
+
+
+def _advice(run: Measured, estimates: Mapping[str, Estimate]) -> Iterator[str]:
+    """The occupations are taken to go on falling as they do at the cut-off, which overstates what is missing."""
+    if "at_nmax" in run.series:
+        top, below = (float(run.series[name].mean()) for name in FAMILY.series)
+        missing, key = top * top / max(below, top) if top else 0.0, run.job._kind.states_key
+        energy = missing * (Model.of(run.job).past_cut_off or 0.0)
+        if missing > estimates["density"].error or energy > estimates["energy"].error or missing > 1e-3:
+            yield (
+                f"sites are at the cut-off {key} = {getattr(run.job.model, key)} for {top:.2g} of the time, so it may "
+                f"shift the results by more than their errors: raise model.{key}, unless the cut-off is meant"
+            )
+
+
+FAMILY: Family = Family(
+    series={
+        "at_nmax": Recorded(lambda system, sums: sums["highest"] / system.volume),
+        "just_below_nmax": Recorded(lambda system, sums: sums["next_highest"] / system.volume),
+    },
+    sums={"highest": (), "next_highest": ()},  # the time that sites spend in those states
+    read=_read,
+    only=lambda job: "with a cut-off" if Model.of(job).past_cut_off is None else "",
+    advice=_advice,
+)

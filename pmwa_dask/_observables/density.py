@@ -1,0 +1,68 @@
+"""The density and the compressibility, or the magnetization and the susceptibility."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmwa_dask._models.kind import Model
+from pmwa_dask._observables.family import Family, Measured, Range, Recorded, Scalar, Series, Totals, Variance
+from pmwa_dask._physics.symmetry import swaps_particles
+
+if TYPE_CHECKING:
+    from pmwa_dask._analysis.hidden import Event
+    from pmwa_dask._domain.system import System
+
+
+STAGES = 16
+
+
+def stages(system: System, sums: Totals) -> NDArray[np.float64]:
+    """The density after each stage of a sweep, less that at its end."""
+    gained = sums["gain"].cumsum(axis=-1)
+    return np.asarray((gained - gained[..., -1:]) * system.tick_length / system.volume)
+
+
+def _density(system: System, sums: Totals, more: Series | float = 0.0) -> Series:
+    density = sums["particles"] / system.volume + more
+    if system.eta == 0:  # the number is whole, and rounding must not pass for a fluctuation
+        density = np.rint(density * system.lattice.sites) / system.lattice.sites
+    return np.asarray(density + system.model.values[0])
+
+
+def _compressibility(run: Measured) -> Series | Variance:
+    """Where a symmetry gives the mean, a response is right even if the chain stays in one of two ordered states."""
+    if swaps_particles(run.job):
+        return np.asarray(run.volume * (run.series["density"] - Model.of(run.job).values.mean()) ** 2)
+    return Variance(run.volume, run.series["density"])
+
+
+def _effect_on_compressibility(run: Measured, event: Event) -> float:
+    typical = run.sites * float(run.series["density"].std())
+    return run.job.run.beta * event.particles * (event.particles + 2 * typical) / run.sites
+
+
+FAMILY = Family(
+    scalars={
+        "density": Scalar(
+            r"\langle $n\rangle",
+            exact=lambda exact: exact.mean(exact.diagonal(sum(exact.z))) / exact.sites,
+            effect=lambda run, event: event.particles / run.sites,
+            range=lambda job, eta: Range(*Model.of(job).values[[0, -1]].tolist()),
+            mode=True,
+            level=True,
+        ),
+        "compressibility": Scalar(
+            "$kappa",
+            exact=lambda exact: exact.response(exact.diagonal(sum(exact.z))) / exact.sites,
+            effect=_effect_on_compressibility,
+            estimator=_compressibility,
+            mode=True,
+        ),
+    },
+    series={"density": Recorded(_density)},
+    # The particles, integrated over time; and the particles times ticks that the heads gained in each stage.
+    sums={"particles": (), "gain": (STAGES,)},
+)

@@ -1,0 +1,87 @@
+"""The energy, without and with the source."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pmwa_dask._models.kind import Model
+from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Series, Totals
+from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._physics.potential import has_potential, potential_sizes
+
+if TYPE_CHECKING:
+    from pmwa_dask._domain.meter import SweptTile
+    from pmwa_dask._domain.system import System
+    from pmwa_dask._job.job import Job
+
+
+def _read(tile: SweptTile) -> None:
+    if tile.system.potential is not None:
+        from pmwa_dask._kernels.measure import measure_potential
+
+        measure_potential(tile.sums, tile.lines, tile.view.geometry, tile.system.model.values[0])
+
+
+def plain_energy(system: System, sums: Totals) -> Series:
+    return np.asarray((sums["diagonal_energy"] - sums["kinks"]) / system.volume)
+
+
+def with_source(series: Mapping[str, Series], eta: float) -> dict[str, Series]:
+    """These series, and the energy with the source that follows from them."""
+    return {**series, "energy_with_source": series["energy"] - eta * series["order_parameter"]}
+
+
+def _range(job: Job, eta: float, shift: float = 0.0) -> Range:
+    """That of <H - eta Q>, shifted.
+
+    It is at least the sum of each term's least value, and at most its value at infinite temperature. A bond only
+    ever widens the range, so it holds for open edges and for every size.
+    """
+    model, lattice, sizes = Model.of(job), Lattice.of(job), potential_sizes(job)
+    ends, hop, source = model.values[[0, -1]], model.largest_hop, eta * model.largest_source
+    field = math.inf if sizes["trap"] else 2 * sizes["disorder"] + sizes["h_staggered"] + sizes["potential"]
+    field *= float(np.abs(ends).max())
+    products, mean = np.outer(ends, ends).ravel().tolist(), float(model.values.mean())
+    least = sum(min(bond.coupling * each for each in products) - abs(bond.hopping) * hop for bond in lattice.bonds)
+    hot = sum(max(bond.coupling, 0) * mean**2 for bond in lattice.bonds)
+    low = float(model.onsite.min()) + least / lattice.sites_per_cell - field - source
+    return Range(low + shift, float(model.onsite.mean()) + hot / lattice.sites_per_cell + field + shift)
+
+
+def has_no_terms(job: Job) -> bool:
+    bonds = any(bond.hopping or bond.coupling for bond in Lattice.of(job).bonds)
+    return not (bonds or has_potential(job) or Model.of(job).onsite.any())
+
+
+FAMILY = Family(
+    scalars={
+        "energy": Scalar(
+            r"\langle H\rangle/N",
+            exact=lambda exact: (exact.energy + exact.eta * exact.order) / exact.sites,
+            effect=lambda run, event: event.action / run.volume,
+            range=lambda job, eta: _range(job, eta, eta * Model.of(job).largest_source),
+            is_zero=has_no_terms,
+            mode=True,
+            level=True,
+        ),
+        "energy_with_source": Scalar(
+            r"\langle H-\eta Q\rangle/N",
+            exact=lambda exact: exact.energy / exact.sites,
+            effect=lambda run, event: max(event.action, event.worms) / run.volume,
+            range=_range,
+            level=True,
+        ),
+    },
+    series={
+        "energy": Recorded(plain_energy),
+        "energy_with_source": Recorded(
+            lambda system, sums: plain_energy(system, sums) - sums["mean_worms"] / system.volume
+        ),
+    },
+    sums={"diagonal_energy": ()},  # integrated over time
+    read=_read,
+)

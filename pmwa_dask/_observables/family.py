@@ -1,0 +1,109 @@
+"""What a family of observables is made of. Families are quick to import: they load their kernels when they read."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmwa_dask._physics.exact import ExactCorrelations
+from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._physics.offsets import Reals
+from pmwa_dask._physics.spectrum import Spectrum
+
+if TYPE_CHECKING:
+    from pmwa_dask._analysis.estimate import Estimate
+    from pmwa_dask._analysis.hidden import Event
+    from pmwa_dask._domain.correlations import Probed
+    from pmwa_dask._domain.meter import SweptTile
+    from pmwa_dask._domain.system import System
+    from pmwa_dask._job.job import Job
+
+
+Series = NDArray[np.float64]
+"""Indexed by replica, then sweep."""
+
+Totals = NDArray[np.void]
+"""The named sums over all of space-time, by replica and sweep."""
+
+
+class Range(NamedTuple):
+    """From `low` to `high`, and 0 too if `or_zero`."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    or_zero: bool = False
+    why: str = ""  # if that is not plain
+
+    def nearest(self, value: float) -> float:
+        inside = min(max(value, self.low), self.high)
+        return 0.0 if self.or_zero and abs(value) < abs(value - inside) else inside
+
+    def __str__(self) -> str:
+        span = f"at least {self.low:.4g}" if math.isinf(self.high) else f"from {self.low:.4g} to {self.high:.4g}"
+        span = f"only {self.low:.4g}" if self.low == self.high else "0, or " * self.or_zero + span
+        return span + f", since {self.why}" * bool(self.why)
+
+
+class Measured(NamedTuple):
+    """A point's job, and the series of its measured sweeps."""
+
+    job: Job
+    series: Mapping[str, Series]
+
+    @property
+    def sites(self) -> int:
+        return Lattice.of(self.job).sites
+
+    @property
+    def volume(self) -> float:
+        return self.job.run.beta * self.sites
+
+
+class Variance(NamedTuple):
+    """An estimator: `factor` times the sum of `rest` and the variance of `series` about its unknown mean."""
+
+    factor: float
+    series: Series
+    rest: Series | float = 0.0
+
+
+class Scalar(NamedTuple):
+    symbol: str  # in TeX, with the $names of `Kind.symbols`; empty for a count, which has no figure and no limit
+    exact: Callable[[Spectrum], float]
+    effect: Callable[[Measured, Event], float]  # of a rare event on its estimator, while the event lasts
+    estimator: Callable[[Measured], Series | Variance | None] | None = None  # by default, the series of its name
+    range: Callable[[Job, float], Range] = lambda job, eta: Range(0.0)  # at that eta, for any size
+    is_zero: Callable[[Job], object] = lambda job: False  # by the Hamiltonian, and not merely so far
+    mode: bool = False  # whether a slow mode of the chain would show in it
+    level: bool = False  # whether a constant 0 is a value like any other, or only says that nothing happened
+    heavy_tailed: bool = False  # whether one sweep can outweigh all before it
+    ladder_operators: int = 0  # the factors b or b+ in it, which decide how it approaches eta = 0
+
+
+class Recorded(NamedTuple):
+    """A series in the store."""
+
+    of: Callable[[System, Totals], Series]
+    when: Callable[[Job], object] = lambda job: True
+
+
+class Array(NamedTuple):
+    symbol: str
+    axes: Literal["position", "wave vector", "offset and time"]
+    sampled: Callable[[Probed], Reals]
+    exact: Callable[[ExactCorrelations], Reals]
+    off_diagonal: bool = False  # whether it is made of b and b+
+
+
+class Family(NamedTuple):
+    scalars: Mapping[str, Scalar] = {}
+    arrays: Mapping[str, Array] = {}
+    series: Mapping[str, Recorded] = {}
+    sums: Mapping[str, tuple[int, ...]] = {}  # the shape of each that tiles add to
+    read: Callable[[SweptTile], None] | None = None  # adds a tile's part of the sums that its update does not
+    only: Callable[[Job], str] = lambda job: ""  # for a job that lacks the family, where it is measured
+    advice: Callable[[Measured, Mapping[str, Estimate]], Iterable[str]] = lambda run, estimates: ()

@@ -1,0 +1,72 @@
+"""The responses to the source and to the temperature.
+
+Both are variances of what is counted, rather than integrated, and so their estimators take off its Poisson noise.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from pmwa_dask._observables.controls import PLAIN
+from pmwa_dask._observables.family import Family, Measured, Recorded, Scalar, Series, Variance
+from pmwa_dask._physics.spectrum import Spectrum
+
+if TYPE_CHECKING:
+    from pmwa_dask._analysis.hidden import Event
+    from pmwa_dask._job.job import Job
+
+
+def _order_susceptibility(run: Measured) -> Series | Variance:
+    if eta := run.job.run.eta:
+        return Variance(1 / (run.volume * eta**2), run.series["worms"], -run.series["worms"])
+    return run.series["order_susceptibility"]
+
+
+def _effect_on_susceptibility(run: Measured, event: Event) -> float:
+    if eta := run.job.run.eta:
+        return event.worms * max(event.worms - 1, 0) / (run.volume * eta**2)
+    changed = min(1.0, (event.kinks + 2 * event.particles) / run.sites)  # heads take other paths there
+    return changed * float(run.series["order_susceptibility"].mean())
+
+
+def _counts_wall_vertices(job: Job) -> bool:
+    """Across a fixed wall in space, the diagonal energy is counted from the vertices."""
+    counts = (*job.parallel.domains[:-1], *job.parallel.tiles[:-1])
+    return not job._update.moving_walls and any(count != 1 for count in counts)
+
+
+def _specific_heat(run: Measured) -> Variance | None:
+    raw = run.series
+    if _counts_wall_vertices(run.job) and "wall_vertices" not in raw:
+        return None
+    action = run.volume * raw.get(PLAIN["energy"], raw["energy"]) - raw["worms"]
+    return Variance(1 / run.sites, action, -(raw["kinks"] + raw["worms"] + raw.get("wall_vertices", 0)))
+
+
+def _exact_heat(exact: Spectrum) -> float:
+    return float(exact.beta**2 * (exact.gaps - exact.gaps @ exact.weights) ** 2 @ exact.weights) / exact.sites
+
+
+def _effect_on_heat(run: Measured, event: Event) -> float:
+    action = max(event.action, event.worms)
+    return abs(action**2 - min(event.kinks + event.worms, action)) / run.sites
+
+
+FAMILY = Family(
+    scalars={
+        "order_susceptibility": Scalar(
+            r"\chi_Q",
+            exact=lambda exact: exact.response(exact.source) / exact.sites,
+            effect=_effect_on_susceptibility,
+            estimator=_order_susceptibility,
+            heavy_tailed=True,
+        ),
+        "specific_heat": Scalar("C", _exact_heat, _effect_on_heat, _specific_heat),
+    },
+    series={
+        "order_susceptibility": Recorded(lambda system, sums: 2 * sums["path"], lambda job: job.run.eta == 0),
+        "wall_vertices": Recorded(lambda system, sums: sums["wall_vertices"], _counts_wall_vertices),
+    },
+    # `path` is the mean imaginary time that a head covers at eta = 0, counting those that cannot start.
+    sums={"path": (), "wall_vertices": ()},
+)

@@ -1,0 +1,61 @@
+"""The stiffness, from the winding of worldlines round the lattice."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pmwa_dask._models.kind import Model
+from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Series, Totals
+from pmwa_dask._physics.lattice import AXES, Lattice
+from pmwa_dask._physics.spectrum import Spectrum
+
+if TYPE_CHECKING:
+    from pmwa_dask._domain.meter import SweptTile
+    from pmwa_dask._domain.system import System
+    from pmwa_dask._job.job import Job
+
+
+def _read(tile: SweptTile) -> None:
+    if tile.system.eta == 0:
+        from pmwa_dask._kernels.measure import measure_hops
+
+        measure_hops(tile.sums, tile.lines.events, tile.system.lattice.steps)
+
+
+def _series(system: System, sums: Totals) -> Series:
+    return np.asarray((sums["hops"] ** 2).sum(axis=-1) / (system.lattice.axes * system.volume))
+
+
+def _exact(exact: Spectrum) -> float:
+    """Second-order perturbation theory in a twist along each periodic axis."""
+    total = 0.0
+    for axis in np.flatnonzero(exact.lattice.periodic[: exact.lattice.axes]):
+        kinetic = sum(step[axis] ** 2 * (hop + hop.T) for hop, step in exact.hops)
+        total += exact.mean(kinetic) - exact.response(sum(step[axis] * (hop - hop.T) for hop, step in exact.hops))
+    return total / (exact.lattice.axes * exact.sites)
+
+
+def _range(job: Job, eta: float) -> Range:
+    """It is a variance of windings, and at most the kinetic energy along its axis."""
+    lattice = Lattice.of(job)
+    twisted = sum(abs(bond.hopping) * sum(step**2 for step in bond.step) for bond in lattice.bonds)
+    return Range(0.0, twisted * Model.of(job).largest_hop / (max(lattice.axes, 1) * lattice.sites_per_cell))
+
+
+_STIFFNESS = Scalar(
+    r"\rho_s",
+    exact=_exact,
+    effect=lambda run, event: event.windings / (Lattice.of(run.job).axes * run.volume),
+    range=_range,
+    is_zero=lambda job: Lattice.of(job).hopping == 0 or "periodic" not in job.lattice.boundary,
+    mode=True,
+)
+FAMILY = Family(
+    scalars={"stiffness": _STIFFNESS},
+    series={"stiffness": Recorded(_series)},
+    sums={"hops": (AXES,)},  # forward less back
+    read=_read,
+    only=lambda job: "at run.eta = 0" if job.run.eta else "",
+)

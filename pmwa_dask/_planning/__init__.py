@@ -1,0 +1,1 @@
+"""What a job needs before it runs: checks, layout, memory and time."""

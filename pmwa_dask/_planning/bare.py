@@ -1,0 +1,34 @@
+"""A chain in this process, with no record and no decisions but its update's tuning."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pmwa_dask._cluster.lane import sweep_lane
+from pmwa_dask._domain.sweep import make_domain
+from pmwa_dask._domain.system import System
+from pmwa_dask._domain.totals import total_sums
+from pmwa_dask._observables import series_from
+from pmwa_dask._observables.family import Series, Totals
+from pmwa_dask._updates.interface import State
+
+
+class BareChain:
+    """It is tuned during its first `tuned` sweeps."""
+
+    def __init__(self, system: System, tuned: int) -> None:
+        self.domains = {(0, n): make_domain(system, (0, n)) for n in range(system.layout.domain_count)}
+        self._system, self._tuned, self._sums, self.sweeps = system, tuned, list[Totals](), 0
+        self._state: State = {}
+
+    def run_to(self, sweeps: int) -> dict[str, Series]:
+        """Its series, once it has that many sweeps."""
+        system, update = self._system, self._system.update
+        while (done := self.sweeps) < sweeps:
+            self.sweeps = min(update.next_tuning(done), sweeps) if done < self._tuned else sweeps
+            self._sums.append(total_sums(system, sweep_lane(self.domains, self.sweeps - done)))
+            if done < self._tuned:
+                self._state = update.tuned(system, self._state, self._sums[-1], done)
+                for domain in self.domains.values():
+                    domain.steer(update.setting(self._state), None)
+        return series_from(system, np.concatenate(self._sums, axis=1))

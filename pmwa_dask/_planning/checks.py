@@ -1,0 +1,74 @@
+"""What a valid job must also satisfy to be sampled, and not just diagonalised."""
+
+from __future__ import annotations
+
+import dataclasses
+
+from pmwa_dask._job.job import Job
+from pmwa_dask._models.kind import states_of
+from pmwa_dask._observables import only_where
+from pmwa_dask._physics.lattice import AXES, Lattice
+from pmwa_dask._physics.potential import check_staggered_field
+from pmwa_dask._physics.weights import kinds_of, most_states
+
+MOST_SWEEPS = 10**12  # the series of so many take over 50 TB
+MOST_REPLICAS = 10**6
+MOST_SITES = 10**18  # they are numbered in 63 bits
+MOST_KINDS = 255  # of bond: with more, `most_states` is below 2
+
+
+def _check_model(job: Job) -> None:
+    lattice, kind = Lattice.of(job), job._kind
+    if (kinds := len(set(kinds_of(lattice)))) > MOST_KINDS:
+        raise job._error(
+            "lattice.bonds",
+            f"a cell takes at most {MOST_KINDS} kinds of bond, got {kinds:,}; bonds are of one kind if they have the "
+            "same couplings and join sites with the same numbers of neighbours, so round the couplings to fewer values",
+        )
+    if lattice.rotation is None:
+        rings = dataclasses.replace(lattice, periodic=(False,) * AXES).rotation is not None
+        loop = "a ring round an odd periodic axis" if rings else "a loop of this lattice"
+        cure = "use even sizes or an open boundary" if rings else "no change of signs removes that"
+        if not rings and max(lattice.reach) > 1:
+            cure += " if it repeats within two cells; for a longer period, write a larger cell"
+        raise job._error(
+            f"model.{kind.bond_keys[0]}",
+            f"a sign problem: {loop} has an odd number of {kind.negative_bonds}, so some paths have negative "
+            f"weights; {cure}. `pmwa exact` takes small lattices",
+        )
+    if job.model.source == "uniform" and not lattice.rotation.uniform:
+        raise job._error("model.source", "a sign problem: with these couplings only a staggered source has none")
+    if states_of(job) > (most := most_states(lattice)):
+        key, limit = f"model.{kind.states_key}", f"{kind.key_for_states(most):g}"
+        raise job._error(key, f"must be at most {limit} with this many kinds of bond, or the tables grow too large")
+    check_staggered_field(job)
+
+
+def check_length(job: Job) -> None:
+    """For a length that is asked for now. A store that was begun with a greater one may still be resumed."""
+    sweeps = None if job.run.target_error else job.run.sweeps  # with a target it is only a bound
+    for key, count in ("sweeps", sweeps), ("thermalization", job.run.thermalization):
+        if isinstance(count, int) and count > MOST_SWEEPS:
+            raise job._error(
+                f"run.{key}",
+                f"must be at most 1e12, got {count:.3g}; write one such as {key} = 100000"
+                + ". `pmwa resume --sweeps` can extend the run" * (key == "sweeps"),
+            )
+
+
+def check_runnable(job: Job) -> None:
+    if (sites := Lattice.of(job).sites) > MOST_SITES:
+        raise job._error("lattice.size", f"a lattice takes at most 1e18 sites, got {sites:.3g}")
+    if isinstance(replicas := job.parallel.replicas, int) and replicas > MOST_REPLICAS:
+        raise job._error(
+            "parallel.replicas",
+            f'must be at most {MOST_REPLICAS:,}, got {replicas:,}; write replicas = "auto" for one on each worker',
+        )
+    if job.run.sweeps is None:
+        hint = " With run.target_error it is the most." if job.run.target_error else ""
+        raise job._error("run.sweeps", f"missing: how many sweeps should be measured? Write sweeps = 10000, say.{hint}")
+    _check_model(job)
+    job._update.check(job)
+    for name, _ in job.run.target_error or ():
+        if where := only_where(name, job):
+            raise job._error("run.target_error", f"{name} is measured only {where}")

@@ -1,0 +1,252 @@
+"""From a job to a resolved one: its checks, its layout, and what it will cost. Nothing here is slow to import."""
+
+from __future__ import annotations
+
+import math
+import os
+import secrets
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from pmwa_dask._domain.layout import TICKS
+from pmwa_dask._domain.probes import Probes
+from pmwa_dask._job.job import Job
+from pmwa_dask._observables import array_shapes
+from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._physics.mean_field import Densities, estimate_densities
+from pmwa_dask._physics.potential import has_potential, potential_sizes
+from pmwa_dask._planning.checks import check_runnable
+from pmwa_dask._store.bins import ROWS
+
+Counts = tuple[int, ...]
+
+LARGEST_TILE = 4_000_000  # vertices, which bounds the scratch memory
+NARROWEST = 4
+NARROWEST_TILE = 8  # a narrower one loses more to its frozen layer than it gains from the cache
+
+# Below this a sweep is over in a few exchange rounds, and replicas use the workers better than domains.
+DOMAIN_VERTICES = 400_000
+DOMAIN_WORMS = 100
+
+MOST_SLOTS = 2**24
+MOST_VERTICES = 2**28
+MOST_SLABS = 2**16
+COARSEST_CLOCK = 1e-5  # vertices per site per tick: the relative error that the clock makes in their rate
+
+SLOWEST_WORKER = 1.15  # the time of the one that all others wait for, over that of a process alone
+SECONDS_PER_TILE = 1e-4
+BYTES_PER_PROCESS = 210e6
+IN_TRANSIT = 1.2  # strips and the gaps between arrays, while the walls move
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def machine_memory() -> float:
+    limits = [psutil.virtual_memory().total]
+    for path in (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes")):
+        if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
+            limits.append(int(text))
+    return float(min(limits))
+
+
+@dataclass(frozen=True)
+class Plan:
+    job: Job  # resolved
+    densities: Densities
+    domains: int
+    tiles: int  # in all domains of a replica
+    replicas: int
+    pace: float = 1.0  # the time of a trial's sweep, over what its update reckons
+
+    @property
+    def volume(self) -> float:
+        return Lattice.of(self.job).sites * self.job.run.beta
+
+    @property
+    def grid(self) -> Counts:
+        """The tiles of all domains, along each axis of the lattice and then time."""
+        parallel = self.job.to_dict()["parallel"]
+        return tuple(a * b for a, b in zip(parallel["domains"], parallel["tiles"], strict=True))
+
+    @property
+    def actors(self) -> int:
+        return self.domains * self.replicas
+
+    @property
+    def domain_seconds(self) -> float:
+        """Roughly, the time that one domain takes for a sweep."""
+        work = self.volume * self.densities.vertices * self.job._update.seconds_per_vertex[self.tiles > 1]
+        return self.pace * (work + self.tiles * SECONDS_PER_TILE) / self.domains
+
+    @property
+    def grain(self) -> str:
+        """A task for each step pays only if steps are long and the scheduler can keep up with them."""
+        return "step" if self.domain_seconds > max(2.0, 0.5 * self.actors) else "block"
+
+    def summary(self, workers: int) -> str:
+        parallel = self.job.to_dict()["parallel"]
+        used = min(workers, self.actors)
+        where = f"on {used} worker{'s' * (used > 1)}" if workers else "in this process"
+        return (
+            f"domains {parallel['domains']}, each of tiles {parallel['tiles']}, replicas {self.replicas}, "
+            f"{where}; seed {self.job.run.seed}"
+        )
+
+    def sweep_seconds(self, workers: int) -> float:
+        exchange = self.job._update.seconds_of_exchange if min(workers, self.domains) > 1 else 0.0
+        waiting = SLOWEST_WORKER if min(workers, self.actors) > 1 else 1.0
+        return waiting * self.domain_seconds * math.ceil(self.actors / max(workers, 1)) + exchange
+
+    def memory(self, workers: int) -> float:
+        """Roughly, the bytes that all processes need together."""
+        lattice, per_vertex = Lattice.of(self.job), self.job._update.bytes_per_vertex
+        sites, events = lattice.sites, self.volume * (self.densities.kinks + self.densities.worms)
+        with_halos = math.prod(
+            1 + 2 * reach * count / cells
+            for cells, count, reach in zip(self.job.lattice.size, self.grid, lattice.reach, strict=False)
+            if count > 1
+        )
+        state = IN_TRANSIT * with_halos * (8 * events + 2 * sites) + 2e3 * self.tiles + 2e4 * self.domains
+        scratch = (per_vertex * self.volume * self.densities.vertices + 600 * sites) / self.tiles
+        threads = min(max(workers, 1), self.actors)
+        listed = 0 if self.job.model.potential is None else 8 * sites
+        processes = (1 + min(workers, self.actors)) * (BYTES_PER_PROCESS + listed)
+        probes = Probes(self.job.measure, self.job.run.beta, self.job.run.eta, TICKS)
+        frames = probes.wanted * (2 * self.replicas + 6) * probes.frame_bytes(sites)
+        return self.replicas * state + threads * scratch + processes + frames + self.kept_bytes
+
+    @property
+    def kept_bytes(self) -> float:
+        """The bins of `[measure]`, which stay in the client to the end of a scan."""
+        return 8.0 * ROWS * sum(map(math.prod, array_shapes(self.job).values()))
+
+    @property
+    def cost(self) -> float:
+        assert self.job.run.sweeps is not None
+        return self.domain_seconds * self.actors * self.job.run.sweeps
+
+
+def _lengths(job: Job) -> list[float]:
+    """The lattice's axes, in the reach of a bond."""
+    return [length / reach for length, reach in zip(job.lattice.size, Lattice.of(job).reach, strict=False)]
+
+
+def _most_slabs(job: Job) -> int:
+    """Each should last for a few hops."""
+    lattice = Lattice.of(job)
+    speed = max(lattice.hopping, *(abs(bond.coupling) / 4 for bond in lattice.bonds), job.run.eta)
+    return max(1, min(int(job.run.beta * speed / NARROWEST), MOST_SLABS))
+
+
+def _auto_domains(job: Job, densities: Densities, workers: int) -> Counts:
+    """As many domains as workers, or the largest divisor of that which leaves each domain enough to do.
+
+    Walls in time keep worldlines from winding round beta, so time takes only the factors that space has no room for.
+    """
+    lengths, volume = _lengths(job), Lattice.of(job).sites * job.run.beta
+    most = min(workers, volume * densities.vertices / DOMAIN_VERTICES, volume * densities.worms / DOMAIN_WORMS)
+    for count in range(int(most), 1, -1):
+        if workers % count:
+            continue
+        grid = [1] * (len(lengths) + 1)
+        for factor in _prime_factors(count):
+            longest = max(range(len(lengths)), key=lambda axis: lengths[axis] / grid[axis])
+            grid[longest if lengths[longest] // (grid[longest] * factor) >= NARROWEST else -1] *= factor
+        if grid[-1] <= _most_slabs(job):
+            return tuple(grid)
+    return (1,) * (len(lengths) + 1)
+
+
+def _prime_factors(number: int) -> list[int]:
+    """Largest first."""
+    factor = next((n for n in range(2, math.isqrt(number) + 1) if number % n == 0), None)
+    return [number] if factor is None else [*_prime_factors(number // factor), factor]
+
+
+def _auto_tiles(job: Job, densities: Densities, domains: Counts) -> Counts:
+    """Tiles as near to cubes as they can be, of the size that the densities ask for.
+
+    They span all of beta, even beyond the cache, unless the scratch memory of the narrowest would be too large.
+    """
+    vertices = min(job._update.tile_vertices(densities), LARGEST_TILE)
+    # A site costs about as much as a few vertices, which matters at high temperature.
+    in_domain = Lattice.of(job).sites * (job.run.beta * densities.vertices + 4) / math.prod(domains)
+    lengths, count = [length / n for length, n in zip(_lengths(job), domains, strict=False)], in_domain / vertices
+    grid = [1] * len(lengths)
+    left = sorted(range(len(lengths)), key=lengths.__getitem__)
+    while left and count > 1:
+        side = (math.prod(lengths[axis] for axis in left) / count) ** (1 / len(left))
+        axis = left.pop(0)
+        grid[axis] = max(1, min(round(lengths[axis] / side), int(lengths[axis] / NARROWEST_TILE)))
+        count /= grid[axis]
+    slabs = int(in_domain / math.prod(grid) / LARGEST_TILE) if count > 2 else 1
+    return (*grid, max(1, min(slabs, _most_slabs(job) // domains[-1])))
+
+
+def _check_split(job: Job, key: str, counts: Counts) -> None:
+    for axis, (cells, count, reach) in enumerate(zip(job.lattice.size, counts, Lattice.of(job).reach, strict=False), 1):
+        if count > 1 < reach and cells // count <= 2 * reach:
+            raise job._error(
+                key, f"bonds span {reach} cells along axis {axis}, so its parts need {2 * reach + 1} or more"
+            )
+        if count > cells:
+            raise job._error(key, f"cannot split the {cells} cells of axis {axis} into {count} parts")
+        if job._update.moving_walls and count > 1 and count == cells:
+            raise job._error(
+                key,
+                f"{count} parts of the {cells} cells of axis {axis} are one cell thin, so nothing could ever hop "
+                'along it: use fewer, or run.update = "scatter"',
+            )
+    if counts[-1] > MOST_SLABS:
+        raise job._error(key, f"cannot split imaginary time into more than {MOST_SLABS} parts")
+
+
+def make_plan(job: Job, workers: int) -> Plan:
+    """Check a job, and fill in its seed and all that is "auto" in [parallel]."""
+    check_runnable(job)
+    densities, parallel, workers = estimate_densities(job), job.parallel, max(workers, 1)
+    if 2 * densities.vertices * job.run.beta > COARSEST_CLOCK * TICKS:
+        values = {key: value for key, value in job._coordinates.items() if isinstance(value, float)}
+        values |= {f"model.{key}": size for key, size in potential_sizes(job).items()}
+        raise job._error(
+            max(values, key=lambda key: abs(values[key])),
+            f"too large: beta and the couplings put about {2 * densities.vertices * job.run.beta:.1g} vertices on "
+            f"a site, and the clock resolves {COARSEST_CLOCK * TICKS:.1g}",
+        )
+    domains, tiles, replicas = parallel.domains, parallel.tiles, parallel.replicas
+    if not job._update.divides:
+        domains = tiles = (1,) * (len(job.lattice.size) + 1)
+    if domains == "auto":
+        domains = _auto_domains(job, densities, workers if replicas == "auto" else max(1, workers // replicas))
+    _check_split(job, "parallel.domains", domains)
+    if tiles == "auto":
+        tiles = _auto_tiles(job, densities, domains)
+    grid = tuple(a * b for a, b in zip(domains, tiles, strict=True))
+    _check_split(job, "parallel.tiles", grid)
+    if replicas == "auto":
+        replicas = max(1, workers // math.prod(domains))
+    seed = secrets.randbits(40) if job.run.seed is None else job.run.seed
+    resolved = {
+        "run.seed": seed,
+        "parallel.domains": domains,
+        "parallel.tiles": tiles,
+        "parallel.replicas": replicas,
+    }
+    plan = Plan(job.replace(resolved), densities, math.prod(domains), math.prod(grid), replicas)
+    lattice = Lattice.of(job)
+    view = math.prod(
+        -(-cells // n) + 2 * reach * (n > 1)
+        for cells, n, reach in zip(job.lattice.size, grid, lattice.reach, strict=False)
+    )
+    if (
+        view * (lattice.sites_per_cell * (1 + 2 * has_potential(job)) + len(lattice.bonds)) > MOST_SLOTS
+        or plan.volume * densities.vertices > MOST_VERTICES * plan.tiles
+    ):
+        if not job._update.divides:
+            raise job._error("lattice.size", "too large for the one tile of eta = 0: extrapolate from eta > 0")
+        raise job._error("parallel.tiles", 'these tiles are too large to index: use more, or "auto"')
+    return plan

@@ -1,0 +1,65 @@
+"""How the points of a scan share the workers. A *lane* is one thread of a worker."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pmwa_dask._errors import InputError
+from pmwa_dask._job.job import Job
+from pmwa_dask._job.schema import MeasureSection
+from pmwa_dask._planning.plan import BYTES_PER_PROCESS, Plan, machine_memory, make_plan
+
+
+def make_plans(jobs: Mapping[int, Job], workers: int) -> dict[int, Plan]:
+    """Resolve each point for a share of the workers that follows its cost. Points alone on a worker need no mail."""
+    costs = {index: make_plan(job, 1).cost for index, job in jobs.items()}
+    total = sum(costs.values())
+    return {index: make_plan(job, int(workers * costs[index] / total + 1e-9)) for index, job in jobs.items()}
+
+
+def memory_needed(plans: Sequence[Plan], workers: int) -> float:
+    """Roughly, the bytes of the hungriest points that can run at once."""
+    needed, free = BYTES_PER_PROCESS + sum(plan.kept_bytes for plan in plans), max(workers, 1)
+    for plan in sorted(plans, key=lambda plan: -plan.memory(workers)):
+        if (lanes := min(plan.actors, max(workers, 1))) <= free:
+            needed, free = needed + plan.memory(workers) - plan.kept_bytes - BYTES_PER_PROCESS, free - lanes
+    return needed
+
+
+def _culprit(plans: Sequence[Plan], workers: int, there: float) -> tuple[str, str]:
+    """The first key whose modest value would make the job fit, each on top of those before, and what to do."""
+    job = plans[0].job
+    listed = "measure.arrays" if job.measure.arrays else "measure.correlators"
+    trials: list[tuple[str, dict[str, Any], str]] = [
+        ("parallel.replicas", {"parallel.replicas": 1}, "lower parallel.replicas"),
+        ("parallel.tiles", {"parallel.tiles": "auto"}, 'write tiles = "auto"'),
+        ("parallel.domains", {"parallel.domains": "auto"}, 'write domains = "auto"'),
+        ("measure.slices", {"measure.slices": min(job.measure.slices, MeasureSection().slices)}, "lower that"),
+        (listed, {"measure.arrays": [], "measure.correlators": {}}, "ask for less in [measure]"),
+    ]
+    changes: dict[str, Any] = {}
+    hungriest = max(plans, key=lambda plan: plan.memory(workers))
+    share = hungriest.memory(workers) / memory_needed(plans, workers)
+    for key, change, cure in trials:
+        changes |= change
+        with contextlib.suppress(InputError):
+            if make_plan(hungriest.job.replace(changes), 1).memory(workers) <= share * there:
+                return key, cure
+    sizes = hungriest.job.lattice.size
+    if hungriest.job.run.beta * hungriest.densities.vertices > math.prod(sizes):  # it is longer in time than in space
+        return "run.beta", "lower run.beta or lattice.size"
+    return "lattice.size", "lower lattice.size or run.beta"
+
+
+def check_memory(plans: Sequence[Plan], workers: int, machines: int = 1) -> None:
+    needed, there = memory_needed(plans, workers), machines * machine_memory()
+    if needed > there:
+        key, cure = _culprit(plans, workers, there)
+        raise plans[0].job._error(
+            key,
+            f"this job needs about {needed / 2**30:,.1f} GiB of memory, and there are {there / 2**30:,.1f}: "
+            f"{cure}, or run it on more machines",
+        )

@@ -1,0 +1,100 @@
+"""A plan's densities and pace, from a short run on a few of its tiles."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pmwa_dask._cluster.lane import sweep_lane
+from pmwa_dask._domain.domain import Domain
+from pmwa_dask._domain.regrid import refill
+from pmwa_dask._domain.sweep import make_domain
+from pmwa_dask._domain.system import System
+from pmwa_dask._errors import InputError
+from pmwa_dask._physics.mean_field import Densities
+from pmwa_dask._physics.potential import potential_sizes
+from pmwa_dask._planning.bare import BareChain
+from pmwa_dask._planning.copies import copy_of, resized_model
+from pmwa_dask._planning.plan import Plan
+from pmwa_dask._planning.warm_up import warm_up
+
+SMALL_VERTICES = 500_000  # of the lattice that is thermalised
+LARGE_VERTICES = 6_000_000  # of its repeats, which show what large tiles cost in cache misses
+THERMALIZATION = 24
+SECONDS = 1.0
+SHORTEST = 8
+
+
+def _plan_on(plan: Plan, size: Sequence[int], grid: Sequence[int]) -> Plan:
+    """The same model on another lattice. Its slabs of time are as thick, and its potential as strong on average."""
+    job = plan.job
+    model = job.to_dict()["model"]
+    if tuple(size) != job.lattice.size:
+        model, strengths = resized_model(job, size), potential_sizes(job)
+        if model.pop("potential", None) is not None:
+            model |= {"disorder": 2 * (strengths["potential"] + strengths["disorder"]), "disorder_seed": 0}
+    return copy_of(job, model, size, grid, beta=job.run.beta * grid[-1] / plan.grid[-1])
+
+
+def _vertices(plan: Plan) -> float:
+    return plan.volume * plan.densities.vertices
+
+
+def _samples_of(plan: Plan) -> tuple[Plan, Plan]:
+    """A small lattice, and as many repeats of it as give tiles of about the job's size."""
+    whole, grid = plan.job.lattice.size, [min(count, 2) for count in plan.grid]
+    wanted = [
+        cells if few == count else 2 * math.ceil(cells * few / count / 2)
+        for cells, few, count in zip(whole, grid, plan.grid, strict=False)
+    ]
+    per_cell = _vertices(plan) / math.prod(whole) * grid[-1] / plan.grid[-1]
+
+    def halved(size: list[int], most: float) -> list[int]:
+        while per_cell * math.prod(size) > most and max(size) >= 2 * SHORTEST:
+            size[size.index(max(size))] = 2 * math.ceil(max(size) / 4)
+        return size
+
+    large = halved(wanted, LARGE_VERTICES)
+    small = halved(list(large), SMALL_VERTICES)
+    repeated = [part * round(cells / part) for cells, part in zip(large, small, strict=True)]
+    return _plan_on(plan, small, grid), _plan_on(plan, repeated, grid)
+
+
+def _seconds_of_repeats(large: Plan, source: Domain) -> float:
+    domain, tiles = make_domain(System.of(large.job), (0, 0)), {tile.index: tile for tile in source.tiles}
+    for tile in domain.tiles:
+        refill(tile, source.system, source.walls, tiles.__getitem__)
+    domain.steer(source.setting, None)
+    sweep_lane({(0, 0): domain}, 1)  # the scratch memory grows
+    began, sweeps = time.monotonic(), 0
+    while not sweeps or time.monotonic() < began + SECONDS:
+        sweep_lane({(0, 0): domain}, 1)
+        sweeps += 1
+    return (time.monotonic() - began) / sweeps
+
+
+def tried(plan: Plan) -> Plan | None:
+    """The plan with what the trial found, unless no small lattice is like this one."""
+    try:
+        small, large = _samples_of(plan)
+    except InputError:
+        return None
+    if _vertices(small) > 4 * SMALL_VERTICES:
+        return None
+    warm_up(small.job._update)
+    chain = BareChain(System.of(small.job), THERMALIZATION)
+    counts, began = chain.run_to(THERMALIZATION), time.monotonic()
+    while chain.sweeps == THERMALIZATION or time.monotonic() < began + SECONDS:
+        counts = chain.run_to(chain.sweeps + 1 + chain.sweeps // 4)
+    kinks, worms, bonds = (
+        counts[name][:, THERMALIZATION:].mean() / small.volume for name in ("kinks", "worms", "vertices")
+    )
+    found, seconds = (
+        Densities(kinks, worms, bonds + worms),
+        (time.monotonic() - began) / (chain.sweeps - THERMALIZATION),
+    )
+    if large.job != small.job:
+        seconds = _seconds_of_repeats(large, chain.domains[0, 0])
+    return replace(plan, densities=found, pace=seconds / replace(large, densities=found).domain_seconds)

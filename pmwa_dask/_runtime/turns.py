@@ -1,0 +1,52 @@
+"""The points of a scan take turns on the lanes, a thread of the client for each."""
+
+from __future__ import annotations
+
+import queue
+import threading
+from collections.abc import Callable, Mapping, Sequence
+
+from pmwa_dask._errors import Stopped
+from pmwa_dask._planning.plan import Plan
+from pmwa_dask._runtime.stopping import Stop
+
+
+def run_points(plans: Mapping[int, Plan], workers: int, stop: Stop, run: Callable[[int, Sequence[int]], None]) -> None:
+    """Call `run` with each point and its lanes, the largest points first, as soon as enough lanes are free.
+
+    When one fails, the others save their state and stop.
+    """
+    if workers <= 1 or len(plans) == 1:
+        for turn, index in enumerate(plans):
+            if not (turn and stop.reason):
+                run(index, ())
+        return
+    ended: queue.SimpleQueue[tuple[list[int], BaseException | None]] = queue.SimpleQueue()
+
+    def work(index: int, lanes: list[int]) -> None:
+        try:
+            run(index, lanes)
+            ended.put((lanes, None))
+        except BaseException as error:
+            stop.reason = stop.reason or "the failure of another point"
+            ended.put((lanes, error))
+
+    waiting = sorted(plans, key=lambda index: (-min(plans[index].actors, workers), -plans[index].cost))
+    free, errors = list(range(workers)), []
+    try:
+        while True:
+            for index in list(waiting):
+                if not stop.reason and (count := min(plans[index].actors, workers)) <= len(free):
+                    threading.Thread(target=work, args=(index, free[:count]), daemon=True).start()
+                    free = free[count:]
+                    waiting.remove(index)
+            if len(free) == workers:
+                break
+            lanes, error = ended.get()
+            free = sorted(free + lanes)
+            errors += [error] if error else []
+    except KeyboardInterrupt:
+        stop.reason = stop.reason or "an interrupt"
+        raise
+    if errors:
+        raise min(errors, key=lambda error: isinstance(error, Stopped))  # a failure, before the stops that it caused

@@ -1,0 +1,73 @@
+"""What an update tells the rest of the package. It is quick to import: its kernels load with its `domain_type`."""
+
+from __future__ import annotations
+
+import math
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from pmwa_dask._domain.domain import Domain
+from pmwa_dask._domain.system import System
+from pmwa_dask._observables.family import Totals
+from pmwa_dask._physics.mean_field import Densities
+
+if TYPE_CHECKING:
+    from pmwa_dask._job.job import Job
+
+
+State = Mapping[str, Any]
+"""What an update keeps from sweep to sweep, in the store too. It is empty at first, and must suit JSON."""
+
+
+@dataclass(frozen=True)
+class Update(ABC):
+    word: ClassVar[str]  # the value of `run.update` that asks for it
+    divides: ClassVar[bool] = True  # whether it can run on more than one tile
+    moving_walls: ClassVar[bool] = False  # or else fixed ones, at which diagonal vertices stay from sweep to sweep
+    closed_loops: ClassVar[bool] = False  # whether it can end an excitation without a worm
+    notes_stages: ClassVar[bool] = False  # whether it fills the sums of the controls and of the stages
+    sums: ClassVar[tuple[str, ...]] = ()  # its own, beside those of the observables
+    example_eta: ClassVar[float] = 1.0  # of a job that it serves
+
+    # For the plan, roughly.
+    seconds_per_vertex: ClassVar[tuple[float, float]]  # on one tile, and with walls
+    seconds_of_exchange: ClassVar[float]
+    bytes_per_vertex: ClassVar[int]  # of the tile in work
+
+    @abstractmethod
+    def domain_type(self) -> type[Domain]:
+        """The domains whose phases are its sweep."""
+
+    def serves(self, job: Job) -> bool:
+        """Of the updates that share a word, a job gets the first that serves it."""
+        return True
+
+    def check(self, job: Job) -> None:  # noqa: B027
+        """Refuse a job that it cannot run, with the reason."""
+
+    def tile_vertices(self, densities: Densities) -> float:
+        """The best number for a tile."""
+        return math.inf
+
+    def next_tuning(self, done: int) -> int:
+        """The first number of sweeps beyond `done` at which thermalisation must end a block."""
+        return sys.maxsize
+
+    def tuned(self, system: System, state: State, sums: Totals, done: int) -> State:
+        """The state after a block of thermalisation with these sums, which began after `done` sweeps."""
+        return state
+
+    def watched(self, state: State, sums: Totals) -> State:
+        """The state after a block of measured sweeps. Its `setting` must stay as it is."""
+        return state
+
+    def setting(self, state: State) -> Any:
+        """What the domains need to know of the state."""
+        return None
+
+    def doubts(self, state: State) -> Iterable[str]:
+        """Reasons to trust nothing that the chain has measured."""
+        return ()

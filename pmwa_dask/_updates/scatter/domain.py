@@ -1,0 +1,132 @@
+"""The sweep of the `scatter` and `wormless` updates: the paper's six steps, with fixed walls."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmwa_dask._domain.domain import Domain, Inbox, Outbox, Phase
+from pmwa_dask._domain.layout import Index
+from pmwa_dask._domain.system import System
+from pmwa_dask._domain.tile import Tile
+from pmwa_dask._updates.scatter import Wormless, boundary
+from pmwa_dask._updates.scatter.boundary import CROSSING, TICK
+from pmwa_dask._updates.scatter.kernels import sweep_scatter
+from pmwa_dask._updates.scatter.ports import Ports, ports_of
+
+Rows = NDArray[Any]
+
+
+class ScatterDomain(Domain):
+    def __init__(self, system: System, replica: int, number: int) -> None:
+        super().__init__(system, replica, number)
+        self._ports: dict[Index, Ports] = {}
+        if any(system.layout.divided):
+            self._ports = {tile.index: ports_of(tile.view) for tile in self.tiles}
+        self._held: dict[Index, tuple[Rows, ...]] = {}  # by each tile from one phase to the next
+
+    @staticmethod
+    def phases(system: System) -> tuple[Phase, ...]:
+        steps = "heat_bath" if isinstance(system.update, Wormless) else "worms_scatter"
+        update = Phase(f"steps_3_to_6_vertices_{steps}_measure", ScatterDomain.update_tiles)
+        if not any(system.layout.divided):
+            return (update,)
+        return (
+            Phase("steps_1_2_send_legs", ScatterDomain.send_legs),
+            Phase("steps_1_2_update_boundaries", ScatterDomain.update_boundaries),
+            update,
+        )
+
+    @staticmethod
+    def reach(system: System) -> list[Index]:
+        *in_space, in_time = ((-1, 0, 1) if divided else (0,) for divided in system.layout.divided)
+        return [(*offset, 0) for offset in itertools.product(*in_space)] + [(0, 0, 0, step) for step in in_time]
+
+    def _by_port(self, tile: Tile, table: Rows, rows: Rows) -> list[Rows]:
+        """Split `rows` by the crossing of the same row in `table`."""
+        edges = table[:, CROSSING].searchsorted(self._ports[tile.index].starts).tolist()
+        return [rows[low:high] for low, high in itertools.pairwise(edges)]
+
+    def _send(self, outbox: Outbox, tile: Tile, messages: list[Any]) -> None:
+        for port, message in zip(self._ports[tile.index].ports, messages, strict=True):
+            self.post(outbox, self.system.layout.step(tile.index, port.offset), port.far_tag, message)
+
+    def _receive(self, inbox: Inbox, tile: Tile) -> list[Any]:
+        mail = inbox.pop(tile.index)
+        return [mail[port.tag] for port in self._ports[tile.index].ports]
+
+    def send_legs(self, inbox: Inbox) -> Outbox:
+        """The legs at the walls, for steps 1 and 2, and with them the candidates for step 3."""
+        system = self.system
+        outbox: Outbox = {}
+        for tile in self.tiles:
+            _, starts, crossings = self._ports[tile.index]
+            joints, tile.events = boundary.find_joints(
+                tile.lines, tile.stream, tile.graph(tile.view), tile.view.geometry, crossings, system.tables
+            )
+            joints = joints[joints[:, CROSSING].argsort(kind="stable")]
+            weights = boundary.weigh_legs(
+                joints, system.source, tile.ticks, system.eta * system.tick_length, tile.stream
+            )
+            candidates = boundary.draw_candidates(crossings, tile.ticks, system.tick_length, tile.stream)
+            self._held[tile.index] = joints, weights, candidates
+            parts = self._by_port(tile, joints, weights), self._by_port(tile, candidates, candidates)
+            self._send(outbox, tile, list(zip(*parts, starts[:-1].tolist(), strict=True)))
+        return outbox
+
+    def update_boundaries(self, inbox: Inbox) -> Outbox:
+        """Steps 1 and 2. Then tell the other side of each wall the new states at the candidates."""
+        system = self.system
+        outbox: Outbox = {}
+        for tile in self.tiles:
+            ports, starts, crossings = self._ports[tile.index]
+            joints, weights, drawn = self._held[tile.index]
+            mail, geometry = self._receive(inbox, tile), tile.view.geometry
+            theirs = np.concatenate([message[0] for message in mail])
+            assert theirs.shape == weights.shape, "the two sides of a wall disagree on its vertices"
+            tile.events = boundary.update_joints(
+                tile.lines,
+                tile.stream,
+                boundary.Legs(joints, weights, theirs),
+                geometry,
+                crossings,
+                system.tables,
+                system.source,
+            )
+            candidates = np.concatenate(
+                [
+                    own if port.primary else message[1] + (start - message[2], 0, 0)
+                    for port, start, own, message in zip(
+                        ports, starts, self._by_port(tile, drawn, drawn), mail, strict=False
+                    )
+                ]
+            )
+            order = candidates[:, TICK].argsort(kind="stable")
+            states = boundary.own_states(candidates, order, tile.lines, geometry.slots, crossings.site)
+            self._held[tile.index] = candidates, states
+            self._send(outbox, tile, self._by_port(tile, candidates, states))
+        return outbox
+
+    def update_tiles(self, inbox: Inbox) -> Outbox:
+        """Steps 3 to 6, one tile at a time, so that only its graph exists."""
+        system, walled = self.system, bool(self._ports)
+        self.meter.begin_sweep()
+        sums, tables, wormless = self.meter.sums, system.tables, isinstance(system.update, Wormless)
+        for tile in self.tiles:
+            view = tile.working_view(self.walls)
+            geometry = view.geometry
+            if walled:
+                candidates, own = self._held.pop(tile.index)
+                theirs, crossings = np.concatenate(self._receive(inbox, tile)), self._ports[tile.index].crossings
+                tile.events = boundary.place_crossing_vertices(
+                    tile.events, candidates, own, theirs, geometry, crossings, tables
+                )
+            graph = tile.graph(view)
+            tile.events = sweep_scatter(
+                sums, tile.lines, tile.stream, graph, geometry, tables, system.source, system.moves, wormless, walled
+            )
+            self.meter.read(tile, view, graph, self.walls)
+        return {}

@@ -1,0 +1,125 @@
+"""The `strings` update of one tile: steps 3 to 6."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from pmwa_dask._kernels import rng
+from pmwa_dask._kernels.controls import Turns, credit, credit_look
+from pmwa_dask._kernels.events import Events, Geometry, Worldlines, change_of
+from pmwa_dask._kernels.graph import Graph, entry_ticks, link, place_vertices, read_back
+from pmwa_dask._kernels.heads import DICE, NO_HOME, UNFINISHED, logged, longest, undo, walk
+from pmwa_dask._kernels.jit import i64, inner, kernel, no_alloc, u32, u64
+from pmwa_dask._kernels.loops import Paths, run_loops
+from pmwa_dask._kernels.measure import Sums, measure
+from pmwa_dask._kernels.pairs import empty_gaps, measure_pairs
+from pmwa_dask._kernels.whole import GlobalMoves, move_globally
+from pmwa_dask._physics.tables import Tables
+from pmwa_dask._physics.vertices import (
+    CHANCE_SHIFT,
+    HEADS,
+    MOVE_MASK,
+    STAY,
+    TYPE_MASK,
+    UP,
+)
+
+
+class Heads(NamedTuple):
+    strings_per_cut: float
+    loops: int
+    looks: int  # the heads run in so many equal parts, and the controls look at the worldlines after each
+    timed: bool  # whether the graph must be left with the ticks of its entries
+
+
+@inner
+def _at_cut(graph: Graph, entry: int, before: int, ticks: int) -> tuple[int, int]:
+    """The gain in worms at a cut that has changed, and that in particles times ticks from there to the top."""
+    old, new = change_of(before), change_of(graph.types[u64(entry)])
+    return abs(new) - abs(old), (new - old) * (ticks - graph.when[u64(entry)])
+
+
+@inner
+def _start(graph: Graph, tables: Tables, entry: int, head: int, stream: rng.Stream) -> bool:
+    """Let a head leave a cut, if it can. That is the first step in the log."""
+    before = graph.types[u64(entry)]
+    started = tables.start[before, u64(head)]
+    if started < 0 or (started >> CHANCE_SHIFT < 2**32 and u32(rng.draw_bits(stream)) >= started >> CHANCE_SHIFT):
+        return False
+    graph.types[u64(entry)], graph.log[0] = started & TYPE_MASK, logged(entry, before, head)
+    return True
+
+
+@no_alloc
+def run_strings(
+    sums: Sums, graph: Graph, tables: Tables, entries: int, cuts: int, turns: Turns, stream: rng.Stream
+) -> float:
+    """Step 5. Returns what these strings add to the mean number of worms over all strings, less the final number.
+
+    A string from one cut to another is undone by the string that starts where it stopped. Both starts are
+    tried equally often, and the tables balance the cuts at its ends and the vertices on the way, so a string
+    that has started is never rejected. One that grows past the length limit is undone, as its reverse is. The
+    number of strings and that limit depend only on the numbers of cuts and entries, which strings leave alone.
+    """
+    if turns.last <= turns.loops:
+        return 0.0
+    limit, thrown, unseen, work = longest(entries, cuts), DICE, 0, 0
+    for turn in range(max(turns.first, turns.loops), turns.last):
+        choice = int(rng.draw(stream) * (cuts * HEADS))
+        entry, head = i64(graph.cuts[u64(choice // HEADS)]), choice % HEADS
+        before = graph.types[u64(entry)]
+        if not _start(graph, tables, entry, head, stream):
+            continue
+        worms, particles = _at_cut(graph, entry, before, turns.ticks)
+        string = walk(graph, tables, entry + 2 * (head & UP) - 1, head, NO_HOME, 1, limit, thrown, stream)
+        thrown, work = string.thrown, work + string.steps - 1
+        if string.end == UNFINISHED:
+            undo(graph.types, graph, tables, limit)
+            continue
+        before, graph.types[u64(string.here)] = graph.types[u64(string.here)], string.end
+        more_worms, more_particles = _at_cut(graph, string.here, before, turns.ticks)
+        credit(sums, turns, turn, string.tally, particles + more_particles)
+        unseen += (worms + more_worms) * (turn - turns.loops)
+    sums["string_steps"] += work
+    return -unseen / turns.strings
+
+
+@kernel
+def sweep_strings(
+    sums: Sums,
+    lines: Worldlines,
+    stream: rng.Stream,
+    graph: Graph,
+    geometry: Geometry,
+    tables: Tables,
+    moves: GlobalMoves,
+    heads: Heads,
+    paths: Paths,
+) -> Events:
+    """Update the bottom, add the measurements to `sums`, and return the new events."""
+    (bottom, _, ticks, tick_length), (strings_per_cut, loops, looks, timed) = lines, heads
+    move_globally(moves, lines, stream, graph.sites, geometry, tables)
+    rate = geometry.rate * tick_length
+    count, candidates = place_vertices(graph, lines, geometry, tables, rate, stream, True)
+    cuts = link(graph, count, bottom, geometry, tables)
+    if timed or tables.eta == 0:
+        entry_ticks(graph, count, len(bottom), ticks)
+    strings = int(2 * strings_per_cut * cuts)  # with two states, half of a cut's heads fit its legs
+    total, excess, gaps = loops + strings, 0.0, empty_gaps(geometry)
+    for look in range(looks):
+        turns = Turns(loops, strings, ticks, tick_length, total * look // looks, total * (look + 1) // looks)
+        run_loops(sums, graph, geometry, tables, turns, paths, stream)
+        excess += run_strings(sums, graph, tables, int(graph.first_entry[len(bottom)]), cuts, turns, stream)
+        events = graph.log[: read_back(graph.log, graph, count, bottom, geometry, tables, False)]
+        lines = Worldlines(bottom, events, ticks, tick_length)
+        credit_look(sums, measure_pairs(lines, graph.tracks, gaps, geometry, tables), looks, look == looks - 1)
+    for site in geometry.free_sites:
+        sums["legs"] += i64(graph.first_entry[site + 1]) - i64(graph.first_entry[site]) - 1
+    diagonal_cuts = 0
+    for entry in graph.cuts[:cuts]:
+        diagonal_cuts += graph.types[entry] & MOVE_MASK == STAY
+    measure(sums, lines, count - diagonal_cuts, graph.tracks, geometry, tables)
+    sums["control_cuts"] += diagonal_cuts - excess - tables.eta * len(geometry.free_sites) * ticks * tick_length
+    sums["control_candidates"] += candidates - rate * ticks
+    sums["mean_worms"] += excess
+    return lines.events.copy()
