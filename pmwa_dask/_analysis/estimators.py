@@ -14,7 +14,6 @@ import numpy as np
 from pmwa_dask._analysis.estimate import is_constant, mean_and_error
 from pmwa_dask._observables import SCALARS
 from pmwa_dask._observables.family import Measured, Series, Variance
-from pmwa_dask._store.record import Record
 
 SKEWED = 3.0  # the square of a normal error has so long a tail that its standard deviation, sqrt(2), would mislead
 
@@ -24,9 +23,9 @@ class Estimator(NamedTuple):
     second_order: float = 0.0  # a variance has no error of first order if its series has two equally likely values
 
 
-def estimators_of(record: Record, names: Collection[str] = SCALARS) -> dict[str, Estimator]:
+def estimators_of(run: Measured, names: Collection[str] = SCALARS) -> dict[str, Estimator]:
     """For each of those observables that the point has."""
-    run, estimators = Measured(record.job, record.measured), {}
+    estimators = {}
     for name, scalar in SCALARS.items():
         found = None if name not in names else scalar.estimator(run) if scalar.estimator else run.series.get(name)
         if isinstance(found, Variance):

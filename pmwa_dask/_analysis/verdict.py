@@ -30,6 +30,8 @@ from pmwa_dask._analysis.estimators import estimators_of
 from pmwa_dask._domain.layout import TIME, Layout
 from pmwa_dask._models.kind import Model
 from pmwa_dask._observables import SCALARS
+from pmwa_dask._observables.density import OF_STAGES
+from pmwa_dask._observables.family import Measured
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.symmetry import swaps_particles
 from pmwa_dask._physics.weights import had_vanishing_weights
@@ -91,7 +93,7 @@ class Verdict:
     def __init__(self, record: Record, names: Collection[str] = SCALARS) -> None:
         self._record, self._job, self._sweeps = record, record.job, record.status.sweeps
         modes = [name for name, scalar in SCALARS.items() if scalar.mode]
-        estimators = estimators_of(record, {*names, *modes})
+        estimators = estimators_of(Measured(record.job, record.measured), {*names, *modes})
         every = {name: estimator.series for name, estimator in estimators.items()}
         taus = {name: mean_and_error(every[name])[2] for name in modes if name in every}
         self._modes = {name: (every[name], tau) for name, tau in taus.items() if not math.isnan(tau)}
@@ -100,7 +102,7 @@ class Verdict:
         zeros = [name for name in every if self._sweeps and SCALARS[name].is_zero(self._job)]
         self._names = [name for name in every if name in names]
         self._series = {name: every[name] for name in self._names if name not in zeros}
-        self._plain = self._series | plain_series(record.measured, self._job.run.eta)
+        self._uncontrolled = plain_series(record.measured, self._job.run.eta)
         self._found = {name: estimate(series, self.slowest) for name, series in self._series.items()}
         for name, found in self._found.items():
             self._found[name] = replace(found, error=math.hypot(found.error, estimators[name].second_order))
@@ -184,7 +186,8 @@ class Verdict:
 
     def _drifting(self, fewest_events: int = MANY_EVENTS) -> Iterator[Doubt]:
         """A rare event early in a run looks like a drift, and a steep drift like one event."""
-        names = [n for n in self._series if is_drifting(self._plain[n]) and self._events[n] >= fewest_events]
+        steady = self._series | self._uncontrolled
+        names = [n for n in self._series if is_drifting(steady[n]) and self._events[n] >= fewest_events]
         again = self._record.status.thermalization + self._sweeps
         if names:
             yield Doubt(
@@ -230,13 +233,20 @@ class Verdict:
         events = hidden.events_of(self._record, self._findings, self.slowest)
         return [(event, hidden.shifts(self._record, event, self._found)) for event in events]
 
+    @cached_property
+    def _plain_noise(self) -> dict[str, float]:
+        """The errors that as many independent states would give, without controls or stages."""
+        series = {name: values for name, values in self._record.measured.items() if name not in OF_STAGES}
+        plain = estimators_of(Measured(self._job, series | self._uncontrolled), self._names)
+        return {name: float(found.series.std()) / math.sqrt(found.series.size) for name, found in plain.items()}
+
     def _unseen(self, name: str, event: hidden.Event, shifts: Mapping[str, float]) -> float:
         """What such events add to a value's error, if they add more than it has.
 
         An estimator that is sharper than the plain one also sees every event sooner.
         """
-        plain, error = self._plain[name], shifts.get(name, 0.0) / event.tolerance
-        noise = np.fmax(self._found[name].error, plain.std() / math.sqrt(plain.size))
+        error = shifts.get(name, 0.0) / event.tolerance
+        noise = np.fmax(self._found[name].error, self._plain_noise[name])
         return error if error > max(noise, NEGLIGIBLE) else 0.0
 
     def unseen(self, name: str) -> float:

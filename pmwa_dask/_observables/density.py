@@ -1,4 +1,8 @@
-"""The density and the compressibility, or the magnetization and the susceptibility."""
+"""The density and the compressibility, or the magnetization and the susceptibility.
+
+The series `density` is that of the state at the end of a sweep. The states after each of its stages are fair samples
+too, and the estimators use them all, through their mean and their variance about it.
+"""
 
 from __future__ import annotations
 
@@ -14,9 +18,11 @@ from pmwa_dask._physics.symmetry import swaps_particles
 if TYPE_CHECKING:
     from pmwa_dask._analysis.hidden import Event
     from pmwa_dask._domain.system import System
+    from pmwa_dask._job.job import Job
 
 
 STAGES = 16
+OF_STAGES = ("stage_mean", "stage_variance")
 
 
 def stages(system: System, sums: Totals) -> NDArray[np.float64]:
@@ -25,18 +31,33 @@ def stages(system: System, sums: Totals) -> NDArray[np.float64]:
     return np.asarray((gained - gained[..., -1:]) * system.tick_length / system.volume)
 
 
-def _density(system: System, sums: Totals, more: Series | float = 0.0) -> Series:
-    density = sums["particles"] / system.volume + more
+def _densities(system: System, sums: Totals) -> NDArray[np.float64]:
+    """After each stage."""
+    density = sums["particles"][..., None] / system.volume + stages(system, sums)
     if system.eta == 0:  # the number is whole, and rounding must not pass for a fluctuation
         density = np.rint(density * system.lattice.sites) / system.lattice.sites
     return np.asarray(density + system.model.values[0])
 
 
+def _stage_variance(system: System, sums: Totals) -> Series:
+    densities = _densities(system, sums)
+    return np.asarray((densities - densities[..., -1:]).var(axis=-1))
+
+
+def _has_stages(job: Job) -> bool:
+    return job._update.notes_stages
+
+
+def _mean(run: Measured) -> Series:
+    return run.series.get("stage_mean", run.series["density"])
+
+
 def _compressibility(run: Measured) -> Series | Variance:
     """Where a symmetry gives the mean, a response is right even if the chain stays in one of two ordered states."""
+    within = run.series.get("stage_variance", 0.0)
     if swaps_particles(run.job):
-        return np.asarray(run.volume * (run.series["density"] - Model.of(run.job).values.mean()) ** 2)
-    return Variance(run.volume, run.series["density"])
+        return np.asarray(run.volume * ((_mean(run) - Model.of(run.job).values.mean()) ** 2 + within))
+    return Variance(run.volume, _mean(run), within)
 
 
 def _effect_on_compressibility(run: Measured, event: Event) -> float:
@@ -50,6 +71,7 @@ FAMILY = Family(
             r"\langle $n\rangle",
             exact=lambda exact: exact.mean(exact.diagonal(sum(exact.z))) / exact.sites,
             effect=lambda run, event: event.particles / run.sites,
+            estimator=_mean,
             range=lambda job, eta: Range(*Model.of(job).values[[0, -1]].tolist()),
             mode=True,
             level=True,
@@ -62,7 +84,11 @@ FAMILY = Family(
             mode=True,
         ),
     },
-    series={"density": Recorded(_density)},
+    series={
+        "density": Recorded(lambda system, sums: _densities(system, sums)[..., -1]),
+        "stage_mean": Recorded(lambda system, sums: _densities(system, sums).mean(axis=-1), _has_stages),
+        "stage_variance": Recorded(_stage_variance, _has_stages),
+    },
     # The particles, integrated over time; and the particles times ticks that the heads gained in each stage.
     sums={"particles": (), "gain": (STAGES,)},
 )

@@ -10,6 +10,7 @@ import numpy as np
 
 from pmwa_dask._models.kind import Model
 from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Series, Totals
+from pmwa_dask._observables.order import plain_order
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.potential import has_potential, potential_sizes
 
@@ -33,6 +34,11 @@ def plain_energy(system: System, sums: Totals) -> Series:
 def with_source(series: Mapping[str, Series], eta: float) -> dict[str, Series]:
     """These series, and the energy with the source that follows from them."""
     return {**series, "energy_with_source": series["energy"] - eta * series["order_parameter"]}
+
+
+def _with_source(system: System, sums: Totals) -> Series:
+    parts = {"energy": plain_energy(system, sums), "order_parameter": plain_order(system, sums)}
+    return with_source(parts, system.eta)["energy_with_source"]
 
 
 def _range(job: Job, eta: float, shift: float = 0.0) -> Range:
@@ -78,9 +84,7 @@ FAMILY = Family(
     },
     series={
         "energy": Recorded(plain_energy),
-        "energy_with_source": Recorded(
-            lambda system, sums: plain_energy(system, sums) - sums["mean_worms"] / system.volume
-        ),
+        "energy_with_source": Recorded(_with_source),
     },
     sums={"diagonal_energy": ()},  # integrated over time
     read=_read,

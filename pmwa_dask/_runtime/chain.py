@@ -13,11 +13,9 @@ from pmwa_dask._analysis.verdict import Verdict
 from pmwa_dask._cluster.executors import Executor
 from pmwa_dask._domain.correlations import Correlations
 from pmwa_dask._domain.domain import Domain
-from pmwa_dask._domain.stages import Dealer
 from pmwa_dask._domain.totals import total_sums
 from pmwa_dask._observables import series_from
 from pmwa_dask._observables.controls import CONTROLS
-from pmwa_dask._observables.density import _density, stages
 from pmwa_dask._runtime.pilots import check_starts
 from pmwa_dask._runtime.state import system_of
 from pmwa_dask._store.record import Record
@@ -90,13 +88,10 @@ class Chain:
         if before.thermalized and self._correlations:
             self._bin_frames(self._correlations)
         seconds, total = time.monotonic() - began, total_sums(self._system, sums)
-        dealer = Dealer(self._system, before.total, before.hands)
         series = series_from(self._system, total)
-        series["density"] = _density(self._system, total, dealer.pick(stages(self._system, total)))
         if self._controlled:
             series = controls.controlled(series, before.weights, self._job.run.eta)
         record.extend(series, seconds)
-        record.note(hands=dealer.sums)
         if record.status.total == self._next_fit(before.total):
             record.note(weights=controls.fitted_weights(record.latest(min(2 * record.status.total // 3, LONGEST_FIT))))
         if before.thermalized:

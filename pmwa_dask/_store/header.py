@@ -117,6 +117,7 @@ def read_header(store: Path) -> Header:
 
 def _status(stored: dict[str, Any]) -> Status:
     """Fields that an earlier version lacks take their defaults. Before version 4, the update's stood among the rest."""
+    stored.pop("hands", None)  # version 3 chose the stage that gave a sweep's density with them
     own: dict[str, Any] = {key: stored.pop(key) for key in ("loops", "work", "undone") if key in stored}
     return replace(Status(update=own, inherited=True), **stored)
 

@@ -28,7 +28,6 @@ class Status:
     seconds: float = 0.0
     update: Mapping[str, Any] = field(default_factory=dict)  # what the update keeps, which only it reads
     weights: dict[str, list[float]] = field(default_factory=dict)  # of the controls, for each series that takes them
-    hands: list[list[float]] = field(default_factory=list)  # the sums of a `Dealer`
     reached: dict[str, float] = field(default_factory=dict)  # the errors, if the run stopped for its targets
     pilots: dict[str, Any] = field(default_factory=dict)  # what the last check against other starts found
     inherited: bool = False  # whether the point was begun in format version 3 or earlier

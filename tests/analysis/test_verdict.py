@@ -43,7 +43,7 @@ def test_a_sound_run_has_no_doubt():
     [
         ({"sweeps": 99}, "99 sweeps are too few"),
         ({"settled": False}, "had not settled"),
-        ({"undone": 1}, "undone"),
+        ({"update": {"undone": 1}}, "undone"),
         ({"pilots": {}}, "not yet been checked"),
     ],
 )

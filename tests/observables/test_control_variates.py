@@ -1,19 +1,14 @@
 """The estimators that use the states between the heads."""
 
 import dataclasses
-import itertools
-import json
 
 import numpy as np
 import pytest
-import scipy.stats
 
 from pmwa_dask._analysis.controls import controlled, fitted_weights
 from pmwa_dask._analysis.estimate import mean_and_error
 from pmwa_dask._cluster.lane import sweep_lane
-from pmwa_dask._domain.stages import ROUND, Dealer
-from pmwa_dask._observables.controls import CONTROLS
-from pmwa_dask._observables.density import STAGES
+from pmwa_dask._observables.controls import CONTROLS, PLAIN
 from tests.exactness import Biased, assert_agrees, assert_run_is_exact
 from tests.support import (
     REFERENCE,
@@ -83,7 +78,6 @@ def test_controls_shrink_the_errors():
     for name in ("energy", "order_parameter"):
         assert results[name].mean == pytest.approx(series[name].mean(), rel=1e-12)
         assert results[name].error < 0.7 * mean_and_error(series[f"plain_{name}"])[1]
-    assert results["density"].tau < 0.25
 
 
 def test_weights_are_fitted_only_where_they_gain():
@@ -91,14 +85,15 @@ def test_weights_are_fitted_only_where_they_gain():
     rare = (rare > 2) - np.mean(rare > 2)  # never 0, but it owes its mean to one value in forty
     series = dict(zip(CONTROLS[:3], (first, second, rare), strict=True))
     series |= {"energy": 0.1 * noise + 2 * first - second + rare, "order_parameter": own}
-    weights = fitted_weights(controlled(series, {}, 0.1))
+    series |= {plain: series[name] for name, plain in PLAIN.items()}
+    weights = fitted_weights(series)
     assert weights == {"energy": [pytest.approx(2, abs=0.05), pytest.approx(-1, abs=0.05), 0.0]}
     after = controlled(series, weights, 0.1)
     assert after["energy"].std() < 0.2 * after["plain_energy"].std()
     np.testing.assert_array_equal(after["energy_with_source"], after["energy"] - 0.1 * own)
 
 
-def test_a_resumed_run_has_the_same_weights_and_hands(tmp_path):
+def test_a_resumed_run_has_the_same_weights(tmp_path):
     job = make_job(replicas=2, sweeps=700)
     run_here(job.replace({"run.sweeps": 301}), tmp_path)
     whole = run_here(job)
@@ -106,25 +101,15 @@ def test_a_resumed_run_has_the_same_weights_and_hands(tmp_path):
     assert (whole.series()["energy"] != whole.series()["plain_energy"])[..., 302].all()
 
 
-def test_dealt_stages_are_fair_samples_with_a_sharp_mean():
-    """Whatever the stages hold, each is drawn equally often."""
-    system, random = system_with(make_job()), np.random.default_rng(0)
-    one = random.exponential(size=(ROUND, STAGES))
-    stages = np.broadcast_to(np.tile(one, (40, 1)), (50, 40 * ROUND, STAGES))
-    picked = Dealer(system).pick(stages).reshape(-1, ROUND)
-    counts = (picked[..., None] == one).sum(axis=0)
-    assert (counts.sum(axis=1) == len(picked)).all()
-    assert np.all(scipy.stats.chisquare(counts, axis=1).pvalue > 1e-3)
-    assert picked.mean(axis=1).std() < 0.1 / np.sqrt(ROUND)
-
-
-def test_dealing_does_not_depend_on_the_blocks():
-    system, stages = system_with(make_job()), np.random.default_rng(0).normal(size=(2, 3 * ROUND + 5, STAGES))
-    parts, sums = [], []
-    for low, high in itertools.pairwise([0, 1, 50, ROUND, 2 * ROUND + 9, 3 * ROUND + 5]):
-        parts.append((dealer := Dealer(system, low, sums)).pick(stages[:, low:high]))
-        sums = json.loads(json.dumps(dealer.sums))
-    np.testing.assert_array_equal(np.hstack(parts), Dealer(system).pick(stages))
+@pytest.mark.parametrize("eta", [0.1, 0])
+def test_stages_sharpen_the_density_and_the_compressibility(eta):
+    results = run_here(make_job(size=[8, 8], beta=2.0, eta=eta, sweeps=4000, thermalization=600))
+    density = results.series()["density"][0].values
+    plain = {"density": density, "compressibility": 2.0 * 64 * (density - density.mean()) ** 2}
+    for name, series in plain.items():
+        mean, error, _ = mean_and_error(series)
+        assert results[name].mean == pytest.approx(mean, abs=3 * error)
+        assert results[name].error < 0.7 * error
 
 
 def test_rounding_does_not_pass_for_a_change_of_density():
