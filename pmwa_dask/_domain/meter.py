@@ -15,7 +15,7 @@ from pmwa_dask._domain.view import View
 from pmwa_dask._kernels.events import Worldlines
 from pmwa_dask._kernels.graph import Graph
 from pmwa_dask._kernels.loops import Paths
-from pmwa_dask._kernels.measure import Sums
+from pmwa_dask._kernels.measure import Row
 from pmwa_dask._kernels.probes import ends_at, states_at
 from pmwa_dask._observables import FAMILIES
 from pmwa_dask._physics.lattice import AXES
@@ -26,7 +26,7 @@ _READERS = [family.read for family in FAMILIES if family.read]
 
 class SweptTile(NamedTuple):
     system: System
-    sums: Sums
+    row: Row
     lines: Worldlines
     view: View
     graph: Graph
@@ -41,15 +41,15 @@ class Meter:
         self._no_paths = Paths(
             np.empty(0, np.int64), np.array(lattice.size), np.empty((0,) * (3 + AXES)), system.model.raising
         )
-        self._rows: list[NDArray[np.void]] = []
+        self._rows: list[NDArray[np.float64]] = []
         self._frames: list[Frame] = []
         self.until_probe: int | None = None
 
     def begin_sweep(self) -> None:
-        """Tiles add to `sums` and `paths`, in a fixed order."""
+        """Tiles add to `row` and `paths`, in a fixed order."""
         probes, self._probing = self._system.probes, self.until_probe == 0
-        self._rows.append(np.zeros(1, self._system.sums))
-        self.sums, self.paths = self._rows[-1][0], self._no_paths
+        self._rows.append(np.zeros(self._system.sums.itemsize // 8))
+        self.row, self.paths = np.frombuffer(self._rows[-1], self._system.sums), self._no_paths
         self.needs_ticks = self._probing and probes.by_intervals
         if self.until_probe is not None:
             self.until_probe = (self.until_probe - 1) % probes.measure.every
@@ -61,7 +61,7 @@ class Meter:
 
     def read(self, tile: Tile, view: View, graph: Graph, walls: Walls) -> None:
         """Measure what the update's kernel has not. `view` and `graph` are those of its sweep."""
-        swept = SweptTile(self._system, self.sums, tile.lines, view, graph, tile.corner(walls))
+        swept = SweptTile(self._system, self.row, tile.lines, view, graph, tile.corner(walls))
         for read in _READERS:
             read(swept)
         if self._probing:
@@ -70,7 +70,7 @@ class Meter:
     def _probe(self, tile: Tile, graph: Graph, corner: Index) -> None:
         system, probes, frame = self._system, self._system.probes, self._frames[-1]
         if probes.by_paths:
-            frame.paths = self.paths.visits / self.sums["loops"]
+            frame.paths = self.paths.visits / self.row[0]["loops"]
         ticks = (probes.ticks - corner[TIME]) % probes.period
         rows = ticks.argsort()[: np.count_nonzero(ticks < tile.ticks)]
         (sites, cells), per_cell = tile.view.probed, system.lattice.sites_per_cell
@@ -82,7 +82,7 @@ class Meter:
 
     def take_sums(self) -> NDArray[np.float64]:
         """The rows of the sweeps since the last call."""
-        rows, self._rows = np.array([row.view(np.float64) for row in self._rows]), []
+        rows, self._rows = np.array(self._rows), []
         return rows
 
     def take_frames(self) -> list[Frame]:

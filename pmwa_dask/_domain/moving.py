@@ -46,7 +46,8 @@ class MovingDomain(Domain):
             offsets, space = boxes(tuple(in_space))
             if offsets:  # a tile along a thin axis may be empty for a sweep
                 windows = np.array([overlap.row for overlap in in_time], np.int64)
-                strips = cut_strips(tile.bottom, tile.events, tile.view.geometry, space, windows)
+                geometry = tile.view.geometry
+                strips = cut_strips(tile.bottom, tile.events, geometry.slots, geometry.slots_per_cell, space, windows)
                 for (window, offset), strip in zip(itertools.product(in_time, offsets), strips, strict=True):
                     tag = (*offset, window.offset)
                     self.post(outbox, layout.step(tile.index, tag), tag, strip)

@@ -13,6 +13,8 @@ from pmwa_dask._physics.vertices import MOVES
 
 Sums = np.void
 """A record with the fields that the families of observables and the update declare."""
+Row = NDArray[np.void]
+"""An array of one such record, which Python hands to a kernel eight times as fast as the record itself."""
 
 
 @no_alloc
@@ -51,14 +53,14 @@ def measure(
 
 @no_alloc
 def measure_staggered(
-    sums: Sums, lines: Worldlines, slots: NDArray[np.void], signs: NDArray[np.int8], sign: int, window: tuple[int, int]
+    row: Row, lines: Worldlines, slots: NDArray[np.void], signs: NDArray[np.int8], sign: int, window: tuple[int, int]
 ) -> None:
     """A site's sublattice sign is `sign` times its entry in `signs`, which is 0 unless the tile owns it.
 
     `window` is the tile's first tick, and the ticks in beta.
     """
     (bottom, events, ticks, tick_length), (first, period) = lines, window
-    order, slices = 0, sums["staggered_slices"]
+    order, slices = 0, row[0]["staggered_slices"]
     for site in range(len(bottom)):
         order += signs[site] * bottom[site]
     integral, spacing, done = float(order) * ticks, period // len(slices), 0
@@ -72,20 +74,20 @@ def measure_staggered(
             done += 1
         if until < ticks:
             slices[index % len(slices)] += sign * order
-    sums["staggered"] += sign * integral * tick_length
+    row[0]["staggered"] += sign * integral * tick_length
 
 
 @no_alloc
-def measure_hops(sums: Sums, events: Events, steps: NDArray[np.int64]) -> None:
+def measure_hops(row: Row, events: Events, steps: NDArray[np.int64]) -> None:
     """For an undivided lattice. `steps` has a row for each slot of a cell."""
     for event in events:
-        row = u32(slot_of(event)) % u32(len(steps))
+        kind = u32(slot_of(event)) % u32(len(steps))
         for axis in range(steps.shape[1]):
-            sums["hops"][axis] -= change_of(event) * steps[row, axis]
+            row[0]["hops"][axis] -= change_of(event) * steps[kind, axis]
 
 
 @no_alloc
-def measure_potential(sums: Sums, lines: Worldlines, geometry: Geometry, lowest: float) -> None:
+def measure_potential(row: Row, lines: Worldlines, geometry: Geometry, lowest: float) -> None:
     """The energy of the particles in the potential. `lowest` is the number of particles, or Sz, in state 0."""
     energy, potential = 0.0, geometry.potential
     for site in geometry.own_sites:
@@ -94,11 +96,11 @@ def measure_potential(sums: Sums, lines: Worldlines, geometry: Geometry, lowest:
         slot, gain = geometry.slots[slot_of(event)], float(change_of(event) * (lines.ticks - tick_of(event)))
         energy += potential[slot["a"]] * gain
         energy -= potential[slot["b"]] * gain * (slot["a"] != slot["b"])
-    sums["diagonal_energy"] += energy * lines.tick_length
+    row[0]["diagonal_energy"] += energy * lines.tick_length
 
 
 @no_alloc
-def measure_highest(sums: Sums, lines: Worldlines, geometry: Geometry, sites: NDArray[np.void], d: int) -> None:
+def measure_highest(row: Row, lines: Worldlines, geometry: Geometry, sites: NDArray[np.void], d: int) -> None:
     """The time that the own sites spend in the highest two of their `d` states."""
     bottom, events, ticks, tick_length = lines
     full = nearly = 0.0
@@ -114,5 +116,5 @@ def measure_highest(sums: Sums, lines: Worldlines, geometry: Geometry, sites: ND
                 sites[place]["state"] = new = old + (1 - 2 * end) * change
                 full += rest * (int(new == d - 1) - int(old == d - 1))
                 nearly += rest * (int(new == d - 2) - int(old == d - 2))
-    sums["highest"] += full * tick_length
-    sums["next_highest"] += nearly * tick_length
+    row[0]["highest"] += full * tick_length
+    row[0]["next_highest"] += nearly * tick_length

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from pmwa_dask._kernels.events import (
     Events,
-    Geometry,
     States,
     merge_into,
     pack,
@@ -49,9 +48,10 @@ def _map_cells(target: NDArray[np.int32], box: Integers, per_cell: int) -> None:
 
 
 @kernel
-def cut_strips(bottom: States, events: Events, geometry: Geometry, boxes: Integers, windows: Integers) -> list[Events]:
-    """One strip for each window and, within it, each box. Windows come in order of time."""
-    slots = geometry.slots
+def cut_strips(
+    bottom: States, events: Events, slots: NDArray[np.void], per_cell: int, boxes: Integers, windows: Integers
+) -> list[Events]:
+    """One strip for each window and, within it, each box. Windows come in order of time. `per_cell` counts slots."""
     cells = boxes[0, 0, SENDER_WIDTH] * boxes[0, 1, SENDER_WIDTH] * boxes[0, 2, SENDER_WIDTH]
     state = bottom.copy()
     target = np.empty(len(slots), np.int32)
@@ -70,7 +70,7 @@ def cut_strips(bottom: States, events: Events, geometry: Geometry, boxes: Intege
                     buffer[size] = i64(target[site]) << 8 | state[site]
                     size += (target[site] >= 0) & (state[site] > 0)
             buffer[0] = size - HEADER
-            _map_cells(target, box, geometry.slots_per_cell)
+            _map_cells(target, box, per_cell)
             for event in events[first:last]:
                 slot = target[slot_of(event)]
                 buffer[u32(size)] = pack(tick_of(event) - window[FROM] + window[TO], slot, event & MOVE_MASK)

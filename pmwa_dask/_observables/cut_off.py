@@ -17,7 +17,7 @@ def _read(tile: SweptTile) -> None:
     if tile.system.model.past_cut_off is not None:
         from pmwa_dask._kernels.measure import measure_highest
 
-        measure_highest(tile.sums, tile.lines, tile.view.geometry, tile.graph.sites, tile.system.model.states)
+        measure_highest(tile.row, tile.lines, tile.view.geometry, tile.graph.sites, tile.system.model.states)
 
 
 def _advice(run: Measured, estimates: Mapping[str, Estimate]) -> Iterator[str]:

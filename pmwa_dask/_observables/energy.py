@@ -24,7 +24,7 @@ def _read(tile: SweptTile) -> None:
     if tile.system.potential is not None:
         from pmwa_dask._kernels.measure import measure_potential
 
-        measure_potential(tile.sums, tile.lines, tile.view.geometry, tile.system.model.values[0])
+        measure_potential(tile.row, tile.lines, tile.view.geometry, tile.system.model.values[0])
 
 
 def plain_energy(system: System, sums: Totals) -> Series:

@@ -29,7 +29,7 @@ def _read(tile: SweptTile) -> None:
 
         sign = 1 - 2 * (sum(map(operator.mul, tile.corner, sublattices.alternates)) % 2)
         window = tile.corner[-1], tile.system.layout.extent[-1]
-        measure_staggered(tile.sums, tile.lines, tile.view.geometry.slots, tile.view.signs, sign, window)
+        measure_staggered(tile.row, tile.lines, tile.view.geometry.slots, tile.view.signs, sign, window)
 
 
 def _lowest(system: System) -> float:

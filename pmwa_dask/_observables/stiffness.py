@@ -21,7 +21,7 @@ def _read(tile: SweptTile) -> None:
     if tile.system.eta == 0:
         from pmwa_dask._kernels.measure import measure_hops
 
-        measure_hops(tile.sums, tile.lines.events, tile.system.lattice.steps)
+        measure_hops(tile.row, tile.lines.events, tile.system.lattice.steps)
 
 
 def _series(system: System, sums: Totals) -> Series:

@@ -114,7 +114,7 @@ class ScatterDomain(Domain):
         """Steps 3 to 6, one tile at a time, so that only its graph exists."""
         system, walled = self.system, bool(self._ports)
         self.meter.begin_sweep()
-        sums, tables, wormless = self.meter.sums, system.tables, isinstance(system.update, Wormless)
+        row, tables, wormless = self.meter.row, system.tables, isinstance(system.update, Wormless)
         for tile in self.tiles:
             view = tile.working_view(self.walls)
             geometry = view.geometry
@@ -126,7 +126,7 @@ class ScatterDomain(Domain):
                 )
             graph = tile.graph(view)
             tile.events = sweep_scatter(
-                sums, tile.lines, tile.stream, graph, geometry, tables, system.source, system.moves, wormless, walled
+                row, tile.lines, tile.stream, graph, geometry, tables, system.source, system.moves, wormless, walled
             )
             self.meter.read(tile, view, graph, self.walls)
         return {}

@@ -37,7 +37,7 @@ from pmwa_dask._kernels.graph import (
 from pmwa_dask._kernels.heads import draw_outcome
 from pmwa_dask._kernels.intervals import Interval, add_worms, has_no_worm, state_between, transfer
 from pmwa_dask._kernels.jit import i64, inner, kernel, no_alloc
-from pmwa_dask._kernels.measure import Sums, measure
+from pmwa_dask._kernels.measure import Row, Sums, measure
 from pmwa_dask._kernels.whole import GlobalMoves, move_globally
 from pmwa_dask._physics.source import Source
 from pmwa_dask._physics.tables import Tables
@@ -238,7 +238,7 @@ def _measure_across_walls(sums: Sums, events: Events, geometry: Geometry, tables
 
 @kernel
 def sweep_scatter(
-    sums: Sums,
+    row: Row,
     lines: Worldlines,
     stream: rng.Stream,
     graph: Graph,
@@ -249,13 +249,13 @@ def sweep_scatter(
     wormless: bool,
     walled: bool,
 ) -> Events:
-    """Update the bottom, add the measurements to `sums`, and return the new events.
+    """Update the bottom, add the measurements to `row`, and return the new events.
 
     The only diagonal vertices among the events that come in are those across walls. Those that go out
     include the ones that bound a leg at a wall, for steps 1 and 2 of the next sweep. `wormless` draws worms
     only to measure, and to give step 3 the states between the vertices.
     """
-    bottom, _, ticks, tick_length = lines
+    (bottom, _, ticks, tick_length), sums = lines, row[0]
     move_globally(moves, lines, stream, graph.sites, geometry, tables)
     rate = geometry.rate * tick_length
     count, _ = place_vertices(graph, lines, geometry, tables, rate, stream, False)

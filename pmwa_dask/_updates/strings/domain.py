@@ -20,6 +20,6 @@ class StringsDomain(MovingDomain):
             update.strings_per_cut[walled], max(loops, update.fewest_loops), update.looks[walled], meter.needs_ticks
         )
         tile.events = sweep_strings(
-            meter.sums, tile.lines, tile.stream, graph, geometry, system.tables, system.moves, heads, meter.paths
+            meter.row, tile.lines, tile.stream, graph, geometry, system.tables, system.moves, heads, meter.paths
         )
         meter.read(tile, view, graph, self.walls)

@@ -11,7 +11,7 @@ from pmwa_dask._kernels.graph import Graph, entry_ticks, link, place_vertices, r
 from pmwa_dask._kernels.heads import DICE, NO_HOME, UNFINISHED, logged, longest, undo, walk
 from pmwa_dask._kernels.jit import i64, inner, kernel, no_alloc, u32, u64
 from pmwa_dask._kernels.loops import Paths, run_loops
-from pmwa_dask._kernels.measure import Sums, measure
+from pmwa_dask._kernels.measure import Row, Sums, measure
 from pmwa_dask._kernels.pairs import empty_gaps, measure_pairs
 from pmwa_dask._kernels.whole import GlobalMoves, move_globally
 from pmwa_dask._physics.tables import Tables
@@ -86,7 +86,7 @@ def run_strings(
 
 @kernel
 def sweep_strings(
-    sums: Sums,
+    row: Row,
     lines: Worldlines,
     stream: rng.Stream,
     graph: Graph,
@@ -96,8 +96,9 @@ def sweep_strings(
     heads: Heads,
     paths: Paths,
 ) -> Events:
-    """Update the bottom, add the measurements to `sums`, and return the new events."""
+    """Update the bottom, add the measurements to `row`, and return the new events."""
     (bottom, _, ticks, tick_length), (strings_per_cut, loops, looks, timed) = lines, heads
+    sums = row[0]
     move_globally(moves, lines, stream, graph.sites, geometry, tables)
     rate = geometry.rate * tick_length
     count, candidates = place_vertices(graph, lines, geometry, tables, rate, stream, True)
