@@ -9,7 +9,7 @@ import tempfile
 import numpy as np
 
 import pmwa_dask
-from pmwa_dask._analysis.estimate import mean_and_error, slowest_tau
+from pmwa_dask._analysis.estimate import mean_and_error
 from pmwa_dask._models.kind import Model
 from pmwa_dask._physics.lattice import Lattice
 from tests.support import BASIC_SERIES, exact_of, run_here, sample
@@ -38,6 +38,10 @@ class Biased(AssertionError):
 
 class Inconclusive(AssertionError):
     """A value is NaN, or frozen, or has an error above its cap."""
+
+
+def slowest_tau(all_series):
+    return max((tau for _, _, tau in map(mean_and_error, all_series) if not np.isnan(tau)), default=0.0)
 
 
 def cap_of(name):

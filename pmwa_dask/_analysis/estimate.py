@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -86,10 +85,6 @@ def mean_and_error(series: Series, slowest: float = 0.0) -> tuple[float, float, 
     tau = max(_windowed_tau(series - mean), 0.05)
     of_mean = max(2 * tau * variance / series.size, _binned_variance(series, max(tau, slowest)))
     return mean, math.sqrt(of_mean), of_mean * series.size / (2 * variance)
-
-
-def slowest_tau(all_series: Iterable[Series]) -> float:
-    return max((tau for _, _, tau in map(mean_and_error, all_series) if not math.isnan(tau)), default=0.0)
 
 
 def drifts(series: Series, parts: tuple[int, ...]) -> list[float]:

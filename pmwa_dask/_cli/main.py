@@ -54,21 +54,13 @@ def _placement(command: Command) -> Command:
         click.option("--scheduler", metavar="ADDRESS", help="Join a running Dask cluster."),
         click.option("--scheduler-file", type=_PATH, help="Join the Dask cluster that wrote this file."),
         click.option(
-            "--dashboard",
-            type=click.IntRange(0, 65535),
-            metavar="PORT",
-            help="Serve Dask's dashboard on loopback.",
+            "--dashboard", type=click.IntRange(0, 65535), metavar="PORT", help="Serve Dask's dashboard on loopback."
         ),
         click.option(
-            "--grain",
-            type=click.Choice(["auto", "block", "step"]),
-            default="auto",
-            help="Size of Dask's tasks.",
+            "--grain", type=click.Choice(["auto", "block", "step"]), default="auto", help="Size of Dask's tasks."
         ),
         click.option(
-            "--time-limit",
-            metavar="TIME",
-            help="Checkpoint and stop by then, as in 3h50m.  [default: Slurm's]",
+            "--time-limit", metavar="TIME", help="Checkpoint and stop by then, as in 3h50m.  [default: Slurm's]"
         ),
         click.option("--checkpoint-every", metavar="TIME", default="10m", show_default=True),
         _json,

@@ -32,10 +32,7 @@ def _show_point(plan: Plan, workers: int) -> float:
     print(f"memory   about {plan.memory(workers) / 2**30:,.1f} GiB in all")
     series = 8 * len(plan.job._series) * plan.replicas * sweeps
     print(f"series   {series / 2**20:,.1f} MiB more, in the client's memory and, compressed, in the store")
-    print(
-        f"time     roughly {seconds:.2g} s a sweep: {clock(sweeps * seconds)} for {sweeps} sweeps{after}",
-        flush=True,
-    )
+    print(f"time     roughly {seconds:.2g} s a sweep: {clock(sweeps * seconds)} for {sweeps} sweeps{after}", flush=True)
     for warning in few_worms(plan.job, plan.volume * plan.densities.worms):
         warn(warning)
     return sweeps * seconds

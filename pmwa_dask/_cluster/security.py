@@ -33,10 +33,7 @@ def _credentials() -> tuple[str, str]:
 def credentials_config() -> dict[str, Any]:
     """Dask settings for mutual TLS with a key made for this run. The key lives in memory, and ends with it."""
     key, certificate = _credentials()
-    config: dict[str, Any] = {
-        "distributed.comm.require-encryption": True,
-        "distributed.comm.tls.ca-file": certificate,
-    }
+    config: dict[str, Any] = {"distributed.comm.require-encryption": True, "distributed.comm.tls.ca-file": certificate}
     for role in ("scheduler", "worker", "client"):
         config |= {f"distributed.comm.tls.{role}.key": key, f"distributed.comm.tls.{role}.cert": certificate}
     return config

@@ -83,13 +83,7 @@ class Probed:
             )
         rate = system.eta * system.tick_length
         return Intervals(
-            ends,
-            self.probes.ticks,
-            self.probes.period,
-            rate,
-            self.shared.operators,
-            system.source,
-            self.shared.signs,
+            ends, self.probes.ticks, self.probes.period, rate, self.shared.operators, system.source, self.shared.signs
         )
 
     @cached_property

@@ -89,9 +89,7 @@ class View:
             frozen = np.where(inside.all(axis=1), vx.FREE, vx.PINNED)
             sampled = (frozen == vx.FREE) & ~is_site
         classes = np.where(
-            is_site & (frozen == vx.FREE),
-            vx.CUT,
-            bond_class(0, 0) + self._kinds() * vx.CLASSES_PER_KIND + frozen,
+            is_site & (frozen == vx.FREE), vx.CUT, bond_class(0, 0) + self._kinds() * vx.CLASSES_PER_KIND + frozen
         )
         base = classes * vertex_type(d, 1, 0, 0, 0, 0)
         rates = np.where(sampled, largest_weights(system)[classes], 0.0)

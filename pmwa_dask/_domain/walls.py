@@ -84,13 +84,7 @@ def overlaps(layout: Layout, axis: int, old: Index, new: Index, tile: int) -> tu
         view_low, view_high = new[other] + turns * period - halo, new[other + 1] + turns * period + halo
         first, end = max(low, view_low), min(high, view_high)
         if first < end:
-            row = (
-                first - low + halo,
-                end - first,
-                first - view_low,
-                high - low + 2 * halo,
-                view_high - view_low,
-            )
+            row = (first - low + halo, end - first, first - view_low, high - low + 2 * halo, view_high - view_low)
             found.append(Overlap(offset, row))
     return tuple(found)
 

@@ -82,12 +82,7 @@ def set_end(graph: Graph, entry: int, state: int, geometry: Geometry, tables: Ta
 
 @no_alloc
 def _draw_candidates(
-    candidates: Events,
-    words: NDArray[np.uint32],
-    picks: NDArray[np.void],
-    ticks: int,
-    rate: float,
-    stream: rng.Stream,
+    candidates: Events, words: NDArray[np.uint32], picks: NDArray[np.void], ticks: int, rate: float, stream: rng.Stream
 ) -> int:
     """A Poisson process over the slots, `rate` per tick in all, with 32 random bits for each point."""
     random = rng.load(stream)

@@ -14,15 +14,7 @@ from typing import Final, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._kernels.events import (
-    TICK_SHIFT,
-    Geometry,
-    Worldlines,
-    change_of,
-    changed,
-    slot_of,
-    tick_of,
-)
+from pmwa_dask._kernels.events import TICK_SHIFT, Geometry, Worldlines, change_of, changed, slot_of, tick_of
 from pmwa_dask._kernels.jit import i64, inner, kernel, no_alloc, u64
 from pmwa_dask._physics.pairs import LONGEST_ACTION
 from pmwa_dask._physics.tables import Tables

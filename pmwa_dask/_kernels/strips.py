@@ -11,15 +11,7 @@ from typing import Final
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._kernels.events import (
-    Events,
-    States,
-    merge_into,
-    pack,
-    replay,
-    slot_of,
-    tick_of,
-)
+from pmwa_dask._kernels.events import Events, States, merge_into, pack, replay, slot_of, tick_of
 from pmwa_dask._kernels.jit import i64, kernel, no_alloc, u32
 from pmwa_dask._physics.vertices import MOVE_MASK
 

@@ -15,15 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmwa_dask._kernels import rng
-from pmwa_dask._kernels.events import (
-    Geometry,
-    Worldlines,
-    change_of,
-    changed,
-    move_of_change,
-    slot_of,
-    tick_of,
-)
+from pmwa_dask._kernels.events import Geometry, Worldlines, change_of, changed, move_of_change, slot_of, tick_of
 from pmwa_dask._kernels.jit import i64, inner, kernel, no_alloc
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import MOVE_MASK, MOVES

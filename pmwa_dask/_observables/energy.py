@@ -82,10 +82,7 @@ FAMILY = Family(
             level=True,
         ),
     },
-    series={
-        "energy": Recorded(plain_energy),
-        "energy_with_source": Recorded(_with_source),
-    },
+    series={"energy": Recorded(plain_energy), "energy_with_source": Recorded(_with_source)},
     sums={"diagonal_energy": ()},  # integrated over time
     read=_read,
 )

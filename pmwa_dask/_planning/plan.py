@@ -230,12 +230,7 @@ def make_plan(job: Job, workers: int) -> Plan:
     if replicas == "auto":
         replicas = max(1, workers // math.prod(domains))
     seed = secrets.randbits(40) if job.run.seed is None else job.run.seed
-    resolved = {
-        "run.seed": seed,
-        "parallel.domains": domains,
-        "parallel.tiles": tiles,
-        "parallel.replicas": replicas,
-    }
+    resolved = {"run.seed": seed, "parallel.domains": domains, "parallel.tiles": tiles, "parallel.replicas": replicas}
     plan = Plan(job.replace(resolved), densities, math.prod(domains), math.prod(grid), replicas)
     lattice = Lattice.of(job)
     view = math.prod(

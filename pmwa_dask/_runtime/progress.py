@@ -73,18 +73,9 @@ class _Bar(Progress):
     def __init__(self) -> None:
         from rich import console, progress
 
-        columns = (
-            "{task.description}",
-            progress.BarColumn(),
-            progress.MofNCompleteColumn(),
-            "{task.fields[left]}",
-        )
+        columns = ("{task.description}", progress.BarColumn(), progress.MofNCompleteColumn(), "{task.fields[left]}")
         self._bar = progress.Progress(
-            *columns,
-            console=console.Console(stderr=True),
-            transient=True,
-            redirect_stdout=False,
-            refresh_per_second=2,
+            *columns, console=console.Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=2
         )
         self._tasks: dict[str, progress.TaskID] = {}
 

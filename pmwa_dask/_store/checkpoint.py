@@ -12,15 +12,7 @@ from numpy.typing import NDArray
 
 from pmwa_dask._errors import RunError
 from pmwa_dask._store.bins import Bins
-from pmwa_dask._store.files import (
-    METADATA,
-    chunk_file,
-    create_array,
-    digest_of,
-    open_array,
-    read_group,
-    reading,
-)
+from pmwa_dask._store.files import METADATA, chunk_file, create_array, digest_of, open_array, read_group, reading
 from pmwa_dask._store.header import Committed
 
 CHECKPOINTS = "checkpoints"
@@ -43,12 +35,7 @@ def write_words(folder: Path, total: int, parts: Iterable[Words]) -> list[str]:
         raise RunError(f"{folder.parent}: a worker cannot see the store; put it on a file system that all share")
     chunk = np.empty(min(total, CHUNK_WORDS), np.int64)
     array = create_array(
-        folder,
-        compress=False,
-        shape=(total,),
-        chunks=chunk.shape,
-        dtype="int64",
-        dimension_names=[folder.name],
+        folder, compress=False, shape=(total,), chunks=chunk.shape, dtype="int64", dimension_names=[folder.name]
     )
     digests = []
     written = filled = 0

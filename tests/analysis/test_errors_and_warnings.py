@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from pmwa_dask._analysis.estimate import estimate, events_in, is_drifting, slowest_tau, sweeps_needed
+from pmwa_dask._analysis.estimate import estimate, events_in, is_drifting, mean_and_error, sweeps_needed
 from pmwa_dask._analysis.thermalization import WATCHED, has_settled, next_check
 from tests.analysis.series import correlated
 from tests.support import make_job, run_here
@@ -39,7 +39,7 @@ def test_a_slow_mode_that_another_series_shows_is_counted():
     for seed in range(400):
         slow = correlated(seed, 60, 12_000)
         series = correlated(seed + 10**6, 0.5, 12_000) + 0.1 * slow
-        alone, told = estimate(series), estimate(series, slowest=slowest_tau([slow]))
+        alone, told = estimate(series), estimate(series, slowest=mean_and_error(slow)[2])
         squares.append([(found.mean / found.error) ** 2 for found in (alone, told)])
     alone, told = np.mean(squares, axis=0)
     assert abs(told - 1) < 3 * math.sqrt(2 / 400) < alone - 1

@@ -25,15 +25,7 @@ from pmwa_dask._kernels.events import (
     tick_of,
     with_events,
 )
-from pmwa_dask._kernels.graph import (
-    Graph,
-    entry_ticks,
-    link,
-    place_vertices,
-    read_back,
-    set_end,
-    state_above,
-)
+from pmwa_dask._kernels.graph import Graph, entry_ticks, link, place_vertices, read_back, set_end, state_above
 from pmwa_dask._kernels.heads import draw_outcome
 from pmwa_dask._kernels.intervals import Interval, add_worms, has_no_worm, state_between, transfer
 from pmwa_dask._kernels.jit import i64, inner, kernel, no_alloc
@@ -41,16 +33,7 @@ from pmwa_dask._kernels.measure import Row, Sums, measure
 from pmwa_dask._kernels.whole import GlobalMoves, move_globally
 from pmwa_dask._physics.source import Source
 from pmwa_dask._physics.tables import Tables
-from pmwa_dask._physics.vertices import (
-    ADDS,
-    CROSSES,
-    HEAD_SHIFT,
-    MOVE_MASK,
-    OTHER_TYPE_SHIFT,
-    STAY,
-    TYPE_MASK,
-    UP,
-)
+from pmwa_dask._physics.vertices import ADDS, CROSSES, HEAD_SHIFT, MOVE_MASK, OTHER_TYPE_SHIFT, STAY, TYPE_MASK, UP
 from pmwa_dask._updates.scatter.wormless import bathe_vertices
 
 NONE: Final = -1

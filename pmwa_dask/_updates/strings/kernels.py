@@ -15,14 +15,7 @@ from pmwa_dask._kernels.measure import Row, Sums, measure
 from pmwa_dask._kernels.pairs import empty_gaps, measure_pairs
 from pmwa_dask._kernels.whole import GlobalMoves, move_globally
 from pmwa_dask._physics.tables import Tables
-from pmwa_dask._physics.vertices import (
-    CHANCE_SHIFT,
-    HEADS,
-    MOVE_MASK,
-    STAY,
-    TYPE_MASK,
-    UP,
-)
+from pmwa_dask._physics.vertices import CHANCE_SHIFT, HEADS, MOVE_MASK, STAY, TYPE_MASK, UP
 
 
 class Heads(NamedTuple):
