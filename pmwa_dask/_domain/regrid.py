@@ -60,7 +60,8 @@ def refill(tile: Tile, old: System, old_walls: Walls, old_tile: Callable[[Index]
                 events = events[unpack(events).move != STAY]  # diagonal vertices are redrawn anyway
             if margins:
                 events = events[_slots(source, events)["owned"]]
-            strips += cut_strips(source.bottom, events, source.view.geometry, box[None, :TIME], box[TIME:])
+            slots, per_cell = source.view.geometry.slots, source.view.geometry.slots_per_cell
+            strips += cut_strips(source.bottom, events, slots, per_cell, box[None, :TIME], box[TIME:])
         return join_strips(np.concatenate(strips), tile.view.sites)
 
     tile.bottom, events = gathered(False)

@@ -9,12 +9,12 @@ import numpy as np
 
 from pmwa_dask._models.kind import COUNTS, OPERATORS, Model
 from pmwa_dask._observables.family import Range
-from pmwa_dask._physics.exact import ExactCorrelations
 from pmwa_dask._physics.lattice import AXES, Lattice
 
 if TYPE_CHECKING:
     from pmwa_dask._domain.correlations import Probed
     from pmwa_dask._job.job import Job
+    from pmwa_dask._physics.exact import ExactCorrelations
 
 
 CORRELATORS = "correlators"

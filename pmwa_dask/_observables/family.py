@@ -9,10 +9,8 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._physics.exact import ExactCorrelations
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.offsets import Reals
-from pmwa_dask._physics.spectrum import Spectrum
 
 if TYPE_CHECKING:
     from pmwa_dask._analysis.estimate import Estimate
@@ -21,6 +19,8 @@ if TYPE_CHECKING:
     from pmwa_dask._domain.meter import SweptTile
     from pmwa_dask._domain.system import System
     from pmwa_dask._job.job import Job
+    from pmwa_dask._physics.exact import ExactCorrelations
+    from pmwa_dask._physics.spectrum import Spectrum
 
 
 Series = NDArray[np.float64]

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 
 from pmwa_dask._observables.controls import PLAIN
 from pmwa_dask._observables.family import Family, Measured, Recorded, Scalar, Series, Variance
-from pmwa_dask._physics.spectrum import Spectrum
 
 if TYPE_CHECKING:
     from pmwa_dask._analysis.hidden import Event
     from pmwa_dask._job.job import Job
+    from pmwa_dask._physics.spectrum import Spectrum
 
 
 def _order_susceptibility(run: Measured) -> Series | Variance:

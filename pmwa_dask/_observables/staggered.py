@@ -11,13 +11,13 @@ import numpy as np
 
 from pmwa_dask._observables.family import Family, Measured, Range, Recorded, Scalar, Series, Totals, Variance
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.spectrum import Operator, Spectrum
 from pmwa_dask._physics.symmetry import swaps_sublattices
 
 if TYPE_CHECKING:
     from pmwa_dask._analysis.hidden import Event
     from pmwa_dask._domain.meter import SweptTile
     from pmwa_dask._domain.system import System
+    from pmwa_dask._physics.spectrum import Operator, Spectrum
 
 
 SLICES = 8

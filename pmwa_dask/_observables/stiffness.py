@@ -9,12 +9,12 @@ import numpy as np
 from pmwa_dask._models.kind import Model
 from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Series, Totals
 from pmwa_dask._physics.lattice import AXES, Lattice
-from pmwa_dask._physics.spectrum import Spectrum
 
 if TYPE_CHECKING:
     from pmwa_dask._domain.meter import SweptTile
     from pmwa_dask._domain.system import System
     from pmwa_dask._job.job import Job
+    from pmwa_dask._physics.spectrum import Spectrum
 
 
 def _read(tile: SweptTile) -> None:

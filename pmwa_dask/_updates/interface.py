@@ -9,12 +9,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from pmwa_dask._domain.domain import Domain
-from pmwa_dask._domain.system import System
 from pmwa_dask._observables.family import Totals
 from pmwa_dask._physics.mean_field import Densities
 
 if TYPE_CHECKING:
+    from pmwa_dask._domain.domain import Domain
+    from pmwa_dask._domain.system import System
     from pmwa_dask._job.job import Job
 
 

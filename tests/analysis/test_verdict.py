@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from pmwa_dask._analysis.binned import judge_bins
-from pmwa_dask._analysis.verdict import Verdict
+from pmwa_dask._analysis.verdict import EXACT_ZERO, Verdict
 from pmwa_dask._store.record import Record
 from tests.analysis.series import correlated
 from tests.exactness import assert_right_or_flagged
@@ -48,10 +48,10 @@ def test_a_sound_run_has_no_doubt():
     ],
 )
 def test_a_doubt_about_the_chain_holds_for_every_value_and_array(change, reason):
-    record = sound()
+    record = sound(eta=0) if "update" in change else sound()
     record.note(**change)
     names, text = doubted(record)
-    assert names == set(Verdict(record).estimates)
+    assert names == {name for name, value in Verdict(record).estimates.items() if value != EXACT_ZERO}
     assert reason in text
     assert judge_bins(record, Verdict(record)).converged == {"green_function": False}
 
@@ -67,7 +67,8 @@ def test_a_drift_is_doubted():
 def test_replicas_that_disagree_are_doubted():
     record = sound(replicas=2)
     assert doubted(record)[0] == set()
-    record.measured["density"][1] += 0.1
+    for name in ("density", "stage_mean"):
+        record.measured[name][1] += 0.1
     assert {"density", "energy"} <= doubted(record)[0]
     assert Verdict(record).estimates["density"].error > 0.01
 

@@ -91,7 +91,7 @@ def job_with(keys, products, **more):
     correlators = {name: [[o, [x, *rest], time] for o, x, time in factors] for name, factors in products.items()}
     if keys["size"][0] == 2:  # too short for the offsets: the second site of a cell takes their place
         correlators = {name: [[o, [x // 2 % 2, 0, x % 2], time] for o, x, time in fs] for name, fs in products.items()}
-    return make_job(**keys, **more, measure={"arrays": ARRAYS, "slices": 3, "correlators": correlators})
+    return make_job(**keys, **more, measure={"arrays": list(ARRAYS), "slices": 3, "correlators": correlators})
 
 
 def scale_of(values):

@@ -116,7 +116,9 @@ def test_exact_arrays_and_correlators_follow_their_definitions():
         "mixed": [["b+", [0, 0], 0.2], ["n", [-1, 1], 0.9], ["b", [1, 0], 0.0], ["b", [0, 0], 0.2]],
         "reversed": [["b", [0, 0], 0.2], ["n", [-1, 1], 0.9], ["b", [1, 0], 0.0], ["b+", [0, 0], 0.2]],
     }
-    results = pmwa_dask.exact(make_job(**LADDER, measure={"arrays": ARRAYS, "slices": 3, "correlators": correlators}))
+    results = pmwa_dask.exact(
+        make_job(**LADDER, measure={"arrays": list(ARRAYS), "slices": 3, "correlators": correlators})
+    )
     d, found = Dense((3, 2), (False, True), SQUARE), results.arrays()
     for name, factors in correlators.items():
         assert results[name].mean == pytest.approx(d.correlator(factors))

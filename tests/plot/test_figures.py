@@ -27,7 +27,7 @@ def invoke(*arguments):
 @pytest.fixture(scope="module")
 def scan(tmp_path_factory):
     store = tmp_path_factory.mktemp("scan") / "scan.zarr"
-    measure = {"arrays": ARRAYS, "slices": 2, "correlators": {NAME: [["n", [0, 0], 0], ["n", [1, 0], 0]]}}
+    measure = {"arrays": list(ARRAYS), "slices": 2, "correlators": {NAME: [["n", [0, 0], 0], ["n", [1, 0], 0]]}}
     job = make_job(size=[[2, 2], [4, 4], [6, 6]], eta=[0.2, 0.3, 0.45], sweeps=800, thermalization=50, measure=measure)
     return store, run_here(job, store)
 

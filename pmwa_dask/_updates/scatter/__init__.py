@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from pmwa_dask._domain.domain import Domain
 from pmwa_dask._updates.interface import Update
 
 if TYPE_CHECKING:
+    from pmwa_dask._domain.domain import Domain
     from pmwa_dask._job.job import Job
 
 

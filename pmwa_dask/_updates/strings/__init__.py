@@ -13,14 +13,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pmwa_dask._domain.domain import Domain
-from pmwa_dask._domain.system import System
 from pmwa_dask._models.kind import LOWERS, RAISES
 from pmwa_dask._observables.family import Totals
 from pmwa_dask._physics.mean_field import Densities
 from pmwa_dask._updates.interface import State, Update
 
 if TYPE_CHECKING:
+    from pmwa_dask._domain.domain import Domain
+    from pmwa_dask._domain.system import System
     from pmwa_dask._job.job import Job
 
 
