@@ -26,6 +26,9 @@ from pmwa_dask._store.record import Record
 UNSEEN = 3.0  # with more to be expected, a run meets one 19 times in 20
 SITES_PER_MODE = 3  # in a solid, the cheapest particle or hole may live on one site in three
 WORST_CASE = 3.0  # the tolerance for events whose size or chance is mostly overstated
+WORMS_TO_END_KINKS = (
+    2.0  # that must visit each site; on small hot lattices, this gives about their autocorrelation time
+)
 MOST_FIELDS = 10_000
 
 
@@ -62,16 +65,20 @@ def _classical_gap(job: Job) -> float:
     return gap
 
 
-def _thermal_chance(record: Record) -> float:
-    """That a particle or a hole is there, from a low estimate of the gap.
+def _least_gap(record: Record, lifetime: float) -> float:
+    """A low estimate of the energy of a particle or a hole.
 
-    A mode of energy E adds 2 / E to the susceptibility of Q for each site that it lives on.
+    A mode of energy E adds 2 / E to the susceptibility of Q for each site that it lives on. Worms measure that, and
+    the run may have missed a few pairs of them.
     """
     job, raw, sites = record.job, record.measured, Lattice.of(record.job).sites
-    response = raw["order_parameter"].mean() / job.run.eta if job.run.eta else raw["order_susceptibility"].mean()
+    if eta := job.run.eta:
+        missed = 2 * UNSEEN * lifetime / raw["worms"].size
+        response = raw["order_parameter"].mean() / eta + missed / (job.run.beta * sites * eta**2)
+    else:
+        response = raw["order_susceptibility"].mean()
     diluted = max(SITES_PER_MODE, sites * has_potential(job))
-    gap = max(2 / (diluted * response) if response > 0 else 0.0, _classical_gap(job))
-    return min(1.0, 2 * sites * math.exp(-job.run.beta * gap))
+    return float(max(2 / (diluted * response) if response > 0 else 0.0, _classical_gap(job)))
 
 
 def _dearest_step(job: Job) -> float:
@@ -114,12 +121,24 @@ def _mirror_image(record: Record, lifetime: float) -> Event:
     )
 
 
+def _lasting_kinks(record: Record) -> Event:
+    """Without closed loops, a hop and the hop back stay until worms come to their own two sites."""
+    job, worms, lattice = record.job, record.measured["worms"], Lattice.of(record.job)
+    element = job.run.beta * Model.of(job).largest_hop
+    chance = sum(lattice.count(bond) * (element * bond.hopping) ** 2 for bond in lattice.bonds) / 2
+    lifetime = WORMS_TO_END_KINKS * lattice.sites / max(float(worms.mean()), 1 / worms.size)
+    return Event("lasting kinks", lifetime, min(1.0, chance), action=2, kinks=2)
+
+
 def events_of(record: Record, findings: list[Finding], slowest: float) -> Iterator[Event]:
     """`findings` are the states that pilots lingered in, and `slowest` the chain's longest autocorrelation time."""
     job, raw, lattice = record.job, record.measured, Lattice.of(record.job)
-    lifetime, chance = max(1.0, 2 * slowest), _thermal_chance(record)
+    lifetime = max(1.0, 2 * slowest)
     if not job._update.closed_loops:  # then an event lasts until a worm ends it
         lifetime = max(lifetime, 1 / max(float(raw["worms"].mean()), 1 / raw["worms"].size))
+    gap = job.run.beta * _least_gap(record, lifetime)
+    chance = min(1.0, 2 * lattice.sites * math.exp(-gap))  # that a thermal particle or hole is there
+    brief = 1 / max(1.0, gap)  # the part of beta for which a pair of kinks or worms moves a particle
     # What is rare enough to be missed, and yet common enough to matter, costs about this action.
     action = min(math.log(raw["density"].size * lattice.sites), job.run.beta * _dearest_step(job))
     yield Event("excitations", lifetime, chance, action, particles=1, staggered=1, tolerance=WORST_CASE)
@@ -130,9 +149,13 @@ def events_of(record: Record, findings: list[Finding], slowest: float) -> Iterat
         blocked = not job.run.eta and any((raw["density"] == end).all() for end in Model.of(job).values[[0, -1]])
         hops = 2 + blocked * job.run.beta * lattice.hopping * max(lattice.coordination.values())
         yield Event("kinks", lifetime, chance if blocked else 1.0, action=2, kinks=hops)
+        yield Event("virtual hops", lifetime, chance if blocked else 1.0, staggered=brief, tolerance=WORST_CASE)
         yield Event("windings", lifetime, chance if blocked else 1.0, windings=min(job.lattice.size) ** 2)
+        if not job._update.closed_loops:
+            yield _lasting_kinks(record)
     if job.run.eta:
         yield Event("worms", lifetime, worms=2)
+        yield Event("virtual particles", lifetime, 1.0, 1, particles=brief, staggered=brief, tolerance=WORST_CASE)
     for finding in findings:
         yield _of_finding(job, finding, math.prod(record.status.pilots["size"]) * lattice.sites_per_cell)
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from pmwa_dask._analysis.estimate import ROUNDING, mean_and_error
+from pmwa_dask._analysis.estimate import REPLICA_IN_TAUS, ROUNDING, mean_and_error
 from pmwa_dask._domain.layout import TIME, Layout
 from pmwa_dask._job.job import Job
 from pmwa_dask._models.kind import Model
@@ -26,6 +26,7 @@ UNHINDERED = "unhindered"
 SMALL_COPY = "copy"
 
 APART_IN_ERRORS = 5.0
+UNLIKELY = 1e-6  # about the chance of that many errors
 RELAXED_IN_TAUS = 8  # by then, an ordinary mode has forgotten any start
 FIRST_SWEEP = 8
 DECISIVE = 20.0  # beta times a difference in free energy at which a state has no weight that matters
@@ -51,6 +52,8 @@ class Trait(NamedTuple):
     error: float
     tau: float
     scatter: float  # of one sweep
+    low: float
+    high: float
 
 
 def _traits(job: Job, series: Mapping[str, Series], centre: float | None = None) -> dict[str, Series]:
@@ -73,14 +76,15 @@ class Reference:
 
     job: Job
     traits: dict[str, Trait]
+    samples: int
 
     @classmethod
     def of(cls, job: Job, series: Mapping[str, Series]) -> Reference:
         traits = {}
         for name, values in _traits(job, series).items():
             mean, error, tau = np.nan_to_num(mean_and_error(values))
-            traits[name] = Trait(mean, error, max(tau, 0.5), float(values.std()))
-        return cls(job, traits)
+            traits[name] = Trait(mean, error, max(tau, 0.5), float(values.std()), values.min(), values.max())
+        return cls(job, traits, series["energy"].size)
 
     @property
     def state(self) -> State:
@@ -128,6 +132,28 @@ def _is_weightless(reference: Reference, theirs: State, error: float, sites: int
     return bool(sites > WHOLE_SITES and dearer and no_more_order and abs(theirs["density"] - ours["density"]) < near)
 
 
+def _goes_further(reference: Reference, traits: Mapping[str, Series]) -> bool:
+    """Whether a pilot goes, time and again, where the run has never been. Means show a rare state much later.
+
+    If both sampled one distribution, each extreme would be the pilot's with the chance of its share of the samples.
+    Visits count once for each stretch in which a chain relaxes.
+    """
+    samples = traits["kinks"].size
+    share = samples / (samples + reference.samples / (2 * max(trait.tau for trait in reference.traits.values())))
+    for name in ("kinks", "worms", "density"):
+        ours, theirs = reference.traits[name], traits[name]
+        for beyond in theirs < ours.low - ROUNDING, theirs > ours.high + ROUNDING:
+            if share ** len(np.unique(np.flatnonzero(beyond) // reference.relaxed)) < UNLIKELY:
+                return True
+    return False
+
+
+def _known_tau(stretches: Sequence[Series]) -> float:
+    """The longest autocorrelation time, if these series are long enough to tell it."""
+    tau = max(0.5, *np.nan_to_num([mean_and_error(stretch)[2] for stretch in stretches]))
+    return float(tau) if stretches[0].size >= REPLICA_IN_TAUS * tau else math.inf
+
+
 def compared(reference: Reference, start: str, series: Mapping[str, Series], sites: int) -> Finding | None:
     """The latest stretch of a pilot that is in another state of some weight. Each is half as long as the next.
 
@@ -137,12 +163,17 @@ def compared(reference: Reference, start: str, series: Mapping[str, Series], sit
     end = length = series["energy"].shape[1]
     while end == length or end // 2 >= reference.relaxed:
         theirs, errors = {}, {}
+        stretches = {name: values[:, end // 2 : end] for name, values in traits.items()}
+        own_tau = _known_tau(list(stretches.values())) if start == UNHINDERED else math.inf  # its update is quicker
         for name, ours in reference.traits.items():
-            stretch = traits[name][:, end // 2 : end]
-            scatter = max(ours.scatter, float(stretch.std())) * math.sqrt(min(1.0, 2 * ours.tau / stretch.size))
+            stretch = stretches[name]
+            independent = max(1.0, stretch.size / (2 * min(ours.tau, own_tau)))
+            scatter = max(ours.scatter, float(stretch.std())) / math.sqrt(independent)
             theirs[name] = float(stretch.mean())
             errors[name] = math.hypot(scatter, ours.error, ROUNDING * max(1.0, abs(ours.mean)))
         apart = any(abs(theirs[name] - mean) > APART_IN_ERRORS * errors[name] for name, mean in reference.state.items())
+        if start == UNHINDERED:
+            apart |= _goes_further(reference, {name: values[:, end // 4 :] for name, values in traits.items()})
         if apart and (start == UNHINDERED or not _is_weightless(reference, theirs, errors["energy"], sites)):
             return Finding(start, end, end == length, theirs, reference.state)
         if start == UNHINDERED:  # how long it takes says nothing of the run's own update

@@ -106,7 +106,7 @@ def _flown(job: Job, own: starts.Reference, level: int, done: int) -> dict[str, 
         size = copy.job.lattice.size
         free = copy_of(copy.job, copy.job.to_dict()["model"], size, [1] * (len(size) + 1), update=DEFAULT).job
         pilots[starts.UNHINDERED] = _pilot(System.of(free), start_of(copy.job, "auto"), 0)
-        lengths[starts.UNHINDERED] = max(2 * SHORTEST, min(level // 4, int(spare / 4)))
+        lengths[starts.UNHINDERED] = max(2 * SHORTEST, min(2 * level, int(spare / 4)))  # its last half counts
     spare -= sum(lengths.values())
     for name, pilot in pilots.items():
         found = starts.compared(reference, name, pilot.run_to(lengths[name]), sites)

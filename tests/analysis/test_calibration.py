@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from benchmarks.calibration import Tally, Value, campaign
+from benchmarks.calibration import Tally, Value, campaign, values_of
 from benchmarks.random_jobs import random_job
 
 SEED = 11
@@ -20,6 +20,15 @@ def test_converged_values_of_random_jobs_are_right(first):
     assert every.over_5 == 0
     assert every.chi2 == pytest.approx(1, abs=3 * math.sqrt(2 / 80))
     assert usual.share > 0.7
+
+
+@pytest.mark.parametrize(
+    ("seed", "number"),
+    [(731905, 1966), (731905, 49), (731905, 287), (5, 1380)],
+    ids=["no worm in the run", "a state never reached", "a state reached too rarely", "no lasting pair of kinks"],
+)
+def test_values_that_rare_events_would_move_are_right_or_flagged(seed, number):
+    assert not [value for value in values_of(seed, number) if value.converged and abs(value.deviation) > 4]
 
 
 def test_the_tally_counts_only_what_is_converged():
