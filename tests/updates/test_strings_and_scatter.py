@@ -29,6 +29,8 @@ from tests.updates.cases import (
 )
 
 COPIES = 64
+LONGER = {("thin", "scatter"): 16_000}
+"""Sweeps, where the later steps redraw so much of what the walls have drawn that a fault there hardly shows."""
 
 
 @slow_cases(
@@ -67,7 +69,7 @@ def test_averages_are_exact(case, update):
     if (case, update) == ("diagonal-corners", "strings"):  # these walls rarely set both ends of a bond free
         assert_exact(job, system_with(job, 4 * COPIES), 4000)
     else:
-        assert_exact(job, system_with(job, COPIES))
+        assert_exact(job, system_with(job, COPIES), LONGER.get((case, update), 1000))
 
 
 @slow_cases("nearly-empty-scatter", "attractive-strings")
@@ -178,4 +180,4 @@ def test_an_unbalanced_boundary_update_is_caught(case, monkeypatch):
     monkeypatch.setattr(boundary, "weigh_legs", unbalanced)
     job = job_for(case, "scatter")
     with pytest.raises(Biased, match="density"):
-        assert_exact(job, system_with(job, COPIES))
+        assert_exact(job, system_with(job, COPIES), LONGER.get((case, "scatter"), 1000))
