@@ -7,10 +7,12 @@ import pytest
 
 from benchmarks.calibration import Tally, Value, campaign, values_of
 from benchmarks.random_jobs import random_job
+from tests.support import slow_cases
 
 SEED = 11
 
 
+@slow_cases("40")
 @pytest.mark.parametrize("first", [0, 40])
 def test_converged_values_of_random_jobs_are_right(first):
     """The values of a job are correlated, so the bounds on chi^2 are 3 standard deviations for two in each job."""

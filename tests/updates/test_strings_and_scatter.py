@@ -34,6 +34,8 @@ LONGER = {("thin", "scatter"): 16_000}
 
 
 @slow_cases(
+    "cubic-strings",
+    "nearly-empty-divided-strings",
     "doubled-rungs-strings",
     "doubled-rungs-scatter",
     "superfluid-scatter",
@@ -90,7 +92,7 @@ def test_averages_are_exact_with_only_a_few_worms_in_all(case, sweeps, update):
     assert_exact(job, system_with(job), sweeps, names=("energy_with_source", "order_parameter", "density", "worms"))
 
 
-@slow_cases("superfluid", "space-and-time")
+@slow_cases("slabs-without-vertices", "superfluid", "space-and-time")
 @pytest.mark.parametrize(
     "case", ["superfluid", "triangular", "space-and-time", "uneven-and-open", "slabs-without-vertices"]
 )
