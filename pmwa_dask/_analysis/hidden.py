@@ -26,9 +26,7 @@ from pmwa_dask._store.record import Record
 UNSEEN = 3.0  # with more to be expected, a run meets one 19 times in 20
 SITES_PER_MODE = 3  # in a solid, the cheapest particle or hole may live on one site in three
 WORST_CASE = 3.0  # the tolerance for events whose size or chance is mostly overstated
-WORMS_TO_END_KINKS = (
-    2.0  # that must visit each site; on small hot lattices, this gives about their autocorrelation time
-)
+WORMS_TO_END_KINKS = 2.0  # for each site; on small hot lattices, this gives about their autocorrelation time
 MOST_FIELDS = 10_000
 
 
@@ -121,12 +119,18 @@ def _mirror_image(record: Record, lifetime: float) -> Event:
     )
 
 
+def _wait_for_worm(record: Record) -> float:
+    """In sweeps, until there is one anywhere."""
+    worms = record.measured["worms"]
+    return 1 / max(float(worms.mean()), 1 / worms.size)
+
+
 def _lasting_kinks(record: Record) -> Event:
     """Without closed loops, a hop and the hop back stay until worms come to their own two sites."""
-    job, worms, lattice = record.job, record.measured["worms"], Lattice.of(record.job)
+    job, lattice = record.job, Lattice.of(record.job)
     element = job.run.beta * Model.of(job).largest_hop
     chance = sum(lattice.count(bond) * (element * bond.hopping) ** 2 for bond in lattice.bonds) / 2
-    lifetime = WORMS_TO_END_KINKS * lattice.sites / max(float(worms.mean()), 1 / worms.size)
+    lifetime = WORMS_TO_END_KINKS * lattice.sites * _wait_for_worm(record)
     return Event("lasting kinks", lifetime, min(1.0, chance), action=2, kinks=2)
 
 
@@ -135,7 +139,7 @@ def events_of(record: Record, findings: list[Finding], slowest: float) -> Iterat
     job, raw, lattice = record.job, record.measured, Lattice.of(record.job)
     lifetime = max(1.0, 2 * slowest)
     if not job._update.closed_loops:  # then an event lasts until a worm ends it
-        lifetime = max(lifetime, 1 / max(float(raw["worms"].mean()), 1 / raw["worms"].size))
+        lifetime = max(lifetime, _wait_for_worm(record))
     gap = job.run.beta * _least_gap(record, lifetime)
     chance = min(1.0, 2 * lattice.sites * math.exp(-gap))  # that a thermal particle or hole is there
     brief = 1 / max(1.0, gap)  # the part of beta for which a pair of kinks or worms moves a particle

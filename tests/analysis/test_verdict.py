@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from pmwa_dask._analysis.binned import judge_bins
-from pmwa_dask._analysis.verdict import EXACT_ZERO, Verdict
+from pmwa_dask._analysis.verdict import Verdict
 from pmwa_dask._store.record import Record
 from tests.analysis.series import correlated
-from tests.exactness import assert_right_or_flagged
+from tests.exactness import assert_right_or_flagged, zeros_of
 from tests.support import make_job, run_here
 
 SWEEPS = 4000
@@ -51,7 +51,7 @@ def test_a_doubt_about_the_chain_holds_for_every_value_and_array(change, reason)
     record = sound(eta=0) if "update" in change else sound()
     record.note(**change)
     names, text = doubted(record)
-    assert names == {name for name, value in Verdict(record).estimates.items() if value != EXACT_ZERO}
+    assert names == set(Verdict(record).estimates) - set(zeros_of(record.job))
     assert reason in text
     assert judge_bins(record, Verdict(record)).converged == {"green_function": False}
 
