@@ -1,10 +1,7 @@
 """The Python interface."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from pmwa_dask._analysis.point import diagonalise
 from pmwa_dask._analysis.results import Results, results_of
@@ -12,6 +9,7 @@ from pmwa_dask._cluster.clusters import Cluster, Given, Local
 from pmwa_dask._errors import InputError, Stopped
 from pmwa_dask._job.idle import announce, idle_keys_of_store
 from pmwa_dask._job.job import Job, JobSource
+from pmwa_dask._later import Client
 from pmwa_dask._log import warn
 from pmwa_dask._physics.exact import check_small
 from pmwa_dask._planning.checks import check_length
@@ -19,9 +17,6 @@ from pmwa_dask._planning.plan import cores
 from pmwa_dask._runtime.launch import Options, checked, launch
 from pmwa_dask._runtime.stopping import seconds_in
 from pmwa_dask._store.reader import read_records
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 
 def _path(store: object) -> Path:

@@ -1,7 +1,5 @@
 """Warnings that leave every value converged: about the job, its speed and its targets."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping
 

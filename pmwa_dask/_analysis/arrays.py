@@ -10,10 +10,11 @@ import numpy as np
 from pmwa_dask._analysis.estimate import FEWEST_BINS, shape_of
 from pmwa_dask._job.job import Job
 from pmwa_dask._models import spoken
+from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables import ARRAYS
 from pmwa_dask._observables.correlators import CORRELATORS
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.offsets import Offsets, Reals
+from pmwa_dask._physics.offsets import Offsets
 from pmwa_dask._store.bins import BINS, Bins
 
 if TYPE_CHECKING:

@@ -1,7 +1,5 @@
 """Which arrays and correlators are converged. They keep bins and no series, so they lean on the chain's verdict."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple

@@ -3,8 +3,6 @@
 Their weights are fitted at fixed lengths, and serve only the sweeps that come after. So they add no bias.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 

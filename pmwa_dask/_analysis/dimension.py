@@ -1,7 +1,5 @@
 """In how many dimensions particles can move, which decides the forms of a limit."""
 
-from __future__ import annotations
-
 import collections
 import functools
 

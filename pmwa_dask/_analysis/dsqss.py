@@ -1,7 +1,5 @@
 """Results as DSQSS's `R name = mean error` lines."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 from pmwa_dask._analysis.point import Point

@@ -1,13 +1,11 @@
 """The mean of a correlated series, with an error that counts the correlation."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.family import Series
 from pmwa_dask._store.record import FEWEST_SWEEPS
 
@@ -59,7 +57,7 @@ def _windowed_tau(deviations: Series) -> float:
     return float(tau[window] * (1 + (2 * window + 2) / deviations.size))
 
 
-def _bin_means(series: Series, width: int) -> NDArray[np.float64]:
+def _bin_means(series: Series, width: int) -> Reals:
     """Of all replicas. What does not fill a bin is left out at the start."""
     length = series.shape[1]
     return np.asarray(series[:, length % width :].reshape(-1, width).mean(axis=1))
@@ -109,7 +107,7 @@ def sweeps_needed(tau: float, replicas: int) -> int:
     return max(FEWEST_SWEEPS, math.ceil(max(REPLICA_IN_TAUS, TOTAL_IN_TAUS / replicas) * tau))
 
 
-def shape_of(samples: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def shape_of(samples: Reals) -> tuple[Reals, Reals]:
     """How many one-sided events, and how many outliers, would give a sum its shape. Its terms are along the first axis.
 
     The sum of k like events has the skewness 1 / sqrt(k), and k like outliers share its variance.

@@ -4,8 +4,6 @@ A response is a function of several means. To first order in their errors, it is
 and that series has its autocorrelation time and error. So all observables are estimated alike.
 """
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The phase that the smallest eta see, and the forms in which each observable then approaches eta = 0."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

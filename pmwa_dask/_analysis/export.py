@@ -1,7 +1,5 @@
 """Results as columns, for xarray and CSV, and as JSON."""
 
-from __future__ import annotations
-
 import csv
 import io
 import json
@@ -31,31 +29,19 @@ def _flat(value: Any) -> Any:
 
 
 def parameter_columns(points: Sequence[Point]) -> Columns:
-    return _columns(
-        [
-            {
-                section if key == "kind" else key: _flat(value)
-                for section, keys in point.parameters.items()
-                for key, value in keys.items()
-                if section != "measure"
-            }
-            for point in points
-        ]
-    )
+    def row(point: Point) -> dict[str, Any]:
+        kept = ((name, keys) for name, keys in point.parameters.items() if name != "measure")
+        return {name if key == "kind" else key: _flat(value) for name, keys in kept for key, value in keys.items()}
+
+    return _columns([row(point) for point in points])
 
 
 def value_columns(points: Sequence[Point]) -> Columns:
-    return _columns(
-        [
-            {"measured_sweeps": point.sweeps, "seconds": point.seconds}
-            | {
-                name if key == "mean" else f"{name}_{key}": value
-                for name, found in point.observables.items()
-                for key, value in asdict(found).items()
-            }
-            for point in points
-        ]
-    )
+    rows: list[dict[str, Any]] = [{"measured_sweeps": point.sweeps, "seconds": point.seconds} for point in points]
+    for row, point in zip(rows, points, strict=True):
+        for name, found in point.observables.items():
+            row |= {name if key == "mean" else f"{name}_{key}": value for key, value in asdict(found).items()}
+    return _columns(rows)
 
 
 def fit_columns(fits: Sequence[Fit]) -> Columns:
@@ -68,9 +54,8 @@ def fit_columns(fits: Sequence[Fit]) -> Columns:
 
 def _inert(cell: object) -> object:
     """Keep a spreadsheet from taking text for a formula."""
-    return (
-        f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else cell
-    )
+    risky = isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{cell}" if risky else cell
 
 
 def as_csv(columns: Mapping[str, Iterable[Any]]) -> str:

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pmwa_dask._errors import InputError
+from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.family import Range
-from pmwa_dask._physics.offsets import Reals
 
 ACCEPTABLE = 0.02
 """The least chance, for a true form, of so large a chi^2."""

@@ -3,8 +3,6 @@
 Two warnings are the same if they differ only in their numbers and in the observables that they list before a colon.
 """
 
-from __future__ import annotations
-
 import itertools
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence

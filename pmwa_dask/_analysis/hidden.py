@@ -4,8 +4,6 @@ A series cannot show what has not happened. But the size of each kind of event i
 it should not have met more than a few. A value is in doubt if those few would move it by more than its error.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """One limit of one observable: its value and spread, or the reason why the data give none."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -9,18 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pmwa_dask._analysis.fitting import (
-    ACCEPTABLE,
-    CONSTANT,
-    MARGINAL,
-    Data,
-    Trial,
-    chance_of,
-    choose,
-    fit_within,
-    parameters_of,
-    slope_in,
-)
+from pmwa_dask._analysis import fitting
 from pmwa_dask._observables.family import Range
 
 ETA, SIZE, EXPONENT = "eta -> 0", "L -> infinity", "1/delta"
@@ -56,11 +43,11 @@ class Fit:
     dof: int = 0
     points: int = 0  # how many of the data were used
     note: str = ""
-    trials: list[Trial] = field(default_factory=list)
+    trials: list[fitting.Trial] = field(default_factory=list)
     unconverged: dict[str, list[float]] = field(default_factory=dict)  # like `data`, of the points that it lacks
 
     @property
-    def chosen(self) -> Trial:
+    def chosen(self) -> fitting.Trial:
         return next(trial for trial in self.trials if (trial.form, trial.points) == (self.form, self.points))
 
 
@@ -74,38 +61,38 @@ def uncertainty(fit: Fit) -> float:
     return math.hypot(fit.error, fit.value - fit.data["y"][0] if unknown else fit.spread)
 
 
-def _of_exact(blank: Fit, data: Data) -> Fit:
+def _of_exact(blank: Fit, data: fitting.Data) -> Fit:
     """Points without any error have no weights, but a constant is its own limit."""
     if len(data.x) < FEWEST_POINTS or np.ptp(data.y) or blank.limit == EXPONENT:
         return noted(blank, f"a fit needs errors, or {FEWEST_POINTS} exact values that are equal")
     value, count = float(data.y[0]), len(data.x)
-    trial = Trial(CONSTANT, count, value, 0.0, 0.0, count - 1, 1.0, [value])
+    trial = fitting.Trial(fitting.CONSTANT, count, value, 0.0, 0.0, count - 1, 1.0, [value])
     return _with(noted(blank, "the same exact value at every point"), trial, 0.0, [trial])
 
 
-def _with(blank: Fit, best: Trial, spread: float, trials: list[Trial]) -> Fit:
+def _with(blank: Fit, best: fitting.Trial, spread: float, trials: list[fitting.Trial]) -> Fit:
     chosen = {key: getattr(best, key) for key in ("form", "value", "error", "chi2", "dof", "points")}
     return replace(blank, **chosen, spread=spread, trials=trials)
 
 
-def _no_form(forms: Sequence[str], data: Data, trials: Sequence[Trial], allowed: Range) -> str:
-    if len(data.x) < (needed := 1 + min(map(parameters_of, forms))):
+def _no_form(forms: Sequence[str], data: fitting.Data, trials: Sequence[fitting.Trial], allowed: Range) -> str:
+    if len(data.x) < (needed := 1 + min(map(fitting.parameters_of, forms))):
         return f"a fit needs {needed} points"
-    if not trials or choose(forms, data, 1)[0]:
+    if not trials or fitting.choose(forms, data, 1)[0]:
         return f"no form fits with a limit that is possible ({allowed}); add points nearer to the limit"
     nearest = max(trials, key=lambda trial: trial.p)
     cause = f"no form fits: the best, {nearest.form}, has chi2 = {nearest.chi2:.3g} for {nearest.dof} dof"
     return f"{cause}; add points nearer to the limit"
 
 
-def _noise(fit: Fit, used: Data, allowed: Range, spread: float) -> str:
+def _noise(fit: Fit, used: fitting.Data, allowed: Range, spread: float) -> str:
     """Why the data say too little, if they do."""
     if fit.limit == EXPONENT:
         return "the order parameter does not change beyond its errors; run more sweeps" * (fit.value < 2 * fit.error)
     width, doubt = allowed.high - allowed.low, math.hypot(fit.error, np.nan_to_num(spread))
     if not width or doubt < SHARP * width < math.inf:
         return ""
-    if chance_of(float(np.sum((used.y / used.error) ** 2)), len(used.x)) > MARGINAL:
+    if fitting.chance_of(float(np.sum((used.y / used.error) ** 2)), len(used.x)) > fitting.MARGINAL:
         return "the data are noise, since they cannot be told from 0; run more sweeps"
     largest = float(np.abs(used.y).max())
     if max(doubt, abs(fit.value) - largest) > LOOSEST * largest:
@@ -113,13 +100,13 @@ def _noise(fit: Fit, used: Data, allowed: Range, spread: float) -> str:
     return ""
 
 
-def _runs_away(limit: str, data: Data, best: Trial | None) -> bool:
+def _runs_away(limit: str, data: fitting.Data, best: fitting.Trial | None) -> bool:
     """Whether the data rise towards the limit, and a form that diverges there is not ruled out."""
     used = data.first(best.points) if best else data
     rising = used.x if limit == SIZE else 1 / used.x
     if len(rising) < FEWEST_POINTS or used.y[0] < used.y[-1] * (rising[0] / rising[-1]) ** SLOWEST_GROWTH:
         return False
-    rivals = [slope_in(term, used) for term in (np.log(rising), *(rising**power for power in (0.5, 1, 2)))]
+    rivals = [fitting.slope_in(term, used) for term in (np.log(rising), *(rising**power for power in (0.5, 1, 2)))]
     slope, error, chi2 = min(rivals, key=lambda rival: rival[2])
     if slope < 3 * error:
         return False
@@ -131,28 +118,32 @@ def _runs_away(limit: str, data: Data, best: Trial | None) -> bool:
 
 def fitted(blank: Fit, forms: Sequence[str], forced: str | None, allowed: Range, usable: int | None = None) -> Fit:
     """The limit from the `usable` nearest points. A `forced` form is held to the range, and is given no noise."""
-    everything = Data(*map(np.array, blank.data.values())).weighable()
+    everything = fitting.Data(*map(np.array, blank.data.values())).weighable()
     if len(everything.x) and not everything.error.any():
         return _of_exact(blank, everything)
     data = everything if forced or usable is None else everything.first(usable)
-    best, trials = choose(forms, data, 2 if blank.limit == ETA else 1, allowed)
-    if best and best.form == CONSTANT:  # the small sizes, whose errors are the least, must not hide a slope
-        trials += filter(None, [fit_within(CONSTANT, data.first(1), allowed)])
+    best, trials = fitting.choose(forms, data, 2 if blank.limit == ETA else 1, allowed)
+    if best and best.form == fitting.CONSTANT:  # the small sizes, whose errors are the least, must not hide a slope
+        trials += filter(None, [fitting.fit_within(fitting.CONSTANT, data.first(1), allowed)])
     if forced is not None:
-        if len(data.x) < parameters_of(forced):
-            return noted(blank, f"{forced} needs {parameters_of(forced)} points")
-        if (best := fit_within(forced, data, allowed)) is None:
+        if len(data.x) < fitting.parameters_of(forced):
+            return noted(blank, f"{forced} needs {fitting.parameters_of(forced)} points")
+        if (best := fitting.fit_within(forced, data, allowed)) is None:
             return noted(blank, f"{forced}, which was asked for, leads outside what is possible ({allowed})")
         trials = [best, *(trial for trial in trials if trial != best)]
-        blank = noted(blank, "the form that was asked for" + ", which does not fit" * (best.p < ACCEPTABLE))
+        blank = noted(blank, "the form that was asked for" + ", which does not fit" * (best.p < fitting.ACCEPTABLE))
     elif math.isfinite(allowed.low) and math.isinf(allowed.high) and _runs_away(blank.limit, data, best):
         return noted(blank, f"it grows {'with L' if blank.limit == SIZE else 'as eta falls'}, and may have no limit")
     if best is None:
         return replace(noted(blank, _no_form(forms, data, trials, allowed)), trials=trials)
-    used, marginal = data.first(best.points), forced is None and best.p < ACCEPTABLE
+    used, marginal = data.first(best.points), forced is None and best.p < fitting.ACCEPTABLE
     if forced is None and used.x.max() < LEAST_SPAN * used.x.min() * (1 - 1e-9):
         return noted(blank, f"the points that fit span less than a factor of {LEAST_SPAN}, too little to test a form")
-    rivals = [trial for trial in trials if trial is not best and not trial.p < (MARGINAL if marginal else ACCEPTABLE)]
+    rivals = [
+        trial
+        for trial in trials
+        if trial is not best and not trial.p < (fitting.MARGINAL if marginal else fitting.ACCEPTABLE)
+    ]
     fit = _with(blank, best, max((abs(trial.value - best.value) for trial in rivals), default=math.nan), trials)
     if marginal:
         fit = replace(fit, error=best.error * math.sqrt(best.chi2 / best.dof))

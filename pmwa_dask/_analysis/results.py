@@ -38,12 +38,8 @@ class Results:
         names = {name for each in analysed for name in each.point.observables}
         names |= {spoken(name, each.job.model.kind) for each in analysed for name in each.arrays}
         warnings = grouped([each.warnings for each in analysed], places, names)
-        samples = [
-            Sample(
-                {key.partition(".")[2]: v for key, v in each.job._coordinates.items()}, each.point.observables, each.job
-            )
-            for each in analysed
-        ]
+        keys = [{key.partition(".")[2]: value for key, value in each.job._coordinates.items()} for each in analysed]
+        samples = [Sample(at, each.point.observables, each.job) for at, each in zip(keys, analysed, strict=True)]
         results = cls([each.point for each in analysed], warnings)
         results._analysed, results._records = list(analysed), [each.record for each in analysed if each.record]
         results.fits = extrapolate(analysed[0].job, samples, eta_form, size_form)
@@ -100,9 +96,8 @@ class Results:
                 if name not in found:
                     found[name] = np.full(shape, np.nan)
                 found[name][index, : record.replicas, : record.status.sweeps] = values
-        return xarray.Dataset(
-            {spoken(name, records[0].job.model.kind): (SERIES_AXES, values) for name, values in found.items()}
-        )
+        kind = records[0].job.model.kind
+        return xarray.Dataset({spoken(name, kind): (SERIES_AXES, values) for name, values in found.items()})
 
     def _point(self, point: int | None) -> Analysed:
         count = len(self.points)
@@ -120,9 +115,8 @@ class Results:
             return export.as_csv(export.parameter_columns(self.points) | export.value_columns(self.points))
         if table == "fits":
             return export.as_csv(export.fit_columns(self.fits))
-        if table not in (
-            names := [spoken(name, self._analysed[0].job.model.kind) for name in self._analysed[0].arrays]
-        ):
+        names = [spoken(name, self._analysed[0].job.model.kind) for name in self._analysed[0].arrays]
+        if table not in names:
             known = ", ".join(["points", "fits", *names])
             raise InputError(f"--table {table}: these results have {known}; arrays are asked for in measure.arrays")
         columns: export.Columns = {}

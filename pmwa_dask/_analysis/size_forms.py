@@ -1,7 +1,5 @@
 """How a lattice approaches L = infinity: its forms, what the stiffness can become, and when there is no limit."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

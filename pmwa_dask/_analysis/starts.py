@@ -154,6 +154,18 @@ def _known_tau(stretches: Sequence[Series]) -> float:
     return float(tau) if stretches[0].size >= REPLICA_IN_TAUS * tau else math.inf
 
 
+def _stretch(reference: Reference, traits: Mapping[str, Series], tau: float = math.inf) -> tuple[State, float, bool]:
+    """Its state, the error of its energy, and whether it is another state. `tau` bounds its autocorrelation times."""
+    theirs, errors = {}, {}
+    for name, ours in reference.traits.items():
+        independent = max(1.0, traits[name].size / (2 * min(ours.tau, tau)))
+        scatter = max(ours.scatter, float(traits[name].std())) / math.sqrt(independent)
+        theirs[name] = float(traits[name].mean())
+        errors[name] = math.hypot(scatter, ours.error, ROUNDING * max(1.0, abs(ours.mean)))
+    apart = any(abs(theirs[name] - mean) > APART_IN_ERRORS * errors[name] for name, mean in reference.state.items())
+    return theirs, errors["energy"], apart
+
+
 def compared(reference: Reference, start: str, series: Mapping[str, Series], sites: int) -> Finding | None:
     """The latest stretch of a pilot that is in another state of some weight. Each is half as long as the next.
 
@@ -161,23 +173,14 @@ def compared(reference: Reference, start: str, series: Mapping[str, Series], sit
     """
     traits = _traits(reference.job, series, reference.traits["density"].mean)
     end = length = series["energy"].shape[1]
+    if start == UNHINDERED:  # its update is quicker, and how long it takes says nothing of the run's own
+        late, most = ({name: values[:, end // part :] for name, values in traits.items()} for part in (2, 4))
+        theirs, _, apart = _stretch(reference, late, _known_tau(list(late.values())))
+        return Finding(start, end, True, theirs, reference.state) if apart or _goes_further(reference, most) else None
     while end == length or end // 2 >= reference.relaxed:
-        theirs, errors = {}, {}
-        stretches = {name: values[:, end // 2 : end] for name, values in traits.items()}
-        own_tau = _known_tau(list(stretches.values())) if start == UNHINDERED else math.inf  # its update is quicker
-        for name, ours in reference.traits.items():
-            stretch = stretches[name]
-            independent = max(1.0, stretch.size / (2 * min(ours.tau, own_tau)))
-            scatter = max(ours.scatter, float(stretch.std())) / math.sqrt(independent)
-            theirs[name] = float(stretch.mean())
-            errors[name] = math.hypot(scatter, ours.error, ROUNDING * max(1.0, abs(ours.mean)))
-        apart = any(abs(theirs[name] - mean) > APART_IN_ERRORS * errors[name] for name, mean in reference.state.items())
-        if start == UNHINDERED:
-            apart |= _goes_further(reference, {name: values[:, end // 4 :] for name, values in traits.items()})
-        if apart and (start == UNHINDERED or not _is_weightless(reference, theirs, errors["energy"], sites)):
+        theirs, error, apart = _stretch(reference, {name: values[:, end // 2 : end] for name, values in traits.items()})
+        if apart and not _is_weightless(reference, theirs, error, sites):
             return Finding(start, end, end == length, theirs, reference.state)
-        if start == UNHINDERED:  # how long it takes says nothing of the run's own update
-            break
         end //= 2
     return None
 

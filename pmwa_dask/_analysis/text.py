@@ -1,19 +1,15 @@
 """Results as tables for people."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pmwa_dask._analysis.estimate import Estimate
 from pmwa_dask._analysis.limit import EXPONENT, Fit
 from pmwa_dask._job.scan import SCANNABLE
+from pmwa_dask._later import Point
 from pmwa_dask._models import KINDS
-
-if TYPE_CHECKING:
-    from pmwa_dask._analysis.point import Point
 
 Parameters = Mapping[str, Mapping[str, Any]]
 
@@ -22,9 +18,8 @@ NAME = 28
 
 
 def shown(value: Any) -> str:
-    return (
-        "x".join(map(str, value)) if isinstance(value, list) else value if isinstance(value, str) else f"{value:.12g}"
-    )
+    text = "x".join(map(str, value)) if isinstance(value, list) else value
+    return text if isinstance(text, str) else f"{value:.12g}"
 
 
 def place_of(parameters: Parameters) -> dict[str, Any]:

@@ -4,8 +4,6 @@ The answer is sought only at fixed lengths, so it depends on the series alone an
 were grouped into blocks.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 from pmwa_dask._analysis.estimate import drifts, is_constant, mean_and_error

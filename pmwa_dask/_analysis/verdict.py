@@ -4,8 +4,6 @@ Each test is a function that yields doubts. A value is converged if no doubt nam
 warning that says why.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace

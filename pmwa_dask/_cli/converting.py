@@ -1,7 +1,5 @@
 """`pmwa convert`."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import tomli_w

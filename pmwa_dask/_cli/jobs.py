@@ -1,7 +1,5 @@
 """The job of a command. Nothing here is slow to import, so that a bad job is refused at once."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """The commands and their options. All else is imported when a command runs, so that --help is instant."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable
 from pathlib import Path

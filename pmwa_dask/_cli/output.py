@@ -1,7 +1,5 @@
 """What the commands print."""
 
-from __future__ import annotations
-
 import json
 import sys
 from collections.abc import Collection

@@ -1,7 +1,5 @@
 """`pmwa plan`: a job's layout, memory and time."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from pmwa_dask._analysis.advice import few_worms
@@ -20,11 +18,8 @@ def _show_point(plan: Plan, workers: int) -> float:
     """Returns the seconds that it will take."""
     run, per_tile, seconds = plan.job.run, plan.volume / plan.tiles, plan.sweep_seconds(workers)
     assert run.sweeps is not None
-    sweeps, after = (
-        (run.sweeps, ", after thermalisation")
-        if run.thermalization == "auto"
-        else (run.sweeps + run.thermalization, "")
-    )
+    sweeps = run.sweeps + (0 if run.thermalization == "auto" else run.thermalization)
+    after = ", after thermalisation" * (run.thermalization == "auto")
     print(describe(plan.job.to_dict()))
     print(f"layout   {plan.summary(workers)}")
     vertices, worms = per_tile * plan.densities.vertices, per_tile * plan.densities.worms

@@ -1,7 +1,5 @@
 """`pmwa run` and `pmwa resume`: from flags to a launch."""
 
-from __future__ import annotations
-
 import contextlib
 import shlex
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """From exceptions to messages and exit statuses."""
 
-from __future__ import annotations
-
 import contextlib
 import sys
 from collections.abc import Iterator

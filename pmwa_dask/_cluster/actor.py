@@ -4,8 +4,6 @@ All actors of a worker share one thread, so no actor method computes or waits. T
 actors' state, and an actor's only remote method puts mail in its box.
 """
 
-from __future__ import annotations
-
 import asyncio
 import pickle
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """The places where a run can happen. None imports Dask before it is opened, so bad input is refused at once."""
 
-from __future__ import annotations
-
 import contextlib
 import logging
 import signal
@@ -11,13 +9,10 @@ from dataclasses import dataclass
 from importlib.machinery import ModuleSpec
 from multiprocessing import resource_tracker
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 from pmwa_dask._errors import InputError, WorkerLost
-
-if TYPE_CHECKING:
-    from distributed import Client
-
+from pmwa_dask._later import Client
 
 SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 """Those that stop a run. Only its client may act on them."""
@@ -100,12 +95,9 @@ class Local:
         with dask.config.set(credentials_config()):
             security = Security()  # out of the config again, which workers get through their environment
         with contextlib.ExitStack() as stack:
-            for context in (
-                dask.config.set(cluster_config(self.dashboard is not None)),
-                quiet_dask(),
-                _without_main_module(),
-            ):
-                stack.enter_context(context)
+            stack.enter_context(dask.config.set(cluster_config(self.dashboard is not None)))
+            stack.enter_context(quiet_dask())
+            stack.enter_context(_without_main_module())
             with _signals_held(), _lost_if_not_started():
                 cluster = LocalCluster(
                     n_workers=self.workers,

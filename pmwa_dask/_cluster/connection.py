@@ -1,18 +1,13 @@
 """A cluster's client, with workers ready to use."""
 
-from __future__ import annotations
-
 import contextlib
 import threading
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from pmwa_dask._cluster.clusters import Cluster, Local
 from pmwa_dask._errors import RunError, Stopped
-
-if TYPE_CHECKING:
-    from distributed import Client
+from pmwa_dask._later import Client
 
 REPLACEMENT_SECONDS = 15.0
 """How long to wait for a dead worker's successor."""

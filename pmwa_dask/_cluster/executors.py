@@ -1,7 +1,5 @@
 """What the runner asks of whatever holds the domains, and the holder that needs no cluster."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Protocol, TypeVar
 

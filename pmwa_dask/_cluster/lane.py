@@ -1,7 +1,5 @@
 """A lane: the domains that one thread sweeps together."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from typing import Protocol
 

@@ -1,7 +1,5 @@
 """Where messages wait for the round that needs them."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Callable
 

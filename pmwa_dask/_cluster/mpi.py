@@ -4,8 +4,6 @@ Only the client reads the job and touches the store. The other ranks wait for it
 status 0, so the job's status is the client's. A rank that fails aborts the job; none is left waiting.
 """
 
-from __future__ import annotations
-
 import contextlib
 import os
 import signal
@@ -14,16 +12,14 @@ import threading
 import time
 import traceback
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import psutil
 
 from pmwa_dask._cluster.clusters import SIGNALS, quiet_dask
 from pmwa_dask._errors import InputError
+from pmwa_dask._later import Client
 from pmwa_dask._log import log
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 CLIENT_RANK = 1
 FEWEST_RANKS = 3

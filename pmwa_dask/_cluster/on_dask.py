@@ -1,7 +1,5 @@
 """The executor on a Dask cluster: places the actors, and submits the sweep as task graphs."""
 
-from __future__ import annotations
-
 import asyncio
 import collections
 import contextlib

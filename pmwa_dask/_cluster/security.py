@@ -1,7 +1,5 @@
 """What keeps strangers out of a cluster that pmwa starts: whoever reaches a Dask port can run code."""
 
-from __future__ import annotations
-
 import datetime
 from typing import Any
 

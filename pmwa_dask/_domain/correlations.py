@@ -1,22 +1,20 @@
 """From the domains' frames of one probed sweep to the arrays and correlators of `[measure]`."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
 from pmwa_dask._domain.probes import Frame
 from pmwa_dask._domain.system import System
 from pmwa_dask._kernels.operators import Intervals, mean_product, singles
-from pmwa_dask._kernels.probes import Integers, keep_nearest
+from pmwa_dask._kernels.probes import keep_nearest
 from pmwa_dask._models.kind import COUNTS, OPERATORS
+from pmwa_dask._ndarrays import Bytes, Integers, Reals
 from pmwa_dask._observables import ARRAYS
 from pmwa_dask._observables.correlators import CORRELATORS
-from pmwa_dask._physics.offsets import Offsets, Reals
+from pmwa_dask._physics.offsets import Offsets
 
 
 class Correlations:
@@ -55,7 +53,7 @@ class Probed:
         self._shape = len(self.probes.ticks), shared.system.lattice.sites
 
     @cached_property
-    def _states(self) -> NDArray[np.uint8]:
+    def _states(self) -> Bytes:
         states = np.empty(self._shape, np.uint8)
         for part in self._parts:
             states[part.rows[:, None], part.sites] = part.states
@@ -79,7 +77,7 @@ class Probed:
             assert part.ends is not None
             # Arrays that came over the network may be read-only or unaligned.
             keep_nearest(
-                ends, *(np.require(array, requirements=["C", "A", "W"]) for array in (part.rows, part.sites, part.ends))
+                ends, *(np.require(each, None, ["C", "A", "W"]) for each in (part.rows, part.sites, part.ends))
             )
         rate = system.eta * system.tick_length
         return Intervals(

@@ -1,7 +1,5 @@
 """A domain: the tiles that one actor holds, and the shape of the phases that update them."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple

@@ -10,12 +10,9 @@ import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
+from pmwa_dask._later import Job
 from pmwa_dask._physics.lattice import AXES, Lattice
-
-if TYPE_CHECKING:
-    from pmwa_dask._job.job import Job
 
 TIME = AXES
 TICKS = 2**36

@@ -1,11 +1,8 @@
 """A domain's measurements, from when they are made until the runner takes them."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._domain.layout import TIME, Index
 from pmwa_dask._domain.probes import Frame, Part
@@ -17,6 +14,7 @@ from pmwa_dask._kernels.graph import Graph
 from pmwa_dask._kernels.loops import Paths
 from pmwa_dask._kernels.measure import Row
 from pmwa_dask._kernels.probes import ends_at, states_at
+from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables import FAMILIES
 from pmwa_dask._physics.lattice import AXES
 from pmwa_dask._physics.offsets import Offsets
@@ -41,7 +39,7 @@ class Meter:
         self._no_paths = Paths(
             np.empty(0, np.int64), np.array(lattice.size), np.empty((0,) * (3 + AXES)), system.model.raising
         )
-        self._rows: list[NDArray[np.float64]] = []
+        self._rows: list[Reals] = []
         self._frames: list[Frame] = []
         self.until_probe: int | None = None
 
@@ -80,7 +78,7 @@ class Meter:
             ends = ends_at(graph, system.tables, sites, ticks[rows]) if probes.by_intervals else None
             frame.parts.append(Part(rows, places * per_cell + sites % per_cell, states, ends))
 
-    def take_sums(self) -> NDArray[np.float64]:
+    def take_sums(self) -> Reals:
         """The rows of the sweeps since the last call."""
         rows, self._rows = np.array(self._rows), []
         return rows

@@ -1,7 +1,5 @@
 """The sweep of a domain whose walls move."""
 
-from __future__ import annotations
-
 import itertools
 from abc import abstractmethod
 from functools import cached_property

@@ -1,21 +1,15 @@
 """When the lattice is probed for correlation functions, and what each tile hands over."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pmwa_dask._later import MeasureSection
 from pmwa_dask._models.kind import LOWERS
+from pmwa_dask._ndarrays import Bytes, Integers, Reals
 from pmwa_dask._observables import ARRAYS
 from pmwa_dask._observables.correlators import Factor
-
-if TYPE_CHECKING:
-    from pmwa_dask._job.schema import MeasureSection
-
-Integers = NDArray[np.int64]
 
 FIRST_SLICE = 0.381966
 """In spacings. On a fixed wall a probe's interval would often be tiny, and its variance infinite."""
@@ -59,7 +53,7 @@ class Part(NamedTuple):
 
     rows: Integers  # in `Probes.ticks`
     sites: Integers  # of the lattice
-    states: NDArray[np.uint8]  # [row, site]
+    states: Bytes  # [row, site]
     ends: Integers | None  # [row, site, side]
 
 
@@ -68,4 +62,4 @@ class Frame:
     """A domain's share of one probed sweep."""
 
     parts: list[Part] = field(default_factory=list)
-    paths: NDArray[np.float64] | None = None  # [lag, offset]: a Green function summed over sites, over their number
+    paths: Reals | None = None  # [lag, offset]: a Green function summed over sites, over their number

@@ -4,14 +4,11 @@ Ticks are fractions of beta, so a configuration stretches to another beta as it 
 cell that anchors them, so copies of a periodic lattice laid side by side join up without a seam.
 """
 
-from __future__ import annotations
-
 import bisect
 import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._domain.layout import TIME, Index
 from pmwa_dask._domain.system import System
@@ -19,6 +16,7 @@ from pmwa_dask._domain.tile import Tile, Walls
 from pmwa_dask._domain.view import halo_of
 from pmwa_dask._kernels.events import Events, States, unpack
 from pmwa_dask._kernels.strips import cut_strips, join_strips
+from pmwa_dask._ndarrays import Records
 from pmwa_dask._physics.vertices import STAY
 
 
@@ -36,7 +34,7 @@ def _sources(walls: Index, halo: int, low: int, high: int, margin: int) -> Itera
         yield tile, (first - start + halo, min(position, high) - first, first - low, width + 2 * halo, high - low)
 
 
-def _slots(tile: Tile, events: Events) -> NDArray[np.void]:
+def _slots(tile: Tile, events: Events) -> Records:
     return tile.view.geometry.slots.take(unpack(events).slot)
 
 

@@ -1,7 +1,5 @@
 """Each thread's scratch graph, which all the tiles that it works on share. It grows as they need."""
 
-from __future__ import annotations
-
 import math
 import threading
 

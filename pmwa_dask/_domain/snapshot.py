@@ -4,19 +4,16 @@ First comes a row for each tile: its numbers of sites and events, and the four w
 Then, for each tile in turn, its bottom (a byte for each site, padded to whole words) and its events.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._domain.domain import Domain
 from pmwa_dask._domain.layout import Index
 from pmwa_dask._domain.system import System
 from pmwa_dask._domain.tile import Tile, Walls, place
+from pmwa_dask._ndarrays import Integers
 
-Words = NDArray[np.int64]
 ROW = 6
 
 
@@ -24,11 +21,11 @@ def _words_for(sites: int) -> int:
     return -(-sites // 8)
 
 
-def words_of(domain: Domain) -> tuple[int, Iterator[Words]]:
+def words_of(domain: Domain) -> tuple[int, Iterator[Integers]]:
     """The number of words, and the words in parts. No copy of the events is made."""
     rows = np.array([[len(t.bottom), len(t.events), *t.stream.view(np.int64)] for t in domain.tiles], np.int64)
 
-    def parts() -> Iterator[Words]:
+    def parts() -> Iterator[Integers]:
         yield rows.ravel()
         for tile in domain.tiles:
             yield np.pad(tile.bottom, (0, -len(tile.bottom) % 8)).view("<i8")
@@ -40,13 +37,11 @@ def words_of(domain: Domain) -> tuple[int, Iterator[Words]]:
 class StoredDomain:
     """Gives the tiles of a stored domain, in any order. `read` takes a first word and a count."""
 
-    def __init__(self, system: System, walls: Walls, number: int, read: Callable[[int, int], Words]) -> None:
+    def __init__(self, system: System, walls: Walls, number: int, read: Callable[[int, int], Integers]) -> None:
         self._system, self._walls, self._read = system, walls, read
         self._position = {index: position for position, index in enumerate(system.layout.tiles_of(number))}
         self._rows = read(0, ROW * len(self._position)).reshape(-1, ROW)
-        self._starts = np.cumsum(
-            [self._rows.size, *(_words_for(sites) + events for sites, events in self._rows[:, :2])]
-        )
+        self._starts = np.cumsum([self._rows.size, *(_words_for(row[0]) + row[1] for row in self._rows)])
 
     def tile(self, index: Index) -> Tile:
         position = self._position[index]

@@ -1,26 +1,21 @@
 """The straight worldlines that a new chain starts from."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pmwa_dask._later import Job
 from pmwa_dask._models.kind import states_of
+from pmwa_dask._ndarrays import Integers, Reals
 from pmwa_dask._physics.lattice import AXES, Lattice, Signs
 from pmwa_dask._physics.product_states import product_states
 
-if TYPE_CHECKING:
-    from pmwa_dask._job.job import Job
-
-Start = Callable[[NDArray[np.int64]], NDArray[np.float64]]
+Start = Callable[[Integers], Reals]
 """From the coordinates of some cells to the chances of the states, by cell, site of the cell and state."""
 
 
-def _chances(job: Job, initial: str, cells: NDArray[np.int64]) -> NDArray[np.float64]:
+def _chances(job: Job, initial: str, cells: Integers) -> Reals:
     if initial == "auto":
         return product_states(job)[0](cells)
     lattice, states = Lattice.of(job), states_of(job)
@@ -37,7 +32,7 @@ def start_of(job: Job, initial: str) -> Start:
     return functools.partial(_chances, job, initial)
 
 
-def drawn_states(chances: NDArray[np.float64], seed: np.random.SeedSequence) -> NDArray[np.int64]:
+def drawn_states(chances: Reals, seed: np.random.SeedSequence) -> Integers:
     """A state for each site, in the order of the cells."""
     sums = chances.reshape(-1, chances.shape[-1]).cumsum(axis=1)
     u = (np.random.SFC64(seed).random_raw(len(sums)) >> np.uint64(11)) * 2.0**-53

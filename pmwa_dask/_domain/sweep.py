@@ -1,7 +1,5 @@
 """What the executors need of a sweep, whichever update it is."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from pmwa_dask._domain.domain import Domain, Inbox, Phase

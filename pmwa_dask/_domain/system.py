@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,17 +11,13 @@ from pmwa_dask._domain.layout import TIME, Layout
 from pmwa_dask._domain.probes import Probes
 from pmwa_dask._domain.start import Start, start_of
 from pmwa_dask._kernels.whole import GlobalMoves
+from pmwa_dask._later import Job, MeasureSection, Update
 from pmwa_dask._models.kind import Model
 from pmwa_dask._observables import SUMS
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.potential import SitePotential, potential_of
 from pmwa_dask._physics.source import Source, source_of
 from pmwa_dask._physics.tables import Tables, build_tables
-
-if TYPE_CHECKING:
-    from pmwa_dask._job.job import Job
-    from pmwa_dask._job.schema import MeasureSection
-    from pmwa_dask._updates.interface import Update
 
 # What a random stream is for: the second word of its spawn key, after the replica.
 WALL_STREAM = 0

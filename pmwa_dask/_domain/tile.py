@@ -1,7 +1,5 @@
 """The persistent state of one tile."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

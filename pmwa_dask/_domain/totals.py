@@ -3,17 +3,15 @@
 Any holder of neighbouring domains can add up its part of the tree, and the total has the same bits.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._domain.system import System
+from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.family import Totals
 
-Rows = NDArray[np.float64]
+Rows = Reals
 """By sweep and sum."""
 
 Subtotals = dict[tuple[int, int, int], Rows]

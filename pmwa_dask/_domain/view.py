@@ -19,12 +19,12 @@ from pmwa_dask._domain.scratch import check_slots
 from pmwa_dask._domain.system import System
 from pmwa_dask._kernels.alias import alias_table
 from pmwa_dask._kernels.events import NEIGHBOUR, SLOT, Geometry
+from pmwa_dask._ndarrays import Integers, Reals, Records, Truths
 from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.lattice import AXES
 from pmwa_dask._physics.tables import bond_class, vertex_type
 from pmwa_dask._physics.weights import kinds_of
 
-Integers = NDArray[np.int64]
 Edges = tuple[tuple[int, ...], ...]
 
 
@@ -61,7 +61,7 @@ class View:
         sites = np.ravel_multi_index(tuple(np.moveaxis(cells, -1, 0)), self.shape) * per_cell + np.array(within)
         return (cells - self.halo).reshape(-1, 2, AXES), sites.reshape(-1, 2)
 
-    def _inside(self, cells: Integers, margin: Index = (0,) * AXES) -> NDArray[np.bool_]:
+    def _inside(self, cells: Integers, margin: Index = (0,) * AXES) -> Truths:
         return np.asarray(((cells >= margin) & (cells < self.widths)).all(axis=-1))
 
     def _kinds(self) -> Integers:
@@ -116,7 +116,7 @@ class View:
             end_type=vertex_type(d, vx.WALL if system.layout.divided[TIME] else vx.SEAM, 0, 0, 0, 0),
         )
 
-    def _neighbours(self, sites: Integers, base: Integers) -> NDArray[np.void]:
+    def _neighbours(self, sites: Integers, base: Integers) -> Records:
         """Sites with fewer bonds are padded with type 0, a cut, which has no energy."""
         own, other = sites.T.ravel(), sites[:, ::-1].T.ravel()
         types = np.concatenate([base, self.system.tables.mirror[base]])
@@ -169,7 +169,7 @@ class View:
         return self._cells()[self.geometry.own_sites // self.system.lattice.sites_per_cell]
 
 
-def largest_weights(system: System) -> NDArray[np.float64]:
+def largest_weights(system: System) -> Reals:
     """The largest weight of a diagonal vertex of each class."""
     tables = system.tables
     return np.asarray(tables.weight.reshape(-1, 2 * tables.states**2, vx.MOVES)[:, :, vx.STAY].max(axis=1))

@@ -1,17 +1,15 @@
 """Moving walls: where they go each sweep, and which part of each old tile a new tile needs."""
 
-from __future__ import annotations
-
 import itertools
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._domain.layout import TIME, Index, Layout
 from pmwa_dask._domain.tile import Walls
 from pmwa_dask._kernels.rng import Stream, draw
+from pmwa_dask._ndarrays import Integers
 
 
 class Overlap(NamedTuple):
@@ -90,7 +88,7 @@ def overlaps(layout: Layout, axis: int, old: Index, new: Index, tile: int) -> tu
 
 
 @lru_cache(maxsize=4096)
-def boxes(along_axes: tuple[tuple[Overlap, ...], ...]) -> tuple[list[Index], NDArray[np.int64]]:
+def boxes(along_axes: tuple[tuple[Overlap, ...], ...]) -> tuple[list[Index], Integers]:
     """Every combination of the overlaps along the axes of space: its offsets, and its box."""
     combinations = list(itertools.product(*along_axes))
     offsets = [tuple(overlap.offset for overlap in combination) for combination in combinations]

@@ -1,7 +1,5 @@
 """Values as word processors, other languages and other countries spell them, and what TOML wants instead."""
 
-from __future__ import annotations
-
 import re
 import tomllib
 

@@ -1,7 +1,5 @@
 """From the bytes of a file, as any editor saves them, to text."""
 
-from __future__ import annotations
-
 import codecs
 import io
 import re

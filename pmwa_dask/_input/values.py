@@ -1,7 +1,5 @@
 """The kinds of value in a job, as tolerant of spelling as they can be without guessing."""
 
-from __future__ import annotations
-
 import numbers
 import os
 import re

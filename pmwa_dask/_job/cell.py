@@ -1,7 +1,5 @@
 """Unit cells: the built-in ones, and the values of a user's own."""
 
-from __future__ import annotations
-
 import difflib
 import math
 from collections.abc import Mapping

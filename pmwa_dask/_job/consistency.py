@@ -1,7 +1,5 @@
 """What a point's keys must satisfy together."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from pmwa_dask._job.cell import CUSTOM, fault_in
@@ -34,21 +32,14 @@ def _cell(sections: Sections) -> Faults:
 def _axes(sections: Sections) -> Faults:
     lattice, parallel = sections.lattice, sections.parallel
     axes, several = len(lattice._cell.sites[0]), len(lattice._cell.sites) > 1
+    in_offset = axes + several, "an offset per axis" + ", then the site" * several
+    offsets = [(name, factor.offset) for name, factors in sections.measure.correlators for factor in factors]
     for key, value, count, meaning in (
         ("lattice.size", lattice.size, axes, "one per axis; a scan takes a list of such lists"),
         ("lattice.boundary", lattice.boundary, axes, "one per axis"),
         ("parallel.domains", parallel.domains, axes + 1, "one per axis, then imaginary time"),
         ("parallel.tiles", parallel.tiles, axes + 1, "one per axis, then imaginary time"),
-        *(
-            (
-                f"measure.correlators: {name}",
-                factor.offset,
-                axes + several,
-                "an offset per axis" + ", then the site" * several,
-            )
-            for name, factors in sections.measure.correlators
-            for factor in factors
-        ),
+        *((f"measure.correlators: {name}", offset, *in_offset) for name, offset in offsets),
     ):
         if isinstance(value, tuple) and len(value) != count:
             hint = f"; {size_hint(value, axes)}" if key == "lattice.size" else ""

@@ -1,7 +1,5 @@
 """DSQSS's PMWA input, `std.in` or `param.in` with its `lattice.xml`, as the sections of a job."""
 
-from __future__ import annotations
-
 import math
 import re
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The keys of a DSQSS file. Each is taken over, is known to leave the model alone, or is refused."""
 
-from __future__ import annotations
-
 import difflib
 import re
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The `lattice.xml` that goes with DSQSS's `param.in`."""
 
-from __future__ import annotations
-
 import math
 import re
 from pathlib import Path

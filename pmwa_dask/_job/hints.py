@@ -1,7 +1,5 @@
 """What to write, for a key that is missing, unknown, or of the wrong form."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """Keys that a job sets and that change nothing. They get a warning, since the job still has a meaning."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Limits on the size of input, checked before anything slow reads it. A job in a store is not held to them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """The values that say what to measure, and how well."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Iterable, Mapping
 from typing import Any

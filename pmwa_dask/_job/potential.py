@@ -17,7 +17,7 @@ import numpy as np
 
 from pmwa_dask._input.text import clipped, decoded, read_at_most
 from pmwa_dask._job.potential_readings import fits, shown, values_in
-from pmwa_dask._job.potential_text import Reals
+from pmwa_dask._ndarrays import Reals
 
 BYTES_PER_SITE = 256  # of text: room for a line of coordinates and a value, in UTF-16
 BYTES_OF_HEADER = 2**20

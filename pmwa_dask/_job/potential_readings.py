@@ -3,8 +3,6 @@
 Every way to read the file is a `Reading`. The lattice's shape picks one, unless the file itself speaks for another.
 """
 
-from __future__ import annotations
-
 import enum
 import itertools
 import math
@@ -15,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmwa_dask._job.potential_text import Reals, Row, is_word, nested_list, number, numbers_in, tables
+from pmwa_dask._job.potential_text import Row, is_word, nested_list, number, numbers_in, tables
+from pmwa_dask._ndarrays import Reals
 
 _AXES = ("x", "y", "z", "site")
 _INDEX_NAMES = {*_AXES, "i", "j", "k", "ix", "iy", "iz", "index"}

@@ -1,19 +1,15 @@
 """Text as tables of cells: with any separator, or in the brackets of Python, NumPy, Mathematica or MATLAB."""
 
-from __future__ import annotations
-
 import csv
 import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._input.text import clipped
 from pmwa_dask._job.limits import MOST_DEPTH
-
-Reals = NDArray[np.float64]
+from pmwa_dask._ndarrays import Reals
 
 
 class Row(NamedTuple):

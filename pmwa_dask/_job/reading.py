@@ -1,7 +1,5 @@
 """From a file as people save it to nested dicts with the schema's own spelling of each key."""
 
-from __future__ import annotations
-
 import difflib
 import re
 import tomllib

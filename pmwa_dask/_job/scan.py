@@ -1,7 +1,5 @@
 """Scans: the lists in a job, and the points that they stand for."""
 
-from __future__ import annotations
-
 import hashlib
 import itertools
 import json

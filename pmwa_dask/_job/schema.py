@@ -1,7 +1,5 @@
 """The sections and keys of a job."""
 
-from __future__ import annotations
-
 from typing import Annotated, Literal
 
 from pydantic import BaseModel

@@ -1,17 +1,15 @@
 """Walker's alias method, to pick one of many slots in constant time."""
 
-from __future__ import annotations
-
 import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._kernels.jit import kernel
+from pmwa_dask._ndarrays import Reals, Records
 
 PICK = np.dtype([("threshold", np.uint32), ("below", np.uint32), ("above", np.uint32)])
 
 
 @kernel
-def alias_table(rates: NDArray[np.float64]) -> NDArray[np.void]:
+def alias_table(rates: Reals) -> Records:
     """A uniform row and 32 uniform bits pick each index in proportion to its rate, and none of rate zero."""
     used = [index for index in range(len(rates)) if rates[index] > 0]
     total = 0.0

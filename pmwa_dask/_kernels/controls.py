@@ -4,8 +4,6 @@ Heads leave the distribution as it is, and their number depends on nothing that 
 any given head is as good a sample as the last one.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from pmwa_dask._kernels.jit import inner

@@ -8,21 +8,19 @@ A *slot* is a place where a vertex can stand: a site or a bond. No two events ac
 so the order of events with equal ticks never matters.
 """
 
-from __future__ import annotations
-
 from typing import Final, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._kernels.jit import inner, kernel, no_alloc
+from pmwa_dask._ndarrays import Bytes, Indices, Integers, Reals, Records, Truths
 from pmwa_dask._physics.vertices import MOVE_BITS, MOVE_MASK
 
 SLOT_BITS: Final = 25
 TICK_SHIFT: Final = SLOT_BITS + MOVE_BITS
 
-Events = NDArray[np.int64]
-States = NDArray[np.uint8]
+Events = Integers
+States = Bytes
 
 SLOT: Final = np.dtype(
     [
@@ -58,15 +56,15 @@ def unpack(events: Events) -> Unpacked:
 class Geometry(NamedTuple):
     """A tile's sites and slots. Its *view* is its own cells and a halo beyond each wall in space."""
 
-    slots: NDArray[np.void]
-    picks: NDArray[np.void]  # the alias table of the slots by rate
+    slots: Records
+    picks: Records  # the alias table of the slots by rate
     rate: float  # candidates for diagonal vertices per unit time
-    neighbours: NDArray[np.void]  # [site, n]: the other end of each bond whose energy is measured
-    potential: NDArray[np.float64]  # by site; 0 in the halo
-    is_own: NDArray[np.bool_]  # by site
-    own_sites: NDArray[np.uint32]
-    free_sites: NDArray[np.uint32]  # those that heads may change
-    site_slot: NDArray[np.uint32]
+    neighbours: Records  # [site, n]: the other end of each bond whose energy is measured
+    potential: Reals  # by site; 0 in the halo
+    is_own: Truths  # by site
+    own_sites: Indices
+    free_sites: Indices  # those that heads may change
+    site_slot: Indices
     slots_per_cell: int  # those of a potential come after the slots of all cells
     end_type: int  # the base type of the sites' tops and bottoms: a seam or a wall
 
@@ -105,7 +103,7 @@ def move_of_change(change: int) -> int:
 
 
 @inner
-def replay(state: States, events: Events, slots: NDArray[np.void], done: int, tick: int) -> int:
+def replay(state: States, events: Events, slots: Records, done: int, tick: int) -> int:
     """Bring `state`, which has had `done` events, to just after a tick. Returns how many it has had then."""
     while done < len(events) and tick_of(events[done]) <= tick:
         slot, change = slots[slot_of(events[done])], change_of(events[done])

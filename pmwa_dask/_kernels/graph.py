@@ -5,27 +5,15 @@ top. The leg above entry e is the leg below entry e + 1, so a head that stays on
 sequence, however large the tile is.
 """
 
-from __future__ import annotations
-
 from typing import Final, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pmwa_dask._kernels import events as ev
 from pmwa_dask._kernels import rng
-from pmwa_dask._kernels.events import (
-    TICK_SHIFT,
-    Events,
-    Geometry,
-    States,
-    Worldlines,
-    change_of,
-    changed,
-    pack,
-    slot_of,
-    tick_of,
-)
+from pmwa_dask._kernels.events import Events, Geometry, States, Worldlines
 from pmwa_dask._kernels.jit import i64, inner, kernel, no_alloc, u32
+from pmwa_dask._ndarrays import Bytes, Indices, Integers, Records, Types
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import ATTRACTS, CUT, MOVE_MASK, MOVES, REPELS, STAY
 
@@ -36,27 +24,27 @@ TRACK: Final = np.dtype([("event", np.int64), ("time", np.float64), ("drift", np
 then, each times its delay, and its state."""
 
 NEVER: Final = 2**63 - 1
-BELOW_TICK: Final = 2**TICK_SHIFT - 1
+BELOW_TICK: Final = 2**ev.TICK_SHIFT - 1
 
 
 class Graph(NamedTuple):
     # By vertex, in order of time.
     vertices: Events
-    first_type: NDArray[np.uint16]  # as placed, seen from end a
-    entry: NDArray[np.uint32]  # of end a
+    first_type: Types  # as placed, seen from end a
+    entry: Indices  # of end a
     # By entry.
-    types: NDArray[np.uint16]
-    partner: NDArray[np.uint32]  # the entry of the vertex's other end, or the same if it has only one
-    when: NDArray[np.int64]  # the tick: of cuts, and of all once `entry_ticks` has been called
-    spare: NDArray[np.uint16]  # the types as they were before a long loop
+    types: Types
+    partner: Indices  # the entry of the vertex's other end, or the same if it has only one
+    when: Integers  # the tick: of cuts, and of all once `entry_ticks` has been called
+    spare: Types  # the types as they were before a long loop
     # By site.
-    first_entry: NDArray[np.uint32]  # of the bottom, and one more for the end of the last run
-    next_entry: NDArray[np.uint32]  # while the vertices are laid out
-    sites: NDArray[np.void]
-    tracks: NDArray[np.void]
-    cuts: NDArray[np.uint32]  # the entries that strings may start from
-    log: NDArray[np.int64]  # what the current head has overwritten
-    dice: NDArray[np.uint8]  # random bytes for the heads
+    first_entry: Indices  # of the bottom, and one more for the end of the last run
+    next_entry: Indices  # while the vertices are laid out
+    sites: Records
+    tracks: Records
+    cuts: Indices  # the entries that strings may start from
+    log: Integers  # what the current head has overwritten
+    dice: Bytes  # random bytes for the heads
 
 
 @inner
@@ -71,7 +59,7 @@ def is_potential(vertex_type: int, tables: Tables) -> bool:
 
 @inner
 def state_above(vertex_type: int, tables: Tables) -> int:
-    return int(tables.below[vertex_type]) + change_of(vertex_type)
+    return int(tables.below[vertex_type]) + ev.change_of(vertex_type)
 
 
 @inner
@@ -82,7 +70,7 @@ def set_end(graph: Graph, entry: int, state: int, geometry: Geometry, tables: Ta
 
 @no_alloc
 def _draw_candidates(
-    candidates: Events, words: NDArray[np.uint32], picks: NDArray[np.void], ticks: int, rate: float, stream: rng.Stream
+    candidates: Events, words: Indices, picks: Records, ticks: int, rate: float, stream: rng.Stream
 ) -> int:
     """A Poisson process over the slots, `rate` per tick in all, with 32 random bits for each point."""
     random = rng.load(stream)
@@ -97,7 +85,7 @@ def _draw_candidates(
         word, random = rng.bits(random)
         pick = picks[u32(row)]
         below, above = pick["below"], pick["above"]
-        candidates[count] = pack(int(time), below if u32(word) < pick["threshold"] else above, STAY)
+        candidates[count] = ev.pack(int(time), below if u32(word) < pick["threshold"] else above, STAY)
         words[count] = u32(word >> 32)
     raise MemoryError("the scratch graph is too small")
 
@@ -132,7 +120,7 @@ def place_vertices(
         event = events[index] if index < len(events) else NEVER
         while vertices[waiting] < event & ~BELOW_TICK:
             candidate = vertices[waiting]
-            tick, slot = tick_of(candidate), slots[slot_of(candidate)]
+            tick, slot = ev.tick_of(candidate), slots[ev.slot_of(candidate)]
             a, b = sites[slot["a"]], sites[slot["b"]]
             vertex_type = u32(slot["base"] + (a["state"] * d + b["state"]) * MOVES)
             stays = (words[waiting] < tables.accept[vertex_type]) & (a["tick"] != tick) & (b["tick"] != tick)
@@ -141,15 +129,15 @@ def place_vertices(
             vertices[count], first_type[count] = candidate, vertex_type
             count, waiting = u32(count + stays), u32(waiting + 1)
         if index < len(events):
-            slot, change = slots[slot_of(event)], change_of(event)
+            slot, change = slots[ev.slot_of(event)], ev.change_of(event)
             a, b = sites[slot["a"]], sites[slot["b"]]
             listed = keep_worms or not is_cut(slot["base"], tables)
             vertices[count] = event
             first_type[count] = slot["base"] + (a["state"] * d + b["state"]) * MOVES + (event & MOVE_MASK)
             count = u32(count + listed)
             a["count"], b["count"] = a["count"] + listed, b["count"] + listed
-            a["tick"] = b["tick"] = tick_of(event)
-            b["state"], a["state"] = changed(b["state"], -change, d), changed(a["state"], change, d)
+            a["tick"] = b["tick"] = ev.tick_of(event)
+            b["state"], a["state"] = ev.changed(b["state"], -change, d), ev.changed(a["state"], change, d)
     return i64(count), end - len(events)
 
 
@@ -169,14 +157,14 @@ def link(graph: Graph, count: int, bottom: States, geometry: Geometry, tables: T
     graph.first_entry[len(bottom)] = low
     cuts = 0
     for vertex in range(count):
-        slot, vertex_type = slots[slot_of(graph.vertices[vertex])], graph.first_type[vertex]
+        slot, vertex_type = slots[ev.slot_of(graph.vertices[vertex])], graph.first_type[vertex]
         at_a, at_b = next_entry[slot["a"]], next_entry[slot["b"]]
         next_entry[slot["a"]], next_entry[slot["b"]] = at_a + 1, at_b + 1
         types[at_b], types[at_a] = tables.mirror[vertex_type], vertex_type
         partner[at_a], partner[at_b] = at_b, at_a
         graph.entry[vertex] = at_a
         if is_cut(vertex_type, tables):
-            graph.cuts[cuts], graph.when[at_a] = at_a, tick_of(graph.vertices[vertex])
+            graph.cuts[cuts], graph.when[at_a] = at_a, ev.tick_of(graph.vertices[vertex])
             cuts += 1
     return cuts
 
@@ -212,12 +200,12 @@ def read_back(
 
 
 @kernel
-def entry_ticks(graph: Graph, count: int, sites: int, ticks: int) -> NDArray[np.int64]:
+def entry_ticks(graph: Graph, count: int, sites: int, ticks: int) -> Integers:
     """The tick of each entry. Bottoms and tops lie just outside the tile."""
     when = graph.when[: graph.first_entry[sites]]
     for site in range(sites):
         when[graph.first_entry[site]], when[i64(graph.first_entry[site + 1]) - 1] = -1, ticks
     for vertex in range(count):
         entry = graph.entry[vertex]
-        when[entry] = when[graph.partner[entry]] = tick_of(graph.vertices[vertex])
+        when[entry] = when[graph.partner[entry]] = ev.tick_of(graph.vertices[vertex])
     return when

@@ -4,29 +4,16 @@ A step costs one *die*, a random byte, which nearly always decides the way out. 
 loop over steps holds no generator and all its variables fit in registers.
 """
 
-from __future__ import annotations
-
 from typing import Final, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._kernels import rng
 from pmwa_dask._kernels.graph import Graph
 from pmwa_dask._kernels.jit import i64, inner, no_alloc, u64
+from pmwa_dask._ndarrays import Bytes, Types
+from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.tables import Tables
-from pmwa_dask._physics.vertices import (
-    ADDS,
-    COLUMNS,
-    CROSSES,
-    DIE_BITS,
-    HEAD_SHIFT,
-    HEADS,
-    THRESHOLD_BITS,
-    TYPE_MASK,
-    UP,
-    WAYS,
-)
 
 LONGEST_IN_MEANS: Final = 30
 LONGEST_IN_ENTRIES: Final = 4
@@ -52,25 +39,25 @@ class Walk(NamedTuple):
 
 @inner
 def logged(entry: int, vertex_type: int, head: int) -> int:
-    return entry << LOG_SHIFT | (i64(vertex_type) * HEADS + head)
+    return entry << LOG_SHIFT | (i64(vertex_type) * vx.HEADS + head)
 
 
 @inner
 def logged_type(word: int) -> int:
-    return (word >> LOG_TYPE_SHIFT) & TYPE_MASK
+    return (word >> LOG_TYPE_SHIFT) & vx.TYPE_MASK
 
 
 @inner
 def draw_outcome(tables: Tables, vertex_type: int, head: int, word: int) -> int:
     """How a head leaves a vertex, given 64 random bits."""
-    column = (word >> THRESHOLD_BITS) & (COLUMNS - 1)
-    cell = tables.exits[u64(i64(vertex_type) * (HEADS * COLUMNS) + (head * COLUMNS + column))]
+    column = (word >> vx.THRESHOLD_BITS) & (vx.COLUMNS - 1)
+    cell = tables.exits[u64(i64(vertex_type) * (vx.HEADS * vx.COLUMNS) + (head * vx.COLUMNS + column))]
     below, above = cell["below"], cell["above"]
-    return int(below if word & (2**THRESHOLD_BITS - 1) < cell["threshold"] else above)
+    return int(below if word & (2**vx.THRESHOLD_BITS - 1) < cell["threshold"] else above)
 
 
 @inner
-def _throw(dice: NDArray[np.uint8], stream: rng.Stream) -> None:
+def _throw(dice: Bytes, stream: rng.Stream) -> None:
     random, words = rng.load(stream), dice.view(np.int64)
     for index in range(DICE // 8):
         words[index], random = rng.bits(random)
@@ -80,11 +67,11 @@ def _throw(dice: NDArray[np.uint8], stream: rng.Stream) -> None:
 @inner
 def _leave(graph: Graph, tables: Tables, here: int, row: int, way: int) -> tuple[int, int, int]:
     """Change the vertex at a head's entry. Returns the next entry, the head, and the gain in `Tables.tally`."""
-    other, outcome = i64(graph.partner[u64(here)]), tables.outcomes[u64(row * WAYS + way)]
+    other, outcome = i64(graph.partner[u64(here)]), tables.outcomes[u64(row * vx.WAYS + way)]
     own_type, other_type, gain = outcome["own"], outcome["other"], outcome["gain"]
     graph.types[u64(other)], graph.types[u64(here)] = other_type, own_type
-    onward = (other if way & (CROSSES >> HEAD_SHIFT) else here) + (2 * (way & UP) - 1)
-    return onward, way & (HEADS - 1), gain
+    onward = (other if way & (vx.CROSSES >> vx.HEAD_SHIFT) else here) + (2 * (way & vx.UP) - 1)
+    return onward, way & (vx.HEADS - 1), gain
 
 
 @inner
@@ -112,31 +99,33 @@ def walk(
         dice, log, done = graph.dice[u64(thrown) :], graph.log[u64(steps) :], 0
         while done < count:
             # Each step waits for the type, so all that can be done without it is done first.
-            met, by_type = i64(graph.types[u64(here)]), tables.ways[u64((head << DIE_BITS) + dice[u64(done)]) :]
-            way, row = i64(by_type[u64(met * HEADS << DIE_BITS)]), met * HEADS + head
-            if way >= WAYS:
+            met, by_type = i64(graph.types[u64(here)]), tables.ways[u64((head << vx.DIE_BITS) + dice[u64(done)]) :]
+            way, row = i64(by_type[u64(met * vx.HEADS << vx.DIE_BITS)]), met * vx.HEADS + head
+            if way >= vx.WAYS:
                 break
             log[u64(done)] = here << LOG_SHIFT | row
             here, head, gain = _leave(graph, tables, here, row, way)
             tally, done = tally + gain, done + 1
-            if home != NO_HOME and here - (head & UP) == home:
+            if home != NO_HOME and here - (head & vx.UP) == home:
                 return Walk(here, head, steps + done, tally, thrown + done, 0)
         steps, thrown = steps + done, thrown + done
         if done == count:
             continue
         before = i64(graph.types[u64(here)])
-        word = i64(graph.dice[u64(thrown)]) << (64 - DIE_BITS) | rng.draw_bits(stream) & (2 ** (64 - DIE_BITS) - 1)
+        word = i64(graph.dice[u64(thrown)]) << (64 - vx.DIE_BITS) | rng.draw_bits(stream) & (
+            2 ** (64 - vx.DIE_BITS) - 1
+        )
         outcome = draw_outcome(tables, before, head, word)
         graph.log[u64(steps)] = logged(here, before, head)
         steps, thrown = steps + 1, thrown + 1
-        if outcome >> HEAD_SHIFT < WAYS:
-            here, head, gain = _leave(graph, tables, here, before * HEADS + head, outcome >> HEAD_SHIFT)
+        if outcome >> vx.HEAD_SHIFT < vx.WAYS:
+            here, head, gain = _leave(graph, tables, here, before * vx.HEADS + head, outcome >> vx.HEAD_SHIFT)
             tally += gain
         elif home == NO_HOME:
-            return Walk(here, head, steps, tally, thrown, outcome & TYPE_MASK)
+            return Walk(here, head, steps, tally, thrown, outcome & vx.TYPE_MASK)
         else:
-            here, head = here + 1 - 2 * (head & UP), head ^ (UP | ADDS)
-        if home != NO_HOME and here - (head & UP) == home:
+            here, head = here + 1 - 2 * (head & vx.UP), head ^ (vx.UP | vx.ADDS)
+        if home != NO_HOME and here - (head & vx.UP) == home:
             return Walk(here, head, steps, tally, thrown, 0)
     return Walk(here, head, steps, tally, thrown, UNFINISHED)
 
@@ -148,7 +137,7 @@ def longest(entries: int, heads: int) -> int:
 
 
 @no_alloc
-def undo(types: NDArray[np.uint16], graph: Graph, tables: Tables, steps: int) -> None:
+def undo(types: Types, graph: Graph, tables: Tables, steps: int) -> None:
     """Take the first `steps` of the log back, in `types`."""
     for step in range(steps - 1, -1, -1):
         entry, before = graph.log[step] >> LOG_SHIFT, logged_type(graph.log[step])

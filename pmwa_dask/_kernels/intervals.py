@@ -3,8 +3,6 @@
 `rate` is eta times the tick length.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
@@ -77,9 +75,8 @@ def state_between(source: Source, before: int, after: int, rate: float, below: i
     rest, chosen = 0.0, below
     for drawing in (False, True):
         for state in range(len(source.levels)):
-            weight = interval_weight(source, 0, before, rate, below, state) * interval_weight(
-                source, 0, after, rate, state, above
-            )
+            weight = interval_weight(source, 0, before, rate, below, state)
+            weight *= interval_weight(source, 0, after, rate, state, above)
             if not drawing:
                 rest += u * weight
             elif weight > 0.0 and rest >= 0.0:

@@ -1,7 +1,5 @@
 """Numba's decorator with the project's defaults, and the folder that compiled kernels are kept in."""
 
-from __future__ import annotations
-
 import hashlib
 import os
 import sys

@@ -3,12 +3,7 @@
 A *leg* takes the number of the entry below it.
 """
 
-from __future__ import annotations
-
 from typing import Final, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._kernels import rng
 from pmwa_dask._kernels.controls import Turns, credit
@@ -17,6 +12,7 @@ from pmwa_dask._kernels.graph import Graph, state_above
 from pmwa_dask._kernels.heads import DICE, LOG_SHIFT, LONGEST_EXTRA, UNFINISHED, logged_type, longest, undo, walk
 from pmwa_dask._kernels.jit import i64, inner, no_alloc, u32
 from pmwa_dask._kernels.measure import Sums
+from pmwa_dask._ndarrays import Indices, Integers, Reals
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import ADDS, HEADS, UP
 
@@ -27,10 +23,10 @@ LAPS: Final = 1000
 class Paths(NamedTuple):
     """Where heads go, seen from their tails. The mean number of visits for one attempt is the Green function."""
 
-    lags: NDArray[np.int64]  # ascending ticks, and then the same one period on; empty if nothing is recorded
-    size: NDArray[np.int64]  # cells along each axis
-    visits: NDArray[np.float64]  # [lag, offset along each axis, site of the b, site of the b+]; from b+ to b
-    raising: NDArray[np.float64]  # a visit weighs the matrix elements of head and tail
+    lags: Integers  # ascending ticks, and then the same one period on; empty if nothing is recorded
+    size: Integers  # cells along each axis
+    visits: Reals  # [lag, offset along each axis, site of the b, site of the b+]; from b+ to b
+    raising: Reals  # a visit weighs the matrix elements of head and tail
 
 
 class Tail(NamedTuple):
@@ -43,7 +39,7 @@ class Tail(NamedTuple):
 
 
 @inner
-def _last_not_above(values: NDArray[np.int64] | NDArray[np.uint32], low: int, high: int, value: int) -> int:
+def _last_not_above(values: Integers | Indices, low: int, high: int, value: int) -> int:
     """The last index in [low, high) whose item is at most `value`, or low - 1."""
     while low < high:
         middle = (low + high) >> 1

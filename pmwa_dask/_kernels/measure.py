@@ -1,26 +1,23 @@
 """Step 6: a tile's parts of the sums over space-time."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 
 from pmwa_dask._kernels.events import Events, Geometry, Worldlines, change_of, slot_of, tick_of
 from pmwa_dask._kernels.jit import no_alloc, u32
 from pmwa_dask._kernels.pairs import change_site
+from pmwa_dask._ndarrays import Integers, Records
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import MOVES
 
 Sums = np.void
 """A record with the fields that the families of observables and the update declare."""
-Row = NDArray[np.void]
+Row = Records
 """An array of one such record, which Python hands to a kernel eight times as fast as the record itself."""
 
 
 @no_alloc
-def measure(
-    sums: Sums, lines: Worldlines, listed: int, tracks: NDArray[np.void], geometry: Geometry, tables: Tables
-) -> None:
+def measure(sums: Sums, lines: Worldlines, listed: int, tracks: Records, geometry: Geometry, tables: Tables) -> None:
     """Add the tile's parts to `sums`. `listed` counts the graph's vertices, less the cuts that are not events."""
     bottom, events, ticks, tick_length = lines
     energy = particles = 0.0
@@ -53,7 +50,7 @@ def measure(
 
 @no_alloc
 def measure_staggered(
-    row: Row, lines: Worldlines, slots: NDArray[np.void], signs: NDArray[np.int8], sign: int, window: tuple[int, int]
+    row: Row, lines: Worldlines, slots: Records, signs: NDArray[np.int8], sign: int, window: tuple[int, int]
 ) -> None:
     """A site's sublattice sign is `sign` times its entry in `signs`, which is 0 unless the tile owns it.
 
@@ -78,7 +75,7 @@ def measure_staggered(
 
 
 @no_alloc
-def measure_hops(row: Row, events: Events, steps: NDArray[np.int64]) -> None:
+def measure_hops(row: Row, events: Events, steps: Integers) -> None:
     """For an undivided lattice. `steps` has a row for each slot of a cell."""
     for event in events:
         kind = u32(slot_of(event)) % u32(len(steps))
@@ -100,7 +97,7 @@ def measure_potential(row: Row, lines: Worldlines, geometry: Geometry, lowest: f
 
 
 @no_alloc
-def measure_highest(row: Row, lines: Worldlines, geometry: Geometry, sites: NDArray[np.void], d: int) -> None:
+def measure_highest(row: Row, lines: Worldlines, geometry: Geometry, sites: Records, d: int) -> None:
     """The time that the own sites spend in the highest two of their `d` states."""
     bottom, events, ticks, tick_length = lines
     full = nearly = 0.0

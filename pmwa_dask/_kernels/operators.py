@@ -8,19 +8,16 @@ interval weighs <q| exp(I eta Q) |p>. So a time-ordered product is a product ove
 for the m operators that lie on one. The paper gives m = 1.
 """
 
-from __future__ import annotations
-
 from typing import Final, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._kernels.intervals import transfer
 from pmwa_dask._kernels.jit import inner, kernel, no_alloc
-from pmwa_dask._kernels.probes import ABOVE, BELOW, STATE_BITS, Integers
+from pmwa_dask._kernels.probes import ABOVE, BELOW, STATE_BITS
+from pmwa_dask._ndarrays import Integers, Reals
 from pmwa_dask._physics.source import Source
 
-Reals = NDArray[np.float64]
 STATE: Final = (1 << STATE_BITS) - 1
 
 

@@ -6,16 +6,14 @@ integral of w^2 k(L) over all places where one could be put. Their difference fo
 number of kinks. Here k = (1 - cutoff L)^6 up to its zero, which keeps exp(A) k of order 1 or less.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Final, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._kernels.events import TICK_SHIFT, Geometry, Worldlines, change_of, changed, slot_of, tick_of
 from pmwa_dask._kernels.jit import i64, inner, kernel, no_alloc, u64
+from pmwa_dask._ndarrays import Reals, Records
 from pmwa_dask._physics.pairs import LONGEST_ACTION
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import LOWER, MOVES, RAISE
@@ -27,9 +25,9 @@ BATCH: Final = 256
 class Gaps(NamedTuple):
     """Intervals in which nothing happens on the two sites of a bond. They wait to be added up in vector registers."""
 
-    weight: NDArray[np.float64]
-    cutoff: NDArray[np.float64]
-    length: NDArray[np.float64]
+    weight: Reals
+    cutoff: Reals
+    length: Reals
 
 
 @kernel
@@ -65,7 +63,7 @@ def change_site(
     now: float,
     gaps: Gaps | None,
     count: int,
-    tracks: NDArray[np.void],
+    tracks: Records,
     geometry: Geometry,
     tables: Tables,
 ) -> tuple[float, int]:
@@ -90,7 +88,7 @@ def change_site(
 
 @no_alloc
 def measure_pairs(
-    lines: Worldlines, tracks: NDArray[np.void], gaps: Gaps, geometry: Geometry, tables: Tables
+    lines: Worldlines, tracks: Records, gaps: Gaps, geometry: Geometry, tables: Tables
 ) -> tuple[float, float, float, int]:
     """The two controls, the diagonal energy integrated over time, and the number of kinks."""
     (bottom, events, ticks, tick_length), potential = lines, geometry.potential

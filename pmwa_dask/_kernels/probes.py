@@ -4,19 +4,15 @@ A probe lies on an *interval*: the stretch of its site between two vertices, or 
 of the interval's two ends is one word, `distance in ticks << 8 | state`, so the nearer end is the smaller.
 """
 
-from __future__ import annotations
-
 from typing import Final
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._kernels.events import States, Worldlines, replay
 from pmwa_dask._kernels.graph import Graph, is_potential, state_above
 from pmwa_dask._kernels.jit import i64, kernel, no_alloc
+from pmwa_dask._ndarrays import Integers, Records
 from pmwa_dask._physics.tables import Tables
-
-Integers = NDArray[np.int64]
 
 STATE_BITS: Final = 8
 BELOW: Final = 0
@@ -24,7 +20,7 @@ ABOVE: Final = 1
 
 
 @kernel
-def states_at(lines: Worldlines, slots: NDArray[np.void], ticks: Integers) -> States:
+def states_at(lines: Worldlines, slots: Records, ticks: Integers) -> States:
     """By tick, in ascending order, and site."""
     found, state, done = np.empty((len(ticks), len(lines.bottom)), np.uint8), lines.bottom.copy(), 0
     for row, tick in enumerate(ticks):

@@ -4,14 +4,13 @@ Hot loops `load` the four words of state into a tuple that stays in registers, t
 draw, and `save` it at the end.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pmwa_dask._kernels.jit import i64, inner, no_alloc
+from pmwa_dask._ndarrays import Reals
 
 Stream = NDArray[np.uint64]
 State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
@@ -64,7 +63,7 @@ _LAYERS = 256
 _TAIL = 7.69711747013105  # where the lowest of 256 layers of equal area under exp(-x) meets the curve
 
 
-def _layer_widths() -> NDArray[np.float64]:
+def _layer_widths() -> Reals:
     area = (1 + _TAIL) * math.exp(-_TAIL)
     widths = [1 + _TAIL, _TAIL]
     while len(widths) < _LAYERS:

@@ -4,8 +4,6 @@ A strip is one array: the number of its occupied sites, the number of its events
 `site << 8 | state` for each occupied site, then the events. Sites, slots and ticks are the receiver's.
 """
 
-from __future__ import annotations
-
 from typing import Final
 
 import numpy as np
@@ -13,9 +11,8 @@ from numpy.typing import NDArray
 
 from pmwa_dask._kernels.events import Events, States, merge_into, pack, replay, slot_of, tick_of
 from pmwa_dask._kernels.jit import i64, kernel, no_alloc, u32
+from pmwa_dask._ndarrays import Integers, Records
 from pmwa_dask._physics.vertices import MOVE_MASK
-
-Integers = NDArray[np.int64]
 
 # A box has a row for each axis, with these columns. A window, its like in time, has the first three.
 FROM: Final = 0  # in the sender's view
@@ -41,7 +38,7 @@ def _map_cells(target: NDArray[np.int32], box: Integers, per_cell: int) -> None:
 
 @kernel
 def cut_strips(
-    bottom: States, events: Events, slots: NDArray[np.void], per_cell: int, boxes: Integers, windows: Integers
+    bottom: States, events: Events, slots: Records, per_cell: int, boxes: Integers, windows: Integers
 ) -> list[Events]:
     """One strip for each window and, within it, each box. Windows come in order of time. `per_cell` counts slots."""
     cells = boxes[0, 0, SENDER_WIDTH] * boxes[0, 1, SENDER_WIDTH] * boxes[0, 2, SENDER_WIDTH]

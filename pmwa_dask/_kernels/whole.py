@@ -6,21 +6,17 @@ over time. A bond's energy is linear in the state of its far end, apart from ter
 the change in the action needs only each site's mean state.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Final, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._kernels import rng
 from pmwa_dask._kernels.events import Geometry, Worldlines, change_of, changed, move_of_change, slot_of, tick_of
 from pmwa_dask._kernels.jit import i64, inner, kernel, no_alloc
+from pmwa_dask._ndarrays import Reals, Records
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import MOVE_MASK, MOVES
-
-Reals = NDArray[np.float64]
 
 HOPELESS: Final = 40.0  # a rise in the action whose chance is below the resolution of a random number
 
@@ -38,9 +34,7 @@ def _energy(tables: Tables, base: int, own: int, other: int) -> float:
 
 
 @no_alloc
-def _survey(
-    means: Reals, sites: NDArray[np.void], lines: Worldlines, slots: NDArray[np.void], flip_gain: Reals
-) -> float:
+def _survey(means: Reals, sites: Records, lines: Worldlines, slots: Records, flip_gain: Reals) -> float:
     """Find each site's mean state and number of events. Returns the sum of `flip_gain` over the events."""
     bottom, events, ticks, _ = lines
     for site in range(len(bottom)):
@@ -97,12 +91,7 @@ def _redraw_straight(
 
 @kernel
 def move_globally(
-    moves: GlobalMoves,
-    lines: Worldlines,
-    stream: rng.Stream,
-    sites: NDArray[np.void],
-    geometry: Geometry,
-    tables: Tables,
+    moves: GlobalMoves, lines: Worldlines, stream: rng.Stream, sites: Records, geometry: Geometry, tables: Tables
 ) -> None:
     """Change the bottom and the events in place. Both moves are heat baths, and neither changes where it applies."""
     if not moves.straight:

@@ -1,7 +1,5 @@
 """The kinds of model. The package calls everything by its name for bosons, and translates what users read and write."""
 
-from __future__ import annotations
-
 import re
 
 from pmwa_dask._models import bosons, xxz

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
 from pmwa_dask._input.values import real, validator, whole, word
-
-if TYPE_CHECKING:
-    from pmwa_dask._job.job import Job
+from pmwa_dask._later import Job
+from pmwa_dask._ndarrays import Reals
 
 Real = Annotated[float, real()]
 Keys = Mapping[str, Any]
@@ -48,9 +46,9 @@ class Model:
     <n+1|A|n>. The lattice has the couplings. The source is Q = sum of A + A^T, with the signs of its rotation.
     """
 
-    values: NDArray[np.float64]
-    raising: NDArray[np.float64]
-    onsite: NDArray[np.float64]
+    values: Reals
+    raising: Reals
+    onsite: Reals
     past_cut_off: float | None = None  # if higher states are left out: roughly, the interaction of one more particle
 
     @staticmethod
@@ -62,7 +60,7 @@ class Model:
         return len(self.onsite)
 
     @property
-    def operators(self) -> NDArray[np.float64]:
+    def operators(self) -> Reals:
         """The matrices of `OPERATORS` on one site."""
         return np.array([np.diag(self.raising, 1), np.diag(self.raising, -1), np.diag(self.values)])
 

@@ -1,7 +1,5 @@
 """The XXZ model of any spin."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
 import numpy as np

@@ -1,9 +1,6 @@
 """The families of observables, in the order of the tables, and what the rest of the package asks of them."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
+from pmwa_dask._later import Job, System
 from pmwa_dask._models import internal
 from pmwa_dask._observables import (
     arrays,
@@ -20,11 +17,6 @@ from pmwa_dask._observables import (
 from pmwa_dask._observables.correlators import CORRELATORS
 from pmwa_dask._observables.family import Range, Series, Totals
 from pmwa_dask._physics.lattice import Lattice
-
-if TYPE_CHECKING:
-    from pmwa_dask._domain.system import System
-    from pmwa_dask._job.job import Job
-
 
 FAMILIES = (
     energy.FAMILY,

@@ -1,19 +1,12 @@
 """The maps and correlation functions of `measure.arrays`."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from pmwa_dask._later import Probed
 from pmwa_dask._models.kind import COUNTS, LOWERS, OPERATORS, RAISES
+from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.family import Array, Family
 from pmwa_dask._physics.lattice import AXES
-from pmwa_dask._physics.offsets import Reals
-
-if TYPE_CHECKING:
-    from pmwa_dask._domain.correlations import Probed
-
 
 B, B_DAGGER = OPERATORS.index(LOWERS), OPERATORS.index(RAISES)
 ORIGIN = (0,) * AXES

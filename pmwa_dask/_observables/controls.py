@@ -1,20 +1,14 @@
 """Control variates: series whose mean is exactly zero, and whose noise the energy and the order parameter share."""
 
-from __future__ import annotations
-
 import functools
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pmwa_dask._later import System
 from pmwa_dask._observables.density import stages
 from pmwa_dask._observables.energy import plain_energy
 from pmwa_dask._observables.family import Family, Recorded, Series, Totals
 from pmwa_dask._observables.order import plain_order
-
-if TYPE_CHECKING:
-    from pmwa_dask._domain.system import System
-
 
 _SUMS = (
     "control_kinks",  # the average over the heads, less the final value

@@ -1,21 +1,14 @@
 """The user's own products of operators, in `measure.correlators`."""
 
-from __future__ import annotations
-
 import functools
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from pmwa_dask._later import ExactCorrelations, Job, Probed
 from pmwa_dask._models.kind import COUNTS, OPERATORS, Model
 from pmwa_dask._observables.family import Range
 from pmwa_dask._physics.lattice import AXES, Lattice
-
-if TYPE_CHECKING:
-    from pmwa_dask._domain.correlations import Probed
-    from pmwa_dask._job.job import Job
-    from pmwa_dask._physics.exact import ExactCorrelations
-
 
 CORRELATORS = "correlators"
 """The name of the array that holds them all."""

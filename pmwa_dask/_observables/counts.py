@@ -1,22 +1,16 @@
 """The numbers of worms, kinks and vertices in all of space-time."""
 
-from __future__ import annotations
-
 import functools
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pmwa_dask._later import Spectrum, System
 from pmwa_dask._observables.energy import has_no_terms
 from pmwa_dask._observables.family import Family, Recorded, Scalar, Series, Totals
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.vertices import ABSENT, PRESENT
 from pmwa_dask._physics.weights import potential_shift, weights_of
-
-if TYPE_CHECKING:
-    from pmwa_dask._domain.system import System
-    from pmwa_dask._physics.spectrum import Spectrum
 
 
 def _exact_vertices(exact: Spectrum) -> float:

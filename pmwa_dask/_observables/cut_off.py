@@ -1,16 +1,10 @@
 """How much the results owe to the cut-off in a site's states."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
 
+from pmwa_dask._later import Estimate, SweptTile
 from pmwa_dask._models.kind import Model
 from pmwa_dask._observables.family import Family, Measured, Recorded
-
-if TYPE_CHECKING:
-    from pmwa_dask._analysis.estimate import Estimate
-    from pmwa_dask._domain.meter import SweptTile
 
 
 def _read(tile: SweptTile) -> None:

@@ -4,34 +4,25 @@ The series `density` is that of the state at the end of a sweep. The states afte
 too, and the estimators use them all, through their mean and their variance about it.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
-from numpy.typing import NDArray
 
+from pmwa_dask._later import Event, Job, System
 from pmwa_dask._models.kind import Model
+from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.family import Family, Measured, Range, Recorded, Scalar, Series, Totals, Variance
 from pmwa_dask._physics.symmetry import swaps_particles
-
-if TYPE_CHECKING:
-    from pmwa_dask._analysis.hidden import Event
-    from pmwa_dask._domain.system import System
-    from pmwa_dask._job.job import Job
-
 
 STAGES = 16
 OF_STAGES = ("stage_mean", "stage_variance")
 
 
-def stages(system: System, sums: Totals) -> NDArray[np.float64]:
+def stages(system: System, sums: Totals) -> Reals:
     """The density after each stage of a sweep, less that at its end."""
     gained = sums["gain"].cumsum(axis=-1)
     return np.asarray((gained - gained[..., -1:]) * system.tick_length / system.volume)
 
 
-def _densities(system: System, sums: Totals) -> NDArray[np.float64]:
+def _densities(system: System, sums: Totals) -> Reals:
     """After each stage."""
     density = sums["particles"][..., None] / system.volume + stages(system, sums)
     if system.eta == 0:  # the number is whole, and rounding must not pass for a fluctuation

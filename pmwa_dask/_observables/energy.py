@@ -1,23 +1,16 @@
 """The energy, without and with the source."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pmwa_dask._later import Job, SweptTile, System
 from pmwa_dask._models.kind import Model
 from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Series, Totals
 from pmwa_dask._observables.order import plain_order
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.potential import has_potential, potential_sizes
-
-if TYPE_CHECKING:
-    from pmwa_dask._domain.meter import SweptTile
-    from pmwa_dask._domain.system import System
-    from pmwa_dask._job.job import Job
 
 
 def _read(tile: SweptTile) -> None:

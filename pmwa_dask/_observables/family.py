@@ -1,32 +1,17 @@
 """What a family of observables is made of. Families are quick to import: they load their kernels when they read."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
+from pmwa_dask._later import Estimate, Event, ExactCorrelations, Job, Probed, Spectrum, SweptTile, System
+from pmwa_dask._ndarrays import Reals, Records
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.offsets import Reals
 
-if TYPE_CHECKING:
-    from pmwa_dask._analysis.estimate import Estimate
-    from pmwa_dask._analysis.hidden import Event
-    from pmwa_dask._domain.correlations import Probed
-    from pmwa_dask._domain.meter import SweptTile
-    from pmwa_dask._domain.system import System
-    from pmwa_dask._job.job import Job
-    from pmwa_dask._physics.exact import ExactCorrelations
-    from pmwa_dask._physics.spectrum import Spectrum
-
-
-Series = NDArray[np.float64]
+Series = Reals
 """Indexed by replica, then sweep."""
 
-Totals = NDArray[np.void]
+Totals = Records
 """The named sums over all of space-time, by replica and sweep."""
 
 

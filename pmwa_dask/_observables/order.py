@@ -1,16 +1,10 @@
 """The order parameter <Q>, from the number of worms."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from pmwa_dask._later import System
 from pmwa_dask._models.kind import Model
 from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Series, Totals
-
-if TYPE_CHECKING:
-    from pmwa_dask._domain.system import System
 
 
 def plain_order(system: System, sums: Totals) -> Series:

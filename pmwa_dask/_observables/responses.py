@@ -3,17 +3,9 @@
 Both are variances of what is counted, rather than integrated, and so their estimators take off its Poisson noise.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
+from pmwa_dask._later import Event, Job, Spectrum
 from pmwa_dask._observables.controls import PLAIN
 from pmwa_dask._observables.family import Family, Measured, Recorded, Scalar, Series, Variance
-
-if TYPE_CHECKING:
-    from pmwa_dask._analysis.hidden import Event
-    from pmwa_dask._job.job import Job
-    from pmwa_dask._physics.spectrum import Spectrum
 
 
 def _order_susceptibility(run: Measured) -> Series | Variance:

@@ -1,24 +1,15 @@
 """The moments and the response of the staggered order M, on a bipartite lattice."""
 
-from __future__ import annotations
-
 import functools
 import math
 import operator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pmwa_dask._later import Event, Operator, Spectrum, SweptTile, System
 from pmwa_dask._observables.family import Family, Measured, Range, Recorded, Scalar, Series, Totals, Variance
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.symmetry import swaps_sublattices
-
-if TYPE_CHECKING:
-    from pmwa_dask._analysis.hidden import Event
-    from pmwa_dask._domain.meter import SweptTile
-    from pmwa_dask._domain.system import System
-    from pmwa_dask._physics.spectrum import Operator, Spectrum
-
 
 SLICES = 8
 

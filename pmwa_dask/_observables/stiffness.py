@@ -1,20 +1,11 @@
 """The stiffness, from the winding of worldlines round the lattice."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from pmwa_dask._later import Job, Spectrum, SweptTile, System
 from pmwa_dask._models.kind import Model
 from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Series, Totals
 from pmwa_dask._physics.lattice import AXES, Lattice
-
-if TYPE_CHECKING:
-    from pmwa_dask._domain.meter import SweptTile
-    from pmwa_dask._domain.system import System
-    from pmwa_dask._job.job import Job
-    from pmwa_dask._physics.spectrum import Spectrum
 
 
 def _read(tile: SweptTile) -> None:

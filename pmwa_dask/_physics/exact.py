@@ -1,21 +1,16 @@
 """Which lattices can be diagonalised, and their correlation functions."""
 
-from __future__ import annotations
-
 import functools
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pmwa_dask._later import Job, Spectrum
 from pmwa_dask._models.kind import LOWERS, RAISES, states_of
+from pmwa_dask._ndarrays import Reals
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.offsets import Offsets, Reals
+from pmwa_dask._physics.offsets import Offsets
 from pmwa_dask._physics.potential import check_staggered_field
-
-if TYPE_CHECKING:
-    from pmwa_dask._job.job import Job
-    from pmwa_dask._physics.spectrum import Spectrum
 
 LARGEST_BASIS = 2**13
 LARGEST_BASIS_FOR_CORRELATIONS = 2**10

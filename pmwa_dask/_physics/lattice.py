@@ -9,14 +9,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from pmwa_dask._job.cell import CellBond, Rows
-    from pmwa_dask._job.job import Job
+from pmwa_dask._later import CellBond, Job, Rows
+from pmwa_dask._ndarrays import Integers
 
 AXES = 3
 """Every lattice is padded to three axes; the unused ones have one cell."""
@@ -48,7 +46,7 @@ class Signs(NamedTuple):
     alternates: Cell
     in_cell: tuple[int, ...]
 
-    def of(self, cells: NDArray[np.int64]) -> NDArray[np.int64]:
+    def of(self, cells: Integers) -> Integers:
         """[..., site of the cell], from coordinates along the last axis."""
         return np.asarray(np.multiply.outer(1 - 2 * (cells @ self.alternates % 2), self.in_cell))
 
@@ -116,7 +114,7 @@ class Lattice:
         return max(abs(bond.hopping) for bond in self.bonds)
 
     @cached_property
-    def steps(self) -> NDArray[np.int64]:
+    def steps(self) -> Integers:
         """For each site of a cell and then each bond, the cells from end a to end b."""
         return np.array([(0,) * AXES] * self.sites_per_cell + [bond.step for bond in self.bonds])
 
@@ -126,7 +124,7 @@ class Lattice:
             n - (0 if ring else abs(x)) for n, ring, x in zip(self.size, self.periodic, bond.step, strict=True)
         )
 
-    def cells(self) -> NDArray[np.int64]:
+    def cells(self) -> Integers:
         """The coordinates of every cell, in C order."""
         return np.asarray(np.indices(self.size).reshape(AXES, -1).T)
 

@@ -1,20 +1,16 @@
 """Rough densities of events from a product state: enough to size tiles and to predict memory and time."""
 
-from __future__ import annotations
-
 import functools
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pmwa_dask._later import Job
 from pmwa_dask._models.kind import Model
+from pmwa_dask._ndarrays import Reals
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.potential import potential_sizes
 from pmwa_dask._physics.weights import potential_shift, weights_of
-
-if TYPE_CHECKING:
-    from pmwa_dask._job.job import Job
 
 
 class Densities(NamedTuple):
@@ -26,7 +22,7 @@ class Densities(NamedTuple):
 
 
 @functools.cache
-def _amplitudes(d: int) -> NDArray[np.float64]:
+def _amplitudes(d: int) -> Reals:
     """[state, candidate]: every state of two levels, or else bells of many centres and widths."""
     if d == 2:
         angles = np.linspace(0.0, np.pi / 2, 2001)

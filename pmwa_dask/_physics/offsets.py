@@ -1,16 +1,13 @@
 """Offsets between cells and wave vectors: the axes of correlation functions."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pmwa_dask._ndarrays import Integers, Reals
 from pmwa_dask._physics.lattice import AXES, Cell, Lattice
-
-Reals = NDArray[np.float64]
 
 
 class Offsets:
@@ -37,7 +34,7 @@ class Offsets:
         return np.asarray(functools.reduce(np.multiply.outer, parts))[..., None, None]
 
     @functools.cached_property
-    def signs(self) -> NDArray[np.int64]:
+    def signs(self) -> Integers:
         """For each offset, the product of the rotation's signs at its ends."""
         assert self.lattice.rotation is not None
         far = self.lattice.rotation.of(np.stack(np.meshgrid(*self.along, indexing="ij"), axis=-1))[..., : self.basis]
@@ -57,23 +54,19 @@ class Offsets:
                 forward, back = np.split(folded, [length], axis)
                 folded = forward + np.insert(back, 0, 0.0, axis)
         transform = np.fft.fftn(folded, axes=range(AXES))
-        return np.asarray(
-            (transform * self._phases if self.basis > 1 else transform).real.sum(axis=(-2, -1)) / self.basis
-        )
+        return np.asarray((transform * self._phases if self.basis > 1 else transform).real.sum((-2, -1)) / self.basis)
 
     def split(self, offset: Cell) -> tuple[Cell, int]:
         """A correlator's offset as a cell and a site of it."""
         axes = self.lattice.axes
         return (*offset[:axes], 0, 0)[:AXES], (*offset, 0)[axes]
 
-    def placements(self, places: Sequence[tuple[Cell, int]]) -> NDArray[np.int64]:
+    def placements(self, places: Sequence[tuple[Cell, int]]) -> Integers:
         """[translation, place]: the sites, for each translation that keeps all places inside the lattice."""
-        lattice = self.lattice
+        lattice, per_cell = self.lattice, self.lattice.sites_per_cell
         moves, sites = map(np.array, zip(*places, strict=True))
         cells = lattice.cells()[:, None, :] + (moves - moves.min(axis=0))
         cells = cells[((cells < lattice.size) | lattice.periodic).all(axis=(1, 2))]
-        first = (
-            np.ravel_multi_index(tuple(np.moveaxis(cells, -1, 0)), lattice.size, mode="wrap") * lattice.sites_per_cell
-        )
-        found = (first + sites)[:, None, :] + np.arange(0, lattice.sites_per_cell, self.basis)[:, None]
+        first = np.ravel_multi_index(tuple(np.moveaxis(cells, -1, 0)), lattice.size, mode="wrap")
+        found = (first * per_cell + sites)[:, None] + np.arange(0, per_cell, self.basis)[:, None]
         return np.ascontiguousarray(found.reshape(-1, len(places)), np.int64)

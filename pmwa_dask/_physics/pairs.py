@@ -1,13 +1,11 @@
 """What the controls need to know of a *pair*: a hop along a bond and the hop back, with nothing else on its sites."""
 
-from __future__ import annotations
-
 from typing import Final
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._models.kind import Model
+from pmwa_dask._ndarrays import Records
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.weights import Weights
 
@@ -28,7 +26,7 @@ def _field_range(model: Model, lattice: Lattice) -> float:
     return float(fields.max(axis=1).sum()) * (model.states - 1)
 
 
-def pair_table(model: Model, lattice: Lattice, weights: Weights, free: bool) -> NDArray[np.void]:
+def pair_table(model: Model, lattice: Lattice, weights: Weights, free: bool) -> Records:
     """By the states of ends a and b."""
     table, squares = np.zeros(weights.energy.shape, PAIR), model.raising**2
     steps = np.diff(model.onsite)

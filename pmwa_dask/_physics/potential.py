@@ -1,21 +1,15 @@
 """The energy of a particle, or of a unit of Sz, that differs from site to site."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pmwa_dask._later import Job
+from pmwa_dask._ndarrays import Integers, Reals
 from pmwa_dask._physics.lattice import Lattice
 
-if TYPE_CHECKING:
-    from pmwa_dask._job.job import Job
-
-Integers = NDArray[np.int64]
-SitePotential = Callable[[Integers], NDArray[np.float64]]
+SitePotential = Callable[[Integers], Reals]
 """From the coordinates of some cells to the values, by cell and site of the cell."""
 
 
@@ -27,7 +21,7 @@ def has_potential(job: Job) -> bool:
     return bool(job.model.trap or job.model.disorder or job.model.potential is not None or _staggered_field(job))
 
 
-def _vectors(job: Job) -> NDArray[np.float64]:
+def _vectors(job: Job) -> Reals:
     given = job.lattice._cell.vectors
     return np.eye(len(job.lattice.size)) if given is None else np.array(given)
 
@@ -48,7 +42,7 @@ def potential_sizes(job: Job) -> dict[str, float]:
     }
 
 
-def _noise(seed: int | None, sites: Integers) -> NDArray[np.float64]:
+def _noise(seed: int | None, sites: Integers) -> Reals:
     """In [-1, 1): those terms of the SplitMix64 sequence, any of which can be had without the others."""
     start = np.random.SeedSequence(seed).generate_state(1, np.uint64)
     bits = start + sites.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
@@ -57,7 +51,7 @@ def _noise(seed: int | None, sites: Integers) -> NDArray[np.float64]:
     return np.asarray((bits >> np.uint64(11)) * 2.0**-52 - 1)
 
 
-def _potential_at(job: Job, lattice: Lattice, cells: Integers) -> NDArray[np.float64]:
+def _potential_at(job: Job, lattice: Lattice, cells: Integers) -> Reals:
     model, per_cell = job.model, lattice.sites_per_cell
     sites = np.ravel_multi_index(tuple(cells.T), lattice.size)[:, None] * per_cell + np.arange(per_cell)
     total = np.zeros(sites.shape)
@@ -79,7 +73,7 @@ def potential_of(job: Job) -> SitePotential | None:
     return functools.partial(_potential_at, job, Lattice.of(job)) if has_potential(job) else None
 
 
-def site_potential(job: Job) -> NDArray[np.float64] | None:
+def site_potential(job: Job) -> Reals | None:
     """All of it, by cell along each of three axes, and site of the cell."""
     lattice = Lattice.of(job)
     return _potential_at(job, lattice, lattice.cells()).reshape(*lattice.size, -1) if has_potential(job) else None

@@ -4,26 +4,19 @@ A small lattice is solved whole. A large one is solved for patterns that repeat 
 adds to its own average over the repeats is sorted into a few *levels*, and the pattern is solved at each.
 """
 
-from __future__ import annotations
-
 import dataclasses
 import functools
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pmwa_dask._later import Job
 from pmwa_dask._models.kind import Model
+from pmwa_dask._ndarrays import Integers, Reals
 from pmwa_dask._physics.lattice import AXES, Cell, Lattice
 from pmwa_dask._physics.potential import SitePotential, potential_of
-
-if TYPE_CHECKING:
-    from pmwa_dask._job.job import Job
-
-Reals = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 WHOLE_SITES = 64  # up to here the pattern is the lattice
 MOST_BONDS = 2000  # of a pattern

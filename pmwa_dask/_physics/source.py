@@ -1,13 +1,11 @@
 """The source term on one site, in the forms that exp(x Q) is computed from."""
 
-from __future__ import annotations
-
 from typing import Final, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._models.kind import Model
+from pmwa_dask._ndarrays import Reals
 
 LONGEST_SERIES: Final = 24.0
 """Up to this value of x times the radius, exp(x Q) is summed from `powers`."""
@@ -15,11 +13,11 @@ TERMS: Final = 128
 
 
 class Source(NamedTuple):
-    raising: NDArray[np.float64]
+    raising: Reals
     radius: float  # the largest eigenvalue of Q
-    powers: NDArray[np.float64]  # [n, above, below] of Q / radius
-    levels: NDArray[np.float64]  # the eigenvalues of Q / radius
-    modes: NDArray[np.float64]  # [state, level]
+    powers: Reals  # [n, above, below] of Q / radius
+    levels: Reals  # the eigenvalues of Q / radius
+    modes: Reals  # [state, level]
 
 
 def source_of(model: Model) -> Source:

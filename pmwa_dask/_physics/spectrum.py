@@ -1,22 +1,17 @@
 """A small lattice in the basis of its eigenstates."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg, sparse
 
+from pmwa_dask._later import Job
 from pmwa_dask._models.kind import Model
+from pmwa_dask._ndarrays import Reals
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.potential import site_potential
 
-if TYPE_CHECKING:
-    from pmwa_dask._job.job import Job
-
-Reals = NDArray[np.float64]
 Operator = Any
 """A sparse matrix in the basis of occupations."""
 

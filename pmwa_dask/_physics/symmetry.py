@@ -1,28 +1,21 @@
 """Symmetries that turn one ordered state into another, so that a chain need not visit both."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pmwa_dask._later import Job
 from pmwa_dask._models.kind import Model
+from pmwa_dask._ndarrays import Integers, Reals
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.potential import has_potential, potential_of
-
-if TYPE_CHECKING:
-    from pmwa_dask._job.job import Job
-
-Reals = NDArray[np.float64]
 
 CELLS_AT_ONCE = 2**16
 
 
-def _cells_in_parts(lattice: Lattice) -> Iterator[NDArray[np.int64]]:
+def _cells_in_parts(lattice: Lattice) -> Iterator[Integers]:
     count = math.prod(lattice.size)
     for first in range(0, count, CELLS_AT_ONCE):
         yield np.transpose(np.unravel_index(np.arange(first, min(first + CELLS_AT_ONCE, count)), lattice.size))
@@ -62,7 +55,7 @@ def swaps_sublattices(job: Job) -> bool:
     return potential is None and (any(lattice.periodic[a] for a in alternating) or _flip_reverses(job))
 
 
-def _fields(job: Job) -> NDArray[np.float64]:
+def _fields(job: Job) -> Reals:
     """For each site of a cell in the bulk, the energy of a particle among half-filled neighbours, with no potential."""
     model, lattice = Model.of(job), Lattice.of(job)
     fields = np.full(lattice.sites_per_cell, (model.onsite[-1] - model.onsite[0]) / (model.states - 1))

@@ -1,15 +1,13 @@
 """Vertex weights and directed-loop scattering tables, built from a model's matrices."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._models.kind import Model
+from pmwa_dask._ndarrays import Bytes, Integers, Reals, Records, Truths, Types
 from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.pairs import PAIR, pair_table
@@ -29,18 +27,18 @@ class Tables(NamedTuple):
 
     states: int
     eta: float
-    weight: NDArray[np.float64]
-    accept: NDArray[np.int64]  # of a diagonal vertex: 2^32 weight / largest diagonal weight of its class
-    below: NDArray[np.uint8]  # the own site's state below the vertex
-    on_wall: NDArray[np.bool_]  # a wall in time, or a pinned bond vertex: no head gets past it
-    mirror: NDArray[np.uint16]  # the same vertex seen from its other end
-    start: NDArray[np.int64]  # [type, head]: how that head leaves a cut; -1 if it cannot
-    exits: NDArray[np.void]  # [type, head, column], flattened: an alias table of the outcomes
-    ways: NDArray[np.uint8]  # [type, head, top random bits], flattened: a short cut through `exits`
-    outcomes: NDArray[np.void]  # [type, head, way], flattened: the new types at both ends, and the gain in `tally`
-    energy: NDArray[np.float64]  # of a bond whose states are those of a diagonal vertex
-    tally: NDArray[np.int64]  # what the controls count
-    pairs: NDArray[np.void]  # by the type of a diagonal vertex
+    weight: Reals
+    accept: Integers  # of a diagonal vertex: 2^32 weight / largest diagonal weight of its class
+    below: Bytes  # the own site's state below the vertex
+    on_wall: Truths  # a wall in time, or a pinned bond vertex: no head gets past it
+    mirror: Types  # the same vertex seen from its other end
+    start: Integers  # [type, head]: how that head leaves a cut; -1 if it cannot
+    exits: Records  # [type, head, column], flattened: an alias table of the outcomes
+    ways: Bytes  # [type, head, top random bits], flattened: a short cut through `exits`
+    outcomes: Records  # [type, head, way], flattened: the new types at both ends, and the gain in `tally`
+    energy: Reals  # of a bond whose states are those of a diagonal vertex
+    tally: Integers  # what the controls count
+    pairs: Records  # by the type of a diagonal vertex
 
 
 def vertex_type(d: int, klass: int, end: int, own: int, other: int, move: int) -> int:
@@ -51,7 +49,7 @@ def bond_class(kind: int, frozen: int) -> int:
     return vx.FIRST_BOND + kind * vx.CLASSES_PER_KIND + frozen
 
 
-def flows(weights: Sequence[float]) -> NDArray[np.float64]:
+def flows(weights: Sequence[float]) -> Reals:
     """A symmetric matrix whose rows sum to `weights`, with the least possible diagonal.
 
     Lay the weights round a circle and turn it by half. Flow (i, j) is the part of i that lands on j. A half
@@ -72,7 +70,7 @@ def _head(up: bool, change: int) -> int:
     return (vx.UP if up else 0) | (vx.ADDS if change > 0 else 0)
 
 
-def _alias_row(choices: list[tuple[float, int]]) -> NDArray[np.void]:
+def _alias_row(choices: list[tuple[float, int]]) -> Records:
     """Walker's alias table for up to COLUMNS pairs of weight and outcome."""
     total = sum(weight for weight, _ in choices)
     # Rounding leaves crumbs on forbidden outcomes; those must never be drawn.
@@ -87,7 +85,7 @@ def _alias_row(choices: list[tuple[float, int]]) -> NDArray[np.void]:
     return row
 
 
-def with_exits(tables: Tables, exits: NDArray[np.void]) -> Tables:
+def with_exits(tables: Tables, exits: Records) -> Tables:
     """With these alias tables, and the short cuts that give the same outcome for the same random bits."""
     rows, parts = exits.reshape(-1, vx.COLUMNS), 2 ** (vx.DIE_BITS - vx.COLUMN_BITS)
     ways, outcomes = np.zeros((len(rows), vx.COLUMNS, parts), np.uint8), np.zeros((len(rows), vx.WAYS), _OUTCOME)
@@ -171,31 +169,24 @@ class _Builder:
                 passes = min(own - stops, max(weight(passed) - weight(stopped), 0.0))
                 choices = [(own - stops - passes, _outcome(here, here, _head(leg == 1, -change)))]
                 if stops:
-                    self.tables.start[here, _head(leg == 1, change)] = round(
-                        2**32 * stops / own
-                    ) << vx.CHANCE_SHIFT | cut(stopped)
+                    chance = round(2**32 * stops / own)
+                    self.tables.start[here, _head(leg == 1, change)] = chance << vx.CHANCE_SHIFT | cut(stopped)
                     choices.append((stops, _outcome(cut(stopped), cut(stopped), 0, vx.STOPS)))
                 if passes:
                     choices.append((passes, _outcome(cut(passed), cut(passed), _head(leg == 0, change))))
                 self.exits[here, _head(leg == 0, change)] = _alias_row(choices)
 
-    def _add_potential(self, klass: int, weights: NDArray[np.float64]) -> None:
+    def _add_potential(self, klass: int, weights: Reals) -> None:
         """In units of the site's potential, which sets only the rate. So one class serves every strength."""
         types = [vertex_type(self.d, klass, 0, state, state, vx.STAY) for state in range(self.d)]
         for state, here in enumerate(types):
-            self.tables.weight[here], self.tables.accept[here] = (
-                weights[state],
-                round(2**32 * weights[state] / weights.max()),
-            )
+            self.tables.weight[here] = weights[state]
+            self.tables.accept[here] = round(2**32 * weights[state] / weights.max())
             for up, change in itertools.product((False, True), (-1, 1)):
                 if weights[state] and 0 <= state + change < self.d:
                     after, passes = types[state + change], min(weights[state], weights[state + change])
-                    self.exits[here, _head(up, change)] = _alias_row(
-                        [
-                            (passes, _outcome(after, after, _head(up, change))),
-                            (weights[state] - passes, _outcome(here, here, _head(not up, -change))),
-                        ]
-                    )
+                    on, back = _outcome(after, after, _head(up, change)), _outcome(here, here, _head(not up, -change))
+                    self.exits[here, _head(up, change)] = _alias_row([(passes, on), (weights[state] - passes, back)])
 
     def _add_ends_of_time(self) -> None:
         for state, up, change in itertools.product(range(self.d), (False, True), (-1, 1)):

@@ -1,19 +1,15 @@
 """The weights of bond vertices."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pmwa_dask._later import Job
 from pmwa_dask._models.kind import Model
+from pmwa_dask._ndarrays import Reals
 from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.lattice import Bond, Lattice
 from pmwa_dask._physics.potential import potential_sizes
-
-if TYPE_CHECKING:
-    from pmwa_dask._job.job import Job
 
 
 class Weights(NamedTuple):
@@ -21,8 +17,8 @@ class Weights(NamedTuple):
 
     hopping: float  # after the rotation
     coupling: float
-    energy: NDArray[np.float64]  # with the bond's share of the one-site terms
-    diagonal: NDArray[np.float64]
+    energy: Reals  # with the bond's share of the one-site terms
+    diagonal: Reals
 
     @property
     def ceiling(self) -> float:

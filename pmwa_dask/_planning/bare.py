@@ -1,7 +1,5 @@
 """A chain in this process, with no record and no decisions but its update's tuning."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from pmwa_dask._cluster.lane import sweep_lane

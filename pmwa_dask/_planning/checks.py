@@ -1,7 +1,5 @@
 """What a valid job must also satisfy to be sampled, and not just diagonalised."""
 
-from __future__ import annotations
-
 import dataclasses
 
 from pmwa_dask._job.job import Job

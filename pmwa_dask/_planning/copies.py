@@ -1,7 +1,5 @@
 """The job of a point on a smaller lattice, for trials and pilots."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """From a job to a resolved one: its checks, its layout, and what it will cost. Nothing here is slow to import."""
 
-from __future__ import annotations
-
 import math
 import os
 import secrets

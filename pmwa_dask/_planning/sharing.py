@@ -1,7 +1,5 @@
 """How the points of a scan share the workers. A *lane* is one thread of a worker."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 from collections.abc import Mapping, Sequence

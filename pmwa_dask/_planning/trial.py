@@ -1,7 +1,5 @@
 """A plan's densities and pace, from a short run on a few of its tiles."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Sequence
@@ -88,13 +86,9 @@ def tried(plan: Plan) -> Plan | None:
     counts, began = chain.run_to(THERMALIZATION), time.monotonic()
     while chain.sweeps == THERMALIZATION or time.monotonic() < began + SECONDS:
         counts = chain.run_to(chain.sweeps + 1 + chain.sweeps // 4)
-    kinks, worms, bonds = (
-        counts[name][:, THERMALIZATION:].mean() / small.volume for name in ("kinks", "worms", "vertices")
-    )
-    found, seconds = (
-        Densities(kinks, worms, bonds + worms),
-        (time.monotonic() - began) / (chain.sweeps - THERMALIZATION),
-    )
+    means = {name: series[:, THERMALIZATION:].mean() / small.volume for name, series in counts.items()}
+    found = Densities(means["kinks"], means["worms"], means["vertices"] + means["worms"])
+    seconds = (time.monotonic() - began) / (chain.sweeps - THERMALIZATION)
     if large.job != small.job:
         seconds = _seconds_of_repeats(large, chain.domains[0, 0])
     return replace(plan, densities=found, pace=seconds / replace(large, densities=found).domain_seconds)

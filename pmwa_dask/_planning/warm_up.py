@@ -1,7 +1,5 @@
 """Compile the kernels once, rather than in every process at the same time."""
 
-from __future__ import annotations
-
 import contextlib
 import fcntl
 import functools

@@ -1,7 +1,5 @@
 """Figures of maps and correlation functions."""
 
-from __future__ import annotations
-
 import numpy as np
 import xarray
 from matplotlib.axes import Axes
@@ -48,9 +46,8 @@ def _map(data: xarray.Dataset, name: str, title: str) -> Figure:
     dims, in_k = list(map(str, data[name].dims)), ARRAYS[internal(name)].axes == "wave vector"
     if in_k:
         data = data.assign_coords({dim: (data[dim] / np.pi + 1 - 1e-9) % 2 - 1 + 1e-9 for dim in dims})
-        data = data.assign_coords({dim: (data[dim].where(data[dim] > 1e-6 - 1, 1.0)).round(8) for dim in dims}).sortby(
-            dims
-        )
+        data = data.assign_coords({dim: data[dim].where(data[dim] > 1e-6 - 1, 1.0).round(8) for dim in dims})
+        data = data.sortby(dims)
     centre = {dim: 0 if in_k else data.sizes[dim] // 2 for dim in dims}
     peaked = in_k and float(data[name].max()) > 30 * abs(float(data[name].median())) > 0
     figure, all_axes = panels(min(len(dims), 2), title, size=(4.6, 3.6))

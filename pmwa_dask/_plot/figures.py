@@ -1,7 +1,5 @@
 """Which figures a store has, and their files."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection
 from pathlib import Path

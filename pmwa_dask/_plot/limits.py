@@ -1,7 +1,5 @@
 """Figures of a scan: observables against what was scanned, and fits with their data."""
 
-from __future__ import annotations
-
 import collections
 import math
 import re
@@ -180,9 +178,8 @@ def power_laws(points: Sequence[Point], fits: Sequence[Fit], title: str) -> Figu
         axes.set(xscale="log", yscale="log", xlabel=key_label("eta"), ylabel=axis_label("order_parameter"))
         for axis in (axes.xaxis, axes.yaxis):
             low, high = axis.get_view_interval()
-            axis.set_major_locator(
-                MaxNLocator(6) if high < 4 * low else LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,))
-            )
+            ticks = LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,))
+            axis.set_major_locator(MaxNLocator(6) if high < 4 * low else ticks)
             axis.set_major_formatter(StrMethodFormatter("{x:g}"))
             axis.set_minor_formatter(NullFormatter())
         axes.legend(*_legend_entries(axes))

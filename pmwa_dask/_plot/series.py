@@ -1,7 +1,5 @@
 """Figures of a point's time series."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

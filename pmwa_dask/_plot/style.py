@@ -1,7 +1,5 @@
 """What all figures share. They are made without pyplot, so no window or global state is touched."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping
 from string import Template

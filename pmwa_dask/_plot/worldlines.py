@@ -1,7 +1,5 @@
 """The worldlines of a checkpoint, along one row of sites."""
 
-from __future__ import annotations
-
 import collections
 import functools
 import itertools

@@ -1,7 +1,5 @@
 """A point's Markov chains, block by block: what is recorded, and what is decided at fixed lengths."""
 
-from __future__ import annotations
-
 import functools
 import sys
 import time

@@ -1,20 +1,18 @@
 """A run from end to end: check the job, claim the store, open the cluster, sweep."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import importlib.util
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from pmwa_dask._analysis.text import labels_of
 from pmwa_dask._cluster.clusters import Cluster, Local
 from pmwa_dask._cluster.connection import Connection
 from pmwa_dask._errors import InputError, Stopped, WorkerLost
 from pmwa_dask._job.job import Job
+from pmwa_dask._later import Executor
 from pmwa_dask._models import every_word
 from pmwa_dask._observables import SERIES
 from pmwa_dask._planning.plan import Plan, make_plan
@@ -29,9 +27,6 @@ from pmwa_dask._store.record import FEWEST_SWEEPS, Record, Status, is_finished
 from pmwa_dask._store.writer import Writer
 from pmwa_dask._updates import DEFAULT
 from pmwa_dask._updates.interface import Update
-
-if TYPE_CHECKING:
-    from pmwa_dask._cluster.executors import Executor
 
 GRAINS = ("auto", "block", "step")
 

@@ -1,7 +1,5 @@
 """Where a run starts: a new chain, the one in its store, or another run's configuration."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -46,12 +44,9 @@ def _differences(job: Job, point: StoredPoint) -> list[str]:
         if any(point_seed(first, job._coordinates) == second for first, second in (seeds, seeds[::-1])):
             del ours["run"]["seed"]
     return [
-        f"{section}.{key} "
-        + (
-            "has other values"
-            if isinstance(here, Potential) and isinstance(there, Potential)
-            else f"is {there} there and {here} here"
-        )
+        f"{section}.{key} has other values"
+        if isinstance(here, Potential) and isinstance(there, Potential)
+        else f"{section}.{key} is {there} there and {here} here"
         for section, keys in ours.items()
         for key in keys | (theirs[section] if section in ("model", "lattice") else {})
         if (here := keys.get(key, "not set")) != (there := theirs[section].get(key, "not set"))
@@ -111,11 +106,8 @@ def _obstacle(job: Job, point: StoredPoint, path: Path) -> str:
 
 def _distance(job: Job, other: Job) -> float:
     """The sum of the relative differences of the parameters."""
-    flat = (
-        [*each.lattice.size, *(v for v in each._coordinates.values() if not isinstance(v, tuple))]
-        for each in (job, other)
-    )
-    return float(sum(abs(a - b) / (abs(a) + abs(b)) for a, b in zip(*flat, strict=True) if a != b))
+    pairs = zip(*([*each.lattice.size, *each._coordinates.values()] for each in (job, other)), strict=True)
+    return float(sum(abs(a - b) / (abs(a) + abs(b)) for a, b in pairs if a != b and not isinstance(a, tuple)))
 
 
 def donor_of(job: Job, store: Path | None) -> Donor | None:

@@ -4,8 +4,6 @@ They run on the job itself if it is small, and else on a copy with a smaller lat
 plan, and their seeds come from the job's. So what they find depends on the job and its length alone.
 """
 
-from __future__ import annotations
-
 import dataclasses
 import functools
 import math

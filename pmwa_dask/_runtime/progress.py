@@ -1,7 +1,5 @@
 """Progress on standard error: a bar on a terminal, plain lines anywhere else."""
 
-from __future__ import annotations
-
 import datetime
 import math
 import sys
@@ -27,12 +25,8 @@ def _stage(record: Record, per_sweep: float) -> tuple[str, int, int | None, str]
         return "measuring", status.sweeps, record.target, f"{clock(left * per_sweep)} left"
     if asked == "auto":
         return "thermalising", status.thermalization, None, f"at least {clock(left * per_sweep)} left"
-    return (
-        "thermalising",
-        status.thermalization,
-        asked,
-        f"{clock((left + asked - status.thermalization) * per_sweep)} left",
-    )
+    left += asked - status.thermalization
+    return "thermalising", status.thermalization, asked, f"{clock(left * per_sweep)} left"
 
 
 class Progress:

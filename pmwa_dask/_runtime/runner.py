@@ -1,7 +1,5 @@
 """Runs one point: blocks of sweeps, with checkpoints between them and a way back to the last one."""
 
-from __future__ import annotations
-
 import functools
 import itertools
 import time
@@ -12,18 +10,11 @@ from pmwa_dask._cluster.executors import Executor
 from pmwa_dask._cluster.lane import MakeDomain
 from pmwa_dask._errors import Damaged, RunError, Stopped, WorkerLost
 from pmwa_dask._job.job import Job
+from pmwa_dask._runtime import state
 from pmwa_dask._runtime.chain import Chain
 from pmwa_dask._runtime.origin import Donor
 from pmwa_dask._runtime.pilots import check_starts
 from pmwa_dask._runtime.progress import Progress
-from pmwa_dask._runtime.state import (
-    borrowed_domain,
-    fresh_domain,
-    manifest_from,
-    restored_domain,
-    save_domain,
-    system_of,
-)
 from pmwa_dask._runtime.stopping import Stop
 from pmwa_dask._store.checkpoint import Checkpoint
 from pmwa_dask._store.header import Committed
@@ -66,9 +57,8 @@ class Runner:
                 return self._record
             except Exception as error:
                 # Another point of a scan may have had to replace the cluster, and any call on the old one fails.
-                if isinstance(error, Stopped) or not (
-                    isinstance(error, WorkerLost) or self.clusters_replaced() > cluster
-                ):
+                lost = isinstance(error, WorkerLost) or self.clusters_replaced() > cluster
+                if isinstance(error, Stopped) or not lost:
                     raise
                 self._restarts += 1
                 if self._restarts > MOST_RESTARTS:
@@ -81,7 +71,7 @@ class Runner:
                 self.progress.warn(f"{self.label}{error}: going back to the last checkpoint")
 
     def _create(self, make: MakeDomain) -> None:
-        domains = range(system_of(self.job).layout.domain_count)
+        domains = range(state.system_of(self.job).layout.domain_count)
         self.executor.create(make, list(itertools.product(range(self._record.replicas), domains)))
 
     def _newest_whole(self, checkpoints: tuple[Committed, ...], load: Callable[[Committed], None]) -> int:
@@ -99,12 +89,12 @@ class Runner:
         checkpoint = Checkpoint.of(writer.path, committed)
         checkpoint.manifest()
         self._record = read_record(writer.path, self.index, writer.stored(self.index), committed)
-        self._create(functools.partial(restored_domain, self.job, checkpoint))
+        self._create(functools.partial(state.restored_domain, self.job, checkpoint))
 
     def _borrow(self, donor: Donor, committed: Committed) -> None:
         checkpoint = Checkpoint.of(donor[0], committed)
         checkpoint.manifest()
-        self._create(functools.partial(borrowed_domain, self.job, donor[1].job, checkpoint))
+        self._create(functools.partial(state.borrowed_domain, self.job, donor[1].job, checkpoint))
 
     def _start(self) -> bool:
         """Make the domains. Returns whether their state exists only in memory and in another run's store."""
@@ -120,7 +110,7 @@ class Runner:
         elif self.donor:
             self._newest_whole(self.donor[1].checkpoints, functools.partial(self._borrow, self.donor))
         else:
-            self._create(functools.partial(fresh_domain, self.job))
+            self._create(functools.partial(state.fresh_domain, self.job))
         if self.stop.reason:  # an early Ctrl-C must still save a store from --overwrite
             raise Stopped(f"stopped by {self.stop.reason} before any new sweep{' of a point' if self.label else ''}")
         if self.writer:
@@ -143,7 +133,7 @@ class Runner:
             self.writer.checkpoint(
                 self.index,
                 self._record,
-                lambda folder: manifest_from(self.executor.each(functools.partial(save_domain, folder))),
+                lambda folder: state.manifest_from(self.executor.each(functools.partial(state.save_domain, folder))),
             )
             self._restarts = 0
         return time.monotonic() - began

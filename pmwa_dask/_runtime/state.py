@@ -1,7 +1,5 @@
 """Domains into checkpoints and out of them. These functions run where the domains live."""
 
-from __future__ import annotations
-
 import functools
 from pathlib import Path
 from typing import Any
@@ -29,12 +27,9 @@ def fresh_domain(job: Job, address: Address) -> Domain:
 
 def save_domain(folder: Path, domain: Domain) -> dict[str, Any]:
     """Write a domain's chunks, and return its part of the manifest."""
-    receipt: dict[str, Any] = {
-        "chunks": write_words(folder / array_name(domain.replica, domain.number), *words_of(domain))
-    }
-    if domain.number == 0:
-        receipt.update(walls=[list(axis) for axis in domain.walls], wall_stream=domain.wall_stream.tolist())
-    return receipt
+    chunks = write_words(folder / array_name(domain.replica, domain.number), *words_of(domain))
+    shared = {"walls": [list(axis) for axis in domain.walls], "wall_stream": domain.wall_stream.tolist()}
+    return {"chunks": chunks, **({} if domain.number else shared)}
 
 
 def manifest_from(receipts: dict[Address, dict[str, Any]]) -> dict[str, Any]:

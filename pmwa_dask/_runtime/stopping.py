@@ -1,7 +1,5 @@
 """When to stop early: signals, and time limits."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 import os

@@ -1,7 +1,5 @@
 """The points of a scan take turns on the lanes, a thread of the client for each."""
 
-from __future__ import annotations
-
 import queue
 import threading
 from collections.abc import Callable, Mapping, Sequence

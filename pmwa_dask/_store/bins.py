@@ -1,12 +1,11 @@
 """Arrays that are too large to keep for every sweep, summed into bins that double in width as the run goes on."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
+
+from pmwa_dask._ndarrays import Reals
 
 BINS = 32
 ROWS = BINS + 1
@@ -24,7 +23,7 @@ class Bins:
     def width(self) -> int:
         return 1 << max(0, math.ceil(self.count / BINS) - 1).bit_length()
 
-    def add(self, values: Mapping[str, NDArray[np.float64]]) -> None:
+    def add(self, values: Mapping[str, Reals]) -> None:
         narrow, self.count = self.width, self.count + 1
         for name, sums in self.sums.items():
             if self.width > narrow:

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._errors import RunError
+from pmwa_dask._ndarrays import Integers
 from pmwa_dask._store.bins import Bins
 from pmwa_dask._store.files import METADATA, chunk_file, create_array, digest_of, open_array, read_group, reading
 from pmwa_dask._store.header import Committed
@@ -18,18 +18,16 @@ from pmwa_dask._store.header import Committed
 CHECKPOINTS = "checkpoints"
 CHUNK_WORDS = 2**20
 
-Words = NDArray[np.int64]
-
 
 def array_name(replica: int, domain: int) -> str:
     return f"replica{replica}-domain{domain}"
 
 
-def _digest(words: Words) -> str:
+def _digest(words: Integers) -> str:
     return hashlib.sha256(words.astype("<i8", copy=False).data).hexdigest()
 
 
-def write_words(folder: Path, total: int, parts: Iterable[Words]) -> list[str]:
+def write_words(folder: Path, total: int, parts: Iterable[Integers]) -> list[str]:
     """Write the parts end to end, holding only a chunk at a time, and return the chunks' digests."""
     if not folder.parent.is_dir():
         raise RunError(f"{folder.parent}: a worker cannot see the store; put it on a file system that all share")
@@ -59,7 +57,7 @@ class WordReader:
         self._folder, self._digests, self._array = folder, digests, open_array(folder)
         self._index, self._chunk = -1, np.empty(0, np.int64)
 
-    def __call__(self, start: int, count: int) -> Words:
+    def __call__(self, start: int, count: int) -> Integers:
         words, size = np.empty(count, np.int64), self._array.chunks[0]
         done = 0
         while done < count:

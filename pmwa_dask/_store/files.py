@@ -1,7 +1,5 @@
 """Zarr on a file system that may crash: durable writes, checked reads, and the writer's lock."""
 
-from __future__ import annotations
-
 import asyncio
 import contextlib
 import errno

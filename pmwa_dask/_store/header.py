@@ -1,7 +1,5 @@
 """The attributes of a store's root. Replacing them is what commits series and checkpoints."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import importlib.metadata

@@ -1,7 +1,5 @@
 """The values of `model.potential`, kept in the store so that it needs no other file."""
 
-from __future__ import annotations
-
 import shutil
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Records from a store."""
 
-from __future__ import annotations
-
 import time
 from pathlib import Path
 

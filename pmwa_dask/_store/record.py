@@ -1,22 +1,20 @@
 """A point's measurements and how far they have come, in memory."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._job.job import Job
+from pmwa_dask._ndarrays import Reals
 from pmwa_dask._store.bins import Bins
 
 FEWEST_SWEEPS = 100
 """No shorter run is converged."""
 SERIES_AXES = ("point", "replica", "sweep")
 
-SeriesByName = dict[str, NDArray[np.float64]]
+SeriesByName = dict[str, Reals]
 
 
 @dataclass(frozen=True)
@@ -84,7 +82,7 @@ class Record:
     def note(self, **changes: Any) -> None:
         self.status = replace(self.status, **changes)
 
-    def extend(self, block: Mapping[str, NDArray[np.float64]], seconds: float) -> None:
+    def extend(self, block: Mapping[str, Reals], seconds: float) -> None:
         status, count = self.status, block[self.names[0]].shape[1]
         end = status.total + count
         for name, values in self._series.items():

@@ -3,17 +3,15 @@
 All arrays of a group have one shape, which fits every point. What a point has not filled is NaN.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._errors import Damaged
 from pmwa_dask._models import spoken
+from pmwa_dask._ndarrays import Reals
 from pmwa_dask._store.files import METADATA, chunk_file, create_array, open_array, reading, write_group
 from pmwa_dask._store.header import StoredPoint
 from pmwa_dask._store.record import SERIES_AXES, Record, SeriesByName, Status
@@ -77,7 +75,7 @@ def write_series(
                 array[index, :, first:end] = block
 
 
-def _read(folder: Path, index: int, replicas: int, length: int) -> NDArray[np.float64]:
+def _read(folder: Path, index: int, replicas: int, length: int) -> Reals:
     values = np.empty((replicas, length))
     if length == 0:
         return values

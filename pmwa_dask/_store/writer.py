@@ -1,7 +1,5 @@
 """The one writer of a store. Data goes down first and the header last, so a crash loses no committed sweep."""
 
-from __future__ import annotations
-
 import contextlib
 import errno
 import os

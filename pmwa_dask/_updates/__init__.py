@@ -1,7 +1,5 @@
 """The updates."""
 
-from __future__ import annotations
-
 from pmwa_dask._updates import scatter, strings
 
 UPDATES = (strings.Loops(), strings.Strings(), scatter.Scatter(), scatter.Wormless())

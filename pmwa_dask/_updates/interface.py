@@ -1,22 +1,15 @@
 """What an update tells the rest of the package. It is quick to import: its kernels load with its `domain_type`."""
 
-from __future__ import annotations
-
 import math
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
+from pmwa_dask._later import Domain, Job, System
 from pmwa_dask._observables.family import Totals
 from pmwa_dask._physics.mean_field import Densities
-
-if TYPE_CHECKING:
-    from pmwa_dask._domain.domain import Domain
-    from pmwa_dask._domain.system import System
-    from pmwa_dask._job.job import Job
-
 
 State = Mapping[str, Any]
 """What an update keeps from sweep to sweep, in the store too. It is empty at first, and must suit JSON."""

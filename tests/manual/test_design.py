@@ -95,8 +95,8 @@ def test_an_observable_a_model_and_an_update_each_take_one_file_and_one_line(tmp
     for part, (source, place, entry) in ADDED.items():
         (folder := tmp_path / "added" / part).mkdir(parents=True)
         (folder / "added.py").write_text(source)
-        imports = f"annotations\n__path__.append({str(PACKAGE / part)!r})\nfrom . import added\n"
-        registry = (PACKAGE / part / "__init__.py").read_text().replace("annotations\n", imports, 1)
+        imports = f"__path__.append({str(PACKAGE / part)!r})\nfrom . import added\n"
+        registry = imports + (PACKAGE / part / "__init__.py").read_text()
         (folder / "__init__.py").write_text(registry.replace(place, place + entry, 1))
     done = subprocess.run([sys.executable, "-c", SCRIPT], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

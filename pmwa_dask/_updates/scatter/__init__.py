@@ -1,14 +1,7 @@
 """The published update, whose worms scatter inside fixed walls, and its variant with a heat bath on every vertex."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
+from pmwa_dask._later import Domain, Job
 from pmwa_dask._updates.interface import Update
-
-if TYPE_CHECKING:
-    from pmwa_dask._domain.domain import Domain
-    from pmwa_dask._job.job import Job
 
 
 class Scatter(Update):

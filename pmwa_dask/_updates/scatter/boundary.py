@@ -8,35 +8,21 @@ Both sides of a wall evaluate the same heat bath from the same weights and the p
 no reply is needed. That takes only sums and products, which every machine rounds alike.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Final, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pmwa_dask._kernels import events as ev
 from pmwa_dask._kernels import rng
-from pmwa_dask._kernels.events import (
-    Events,
-    Geometry,
-    Worldlines,
-    change_of,
-    empty_list,
-    pack,
-    replay,
-    slot_of,
-    with_events,
-)
+from pmwa_dask._kernels.events import Events, Geometry, Worldlines
 from pmwa_dask._kernels.graph import Graph, entry_ticks, is_cut, link, place_vertices, state_above
 from pmwa_dask._kernels.intervals import Interval, add_worms, has_no_worm, interval_weight
 from pmwa_dask._kernels.jit import i64, inner, kernel
+from pmwa_dask._ndarrays import Integers, Reals, Records, Truths
 from pmwa_dask._physics.source import Source
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import LOWER, MOVE_MASK, MOVES, STAY
-
-Integers = NDArray[np.int64]
-Weights = NDArray[np.float64]
 
 
 class Crossings(NamedTuple):
@@ -47,8 +33,8 @@ class Crossings(NamedTuple):
 
     slot: Integers  # -1 for a bottom or a top
     site: Integers  # the own one
-    primary: NDArray[np.bool_]  # this tile holds end a of the bond, or lies above the wall
-    rate: Weights  # of candidates per unit time, where this tile is the one to draw them
+    primary: Truths  # this tile holds end a of the bond, or lies above the wall
+    rate: Reals  # of candidates per unit time, where this tile is the one to draw them
     of_slot: Integers
     of_bottom: Integers  # by site
     of_top: Integers
@@ -56,8 +42,8 @@ class Crossings(NamedTuple):
 
 class Legs(NamedTuple):
     joints: Integers
-    own: Weights
-    theirs: Weights
+    own: Reals
+    theirs: Reals
 
 
 # The columns of a joint. Its legs run from LOW up to TICK, and from after TICK up to HIGH.
@@ -89,7 +75,7 @@ def find_joints(
     crossing = np.full(len(when), -1, np.int64)
     total = 0
     for vertex in range(count):
-        entry, place = graph.entry[vertex], crossings.of_slot[slot_of(events[vertex])]
+        entry, place = graph.entry[vertex], crossings.of_slot[ev.slot_of(events[vertex])]
         crossing[entry] = crossing[graph.partner[entry]] = place
         total += place >= 0
     for site in geometry.own_sites:
@@ -115,7 +101,7 @@ def find_joints(
                 state = state_above(types[previous], tables)
                 for worm in range(previous + 1, entry):
                     redrawn[worm] = True
-                    state += change_of(types[worm]) * (when[worm] < marker)
+                    state += ev.change_of(types[worm]) * (when[worm] < marker)
                 if from_below:
                     joints[made - 1, HIGH], joints[made - 1, STATE_HIGH] = marker, state
                 if from_above:
@@ -132,23 +118,21 @@ def find_joints(
 
 
 @kernel
-def weigh_legs(joints: Integers, source: Source, ticks: int, rate: float, stream: rng.Stream) -> Weights:
+def weigh_legs(joints: Integers, source: Source, ticks: int, rate: float, stream: rng.Stream) -> Reals:
     """What the other side needs to know of each joint. The missing leg at a wall in time weighs 1."""
     weights = np.ones((len(joints), len(source.levels), 3))
     for index, joint in enumerate(joints):
-        weights[index, 0, RANDOM], tick = rng.draw(stream), joint[TICK]
+        weights[index, 0, RANDOM], tick, legs = rng.draw(stream), joint[TICK], weights[index]
         for root in range(len(source.levels)):
             if tick >= 0:
-                weights[index, root, F_BELOW] = interval_weight(source, joint[LOW], tick, rate, joint[STATE_LOW], root)
+                legs[root, F_BELOW] = interval_weight(source, joint[LOW], tick, rate, joint[STATE_LOW], root)
             if tick < ticks:
-                weights[index, root, F_ABOVE] = interval_weight(
-                    source, tick + 1, joint[HIGH], rate, root, joint[STATE_HIGH]
-                )
+                legs[root, F_ABOVE] = interval_weight(source, tick + 1, joint[HIGH], rate, root, joint[STATE_HIGH])
     return weights
 
 
 @inner
-def _temporal_root(upper: Weights, lower: Weights) -> int:
+def _temporal_root(upper: Reals, lower: Reals) -> int:
     """Step 1: the state at the wall, by the paper's equation (3)."""
     total = 0.0
     for root in range(len(upper)):
@@ -162,18 +146,18 @@ def _temporal_root(upper: Weights, lower: Weights) -> int:
 
 
 @inner
-def _spatial_weight(vertex_type: int, a: Weights, b: Weights, tables: Tables) -> float:
+def _spatial_weight(vertex_type: int, a: Reals, b: Reals, tables: Tables) -> float:
     if tables.weight[vertex_type] == 0.0:
         return 0.0
     below_a, below_b = int(tables.below[vertex_type]), int(tables.below[tables.mirror[vertex_type]])
-    change = change_of(vertex_type)
+    change = ev.change_of(vertex_type)
     legs_a = a[below_a, F_BELOW] * a[below_a + change, F_ABOVE]
     legs_b = b[below_b, F_BELOW] * b[below_b - change, F_ABOVE]
     return float(tables.weight[vertex_type] * legs_a * legs_b)
 
 
 @inner
-def spatial_roots(base: int, a: Weights, b: Weights, tables: Tables) -> int:
+def spatial_roots(base: int, a: Reals, b: Reals, tables: Tables) -> int:
     """Step 2: the vertex's type seen from end a, by the paper's equation (4)."""
     types = range(base, base + (tables.states**2 - 1) * MOVES + LOWER + 1)
     total = 0.0
@@ -199,7 +183,7 @@ def update_joints(
 ) -> Events:
     """Steps 1 and 2: draw the states at the roots of every joint's legs, then the worms on those legs."""
     (bottom, events, ticks, tick_length), (joints, own, theirs) = lines, legs
-    new, rate = empty_list(), tables.eta * tick_length
+    new, rate = ev.empty_list(), tables.eta * tick_length
     for index, joint in enumerate(joints):
         place, tick = joint[CROSSING], joint[TICK]
         slot, site, primary = crossings.slot[place], crossings.site[place], crossings.primary[place]
@@ -211,7 +195,7 @@ def update_joints(
         else:
             vertex_type = spatial_roots(i64(geometry.slots[slot]["base"]), first, second, tables)
             if vertex_type & MOVE_MASK != STAY:
-                new.append(pack(tick, slot, vertex_type & MOVE_MASK))
+                new.append(ev.pack(tick, slot, vertex_type & MOVE_MASK))
             seen = vertex_type if primary else i64(tables.mirror[vertex_type])
             below, above = i64(tables.below[seen]), state_above(seen, tables)
         site_slot = i64(geometry.site_slot[site])
@@ -221,7 +205,7 @@ def update_joints(
                 u = rng.draw(stream)
                 if not has_no_worm(source, (high - low) * rate, state, end, u):
                     add_worms(new, source, rate, Interval(site_slot, low, high, state, end), u, stream)
-    return with_events(events, new)
+    return ev.with_events(events, new)
 
 
 @kernel
@@ -242,18 +226,16 @@ def draw_candidates(crossings: Crossings, ticks: int, tick_length: float, stream
 
 
 @kernel
-def own_states(
-    candidates: Integers, order: Integers, lines: Worldlines, slots: NDArray[np.void], sites: Integers
-) -> Integers:
+def own_states(candidates: Integers, order: Integers, lines: Worldlines, slots: Records, sites: Integers) -> Integers:
     """Step 3, second part: the state of each candidate's own site, or TAKEN. `order` sorts them by time."""
     state, last = lines.bottom.copy(), np.full(len(lines.bottom), -1, np.int64)
     states, done = np.empty(len(candidates), np.int64), 0
     for index in order:
         tick, site = candidates[index, TICK], sites[candidates[index, CROSSING]]
-        before = replay(state, lines.events, slots, done, tick - 1)
-        done = replay(state, lines.events, slots, before, tick)
+        before = ev.replay(state, lines.events, slots, done, tick - 1)
+        done = ev.replay(state, lines.events, slots, before, tick)
         for event in lines.events[before:done]:
-            last[slots[slot_of(event)]["a"]] = last[slots[slot_of(event)]["b"]] = tick
+            last[slots[ev.slot_of(event)]["a"]] = last[slots[ev.slot_of(event)]["b"]] = tick
         states[index] = TAKEN if last[site] == tick else i64(state[site])
         last[site] = tick
     return states
@@ -277,5 +259,5 @@ def place_crossing_vertices(
         if a != TAKEN and b != TAKEN:
             vertex_type = geometry.slots[slot]["base"] + (a * tables.states + b) * MOVES
             if candidate[WORD] < tables.accept[vertex_type]:
-                new.append(pack(candidate[TICK], slot, STAY))
-    return with_events(events, new)
+                new.append(ev.pack(candidate[TICK], slot, STAY))
+    return ev.with_events(events, new)

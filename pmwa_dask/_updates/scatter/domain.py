@@ -1,7 +1,5 @@
 """The sweep of the `scatter` and `wormless` updates: the paper's six steps, with fixed walls."""
 
-from __future__ import annotations
-
 import itertools
 from typing import Any
 

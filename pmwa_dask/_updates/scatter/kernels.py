@@ -4,33 +4,22 @@ The graph holds no worms here. A *segment* is the interval above an entry and ta
 its worms form a doubly linked list.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Final, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pmwa_dask._kernels import events as ev
 from pmwa_dask._kernels import rng
-from pmwa_dask._kernels.events import (
-    Events,
-    Geometry,
-    Worldlines,
-    change_of,
-    empty_list,
-    move_of_change,
-    pack,
-    slot_of,
-    tick_of,
-    with_events,
-)
+from pmwa_dask._kernels.events import Events, Geometry, Worldlines
 from pmwa_dask._kernels.graph import Graph, entry_ticks, link, place_vertices, read_back, set_end, state_above
 from pmwa_dask._kernels.heads import draw_outcome
 from pmwa_dask._kernels.intervals import Interval, add_worms, has_no_worm, state_between, transfer
 from pmwa_dask._kernels.jit import i64, inner, kernel, no_alloc
 from pmwa_dask._kernels.measure import Row, Sums, measure
 from pmwa_dask._kernels.whole import GlobalMoves, move_globally
+from pmwa_dask._ndarrays import Integers, Reals
 from pmwa_dask._physics.source import Source
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import ADDS, CROSSES, HEAD_SHIFT, MOVE_MASK, OTHER_TYPE_SHIFT, STAY, TYPE_MASK, UP
@@ -43,13 +32,13 @@ MOVES_PER_LEG: Final = 1.0  # sets N_cycle; more helps the energy a little, and 
 class Worms(NamedTuple):
     """Directions and sides are 0 for down and 1 for up."""
 
-    tick: NDArray[np.int64]
-    segment: NDArray[np.int64]
-    change: NDArray[np.int64]  # the state above the worm, less the state below
-    direction: NDArray[np.int64]
+    tick: Integers
+    segment: Integers
+    change: Integers  # the state above the worm, less the state below
+    direction: Integers
     beside: NDArray[np.int32]  # [worm, side]: the next worm in its segment
     outermost: NDArray[np.int32]  # [segment, side]: its lowest and highest worm
-    when: NDArray[np.int64]  # the tick of each entry
+    when: Integers  # the tick of each entry
 
 
 @inner
@@ -102,16 +91,10 @@ def _seam_state(graph: Graph, low: int, high: int, tables: Tables, source: Sourc
 
 @kernel
 def create_worms(
-    graph: Graph,
-    when: NDArray[np.int64],
-    geometry: Geometry,
-    tables: Tables,
-    source: Source,
-    rate: float,
-    stream: rng.Stream,
+    graph: Graph, when: Integers, geometry: Geometry, tables: Tables, source: Source, rate: float, stream: rng.Stream
 ) -> Worms:
     """Step 4: draw the worms of every interval afresh."""
-    found, segments = empty_list(), empty_list()
+    found, segments = ev.empty_list(), ev.empty_list()
     for site in geometry.own_sites:
         bottom, top = i64(graph.first_entry[site]), i64(graph.first_entry[site + 1]) - 1
         if not tables.on_wall[geometry.end_type]:
@@ -126,15 +109,8 @@ def create_worms(
                 while len(segments) < len(found):
                     segments.append(segment)
     total = len(found)
-    worms = Worms(
-        np.empty(total, np.int64),
-        np.empty(total, np.int64),
-        np.empty(total, np.int64),
-        np.empty(total, np.int64),
-        np.empty((total, 2), np.int32),
-        np.full((len(when), 2), NONE, np.int32),
-        when,
-    )
+    (tick, home, change, direction), beside = np.empty((4, total), np.int64), np.empty((total, 2), np.int32)
+    worms = Worms(tick, home, change, direction, beside, np.full((len(when), 2), NONE, np.int32), when)
     # Worms move in the order of their numbers, which must not depend on where they are.
     numbers = np.empty(total, np.int64)
     for index in range(total):
@@ -143,23 +119,21 @@ def create_worms(
         numbers[other] = index
     for index in range(total):
         worm = numbers[index]
-        worms.tick[worm], worms.change[worm] = tick_of(found[index]), change_of(found[index])
+        worms.tick[worm], worms.change[worm] = ev.tick_of(found[index]), ev.change_of(found[index])
         worms.direction[worm] = rng.draw(stream) < 0.5
         _attach(worms, worm, segments[index], 1)
     return worms
 
 
 @inner
-def _element(raising: NDArray[np.float64], tables: Tables, vertex_type: int, above: int, lowered: int) -> float:
+def _element(raising: Reals, tables: Tables, vertex_type: int, above: int, lowered: int) -> float:
     """Of a worm on that leg of a vertex, whose far side has one particle more, or with `lowered` one less."""
     root = state_above(vertex_type, tables) if above else int(tables.below[vertex_type])
     return float(raising[root - lowered])
 
 
 @no_alloc
-def scatter_worms(
-    graph: Graph, worms: Worms, tables: Tables, raising: NDArray[np.float64], cycles: int, stream: rng.Stream
-) -> None:
+def scatter_worms(graph: Graph, worms: Worms, tables: Tables, raising: Reals, cycles: int, stream: rng.Stream) -> None:
     """Step 5, `cycles` times over.
 
     A worm on leg i picks leg j with w_ji / w_i, goes there with L_min / L_i, and lands uniformly. The density
@@ -212,7 +186,7 @@ def _measure_across_walls(sums: Sums, events: Events, geometry: Geometry, tables
         if slots[slot]["owned"] and tables.on_wall[base]:
             energy += span * (tables.weight[base] + tables.energy[base])
     for event in events:
-        slot = slot_of(event)
+        slot = ev.slot_of(event)
         if event & MOVE_MASK == STAY and slots[slot]["owned"] and tables.on_wall[slots[slot]["base"]]:
             energy -= 1.0
             sums["wall_vertices"] += 1
@@ -255,10 +229,10 @@ def sweep_scatter(
     kept = read_back(graph.vertices, graph, count, bottom, geometry, tables, walled)
     sites = np.searchsorted(graph.first_entry[: len(bottom)], worms.segment, side="right") - 1
     placed = [
-        pack(worms.tick[worm], i64(geometry.site_slot[sites[worm]]), move_of_change(worms.change[worm]))
+        ev.pack(worms.tick[worm], i64(geometry.site_slot[sites[worm]]), ev.move_of_change(worms.change[worm]))
         for worm in range(total)
     ]
-    events = with_events(graph.vertices[:kept], placed)
+    events = ev.with_events(graph.vertices[:kept], placed)
     measure(sums, Worldlines(bottom, events, ticks, tick_length), count + total, graph.tracks, geometry, tables)
     if walled:
         _measure_across_walls(sums, events, geometry, tables, ticks * tick_length)

@@ -1,15 +1,13 @@
 """The fixed walls of a tile under the `scatter` update, grouped by the tile that lies beyond."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._domain.layout import TIME, Index
 from pmwa_dask._domain.view import View, largest_weights
+from pmwa_dask._ndarrays import Integers, Truths
 from pmwa_dask._physics.tables import vertex_type
 from pmwa_dask._updates.scatter.boundary import Crossings
 
@@ -32,7 +30,7 @@ class Port(NamedTuple):
 
 class Ports(NamedTuple):
     ports: list[Port]
-    starts: NDArray[np.int64]  # each port's first crossing, and then the number of crossings
+    starts: Integers  # each port's first crossing, and then the number of crossings
     crossings: Crossings
 
 
@@ -58,7 +56,7 @@ def ports_of(view: View) -> Ports:
     place, is_bond = np.arange(len(slots)), slots >= 0
     classes = geometry.slots[slots]["base"] // vertex_type(system.tables.states, 1, 0, 0, 0, 0)
 
-    def inverse(size: int, keys: NDArray[np.int64], chosen: NDArray[np.bool_]) -> NDArray[np.int64]:
+    def inverse(size: int, keys: Integers, chosen: Truths) -> Integers:
         table = np.full(size, -1, np.int64)
         table[keys[chosen]] = place[chosen]
         return table

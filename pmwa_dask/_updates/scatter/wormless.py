@@ -1,14 +1,12 @@
 """Step 5 of the wormless update: the heat bath of the walls, on every vertex of a graph that holds no worms."""
 
-from __future__ import annotations
-
 import numpy as np
-from numpy.typing import NDArray
 
 from pmwa_dask._kernels import rng
 from pmwa_dask._kernels.graph import Graph, state_above
 from pmwa_dask._kernels.intervals import interval_weight
 from pmwa_dask._kernels.jit import i64, inner, kernel
+from pmwa_dask._ndarrays import Reals
 from pmwa_dask._physics.source import Source
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import MOVES
@@ -16,7 +14,7 @@ from pmwa_dask._updates.scatter.boundary import F_ABOVE, F_BELOW, RANDOM, spatia
 
 
 @inner
-def _weigh(legs: NDArray[np.float64], graph: Graph, entry: int, tables: Tables, source: Source, rate: float) -> None:
+def _weigh(legs: Reals, graph: Graph, entry: int, tables: Tables, source: Source, rate: float) -> None:
     """f of the legs below and above an entry, for each state at their roots."""
     low, tick, high = graph.when[entry - 1] + 1, graph.when[entry], graph.when[entry + 1]
     before, after = state_above(graph.types[entry - 1], tables), i64(tables.below[graph.types[entry + 1]])
@@ -26,7 +24,7 @@ def _weigh(legs: NDArray[np.float64], graph: Graph, entry: int, tables: Tables, 
 
 
 @inner
-def _site_root(base: int, legs: NDArray[np.float64], tables: Tables) -> int:
+def _site_root(base: int, legs: Reals, tables: Tables) -> int:
     """The type of a potential's vertex, which has one state on both of its legs."""
     rest, chosen = 0.0, base
     for drawing in (False, True):

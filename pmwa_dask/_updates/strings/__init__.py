@@ -4,25 +4,17 @@ The number of loops must not depend on the configuration that they update. So it
 fixed lengths and from whole counts of steps, and then frozen.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pmwa_dask._later import Domain, Job, System
 from pmwa_dask._models.kind import LOWERS, RAISES
 from pmwa_dask._observables.family import Totals
 from pmwa_dask._physics.mean_field import Densities
 from pmwa_dask._updates.interface import State, Update
-
-if TYPE_CHECKING:
-    from pmwa_dask._domain.domain import Domain
-    from pmwa_dask._domain.system import System
-    from pmwa_dask._job.job import Job
-
 
 # A tile's graph should fit a core's own cache, but walls cost statistics unless it holds enough worms.
 TILE_VERTICES = (30_000, 120_000)

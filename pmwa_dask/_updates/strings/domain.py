@@ -1,7 +1,5 @@
 """Steps 3 to 6 of `strings`, between moving walls."""
 
-from __future__ import annotations
-
 import math
 
 from pmwa_dask._domain.moving import MovingDomain

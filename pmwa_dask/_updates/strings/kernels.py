@@ -1,7 +1,5 @@
 """The `strings` update of one tile: steps 3 to 6."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from pmwa_dask._kernels import rng
