@@ -1,5 +1,6 @@
 """Vertex weights and directed-loop scattering tables, built from a model's matrices."""
 
+import functools
 import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -49,7 +50,8 @@ def bond_class(kind: int, frozen: int) -> int:
     return vx.FIRST_BOND + kind * vx.CLASSES_PER_KIND + frozen
 
 
-def flows(weights: Sequence[float]) -> Reals:
+@functools.lru_cache(maxsize=4096)
+def flows(*weights: float) -> list[list[float]]:
     """A symmetric matrix whose rows sum to `weights`, with the least possible diagonal.
 
     Lay the weights round a circle and turn it by half. Flow (i, j) is the part of i that lands on j. A half
@@ -59,7 +61,7 @@ def flows(weights: Sequence[float]) -> Reals:
     low, high = edges[:-1], edges[1:]
     half = edges[-1] / 2
     ahead = np.clip(np.minimum.outer(high + half, high) - np.maximum.outer(low + half, low), 0.0, None)
-    return np.asarray(ahead + ahead.T)
+    return list((ahead + ahead.T).tolist())
 
 
 def _outcome(own_type: int, other_type: int, head: int, flags: int = 0) -> int:
@@ -70,18 +72,18 @@ def _head(up: bool, change: int) -> int:
     return (vx.UP if up else 0) | (vx.ADDS if change > 0 else 0)
 
 
-def _alias_row(choices: list[tuple[float, int]]) -> Records:
+def _alias_row(choices: list[tuple[float, int]]) -> list[tuple[int, ...]]:
     """Walker's alias table for up to COLUMNS pairs of weight and outcome."""
     total = sum(weight for weight, _ in choices)
     # Rounding leaves crumbs on forbidden outcomes; those must never be drawn.
     left = [(vx.COLUMNS * weight / total, outcome) for weight, outcome in choices if weight > 1e-14 * total]
-    row = np.zeros(vx.COLUMNS, _COLUMN)
+    row: list[tuple[int, ...]] = []
     for column in range(vx.COLUMNS):
         left.sort()
         small, first = left.pop(0) if len(left) == vx.COLUMNS - column > 1 else (0.0, left[-1][1])
         large, second = left.pop()
         left.append((large - (1.0 - small), second))
-        row[column] = int(small * 2**vx.THRESHOLD_BITS), first, second, 0
+        row.append((int(small * 2**vx.THRESHOLD_BITS), first, second, 0))
     return row
 
 
@@ -248,9 +250,9 @@ class _Builder:
                 weights.append(0.0)
                 outcomes.append(0)
         here = vertex_type(d, klass, end, legs[0], legs[2], _MOVE[legs[1] - legs[0]])
-        row = flows(weights)[exits.index(entry)]
+        row = flows(*weights)[exits.index(entry)]
         choices = [(flow, outcome) for flow, outcome, w in zip(row, outcomes, weights, strict=True) if w > 0]
-        if not row.sum() > 0:  # a weight lost in the rounding of the others: such a vertex never occurs
+        if not sum(row) > 0:  # a weight lost in the rounding of the others: such a vertex never occurs
             choices = [(1.0, outcomes[exits.index(entry)])]
         self.exits[here, _head(entry == 0, change)] = _alias_row(choices)
 

@@ -22,7 +22,7 @@ couplings = st.integers(-400, 400).map(lambda n: n / 40)
 @seeded
 @given(st.lists(st.floats(0, 10), min_size=1, max_size=4))
 def test_flows_are_symmetric_and_bounce_least(weights):
-    matrix = flows(weights)
+    matrix = np.array(flows(*weights))
     assert np.array_equal(matrix, matrix.T)
     assert matrix.min() >= 0
     assert matrix.sum(axis=1) == pytest.approx(weights, abs=1e-12)
