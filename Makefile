@@ -18,10 +18,10 @@ $(VENV)/tools: $(VENV)/installed
 demo: $(VENV)/installed
 	$(BIN)/pmwa run examples/superfluid.toml -o demo.zarr --overwrite
 
-PYTEST := $(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadgroup
+PYTEST := $(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 4 --dist loadgroup --no-loadscope-reorder
 
 test: $(VENV)/tools
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow" --hypothesis-profile quick
 
 test-all: $(VENV)/tools
 	$(PYTEST)

@@ -1,13 +1,19 @@
+import gc
 import os
 import shutil
 
 import pytest
+from hypothesis import settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # tests already run one process per core
 os.environ.pop("SLURM_JOB_END_TIME", None)
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of the many subprocesses compiles the package again
 if os.access("/dev/shm", os.W_OK) and shutil.disk_usage("/dev/shm").free > 2**30:
     os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", "/dev/shm")  # a store syncs every file, which a disk makes slow
+
+settings.register_profile("whole", derandomize=True, deadline=None, database=None, max_examples=150)
+settings.register_profile("quick", settings.get_profile("whole"), max_examples=60)
+settings.load_profile("whole")
 
 
 @pytest.hookimpl(wrapper=True)
@@ -23,11 +29,27 @@ def pytest_pycollect_makeitem(collector, name, obj):
     return made
 
 
-@pytest.fixture(scope="session", autouse=True)
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One process starts with the tests that compile for themselves, while another fills the shared cache."""
+    items.sort(key=lambda item: not item.get_closest_marker("cold"))
+    for item in items:
+        if item.get_closest_marker("cold"):
+            item.add_marker(pytest.mark.xdist_group("cold"))
+
+
+@pytest.fixture(autouse=True)
+def warm(request):
+    if not request.node.get_closest_marker("cold"):
+        request.getfixturevalue("compiled")
+
+
+@pytest.fixture(scope="session")
 def compiled():
-    """Compile before any test starts a clock or a subprocess."""
+    """Compile before a test starts a clock or a subprocess."""
     from pmwa_dask._planning.warm_up import warm_up
     from pmwa_dask._updates import UPDATES
 
     for update in UPDATES:
         warm_up(update)
+    gc.freeze()  # or every full collection walks through all that the compiler has left

@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection
+from functools import lru_cache
 from typing import Any, NamedTuple
 
-from pmwa_dask._domain.layout import Index
+from pmwa_dask._domain.layout import Index, Layout
 from pmwa_dask._domain.meter import Meter
 from pmwa_dask._domain.probes import Frame
 from pmwa_dask._domain.system import WALL_STREAM, System
-from pmwa_dask._domain.tile import Walls, first_tile
+from pmwa_dask._domain.tile import Tile, Walls, first_tile
 from pmwa_dask._domain.totals import Subtotals, merged
 from pmwa_dask._kernels.rng import new_stream
 
@@ -60,8 +61,15 @@ class Domain(ABC):
     def take_frames(self) -> list[Frame]:
         return self.meter.take_frames()
 
-    def post(self, outbox: Outbox, tile: Index, tag: Index, message: object) -> None:
-        outbox.setdefault(self.system.layout.domain_of(tile), {}).setdefault(tile, {})[tag] = message
+    def post(self, outbox: Outbox, sender: Tile, offset: Index, tag: Index, message: object) -> None:
+        domain, tile = _address(self.system.layout, sender.index, offset)
+        outbox.setdefault(domain, {}).setdefault(tile, {})[tag] = message
+
+
+@lru_cache(maxsize=4096)
+def _address(layout: Layout, sender: Index, offset: Index) -> tuple[int, Index]:
+    tile = layout.step(sender, offset)
+    return layout.domain_of(tile), tile
 
 
 def subtotals_of(domains: Collection[Domain]) -> Subtotals:

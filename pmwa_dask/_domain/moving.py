@@ -36,7 +36,7 @@ class MovingDomain(Domain):
         self.walls = new = move_walls(layout, old, self.wall_stream)
         along = [
             {tile: overlaps(layout, axis, old[axis], new[axis], tile) for tile in tiles}
-            for axis, tiles in enumerate(layout.tile_ranges(self.number))
+            for axis, tiles in enumerate(self._ranges)
         ]
         outbox: Outbox = {}
         for tile in self.tiles:
@@ -48,9 +48,13 @@ class MovingDomain(Domain):
                 strips = cut_strips(tile.bottom, tile.events, geometry.slots, geometry.slots_per_cell, space, windows)
                 for (window, offset), strip in zip(itertools.product(in_time, offsets), strips, strict=True):
                     tag = (*offset, window.offset)
-                    self.post(outbox, layout.step(tile.index, tag), tag, strip)
+                    self.post(outbox, tile, tag, tag, strip)
             tile.events = NO_EVENTS
         return outbox
+
+    @cached_property
+    def _ranges(self) -> list[range]:
+        return self.system.layout.tile_ranges(self.number)
 
     @cached_property
     def _inner(self) -> frozenset[Index]:
@@ -62,7 +66,7 @@ class MovingDomain(Domain):
                 for tile in own
                 if all((tile - offset) % layout.tiles[axis] in own for offset in offsets_reached(layout, axis))
             ]
-            for axis, own in enumerate(layout.tile_ranges(self.number))
+            for axis, own in enumerate(self._ranges)
         ]
         return frozenset(itertools.product(*along))
 

@@ -19,6 +19,7 @@ class Overlap(NamedTuple):
     row: tuple[int, ...]  # the columns of a box in `strips`
 
 
+@lru_cache(maxsize=32)
 def _shifts(layout: Layout, axis: int) -> range:
     """Far enough to free what the wall has pinned.
 
@@ -62,6 +63,7 @@ def move_walls(layout: Layout, walls: Walls, stream: Stream) -> Walls:
     return tuple(moved)
 
 
+@lru_cache(maxsize=32)
 def offsets_reached(layout: Layout, axis: int) -> range:
     """The values that `Overlap.offset` can take along an axis."""
     if not layout.divided[axis]:
@@ -74,7 +76,9 @@ def offsets_reached(layout: Layout, axis: int) -> range:
 def overlaps(layout: Layout, axis: int, old: Index, new: Index, tile: int) -> tuple[Overlap, ...]:
     """Where the cells or ticks of an old tile go, in ascending order."""
     count, period = layout.tiles[axis], layout.extent[axis]
-    halo = layout.reach[axis] if layout.divided[axis] and axis != TIME else 0
+    if count == 1:
+        return (Overlap(0, (0, period, 0, period, period)),)
+    halo = layout.reach[axis] if axis != TIME else 0
     low, high = old[tile], old[tile + 1]
     found = []
     for offset in offsets_reached(layout, axis):

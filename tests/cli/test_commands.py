@@ -121,8 +121,12 @@ def test_a_terminal_gets_a_bar_with_the_time_left():
     assert all(part in shown.decode() for part in ("━", "1000/1000", "left"))
 
 
+@pytest.mark.cold
 def test_a_cold_cache_is_announced_and_an_unwritable_one_is_no_obstacle(job_file):
-    done = pmwa("run", job_file, "--workers", 0, env={"PMWA_CACHE_DIR": str(job_file / "cache")})
+    environment = {"PMWA_CACHE_DIR": str(job_file / "cache"), "NUMBA_OPT": "0"}  # which compiles sooner
+    done = pmwa(
+        "run", job_file, "--workers", 0, "--set", "run.sweeps=10", "--set", "run.thermalization=10", env=environment
+    )
     assert done.returncode == 0, done.stderr
     assert "compiling the kernels" in done.stderr
 

@@ -6,7 +6,7 @@ import types
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from pmwa_dask._cluster.lane import sweep_lane
@@ -21,10 +21,7 @@ from tests.strategies import jobs
 from tests.support import UPDATES, domains_of, make_job, swept, system_with, without_global_moves
 from tests.worldlines import Worldlines
 
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
 
-
-@seeded
 @given(jobs(), st.sampled_from([None, 24, 96]), st.sampled_from([0.0, 2.0]))
 def test_sweeps_keep_the_worldlines_whole_even_on_a_coarse_clock(job, ticks, loops):
     system = system_with(job, ticks=ticks)
@@ -35,7 +32,6 @@ def test_sweeps_keep_the_worldlines_whole_even_on_a_coarse_clock(job, ticks, loo
         Worldlines(domains)
 
 
-@seeded
 @given(jobs())
 def test_the_sums_over_domains_are_those_of_the_whole_configuration(job):
     system = system_with(job)
@@ -53,7 +49,6 @@ def test_the_sums_over_domains_are_those_of_the_whole_configuration(job):
         assert found["energy"] == pytest.approx((diagonal - found["kinks"] / job.run.beta) / sites, abs=1e-10)
 
 
-@seeded
 @given(jobs())
 def test_orders_and_maps_are_those_of_the_whole_configuration(job):
     system = system_with(job.replace({"measure.arrays": ["density_map"], "measure.slices": 5}))
@@ -76,7 +71,6 @@ def test_orders_and_maps_are_those_of_the_whole_configuration(job):
         assert found["staggered_fourth_moment"] == pytest.approx((squares**2).mean())
 
 
-@seeded
 @given(jobs())
 def test_domains_write_only_to_their_declared_receivers(job):
     system = system_with(job)
@@ -127,7 +121,6 @@ def test_scratch_memory_grows_by_itself():
         assert swept(system, domains_of(system), 2)["vertices"].min() > 5 * length**2
 
 
-@seeded
 @given(jobs(), st.sampled_from([0.0, 2.0]))
 def test_the_gains_of_the_heads_add_up_to_the_change_in_particles(job, loops):
     system = without_global_moves(system_with(job, looks=3))  # several looks, even with walls
@@ -136,7 +129,6 @@ def test_the_gains_of_the_heads_add_up_to_the_change_in_particles(job, loops):
     assert gains == pytest.approx(np.diff(total["particles"]) * (job.run.update == "strings"), abs=1e-9)
 
 
-@seeded
 @given(st.integers(1, 70), st.lists(st.integers(0, 140)))
 def test_totals_have_the_same_bits_whoever_adds_up_which_domains(domains, cuts):
     rows = np.random.default_rng(0).normal(size=(2, domains, 3, 4))

@@ -24,7 +24,6 @@ from tests.support import (
 
 @slow_cases(
     "soft-core-whole-scatter",
-    "soft-core-divided-strings",
     "soft-core-divided-scatter",
     "spin-3/2-whole-scatter",
     "honeycomb-whole-scatter",
@@ -41,6 +40,7 @@ from tests.support import (
     "negative-hopping-whole-scatter",
     "negative-hopping-divided-strings",
     "negative-hopping-divided-scatter",
+    "trap-divided-strings",
     "trap-divided-scatter",
     "disorder-whole-scatter",
     "disorder-divided-strings",
@@ -92,7 +92,7 @@ def test_responses_are_exact(case, keys):
     assert_run_is_exact(job, (*RESPONSES, "staggered_structure_factor", "binder_ratio"))
 
 
-@slow_cases("honeycomb-scatter", "kagome-strings")
+@slow_cases("honeycomb-scatter", "kagome-strings", "kagome-scatter")
 @pytest.mark.parametrize("update", UPDATES)
 @pytest.mark.parametrize("kind", ["honeycomb", "kagome"])
 def test_cells_with_several_sites_agree_across_walls_in_space(kind, update):

@@ -125,13 +125,12 @@ def assert_exact(job):
 @slow_cases(
     "whole-strings",
     "whole-scatter",
-    "open-tiles-strings",
+    "space-and-time-strings",
     "open-tiles-scatter",
     "corners-strings",
     "corners-scatter",
     "spins-strings",
     "spins-scatter",
-    "honeycomb-strings",
     "honeycomb-scatter",
 )
 @pytest.mark.parametrize("update", UPDATES)

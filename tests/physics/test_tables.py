@@ -5,7 +5,7 @@ import collections
 import numba
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from pmwa_dask._kernels.heads import draw_outcome
@@ -15,11 +15,9 @@ from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.tables import build_tables, flows
 from tests.support import make_job
 
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=60)
 couplings = st.integers(-400, 400).map(lambda n: n / 40)
 
 
-@seeded
 @given(st.lists(st.floats(0, 10), min_size=1, max_size=4))
 def test_flows_are_symmetric_and_bounce_least(weights):
     matrix = np.array(flows(*weights))
@@ -38,7 +36,6 @@ def chances(tables, vertex_type, head):
     return {outcome: chance for outcome, chance in found.items() if outcome and chance}
 
 
-@seeded
 @given(
     couplings.map(abs),
     couplings,

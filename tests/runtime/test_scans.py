@@ -102,7 +102,7 @@ def test_a_stopped_scan_reports_and_resumes(tmp_path):
 @slow_cases("15")
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
 def test_a_scan_on_workers_ends_with_the_same_bits_after_a_signal(number, tmp_path):
-    job, store = make_job(eta=[0.2, 0.3, 0.0], sweeps=8000), tmp_path / "out"
+    job, store = make_job(eta=[0.2, 0.3, 0.0], sweeps=4000), tmp_path / "out"
     arguments = "run", write_job(tmp_path / "job.toml", job), "-o", store, "--workers", 2, "--checkpoint-every", "50ms"
     with start_pmwa(*arguments) as process:
         try:

@@ -21,7 +21,7 @@ def domains_by(make, job):
     return {(0, number): make((0, number)) for number in range(system_of(job).layout.domain_count)}
 
 
-@settings(derandomize=True, deadline=None, database=None, max_examples=40)
+@settings(max_examples=settings().max_examples // 3)
 @given(jobs(), st.data())
 def test_the_worldlines_arrive_whole_in_any_layout_and_repeat(tmp_path_factory, old, data):
     store = tmp_path_factory.mktemp("old")

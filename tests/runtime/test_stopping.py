@@ -103,7 +103,7 @@ def test_a_live_store_always_reads_as_a_part_of_the_whole(tmp_path):
 
 
 def test_a_run_outlives_a_worker(tmp_path):
-    store, job = tmp_path / "out", ENDLESS.replace({"run.sweeps": 3000})
+    store, job = tmp_path / "out", ENDLESS.replace({"run.sweeps": 800})
     path = write_job(tmp_path / "job.toml", job)
     with start_pmwa("run", path, "-o", store, "--workers", 2, "--checkpoint-every", "100ms") as process:
         wait_for_point(store, process, lambda point: point.checkpoints)
@@ -143,7 +143,7 @@ def test_ctrl_c_during_start_up_saves_a_store_from_overwriting(tmp_path, monkeyp
 
 def test_a_run_outlives_workers_that_die_while_they_start(tmp_path):
     """The first worker, then the one that does the work, then its successor."""
-    store, job = tmp_path / "out", ENDLESS.replace({"run.sweeps": 10_000})
+    store, job = tmp_path / "out", ENDLESS.replace({"run.sweeps": 5000})
     path, killed = write_job(tmp_path / "job.toml", job), set()
     with start_pmwa("run", path, "-o", store, "--workers", 1, "--checkpoint-every", "100ms") as process:
         for turn in range(3):

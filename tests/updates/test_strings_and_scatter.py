@@ -113,7 +113,8 @@ def test_scatter_is_exact_in_domains_of_one_site():
     assert_exact(job, system_with(job, COPIES))
 
 
-def test_strings_and_loops_are_exact_when_many_are_undone_for_their_length(tmp_path):
+@pytest.mark.cold
+def test_strings_and_loops_are_exact_when_many_are_undone_for_their_length(tmp_path, request):
     """The limit is compiled in, so this runs in a process of its own, with a limit of about half the mean."""
     script = (
         "from pmwa_dask._kernels import heads\n"
@@ -126,6 +127,7 @@ def test_strings_and_loops_are_exact_when_many_are_undone_for_their_length(tmp_p
     environment = os.environ | {"PMWA_CACHE_DIR": str(tmp_path)}
     done = subprocess.run([sys.executable, "-c", script], env=environment, cwd=DATA.parent.parent, capture_output=True)
     assert done.returncode == 0, done.stderr
+    request.getfixturevalue("compiled")
     assert float(done.stdout.split()[-1]) != sample(system_with(make_job(**OPEN)), 10, 10)["energy"].sum()
 
 

@@ -50,7 +50,7 @@ class ScatterDomain(Domain):
 
     def _send(self, outbox: Outbox, tile: Tile, messages: list[Any]) -> None:
         for port, message in zip(self._ports[tile.index].ports, messages, strict=True):
-            self.post(outbox, self.system.layout.step(tile.index, port.offset), port.far_tag, message)
+            self.post(outbox, tile, port.offset, port.far_tag, message)
 
     def _receive(self, inbox: Inbox, tile: Tile) -> list[Any]:
         mail = inbox.pop(tile.index)
