@@ -27,6 +27,7 @@ from tests.support import (
     "soft-core-divided-scatter",
     "spin-3/2-whole-scatter",
     "honeycomb-whole-scatter",
+    "honeycomb-divided-strings",
     "honeycomb-divided-scatter",
     "kagome-whole-strings",
     "kagome-whole-scatter",
@@ -77,7 +78,7 @@ def test_runs_match_the_independent_reference(name, update):
     assert_run_is_exact(job, set(exact) - {"specific_heat"}, exact)
 
 
-@slow_cases("divided")
+@slow_cases("honeycomb", "divided")
 @pytest.mark.parametrize(
     ("case", "keys"),
     [

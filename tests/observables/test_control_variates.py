@@ -17,6 +17,7 @@ from tests.support import (
     make_job,
     reference_job,
     run_here,
+    slow_cases,
     swept,
     system_with,
 )
@@ -60,6 +61,7 @@ def test_weights_of_pairs_that_are_off_by_two_percent_are_caught():
         assert_mean_zero(series, CONTROLS)
 
 
+@slow_cases("divided")
 @pytest.mark.parametrize(
     ("name", "keys", "sweeps"),
     [("superfluid", {}, 20_000), ("soft-core", {}, 20_000), ("free-chain", {"domains": [2, 2]}, 12_000)],

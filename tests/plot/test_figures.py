@@ -17,6 +17,8 @@ from pmwa_dask._store.checkpoint import Checkpoint
 from tests.support import UPDATES, make_job, run_here, stored_point
 from tests.worldlines import Worldlines
 
+pytestmark = pytest.mark.xdist_group("figures")  # one process runs the scan, once
+
 NAME = "=cost/$x^$"
 
 

@@ -38,6 +38,7 @@ LONGER = {("thin", "scatter"): 16_000}
     "nearly-empty-divided-strings",
     "doubled-rungs-strings",
     "doubled-rungs-scatter",
+    "superfluid-strings",
     "superfluid-scatter",
     "space-strings",
     "space-scatter",
