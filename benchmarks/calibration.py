@@ -37,8 +37,8 @@ class Value(NamedTuple):
         return not self.divided and self.sweeps == USUAL_SWEEPS
 
 
-def values_of(seed: int, number: int) -> list[Value]:
-    job, values = random_job(seed, number), []
+def values_of(seed: int, number: int, clusters: bool = False) -> list[Value]:
+    job, values = random_job(seed, number, clusters), []
     with contextlib.redirect_stderr(io.StringIO()):
         results, exact = pmwa_dask.run(job, workers=0, progress=False), pmwa_dask.exact(job)
     divided = max(job.parallel.domains + job.parallel.tiles) > 1
@@ -50,8 +50,8 @@ def values_of(seed: int, number: int) -> list[Value]:
     return values
 
 
-def campaign(seed: int, jobs: Iterable[int], mapped: Callable = map) -> list[Value]:
-    return [value for values in mapped(functools.partial(values_of, seed), jobs) for value in values]
+def campaign(seed: int, jobs: Iterable[int], mapped: Callable = map, clusters: bool = False) -> list[Value]:
+    return [value for values in mapped(functools.partial(values_of, seed, clusters=clusters), jobs) for value in values]
 
 
 class Tally(NamedTuple):
@@ -81,7 +81,7 @@ GROUPS: dict[str, Callable[[Value], bool]] = {
     "  beta from 0.3 to 6": lambda value: value.is_usual and 0.3 <= value.beta <= 6,
     "  beta above 6": lambda value: value.is_usual and value.beta > 6,
     "  strings": lambda value: value.is_usual and value.update == "strings",
-    "  scatter and wormless": lambda value: value.is_usual and value.update != "strings",
+    "  scatter and wormless": lambda value: value.is_usual and value.update in ("scatter", "wormless"),
     "divided": lambda value: value.divided,
     "200 sweeps": lambda value: value.sweeps == 200,
     "target error": lambda value: value.sweeps is None,
@@ -93,10 +93,11 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=2000)
     parser.add_argument("--processes", type=int, default=os.cpu_count())
+    parser.add_argument("--clusters", action="store_true", help="run that update, on jobs with their fields taken out")
     options = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with multiprocessing.get_context("spawn").Pool(options.processes) as pool:
-        values = campaign(options.seed, range(options.jobs), pool.imap)
+        values = campaign(options.seed, range(options.jobs), pool.imap, options.clusters)
     print(f"{'':<26}{'values':>8}{'converged':>11}{'chi2':>7}{'over 5':>8}{'over 8':>8}{'worst':>7}")
     for title, belongs in GROUPS.items():
         if (tally := Tally.of(list(filter(belongs, values)))).values:

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from pmwa_dask import InputError, Job
+from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._planning.plan import make_plan
 
 MOST_STATES = 625
 MOST_VERTICES = 1500
 USUAL_SWEEPS = 2000
+KEYS_OF_CLUSTERS = ("kind", "spin", "Jxy", "Jz", "t", "V", "source")
 
 LADDER = {
     "kind": "custom",
@@ -80,7 +82,12 @@ class _Draw:
     def run(self, divided: bool) -> dict[str, Any]:
         """Walls, and the updates without closed loops, need worms: they mostly get a larger eta."""
         span = self.one_of((0.001, 0.3), *[(0.3, 6)] * 6, (6, 50))
-        run = {"beta": self.logarithmic(*span), "eta": 0.0, "seed": int(self.random.integers(2**32))}
+        run = {
+            "beta": self.logarithmic(*span),
+            "eta": 0.0,
+            "update": "strings",
+            "seed": int(self.random.integers(2**32)),
+        }
         if divided or self.chance(0.55):
             update = self.one_of(*["strings"] * 4, "scatter", "wormless")
             many_worms = (divided or update != "strings") and self.chance(0.8)
@@ -116,12 +123,22 @@ class _Draw:
         } | ({"measure": self.measure(lattice, sites, run["beta"])} if self.chance(0.05) else {})
 
 
-def random_job(seed: int, number: int) -> Job:
+def _without_fields(sections: dict[str, Any]) -> dict[str, Any]:
+    """The nearest job with no field along z, for `clusters`. It is refused if its sites differ in their neighbours."""
+    model = {key: value for key, value in sections["model"].items() if key in KEYS_OF_CLUSTERS}
+    sections = sections | {"model": model, "run": sections["run"] | {"update": "clusters"}}
+    if model["kind"] == "bosons":
+        lattice = Lattice.of(Job(sections))
+        model["mu"] = sum(bond.coupling for bond in lattice.bonds) / lattice.sites_per_cell
+    return sections
+
+
+def random_job(seed: int, number: int, clusters: bool = False) -> Job:
     """Jobs that are refused, as for a sign problem, and the slowest ones are drawn again."""
     draw = _Draw(seed, number)
     while True:
         try:
-            plan = make_plan(Job(draw.sections()), 1)
+            plan = make_plan(Job(_without_fields(draw.sections()) if clusters else draw.sections()), 1)
         except InputError:
             continue
         if plan.volume * plan.densities.vertices <= MOST_VERTICES:

@@ -42,7 +42,7 @@ def make_job(kind="square", size=(8, 6), boundary="periodic", **keys):
     sections = {
         "model": {"kind": "bosons", "t": 1.0, "V": 3.0, "mu": 1.2},
         "lattice": {"kind": kind, "size": size, "boundary": boundary},
-        "run": {"beta": 2.0, "eta": 0.3, "sweeps": 40, "thermalization": 10, "seed": 1},
+        "run": {"beta": 2.0, "eta": 0.3, "sweeps": 40, "thermalization": 10, "seed": 1, "update": "strings"},
         "parallel": {"domains": whole, "tiles": whole, "replicas": 1},
     }
     sections["model"] = dict(keys.pop("model", sections["model"]))
@@ -116,7 +116,7 @@ def system_with(job, copies=1, ticks=None, looks=None):
     changes = {"start": lambda cells: np.tile(system.start(cells), (1, copies, 1))}
     changes |= {"lattice": lattice, "layout": layout, "potential": potential}
     if looks and isinstance(system.update, Strings):
-        changes["update"] = dataclasses.replace(system.update, looks=(looks, looks))
+        changes["update"] = dataclasses.replace(system.update, looks=(looks, looks), looks_per_reading=1)
     return dataclasses.replace(system, **changes)
 
 

@@ -27,8 +27,7 @@ from pmwa_dask._analysis.estimate import (
 from pmwa_dask._analysis.estimators import estimators_of
 from pmwa_dask._domain.layout import TIME, Layout
 from pmwa_dask._models.kind import Model
-from pmwa_dask._observables import SCALARS
-from pmwa_dask._observables.density import OF_STAGES
+from pmwa_dask._observables import SCALARS, SERIES
 from pmwa_dask._observables.family import Measured
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.symmetry import swaps_particles
@@ -45,6 +44,7 @@ MANY_EVENTS = 20
 MOST_WIDENING = 8.0  # of an error, for the events that a run may have missed
 SMALL_PART = 0.02  # a value does not rest on events that can change it by no more than this
 NEGLIGIBLE = 1e-10
+OUT_OF_RANGE = 3.0  # in errors
 BIASED_PATHS = (
     "release 0.3.0 or an earlier one began this point, and with a potential or a weak hopping its heads could not "
     "reach every state; run it again in a new store, with --start-from to keep what was gained"
@@ -113,7 +113,7 @@ class Verdict:
             return [Doubt(f"{self._sweeps} sweeps are too few for errors; raise run.sweeps to {FEWEST_SWEEPS} or more")]
         if whole := [*self._other_states(), *self._hindered(), *self._unexplored()]:
             return [*whole, *self._drifting(fewest_events=0)]
-        tests = self._drifting, self._one_sided, self._stale, self._slow, self._rare
+        tests = self._drifting, self._one_sided, self._stale, self._slow, self._rare, self._impossible
         return first_reasons((doubt for test in tests for doubt in test()), list(self._found))
 
     @property
@@ -233,8 +233,9 @@ class Verdict:
 
     @cached_property
     def _plain_noise(self) -> dict[str, float]:
-        """The errors that as many independent states would give, without controls or stages."""
-        series = {name: values for name, values in self._record.measured.items() if name not in OF_STAGES}
+        """The errors that as many independent states would give, without controls, stages or looks."""
+        finer = [name for name, series in SERIES.items() if series.refines]
+        series = {name: values for name, values in self._record.measured.items() if name not in finer}
         plain = estimators_of(Measured(self._job, series | self._uncontrolled), self._names)
         return {name: float(found.series.std()) / math.sqrt(found.series.size) for name, found in plain.items()}
 
@@ -286,3 +287,10 @@ class Verdict:
             f"raise run.sweeps{' or run.eta' * bool(job.run.eta and 'worms' in names)}",
             names,
         )
+
+    def _impossible(self) -> Iterator[Doubt]:
+        """A variance that is low by chance has a low error too, and so can lie many errors below any possible value."""
+        for name, found in self._found.items():
+            possible = SCALARS[name].range(self._job, self._job.run.eta)
+            if abs(found.mean - possible.nearest(found.mean)) > OUT_OF_RANGE * self._errors[name] + NEGLIGIBLE:
+                yield Doubt(f"the true value is {possible}, so the error is too small; raise run.sweeps", (name,))

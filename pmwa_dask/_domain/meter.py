@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmwa_dask._domain.layout import TIME, Index
+from pmwa_dask._domain.layout import TIME
 from pmwa_dask._domain.probes import Frame, Part
 from pmwa_dask._domain.system import System
 from pmwa_dask._domain.tile import Tile, Walls
@@ -12,7 +12,7 @@ from pmwa_dask._domain.view import View
 from pmwa_dask._kernels.events import Worldlines
 from pmwa_dask._kernels.graph import Graph
 from pmwa_dask._kernels.loops import Paths
-from pmwa_dask._kernels.measure import Row
+from pmwa_dask._kernels.measure import Row, Sight
 from pmwa_dask._kernels.probes import ends_at, states_at
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables import FAMILIES
@@ -28,7 +28,7 @@ class SweptTile(NamedTuple):
     lines: Worldlines
     view: View
     graph: Graph
-    corner: Index  # its lowest cell and tick
+    sight: Sight
 
 
 class Meter:
@@ -57,16 +57,17 @@ class Meter:
                 visits = np.zeros((len(probes.lags), *Offsets(self._system.lattice).shape))
                 self.paths = self.paths._replace(lags=np.r_[probes.lags, probes.lags + probes.period], visits=visits)
 
-    def read(self, tile: Tile, view: View, graph: Graph, walls: Walls) -> None:
+    def read(self, tile: Tile, view: View, graph: Graph, sight: Sight) -> None:
         """Measure what the update's kernel has not. `view` and `graph` are those of its sweep."""
-        swept = SweptTile(self._system, self.row, tile.lines, view, graph, tile.corner(walls))
+        swept = SweptTile(self._system, self.row, tile.lines, view, graph, sight)
         for read in _READERS:
             read(swept)
-        if self._probing:
-            self._probe(tile, graph, swept.corner)
 
-    def _probe(self, tile: Tile, graph: Graph, corner: Index) -> None:
-        system, probes, frame = self._system, self._system.probes, self._frames[-1]
+    def probe(self, tile: Tile, graph: Graph, walls: Walls) -> None:
+        """For `[measure]`, if this is a sweep for it."""
+        if not self._probing:
+            return
+        system, probes, frame, corner = self._system, self._system.probes, self._frames[-1], tile.corner(walls)
         if probes.by_paths:
             frame.paths = self.paths.visits / self.row[0]["loops"]
         ticks = (probes.ticks - corner[TIME]) % probes.period

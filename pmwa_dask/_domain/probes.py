@@ -8,7 +8,7 @@ import numpy as np
 from pmwa_dask._later import MeasureSection
 from pmwa_dask._models.kind import LOWERS
 from pmwa_dask._ndarrays import Bytes, Integers, Reals
-from pmwa_dask._observables import ARRAYS
+from pmwa_dask._observables import is_off_diagonal
 from pmwa_dask._observables.correlators import Factor
 
 FIRST_SLICE = 0.381966
@@ -21,8 +21,7 @@ class Probes:
     def __init__(self, measure: MeasureSection, beta: float, eta: float, period: int) -> None:
         self.measure, self.beta, self.period = measure, beta, period
         self.wanted = bool(measure.arrays or measure.correlators)
-        off_diagonal = any(ARRAYS[name].off_diagonal for name in measure.arrays)
-        off_diagonal |= any(correlator.ladder_operators for correlator in measure.correlators)
+        off_diagonal = is_off_diagonal(measure)
         self.by_intervals, self.by_paths = off_diagonal and eta > 0, off_diagonal and eta == 0
         self.slice_lags = np.arange(measure.slices) * period // measure.slices
         self._starts = self.slice_lags + int(FIRST_SLICE * period / measure.slices)

@@ -10,6 +10,7 @@ import numpy as np
 from pmwa_dask._domain.layout import TIME, Layout
 from pmwa_dask._domain.probes import Probes
 from pmwa_dask._domain.start import Start, start_of
+from pmwa_dask._kernels.controls import Looks
 from pmwa_dask._kernels.whole import GlobalMoves
 from pmwa_dask._later import Job, MeasureSection, Update
 from pmwa_dask._models.kind import Model
@@ -64,6 +65,11 @@ class System:
     @cached_property
     def volume(self) -> float:
         return self.beta * self.lattice.sites
+
+    @cached_property
+    def looks(self) -> Looks:
+        total = self.update.looks[any(self.layout.divided)]
+        return Looks(total, -(-total // self.update.looks_per_reading))
 
     @cached_property
     def sums(self) -> np.dtype[np.void]:

@@ -1,5 +1,6 @@
 """The persistent state of one tile."""
 
+import operator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from pmwa_dask._domain.system import START_STREAM, TILE_STREAM, System
 from pmwa_dask._domain.view import View, view_at, with_potential
 from pmwa_dask._kernels.events import Events, States, Worldlines
 from pmwa_dask._kernels.graph import Graph
+from pmwa_dask._kernels.measure import Sight
 from pmwa_dask._kernels.rng import Stream, new_stream
 
 NO_EVENTS: Events = np.empty(0, np.int64)
@@ -36,6 +38,13 @@ class Tile:
         """Its lowest cell and tick."""
         extent = self.view.system.layout.extent
         return tuple([axis[i] % length for axis, i, length in zip(walls, self.index, extent, strict=True)])
+
+    def sight(self, walls: Walls) -> Sight:
+        corner, lattice = self.corner(walls), self.view.system.lattice
+        sign = (
+            1 - 2 * (sum(map(operator.mul, corner, lattice.sublattices.alternates)) % 2) if lattice.sublattices else 0
+        )
+        return Sight(self.view.signs, sign, corner[TIME], self.view.system.layout.extent[TIME], lattice.steps)
 
     def working_view(self, walls: Walls) -> View:
         """With the potential where it lies. That takes tables of its own, which only the tile in work may have."""

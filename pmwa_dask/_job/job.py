@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import functools
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -24,7 +25,7 @@ from pmwa_dask._log import warn
 from pmwa_dask._models import KINDS, spoken
 from pmwa_dask._models.kind import Kind, ModelSection
 from pmwa_dask._observables import array_shapes, recorded_by
-from pmwa_dask._updates import UPDATES
+from pmwa_dask._updates import update_of
 from pmwa_dask._updates.interface import Update
 
 
@@ -85,9 +86,9 @@ class Job:
     def _kind(self) -> Kind:
         return KINDS[self.model.kind]
 
-    @property
+    @functools.cached_property
     def _update(self) -> Update:
-        return next(update for update in UPDATES if update.word == self.run.update and update.serves(self))
+        return update_of(self)
 
     @property
     def _series(self) -> tuple[str, ...]:

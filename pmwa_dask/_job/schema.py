@@ -10,7 +10,7 @@ from pmwa_dask._job.measure import as_arrays, as_correlators, as_targets
 from pmwa_dask._models import KINDS
 from pmwa_dask._models.kind import ModelSection, Section
 from pmwa_dask._observables.correlators import Correlator
-from pmwa_dask._updates import DEFAULT, UPDATES
+from pmwa_dask._updates import AUTO, UPDATES
 
 Auto = Literal["auto"]
 
@@ -41,7 +41,7 @@ class RunSection(Section):
     sweeps: Annotated[int | None, sweep_count(1, optional=True)] = None
     thermalization: Annotated[int | Auto, sweep_count(0, auto=True)] = "auto"
     seed: Annotated[int | None, whole(0, optional=True)] = None
-    update: Annotated[str, word(*dict.fromkeys(update.word for update in UPDATES))] = DEFAULT
+    update: Annotated[str, word(AUTO, *dict.fromkeys(update.word for update in UPDATES))] = AUTO
     initial: Annotated[str, word("auto", "empty", "full", "checkerboard", "random")] = "auto"
     start_from: Annotated[str | None, path()] = None
     target_error: Annotated[tuple[tuple[str, float], ...] | None, validator(as_targets)] = None

@@ -6,9 +6,17 @@ any given head is as good a sample as the last one.
 
 from typing import NamedTuple
 
+from pmwa_dask._kernels.events import Worldlines
 from pmwa_dask._kernels.jit import inner
 from pmwa_dask._kernels.measure import Sums
 from pmwa_dask._physics.vertices import SEAM_TALLY_SHIFT
+
+
+class Looks(NamedTuple):
+    """A sweep is looked at `total` times, after equal parts of its work. Some looks are *readings*, which cost more."""
+
+    total: int
+    readings: int
 
 
 class Turns(NamedTuple):
@@ -38,10 +46,22 @@ def credit(sums: Sums, turns: Turns, turn: int, tally: int, at_cuts: int) -> Non
 
 
 @inner
-def credit_look(sums: Sums, seen: tuple[float, float, float, int], looks: int, final: bool) -> None:
-    """Count what `measure_pairs` has seen in one of that many states."""
-    long_pairs, short_pairs, energy, kinks = seen
-    sums["control_long_pairs"] += long_pairs / looks
-    sums["control_short_pairs"] += short_pairs / looks
-    sums["control_diagonal"] += energy * (1 / looks - final)
-    sums["control_hops"] += kinks * (1 / looks - final)
+def is_reading(looks: Looks, look: int) -> bool:
+    """They are evenly spread, and the last look is one."""
+    return (look + 1) * looks.readings // looks.total > look * looks.readings // looks.total
+
+
+@inner
+def credit_reading(
+    sums: Sums, seen: tuple[float, float, float, int], lines: Worldlines, looks: Looks, look: int
+) -> None:
+    """Count what `measure_pairs` has seen in these worldlines, and how they differ from the sweep's last."""
+    (long_pairs, short_pairs, energy, kinks), count = seen, looks.readings
+    sums["control_long_pairs"] += long_pairs / count
+    sums["control_short_pairs"] += short_pairs / count
+    for reading in range(count):
+        sign = int(reading == look * count // looks.total) - int(look == looks.total - 1)
+        sums["control_diagonal"] += sign * energy / count
+        sums["control_hops"] += sign * kinks / count
+        sums["action_at_readings"][reading] += sign * (energy - len(lines.events))
+        sums["worms_at_readings"][reading] += sign * (len(lines.events) - kinks)

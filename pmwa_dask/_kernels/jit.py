@@ -28,7 +28,10 @@ def _cache_folder() -> Path | None:
     digest = hashlib.sha256(repr(target).encode())
     for source in [
         *sorted([*here.glob("*.py"), *here.with_name("_updates").rglob("*.py")]),
-        *(here.parent / "_physics" / name for name in ("vertices.py", "tables.py", "source.py", "pairs.py")),
+        *(
+            here.parent / "_physics" / name
+            for name in ("vertices.py", "tables.py", "source.py", "pairs.py", "links.py")
+        ),
     ]:
         digest.update(source.read_bytes())
     default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "pmwa-dask")

@@ -39,7 +39,7 @@ class Tail(NamedTuple):
 
 
 @inner
-def _last_not_above(values: Integers | Indices, low: int, high: int, value: int) -> int:
+def last_not_above(values: Integers | Indices, low: int, high: int, value: int) -> int:
     """The last index in [low, high) whose item is at most `value`, or low - 1."""
     while low < high:
         middle = (low + high) >> 1
@@ -56,11 +56,11 @@ def _record(graph: Graph, paths: Paths, tail: Tail, leg: int, low: int, high: in
     lags, count, sites = paths.lags, len(paths.visits), tail.sites
     low = max(low, 0)
     first = (low - tail.tick if tail.sense > 0 else tail.tick - high + 1) % (lags[count] - lags[0])
-    lag = _last_not_above(lags, 0, count, first - 1) + 1
+    lag = last_not_above(lags, 0, count, first - 1) + 1
     while lag < len(lags) and lags[lag] < first + high - low:
         _, ny, nz = paths.size
         per_cell = sites // (paths.size[0] * ny * nz)
-        site, basis = _last_not_above(graph.first_entry, 0, sites, leg), paths.visits.shape[-1]
+        site, basis = last_not_above(graph.first_entry, 0, sites, leg), paths.visits.shape[-1]
         ours, theirs = site // per_cell, tail.site // per_cell
         lowered, raised = (site, tail.site) if tail.sense > 0 else (tail.site, site)
         x = tail.sense * (ours // (ny * nz) - theirs // (ny * nz)) % paths.visits.shape[1]
@@ -147,7 +147,7 @@ def run_loops(
         site, head = i64(geometry.free_sites[choice // HEADS]), choice % HEADS
         low, high = i64(graph.first_entry[site]), i64(graph.first_entry[site + 1]) - 1
         place = int(rng.draw(stream) * (turns.ticks if traced else high - low))
-        leg = _last_not_above(graph.when, low, high, place) if traced else low + place
+        leg = last_not_above(graph.when, low, high, place) if traced else low + place
         lower = state_above(graph.types[leg], tables) - int(head & ADDS == 0)  # of the two states at the tail
         if not 0 <= lower < tables.states - 1:
             continue

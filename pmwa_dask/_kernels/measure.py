@@ -1,12 +1,14 @@
 """Step 6: a tile's parts of the sums over space-time."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from pmwa_dask._kernels.events import Events, Geometry, Worldlines, change_of, slot_of, tick_of
 from pmwa_dask._kernels.jit import no_alloc, u32
 from pmwa_dask._kernels.pairs import change_site
-from pmwa_dask._ndarrays import Integers, Records
+from pmwa_dask._ndarrays import Integers, Reals, Records
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import MOVES
 
@@ -14,6 +16,16 @@ Sums = np.void
 """A record with the fields that the families of observables and the update declare."""
 Row = Records
 """An array of one such record, which Python hands to a kernel eight times as fast as the record itself."""
+
+
+class Sight(NamedTuple):
+    """How a tile lies in space-time."""
+
+    signs: NDArray[np.int8]  # by site: its sublattice, as if the tile began at the origin; 0 unless the tile owns it
+    sign: int  # what makes those the true signs; 0 on a lattice that is not bipartite
+    first: int  # tick
+    period: int  # the ticks in beta
+    steps: Integers  # from end a to end b of each slot of a cell
 
 
 @no_alloc
@@ -49,15 +61,10 @@ def measure(sums: Sums, lines: Worldlines, listed: int, tracks: Records, geometr
 
 
 @no_alloc
-def measure_staggered(
-    row: Row, lines: Worldlines, slots: Records, signs: NDArray[np.int8], sign: int, window: tuple[int, int]
-) -> None:
-    """A site's sublattice sign is `sign` times its entry in `signs`, which is 0 unless the tile owns it.
-
-    `window` is the tile's first tick, and the ticks in beta.
-    """
-    (bottom, events, ticks, tick_length), (first, period) = lines, window
-    order, slices = 0, row[0]["staggered_slices"]
+def _staggered(slices: Reals, lines: Worldlines, slots: Records, sight: Sight) -> float:
+    """Add the staggered order to `slices`, which are evenly spaced in beta, and return its integral over time."""
+    (bottom, events, ticks, tick_length), (signs, sign, first, period, _) = lines, sight
+    order = 0
     for site in range(len(bottom)):
         order += signs[site] * bottom[site]
     integral, spacing, done = float(order) * ticks, period // len(slices), 0
@@ -71,16 +78,36 @@ def measure_staggered(
             done += 1
         if until < ticks:
             slices[index % len(slices)] += sign * order
-    row[0]["staggered"] += sign * integral * tick_length
+    return sign * integral * tick_length
+
+
+@no_alloc
+def _hops(hops: Reals, events: Events, steps: Integers) -> None:
+    x = y = z = 0
+    for event in events:
+        kind, change = u32(slot_of(event)) % u32(len(steps)), change_of(event)
+        x, y, z = x - change * steps[kind, 0], y - change * steps[kind, 1], z - change * steps[kind, 2]
+    hops[0], hops[1], hops[2] = x, y, z
+
+
+@no_alloc
+def measure_staggered(row: Row, lines: Worldlines, slots: Records, sight: Sight) -> None:
+    row[0]["staggered"] += _staggered(row[0]["staggered_slices"], lines, slots, sight)
 
 
 @no_alloc
 def measure_hops(row: Row, events: Events, steps: Integers) -> None:
-    """For an undivided lattice. `steps` has a row for each slot of a cell."""
-    for event in events:
-        kind = u32(slot_of(event)) % u32(len(steps))
-        for axis in range(steps.shape[1]):
-            row[0]["hops"][axis] -= change_of(event) * steps[kind, axis]
+    """For an undivided lattice."""
+    _hops(row[0]["hops"], events, steps)
+
+
+@no_alloc
+def take_look(sums: Sums, look: int, lines: Worldlines, slots: Records, sight: Sight, closed: bool) -> None:
+    """Measure both of those on worldlines that are not the sweep's last. Hops count only if these are `closed`."""
+    if sight.sign:
+        sums["staggered_at_looks"][look] += _staggered(sums["staggered_slices_at_looks"][look], lines, slots, sight)
+    if closed:
+        _hops(sums["hops_at_looks"][look], lines.events, sight.steps)
 
 
 @no_alloc

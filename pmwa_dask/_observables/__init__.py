@@ -1,6 +1,6 @@
 """The families of observables, in the order of the tables, and what the rest of the package asks of them."""
 
-from pmwa_dask._later import Job, System
+from pmwa_dask._later import Job, MeasureSection, System
 from pmwa_dask._models import internal
 from pmwa_dask._observables import (
     arrays,
@@ -48,6 +48,13 @@ def recorded_by(job: Job) -> tuple[str, ...]:
 def series_from(system: System, sums: Totals) -> dict[str, Series]:
     """Every series. A record keeps those that apply to its point."""
     return {name: series.of(system, sums) for name, series in SERIES.items()}
+
+
+def is_off_diagonal(measure: MeasureSection) -> bool:
+    """Whether `[measure]` asks for anything with a b or a b+ in it."""
+    return any(ARRAYS[name].off_diagonal for name in measure.arrays) or any(
+        correlator.ladder_operators for correlator in measure.correlators
+    )
 
 
 def array_shapes(job: Job) -> dict[str, tuple[int, ...]]:

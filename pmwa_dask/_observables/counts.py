@@ -13,18 +13,25 @@ from pmwa_dask._physics.vertices import ABSENT, PRESENT
 from pmwa_dask._physics.weights import potential_shift, weights_of
 
 
-def _exact_vertices(exact: Spectrum) -> float:
-    lattice, model, cells = exact.lattice, exact.model, math.prod(exact.lattice.size)
-    ceiling = float(np.maximum(*np.multiply.outer(model.values[[0, -1]], exact.potential)).sum()) + sum(
-        count * weights_of(model, lattice, bond, exact.eta, presence).ceiling
+def _ceiling(of: Spectrum | System) -> float:
+    """What the rate of diagonal vertices on the bonds and the energy of the bonds add up to."""
+    lattice, cells = of.lattice, math.prod(of.lattice.size)
+    return sum(
+        count * weights_of(of.model, lattice, bond, of.eta, presence).ceiling
         for bond in lattice.bonds
         for presence, count in ((PRESENT, lattice.count(bond)), (ABSENT, cells - lattice.count(bond)))
     )
-    ceiling += potential_shift(exact.eta) * float(np.abs(exact.potential).sum())
+
+
+def _exact_vertices(exact: Spectrum) -> float:
+    ceiling = float(np.maximum(*np.multiply.outer(exact.model.values[[0, -1]], exact.potential)).sum())
+    ceiling += _ceiling(exact) + potential_shift(exact.eta) * float(np.abs(exact.potential).sum())
     return exact.beta * (ceiling - exact.energy - exact.eta * exact.order)
 
 
 def _count(name: str, system: System, sums: Totals) -> Series:
+    if name == "vertices" and system.update.flips_clusters:  # it places others, so this is the mean for its worldlines
+        return np.asarray(system.beta * _ceiling(system) - sums["diagonal_energy"] + sums["kinks"])
     return sums[name]
 
 

@@ -6,14 +6,15 @@ too, and the estimators use them all, through their mean and their variance abou
 
 import numpy as np
 
-from pmwa_dask._later import Event, Job, System
+from pmwa_dask._later import Event, System
 from pmwa_dask._models.kind import Model
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.family import Family, Measured, Range, Recorded, Scalar, Series, Totals, Variance
+from pmwa_dask._observables.looks import MOST_LOOKS, Moments, at_looks, over_flips
 from pmwa_dask._physics.symmetry import swaps_particles
 
 STAGES = 16
-OF_STAGES = ("stage_mean", "stage_variance")
+_WITHIN = Moments("stage")
 
 
 def stages(system: System, sums: Totals) -> Reals:
@@ -22,33 +23,29 @@ def stages(system: System, sums: Totals) -> Reals:
     return np.asarray((gained - gained[..., -1:]) * system.tick_length / system.volume)
 
 
-def _densities(system: System, sums: Totals) -> Reals:
-    """After each stage."""
-    density = sums["particles"][..., None] / system.volume + stages(system, sums)
+def _density(system: System, particles: Reals, shift: Reals | float = 0.0) -> Reals:
+    density = particles / system.volume + shift
     if system.eta == 0:  # the number is whole, and rounding must not pass for a fluctuation
         density = np.rint(density * system.lattice.sites) / system.lattice.sites
     return np.asarray(density + system.model.values[0])
 
 
-def _stage_variance(system: System, sums: Totals) -> Series:
-    densities = _densities(system, sums)
-    return np.asarray((densities - densities[..., -1:]).var(axis=-1))
-
-
-def _has_stages(job: Job) -> bool:
-    return job._update.notes_stages
+def _within_sweeps(system: System, sums: Totals) -> Reals:
+    if system.update.flips_clusters:
+        return np.asarray(at_looks(system, sums, "particles") / system.volume + system.model.values.mean())
+    return _density(system, sums["particles"][..., None], stages(system, sums))
 
 
 def _mean(run: Measured) -> Series:
-    return run.series.get("stage_mean", run.series["density"])
+    return _WITHIN.of(run, run.series["density"])[0]
 
 
 def _compressibility(run: Measured) -> Series | Variance:
     """Where a symmetry gives the mean, a response is right even if the chain stays in one of two ordered states."""
-    within = run.series.get("stage_variance", 0.0)
+    mean, within = _WITHIN.of(run, run.series["density"])
     if swaps_particles(run.job):
-        return np.asarray(run.volume * ((_mean(run) - Model.of(run.job).values.mean()) ** 2 + within))
-    return Variance(run.volume, _mean(run), within)
+        return np.asarray(run.volume * ((mean - Model.of(run.job).values.mean()) ** 2 + within))
+    return Variance(run.volume, mean, within)
 
 
 def _effect_on_compressibility(run: Measured, event: Event) -> float:
@@ -75,11 +72,12 @@ FAMILY = Family(
             mode=True,
         ),
     },
-    series={
-        "density": Recorded(lambda system, sums: _densities(system, sums)[..., -1]),
-        "stage_mean": Recorded(lambda system, sums: _densities(system, sums).mean(axis=-1), _has_stages),
-        "stage_variance": Recorded(_stage_variance, _has_stages),
+    series={"density": Recorded(lambda system, sums: _density(system, sums["particles"]))}
+    | _WITHIN.recorded(_within_sweeps, lambda system, sums: over_flips(system, sums, "particles") / system.volume**2),
+    sums={
+        "particles": (),  # integrated over time
+        "gain": (STAGES,),  # the particles times ticks that the heads gained in each stage
+        "particles_at_looks": (MOST_LOOKS,),  # counted from half filling
+        "particles_squares": (),
     },
-    # The particles, integrated over time; and the particles times ticks that the heads gained in each stage.
-    sums={"particles": (), "gain": (STAGES,)},
 )

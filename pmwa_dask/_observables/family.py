@@ -74,6 +74,7 @@ class Recorded(NamedTuple):
 
     of: Callable[[System, Totals], Series]
     when: Callable[[Job], object] = lambda job: True
+    refines: bool = False  # whether it only sharpens estimators that can do without it
 
 
 class Array(NamedTuple):

@@ -3,14 +3,30 @@
 Both are variances of what is counted, rather than integrated, and so their estimators take off its Poisson noise.
 """
 
-from pmwa_dask._later import Event, Job, Spectrum
+import numpy as np
+
+from pmwa_dask._later import Event, Job, Spectrum, System
+from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.controls import PLAIN
-from pmwa_dask._observables.family import Family, Measured, Recorded, Scalar, Series, Variance
+from pmwa_dask._observables.family import Family, Measured, Recorded, Scalar, Series, Totals, Variance
+from pmwa_dask._observables.looks import MOST_READINGS, Moments
+
+_WORMS, _ACTION = Moments("worms"), Moments("action")
+
+
+def _worms(system: System, sums: Totals) -> Reals:
+    return np.asarray(sums["worms"][..., None] + sums["worms_at_readings"][..., : system.looks.readings])
+
+
+def _action(system: System, sums: Totals) -> Reals:
+    last = sums["diagonal_energy"] - sums["kinks"] - sums["worms"]
+    return np.asarray(last[..., None] + sums["action_at_readings"][..., : system.looks.readings])
 
 
 def _order_susceptibility(run: Measured) -> Series | Variance:
     if eta := run.job.run.eta:
-        return Variance(1 / (run.volume * eta**2), run.series["worms"], -run.series["worms"])
+        mean, within = _WORMS.of(run, run.series["worms"])
+        return Variance(1 / (run.volume * eta**2), mean, within - mean)
     return run.series["order_susceptibility"]
 
 
@@ -31,8 +47,10 @@ def _specific_heat(run: Measured) -> Variance | None:
     raw = run.series
     if _counts_wall_vertices(run.job) and "wall_vertices" not in raw:
         return None
-    action = run.volume * raw.get(PLAIN["energy"], raw["energy"]) - raw["worms"]
-    return Variance(1 / run.sites, action, -(raw["kinks"] + raw["worms"] + raw.get("wall_vertices", 0)))
+    action, within = _ACTION.of(run, run.volume * raw.get(PLAIN["energy"], raw["energy"]) - raw["worms"])
+    kinks = raw["kinks"] + (run.volume * raw["control_hops"] if "action_mean" in raw else 0)  # at the same readings
+    counted = kinks + _WORMS.of(run, raw["worms"])[0] + raw.get("wall_vertices", 0)
+    return Variance(1 / run.sites, action, within - counted)
 
 
 def _exact_heat(exact: Spectrum) -> float:
@@ -58,7 +76,11 @@ FAMILY = Family(
     series={
         "order_susceptibility": Recorded(lambda system, sums: 2 * sums["path"], lambda job: job.run.eta == 0),
         "wall_vertices": Recorded(lambda system, sums: sums["wall_vertices"], _counts_wall_vertices),
-    },
+    }
+    | _WORMS.recorded(_worms, when=lambda job: job.run.eta)
+    | _ACTION.recorded(_action),
     # `path` is the mean imaginary time that a head covers at eta = 0, counting those that cannot start.
-    sums={"path": (), "wall_vertices": ()},
+    # The readings hold differences from the last state.
+    sums={"path": (), "wall_vertices": ()}
+    | dict.fromkeys(("worms_at_readings", "action_at_readings"), (MOST_READINGS,)),
 )

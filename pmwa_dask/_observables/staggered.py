@@ -2,25 +2,25 @@
 
 import functools
 import math
-import operator
 
 import numpy as np
 
 from pmwa_dask._later import Event, Operator, Spectrum, SweptTile, System
+from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.family import Family, Measured, Range, Recorded, Scalar, Series, Totals, Variance
+from pmwa_dask._observables.looks import MOST_LOOKS, Moments, at_looks, over_flips
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.symmetry import swaps_sublattices
 
 SLICES = 8
+_WITHIN = Moments("staggered")
 
 
 def _read(tile: SweptTile) -> None:
-    if sublattices := tile.system.lattice.sublattices:
+    if tile.sight.sign:
         from pmwa_dask._kernels.measure import measure_staggered
 
-        sign = 1 - 2 * (sum(map(operator.mul, tile.corner, sublattices.alternates)) % 2)
-        window = tile.corner[-1], tile.system.layout.extent[-1]
-        measure_staggered(tile.row, tile.lines, tile.view.geometry.slots, tile.view.signs, sign, window)
+        measure_staggered(tile.row, tile.lines, tile.view.geometry.slots, tile.sight)
 
 
 def _lowest(system: System) -> float:
@@ -29,20 +29,25 @@ def _lowest(system: System) -> float:
     return float(system.model.values[0]) * sublattices.total(system.lattice.size) if sublattices else 0.0
 
 
-def _order(system: System, sums: Totals) -> Series:
-    return np.asarray(sums["staggered"] / system.volume + _lowest(system) / system.lattice.sites)
+def _order(system: System, integral: Reals) -> Reals:
+    return np.asarray(integral / system.volume + _lowest(system) / system.lattice.sites)
 
 
 def _moment(power: int, system: System, sums: Totals) -> Series:
-    """Of M^2 / N."""
-    squares = (np.moveaxis(sums["staggered_slices"], -1, 0) + _lowest(system)) ** 2 / system.lattice.sites
-    return np.asarray(sum(squares**power) / SLICES)
+    """Of M^2 / N, over the looks, the slices, and the signs of the clusters' shares."""
+    looks = system.looks.total
+    fixed = (at_looks(system, sums, "staggered_slices") + _lowest(system)) ** 2
+    spread = sums["slice_squares"][:, :, :looks]
+    terms = fixed + spread if power == 1 else fixed**2 + 6 * fixed * spread + 3 * spread**2
+    total = terms.reshape(*sums.shape, -1).sum(axis=-1) - 2 * (power - 1) * sums["slice_fourths"]
+    return np.asarray(total / (looks * SLICES * float(system.lattice.sites) ** power))
 
 
 def _susceptibility(run: Measured) -> Series | Variance | None:
     if (order := run.series.get("staggered_order")) is None:
         return None
-    return run.volume * order**2 if swaps_sublattices(run.job) else Variance(run.volume, order)
+    mean, within = _WITHIN.of(run, order)
+    return run.volume * (mean**2 + within) if swaps_sublattices(run.job) else Variance(run.volume, mean, within)
 
 
 def _binder_ratio(run: Measured) -> Series | None:
@@ -103,11 +108,23 @@ FAMILY = Family(
         ),
     },
     series={
-        "staggered_order": Recorded(_order),
+        "staggered_order": Recorded(lambda system, sums: _order(system, sums["staggered"])),
         "staggered_structure_factor": Recorded(functools.partial(_moment, 1)),
         "staggered_fourth_moment": Recorded(functools.partial(_moment, 2)),
+    }
+    | _WITHIN.recorded(
+        lambda system, sums: _order(system, at_looks(system, sums, "staggered")),
+        lambda system, sums: over_flips(system, sums, "staggered") / system.volume**2,
+    ),
+    sums={
+        "staggered": (),  # M integrated over time
+        "staggered_at_looks": (MOST_LOOKS,),
+        "staggered_squares": (),
+        "staggered_slices": (SLICES,),  # M at even times
+        "staggered_slices_at_looks": (MOST_LOOKS, SLICES),
+        "slice_squares": (MOST_LOOKS, SLICES),
+        "slice_fourths": (),  # the fourth powers of the shares, over all looks and slices
     },
-    sums={"staggered": (), "staggered_slices": (SLICES,)},  # M integrated over time, and at even times
     read=_read,
     only=lambda job: "" if Lattice.of(job).sublattices else "on a bipartite lattice",
 )

@@ -5,6 +5,7 @@ import numpy as np
 from pmwa_dask._later import Job, Spectrum, SweptTile, System
 from pmwa_dask._models.kind import Model
 from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Series, Totals
+from pmwa_dask._observables.looks import MOST_LOOKS, at_looks, over_flips
 from pmwa_dask._physics.lattice import AXES, Lattice
 
 
@@ -16,7 +17,8 @@ def _read(tile: SweptTile) -> None:
 
 
 def _series(system: System, sums: Totals) -> Series:
-    return np.asarray((sums["hops"] ** 2).sum(axis=-1) / (system.lattice.axes * system.volume))
+    squares = (at_looks(system, sums, "hops") ** 2).sum(axis=-1).mean(axis=-1) + over_flips(system, sums, "hops")
+    return np.asarray(squares / (system.lattice.axes * system.volume))
 
 
 def _exact(exact: Spectrum) -> float:
@@ -46,7 +48,7 @@ _STIFFNESS = Scalar(
 FAMILY = Family(
     scalars={"stiffness": _STIFFNESS},
     series={"stiffness": Recorded(_series)},
-    sums={"hops": (AXES,)},  # forward less back
+    sums={"hops": (AXES,), "hops_at_looks": (MOST_LOOKS, AXES), "hops_squares": ()},  # forward less back
     read=_read,
     only=lambda job: "at run.eta = 0" if job.run.eta else "",
 )

@@ -204,7 +204,7 @@ def _check_split(job: Job, key: str, counts: Counts) -> None:
 
 
 def make_plan(job: Job, workers: int) -> Plan:
-    """Check a job, and fill in its seed and all that is "auto" in [parallel]."""
+    """Check a job, and fill in its seed, its update and all that is "auto" in [parallel]."""
     check_runnable(job)
     densities, parallel, workers = estimate_densities(job), job.parallel, max(workers, 1)
     if 2 * densities.vertices * job.run.beta > COARSEST_CLOCK * TICKS:
@@ -229,7 +229,8 @@ def make_plan(job: Job, workers: int) -> Plan:
         replicas = max(1, workers // math.prod(domains))
     seed = secrets.randbits(40) if job.run.seed is None else job.run.seed
     resolved = {"run.seed": seed, "parallel.domains": domains, "parallel.tiles": tiles, "parallel.replicas": replicas}
-    plan = Plan(job.replace(resolved), densities, math.prod(domains), math.prod(grid), replicas)
+    job = job.replace(resolved | {"run.update": job._update.word})
+    plan = Plan(job, densities, math.prod(domains), math.prod(grid), replicas)
     lattice = Lattice.of(job)
     view = math.prod(
         -(-cells // n) + 2 * reach * (n > 1)

@@ -19,7 +19,7 @@ def is_compiled(update: Update) -> bool:
 
 def _sweep_once(update: Update) -> None:
     job = {
-        "model": {"kind": "bosons", "t": 1, "trap": 1, "nmax": 2},
+        "model": dict(update.example_model),
         "lattice": {"kind": "chain", "size": [6]},
         "run": {"beta": 1, "eta": update.example_eta, "seed": 0, "update": update.word},
         "parallel": {"domains": [1, 1], "tiles": [1 + update.divides] * 2},

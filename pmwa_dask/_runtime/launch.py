@@ -25,7 +25,7 @@ from pmwa_dask._store.header import StoredPoint
 from pmwa_dask._store.reader import read_record
 from pmwa_dask._store.record import FEWEST_SWEEPS, Record, Status, is_finished
 from pmwa_dask._store.writer import Writer
-from pmwa_dask._updates import DEFAULT
+from pmwa_dask._updates import with_closed_loops
 from pmwa_dask._updates.interface import Update
 
 GRAINS = ("auto", "block", "step")
@@ -112,7 +112,8 @@ class _Launch:
         labels = [f"{label}: " if label else "" for label in labels_of([point.job.to_dict() for point in stored])]
         if len(stored) > 1:
             self.progress.note(f"{len(plans)} of {len(stored)} points to run")
-        piloted = [job.replace({"run.update": DEFAULT}) for job in jobs.values() if job.run.sweeps >= FEWEST_SWEEPS]  # type: ignore[operator]
+        long = [job for job in jobs.values() if (job.run.sweeps or 0) >= FEWEST_SWEEPS]
+        piloted = [job.replace({"run.update": with_closed_loops(job)}) for job in long]
         self._compile({job._update for job in (*jobs.values(), *piloted)})
         if self.connection and len(plans) > 1:
             with contextlib.suppress(WorkerLost):  # a runner tries again

@@ -37,8 +37,9 @@ def _differences(job: Job, point: StoredPoint) -> list[str]:
         ours["run"]["start_from"], theirs["run"]["start_from"] = Path(job.run.start_from).name, Path(old).name
     if ours["run"]["thermalization"] == point.status.thermalization and point.status.thermalized:
         del ours["run"]["thermalization"]
-    if job.run.initial == "auto":  # a job file that names no start continues a store with any
-        del ours["run"]["initial"]
+    for key in ("initial", "update"):  # a job file that names none continues a store with any
+        if ours["run"][key] == "auto":
+            del ours["run"][key]
     if job.run.seed is not None:  # a point may have run alone, and now be part of a scan, or the other way round
         seeds = job.run.seed, theirs["run"]["seed"]
         if any(point_seed(first, job._coordinates) == second for first, second in (seeds, seeds[::-1])):

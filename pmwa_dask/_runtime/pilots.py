@@ -26,7 +26,7 @@ from pmwa_dask._planning.copies import copy_of, resized_model
 from pmwa_dask._planning.plan import Plan, make_plan
 from pmwa_dask._runtime.state import system_of
 from pmwa_dask._store.record import Record
-from pmwa_dask._updates import DEFAULT
+from pmwa_dask._updates import with_closed_loops
 
 SHARE = 0.02  # of the run's time. The checks of an extended run add up to twice that.
 SECONDS = (0.25, 10.0)  # the least and the most that they may take, by the plan's reckoning
@@ -101,8 +101,8 @@ def _flown(job: Job, own: starts.Reference, level: int, done: int) -> dict[str, 
     pilots = {name: _pilot(system, start, number) for number, (name, start) in enumerate(opposed.items(), 1)}
     lengths = dict.fromkeys(pilots, max(SHORTEST, min(reference.patience, level // 4, int(spare / (1 + len(pilots))))))
     if copy.tiles > 1 or not job._update.closed_loops:
-        size = copy.job.lattice.size
-        free = copy_of(copy.job, copy.job.to_dict()["model"], size, [1] * (len(size) + 1), update=DEFAULT).job
+        size, update = copy.job.lattice.size, with_closed_loops(job)
+        free = copy_of(copy.job, copy.job.to_dict()["model"], size, [1] * (len(size) + 1), update=update).job
         pilots[starts.UNHINDERED] = _pilot(System.of(free), start_of(copy.job, "auto"), 0)
         lengths[starts.UNHINDERED] = max(2 * SHORTEST, min(2 * level, int(spare / 4)))  # its last half counts
     spare -= sum(lengths.values())

@@ -22,13 +22,19 @@ class Update(ABC):
     moving_walls: ClassVar[bool] = False  # or else fixed ones, at which diagonal vertices stay from sweep to sweep
     closed_loops: ClassVar[bool] = False  # whether it can end an excitation without a worm
     notes_stages: ClassVar[bool] = False  # whether it fills the sums of the controls and of the stages
+    flips_clusters: ClassVar[bool] = False  # whether its looks hold averages over all flips, in place of states
     sums: ClassVar[tuple[str, ...]] = ()  # its own, beside those of the observables
-    example_eta: ClassVar[float] = 1.0  # of a job that it serves
+    # Of a job that it serves, and that runs all of its kernels.
+    example_eta: ClassVar[float] = 1.0
+    example_model: ClassVar[Mapping[str, Any]] = {"kind": "bosons", "t": 1, "trap": 1, "nmax": 2}
 
     # For the plan, roughly.
     seconds_per_vertex: ClassVar[tuple[float, float]]  # on one tile, and with walls
     seconds_of_exchange: ClassVar[float]
     bytes_per_vertex: ClassVar[int]  # of the tile in work
+
+    looks: tuple[int, int] = 1, 1  # at the worldlines in a sweep: on one tile, and with walls
+    looks_per_reading: int = 1
 
     @abstractmethod
     def domain_type(self) -> type[Domain]:
@@ -37,6 +43,10 @@ class Update(ABC):
     def serves(self, job: Job) -> bool:
         """Of the updates that share a word, a job gets the first that serves it."""
         return True
+
+    def suits(self, job: Job) -> bool:
+        """With `run.update = "auto"`, a job gets the first that serves and suits it."""
+        return False
 
     def check(self, job: Job) -> None:  # noqa: B027
         """Refuse a job that it cannot run, with the reason."""

@@ -12,11 +12,12 @@ from tests.support import slow_cases
 SEED = 11
 
 
-@slow_cases("40")
+@slow_cases("40-False", "40-True")
+@pytest.mark.parametrize("clusters", [False, True])
 @pytest.mark.parametrize("first", [0, 40])
-def test_converged_values_of_random_jobs_are_right(first):
+def test_converged_values_of_random_jobs_are_right(first, clusters):
     """The values of a job are correlated, so the bounds on chi^2 are 3 standard deviations for two in each job."""
-    values = campaign(SEED, range(first, first + 40))
+    values = campaign(SEED, range(first, first + 40), clusters=clusters)
     every, usual = Tally.of(values), Tally.of([value for value in values if value.is_usual])
     print(every, usual)
     assert every.over_5 == 0

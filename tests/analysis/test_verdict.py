@@ -64,6 +64,15 @@ def test_a_drift_is_doubted():
     assert "run.thermalization = 4200" in text
 
 
+def test_a_value_far_outside_its_range_is_doubted():
+    record = sound()
+    assert "specific_heat" not in doubted(record)[0]
+    record.measured["action_variance"][:] -= 100
+    names, text = doubted(record)
+    assert names == {"specific_heat"}
+    assert "the true value is at least 0" in text
+
+
 def test_replicas_that_disagree_are_doubted():
     record = sound(replicas=2)
     assert doubted(record)[0] == set()

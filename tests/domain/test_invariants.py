@@ -51,7 +51,7 @@ def test_the_sums_over_domains_are_those_of_the_whole_configuration(job):
 
 @given(jobs())
 def test_orders_and_maps_are_those_of_the_whole_configuration(job):
-    system = system_with(job.replace({"measure.arrays": ["density_map"], "measure.slices": 5}))
+    system = system_with(job.replace({"measure.arrays": ["density_map"], "measure.slices": 5}), looks=1)
     domains, lattice = domains_of(system), system.lattice
     sweep_lane(domains, 11)
     for domain in domains.values():

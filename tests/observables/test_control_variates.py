@@ -22,6 +22,7 @@ from tests.support import (
     system_with,
 )
 
+SPIN_ONE = {"kind": "xxz", "spin": 1, "Jxy": 0.6, "Jz": 0.4}
 CASES = {
     "superfluid": reference_job("superfluid"),
     "sourceless": reference_job("superfluid", eta=0),
@@ -32,6 +33,8 @@ CASES = {
     "attractive": make_job(size=[4, 2], V=-1.5, mu=-3.1, beta=1.0, eta=0.4),
     "open-and-disordered": make_job(size=[3, 3], boundary="open", disorder=3.0, disorder_seed=1),
     "soft-trapped-and-divided": make_job("chain", [9], "open", nmax=2, U=3.0, V=0.5, trap=0.2, domains=[2, 1]),
+    "clusters": make_job(size=[4, 2], V=3.0, mu=6.0, beta=0.7, update="clusters"),
+    "clusters-with-walls": make_job("chain", [8], model=SPIN_ONE, eta=0.8, update="clusters", domains=[2, 2]),
 }
 
 
@@ -49,7 +52,8 @@ def assert_mean_zero(series, controls):
 @pytest.mark.parametrize("case", CASES)
 def test_controls_have_mean_zero(case):
     system = system_with(CASES[case], 12, looks=3)  # with one, two of the controls are 0
-    assert_mean_zero(controls_of(system, 4000), [name for name in CONTROLS if system.eta or name != "control_cuts"])
+    unused = {"control_cuts": not system.eta, "control_particles": system.update.flips_clusters}
+    assert_mean_zero(controls_of(system, 4000), [name for name in CONTROLS if not unused.get(name)])
 
 
 def test_weights_of_pairs_that_are_off_by_two_percent_are_caught():

@@ -145,6 +145,16 @@ def test_correlations_are_exact_with_the_wormless_update():
     assert_exact(job.replace({"measure.every": 4}))
 
 
+@slow_cases("divided")
+@pytest.mark.parametrize(
+    ("keys", "products"),
+    [({"eta": 0.0}, TWO_POINT), ({"eta": 1.2}, TWO_POINT | MANY_POINT), ({"domains": [2, 1]}, TWO_POINT | MANY_POINT)],
+    ids=["sourceless", "whole", "divided"],
+)
+def test_correlations_are_exact_with_clusters(keys, products):
+    assert_exact(job_with(CHAIN | {"mu": 1.0} | keys, products, update="clusters"))
+
+
 @pytest.mark.parametrize("case", SOURCELESS)
 def test_two_point_functions_from_the_heads_paths_are_exact(case):
     assert_exact(job_with(SOURCELESS[case], TWO_POINT))

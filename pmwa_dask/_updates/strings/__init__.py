@@ -41,7 +41,7 @@ class Strings(Update):
 
     # On one tile, and with walls, beyond which strings cannot reach.
     strings_per_cut: tuple[float, float] = 12.0, 3.0  # efficiency is level from 8 to 24, and from 3 to 8
-    looks: tuple[int, int] = 3, 1  # at the worldlines in a sweep, for the controls
+    looks: tuple[int, int] = 3, 1
     cover: float = 3.0  # steps of heads for each leg; efficiency is level from 1.7 to 3 in the solid
     fewest_loops: int = 0
 
@@ -49,6 +49,9 @@ class Strings(Update):
         from pmwa_dask._updates.strings.domain import StringsDomain
 
         return StringsDomain
+
+    def suits(self, job: Job) -> bool:
+        return True
 
     def tile_vertices(self, densities: Densities) -> float:
         return float(np.clip(TILE_WORMS * densities.vertices / max(densities.worms, 1e-30), *TILE_VERTICES))
@@ -83,6 +86,8 @@ class Loops(Strings):
     """With no source there are no cuts. Loops then measure their paths, and only a trapped one is undone."""
 
     divides, example_eta = False, 0.0
+    looks: tuple[int, int] = 6, 1  # the stiffness gains little from more
+    looks_per_reading: int = 2
     cover: float = 6.0  # efficiency is level from 4 to 10
     fewest_loops: int = 4
 

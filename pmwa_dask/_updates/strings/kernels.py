@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 from pmwa_dask._kernels import rng
-from pmwa_dask._kernels.controls import Turns, credit, credit_look
+from pmwa_dask._kernels.controls import Looks, Turns, credit, credit_reading, is_reading
 from pmwa_dask._kernels.events import Events, Geometry, Worldlines, change_of
 from pmwa_dask._kernels.graph import Graph, entry_ticks, link, place_vertices, read_back
 from pmwa_dask._kernels.heads import DICE, NO_HOME, UNFINISHED, logged, longest, undo, walk
 from pmwa_dask._kernels.jit import i64, inner, kernel, no_alloc, u32, u64
 from pmwa_dask._kernels.loops import Paths, run_loops
-from pmwa_dask._kernels.measure import Row, Sums, measure
+from pmwa_dask._kernels.measure import Row, Sight, Sums, measure, take_look
 from pmwa_dask._kernels.pairs import empty_gaps, measure_pairs
 from pmwa_dask._kernels.whole import GlobalMoves, move_globally
 from pmwa_dask._physics.tables import Tables
@@ -19,7 +19,7 @@ from pmwa_dask._physics.vertices import CHANCE_SHIFT, HEADS, MOVE_MASK, STAY, TY
 class Heads(NamedTuple):
     strings_per_cut: float
     loops: int
-    looks: int  # the heads run in so many equal parts, and the controls look at the worldlines after each
+    looks: Looks
     timed: bool  # whether the graph must be left with the ticks of its entries
 
 
@@ -86,6 +86,7 @@ def sweep_strings(
     moves: GlobalMoves,
     heads: Heads,
     paths: Paths,
+    sight: Sight,
 ) -> Events:
     """Update the bottom, add the measurements to `row`, and return the new events."""
     (bottom, _, ticks, tick_length), (strings_per_cut, loops, looks, timed) = lines, heads
@@ -98,13 +99,17 @@ def sweep_strings(
         entry_ticks(graph, count, len(bottom), ticks)
     strings = int(2 * strings_per_cut * cuts)  # with two states, half of a cut's heads fit its legs
     total, excess, gaps = loops + strings, 0.0, empty_gaps(geometry)
-    for look in range(looks):
-        turns = Turns(loops, strings, ticks, tick_length, total * look // looks, total * (look + 1) // looks)
+    for look in range(looks.total):
+        first, last = total * look // looks.total, total * (look + 1) // looks.total
+        turns = Turns(loops, strings, ticks, tick_length, first, last)
         run_loops(sums, graph, geometry, tables, turns, paths, stream)
         excess += run_strings(sums, graph, tables, int(graph.first_entry[len(bottom)]), cuts, turns, stream)
         events = graph.log[: read_back(graph.log, graph, count, bottom, geometry, tables, False)]
         lines = Worldlines(bottom, events, ticks, tick_length)
-        credit_look(sums, measure_pairs(lines, graph.tracks, gaps, geometry, tables), looks, look == looks - 1)
+        if look < looks.total - 1:
+            take_look(sums, look, lines, geometry.slots, sight, tables.eta == 0)
+        if is_reading(looks, look):
+            credit_reading(sums, measure_pairs(lines, graph.tracks, gaps, geometry, tables), lines, looks, look)
     for site in geometry.free_sites:
         sums["legs"] += i64(graph.first_entry[site + 1]) - i64(graph.first_entry[site]) - 1
     diagonal_cuts = 0

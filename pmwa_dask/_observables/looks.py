@@ -1,0 +1,62 @@
+"""Averages over the looks that a sweep takes at its worldlines. Each look is a fair sample.
+
+An update that flips clusters does better. Its look at a sum over spins is that sum's mean over all flips, and beside
+the looks it adds up the squares of the clusters' shares, which are the variance about that mean.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pmwa_dask._later import Job, System
+from pmwa_dask._ndarrays import Reals
+from pmwa_dask._observables.family import Measured, Recorded, Series, Totals
+
+MOST_LOOKS = 6
+MOST_READINGS = 3
+
+
+def at_looks(system: System, sums: Totals, name: str) -> Reals:
+    """That sum by replica, sweep and look, and then by its own axes."""
+    found = sums[f"{name}_at_looks"][:, :, : system.looks.total].copy()
+    if not system.update.flips_clusters:
+        found[:, :, -1] = sums[name]
+    return found
+
+
+def over_flips(system: System, sums: Totals, name: str) -> Series:
+    """The variance of that sum over the flips of clusters, at a look."""
+    return np.asarray(sums[f"{name}_squares"] / system.looks.total)
+
+
+def _is_looked_at(job: Job) -> bool:
+    return job._update.notes_stages
+
+
+class Moments(NamedTuple):
+    """The two series that hold a value's mean and variance within each sweep, beside that of its last state."""
+
+    prefix: str
+
+    def recorded(
+        self,
+        values: Callable[[System, Totals], Reals],
+        spread: Callable[[System, Totals], Series | float] = lambda system, sums: 0.0,
+        when: Callable[[Job], object] = lambda job: True,
+    ) -> dict[str, Recorded]:
+        """`values` has a last axis of samples, and `spread` is the variance within each of those."""
+
+        def variance(system: System, sums: Totals) -> Series:
+            samples = values(system, sums)
+            return np.asarray((samples - samples[..., -1:]).var(axis=-1) + spread(system, sums))
+
+        series = {"mean": lambda system, sums: values(system, sums).mean(axis=-1), "variance": variance}
+        return {
+            f"{self.prefix}_{name}": Recorded(of, lambda job: _is_looked_at(job) and when(job), refines=True)
+            for name, of in series.items()
+        }
+
+    def of(self, run: Measured, last: Series) -> tuple[Series, Series | float]:
+        """Those series. A point that lacks them has only the `last` state of each sweep."""
+        return run.series.get(f"{self.prefix}_mean", last), run.series.get(f"{self.prefix}_variance", 0.0)

@@ -1,0 +1,131 @@
+"""The rates of links, which bind the legs of spins 1/2 into clusters that can flip without changing the weight.
+
+A site with d states is d - 1 spins 1/2. Each of its bonds acts alike on every pair of those, and its source on each.
+"""
+
+import itertools
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from pmwa_dask._later import Job
+from pmwa_dask._models.kind import Model
+from pmwa_dask._ndarrays import Integers, Reals, Records
+from pmwa_dask._physics import vertices as vx
+from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._physics.potential import has_potential
+from pmwa_dask._physics.symmetry import swaps_particles
+from pmwa_dask._physics.tables import bond_class, vertex_type
+from pmwa_dask._physics.weights import kinds_of
+
+# What a link does with the legs below and above it.
+TURNS: Final = 0  # joins the two below, and the two above; it needs opposite spins
+SWAPS: Final = 1  # joins each below to the other site's above; on a diagonal vertex it needs equal spins
+BINDS: Final = 2  # joins all four
+CUTS: Final = 3  # on one site: parts the leg below from the leg above
+HOLDS: Final = 4  # an event of a frozen site: no cluster that touches it can flip
+
+LEAST_SHARE = 1 / 8  # of the hopping, for the rarer of TURNS and SWAPS, on a frustrated lattice
+RULE: Final = np.dtype([("keep", np.int64), ("chance", np.int64), ("first", np.int32), ("second", np.int32)])
+"""For spins 1/2 at a vertex, with chances in 2^32: that they are the ones linked, and that the link is the `first`."""
+
+
+class Rates(NamedTuple):
+    """Of links on one pair of spins 1/2. The first two add up to the weight of a kink."""
+
+    turns: float
+    swaps: float
+    binds_opposite: float
+    binds_equal: float
+
+
+class Links(NamedTuple):
+    rules: Records  # by the type that the vertex would have on sites with two states
+    largest: Reals  # by class: the most links per unit time that a slot can have
+    accept: Integers  # by the type of a diagonal vertex: 2^32 times its rate of links, over `largest`
+
+
+def obstacle_to_links(job: Job) -> str:
+    """Why flipping a cluster would change the weight. Empty if it would not."""
+    model = Model.of(job)
+    top, lower = model.states - 1, np.arange(model.states - 1)
+    if not np.allclose(model.raising**2, (top - lower) * (lower + 1)):
+        return "bosons with more than two states on a site are not spins"
+    if has_potential(job):
+        return "a trap, disorder, a potential or a staggered field acts on whole clusters"
+    if np.abs(np.diff(model.onsite, 2)).max(initial=0.0) > 1e-14 * np.abs(model.onsite).max():
+        return "the single-ion anisotropy D is not 0"
+    if not swaps_particles(job):
+        return (
+            "flipping every spin, or swapping particles and holes, must leave the energy as it is. That takes h = 0, "
+            "or mu = z V / 2 with z neighbours on every site"
+        )
+    return ""
+
+
+def is_frustrated(lattice: Lattice) -> bool:
+    """Whether some bonds allow only one kind of link, and no straight worldlines are known that suit them all.
+
+    Flips then may not lead from every configuration to every other. On a triangle, TURNS alone keep the number of
+    kinks even or odd.
+    """
+    couplings = [bond.coupling for bond in lattice.bonds]
+    if max(couplings) <= 0 or (lattice.sublattices is not None and min(couplings) >= 0):
+        return False
+    return any(abs(bond.coupling) / 2 > (1 - 2 * LEAST_SHARE) * abs(bond.hopping) for bond in lattice.bonds)
+
+
+def rates_of(hopping: float, coupling: float, least: float = 0.0) -> Rates:
+    """Opposite spins must have more links than equal ones by the difference in their energies. BINDS is a last resort.
+
+    TURNS and SWAPS each get at least the share `least` of the hopping.
+    """
+    difference = coupling / 2
+    turns = min(max((hopping + difference) / 2, least * hopping), (1 - least) * hopping)
+    rest = 0.0 if abs(difference) <= (1 - 2 * least) * hopping else difference - (2 * turns - hopping)
+    return Rates(turns, hopping - turns, max(rest, 0.0), max(-rest, 0.0))
+
+
+def _rates_by_class(lattice: Lattice) -> dict[int, Rates]:
+    """Next to a frozen site nothing hops, and links only hold the free site."""
+    least, found = LEAST_SHARE * is_frustrated(lattice), {}
+    for kind, bond in zip(kinds_of(lattice), lattice.bonds, strict=True):
+        found[bond_class(kind, vx.FREE)] = rates_of(abs(bond.hopping), bond.coupling, least)
+        found |= {bond_class(kind, end): rates_of(0.0, bond.coupling) for end in (vx.A_FROZEN, vx.B_FROZEN)}
+    return found
+
+
+def binds(lattice: Lattice) -> bool:
+    """Whether clusters are more than single loops."""
+    rates = _rates_by_class(lattice)
+    return any(any(rates[bond_class(kind, vx.FREE)][2:]) for kind in kinds_of(lattice))
+
+
+def _fixed(part: float, whole: float) -> int:
+    return round(2**32 * part / whole) if whole else 0
+
+
+def build_links(model: Model, lattice: Lattice, eta: float) -> Links:
+    d, top, classes = model.states, model.states - 1, bond_class(max(kinds_of(lattice)) + vx.PRESENCES, 0)
+    rules, by_states = np.zeros(vertex_type(2, classes, 0, 0, 0, 0), RULE), np.zeros((classes, 2, d, d, vx.MOVES))
+    rules["first"] = rules["second"] = HOLDS
+    for spin in range(2):
+        for move in vx.STAY, (vx.RAISE, vx.LOWER)[spin]:
+            rules[vertex_type(2, vx.CUT, 0, spin, spin, move)] = 2**32, 2**32, CUTS, CUTS
+    by_states[vx.CUT, 0, :, :, vx.STAY] = eta * top
+    ups = np.arange(d)
+    opposite_pairs = np.outer(ups, top - ups) + np.outer(top - ups, ups)
+    for klass, rates in _rates_by_class(lattice).items():
+        opposite, equal = rates.turns + rates.binds_opposite, rates.swaps + rates.binds_equal
+        by_states[klass, 0, :, :, vx.STAY] = opposite * opposite_pairs + equal * (top**2 - opposite_pairs)
+        hopping = rates.turns + rates.swaps
+        for a, b in itertools.product(range(2), repeat=2):
+            rate, part, link = (equal, rates.swaps, SWAPS) if a == b else (opposite, rates.turns, TURNS)
+            rule = _fixed(rate, max(opposite, equal)), _fixed(part, rate), link, BINDS
+            rules[vertex_type(2, klass, 0, a, b, vx.STAY)] = rule
+            if a != b:
+                kink = (_fixed(rates.turns, hopping), TURNS, SWAPS) if hopping else (0, HOLDS, HOLDS)
+                rules[vertex_type(2, klass, 0, a, b, vx.LOWER if a else vx.RAISE)] = 2**32, *kink
+    largest = by_states.max(axis=(1, 2, 3, 4))
+    accept = np.rint(2**32 * by_states.reshape(classes, -1) / np.where(largest > 0, largest, 1.0)[:, None])
+    return Links(rules, largest, accept.astype(np.int64).ravel())

@@ -1,0 +1,72 @@
+"""Steps 3 to 6 of `clusters`, between moving walls."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from pmwa_dask._domain.scratch import check_slots, graph_for
+from pmwa_dask._domain.system import System
+from pmwa_dask._domain.tile import Tile
+from pmwa_dask._domain.view import View
+from pmwa_dask._kernels.alias import alias_table
+from pmwa_dask._kernels.events import Geometry
+from pmwa_dask._kernels.graph import Graph
+from pmwa_dask._physics.lattice import AXES
+from pmwa_dask._physics.links import Links, binds, build_links
+from pmwa_dask._physics.tables import Tables, vertex_type
+from pmwa_dask._updates.clusters.kernels import Linkage, sweep_clusters
+from pmwa_dask._updates.clusters.linking import PLACE
+from pmwa_dask._updates.strings.domain import StringsDomain
+
+
+@lru_cache(maxsize=8)
+def _links(system: System) -> Links:
+    return build_links(system.model, system.lattice, system.eta)
+
+
+@lru_cache(maxsize=64)
+def _linked(view: View) -> tuple[Geometry, Tables, Linkage]:
+    system, geometry, links = view.system, view.geometry, _links(view.system)
+    check_slots(view.sites * (system.tables.states - 1))  # which also keeps the shares within 63 bits
+    tables, slots, places = system.tables, geometry.slots, np.zeros(len(geometry.slots), PLACE)
+    classes = slots["base"] // vertex_type(tables.states, 1, 0, 0, 0, 0)
+    a, b = places["a"], places["b"] = slots["a"], slots["b"]
+    places["rule"] = classes * vertex_type(2, 1, 0, 0, 0, 0)
+    for name, weights in ("particles", geometry.is_own.astype(np.int8)), ("staggered", view.signs):
+        places[name] = weights[a] - weights[b] * (a != b)
+    x, y, z = -np.resize(system.lattice.steps, (len(slots), AXES)).T
+    places["hops"], places["last_hops"], places["pinned"] = x + (y << 32), z, tables.on_wall[slots["base"]]
+    rates = links.largest[classes] * slots["owned"]
+    return (
+        geometry._replace(picks=alias_table(rates), rate=float(rates.sum())),
+        tables._replace(accept=links.accept),
+        Linkage(places, links.rules, not (system.eta or binds(system.lattice))),
+    )
+
+
+class ClustersDomain(StringsDomain):
+    @cached_property
+    def _needs_loops(self) -> bool:
+        """On every sweep, so that they are tuned before they are measured."""
+        return not self.system.eta and (binds(self.system.lattice) or self.system.probes.by_paths)
+
+    def _update(self, tile: Tile) -> None:
+        system, meter, view = self.system, self.meter, tile.view
+        (geometry, tables, linkage), sight, looks = _linked(view), tile.sight(self.walls), system.looks
+        # Later passes may start with more events. On average, there are never more than two for each candidate.
+        candidates = min(looks.total, 3) * geometry.rate * tile.ticks * system.tick_length
+        graph = graph_for(view.sites, len(tile.events), candidates)
+        tile.events = sweep_clusters(meter.row, tile.lines, tile.stream, graph, geometry, tables, linkage, sight, looks)
+        meter.read(tile, view, graph, sight)
+        if self._needs_loops or meter.needs_ticks:
+            tile = Tile(tile.index, view, tile.ticks, tile.bottom.copy(), tile.events.copy(), tile.stream.copy())
+            graph = self._measure_with_heads(tile, paths=not linkage.loops)
+        meter.probe(tile, graph, self.walls)
+
+    def _measure_with_heads(self, copy: Tile, paths: bool) -> Graph:
+        """Off-diagonal operators need the vertices or the heads of `strings`. They work on a copy of the tile."""
+        row = np.zeros_like(self.meter.row)
+        graph = self._run_heads(copy, copy.view, copy.sight(self.walls), row)
+        for name in (*self.system.update.sums, *["path"] * paths):
+            self.meter.row[name] += row[name]
+        return graph

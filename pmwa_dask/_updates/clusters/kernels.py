@@ -1,0 +1,129 @@
+"""The `clusters` update of one tile: steps 3 to 6, once for each look."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmwa_dask._kernels import rng
+from pmwa_dask._kernels.controls import Looks, credit_reading, is_reading
+from pmwa_dask._kernels.events import TICK_SHIFT, Events, Geometry, Worldlines, slot_of
+from pmwa_dask._kernels.graph import BELOW_TICK, Graph, is_cut, place_vertices
+from pmwa_dask._kernels.jit import kernel
+from pmwa_dask._kernels.loops import last_not_above
+from pmwa_dask._kernels.measure import Row, Sight, Sums, measure
+from pmwa_dask._kernels.pairs import empty_gaps, measure_pairs
+from pmwa_dask._ndarrays import Integers, Records
+from pmwa_dask._physics.tables import Tables
+from pmwa_dask._updates.clusters import flipping, linking
+from pmwa_dask._updates.clusters.flipping import CLUSTER
+from pmwa_dask._updates.clusters.linking import VERTEX, Forest
+
+
+class Linkage(NamedTuple):
+    places: Records  # by slot
+    rules: Records
+    loops: bool  # whether every cluster is one closed loop, whose length then measures the response to the source
+
+
+@kernel
+def _grown(
+    vertices: Events,
+    lines: Worldlines,
+    geometry: Geometry,
+    tables: Tables,
+    linkage: Linkage,
+    ticks: Integers,
+    stream: rng.Stream,
+) -> tuple[Forest, int]:
+    """The forest of these vertices, with a slice just after each of those ticks, and its number of clusters."""
+    spins = tables.states - 1
+    size = len(lines.bottom) * spins
+    forest = Forest(
+        np.empty(1 + size + len(vertices), np.uint32),
+        np.empty(size, np.uint32),
+        np.empty(size, np.uint32),
+        np.empty((len(ticks), size), np.uint32),
+        np.empty(len(vertices), VERTEX),
+    )
+    counts, done = (linking.plant(forest, lines.bottom, geometry.free_sites, spins), 0), 0
+    for row in range(len(ticks) + 1):
+        end = len(vertices)
+        if row < len(ticks):
+            end = last_not_above(vertices, done, end, ticks[row] << TICK_SHIFT | BELOW_TICK) + 1
+        counts = linking.link_vertices(forest, vertices[done:end], linkage.places, linkage.rules, spins, counts, stream)
+        done = end
+        for spin in range(size * (row < len(ticks))):
+            forest.slices[row, spin] = forest.nodes[spin]
+    linking.close(forest, spins, not tables.on_wall[geometry.end_type], stream)
+    clusters = linking.number_clusters(forest.parents[: counts[0]])
+    return Forest(
+        forest.parents, forest.nodes, forest.first_nodes, forest.slices, forest.vertices[: counts[1]]
+    ), clusters
+
+
+@kernel
+def _pass(
+    sums: Sums,
+    look: int,
+    lines: Worldlines,
+    stream: rng.Stream,
+    graph: Graph,
+    geometry: Geometry,
+    tables: Tables,
+    linkage: Linkage,
+    sight: Sight,
+    looks: int,
+) -> tuple[Worldlines, tuple[float, float]]:
+    """Returns the new worldlines, and the means over all flips of the events, and of the worms on free sites."""
+    rate, closed, span = geometry.rate * lines.tick_length, tables.eta == 0, lines.ticks * lines.tick_length
+    count, candidates = place_vertices(graph, lines, geometry, tables, rate, stream, True)
+    spacing = sight.period // sums["slice_squares"].shape[1]
+    ticks = np.arange(-sight.first % spacing, lines.ticks * abs(sight.sign), spacing)
+    forest, number = _grown(graph.vertices[:count], lines, geometry, tables, linkage, ticks, stream)
+    clusters, spins = np.zeros(number, CLUSTER), tables.states - 1
+    flipping.toss(clusters, stream)
+    flipping.flip_bottom(forest, clusters, lines, geometry, sight)
+    count, cuts, events, worms = flipping.flip_vertices(
+        graph.log, forest.vertices, forest.parents, clusters, linkage.places, lines.ticks, closed
+    )
+    middle = sight.signs.sum() * spins / 2
+    for row, tick in enumerate(ticks):
+        index = (sight.first + tick) % sight.period // spacing
+        flipping.credit_slice(sums, look, index, forest.slices[row], forest.parents, clusters, sight, middle)
+    lengths = flipping.credit_shares(sums, look, clusters, lines, sight, middle)
+    if linkage.loops:
+        sums["path"] += lengths / (2 * span * len(lines.bottom) * looks)
+    sums["control_cuts"] += (cuts - worms / 2 - tables.eta * spins * len(geometry.free_sites) * span) / looks
+    sums["control_candidates"] += (candidates - rate * lines.ticks) / looks
+    return Worldlines(lines.bottom, graph.log[:count], lines.ticks, lines.tick_length), (events / 2, worms / 2)
+
+
+@kernel
+def sweep_clusters(
+    row: Row,
+    lines: Worldlines,
+    stream: rng.Stream,
+    graph: Graph,
+    geometry: Geometry,
+    tables: Tables,
+    linkage: Linkage,
+    sight: Sight,
+    looks: Looks,
+) -> Events:
+    """Update the bottom, add the measurements to `row`, and return the new events.
+
+    `geometry` and `tables` place diagonal vertices at the rates of the links.
+    """
+    sums, gaps, events, worms = row[0], empty_gaps(geometry), 0.0, 0.0
+    for look in range(looks.total):
+        lines, means = _pass(sums, look, lines, stream, graph, geometry, tables, linkage, sight, looks.total)
+        events, worms = events + means[0] / looks.total, worms + means[1] / looks.total
+        if is_reading(looks, look):
+            credit_reading(sums, measure_pairs(lines, graph.tracks, gaps, geometry, tables), lines, looks, look)
+    measure(sums, lines, len(lines.events), graph.tracks, geometry, tables)
+    last_worms = 0
+    for event in lines.events:
+        last_worms += is_cut(geometry.slots[slot_of(event)]["base"], tables)
+    sums["mean_worms"] += worms - last_worms
+    sums["control_kinks"] += (events - worms) - (len(lines.events) - last_worms)
+    return lines.events.copy()

@@ -1,0 +1,278 @@
+"""`clusters` against exact diagonalisation, whole and divided, and the choice that "auto" makes."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import pmwa_dask
+from pmwa_dask import InputError
+from pmwa_dask._analysis.estimate import mean_and_error
+from pmwa_dask._cluster.lane import sweep_lane
+from pmwa_dask._domain.totals import total_sums
+from pmwa_dask._observables import series_from
+from pmwa_dask._physics import links
+from pmwa_dask._planning.plan import make_plan
+from pmwa_dask._updates.clusters import domain as clusters_domain
+from tests.exactness import Biased, assert_agrees, assert_exact, assert_run_is_exact, assert_same_means, reported
+from tests.models.cases import DIMERS, ring, xxz
+from tests.support import (
+    assert_same_series,
+    domains_of,
+    make_job,
+    run_here,
+    slow_cases,
+    stored_point,
+    swept,
+    system_with,
+)
+from tests.worldlines import Worldlines
+
+CHAIN = {"kind": "chain", "size": [6], "beta": 1.0}
+HEISENBERG = {"model": xxz(Jxy=1.0, Jz=1.0), "size": [4, 2], "beta": 1.0}
+MODELS = {
+    "heisenberg": HEISENBERG,
+    "ferromagnet": CHAIN | {"model": xxz(Jxy=-1.0, Jz=-1.0), "size": [5], "beta": 2.0},
+    "easy-plane": {"model": xxz(Jxy=-1.0, Jz=0.3), "size": [3, 3], "beta": 1.0},
+    "easy-axis": HEISENBERG | {"model": xxz(Jxy=1.0, Jz=2.0), "beta": 0.7},
+    "easy-axis-ferromagnet": CHAIN | {"model": xxz(Jxy=1.0, Jz=-1.6), "beta": 1.5},
+    "ising": HEISENBERG | {"model": xxz(Jxy=0.0, Jz=-1.0)},
+    "bosons": {"size": [4, 2], "V": 1.0, "mu": 2.0, "beta": 0.7},
+    "triangles": {"kind": "triangular", "size": [3, 3], "t": 0.5, "V": 1.0, "mu": 3.0, "beta": 0.8},
+    "spin-1": CHAIN | {"model": xxz(spin=1, Jxy=0.6, Jz=0.8), "size": [5], "boundary": "open"},
+    "spin-3/2": CHAIN | {"model": xxz(spin=1.5, Jxy=0.5, Jz=0.2), "size": [4]},
+    "dimers": {"model": xxz(Jxy=1.0, Jz=1.0), **DIMERS, "size": [3], "beta": 4.0},
+    "second-neighbours": {"model": xxz(Jxy=-0.8, Jz=0.9), **ring((1, {}), (2, {"Jxy": -0.4, "Jz": -0.6}))}
+    | {"size": [10], "boundary": "open", "beta": 1.0},
+}
+LAYOUTS = {
+    "heisenberg": {"domains": [2, 1, 2]},
+    "ferromagnet": {"tiles": [1, 2]},
+    "easy-plane": {"domains": [2, 2, 1]},
+    "easy-axis": {"tiles": [2, 1, 1]},
+    "easy-axis-ferromagnet": {"domains": [4, 1]},
+    "ising": {"domains": [2, 1, 1], "tiles": [1, 1, 2]},
+    "bosons": {"domains": [1, 1, 3]},
+    "triangles": {"domains": [2, 2, 1]},
+    "spin-1": {"domains": [2, 2]},
+    "spin-3/2": {"domains": [2, 1]},
+    "dimers": {"domains": [2, 1], "size": [4], "beta": 1.5},
+    "second-neighbours": {"domains": [2, 1]},
+}
+
+
+def job_of(case, eta, divided=False, **keys):
+    return make_job(**MODELS[case] | {"update": "clusters", "eta": eta} | (LAYOUTS[case] if divided else {}) | keys)
+
+
+@pytest.mark.parametrize("eta", [0.0, 0.5])
+@pytest.mark.parametrize("case", MODELS)
+def test_averages_are_exact(case, eta):
+    job = job_of(case, eta)
+    assert_exact(job, system_with(job, 32))
+
+
+@slow_cases(
+    "easy-plane", "triangles", "ferromagnet", "dimers", "ising", "easy-axis-ferromagnet", "heisenberg", "bosons"
+)
+@pytest.mark.parametrize("case", MODELS)
+def test_averages_are_exact_with_walls(case):
+    job = job_of(case, 1.5, divided=True)
+    assert_exact(job, system_with(job, 128))
+
+
+@slow_cases("ferromagnet-0.0", "ferromagnet-0.5", "bosons-0.5", "dimers-0.5", "second-neighbours-0.0", "triangles-0.5")
+@slow_cases("second-neighbours-0.5", "easy-axis-ferromagnet-0.0", "easy-axis-ferromagnet-0.5", "easy-plane-0.5")
+@slow_cases(
+    "dimers-0.0",
+    "ising-0.0",
+    "spin-1-0.0",
+    "spin-1-0.5",
+    "easy-axis-0.5",
+    "spin-3/2-0.5",
+    "heisenberg-0.5",
+    "bosons-0.0",
+)
+@pytest.mark.parametrize("eta", [0.0, 0.5])
+@pytest.mark.parametrize("case", MODELS)
+def test_every_observable_is_exact(case, eta):
+    """The mean over all flips leaves the density no noise."""
+    job = job_of(case, eta, sweeps=10_000, thermalization=200)
+    density, value = ("density", 0.5) if job.model.kind == "bosons" else ("magnetization", 0.0)
+    results = assert_run_is_exact(job, set(pmwa_dask.exact(job)) - {density})
+    assert (results[density].mean, results[density].error, results[density].converged) == (value, 0.0, True)
+
+
+@slow_cases("easy-axis")
+@pytest.mark.parametrize("case", ["easy-axis", "spin-3/2"])
+def test_the_averages_over_flips_are_exact_with_walls(case):
+    """Each tile adds its own fixed part and shares. The other estimators are those of `strings`."""
+    names = (
+        "magnetization",
+        "susceptibility",
+        "staggered_structure_factor",
+        "staggered_susceptibility",
+        "binder_ratio",
+    )
+    assert_run_is_exact(job_of(case, 1.5, divided=True, sweeps=10_000, thermalization=200), names)
+
+
+@slow_cases("ising", "spin-1", "dimers")
+@pytest.mark.parametrize("case", ["heisenberg", "ising", "spin-1", "dimers"])
+def test_the_averages_over_flips_have_the_means_of_the_flipped_states(case):
+    """Their difference has none of the chain's slow noise, so it shows a far smaller fault than a whole run could."""
+    system = system_with(job_of(case, 1.0, divided=True))
+    sums = total_sums(system, sweep_lane(domains_of(system), 12_000))
+    series, squares = series_from(system, sums), sums["staggered_slices"] ** 2 / system.lattice.sites
+    if case == "spin-1":  # its sublattices differ in size, and the sums count from the lowest state
+        squares = (sums["staggered_slices"] - 1) ** 2 / system.lattice.sites
+    pairs = {
+        "square": (series["staggered_structure_factor"], squares.mean(axis=-1)),
+        "fourth": (series["staggered_fourth_moment"], (squares**2).mean(axis=-1)),
+        "staggered": (series["staggered_mean"] ** 2 + series["staggered_variance"], series["staggered_order"] ** 2),
+        "uniform": (series["stage_mean"] ** 2 + series["stage_variance"], series["density"] ** 2),
+    }
+    found = {name: mean_and_error(averaged - plain)[:2] for name, (averaged, plain) in pairs.items()}
+    assert_agrees(found, dict.fromkeys(pairs, 0.0), 0.02, {name: plain.mean() for name, (_, plain) in pairs.items()})
+
+
+def test_wide_tiles_agree_with_strings_on_the_undivided_lattice():
+    """No lattice that can be diagonalised has room for corners between tiles with a bulk."""
+    keys = {"model": xxz(spin=1, Jxy=0.5, Jz=0.7), "size": [26, 24], "boundary": ["open", "periodic"], "beta": 0.8}
+    keys |= {"eta": 0.5, "thermalization": 200}
+    names = ("energy", "order_parameter", "kinks", "vertices")
+    whole = run_here(make_job(**keys, sweeps=1500))
+    divided = run_here(make_job(**keys, sweeps=5000, update="clusters", domains=[2, 1, 1], tiles=[1, 2, 1]))
+    assert_same_means(reported(divided, names), reported(whole, names))
+
+
+def test_a_rate_of_links_that_is_wrong_by_five_percent_is_caught(monkeypatch):
+    def built(*arguments):
+        found = links.build_links(*arguments)
+        return found._replace(largest=1.05 * found.largest)
+
+    monkeypatch.setattr(clusters_domain, "build_links", built)
+    job = job_of("heisenberg", 0.0)
+    with pytest.raises(Biased, match="kinks"):
+        assert_exact(job, system_with(job, 32))
+
+
+def test_turns_alone_would_miss_half_of_the_configurations_on_triangles(monkeypatch):
+    monkeypatch.setattr(links, "is_frustrated", lambda lattice: False)
+    job = job_of("triangles", 0.0)
+    with pytest.raises(Biased):
+        assert_exact(job, system_with(job, 32))
+
+
+@given(st.integers(0, 40), st.integers(-200, 200), st.sampled_from([0.0, links.LEAST_SHARE]))
+def test_the_rates_of_links_make_up_the_weights(hopping, coupling, least):
+    turns, swaps, opposite, equal = rates = links.rates_of(hopping / 10, coupling / 10, least)
+    assert min(rates) >= 0
+    assert min(turns, swaps) >= least * hopping / 10 - 1e-12
+    assert (turns + swaps, turns + opposite - swaps - equal) == pytest.approx((hopping / 10, coupling / 20), abs=1e-12)
+    assert opposite * equal == 0
+
+
+@pytest.mark.parametrize("ticks", [None, 24])
+@pytest.mark.parametrize("case", MODELS)
+def test_sweeps_keep_the_worldlines_whole_even_on_a_coarse_clock(case, ticks):
+    domains = domains_of(system_with(job_of(case, 0.6, divided=True), 3, ticks))
+    for _ in range(10):
+        sweep_lane(domains, 5)
+        lines = Worldlines(domains)
+    assert lines.count(worms=True) + lines.count(worms=False) > 0
+
+
+def test_it_is_the_tiles_that_make_the_chain_and_not_the_domains():
+    configurations = []
+    for domains, tiles in ([1, 1, 1], [4, 2, 2]), ([2, 2, 1], [2, 1, 2]), ([4, 2, 2], [1, 1, 1]):
+        parts = domains_of(system_with(job_of("heisenberg", 0.3, size=[12, 6], domains=domains, tiles=tiles)))
+        sweep_lane(parts, 30)
+        configurations.append(Worldlines(parts).changes)
+    assert len(configurations[0]) > 50
+    assert configurations[0] == configurations[1] == configurations[2]
+
+
+def test_stopping_and_workers_change_no_bit(tmp_path):
+    job = job_of("spin-1", 0.6, divided=True, sweeps=150, replicas=2)
+    run_here(job.replace({"run.sweeps": 37}), tmp_path)
+    assert_same_series(pmwa_dask.run(job, tmp_path, workers=2, progress=False), run_here(job))
+
+
+@pytest.mark.parametrize(("case", "eta"), [("heisenberg", 0.0), ("easy-axis", 0.0), ("spin-1", 0.5)])
+def test_the_heads_that_measure_a_green_function_leave_the_chain_alone(case, eta):
+    job = job_of(case, eta)
+    plain, probed = run_here(job).series(), run_here(job.replace({"measure.arrays": ["green_function"]})).series()
+    assert plain["energy"].std() > 0
+    assert plain.equals(probed)
+
+
+def test_averaging_over_flips_shrinks_the_errors():
+    job = make_job(model=xxz(Jxy=1.0, Jz=1.0), size=[6, 6], eta=0, update="clusters")
+    system = system_with(job)
+    system = dataclasses.replace(system, update=dataclasses.replace(system.update, looks=(1, 1)))
+    series = swept(system, domains_of(system), 6000)
+    improved, plain = (
+        mean_and_error(s[:, 100:]) for s in (series["staggered_variance"], series["staggered_order"] ** 2)
+    )
+    assert abs(improved[0] - plain[0]) < 4 * plain[1]
+    assert improved[1] < 0.85 * plain[1]
+
+
+REFUSED = {
+    "h = 0": {"model": xxz(Jxy=1.0, Jz=1.0, h=0.1)},
+    "mu = z V / 2": {"V": 1.0, "mu": 2.0, "boundary": "open"},
+    "anisotropy D": {"model": xxz(spin=1, Jxy=1.0, Jz=1.0, D=0.2)},
+    "staggered field": {"model": xxz(Jxy=1.0, Jz=1.0, h_staggered=0.2)},
+    "disorder": {"V": 0.0, "mu": 0.0, "disorder": 0.1, "disorder_seed": 1},
+    "not spins": {"V": 0.0, "mu": 0.0, "nmax": 2},
+}
+
+
+@pytest.mark.parametrize("reason", REFUSED)
+def test_what_it_cannot_run_is_refused_with_the_reason_and_auto_takes_strings(reason):
+    with pytest.raises(InputError, match=f"run.update: .*{reason}"):
+        make_plan(make_job(**REFUSED[reason], update="clusters"), 1)
+    assert make_plan(make_job(**REFUSED[reason], update="auto"), 1).job.run.update == "strings"
+
+
+def test_walls_are_refused_without_a_source():
+    with pytest.raises(InputError, match="walls would freeze"):
+        make_plan(job_of("heisenberg", 0.0, divided=True), 1)
+
+
+@pytest.mark.parametrize(
+    ("case", "eta", "arrays", "update"),
+    [
+        ("heisenberg", 0.0, ["magnetization_map"], "clusters"),
+        ("heisenberg", 0.0, ["green_function"], "strings"),
+        ("heisenberg", 0.2, ["green_function"], "clusters"),
+        ("ising", 0.7, [], "clusters"),
+        ("bosons", 0.0, [], "clusters"),
+        ("triangles", 0.0, [], "strings"),
+    ],
+)
+def test_the_choice_of_auto(case, eta, arrays, update):
+    assert make_plan(job_of(case, eta, update="auto", measure={"arrays": arrays}), 1).job.run.update == update
+
+
+def test_auto_is_the_default_and_a_store_keeps_its_own_update(tmp_path):
+    named = job_of("heisenberg", 0.2, update="strings")
+    sections = named.to_dict()
+    del sections["run"]["update"]
+    assert make_plan(pmwa_dask.Job(sections), 1).job.run.update == "clusters"
+    run_here(named.replace({"run.sweeps": 10}), tmp_path)
+    assert_same_series(run_here(sections, tmp_path), run_here(named))
+    assert stored_point(tmp_path).job.run.update == "strings"
+    with pytest.raises(InputError, match=r"run\.update is strings there and clusters here"):
+        run_here(named.replace({"run.update": "clusters"}), tmp_path)
+
+
+def test_the_points_of_a_scan_each_get_their_own_update_and_the_same_series(tmp_path):
+    results = run_here(job_of("heisenberg", 0.2, update="auto", h=[0.0, 0.3]), tmp_path)
+    assert [point.parameters["run"]["update"] for point in results.points] == ["clusters", "strings"]
+    series = pmwa_dask.open_results(tmp_path).series()
+    assert {"plain_energy", "stage_mean", "control_kinks"} <= set(series)
+    assert all(np.isfinite(series[name]).all() for name in series)
