@@ -1,4 +1,4 @@
-"""Efficiency, 1 / (error^2 x seconds of measurement), beside a program of DSQSS.
+"""Efficiency, 1 / (error^2 x seconds of measurement), beside another program.
 
 The peer runs on one core while pmwa runs on another for as long, so both meet the same machine. Each program's errors
 are those that it reports.
@@ -10,7 +10,7 @@ import argparse
 import os
 import re
 import subprocess
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -19,12 +19,14 @@ from benchmarks.common import start
 from pmwa_dask import Job
 from pmwa_dask._analysis.verdict import Verdict
 from pmwa_dask._cluster.executors import InProcess
+from pmwa_dask._models import internal
 from pmwa_dask._runtime.chain import Chain
 from pmwa_dask._store.record import Record
 
 Measured = tuple[float, dict[str, Sequence[float]]]
 """Seconds, and each observable's mean and error."""
 
+FEWEST_SWEEPS = 1000
 LOOPBACK = {"OMPI_MCA_btl": "self", "OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_oob_tcp_if_include": "lo"}
 
 
@@ -42,22 +44,28 @@ def peer_rows(text: str) -> dict[str, np.ndarray]:
 
 
 def _measured(record: Record, names: Sequence[str]) -> Measured:
-    found = Verdict(record, names).estimates
-    return record.status.seconds, {name: (found[name].mean, found[name].error) for name in names}
+    found = Verdict(record, [internal(name) for name in names]).estimates
+    return record.status.seconds, {name: (found[internal(name)].mean, found[internal(name)].error) for name in names}
+
+
+def measured_while(busy: Callable[[], bool], jobs: Iterable[Job], names: Sequence[str]) -> list[Measured]:
+    """The jobs take turns until the peer is no longer busy, and each has enough sweeps for its errors."""
+    endless = {"run.thermalization": 400, "run.sweeps": 10**9}
+    chains = [Chain(Record(job.replace(endless)), start(InProcess(), job, 1)) for job in jobs]
+    while busy() or any(chain.record.status.sweeps < FEWEST_SWEEPS for chain in chains):
+        for chain in chains:
+            chain.advance(min(200, chain.longest_block()), lambda: None)
+    return [_measured(chain.record, names) for chain in chains]
 
 
 def race(program: Path, folder: Path, jobs: Mapping[str, Job], names: Sequence[str]) -> dict[str, Measured]:
-    """Run the peer on `param.in` in the folder. The jobs take turns until it ends."""
-    endless = {"run.thermalization": 1000, "run.sweeps": 10**9}
-    chains = {key: Chain(Record(job.replace(endless)), start(InProcess(), job, 1)) for key, job in jobs.items()}
+    """Run the peer on `param.in` in the folder."""
     command, environment = [program, "param.in"], os.environ | LOOPBACK
     with subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL) as peer:
-        while peer.poll() is None or not all(chain.record.status.sweeps for chain in chains.values()):
-            for chain in chains.values():
-                chain.advance(min(1000, chain.longest_block()), lambda: None)
+        found = measured_while(lambda: peer.poll() is None, jobs.values(), names)
     if peer.returncode:
         raise SystemExit(f"{program.name} ended with status {peer.returncode}")
-    return {key: _measured(chain.record, names) for key, chain in chains.items()}
+    return dict(zip(jobs, found, strict=True))
 
 
 def report(peer: str, theirs: Measured, ours: Mapping[str, Measured], bins: int) -> None:

@@ -1,0 +1,70 @@
+"""Our jobs on the square lattice, run by a program of ALPS."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+from benchmarks.side_by_side import Measured
+from pmwa_dask import Job
+
+OUR_NAMES = {
+    "Energy Density": "energy_with_source",
+    "Density": "density",
+    "Stiffness": "stiffness",
+    "Susceptibility": "susceptibility",
+    "Staggered Magnetization^2": "staggered_structure_factor",
+    "Staggered Susceptibility": "staggered_susceptibility",
+}
+
+
+class Program(NamedTuple):
+    name: str
+    thermalization: int
+    settings: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.name} {self.settings}".strip()
+
+
+def processor_seconds(process: subprocess.Popen) -> float:
+    """Wait for it to end. Two of the programs say with status 1 that their time was up."""
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode not in (0, 1):
+        raise SystemExit(f"{process.args[0]} ended with status {process.returncode}")
+    return usage.ru_utime
+
+
+def _parameters(job: Job) -> dict[str, object]:
+    model, keys = job.model, {"LATTICE": '"square lattice"', "L": job.lattice.size[0], "T": 1 / job.run.beta}
+    if model.kind == "xxz":
+        keys |= {"MODEL": '"spin"', "local_S": model.spin, "Jxy": model.Jxy, "Jz": model.Jz}
+        return keys | ({"Gamma": 2 * job.run.eta} if job.run.eta else {})
+    keys |= {"t": model.t, "V": model.V, "mu": model.mu}
+    soft = {"MODEL": '"boson Hubbard"', "U": model.U, "Nmax": model.nmax}
+    return keys | (soft if model.nmax > 1 else {"MODEL": '"hardcore boson"'})
+
+
+def run_alps(programs: Path, program: Program, job: Job, seconds: int) -> Measured:
+    """Stop it after that time. Its thermalisation does not count, and its errors are those that it reports."""
+    keys = _parameters(job) | {"ALGORITHM": '"loop"', "THERMALIZATION": program.thermalization, "SWEEPS": 10**9}
+    flags = ["-r", "1"] if program.name == "loop" else ["--Tmin", "1", "--Tmax", "1"]
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "job").write_text("".join(f"{k}={v}; " for k, v in keys.items()) + program.settings + "\n{}\n")
+        quiet = {"cwd": folder, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        subprocess.run([programs / "parameter2xml", "job"], check=True, **quiet)
+        command = [programs / program.name, *flags, "-T", str(seconds), "--write-xml", "job.in.xml"]
+        spent = processor_seconds(subprocess.Popen(command, **quiet))
+        averages = ElementTree.parse(Path(folder, "job.task1.out.xml")).getroot().findall("AVERAGES/SCALAR_AVERAGE")
+    found, count = {}, 0
+    for average in averages:
+        if (name := OUR_NAMES.get(average.get("name"))) and average.findtext("ERROR"):
+            scale = job.lattice.size[0] ** 2 if name == "staggered_structure_factor" else 1
+            found[name] = [float(average.findtext(part)) / scale for part in ("MEAN", "ERROR")]
+            count = int(average.findtext("COUNT"))
+    return spent * count / (count + program.thermalization), found

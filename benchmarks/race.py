@@ -1,0 +1,137 @@
+"""Efficiency against the best of ALPS's programs for each model and observable, with run.update = "auto".
+
+python -m venv /tmp/alps && /tmp/alps/bin/pip install pyalps
+python -m benchmarks.race /tmp/alps
+
+The peers of a job run one after another on one core, while pmwa runs on another for as long.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import subprocess
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from benchmarks.alps import Program, run_alps
+from benchmarks.side_by_side import Measured, measured_while
+from pmwa_dask import Job
+from pmwa_dask._planning.plan import make_plan
+
+LOOP, SSE = Program("loop", 300), Program("dirloop_sse", 300)
+WORM = Program("worm", 300, "NONLOCAL=0; SKIP=1;")
+OF_BOSONS = ("energy_with_source", "density", "stiffness")
+OF_SPINS = ("energy_with_source", "susceptibility")
+MOST_ERRORS = 5  # between two programs' means; beyond that, the peer's value or its error is taken to be wrong
+
+
+class Race(NamedTuple):
+    model: dict[str, Any]
+    run: dict[str, float]
+    other: dict[str, float]  # changes to couplings that nothing was tuned on
+    programs: list[Program]
+    names: tuple[str, ...]
+
+
+RACES = {
+    "hard-core": Race(
+        {"kind": "bosons", "t": 1, "V": 3, "mu": 1.2},
+        {"beta": 8, "eta": 0},
+        {"model.V": 1.5, "model.mu": 0.5, "run.beta": 6},
+        [SSE],
+        OF_BOSONS,
+    ),
+    "soft-core": Race(
+        {"kind": "bosons", "t": 1, "U": 4, "mu": 0.7, "nmax": 8},
+        {"beta": 2, "eta": 0},
+        {"model.U": 7, "model.mu": 2, "model.nmax": 6, "run.beta": 3},
+        [SSE, WORM],
+        OF_BOSONS,
+    ),
+    "mott": Race(
+        {"kind": "bosons", "t": 1, "U": 16.7424, "mu": 6.22, "nmax": 5},
+        {"beta": 8, "eta": 0},
+        {"model.U": 15, "model.mu": 6, "run.beta": 5},
+        [SSE, WORM],
+        OF_BOSONS,
+    ),
+    "heisenberg": Race(
+        {"kind": "xxz", "Jxy": 1, "Jz": 1},
+        {"beta": 16, "eta": 0},
+        {"run.beta": 5},
+        [LOOP],
+        (*OF_SPINS, "staggered_structure_factor", "staggered_susceptibility", "stiffness"),
+    ),
+    "ising": Race(
+        {"kind": "xxz", "Jxy": 0, "Jz": -1},
+        {"beta": 16, "eta": 0.761095},
+        {"run.beta": 6, "run.eta": 0.7},
+        [LOOP],
+        OF_SPINS,
+    ),
+}
+
+
+def run_loop_code(program: Path, job: Job, seconds: int) -> Measured:
+    """`PROGRAM L BETA BINS SWEEPS_PER_BIN` must print JSON: its `seconds`, and a `mean` and `error` for our names."""
+
+    def run(bins: int, sweeps: int) -> dict[str, Any]:
+        command = [program, *map(str, (job.lattice.size[0], job.run.beta, bins, sweeps))]
+        return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+
+    found = run(100, math.ceil(seconds / run(10, 10)["seconds"]))
+    spent, found["energy_with_source"] = found.pop("seconds"), found.pop("energy")
+    return spent, {name: [value["mean"], value["error"]] for name, value in found.items()}
+
+
+def run_race(job: Job, peers: Mapping[str, Callable[[], Measured]], names: tuple[str, ...]) -> list[float]:
+    """Print a row for each observable, and return the ratios."""
+    with ThreadPoolExecutor(1) as pool:
+        running = {peer: pool.submit(run) for peer, run in peers.items()}
+        (ours,) = measured_while(lambda: not all(each.done() for each in running.values()), [job], names)
+    ratios, results = [], {peer: each.result() for peer, each in running.items()}
+    for name, (mean, error) in ours[1].items():
+        rivals = {}
+        for peer, (seconds, values) in results.items():
+            their_mean, their_error = values.get(name, (math.nan, math.nan))
+            if abs(their_mean - mean) < MOST_ERRORS * math.hypot(error, their_error):
+                rivals[peer] = 1 / (their_error**2 * seconds)
+            else:
+                print(f"  {name}: {peer} is left out, with {their_mean:.6g} +- {their_error:.2g}")
+        best, efficiency = max(rivals, key=rivals.get, default=None), 1 / (error**2 * ours[0])
+        against = f"{best:<26}{rivals[best]:>9.2g}{efficiency / rivals[best]:>9.3g}" if best else "no peer"
+        print(f"  {name:<28}{mean:>12.6g} +- {error:<9.2g}{efficiency:>9.2g}  {against}", flush=True)
+        ratios += [efficiency / rivals[best]] if best else []
+    return ratios
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("prefix", type=lambda text: Path(text).absolute(), help="the environment that has pyalps")
+    parser.add_argument("--jobs", nargs="+", choices=RACES, default=list(RACES))
+    parser.add_argument("--size", type=int, default=16)
+    parser.add_argument("--seconds", type=int, default=30, help="for each peer on each job")
+    parser.add_argument("--other", action="store_true", help="use the second set of couplings")
+    parser.add_argument("--loop-code", type=lambda text: Path(text).absolute(), help=run_loop_code.__doc__)
+    given, ratios = parser.parse_args(), []
+    print("Each row: our value, our efficiency, the best peer, its efficiency, and the ratio")
+    for title in given.jobs:
+        race = RACES[title]
+        lattice, run = {"kind": "square", "size": [given.size] * 2}, race.run | {"sweeps": 1, "seed": 1}
+        job = Job({"model": race.model, "lattice": lattice, "run": run}).replace(race.other if given.other else {})
+        job = make_plan(job, 1).job
+        peers = {str(each): partial(run_alps, given.prefix / "bin", each, job, given.seconds) for each in race.programs}
+        if given.loop_code and title == "heisenberg":
+            peers["loop code"] = partial(run_loop_code, given.loop_code, job, given.seconds)
+        print(f"{title}, {job.run.update}")
+        ratios += run_race(job, peers, race.names)
+    print(f"The ratios run from {min(ratios):.3g} to {max(ratios):.3g}.")
+
+
+if __name__ == "__main__":
+    main()
