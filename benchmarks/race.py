@@ -1,7 +1,7 @@
 """Efficiency against the best of ALPS's programs for each model and observable, with run.update = "auto".
 
-python -m venv /tmp/alps && /tmp/alps/bin/pip install pyalps
-python -m benchmarks.race /tmp/alps
+python -m venv PREFIX && PREFIX/bin/pip install pyalps
+python -m benchmarks.race PREFIX
 
 The peers of a job run one after another on one core, while pmwa runs on another for as long.
 """
