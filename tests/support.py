@@ -116,7 +116,7 @@ def system_with(job, copies=1, ticks=None, looks=None):
     changes = {"start": lambda cells: np.tile(system.start(cells), (1, copies, 1))}
     changes |= {"lattice": lattice, "layout": layout, "potential": potential}
     if looks and isinstance(system.update, Strings):
-        changes["update"] = dataclasses.replace(system.update, looks=(looks, looks), looks_per_reading=1)
+        changes["update"] = dataclasses.replace(system.update, looks=(looks, looks), looks_per_reading=(1, 1))
     return dataclasses.replace(system, **changes)
 
 

@@ -13,6 +13,7 @@ from pmwa_dask._analysis.estimate import REPLICA_IN_TAUS, ROUNDING, mean_and_err
 from pmwa_dask._domain.layout import TIME, Layout
 from pmwa_dask._job.job import Job
 from pmwa_dask._models.kind import Model
+from pmwa_dask._ndarrays import Truths
 from pmwa_dask._observables.controls import PLAIN
 from pmwa_dask._observables.family import Series
 from pmwa_dask._physics.lattice import Lattice
@@ -132,6 +133,19 @@ def _is_weightless(reference: Reference, theirs: State, error: float, sites: int
     return bool(sites > WHOLE_SITES and dearer and no_more_order and abs(theirs["density"] - ours["density"]) < near)
 
 
+def _beyond(reference: Reference, traits: Mapping[str, Series]) -> Iterator[Truths]:
+    """For each way in which a pilot can go where the run has never been, the sweeps in which it did."""
+    for name in ("kinks", "worms", "density"):
+        ours, theirs = reference.traits[name], traits[name]
+        yield from (theirs < ours.low - ROUNDING, theirs > ours.high + ROUNDING)
+
+
+def is_slow_to_leave(reference: Reference, series: Mapping[str, Series]) -> bool:
+    """Whether a pilot began where the run has never been, and was still there when an ordinary start is nearly gone."""
+    early = _traits(reference.job, {name: values[:, : reference.relaxed // 3 + 1] for name, values in series.items()})
+    return any(beyond.all() for beyond in _beyond(reference, early))
+
+
 def _goes_further(reference: Reference, traits: Mapping[str, Series]) -> bool:
     """Whether a pilot goes, time and again, where the run has never been. Means show a rare state much later.
 
@@ -140,12 +154,8 @@ def _goes_further(reference: Reference, traits: Mapping[str, Series]) -> bool:
     """
     samples = traits["kinks"].size
     share = samples / (samples + reference.samples / (2 * max(trait.tau for trait in reference.traits.values())))
-    for name in ("kinks", "worms", "density"):
-        ours, theirs = reference.traits[name], traits[name]
-        for beyond in theirs < ours.low - ROUNDING, theirs > ours.high + ROUNDING:
-            if share ** len(np.unique(np.flatnonzero(beyond) // reference.relaxed)) < UNLIKELY:
-                return True
-    return False
+    visits = max(len(np.unique(np.flatnonzero(beyond) // reference.relaxed)) for beyond in _beyond(reference, traits))
+    return bool(share**visits < UNLIKELY)
 
 
 def _known_tau(stretches: Sequence[Series]) -> float:
@@ -177,9 +187,15 @@ def compared(reference: Reference, start: str, series: Mapping[str, Series], sit
         late, most = ({name: values[:, end // part :] for name, values in traits.items()} for part in (2, 4))
         theirs, _, apart = _stretch(reference, late, _known_tau(list(late.values())))
         return Finding(start, end, True, theirs, reference.state) if apart or _goes_further(reference, most) else None
-    while end == length or end // 2 >= reference.relaxed:
+
+    def judged(end: int) -> tuple[State, bool, bool]:
         theirs, error, apart = _stretch(reference, {name: values[:, end // 2 : end] for name, values in traits.items()})
-        if apart and not _is_weightless(reference, theirs, error, sites):
+        return theirs, apart, apart and _is_weightless(reference, theirs, error, sites)
+
+    while end == length or end // 2 >= reference.relaxed:
+        theirs, apart, weightless = judged(end)
+        # The way out of a weightless state is a mix of two, whose scatter hides that it has no weight.
+        if apart and not weightless and (end == length or not judged(end // 2)[2]):
             return Finding(start, end, end == length, theirs, reference.state)
         end //= 2
     return None

@@ -38,7 +38,7 @@ class Domain(ABC):
         self.walls: Walls = system.layout.walls
         self.wall_stream = new_stream(system.seed_for(replica, WALL_STREAM))  # every domain has the same
         self.tiles = [first_tile(system, replica, index) for index in system.layout.tiles_of(number)]
-        self.setting: Any = None
+        self.setting = 0.0
         self.meter = Meter(system)
 
     @staticmethod
@@ -51,7 +51,7 @@ class Domain(ABC):
     def reach(system: System) -> list[Index]:
         """Every offset from a tile to a tile that it may ever send to."""
 
-    def steer(self, setting: Any, until_probe: int | None) -> None:
+    def steer(self, setting: float, until_probe: int | None) -> None:
         """Set what the runner decides: the update's setting, and the sweeps before the next probed one."""
         self.setting, self.meter.until_probe = setting, until_probe
 

@@ -75,7 +75,7 @@ class System:
     @cached_property
     def looks(self) -> Looks:
         total = self.update.looks[any(self.layout.divided)]
-        return Looks(total, -(-total // self.update.looks_per_reading))
+        return Looks(total, -(-total // self.update.looks_per_reading[self.pays_on_legs]))
 
     @cached_property
     def sums(self) -> np.dtype[np.void]:

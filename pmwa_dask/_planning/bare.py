@@ -1,5 +1,7 @@
 """A chain in this process, with no record and no decisions but its update's tuning."""
 
+import math
+
 import numpy as np
 
 from pmwa_dask._cluster.lane import sweep_lane
@@ -12,12 +14,13 @@ from pmwa_dask._updates.interface import State
 
 
 class BareChain:
-    """It is tuned during its first `tuned` sweeps."""
+    """It is tuned during its first `tuned` sweeps, to a setting of `most` at the highest."""
 
-    def __init__(self, system: System, tuned: int) -> None:
+    def __init__(self, system: System, tuned: int, most: float = math.inf) -> None:
         self.domains = {(0, n): make_domain(system, (0, n)) for n in range(system.layout.domain_count)}
         self._system, self._tuned, self._sums, self.sweeps = system, tuned, list[Totals](), 0
         self._state: State = {}
+        self._most, self.setting = most, 0.0
 
     def run_to(self, sweeps: int) -> dict[str, Series]:
         """Its series, once it has that many sweeps."""
@@ -27,8 +30,9 @@ class BareChain:
             self._sums.append(total_sums(system, sweep_lane(self.domains, self.sweeps - done)))
             if done < self._tuned:
                 self._state = update.tuned(system, self._state, self._sums[-1], done)
+                self.setting = min(update.setting(self._state), self._most)
                 for domain in self.domains.values():
-                    domain.steer(update.setting(self._state), None)
+                    domain.steer(self.setting, None)
         return series_from(system, self.sums)
 
     @property

@@ -26,7 +26,7 @@ def _sweep_once(update: Update) -> None:
         "measure": {"arrays": ["green_function"]},
     }
     domain = make_domain(System.of(Job(job)), (0, 0))
-    domain.steer(None, 0)
+    domain.steer(0.0, 0)
     sweep_lane({(0, 0): domain}, 1)
 
 

@@ -4,7 +4,6 @@ import functools
 import sys
 import time
 from collections.abc import Callable
-from typing import Any
 
 from pmwa_dask._analysis import controls, thermalization
 from pmwa_dask._analysis.verdict import Verdict
@@ -37,7 +36,7 @@ class Chain:
         self._system = system = system_of(record.job)
         self._correlations = Correlations(system) if system.probes.wanted else None
         self._update, self._controlled = system.update, CONTROLS[0] in record.names
-        self._steered: tuple[Any, bool] = None, False  # as domains are made
+        self._steered = 0.0, False  # as domains are made
 
     def _end_of_thermalization(self) -> int:
         """Or the next length at which it may end."""

@@ -6,6 +6,7 @@ plan, and their seeds come from the job's. So what they find depends on the job 
 
 import dataclasses
 import functools
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -33,14 +34,16 @@ SECONDS = (0.25, 10.0)  # the least and the most that they may take, by the plan
 SHORTEST = 64  # sweeps
 USUAL_SWEEPS = 16 * SHORTEST  # of all pilots, with room for one that is slow to agree
 TUNED_SWEEPS = 16
+MOST_FLIGHTS = 8  # from one start
+QUICK_FLIGHTS = 2  # in a row, which show that a start holds no chain
 RIVALS = 2  # product states after the best
 NARROWEST = 4  # cells
 FEWEST_SITES = 24  # that are worth a smaller copy
 
 
-def _pilot(system: System, start: Start, number: int) -> BareChain:
+def _pilot(system: System, start: Start, number: int, most: float = math.inf) -> BareChain:
     seed = int(system.seed_for(0, PILOT_STREAM, number).generate_state(1, np.uint64)[0])
-    return BareChain(dataclasses.replace(system, start=start, seed=seed), TUNED_SWEEPS)
+    return BareChain(dataclasses.replace(system, start=start, seed=seed), TUNED_SWEEPS, most)
 
 
 def _seconds(plan: Plan) -> float:
@@ -81,38 +84,70 @@ def _opposed_starts(job: Job, sites: int) -> dict[str, Start]:
     return {"auto": best} | named | {f"{starts.PATTERN} {n}": rival for n, rival in enumerate(rivals, 2)}
 
 
-def _flown(job: Job, own: starts.Reference, level: int, done: int) -> dict[str, Any]:
+@dataclasses.dataclass
+class _Flights:
+    """Pilots that are compared with one reference, and that share `spare` sweeps beyond their first ones."""
+
+    reference: starts.Reference
+    sites: int  # of the run
+    spare: float
+    longest: int  # no pilot is extended from more sweeps
+
+    def followed(self, name: str, pilot: BareChain, sweeps: int) -> starts.Finding | None:
+        """A pilot that is still in another state goes on."""
+        found = starts.compared(self.reference, name, pilot.run_to(sweeps), self.sites)
+        while found and found.stuck and pilot.sweeps <= min(self.spare, self.longest):
+            self.spare -= pilot.sweeps
+            found = starts.compared(self.reference, name, pilot.run_to(2 * pilot.sweeps), self.sites)
+        return found
+
+    def from_start(self, name: str, pilots: Iterator[BareChain], sweeps: int) -> starts.Finding | None:
+        """How long a state holds a chain is a matter of chance. So on few sites, one quick escape proves nothing."""
+        reference, quick = self.reference, 0
+        for flight in range(MOST_FLIGHTS if self.sites <= WHOLE_SITES else 1):
+            if flight and (quick == QUICK_FLIGHTS or self.spare < reference.patience):
+                break
+            pilot = next(pilots)
+            slow = starts.is_slow_to_leave(reference, pilot.run_to(min(reference.relaxed // 2, sweeps)))
+            quick = 0 if slow else quick + 1
+            found = None if flight and not slow else self.followed(name, pilot, sweeps)
+            self.spare -= min(pilot.sweeps, sweeps) * (flight > 0)
+            if found:
+                return found
+            sweeps = min(sweeps, reference.patience)
+        return None
+
+
+def _flown(job: Job, own: starts.Reference, setting: float, level: int, done: int) -> dict[str, Any]:
     """`own` describes the first `level` measured sweeps of the job's chain, which ended after `done` in all."""
     plan, sites = make_plan(job.replace({"run.sweeps": level}), 1), Lattice.of(job).sites
     allowed = float(np.clip(SHARE * done * plan.domain_seconds, *SECONDS))
     copy = _affordable(plan, allowed / USUAL_SWEEPS)
     system, opposed = system_of(job) if copy is plan else System.of(copy.job), _opposed_starts(copy.job, sites)
-    # A copy must not tunnel by a move that the job lacks.
+    # A pilot must not get away by a move that the job lacks, nor by working harder.
     system = dataclasses.replace(system, moves=system_of(job).moves)
-    spare, reference, findings = max(allowed / _seconds(copy), USUAL_SWEEPS), own, list[starts.Finding]()
+    spare, reference, findings = max(allowed / _seconds(copy), USUAL_SWEEPS), own, list[starts.Finding | None]()
     initial = "auto" if job.run.start_from else job.run.initial
     if copy is not plan:
-        series = _pilot(system, start_of(copy.job, initial), 0).run_to(3 * SHORTEST)
+        series = (small := _pilot(system, start_of(copy.job, initial), 0)).run_to(3 * SHORTEST)
         reference = starts.Reference.of(copy.job, {name: values[:, SHORTEST:] for name, values in series.items()})
-        spare -= 3 * SHORTEST
+        spare, setting = spare - 3 * SHORTEST, small.setting
         findings += starts.beside_copy(own, reference)
     if copy is not plan or not job.run.start_from:
         opposed.pop(initial, None)
-    pilots = {name: _pilot(system, start, number) for number, (name, start) in enumerate(opposed.items(), 1)}
-    lengths = dict.fromkeys(pilots, max(SHORTEST, min(reference.patience, level // 4, int(spare / (1 + len(pilots))))))
-    if copy.tiles > 1 or not job._update.closed_loops:
+    sweeps = max(SHORTEST, min(reference.patience, level // 4, int(spare / (1 + len(opposed)))))
+    hindered = copy.tiles > 1 or not job._update.closed_loops
+    unhindered_sweeps = hindered * max(2 * SHORTEST, min(2 * level, int(spare / 4)))  # its last half counts
+    flights = _Flights(reference, sites, spare - sweeps * len(opposed) - unhindered_sweeps, level // 8)
+    for first, (name, start) in enumerate(opposed.items(), 1):
+        pilots = (_pilot(system, start, number, setting) for number in itertools.count(first, len(opposed)))
+        findings.append(flights.from_start(name, pilots, sweeps))
+    if hindered:
         size, update = copy.job.lattice.size, with_closed_loops(job)
         free = copy_of(copy.job, copy.job.to_dict()["model"], size, [1] * (len(size) + 1), update=update).job
-        pilots[starts.UNHINDERED] = _pilot(System.of(free), start_of(copy.job, "auto"), 0)
-        lengths[starts.UNHINDERED] = max(2 * SHORTEST, min(2 * level, int(spare / 4)))  # its last half counts
-    spare -= sum(lengths.values())
-    for name, pilot in pilots.items():
-        found = starts.compared(reference, name, pilot.run_to(lengths[name]), sites)
-        while found and found.stuck and pilot.sweeps <= min(spare, level // 8):
-            spare -= pilot.sweeps
-            found = starts.compared(reference, name, pilot.run_to(2 * pilot.sweeps), sites)
-        findings += [found] if found else []
-    return {"sweeps": level, "size": list(copy.job.lattice.size), "findings": [found._asdict() for found in findings]}
+        pilot = _pilot(System.of(free), start_of(copy.job, "auto"), 0)
+        findings.append(flights.followed(starts.UNHINDERED, pilot, unhindered_sweeps))
+    return {"sweeps": level, "size": list(copy.job.lattice.size), "findings": [f._asdict() for f in findings if f]}
 
 
 def _on_first_domain(fly: functools.partial[dict[str, Any]], domain: Domain) -> dict[str, Any] | None:
@@ -124,5 +159,6 @@ def check_starts(record: Record, executor: Executor | None = None) -> None:
     level, job = record.checked_sweeps, record.job
     if record.awaits_pilots:
         own = starts.Reference.of(job, {name: values[:, :level] for name, values in record.measured.items()})
-        fly = functools.partial(_flown, job, own, level, record.status.thermalization + level)
+        setting = job._update.setting(record.status.update)
+        fly = functools.partial(_flown, job, own, setting, level, record.status.thermalization + level)
         record.note(pilots=executor.each(functools.partial(_on_first_domain, fly))[0, 0] if executor else fly())

@@ -34,7 +34,7 @@ class Update(ABC):
     bytes_per_vertex: ClassVar[int]  # of the tile in work
 
     looks: tuple[int, int] = 1, 1  # at the worldlines in a sweep: on one tile, and with walls
-    looks_per_reading: int = 1
+    looks_per_reading: tuple[int, int] = 1, 1  # with all energy on vertices, and with some on legs
 
     @abstractmethod
     def domain_type(self) -> type[Domain]:
@@ -71,9 +71,9 @@ class Update(ABC):
         """The state after a block of measured sweeps. Its `setting` must stay as it is."""
         return state
 
-    def setting(self, state: State) -> Any:
-        """What the domains need to know of the state."""
-        return None
+    def setting(self, state: State) -> float:
+        """What the domains need to know of the state: how much work a sweep does beyond its least."""
+        return 0.0
 
     def doubts(self, state: State) -> Iterable[str]:
         """Reasons to trust nothing that the chain has measured."""

@@ -62,6 +62,17 @@ def test_an_undivided_chain_passes_between_the_phases(mu, initial):
     assert {"energy", "density"} <= assert_right_or_flagged(run_here(job))
 
 
+def test_a_rare_state_that_holds_a_chain_for_a_while_is_allowed_for():
+    """The empty ring has 1% of the weight and half of the compressibility. A chain stays there for about 30 sweeps."""
+    ring = {"t": 1.39, "V": -2.2, "mu": -3.72, "U": 2.17, "nmax": 2, "beta": 4.6, "eta": 0.0}
+    runs = [run_here(make_job("chain", [4], **ring, sweeps=1000, thermalization=100, seed=seed)) for seed in range(8)]
+    missed = [results for results in runs if results.series()["density"].min() > 0]
+    assert len(missed) >= 3
+    for results in missed:
+        assert "compressibility" not in assert_right_or_flagged(results)
+        assert "a chain from" in results.warnings[0]
+
+
 @pytest.mark.parametrize(("field", "doubted"), [(0.01, True), (2.0, False), (-2.0, True)])
 def test_a_solid_is_converged_only_if_its_other_state_has_no_weight(field, doubted):
     potential = field * (-1.0) ** np.add.outer(range(4), range(2))

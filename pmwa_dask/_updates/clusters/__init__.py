@@ -25,7 +25,7 @@ class Clusters(Strings):
 
     strings_per_cut: tuple[float, float] = 0.0, 0.0
     looks: tuple[int, int] = 6, 1  # each after a pass that draws new clusters and flips them
-    looks_per_reading: int = 3
+    looks_per_reading: tuple[int, int] = 3, 3
     cover: float = 2.0
 
     def domain_type(self) -> type[Domain]:

@@ -82,8 +82,8 @@ class Strings(Update):
             attempts = min(wanted, GROWTH) * work["loops"] / work["sweeps"]
         return attempts / system.volume
 
-    def setting(self, state: State) -> float | None:
-        return state.get("loops")
+    def setting(self, state: State) -> float:
+        return float(state.get("loops", 0.0))
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class Loops(Strings):
 
     divides, example_eta = False, 0.0
     looks: tuple[int, int] = 6, 1  # the stiffness gains little from more
-    looks_per_reading: int = 3
+    looks_per_reading: tuple[int, int] = 3, 2
     cover: float = 6.0  # efficiency is level from 4 to 10
     fewest_loops: int = 4
 

@@ -51,7 +51,7 @@ class StringsDomain(MovingDomain):
             geometry, tables = _up_to(tile.view, min(highest_state(tile.lines, sites, geometry), tables.states - 1))
             geometry, moves = geometry._replace(potential=view.geometry.potential), moves._replace(straight=False)
         graph = tile.graph(geometry)
-        loops = math.ceil((self.setting or 0.0) * len(geometry.free_sites) * tile.ticks * system.tick_length)
+        loops = math.ceil(self.setting * len(geometry.free_sites) * tile.ticks * system.tick_length)
         heads = Heads(update.strings_per_cut[walled], max(loops, update.fewest_loops), looks, meter.needs_ticks)
         tile.events = sweep_strings(
             row, tile.lines, tile.stream, graph, geometry, tables, moves, heads, meter.paths, sight
