@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 import pmwa_dask
 from benchmarks.random_jobs import USUAL_SWEEPS, VARIANTS, random_job
+from pmwa_dask._physics.winding import has_walls
 
 ROUNDING = 1e-8  # of the exact values, for those that are reported with no error
 
@@ -41,8 +42,7 @@ def values_of(seed: int, number: int, only: str = "") -> list[Value]:
     job, values = random_job(seed, number, only), []
     with contextlib.redirect_stderr(io.StringIO()):
         results, exact = pmwa_dask.run(job, workers=0, progress=False), pmwa_dask.exact(job)
-    divided = max(job.parallel.domains + job.parallel.tiles) > 1
-    traits = job.run.beta, job.run.update, divided, None if job.run.target_error else job.run.sweeps
+    traits = job.run.beta, job.run.update, has_walls(job), None if job.run.target_error else job.run.sweeps
     for name in exact:
         found, off = results[name], results[name].mean - exact[name].mean
         deviation = off / found.error if found.error > 0 else math.nan if abs(off) < ROUNDING else math.inf
@@ -93,7 +93,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=2000)
     parser.add_argument("--processes", type=int, default=os.cpu_count())
-    parser.add_argument("--only", choices=VARIANTS, default="", help="jobs for that update, or whose heads pay on legs")
+    parser.add_argument("--only", choices=VARIANTS, default="", help="clusters, energy on legs, or walls at eta = 0")
     options = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with multiprocessing.get_context("spawn").Pool(options.processes) as pool:
@@ -108,7 +108,7 @@ def main() -> None:
             print(f"job {value.job}: {value.name} is {value.deviation:.1f} errors off")
     every, usual = Tally.of(values), Tally.of([value for value in values if value.is_usual])
     honest = 5000 * every.over_5 <= every.converged and not every.over_8 and 0.85 <= every.chi2 <= 1.15
-    sys.exit(0 if honest and usual.share >= 0.85 else 1)
+    sys.exit(0 if honest and (not usual.values or usual.share >= 0.85) else 1)
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ import numpy as np
 from pmwa_dask import InputError, Job
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.split import split_of
+from pmwa_dask._physics.winding import has_walls
 from pmwa_dask._planning.plan import make_plan
 
 MOST_STATES = 625
@@ -143,7 +144,17 @@ def _with_rare_states(sections: dict[str, Any]) -> dict[str, Any]:
     return sections
 
 
-VARIANTS = {"": dict, "clusters": _without_fields, "legs": _with_rare_states}
+def _with_walls_and_no_source(sections: dict[str, Any]) -> dict[str, Any]:
+    """At zero winding, so that every periodic axis has a wall. The twists of two axes allow no low temperature."""
+    run, size = sections["run"], sections["lattice"]["size"]
+    tiles = [2 if cells > 3 else 1 for cells in size]
+    keys = {"eta": 0.0, "winding": "zero", "update": "auto", "beta": min(run["beta"], 50 if len(size) == 1 else 3)}
+    model = _without_fields(sections)["model"] if run["seed"] % 4 == 0 else sections["model"]
+    parallel = {"domains": [1] * (len(size) + 1), "tiles": [*tiles, 1], "replicas": 1}
+    return {"model": model, "lattice": sections["lattice"], "run": run | keys, "parallel": parallel}
+
+
+VARIANTS = {"": dict, "clusters": _without_fields, "legs": _with_rare_states, "walls": _with_walls_and_no_source}
 
 
 def random_job(seed: int, number: int, only: str = "") -> Job:
@@ -154,5 +165,6 @@ def random_job(seed: int, number: int, only: str = "") -> Job:
             plan = make_plan(Job(VARIANTS[only](draw.sections())), 1)
         except InputError:
             continue
-        if plan.volume * plan.densities.vertices <= MOST_VERTICES and (only != "legs" or split_of(plan.job)):
+        is_wanted = {"legs": split_of, "walls": has_walls}.get(only, bool)(plan.job)
+        if plan.volume * plan.densities.vertices <= MOST_VERTICES and is_wanted:
             return plan.job

@@ -1,4 +1,7 @@
-"""Run the `pmwa` command on two workers, as a user would, and watch its memory."""
+"""Run the `pmwa` command on two workers, as a user would, and watch its memory.
+
+python -m benchmarks.watched JOB STORE
+"""
 
 from __future__ import annotations
 
@@ -18,6 +21,7 @@ from pmwa_dask._planning.plan import make_plan
 from pmwa_dask._planning.trial import tried
 
 WORKERS = 2
+MOST_BYTES = 16 * 2**30
 
 
 class Watched(NamedTuple):
@@ -41,8 +45,9 @@ class Watched(NamedTuple):
         )
 
 
-def watch(store: Path, changes: dict[str, Any]) -> Watched:
-    sections = POINT.replace(changes).to_dict()
+def watch(store: Path, changes: dict[str, Any], job: Job = POINT) -> Watched:
+    """It ends the run if that takes more than MOST_BYTES."""
+    sections = job.replace(changes).to_dict()
     del sections["parallel"]
     store.with_suffix(".toml").write_text(tomli_w.dumps(sections))
     plan = tried(make_plan(Job(sections), WORKERS))
@@ -51,9 +56,17 @@ def watch(store: Path, changes: dict[str, Any]) -> Watched:
     with psutil.Popen([sys.executable, *command, "--workers", str(WORKERS)], stdout=subprocess.DEVNULL) as run:
         while run.poll() is None:
             with contextlib.suppress(psutil.NoSuchProcess):
-                sizes = [process.memory_info().rss for process in (run, *run.children(recursive=True))]
+                processes = [run, *run.children(recursive=True)]
+                sizes = [process.memory_info().rss for process in processes]
                 peak, client_peak = max(peak, sum(sizes)), max(client_peak, sizes[0])
+                for process in processes if peak > MOST_BYTES else ():
+                    process.kill()
             time.sleep(0.25)
     if run.returncode:
-        raise SystemExit(f"pmwa ended with status {run.returncode}")
+        raise SystemExit(f"pmwa ended with status {run.returncode}, at a peak of {peak / 2**30:.1f} GiB")
     return Watched(open_results(store), peak, client_peak, plan.memory(WORKERS), plan.sweep_seconds(WORKERS))
+
+
+if __name__ == "__main__":
+    watched = watch(Path(sys.argv[2]), {}, Job(sys.argv[1]))
+    print(watched.results, *watched.results.warnings, watched, sep="\n")

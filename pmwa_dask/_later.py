@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from pmwa_dask._job.schema import MeasureSection
     from pmwa_dask._physics.exact import ExactCorrelations
     from pmwa_dask._physics.spectrum import Operator, Spectrum
-    from pmwa_dask._updates.interface import Update
+    from pmwa_dask._updates.interface import Setting, Update
 else:
     CellBond = Client = Domain = Estimate = Event = ExactCorrelations = Executor = Job = MeasureSection = Any
-    Operator = Point = Probed = Rows = Spectrum = SweptTile = System = Update = Any
+    Operator = Point = Probed = Rows = Setting = Spectrum = SweptTile = System = Update = Any

@@ -18,12 +18,14 @@ import pmwa_dask
 from pmwa_dask import Job
 from pmwa_dask._cli.main import main
 from pmwa_dask._cluster.lane import sweep_lane
+from pmwa_dask._domain.correlations import Correlations, values_of
 from pmwa_dask._domain.sweep import make_domain
 from pmwa_dask._domain.system import System
 from pmwa_dask._domain.totals import total_sums
 from pmwa_dask._job.reading import KEYS
 from pmwa_dask._observables import SCALARS, series_from
-from pmwa_dask._physics.spectrum import Spectrum
+from pmwa_dask._physics.patch import Patch
+from pmwa_dask._physics.twists import spectrum_of
 from pmwa_dask._store.header import read_header
 from pmwa_dask._updates.strings import Strings
 
@@ -75,7 +77,7 @@ def write_job(path, job):
 @functools.cache
 def exact_of(job):
     """Without the responses, which take longer."""
-    spectrum = Spectrum(job)
+    spectrum = spectrum_of(job)
     return {name: SCALARS[name].exact(spectrum) for name in BASIC_SERIES}
 
 
@@ -128,8 +130,27 @@ def without_global_moves(system):
 def domains_of(system, loops=0.0):
     domains = {(0, number): make_domain(system, (0, number)) for number in range(system.layout.domain_count)}
     for domain in domains.values():
-        domain.steer(loops, None)
+        domain.steer(tuple(np.ravel(loops).tolist()), None)
     return domains
+
+
+def probed(system, domains):
+    """The arrays but for the maps, and the correlators, of the one probed sweep since the last call."""
+    frames = [domain.take_frames()[0] for domain in domains.values()]
+    return values_of(_whole(system), frames)
+
+
+@functools.lru_cache(maxsize=2)
+def _whole(system):
+    return Correlations(system, Patch.whole(system.lattice))
+
+
+def with_maps(bins, domains):
+    """Those bins, with the maps that the domains have gathered."""
+    pieces = [domain.meter.pieces(domain.walls) for domain in domains.values()]
+    for name in pieces[0]:
+        bins.assemble(name, [piece[name] for piece in pieces if piece], 1)
+    return bins
 
 
 def swept(system, domains, sweeps):

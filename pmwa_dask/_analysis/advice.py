@@ -9,9 +9,12 @@ from pmwa_dask._job.job import Job
 from pmwa_dask._observables import FAMILIES
 from pmwa_dask._observables.family import Measured
 from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._physics.winding import has_walls, rings_of
 from pmwa_dask._store.record import Record
+from pmwa_dask._updates.strings import WAYS_OUT, Loops
 
 FEWEST_WORMS = 10
+LARGE_VOLUME = 2.5e5  # sites times beta
 SHORT_STRING = 0.002  # of a tile's volume
 
 
@@ -21,12 +24,19 @@ def few_worms(job: Job, worms: float) -> Iterator[str]:
     # A string is as long as the order parameter over eta. In a gapped phase it is too short to meet a wall.
     volume = Lattice.of(job).sites * job.run.beta
     is_short = worms < SHORT_STRING * (job.run.eta * volume) ** 2 / tiles
-    if tiles > 1 and worms < FEWEST_WORMS * tiles and not is_short:
+    if job.run.eta and tiles > 1 and worms < FEWEST_WORMS * tiles and not is_short:
         unit, key = ("domain", "domains") if tiles == layout.domain_count else ("tile", "tiles")
         yield (
             f"a {unit} holds only {worms / tiles:.2g} worms on average, and with under {FEWEST_WORMS} the walls "
             f"slow the chain: use fewer parallel.{key} (replicas have no walls) or a larger run.eta"
         )
+
+
+def undivided(job: Job) -> Iterator[str]:
+    """A lattice that only its winding keeps whole."""
+    size = Lattice.of(job).sites * job.run.beta
+    if job._update == Loops() and size > LARGE_VOLUME and any(rings_of(job)) and not has_walls(job):
+        yield f"at run.eta = 0 this periodic lattice is one tile, which is slow for its size. {WAYS_OUT}"
 
 
 def about_source(job: Job) -> Iterator[str]:
@@ -58,6 +68,7 @@ def advice_for(record: Record, estimates: Mapping[str, Estimate]) -> list[str]:
         *_missed_targets(record, estimates),
         *few_worms(job, estimates["worms"].mean),
         *(line for family in FAMILIES for line in family.advice(Measured(job, record.measured), estimates)),
+        *undivided(job),
         *about_source(job),
         *_seam(job),
     ]

@@ -8,21 +8,23 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pmwa_dask._analysis.estimate import FEWEST_BINS, shape_of
+from pmwa_dask._bins import BINS, ROWS, Bins
 from pmwa_dask._job.job import Job
 from pmwa_dask._models import spoken
 from pmwa_dask._ndarrays import Reals
-from pmwa_dask._observables import ARRAYS
+from pmwa_dask._observables import ARRAYS, maps
 from pmwa_dask._observables.correlators import CORRELATORS
-from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._physics.lattice import LETTERS, Lattice
 from pmwa_dask._physics.offsets import Offsets
-from pmwa_dask._store.bins import BINS, Bins
 
 if TYPE_CHECKING:
     import xarray
 
 BIN_IN_TAUS = 10
+ENTRIES_AT_ONCE = 2**15
 _AXES = {
     "position": ("", (), ("site",)),
+    "column": ("", (), ()),
     "wave vector": ("k", (), ()),
     "offset and time": ("r", ("tau",), ("to_site", "from_site")),
 }
@@ -38,7 +40,14 @@ class Summary(NamedTuple):
 
 
 def summarise(bins: Bins, name: str) -> Summary:
-    sums, full = bins.sums[name], bins.count // bins.width
+    """A part at a time, because the working arrays are several times as large."""
+    shape, flat = bins.sums[name].shape[1:], bins.sums[name].reshape(ROWS, -1)
+    parts = [_summary(bins, part) for part in np.array_split(flat, 1 + flat.shape[1] // ENTRIES_AT_ONCE, axis=1)]
+    return Summary(*(np.concatenate(field).reshape(shape) for field in zip(*parts, strict=True)))
+
+
+def _summary(bins: Bins, sums: Reals) -> Summary:
+    full = bins.count // bins.width
     unknown = np.full(sums.shape[1:], np.nan)
     mean = sums[:BINS].sum(axis=0) / bins.count if bins.count else unknown
     if full < 4:
@@ -72,18 +81,26 @@ def as_dataset(job: Job, summaries: Mapping[str, Summary], converged: Mapping[st
     lattice, slices = Lattice.of(job), job.measure.slices
     coordinates: dict[str, Any] = {"tau": np.arange(slices) * job.run.beta / slices}
     coordinates |= dict.fromkeys(("site", "to_site", "from_site"), np.arange(lattice.sites_per_cell))
-    letters = "xyz"[: lattice.axes]
-    for letter, length, offsets in zip(letters, lattice.size, Offsets(lattice).along, strict=False):
-        cells = np.arange(length)
-        coordinates |= {letter: cells, f"r{letter}": offsets, f"k{letter}": 2 * np.pi * cells / length}
+    letters, offsets, momenta = LETTERS[: lattice.axes], Offsets(lattice, job.measure.range), job.measure.momenta
+    sides = maps.sides_of(job.measure, "position", lattice)
+    for axis, (letter, length) in enumerate(zip(letters, lattice.size, strict=False)):
+        first, waves = np.arange(0, length, sides[axis]), 2 * np.pi * np.arange(length) / length
+        middles = (first + np.minimum(first + sides[axis], length) - 1) / 2 if sides[axis] > 1 else first
+        coordinates |= {letter: middles, f"r{letter}": offsets.along[axis], f"k{letter}": waves}
+    coordinates["k"] = np.arange(len(momenta or ()))
     variables = {}
     for name, summary in summaries.items():
         if name != CORRELATORS:
             prefix, before, of_cell = _AXES[ARRAYS[name].axes]
             axes = [*before, *(prefix + letter for letter in letters), *of_cell * (lattice.sites_per_cell > 1)]
+            if ARRAYS[name].axes == "column":
+                del axes[maps.summed_axis(job.measure, lattice)]
+            axes = ["k"] if momenta and prefix == "k" else axes
             shape, said = [len(coordinates[axis]) for axis in axes], spoken(name, job.model.kind)
             variables[said] = axes, summary.mean.reshape(shape), {"converged": int(converged[name])}
             variables[f"{said}_error"] = axes, summary.error.reshape(shape), {}
     used = {axis: coordinates[axis] for axes, _, _ in variables.values() for axis in axes}
+    if momenta and "k" in used:
+        used |= {f"k{letter}": ("k", part) for letter, part in zip(letters, offsets.waves(momenta).T, strict=False)}
     dataset = xarray.Dataset(variables, coords=used)
     return dataset.sortby([axis for axis in used if axis.startswith("r")])

@@ -10,23 +10,30 @@ from typing import NamedTuple
 import numpy as np
 
 from pmwa_dask._analysis.estimate import is_constant, mean_and_error
+from pmwa_dask._analysis.plateau import plateau_of
 from pmwa_dask._observables import SCALARS
-from pmwa_dask._observables.family import Measured, Series, Variance
+from pmwa_dask._observables.family import Declined, Measured, Series, Variance, Windows
 
 SKEWED = 3.0  # the square of a normal error has so long a tail that its standard deviation, sqrt(2), would mislead
 
 
 class Estimator(NamedTuple):
     series: Series  # whose mean the observable is
-    second_order: float = 0.0  # a variance has no error of first order if its series has two equally likely values
+    bias: float = 0.0  # what the error of that mean leaves out: a window's, or the second order of a variance
+    doubt: str = ""
 
 
-def estimators_of(run: Measured, names: Collection[str] = SCALARS) -> dict[str, Estimator]:
+def estimators_of(run: Measured, names: Collection[str] = SCALARS) -> dict[str, Estimator | Declined]:
     """For each of those observables that the point has."""
-    estimators = {}
+    estimators: dict[str, Estimator | Declined] = {}
     for name, scalar in SCALARS.items():
         found = None if name not in names else scalar.estimator(run) if scalar.estimator else run.series.get(name)
-        if isinstance(found, Variance):
+        if isinstance(found, Windows):
+            limit = plateau_of(found)
+            estimators[name] = limit if isinstance(limit, Declined) else Estimator(*limit)
+        elif isinstance(found, Declined):
+            estimators[name] = found
+        elif isinstance(found, Variance):
             mean, error, _ = mean_and_error(found.series)
             # Deviations from the sample's own mean are too small by the error of that mean.
             square = np.nan_to_num(error) ** 2

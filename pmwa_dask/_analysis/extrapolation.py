@@ -120,7 +120,7 @@ class _Scan:
         job, etas = group[0].job or self.job, [sample.place["eta"] for sample in group]
         phase = self._phase(job, group, _data(group, etas, "order_parameter"))
         for name in names:
-            if phase.kind == ORDERED and name == "order_susceptibility":
+            if phase.kind == ORDERED and name in ("order_susceptibility", "bulk_order_susceptibility"):
                 continue  # it diverges
             blank, forms = self._blank(ETA, name, group, etas), phase.forms(name, self.ladder_operators.get(name, 0))
             fit = _of_weak(blank, phase, forms, self.eta_form, range_of(job, name, 0.0))

@@ -73,7 +73,7 @@ def _least_gap(record: Record, lifetime: float) -> float:
         missed = 2 * UNSEEN * lifetime / raw["worms"].size
         response = raw["order_parameter"].mean() / eta + missed / (job.run.beta * sites * eta**2)
     else:
-        response = raw["order_susceptibility"].mean()
+        response = raw["order_susceptibility"].mean() if "order_susceptibility" in raw else 0.0
     diluted = max(SITES_PER_MODE, sites * has_potential(job))
     return float(max(2 / (diluted * response) if response > 0 else 0.0, _classical_gap(job)))
 

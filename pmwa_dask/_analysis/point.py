@@ -8,7 +8,7 @@ from pmwa_dask._analysis.advice import about_source, advice_for
 from pmwa_dask._analysis.arrays import Summary
 from pmwa_dask._analysis.binned import judge_bins
 from pmwa_dask._analysis.estimate import Estimate
-from pmwa_dask._analysis.verdict import Doubt, Verdict
+from pmwa_dask._analysis.verdict import DECLINED, Doubt, Verdict
 from pmwa_dask._job.job import Job
 from pmwa_dask._models import in_words_of, spoken
 from pmwa_dask._observables import ARRAYS, SCALARS, only_where
@@ -62,14 +62,18 @@ def analyse(record: Record) -> Analysed:
 
 
 def diagonalise(job: Job) -> Analysed:
-    from pmwa_dask._physics.spectrum import Spectrum
+    from pmwa_dask._physics.twists import spectrum_of
 
-    spectrum = Spectrum(job)
-    exact = ExactCorrelations(spectrum, job.measure.slices)
+    spectrum = spectrum_of(job)
+    exact = ExactCorrelations(spectrum, job.measure)
     values = {name: scalar.exact(spectrum) for name, scalar in SCALARS.items() if not only_where(name, job)}
     values |= {correlator.name: correlator.exact(exact) for correlator in job.measure.correlators}
     estimates = {name: Estimate(float(value), 0.0, 0.0, True) for name, value in values.items()}
+    bulk = {name: DECLINED for name in values if job.measure.bulk and name in SCALARS and name.startswith("bulk_")}
+    warnings = [str(Doubt("a lattice that can be diagonalised is too small to show them", tuple(_spoken(job, bulk))))]
     arrays = {name: ARRAYS[name].exact(exact) for name in job.measure.arrays}
     summaries = {name: Summary(mean, 0 * mean, 0 * mean) for name, mean in arrays.items()}
-    point = Point(job.to_dict(), 0, 0.0, True, _spoken(job, estimates))
-    return Analysed(job, point, summaries, dict.fromkeys(arrays, True), warnings=list(about_source(job)))
+    point = Point(job.to_dict(), 0, 0.0, True, _spoken(job, estimates | bulk))
+    return Analysed(
+        job, point, summaries, dict.fromkeys(arrays, True), warnings=[*about_source(job), *warnings * bool(bulk)]
+    )

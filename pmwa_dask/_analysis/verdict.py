@@ -24,7 +24,7 @@ from pmwa_dask._analysis.estimate import (
     shared_variance,
     sweeps_needed,
 )
-from pmwa_dask._analysis.estimators import estimators_of
+from pmwa_dask._analysis.estimators import Estimator, estimators_of
 from pmwa_dask._domain.layout import TIME, Layout
 from pmwa_dask._models.kind import Model
 from pmwa_dask._observables import SCALARS, SERIES, range_of
@@ -35,6 +35,7 @@ from pmwa_dask._physics.weights import had_vanishing_weights
 from pmwa_dask._store.record import FEWEST_SWEEPS, Record
 
 EXACT_ZERO = Estimate(0.0, 0.0, 0.5, True)
+DECLINED = Estimate(math.nan, math.nan, math.nan, False)
 
 UNEXPLORED_IN_TAUS = 25  # in a shorter run, a mode has not shown what it is coupled to
 COUPLED = 0.25  # the share in a value's variance from which it counts as coupled to a slow mode
@@ -91,19 +92,25 @@ class Verdict:
     def __init__(self, record: Record, names: Collection[str] = SCALARS) -> None:
         self._record, self._job, self._sweeps = record, record.job, record.status.sweeps
         modes = [name for name, scalar in SCALARS.items() if scalar.mode]
-        estimators = estimators_of(Measured(record.job, record.measured), {*names, *modes})
+        given = estimators_of(Measured(record.job, record.measured), {*names, *modes})
+        estimators = {name: found for name, found in given.items() if isinstance(found, Estimator)}
+        reasons = {name: found.doubt if isinstance(found, Estimator) else found.reason for name, found in given.items()}
         every = {name: estimator.series for name, estimator in estimators.items()}
         taus = {name: mean_and_error(every[name])[2] for name in modes if name in every}
         self._modes = {name: (every[name], tau) for name, tau in taus.items() if not math.isnan(tau)}
         self.slowest = max((tau for _, tau in self._modes.values()), default=0.0)
         """The longest autocorrelation time that the chain shows, in sweeps."""
-        zeros = [name for name in every if self._sweeps and SCALARS[name].is_zero(self._job)]
-        self._names = [name for name in every if name in names]
-        self._series = {name: every[name] for name in self._names if name not in zeros}
+        zeros = [name for name in given if self._sweeps and SCALARS[name].is_zero(self._job)]
+        self._names = [name for name in given if name in names]
+        self._own_doubts = [
+            Doubt(reasons[name], (name,)) for name in self._names if reasons[name] and name not in zeros
+        ]
+        self._series = {name: every[name] for name in self._names if name in every and name not in zeros}
+        self._zeros = zeros
         self._uncontrolled = plain_series(record.measured, self._job.run.eta)
         self._found = {name: estimate(series, self.slowest) for name, series in self._series.items()}
         for name, found in self._found.items():
-            self._found[name] = replace(found, error=math.hypot(found.error, estimators[name].second_order))
+            self._found[name] = replace(found, error=math.hypot(found.error, estimators[name].bias))
         self._findings = [starts.Finding(**found) for found in record.status.pilots.get("findings", ())]
 
     @cached_property
@@ -114,7 +121,7 @@ class Verdict:
         if whole := [*self._other_states(), *self._hindered(), *self._unexplored()]:
             return [*whole, *self._drifting(fewest_events=0)]
         tests = self._drifting, self._one_sided, self._stale, self._slow, self._rare, self._impossible
-        return first_reasons((doubt for test in tests for doubt in test()), list(self._found))
+        return first_reasons([*self._own_doubts, *(doubt for test in tests for doubt in test())], self._names)
 
     @property
     def sound(self) -> bool:
@@ -129,7 +136,7 @@ class Verdict:
             if converged:
                 value = replace(value, error=self._errors[name], tau=0.5 if math.isnan(value.tau) else value.tau)
             found[name] = replace(value, converged=converged)
-        return {name: found.get(name, EXACT_ZERO) for name in self._names}
+        return {name: found.get(name, EXACT_ZERO if name in self._zeros else DECLINED) for name in self._names}
 
     def _other_states(self) -> Iterator[Doubt]:
         """The pilot that ended lowest in energy speaks for all."""
@@ -166,7 +173,7 @@ class Verdict:
             )
         yield from map(Doubt, self._job._update.doubts(status.update))
         worms = float(self._record.measured["worms"].mean())
-        if tiles > 1 and worms < STARVED_WORMS * tiles:
+        if self._job.run.eta and tiles > 1 and worms < STARVED_WORMS * tiles:
             yield Doubt(
                 f"with {worms:.2g} worms in all, the chain can miss rare states, because only worms lead past "
                 "walls; raise run.eta, or use one domain of one tile"
@@ -236,8 +243,9 @@ class Verdict:
         """The errors that as many independent states would give, without controls, stages or looks."""
         finer = [name for name, series in SERIES.items() if series.refines]
         series = {name: values for name, values in self._record.measured.items() if name not in finer}
-        plain = estimators_of(Measured(self._job, series | self._uncontrolled), self._names)
-        return {name: float(found.series.std()) / math.sqrt(found.series.size) for name, found in plain.items()}
+        plain = estimators_of(Measured(self._job, series | self._uncontrolled), self._series)
+        noisy = {name: found.series for name, found in plain.items() if isinstance(found, Estimator)}
+        return {name: float(series.std()) / math.sqrt(series.size) for name, series in noisy.items()}
 
     def _unseen(self, name: str, event: hidden.Event, shifts: Mapping[str, float]) -> float:
         """What such events add to a value's error, if they add more than it has.

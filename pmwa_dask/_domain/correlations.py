@@ -1,68 +1,106 @@
-"""From the domains' frames of one probed sweep to the arrays and correlators of `[measure]`."""
+"""From the probes of one sweep to the arrays and correlators of `[measure]`, patch by patch."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import fft
 
-from pmwa_dask._domain.probes import Frame
+from pmwa_dask._domain.probes import Frame, Part
 from pmwa_dask._domain.system import System
 from pmwa_dask._kernels.operators import Intervals, mean_product, singles
 from pmwa_dask._kernels.probes import keep_nearest
 from pmwa_dask._models.kind import COUNTS, OPERATORS
 from pmwa_dask._ndarrays import Bytes, Integers, Reals
 from pmwa_dask._observables import ARRAYS
+from pmwa_dask._observables.arrays import from_terms
 from pmwa_dask._observables.correlators import CORRELATORS
+from pmwa_dask._observables.maps import Pixels
+from pmwa_dask._physics.lattice import AXES
 from pmwa_dask._physics.offsets import Offsets
+from pmwa_dask._physics.patch import Patch, cells_of
 
 
 class Correlations:
-    """What all probed sweeps of a point share."""
+    """What all probed sweeps of a patch share."""
 
-    def __init__(self, system: System) -> None:
-        self.system, self.operators, self.offsets = system, system.model.operators, Offsets(system.lattice)
-        assert system.lattice.rotation is not None
-        rotation = system.lattice.rotation.of(system.lattice.cells()).ravel()
-        self.signs = np.array([np.ones_like(rotation) if name == COUNTS else rotation for name in OPERATORS])
-        self.slices = system.probes.rows([0.0])[:, 0]
-        self.placements = {
-            name: (
-                system.probes.rows([f.time for f in factors]),
-                self.offsets.placements([self.offsets.split(f.offset) for f in factors]),
+    def __init__(self, system: System, patch: Patch) -> None:
+        self.system, self.patch, self.offsets = system, patch, Offsets(system.lattice)
+        self.near, self.slices = Offsets(system.lattice, system.measure.range), system.probes.rows([0.0])[:, 0]
+        self.core = [patch.positions(axis, cells) for axis, cells in enumerate(patch.core)]
+        self.share = math.prod(patch.widths) / math.prod(system.lattice.size)
+
+    def pixels(self, name: str) -> Pixels:
+        return Pixels(self.system.measure, ARRAYS[name].axes, self.patch)
+
+    @cached_property
+    def signs(self) -> Integers:
+        assert self.system.lattice.rotation is not None
+        rotation = self.system.lattice.rotation.of(cells_of(self.patch.held)).ravel()
+        return np.array([np.ones_like(rotation) if name == COUNTS else rotation for name in OPERATORS])
+
+    @cached_property
+    def placements(self) -> dict[str, tuple[Integers, Integers, float]]:
+        """For each correlator: its rows of probe times, its rows of sites, and their share of the lattice's."""
+        found = {}
+        for name, factors in self.system.measure.correlators:
+            places = [self.offsets.split(factor.offset) for factor in factors]
+            sites, rows = (
+                self.offsets.placements(places, self.patch),
+                self.system.probes.rows([f.time for f in factors]),
             )
-            for name, factors in system.measure.correlators
-        }
+            found[name] = rows, sites, len(sites) / self.offsets.translations(places)
+        return found
 
-    def of(self, frames: Sequence[Frame]) -> dict[str, Reals]:
-        """One replica's values, from the frame of each of its domains."""
-        sweep, measure = Probed(self, frames), self.system.measure
-        values = {name: ARRAYS[name].sampled(sweep) for name in measure.arrays}
-        if measure.correlators:
-            values[CORRELATORS] = np.array([correlator.sampled(sweep) for correlator in measure.correlators])
-        return values
+
+def values_of(whole: Correlations, frames: Sequence[Frame]) -> dict[str, Reals]:
+    """One replica's arrays, but for the maps, from the frame of each of its domains."""
+    system = whole.system
+    if system.probes.gathers:
+        terms = Probed(whole, [part for frame in frames for part in frame.parts], frames[0].paths).terms()
+    else:
+        terms = {name: sum(frame.terms[name] for frame in frames if frame.terms) for name in frames[0].terms}  # type: ignore[misc]
+    return {name: from_terms(system, name, total) for name, total in terms.items()}
 
 
 class Probed:
-    """One probed sweep of one replica, in the forms that arrays and correlators are made from."""
+    """One probed sweep of a patch, in the forms that arrays and correlators are made from.
 
-    def __init__(self, shared: Correlations, frames: Sequence[Frame]) -> None:
+    Every mean over sites is the patch's term in that over the lattice.
+    """
+
+    def __init__(self, shared: Correlations, parts: Sequence[Part], paths: Reals | None) -> None:
         self.offsets: Offsets = shared.offsets
-        self.shared, self.probes = shared, shared.system.probes
-        self._parts, self.paths = [part for frame in frames for part in frame.parts], frames[0].paths
-        self._shape = len(self.probes.ticks), shared.system.lattice.sites
+        self.shared, self.probes, self.measure = shared, shared.system.probes, shared.system.measure
+        self._parts, self.paths, self._shape = parts, paths, (len(self.probes.ticks), shared.patch.sites)
+
+    def terms(self) -> dict[str, Reals]:
+        terms = {name: ARRAYS[name].sampled(self) for name in self.measure.arrays if not ARRAYS[name].is_map}
+        if self.measure.correlators:
+            terms[CORRELATORS] = np.array([correlator.sampled(self) for correlator in self.measure.correlators])
+        return terms
 
     @cached_property
     def _states(self) -> Bytes:
         states = np.empty(self._shape, np.uint8)
         for part in self._parts:
-            states[part.rows[:, None], part.sites] = part.states
+            for row, found in zip(part.rows, part.states, strict=True):
+                states[row, part.sites] = found
         return states
 
     @cached_property
     def values(self) -> Reals:
         """Of n or Sz."""
         return np.asarray(self.shared.system.model.values[self._states])
+
+    @cached_property
+    def densities(self) -> Reals:
+        """Its mean, by cell of the core along each axis, and site of the basis."""
+        states = self.grid(self._states).sum(axis=0, keepdims=True, dtype=np.int32)
+        return np.asarray(
+            self.core(states)[0].mean(axis=-2) / len(self.shared.slices) + self.shared.system.model.values[0]
+        )
 
     @cached_property
     def from_paths(self) -> Reals:
@@ -81,38 +119,69 @@ class Probed:
             )
         rate = system.eta * system.tick_length
         return Intervals(
-            ends, self.probes.ticks, self.probes.period, rate, self.shared.operators, system.source, self.shared.signs
+            ends, self.probes.ticks, self.probes.period, rate, system.model.operators, system.source, self.shared.signs
         )
 
     @cached_property
     def singles(self) -> Reals:
         return singles(self.intervals)
 
-    def grid(self, values: Reals) -> Reals:
-        """[slice, cell along each axis, repeat of the basis, site of the basis]"""
-        slices, offsets = self.shared.slices, self.offsets
-        return values[slices].reshape(len(slices), *offsets.lattice.size, -1, offsets.basis)
+    def grid(self, values: Any) -> Any:
+        """[slice, held cell along each axis, repeat of the basis, site of the basis]"""
+        slices = self.shared.slices
+        return values[slices].reshape(len(slices), *map(len, self.shared.patch.held), -1, self.offsets.basis)
+
+    def core(self, grid: Any) -> Any:
+        return grid if self.shared.share == 1 else grid[:, *np.ix_(*self.shared.core)]
+
+    def _padded(self, values: Reals) -> Reals:
+        """The grid of core and margin in order, with 0 beyond an open edge."""
+        grid, patch = self.grid(values), self.shared.patch
+        for axis in range(AXES):
+            if patch.widths[axis] < patch.lattice.size[axis]:
+                cells = patch.padded(axis)
+                grid = grid.take(patch.positions(axis, cells), 1 + axis)
+                outside = (cells % patch.lattice.size[axis] != cells) & (not patch.lattice.periodic[axis])
+                grid[(slice(None),) * (1 + axis) + (outside,)] = 0.0
+        return np.asarray(grid)
 
     def correlate(self, late: Reals, early: Reals, *, in_time: bool) -> Reals:
-        """The mean of late(x + r, t + tau) early(x, t): by tau and r, or by r at tau = 0. Open axes are padded."""
-        offsets, slices = self.offsets, len(self.shared.slices)
-        shape = (slices,) * in_time + offsets.shape[: offsets.lattice.axes]
-        axes = range(1 - in_time, 1 + offsets.lattice.axes)
-        first = fft.rfftn(self.grid(late), shape, axes)
-        second = first if early is late else fft.rfftn(self.grid(early), shape, axes)
+        """The mean of late(x + r, t + tau) early(x, t): by tau and r within the range, or by every r at tau = 0."""
+        from scipy import fft
+
+        shared, lattice, slices = self.shared, self.offsets.lattice, len(self.shared.slices)
+        offsets, patch = shared.near if in_time else self.offsets, shared.patch
+        lengths = [
+            width + 2 * margin if width < n else n + (0 if ring else int(along.max()))
+            for width, margin, n, ring, along in zip(
+                patch.widths, patch.margins, lattice.size, lattice.periodic, offsets.along, strict=True
+            )
+        ]
+        shape, axes = (slices,) * in_time + tuple(lengths[: lattice.axes]), range(1 - in_time, 1 + lattice.axes)
+        first = second = fft.rfftn(self._padded(late), shape, axes)
+        if early is not late or any(patch.margins):
+            margins = [(0, 0), *((margin, margin) for margin in patch.margins), (0, 0), (0, 0)]
+            second = fft.rfftn(np.pad(self.core(self.grid(early)), margins), shape, axes)
         product = (first[..., :, None] * second[..., None, :].conj()).sum(axis=-3)
         summed = fft.irfftn(product if in_time else product.sum(axis=0, keepdims=True), shape, axes)
-        mean = summed / (offsets.share * (slices * self._shape[1] / offsets.basis))
+        mean = offsets.picked(summed) / (offsets.share * (slices * lattice.sites / offsets.basis))
         return np.asarray(mean if in_time else mean[0])
+
+    def amplitudes(self, values: Reals) -> Any:
+        """[wave vector, slice, repeat of the basis]: the sum of values exp(-i k x) for each of `measure.momenta`."""
+        assert self.measure.momenta is not None
+        sums = self.offsets.amplitudes(self.core(self.grid(values)), self.shared.patch.core, self.measure.momenta)
+        return np.einsum("ktra,ka->ktr", sums, self.offsets.in_cell(self.measure.momenta))
 
     def on_site(self, left: int, right: int, site: int, lag: int = 0) -> float:
         """Two operators on that site of a cell, the left one `lag` slices later. They may share an interval."""
-        slices, operators = self.shared.slices, self.shared.operators
-        sites = np.arange(site, self._shape[1], self.offsets.basis)
+        slices, operators = self.shared.slices, self.shared.system.model.operators
+        numbers = np.arange(self._shape[1]).reshape(1, *map(len, self.shared.patch.held), -1, self.offsets.basis)
+        sites = self.core(numbers)[..., site].ravel()
         if self.paths is not None:
             return float(np.diag(operators[left] @ operators[right])[self._states[slices[:, None], sites]].mean())
         rows, pairs = np.stack([np.roll(slices, -lag), slices], axis=1), np.stack([sites, sites], axis=1)
-        return self.product([left, right], rows, pairs)
+        return self.shared.share * self.product([left, right], rows, pairs)
 
     def product(self, operators: Sequence[int], rows: Integers, sites: Integers) -> float:
         """At eta > 0: of those of `OPERATORS`, averaged over each row of probe times with each row of sites."""

@@ -1,17 +1,18 @@
 """A domain: the tiles that one actor holds, and the shape of the phases that update them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from pmwa_dask._domain.layout import Index, Layout
+from pmwa_dask._domain.layout import Index, Layout, Walls
 from pmwa_dask._domain.meter import Meter
 from pmwa_dask._domain.probes import Frame
 from pmwa_dask._domain.system import WALL_STREAM, System
-from pmwa_dask._domain.tile import Tile, Walls, first_tile
+from pmwa_dask._domain.tile import Tile, first_tile
 from pmwa_dask._domain.totals import Subtotals, merged
 from pmwa_dask._kernels.rng import new_stream
+from pmwa_dask._later import Setting
 
 Inbox = dict[Index, dict[Index, Any]]
 """Arrays by receiving tile, and then by a tag that tells one sender's from another's."""
@@ -38,8 +39,8 @@ class Domain(ABC):
         self.walls: Walls = system.layout.walls
         self.wall_stream = new_stream(system.seed_for(replica, WALL_STREAM))  # every domain has the same
         self.tiles = [first_tile(system, replica, index) for index in system.layout.tiles_of(number)]
-        self.setting = 0.0
-        self.meter = Meter(system)
+        self.setting = system.update.setting({})
+        self.meter = Meter(system, number)
 
     @staticmethod
     @abstractmethod
@@ -51,7 +52,12 @@ class Domain(ABC):
     def reach(system: System) -> list[Index]:
         """Every offset from a tile to a tile that it may ever send to."""
 
-    def steer(self, setting: float, until_probe: int | None) -> None:
+    def take_in(self, tiles: Iterable[Tile]) -> None:
+        """Replace its tiles by these, which may be made as they are asked for."""
+        for position, tile in enumerate(tiles):
+            self.tiles[position] = tile
+
+    def steer(self, setting: Setting, until_probe: int | None) -> None:
         """Set what the runner decides: the update's setting, and the sweeps before the next probed one."""
         self.setting, self.meter.until_probe = setting, until_probe
 

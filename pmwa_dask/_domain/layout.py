@@ -13,12 +13,16 @@ from functools import cached_property
 
 from pmwa_dask._later import Job
 from pmwa_dask._physics.lattice import AXES, Lattice
+from pmwa_dask._physics.winding import unwound_axes
 
 TIME = AXES
 TICKS = 2**36
 """Ticks in beta."""
+ROOMY = 20  # a tile's width, in the reach of a bond
 
 Index = tuple[int, ...]
+Walls = tuple[Index, ...]
+"""For each axis, the position of each tile's lower wall, and then that of the first again, one period on."""
 
 
 def padded(counts: tuple[int, ...]) -> Index:
@@ -32,6 +36,7 @@ class Layout:
     domains: Index
     tiles_per_domain: Index
     reach: Index  # of the bonds, along each axis of space
+    unwound: tuple[bool, ...] = (False,) * AXES  # the axes that have a wall to fix the winding, even with one tile
 
     @classmethod
     def of(cls, job: Job) -> Layout:
@@ -39,7 +44,8 @@ class Layout:
         domains, tiles = job.parallel.domains, job.parallel.tiles
         assert isinstance(domains, tuple)
         assert isinstance(tiles, tuple)
-        return cls((*Lattice.of(job).size, TICKS), padded(domains), padded(tiles), Lattice.of(job).reach)
+        lattice = Lattice.of(job)
+        return cls((*lattice.size, TICKS), padded(domains), padded(tiles), lattice.reach, unwound_axes(job))
 
     @cached_property
     def tiles(self) -> Index:
@@ -47,7 +53,7 @@ class Layout:
         return tuple(a * b for a, b in zip(self.domains, self.tiles_per_domain, strict=True))
 
     @cached_property
-    def walls(self) -> tuple[Index, ...]:
+    def walls(self) -> Walls:
         """For each axis, the lower wall of each tile and then the end of the axis, before any shift."""
         return tuple(
             tuple(index * length // count for index in range(count + 1))
@@ -56,7 +62,14 @@ class Layout:
 
     @cached_property
     def divided(self) -> tuple[bool, ...]:
-        return tuple(count > 1 for count in self.tiles)
+        """Whether each axis has walls."""
+        return tuple(count > 1 or fixed for count, fixed in zip(self.tiles, (*self.unwound, False), strict=True))
+
+    @cached_property
+    def is_roomy(self) -> bool:
+        """Whether its tiles span beta and are so wide that most of each is far from a wall."""
+        widths = zip(self.extent, self.tiles, self.reach, self.divided, strict=False)
+        return not self.divided[TIME] and all(n // count >= ROOMY * reach for n, count, reach, cut in widths if cut)
 
     @property
     def domain_count(self) -> int:

@@ -4,63 +4,70 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmwa_dask._domain.layout import TIME
+from pmwa_dask._bins import Bins, Piece
+from pmwa_dask._domain.correlations import Correlations, Probed
+from pmwa_dask._domain.layout import TIME, Index, Walls
+from pmwa_dask._domain.patches import homes_of, patch_at, shares
 from pmwa_dask._domain.probes import Frame, Part
 from pmwa_dask._domain.system import System
-from pmwa_dask._domain.tile import Tile, Walls
+from pmwa_dask._domain.tile import Tile
 from pmwa_dask._domain.view import View
 from pmwa_dask._kernels.events import Worldlines
 from pmwa_dask._kernels.graph import Graph
 from pmwa_dask._kernels.loops import Paths
 from pmwa_dask._kernels.measure import Row, Sight
 from pmwa_dask._kernels.probes import ends_at, states_at
-from pmwa_dask._ndarrays import Reals
-from pmwa_dask._observables import FAMILIES
+from pmwa_dask._ndarrays import Integers, Reals
+from pmwa_dask._observables import ARRAYS, FAMILIES, maps_in
 from pmwa_dask._physics.lattice import AXES
 from pmwa_dask._physics.offsets import Offsets
-
-_READERS = [family.read for family in FAMILIES if family.read]
+from pmwa_dask._physics.patch import Patch
 
 
 class SweptTile(NamedTuple):
     system: System
     row: Row
+    extra: Row  # the same row, with the families' `sized` sums too
     lines: Worldlines
     view: View
     graph: Graph
     sight: Sight
+    corner: Index
 
 
 class Meter:
-    """Measuring draws no random number, so it leaves the chain as it is."""
+    """Measuring takes no random number from the chain, so it leaves that as it is."""
 
-    def __init__(self, system: System) -> None:
-        self._system, lattice = system, system.lattice
-        self._no_paths = Paths(
-            np.empty(0, np.int64), np.array(lattice.size), np.empty((0,) * (3 + AXES)), system.model.raising
-        )
+    def __init__(self, system: System, number: int) -> None:
+        self._system, self._number = system, number
+        self._readers = [family.read for family in FAMILIES if family.read and family.asked(system.measure)]
+        nothing = np.empty(0, np.int64), np.array(system.lattice.size), np.empty((0,) * (3 + AXES))
+        self.no_paths = Paths(*nothing, system.model.raising, np.empty(0))
         self._rows: list[Reals] = []
         self._frames: list[Frame] = []
+        self._parts: dict[int, list[Part]] = {}  # by the domain that they go to
+        self._patch: Correlations | None = None
+        self.maps: Bins | None = None  # of its patch
         self.until_probe: int | None = None
 
     def begin_sweep(self) -> None:
         """Tiles add to `row` and `paths`, in a fixed order."""
-        probes, self._probing = self._system.probes, self.until_probe == 0
-        self._rows.append(np.zeros(self._system.sums.itemsize // 8))
-        self.row, self.paths = np.frombuffer(self._rows[-1], self._system.sums), self._no_paths
-        self.needs_ticks = self._probing and probes.by_intervals
+        system, probes, self._probing = self._system, self._system.probes, self.until_probe == 0
+        self._rows.append(row := np.zeros(system.sums.itemsize // 8))
+        self.row, self.extra = np.frombuffer(row, system.kernel_sums, 1), np.frombuffer(row, system.sums)
+        self.paths, self.needs_ticks = self.no_paths, self._probing and probes.by_intervals
         if self.until_probe is not None:
             self.until_probe = (self.until_probe - 1) % probes.measure.every
         if self._probing:
             self._frames.append(Frame())
             if probes.by_paths:
-                visits = np.zeros((len(probes.lags), *Offsets(self._system.lattice).shape))
+                visits = np.zeros((len(probes.lags), *Offsets(system.lattice).shape))
                 self.paths = self.paths._replace(lags=np.r_[probes.lags, probes.lags + probes.period], visits=visits)
 
-    def read(self, tile: Tile, view: View, graph: Graph, sight: Sight) -> None:
+    def read(self, tile: Tile, view: View, graph: Graph, sight: Sight, walls: Walls) -> None:
         """Measure what the update's kernel has not. `view` and `graph` are those of its sweep."""
-        swept = SweptTile(self._system, self.row, tile.lines, view, graph, sight)
-        for read in _READERS:
+        swept = SweptTile(self._system, self.row, self.extra, tile.lines, view, graph, sight, tile.corner(walls))
+        for read in self._readers:
             read(swept)
 
     def probe(self, tile: Tile, graph: Graph, walls: Walls) -> None:
@@ -72,12 +79,51 @@ class Meter:
             frame.paths = self.paths.visits / self.row[0]["loops"]
         ticks = (probes.ticks - corner[TIME]) % probes.period
         rows = ticks.argsort()[: np.count_nonzero(ticks < tile.ticks)]
-        (sites, cells), per_cell = tile.view.probed, system.lattice.sites_per_cell
-        if len(rows) and len(tile.view.geometry.own_sites):
-            places = np.ravel_multi_index(tuple((cells + corner[:TIME]).T), system.lattice.size, mode="wrap")
-            states = states_at(tile.lines, tile.view.geometry.slots, ticks[rows])[:, sites]
+        if not (len(rows) and len(tile.view.geometry.own_sites)):
+            return
+        box, states = tile.view.probed, states_at(tile.lines, tile.view.geometry.slots, ticks[rows])
+        along = [low + np.arange(count) for low, count in zip(corner, box.shape[:TIME], strict=False)]
+
+        def part_for(patch: Patch, positions: list[Integers]) -> Part:
+            sites, per_cell = box[np.ix_(*(found >= 0 for found in positions))].ravel(), box.shape[-1]
+            cells = np.ravel_multi_index(
+                np.ix_(*(found[found >= 0] for found in positions)), tuple(map(len, patch.held))
+            )
             ends = ends_at(graph, system.tables, sites, ticks[rows]) if probes.by_intervals else None
-            frame.parts.append(Part(rows, places * per_cell + sites % per_cell, states, ends))
+            return Part(rows, np.add.outer(cells * per_cell, np.arange(per_cell)).ravel(), states[:, sites], ends)
+
+        if probes.gathers:
+            whole = Patch.whole(system.lattice)
+            frame.parts.append(part_for(whole, [whole.positions(axis, cells) for axis, cells in enumerate(along)]))
+        for domain, patch, positions in shares(system, walls, tile.index, along) if probes.in_patches else ():
+            self._parts.setdefault(domain, []).append(part_for(patch, positions))
+
+    def take_parts(self) -> dict[int, list[Part]]:
+        parts, self._parts = self._parts, {}
+        return parts
+
+    def patch(self, walls: Walls) -> Correlations | None:
+        """If this domain has one. The first call makes it, so the walls must be those of the chain by then."""
+        system, (*position, slab) = self._system, self._system.layout.domain_index(self._number)
+        if self._patch is None and slab == 0 and system.probes.in_patches:
+            self._patch = Correlations(system, patch_at(system, homes_of(system, walls), tuple(position)))
+            self.maps = Bins({name: self._patch.pixels(name).shape for name in maps_in(system.measure)})
+        return self._patch
+
+    def measure_patch(self, parts: list[Part], walls: Walls) -> None:
+        """From the probes of all tiles that meet it."""
+        if self._probing and (patch := self.patch(walls)) and self.maps:
+            frame = self._frames[-1]
+            sweep = Probed(patch, parts, frame.paths)
+            self.maps.add({name: ARRAYS[name].sampled(sweep) for name in self.maps.sums})
+            if not self._system.probes.gathers:
+                frame.terms, frame.paths = sweep.terms(), None
+
+    def pieces(self, walls: Walls) -> dict[str, Piece]:
+        """The bins of its maps."""
+        if not ((patch := self.patch(walls)) and self.maps):
+            return {}
+        return {name: Piece(patch.pixels(name).corner, sums) for name, sums in self.maps.sums.items()}
 
     def take_sums(self) -> Reals:
         """The rows of the sweeps since the last call."""

@@ -8,7 +8,7 @@ import numpy as np
 from pmwa_dask._later import MeasureSection
 from pmwa_dask._models.kind import LOWERS
 from pmwa_dask._ndarrays import Bytes, Integers, Reals
-from pmwa_dask._observables import is_off_diagonal
+from pmwa_dask._observables import ARRAYS, is_off_diagonal, maps_in
 from pmwa_dask._observables.correlators import Factor
 
 FIRST_SLICE = 0.381966
@@ -21,6 +21,15 @@ class Probes:
     def __init__(self, measure: MeasureSection, beta: float, eta: float, period: int) -> None:
         self.measure, self.beta, self.period = measure, beta, period
         self.wanted = bool(measure.arrays or measure.correlators)
+        axes = {ARRAYS[name].axes for name in measure.arrays}
+        self.gathers = ("wave vector" in axes and not measure.momenta) or (
+            "offset and time" in axes and measure.range is None
+        )
+        """Whether an array needs the whole lattice in one place. The client then computes all but the maps."""
+        self.in_patches = bool(maps_in(measure)) or (self.wanted and not self.gathers)
+        spans = [int(np.ptp([f.offset for f in factors], axis=0).max()) for _, factors in measure.correlators]
+        self.margin = 0 if self.gathers else max([(measure.range or 0) * ("offset and time" in axes), *spans])
+        """The cells that a patch holds beyond its core."""
         off_diagonal = is_off_diagonal(measure)
         self.by_intervals, self.by_paths = off_diagonal and eta > 0, off_diagonal and eta == 0
         self.slice_lags = np.arange(measure.slices) * period // measure.slices
@@ -43,7 +52,7 @@ class Probes:
         return self.ticks.searchsorted(np.add.outer(self._starts, [self.lag(time) for time in times]) % self.period)
 
     def frame_bytes(self, sites: int) -> int:
-        """Roughly, what one probed sweep of one replica hands over."""
+        """Roughly, what the tiles hand over in one probed sweep of one replica."""
         return sites * (8 + len(self.ticks) * (17 if self.by_intervals else 1) + 8 * len(self.lags))
 
 
@@ -51,14 +60,15 @@ class Part(NamedTuple):
     """One tile's probes."""
 
     rows: Integers  # in `Probes.ticks`
-    sites: Integers  # of the lattice
+    sites: Integers  # of the patch that they go to
     states: Bytes  # [row, site]
     ends: Integers | None  # [row, site, side]
 
 
 @dataclass
 class Frame:
-    """A domain's share of one probed sweep."""
+    """A domain's share of one probed sweep: its terms of the arrays, or else the probes for the client to use."""
 
+    terms: dict[str, Reals] = field(default_factory=dict)
     parts: list[Part] = field(default_factory=list)
     paths: Reals | None = None  # [lag, offset]: a Green function summed over sites, over their number

@@ -10,11 +10,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from pmwa_dask._domain.layout import TIME, Index
+from pmwa_dask._domain.layout import TIME, Index, Walls
 from pmwa_dask._domain.system import System
-from pmwa_dask._domain.tile import Tile, Walls
+from pmwa_dask._domain.tile import Tile
 from pmwa_dask._domain.view import halo_of
 from pmwa_dask._kernels.events import Events, States, unpack
+from pmwa_dask._kernels.packing import without_halo
 from pmwa_dask._kernels.strips import cut_strips, join_strips
 from pmwa_dask._ndarrays import Records
 from pmwa_dask._physics.vertices import STAY
@@ -38,9 +39,9 @@ def _slots(tile: Tile, events: Events) -> Records:
     return tile.view.geometry.slots.take(unpack(events).slot)
 
 
-def refill(tile: Tile, old: System, old_walls: Walls, old_tile: Callable[[Index], Tile]) -> None:
-    """Replace the worldlines of a tile that has not been swept yet."""
-    layout, geometry = tile.view.system.layout, tile.view.geometry
+def refill(tile: Tile, old: System, old_walls: Walls, old_tile: Callable[[Index], Tile]) -> Tile:
+    """Replace the worldlines of a tile that has not been swept yet, and return it."""
+    layout = tile.view.system.layout
 
     def gathered(margins: bool) -> tuple[States, Events]:
         along = [
@@ -65,6 +66,5 @@ def refill(tile: Tile, old: System, old_walls: Walls, old_tile: Callable[[Index]
     tile.bottom, events = gathered(False)
     if not old.update.moving_walls:  # at a corner, the tile of a bond's anchor may hold neither end, nor its kinks
         _, events = gathered(True)
-    # What happens in the halo alone is not this tile's to keep.
-    slots, is_own = _slots(tile, events), geometry.is_own
-    tile.events = events[is_own[slots["a"]] | is_own[slots["b"]] | slots["owned"]]
+    tile.events = without_halo(events, tile.view.geometry)
+    return tile

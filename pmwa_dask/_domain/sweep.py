@@ -1,8 +1,12 @@
 """What the executors need of a sweep, whichever update it is."""
 
+import functools
+
 import numpy as np
 
-from pmwa_dask._domain.domain import Domain, Inbox, Phase
+from pmwa_dask._domain.domain import Domain, Inbox, Outbox, Phase
+from pmwa_dask._domain.layout import TIME
+from pmwa_dask._domain.patches import steps_to_patches
 from pmwa_dask._domain.system import System
 
 Address = tuple[int, int]
@@ -14,7 +18,21 @@ def make_domain(system: System, address: Address) -> Domain:
 
 
 def phases_of(system: System) -> tuple[Phase, ...]:
-    return system.update.domain_type().phases(system)
+    """For what is measured in patches, the last phase sends the tiles' probes on to one more."""
+    *first, last = phases = system.update.domain_type().phases(system)
+    if not system.probes.in_patches:
+        return phases
+    return *first, last._replace(run=functools.partial(_sending_probes, last)), Phase("measure_patches", _measure_patch)
+
+
+def _sending_probes(phase: Phase, domain: Domain, inbox: Inbox) -> Outbox:
+    phase.run(domain, inbox)
+    return {number: {(): {(domain.number,): parts}} for number, parts in domain.meter.take_parts().items()}
+
+
+def _measure_patch(domain: Domain, inbox: Inbox) -> Outbox:
+    domain.meter.measure_patch([part for parts in inbox.pop((), {}).values() for part in parts], domain.walls)
+    return {}
 
 
 def receivers_of(system: System) -> list[list[int]]:
@@ -28,6 +46,8 @@ def receivers_of(system: System) -> list[list[int]]:
         for offset in system.update.domain_type().reach(system)
         for edge in np.ndindex(*(2,) * len(offset))
     }
+    if system.probes.in_patches:
+        steps |= {(*step, slab) for step in steps_to_patches(system) for slab in range(layout.domains[TIME])}
     receivers = []
     for domain in range(layout.domain_count):
         there = np.add(layout.domain_index(domain), list(steps))

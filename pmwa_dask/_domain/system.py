@@ -12,11 +12,12 @@ from pmwa_dask._domain.probes import Probes
 from pmwa_dask._domain.start import Start, start_of
 from pmwa_dask._kernels.controls import Looks
 from pmwa_dask._kernels.whole import GlobalMoves
-from pmwa_dask._later import Job, MeasureSection, Update
+from pmwa_dask._later import Job, MeasureSection, Rows, Update
 from pmwa_dask._models.kind import Model
-from pmwa_dask._observables import SUMS
+from pmwa_dask._observables import FAMILIES, SUMS
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.potential import SitePotential, potential_of
+from pmwa_dask._physics.modes import Modes, modes_of
+from pmwa_dask._physics.potential import SitePotential, potential_of, potential_range
 from pmwa_dask._physics.source import Source, source_of
 from pmwa_dask._physics.split import split_of
 from pmwa_dask._physics.tables import Tables, build_tables
@@ -49,6 +50,8 @@ class System:
     start: Start
     seed: int
     measure: MeasureSection
+    vectors: Rows | None  # of the cell
+    potential_range: tuple[float, float]
 
     @classmethod
     def of(cls, job: Job) -> System:
@@ -58,7 +61,8 @@ class System:
         layout, start = Layout.of(job), start_of(job, run.initial)
         tables = build_tables(model, lattice, run.eta, split_of(job), any(layout.divided))
         physics = lattice, model, potential_of(job), run.beta, run.eta, tables
-        return cls(*physics, layout, job._update, _global_moves(job, model, layout), start, run.seed, job.measure)
+        chain = layout, job._update, _global_moves(job, model, layout), start, run.seed
+        return cls(*physics, *chain, job.measure, job.lattice._cell.vectors, potential_range(job))
 
     @cached_property
     def tick_length(self) -> float:
@@ -73,15 +77,30 @@ class System:
         return self.beta * self.lattice.sites
 
     @cached_property
+    def is_brief(self) -> bool:
+        return self.update.sweeps_briefly(self.layout)
+
+    @cached_property
     def looks(self) -> Looks:
-        total = self.update.looks[any(self.layout.divided)]
+        total = self.update.looks[self.is_brief]
         return Looks(total, -(-total // self.update.looks_per_reading[self.pays_on_legs]))
 
     @cached_property
     def sums(self) -> np.dtype[np.void]:
         """The type of a sweep's named sums. They travel and are added up as plain rows of numbers."""
-        shapes = SUMS | dict.fromkeys(self.update.sums, ())
-        return np.dtype([(name, np.float64, shape) for name, shape in shapes.items()])
+        sized = (family.sized(self) for family in FAMILIES if family.asked(self.measure))
+        return np.dtype(
+            self.kernel_sums.descr + [(name, "f8", shape) for each in sized for name, shape in each.items()]
+        )
+
+    @cached_property
+    def kernel_sums(self) -> np.dtype[np.void]:
+        """The first of them, which are the same for every job, so that kernels are compiled once."""
+        return np.dtype([(name, np.float64, shape) for name, shape in (SUMS | dict(self.update.sums)).items()])
+
+    @cached_property
+    def modes(self) -> Modes:
+        return modes_of(self.lattice, self.vectors)
 
     @cached_property
     def source(self) -> Source:

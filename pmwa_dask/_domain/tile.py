@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmwa_dask._domain.layout import TIME, Index
+from pmwa_dask._domain.layout import TIME, Index, Walls
 from pmwa_dask._domain.scratch import graph_for
 from pmwa_dask._domain.start import drawn_states
 from pmwa_dask._domain.system import START_STREAM, TILE_STREAM, System
@@ -13,12 +13,11 @@ from pmwa_dask._domain.view import View, view_at, with_potential
 from pmwa_dask._kernels.events import Events, Geometry, States, Worldlines
 from pmwa_dask._kernels.graph import Graph
 from pmwa_dask._kernels.measure import Sight
+from pmwa_dask._kernels.packing import packed, unpacked, without_halo
 from pmwa_dask._kernels.rng import Stream, new_stream
+from pmwa_dask._ndarrays import Integers
 
 NO_EVENTS: Events = np.empty(0, np.int64)
-
-Walls = tuple[Index, ...]
-"""For each axis, the position of each tile's lower wall, and then that of the first again, one period on."""
 
 
 @dataclass(slots=True)
@@ -27,8 +26,26 @@ class Tile:
     view: View
     ticks: int
     bottom: States
-    events: Events
+    _events: Events
     stream: Stream
+    _is_packed: bool = False
+
+    @property
+    def events(self) -> Events:
+        return unpacked(self._events) if self._is_packed else self._events
+
+    @events.setter
+    def events(self, events: Events) -> None:
+        self._events, self._is_packed = events, False
+
+    @property
+    def words(self) -> Integers:
+        """Its events, packed."""
+        return self._events if self._is_packed else packed(self._events)
+
+    def rest(self) -> None:
+        """Take little memory until the walls next move."""
+        self._events, self._is_packed = packed(without_halo(self.events, self.view.geometry)), True
 
     @property
     def lines(self) -> Worldlines:

@@ -17,9 +17,10 @@ from numpy.typing import NDArray
 from pmwa_dask._domain.layout import TIME, Index
 from pmwa_dask._domain.scratch import check_slots
 from pmwa_dask._domain.system import System
+from pmwa_dask._domain.walls import is_even
 from pmwa_dask._kernels.alias import alias_table
 from pmwa_dask._kernels.events import NEIGHBOUR, SLOT, Geometry
-from pmwa_dask._ndarrays import Integers, Reals, Records, Truths
+from pmwa_dask._ndarrays import Indices, Integers, Reals, Records, Truths
 from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.lattice import AXES
 from pmwa_dask._physics.tables import bond_class, largest_weights, vertex_type
@@ -160,14 +161,32 @@ class View:
         return np.ravel(lattice.sublattices.of(cells) * inside[:, None]).astype(np.int8)
 
     @cached_property
-    def probed(self) -> tuple[Integers, Integers]:
-        """The sites that have vertices of this tile on them, and their cells.
+    def probed(self) -> Integers:
+        """[cell along each axis, site of the cell]: the sites that have vertices of this tile on them.
 
-        With moving walls those include the upper halo, which is the frozen layer of other tiles.
+        They begin at its lowest cell. With moving walls they include the upper halo, the frozen layer of other tiles.
         """
-        cells = np.repeat(self._cells(), self.system.lattice.sites_per_cell, axis=0)
-        sites = np.flatnonzero((cells >= 0).all(axis=1) if self.system.update.moving_walls else self._inside(cells))
-        return sites, cells[sites]
+        upper = self.system.update.moving_walls
+        box = (slice(halo, None if upper else halo + width) for halo, width in zip(self.halo, self.widths, strict=True))
+        return np.arange(self.sites).reshape(*self.shape, -1)[*box].copy()
+
+    @cached_property
+    def wall_weights(self) -> Reals:
+        """By slot of a cell: 1 if a wall freezes it, less the chance of that; 0 if the tile does not own it."""
+        layout, (ends, _) = self.system.layout, self.ends()
+        if not (any(self.halo) and is_even(layout)):
+            return np.empty(0)
+        widths = (self.halo + np.abs(self.system.lattice.steps)) * layout.divided[:TIME]
+        free = (1 - widths * np.divide(layout.tiles, layout.extent)[:TIME]).prod(axis=1)
+        is_free = self._inside(ends, self.halo).all(axis=1)
+        return np.asarray((np.resize(free, len(ends)) - is_free) * self.geometry.slots["owned"][: len(ends)])
+
+    def inner_sites(self, margin: int) -> Indices:
+        """The free sites with that many free cells between them and each wall. Both sublattices get as many."""
+        low = np.array([halo and halo + margin for halo in self.halo])
+        counts = self.widths - low - margin * (low > 0)
+        cells, counts = self.own_cells, counts - counts % 2 * (low > 0) * (counts > 1)
+        return np.compress(((cells >= low) & (cells < low + counts)).all(axis=1), self.geometry.own_sites)
 
     @cached_property
     def own_cells(self) -> Integers:

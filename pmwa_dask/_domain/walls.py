@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmwa_dask._domain.layout import TIME, Index, Layout
-from pmwa_dask._domain.tile import Walls
+from pmwa_dask._domain.layout import TIME, Index, Layout, Walls
 from pmwa_dask._kernels.rng import Stream, draw
 from pmwa_dask._ndarrays import Integers
 
@@ -35,32 +34,63 @@ def _is_thin(layout: Layout, axis: int) -> bool:
     return axis != TIME and layout.extent[axis] <= 2 * layout.reach[axis] * layout.tiles[axis]
 
 
+def widest(layout: Layout, axis: int) -> int:
+    return -(-layout.extent[axis] // layout.tiles[axis]) + _is_thin(layout, axis)
+
+
+def _phase(layout: Layout, walls: Walls, axis: int) -> int:
+    """Along an axis that is not thin, wall i lies at (i length + phase) // count. This finds the phase again."""
+    return sum(walls[axis][:-1]) - sum(layout.walls[axis][:-1])
+
+
+def home_of(layout: Layout, walls: Walls, axis: int) -> int:
+    """The first wall stays within a tile above this. It is 0, unless the walls predate format version 5."""
+    if _is_thin(layout, axis):
+        return walls[axis][0] - walls[axis][0] % widest(layout, axis)
+    return _phase(layout, walls, axis) // layout.extent[axis] * layout.extent[axis] // layout.tiles[axis]
+
+
 @lru_cache(maxsize=32)
-def _shifted(layout: Layout, axis: int, origin: int) -> Index:
+def _at_phase(layout: Layout, axis: int, phase: int) -> Index:
     """The domains of a process share it, or their work would grow with the square of their number."""
-    return tuple(origin + wall for wall in layout.walls[axis])
+    length, count = layout.extent[axis], layout.tiles[axis]
+    return tuple((index * length + phase) // count for index in range(count + 1))
+
+
+def is_even(layout: Layout) -> bool:
+    """Whether each wall in space is as likely to stand at one cell as at any other."""
+    return not any(layout.divided[axis] and _is_thin(layout, axis) for axis in range(TIME))
 
 
 def move_walls(layout: Layout, walls: Walls, stream: Stream) -> Walls:
     """The next walls. Every domain has its own copy of `stream`, and so finds the same ones.
 
-    Positions only grow. Along a thin axis each wall also lies at random on either side of its cell, so
-    that every tile is sometimes wide enough for hopping; the first wall carries the origin.
+    Walls that have gone up by a whole tile step back by one, so each domain keeps to its own part of the lattice.
+    Along a thin axis each wall also lies at random on either side of its cell, so that every tile is sometimes wide
+    enough for hopping; the first wall carries the origin.
     """
     moved = []
     for axis, old in enumerate(walls):
         if not layout.divided[axis]:
             moved.append(old)
             continue
-        shifts, base = _shifts(layout, axis), layout.walls[axis]
-        origin = old[0] + shifts[int(draw(stream) * len(shifts))]
+        shifts, length, count = _shifts(layout, axis), layout.extent[axis], layout.tiles[axis]
+        shift = shifts[int(draw(stream) * len(shifts))]
         if _is_thin(layout, axis):
-            nudges = [int(draw(stream) < 0.5) for _ in base[1:]]
-            nudged = zip(base, nudges + nudges[:1], strict=True)
-            moved.append(tuple(origin + wall + nudge - nudges[0] for wall, nudge in nudged))
+            origin = home_of(layout, walls, axis) + (old[0] + shift) % widest(layout, axis)
+            even = _at_phase(layout, axis, origin * count + int(draw(stream) * count))
+            nudges = [int(draw(stream) < 0.5) for _ in range(count)]
+            new = tuple(wall + nudge - nudges[0] for wall, nudge in zip(even, nudges + nudges[:1], strict=True))
         else:
-            moved.append(_shifted(layout, axis, origin))
+            turns, phase = divmod(_phase(layout, walls, axis), length)
+            new = _at_phase(layout, axis, turns * length + (phase + shift * count) % length)
+        moved.append(new)
     return tuple(moved)
+
+
+def slack(layout: Layout, axis: int) -> int:
+    """How much further than the first wall another can move."""
+    return int(layout.extent[axis] % layout.tiles[axis] > 0) + 2 * _is_thin(layout, axis)
 
 
 @lru_cache(maxsize=32)
@@ -68,15 +98,16 @@ def offsets_reached(layout: Layout, axis: int) -> range:
     """The values that `Overlap.offset` can take along an axis."""
     if not layout.divided[axis]:
         return range(1)
-    if _is_thin(layout, axis):
-        return range(-4, 4)
-    return range(-1, 2 if _shifts(layout, axis)[0] < (*layout.reach, 1)[axis] else 1)
+    shifts, narrowest = _shifts(layout, axis), layout.extent[axis] // layout.tiles[axis]
+    beyond = slack(layout, axis) + (*layout.reach, 0)[axis]
+    up, down = shifts[-1] + beyond, widest(layout, axis) - max(shifts[0], 1) + beyond
+    return range(-up // narrowest, -(-down // narrowest) + 1)
 
 
 def overlaps(layout: Layout, axis: int, old: Index, new: Index, tile: int) -> tuple[Overlap, ...]:
     """Where the cells or ticks of an old tile go, in ascending order."""
     count, period = layout.tiles[axis], layout.extent[axis]
-    if count == 1:
+    if not layout.divided[axis]:
         return (Overlap(0, (0, period, 0, period, period)),)
     halo = layout.reach[axis] if axis != TIME else 0
     low, high = old[tile], old[tile + 1]

@@ -136,6 +136,15 @@ def word(*words: str, per_axis: bool = False, optional: bool = False) -> PlainVa
     return validator(parse)
 
 
+def truth() -> PlainValidator:
+    def parse(value: object) -> bool:
+        if not isinstance(value, bool):
+            raise ValueError(f"expected true or false, in small letters and without quotes, got {spelled(value)}")
+        return value
+
+    return validator(parse)
+
+
 def path() -> PlainValidator:
     """A path, made absolute so that the job means the same wherever it is resumed."""
 

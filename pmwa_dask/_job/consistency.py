@@ -4,12 +4,16 @@ from collections.abc import Iterator
 
 from pmwa_dask._job.cell import CUSTOM, fault_in
 from pmwa_dask._job.hints import size_hint
+from pmwa_dask._job.measure import LATER_NAMES
 from pmwa_dask._job.reading import KEYS
 from pmwa_dask._job.schema import Sections
-from pmwa_dask._models import KINDS
+from pmwa_dask._models import KINDS, internal
+from pmwa_dask._physics.lattice import LETTERS
 
 MOST_SLICES = 4096
+OFF_HARMONIC = 0.01  # of their spacing
 _COLUMNS = {"point", "seconds", "measured_sweeps", *KEYS, *(key for keys in KEYS.values() for key in keys)}
+_COLUMNS -= {"winding", "bulk", "momenta", "range", "coarse", "along"}
 
 Faults = Iterator[tuple[str, str]]
 """Keys and causes. Only the first counts, so each check may rely on those before it."""
@@ -39,11 +43,37 @@ def _axes(sections: Sections) -> Faults:
         ("lattice.boundary", lattice.boundary, axes, "one per axis"),
         ("parallel.domains", parallel.domains, axes + 1, "one per axis, then imaginary time"),
         ("parallel.tiles", parallel.tiles, axes + 1, "one per axis, then imaginary time"),
+        *(("measure.momenta", k, axes, "each wave vector has one per axis") for k in sections.measure.momenta or ()),
         *((f"measure.correlators: {name}", offset, *in_offset) for name, offset in offsets),
     ):
         if isinstance(value, tuple) and len(value) != count:
             hint = f"; {size_hint(value, axes)}" if key == "lattice.size" else ""
             yield key, f"a {lattice.kind} lattice takes a list of {count} ({meaning}), got {len(value)}{hint}"
+
+
+def _is_taken(name: str, sections: Sections) -> bool:
+    """By something that only some jobs have."""
+    measure, known = sections.measure, internal(name.lower())
+    asked = known in measure.arrays or (measure.bulk and known.startswith("bulk_"))
+    return (asked and known in LATER_NAMES) or (name == "winding" and sections.run.winding != "any")
+
+
+def _places(sections: Sections) -> Faults:
+    lattice, measure = sections.lattice, sections.measure
+    letters = LETTERS[: len(lattice.size)]
+    if "column_density" in measure.arrays and len(letters) == 1:
+        yield "measure.arrays", "a sum along an axis takes a lattice of two or three axes"
+    if measure.along and measure.along not in letters:
+        yield "measure.along", f"this lattice has only the axes {', '.join(letters)}"
+    for k in measure.momenta or ():
+        for axis, (part, cells) in enumerate(zip(k, lattice.size, strict=True)):
+            is_ring = "open" not in (lattice.boundary, lattice.boundary[axis])
+            if is_ring and abs(part * cells - round(part * cells)) > OFF_HARMONIC:
+                yield (
+                    "measure.momenta",
+                    f"they are in units of 2 pi, and along the {cells} periodic cells of axis {axis + 1} they must be "
+                    f"multiples of 1/{cells}; the nearest to {part:g} is {round(part * cells) / cells:.8g}",
+                )
 
 
 def _measure(sections: Sections) -> Faults:
@@ -52,7 +82,7 @@ def _measure(sections: Sections) -> Faults:
         yield "measure.slices", f"must be at most {MOST_SLICES}, got {sections.measure.slices}"
     for name, factors in sections.measure.correlators:
         key = f"measure.correlators: {name}"
-        if name in _COLUMNS or name.endswith(("_error", "_tau", "_converged")):
+        if name in _COLUMNS or _is_taken(name, sections) or name.endswith(("_error", "_tau", "_converged")):
             yield key, "the results have a column of this name; choose another"
         if not all(0 <= factor.time < beta for factor in factors):
             yield key, f"each time must be at least 0, and below beta = {beta:g}"
@@ -68,5 +98,6 @@ def faults(sections: Sections) -> Faults:
     yield from _cell(sections)
     yield from _axes(sections)
     yield from _measure(sections)
+    yield from _places(sections)
     if sections.model.disorder and sections.model.disorder_seed is None:
         yield "model.disorder_seed", "missing: write disorder_seed = 1 to pick a sample, or a list to scan samples"

@@ -8,7 +8,9 @@ from pmwa_dask._job.job import Job
 from pmwa_dask._log import warn
 from pmwa_dask._models import KINDS
 from pmwa_dask._models.kind import states_of
+from pmwa_dask._observables import ARRAYS
 from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._physics.winding import unwound_axes
 
 
 class _Rule(NamedTuple):
@@ -41,6 +43,14 @@ def _shared_coupling(key: str) -> _Rule:
 
 def _measures(job: Job) -> bool:
     return bool(job.measure.arrays or job.measure.correlators)
+
+
+def _for_arrays(key: str, example: str, *axes: str) -> _Rule:
+    return _Rule(
+        f"measure.{key}",
+        lambda job: any(ARRAYS[name].axes in axes for name in job.measure.arrays),
+        f'has no effect on what measure.arrays lists; add one such as "{example}"',
+    )
 
 
 _NOTHING_MEASURED = 'has no effect, because [measure] asks for nothing; add one such as arrays = ["structure_factor"]'
@@ -79,6 +89,15 @@ _RULES = (
         "a target for order_parameter or worms has no effect, because both are 0 at run.eta = 0; name another "
         "observable, such as order_susceptibility",
     ),
+    _Rule(
+        "run.winding",
+        lambda job: any(unwound_axes(job)),
+        "has no effect, because only a periodic axis at run.eta = 0 has a winding; remove the key",
+    ),
+    _for_arrays("momenta", "structure_factor", "wave vector"),
+    _for_arrays("range", "density_correlation", "offset and time"),
+    _for_arrays("coarse", "density_map", "position", "column"),
+    _for_arrays("along", "column_density", "column"),
     _Rule("measure.slices", _measures, _NOTHING_MEASURED),
     _Rule("measure.every", _measures, _NOTHING_MEASURED),
 )

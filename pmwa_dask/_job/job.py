@@ -21,11 +21,19 @@ from pmwa_dask._job.limits import check_values
 from pmwa_dask._job.potential import as_potential
 from pmwa_dask._job.reading import canonical, changed, doubts_about, parse_toml, read_text
 from pmwa_dask._job.scan import SCANNABLE, combinations, lists_in, point_seed
-from pmwa_dask._job.schema import KindSection, LatticeSection, MeasureSection, ParallelSection, RunSection, Sections
+from pmwa_dask._job.schema import (
+    UNSAID,
+    KindSection,
+    LatticeSection,
+    MeasureSection,
+    ParallelSection,
+    RunSection,
+    Sections,
+)
 from pmwa_dask._log import warn
 from pmwa_dask._models import KINDS, spoken
 from pmwa_dask._models.kind import Kind, ModelSection
-from pmwa_dask._observables import array_shapes, recorded_by
+from pmwa_dask._observables import array_shapes, maps_in, recorded_by
 from pmwa_dask._updates import update_of
 from pmwa_dask._updates.interface import Update
 
@@ -106,6 +114,10 @@ class Job:
         return array_shapes(self)
 
     @property
+    def _maps(self) -> tuple[str, ...]:
+        return maps_in(self.measure)
+
+    @property
     def _coordinates(self) -> dict[str, Any]:
         """The values that can be scanned, of the keys that this kind of model has."""
         keys = ((path, getattr(self, path.partition(".")[0]), path.partition(".")[2]) for path in SCANNABLE)
@@ -140,7 +152,7 @@ class Job:
     def to_dict(self) -> dict[str, dict[str, Any]]:
         """The sections as plain dicts and lists, with the defaults filled in."""
         return {
-            name: {key: _plain(value, key, self.model.kind) for key, value in section if value is not None}
+            name: {key: _plain(value, key, self.model.kind) for key, value in section if value != UNSAID.get(key)}
             for name, section in self._sections
             if section != MeasureSection()
         }

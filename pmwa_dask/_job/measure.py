@@ -1,17 +1,22 @@
 """The values that say what to measure, and how well."""
 
 import difflib
+import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pmwa_dask._input.text import clipped
 from pmwa_dask._input.values import as_real, as_whole, spelled
+from pmwa_dask._job.cell import Rows, as_rows
 from pmwa_dask._models import every_word, internal
 from pmwa_dask._models.kind import OPERATORS, RAISES
 from pmwa_dask._observables import ARRAYS, SCALARS
 from pmwa_dask._observables.correlators import Correlator, Factor
 
 MOST_FACTORS = 32
+MOST_MOMENTA = 4096
+LATER_NAMES = {"column_density", *(name for name in SCALARS if name.startswith("bulk_"))}
+"""Correlators had these names before any observable did, and may keep them in a job that does not ask for it."""
 _SPELLINGS = {"b†": RAISES, "bdag": RAISES} | {word.lower(): name for name in OPERATORS for word in every_word(name)}
 
 
@@ -31,6 +36,15 @@ def as_arrays(value: Any) -> tuple[str, ...]:
     if not isinstance(names, list | tuple):
         raise ValueError(f'expected a list of names, such as ["density_map"], got {spelled(value)}')
     return tuple(sorted({_known(name, ARRAYS) for name in names}, key=list(ARRAYS).index))
+
+
+def as_momenta(value: Any) -> Rows | None:
+    """One wave vector may stand alone."""
+    if isinstance(value, list | tuple) and value and all(isinstance(x, numbers.Real) for x in value):
+        value = [value]
+    if (rows := as_rows(value)) is not None and not 0 < len(rows) <= MOST_MOMENTA:
+        raise ValueError(f"expected 1 to {MOST_MOMENTA:,} wave vectors, such as [[0.5, 0.5]], got {len(rows):,}")
+    return rows
 
 
 def as_targets(value: Any) -> tuple[tuple[str, float], ...] | None:
@@ -62,7 +76,7 @@ def _correlator(name: object, factors: Any) -> Correlator:
     if not (isinstance(name, str) and name.strip() and name.isprintable()) or "\ufffd" in name:
         raise ValueError(f"{name!r} cannot be a name: use printable text, in a file saved as UTF-8")
     try:
-        if internal(name.lower()) in (*SCALARS, *ARRAYS):
+        if internal(name.lower()) in {*SCALARS, *ARRAYS} - LATER_NAMES:
             raise ValueError("a built-in observable has this name")
         if not isinstance(factors, list | tuple) or not factors:
             example = '[["b", [1, 0], 0.5], ["b+", [0, 0], 0]]'

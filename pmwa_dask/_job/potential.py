@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import functools
 import gzip
 import hashlib
 import io
@@ -15,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from pmwa_dask._errors import RunError
 from pmwa_dask._input.text import clipped, decoded, read_at_most
 from pmwa_dask._job.potential_readings import fits, shown, values_in
 from pmwa_dask._ndarrays import Reals
@@ -24,19 +26,47 @@ BYTES_OF_HEADER = 2**20
 MOST_UNPACKED_BYTES = 2**28  # of text from gzip, whose size on disk says nothing
 
 
+def mapped(file: Path, shape: tuple[int, ...]) -> Reals:
+    return np.memmap(file, "<f8", "r", shape=shape)
+
+
 class Potential(str):
     """Reads as the path of its file, and carries the values, so that a job never reads the file again."""
 
-    values: Reals  # by cell along each axis, and site of the cell
+    shape: tuple[int, ...]  # cells along each axis, and then the sites of a cell
     digest: str
+    mean_size: float
+    span: tuple[float, float]
+    file: Path | None = None  # in a store, once the values lie there in place of memory
     doubt = ""  # a warning, if its file may have been meant another way
 
     def __new__(cls, name: str, values: Reals) -> Potential:
         potential = super().__new__(cls, name)
-        potential.values = np.ascontiguousarray(values, "<f8") + 0.0
-        potential.values.flags.writeable = False
-        potential.digest = hashlib.sha256(potential.values.data).hexdigest()
+        values = potential.values = (
+            values if isinstance(values, np.memmap) else np.ascontiguousarray(values, "<f8") + 0.0
+        )
+        values.flags.writeable, potential.shape = False, values.shape
+        potential.digest, potential.span = (
+            hashlib.sha256(values.data).hexdigest(),
+            (float(values.min()), float(values.max())),
+        )
+        parts = np.array_split(values.reshape(-1), 1 + values.size // 2**20)
+        potential.mean_size = sum(float(np.abs(part).sum()) for part in parts) / values.size
         return potential
+
+    @functools.cached_property
+    def values(self) -> Reals:
+        assert self.file is not None
+        try:
+            return mapped(self.file, self.shape)
+        except (OSError, ValueError):
+            raise RunError(
+                f"{self.file}: a worker cannot see the store; put it on a file system that all share"
+            ) from None
+
+    def move_to(self, file: Path) -> None:
+        """Take the values from that file from now on. A process then holds only the pages that it reads."""
+        self.file, self.values = file, mapped(file, self.shape)
 
     def __eq__(self, other: object) -> bool:
         return self.digest == other.digest if isinstance(other, Potential) else str(self) == other
@@ -48,10 +78,16 @@ class Potential(str):
         return hash(self.digest)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Potential, (str(self), self.values)
+        if self.file is None or not self.file.exists():
+            return Potential, (str(self), np.asarray(self.values))
+        return _bare, (str(self),), {key: v for key, v in vars(self).items() if key != "values"}
 
     def __deepcopy__(self, memo: object) -> Potential:
         return self
+
+
+def _bare(name: str) -> Potential:
+    return str.__new__(Potential, name)
 
 
 def _check_form(dtype: np.dtype[Any], given: tuple[int, ...], shape: tuple[int, ...]) -> None:
@@ -110,9 +146,9 @@ def as_potential(given: Any, shape: tuple[int, ...]) -> Potential:
     name = os.path.abspath(os.path.expanduser(given)) if is_path and not isinstance(given, Potential) else "an array"
     try:
         if isinstance(given, Potential):
-            name, values, doubt = str(given), given.values, given.doubt
-            if values.shape == shape:
+            if given.shape == shape:
                 return given
+            name, values, doubt = str(given), np.asarray(given.values), given.doubt
         else:
             values, doubt = _from_file(Path(name), shape) if is_path else (np.asarray(given), "")
         _check_form(values.dtype, values.shape, shape)

@@ -4,15 +4,19 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel
 
-from pmwa_dask._input.values import path, real, sweep_count, validator, whole, wholes, word
+from pmwa_dask._input.values import path, real, sweep_count, truth, validator, whole, wholes, word
 from pmwa_dask._job.cell import CELLS, CUSTOM, CellBond, Rows, UnitCell, as_bonds, as_rows, as_sites
-from pmwa_dask._job.measure import as_arrays, as_correlators, as_targets
+from pmwa_dask._job.measure import as_arrays, as_correlators, as_momenta, as_targets
 from pmwa_dask._models import KINDS
 from pmwa_dask._models.kind import ModelSection, Section
 from pmwa_dask._observables.correlators import Correlator
+from pmwa_dask._physics.lattice import LETTERS
 from pmwa_dask._updates import AUTO, UPDATES
 
 Auto = Literal["auto"]
+
+UNSAID = {"winding": "any", "bulk": False}
+"""Keys that results and stores leave out while they have these values."""
 
 
 class KindSection(BaseModel):
@@ -42,6 +46,7 @@ class RunSection(Section):
     thermalization: Annotated[int | Auto, sweep_count(0, auto=True)] = "auto"
     seed: Annotated[int | None, whole(0, optional=True)] = None
     update: Annotated[str, word(AUTO, *dict.fromkeys(update.word for update in UPDATES))] = AUTO
+    winding: Annotated[str, word("any", "zero")] = "any"
     initial: Annotated[str, word("auto", "empty", "full", "checkerboard", "random")] = "auto"
     start_from: Annotated[str | None, path()] = None
     target_error: Annotated[tuple[tuple[str, float], ...] | None, validator(as_targets)] = None
@@ -58,6 +63,11 @@ class MeasureSection(Section):
     correlators: Annotated[tuple[Correlator, ...], validator(as_correlators)] = ()
     slices: Annotated[int, whole(1)] = 8
     every: Annotated[int, whole(1)] = 1
+    bulk: Annotated[bool, truth()] = False
+    momenta: Annotated[Rows | None, validator(as_momenta)] = None
+    range: Annotated[int | None, whole(0, optional=True)] = None
+    coarse: Annotated[int | None, whole(1, optional=True)] = None
+    along: Annotated[str | None, word(*LETTERS, optional=True)] = None
 
 
 class Sections(Section):

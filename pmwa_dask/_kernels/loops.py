@@ -24,7 +24,7 @@ from pmwa_dask._kernels.heads import (
 )
 from pmwa_dask._kernels.jit import i64, inner, no_alloc, u32, u64
 from pmwa_dask._kernels.measure import Sums
-from pmwa_dask._ndarrays import Indices, Integers, Reals
+from pmwa_dask._ndarrays import Bytes, Indices, Integers, Reals, Records
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import ADDS, HEADS, UP
 
@@ -39,6 +39,15 @@ class Paths(NamedTuple):
     size: Integers  # cells along each axis
     visits: Reals  # [lag, offset along each axis, site of the b, site of the b+]; from b+ to b
     raising: Reals  # a visit weighs the matrix elements of head and tail
+    by_distance: Reals  # the ticks covered, by the most cells from the tail along any axis; empty if not recorded
+
+
+class Tails(NamedTuple):
+    """Where loops start. With no `picks`, on all free sites alike."""
+
+    picks: Records  # an alias table of the sites
+    levels: Bytes  # by site
+    counts: Reals  # by level: the loops and their steps
 
 
 class Tail(NamedTuple):
@@ -82,8 +91,21 @@ def _record(graph: Graph, paths: Paths, tail: Tail, leg: int, low: int, high: in
         lag += 1
 
 
+@no_alloc
+def _record_distance(graph: Graph, paths: Paths, tail: Tail, leg: int, covered: float) -> None:
+    per_cell, distance = tail.sites // (paths.size[0] * paths.size[1] * paths.size[2]), 0
+    ours, theirs = last_not_above(graph.first_entry, 0, tail.sites, leg) // per_cell, tail.site // per_cell
+    for cells in paths.size[::-1]:
+        apart = (ours - theirs) % cells
+        distance, ours, theirs = max(distance, min(apart, cells - apart)), ours // cells, theirs // cells
+    if distance < len(paths.by_distance):
+        paths.by_distance[distance] += covered
+
+
 @inner
 def _visit(graph: Graph, paths: Paths, tail: Tail, leg: int, low: int, high: int, element: float) -> float:
+    if len(paths.by_distance):
+        _record_distance(graph, paths, tail, leg, (high - low) * element * tail.element)
     if len(paths.lags):
         _record(graph, paths, tail, leg, low, high, element * tail.element)
     return (high - low) * element * tail.element
@@ -108,7 +130,7 @@ def _legs_logged(graph: Graph, first: int, steps: int) -> float:
 
 @inner
 def _visit_logged(graph: Graph, tables: Tables, paths: Paths, tail: Tail, first: int, steps: int) -> float:
-    if tables.states == 2 and len(tables.rise) == len(paths.lags) == 0:  # the commonest case needs no more
+    if tables.states == 2 and len(tables.rise) == len(paths.lags) == len(paths.by_distance) == 0:  # the commonest case
         return _legs_logged(graph, first, steps) * tail.element**2
     covered, element = 0.0, tail.element
     for step in range(first, steps):
@@ -171,24 +193,42 @@ def _run_traced_loop(
     return covered, 0, thrown
 
 
+@inner
+def are_traced(geometry: Geometry, tables: Tables) -> bool:
+    """Whether loops measure their paths: at eta = 0, unless walls would cut them short."""
+    return tables.eta == 0 and len(geometry.free_sites) == len(geometry.is_own)
+
+
 @no_alloc
 def run_loops(
-    sums: Sums, graph: Graph, geometry: Geometry, tables: Tables, turns: Turns, paths: Paths, stream: rng.Stream
+    sums: Sums,
+    graph: Graph,
+    geometry: Geometry,
+    tables: Tables,
+    turns: Turns,
+    tails: Tails,
+    paths: Paths,
+    stream: rng.Stream,
 ) -> None:
     """Put a tail on a random leg, and move its head until it comes back to that leg.
 
     The reverse loop starts on the same leg and is as likely to start, because loops move no vertex. The
     scattering tables balance the rest. Loops over the length limit are undone, as their reverses are.
-    At eta = 0 loops start uniformly in time, and measure their paths.
+    Loops that measure their paths start uniformly in time.
     """
-    first, last, sites, traced = turns.first, min(turns.last, turns.loops), len(geometry.is_own), tables.eta == 0
+    first, last, sites = turns.first, min(turns.last, turns.loops), len(geometry.is_own)
     if first >= last or len(geometry.free_sites) == 0:
         return
-    limit, thrown, covered = longest(i64(graph.first_entry[sites]), turns.loops), DICE, 0.0
-    pays = len(tables.rise) > 0
+    limit, thrown, covered = longest(i64(graph.first_entry[sites]), turns.loops if tables.eta else 1), DICE, 0.0
+    pays, traced = len(tables.rise) > 0, are_traced(geometry, tables) or len(paths.by_distance) > 0
     for turn in range(first, last):
         choice = int(rng.draw(stream) * (len(geometry.free_sites) * HEADS))
         site, head = i64(geometry.free_sites[choice // HEADS]), choice % HEADS
+        if len(tails.picks):
+            pick = tails.picks[choice // HEADS]
+            site = i64(pick["below"] if u32(rng.draw_bits(stream)) < pick["threshold"] else pick["above"])
+            tails.counts[tails.levels[site], 0] += 1
+            tails.counts[tails.levels[site], 1] += 1
         low, high = i64(graph.first_entry[site]), i64(graph.first_entry[site + 1]) - 1
         place = int(rng.draw(stream) * (turns.ticks if traced else high - low))
         leg = last_not_above(graph.when, low, high, place) if traced else low + place
@@ -211,6 +251,8 @@ def run_loops(
                 graph, tables, leg + (head & UP), head, course, 0, limit, thrown, stream
             )
             sums["loop_steps"] += steps
+            if len(tails.picks):
+                tails.counts[tails.levels[site], 1] += steps
             if end == UNFINISHED:
                 undo(graph.types, graph, tables, steps)
                 continue

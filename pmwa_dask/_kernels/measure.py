@@ -88,12 +88,12 @@ def _staggered(slices: Reals, lines: Worldlines, slots: Records, sight: Sight) -
 
 
 @no_alloc
-def _hops(hops: Reals, events: Events, steps: Integers) -> None:
+def _hops(hops: Reals, events: Events, slots: Records, steps: Integers) -> None:
     x = y = z = 0
     for event in events:
-        kind, change = u32(slot_of(event)) % u32(len(steps)), change_of(event)
+        kind, change = u32(slot_of(event)) % u32(len(steps)), change_of(event) * slots[u32(slot_of(event))]["owned"]
         x, y, z = x - change * steps[kind, 0], y - change * steps[kind, 1], z - change * steps[kind, 2]
-    hops[0], hops[1], hops[2] = x, y, z
+    hops[0], hops[1], hops[2] = hops[0] + x, hops[1] + y, hops[2] + z
 
 
 @no_alloc
@@ -102,9 +102,8 @@ def measure_staggered(row: Row, lines: Worldlines, slots: Records, sight: Sight)
 
 
 @no_alloc
-def measure_hops(row: Row, events: Events, steps: Integers) -> None:
-    """For an undivided lattice."""
-    _hops(row[0]["hops"], events, steps)
+def measure_hops(row: Row, events: Events, slots: Records, steps: Integers) -> None:
+    _hops(row[0]["hops"], events, slots, steps)
 
 
 @no_alloc
@@ -113,7 +112,7 @@ def take_look(sums: Sums, look: int, lines: Worldlines, slots: Records, sight: S
     if sight.sign:
         sums["staggered_at_looks"][look] += _staggered(sums["staggered_slices_at_looks"][look], lines, slots, sight)
     if closed:
-        _hops(sums["hops_at_looks"][look], lines.events, sight.steps)
+        _hops(sums["hops_at_looks"][look], lines.events, slots, sight.steps)
 
 
 @no_alloc
@@ -127,6 +126,29 @@ def measure_potential(row: Row, lines: Worldlines, geometry: Geometry, lowest: f
         energy += potential[slot["a"]] * gain
         energy -= potential[slot["b"]] * gain * (slot["a"] != slot["b"])
     row[0]["diagonal_energy"] += energy * lines.tick_length
+
+
+@no_alloc
+def measure_cells(fields: Reals, lines: Worldlines, geometry: Geometry, moves: Reals) -> None:
+    """By cell of the view: its particles integrated over time, its worms, and its hops along each axis.
+
+    `moves` has the displacement from end a to end b, for each slot of a cell.
+    """
+    bottom, events, ticks, tick_length = lines
+    per_cell = u32(len(bottom) // fields.shape[1])
+    for site in geometry.own_sites:
+        fields[0, site // per_cell] += bottom[site] * ticks * tick_length
+    for event in events:
+        number, change = u32(slot_of(event)), change_of(event)
+        slot, gain = geometry.slots[number], change * (ticks - tick_of(event)) * tick_length
+        fields[0, slot["a"] // per_cell] += gain * geometry.is_own[slot["a"]]
+        if slot["a"] == slot["b"]:
+            fields[1, slot["a"] // per_cell] += slot["owned"] & (change != 0)
+        else:
+            fields[0, slot["b"] // per_cell] -= gain * geometry.is_own[slot["b"]]
+            cell, kind = number // u32(len(moves)), number % u32(len(moves))
+            for axis in range(moves.shape[1]):
+                fields[2 + axis, cell] -= change * slot["owned"] * moves[kind, axis]
 
 
 @no_alloc

@@ -38,7 +38,8 @@ XXZ = Kind(
     source="staggered",
     negative_bonds="antiferromagnetic bonds (Jxy > 0)",
     words={"density": "magnetization", "compressibility": "susceptibility", "b": "S-", "b+": "S+", "n": "Sz"}
-    | {"density_map": "magnetization_map", "density_correlation": "spin_correlation"},
+    | {"density_map": "magnetization_map", "density_correlation": "spin_correlation"}
+    | {"column_density": "column_magnetization", "bulk_compressibility": "bulk_susceptibility"},
     symbols={"b": "S^-", "bdag": "S^+", "n": "S^z", "kappa": r"\chi"}
     | {"spin": "S", "Jxy": "J_{xy}", "Jz": "J_z", "h": "h", "D": "D"},
     missing={"Jxy": "write the transverse coupling, such as Jxy = 1.0, or Jxy = 0 for an Ising model"},

@@ -4,11 +4,13 @@ from pmwa_dask._later import Job, MeasureSection, System
 from pmwa_dask._models import internal
 from pmwa_dask._observables import (
     arrays,
+    bulk,
     controls,
     counts,
     cut_off,
     density,
     energy,
+    maps,
     order,
     responses,
     staggered,
@@ -17,17 +19,22 @@ from pmwa_dask._observables import (
 from pmwa_dask._observables.correlators import CORRELATORS
 from pmwa_dask._observables.family import Range, Series, Totals
 from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._physics.offsets import shape_within
 
 FAMILIES = (
     energy.FAMILY,
     order.FAMILY,
     density.FAMILY,
-    responses.FAMILY,
+    responses.TO_SOURCE,
+    responses.TO_TEMPERATURE,
     staggered.FAMILY,
     stiffness.FAMILY,
+    bulk.RESPONSES,
+    bulk.STIFFNESS,
     counts.FAMILY,
     cut_off.FAMILY,
     controls.FAMILY,
+    maps.FAMILY,
     arrays.FAMILY,
 )
 SCALARS = {name: scalar for family in FAMILIES for name, scalar in family.scalars.items()}
@@ -42,12 +49,18 @@ def only_where(name: str, job: Job) -> str:
 
 
 def recorded_by(job: Job) -> tuple[str, ...]:
-    return tuple(name for name, series in SERIES.items() if series.when(job) and not only_where(name, job))
+    return tuple(name for name, series in SERIES.items() if not only_where(name, job) and series.when(job))
 
 
 def series_from(system: System, sums: Totals) -> dict[str, Series]:
     """Every series. A record keeps those that apply to its point."""
-    return {name: series.of(system, sums) for name, series in SERIES.items()}
+    asked = (family for family in FAMILIES if family.asked(system.measure))
+    return {name: series.of(system, sums) for family in asked for name, series in family.series.items()}
+
+
+def maps_in(measure: MeasureSection) -> tuple[str, ...]:
+    """The arrays whose bins stay with the domains until a point ends."""
+    return tuple(name for name in measure.arrays if ARRAYS[name].is_map)
 
 
 def is_off_diagonal(measure: MeasureSection) -> bool:
@@ -59,10 +72,16 @@ def is_off_diagonal(measure: MeasureSection) -> bool:
 
 def array_shapes(job: Job) -> dict[str, tuple[int, ...]]:
     """What `[measure]` asks for."""
-    lattice, measure, basis = Lattice.of(job), job.measure, Lattice.of(job).sites_per_cell
-    offsets = tuple(n if ring else 2 * n - 1 for n, ring in zip(lattice.size, lattice.periodic, strict=True))
-    by_axes = {"position": (*lattice.size, basis), "offset and time": (measure.slices, *offsets, basis, basis)}
-    shapes = {name: by_axes.get(ARRAYS[name].axes, lattice.size) for name in measure.arrays}
+    lattice, measure = Lattice.of(job), job.measure
+
+    def shape(axes: str) -> tuple[int, ...]:
+        if axes == "wave vector":
+            return (len(measure.momenta),) if measure.momenta else lattice.size
+        if axes == "offset and time":
+            return measure.slices, *shape_within(lattice, measure.range)
+        return maps.shape_of(measure, axes, lattice)
+
+    shapes = {name: shape(ARRAYS[name].axes) for name in measure.arrays}
     return shapes | ({CORRELATORS: (len(measure.correlators),)} if measure.correlators else {})
 
 

@@ -1,12 +1,17 @@
-"""The maps and correlation functions of `measure.arrays`."""
+"""The correlation functions of `measure.arrays`."""
+
+import functools
+import math
+from typing import Any
 
 import numpy as np
 
-from pmwa_dask._later import Probed
+from pmwa_dask._later import ExactCorrelations, Probed, System
 from pmwa_dask._models.kind import COUNTS, LOWERS, OPERATORS, RAISES
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.family import Array, Family
 from pmwa_dask._physics.lattice import AXES
+from pmwa_dask._physics.offsets import Offsets
 
 B, B_DAGGER = OPERATORS.index(LOWERS), OPERATORS.index(RAISES)
 ORIGIN = (0,) * AXES
@@ -14,7 +19,7 @@ ORIGIN = (0,) * AXES
 
 def _green_function(sweep: Probed) -> Reals:
     if sweep.paths is not None:
-        green = sweep.from_paths[sweep.probes.lags.searchsorted(sweep.probes.slice_lags)]
+        green = sweep.shared.near.picked(sweep.from_paths[sweep.probes.lags.searchsorted(sweep.probes.slice_lags)])
     else:
         green = sweep.correlate(sweep.singles[B], sweep.singles[B_DAGGER], in_time=True)
     for lag, site in np.ndindex(len(green) if sweep.paths is None else 1, sweep.offsets.basis):
@@ -22,48 +27,78 @@ def _green_function(sweep: Probed) -> Reals:
     return np.asarray(green)
 
 
+def _as_terms(first: Any, second: Any, rest: Reals | float = 0.0) -> Reals:
+    """At chosen wave vectors, an array is a product of two sums over the patches, plus a third."""
+    return np.array([first.real, first.imag, second.real, second.imag, 0 * first.real + np.reshape(rest, (-1, 1, 1))])
+
+
+def from_terms(system: System, name: str, total: Reals) -> Reals:
+    """An array, from the sum of the patches' terms."""
+    if not (system.measure.momenta and name in FAMILY.arrays and FAMILY.arrays[name].axes == "wave vector"):
+        return total
+    product = (total[0] * total[2] + total[1] * total[3]) / (
+        math.prod(system.lattice.size) * len(system.lattice.positions)
+    )
+    return np.asarray((product + total[4]).mean(axis=(1, 2)))
+
+
+def _structure_factor(sweep: Probed) -> Reals:
+    if sweep.measure.momenta:
+        amplitudes = sweep.amplitudes(sweep.values)
+        return _as_terms(amplitudes, amplitudes)
+    return sweep.offsets.spectrum(sweep.correlate(sweep.values, sweep.values, in_time=False))
+
+
 def _momentum_distribution(sweep: Probed) -> Reals:
+    momenta, on_sites = sweep.measure.momenta, [sweep.on_site(B_DAGGER, B, site) for site in range(sweep.offsets.basis)]
     if sweep.paths is not None:
         matrix = sweep.from_paths[0].copy()
+    elif momenta:
+        lowers, raises = sweep.singles[B], sweep.singles[B_DAGGER]
+        apart = sweep.shared.share * sweep.core(sweep.grid(lowers * raises)).mean()  # what the product has for them
+        return _as_terms(sweep.amplitudes(lowers), sweep.amplitudes(raises), np.mean(on_sites) - apart)
     else:
         matrix = sweep.correlate(sweep.singles[B], sweep.singles[B_DAGGER], in_time=False)
-    for site in range(sweep.offsets.basis):
-        matrix[*ORIGIN, site, site] = sweep.on_site(B_DAGGER, B, site)
-    return sweep.offsets.spectrum(matrix)
+    np.fill_diagonal(matrix[ORIGIN], on_sites)
+    found = sweep.offsets.spectrum(matrix, momenta)
+    nothing = np.zeros((len(found), 1, 1))
+    return _as_terms(nothing, nothing, found) if momenta else found
 
 
-FAMILY = Family(
+def _exact_in_time(late: str, early: str, exact: ExactCorrelations) -> Reals:
+    return Offsets(exact.spectrum.lattice, exact.measure.range).picked(exact.correlate(late, early, in_time=True))
+
+
+def _exact_spectrum(late: str, early: str, exact: ExactCorrelations) -> Reals:
+    return exact.offsets.spectrum(exact.correlate(late, early, in_time=False), exact.measure.momenta)
+
+
+FAMILY: Family = Family(
     arrays={
-        "density_map": Array(
-            r"\langle $n(\mathbf{x})\rangle",
-            "position",
-            sampled=lambda sweep: sweep.grid(sweep.values).mean(axis=(0, -2)),
-            exact=lambda exact: exact.by_site(COUNTS),
-        ),
         "structure_factor": Array(
             r"S(\mathbf{k})",
             "wave vector",
-            sampled=lambda sweep: sweep.offsets.spectrum(sweep.correlate(sweep.values, sweep.values, in_time=False)),
-            exact=lambda exact: exact.offsets.spectrum(exact.correlate(COUNTS, COUNTS, in_time=False)),
+            sampled=_structure_factor,
+            exact=functools.partial(_exact_spectrum, COUNTS, COUNTS),
         ),
         "density_correlation": Array(
             r"\langle $n(\mathbf{r},\tau)\,$n(0,0)\rangle",
             "offset and time",
             sampled=lambda sweep: sweep.correlate(sweep.values, sweep.values, in_time=True),
-            exact=lambda exact: exact.correlate(COUNTS, COUNTS, in_time=True),
+            exact=functools.partial(_exact_in_time, COUNTS, COUNTS),
         ),
         "green_function": Array(
             r"G(\mathbf{r},\tau)",
             "offset and time",
             sampled=_green_function,
-            exact=lambda exact: exact.correlate(LOWERS, RAISES, in_time=True),
+            exact=functools.partial(_exact_in_time, LOWERS, RAISES),
             off_diagonal=True,
         ),
         "momentum_distribution": Array(
             r"n(\mathbf{k})",
             "wave vector",
             sampled=_momentum_distribution,
-            exact=lambda exact: exact.offsets.spectrum(exact.correlate(RAISES, LOWERS, in_time=False)),
+            exact=functools.partial(_exact_spectrum, RAISES, LOWERS),
             off_diagonal=True,
         ),
     }

@@ -1,14 +1,16 @@
-"""Control variates: series whose mean is exactly zero, and whose noise the energy and the order parameter share."""
+"""Control variates: series whose mean is exactly zero, and whose noise other series share."""
 
 import functools
+import math
 
 import numpy as np
 
-from pmwa_dask._later import System
-from pmwa_dask._observables.density import stages
+from pmwa_dask._later import SweptTile, System
+from pmwa_dask._observables.density import CONTROLLED_DENSITY, STAGES, stage_mean, stages
 from pmwa_dask._observables.energy import plain_energy
 from pmwa_dask._observables.family import Family, Recorded, Series, Totals
 from pmwa_dask._observables.order import plain_order
+from pmwa_dask._physics.winding import has_walls
 
 _SUMS = (
     "control_kinks",  # the average over the heads, less the final value
@@ -19,21 +21,65 @@ _SUMS = (
     "control_long_pairs",  # averaged over the looks
     "control_short_pairs",
 )
-CONTROLS = ("control_particles", *_SUMS)
+_OF_WALLS = ("control_wall_kinks", "control_wall_worms", "control_wall_particles")  # less their known shares
+CONTROLS = ("control_particles", *_SUMS, *_OF_WALLS)
 """In the order of their weights. A point of format version 2 has only the first three."""
 
 PLAIN = {"energy": "plain_energy", "order_parameter": "plain_order_parameter"}
 """The series that controls are taken from, and their names without that."""
+CONTROLLED = PLAIN | {CONTROLLED_DENSITY: "stage_mean"}
+OF_DENSITY = CONTROLS[0], CONTROLS[-1]
+"""The others would only add noise to it."""
+
+FEWEST_TILES = 8
+ROUNDING = 1e-9
+TILE_VALUES = ("count", "volume", *CONTROLLED, *CONTROLS)
+# The moments are the products of each two of those values, and then how often each was positive, and negative.
+_OF_TILES = {"tile_totals": (len(TILE_VALUES),), "tile_moments": (len(TILE_VALUES) + 2, len(TILE_VALUES))}
+_LATER = np.arange(STAGES) / STAGES  # the share of the stages that do not see a gain
 
 
 def _per_volume(name: str, system: System, sums: Totals) -> Series:
     return np.asarray(sums[name] / system.volume)
 
 
+def _at_walls(index: int, system: System, sums: Totals) -> Series:
+    return np.asarray(sums["walls"][..., index] / system.volume)
+
+
+def tiles_are_samples(system: System) -> bool:
+    return system.update.notes_stages and math.prod(system.layout.tiles) >= FEWEST_TILES
+
+
+def _read(tile: SweptTile) -> None:
+    if tile.system.update.notes_stages and len(tile.view.wall_weights):
+        from pmwa_dask._kernels.walls import measure_walls
+
+        measure_walls(tile.extra["walls"][0], tile.lines, tile.view.geometry, tile.view.wall_weights)
+    if tiles_are_samples(tile.system):
+        _add_sample(tile)
+
+
+def _add_sample(tile: SweptTile) -> None:
+    """Each tile is a sample of how its energy, its worms and its particles follow its controls."""
+    system, sums, seen = tile.system, tile.extra[0], tile.extra["tile_totals"][0]
+    volume = seen[1] + len(tile.view.geometry.own_sites) * tile.lines.ticks * system.tick_length
+    plain = sums["diagonal_energy"] - sums["kinks"], sums["mean_worms"] / (system.eta or 1.0)
+    particles = -system.tick_length * (sums["gain"] * _LATER).sum()
+    controls = particles, *(sums[name] for name in _SUMS), *sums["walls"]
+    totals = np.array([seen[0] + 1, volume, *plain, sums["particles"] + particles, *controls])
+    own, seen[:] = totals - seen, totals
+    tile.extra["tile_moments"][0] += np.vstack([np.outer(own, own), own > ROUNDING, own < -ROUNDING])
+
+
 FAMILY = Family(
     series={"control_particles": Recorded(lambda system, sums: stages(system, sums).mean(axis=-1))}
     | {name: Recorded(functools.partial(_per_volume, name)) for name in _SUMS}
+    | {name: Recorded(functools.partial(_at_walls, index), has_walls) for index, name in enumerate(_OF_WALLS)}
+    | {CONTROLLED_DENSITY: Recorded(stage_mean, has_walls, refines=True)}
     | {PLAIN["energy"]: Recorded(plain_energy), PLAIN["order_parameter"]: Recorded(plain_order)},
     sums=dict.fromkeys(_SUMS, ()),
+    sized=lambda system: {"walls": (len(_OF_WALLS),)} | (_OF_TILES if tiles_are_samples(system) else {}),
+    read=_read,
     only=lambda job: "" if job._update.notes_stages else "by an update that notes its stages",
 )

@@ -1,6 +1,5 @@
 """The user's own products of operators, in `measure.correlators`."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -29,12 +28,14 @@ class Correlator(NamedTuple):
         return sum(factor.operator != COUNTS for factor in self.factors)
 
     def sampled(self, sweep: Probed) -> float:
-        rows, sites = sweep.shared.placements[self.name]
+        rows, sites, share = sweep.shared.placements[self.name]
+        if not share:
+            return 0.0
         if not self.ladder_operators:
-            return float(np.mean([sweep.values[times, sites].prod(axis=1).mean() for times in rows]))
+            return share * float(np.mean([sweep.values[times, sites].prod(axis=1).mean() for times in rows]))
         operators = [OPERATORS.index(factor.operator) for factor in self.factors]
         if sweep.paths is None:
-            return sweep.product(operators, rows, sites)
+            return share * sweep.product(operators, rows, sites)
         (far, lowered), (near, raised) = (sweep.offsets.split(f.offset) for f in sorted(self.factors))
         span = sweep.probes.span(self.factors)
         if span == 0 and sites[0, 0] == sites[0, 1]:
@@ -43,14 +44,10 @@ class Correlator(NamedTuple):
         return float(sweep.from_paths[sweep.probes.lags.searchsorted(span), *offset, lowered, raised])
 
     def exact(self, exact: ExactCorrelations) -> float:
-        spectrum, factors = exact.spectrum, sorted(self.factors, key=lambda factor: -factor.time)
-        times = [factor.time for factor in factors]
-        waits, traces = -np.diff([*times, times[0] - spectrum.beta]), []
-        for sites in exact.offsets.placements([exact.offsets.split(factor.offset) for factor in factors]).tolist():
-            steps = zip(factors, sites, waits, strict=True)
-            matrices = [exact.matrix(f.operator, site) * np.exp(-wait * spectrum.gaps) for f, site, wait in steps]
-            traces.append(np.trace(functools.reduce(np.matmul, matrices)))
-        return float(np.mean(traces)) / spectrum.partition
+        operators, offsets, times = zip(*sorted(self.factors, key=lambda factor: -factor.time), strict=True)
+        waits = -np.diff([*times, times[0] - exact.spectrum.beta])
+        placements = exact.offsets.placements([exact.offsets.split(offset) for offset in offsets]).tolist()
+        return float(np.mean([exact.product(list(zip(operators, sites, waits, strict=True))) for sites in placements]))
 
     def range(self, job: Job) -> Range:
         """At most the product of the operators' norms, at any times. It is negative only if a matrix element can be."""

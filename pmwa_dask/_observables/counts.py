@@ -61,7 +61,7 @@ _SCALARS = {
     ),
     "kinks": Scalar(
         "",
-        exact=lambda exact: exact.beta * exact.mean(exact.hopping),
+        exact=lambda exact: -exact.beta * exact.kinetic + 0.0,
         effect=lambda run, event: event.kinks,
         is_zero=lambda job: Lattice.of(job).hopping == 0,
         mode=True,

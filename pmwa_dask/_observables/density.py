@@ -14,6 +14,8 @@ from pmwa_dask._observables.looks import MOST_LOOKS, Moments, at_looks, over_fli
 from pmwa_dask._physics.symmetry import swaps_particles
 
 STAGES = 16
+CONTROLLED_DENSITY = "controlled_mean"
+"""With walls: the mean over the stages, less its control variates."""
 _WITHIN = Moments("stage")
 
 
@@ -36,8 +38,12 @@ def _within_sweeps(system: System, sums: Totals) -> Reals:
     return _density(system, sums["particles"][..., None], stages(system, sums))
 
 
+def stage_mean(system: System, sums: Totals) -> Series:
+    return np.asarray(_within_sweeps(system, sums).mean(axis=-1))
+
+
 def _mean(run: Measured) -> Series:
-    return _WITHIN.of(run, run.series["density"])[0]
+    return run.series.get(CONTROLLED_DENSITY, _WITHIN.of(run, run.series["density"])[0])
 
 
 def _compressibility(run: Measured) -> Series | Variance:

@@ -1,10 +1,20 @@
 """What a family of observables is made of. Families are quick to import: they load their kernels when they read."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
-from pmwa_dask._later import Estimate, Event, ExactCorrelations, Job, Probed, Spectrum, SweptTile, System
+from pmwa_dask._later import (
+    Estimate,
+    Event,
+    ExactCorrelations,
+    Job,
+    MeasureSection,
+    Probed,
+    Spectrum,
+    SweptTile,
+    System,
+)
 from pmwa_dask._ndarrays import Reals, Records
 from pmwa_dask._physics.lattice import Lattice
 
@@ -56,11 +66,28 @@ class Variance(NamedTuple):
     rest: Series | float = 0.0
 
 
+class Windows(NamedTuple):
+    """An estimator: series for ever wider windows, whose limit is wanted. The width doubles with every second one.
+
+    With `squares`, they are shells of wave vectors with these mean k^2 and numbers of `modes`.
+    """
+
+    series: Sequence[Series]
+    squares: Sequence[float] = ()
+    modes: Sequence[int] = ()
+
+
+class Declined(NamedTuple):
+    """In place of an estimator."""
+
+    reason: str
+
+
 class Scalar(NamedTuple):
     symbol: str  # in TeX, with the $names of `Kind.symbols`; empty for a count, which has no figure and no limit
     exact: Callable[[Spectrum], float]
     effect: Callable[[Measured, Event], float]  # of a rare event on its estimator, while the event lasts
-    estimator: Callable[[Measured], Series | Variance | None] | None = None  # by default, the series of its name
+    estimator: Callable[[Measured], Series | Variance | Windows | Declined | None] | None = None  # or its series
     range: Callable[[Job, float], Range] = lambda job, eta: Range(0.0)  # at that eta, for any size
     is_zero: Callable[[Job], object] = lambda job: False  # by the Hamiltonian, and not merely so far
     mode: bool = False  # whether a slow mode of the chain would show in it
@@ -79,10 +106,14 @@ class Recorded(NamedTuple):
 
 class Array(NamedTuple):
     symbol: str
-    axes: Literal["position", "wave vector", "offset and time"]
-    sampled: Callable[[Probed], Reals]
+    axes: Literal["position", "column", "wave vector", "offset and time"]
+    sampled: Callable[[Probed], Reals]  # a patch's piece of a map, or else its term in a sum over the patches
     exact: Callable[[ExactCorrelations], Reals]
     off_diagonal: bool = False  # whether it is made of b and b+
+
+    @property
+    def is_map(self) -> bool:
+        return self.axes in ("position", "column")
 
 
 class Family(NamedTuple):
@@ -90,6 +121,8 @@ class Family(NamedTuple):
     arrays: Mapping[str, Array] = {}
     series: Mapping[str, Recorded] = {}
     sums: Mapping[str, tuple[int, ...]] = {}  # the shape of each that tiles add to
+    sized: Callable[[System], Mapping[str, tuple[int, ...]]] = lambda system: {}  # more sums, which no update sees
+    asked: Callable[[MeasureSection], object] = lambda measure: True  # if not, it costs nothing
     read: Callable[[SweptTile], None] | None = None  # adds a tile's part of the sums that its update does not
     only: Callable[[Job], str] = lambda job: ""  # for a job that lacks the family, where it is measured
     advice: Callable[[Measured, Mapping[str, Estimate]], Iterable[str]] = lambda run, estimates: ()

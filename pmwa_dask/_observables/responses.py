@@ -8,8 +8,9 @@ import numpy as np
 from pmwa_dask._later import Event, Job, Spectrum, System
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.controls import PLAIN
-from pmwa_dask._observables.family import Family, Measured, Recorded, Scalar, Series, Totals, Variance
+from pmwa_dask._observables.family import Declined, Family, Measured, Recorded, Scalar, Series, Totals, Variance
 from pmwa_dask._observables.looks import MOST_READINGS, Moments
+from pmwa_dask._physics.winding import at_any_winding, has_walls
 
 _WORMS, _ACTION = Moments("worms"), Moments("action")
 
@@ -23,18 +24,24 @@ def _action(system: System, sums: Totals) -> Reals:
     return np.asarray(last[..., None] + sums["action_at_readings"][..., : system.looks.readings])
 
 
-def _order_susceptibility(run: Measured) -> Series | Variance:
+def _order_susceptibility(run: Measured) -> Series | Variance | Declined | None:
     if eta := run.job.run.eta:
         mean, within = _WORMS.of(run, run.series["worms"])
         return Variance(1 / (run.volume * eta**2), mean, within - mean)
-    return run.series["order_susceptibility"]
+    if has_walls(run.job) and not at_any_winding(run.job):
+        return Declined(
+            "not measured, because at run.eta = 0 it comes from the paths of heads, which walls cut short; one domain "
+            "of one tile gives it"
+        )
+    return run.series.get("order_susceptibility")
 
 
-def _effect_on_susceptibility(run: Measured, event: Event) -> float:
+def effect_on_susceptibility(run: Measured, event: Event, name: str = "order_susceptibility") -> float:
+    """At eta = 0, the series of that name gives the value's size."""
     if eta := run.job.run.eta:
         return event.worms * max(event.worms - 1, 0) / (run.volume * eta**2)
     changed = min(1.0, (event.kinks + 2 * event.particles) / run.sites)  # heads take other paths there
-    return changed * float(run.series["order_susceptibility"].mean())
+    return changed * float(run.series[name].mean())
 
 
 def _counts_wall_vertices(job: Job) -> bool:
@@ -62,25 +69,30 @@ def _effect_on_heat(run: Measured, event: Event) -> float:
     return abs(action**2 - min(event.kinks + event.worms, action)) / run.sites
 
 
-FAMILY = Family(
+TO_SOURCE = Family(
     scalars={
         "order_susceptibility": Scalar(
             r"\chi_Q",
             exact=lambda exact: exact.response(exact.source) / exact.sites,
-            effect=_effect_on_susceptibility,
+            effect=effect_on_susceptibility,
             estimator=_order_susceptibility,
             heavy_tailed=True,
         ),
-        "specific_heat": Scalar("C", _exact_heat, _effect_on_heat, _specific_heat),
     },
     series={
-        "order_susceptibility": Recorded(lambda system, sums: 2 * sums["path"], lambda job: job.run.eta == 0),
-        "wall_vertices": Recorded(lambda system, sums: sums["wall_vertices"], _counts_wall_vertices),
+        "order_susceptibility": Recorded(
+            lambda system, sums: 2 * sums["path"], lambda job: not (job.run.eta or has_walls(job))
+        ),
     }
-    | _WORMS.recorded(_worms, when=lambda job: job.run.eta)
-    | _ACTION.recorded(_action),
+    | _WORMS.recorded(_worms, when=lambda job: job.run.eta),
     # `path` is the mean imaginary time that a head covers at eta = 0, counting those that cannot start.
     # The readings hold differences from the last state.
-    sums={"path": (), "wall_vertices": ()}
-    | dict.fromkeys(("worms_at_readings", "action_at_readings"), (MOST_READINGS,)),
+    sums={"path": (), "worms_at_readings": (MOST_READINGS,)},
+    only=at_any_winding,
+)
+TO_TEMPERATURE = Family(
+    scalars={"specific_heat": Scalar("C", _exact_heat, _effect_on_heat, _specific_heat)},
+    series={"wall_vertices": Recorded(lambda system, sums: sums["wall_vertices"], _counts_wall_vertices)}
+    | _ACTION.recorded(_action),
+    sums={"wall_vertices": (), "action_at_readings": (MOST_READINGS,)},
 )

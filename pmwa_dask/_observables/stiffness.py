@@ -7,13 +7,14 @@ from pmwa_dask._models.kind import Model
 from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Series, Totals
 from pmwa_dask._observables.looks import MOST_LOOKS, at_looks, over_flips
 from pmwa_dask._physics.lattice import AXES, Lattice
+from pmwa_dask._physics.winding import at_any_winding
 
 
 def _read(tile: SweptTile) -> None:
     if tile.system.eta == 0:
         from pmwa_dask._kernels.measure import measure_hops
 
-        measure_hops(tile.row, tile.lines.events, tile.system.lattice.steps)
+        measure_hops(tile.row, tile.lines.events, tile.view.geometry.slots, tile.system.lattice.steps)
 
 
 def _series(system: System, sums: Totals) -> Series:
@@ -30,7 +31,7 @@ def _exact(exact: Spectrum) -> float:
     return total / (exact.lattice.axes * exact.sites)
 
 
-def _range(job: Job, eta: float) -> Range:
+def range_of_stiffness(job: Job, eta: float) -> Range:
     """It is a variance of windings, and at most the kinetic energy along its axis."""
     lattice = Lattice.of(job)
     twisted = sum(abs(bond.hopping) * sum(step**2 for step in bond.step) for bond in lattice.bonds)
@@ -41,7 +42,7 @@ _STIFFNESS = Scalar(
     r"\rho_s",
     exact=_exact,
     effect=lambda run, event: event.windings / (Lattice.of(run.job).axes * run.volume),
-    range=_range,
+    range=range_of_stiffness,
     is_zero=lambda job: Lattice.of(job).hopping == 0 or "periodic" not in job.lattice.boundary,
     mode=True,
 )
@@ -50,5 +51,5 @@ FAMILY = Family(
     series={"stiffness": Recorded(_series)},
     sums={"hops": (AXES,), "hops_at_looks": (MOST_LOOKS, AXES), "hops_squares": ()},  # forward less back
     read=_read,
-    only=lambda job: "at run.eta = 0" if job.run.eta else "",
+    only=lambda job: "at run.eta = 0" if job.run.eta else at_any_winding(job),
 )

@@ -2,58 +2,77 @@
 
 import functools
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from pmwa_dask._later import Job, Spectrum
+from pmwa_dask._later import Job, MeasureSection, Spectrum
 from pmwa_dask._models.kind import LOWERS, RAISES, states_of
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.offsets import Offsets
 from pmwa_dask._physics.potential import check_staggered_field
+from pmwa_dask._physics.winding import unwound_axes
 
 LARGEST_BASIS = 2**13
-LARGEST_BASIS_FOR_CORRELATIONS = 2**10
+LARGEST_COSTLY_BASIS = 2**10
 
 
 def check_small(job: Job) -> None:
     check_staggered_field(job)
-    correlations = job.measure.arrays or job.measure.correlators
-    basis = LARGEST_BASIS_FOR_CORRELATIONS if correlations else LARGEST_BASIS
+    costly = " with [measure]" if job.measure.arrays or job.measure.correlators else ""
+    costly = " at zero winding" if any(unwound_axes(job)) else costly
+    basis = LARGEST_COSTLY_BASIS if costly else LARGEST_BASIS
     sites, most = Lattice.of(job).sites, int(math.log(basis + 0.5, states_of(job)))
     if sites > most:
-        limit = f"{most} sites of {states_of(job)} states{' with [measure]' * bool(correlations)}"
+        limit = f"{most} sites of {states_of(job)} states{costly}"
         key = "lattice.size" if most > 1 else f"model.{job._kind.states_key}"
         raise job._error(key, f"exact diagonalisation takes at most {limit}, got {sites}")
 
 
 class ExactCorrelations:
-    def __init__(self, spectrum: Spectrum, slices: int) -> None:
-        self.spectrum = spectrum
+    def __init__(self, spectrum: Spectrum, measure: MeasureSection) -> None:
+        self.spectrum, self.measure = spectrum, measure
         self.offsets: Offsets = Offsets(spectrum.lattice)
-        self._times = np.arange(slices) * spectrum.beta / slices
-        self.matrix = functools.cache(self._make_matrix)
+        self._times = np.arange(measure.slices) * spectrum.beta / measure.slices
+        self._blocks = list(spectrum.blocks())
+        self._matrix = functools.cache(self._make_matrix)
 
-    def _make_matrix(self, operator: str, site: int) -> Reals:
-        spectrum = self.spectrum
+    def _make_matrix(self, block: int, operator: str, site: int) -> Any:
         if operator == LOWERS:
-            return self.matrix(RAISES, site).T
-        return spectrum.matrix(spectrum.raising[site] if operator == RAISES else spectrum.diagonal(spectrum.z[site]))
+            return self._matrix(block, RAISES, site).T
+        spectrum = self.spectrum
+        return self._blocks[block].matrix(
+            spectrum.raising[site] if operator == RAISES else spectrum.diagonal(spectrum.z[site])
+        )
 
     def correlate(self, late: str, early: str, *, in_time: bool) -> Reals:
         """By time and offset, or by offset at equal times."""
         spectrum, times = self.spectrum, self._times[: None if in_time else 1]
-        before = np.exp(-np.outer(spectrum.beta - times, spectrum.gaps)) / spectrum.partition
-        between = np.exp(-np.outer(times, spectrum.gaps))
-        values = np.empty((len(times), *self.offsets.shape))
+        values = np.zeros((len(times), *self.offsets.shape))
         for index in np.ndindex(*self.offsets.shape):
             offset = tuple(int(along[i]) for along, i in zip(self.offsets.along, index, strict=False))
             pairs = self.offsets.placements([(offset, index[-2]), ((0, 0, 0), index[-1])]).tolist()
-            product = sum(self.matrix(late, there) * self.matrix(early, here).T for there, here in pairs)
-            values[:, *index] = ((before @ product) * between).sum(axis=1) / len(pairs)
+            for block, (gaps, _) in enumerate(self._blocks):
+                matrix = functools.partial(self._matrix, block)
+                product = sum(matrix(late, there) * matrix(early, here).swapaxes(-1, -2) for there, here in pairs)
+                before, between = (np.exp(-t[:, None] * gaps[..., None, :]) for t in (spectrum.beta - times, times))
+                terms = ((before @ product) * between).sum(axis=-1).real
+                values[:, *index] += terms.reshape(-1, len(times)).sum(axis=0) / (len(pairs) * spectrum.partition)
         return values if in_time else values[0]
 
-    def by_site(self, name: str) -> Reals:
+    def product(self, factors: Sequence[tuple[str, int, float]]) -> float:
+        """Each factor is an operator, its site, and the time from the one on its right, round beta."""
+        total = 0.0
+        for block, (gaps, _) in enumerate(self._blocks):
+            steps = (
+                self._matrix(block, name, site) * np.exp(-wait * gaps[..., None, :]) for name, site, wait in factors
+            )
+            total += float(np.trace(functools.reduce(np.matmul, steps), axis1=-2, axis2=-1).sum().real)
+        return total / self.spectrum.partition
+
+    def densities(self) -> Reals:
+        """By cell along each axis, and site of the cell."""
         spectrum = self.spectrum
-        means = [self.matrix(name, site).diagonal() @ spectrum.weights for site in range(spectrum.sites)]
-        return np.reshape(means, (*spectrum.lattice.size, -1))
+        return np.reshape([spectrum.mean(spectrum.diagonal(z)) for z in spectrum.z], (*spectrum.lattice.size, -1))

@@ -18,6 +18,7 @@ from pmwa_dask._ndarrays import Integers
 
 AXES = 3
 """Every lattice is padded to three axes; the unused ones have one cell."""
+LETTERS = "xyz"
 
 Cell = tuple[int, ...]
 

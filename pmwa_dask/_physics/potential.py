@@ -38,7 +38,7 @@ def potential_sizes(job: Job) -> dict[str, float]:
         "trap": abs(model.trap or 0.0) * extent / 12,
         "disorder": (model.disorder or 0.0) / 2,
         "h_staggered": abs(_staggered_field(job)),
-        "potential": 0.0 if model.potential is None else float(np.abs(model.potential.values).mean()),
+        "potential": 0.0 if model.potential is None else model.potential.mean_size,
     }
 
 
@@ -46,8 +46,8 @@ def potential_range(job: Job) -> tuple[float, float]:
     """Bounds on the potential, without making an array of it."""
     model, radius = job.model, np.linalg.norm(_vectors(job), axis=1) @ np.array(job.lattice.size, float) / 2
     edge, either = (model.trap or 0.0) * radius**2, (model.disorder or 0.0) + abs(_staggered_field(job))
-    listed = np.zeros(1) if model.potential is None else model.potential.values
-    return float(min(edge, 0.0) - either + listed.min()), float(max(edge, 0.0) + either + listed.max())
+    low, high = (0.0, 0.0) if model.potential is None else model.potential.span
+    return float(min(edge, 0.0) - either + low), float(max(edge, 0.0) + either + high)
 
 
 def _noise(seed: int | None, sites: Integers) -> Reals:

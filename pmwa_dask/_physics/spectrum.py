@@ -1,7 +1,8 @@
 """A small lattice in the basis of its eigenstates."""
 
 import math
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -18,6 +19,18 @@ Operator = Any
 NEGLIGIBLE = 1e-18
 
 
+class Block(NamedTuple):
+    """Eigenstates that no operator of interest connects to others. Both parts may have leading axes."""
+
+    gaps: Reals
+    matrix: Callable[[Operator], Any]
+
+
+def response_kernel(rise: Reals) -> Reals:
+    """The mean of exp(-x rise) for x from 0 to 1."""
+    return np.asarray(np.divide(-np.expm1(-rise), rise, out=np.ones_like(rise), where=rise > 0))
+
+
 class Spectrum:
     beta: float
     eta: float
@@ -25,7 +38,7 @@ class Spectrum:
     energy: float  # <H - eta Q>
     order: float  # <Q>
     source: Operator
-    hopping: Operator
+    kinetic: float  # the mean energy of the hops
     z: list[Reals]  # n or Sz, by site and state of the basis
 
     def __init__(self, job: Job) -> None:
@@ -42,21 +55,30 @@ class Spectrum:
         lattice, pairs, potential = self.lattice, self.lattice.site_pairs(), site_potential(job)
         self.potential = np.zeros(lattice.sites) if potential is None else potential.ravel()
         self.hops = [(bond.hopping * self.raising[b] @ self.raising[a].T, bond.step) for a, b, bond in pairs]
-        self.hopping = sum(hop + hop.T for hop, _ in self.hops)
         source = job.model.source or job._kind.source
         signed = lattice.rotation if source == "staggered" else None
         signs = signed.of(lattice.cells()).ravel() if signed else np.ones(lattice.sites)
         self.source = sum(float(sign) * (up + up.T) for sign, up in zip(signs, self.raising, strict=True))
         diagonal = sum(model.onsite[k] for k in n) + sum(bond.coupling * z[a] * z[b] for a, b, bond in pairs)
-        diagonal = diagonal + self.potential @ z
-        hamiltonian = sparse.diags_array(diagonal) - self.hopping - job.run.eta * self.source
+        self.eta, self.sites, self.order = job.run.eta, lattice.sites, 0.0
+        self._solve(job, diagonal + self.potential @ z)
+
+    def _solve(self, job: Job, diagonal: Reals) -> None:
+        hopping = sum(hop + hop.T for hop, _ in self.hops)
+        hamiltonian = sparse.diags_array(diagonal) - hopping - self.eta * self.source
         self.levels, self.vectors = linalg.eigh(hamiltonian.toarray(), overwrite_a=True, driver="evd")
-        self.gaps = self.levels - self.levels[0]
+        self._weigh()
+        self._occupied = self.vectors[:, : np.count_nonzero(self.weights > NEGLIGIBLE)]
+        self.kinetic, self.order = -self.mean(hopping), self.mean(self.source) if self.eta else 0.0
+
+    def _weigh(self) -> None:
+        self.gaps = self.levels - self.levels.min()
         self.partition = math.fsum(np.exp(-self.beta * self.gaps))
         self.weights = np.exp(-self.beta * self.gaps) / self.partition
-        self._occupied = self.vectors[:, : np.count_nonzero(self.weights > NEGLIGIBLE)]
-        self.eta, self.sites, self.energy = job.run.eta, lattice.sites, float(self.levels @ self.weights)
-        self.order = self.mean(self.source) if self.eta else 0.0
+        self.energy = float(self.levels @ self.weights)
+
+    def blocks(self) -> Iterator[Block]:
+        yield Block(self.gaps, lambda operator: self.vectors.T @ (operator @ self.vectors))
 
     def diagonal(self, values: Any) -> Operator:
         return sparse.diags_array(np.asarray(values, float))
@@ -65,15 +87,11 @@ class Spectrum:
         low = self._occupied
         return float(np.einsum("ik,ik->k", low, operator @ low) @ self.weights[: low.shape[1]])
 
-    def matrix(self, operator: Operator) -> Reals:
-        return np.asarray(self.vectors.T @ (operator @ self.vectors))
-
     def response(self, operator: Operator) -> float:
         """The integral over tau of <O^T(tau) O(0)>, less beta <O>^2, for a symmetric or antisymmetric O."""
         centred = operator @ self._occupied - self.mean(operator) * self._occupied
         total = 0.0
         for level, row in enumerate(centred.T @ self.vectors):
-            rise = self.beta * (self.gaps[level:] - self.gaps[level])
-            kernel = np.divide(-np.expm1(-rise), rise, out=np.ones_like(rise), where=rise > 0)
+            kernel = response_kernel(self.beta * (self.gaps[level:] - self.gaps[level]))
             total += self.weights[level] * (2 * row[level:] ** 2 @ kernel - row[level] ** 2)
         return self.beta * total

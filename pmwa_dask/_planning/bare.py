@@ -10,17 +10,17 @@ from pmwa_dask._domain.system import System
 from pmwa_dask._domain.totals import total_sums
 from pmwa_dask._observables import series_from
 from pmwa_dask._observables.family import Series, Totals
-from pmwa_dask._updates.interface import State
+from pmwa_dask._updates.interface import Setting, State
 
 
 class BareChain:
     """It is tuned during its first `tuned` sweeps, to a setting of `most` at the highest."""
 
-    def __init__(self, system: System, tuned: int, most: float = math.inf) -> None:
+    def __init__(self, system: System, tuned: int, most: Setting = (math.inf,)) -> None:
         self.domains = {(0, n): make_domain(system, (0, n)) for n in range(system.layout.domain_count)}
         self._system, self._tuned, self._sums, self.sweeps = system, tuned, list[Totals](), 0
         self._state: State = {}
-        self._most, self.setting = most, 0.0
+        self._most, self.setting = most, system.update.setting({})
 
     def run_to(self, sweeps: int) -> dict[str, Series]:
         """Its series, once it has that many sweeps."""
@@ -30,7 +30,7 @@ class BareChain:
             self._sums.append(total_sums(system, sweep_lane(self.domains, self.sweeps - done)))
             if done < self._tuned:
                 self._state = update.tuned(system, self._state, self._sums[-1], done)
-                self.setting = min(update.setting(self._state), self._most)
+                self.setting = tuple(np.minimum(update.setting(self._state), self._most).tolist())
                 for domain in self.domains.values():
                     domain.steer(self.setting, None)
         return series_from(system, self.sums)

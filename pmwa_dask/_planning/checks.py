@@ -4,7 +4,7 @@ import dataclasses
 
 from pmwa_dask._job.job import Job
 from pmwa_dask._models.kind import states_of
-from pmwa_dask._observables import only_where
+from pmwa_dask._observables import bulk, only_where
 from pmwa_dask._physics.lattice import AXES, Lattice
 from pmwa_dask._physics.potential import check_staggered_field
 from pmwa_dask._physics.weights import kinds_of, most_states
@@ -67,6 +67,8 @@ def check_runnable(job: Job) -> None:
         raise job._error("run.sweeps", f"missing: how many sweeps should be measured? Write sweeps = 10000, say.{hint}")
     _check_model(job)
     job._update.check(job)
+    for obstacle in bulk.obstacles(job) if job.measure.bulk else ():
+        raise job._error("measure.bulk", obstacle)
     for name, _ in job.run.target_error or ():
         if where := only_where(name, job):
             raise job._error("run.target_error", f"{name} is measured only {where}")

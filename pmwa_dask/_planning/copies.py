@@ -23,7 +23,9 @@ def resized_model(job: Job, size: Sequence[int]) -> dict[str, Any]:
 def copy_of(job: Job, model: Mapping[str, Any], size: Sequence[int], grid: Sequence[int], **run: Any) -> Plan:
     """One domain of that grid of tiles, with no end to its sweeps. `run` changes keys of that section."""
     sections = job.to_dict()
-    kept = {key: sections["run"][key] for key in ("beta", "eta", "seed", "update", "initial")}
+    kept = {key: sections["run"][key] for key in ("beta", "eta", "seed", "update", "initial")} | {
+        "winding": job.run.winding
+    }
     changed = {
         "model": model,
         "lattice": sections["lattice"] | {"size": list(size)},

@@ -1,26 +1,31 @@
 """From a job to a resolved one: its checks, its layout, and what it will cost. Nothing here is slow to import."""
 
 import math
+import operator
 import os
 import secrets
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
 
-from pmwa_dask._domain.layout import TICKS
+from pmwa_dask._bins import ROWS
+from pmwa_dask._domain.layout import TICKS, Layout
 from pmwa_dask._domain.probes import Probes
 from pmwa_dask._job.job import Job
 from pmwa_dask._observables import array_shapes
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.mean_field import Densities, estimate_densities
 from pmwa_dask._physics.potential import has_potential, potential_sizes
+from pmwa_dask._physics.winding import has_walls
 from pmwa_dask._planning.checks import check_runnable
-from pmwa_dask._store.bins import ROWS
+from pmwa_dask._updates.strings import why_whole
 
 Counts = tuple[int, ...]
 
 LARGEST_TILE = 4_000_000  # vertices, which bounds the scratch memory
+SITE_VERTICES = 4  # what a site itself costs, which matters at high temperature
 NARROWEST = 4
 NARROWEST_TILE = 8  # a narrower one loses more to its frozen layer than it gains from the cache
 
@@ -36,7 +41,8 @@ COARSEST_CLOCK = 1e-5  # vertices per site per tick: the relative error that the
 SLOWEST_WORKER = 1.15  # the time of the one that all others wait for, over that of a process alone
 SECONDS_PER_TILE = 1e-4
 BYTES_PER_PROCESS = 210e6
-IN_TRANSIT = 1.2  # strips and the gaps between arrays, while the walls move
+PACKED_BYTES = 4.9  # for each event
+WITH_GAPS = 1.2  # between arrays, and with the strips that are on their way
 
 
 def cores() -> int:
@@ -77,7 +83,12 @@ class Plan:
     @property
     def domain_seconds(self) -> float:
         """Roughly, the time that one domain takes for a sweep."""
-        work = self.volume * self.densities.vertices * self.job._update.seconds_per_vertex[self.tiles > 1]
+        update = self.job._update
+        work = (
+            self.volume
+            * self.densities.vertices
+            * update.seconds_per_vertex[update.sweeps_briefly(Layout.of(self.job))]
+        )
         return self.pace * (work + self.tiles * SECONDS_PER_TILE) / self.domains
 
     @property
@@ -108,19 +119,24 @@ class Plan:
             for cells, count, reach in zip(self.job.lattice.size, self.grid, lattice.reach, strict=False)
             if count > 1
         )
-        state = IN_TRANSIT * with_halos * (8 * events + 2 * sites) + 2e3 * self.tiles + 2e4 * self.domains
+        per_event = PACKED_BYTES if self.job._update.moving_walls and has_walls(self.job) else 8 * with_halos
+        state = WITH_GAPS * (per_event * events + with_halos * sites) + 2e3 * self.tiles + 2e4 * self.domains
         scratch = (per_vertex * self.volume * self.densities.vertices + 600 * sites) / self.tiles
         threads = min(max(workers, 1), self.actors)
-        listed = 0 if self.job.model.potential is None else 8 * sites
-        processes = (1 + min(workers, self.actors)) * (BYTES_PER_PROCESS + listed)
+        listed = 0 if self.job.model.potential is None else 2 * 8 * sites  # as it is read, and in the workers
+        processes = (1 + min(workers, self.actors)) * BYTES_PER_PROCESS + listed
         probes = Probes(self.job.measure, self.job.run.beta, self.job.run.eta, TICKS)
-        frames = probes.wanted * (2 * self.replicas + 6) * probes.frame_bytes(sites)
+        copies = (2 * self.replicas + 6) if probes.gathers else (2 * self.replicas + 6 * threads / self.domains)
+        frames = probes.wanted * copies * probes.frame_bytes(sites) + self.replicas * self._bins_of(self.job._maps)
         return self.replicas * state + threads * scratch + processes + frames + self.kept_bytes
 
     @property
     def kept_bytes(self) -> float:
-        """The bins of `[measure]`, which stay in the client to the end of a scan."""
-        return 8.0 * ROWS * sum(map(math.prod, array_shapes(self.job).values()))
+        """The bins of `[measure]`, which stay in the client from the end of their point to that of a scan."""
+        return self._bins_of(array_shapes(self.job))
+
+    def _bins_of(self, names: Iterable[str]) -> float:
+        return 8.0 * ROWS * sum(math.prod(array_shapes(self.job)[name]) for name in names)
 
     @property
     def cost(self) -> float:
@@ -140,13 +156,14 @@ def _most_slabs(job: Job) -> int:
     return max(1, min(int(job.run.beta * speed / NARROWEST), MOST_SLABS))
 
 
-def _auto_domains(job: Job, densities: Densities, workers: int) -> Counts:
+def _auto_domains(job: Job, densities: Densities, workers: int, divisible: Sequence[bool]) -> Counts:
     """As many domains as workers, or the largest divisor of that which leaves each domain enough to do.
 
     Walls in time keep worldlines from winding round beta, so time takes only the factors that space has no room for.
     """
-    lengths, volume = _lengths(job), Lattice.of(job).sites * job.run.beta
-    most = min(workers, volume * densities.vertices / DOMAIN_VERTICES, volume * densities.worms / DOMAIN_WORMS)
+    lengths, volume = list(map(operator.mul, _lengths(job), divisible)), Lattice.of(job).sites * job.run.beta
+    most = min(workers, volume * densities.vertices / DOMAIN_VERTICES)
+    most = min(most, volume * densities.worms / DOMAIN_WORMS) if job.run.eta else most
     for count in range(int(most), 1, -1):
         if workers % count:
             continue
@@ -154,7 +171,7 @@ def _auto_domains(job: Job, densities: Densities, workers: int) -> Counts:
         for factor in _prime_factors(count):
             longest = max(range(len(lengths)), key=lambda axis: lengths[axis] / grid[axis])
             grid[longest if lengths[longest] // (grid[longest] * factor) >= NARROWEST else -1] *= factor
-        if grid[-1] <= _most_slabs(job):
+        if grid[-1] <= (_most_slabs(job) if divisible[-1] else 1):
             return tuple(grid)
     return (1,) * (len(lengths) + 1)
 
@@ -165,23 +182,22 @@ def _prime_factors(number: int) -> list[int]:
     return [number] if factor is None else [*_prime_factors(number // factor), factor]
 
 
-def _auto_tiles(job: Job, densities: Densities, domains: Counts) -> Counts:
+def _auto_tiles(job: Job, densities: Densities, domains: Counts, divisible: Sequence[bool]) -> Counts:
     """Tiles as near to cubes as they can be, of the size that the densities ask for.
 
     They span all of beta, even beyond the cache, unless the scratch memory of the narrowest would be too large.
     """
     vertices = min(job._update.tile_vertices(densities), LARGEST_TILE)
-    # A site costs about as much as a few vertices, which matters at high temperature.
-    in_domain = Lattice.of(job).sites * (job.run.beta * densities.vertices + 4) / math.prod(domains)
+    in_domain = Lattice.of(job).sites * (job.run.beta * densities.vertices + SITE_VERTICES) / math.prod(domains)
     lengths, count = [length / n for length, n in zip(_lengths(job), domains, strict=False)], in_domain / vertices
     grid = [1] * len(lengths)
-    left = sorted(range(len(lengths)), key=lengths.__getitem__)
+    left = sorted((axis for axis in range(len(lengths)) if divisible[axis]), key=lengths.__getitem__)
     while left and count > 1:
         side = (math.prod(lengths[axis] for axis in left) / count) ** (1 / len(left))
         axis = left.pop(0)
         grid[axis] = max(1, min(round(lengths[axis] / side), int(lengths[axis] / NARROWEST_TILE)))
         count /= grid[axis]
-    slabs = int(in_domain / math.prod(grid) / LARGEST_TILE) if count > 2 else 1
+    slabs = int(in_domain / math.prod(grid) / LARGEST_TILE) if count > 2 and divisible[-1] else 1
     return (*grid, max(1, min(slabs, _most_slabs(job) // domains[-1])))
 
 
@@ -216,13 +232,14 @@ def make_plan(job: Job, workers: int) -> Plan:
             f"a site, and the clock resolves {COARSEST_CLOCK * TICKS:.1g}",
         )
     domains, tiles, replicas = parallel.domains, parallel.tiles, parallel.replicas
-    if not job._update.divides:
-        domains = tiles = (1,) * (len(job.lattice.size) + 1)
+    divisible = job._update.divisible(job, Lattice.of(job).sites * (job.run.beta * densities.vertices + SITE_VERTICES))
     if domains == "auto":
-        domains = _auto_domains(job, densities, workers if replicas == "auto" else max(1, workers // replicas))
+        domains = _auto_domains(
+            job, densities, workers if replicas == "auto" else max(1, workers // replicas), divisible
+        )
     _check_split(job, "parallel.domains", domains)
     if tiles == "auto":
-        tiles = _auto_tiles(job, densities, domains)
+        tiles = _auto_tiles(job, densities, domains, divisible)
     grid = tuple(a * b for a, b in zip(domains, tiles, strict=True))
     _check_split(job, "parallel.tiles", grid)
     if replicas == "auto":
@@ -240,7 +257,7 @@ def make_plan(job: Job, workers: int) -> Plan:
         view * (lattice.sites_per_cell * (1 + 2 * has_potential(job)) + len(lattice.bonds)) > MOST_SLOTS
         or plan.volume * densities.vertices > MOST_VERTICES * plan.tiles
     ):
-        if not job._update.divides:
-            raise job._error("lattice.size", "too large for the one tile of eta = 0: extrapolate from eta > 0")
+        if cause := why_whole(job):
+            raise job._error("lattice.size", f"too large for one tile, and {cause}")
         raise job._error("parallel.tiles", 'these tiles are too large to index: use more, or "auto"')
     return plan

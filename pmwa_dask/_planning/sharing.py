@@ -9,6 +9,7 @@ from pmwa_dask._errors import InputError
 from pmwa_dask._job.job import Job
 from pmwa_dask._job.schema import MeasureSection
 from pmwa_dask._planning.plan import BYTES_PER_PROCESS, Plan, machine_memory, make_plan
+from pmwa_dask._updates.strings import why_whole
 
 
 def make_plans(jobs: Mapping[int, Job], workers: int) -> dict[int, Plan]:
@@ -46,6 +47,8 @@ def _culprit(plans: Sequence[Plan], workers: int, there: float) -> tuple[str, st
         with contextlib.suppress(InputError):
             if make_plan(hungriest.job.replace(changes), 1).memory(workers) <= share * there:
                 return key, cure
+    if cause := why_whole(job):
+        return "lattice.size", f"it cannot be divided, since {cause}. Else lower lattice.size or run.beta"
     sizes = hungriest.job.lattice.size
     if hungriest.job.run.beta * hungriest.densities.vertices > math.prod(sizes):  # it is longer in time than in space
         return "run.beta", "lower run.beta or lattice.size"

@@ -17,16 +17,16 @@ def is_compiled(update: Update) -> bool:
     return CACHE_FOLDER is not None and (CACHE_FOLDER / f"{type(update).__name__}.compiled").exists()
 
 
-def _sweep_once(update: Update) -> None:
+def _sweep_once(update: Update, tiles: list[int], array: str) -> None:
     job = {
         "model": dict(update.example_model),
-        "lattice": {"kind": "chain", "size": [6]},
+        "lattice": {"kind": "chain", "size": [6], "boundary": "open"},
         "run": {"beta": 1, "eta": update.example_eta, "seed": 0, "update": update.word},
-        "parallel": {"domains": [1, 1], "tiles": [1 + update.divides] * 2},
-        "measure": {"arrays": ["green_function"]},
+        "parallel": {"domains": [1, 1], "tiles": tiles},
+        "measure": {"arrays": [array]},
     }
     domain = make_domain(System.of(Job(job)), (0, 0))
-    domain.steer(0.0, 0)
+    domain.steer(domain.setting, 0)
     sweep_lane({(0, 0): domain}, 1)
 
 
@@ -40,7 +40,8 @@ def warm_up(update: Update) -> None:
             if is_compiled(update):
                 stack.close()
         try:
-            _sweep_once(update)
+            _sweep_once(update, [2, 2] if update.example_eta else [1, 1], "green_function")
+            _sweep_once(update, [2, 1], "density_map")
         except OSError as error:
             raise RunError(
                 f"{CACHE_FOLDER}: cannot keep the compiled kernels ({error.strerror}); free some space, or name "

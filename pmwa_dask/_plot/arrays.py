@@ -12,6 +12,7 @@ from pmwa_dask._observables import ARRAYS
 from pmwa_dask._plot.style import SYMBOLS, Figures, filling, line_style, panels
 
 MOST_SITES = 8
+MOST_LABELS = 6
 
 
 def _axis(name: str) -> str:
@@ -48,7 +49,7 @@ def _map(data: xarray.Dataset, name: str, title: str) -> Figure:
         data = data.assign_coords({dim: (data[dim] / np.pi + 1 - 1e-9) % 2 - 1 + 1e-9 for dim in dims})
         data = data.assign_coords({dim: data[dim].where(data[dim] > 1e-6 - 1, 1.0).round(8) for dim in dims})
         data = data.sortby(dims)
-    centre = {dim: 0 if in_k else data.sizes[dim] // 2 for dim in dims}
+    centre = {dim: 0 if in_k else data[dim].values[data.sizes[dim] // 2].item() for dim in dims}
     peaked = in_k and float(data[name].max()) > 30 * abs(float(data[name].median())) > 0
     figure, all_axes = panels(min(len(dims), 2), title, size=(4.6, 3.6))
     for index, dim in enumerate(dims):
@@ -82,6 +83,17 @@ def _correlation(data: xarray.Dataset, name: str, title: str) -> Figure:
     return figure
 
 
+def _at_momenta(data: xarray.Dataset, name: str, title: str) -> Figure:
+    """In the order in which the job lists them."""
+    figure, (axes,) = panels(1, title, size=(6.0, 3.6))
+    _line(axes, data, name, 0, "")
+    waves = np.transpose([data[axis].values / np.pi for axis in ("kx", "ky", "kz") if axis in data.coords])
+    named = range(0, len(waves), -(-len(waves) // MOST_LABELS))
+    axes.set_xticks(named, [", ".join(f"{part:.3g}" for part in waves[index]) for index in named])
+    axes.set_xlabel(r"$\mathbf{k}/\pi$")
+    return figure
+
+
 def arrays(data: xarray.Dataset, title: str) -> Figures:
     """Of a cell with several sites, each has its map, and correlations are those of the first."""
     for name in map(str, data):
@@ -91,6 +103,8 @@ def arrays(data: xarray.Dataset, title: str) -> Figures:
         if "tau" in part.dims:
             first = {axis: 0 for axis in ("to_site", "from_site") if axis in part.dims}
             yield name, _correlation(part.sel(first), name, heading + ", site 0 of each cell" * bool(first))
+        elif "k" in part.dims:
+            yield name, _at_momenta(part, name, heading)
         elif "site" in part.dims:
             for site in range(min(part.sizes["site"], MOST_SITES)):
                 yield f"{name}-site-{site}", _map(part.sel(site=site), name, f"{heading}, site {site} of each cell")

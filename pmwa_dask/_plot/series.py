@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from pmwa_dask._analysis.estimate import FEWEST_BINS, Estimate
-from pmwa_dask._analysis.estimators import estimators_of
+from pmwa_dask._analysis.estimators import Estimator, estimators_of
 from pmwa_dask._models import spoken
 from pmwa_dask._observables.family import Measured, Series
 from pmwa_dask._plot.style import Figures, axis_label, filling, panels, shared_legend
@@ -60,7 +60,9 @@ def binning(record: Record, estimates: Mapping[str, Estimate], title: str) -> Fi
     figure, all_axes = panels(len(names), title)
     for axes, name in zip(all_axes, names, strict=True):
         said = spoken(name, record.job.model.kind)
-        converged, bins = estimates[said].converged, np.transpose(binned_errors(estimators[name].series))
+        found = estimators[name]
+        assert isinstance(found, Estimator)
+        converged, bins = estimates[said].converged, np.transpose(binned_errors(found.series))
         label = "error from bins" + ", not converged" * (not converged)
         axes.errorbar(*bins, marker="o", label=label, **filling(converged))
         axes.axhline(estimates[said].error, color="black", linestyle="--", label="reported error")

@@ -1,24 +1,30 @@
 """A point's Markov chains, block by block: what is recorded, and what is decided at fixed lengths."""
 
 import functools
+import math
 import sys
 import time
 from collections.abc import Callable
 
+import numpy as np
+
 from pmwa_dask._analysis import controls, thermalization
 from pmwa_dask._analysis.verdict import Verdict
 from pmwa_dask._cluster.executors import Executor
-from pmwa_dask._domain.correlations import Correlations
+from pmwa_dask._domain.correlations import Correlations, values_of
 from pmwa_dask._domain.domain import Domain
 from pmwa_dask._domain.totals import total_sums
 from pmwa_dask._observables import series_from
-from pmwa_dask._observables.controls import CONTROLS
+from pmwa_dask._observables.controls import CONTROLS, tiles_are_samples
+from pmwa_dask._observables.family import Totals
+from pmwa_dask._physics.patch import Patch
 from pmwa_dask._runtime.pilots import check_starts
 from pmwa_dask._runtime.state import system_of
 from pmwa_dask._store.record import Record
 from pmwa_dask._updates.strings import next_doubling
 
 LONGEST_FIT = 2**16
+SUM_BYTES = 2**25  # of a domain's rows in a block
 FRAME_BYTES = 2**27
 """The most that a block hands over, unless one sweep has more."""
 
@@ -34,9 +40,9 @@ class Chain:
     def __init__(self, record: Record, executor: Executor) -> None:
         self.record, self._executor, self._job = record, executor, record.job
         self._system = system = system_of(record.job)
-        self._correlations = Correlations(system) if system.probes.wanted else None
+        self._correlations = Correlations(system, Patch.whole(system.lattice)) if system.probes.wanted else None
         self._update, self._controlled = system.update, CONTROLS[0] in record.names
-        self._steered = 0.0, False  # as domains are made
+        self._steered = system.update.setting({}), False  # as domains are made
 
     def _end_of_thermalization(self) -> int:
         """Or the next length at which it may end."""
@@ -44,12 +50,31 @@ class Chain:
         return thermalization.next_check(self.record.status.total) if asked == "auto" else asked
 
     def _next_fit(self, done: int) -> int:
-        return next_doubling(max(done, controls.FIRST_FIT - 1)) if self._controlled else sys.maxsize
+        first = controls.FIRST_FIT_TO_TILES if tiles_are_samples(self._system) else controls.FIRST_FIT
+        return next_doubling(max(done, first - 1)) if self._controlled else sys.maxsize
+
+    def _add_moments(self, total: Totals) -> None:
+        """Sweep by sweep, so that the blocks change no bit."""
+        if self._controlled and tiles_are_samples(self._system):
+            before = np.array(self.record.status.moments or 0.0)
+            self.record.note(moments=sum(total["tile_moments"].sum(axis=0), before).tolist())
+
+    def _fit_controls(self) -> None:
+        record, weights = self.record, {}
+        if moments := record.status.moments:
+            if moments[0][0] < controls.FEWEST_SAMPLES:
+                weights = dict(record.status.weights)
+            else:
+                weights = controls.weights_from_tiles(np.array(moments))
+                record.note(moments=[])
+        if record.status.total >= controls.FIRST_FIT:
+            weights |= controls.fitted_weights(record.latest(min(2 * record.status.total // 3, LONGEST_FIT)))
+        record.note(weights=weights)
 
     def longest_block(self) -> int:
         """The sweeps to the next decision."""
         status, target = self.record.status, self.record.target
-        until_fit = self._next_fit(status.total) - status.total
+        until_fit = min(self._next_fit(status.total) - status.total, max(1, SUM_BYTES // self._system.sums.itemsize))
         if not status.thermalized:
             tuned = self._update.next_tuning(status.total)
             return min(until_fit, min(self._end_of_thermalization(), tuned) - status.total)
@@ -57,8 +82,14 @@ class Chain:
         left = min(left, until_fit)
         if self._correlations is None:
             return left
-        frame = self.record.replicas * self._system.probes.frame_bytes(self._system.lattice.sites)
-        return min(left, self._job.measure.every * max(1, FRAME_BYTES // frame))
+        system, shapes = self._system, self._job._array_shapes
+        terms = (
+            8
+            * system.layout.domain_count
+            * sum(math.prod(shapes[name]) for name in shapes if name not in self._job._maps)
+        )
+        frame = system.probes.frame_bytes(system.lattice.sites) if system.probes.gathers else terms + 1
+        return min(left, self._job.measure.every * max(1, FRAME_BYTES // (self.record.replicas * frame)))
 
     def _steer(self) -> None:
         status, setting = self.record.status, self._update.setting(self.record.status.update)
@@ -72,7 +103,9 @@ class Chain:
         frames, replicas = self._executor.each(Domain.take_frames), range(self.record.replicas)
         domains = range(self._system.layout.domain_count)
         for sweep in range(len(frames[0, 0])):
-            values = [correlations.of([frames[replica, number][sweep] for number in domains]) for replica in replicas]
+            values = [
+                values_of(correlations, [frames[replica, number][sweep] for number in domains]) for replica in replicas
+            ]
             self.record.bins.add({name: sum(each[name] for each in values) / len(values) for name in values[0]})  # type: ignore[misc]
 
     def advance(self, sweeps: int, meanwhile: Callable[[], None]) -> float:
@@ -89,8 +122,9 @@ class Chain:
         if self._controlled:
             series = controls.controlled(series, before.weights, self._job.run.eta)
         record.extend(series, seconds)
+        self._add_moments(total)
         if record.status.total == self._next_fit(before.total):
-            record.note(weights=controls.fitted_weights(record.latest(min(2 * record.status.total // 3, LONGEST_FIT))))
+            self._fit_controls()
         if before.thermalized:
             record.note(update=self._update.watched(before.update, total))
             if self._job.run.target_error and record.status.sweeps == next_target_check(before.sweeps):

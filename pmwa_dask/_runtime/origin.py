@@ -9,9 +9,9 @@ from pmwa_dask._errors import InputError
 from pmwa_dask._job.job import Job
 from pmwa_dask._job.potential import Potential
 from pmwa_dask._job.scan import point_seed
-from pmwa_dask._job.schema import MeasureSection
 from pmwa_dask._models.kind import states_of
 from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._physics.winding import rings_of, unwound_axes
 from pmwa_dask._store.header import Header, StoredPoint, read_header
 
 Donor = tuple[Path, StoredPoint]
@@ -19,7 +19,10 @@ Donor = tuple[Path, StoredPoint]
 
 def _keys(job: Job) -> dict[str, dict[str, Any]]:
     """What must stay the same when a run is continued, each in one spelling."""
-    keys = {"measure": {**dict(MeasureSection()), "arrays": [], "correlators": {}}, **job.to_dict()}
+    keys = job.to_dict()
+    keys["measure"] = {**dict(job.measure), "arrays": [], "correlators": {}, **keys.get("measure", {})}
+    keys["measure"] = {key: "not set" if value is None else value for key, value in keys["measure"].items()}
+    keys["run"]["winding"] = job.run.winding
     periodic = Lattice.of(job).periodic[: len(job.lattice.size)]
     keys["lattice"]["boundary"] = ["periodic" if ring else "open" for ring in periodic]
     keys["run"]["start_from"] = job.run.start_from or "not set"
@@ -102,6 +105,8 @@ def _obstacle(job: Job, point: StoredPoint, path: Path) -> str:
         return f"{path} holds {point.job.model.kind} with {states_of(point.job)} states on a site"
     if job.run.eta == 0 != point.job.run.eta:
         return f"the worldlines in {path} end in worms, and here eta = 0"
+    if any(unwound_axes(job)) and rings_of(point.job) != unwound_axes(point.job):
+        return f'the worldlines in {path} may wind round the lattice, and here run.winding = "zero"'
     return ""
 
 

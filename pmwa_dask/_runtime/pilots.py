@@ -28,6 +28,7 @@ from pmwa_dask._planning.plan import Plan, make_plan
 from pmwa_dask._runtime.state import system_of
 from pmwa_dask._store.record import Record
 from pmwa_dask._updates import with_closed_loops
+from pmwa_dask._updates.interface import Setting
 
 SHARE = 0.02  # of the run's time. The checks of an extended run add up to twice that.
 SECONDS = (0.25, 10.0)  # the least and the most that they may take, by the plan's reckoning
@@ -41,7 +42,7 @@ NARROWEST = 4  # cells
 FEWEST_SITES = 24  # that are worth a smaller copy
 
 
-def _pilot(system: System, start: Start, number: int, most: float = math.inf) -> BareChain:
+def _pilot(system: System, start: Start, number: int, most: Setting = (math.inf,)) -> BareChain:
     seed = int(system.seed_for(0, PILOT_STREAM, number).generate_state(1, np.uint64)[0])
     return BareChain(dataclasses.replace(system, start=start, seed=seed), TUNED_SWEEPS, most)
 
@@ -118,7 +119,7 @@ class _Flights:
         return None
 
 
-def _flown(job: Job, own: starts.Reference, setting: float, level: int, done: int) -> dict[str, Any]:
+def _flown(job: Job, own: starts.Reference, setting: Setting, level: int, done: int) -> dict[str, Any]:
     """`own` describes the first `level` measured sweeps of the job's chain, which ended after `done` in all."""
     plan, sites = make_plan(job.replace({"run.sweeps": level}), 1), Lattice.of(job).sites
     allowed = float(np.clip(SHARE * done * plan.domain_seconds, *SECONDS))

@@ -16,7 +16,7 @@ from pmwa_dask._runtime.origin import Donor
 from pmwa_dask._runtime.pilots import check_starts
 from pmwa_dask._runtime.progress import Progress
 from pmwa_dask._runtime.stopping import Stop
-from pmwa_dask._store.checkpoint import Checkpoint
+from pmwa_dask._store.checkpoint import Checkpoint, read_bins
 from pmwa_dask._store.header import Committed
 from pmwa_dask._store.reader import read_record
 from pmwa_dask._store.record import Record
@@ -54,6 +54,7 @@ class Runner:
             cluster = self.clusters_replaced()
             try:
                 self._sweep(self._start())
+                self._fetch_maps()
                 return self._record
             except Exception as error:
                 # Another point of a scan may have had to replace the cluster, and any call on the old one fails.
@@ -69,6 +70,17 @@ class Runner:
                 if self.stop.reason:
                     raise Stopped(f"stopped by {self.stop.reason}, which also ended a worker") from error
                 self.progress.warn(f"{self.label}{error}: going back to the last checkpoint")
+
+    def _fetch_maps(self) -> None:
+        """From the last checkpoint if there is one, which takes less memory."""
+        record, names = self._record, self.job._maps
+        if self.writer and names:
+            last = Checkpoint.of(self.writer.path, self.writer.stored(self.index).checkpoints[0])
+            read_bins(last, record.bins, names, record.replicas)
+        elif names:
+            held = self.executor.each(state.pieces_of)
+            for name in names:
+                record.bins.assemble(name, (held[at][name] for at in sorted(held) if held[at]), record.replicas)
 
     def _create(self, make: MakeDomain) -> None:
         domains = range(state.system_of(self.job).layout.domain_count)
@@ -89,7 +101,7 @@ class Runner:
         checkpoint = Checkpoint.of(writer.path, committed)
         checkpoint.manifest()
         self._record = read_record(writer.path, self.index, writer.stored(self.index), committed)
-        self._create(functools.partial(state.restored_domain, self.job, checkpoint))
+        self._create(functools.partial(state.restored_domain, self.job, checkpoint, self._record.bins.count))
 
     def _borrow(self, donor: Donor, committed: Committed) -> None:
         checkpoint = Checkpoint.of(donor[0], committed)

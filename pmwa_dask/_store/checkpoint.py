@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pmwa_dask._bins import Bins, Piece
 from pmwa_dask._errors import RunError
-from pmwa_dask._ndarrays import Integers
-from pmwa_dask._store.bins import Bins
+from pmwa_dask._ndarrays import Integers, Reals
 from pmwa_dask._store.files import METADATA, chunk_file, create_array, digest_of, open_array, read_group, reading
 from pmwa_dask._store.header import Committed
 
@@ -93,13 +94,26 @@ class Checkpoint(NamedTuple):
         return manifest
 
 
-def write_bins(folder: Path, bins: Bins) -> dict[str, Any]:
-    """Returns their part of the manifest."""
-    words = {f"bins-{name}": sums.reshape(-1).view(np.int64) for name, sums in bins.sums.items()}
-    return {name: {"chunks": write_words(folder / name, len(part), [part])} for name, part in words.items()}
+def bins_name(array: str, *address: int) -> str:
+    """Of a whole array's bins, or of one domain's piece of them."""
+    return f"bins-{array}" + (f"-{array_name(*address)}" if address else "")
 
 
-def read_bins(checkpoint: Checkpoint, bins: Bins) -> None:
-    for name, sums in bins.sums.items():
-        read = WordReader(checkpoint.folder / f"bins-{name}", checkpoint.manifest()[f"bins-{name}"]["chunks"])
-        bins.sums[name] = read(0, sums.size).view(np.float64).reshape(sums.shape)
+def write_sums(folder: Path, sums: Reals) -> dict[str, Any]:
+    """Returns their entry in the manifest."""
+    return {"chunks": write_words(folder, sums.size, [sums.reshape(-1).view(np.int64)])}
+
+
+def read_sums(folder: Path, entry: Mapping[str, Any], shape: Sequence[int]) -> Reals:
+    return WordReader(folder, entry["chunks"])(0, math.prod(shape)).view(np.float64).reshape(shape)
+
+
+def read_bins(checkpoint: Checkpoint, bins: Bins, names: Iterable[str], replicas: int) -> None:
+    manifest, folder = checkpoint.manifest() if bins.sums else {}, checkpoint.folder
+    for array in names:
+        if (name := bins_name(array)) in manifest:
+            bins.sums[array] = read_sums(folder / name, manifest[name], bins.sums[array].shape)
+        else:
+            entries = ((key, entry) for key, entry in manifest.items() if key.startswith(f"{name}-"))
+            pieces = (Piece(entry["corner"], read_sums(folder / key, entry, entry["shape"])) for key, entry in entries)
+            bins.assemble(array, pieces, replicas)

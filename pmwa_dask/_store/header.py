@@ -20,7 +20,7 @@ from pmwa_dask._store.record import Status
 from pmwa_dask._version import __version__
 
 FORMAT = "pmwa-dask"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _FIRST_SERIES = ("energy", "energy_with_source", "order_parameter", "density", "worms", "kinks", "vertices")
 
 

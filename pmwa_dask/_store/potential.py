@@ -1,14 +1,17 @@
 """The values of `model.potential`, kept in the store so that it needs no other file."""
 
+import math
 import shutil
 from pathlib import Path
 
 import numpy as np
 
-from pmwa_dask._job.potential import Potential
+from pmwa_dask._errors import Damaged
+from pmwa_dask._job.potential import Potential, mapped
 from pmwa_dask._store.files import chunk_file, create_array, open_array, reading, write_group
 
 POTENTIAL = "potential"
+MAPPED_FROM = 2**16  # values
 
 
 def _folder(store: Path, digest: str) -> Path:
@@ -16,13 +19,22 @@ def _folder(store: Path, digest: str) -> Path:
     return store / POTENTIAL / f"values-{digest[:16]}"
 
 
-def write_potential(store: Path, potential: Potential) -> None:
-    values, folder = potential.values, _folder(store, potential.digest)
-    write_group(folder.parent)
-    shutil.rmtree(folder, ignore_errors=True)
-    axes = [*"xyz"[: values.ndim - 1], "site"]
-    options = {"shape": values.shape, "chunks": values.shape, "dtype": "float64", "dimension_names": axes}
-    create_array(folder, compress=True, **options)[...] = values
+def keep_potential(store: Path, potential: Potential) -> None:
+    """Write it, unless it is there. A large one is then mapped from the store, and no longer held or sent."""
+    folder, shape = _folder(store, potential.digest), potential.shape
+    try:
+        stored = read_potential(store, potential, potential.digest)
+    except Damaged:
+        stored = None
+    if stored is None or stored.shape != shape:
+        write_group(folder.parent)
+        shutil.rmtree(folder, ignore_errors=True)
+        axes = [*"xyz"[: len(shape) - 1], "site"]
+        options = {"shape": shape, "chunks": shape, "dtype": "float64", "dimension_names": axes}
+        create_array(folder, compress=math.prod(shape) < MAPPED_FROM, **options)[...] = potential.values
+        stored = read_potential(store, potential, potential.digest)
+    if stored.file:
+        potential.move_to(stored.file)
 
 
 def remove_potentials(store: Path, kept: Potential | None) -> None:
@@ -33,8 +45,11 @@ def remove_potentials(store: Path, kept: Potential | None) -> None:
 
 def read_potential(store: Path, name: str, digest: str) -> Potential:
     array = open_array(_folder(store, digest))
-    with reading(chunk_file(_folder(store, digest), *[0] * array.ndim)):
-        potential = Potential(name, np.asarray(array[...]))
+    with reading(file := chunk_file(_folder(store, digest).absolute(), *[0] * array.ndim)), np.errstate(all="ignore"):
+        is_plain = len(array.compressors) == 1  # its checksum alone, which follows the values
+        potential = Potential(name, mapped(file, array.shape) if is_plain else np.asarray(array[...]))
         if potential.digest != digest:
             raise ValueError("its digest does not match")
+        if is_plain:
+            potential.move_to(file)
     return potential

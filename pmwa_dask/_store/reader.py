@@ -11,14 +11,18 @@ from pmwa_dask._store.series import read_series
 
 
 def read_record(store: Path, index: int, point: StoredPoint, at: Committed | None = None) -> Record:
-    """A point as it was at a checkpoint, or else with all committed sweeps and the bins of its last checkpoint."""
+    """A point with all committed sweeps and the bins of its last checkpoint.
+
+    Or else as it was `at` a checkpoint, for a run to go on from. Its maps are then the domains' to read.
+    """
     status = at.status if at else point.status
     record = Record(point.job, status, read_series(store, index, point, status))
     candidates = [at] if at else point.checkpoints
+    names = [name for name in record.bins.sums if not (at and name in point.job._maps)]
     for saved in candidates:
         try:
             record.bins.count = -(-saved.status.sweeps // point.job.measure.every)
-            read_bins(Checkpoint.of(store, saved), record.bins)
+            read_bins(Checkpoint.of(store, saved), record.bins, names, record.replicas)
             break
         except Damaged as error:
             if saved is candidates[-1]:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from pmwa_dask._bins import Bins
 from pmwa_dask._job.job import Job
 from pmwa_dask._ndarrays import Reals
-from pmwa_dask._store.bins import Bins
 
 FEWEST_SWEEPS = 100
 """No shorter run is converged."""
@@ -26,6 +26,7 @@ class Status:
     seconds: float = 0.0
     update: Mapping[str, Any] = field(default_factory=dict)  # what the update keeps, which only it reads
     weights: dict[str, list[float]] = field(default_factory=dict)  # of the controls, for each series that takes them
+    moments: list[list[float]] = field(default_factory=list)  # of the tiles, for the next fit of those weights
     reached: dict[str, float] = field(default_factory=dict)  # the errors, if the run stopped for its targets
     pilots: dict[str, Any] = field(default_factory=dict)  # what the last check against other starts found
     inherited: bool = False  # whether the point was begun in format version 3 or earlier

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from pmwa_dask._errors import InputError, RunError, Stopped
-from pmwa_dask._store.checkpoint import CHECKPOINTS, write_bins
+from pmwa_dask._store.checkpoint import CHECKPOINTS, bins_name, write_sums
 from pmwa_dask._store.files import UNFINISHED, digest_of, make_folder, take_lock, write_group
 from pmwa_dask._store.header import Committed, Header, StoredPoint, is_store, read_header, versions, write_header
-from pmwa_dask._store.potential import POTENTIAL, remove_potentials, write_potential
+from pmwa_dask._store.potential import POTENTIAL, keep_potential, remove_potentials
 from pmwa_dask._store.record import Record
 from pmwa_dask._store.series import THERMALIZATION, create_series, write_series
 
@@ -104,6 +104,9 @@ class Writer:
     def intend(self, points: Sequence[StoredPoint], every_series: Sequence[str]) -> None:
         """Say what the store is to hold: its own points, then new ones. A new job removes the series of an old one."""
         self._intended, self._every_series = list(points), every_series
+        if (potential := points[0].job.model.potential) is not None:
+            with self._writing():
+                keep_potential(self.path, potential)
 
     def stored(self, index: int) -> StoredPoint:
         with self._turn:
@@ -120,8 +123,6 @@ class Writer:
         if self.header is not None:
             self._remove_leftovers()  # first, in case they are what fills the disk
         potential = points[0].job.model.potential
-        if potential is not None and self.header is None:
-            write_potential(self.path, potential)
         self._commit(Header(tuple(points), history))
         remove_potentials(self.path, potential)
         for draft in list(self.path.rglob(f"*{UNFINISHED}")):
@@ -162,7 +163,8 @@ class Writer:
         try:
             with self._writing():
                 make_folder(folder)
-                manifest = save(folder) | write_bins(folder, record.bins)
+                own = {bins_name(name): sums for name, sums in record.bins.sums.items() if name not in record.job._maps}
+                manifest = save(folder) | {key: write_sums(folder / key, sums) for key, sums in own.items()}
                 write_group(folder, manifest)
         except BaseException:
             shutil.rmtree(folder, ignore_errors=True)

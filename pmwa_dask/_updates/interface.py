@@ -7,33 +7,35 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from pmwa_dask._domain.layout import Layout
 from pmwa_dask._later import Domain, Job, System
 from pmwa_dask._observables.family import Totals
 from pmwa_dask._physics.mean_field import Densities
 
 State = Mapping[str, Any]
 """What an update keeps from sweep to sweep, in the store too. It is empty at first, and must suit JSON."""
+Setting = tuple[float, ...]
+"""How much work a sweep does beyond its least: everywhere, or in each of several parts of the lattice."""
 
 
 @dataclass(frozen=True)
 class Update(ABC):
     word: ClassVar[str]  # the value of `run.update` that asks for it
-    divides: ClassVar[bool] = True  # whether it can run on more than one tile
     moving_walls: ClassVar[bool] = False  # or else fixed ones, at which diagonal vertices stay from sweep to sweep
     closed_loops: ClassVar[bool] = False  # whether it can end an excitation without a worm
     notes_stages: ClassVar[bool] = False  # whether it fills the sums of the controls and of the stages
     flips_clusters: ClassVar[bool] = False  # whether its looks hold averages over all flips, in place of states
-    sums: ClassVar[tuple[str, ...]] = ()  # its own, beside those of the observables
+    sums: ClassVar[Mapping[str, tuple[int, ...]]] = {}  # the shapes of its own, beside those of the observables
     # Of a job that it serves, and that runs all of its kernels.
     example_eta: ClassVar[float] = 1.0
     example_model: ClassVar[Mapping[str, Any]] = {"kind": "bosons", "t": 1, "trap": 1, "nmax": 2}
 
     # For the plan, roughly.
-    seconds_per_vertex: ClassVar[tuple[float, float]]  # on one tile, and with walls
+    seconds_per_vertex: ClassVar[tuple[float, float]]  # in a long sweep, and in a short one
     seconds_of_exchange: ClassVar[float]
     bytes_per_vertex: ClassVar[int]  # of the tile in work
 
-    looks: tuple[int, int] = 1, 1  # at the worldlines in a sweep: on one tile, and with walls
+    looks: tuple[int, int] = 1, 1  # at the worldlines in a long sweep, and in a short one
     looks_per_reading: tuple[int, int] = 1, 1  # with all energy on vertices, and with some on legs
 
     @abstractmethod
@@ -50,6 +52,14 @@ class Update(ABC):
 
     def check(self, job: Job) -> None:  # noqa: B027
         """Refuse a job that it cannot run, with the reason."""
+
+    def sweeps_briefly(self, layout: Layout) -> bool:
+        """Whether its sweeps are short ones. What walls freeze gains nothing from more work until they move."""
+        return any(layout.divided)
+
+    def divisible(self, job: Job, vertices: float) -> tuple[bool, ...]:
+        """For each axis of the job and then time, whether "auto" may divide it. `vertices` are those of the lattice."""
+        return (True,) * (len(job.lattice.size) + 1)
 
     def pays_on_legs(self, job: Job) -> bool:
         """Whether its heads can pay for energy that no vertex carries."""
@@ -71,9 +81,9 @@ class Update(ABC):
         """The state after a block of measured sweeps. Its `setting` must stay as it is."""
         return state
 
-    def setting(self, state: State) -> float:
-        """What the domains need to know of the state: how much work a sweep does beyond its least."""
-        return 0.0
+    def setting(self, state: State) -> Setting:
+        """What the domains need to know of the state."""
+        return (0.0,)
 
     def doubts(self, state: State) -> Iterable[str]:
         """Reasons to trust nothing that the chain has measured."""

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pmwa_dask._bins import Bins
 from pmwa_dask._cluster.lane import sweep_lane
-from pmwa_dask._domain.correlations import Correlations
 from pmwa_dask._domain.sweep import gather, make_domain, phases_of, receivers_of
 from pmwa_dask._domain.system import System
 from pmwa_dask._domain.totals import merged, total_sums
@@ -18,7 +18,7 @@ from pmwa_dask._domain.walls import move_walls
 from pmwa_dask._kernels.rng import new_stream
 from pmwa_dask._physics.potential import site_potential
 from tests.strategies import jobs
-from tests.support import UPDATES, domains_of, make_job, swept, system_with, without_global_moves
+from tests.support import UPDATES, domains_of, make_job, swept, system_with, with_maps, without_global_moves
 from tests.worldlines import Worldlines
 
 
@@ -55,11 +55,11 @@ def test_orders_and_maps_are_those_of_the_whole_configuration(job):
     domains, lattice = domains_of(system), system.lattice
     sweep_lane(domains, 11)
     for domain in domains.values():
-        domain.steer(0.0, 0)
+        domain.steer((0.0,), 0)
     found = {name: series[0, 0] for name, series in swept(system, domains, 1).items()}
     lines = Worldlines(domains)
-    arrays = Correlations(system).of([d.take_frames()[0] for d in domains.values()])
-    assert arrays["density_map"].ravel() == pytest.approx(
+    bins = with_maps(Bins({"density_map": (*lattice.size, lattice.sites_per_cell)}, 1), domains)
+    assert bins.sums["density_map"][0].ravel() == pytest.approx(
         np.mean([lines.state_at(t) for t in system.probes.ticks], axis=0)
     )
     if lattice.sublattices:
@@ -71,10 +71,13 @@ def test_orders_and_maps_are_those_of_the_whole_configuration(job):
         assert found["staggered_fourth_moment"] == pytest.approx((squares**2).mean())
 
 
-@given(jobs())
-def test_domains_write_only_to_their_declared_receivers(job):
-    system = system_with(job)
+@given(jobs(), st.sampled_from([None, 0, 1, 3]))
+def test_domains_write_only_to_their_declared_receivers(job, reach):
+    measure = {} if reach is None else {"measure.arrays": ["density_correlation"], "measure.range": reach}
+    system = system_with(job.replace(measure))
     domains, receivers = domains_of(system), receivers_of(system)
+    for domain in domains.values():
+        domain.steer(domain.setting, 0)
     mail = {}
     for phase in phases_of(system) * 10:
         received, mail = mail, {}
@@ -94,6 +97,7 @@ def test_moving_walls_set_every_plaquette_free(length, parts):
         frozen = [{wall % length for wall in axis} for axis in walls[:2]]
         free.update(itertools.product(*([x for x in range(length) if not {x, (x + 1) % length} & f] for f in frozen)))
     assert len(free) == length**2
+    assert 0 <= walls[0][0] < length / parts + 1
 
 
 @pytest.mark.parametrize("update", UPDATES)

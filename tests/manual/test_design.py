@@ -19,7 +19,7 @@ FAMILY = Family(
     scalars={
         "kinetic_energy": Scalar(
             "K",
-            exact=lambda exact: -exact.mean(exact.hopping) / exact.sites,
+            exact=lambda exact: exact.kinetic / exact.sites,
             effect=lambda run, event: event.kinks / run.volume,
             estimator=lambda run: -run.series["kinks"] / run.volume,
             range=lambda job, eta: Range(high=0.0),
@@ -71,7 +71,7 @@ class Patient(Strings):
 ADDED = {
     "_observables": (OBSERVABLES, "\nFAMILIES = (", "added.FAMILY,"),
     "_models": (MODEL, "for kind in (", "added.ROTORS,"),
-    "_updates": (UPDATE, "\nUPDATES = (", "added.Patient(cover=6.0),"),
+    "_updates": (UPDATE, "\nUPDATES = (", "added.Patient(cover=(6.0, 6.0)),"),
 }
 SCRIPT = """
 import json, pmwa_dask

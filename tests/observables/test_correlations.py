@@ -7,10 +7,9 @@ import scipy.stats
 import pmwa_dask
 from pmwa_dask._analysis.arrays import summarise
 from pmwa_dask._analysis.point import analyse, diagonalise
+from pmwa_dask._bins import Bins
 from pmwa_dask._cluster.lane import sweep_lane
-from pmwa_dask._domain.correlations import Correlations
 from pmwa_dask._observables import ARRAYS, array_shapes
-from pmwa_dask._store.bins import Bins
 from pmwa_dask._store.reader import read_record
 from tests.exactness import RESPONSE_CAP, assert_agrees, reported
 from tests.support import (
@@ -18,10 +17,12 @@ from tests.support import (
     assert_same_series,
     domains_of,
     make_job,
+    probed,
     run_here,
     slow_cases,
     stored_point,
     system_with,
+    with_maps,
 )
 
 COPIES = 32
@@ -91,7 +92,8 @@ def job_with(keys, products, **more):
     correlators = {name: [[o, [x, *rest], time] for o, x, time in factors] for name, factors in products.items()}
     if keys["size"][0] == 2:  # too short for the offsets: the second site of a cell takes their place
         correlators = {name: [[o, [x // 2 % 2, 0, x % 2], time] for o, x, time in fs] for name, fs in products.items()}
-    return make_job(**keys, **more, measure={"arrays": list(ARRAYS), "slices": 3, "correlators": correlators})
+    arrays = [name for name in ARRAYS if rest or name != "column_density"]
+    return make_job(**keys, **more, measure={"arrays": arrays, "slices": 3, "correlators": correlators})
 
 
 def scale_of(values):
@@ -104,7 +106,7 @@ def assert_exact(job):
     """It measures until the errors are under the cap. That costs more than a sweep, so it skips some."""
     system = system_with(job, COPIES)
     domains, bins = domains_of(system, loops=0 if job.run.eta else 2), Bins(array_shapes(job))
-    correlations, exact = Correlations(system), diagonalise(job)
+    exact = diagonalise(job)
     values = {name: summary.mean for name, summary in exact.arrays.items()}
     values["correlators"] = np.array([exact.point.observables[name].mean for name, _ in job.measure.correlators])
     scales = {name: scale_of(value) for name, value in values.items()}
@@ -114,8 +116,8 @@ def assert_exact(job):
     while bins.count < 10_000:
         for _ in range(256):
             sweep_lane(domains, job.measure.every)
-            bins.add(correlations.of([domain.take_frames()[0] for domain in domains.values()]))
-        found = {name: summarise(bins, name)[:2] for name in values}
+            bins.add(probed(system, domains))
+        found = {name: summarise(with_maps(bins, domains), name)[:2] for name in values}
         if bins.count >= 1000 and not any(np.any(found[name][1] > CAP * scales[name]) for name in values):
             break
     print(bins.count, "measurements")
@@ -156,6 +158,22 @@ def test_correlations_are_exact_with_clusters(keys, products):
     assert_exact(job_with(CHAIN | {"mu": 1.0} | keys, products, update="clusters"))
 
 
+def test_what_patches_measure_is_exact():
+    keys = {"measure.momenta": [[0.125], [0.5], [0]], "measure.range": 2, "measure.coarse": 3, "measure.every": 4}
+    assert_exact(job_with(CHAIN, TWO_POINT, domains=[2, 1]).replace(keys))
+
+
+def test_densities_are_exact_at_zero_winding():
+    measure = {
+        "arrays": ["structure_factor", "density_correlation"],
+        "slices": 3,
+        "momenta": [[0.2], [0.4]],
+        "range": 1,
+    }
+    measure["correlators"] = {"three": [["n", [0], 0.0], ["n", [1], 0.2], ["n", [0], 0.6]]}
+    assert_exact(make_job(**CHAIN | {"size": [5], "eta": 0.0, "beta": 2.0}, winding="zero", measure=measure))
+
+
 @pytest.mark.parametrize("case", SOURCELESS)
 def test_two_point_functions_from_the_heads_paths_are_exact(case):
     assert_exact(job_with(SOURCELESS[case], TWO_POINT))
@@ -171,11 +189,11 @@ def test_a_whole_run_reports_them_and_survives_stops(keys, tmp_path):
     # One lattice has few statistics. This is about names and bins; the tests above are the sharp ones.
     assert_agrees(reported(results), {name: exact[name].mean for name in TWO_POINT}, RESPONSE_CAP)
     ours, theirs = results.arrays(), exact.arrays()
-    found = {name: (ours[name].values, ours[f"{name}_error"].values) for name in ARRAYS}
-    values = {name: theirs[name].values for name in ARRAYS}
+    found = {name: (ours[name].values, ours[f"{name}_error"].values) for name in job.measure.arrays}
+    values = {name: theirs[name].values for name in job.measure.arrays}
     largest = {name: np.abs(value).max() for name, value in values.items()}
     assert_agrees(found, values, RESPONSE_CAP, largest, most_errors=MOST_ERRORS)
-    assert all(ours[name].attrs["converged"] for name in ARRAYS)
+    assert all(ours[name].attrs["converged"] for name in job.measure.arrays)
 
 
 @pytest.mark.parametrize("keys", [CHAIN | {"tiles": [2, 2]}, CHAIN | {"eta": 0.0}], ids=["divided", "sourceless"])
@@ -223,6 +241,6 @@ def test_damaged_bins_are_named_by_a_reader_and_mended_by_a_run(tmp_path):
     job = job_with(CHAIN, {})
     run_here(job.replace({"run.sweeps": 10}), tmp_path)
     whole = run_here(job, tmp_path)
-    max(tmp_path.glob("checkpoints/*/bins-density_map/c.0")).unlink()
+    max(tmp_path.glob("checkpoints/*/bins-density_map-replica0-domain0/c.0")).unlink()
     assert "bins-density_map" in pmwa_dask.open_results(tmp_path).warnings[0]
     assert_same_series(run_here(job, tmp_path), whole)

@@ -100,7 +100,7 @@ def test_the_picture_has_the_worldlines_of_the_checkpoint(update, tmp_path):
     job = make_job(size=[9, 6], eta=1.0, update=update, domains=[2, 1, 2], tiles=[1, 2, 1])
     run_here(job, tmp_path)
     checkpoint = Checkpoint.of(tmp_path, stored_point(tmp_path).checkpoints[0])
-    row, lines = Row(job, checkpoint), Worldlines({n: restored_domain(job, checkpoint, (0, n)) for n in range(4)})
+    row, lines = Row(job, checkpoint), Worldlines({n: restored_domain(job, checkpoint, 0, (0, n)) for n in range(4)})
     for part in np.linspace(0.01, 0.99, 20):
         drawn = sorted(x for (x, low), (_, high) in row.lines[1] if low < 2 * part < high)
         assert drawn == np.flatnonzero(lines.state_at(int(part * lines.period))[::6]).tolist()

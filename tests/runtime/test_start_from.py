@@ -38,7 +38,7 @@ def test_the_worldlines_arrive_whole_in_any_layout_and_repeat(tmp_path_factory, 
             "parallel.tiles": [1] * (len(size) + 1),
         }
     )
-    theirs = Worldlines(domains_by(lambda at: restored_domain(old, checkpoint, at), old))
+    theirs = Worldlines(domains_by(lambda at: restored_domain(old, checkpoint, 0, at), old))
     domains = domains_by(lambda at: borrowed_domain(new, old, checkpoint, at), new)
     ours = Worldlines(domains)
     per_cell = system_of(old).lattice.sites_per_cell

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from pmwa_dask._domain.layout import Layout
 from pmwa_dask._later import Domain, Job
 from pmwa_dask._observables import is_off_diagonal
 from pmwa_dask._physics.lattice import Lattice
@@ -26,7 +27,7 @@ class Clusters(Strings):
     strings_per_cut: tuple[float, float] = 0.0, 0.0
     looks: tuple[int, int] = 6, 1  # each after a pass that draws new clusters and flips them
     looks_per_reading: tuple[int, int] = 3, 3
-    cover: float = 2.0
+    cover: tuple[float, float] = 2.0, 2.0
 
     def domain_type(self) -> type[Domain]:
         from pmwa_dask._updates.clusters.domain import ClustersDomain
@@ -44,6 +45,9 @@ class Clusters(Strings):
             raise job._error("run.update", f'"clusters" cannot run this job: {obstacle}. Leave the key out')
         super().check(job)
 
+    def sweeps_briefly(self, layout: Layout) -> bool:
+        return any(layout.divided)
+
     def pays_on_legs(self, job: Job) -> bool:
         return False
 
@@ -54,6 +58,7 @@ class Clusters(Strings):
 
 @dataclass(frozen=True)
 class ClosedClusters(Clusters, Loops):
-    """With no source, the lattice is one tile."""
+    """With no source."""
 
+    whole_vertices = 3e7  # clusters span an ordered lattice, so walls cost much, and only save memory
     fewest_loops: int = Loops.fewest_loops

@@ -36,9 +36,9 @@ def _linked(view: View) -> tuple[Geometry, Tables, Linkage]:
     places["rule"] = classes * vertex_type(2, 1, 0, 0, 0, 0)
     for name, weights in ("particles", geometry.is_own.astype(np.int8)), ("staggered", view.signs):
         places[name] = weights[a] - weights[b] * (a != b)
-    x, y, z = -np.resize(system.lattice.steps, (len(slots), AXES)).T
+    x, y, z = -np.resize(system.lattice.steps, (len(slots), AXES)).T * slots["owned"]
     places["hops"], places["last_hops"], places["pinned"] = x + (y << 32), z, tables.on_wall[slots["base"]]
-    loops = not (system.eta or binds(system.lattice))
+    loops = not (system.eta or binds(system.lattice) or any(system.layout.divided))
     accept = links.accept[slots["base"][:, None] + MOVES * np.arange(4)]
     certain, places["stays"] = tables.states == 2 and not (accept % 2**32).any(), (accept >> 32) @ (1 << np.arange(4))
     return (
@@ -52,7 +52,9 @@ class ClustersDomain(StringsDomain):
     @cached_property
     def _needs_loops(self) -> bool:
         """On every sweep, so that they are tuned before they are measured."""
-        return not self.system.eta and (binds(self.system.lattice) or self.system.probes.by_paths)
+        system = self.system
+        wanted = system.probes.by_paths or (binds(system.lattice) and not any(system.layout.divided))
+        return self._measures_windows or (wanted and not system.eta)
 
     def _update(self, tile: Tile) -> None:
         system, meter, view = self.system, self.meter, tile.view
@@ -61,7 +63,7 @@ class ClustersDomain(StringsDomain):
         candidates = min(looks.total, 3) * geometry.rate * tile.ticks * system.tick_length
         graph = graph_for(view.sites, len(tile.events), candidates)
         tile.events = sweep_clusters(meter.row, tile.lines, tile.stream, graph, geometry, tables, linkage, sight, looks)
-        meter.read(tile, view, graph, sight)
+        meter.read(tile, view, graph, sight, self.walls)
         if self._needs_loops or meter.needs_ticks:
             tile = Tile(tile.index, view, tile.ticks, tile.bottom.copy(), tile.events.copy(), tile.stream.copy())
             graph = self._measure_with_heads(tile, sight, paths=not linkage.loops)

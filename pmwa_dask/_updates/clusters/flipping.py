@@ -116,19 +116,27 @@ def credit_slice(
     sums["slice_fourths"] += fourths / 16
 
 
+@inner
+def _hops_of(cluster: np.void) -> tuple[float, float, float]:
+    second = (cluster["hops"] + 2**31) >> 32
+    return float(cluster["hops"] - (second << 32)), float(second), float(cluster["last_hops"])
+
+
 @no_alloc
 def credit_shares(sums: Sums, look: int, clusters: Records, lines: Worldlines, sight: Sight, middle: float) -> float:
     """Returns the sum of the squared lengths."""
     half, fixed = lines.tick_length / 2, clusters[0]
     sums["particles_at_looks"][look] += fixed["particles"] * half
     sums["staggered_at_looks"][look] += sight.sign * (2 * middle * lines.ticks + fixed["staggered"]) * half
+    for axis, moved in enumerate(_hops_of(fixed)):
+        sums["hops_at_looks"][look, axis] += moved / 2
     particles = staggered = hops = lengths = 0.0
     for cluster in clusters[1:]:
         particles += float(cluster["particles"]) ** 2
         staggered += float(cluster["staggered"]) ** 2
         lengths += float(cluster["length"]) ** 2
-        second = (cluster["hops"] + 2**31) >> 32
-        hops += float(cluster["hops"] - (second << 32)) ** 2 + float(second) ** 2 + float(cluster["last_hops"]) ** 2
+        x, y, z = _hops_of(cluster)
+        hops += x * x + y * y + z * z
     sums["particles_squares"] += particles * half**2
     sums["staggered_squares"] += staggered * half**2
     sums["hops_squares"] += hops / 4

@@ -126,6 +126,6 @@ class ScatterDomain(Domain):
             tile.events = sweep_scatter(
                 row, tile.lines, tile.stream, graph, geometry, tables, system.source, system.moves, wormless, walled
             )
-            self.meter.read(tile, view, graph, tile.sight(self.walls))
+            self.meter.read(tile, view, graph, tile.sight(self.walls), self.walls)
             self.meter.probe(tile, graph, self.walls)
         return {}

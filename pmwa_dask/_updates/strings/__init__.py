@@ -5,25 +5,36 @@ fixed lengths and from whole counts of steps, and then frozen.
 """
 
 import math
+import operator
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
+from pmwa_dask._domain.layout import TIME, Layout
 from pmwa_dask._later import Domain, Job, System
 from pmwa_dask._models.kind import LOWERS, RAISES
 from pmwa_dask._observables import is_off_diagonal
 from pmwa_dask._observables.family import Totals
+from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.mean_field import Densities
-from pmwa_dask._updates.interface import State, Update
+from pmwa_dask._physics.winding import rings_of, unwound_axes
+from pmwa_dask._updates.interface import Setting, State, Update
+from pmwa_dask._updates.strings import levels
 
 # A tile's graph should fit a core's own cache, but walls cost statistics unless it holds enough worms.
-TILE_VERTICES = (30_000, 120_000)
+TILE_VERTICES = (64_000, 130_000)
 TILE_WORMS = 60
+HUGE = 2**19  # cells
 
 ENOUGH_FROM_STRINGS = 0.4  # steps for each leg, from one string for each cut; above this, loops gain nothing
 FEWEST_CUTS = 5  # in a tile; with fewer, strings may be long on average and yet idle in many sweeps
 GROWTH = 8
+WAYS_OUT = (
+    'Set run.winding = "zero", which has the same limit for a large lattice; or scan a few small eta, which '
+    "`pmwa report` extrapolates to 0"
+)
 _WORK = ("legs", "string_steps", "loops", "loop_steps")
 
 
@@ -37,13 +48,13 @@ def next_doubling(done: int) -> int:
 class Strings(Update):
     word = "strings"
     moving_walls = closed_loops = notes_stages = True
-    sums = (*_WORK, "undone")
+    sums: ClassVar[Mapping[str, tuple[int, ...]]] = dict.fromkeys((*_WORK, "undone"), ()) | {"levels": levels.SHAPE}
     seconds_per_vertex, seconds_of_exchange, bytes_per_vertex = (200e-9, 80e-9), 3e-3, 45
 
-    # On one tile, and with walls, beyond which strings cannot reach.
+    # In a long sweep, and in a short one.
     strings_per_cut: tuple[float, float] = 12.0, 3.0  # efficiency is level from 8 to 24, and from 3 to 8
     looks: tuple[int, int] = 3, 1
-    cover: float = 3.0  # steps of heads for each leg; efficiency is level from 1.7 to 3 in the solid
+    cover: tuple[float, float] = 3.0, 3.0  # steps of heads for each leg; efficiency is level from 1.7 to 3 in the solid
     fewest_loops: int = 0
 
     def domain_type(self) -> type[Domain]:
@@ -53,6 +64,10 @@ class Strings(Update):
 
     def suits(self, job: Job) -> bool:
         return True
+
+    def sweeps_briefly(self, layout: Layout) -> bool:
+        """A huge lattice has small errors after the fewest sweeps that can converge, so those should be quick."""
+        return any(layout.divided) and not (layout.is_roomy and math.prod(layout.extent[:TIME]) <= HUGE)
 
     def pays_on_legs(self, job: Job) -> bool:
         """At eta > 0, b and b+ are measured on intervals that must have no energy."""
@@ -67,52 +82,115 @@ class Strings(Update):
     def tuned(self, system: System, state: State, sums: Totals, done: int) -> State:
         work = {name: float(sums[name].sum()) for name in _WORK} | {"sweeps": sums.size}
         work = {name: state.get("work", {}).get(name, 0) + count for name, count in work.items()}
+        by_level = sums["levels"].sum(axis=(0, 1)) + state.get("levels", 0)
         if done + sums.shape[1] < self.next_tuning(done):
-            return {**state, "work": work}
+            return {**state, "work": work} | ({"levels": by_level.tolist()} if by_level.any() else {})
+        if by_level.any():
+            return {"loops": levels.tuned(by_level, self.cover[system.is_brief], GROWTH, system.beta)}
         return {"loops": self._loops(system, work)}
 
     def _loops(self, system: System, work: Mapping[str, float]) -> float:
         """Attempts per site and unit time, so that loops make up for the legs that strings do not reach."""
-        attempts = float(math.prod(system.layout.tiles))
+        attempts, cover = float(math.prod(system.layout.tiles)), self.cover[system.is_brief]
         by_strings = work["string_steps"] * (system.eta * system.lattice.sites * system.beta >= FEWEST_CUTS * attempts)
-        if by_strings > min(self.cover, ENOUGH_FROM_STRINGS * self.strings_per_cut[attempts > 1]) * work["legs"]:
+        if by_strings > min(cover, ENOUGH_FROM_STRINGS * self.strings_per_cut[system.is_brief]) * work["legs"]:
             return 0.0
         if work["loops"]:
-            wanted = (self.cover * work["legs"] - by_strings) / max(work["loop_steps"], 1)
+            wanted = (cover * work["legs"] - by_strings) / max(work["loop_steps"], 1)
             attempts = min(wanted, GROWTH) * work["loops"] / work["sweeps"]
         return attempts / system.volume
 
-    def setting(self, state: State) -> float:
-        return float(state.get("loops", 0.0))
+    def setting(self, state: State) -> Setting:
+        return tuple(np.ravel(state.get("loops", 0.0)).tolist())
+
+
+def _parts(job: Job, key: str) -> list[bool]:
+    """For each axis and then time, whether that key of [parallel] divides it."""
+    counts = getattr(job.parallel, key)
+    return [False] * (len(job.lattice.size) + 1) if counts == "auto" else [count > 1 for count in counts]
+
+
+def _free_rings(job: Job) -> list[bool]:
+    """For each axis of the job, whether worldlines must be free to wind round it."""
+    return [
+        ring and not fixed for ring, fixed, _ in zip(rings_of(job), unwound_axes(job), job.lattice.size, strict=False)
+    ]
+
+
+def _needs_paths(job: Job) -> str:
+    """The key that asks for what only heads with no walls can measure, if there is one."""
+    if is_off_diagonal(job.measure):
+        return "measure.correlators" if any(c.ladder_operators for c in job.measure.correlators) else "measure.arrays"
+    return "run.target_error" if "order_susceptibility" in dict(job.run.target_error or ()) else ""
+
+
+def why_whole(job: Job) -> str:
+    """What keeps some axis from being divided, with the ways out; or nothing."""
+    if job.run.eta:
+        return ""
+    if any(_free_rings(job)):
+        return f"at run.eta = 0 walls would freeze the winding round a periodic axis. {WAYS_OUT}"
+    key = _needs_paths(job)
+    return key and f"at run.eta = 0 walls would cut short the paths that {key} needs. Leave that out, or raise run.eta"
+
+
+def _obstacles_to_walls(job: Job) -> Iterator[tuple[str, str]]:
+    lattice, has_walls = Lattice.of(job), any(unwound_axes(job))
+    for key in ("domains", "tiles"):
+        *in_space, in_time = _parts(job, key)
+        has_walls |= any(in_space)
+        if in_time:
+            yield (
+                f"parallel.{key}",
+                "at run.eta = 0, walls in time would freeze the particle number: make the last count 1, or use eta > 0",
+            )
+        if any(map(operator.and_, in_space, _free_rings(job))):
+            yield f"parallel.{key}", f"at run.eta = 0, walls would freeze the winding round a periodic axis. {WAYS_OUT}"
+    for axis, (fixed, cells, reach) in enumerate(zip(unwound_axes(job), lattice.size, lattice.reach, strict=True), 1):
+        if fixed and cells <= 2 * reach:
+            yield (
+                "run.winding",
+                f'"zero" puts a wall across periodic axis {axis}, which takes {2 * reach + 1} cells or more',
+            )
+    if has_walls and (key := _needs_paths(job)):
+        yield (
+            key,
+            "at run.eta = 0, b and b+ are measured along the paths of heads, which walls cut short. Use one tile with "
+            'run.winding = "any", or eta > 0',
+        )
 
 
 @dataclass(frozen=True)
 class Loops(Strings):
-    """With no source there are no cuts. Loops then measure their paths, and only a trapped one is undone."""
+    """With no source there are no cuts. On one tile, loops measure their paths, and only a trapped one is undone.
 
-    divides, example_eta = False, 0.0
+    Walls in space leave the particle number free, and hold the winding round their axis.
+    """
+
+    example_eta = 0.0
+    whole_vertices: ClassVar[float] = 1e6  # up to here, a lattice gains too little from walls to give up its paths
     looks: tuple[int, int] = 6, 1  # the stiffness gains little from more
     looks_per_reading: tuple[int, int] = 3, 2
-    cover: float = 6.0  # efficiency is level from 4 to 10
+    cover: tuple[float, float] = 6.0, 3.0  # efficiency is level from 4 to 10
     fewest_loops: int = 4
 
     def serves(self, job: Job) -> bool:
         return job.run.eta == 0
 
     def check(self, job: Job) -> None:
-        for key, counts in ("domains", job.parallel.domains), ("tiles", job.parallel.tiles):
-            if counts != "auto" and max(counts) > 1:
-                raise job._error(
-                    f"parallel.{key}",
-                    "at run.eta = 0, walls would freeze the particle number and the winding. Leave this key out, and "
-                    "replicas will use the workers; or scan a few small eta, which `pmwa report` extrapolates to 0",
-                )
+        for key, cause in _obstacles_to_walls(job):
+            raise job._error(key, cause)
         for correlator in job.measure.correlators:
             if correlator.ladder_operators and sorted(f.operator for f in correlator.factors) != [LOWERS, RAISES]:
                 raise job._error(
                     f"measure.correlators: {correlator.name}",
                     "at run.eta = 0, a correlator is one b with one b+, or densities alone; others need eta > 0",
                 )
+
+    def divisible(self, job: Job, vertices: float) -> tuple[bool, ...]:
+        asked = any(unwound_axes(job)) or any(_parts(job, "domains"))
+        wanted = asked or (vertices > self.whole_vertices and not _needs_paths(job))
+        return (*(wanted and not free for free in _free_rings(job)), False)
 
     def watched(self, state: State, sums: Totals) -> State:
         return {**state, "undone": state.get("undone", 0) + int(sums["undone"].sum())}

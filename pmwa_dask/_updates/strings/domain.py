@@ -3,19 +3,28 @@
 import math
 from functools import cached_property, lru_cache
 
+import numpy as np
+
 from pmwa_dask._domain.moving import MovingDomain
 from pmwa_dask._domain.scratch import graph_for
 from pmwa_dask._domain.system import System
 from pmwa_dask._domain.tile import Tile
 from pmwa_dask._domain.view import View
-from pmwa_dask._kernels.controls import Looks
+from pmwa_dask._kernels.alias import PICK, alias_table
+from pmwa_dask._kernels.controls import Looks, Turns
 from pmwa_dask._kernels.events import Geometry
 from pmwa_dask._kernels.graph import Graph, highest_state
+from pmwa_dask._kernels.loops import Tails, run_loops
 from pmwa_dask._kernels.measure import Row, Sight
 from pmwa_dask._kernels.whole import move_globally
 from pmwa_dask._physics.tables import Tables, accepting_up_to, largest_weights
 from pmwa_dask._updates.strings import Strings
 from pmwa_dask._updates.strings.kernels import Heads, sweep_strings
+from pmwa_dask._updates.strings.levels import LEVELS, levels_of
+
+ANYWHERE = Tails(np.empty(0, PICK), np.empty(0, np.uint8), np.empty((0, 2)))
+LEAST_RATE = 1e-12  # before any tuning
+WINDOW_SHARE = 8  # of the update's loops, for each that measures windows
 
 
 @lru_cache(maxsize=32)
@@ -38,22 +47,50 @@ class StringsDomain(MovingDomain):
     def _update(self, tile: Tile) -> None:
         view, sight = tile.working_view(self.walls), tile.sight(self.walls)
         graph = self._run_heads(tile, view, sight, self.meter.row, self.system.looks)
-        self.meter.read(tile, view, graph, sight)
+        self.meter.read(tile, view, graph, sight, self.walls)
         self.meter.probe(tile, graph, self.walls)
 
     def _run_heads(self, tile: Tile, view: View, sight: Sight, row: Row, looks: Looks) -> Graph:
         system, update, meter = self.system, self.system.update, self.meter
         assert isinstance(update, Strings)
-        geometry, tables, moves, walled = view.geometry, system.tables, system.moves, any(system.layout.divided)
+        geometry, tables, moves = view.geometry, system.tables, system.moves
         if self._rare_states_weigh_most:
             sites = graph_for(view.sites, 0, 0.0).sites
             move_globally(moves, tile.lines, tile.stream, sites, geometry, tables)
             geometry, tables = _up_to(tile.view, min(highest_state(tile.lines, sites, geometry), tables.states - 1))
             geometry, moves = geometry._replace(potential=view.geometry.potential), moves._replace(straight=False)
         graph = tile.graph(geometry)
-        loops = math.ceil(self.setting * len(geometry.free_sites) * tile.ticks * system.tick_length)
-        heads = Heads(update.strings_per_cut[walled], max(loops, update.fewest_loops), looks, meter.needs_ticks)
+        rate, tails = self._tails(geometry)
+        loops = max(math.ceil(rate * tile.ticks * system.tick_length), update.fewest_loops)
+        heads = Heads(
+            update.strings_per_cut[system.is_brief], loops, tails, looks, meter.needs_ticks or self._measures_windows
+        )
         tile.events = sweep_strings(
             row, tile.lines, tile.stream, graph, geometry, tables, moves, heads, meter.paths, sight
         )
+        if self._measures_windows:
+            self._measure_windows(tile, graph, geometry, tables, 1 + loops // WINDOW_SHARE)
         return graph
+
+    def _tails(self, geometry: Geometry) -> tuple[float, Tails]:
+        """The loops per unit time, and where they start."""
+        system = self.system
+        if system.eta or system.potential is None or not any(system.layout.divided):
+            return self.setting[0] * len(geometry.free_sites), ANYWHERE
+        levels, rates = levels_of(system, geometry.potential), np.zeros(len(geometry.potential))
+        rates[geometry.free_sites] = np.resize(self.setting, LEVELS)[levels[geometry.free_sites]] + LEAST_RATE
+        return float(rates.sum()), Tails(alias_table(rates), levels, np.zeros((LEVELS, 2)))
+
+    @cached_property
+    def _measures_windows(self) -> bool:
+        return self.system.measure.bulk and self.system.eta == 0
+
+    def _measure_windows(self, tile: Tile, graph: Graph, geometry: Geometry, tables: Tables, loops: int) -> None:
+        """More loops on the spent graph, from tails so far from the walls that the widest window is free."""
+        covered, system = self.meter.extra["bulk_covered"][0], self.system
+        if len(sites := tile.view.inner_sites(len(covered) - 1)):
+            paths = self.meter.no_paths._replace(size=np.array(tile.view.shape), by_distance=covered)
+            turns, row = Turns(loops, 0, tile.ticks, system.tick_length, 0, loops), np.zeros_like(self.meter.row)
+            inner = geometry._replace(free_sites=sites)
+            run_loops(row[0], graph, inner, tables, turns, ANYWHERE, paths, tile.stream.copy())
+            self.meter.extra["bulk_loops"] += loops

@@ -8,17 +8,20 @@ from pmwa_dask._kernels.events import Events, Geometry, Worldlines, change_of
 from pmwa_dask._kernels.graph import Graph, entry_potentials, entry_ticks, link, place_vertices, read_back
 from pmwa_dask._kernels.heads import DICE, NO_HOME, PASSED, UNFINISHED, Course, first_reach, logged, longest, undo, walk
 from pmwa_dask._kernels.jit import i64, inner, kernel, no_alloc, u32, u64
-from pmwa_dask._kernels.loops import Paths, run_loops
+from pmwa_dask._kernels.loops import Paths, Tails, are_traced, run_loops
 from pmwa_dask._kernels.measure import Row, Sight, Sums, measure, take_look
 from pmwa_dask._kernels.pairs import empty_gaps, measure_pairs
 from pmwa_dask._kernels.whole import GlobalMoves, move_globally
+from pmwa_dask._ndarrays import Reals
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import ADDS, CHANCE_SHIFT, HEADS, MOVE_MASK, STAY, TYPE_MASK, UP
+from pmwa_dask._updates.strings.levels import KINK_ENDS, LEGS, LOOPS, SITES, STEPS
 
 
 class Heads(NamedTuple):
     strings_per_cut: float
     loops: int
+    tails: Tails
     looks: Looks
     timed: bool  # whether the graph must be left with the ticks of its entries
 
@@ -78,6 +81,20 @@ def run_strings(
     return -unseen / turns.strings
 
 
+@no_alloc
+def _count_by_level(counts: Reals, graph: Graph, geometry: Geometry, tails: Tails) -> None:
+    for site in geometry.free_sites:
+        types, ends = graph.types[graph.first_entry[site] : graph.first_entry[site + 1]], 0
+        for vertex_type in types:
+            ends += vertex_type & MOVE_MASK != STAY
+        counts[tails.levels[site], SITES] += 1
+        counts[tails.levels[site], LEGS] += len(types) - 1
+        counts[tails.levels[site], KINK_ENDS] += ends
+    for level in range(len(counts)):
+        counts[level, LOOPS] += tails.counts[level, 0]
+        counts[level, STEPS] += tails.counts[level, 1]
+
+
 @kernel
 def sweep_strings(
     row: Row,
@@ -92,13 +109,13 @@ def sweep_strings(
     sight: Sight,
 ) -> Events:
     """Update the bottom, add the measurements to `row`, and return the new events."""
-    (bottom, _, ticks, tick_length), (strings_per_cut, loops, looks, timed) = lines, heads
+    (bottom, _, ticks, tick_length), (strings_per_cut, loops, tails, looks, timed) = lines, heads
     sums = row[0]
     move_globally(moves, lines, stream, graph.sites, geometry, tables)
     rate = geometry.rate * tick_length
     count, candidates = place_vertices(graph, lines, geometry, tables, rate, stream, True)
     cuts = link(graph, count, bottom, geometry, tables)
-    if timed or tables.eta == 0 or len(tables.rise):
+    if timed or are_traced(geometry, tables) or len(tables.rise):
         entry_ticks(graph, count, len(bottom), ticks)
     if len(tables.rise):
         entry_potentials(graph, geometry.potential)
@@ -107,7 +124,7 @@ def sweep_strings(
     for look in range(looks.total):
         first, last = total * look // looks.total, total * (look + 1) // looks.total
         turns = Turns(loops, strings, ticks, tick_length, first, last)
-        run_loops(sums, graph, geometry, tables, turns, paths, stream)
+        run_loops(sums, graph, geometry, tables, turns, tails, paths, stream)
         excess += run_strings(sums, graph, tables, int(graph.first_entry[len(bottom)]), cuts, turns, stream)
         events = graph.log[: read_back(graph.log, graph, count, bottom, geometry, tables, False)]
         lines = Worldlines(bottom, events, ticks, tick_length)
@@ -117,6 +134,8 @@ def sweep_strings(
             credit_reading(sums, measure_pairs(lines, graph.tracks, gaps, geometry, tables), lines, looks, look)
     for site in geometry.free_sites:
         sums["legs"] += i64(graph.first_entry[site + 1]) - i64(graph.first_entry[site]) - 1
+    if len(tails.picks):
+        _count_by_level(sums["levels"], graph, geometry, tails)
     diagonal_cuts = 0
     for entry in graph.cuts[:cuts]:
         diagonal_cuts += graph.types[entry] & MOVE_MASK == STAY

@@ -1,0 +1,90 @@
+"""A small lattice at zero winding, in the basis of its eigenstates.
+
+A twist phi round an axis gives worldlines with the winding W the phase exp(i W phi). So the average over all twists
+keeps those with W = 0, and the average over M even ones also those with W = M, 2M, ..., which have no weight if M is
+large. The particle number is conserved, so each number is diagonalised alone, at all twists at once.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pmwa_dask._later import Job
+from pmwa_dask._ndarrays import Integers, Reals
+from pmwa_dask._physics.spectrum import Block, Operator, Spectrum, response_kernel
+from pmwa_dask._physics.winding import unwound_axes
+
+WIDTHS = 7  # of the windings' distribution, beyond which they have no weight
+MORE_TWISTS = 6  # for the tail of a narrow one
+MOST_ELEMENTS = 2**26
+
+
+class _Sector(NamedTuple):
+    states: Integers
+    levels: Reals  # [twist, level]
+    vectors: Any  # [twist, state, level]
+
+
+def _in_eigenstates(sector: _Sector, operator: Operator) -> Any:
+    return (sector.vectors.conj().swapaxes(1, 2) * operator.diagonal()[sector.states]) @ sector.vectors
+
+
+class Twisted(Spectrum):
+    """It takes only operators that are diagonal in the occupations."""
+
+    def _twists(self, job: Job) -> Reals:
+        """[twist, axis]: the phases for a step of one cell. No variance of a winding exceeds that of free hops."""
+        lattice, along = self.lattice, []
+        for axis, fixed in enumerate(unwound_axes(job)):
+            rate = sum(lattice.count(bond) * abs(bond.hopping) * bond.step[axis] ** 2 for bond in lattice.bonds)
+            width = math.sqrt(self.beta * self.model.largest_hop * rate) / lattice.size[axis]
+            count = 2 * math.ceil((WIDTHS * width + MORE_TWISTS) / 2) if fixed else 1
+            along.append(2 * np.pi * (np.arange(count) - (count - 1) / 2) / (count * lattice.size[axis]))
+        every = list(itertools.product(*along))
+        return np.array(every[: len(every) // 2])  # the other half are their opposites, which give the same
+
+    def _solve(self, job: Job, diagonal: Reals) -> None:
+        twists, particles = self._twists(job), np.rint(sum(self.z) - self.sites * self.model.values[0]).astype(int)
+        if len(twists) * (np.bincount(particles) ** 2).sum() > MOST_ELEMENTS:
+            raise job._error(
+                "run.winding",
+                f'"zero" takes {len(twists):,} twists here, which is too many: lower run.beta or the size',
+            )
+        phases, self._sectors = np.exp(1j * twists @ np.transpose([step for _, step in self.hops])), []
+        for states in (np.flatnonzero(particles == number) for number in np.unique(particles)):
+            hops = np.tensordot(phases, [hop[states][:, states].toarray() for hop, _ in self.hops], 1)
+            solved = np.linalg.eigh(np.diag(diagonal[states]) - hops - hops.conj().swapaxes(1, 2))
+            self._sectors.append(_Sector(states, *solved))
+        self.levels = np.concatenate([sector.levels.ravel() for sector in self._sectors])
+        self._weigh()
+        self._chances = np.zeros(len(diagonal))
+        for sector, (gaps, _) in zip(self._sectors, self.blocks(), strict=True):
+            weights = np.exp(-self.beta * gaps) / self.partition
+            self._chances[sector.states] = np.einsum("tsl,tl->s", np.abs(sector.vectors) ** 2, weights)
+        self.kinetic = self.energy - float(diagonal @ self._chances)
+
+    def blocks(self) -> Iterator[Block]:
+        for sector in self._sectors:
+            matrix: Callable[[Operator], Any] = functools.partial(_in_eigenstates, sector)
+            yield Block(sector.levels - self.levels.min(), matrix)
+
+    def mean(self, operator: Operator) -> float:
+        return float(operator.diagonal() @ self._chances)
+
+    def response(self, operator: Operator) -> float:
+        centred, total = self.diagonal(operator.diagonal() - self.mean(operator)), 0.0
+        for gaps, matrix in self.blocks():
+            rows, columns = gaps[:, :, None], gaps[:, None, :]
+            kernel = response_kernel(self.beta * np.abs(rows - columns))
+            total += float(
+                (np.abs(matrix(centred)) ** 2 * kernel * np.exp(-self.beta * np.minimum(rows, columns))).sum()
+            )
+        return self.beta * total / self.partition
+
+
+def spectrum_of(job: Job) -> Spectrum:
+    return Twisted(job) if any(unwound_axes(job)) else Spectrum(job)
