@@ -57,7 +57,7 @@ class _Window(NamedTuple):
     @property
     def bias(self) -> float:
         """A drift that is small by chance must not make it so."""
-        return math.hypot(self.drift, self.noise)
+        return self.drift + self.noise
 
     @property
     def error(self) -> float:

@@ -55,8 +55,10 @@ def describe(parameters: Parameters, without: Sequence[str] = ()) -> str:
     boundary = lattice["boundary"] if isinstance(lattice["boundary"], str) else "/".join(lattice["boundary"])
     size = "" if "size" in without else f" {shown(lattice['size'])}"
     values = {key: value for key, value in shown_parameters(parameters).items() if key not in without}
-    return f"{parameters['model']['kind']}, {lattice['kind']}{size} {boundary}: {label(values)}" + (
-        f", potential from {parameters['model']['potential']}" if "potential" in parameters["model"] else ""
+    return (
+        f"{parameters['model']['kind']}, {lattice['kind']}{size} {boundary}: {label(values)}"
+        + (f", potential from {parameters['model']['potential']}" if "potential" in parameters["model"] else "")
+        + ", zero winding" * ("winding" in parameters["run"])
     )
 
 

@@ -13,7 +13,7 @@ from tests.support import make_job, run_here, slow_cases
 SEED = 11
 
 
-@slow_cases("40-", "40-clusters", "0-legs", "40-legs")
+@slow_cases("40-walls", "40-", "40-clusters", "0-legs", "40-legs")
 @pytest.mark.parametrize("only", VARIANTS)
 @pytest.mark.parametrize("first", [0, 40])
 def test_converged_values_of_random_jobs_are_right(first, only):

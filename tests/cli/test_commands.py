@@ -12,7 +12,7 @@ import pytest
 import xarray
 
 import pmwa_dask
-from tests.support import PMWA, REFERENCE, invoke, make_job, pmwa, reference_job, run_here, write_job
+from tests.support import PMWA, REFERENCE, invoke, make_job, pmwa, reference_job, run_here, slow_cases, write_job
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.toml"))
 
@@ -56,7 +56,7 @@ def test_the_table_csv_and_xarray_hold_the_same_numbers():
     )
     with xarray.open_zarr("deep/er/out.zarr", consolidated=False) as plain:
         assert plain["stage_mean"].mean().compute().item() == pytest.approx(density.mean, rel=1e-13)
-        assert plain.attrs["format_version"] == 4
+        assert plain.attrs["format_version"] == 5
         assert plain.attrs["versions"][0]["pmwa-dask"] == pmwa_dask.__version__
 
 
@@ -131,6 +131,7 @@ def test_a_cold_cache_is_announced_and_an_unwritable_one_is_no_obstacle(job_file
     assert "compiling the kernels" in done.stderr
 
 
+@slow_cases("cloud.toml", "bulk.toml", "paper_order_parameter.toml", "paper_solid.toml", "direct_solid.toml")
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
 def test_the_examples_run(example):
     shortened = ["--set", "run.sweeps=3", "--set", "run.thermalization=2"]

@@ -160,7 +160,7 @@ def received_bytes():
     return tcp.received_bytes
 
 
-@slow_cases("scatter-block", "scatter-step")
+@slow_cases("strings-block", "scatter-block", "scatter-step")
 @pytest.mark.parametrize("grain", ["block", "step"])
 @pytest.mark.parametrize("update", UPDATES)
 def test_boundary_data_passes_through_neither_client_nor_scheduler(update, grain):

@@ -29,8 +29,8 @@ FAMILY = Family(
         "hole_map": Array(
             "1-$n",
             "position",
-            sampled=lambda sweep: 1 - sweep.grid(sweep.values).mean(axis=(0, -2)),
-            exact=lambda exact: 1 - exact.by_site("n"),
+            sampled=lambda sweep: 1 - sweep.densities,
+            exact=lambda exact: 1 - exact.densities(),
         )
     },
 )

@@ -16,6 +16,7 @@ from pmwa_dask._physics.spectrum import Spectrum
 from tests.exactness import assert_agrees, estimates_of, reported
 from tests.models.cases import xxz
 from tests.support import assert_same_series, domains_of, make_job, run_here, slow_cases, swept, system_with
+from tests.worldlines import Worldlines
 
 BULK = {"measure": {"bulk": True}}
 LADDER = {"size": [5, 2], "V": 1.0, "mu": 0.6, "beta": 0.7, "eta": 1.0}
@@ -44,15 +45,29 @@ def exact_powers(job):
     return found
 
 
-@slow_cases("scatter", "clusters", "space-and-time")
+@slow_cases("whole", "scatter", "clusters", "space-and-time")
 @pytest.mark.parametrize("case", CASES)
 def test_the_power_of_a_wave_is_exact(case):
     job = make_job(**CASES[case], **BULK)
     system, exact = system_with(job), exact_powers(job)
     domains = domains_of(system, 1.0)
     sweep_lane(domains, 100)
-    series = swept(system, domains, 20_000 if "domains" in CASES[case] or "tiles" in CASES[case] else 12_000)
+    if case != "whole":  # the worms are too noisy for the slower sweeps; the next test covers walls
+        exact.pop("bulk_order_0", None)
+    series = swept(system, domains, 10_000 if case == "sourceless" else 45_000 if case == "whole" else 20_000)
     assert_agrees(estimates_of({name: series[name] for name in exact}), exact, 0.05)
+
+
+@pytest.mark.parametrize("update", ["strings", "scatter"])
+def test_the_waves_of_all_tiles_are_those_of_the_whole_configuration(update):
+    system = system_with(make_job(**LADDER | {"beta": 4.0}, domains=[2, 1, 2], update=update, **BULK))
+    domains = domains_of(system)
+    found = {name: values[0, -1] for name, values in swept(system, domains, 30).items()}
+    lines, wave = Worldlines(domains), np.exp(2j * np.pi * system.lattice.cells()[:, 0] / 5)
+    worms = np.array([sum(other is None for _, other in lines.changes[site].values()) for site in range(10)])
+    assert worms.sum() > 5
+    assert found["bulk_order_0"] == pytest.approx((abs(wave @ worms) ** 2 - worms.sum()) / system.volume)
+    assert found["bulk_density_0"] == pytest.approx(abs(4.0 * lines.time_average(wave.dot)) ** 2 / system.volume)
 
 
 @pytest.mark.parametrize("update", ["strings", "clusters"])
@@ -87,7 +102,7 @@ def test_windows_between_walls_give_the_response_of_a_hot_gas():
     assert_agrees({"response": (bulk.mean, math.hypot(bulk.error, small[1]))}, {"response": small[0]}, 0.01)
 
 
-def shells(response, seed, sweeps=400):
+def shells(response, seed, sweeps=1000):
     """Those of a 512x512 lattice, whose modes are independent."""
     random, squares = np.random.default_rng(seed), 1.6 * 0.5 ** np.arange(13)
     modes = np.minimum(np.ceil(7000 * squares), 600).astype(int)

@@ -8,6 +8,7 @@ import pytest
 from pmwa_dask._analysis.controls import controlled, fitted_weights
 from pmwa_dask._analysis.estimate import mean_and_error
 from pmwa_dask._cluster.lane import sweep_lane
+from pmwa_dask._domain.walls import is_even
 from pmwa_dask._observables.controls import CONTROLS, PLAIN
 from tests.exactness import Biased, assert_agrees, assert_run_is_exact
 from tests.support import (
@@ -53,6 +54,8 @@ def assert_mean_zero(series, controls):
 def test_controls_have_mean_zero(case):
     system = system_with(CASES[case], 12, looks=3)  # with one, two of the controls are 0
     unused = {"control_cuts": not system.eta, "control_particles": system.update.flips_clusters}
+    has_even_walls = any(system.layout.divided[:3]) and is_even(system.layout)
+    unused |= dict.fromkeys(CONTROLS[-3:], not has_even_walls)
     assert_mean_zero(controls_of(system, 4000), [name for name in CONTROLS if not unused.get(name)])
 
 
@@ -63,6 +66,15 @@ def test_weights_of_pairs_that_are_off_by_two_percent_are_caught():
     series = controls_of(dataclasses.replace(system, tables=system.tables._replace(pairs=pairs)), 4000)
     with pytest.raises(Biased, match="pairs"):
         assert_mean_zero(series, CONTROLS)
+
+
+def test_tiles_give_weights_after_a_few_sweeps(tmp_path):
+    job = make_job(size=[48, 48], beta=2.0, eta=0.1, tiles=[4, 4, 1], thermalization=32, sweeps=60)
+    run_here(job.replace({"run.sweeps": 7}), tmp_path)
+    results = run_here(job, tmp_path)
+    assert_same_series(results, run_here(job))
+    series = results.series()
+    assert series["energy"].var() < series["plain_energy"].var() / 2
 
 
 @slow_cases("divided")

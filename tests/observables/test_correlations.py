@@ -124,6 +124,7 @@ def assert_exact(job):
     assert_agrees(found, values, CAP, scales, most_errors=MOST_ERRORS)
 
 
+@slow_cases("space-and-time-scatter")
 @slow_cases(
     "whole-strings",
     "whole-scatter",
@@ -179,6 +180,7 @@ def test_two_point_functions_from_the_heads_paths_are_exact(case):
     assert_exact(job_with(SOURCELESS[case], TWO_POINT))
 
 
+@slow_cases("divided")
 @pytest.mark.parametrize("keys", [CHAIN | {"domains": [2, 1]}, CHAIN | {"eta": 0.0}], ids=["divided", "sourceless"])
 def test_a_whole_run_reports_them_and_survives_stops(keys, tmp_path):
     job = job_with(keys, TWO_POINT, sweeps=3000, thermalization=100, replicas=2).replace({"measure.every": 3})

@@ -15,7 +15,7 @@ from pmwa_dask._cluster.lane import sweep_lane
 from pmwa_dask._observables import ARRAYS, array_shapes
 from pmwa_dask._physics.offsets import Offsets
 from tests.strategies import jobs
-from tests.support import assert_same_series, domains_of, make_job, probed, run_here, system_with, with_maps
+from tests.support import assert_same_series, domains_of, make_job, probed, run_here, slow_cases, system_with, with_maps
 
 FUNCTIONS = [name for name, array in ARRAYS.items() if not array.is_map]
 
@@ -66,6 +66,7 @@ def test_paths_are_cut_to_the_range_and_the_wave_vectors():
 CLOUD = {"kind": "cubic", "size": [9, 6, 7], "boundary": "open", "V": 0.0, "mu": -1.0, "trap": 0.3, "beta": 1.0}
 
 
+@slow_cases("X-left1")
 @pytest.mark.parametrize(("along", "left"), [(None, ("x", "y")), ("X", ("y", "z"))])
 def test_a_column_is_the_sum_of_the_map_and_both_survive_stops(along, left, tmp_path):
     measure = {"arrays": ["density_map", "column_density"], "along": along, "every": 2}

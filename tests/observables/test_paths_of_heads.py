@@ -5,7 +5,7 @@ import pytest
 
 import pmwa_dask
 from tests.exactness import MOST_ERRORS, assert_agrees, assert_run_is_exact
-from tests.support import make_job
+from tests.support import make_job, slow_cases
 
 VANISHING = {
     "no hopping": {"model": {"kind": "xxz", "Jxy": 0.0, "Jz": 1.0}, "beta": 2.0},
@@ -16,6 +16,7 @@ VANISHING = {
 }
 
 
+@slow_cases("no hopping", "potential alone")
 @pytest.mark.parametrize("name", VANISHING)
 def test_the_paths_of_heads_are_exact_where_a_weight_could_vanish(name):
     measure = {"arrays": ["green_function"], "slices": 4}

@@ -52,6 +52,22 @@ def test_a_store_of_format_version_2_keeps_its_controls_beside_new_points(tmp_pa
     assert [bool(np.isfinite(point).any()) for point in open_results(store).series()["control_hops"]] == [0, 0, 1]
 
 
+@pytest.mark.parametrize("name", ["3-maps", "5"])
+def test_divided_stores_with_a_map_open_and_resume(name, tmp_path):
+    """In the first, from release 0.3.0, the walls have gone round the lattice many times, and the map is whole."""
+    store = shutil.copytree(DATA / f"format-{name}.zarr", tmp_path / "out")
+    expected, job = json.loads((DATA / f"format-{name}.json").read_text()), stored_point(store).job
+    assert open_results(store).series()["energy"].values.tolist() == expected["energy"]
+    np.testing.assert_allclose(open_results(store).arrays()["density_map"], expected["density_map"], rtol=1e-12)
+    longer = run_here(job.replace({"run.sweeps": 101}), store).arrays()["density_map"].values
+    particles = 2 * job.measure.slices * (101 * longer - 100 * np.array(expected["density_map"]))
+    np.testing.assert_allclose(particles, np.clip(particles.round(), 0, 2 * job.measure.slices), atol=1e-9)
+    found, exact = run_here(job.replace({"run.sweeps": 600}), store), pmwa_dask.exact(job)
+    arrays = found.arrays()
+    assert (abs(arrays["density_map"] - exact.arrays()["density_map"]) < 4 * arrays["density_map_error"]).all()
+    assert abs(found["nn"].mean - exact["nn"].mean) < 4 * found["nn"].error
+
+
 @pytest.mark.parametrize("version", [2, 3, 4])
 def test_later_format_versions_open_and_resume(version, tmp_path):
     """These stores were written by releases 0.2.0, 0.3.0 and 0.4.0. They stay as they are for good."""

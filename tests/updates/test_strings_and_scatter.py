@@ -33,6 +33,7 @@ LONGER = {("thin", "scatter"): 16_000}
 """Sweeps, where the later steps redraw so much of what the walls have drawn that a fault there hardly shows."""
 
 
+@slow_cases("attractive-divided-strings", "diagonal-corners-scatter", "cubic-divided-strings")
 @slow_cases(
     "cubic-strings",
     "nearly-empty-divided-strings",
@@ -84,7 +85,7 @@ def test_averages_are_exact_without_the_global_moves(case, update):
     assert_exact(job, without_global_moves(system_with(job, COPIES)))
 
 
-@slow_cases("open-chain-50000-scatter", "tiles-in-domains-10000-scatter")
+@slow_cases("tiles-in-domains-10000-strings", "open-chain-50000-scatter", "tiles-in-domains-10000-scatter")
 @pytest.mark.parametrize("update", UPDATES)
 @pytest.mark.parametrize(("case", "sweeps"), [("open-chain", 50_000), ("tiles-in-domains", 10_000)])
 def test_averages_are_exact_with_only_a_few_worms_in_all(case, sweeps, update):
