@@ -28,9 +28,7 @@ def main() -> None:
         large.advance(1, lambda: None)
         small.advance(min(SMALL_SWEEPS, small.longest_block()), lambda: None)
     ours, theirs = (Verdict(chain.record, NAMES).estimates for chain in (large, small))
-    print(
-        f"{length}x{length}x8 in tiles {jobs[1].parallel.tiles}; each ratio is good to about {6 / math.sqrt(sweeps):.0%}"
-    )
+    print(f"{length}x{length}x8 in tiles {jobs[1].parallel.tiles}; ratios are good to {6 / math.sqrt(sweeps):.0%}")
     for name in NAMES:
         tiled, whole = (1 / (e[name].error ** 2 * c.record.status.seconds) for e, c in ((ours, large), (theirs, small)))
         print(f"  {name:<16} {tiled:8.2e} over {whole:8.2e} = {tiled / whole:.2f}")
