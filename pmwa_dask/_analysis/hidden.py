@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmwa_dask._analysis.starts import Finding
-from pmwa_dask._domain.layout import Layout
+from pmwa_dask._domain.layout import TIME, Layout
 from pmwa_dask._job.job import Job
 from pmwa_dask._models.kind import Model
 from pmwa_dask._observables import SCALARS
@@ -124,6 +124,24 @@ def _wait_for_worm(record: Record) -> float:
     return 1 / max(float(worms.mean()), 1 / worms.size)
 
 
+def _confinement(job: Job) -> float:
+    """The energy that a free particle gains when it is kept between the walls of a tile."""
+    lattice, layout, energy = Lattice.of(job), Layout.of(job), 0.0
+    for axis in filter(layout.divided.__getitem__, range(TIME)):
+        wave = math.pi / max(2, layout.extent[axis] // layout.tiles[axis] - layout.reach[axis])
+        energy += sum(2 * abs(bond.hopping) * (1 - math.cos(wave * bond.step[axis])) for bond in lattice.bonds)
+    return energy * Model.of(job).largest_hop / lattice.sites_per_cell
+
+
+def _wait_for_particle(record: Record, lifetime: float) -> float:
+    """In sweeps. At eta = 0, a particle comes or goes only if its whole worldline fits between walls."""
+    job, density = record.job, record.measured["density"]
+    if job.run.eta:
+        return lifetime
+    seen = density.size / (1 + np.count_nonzero(np.diff(density)))
+    return max(lifetime, math.exp(min(math.log(lifetime) + job.run.beta * _confinement(job), math.log(seen))))
+
+
 def _lasting_kinks(record: Record) -> Event:
     """Without closed loops, a hop and the hop back stay until worms come to their own two sites."""
     job, lattice = record.job, Lattice.of(record.job)
@@ -153,16 +171,18 @@ def events_of(record: Record, findings: list[Finding], slowest: float) -> Iterat
     brief = 1 / max(1.0, gap)  # the part of beta for which a pair of kinks or worms moves a particle
     # What is rare enough to be missed, and yet common enough to matter, costs about this action.
     action = min(math.log(raw["density"].size * lattice.sites), job.run.beta * _dearest_step(job))
-    yield Event("excitations", lifetime, chance, action, particles=1, staggered=1, tolerance=WORST_CASE)
+    thermal = _wait_for_particle(record, lifetime)
+    yield Event("excitations", thermal, chance, action, particles=1, staggered=1, tolerance=WORST_CASE)
     if not any(Layout.of(job).divided):
         yield _mirror_image(record, lifetime)
     if lattice.hopping:
         # Nothing hops in an empty or a full lattice, until an excitation does so for all of beta.
         blocked = not job.run.eta and any((raw["density"] == end).all() for end in Model.of(job).values[[0, -1]])
         hops = 2 + blocked * job.run.beta * lattice.hopping * max(lattice.coordination.values())
-        yield Event("kinks", lifetime, chance if blocked else 1.0, action=2, kinks=hops)
-        yield Event("virtual hops", lifetime, chance if blocked else 1.0, staggered=brief, tolerance=WORST_CASE)
-        yield Event("windings", lifetime, chance if blocked else 1.0, windings=min(job.lattice.size) ** 2)
+        hopping = (thermal, chance) if blocked else (lifetime, 1.0)
+        yield Event("kinks", *hopping, action=2, kinks=hops)
+        yield Event("virtual hops", *hopping, staggered=brief, tolerance=WORST_CASE)
+        yield Event("windings", *hopping, windings=min(job.lattice.size) ** 2)
         yield from _brief_kinks(job, lifetime)
         if not job._update.closed_loops:
             yield _lasting_kinks(record)

@@ -290,9 +290,10 @@ class Verdict:
                     tuple(name for name in self._found if self._unseen(name, event, shifts)),
                 )
         kinds = "kinks, windings, " * bool(Lattice.of(job).hopping) + "worms, " * bool(job.run.eta)
+        fewer_tiles = ", or use fewer tiles" * (not job.run.eta and math.prod(Layout.of(job).tiles) > 1)
         yield Doubt(
             f"too few rare events ({kinds}thermal particles or domain walls) have occurred to give an error; "
-            f"raise run.sweeps{' or run.eta' * bool(job.run.eta and 'worms' in names)}",
+            f"raise run.sweeps{' or run.eta' * bool(job.run.eta and 'worms' in names)}{fewer_tiles}",
             names,
         )
 

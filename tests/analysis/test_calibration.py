@@ -13,7 +13,7 @@ from tests.support import make_job, run_here, slow_cases
 SEED = 11
 
 
-@slow_cases("40-walls", "40-", "40-clusters", "0-legs", "40-legs")
+@slow_cases("0-walls", "40-walls", "40-", "40-clusters", "0-legs", "40-legs")
 @pytest.mark.parametrize("only", VARIANTS)
 @pytest.mark.parametrize("first", [0, 40])
 def test_converged_values_of_random_jobs_are_right(first, only):
@@ -23,16 +23,22 @@ def test_converged_values_of_random_jobs_are_right(first, only):
     print(every, usual)
     assert every.over_5 == 0
     assert every.chi2 == pytest.approx(1, abs=3 * math.sqrt(2 / 80))
-    assert usual.share > 0.7
+    assert (every if only == "walls" else usual).share > (0.5 if only == "walls" else 0.7)
 
 
 @pytest.mark.parametrize(
-    ("seed", "number"),
-    [(731905, 1966), (731905, 49), (731905, 287), (5, 1380)],
-    ids=["no worm in the run", "a state never reached", "a state reached too rarely", "no lasting pair of kinks"],
+    "job",
+    [
+        pytest.param((731905, 1966), id="no worm in the run"),
+        pytest.param((731905, 49), id="a state never reached"),
+        pytest.param((731905, 287), id="a state reached too rarely"),
+        pytest.param((5, 1380), id="no lasting pair of kinks"),
+        pytest.param((11, 6, "walls"), id="no magnon fits between walls"),
+        pytest.param((11, 36, "walls"), id="no hole fits between walls"),
+    ],
 )
-def test_values_that_rare_events_would_move_are_right_or_flagged(seed, number):
-    assert not [value for value in values_of(seed, number) if value.converged and abs(value.deviation) > 4]
+def test_values_that_rare_events_would_move_are_right_or_flagged(job):
+    assert not [value for value in values_of(*job) if value.converged and abs(value.deviation) > 4]
 
 
 def test_a_value_that_the_controls_leave_constant_still_has_an_error():
