@@ -55,7 +55,9 @@ def _compressibility(run: Measured) -> Series | Variance:
 
 
 def _effect_on_compressibility(run: Measured, event: Event) -> float:
-    typical = run.sites * float(run.series["density"].std())
+    density = run.series["density"]
+    centre = Model.of(run.job).values.mean() if swaps_particles(run.job) else density.mean()
+    typical = run.sites * float(np.mean((density - centre) ** 2)) ** 0.5
     return run.job.run.beta * event.particles * (event.particles + 2 * typical) / run.sites
 
 

@@ -13,7 +13,7 @@ from tests.support import make_job, run_here, slow_cases
 SEED = 11
 
 
-@slow_cases("0-walls", "40-walls", "40-", "40-clusters", "0-legs", "40-legs")
+@slow_cases("0-clusters", "0-walls", "40-walls", "40-", "40-clusters", "0-legs", "40-legs")
 @pytest.mark.parametrize("only", VARIANTS)
 @pytest.mark.parametrize("first", [0, 40])
 def test_converged_values_of_random_jobs_are_right(first, only):
@@ -34,6 +34,7 @@ def test_converged_values_of_random_jobs_are_right(first, only):
         pytest.param((731905, 287), id="a state reached too rarely"),
         pytest.param((5, 1380), id="no lasting pair of kinks"),
         pytest.param((11, 6, "walls"), id="no magnon fits between walls"),
+        pytest.param((11, 161, "walls"), id="few magnons in one of two mirror images"),
         pytest.param((11, 36, "walls"), id="no hole fits between walls"),
     ],
 )

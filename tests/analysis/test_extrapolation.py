@@ -160,6 +160,7 @@ def test_errors_in_brackets():
     assert found == ["-0.984341(21)", "2.3213(10)", "457.0(1.9)", "12345(230)"]
 
 
+@pytest.mark.slow
 def test_a_real_scan_extrapolates_to_the_exact_value_in_every_output(tmp_path):
     etas = [0.1, 0.15, 0.2, 0.25, 0.3]
     job = make_job("chain", [8], V=6.0, mu=6.0, beta=6.0, eta=etas, sweeps=20_000, thermalization=300)

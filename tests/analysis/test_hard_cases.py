@@ -7,7 +7,7 @@ import pytest
 import pmwa_dask
 from pmwa_dask import Job
 from tests.exactness import assert_agrees, assert_right_or_flagged, reported
-from tests.support import DATA, run_here
+from tests.support import DATA, run_here, slow_cases
 
 WHOLE = {"parallel.replicas": 1}
 
@@ -25,6 +25,7 @@ def test_the_atomic_limit_settles_and_its_constant_energy_is_converged():
     assert_agrees(reported(results), {"density": 1.5, "compressibility": 25})
 
 
+@pytest.mark.slow
 def test_a_dilute_gas_is_flagged_with_walls_in_time_and_right_without():
     job = case("dilute_gas_with_time_walls")
     cut, whole = run_here(job), run_here(job.replace({"parallel.domains": [1, 1], "run.sweeps": 4000}))
@@ -36,6 +37,7 @@ def test_a_dilute_gas_is_flagged_with_walls_in_time_and_right_without():
     )
 
 
+@slow_cases("ising_ring_order_susceptibility-exact3")
 @pytest.mark.parametrize(
     ("name", "exact"),
     [

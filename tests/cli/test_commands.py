@@ -131,7 +131,14 @@ def test_a_cold_cache_is_announced_and_an_unwritable_one_is_no_obstacle(job_file
     assert "compiling the kernels" in done.stderr
 
 
-@slow_cases("cloud.toml", "bulk.toml", "paper_order_parameter.toml", "paper_solid.toml", "direct_solid.toml")
+@slow_cases(
+    "paper_superfluid.toml",
+    "cloud.toml",
+    "bulk.toml",
+    "paper_order_parameter.toml",
+    "paper_solid.toml",
+    "direct_solid.toml",
+)
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
 def test_the_examples_run(example):
     shortened = ["--set", "run.sweeps=3", "--set", "run.thermalization=2"]

@@ -103,7 +103,7 @@ def test_automatic_thermalisation_is_the_same_and_the_cluster_is_left_clean(clie
         time.sleep(0.05)
 
 
-@slow_cases("1-worker-block", "1-worker-step")
+@slow_cases("2-workers-block", "2-workers-2-threads-step", "2-workers-step", "1-worker-block", "1-worker-step")
 @pytest.mark.parametrize("grain", ["block", "step"])
 def test_a_scan_with_correlations_and_loops_gives_the_same_bits(client, grain, tmp_path):
     measure = {"arrays": ["green_function", "structure_factor"], "every": 2}

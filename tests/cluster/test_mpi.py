@@ -79,7 +79,9 @@ def test_ranks_without_the_flag_do_not_fight_over_a_store():
     assert os.listdir() == ["job.toml"]
 
 
-@slow_cases("distributed:Client.submit")
+@slow_cases(
+    "distributed:Scheduler.start_unsafe", "pmwa_dask._domain.domain:Domain.take_sums", "distributed:Client.submit"
+)
 @pytest.mark.parametrize(
     "victim",
     [
@@ -140,6 +142,7 @@ def test_the_interface_is_chosen_only_when_the_choice_is_plain():
         choose_interface(None, [host(1, "eth0", "eth1"), host(2, "eth0", "eth1")])
 
 
+@pytest.mark.slow
 def test_a_time_limit_that_passes_during_start_up_exits_75():
     done = pmwa("run", "job.toml", "--mpi", "--interface", "lo", "--time-limit", "1ms", launcher=ranks(5))
     assert (done.returncode, "the time limit" in done.stderr) == (75, True), done.stderr

@@ -94,14 +94,14 @@ def test_too_many_kinds_of_bond_blame_the_bonds():
         ({"size": [2000, 2000], "beta": 8}, "parallel.tiles"),
         ({"size": [300, 300], "measure": {"arrays": ["green_function"], "slices": 4096}}, "measure.slices"),
         ({"size": [2000, 2000], "tiles": "auto", "measure": {"arrays": ["green_function"]}}, "measure.arrays"),
-        ({"size": [100, 100], "tiles": "auto", "beta": 5e4}, "run.beta"),
+        ({"size": [128, 128], "tiles": "auto", "beta": 5e4}, "run.beta"),
         ({"size": [10**5, 10**5], "tiles": "auto", "replicas": 2}, "lattice.size"),
     ],
 )
 def test_a_lack_of_memory_blames_the_key_that_causes_it(keys, blamed, monkeypatch):
     monkeypatch.setattr(sharing, "machine_memory", lambda: 4 * 2**30)
     with pytest.raises(InputError, match=f"job: {blamed}: this job needs"):
-        run_here(make_job(**keys))
+        run_here(make_job(**keys, sweeps=1, thermalization=0))
 
 
 def test_with_a_target_the_sweeps_are_only_a_bound():

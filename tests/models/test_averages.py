@@ -22,6 +22,7 @@ from tests.support import (
 )
 
 
+@slow_cases("spin-3/2-divided-scatter")
 @slow_cases(
     "soft-core-whole-scatter",
     "soft-core-divided-strings",

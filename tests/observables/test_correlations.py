@@ -149,7 +149,7 @@ def test_correlations_are_exact_with_the_wormless_update():
     assert_exact(job.replace({"measure.every": 4}))
 
 
-@slow_cases("divided")
+@slow_cases("whole", "divided")
 @pytest.mark.parametrize(
     ("keys", "products"),
     [({"eta": 0.0}, TWO_POINT), ({"eta": 1.2}, TWO_POINT | MANY_POINT), ({"domains": [2, 1]}, TWO_POINT | MANY_POINT)],

@@ -148,7 +148,9 @@ SOURCELESS = {
 }
 
 
-@slow_cases("space-scatter", "time-strings", "time-scatter", "odd-and-open-strings", "odd-and-open-scatter")
+@slow_cases(
+    "space-strings", "space-scatter", "time-strings", "time-scatter", "odd-and-open-strings", "odd-and-open-scatter"
+)
 @pytest.mark.parametrize("update", UPDATES)
 @pytest.mark.parametrize("case", SAMPLED)
 def test_every_observable_is_exact(case, update):

@@ -16,7 +16,7 @@ VANISHING = {
 }
 
 
-@slow_cases("no hopping", "potential alone")
+@slow_cases("weak hopping", "potential", "no hopping", "potential alone")
 @pytest.mark.parametrize("name", VANISHING)
 def test_the_paths_of_heads_are_exact_where_a_weight_could_vanish(name):
     measure = {"arrays": ["green_function"], "slices": 4}

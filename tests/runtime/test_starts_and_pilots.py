@@ -11,7 +11,7 @@ from pmwa_dask._domain.start import start_of
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._runtime import pilots
 from tests.exactness import assert_right_or_flagged
-from tests.support import DATA, assert_same_series, make_job, run_here, stored_point
+from tests.support import DATA, assert_same_series, make_job, run_here, slow_cases, stored_point
 
 
 def mean_states(job):
@@ -53,7 +53,8 @@ def test_a_chain_held_in_one_of_two_phases_is_not_converged(mu, initial, disorde
 
 @pytest.mark.parametrize("mu", [-8.0, -14.0])
 def test_a_phase_without_weight_raises_no_alarm(mu):
-    assert {"energy", "density"} <= assert_right_or_flagged(run_here(make_job(**TWO_PHASES, mu=mu)))
+    job = make_job(**TWO_PHASES | {"sweeps": 8000}, mu=mu)  # enough to outlast a rare visit to the other phase
+    assert {"energy", "density"} <= assert_right_or_flagged(run_here(job))
 
 
 @pytest.mark.parametrize(("mu", "initial"), [(-9.9, "empty"), (-10.0, "full")])
@@ -85,6 +86,7 @@ LARGE = {"size": [32, 32], "tiles": [2, 2, 1], "beta": 4.0, "eta": 0.3, "sweeps"
 FERROMAGNET = {"kind": "xxz", "Jxy": 0.0, "Jz": -4.0, "h": 0.02, "disorder": 0.001, "disorder_seed": 1}
 
 
+@slow_cases("auto-True")
 @pytest.mark.parametrize(("initial", "sound"), [("auto", True), ("empty", False)])
 def test_a_large_lattice_is_judged_by_a_smaller_copy(initial, sound):
     results = run_here(make_job(**LARGE | {"eta": 1.0}, model=FERROMAGNET, initial=initial))

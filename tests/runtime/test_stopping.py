@@ -79,6 +79,7 @@ def test_a_run_killed_outright_resumes_from_its_checkpoint_with_the_same_bits(tm
     assert sum(blocks) == job.run.sweeps - point.checkpoints[0].status.sweeps
 
 
+@pytest.mark.slow
 def test_slurms_end_time_is_the_default_limit(tmp_path):
     path, end = write_job(tmp_path / "job.toml", ENDLESS), {"SLURM_JOB_END_TIME": str(int(time.time()) + 8)}
     done = pmwa("run", path, "-o", tmp_path / "out", "--workers", 0, env=end)
@@ -141,6 +142,7 @@ def test_ctrl_c_during_start_up_saves_a_store_from_overwriting(tmp_path, monkeyp
     assert_same_series(pmwa_dask.open_results(tmp_path / "out"), first)
 
 
+@pytest.mark.slow
 def test_a_run_outlives_workers_that_die_while_they_start(tmp_path):
     """The first worker, then the one that does the work, then its successor."""
     store, job = tmp_path / "out", ENDLESS.replace({"run.sweeps": 5000})

@@ -18,7 +18,7 @@ def contents(store):
     return {path: path.read_bytes() for path in store.rglob("*") if path.is_file()}
 
 
-@slow_cases("divided-scatter")
+@slow_cases("divided-strings", "divided-scatter")
 @pytest.mark.parametrize("update", UPDATES)
 @pytest.mark.parametrize(
     "layout", [{}, LAYOUT, {"domains": [5, 1, 1], "boundary": "open"}], ids=["whole", "divided", "thin"]

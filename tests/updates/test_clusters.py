@@ -74,6 +74,7 @@ def test_averages_are_exact(case, eta):
     assert_exact(job, system_with(job, 32))
 
 
+@slow_cases("spin-3/2", "spin-1")
 @slow_cases(
     "easy-plane", "triangles", "ferromagnet", "dimers", "ising", "easy-axis-ferromagnet", "heisenberg", "bosons"
 )
@@ -83,8 +84,18 @@ def test_averages_are_exact_with_walls(case):
     assert_exact(job, system_with(job, 128))
 
 
-@slow_cases("ferromagnet-0.0", "ferromagnet-0.5", "bosons-0.5", "dimers-0.5", "second-neighbours-0.0", "triangles-0.5")
-@slow_cases("second-neighbours-0.5", "easy-axis-ferromagnet-0.0", "easy-axis-ferromagnet-0.5", "easy-plane-0.5")
+@slow_cases(
+    "ferromagnet-0.0",
+    "ferromagnet-0.5",
+    "bosons-0.5",
+    "dimers-0.5",
+    "second-neighbours-0.0",
+    "triangles-0.5",
+    "second-neighbours-0.5",
+    "easy-axis-ferromagnet-0.0",
+    "easy-axis-ferromagnet-0.5",
+    "easy-plane-0.5",
+)
 @slow_cases(
     "dimers-0.0",
     "ising-0.0",
@@ -239,8 +250,8 @@ def test_what_it_cannot_run_is_refused_with_the_reason_and_auto_takes_strings(re
     assert make_plan(make_job(**REFUSED[reason], update="auto"), 1).job.run.update == "strings"
 
 
-def test_walls_are_refused_without_a_source():
-    with pytest.raises(InputError, match="walls would freeze"):
+def test_walls_in_time_are_refused_without_a_source():
+    with pytest.raises(InputError, match="walls in time would freeze"):
         make_plan(job_of("heisenberg", 0.0, divided=True), 1)
 
 

@@ -30,6 +30,7 @@ def paying(job, copies=1):
     return system
 
 
+@slow_cases("repelling-divided")
 @slow_cases(
     *(f"{case}-{layout}" for case in ("attracting", "spins") for layout in LAYOUTS),
     "soft-core-divided",

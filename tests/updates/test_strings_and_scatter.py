@@ -33,7 +33,7 @@ LONGER = {("thin", "scatter"): 16_000}
 """Sweeps, where the later steps redraw so much of what the walls have drawn that a fault there hardly shows."""
 
 
-@slow_cases("attractive-divided-strings", "diagonal-corners-scatter", "cubic-divided-strings")
+@slow_cases("thin-strings", "attractive-divided-strings", "diagonal-corners-scatter", "cubic-divided-strings")
 @slow_cases(
     "cubic-strings",
     "nearly-empty-divided-strings",
@@ -94,7 +94,7 @@ def test_averages_are_exact_with_only_a_few_worms_in_all(case, sweeps, update):
     assert_exact(job, system_with(job), sweeps, names=("energy_with_source", "order_parameter", "density", "worms"))
 
 
-@slow_cases("slabs-without-vertices", "superfluid", "space-and-time")
+@slow_cases("uneven-and-open", "slabs-without-vertices", "superfluid", "space-and-time")
 @pytest.mark.parametrize(
     "case", ["superfluid", "triangular", "space-and-time", "uneven-and-open", "slabs-without-vertices"]
 )
@@ -115,6 +115,7 @@ def test_scatter_is_exact_in_domains_of_one_site():
     assert_exact(job, system_with(job, COPIES))
 
 
+@pytest.mark.slow
 @pytest.mark.cold
 def test_strings_and_loops_are_exact_when_many_are_undone_for_their_length(tmp_path, request):
     """The limit is compiled in, so this runs in a process of its own, with a limit of about half the mean."""
@@ -133,7 +134,7 @@ def test_strings_and_loops_are_exact_when_many_are_undone_for_their_length(tmp_p
     assert float(done.stdout.split()[-1]) != sample(system_with(make_job(**OPEN)), 10, 10)["energy"].sum()
 
 
-@slow_cases("square-strings", "square-scatter", "triangular-scatter")
+@pytest.mark.slow
 @pytest.mark.parametrize("update", UPDATES)
 @pytest.mark.parametrize("kind", ["square", "triangular"])
 def test_wide_tiles_agree_with_the_undivided_lattice(kind, update):

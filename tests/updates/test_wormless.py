@@ -8,7 +8,7 @@ from tests.support import make_job, slow_cases, system_with
 from tests.updates.cases import OPEN, job_for
 
 
-@slow_cases("diagonal-corners", "attractive-divided", "cubic")
+@slow_cases("uneven-and-open", "diagonal-corners", "attractive-divided", "cubic")
 @pytest.mark.parametrize(
     "case", ["uneven-and-open", "diagonal-corners", "attractive-divided", "cubic", "sites-without-vertices"]
 )
@@ -17,6 +17,7 @@ def test_averages_are_exact(case):
     assert_exact(job, system_with(job, 64))
 
 
+@slow_cases("spin-3/2-True")
 @pytest.mark.parametrize(("case", "divided"), [("trap", False), ("spin-3/2", True)])
 def test_models_with_more_states_are_exact(case, divided):
     keys, domains = MODELS[case]
