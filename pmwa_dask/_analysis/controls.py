@@ -70,16 +70,29 @@ def fitted_weights(series: Mapping[str, Series]) -> dict[str, list[float]]:
     return {name: weights for name, weights in found.items() if weights}
 
 
-def weights_from_tiles(moments: Reals) -> dict[str, list[float]]:
+def _less_controls(plain: Series, series: Mapping[str, Series], weights: Sequence[float]) -> Series:
+    return plain - sum(weight * series[control] for weight, control in zip(weights, CONTROLS, strict=False))
+
+
+def _is_steadier(plain: Series, series: Mapping[str, Series], weights: Sequence[float]) -> bool:
+    """From one sweep to the next, so that a drift hides nothing."""
+    return bool(np.sum(np.diff(_less_controls(plain, series, weights)) ** 2) < np.sum(np.diff(plain) ** 2))
+
+
+def weights_from_tiles(moments: Reals, series: Mapping[str, Series]) -> dict[str, list[float]]:
     """From the sums over many tiles, which take only a few sweeps. These weights miss what a control does to later
-    sweeps, which is a fifth of the gain, so those of the series replace them."""
+    sweeps, which is a fifth of the gain, so those of the series replace them.
+
+    Where tiles differ, as in a trap, a fit follows that and not the noise. So it must also gain in the latest `series`.
+    """
     count, products, first = moments[0, 0], moments[:-2].copy(), TILE_VALUES.index(CONTROLS[0])
     products -= np.outer(products[1], products[1]) / products[1, 1]  # what the tiles' volumes explain
     both_signs, found = moments[-2:, first:].min(axis=0) > RAREST_SIGN * count, {}
-    for name in CONTROLLED:
+    for name, plain in CONTROLLED.items():
         usable = [index for index, control in enumerate(CONTROLS) if both_signs[index] and _serves(name, control)]
         rows = [TILE_VALUES.index(name), *(first + index for index in usable)]
-        if usable and (weights := _solved(products[np.ix_(rows, rows)], usable, count)):
+        weights = _solved(products[np.ix_(rows, rows)], usable, count) if usable else None
+        if weights and _is_steadier(series[plain], series, weights):
             found[name] = weights
     return found
 
@@ -88,7 +101,7 @@ def controlled(series: Mapping[str, Series], weights: Mapping[str, Sequence[floa
     """The series of some sweeps, with the controls taken off."""
     found = dict(series)
     for name, row in weights.items():
-        found[name] = series[name] - sum(weight * series[c] for weight, c in zip(row, CONTROLS, strict=False))
+        found[name] = _less_controls(series[name], series, row)
     return with_source(found, eta)
 
 

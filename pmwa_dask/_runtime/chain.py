@@ -61,14 +61,15 @@ class Chain:
 
     def _fit_controls(self) -> None:
         record, weights = self.record, {}
+        latest = record.latest(min(2 * record.status.total // 3, LONGEST_FIT))
         if moments := record.status.moments:
             if moments[0][0] < controls.FEWEST_SAMPLES:
                 weights = dict(record.status.weights)
             else:
-                weights = controls.weights_from_tiles(np.array(moments))
+                weights = controls.weights_from_tiles(np.array(moments), latest)
                 record.note(moments=[])
         if record.status.total >= controls.FIRST_FIT:
-            weights |= controls.fitted_weights(record.latest(min(2 * record.status.total // 3, LONGEST_FIT)))
+            weights |= controls.fitted_weights(latest)
         record.note(weights=weights)
 
     def longest_block(self) -> int:

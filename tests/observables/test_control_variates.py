@@ -68,6 +68,13 @@ def test_weights_of_pairs_that_are_off_by_two_percent_are_caught():
         assert_mean_zero(series, CONTROLS)
 
 
+def test_tiles_that_differ_give_no_weights_that_add_noise():
+    keys = {"V": 0.0, "U": 30.0, "mu": 12.0, "nmax": 2, "trap": 0.05, "beta": 1.0, "eta": 0.0, "boundary": "open"}
+    series = run_here(make_job(size=[64, 64], tiles=[4, 4, 1], thermalization=32, sweeps=100, **keys)).series()
+    assert series["energy"].std() < 1.2 * series["plain_energy"].std()
+    assert series["controlled_mean"].std() < 1.2 * series["stage_mean"].std()
+
+
 def test_tiles_give_weights_after_a_few_sweeps(tmp_path):
     job = make_job(size=[48, 48], beta=2.0, eta=0.1, tiles=[4, 4, 1], thermalization=32, sweeps=60)
     run_here(job.replace({"run.sweeps": 7}), tmp_path)
