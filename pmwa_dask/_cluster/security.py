@@ -46,6 +46,8 @@ def cluster_config(dashboard: bool) -> dict[str, Any]:
         "distributed.admin.tick.limit": "1h",
         "distributed.admin.system-monitor.gil.enabled": False,
         "distributed.admin.system-monitor.interval": "5s",
+        # With Dask's value, every large array is mapped anew, and page faults take a fifth of a sweep.
+        "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
         "distributed.scheduler.work-stealing": False,
         "distributed.scheduler.active-memory-manager.start": False,
     }

@@ -64,7 +64,8 @@ class View:
         return (cells - self.halo).reshape(-1, 2, AXES), sites.reshape(-1, 2)
 
     def _inside(self, cells: Integers, margin: Index = (0,) * AXES) -> Truths:
-        return np.asarray(((cells >= margin) & (cells < self.widths)).all(axis=-1))
+        along = zip(np.moveaxis(cells, -1, 0), margin, self.widths, strict=True)
+        return np.asarray(np.logical_and.reduce([(x >= low) & (x < width) for x, low, width in along]))
 
     def _kinds(self) -> Integers:
         lattice, cells = self.system.lattice, self._cells() + self.halo
