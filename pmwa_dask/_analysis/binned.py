@@ -9,6 +9,7 @@ import numpy as np
 from pmwa_dask._analysis.arrays import Summary, events_in_bins, is_converged, summarise
 from pmwa_dask._analysis.estimate import Estimate
 from pmwa_dask._analysis.verdict import BIASED_PATHS, FEWEST_EVENTS, Doubt, Verdict, first_reasons
+from pmwa_dask._bins import BINS
 from pmwa_dask._models import spoken
 from pmwa_dask._models.kind import Model
 from pmwa_dask._observables import ARRAYS
@@ -60,7 +61,10 @@ def _doubts(record: Record, verdict: Verdict, summaries: Mapping[str, Summary]) 
     if job.measure.correlators:
         events = zip(job.measure.correlators, events_in_bins(bins, CORRELATORS), strict=True)
         few += [each.name for each, count in events if count < FEWEST_EVENTS]
-    yield Doubt(f"{bins.count} measurements are too few for reliable errors; raise run.sweeps", tuple(few))
+    wider = (BINS * bins.width + 1) * job.measure.every
+    yield Doubt(
+        f"{bins.count} measurements are too few for reliable errors; raise run.sweeps to {wider} or more", tuple(few)
+    )
 
 
 def judge_bins(record: Record, verdict: Verdict) -> Binned:

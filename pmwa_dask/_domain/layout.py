@@ -18,6 +18,7 @@ from pmwa_dask._physics.winding import unwound_axes
 TIME = AXES
 TICKS = 2**36
 """Ticks in beta."""
+VIEWS_KEPT = 64  # by a process
 ROOMY = 20  # a tile's width, in the reach of a bond
 
 Index = tuple[int, ...]

@@ -14,7 +14,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._domain.layout import TIME, Index
+from pmwa_dask._domain.layout import TIME, VIEWS_KEPT, Index
 from pmwa_dask._domain.scratch import check_slots
 from pmwa_dask._domain.system import System
 from pmwa_dask._domain.walls import is_even
@@ -200,8 +200,8 @@ def with_rates(geometry: Geometry, rates: Reals) -> Geometry:
     return geometry._replace(picks=alias_table(rates), rate=float(rates.sum()))
 
 
-_view = lru_cache(maxsize=64)(View)
-with_potential = lru_cache(maxsize=64)(View.with_potential)
+_view = lru_cache(maxsize=VIEWS_KEPT)(View)
+with_potential = lru_cache(maxsize=VIEWS_KEPT)(View.with_potential)
 
 
 def view_at(system: System, corner: Index, widths: Index) -> View:

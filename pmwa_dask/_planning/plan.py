@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 
 from pmwa_dask._bins import ROWS
-from pmwa_dask._domain.layout import TICKS, Layout
+from pmwa_dask._domain.layout import TICKS, VIEWS_KEPT, Layout
 from pmwa_dask._domain.probes import Probes
 from pmwa_dask._job.job import Job
 from pmwa_dask._observables import array_shapes
@@ -41,6 +41,7 @@ COARSEST_CLOCK = 1e-5  # vertices per site per tick: the relative error that the
 SLOWEST_WORKER = 1.15  # the time of the one that all others wait for, over that of a process alone
 SECONDS_PER_TILE = 1e-4
 BYTES_PER_PROCESS = 210e6
+VIEW_BYTES = 80  # for each site and bond
 PACKED_BYTES = 4.9  # for each event
 WITH_GAPS = 1.2  # between arrays, and with the strips that are on their way
 
@@ -125,10 +126,20 @@ class Plan:
         threads = min(max(workers, 1), self.actors)
         listed = 0 if self.job.model.potential is None else 2 * 8 * sites  # as it is read, and in the workers
         processes = (1 + min(workers, self.actors)) * BYTES_PER_PROCESS + listed
+        processes += threads * with_halos * self._views_bytes
         probes = Probes(self.job.measure, self.job.run.beta, self.job.run.eta, TICKS)
         copies = (2 * self.replicas + 6) if probes.gathers else (2 * self.replicas + 6 * threads / self.domains)
         frames = probes.wanted * copies * probes.frame_bytes(sites) + self.replicas * self._bins_of(self.job._maps)
         return self.replicas * state + threads * scratch + processes + frames + self.kept_bytes
+
+    @property
+    def _views_bytes(self) -> float:
+        """Moving walls put an open edge anywhere in a tile, and each place has a view of its own."""
+        lattice = Lattice.of(self.job)
+        axes = zip(lattice.size, self.grid[:-1], lattice.periodic, strict=False)
+        places = math.prod(cells / count for cells, count, ring in axes if count > 1 and not ring)
+        slots = math.prod(lattice.size) * (lattice.sites_per_cell + len(lattice.bonds)) / math.prod(self.grid[:-1])
+        return self.job._update.moving_walls * min(places - 1, VIEWS_KEPT) * VIEW_BYTES * slots
 
     @property
     def kept_bytes(self) -> float:
