@@ -135,6 +135,7 @@ def test_a_cold_cache_is_announced_and_an_unwritable_one_is_no_obstacle(job_file
     "paper_superfluid.toml",
     "cloud.toml",
     "bulk.toml",
+    "windings.toml",
     "paper_order_parameter.toml",
     "paper_solid.toml",
     "direct_solid.toml",
