@@ -57,7 +57,7 @@ def _compressibility(run: Measured) -> Series | Variance:
 def _effect_on_compressibility(run: Measured, event: Event) -> float:
     density = run.series["density"]
     centre = Model.of(run.job).values.mean() if swaps_particles(run.job) else density.mean()
-    typical = run.sites * float(np.mean((density - centre) ** 2)) ** 0.5
+    typical = run.sites * float(np.sqrt(np.mean((density - centre) ** 2)))
     return run.job.run.beta * event.particles * (event.particles + 2 * typical) / run.sites
 
 
