@@ -18,7 +18,7 @@ from benchmarks.common import equilibrated
 from benchmarks.watched import watch
 
 BETA, SMALL = 16, 1024
-CHECKPOINT_BYTES = 5.5  # for each site and unit time
+CHECKPOINT_BYTES = 6  # for each site and unit time
 
 
 def main() -> None:
