@@ -15,6 +15,7 @@ import numpy as np
 from pmwa_dask._kernels import rng
 from pmwa_dask._kernels.graph import Graph
 from pmwa_dask._kernels.jit import i64, inner, no_alloc, u64
+from pmwa_dask._kernels.prefetch import prefetch
 from pmwa_dask._ndarrays import Bytes, Types
 from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.tables import Tables
@@ -73,6 +74,14 @@ def _throw(dice: Bytes, stream: rng.Stream) -> None:
     for index in range(DICE // 8):
         words[index], random = rng.bits(random)
     rng.save(stream, random)
+
+
+@inner
+def _expect_crossing(graph: Graph, here: int) -> None:
+    """The other end of a vertex lies far away in memory, and a large tile does not fit the core's own cache."""
+    other = i64(graph.partner[u64(here)])
+    prefetch(graph.types, other)
+    prefetch(graph.partner, other)
 
 
 @inner
@@ -169,6 +178,7 @@ def _walk(
         dice, log, done = graph.dice[u64(thrown) :], graph.log[u64(steps) :], 0
         while done < count:
             # Each step waits for the type, so all that can be done without it is done first.
+            _expect_crossing(graph, here)
             met, by_type = i64(graph.types[u64(here)]), tables.ways[u64((head << vx.DIE_BITS) + dice[u64(done)]) :]
             way, row = i64(by_type[u64(met * vx.HEADS << vx.DIE_BITS)]), met * vx.HEADS + head
             if way >= vx.WAYS:
