@@ -23,6 +23,7 @@ from pmwa_dask._kernels.events import NEIGHBOUR, SLOT, Geometry
 from pmwa_dask._ndarrays import Indices, Integers, Reals, Records, Truths
 from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.lattice import AXES
+from pmwa_dask._physics.patch import cells_of
 from pmwa_dask._physics.tables import bond_class, largest_weights, vertex_type
 from pmwa_dask._physics.weights import kinds_of
 
@@ -134,9 +135,9 @@ class View:
         """A copy for a tile with that lowest cell. Only the potential and the rates of its slots differ."""
         system, own = self.system, self.geometry.own_sites
         assert system.potential is not None
-        cells = (self.own_cells[:: system.lattice.sites_per_cell] + corner) % system.lattice.size
-        potential = np.zeros(self.sites)
-        potential[own] = system.potential(cells).ravel()
+        box, potential = zip(corner, self.widths, system.lattice.size, strict=True), np.zeros(self.sites)
+        along = [(low + np.arange(count)) % cells for low, count, cells in box]
+        potential[own] = system.potential(cells_of(along)).ravel()
         signs, view = self.signs, copy.copy(self)
         view.signs, view.geometry = signs, self.geometry._replace(potential=potential)
         if self._has_potential_slots:
@@ -171,16 +172,10 @@ class View:
         box = (slice(halo, None if upper else halo + width) for halo, width in zip(self.halo, self.widths, strict=True))
         return np.arange(self.sites).reshape(*self.shape, -1)[*box].copy()
 
-    @cached_property
+    @property
     def wall_weights(self) -> Reals:
         """By slot of a cell: 1 if a wall freezes it, less the chance of that; 0 if the tile does not own it."""
-        layout, (ends, _) = self.system.layout, self.ends()
-        if not (any(self.halo) and is_even(layout)):
-            return np.empty(0)
-        widths = (self.halo + np.abs(self.system.lattice.steps)) * layout.divided[:TIME]
-        free = (1 - widths * np.divide(layout.tiles, layout.extent)[:TIME]).prod(axis=1)
-        is_free = self._inside(ends, self.halo).all(axis=1)
-        return np.asarray((np.resize(free, len(ends)) - is_free) * self.geometry.slots["owned"][: len(ends)])
+        return _wall_weights(self.system, self.widths)
 
     def inner_sites(self, margin: int) -> Indices:
         """The free sites with that many free cells between them and each wall. Both sublattices get as many."""
@@ -202,6 +197,19 @@ def with_rates(geometry: Geometry, rates: Reals) -> Geometry:
 
 _view = lru_cache(maxsize=VIEWS_KEPT)(View)
 with_potential = lru_cache(maxsize=VIEWS_KEPT)(View.with_potential)
+
+
+@lru_cache(maxsize=VIEWS_KEPT)
+def _wall_weights(system: System, widths: Index) -> Reals:
+    """Neither an open edge nor a potential changes them, so all tiles of one shape share them."""
+    layout = system.layout
+    if not (any(halo_of(system)) and is_even(layout)):
+        return np.empty(0)
+    view = _view(system, widths, ((),) * AXES)
+    ends, frozen = view.ends()[0], (view.halo + np.abs(system.lattice.steps)) * layout.divided[:TIME]
+    free = (1 - frozen * np.divide(layout.tiles, layout.extent)[:TIME]).prod(axis=1)
+    is_free = view._inside(ends, view.halo).all(axis=1)
+    return np.asarray((np.tile(free, len(ends) // len(free)) - is_free) * view.geometry.slots["owned"][: len(ends)])
 
 
 def view_at(system: System, corner: Index, widths: Index) -> View:

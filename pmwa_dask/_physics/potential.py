@@ -65,8 +65,9 @@ def _potential_at(job: Job, lattice: Lattice, cells: Integers) -> Reals:
     total = np.zeros(sites.shape)
     if model.trap:
         centre = (np.array(lattice.size) - 1) / 2 + np.mean(lattice.positions, axis=0)
-        offsets = cells[:, None, :] + np.array(lattice.positions) - centre
-        total += model.trap * ((offsets[..., : lattice.axes, None] * _vectors(job)).sum(axis=-2) ** 2).sum(axis=-1)
+        within = np.transpose(lattice.positions)
+        offsets = [cells[:, axis, None] + within[axis] - centre[axis] for axis in range(lattice.axes)]
+        total += model.trap * sum(sum(map(np.multiply, offsets, column)) ** 2 for column in _vectors(job).T)
     if model.disorder:
         total += model.disorder * _noise(model.disorder_seed, sites)
     if model.potential is not None:
