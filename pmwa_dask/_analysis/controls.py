@@ -20,8 +20,11 @@ FEWEST_SAMPLES = 200  # tiles times sweeps
 WINDOW_IN_TAUS = 6
 SHORTEST_WINDOW = 4
 FEWEST_WINDOWS = 4  # for each control
+OVERLAP_GAIN = 1.5  # windows that start at every sweep are worth this many times those that do not overlap
 RAREST_SIGN = 0.2  # a control that owes its zero mean to rare values would seem to gain, and shift the result
 LEAST_GAIN = 3  # times what chance alone would explain
+
+Weights = Mapping[str, Sequence[float]]
 
 
 def _window_sums(series: Series, width: int) -> Series:
@@ -37,33 +40,59 @@ def _serves(name: str, control: str) -> bool:
     return name in PLAIN or control in OF_DENSITY
 
 
-def _weights(plain: Series, controls: Sequence[Series]) -> list[float] | None:
-    """Least squares on sums over windows, because it is the noise of the mean that counts."""
-    tau = mean_and_error(plain)[2]
-    usable = [index for index, control in enumerate(controls) if _takes_both_signs(control)]
-    if math.isnan(tau) or not usable:
-        return None
-    width = max(SHORTEST_WINDOW, math.ceil(WINDOW_IN_TAUS * tau))
-    windows = len(plain) * (plain.shape[1] // width)
-    if windows < FEWEST_WINDOWS * max(3, len(usable)) or plain.shape[1] < 2 * width:
-        return None
-    sums = np.array([_window_sums(series, width) for series in (plain, *(controls[index] for index in usable))])
-    return _solved(np.einsum("it,jt->ij", sums, sums), usable, windows, len(controls))
+def _window_products(series: Sequence[Series], width: int) -> Reals:
+    sums = np.array([_window_sums(each, width) for each in series])
+    return np.asarray(np.einsum("it,jt->ij", sums, sums))
 
 
-def _solved(products: Reals, usable: list[int], samples: float, controls: int = len(CONTROLS)) -> list[float] | None:
-    """From the products of a plain value and the usable controls, in that order."""
-    fitted = np.linalg.lstsq(products[1:, 1:], products[1:, 0])[0]
-    if not fitted @ products[1:, 0] > min(0.5, LEAST_GAIN * len(usable) / samples) * products[0, 0]:
-        return None
-    rounded = dict(zip(usable, (float(f"{weight:.3g}") for weight in fitted), strict=True))
+def _least_squares(products: Reals) -> tuple[Reals, float]:
+    """From the products of a value and some controls, in that order: their weights, and the part that they explain."""
+    fitted = np.asarray(np.linalg.lstsq(products[1:, 1:], products[1:, 0])[0])
+    return fitted, float(fitted @ products[1:, 0] / products[0, 0]) if products[0, 0] > 0 else 0.0
+
+
+def _is_gain(explained: float, controls: int, samples: float) -> bool:
+    return explained > min(0.5, LEAST_GAIN * controls / samples)
+
+
+def _listed(weights: Reals, usable: list[int], controls: int) -> list[float]:
+    rounded = dict(zip(usable, (float(f"{weight:.3g}") for weight in weights), strict=True))
     return [rounded.get(index, 0.0) for index in range(controls)]
 
 
-def fitted_weights(series: Mapping[str, Series]) -> dict[str, list[float]]:
-    """For each series that gains from them."""
+def _window_for(plain: Series, controls: Sequence[Series]) -> int:
+    """It need only outlast the noise that the controls leave, and a shorter one gives more samples."""
+    rest = plain - np.tensordot(_least_squares(_window_products([plain, *controls], SHORTEST_WINDOW))[0], controls, 1)
+    tau = np.fmin(mean_and_error(plain)[2], mean_and_error(rest)[2])
+    return max(SHORTEST_WINDOW, math.ceil(WINDOW_IN_TAUS * tau))
+
+
+def _weights(plain: Series, controls: Sequence[Series], known: Sequence[float]) -> list[float] | None:
+    """Least squares on sums over windows, because it is the noise of the mean that counts.
+
+    `known` weights are corrected only as far as the fit stands out from its own noise (James and Stein).
+    """
+    usable = [index for index, control in enumerate(controls) if _takes_both_signs(control)]
+    if math.isnan(mean_and_error(plain)[2]) or not usable or plain.shape[1] < 2 * SHORTEST_WINDOW:
+        return None
+    used, start = [controls[index] for index in usable], np.take(known or [0.0] * len(controls), usable)
+    width = _window_for(plain, used)
+    windows = len(plain) * (plain.shape[1] // width)
+    if windows < FEWEST_WINDOWS * max(3, len(used)) or plain.shape[1] < 2 * width:
+        return None
+    fitted, explained = _least_squares(_window_products([plain - np.tensordot(start, used, 1), *used], width))
+    if not known:
+        return _listed(fitted, usable, len(controls)) if _is_gain(explained, len(used), windows) else None
+    by_chance = (1 - explained) * len(used) / (OVERLAP_GAIN * windows - len(used))
+    trust = 1 - by_chance / explained if explained > by_chance else 0.0
+    return _listed(start + trust * fitted, usable, len(controls))
+
+
+def fitted_weights(series: Mapping[str, Series], known: Weights) -> dict[str, list[float]]:
+    """For each series that gains from them. Those that are `known` from the tiles are where the fit starts."""
+    stored = [control for control in CONTROLS if control in series]
     found = {
-        name: _weights(series[plain], [series[c] * _serves(name, c) for c in CONTROLS if c in series])
+        name: _weights(series[plain], [series[c] * _serves(name, c) for c in stored], known.get(name, ()))
         for name, plain in CONTROLLED.items()
         if name in series
     }
@@ -81,7 +110,7 @@ def _is_steadier(plain: Series, series: Mapping[str, Series], weights: Sequence[
 
 def weights_from_tiles(moments: Reals, series: Mapping[str, Series]) -> dict[str, list[float]]:
     """From the sums over many tiles, which take only a few sweeps. These weights miss what a control does to later
-    sweeps, which is a fifth of the gain, so those of the series replace them.
+    sweeps, which is a fifth of the gain, so the series corrects them.
 
     Where tiles differ, as in a trap, a fit follows that and not the noise. So it must also gain in the latest `series`.
     """
@@ -91,13 +120,14 @@ def weights_from_tiles(moments: Reals, series: Mapping[str, Series]) -> dict[str
     for name, plain in CONTROLLED.items():
         usable = [index for index, control in enumerate(CONTROLS) if both_signs[index] and _serves(name, control)]
         rows = [TILE_VALUES.index(name), *(first + index for index in usable)]
-        weights = _solved(products[np.ix_(rows, rows)], usable, count) if usable else None
-        if weights and _is_steadier(series[plain], series, weights):
+        fitted, explained = _least_squares(products[np.ix_(rows, rows)])
+        weights = _listed(fitted, usable, len(CONTROLS))
+        if _is_gain(explained, len(usable), count) and _is_steadier(series[plain], series, weights):
             found[name] = weights
     return found
 
 
-def controlled(series: Mapping[str, Series], weights: Mapping[str, Sequence[float]], eta: float) -> dict[str, Series]:
+def controlled(series: Mapping[str, Series], weights: Weights, eta: float) -> dict[str, Series]:
     """The series of some sweeps, with the controls taken off."""
     found = dict(series)
     for name, row in weights.items():

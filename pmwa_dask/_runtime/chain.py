@@ -69,7 +69,7 @@ class Chain:
                 weights = controls.weights_from_tiles(np.array(moments), latest)
                 record.note(moments=[])
         if record.status.total >= controls.FIRST_FIT:
-            weights |= controls.fitted_weights(latest)
+            weights |= controls.fitted_weights(latest, weights)
         record.note(weights=weights)
 
     def longest_block(self) -> int:

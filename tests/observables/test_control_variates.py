@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+import scipy.signal
 
 from pmwa_dask._analysis.controls import controlled, fitted_weights
 from pmwa_dask._analysis.estimate import mean_and_error
@@ -111,11 +112,38 @@ def test_weights_are_fitted_only_where_they_gain():
     series = dict(zip(CONTROLS[:3], (first, second, rare), strict=True))
     series |= {"energy": 0.1 * noise + 2 * first - second + rare, "order_parameter": own}
     series |= {plain: series[name] for name, plain in PLAIN.items()}
-    weights = fitted_weights(series)
+    weights = fitted_weights(series, {})
     assert weights == {"energy": [pytest.approx(2, abs=0.05), pytest.approx(-1, abs=0.05), 0.0]}
     after = controlled(series, weights, 0.1)
     assert after["energy"].std() < 0.2 * after["plain_energy"].std()
     np.testing.assert_array_equal(after["energy_with_source"], after["energy"] - 0.1 * own)
+
+
+def remembering(seed, sweeps):
+    """An energy that keeps most of its last value, as does its first control. The ideal weights leave only `noise`."""
+    noise, *controls = np.random.default_rng(seed).normal(size=(1 + len(CONTROLS), 1, sweeps))
+    controls[0] = scipy.signal.lfilter([1.0], [1.0, -0.8], controls[0])
+    plain = noise + 2 * controls[0] + controls[1]
+    return dict(zip(CONTROLS, controls, strict=True)) | {"energy": plain, "plain_energy": plain}
+
+
+def added_noise(weights):
+    """To the variance of the mean of such an energy."""
+    off = np.array(weights) - ([2, 1] + [0] * (len(CONTROLS) - 2))
+    return (5 * off[0]) ** 2 + (off[1:] ** 2).sum()
+
+
+def test_a_slow_noise_that_the_controls_remove_does_not_delay_them():
+    found = [fitted_weights(remembering(seed, 340), {}).get("energy") for seed in range(20)]
+    assert np.mean([added_noise(weights) for weights in found if weights]) < 0.15
+    assert found.count(None) < 2
+
+
+@pytest.mark.parametrize(("second", "most"), [(1.0, 0.03), (0.0, 0.15)], ids=["right", "wrong"])
+def test_weights_from_tiles_are_corrected_only_as_far_as_they_are_wrong(second, most):
+    known = {"energy": [2.0, second] + [0.0] * (len(CONTROLS) - 2)}
+    found = [(known | fitted_weights(remembering(seed, 340), known))["energy"] for seed in range(20)]
+    assert np.mean(list(map(added_noise, found))) < most
 
 
 def test_a_resumed_run_has_the_same_weights(tmp_path):
