@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import pmwa_dask
 from benchmarks.random_jobs import USUAL_SWEEPS, VARIANTS, random_job
-from pmwa_dask._physics.winding import has_walls
+from pmwa_dask._physics.grid import has_walls
 
 ROUNDING = 1e-8  # of the exact values, for those that are reported with no error
 

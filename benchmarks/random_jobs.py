@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from pmwa_dask import InputError, Job
+from pmwa_dask._physics.grid import has_walls
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.split import split_of
-from pmwa_dask._physics.winding import has_walls
 from pmwa_dask._planning.plan import make_plan
 
 MOST_STATES = 625

@@ -8,10 +8,12 @@ from pmwa_dask._domain.layout import Layout
 from pmwa_dask._job.job import Job
 from pmwa_dask._observables import FAMILIES
 from pmwa_dask._observables.family import Measured
+from pmwa_dask._physics.grid import has_walls
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.winding import has_walls, rings_of
+from pmwa_dask._physics.winding import rings_of
 from pmwa_dask._store.record import Record
-from pmwa_dask._updates.strings import WAYS_OUT, Loops
+from pmwa_dask._updates.strings import Loops
+from pmwa_dask._updates.strings.dividing import WAYS_OUT
 
 FEWEST_WORMS = 10
 LARGE_VOLUME = 2.5e5  # sites times beta

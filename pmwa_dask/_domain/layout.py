@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from pmwa_dask._later import Job
+from pmwa_dask._physics.grid import divided_axes, padded, tiles_along
 from pmwa_dask._physics.lattice import AXES, Lattice
-from pmwa_dask._physics.winding import unwound_axes
 
 TIME = AXES
 TICKS = 2**36
@@ -26,32 +26,20 @@ Walls = tuple[Index, ...]
 """For each axis, the position of each tile's lower wall, and then that of the first again, one period on."""
 
 
-def padded(counts: tuple[int, ...]) -> Index:
-    """A job's list, one per lattice axis and then time, as one for each of the four axes."""
-    return counts[:-1] + (1,) * (AXES + 1 - len(counts)) + counts[-1:]
-
-
 @dataclass(frozen=True)
 class Layout:
     extent: Index
     domains: Index
     tiles_per_domain: Index
     reach: Index  # of the bonds, along each axis of space
-    unwound: tuple[bool, ...] = (False,) * AXES  # the axes that have a wall to fix the winding, even with one tile
+    tiles: Index  # along each axis, over all domains
+    divided: tuple[bool, ...]  # whether each axis has walls
 
     @classmethod
     def of(cls, job: Job) -> Layout:
         """The layout of a resolved job."""
-        domains, tiles = job.parallel.domains, job.parallel.tiles
-        assert isinstance(domains, tuple)
-        assert isinstance(tiles, tuple)
-        lattice = Lattice.of(job)
-        return cls((*lattice.size, TICKS), padded(domains), padded(tiles), lattice.reach, unwound_axes(job))
-
-    @cached_property
-    def tiles(self) -> Index:
-        """Tiles along each axis, over all domains."""
-        return tuple(a * b for a, b in zip(self.domains, self.tiles_per_domain, strict=True))
+        lattice, domains, tiles = Lattice.of(job), padded(job.parallel.domains), padded(job.parallel.tiles)
+        return cls((*lattice.size, TICKS), domains, tiles, lattice.reach, tiles_along(job), divided_axes(job))
 
     @cached_property
     def walls(self) -> Walls:
@@ -60,11 +48,6 @@ class Layout:
             tuple(index * length // count for index in range(count + 1))
             for length, count in zip(self.extent, self.tiles, strict=True)
         )
-
-    @cached_property
-    def divided(self) -> tuple[bool, ...]:
-        """Whether each axis has walls."""
-        return tuple(count > 1 or fixed for count, fixed in zip(self.tiles, (*self.unwound, False), strict=True))
 
     @cached_property
     def is_roomy(self) -> bool:

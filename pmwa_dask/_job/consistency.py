@@ -8,6 +8,7 @@ from pmwa_dask._job.measure import LATER_NAMES
 from pmwa_dask._job.reading import KEYS
 from pmwa_dask._job.schema import Sections
 from pmwa_dask._models import KINDS, internal
+from pmwa_dask._observables import scalars_asked
 from pmwa_dask._physics.lattice import LETTERS
 
 MOST_SLICES = 4096
@@ -54,7 +55,7 @@ def _axes(sections: Sections) -> Faults:
 def _is_taken(name: str, sections: Sections) -> bool:
     """By something that only some jobs have."""
     measure, known = sections.measure, internal(name.lower())
-    asked = known in measure.arrays or (measure.bulk and known.startswith("bulk_"))
+    asked = known in measure.arrays or known in scalars_asked(measure)
     return (asked and known in LATER_NAMES) or (name == "winding" and sections.run.winding != "any")
 
 

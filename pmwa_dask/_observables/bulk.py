@@ -17,10 +17,10 @@ from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.family import Family, Measured, Recorded, Scalar, Series, Totals, Windows
 from pmwa_dask._observables.responses import effect_on_susceptibility
 from pmwa_dask._observables.stiffness import range_of_stiffness
+from pmwa_dask._physics.grid import divided_axes, has_walls, tiles_along
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.modes import SHELLS, Modes, modes_of
 from pmwa_dask._physics.potential import has_potential
-from pmwa_dask._physics.winding import has_walls, unwound_axes
 
 RADII = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 DENSITY, ORDER, CURRENT = "bulk_density", "bulk_order", "bulk_current"
@@ -46,10 +46,6 @@ def _widest_window(size: tuple[int, ...], tiles: tuple[int, ...], walls: tuple[b
         if cells > 1
     )
     return min(RADII[-1], *radii)
-
-
-def _tiles(job: Job) -> tuple[int, ...]:
-    return tuple(np.multiply(job.parallel.domains, job.parallel.tiles).tolist())[:-1]
 
 
 def _sized(system: System) -> dict[str, tuple[int, ...]]:
@@ -128,15 +124,14 @@ def _has_shell(shell: int, job: Job) -> bool:
 def _has_order(shell: int, job: Job) -> bool:
     if job.run.eta:
         return _has_shell(shell, job)
-    walls = tuple(count > 1 or fixed for count, fixed in zip(_tiles(job), unwound_axes(job), strict=False))
-    return shell < len(RADII) and RADII[shell] <= _widest_window(job.lattice.size, _tiles(job), walls)
+    return shell < len(RADII) and RADII[shell] <= _widest_window(job.lattice.size, tiles_along(job), divided_axes(job))
 
 
 def _has_current(shell: int, job: Job) -> bool:
     """At eta = 0, a wave of current that is much longer than a tile changes only by slow diffusion."""
     if not _has_shell(shell, job):
         return False
-    width = min(cells / count for cells, count in zip(job.lattice.size, _tiles(job), strict=True))
+    width = min(cells / count for cells, count in zip(job.lattice.size, tiles_along(job), strict=False))
     return bool(
         job.run.eta or not has_walls(job) or _modes(job).squares[_modes(job).shells[shell]].mean() * width**2 > 1
     )
@@ -168,8 +163,7 @@ def _where_stiffness(job: Job) -> str:
 
 
 def _scalar(symbol: str, field: str, effect: Callable[[Measured, Event], float], **more: Any) -> Scalar:
-    """A lattice that can be diagonalised is too small to show the limit."""
-    return Scalar(symbol, lambda exact: math.nan, effect, functools.partial(_windows, field), **more)
+    return Scalar(symbol, None, effect, functools.partial(_windows, field), **more)
 
 
 RESPONSES = Family(

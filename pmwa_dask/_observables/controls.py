@@ -10,7 +10,7 @@ from pmwa_dask._observables.density import CONTROLLED_DENSITY, STAGES, stage_mea
 from pmwa_dask._observables.energy import plain_energy
 from pmwa_dask._observables.family import Family, Recorded, Series, Totals
 from pmwa_dask._observables.order import plain_order
-from pmwa_dask._physics.winding import has_walls
+from pmwa_dask._physics.grid import has_walls
 
 _SUMS = (
     "control_kinks",  # the average over the heads, less the final value

@@ -85,7 +85,7 @@ class Declined(NamedTuple):
 
 class Scalar(NamedTuple):
     symbol: str  # in TeX, with the $names of `Kind.symbols`; empty for a count, which has no figure and no limit
-    exact: Callable[[Spectrum], float]
+    exact: Callable[[Spectrum], float] | None  # None if a lattice that can be diagonalised is too small to show it
     effect: Callable[[Measured, Event], float]  # of a rare event on its estimator, while the event lasts
     estimator: Callable[[Measured], Series | Variance | Windows | Declined | None] | None = None  # or its series
     range: Callable[[Job, float], Range] = lambda job, eta: Range(0.0)  # at that eta, for any size

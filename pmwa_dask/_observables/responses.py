@@ -10,7 +10,8 @@ from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.controls import PLAIN
 from pmwa_dask._observables.family import Declined, Family, Measured, Recorded, Scalar, Series, Totals, Variance
 from pmwa_dask._observables.looks import MOST_READINGS, Moments
-from pmwa_dask._physics.winding import at_any_winding, has_walls
+from pmwa_dask._physics.grid import has_walls
+from pmwa_dask._physics.winding import at_any_winding
 
 _WORMS, _ACTION = Moments("worms"), Moments("action")
 

@@ -18,8 +18,3 @@ def unwound_axes(job: Job) -> tuple[bool, ...]:
 def at_any_winding(job: Job) -> str:
     """For `Family.only`."""
     return 'with run.winding = "any"' if any(unwound_axes(job)) else ""
-
-
-def has_walls(job: Job) -> bool:
-    """For a resolved job."""
-    return any(unwound_axes(job)) or any(count != 1 for count in (*job.parallel.domains, *job.parallel.tiles))

@@ -15,12 +15,12 @@ from pmwa_dask._domain.layout import TICKS, VIEWS_KEPT, Layout
 from pmwa_dask._domain.probes import Probes
 from pmwa_dask._job.job import Job
 from pmwa_dask._observables import array_shapes
+from pmwa_dask._physics.grid import has_walls
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.mean_field import Densities, estimate_densities
 from pmwa_dask._physics.potential import has_potential, potential_sizes
-from pmwa_dask._physics.winding import has_walls
 from pmwa_dask._planning.checks import check_runnable
-from pmwa_dask._updates.strings import why_whole
+from pmwa_dask._updates.strings.dividing import why_whole
 
 Counts = tuple[int, ...]
 

@@ -9,7 +9,7 @@ from pmwa_dask._errors import InputError
 from pmwa_dask._job.job import Job
 from pmwa_dask._job.schema import MeasureSection
 from pmwa_dask._planning.plan import BYTES_PER_PROCESS, Plan, machine_memory, make_plan
-from pmwa_dask._updates.strings import why_whole
+from pmwa_dask._updates.strings.dividing import why_whole
 
 
 def make_plans(jobs: Mapping[int, Job], workers: int) -> dict[int, Plan]:

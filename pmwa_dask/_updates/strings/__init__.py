@@ -5,7 +5,6 @@ fixed lengths and from whole counts of steps, and then frozen.
 """
 
 import math
-import operator
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import ClassVar
@@ -17,24 +16,18 @@ from pmwa_dask._later import Domain, Job, System
 from pmwa_dask._models.kind import LOWERS, RAISES
 from pmwa_dask._observables import is_off_diagonal
 from pmwa_dask._observables.family import Totals
-from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.mean_field import Densities
-from pmwa_dask._physics.winding import rings_of, unwound_axes
 from pmwa_dask._updates.interface import Setting, State, Update
-from pmwa_dask._updates.strings import levels
+from pmwa_dask._updates.strings import dividing, levels
 
 # A tile's graph should fit a core's own cache, but walls cost statistics unless it holds enough worms.
 TILE_VERTICES = (64_000, 130_000)
-TILE_WORMS = 60
+TILE_WORMS = 600
 HUGE = 2**19  # cells
 
 ENOUGH_FROM_STRINGS = 0.4  # steps for each leg, from one string for each cut; above this, loops gain nothing
 FEWEST_CUTS = 5  # in a tile; with fewer, strings may be long on average and yet idle in many sweeps
 GROWTH = 8
-WAYS_OUT = (
-    'Set run.winding = "zero", which has the same limit for a large lattice; or scan a few small eta, which '
-    "`pmwa report` extrapolates to 0"
-)
 _WORK = ("legs", "string_steps", "loops", "loop_steps")
 
 
@@ -104,62 +97,6 @@ class Strings(Update):
         return tuple(np.ravel(state.get("loops", 0.0)).tolist())
 
 
-def _parts(job: Job, key: str) -> list[bool]:
-    """For each axis and then time, whether that key of [parallel] divides it."""
-    counts = getattr(job.parallel, key)
-    return [False] * (len(job.lattice.size) + 1) if counts == "auto" else [count > 1 for count in counts]
-
-
-def _free_rings(job: Job) -> list[bool]:
-    """For each axis of the job, whether worldlines must be free to wind round it."""
-    return [
-        ring and not fixed for ring, fixed, _ in zip(rings_of(job), unwound_axes(job), job.lattice.size, strict=False)
-    ]
-
-
-def _needs_paths(job: Job) -> str:
-    """The key that asks for what only heads with no walls can measure, if there is one."""
-    if is_off_diagonal(job.measure):
-        return "measure.correlators" if any(c.ladder_operators for c in job.measure.correlators) else "measure.arrays"
-    return "run.target_error" if "order_susceptibility" in dict(job.run.target_error or ()) else ""
-
-
-def why_whole(job: Job) -> str:
-    """What keeps some axis from being divided, with the ways out; or nothing."""
-    if job.run.eta:
-        return ""
-    if any(_free_rings(job)):
-        return f"at run.eta = 0 walls would freeze the winding round a periodic axis. {WAYS_OUT}"
-    key = _needs_paths(job)
-    return key and f"at run.eta = 0 walls would cut short the paths that {key} needs. Leave that out, or raise run.eta"
-
-
-def _obstacles_to_walls(job: Job) -> Iterator[tuple[str, str]]:
-    lattice, has_walls = Lattice.of(job), any(unwound_axes(job))
-    for key in ("domains", "tiles"):
-        *in_space, in_time = _parts(job, key)
-        has_walls |= any(in_space)
-        if in_time:
-            yield (
-                f"parallel.{key}",
-                "at run.eta = 0, walls in time would freeze the particle number: make the last count 1, or use eta > 0",
-            )
-        if any(map(operator.and_, in_space, _free_rings(job))):
-            yield f"parallel.{key}", f"at run.eta = 0, walls would freeze the winding round a periodic axis. {WAYS_OUT}"
-    for axis, (fixed, cells, reach) in enumerate(zip(unwound_axes(job), lattice.size, lattice.reach, strict=True), 1):
-        if fixed and cells <= 2 * reach:
-            yield (
-                "run.winding",
-                f'"zero" puts a wall across periodic axis {axis}, which takes {2 * reach + 1} cells or more',
-            )
-    if has_walls and (key := _needs_paths(job)):
-        yield (
-            key,
-            "at run.eta = 0, b and b+ are measured along the paths of heads, which walls cut short. Use one tile with "
-            'run.winding = "any", or eta > 0',
-        )
-
-
 @dataclass(frozen=True)
 class Loops(Strings):
     """With no source there are no cuts. On one tile, loops measure their paths, and only a trapped one is undone.
@@ -178,7 +115,7 @@ class Loops(Strings):
         return job.run.eta == 0
 
     def check(self, job: Job) -> None:
-        for key, cause in _obstacles_to_walls(job):
+        for key, cause in dividing.obstacles(job):
             raise job._error(key, cause)
         for correlator in job.measure.correlators:
             if correlator.ladder_operators and sorted(f.operator for f in correlator.factors) != [LOWERS, RAISES]:
@@ -188,9 +125,7 @@ class Loops(Strings):
                 )
 
     def divisible(self, job: Job, vertices: float) -> tuple[bool, ...]:
-        asked = any(unwound_axes(job)) or any(_parts(job, "domains"))
-        wanted = asked or (vertices > self.whole_vertices and not _needs_paths(job))
-        return (*(wanted and not free for free in _free_rings(job)), False)
+        return dividing.divisible_axes(job, is_large=vertices > self.whole_vertices)
 
     def watched(self, state: State, sums: Totals) -> State:
         return {**state, "undone": state.get("undone", 0) + int(sums["undone"].sum())}
