@@ -88,13 +88,17 @@ def _weights(plain: Series, controls: Sequence[Series], known: Sequence[float]) 
     return _listed(start + trust * fitted, usable, len(controls))
 
 
+def _stored(series: Mapping[str, Series]) -> tuple[dict[str, str], list[str]]:
+    """The parts of CONTROLLED and CONTROLS that a point has. An earlier format version lacks the last of each."""
+    return {name: plain for name, plain in CONTROLLED.items() if name in series}, [c for c in CONTROLS if c in series]
+
+
 def fitted_weights(series: Mapping[str, Series], known: Weights) -> dict[str, list[float]]:
     """For each series that gains from them. Those that are `known` from the tiles are where the fit starts."""
-    stored = [control for control in CONTROLS if control in series]
+    targets, controls = _stored(series)
     found = {
-        name: _weights(series[plain], [series[c] * _serves(name, c) for c in stored], known.get(name, ()))
-        for name, plain in CONTROLLED.items()
-        if name in series
+        name: _weights(series[plain], [series[c] * _serves(name, c) for c in controls], known.get(name, ()))
+        for name, plain in targets.items()
     }
     return {name: weights for name, weights in found.items() if weights}
 
@@ -117,11 +121,12 @@ def weights_from_tiles(moments: Reals, series: Mapping[str, Series]) -> dict[str
     count, products, first = moments[0, 0], moments[:-2].copy(), TILE_VALUES.index(CONTROLS[0])
     products -= np.outer(products[1], products[1]) / products[1, 1]  # what the tiles' volumes explain
     both_signs, found = moments[-2:, first:].min(axis=0) > RAREST_SIGN * count, {}
-    for name, plain in CONTROLLED.items():
-        usable = [index for index, control in enumerate(CONTROLS) if both_signs[index] and _serves(name, control)]
+    targets, controls = _stored(series)
+    for name, plain in targets.items():
+        usable = [index for index, control in enumerate(controls) if both_signs[index] and _serves(name, control)]
         rows = [TILE_VALUES.index(name), *(first + index for index in usable)]
         fitted, explained = _least_squares(products[np.ix_(rows, rows)])
-        weights = _listed(fitted, usable, len(CONTROLS))
+        weights = _listed(fitted, usable, len(controls))
         if _is_gain(explained, len(usable), count) and _is_steadier(series[plain], series, weights):
             found[name] = weights
     return found

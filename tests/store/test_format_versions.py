@@ -10,6 +10,7 @@ import xarray
 
 import pmwa_dask
 from pmwa_dask import open_results
+from pmwa_dask._observables.controls import PLAIN
 from tests.support import DATA, UPDATES, pmwa, run_here, stored_point
 
 
@@ -66,6 +67,17 @@ def test_divided_stores_with_a_map_open_and_resume(name, tmp_path):
     arrays = found.arrays()
     assert (abs(arrays["density_map"] - exact.arrays()["density_map"]) < 4 * arrays["density_map_error"]).all()
     assert abs(found["nn"].mean - exact["nn"].mean) < 4 * found["nn"].error
+
+
+def test_a_store_of_many_tiles_gets_weights_for_the_controls_that_it_has(tmp_path):
+    """Release 0.3.0 wrote it, with no controls for walls."""
+    store = shutil.copytree(DATA / "format-3-tiles.zarr", tmp_path / "out")
+    before, job = open_results(store).series()["energy"].values, stored_point(store).job
+    resumed = run_here(job.replace({"run.sweeps": 400}), store)
+    np.testing.assert_array_equal(resumed.series()["energy"][..., : job.run.sweeps], before)
+    assert {name: len(row) for name, row in stored_point(store).status.weights.items()} == dict.fromkeys(PLAIN, 8)
+    new = run_here(job.replace({"run.sweeps": 400}))["energy"]
+    assert abs(resumed["energy"].mean - new.mean) < 4 * np.hypot(resumed["energy"].error, new.error)
 
 
 @pytest.mark.parametrize("version", [2, 3, 4])
