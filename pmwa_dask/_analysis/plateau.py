@@ -11,6 +11,7 @@ import numpy as np
 
 from pmwa_dask._analysis.estimate import mean_and_error
 from pmwa_dask._observables.family import Declined, Series, Windows
+from pmwa_dask._store.record import FEWEST_SWEEPS
 
 HALVING = 2  # windows
 FEWEST_SHELLS = 2  # for a line
@@ -33,7 +34,8 @@ def _limits(windows: Windows) -> list[Series]:
     if not windows.squares:
         return list(windows.series)
     taus = np.fmax([mean_and_error(series)[2] for series in windows.series], 0.5)
-    too_slow = taus > max(windows.series[0].shape[1] / SLOWEST_IN_RUN, 2 * np.median(taus))
+    sweeps = max(windows.series[0].shape[1], FEWEST_SWEEPS)  # a shorter run is flagged, and its taus are mere noise
+    too_slow = taus > max(sweeps / SLOWEST_IN_RUN, 2 * np.median(taus))
     count = int(np.argmax(too_slow)) if too_slow.any() else len(taus)
     limits, weights = [], np.sqrt(windows.modes / taus)
     for first in range(count - FEWEST_SHELLS + 1):

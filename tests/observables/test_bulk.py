@@ -141,6 +141,11 @@ def test_a_response_with_no_plateau_is_declined(response, sweeps):
         assert isinstance(found, Declined) or (found.doubt and sweeps < 100)
 
 
+def test_a_few_sweeps_of_a_flat_response_give_a_value():
+    found = [plateau_of(shells(lambda k2: 1 + 0 * k2, seed, sweeps=6)) for seed in range(40)]
+    assert [each.series.mean() for each in found] == pytest.approx([1] * 40, abs=0.12)
+
+
 @pytest.mark.parametrize("size", [[10**5], [10240, 10240], [200, 200, 200]])
 def test_the_modes_are_few_and_fill_every_shell(size):
     kind = {1: "chain", 2: "square", 3: "cubic"}[len(size)]
