@@ -129,8 +129,9 @@ class Plan:
         processes += threads * with_halos * self._views_bytes
         probes = Probes(self.job.measure, self.job.run.beta, self.job.run.eta, TICKS)
         copies = (2 * self.replicas + 6) if probes.gathers else (2 * self.replicas + 6 * threads / self.domains)
-        frames = probes.wanted * copies * probes.frame_bytes(sites) + self.replicas * self._bins_of(self.job._maps)
-        return self.replicas * state + threads * scratch + processes + frames + self.kept_bytes
+        frames = probes.wanted * copies * probes.frame_bytes(sites)
+        maps = (self.replicas + 1 / self.domains) * self._bins_of(self.job._maps)  # the client reads piece by piece
+        return self.replicas * state + threads * scratch + processes + frames + maps + self.kept_bytes
 
     @property
     def _views_bytes(self) -> float:
