@@ -22,7 +22,7 @@ from pmwa_dask._updates.strings import dividing, levels
 
 # A tile's graph should fit a core's own cache, but walls cost statistics unless it holds enough worms.
 TILE_VERTICES = (64_000, 130_000)
-TILE_WORMS = 600
+TILE_WORMS = 800
 HUGE = 2**19  # cells
 
 ENOUGH_FROM_STRINGS = 0.4  # steps for each leg, from one string for each cut; above this, loops gain nothing
