@@ -59,6 +59,14 @@ def figure_path(description: str | None) -> Path:
     return parser.parse_args().figure
 
 
+def arguments(description: str | None, **defaults: int) -> argparse.ArgumentParser:
+    """A parser with an option for each of these whole numbers."""
+    parser = argparse.ArgumentParser(description=description)
+    for name, default in defaults.items():
+        parser.add_argument(f"--{name}", type=int, default=default)
+    return parser
+
+
 def quartiles(ratios: Sequence[float]) -> str:
     low, median, high = np.percentile(ratios, [25, 50, 75])
     return f"{median:.2f} (quartiles {low:.2f} to {high:.2f})"

@@ -1,37 +1,66 @@
 """What walls cost: the efficiency of a tiled lattice over that of 16x16x8, which is one tile, in alternating turns.
 
-python -m benchmarks.walls [L [SWEEPS]]
+Two seeds run at once, one on each core. The errors that a run reports are themselves noisy after so few sweeps, so
+the variance of the mean is also taken from windows of a few sweeps.
+
+python -m benchmarks.walls [--size L] [--sweeps N]
 """
 
 from __future__ import annotations
 
+import functools
 import math
-import sys
+from concurrent.futures import ProcessPoolExecutor
 
-from benchmarks.common import resolved, start
+import numpy as np
+
+from benchmarks.common import arguments, resolved, start
+from pmwa_dask._analysis.estimators import estimators_of
 from pmwa_dask._analysis.verdict import Verdict
 from pmwa_dask._cluster.executors import InProcess
+from pmwa_dask._observables.family import Measured
 from pmwa_dask._runtime.chain import Chain
 from pmwa_dask._store.record import Record
 
 NAMES = ("energy", "order_parameter", "density")
+SEEDS = (1, 2)
 THERMALIZATION = 100
 SMALL_SWEEPS = 32  # for each of the large lattice
+WINDOW = 6  # sweeps, which is about ten autocorrelation times
 
 
-def main() -> None:
-    length, sweeps = map(int, [*sys.argv[1:], *["256", "1000"][len(sys.argv) - 1 :]])
-    keys = {"run.thermalization": THERMALIZATION, "run.sweeps": 10**9}
-    jobs = resolved(keys | {"run.thermalization": 1000}), resolved(keys | {"lattice.size": [length, length]})
+def costs_of(record: Record) -> np.ndarray:
+    """For each name, error^2 times seconds: from the reported error, and from the windows."""
+    estimates, estimators = (
+        Verdict(record, NAMES).estimates,
+        estimators_of(Measured(record.job, record.measured), NAMES),
+    )
+    sums = [np.convolve(estimators[name].series[0], np.ones(WINDOW), "valid") for name in NAMES]
+    variances = [estimates[name].error ** 2 for name in NAMES], np.var(sums, axis=1) / (WINDOW * record.status.sweeps)
+    return record.status.seconds * np.array(variances)
+
+
+def race(size: int, sweeps: int, seed: int) -> list[np.ndarray]:
+    keys = {"run.thermalization": THERMALIZATION, "run.sweeps": 10**9, "run.seed": seed}
+    jobs = resolved(keys | {"run.thermalization": 1000}), resolved(keys | {"lattice.size": [size, size]})
     small, large = (Chain(Record(job), start(InProcess(), job, 1)) for job in jobs)
     while large.record.status.sweeps < sweeps:
         large.advance(1, lambda: None)
         small.advance(min(SMALL_SWEEPS, small.longest_block()), lambda: None)
-    ours, theirs = (Verdict(chain.record, NAMES).estimates for chain in (large, small))
-    print(f"{length}x{length}x8 in tiles {jobs[1].parallel.tiles}; ratios are good to {6 / math.sqrt(sweeps):.0%}")
-    for name in NAMES:
-        tiled, whole = (1 / (e[name].error ** 2 * c.record.status.seconds) for e, c in ((ours, large), (theirs, small)))
-        print(f"  {name:<16} {tiled:8.2e} over {whole:8.2e} = {tiled / whole:.2f}")
+    return [costs_of(chain.record) for chain in (large, small)]
+
+
+def main() -> None:
+    asked = arguments(__doc__, size=256, sweeps=600).parse_args()
+    with ProcessPoolExecutor(len(SEEDS)) as pool:
+        tiled, whole = np.mean(list(pool.map(functools.partial(race, asked.size, asked.sweeps), SEEDS)), axis=0)
+    print(f"{asked.size}x{asked.size}x8 in tiles {resolved({'lattice.size': [asked.size] * 2}).parallel.tiles}")
+    samples = len(SEEDS) * asked.sweeps
+    methods = ("reported errors", 6 / math.sqrt(samples)), ("windows", math.sqrt(4 * WINDOW / (3 * samples)))
+    for (method, noise), ours, theirs in zip(methods, tiled, whole, strict=True):
+        print(f"From {method}; ratios are good to {noise:.0%}")
+        for name, large, small in zip(NAMES, ours, theirs, strict=True):
+            print(f"  {name:<16} {1 / large:8.2e} over {1 / small:8.2e} = {small / large:.2f}")
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ MOST_SLOTS = 2**SLOT_BITS
 def _too_large(count: int, most: int, things: str) -> InputError:
     return InputError(
         f"parallel.tiles: a tile needs room for {count:,} {things}, and at most {most:,} can be indexed: use more "
-        "tiles. At run.eta = 0, where the lattice is one tile, lower lattice.size or run.beta"
+        'tiles. At run.eta = 0, a periodic lattice takes run.winding = "zero" for that'
     )
 
 
