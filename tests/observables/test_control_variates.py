@@ -95,7 +95,8 @@ def test_means_with_controls_are_exact(name, keys, sweeps):
     job = reference_job(name, sweeps=sweeps, thermalization=200, **keys)
     names = ("energy", "energy_with_source", "order_parameter", "density", "compressibility")
     results = assert_run_is_exact(job, names, REFERENCE[name]["exact"])
-    assert set(results._records[0].status.weights) == {"energy", "order_parameter"}
+    with_walls = {"controlled_mean"} if "domains" in keys else set()
+    assert set(results._records[0].status.weights) == {"energy", "order_parameter"} | with_walls
 
 
 def test_controls_shrink_the_errors():
