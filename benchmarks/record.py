@@ -30,7 +30,7 @@ def main() -> None:
         raise SystemExit(f"{asked.folder}: three checkpoints take {needed / 1e9:.0f} GB")
     part = asked.size // REPEATS
     start = equilibrated(Path(asked.folder, "128.zarr"), {"run.beta": BETA})
-    for size, thermalization, sweeps in (part, 8, 6), (asked.size, 1, asked.sweeps - 1):
+    for size, thermalization, sweeps in (part, 7, 4), (asked.size, 1, asked.sweeps - 1):
         keys = {"beta": BETA, "thermalization": thermalization, "sweeps": sweeps, "start_from": start, "seed": size}
         store = Path(asked.folder, f"{size}.zarr")
         changes = {"lattice.size": [size, size], "measure.bulk": True} | {f"run.{k}": v for k, v in keys.items()}
