@@ -29,7 +29,7 @@ def main() -> None:
     if shutil.disk_usage(asked.folder).free < (needed := 3 * CHECKPOINT_BYTES * BETA * asked.size**2):
         raise SystemExit(f"{asked.folder}: three checkpoints take {needed / 1e9:.0f} GB")
     part = asked.size // REPEATS
-    start = equilibrated(Path(asked.folder, "128.zarr"), {"run.beta": BETA})
+    start = equilibrated(Path(asked.folder, "start.zarr"), {"run.beta": BETA})
     for size, thermalization, sweeps in (part, 7, 4), (asked.size, 1, asked.sweeps - 1):
         keys = {"beta": BETA, "thermalization": thermalization, "sweeps": sweeps, "start_from": start, "seed": size}
         store = Path(asked.folder, f"{size}.zarr")
