@@ -50,6 +50,13 @@ def _apart(first: Series, second: Series) -> tuple[float, float]:
     return abs(mean), float(np.nan_to_num(error))
 
 
+def _agrees_within(samples: int) -> float:
+    """In errors. Those of a few samples are often far too small, as Student's distribution allows for."""
+    from scipy import special
+
+    return float(special.stdtrit(max(samples - 1, 1), special.ndtr(AGREES_IN_ERRORS)))
+
+
 class _Window(NamedTuple):
     limit: Series
     drift: float
@@ -85,12 +92,13 @@ def plateau_of(windows: Windows) -> Plateau | Declined:
             "wider tiles"
         )
     level, shown, steepest = list[_Window](), list[_Window](), 0.0
+    within = _agrees_within(limits[0].size)
     for index in range(HALVING, len(limits)):
         # A response that vanishes at k = 0 is judged by its size at the edge of the window.
         size = max(abs(float(each.mean())) for each in (limits[index], windows.series[index - HALVING]))
         window = _Window(limits[index], *_apart(limits[index], limits[index - HALVING]), size)
         wider = (_apart(window.limit, other) for other in limits[index + 1 :])
-        if window.clear_drift <= FLAT and all(gap <= window.drift + AGREES_IN_ERRORS * blur for gap, blur in wider):
+        if window.clear_drift <= FLAT and all(gap <= window.drift + within * blur for gap, blur in wider):
             level.append(window)
             shown += [window] * _is_plateau(window, steepest)
         steepest = max(steepest, window.clear_drift)

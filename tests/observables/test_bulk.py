@@ -143,8 +143,8 @@ def test_a_response_with_no_plateau_is_declined(response, sweeps):
 
 
 def test_a_few_sweeps_of_a_flat_response_give_a_value():
-    found = [plateau_of(shells(lambda k2: 1 + 0 * k2, seed, sweeps=6)) for seed in range(40)]
-    assert [each.series.mean() for each in found] == pytest.approx([1] * 40, abs=0.12)
+    found = [plateau_of(shells(lambda k2: 1 + 0 * k2, seed, sweeps=4)) for seed in range(100)]
+    assert np.std([each.series.mean() - 1 for each in found]) < 0.03
 
 
 @pytest.mark.parametrize("size", [[10**5], [10240, 10240], [200, 200, 200]])
