@@ -1,8 +1,8 @@
-"""The paper's largest lattice, 10240x10240x16, for five sweeps on two workers.
+"""The paper's largest lattice, 10240x10240x16, for four sweeps on two workers.
 
-It starts from five by five repeats of an equilibrated lattice, and discards its first sweep. Repeats put all the power
-of the bulk responses into one wave in 25. With an odd number of repeats, the waves that are measured have their fair
-share of those, and the first sweep takes away most of that noise.
+It starts from five by five repeats of an equilibrated lattice. Repeats put all the power of the bulk responses into one
+wave in 25. With an odd number of repeats, the waves that are measured have their fair share of those, and most of that
+noise is gone by the end of the first sweep. So no sweep is discarded.
 
 The run is ended if it takes 16 GiB of memory, and needs room in the folder for three checkpoints. The stores stay
 there, so `pmwa resume` can add sweeps.
@@ -23,14 +23,14 @@ CHECKPOINT_BYTES = 6  # for each site and unit time
 
 
 def main() -> None:
-    parser = arguments(__doc__, size=10240, sweeps=5)
+    parser = arguments(__doc__, size=10240, sweeps=4)
     parser.add_argument("folder", type=Path)
     asked, runs = parser.parse_args(), []
     if shutil.disk_usage(asked.folder).free < (needed := 3 * CHECKPOINT_BYTES * BETA * asked.size**2):
         raise SystemExit(f"{asked.folder}: three checkpoints take {needed / 1e9:.0f} GB")
     part = asked.size // REPEATS
     start = equilibrated(Path(asked.folder, "start.zarr"), {"run.beta": BETA})
-    for size, thermalization, sweeps in (part, 7, 4), (asked.size, 1, asked.sweeps - 1):
+    for size, thermalization, sweeps in (part, 6, 4), (asked.size, 0, asked.sweeps):
         keys = {"beta": BETA, "thermalization": thermalization, "sweeps": sweeps, "start_from": start, "seed": size}
         store = Path(asked.folder, f"{size}.zarr")
         changes = {"lattice.size": [size, size], "measure.bulk": True} | {f"run.{k}": v for k, v in keys.items()}
