@@ -3,7 +3,7 @@
 Two seeds run at once, one on each core. The errors that a run reports are themselves noisy after so few sweeps, so
 the variance of the mean is also taken from windows of a few sweeps.
 
-python -m benchmarks.walls [--size L] [--sweeps N]
+python -m benchmarks.walls [--size L] [--sweeps N] [--tiles N]    # along each axis; by default, as "auto" chooses
 """
 
 from __future__ import annotations
@@ -40,9 +40,9 @@ def costs_of(record: Record) -> np.ndarray:
     return record.status.seconds * np.array(variances)
 
 
-def race(size: int, sweeps: int, seed: int) -> list[np.ndarray]:
+def race(lattice: dict[str, object], sweeps: int, seed: int) -> list[np.ndarray]:
     keys = {"run.thermalization": THERMALIZATION, "run.sweeps": 10**9, "run.seed": seed}
-    jobs = resolved(keys | {"run.thermalization": 1000}), resolved(keys | {"lattice.size": [size, size]})
+    jobs = resolved(keys | {"run.thermalization": 1000}), resolved(keys | lattice)
     small, large = (Chain(Record(job), start(InProcess(), job, 1)) for job in jobs)
     while large.record.status.sweeps < sweeps:
         large.advance(1, lambda: None)
@@ -51,10 +51,12 @@ def race(size: int, sweeps: int, seed: int) -> list[np.ndarray]:
 
 
 def main() -> None:
-    asked = arguments(__doc__, size=256, sweeps=600).parse_args()
+    asked = arguments(__doc__, size=256, sweeps=600, tiles=0).parse_args()
+    tiles = [asked.tiles, asked.tiles, 1] if asked.tiles else "auto"
+    lattice = {"lattice.size": [asked.size, asked.size], "parallel.tiles": tiles}
     with ProcessPoolExecutor(len(SEEDS)) as pool:
-        tiled, whole = np.mean(list(pool.map(functools.partial(race, asked.size, asked.sweeps), SEEDS)), axis=0)
-    print(f"{asked.size}x{asked.size}x8 in tiles {resolved({'lattice.size': [asked.size] * 2}).parallel.tiles}")
+        tiled, whole = np.mean(list(pool.map(functools.partial(race, lattice, asked.sweeps), SEEDS)), axis=0)
+    print(f"{asked.size}x{asked.size}x8 in tiles {resolved(lattice).parallel.tiles}")
     samples = len(SEEDS) * asked.sweeps
     methods = ("reported errors", 6 / math.sqrt(samples)), ("windows", math.sqrt(4 * WINDOW / (3 * samples)))
     for (method, noise), ours, theirs in zip(methods, tiled, whole, strict=True):
