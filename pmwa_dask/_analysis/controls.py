@@ -27,7 +27,8 @@ LEAST_GAIN = 3  # times what chance alone would explain
 Weights = Mapping[str, Sequence[float]]
 
 
-def _window_sums(series: Series, width: int) -> Series:
+def window_sums(series: Series, width: int) -> Series:
+    """Of the deviations from the mean, over every stretch of that many sweeps."""
     running = np.cumsum(series - series.mean(), axis=1)
     return np.ravel(running[:, width:] - running[:, :-width])
 
@@ -41,7 +42,7 @@ def _serves(name: str, control: str) -> bool:
 
 
 def _window_products(series: Sequence[Series], width: int) -> Reals:
-    sums = np.array([_window_sums(each, width) for each in series])
+    sums = np.array([window_sums(each, width) for each in series])
     return np.asarray(np.einsum("it,jt->ij", sums, sums))
 
 
@@ -60,11 +61,10 @@ def _listed(weights: Reals, usable: list[int], controls: int) -> list[float]:
     return [rounded.get(index, 0.0) for index in range(controls)]
 
 
-def _window_for(plain: Series, controls: Sequence[Series]) -> int:
+def _window_for(plain: Series, tau: float, controls: Sequence[Series]) -> int:
     """It need only outlast the noise that the controls leave, and a shorter one gives more samples."""
     rest = plain - np.tensordot(_least_squares(_window_products([plain, *controls], SHORTEST_WINDOW))[0], controls, 1)
-    tau = np.fmin(mean_and_error(plain)[2], mean_and_error(rest)[2])
-    return max(SHORTEST_WINDOW, math.ceil(WINDOW_IN_TAUS * tau))
+    return max(SHORTEST_WINDOW, math.ceil(WINDOW_IN_TAUS * np.fmin(tau, mean_and_error(rest)[2])))
 
 
 def _weights(plain: Series, controls: Sequence[Series], known: Sequence[float]) -> list[float] | None:
@@ -73,10 +73,10 @@ def _weights(plain: Series, controls: Sequence[Series], known: Sequence[float]) 
     `known` weights are corrected only as far as the fit stands out from its own noise (James and Stein).
     """
     usable = [index for index, control in enumerate(controls) if _takes_both_signs(control)]
-    if math.isnan(mean_and_error(plain)[2]) or not usable or plain.shape[1] < 2 * SHORTEST_WINDOW:
+    if math.isnan(tau := mean_and_error(plain)[2]) or not usable or plain.shape[1] < 2 * SHORTEST_WINDOW:
         return None
     used, start = [controls[index] for index in usable], np.take(known or [0.0] * len(controls), usable)
-    width = _window_for(plain, used)
+    width = _window_for(plain, tau, used)
     windows = len(plain) * (plain.shape[1] // width)
     if windows < FEWEST_WINDOWS * max(3, len(used)) or plain.shape[1] < 2 * width:
         return None
