@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,6 +19,7 @@ from pmwa_dask._store.header import Committed
 
 CHECKPOINTS = "checkpoints"
 CHUNK_WORDS = 2**20
+CHUNKS_KEPT = 4  # by a reader, because a new tile is filled from several rows of old ones
 
 
 def array_name(replica: int, domain: int) -> str:
@@ -51,25 +53,28 @@ def write_words(folder: Path, total: int, parts: Iterable[Integers]) -> list[str
     return digests
 
 
+def _checked_chunk(folder: Path, array: Any, digests: list[str], index: int) -> Integers:
+    size = array.chunks[0]
+    with reading(chunk_file(folder, index)):
+        chunk = np.asarray(array[index * size : (index + 1) * size])
+        if _digest(chunk) != digests[index]:
+            raise ValueError("its digest does not match")
+    return chunk
+
+
 class WordReader:
     """Reads stretches of a domain's array, and checks every chunk that it touches."""
 
     def __init__(self, folder: Path, digests: list[str]) -> None:
-        self._folder, self._digests, self._array = folder, digests, open_array(folder)
-        self._index, self._chunk = -1, np.empty(0, np.int64)
+        array = open_array(folder)
+        self._size = array.chunks[0]
+        self._chunk = functools.lru_cache(CHUNKS_KEPT)(functools.partial(_checked_chunk, folder, array, digests))
 
     def __call__(self, start: int, count: int) -> Integers:
-        words, size = np.empty(count, np.int64), self._array.chunks[0]
-        done = 0
+        words, done = np.empty(count, np.int64), 0
         while done < count:
-            index, within = divmod(start + done, size)
-            if index != self._index:
-                with reading(chunk_file(self._folder, index)):
-                    self._index, self._chunk = -1, np.asarray(self._array[index * size : (index + 1) * size])
-                    if _digest(self._chunk) != self._digests[index]:
-                        raise ValueError("its digest does not match")
-                self._index = index
-            part = self._chunk[within : within + count - done]
+            index, within = divmod(start + done, self._size)
+            part = self._chunk(index)[within : within + count - done]
             assert len(part), "read past the end of a domain"
             words[done : done + len(part)] = part
             done += len(part)
