@@ -1,6 +1,5 @@
 """The results of one point."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -68,13 +67,13 @@ def diagonalise(job: Job) -> Analysed:
     spectrum = spectrum_of(job)
     exact = ExactCorrelations(spectrum, job.measure)
     scalars = {name: scalar for name, scalar in SCALARS.items() if not only_where(name, job)}
-    values = {name: scalar.exact(spectrum) if scalar.exact else math.nan for name, scalar in scalars.items()}
+    values = {name: scalar.exact(spectrum) for name, scalar in scalars.items() if scalar.exact}
     values |= {correlator.name: correlator.exact(exact) for correlator in job.measure.correlators}
     estimates = {name: Estimate(float(value), 0.0, 0.0, True) for name, value in values.items()}
     declined = {name: DECLINED for name, scalar in scalars.items() if not scalar.exact}
     too_small = Doubt("a lattice that can be diagonalised is too small to show them", tuple(_spoken(job, declined)))
     arrays = {name: ARRAYS[name].exact(exact) for name in job.measure.arrays}
     summaries = {name: Summary(mean, 0 * mean, 0 * mean) for name, mean in arrays.items()}
-    point = Point(job.to_dict(), 0, 0.0, True, _spoken(job, estimates | declined))
+    point = Point(job.to_dict(), 0, 0.0, True, _spoken(job, dict.fromkeys(scalars, DECLINED) | estimates))
     warnings = [*about_source(job), *[str(too_small)] * bool(declined)]
     return Analysed(job, point, summaries, dict.fromkeys(arrays, True), warnings=warnings)

@@ -64,7 +64,7 @@ class View:
         sites = np.ravel_multi_index(tuple(np.moveaxis(cells, -1, 0)), self.shape) * per_cell + np.array(within)
         return (cells - self.halo).reshape(-1, 2, AXES), sites.reshape(-1, 2)
 
-    def _inside(self, cells: Integers, margin: Index = (0,) * AXES) -> Truths:
+    def inside(self, cells: Integers, margin: Index = (0,) * AXES) -> Truths:
         along = zip(np.moveaxis(cells, -1, 0), margin, self.widths, strict=True)
         return np.asarray(np.logical_and.reduce([(x >= low) & (x < width) for x, low, width in along]))
 
@@ -84,11 +84,11 @@ class View:
         is_site = sites[:, 0] == sites[:, 1]
         if system.update.moving_walls:
             # The first layer of each tile is frozen, so the tiles on both sides may lean on it.
-            owned = np.repeat(self._inside(cells), len(sites) // len(cells))
-            frozen = ~self._inside(ends, self.halo) @ np.array([vx.A_FROZEN, vx.B_FROZEN])
+            owned = np.repeat(self.inside(cells), len(sites) // len(cells))
+            frozen = ~self.inside(ends, self.halo) @ np.array([vx.A_FROZEN, vx.B_FROZEN])
             sampled = owned & ~(is_site & (frozen == vx.PINNED))
         else:
-            inside = self._inside(ends)
+            inside = self.inside(ends)
             owned = inside[:, 0]
             frozen = np.where(inside.all(axis=1), vx.FREE, vx.PINNED)
             sampled = (frozen == vx.FREE) & ~is_site
@@ -112,7 +112,7 @@ class View:
             rate=float(rates.sum()),
             neighbours=self._neighbours(sites[measured], base[measured]),
             potential=np.zeros(self.sites),
-            is_own=(is_own := np.repeat(self._inside(cells), per_cell)),
+            is_own=(is_own := np.repeat(self.inside(cells), per_cell)),
             own_sites=np.flatnonzero(is_own).astype(np.uint32),
             free_sites=np.flatnonzero(frozen[is_site] == vx.FREE).astype(np.uint32),
             site_slot=site_slots.astype(np.uint32),
@@ -154,7 +154,7 @@ class View:
     def signs(self) -> NDArray[np.int8]:
         """Each own site's sublattice sign, as if the tile's first cell were the origin; 0 in the halo."""
         cells, lattice = self._cells(), self.system.lattice
-        inside = self._inside(cells)
+        inside = self.inside(cells)
         for axis, edges in enumerate(self.edges):  # past an open edge, coordinates start again from 0
             passed = [edge - self.halo[axis] for edge in edges if edge > self.halo[axis]]
             cells[:, axis] -= lattice.size[axis] * np.searchsorted(passed, cells[:, axis], side="right")
@@ -208,7 +208,7 @@ def _wall_weights(system: System, widths: Index) -> Reals:
     view = _view(system, widths, ((),) * AXES)
     ends, frozen = view.ends()[0], (view.halo + np.abs(system.lattice.steps)) * layout.divided[:TIME]
     free = (1 - frozen * np.divide(layout.tiles, layout.extent)[:TIME]).prod(axis=1)
-    is_free = view._inside(ends, view.halo).all(axis=1)
+    is_free = view.inside(ends, view.halo).all(axis=1)
     return np.asarray((np.tile(free, len(ends) // len(free)) - is_free) * view.geometry.slots["owned"][: len(ends)])
 
 

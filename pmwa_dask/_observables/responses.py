@@ -10,7 +10,7 @@ from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.controls import PLAIN
 from pmwa_dask._observables.family import Declined, Family, Measured, Recorded, Scalar, Series, Totals, Variance
 from pmwa_dask._observables.looks import MOST_READINGS, Moments
-from pmwa_dask._physics.grid import has_walls
+from pmwa_dask._physics.grid import has_walls, tiles_along
 from pmwa_dask._physics.winding import at_any_winding
 
 _WORMS, _ACTION = Moments("worms"), Moments("action")
@@ -47,8 +47,7 @@ def effect_on_susceptibility(run: Measured, event: Event, name: str = "order_sus
 
 def _counts_wall_vertices(job: Job) -> bool:
     """Across a fixed wall in space, the diagonal energy is counted from the vertices."""
-    counts = (*job.parallel.domains[:-1], *job.parallel.tiles[:-1])
-    return not job._update.moving_walls and any(count != 1 for count in counts)
+    return not job._update.moving_walls and max(tiles_along(job)[:-1]) > 1
 
 
 def _specific_heat(run: Measured) -> Variance | None:

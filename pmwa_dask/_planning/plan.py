@@ -15,7 +15,7 @@ from pmwa_dask._domain.layout import TICKS, VIEWS_KEPT, Layout
 from pmwa_dask._domain.probes import Probes
 from pmwa_dask._job.job import Job
 from pmwa_dask._observables import array_shapes
-from pmwa_dask._physics.grid import has_walls
+from pmwa_dask._physics.grid import has_walls, tiles_along
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.mean_field import Densities, estimate_densities
 from pmwa_dask._physics.potential import has_potential, potential_sizes
@@ -74,8 +74,8 @@ class Plan:
     @property
     def grid(self) -> Counts:
         """The tiles of all domains, along each axis of the lattice and then time."""
-        parallel = self.job.to_dict()["parallel"]
-        return tuple(a * b for a, b in zip(parallel["domains"], parallel["tiles"], strict=True))
+        *space, time = tiles_along(self.job)
+        return (*space[: len(self.job.lattice.size)], time)
 
     @property
     def actors(self) -> int:
@@ -161,6 +161,11 @@ def _lengths(job: Job) -> list[float]:
     return [length / reach for length, reach in zip(job.lattice.size, Lattice.of(job).reach, strict=False)]
 
 
+def _work(job: Job, densities: Densities) -> float:
+    """That of a sweep of the whole lattice, in vertices."""
+    return Lattice.of(job).sites * (job.run.beta * densities.vertices + SITE_VERTICES)
+
+
 def _most_slabs(job: Job) -> int:
     """Each should last for a few hops."""
     lattice = Lattice.of(job)
@@ -200,7 +205,7 @@ def _auto_tiles(job: Job, densities: Densities, domains: Counts, divisible: Sequ
     They span all of beta, even beyond the cache, unless the scratch memory of the narrowest would be too large.
     """
     vertices = min(job._update.tile_vertices(densities), LARGEST_TILE)
-    in_domain = Lattice.of(job).sites * (job.run.beta * densities.vertices + SITE_VERTICES) / math.prod(domains)
+    in_domain = _work(job, densities) / math.prod(domains)
     lengths, count = [length / n for length, n in zip(_lengths(job), domains, strict=False)], in_domain / vertices
     grid = [1] * len(lengths)
     left = sorted((axis for axis in range(len(lengths)) if divisible[axis]), key=lengths.__getitem__)
@@ -244,7 +249,7 @@ def make_plan(job: Job, workers: int) -> Plan:
             f"a site, and the clock resolves {COARSEST_CLOCK * TICKS:.1g}",
         )
     domains, tiles, replicas = parallel.domains, parallel.tiles, parallel.replicas
-    divisible = job._update.divisible(job, Lattice.of(job).sites * (job.run.beta * densities.vertices + SITE_VERTICES))
+    divisible = job._update.divisible(job, _work(job, densities))
     if domains == "auto":
         domains = _auto_domains(
             job, densities, workers if replicas == "auto" else max(1, workers // replicas), divisible
