@@ -13,6 +13,7 @@ python -m benchmarks.record FOLDER [--size L] [--sweeps N]    # L is a multiple 
 from __future__ import annotations
 
 import shutil
+import time
 from pathlib import Path
 
 from benchmarks.common import arguments, equilibrated
@@ -28,15 +29,19 @@ def main() -> None:
     asked, runs = parser.parse_args(), []
     if shutil.disk_usage(asked.folder).free < (needed := 3 * CHECKPOINT_BYTES * BETA * asked.size**2):
         raise SystemExit(f"{asked.folder}: three checkpoints take {needed / 1e9:.0f} GB")
+    if any(asked.folder.glob("*.zarr")):
+        raise SystemExit(f"{asked.folder}: holds stores, which would be continued and not measured")
     part = asked.size // REPEATS
     start = equilibrated(Path(asked.folder, "start.zarr"), {"run.beta": BETA})
     for size, thermalization, sweeps in (part, 6, 4), (asked.size, 0, asked.sweeps):
         keys = {"beta": BETA, "thermalization": thermalization, "sweeps": sweeps, "start_from": start, "seed": size}
         store = Path(asked.folder, f"{size}.zarr")
         changes = {"lattice.size": [size, size], "measure.bulk": True} | {f"run.{k}": v for k, v in keys.items()}
+        began = time.monotonic()
         runs.append(run := watch(store, changes))
+        minutes = (time.monotonic() - began) / 60
         written = sum(path.stat().st_size for path in store.rglob("*"))
-        print(f"{size}x{size}x{BETA}: {run}, {written / 1e9:.1f} GB in two checkpoints", run.results, sep="\n")
+        print(f"{size}x{size}x{BETA}: {run}, {minutes:.0f} min, store {written / 1e9:.1f} GB", run.results, sep="\n")
         print(*run.results.warnings, sep="\n", flush=True)
         start = str(store)
     added = (runs[1].peak - runs[0].peak) / (BETA * (asked.size**2 - part**2))

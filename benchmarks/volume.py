@@ -14,6 +14,7 @@ import numpy as np
 
 from benchmarks.common import equilibrated, quartiles, resolved, seconds_per_sweep
 from pmwa_dask._cluster.executors import InProcess
+from pmwa_dask._domain.layout import Layout
 from pmwa_dask._runtime.state import borrowed_domain
 from pmwa_dask._store.checkpoint import Checkpoint
 from pmwa_dask._store.header import read_header
@@ -39,7 +40,9 @@ def main() -> None:
     )
     for length, job, cost in zip(lengths, jobs, costs.T, strict=True):
         ratio = quartiles(cost / costs[:, 0])
-        print(f"{length}x{length}x8, tiles {job.parallel.tiles}: {1e9 * np.median(cost):.0f} ns, ratio {ratio}")
+        kind = "short" if job._update.sweeps_briefly(Layout.of(job)) else "long"
+        print(f"{length}x{length}x8, tiles {job.parallel.tiles}, {kind} sweeps", end=": ")
+        print(f"{1e9 * np.median(cost):.0f} ns, ratio {ratio}")
 
 
 if __name__ == "__main__":
