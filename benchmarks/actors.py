@@ -18,13 +18,13 @@ from pathlib import Path
 
 from distributed import Client
 
-from benchmarks.common import resolved, seconds_per_sweep, start
+from benchmarks.common import connected, resolved, seconds_per_sweep, start
 from pmwa_dask._cluster.actor import take_sums
-from pmwa_dask._cluster.clusters import Local
 from pmwa_dask._cluster.executors import InProcess
+from pmwa_dask._cluster.local import Local
 from pmwa_dask._cluster.on_dask import OnDask
 from pmwa_dask._planning.plan import make_plan
-from pmwa_dask._runtime.state import fresh_domain, save_domain, system_of
+from pmwa_dask._runtime.state import fresh_domain, save_domains, system_of
 
 GRIDS = [(10, 20), (20, 40), (40, 80)]
 SWEEPS = 8
@@ -42,14 +42,14 @@ def costs(client: Client, grid: tuple[int, int]) -> None:
     count = grid[0] * grid[1]
     addresses = [(0, number) for number in range(count)]
     with (
-        contextlib.closing(OnDask(lambda: client, system_of(job), "block")) as actors,
+        contextlib.closing(OnDask(connected(client), system_of(job), "block")) as actors,
         tempfile.TemporaryDirectory() as folder,
     ):
         print(f"{count} actors, for each:")
         print("  start:", timed(lambda: actors.create(functools.partial(fresh_domain, job), addresses), count))
         seconds_per_sweep(actors, SWEEPS)
         print("  sweep:", timed(lambda: seconds_per_sweep(actors, SWEEPS), count * SWEEPS))
-        print("  checkpoint:", timed(lambda: actors.each(functools.partial(save_domain, Path(folder))), count))
+        print("  checkpoint:", timed(lambda: save_domains(actors, Path(folder)), count))
         routes = list(actors._routes({address: address for address in addresses}).values())
 
         def one_task_each() -> None:
@@ -79,7 +79,7 @@ def record_domain() -> None:
 def main() -> None:
     with Local(2).open() as client:
         small = resolved({"parallel.domains": [2, 1, 1]})
-        start(OnDask(lambda: client, system_of(small), "block"), small, 1).close()  # the workers load their kernels
+        start(OnDask(connected(client), system_of(small), "block"), small, 1).close()  # the workers load their kernels
         for grid in GRIDS:
             costs(client, grid)
     record_domain()

@@ -13,11 +13,11 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.common import resolved, start
-from pmwa_dask._cluster.clusters import Local
+from benchmarks.common import connected, resolved, start
+from pmwa_dask._cluster.local import Local
 from pmwa_dask._cluster.on_dask import OnDask
 from pmwa_dask._runtime.chain import Chain
-from pmwa_dask._runtime.state import manifest_from, save_domain, system_of
+from pmwa_dask._runtime.state import save_domains, system_of
 from pmwa_dask._store.header import StoredPoint
 from pmwa_dask._store.record import Record
 from pmwa_dask._store.writer import Writer
@@ -31,7 +31,7 @@ def main() -> None:
         contextlib.closing(Writer(Path(folder), overwrite=False)) as writer,
         Local(2).open() as client,
     ):
-        executor = start(OnDask(lambda: client, system_of(job), "block"), job, 10)
+        executor = start(OnDask(connected(client), system_of(job), "block"), job, 10)
         chain = Chain(record, executor)
         writer.intend([StoredPoint(job, record.names, record.status)], record.names)
         writer.start(0, record, ())
@@ -39,9 +39,7 @@ def main() -> None:
             began = time.perf_counter()
             chain.advance(1, lambda: None)
             swept = time.perf_counter()
-            writer.checkpoint(
-                0, record, lambda path: manifest_from(executor.each(functools.partial(save_domain, path)))
-            )
+            writer.checkpoint(0, record, functools.partial(save_domains, executor))
             sweeping.append(swept - began)
             saving.append(time.perf_counter() - swept)
         size = sum(path.stat().st_size for path in max(Path(folder).glob("checkpoints/0*")).rglob("c.*"))

@@ -16,7 +16,11 @@ import numpy as np
 
 import pmwa_dask
 from pmwa_dask import Job
+from pmwa_dask._cluster.clusters import Given
+from pmwa_dask._cluster.connection import Connection
 from pmwa_dask._cluster.executors import Executor
+from pmwa_dask._host.stopping import Stop
+from pmwa_dask._later import Client
 from pmwa_dask._planning.plan import make_plan
 from pmwa_dask._runtime.state import fresh_domain
 
@@ -32,6 +36,10 @@ POINT = Job(
 
 def resolved(changes: dict[str, Any]) -> Job:
     return make_plan(POINT.replace(changes), 1).job
+
+
+def connected(client: Client) -> Connection:
+    return Connection(Given(client), Stop(None), print)
 
 
 def start(executor: Executor, job: Job, thermalization: int) -> Executor:

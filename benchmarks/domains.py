@@ -22,8 +22,8 @@ from pmwa_dask._cluster.executors import InProcess
 from pmwa_dask._domain.sweep import make_domain
 from pmwa_dask._domain.system import System
 from pmwa_dask._domain.totals import total_sums
+from pmwa_dask._host.resources import cores
 from pmwa_dask._observables import series_from
-from pmwa_dask._planning.plan import cores
 from pmwa_dask._plot.style import STYLE, axis_label, line_style, panels, shared_legend
 from pmwa_dask._updates.strings import Strings
 

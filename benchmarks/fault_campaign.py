@@ -1,6 +1,9 @@
-"""Kill runs with SIGKILL at random moments, resume them, and demand the undisturbed series bit for bit.
+"""Kill or freeze runs at random moments, resume them, and demand the undisturbed results bit for bit.
 
-python -m benchmarks.fault_campaign --kills 60
+A worker is killed or frozen for good. The whole job is killed, or frozen for longer than a worker may be silent and
+then thawed, which must cost it no sweep.
+
+python -m benchmarks.fault_campaign [--faults N] [--update NAME ...]
 """
 
 from __future__ import annotations
@@ -8,7 +11,6 @@ from __future__ import annotations
 import argparse
 import collections
 import contextlib
-import io
 import os
 import random
 import signal
@@ -24,20 +26,44 @@ import xarray
 import pmwa_dask
 from pmwa_dask._store.header import read_header
 
+PMWA = (sys.executable, "-m", "pmwa_dask")
 JOB = """
-model = {{kind = "bosons", t = 1, V = 3, mu = 1.2}}
+model = {{kind = "bosons", t = 1, V = {V}, mu = {mu}}}
 lattice = {{kind = "square", size = [12, 12]}}
-run = {{beta = 4, eta = 0.2, sweeps = 400, seed = {seed}, update = "{update}"}}
-parallel = {{domains = [2, 1, 2], tiles = [1, 2, 1], replicas = 1}}
+run = {{beta = 4, eta = {eta}, sweeps = 400, seed = {seed}, update = "{update}"{winding}}}
+parallel = {{domains = {domains}, tiles = {tiles}, replicas = {replicas}}}
+measure = {{arrays = ["density_map"], every = 5}}
 """
+DIVIDED = {"V": 3, "mu": 1.2, "eta": 0.2, "domains": [2, 1, 2], "tiles": [1, 2, 1], "replicas": 1}
+KEYS = {
+    "strings": DIVIDED,
+    "strings at eta = 0": DIVIDED | {"eta": 0, "domains": [2, 1, 1]},
+    "scatter": DIVIDED,
+    "wormless": DIVIDED,
+    "clusters": DIVIDED | {"V": 2, "mu": 4},
+    "clusters at eta = 0": {"V": 2, "mu": 4, "eta": 0, "domains": [1, 1, 1], "tiles": [1, 1, 1], "replicas": 3},
+}
+FAULTS = ("job killed", "worker killed", "job frozen", "worker frozen")
+SILENCE = 4  # seconds, in place of the usual 30
 PATIENCE = 240
+
+
+def assert_undisturbed(job: Path, store: Path) -> None:
+    """That the store holds just what the job gives in one process and one go."""
+    calm = store.with_name(f"calm-{store.name}")
+    subprocess.run([*PMWA, "run", job, "-o", calm, "--workers", "0"], check=True, capture_output=True)
+    for group in (None, "thermalization"):
+        ours, theirs = (xarray.open_zarr(path, group=group, consolidated=False) for path in (store, calm))
+        assert ours.sizes["sweep"]
+        xarray.testing.assert_equal(ours, theirs)
+    xarray.testing.assert_equal(*(pmwa_dask.open_results(path).arrays() for path in (store, calm)))
 
 
 def workers_of(process: subprocess.Popen[str]) -> list[psutil.Process]:
     found = []
     with contextlib.suppress(psutil.NoSuchProcess):
         for child in psutil.Process(process.pid).children():
-            if "spawn_main" in " ".join(child.cmdline()):
+            if "spawn_main" in " ".join(child.cmdline()) and child.status() != psutil.STATUS_STOPPED:
                 found.append(child)
     return found
 
@@ -69,67 +95,79 @@ def _await_moment(process: subprocess.Popen[str], store: Path, chance: random.Ra
     time.sleep(chance.uniform(0, {"any": 6.0, "writing": 0.05, "after": 0.7}[moment]))
 
 
-def _finish(job: Path, store: Path, chance: random.Random, tally: collections.Counter[str], kills: int) -> None:
+def _strike(process: subprocess.Popen[str], chance: random.Random) -> str:
+    victims = workers_of(process)
+    fault = chance.choices(FAULTS, [3, 4 * bool(victims), 1, 2 * bool(victims)])[0]
+    number = signal.SIGKILL if fault.endswith("killed") else signal.SIGSTOP
+    with contextlib.suppress(psutil.NoSuchProcess, ProcessLookupError):
+        if fault.startswith("worker"):
+            chance.choice(victims).send_signal(number)
+        else:
+            os.killpg(process.pid, number)
+    if fault == "job frozen":
+        time.sleep(SILENCE + 2)
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGCONT)
+    return fault
+
+
+def _finish(job: Path, store: Path, chance: random.Random, tally: collections.Counter[str], faults: int) -> None:
     """Start the same command, on any number of workers, until it ends by itself."""
+    environment = os.environ | {"PMWA_PATIENCE": str(SILENCE)}
     while True:
-        workers = chance.choice([0, 1, 2, 2, 2])
-        command = [sys.executable, "-m", "pmwa_dask", "run", str(job), "-o", str(store), "--workers", str(workers)]
-        command += ["--checkpoint-every", "200ms"]
+        command = [*PMWA, "run", job, "-o", store, "--checkpoint-every", "200ms"]
+        command += ["--workers", str(chance.choice([0, 1, 2, 2, 2]))]
+        struck: list[str] = []
         with (
             tempfile.TemporaryFile("w+") as log,
-            subprocess.Popen(command, stdout=log, stderr=log, text=True, start_new_session=True) as process,
+            subprocess.Popen(command, stdout=log, stderr=log, env=environment, start_new_session=True) as process,
         ):
             try:
-                while process.poll() is None and tally["job"] + tally["worker"] < kills:
+                while "job killed" not in struck and sum(tally[fault] for fault in FAULTS) < faults:
                     _await_moment(process, store, chance)
-                    victims, inside = workers_of(process), bool(_folders(store)[1])
+                    inside = bool(_folders(store)[1])
                     if process.poll() is not None:
                         break
-                    tally["inside a checkpoint write"] += inside
-                    if victims and chance.random() < 0.6:
-                        with contextlib.suppress(psutil.NoSuchProcess):
-                            chance.choice(victims).kill()
-                        tally["worker"] += 1
-                    else:
-                        os.killpg(process.pid, signal.SIGKILL)
-                        tally["job"] += 1
-                        break
+                    struck.append(_strike(process, chance))
+                    tally.update([struck[-1], *["inside a checkpoint write"] * inside])
                 status = process.wait(PATIENCE)
+            except (TimeoutError, subprocess.TimeoutExpired):
+                status = None
             finally:
                 with contextlib.suppress(ProcessLookupError):
                     os.killpg(process.pid, signal.SIGKILL)
             log.seek(0)
-            if status == 0:
-                return
-            if status != -signal.SIGKILL:
-                raise AssertionError(f"exit status {status}:\n{log.read()}")
+            said = log.read()
+        is_needless = "has not answered" in said and "worker frozen" not in struck
+        if status not in (0, -signal.SIGKILL) or is_needless:
+            raise AssertionError(f"exit status {status} after {struck}:\n{said}")
+        if status == 0:
+            return
 
 
-def campaign(update: str, kills: int, seed: int, folder: Path) -> collections.Counter[str]:
+def campaign(update: str, faults: int, seed: int, folder: Path) -> collections.Counter[str]:
     chance, tally = random.Random(f"{update} {seed}"), collections.Counter[str]()
-    while tally["job"] + tally["worker"] < kills:
+    while sum(tally[fault] for fault in FAULTS) < faults:
         number = tally["runs compared"]
-        job, store, calm = (folder / f"{update}-{number}{ending}" for ending in (".toml", ".zarr", "-calm.zarr"))
-        job.write_text(JOB.format(seed=number, update=update))
-        _finish(job, store, chance, tally, kills)
-        with contextlib.redirect_stderr(io.StringIO()):  # the runs are too short to converge
-            pmwa_dask.run(job, calm, workers=0, progress=False)
-        for group in (None, "thermalization"):
-            ours, theirs = (xarray.open_zarr(path, group=group, consolidated=False) for path in (store, calm))
-            xarray.testing.assert_equal(ours, theirs)
+        job, store = (folder / f"{update}-{number}{ending}" for ending in (".toml", ".zarr"))
+        keys = KEYS[update]
+        winding = ', winding = "zero"' * (not keys["eta"] and keys["domains"] != [1, 1, 1])
+        job.write_text(JOB.format(seed=number, update=update.split()[0], winding=winding, **keys))
+        _finish(job, store, chance, tally, faults)
+        assert_undisturbed(job, store)
         tally["runs compared"] += 1
     return tally
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=60, help="for each update")
+    parser.add_argument("--faults", type=int, default=50, help="for each update")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--update", nargs="+", default=["strings", "scatter"])
+    parser.add_argument("--update", nargs="+", default=list(KEYS), choices=list(KEYS))
     given = parser.parse_args()
     for update in given.update:
         with tempfile.TemporaryDirectory() as folder:
-            print(update, dict(campaign(update, given.kills, given.seed, Path(folder))), "all equal", flush=True)
+            print(update, dict(campaign(update, given.faults, given.seed, Path(folder))), "all equal", flush=True)
 
 
 if __name__ == "__main__":

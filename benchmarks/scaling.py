@@ -15,12 +15,12 @@ import matplotlib
 import numpy as np
 from distributed import get_worker
 
-from benchmarks.common import figure_path, quartiles, resolved, start
+from benchmarks.common import connected, figure_path, quartiles, resolved, start
 from pmwa_dask._cluster import actor
-from pmwa_dask._cluster.clusters import Local
 from pmwa_dask._cluster.lane import Mail, sweep_lane
+from pmwa_dask._cluster.local import Local
 from pmwa_dask._cluster.on_dask import OnDask
-from pmwa_dask._planning.plan import cores
+from pmwa_dask._host.resources import cores
 from pmwa_dask._plot.style import STYLE, panels, shared_legend
 from pmwa_dask._runtime.state import system_of
 
@@ -41,8 +41,8 @@ class TimedPost(actor._Post):
 def timed_block(route: actor.Route, sweeps: int) -> tuple[float, float]:
     worker, thread, process = get_worker(), time.thread_time(), time.process_time()
     post = TimedPost(worker, route)
-    sweep_lane({address: worker.state.actors[key].domain for address, key in route.keys.items()}, sweeps, post)
-    post.finish()
+    with post.sending():
+        sweep_lane({address: worker.state.actors[key].domain for address, key in route.keys.items()}, sweeps, post)
     compute = time.thread_time() - thread - post.seconds
     return compute, time.process_time() - process - compute
 
@@ -66,7 +66,7 @@ def main() -> None:
             for count in counts:
                 keys = {"lattice.size": [256 if kind == "strong" else 128 * count, 256], "run.update": update}
                 job = resolved(keys | {"parallel.domains": [count, 1, 1]})
-                rivals.append(start(Timed(lambda: client, system_of(job), "block"), job, 12))
+                rivals.append(start(Timed(connected(client), system_of(job), "block"), job, 12))
             splits = np.array([[rival.split(SWEEPS[update]) for rival in rivals] for _ in range(TURNS)])
             walls, parts = splits.sum(axis=2), np.median(splits, axis=0)
             for column, count in enumerate(counts):

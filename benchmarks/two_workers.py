@@ -11,9 +11,9 @@ import functools
 
 import numpy as np
 
-from benchmarks.common import quartiles, resolved, seconds_per_sweep, start
-from pmwa_dask._cluster.clusters import Local
+from benchmarks.common import connected, quartiles, resolved, seconds_per_sweep, start
 from pmwa_dask._cluster.executors import InProcess
+from pmwa_dask._cluster.local import Local
 from pmwa_dask._cluster.on_dask import OnDask
 from pmwa_dask._runtime.state import fresh_domain, system_of
 
@@ -25,13 +25,13 @@ def main() -> None:
     job = resolved({"lattice.size": [384, 384], "parallel.domains": [2, 1, 1]})
     half = resolved({"lattice.size": [192, 384]})
     with Local(2).open() as client:
-        apart = OnDask(lambda: client, system_of(half), "block")
+        apart = OnDask(connected(client), system_of(half), "block")
         apart.create(functools.partial(fresh_domain, half), [(0, 0), (1, 0)])
         seconds_per_sweep(apart, 10)
         rivals = {
             "one process": start(InProcess(), job, 10),
-            "two workers, block grain": start(OnDask(lambda: client, system_of(job), "block"), job, 10),
-            "two workers, step grain": start(OnDask(lambda: client, system_of(job), "step"), job, 10),
+            "two workers, block grain": start(OnDask(connected(client), system_of(job), "block"), job, 10),
+            "two workers, step grain": start(OnDask(connected(client), system_of(job), "step"), job, 10),
             "two workers, no exchange": apart,
         }
         seconds = np.array([[seconds_per_sweep(rival, SWEEPS) for rival in rivals.values()] for _ in range(TURNS)])

@@ -1,24 +1,34 @@
 #!/bin/bash
 #SBATCH --job-name=pmwa
 #SBATCH --ntasks=34
+#SBATCH --mem-per-cpu=2000M
 #SBATCH --time=04:00:00
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
-# Usage: sbatch slurm.sh job.toml [more options for pmwa run]
+# Usage: sbatch SCRIPT JOB [more options for pmwa run]
 #
-# Two of the tasks are Dask's scheduler and client; the rest are workers. pmwa reads the end of the
-# allocation from Slurm, checkpoints before it and exits with 75. The job then queues itself again,
-# and the same command continues the store.
+# pmwa asks Slurm when the job ends, checkpoints before that and exits with 75. The job then queues
+# itself again, and the same command continues the store.
 
 # Load the MPI module and the Python environment here.
 
-status=0
-srun pmwa run "$@" --mpi || status=$?
+# Give each start its own step number. MPICH names its shared memory by job and step, and hangs if
+# it finds what a killed start has left.
+for _ in $(seq "${SLURM_RESTART_COUNT:-0}"); do srun --nodes=1 --ntasks=1 true; done
 
-# srun reports the highest status of its tasks. scancel also leads to 75, but Slurm does not
-# requeue a job that was cancelled.
-if [ "$status" -eq 75 ]; then
-    scontrol requeue "$SLURM_JOB_ID"
+# Two of the tasks are Dask's scheduler and client; the rest are workers. --mpi is pmi2 for MPICH
+# and Intel MPI, pmix for Open MPI, and cray_shasta on HPE Cray. With --wait, a task that dies ends
+# the others, but only after the time that they need to give the run's own status.
+srun --mpi="${SLURM_MPI_TYPE:-pmi2}" --kill-on-bad-exit=0 --wait=30 \
+    pmwa run --mpi "$@"
+status=$?
+
+# Above 128, a task was killed. pmwa itself gives up after three starts that saved nothing, but a
+# job that keeps dying before pmwa can count has to be ended here. A cancelled job stays so.
+if (( status == 75 || (status > 128 && (SLURM_RESTART_COUNT < 10 || SECONDS > 600)) )); then
+    if ! squeue -h -j "$SLURM_JOB_ID" -t COMPLETING,CANCELLED -o %A | grep -qx "$SLURM_JOB_ID"; then
+        scontrol requeue "$SLURM_JOB_ID"
+    fi
 fi
 exit "$status"

@@ -13,10 +13,22 @@ from pmwa_dask._version import __version__
 
 if TYPE_CHECKING:
     from pmwa_dask._analysis.results import Results
-    from pmwa_dask._api import exact, open_results, plot, run
+    from pmwa_dask._api import credentials, exact, open_results, plot, run
     from pmwa_dask._job.job import Job
 
-__all__ = ["InputError", "Job", "Results", "RunError", "Stopped", "__version__", "exact", "open_results", "plot", "run"]
+__all__ = [
+    "InputError",
+    "Job",
+    "Results",
+    "RunError",
+    "Stopped",
+    "__version__",
+    "credentials",
+    "exact",
+    "open_results",
+    "plot",
+    "run",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -5,24 +5,27 @@ from pathlib import Path
 
 from pmwa_dask._analysis.point import diagonalise
 from pmwa_dask._analysis.results import Results, results_of
-from pmwa_dask._cluster.clusters import Cluster, Given, Local
+from pmwa_dask._cluster.clusters import Cluster, Given
+from pmwa_dask._cluster.local import Local
 from pmwa_dask._errors import InputError, Stopped
+from pmwa_dask._host.resources import cores
+from pmwa_dask._host.stopping import Stop
+from pmwa_dask._input.durations import seconds_in
+from pmwa_dask._input.paths import local_path
 from pmwa_dask._job.idle import announce, idle_keys_of_store
 from pmwa_dask._job.job import Job, JobSource
-from pmwa_dask._later import Client
+from pmwa_dask._later import Client, Security
 from pmwa_dask._log import warn
 from pmwa_dask._physics.exact import check_small
 from pmwa_dask._planning.checks import check_length
-from pmwa_dask._planning.plan import cores
 from pmwa_dask._runtime.launch import Options, checked, launch
-from pmwa_dask._runtime.stopping import seconds_in
 from pmwa_dask._store.reader import read_records
 
 
 def _path(store: object) -> Path:
     if not isinstance(store, str | os.PathLike):
         raise InputError(f"store: expected the path of a folder, got {store!r}")
-    return Path(store).expanduser()
+    return local_path(store).expanduser()
 
 
 def _cluster(client: Client | None, workers: int | None) -> Cluster | None:
@@ -77,26 +80,35 @@ def run(
 
     Raises:
         InputError: The job, an option or the store cannot be used.
-        Stopped: A signal, the time limit or a full disk ended the run. The same call continues it.
+        Stopped: A signal, the time limit, the loss of the cluster or a full disk ended the run. The same call
+            continues it.
         RunError: The run failed.
     """
     options = Options(
         cluster=_cluster(client, workers),
         grain=grain,
         overwrite=overwrite,
-        time_limit=None if time_limit is None else seconds_in(time_limit, "time_limit"),
+        stop=Stop(None if time_limit is None else seconds_in(time_limit, "time_limit")),
         checkpoint_every=seconds_in(checkpoint_every, "checkpoint_every"),
         progress=progress,
     )
     check_length(job := Job(job))
     about_job = announce(job)
-    records, reason = launch(job.points, None if store is None else _path(store), options)
+    with options.stop.listening():
+        records, reason = launch(job.points, None if store is None else _path(store), options)
     if reason:
         raise Stopped(f"stopped by {reason}; " + (f"{store} can be resumed" if store else "there was no store"))
     results = results_of(records)
     for warning in results.warnings:
         warn(warning)
     return with_warnings(results, about_job)
+
+
+def credentials() -> Security:
+    """A `distributed.Security` with a new key, for a cluster of your own. Unlike Dask's, it allows for slow clocks."""
+    from pmwa_dask._cluster.security import new_security
+
+    return new_security()
 
 
 def open_results(store: str | os.PathLike[str]) -> Results:

@@ -1,4 +1,8 @@
-"""The exceptions that callers can act on."""
+"""The exceptions that callers can act on, and the exit statuses that stand for them."""
+
+FAILED = 1
+BAD_INPUT = 2
+STOPPED = 75
 
 
 class InputError(ValueError):
@@ -10,11 +14,24 @@ class RunError(RuntimeError):
 
 
 class Stopped(RunError):
-    """A run that ended early, by a signal, its time limit or a full disk. Its store can be resumed."""
+    """A run that ended early, by a signal, its time limit, a lost cluster or a full disk. It can be resumed."""
+
+    lost_workers = False
+    """Whether the cause is that its cluster has lost its workers, so that new ones would let it go on."""
+
+
+class ClusterLost(Stopped):
+    """The scheduler or the workers are gone."""
+
+    lost_workers = True
+
+
+class DiskFull(Stopped):
+    """A stop that would only happen again, until someone makes room."""
 
 
 class WorkerLost(RunError):
-    """A worker died, and its domains with it."""
+    """A worker died or fell silent, and took its domains with it."""
 
 
 class Damaged(InputError):

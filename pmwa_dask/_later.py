@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, Security
 
     from pmwa_dask._analysis.estimate import Estimate
     from pmwa_dask._analysis.hidden import Event
@@ -21,4 +21,4 @@ if TYPE_CHECKING:
     from pmwa_dask._updates.interface import Setting, Update
 else:
     CellBond = Client = Domain = Estimate = Event = ExactCorrelations = Executor = Job = MeasureSection = Any
-    Operator = Point = Probed = Rows = Setting = Spectrum = SweptTile = System = Update = Any
+    Operator = Point = Probed = Rows = Security = Setting = Spectrum = SweptTile = System = Update = Any

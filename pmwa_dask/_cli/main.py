@@ -8,11 +8,20 @@ from typing import Any, TypeVar
 import click
 
 from pmwa_dask._cli.status import exit_status
+from pmwa_dask._input.durations import seconds_in
+from pmwa_dask._input.paths import local_path
 from pmwa_dask._version import __version__
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
-_PATH = click.Path(path_type=Path)
+
+class _LocalPath(click.Path):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        with exit_status():
+            return super().convert(local_path(value), param, ctx)
+
+
+_PATH = _LocalPath(path_type=Path)
 _job = click.argument("job", type=_PATH)
 _store = click.argument("store", type=_PATH)
 _json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of a table.")
@@ -159,16 +168,30 @@ def plot(store: Path, folder: Path | None, **options: Any) -> None:
     default=None,
     help="Measure memory and time on a few tiles, for some seconds. The default, once the kernels are compiled.",
 )
-def plan(job: Path, workers: int | None, settings: tuple[str, ...], trial: bool | None) -> None:
+@click.option("--slurm", "target", type=_PATH, metavar="SCRIPT", help="Write a batch script for Slurm.")
+@click.option("--time-limit", metavar="TIME", help="The longest job that the script may ask for.  [default: 4h]")
+@click.option("--overwrite", is_flag=True, help="Replace SCRIPT if it exists.")
+def plan(
+    job: Path,
+    workers: int | None,
+    settings: tuple[str, ...],
+    trial: bool | None,
+    target: Path | None,
+    time_limit: str | None,
+    overwrite: bool,
+) -> None:
     """Check a job, and show its layout, memory and time."""
     from pmwa_dask._cli.jobs import job_from
 
+    if target is None and (time_limit is not None or overwrite):
+        raise click.UsageError("--time-limit and --overwrite go with --slurm")
     with exit_status():
         read = job_from(job, settings)
+        longest = None if time_limit is None else seconds_in(time_limit, "--time-limit")
 
-        from pmwa_dask._cli.planning import show_plan
+        from pmwa_dask._cli.planning import Script, show_plan
 
-        show_plan(read, workers, trial)
+        show_plan(read, workers, trial, Script(target, job, settings, longest, overwrite) if target else None)
 
 
 @main.command()

@@ -1,36 +1,57 @@
-"""`pmwa plan`: a job's layout, memory and time."""
+"""`pmwa plan`: a job's layout, memory and time, and its batch script."""
 
+import shlex
 from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
 
 from pmwa_dask._analysis.advice import few_worms
 from pmwa_dask._analysis.text import describe
+from pmwa_dask._cli.writing import check_target, write_text
+from pmwa_dask._host.resources import cores, machine_memory
 from pmwa_dask._job.idle import announce
 from pmwa_dask._job.job import Job
 from pmwa_dask._log import warn
+from pmwa_dask._planning.batch import batch_script, request_for
 from pmwa_dask._planning.checks import check_length
-from pmwa_dask._planning.plan import Plan, cores
-from pmwa_dask._planning.sharing import check_memory, make_plans, memory_needed
+from pmwa_dask._planning.plan import Plan
+from pmwa_dask._planning.sharing import check_memory, make_plans, memory_needed, seconds_needed
 from pmwa_dask._runtime.origin import donor_of
 from pmwa_dask._runtime.progress import clock
 
 
-def _show_point(plan: Plan, workers: int) -> float:
-    """Returns the seconds that it will take."""
-    run, per_tile, seconds = plan.job.run, plan.volume / plan.tiles, plan.sweep_seconds(workers)
-    assert run.sweeps is not None
-    sweeps = run.sweeps + (0 if run.thermalization == "auto" else run.thermalization)
-    after = ", after thermalisation" * (run.thermalization == "auto")
+class Script(NamedTuple):
+    """The batch script to write, for the job in `source` with these `settings`."""
+
+    target: Path
+    source: Path
+    settings: tuple[str, ...]
+    longest: float | None
+    overwrite: bool
+
+
+def _write_script(script: Script, plans: list[Plan], workers: int) -> None:
+    check_target(script.target, script.source)
+    request, source = request_for(plans, workers, script.longest), str(script.source)
+    words = ["./" * source.startswith("-") + source, *(word for each in script.settings for word in ("--set", each))]
+    write_text(script.target, batch_script(request, script.source.stem, shlex.join(words)), overwrite=script.overwrite)
+    tasks = f"{request.tasks} task{'s' * (request.tasks > 1)} of {request.megabytes:,} MiB"
+    print(f"script   {tasks} for {clock(60 * request.minutes)}; submit it from here: sbatch", end=" ")
+    print(shlex.quote(str(script.target)))
+
+
+def _show_point(plan: Plan, workers: int) -> None:
+    per_tile, seconds, sweeps = plan.volume / plan.tiles, plan.sweep_seconds(workers), plan.sweeps()
+    after = ", after thermalisation" * (plan.job.run.thermalization == "auto")
     print(describe(plan.job.to_dict()))
     print(f"layout   {plan.summary(workers)}")
     vertices, worms = per_tile * plan.densities.vertices, per_tile * plan.densities.worms
     print(f"tile     about {vertices:,.0f} vertices and {worms:,.1f} worms")
     print(f"memory   about {plan.memory(workers) / 2**30:,.1f} GiB in all")
-    series = 8 * len(plan.job._series) * plan.replicas * sweeps
-    print(f"series   {series / 2**20:,.1f} MiB more, in the client's memory and, compressed, in the store")
+    print(f"series   {plan.series_bytes / 2**20:,.1f} MiB more, in the client's memory and, compressed, in the store")
     print(f"time     roughly {seconds:.2g} s a sweep: {clock(sweeps * seconds)} for {sweeps} sweeps{after}", flush=True)
     for warning in few_worms(plan.job, plan.volume * plan.densities.worms):
         warn(warning)
-    return sweeps * seconds
 
 
 def _after_trial(plans: list[Plan], trial: bool | None) -> list[Plan]:
@@ -49,25 +70,23 @@ def _after_trial(plans: list[Plan], trial: bool | None) -> list[Plan]:
     return [found if plan is costliest else replace(plan, pace=pace) for plan in plans]
 
 
-def show_plan(job: Job, workers: int | None, trial: bool | None) -> None:
+def show_plan(job: Job, workers: int | None, trial: bool | None, script: Script | None = None) -> None:
     check_length(job)
     announce(job)
     workers = cores() if workers is None else workers
     plans = list(make_plans(dict(enumerate(job.points)), workers).values())
     for plan in plans:
         donor_of(plan.job, None)
-    if workers <= cores():  # more workers than cores are a plan for another machine
-        check_memory(plans, workers)
+    if workers <= cores() and script is None:  # else it is a plan for another machine
+        check_memory(plans, workers, machine_memory())
     if trial is not False:
         plans = _after_trial(plans, trial)
-    if len(plans) == 1:
-        _show_point(plans[0], workers)
-        return
-    lanes, times = max(workers, 1), []
     for plan in plans:
-        times.append(_show_point(plan, workers))
-        print()
-    shared = sum(time * min(plan.actors, lanes) for time, plan in zip(times, plans, strict=True)) / lanes
-    time, memory = clock(max(shared, *times)), memory_needed(plans, workers) / 2**30
-    bound = "at most " if job.run.target_error else ""
-    print(f"scan     {len(plans)} points in {bound}roughly {time}, with about {memory:,.1f} GiB")
+        _show_point(plan, workers)
+        print(end="\n" * (len(plans) > 1))
+    if len(plans) > 1:
+        time, memory = clock(seconds_needed(plans, workers)), memory_needed(plans, workers) / 2**30
+        bound = "at most " if job.run.target_error else ""
+        print(f"scan     {len(plans)} points in {bound}roughly {time}, with about {memory:,.1f} GiB")
+    if script is not None:
+        _write_script(script, plans, workers)

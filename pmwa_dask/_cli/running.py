@@ -1,26 +1,34 @@
 """`pmwa run` and `pmwa resume`: from flags to a launch."""
 
 import contextlib
+import os
 import shlex
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+
+import psutil
 
 from pmwa_dask._analysis.results import results_of
 from pmwa_dask._api import with_warnings
 from pmwa_dask._cli.jobs import Points
 from pmwa_dask._cli.output import show
 from pmwa_dask._cli.status import exit_status
-from pmwa_dask._cluster.clusters import Cluster, Local, Running
-from pmwa_dask._cluster.mpi import World, refuse_unannounced_mpi
-from pmwa_dask._errors import InputError, Stopped
+from pmwa_dask._cluster.clusters import Cluster, Running
+from pmwa_dask._cluster.local import Local
+from pmwa_dask._cluster.mpi import World
+from pmwa_dask._cluster.ranks import refuse_unannounced_mpi
+from pmwa_dask._errors import FAILED, STOPPED, InputError, Stopped
+from pmwa_dask._host.resources import cores
+from pmwa_dask._host.stopping import Stop
+from pmwa_dask._host.waiting import watchdog
+from pmwa_dask._input.durations import seconds_in
 from pmwa_dask._job.idle import idle_keys_of_store
 from pmwa_dask._job.reading import parse_setting
-from pmwa_dask._log import warn
+from pmwa_dask._log import log, warn
 from pmwa_dask._planning.checks import check_length
-from pmwa_dask._planning.plan import cores
 from pmwa_dask._runtime.launch import Options, launch
-from pmwa_dask._runtime.stopping import seconds_in
 from pmwa_dask._store.header import read_header
 
 
@@ -61,7 +69,7 @@ def _cluster(flags: Flags, world: World | None) -> Cluster | None:
     if world is not None:
         if flags.workers is not None:
             raise InputError("--workers does not go with --mpi: all ranks but two are workers")
-        world.check()
+        world.start()
         return world
     refuse_unannounced_mpi()
     if joins:
@@ -69,28 +77,51 @@ def _cluster(flags: Flags, world: World | None) -> Cluster | None:
     return None if flags.workers == 0 else Local(flags.workers or cores(), flags.dashboard)
 
 
-def run(load_points: Callable[[], Points], store: Path, flags: Flags) -> None:
-    # The other ranks are released last, so that a launcher cannot cut the client's message short.
-    with contextlib.ExitStack() as stack, exit_status():
-        world = World(flags.interface, flags.dashboard) if flags.mpi else None
-        if world is not None:
-            if not world.is_client:
-                return world.serve()
-            stack.callback(world.release)
-        if flags.as_json and flags.as_dsqss:
-            raise InputError("choose one of --json and --dsqss")
-        options = Options(
-            cluster=_cluster(flags, world),
-            grain=flags.grain,
-            overwrite=flags.overwrite,
-            time_limit=None if flags.time_limit is None else seconds_in(flags.time_limit, "--time-limit"),
-            checkpoint_every=seconds_in(flags.checkpoint_every, "--checkpoint-every"),
-            progress=True,
-        )
+def _leave(world: World | None, message: str) -> None:
+    """End the process, wherever it hangs. A store is safe against that at every moment."""
+    if world is not None:
+        world.abort(message, STOPPED)
+    log(message)
+    for worker in psutil.Process().children():
+        with contextlib.suppress(psutil.Error):
+            worker.kill()
+    os._exit(STOPPED)
+
+
+def _run_as_client(load_points: Callable[[], Points], store: Path, flags: Flags, world: World | None) -> None:
+    if flags.as_json and flags.as_dsqss:
+        raise InputError("choose one of --json and --dsqss")
+    stop = Stop(None if flags.time_limit is None else seconds_in(flags.time_limit, "--time-limit"))
+    every = seconds_in(flags.checkpoint_every, "--checkpoint-every")
+    # A wait that can give up by itself has a moment to do so.
+    with stop.listening(), watchdog(lambda: stop.overdue(grace=2.0), lambda message: _leave(world, message)):
+        cluster = _cluster(flags, world)
         jobs, told = load_points()
-        records, reason = launch(jobs, store, options)
-        try:
-            show(with_warnings(results_of(records), told), as_json=flags.as_json, as_dsqss=flags.as_dsqss, told=told)
-        finally:  # even if the results cannot be printed, a batch script must learn that the run is to go on
-            if reason:
-                raise Stopped(f"stopped by {reason}; continue with: pmwa resume {shlex.quote(str(store))}")
+        records, reason = launch(jobs, store, Options(cluster, flags.grain, flags.overwrite, stop, every, True))
+    try:
+        show(with_warnings(results_of(records), told), as_json=flags.as_json, as_dsqss=flags.as_dsqss, told=told)
+    finally:  # even if the results cannot be printed, a batch script must learn that the run is to go on
+        if reason:
+            raise Stopped(f"stopped by {reason}; continue with: pmwa resume {shlex.quote(str(store))}")
+
+
+def run(load_points: Callable[[], Points], store: Path, flags: Flags) -> None:
+    with exit_status():
+        world = World(flags.interface, flags.dashboard) if flags.mpi else None
+    if world is not None and not world.is_client:
+        return world.serve()
+    status = 0
+    try:
+        with exit_status():
+            _run_as_client(load_points, store, flags, world)
+    except SystemExit as ending:
+        status = ending.code if isinstance(ending.code, int) else FAILED
+        raise
+    except Exception:
+        if world is None:
+            raise
+        log(traceback.format_exc())
+        raise SystemExit(status := FAILED) from None
+    finally:  # last, so that a launcher cannot cut the client's message short
+        if world is not None:
+            world.release(status)

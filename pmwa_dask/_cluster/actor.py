@@ -4,22 +4,22 @@ All actors of a worker share one thread, so no actor method computes or waits. T
 actors' state, and an actor's only remote method puts mail in its box.
 """
 
-import asyncio
+import contextlib
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
-from distributed import Worker, get_worker, secede
-from distributed.core import Status
-from distributed.protocol.serialize import to_serialize
+from distributed import Status, Worker, get_worker, secede
 
+from pmwa_dask._cluster.internals import actors_of, call_actor, on_loop
 from pmwa_dask._cluster.lane import Mail, MakeDomain, merge_mail, sweep_lane
 from pmwa_dask._cluster.mailbox import Mailbox
 from pmwa_dask._domain.domain import Domain, Inbox, subtotals_of
 from pmwa_dask._domain.sweep import Address, gather, phases_of
 from pmwa_dask._domain.totals import Subtotals
 from pmwa_dask._errors import WorkerLost
+from pmwa_dask._host.waiting import result_of
 
 Result = TypeVar("Result")
 
@@ -54,32 +54,26 @@ class DomainActor:
 
 
 def _actor(worker: Worker, key: str) -> DomainActor:
-    actor = worker.state.actors.get(key)
+    actor = actors_of(worker).get(key)
     if not isinstance(actor, DomainActor):
         raise WorkerLost(f"{worker.address} has lost its domains")
     return actor
 
 
 class _Post:
-    """Sends mail straight to other actors, one message for each and round.
-
-    It makes the call that an `Actor` handle would make. A handle would also open a `Client` on each worker.
-    """
+    """Sends mail straight to other actors, one message for each and round."""
 
     def __init__(self, worker: Worker, route: Route) -> None:
         self._worker, self._route = worker, route
-        self._first = _actor(worker, next(iter(route.keys.values())))
+        self._key = next(iter(route.keys.values()))
+        self._first = _actor(worker, self._key)
         self._in_flight: list[Future[None]] = []
 
     async def _call(self, peer: Peer, round_: int, mail: bytes) -> None:
         try:
-            reply = await self._worker.rpc(peer.worker).actor_execute(
-                function="deliver", actor=peer.key, args=[round_, to_serialize(mail)]
-            )
+            await call_actor(self._worker, peer.worker, peer.key, "deliver", round_, mail)
         except (OSError, KeyError) as error:
             raise WorkerLost(f"{peer.worker} cannot be reached") from error
-        if reply["status"] != "OK":
-            raise reply["exception"]
 
     def send(self, mail: Mail) -> None:
         """Every peer gets a message, if only an empty one, so that it knows how many to wait for."""
@@ -93,8 +87,7 @@ class _Post:
                 _actor(self._worker, peer.key).mailbox.put(round_, bundle)
             else:
                 call = self._call(peer, round_, pickle.dumps(bundle, protocol=5))
-                loop = self._worker.loop.asyncio_loop  # type: ignore[attr-defined]
-                self._in_flight.append(asyncio.run_coroutine_threadsafe(call, loop))
+                self._in_flight.append(on_loop(self._worker, call))
 
     def receive(self) -> Mail:
         mail: Mail = {}
@@ -103,15 +96,24 @@ class _Post:
         return mail
 
     def check(self) -> None:
+        """The client ends every wait in here by letting the actors go."""
+        _actor(self._worker, self._key)
         if self._worker.status in (Status.closing, Status.closed, Status.failed):
             raise WorkerLost(f"{self._worker.address} is closing")
         for call in [call for call in self._in_flight if call.done()]:
             self._in_flight.remove(call)
             call.result()
 
-    def finish(self) -> None:
-        for call in self._in_flight:
-            call.result()
+    @contextlib.contextmanager
+    def sending(self) -> Iterator[None]:
+        """At its end, all mail has arrived or is given up."""
+        try:
+            yield
+            for call in list(self._in_flight):
+                result_of(call, self.check)
+        finally:
+            for call in self._in_flight:
+                call.cancel()
 
 
 def sweep_block(route: Route, sweeps: int) -> Subtotals:
@@ -119,9 +121,8 @@ def sweep_block(route: Route, sweeps: int) -> Subtotals:
     worker = get_worker()
     secede()  # it waits for other tasks, so it must not keep a thread from them
     post = _Post(worker, route)
-    sums = sweep_lane({address: _actor(worker, key).domain for address, key in route.keys.items()}, sweeps, post)
-    post.finish()
-    return sums
+    with post.sending():
+        return sweep_lane({address: _actor(worker, key).domain for address, key in route.keys.items()}, sweeps, post)
 
 
 def sweep_step(route: Route, index: int, *after: None) -> None:
@@ -135,20 +136,14 @@ def sweep_step(route: Route, index: int, *after: None) -> None:
     outbox = phases[index].run(actor.domain, actor.own_mail)
     actor.own_mail = outbox.pop(address[1], {})
     if index + 1 < len(phases):
-        post.send({(address[0], number): inbox for number, inbox in outbox.items()})
-        post.finish()
+        with post.sending():
+            post.send({(address[0], number): inbox for number, inbox in outbox.items()})
 
 
 def take_sums(route: Route, *after: None) -> Subtotals:
     return subtotals_of([_actor(get_worker(), key).domain for key in route.keys.values()])
 
 
-def on_domains(route: Route, function: Callable[[Domain], Result]) -> dict[Address, Result]:
+def on_lane(route: Route, function: Callable[[Sequence[Domain]], Result]) -> Result:
     worker = get_worker()
-    return {address: function(_actor(worker, key).domain) for address, key in route.keys.items()}
-
-
-def close_mailboxes(prefix: str, dask_worker: Any) -> None:
-    for key, actor in list(dask_worker.state.actors.items()):
-        if isinstance(actor, DomainActor) and str(key).startswith(prefix):
-            actor.mailbox.close()
+    return function([_actor(worker, key).domain for key in route.keys.values()])

@@ -1,21 +1,39 @@
 """The places where a run can happen. None imports Dask before it is opened, so bad input is refused at once."""
 
 import contextlib
+import enum
 import logging
-import signal
-import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from dataclasses import dataclass
-from importlib.machinery import ModuleSpec
-from multiprocessing import resource_tracker
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from pmwa_dask._errors import InputError, WorkerLost
+from pmwa_dask._errors import ClusterLost, InputError
+from pmwa_dask._host.stopping import Stop
+from pmwa_dask._host.waiting import patience
 from pmwa_dask._later import Client
 
-SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
-"""Those that stop a run. Only its client may act on them."""
+REPLACEMENT_SECONDS = 15.0
+"""How long to wait for a dead worker's successor."""
+QUEUE_SECONDS = 7 * 86400.0
+"""How long workers may wait in the queue of a batch system."""
+CLOSING_SECONDS = 10.0
+
+
+class Shortage(NamedTuple):
+    """A cluster has fewer workers than the run wants."""
+
+    there: int
+    silent: int  # more, which do not answer
+    names: Set[object]  # of all that have ever been there
+    waited: float
+    was_ready: bool  # whether it had enough before
+
+
+class Remedy(enum.Enum):
+    WAIT = enum.auto()
+    GO_ON = enum.auto()
+    REOPEN = enum.auto()
 
 
 class Cluster(Protocol):
@@ -24,45 +42,17 @@ class Cluster(Protocol):
         """None if only the open cluster can tell."""
 
     @property
-    def machines(self) -> int | None:
-        """How many machines like this one hold the workers, if that is known."""
+    def memory(self) -> float | None:
+        """The bytes that its processes may use together. None if that is not known."""
 
     @property
     def dashboard(self) -> int | None:
         """The port to serve it on, if it is wanted."""
 
-    def open(self) -> contextlib.AbstractContextManager[Client]: ...
+    def open(self, stop: Stop) -> contextlib.AbstractContextManager[Client]: ...
 
-
-@contextlib.contextmanager
-def _without_main_module() -> Iterator[None]:
-    """Keep new workers from importing the caller's script, which would need a `__main__` guard for it."""
-    main = sys.modules["__main__"]
-    spec, main.__spec__ = main.__spec__, ModuleSpec("pmwa_dask.__main__", None)
-    try:
-        yield
-    finally:
-        main.__spec__ = spec
-
-
-@contextlib.contextmanager
-def _signals_held() -> Iterator[None]:
-    """Workers started in here inherit the block for good, so Ctrl-C or Slurm cannot end them before a checkpoint."""
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, SIGNALS)
-    try:
-        resource_tracker.ensure_running()  # it needs the block too, but starting it lifts a part
-        signal.pthread_sigmask(signal.SIG_BLOCK, SIGNALS)
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-@contextlib.contextmanager
-def _lost_if_not_started() -> Iterator[None]:
-    try:
-        yield
-    except RuntimeError as error:
-        raise WorkerLost(f"the local cluster did not start ({error.__cause__ or error})") from error
+    def remedy(self, shortage: Shortage) -> Remedy:
+        """Raises `ClusterLost` if there is none."""
 
 
 @contextlib.contextmanager
@@ -77,41 +67,23 @@ def quiet_dask() -> Iterator[None]:
         logger.setLevel(level)
 
 
-@dataclass(frozen=True)
-class Local:
-    """Worker processes on this machine, on loopback."""
+@contextlib.contextmanager
+def closed_soon(client: Client) -> Iterator[Client]:
+    """A client that cannot take its leave is no reason to fail, or to wait."""
+    try:
+        yield client
+    finally:
+        with contextlib.suppress(Exception):
+            client.close(timeout=CLOSING_SECONDS)
 
-    workers: int
-    dashboard: int | None = None
-    machines = 1
 
-    @contextlib.contextmanager
-    def open(self) -> Iterator[Client]:
-        import dask
-        from distributed import Client, LocalCluster, Security
-
-        from pmwa_dask._cluster.security import LOOPBACK, cluster_config, credentials_config
-
-        with dask.config.set(credentials_config()):
-            security = Security()  # out of the config again, which workers get through their environment
-        with contextlib.ExitStack() as stack:
-            stack.enter_context(dask.config.set(cluster_config(self.dashboard is not None)))
-            stack.enter_context(quiet_dask())
-            stack.enter_context(_without_main_module())
-            with _signals_held(), _lost_if_not_started():
-                cluster = LocalCluster(
-                    n_workers=self.workers,
-                    threads_per_worker=1,
-                    host=LOOPBACK,
-                    protocol="tls://",
-                    security=security,
-                    memory_limit=0,  # Dask cannot spill an actor: at a limit it would only pause or kill
-                    silence_logs=logging.CRITICAL,
-                    dashboard_address=f"{LOOPBACK}:{self.dashboard or 0}",
-                    scheduler_kwargs={"dashboard": self.dashboard is not None},
-                )
-                stack.enter_context(cluster)
-            yield stack.enter_context(Client(cluster, security=security, set_as_default=False))
+def _foreign_remedy(shortage: Shortage, has_ordered: bool) -> Remedy:
+    """For workers that others start. Only at first, or if some are on order, may they be in a queue."""
+    if shortage.was_ready and shortage.there and shortage.waited > REPLACEMENT_SECONDS:
+        return Remedy.GO_ON
+    if shortage.waited > (QUEUE_SECONDS if has_ordered or not shortage.was_ready else 0.75 * patience()):
+        raise ClusterLost(f"stopped after {shortage.waited:.0f} s without enough workers: {shortage.there} are there")
+    return Remedy.WAIT
 
 
 @dataclass(frozen=True)
@@ -120,11 +92,14 @@ class Given:
 
     client: Client
     workers: int | None = None
-    machines = None
+    memory = None
     dashboard = None
 
-    def open(self) -> contextlib.AbstractContextManager[Client]:
+    def open(self, stop: Stop) -> contextlib.AbstractContextManager[Client]:
         return contextlib.nullcontext(self.client)
+
+    def remedy(self, shortage: Shortage) -> Remedy:
+        return _foreign_remedy(shortage, bool(set(getattr(self.client.cluster, "plan", ())) - shortage.names))
 
 
 @dataclass(frozen=True)
@@ -134,18 +109,18 @@ class Running:
     address: str | None
     file: Path | None
     workers: int | None = None
-    machines = None
+    memory = None
     dashboard = None
 
-    @contextlib.contextmanager
-    def open(self) -> Iterator[Client]:
+    def open(self, stop: Stop) -> contextlib.AbstractContextManager[Client]:
         from distributed import Client
 
         if self.file is not None and not self.file.is_file():
             raise InputError(f"--scheduler-file {self.file}: no such file")
         try:
-            client = Client(self.address, scheduler_file=self.file and str(self.file), set_as_default=False)
+            return closed_soon(Client(self.address, scheduler_file=self.file and str(self.file), set_as_default=False))
         except (OSError, ValueError, TypeError, KeyError, RuntimeError) as error:
             raise InputError(f"{self.address or self.file}: cannot join this scheduler: {error}") from None
-        with client:
-            yield client
+
+    def remedy(self, shortage: Shortage) -> Remedy:
+        return _foreign_remedy(shortage, False)

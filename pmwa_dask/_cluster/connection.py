@@ -5,62 +5,59 @@ import threading
 import time
 from collections.abc import Callable
 
-from pmwa_dask._cluster.clusters import Cluster, Local
-from pmwa_dask._errors import RunError, Stopped
-from pmwa_dask._later import Client
-
-REPLACEMENT_SECONDS = 15.0
-"""How long to wait for a dead worker's successor."""
-PATIENCE_SECONDS = 600.0
-"""How long a cluster may stay without any worker once it has had some."""
+from pmwa_dask._cluster.clusters import Cluster, Remedy, Shortage
+from pmwa_dask._cluster.roll import Roll
+from pmwa_dask._errors import Stopped
+from pmwa_dask._host.clock import awake
+from pmwa_dask._host.stopping import Stop
+from pmwa_dask._host.waiting import POLL_SECONDS
 
 
 class Connection:
-    """Opens the cluster when first called. Each call waits for the workers, and returns the client."""
+    """Opens the cluster when first called. Each call waits for the workers, and returns the roll of them."""
 
-    def __init__(self, cluster: Cluster, why_stop: Callable[[], str], note: Callable[[str], None]) -> None:
-        self._cluster, self._why_stop, self._note = cluster, why_stop, note
+    def __init__(self, cluster: Cluster, stop: Stop, note: Callable[[str], None]) -> None:
+        self._cluster, self._stop, self._note = cluster, stop, note
         self._stack = contextlib.ExitStack()
-        self._client: Client | None = None
+        self._roll: Roll | None = None
         self._was_ready = False
         self.reopened = 0  # how often the cluster has been replaced
         self._turn = threading.Lock()
 
     def close(self) -> None:
-        self._client = None
+        self._roll = None
         self._stack.close()
 
-    def _open(self) -> Client:
-        if self._client is None:
-            self._client = self._stack.enter_context(self._cluster.open())
+    def _open(self) -> Roll:
+        if self._roll is None:
+            self._roll = Roll(client := self._stack.enter_context(self._cluster.open(self._stop)), self._stop)
             if self._cluster.dashboard is not None:
-                port = self._client.scheduler_info()["services"]["dashboard"]
+                port = self._roll.ask(client.scheduler_info)["services"]["dashboard"]
                 self._note(f"dashboard: http://127.0.0.1:{port}/status")
-        return self._client
+        return self._roll
 
-    def __call__(self) -> Client:
+    def __call__(self) -> Roll:
         with self._turn:  # each running point of a scan has a thread
             return self._wait()
 
-    def _wait(self) -> Client:
-        """The first wait has no end, because the workers may be in a queue."""
-        client, wanted = self._open(), self._cluster.workers or 1
-        began, told = time.monotonic(), False
-        while (there := len(client.nthreads())) < wanted:
-            waited = time.monotonic() - began
-            if reason := self._why_stop():
+    def _wait(self) -> Roll:
+        roll, wanted = self._open(), self._cluster.workers or 1
+        began, told = awake(), False
+        while (there := len(roll.call())) < wanted:
+            waited = awake() - began
+            remedy = self._cluster.remedy(Shortage(there, len(roll.silent), roll.names, waited, self._was_ready))
+            if reason := self._stop.why():
                 raise Stopped(f"stopped by {reason} while waiting for workers")
-            if waited > REPLACEMENT_SECONDS and isinstance(self._cluster, Local):
+            if remedy is Remedy.REOPEN:
                 self.reopened += 1
-                self.close()  # Dask does not replace a worker that dies while it starts
-                return self._open()
-            if waited > REPLACEMENT_SECONDS and self._was_ready and there:
+                self.close()
+                (roll := self._open()).call()
                 break
-            if waited > PATIENCE_SECONDS and self._was_ready:
-                raise RunError(f"the cluster has had no worker for {PATIENCE_SECONDS:.0f} s")
+            if remedy is Remedy.GO_ON:
+                break
             if waited > 5 and not told:
                 self._note(f"waiting for workers: {there} of {wanted} are there")
                 told = True
-            time.sleep(0.1)
+            time.sleep(min(POLL_SECONDS + waited / 100, 2.0))
         self._was_ready = True
-        return client
+        return roll

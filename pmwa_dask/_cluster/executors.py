@@ -1,6 +1,8 @@
 """What the runner asks of whatever holds the domains, and the holder that needs no cluster."""
 
-from collections.abc import Callable
+import functools
+import math
+from collections.abc import Callable, Sequence
 from typing import Protocol, TypeVar
 
 from pmwa_dask._cluster.lane import MakeDomain, sweep_lane
@@ -9,6 +11,10 @@ from pmwa_dask._domain.sweep import Address
 from pmwa_dask._domain.totals import Subtotals
 
 Result = TypeVar("Result")
+
+
+def _for_each(function: Callable[[Domain], Result], domains: Sequence[Domain]) -> dict[Address, Result]:
+    return {(domain.replica, domain.number): function(domain) for domain in domains}
 
 
 class Executor(Protocol):
@@ -21,14 +27,27 @@ class Executor(Protocol):
     def sweep(self, sweeps: int, meanwhile: Callable[[], None]) -> Subtotals:
         """Sweep all domains, and call `meanwhile` once: while they work, if possible."""
 
+    def by_lane(self, function: Callable[[Sequence[Domain]], Result]) -> list[Result]:
+        """Call `function` on the domains of each lane, where they live. All is in the order of their addresses."""
+
     def each(self, function: Callable[[Domain], Result]) -> dict[Address, Result]:
-        """Call `function` on every domain, where it lives."""
+        """Call `function` on every domain."""
+        parts = self.by_lane(functools.partial(_for_each, function))
+        return {address: value for part in parts for address, value in part.items()}
+
+    def seconds_left(self) -> float:
+        """Until a batch system takes some of the domains' workers away from a run that goes on."""
+        return math.inf
+
+    def could_grow(self) -> bool:
+        """Whether new domains would get more lanes than these have."""
+        return False
 
     def close(self) -> None:
         """Let the domains go."""
 
 
-class InProcess:
+class InProcess(Executor):
     lanes = 1
 
     def __init__(self) -> None:
@@ -42,8 +61,8 @@ class InProcess:
         meanwhile()
         return sweep_lane(self._domains, sweeps)
 
-    def each(self, function: Callable[[Domain], Result]) -> dict[Address, Result]:
-        return {address: function(domain) for address, domain in self._domains.items()}
+    def by_lane(self, function: Callable[[Sequence[Domain]], Result]) -> list[Result]:
+        return [function(list(self._domains.values()))]
 
     def close(self) -> None:
         self._domains = {}

@@ -4,14 +4,12 @@ import threading
 from collections.abc import Callable
 
 from pmwa_dask._cluster.lane import Mail
-from pmwa_dask._errors import RunError
 
 
 class Mailbox:
     def __init__(self) -> None:
         self._rounds: dict[int, list[Mail]] = {}
         self._changed = threading.Condition()
-        self._closed = False
 
     def put(self, round_: int, mail: Mail) -> None:
         with self._changed:
@@ -21,14 +19,7 @@ class Mailbox:
     def take(self, round_: int, count: int, check: Callable[[], None]) -> list[Mail]:
         """Wait for `count` deliveries. `check` is called now and then, and raises if they will never come."""
         with self._changed:
-            while not self._closed and len(self._rounds.get(round_, ())) < count:
+            while len(self._rounds.get(round_, ())) < count:
                 if not self._changed.wait(0.2):
                     check()
-            if self._closed:
-                raise RunError("the run was closed")
             return self._rounds.pop(round_, [])
-
-    def close(self) -> None:
-        with self._changed:
-            self._closed = True
-            self._changed.notify_all()

@@ -1,112 +1,107 @@
 """A cluster on the ranks of an MPI job, through dask-mpi: a scheduler, the client, and workers.
 
-Only the client reads the job and touches the store. The other ranks wait for its word, serve, and exit with
-status 0, so the job's status is the client's. A rank that fails aborts the job; none is left waiting.
+Only the client reads the job and touches the store. The other ranks serve, and exit with status 0, so the job's
+status is the client's. A rank cannot be replaced, and a launcher may not notice its loss. So from start to end some
+rank has a deadline, at which it aborts the job:
+
+- while MPI starts, every rank;
+- while the cluster forms and runs, the client, the scheduler and the last worker, whose deadlines the client's *pulse*
+  puts off. The first two share a node, which may hang as a whole. The other workers are on the client's `Roll`;
+- while the cluster closes, every rank.
 """
 
 import contextlib
-import os
+import math
 import signal
-import socket
 import threading
 import time
 import traceback
 from collections.abc import Iterator
-from typing import Any
+from concurrent.futures import Future
+from typing import Any, NoReturn
 
 import psutil
 
-from pmwa_dask._cluster.clusters import SIGNALS, quiet_dask
-from pmwa_dask._errors import InputError
+from pmwa_dask._cluster.clusters import CLOSING_SECONDS, Remedy, Shortage, quiet_dask
+from pmwa_dask._cluster.ranks import Rank, announced, check_ranks, choose_interface, mpi_library
+from pmwa_dask._errors import FAILED, STOPPED, ClusterLost, Stopped
+from pmwa_dask._host.clock import awake
+from pmwa_dask._host.resources import many_open_files
+from pmwa_dask._host.stopping import SIGNALS, Stop
+from pmwa_dask._host.waiting import PATIENCE, in_background, patience, result_of, start_seconds, watchdog
 from pmwa_dask._later import Client
 from pmwa_dask._log import log
 
 CLIENT_RANK = 1
-FEWEST_RANKS = 3
-CLOSING_SECONDS = 120.0
-FAST_INTERFACES = ("ib0", "hsn0", "opa0")
+PULSES = 10  # within the time that a rank waits for one
+ABORT_SECONDS = 5
+
+_deadline = math.inf, ""
+"""This rank's, and what has gone wrong if it passes."""
 
 
-def refuse_unannounced_mpi() -> None:
-    # A shell from `srun --pty` is the only task that runs, whatever Slurm's variables say.
-    slurms = () if "SLURM_PTY_PORT" in os.environ else ("PMI_SIZE", "SLURM_STEP_NUM_TASKS")
-    for variable in ("OMPI_COMM_WORLD_SIZE", *slurms):
-        if (size := os.environ.get(variable, "")).isdigit() and int(size) > 1:
-            raise InputError(
-                f"started on {size} MPI ranks without --mpi, so each would run the whole job; add --mpi "
-                f"(or unset {variable}, if this really is the only one)"
-            )
+def _allow(seconds: float, fault: str) -> None:
+    global _deadline
+    _deadline = awake() + seconds, f"{fault} within {seconds:.0f} s (on a slow machine, raise {PATIENCE})"
 
 
-def _interfaces() -> dict[str, str]:
-    return {
-        name: address.address
-        for name, addresses in psutil.net_if_addrs().items()
-        for address in addresses
-        if address.family == socket.AF_INET
-    }
+def _overdue() -> str:
+    due, fault = _deadline
+    return fault * (awake() > due)
 
 
-def choose_interface(asked: str | None, places: list[tuple[str, dict[str, str]]]) -> str:
-    """`places` has each rank's host name and the addresses of its interfaces."""
-    shared = [name for name in places[0][1] if all(name in found for _, found in places)]
-    if asked is not None:
-        if asked not in shared:
-            raise InputError(f"--interface {asked}: not on every rank; they share {', '.join(shared) or 'none'}")
-        return asked
-    loopback = [name for name in shared if places[0][1][name].startswith("127.")]
-    if loopback and all(place == places[0] for place in places):
-        return loopback[0]
-    others = [name for name in shared if name not in loopback]
-    fast = [name for name in FAST_INTERFACES if name in others]
-    if not fast and len(others) != 1:
-        raise InputError(f"--interface: name the network between the nodes; they share {', '.join(others) or 'none'}")
-    return (fast or others)[0]
+def _feel_pulse(seconds: float) -> None:
+    _allow(seconds, "the client, the scheduler or the last worker has not answered")
+
+
+def _start_mpi(seconds: float) -> Any:
+    """No Python runs until all ranks are there, so only the default action of a signal can end this wait."""
+    mpi = mpi_library()
+    if not mpi.Is_initialized():
+        signal.alarm(math.ceil(seconds))
+        mpi.Init_thread()
+        signal.alarm(0)
+    return mpi.COMM_WORLD
 
 
 class World:
-    """Every rank makes one. The client may `open` it and must `release` it; the others call `serve`."""
+    """Every rank makes one. The client may `start` and `open` it, and must `release` it; the others call `serve`."""
 
     def __init__(self, interface: str | None, dashboard: int | None) -> None:
-        for number in SIGNALS:  # the client replaces these; the others must outlive its checkpoint
-            signal.signal(number, signal.SIG_IGN)
-        try:
-            from mpi4py import MPI
-        except (ImportError, RuntimeError) as error:
-            raise InputError(
-                f"--mpi: no MPI library was found; load your cluster's MPI module, or `pip install mpich` ({error})"
-            ) from None
-        self._comm = MPI.COMM_WORLD
-        self._asked, self.dashboard, self._started = interface, dashboard, False
-        self._places = self._comm.allgather((socket.gethostname(), _interfaces()))
+        import dask_mpi  # noqa: F401 (it is slow to import, and sets Dask's log level)
+
+        # Where files are slow to read, the ranks get here at times that differ by as much.
+        self._starting = start_seconds(announced()[0]) + 2 * max(time.time() - psutil.Process().create_time(), 0)
+        self._comm, self._stack = _start_mpi(self._starting), contextlib.ExitStack()
+        self._asked, self.dashboard, self.workers = interface, dashboard, self._comm.size - 2
         self._client_rank = min(CLIENT_RANK, self._comm.size - 1)
         self.is_client = self._comm.rank == self._client_rank
-        self.workers = self._comm.size - 2
-        self.machines = len({host for host, _ in self._places})
+        self._closing = CLOSING_SECONDS + 0.02 * self._comm.size
+        self._forming: Future[Client] | None = None
+        self._released, self._is_whole, self._status = threading.Event(), True, STOPPED
+        self._stack.enter_context(quiet_dask())
+        self._stack.enter_context(watchdog(_overdue, lambda fault: self.abort(fault, self._status)))
+        _allow(self._starting, "the cluster has not formed")
+        self._ranks: list[Rank] = self._comm.allgather(Rank.here(self._stack.enter_context(many_open_files())))
+        self.memory = sum({rank.host: rank.memory for rank in self._ranks}.values())
+        for number in SIGNALS:  # the client replaces these; the others must outlive its checkpoint
+            signal.signal(number, signal.SIG_IGN)
 
-    def check(self) -> None:
-        if self._comm.size < FEWEST_RANKS:
-            raise InputError(
-                f"--mpi needs at least {FEWEST_RANKS} ranks (scheduler, client and a worker), and has "
-                f"{self._comm.size}: use `mpiexec -n K`, with the MPI that mpi4py loads"
-            )
-        self._interface = choose_interface(self._asked, self._places)
-
-    def _meet(self) -> None:
-        """A barrier that sleeps: MPI's own would spin on every core while the client compiles."""
-        request = self._comm.Ibarrier()
-        while not request.Test():
-            time.sleep(0.02)
-
-    def _share(self, settings: tuple[str, dict[str, Any]] | None) -> Any:
-        self._started = True
-        self._meet()
-        return self._comm.bcast(settings, root=self._client_rank)
-
-    def _abort(self, cause: str) -> None:
-        log(f"error: rank {self._comm.rank}: {cause}")
+    def abort(self, cause: str, status: int) -> NoReturn:
+        signal.alarm(ABORT_SECONDS)  # MPI itself may hang
+        log(f"error: rank {self._comm.rank} ends the MPI job: {cause}")
         time.sleep(0.2)  # for the launcher to pass that on
-        self._comm.Abort(1)
+        self._comm.Abort(status)
+        raise AssertionError("MPI_Abort has returned")
+
+    @contextlib.contextmanager
+    def _aborting_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except (mpi_library().Exception, ConnectionError) as error:
+            self.abort(f"another rank is lost ({error})", STOPPED)
+        except Exception:
+            self.abort(traceback.format_exc(), FAILED)
 
     def _initialize(self, interface: str, credentials: dict[str, Any]) -> None:
         """Returns at once on the client, and on the other ranks when the cluster has closed."""
@@ -122,56 +117,84 @@ class World:
             memory_limit=0,
             dashboard=self.dashboard is not None,
             dashboard_address=f"{LOOPBACK}:{self.dashboard or 0}",
-            worker_options={"dashboard_address": f"{LOOPBACK}:0", "death_timeout": 120},
+            worker_options={"dashboard_address": f"{LOOPBACK}:0"},
             comm=self._comm,
             exit=False,
         )
 
+    def _part(self) -> None:
+        """A barrier that sleeps, where MPI's own would spin."""
+        request = self._comm.Ibarrier()
+        while not request.Test():
+            time.sleep(0.02)
+        self._stack.close()
+        if self._comm.size > 1:
+            signal.alarm(math.ceil(self._starting))  # for MPI_Finalize, which comes as Python exits
+
     def serve(self) -> None:
-        try:
-            if settings := self._share(None):
-                import distributed  # noqa: F401 (it sets its log level when imported)
+        with self._aborting_on_error():
+            if settings := self._comm.bcast(None, root=self._client_rank):
+                if CLIENT_RANK < self._comm.rank < self._comm.size - 1:
+                    _allow(math.inf, "")
+                self._initialize(*settings)
+            _allow(2 * self._closing, "the cluster has not closed")  # the client knows the status, so it comes first
+            self._part()
 
-                with quiet_dask():
-                    self._initialize(*settings)
-            self._meet()
-        except BaseException:
-            self._abort(traceback.format_exc())
+    def start(self) -> None:
+        """Let the cluster form while the client reads the job and compiles."""
+        check_ranks(self._ranks)
+        interface = choose_interface(self._asked, self._ranks)
+        self._forming = in_background(lambda: self._form(interface))
 
-    @contextlib.contextmanager
-    def open(self) -> Iterator[Client]:
+    def _form(self, interface: str) -> Client:
         import dask
         from distributed import Client
 
         from pmwa_dask._cluster.security import credentials_config
 
-        try:
-            self._initialize(*self._share((self._interface, credentials_config())))
-            client = Client(dask.config.get("scheduler_address"), set_as_default=False)
-        except BaseException:
-            self._abort(traceback.format_exc())
-        with quiet_dask():
-            try:
-                yield client
-            finally:
-                with self._watchdog(), contextlib.suppress(Exception):
-                    # A worker that has yet to register would go on looking for the scheduler.
-                    client.wait_for_workers(self.workers, timeout=CLOSING_SECONDS / 2)
-                with self._watchdog(), contextlib.suppress(Exception):
-                    client.shutdown()
+        with self._aborting_on_error():
+            self._initialize(*self._comm.bcast((interface, credentials_config()), root=self._client_rank))
+            client = Client(dask.config.get("scheduler_address"), set_as_default=False, timeout=2 * self._starting)
+            client.wait_for_workers(self.workers)
+            known = client.scheduler_info(n_workers=-1)["workers"]
+        in_background(lambda: self._pulse(client, max(known, key=lambda address: known[address]["name"])))
+        return client
+
+    def _pulse(self, client: Client, last_worker: str) -> None:
+        """An error ends it, and so the job. The roll notices a silent worker a little sooner, and says more."""
+        seconds = 1.2 * patience(self.workers)
+        while not self._released.is_set():
+            client.run_on_scheduler(_feel_pulse, seconds)
+            client.run(_feel_pulse, seconds, workers=[last_worker])
+            if not self._released.is_set():
+                _feel_pulse(seconds)
+            self._released.wait(patience() / PULSES)
 
     @contextlib.contextmanager
-    def _watchdog(self) -> Iterator[None]:
-        timer = threading.Timer(CLOSING_SECONDS, self._abort, ["the cluster did not close"])
-        timer.start()
-        try:
-            yield
-        finally:
-            timer.cancel()
+    def open(self, stop: Stop) -> Iterator[Client]:
+        def check() -> None:
+            if reason := stop.why():
+                raise Stopped(f"stopped by {reason} while waiting for workers")
 
-    def release(self) -> None:
+        assert self._forming is not None
+        yield result_of(self._forming, check)
+
+    def remedy(self, shortage: Shortage) -> Remedy:
+        """The others could go on, but at the pace of one that has taken on twice its share."""
+        self._is_whole = False
+        raise ClusterLost(f"stopped, because only {shortage.there} of {self.workers} workers are left")
+
+    def release(self, status: int) -> None:
         """The client's last act, whatever has happened."""
-        if not self._started:
-            self._share(None)
-        with self._watchdog():
-            self._meet()
+        self._status = status
+        self._released.set()
+        _allow(self._closing, "the cluster has not closed")
+        with self._aborting_on_error():
+            if not self._is_whole:
+                self.abort("a rank is lost", status)
+            if self._forming is None:
+                self._comm.bcast(None, root=self._client_rank)
+            else:
+                with contextlib.suppress(Exception):
+                    self._forming.result().shutdown()
+            self._part()

@@ -1,38 +1,37 @@
 """The executor on a Dask cluster: places the actors, and submits the sweep as task graphs."""
 
-import asyncio
 import collections
 import contextlib
+import functools
 import itertools
-import time
+import math
 import uuid
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
-from distributed import Client, Future, KilledWorker
+from distributed import Future, KilledWorker
 
-from pmwa_dask._cluster.actor import (
-    DomainActor,
-    Peer,
-    Route,
-    close_mailboxes,
-    on_domains,
-    sweep_block,
-    sweep_step,
-    take_sums,
-)
+from pmwa_dask._cluster.actor import DomainActor, Peer, Route, on_lane, sweep_block, sweep_step, take_sums
+from pmwa_dask._cluster.connection import Connection
+from pmwa_dask._cluster.executors import Executor
+from pmwa_dask._cluster.internals import on_loop
 from pmwa_dask._cluster.lane import MakeDomain
+from pmwa_dask._cluster.roll import Workers
 from pmwa_dask._domain.domain import Domain
 from pmwa_dask._domain.sweep import Address, phases_of, receivers_of
 from pmwa_dask._domain.system import System
 from pmwa_dask._domain.totals import Subtotals, merged
 from pmwa_dask._errors import RunError, WorkerLost
+from pmwa_dask._host import slurm
+from pmwa_dask._host.clock import awake
+from pmwa_dask._host.waiting import POLL_SECONDS, patience, result_of
 
 Result = TypeVar("Result")
 Group = TypeVar("Group", bound=Hashable)
 
-CHECK_SECONDS = 10.0
+ROLL_CALLS = 15
+"""Within the time that a worker may be silent."""
 FAN_IN = 32
 
 
@@ -40,9 +39,22 @@ def _same(value: Result) -> Result:
     return value
 
 
-def lanes_of(client: Client) -> list[str]:
+def _prepared(prepare: Callable[[], None]) -> slurm.Attempt | None:
+    prepare()
+    return slurm.attempt()
+
+
+@functools.cache
+def _end_of_job() -> float:
+    return awake() + slurm.seconds_left()[0]
+
+
+def _seconds_left() -> float:
+    return _end_of_job() - awake()
+
+
+def lanes_of(workers: Workers) -> list[str]:
     """Each worker's address, once for each of its threads. Workers of one host come together."""
-    workers: dict[str, dict[str, Any]] = client.scheduler_info(n_workers=-1)["workers"]
 
     def nearness(address: str) -> tuple[Any, ...]:
         name = str(workers[address]["name"])
@@ -51,35 +63,53 @@ def lanes_of(client: Client) -> list[str]:
     return [address for address in sorted(workers, key=nearness) for _ in range(workers[address]["nthreads"])]
 
 
-class OnDask:
-    """`grain` is "block" or "step". `connect` returns a client once its cluster has workers to use.
+class OnDask(Executor):
+    """`grain` is "block" or "step".
 
     Each worker calls `prepare` first. `share` numbers the lanes that this point may use; by default it has them all.
     """
 
     def __init__(
         self,
-        connect: Callable[[], Client],
+        connection: Connection,
         system: System,
         grain: str,
         share: Sequence[int] = (),
         prepare: Callable[[], None] = lambda: None,
     ) -> None:
         self._prepare, self._share, self.lanes = prepare, share, 0
-        self._connect, self._system, self._grain = connect, system, grain
+        self._connection, self._system, self._grain = connection, system, grain
         self._receivers, self._domains = receivers_of(system), system.layout.domain_count
         self._actors: list[Future[Any]] = []
         self._tasks: list[Future[Any]] = []
-        self._prefix = ""
+        self._prefix, self._end = "", math.inf
         self._count = itertools.count()
+
+    def _our_lanes(self, workers: Workers, domains: int) -> list[str]:
+        lanes = lanes_of(workers)
+        numbers = dict.fromkeys(number % len(lanes) for number in self._share) if lanes else {}
+        return ([lanes[number] for number in numbers] or lanes)[:domains]
+
+    def could_grow(self) -> bool:
+        return len(self._our_lanes(self._roll_call(), len(self._places))) > self.lanes
+
+    def seconds_left(self) -> float:
+        return self._end - awake()
+
+    def _prepare_workers(self) -> None:
+        """Workers that others start may be in batch jobs of their own. One of each job asks when it ends."""
+        workers = list(self._workers)
+        jobs = self._results([self._submit("warm_up", worker, _prepared, self._prepare) for worker in workers])
+        askers = {job: worker for job, worker in zip(jobs, workers, strict=True) if job and job != slurm.attempt()}
+        tasks = [self._submit("end", worker, _seconds_left) for worker in askers.values()]
+        self._end = min(self._results(tasks)) + awake() if tasks else math.inf
 
     def create(self, make: MakeDomain, addresses: list[Address]) -> None:
         self.close()
-        self._client = self._connect()
-        lanes = lanes_of(self._client)
+        self._roll = self._connection()
+        self._client, lanes = self._roll.client, self._our_lanes(self._roll.call(math.inf), len(addresses))
         if not lanes:
             raise WorkerLost("no worker is left")
-        lanes = ([lanes[number % len(lanes)] for number in self._share] or lanes)[: len(addresses)]
         self._prefix = f"domain-{uuid.uuid4().hex}"
         # Domains are numbered so that a run of them is a compact block.
         lane_of = {address: index * len(lanes) // len(addresses) for index, address in enumerate(addresses)}
@@ -87,12 +117,13 @@ class OnDask:
         self._lanes = self._routes(lane_of)
         self._steps = self._routes({address: address for address in addresses}) if self._grain == "step" else {}
         self._workers, self.lanes = set(lanes), len(lanes)
-        self._await([self._submit("warm_up", worker, self._prepare) for worker in self._workers])
-        # A job may hold a potential for every site, so it must not pass the scheduler once for each of many actors.
-        shared = self._submit("job", lanes[0], _same, make) if len(addresses) > FAN_IN else make
+        self._paused_since = math.inf
+        self._prepare_workers()
+        # The actors of a worker share one `make`, and what it has read. In order, they read each chunk once.
+        shared = self._submit("job", lanes[0], _same, make)
         actors = [
-            self._client.submit(DomainActor, shared, address, key=key, workers=[worker], actor=True)
-            for address, (worker, key) in self._places.items()
+            self._client.submit(DomainActor, shared, address, key=key, workers=[worker], actor=True, priority=-turn)
+            for turn, (address, (worker, key)) in enumerate(self._places.items())
         ]
         self._await(actors)
         self._actors, self._tasks = actors, []
@@ -124,11 +155,11 @@ class OnDask:
     def _await(self, tasks: list[Future[Any]]) -> None:
         """The neighbours of a dead worker or a failed task would wait for ever, so watch for both."""
         self._tasks = tasks
-        pending, checked_at, paused = tasks[::-1], time.monotonic(), set[str]()
+        pending = tasks[::-1]
         while True:
             with contextlib.suppress(TimeoutError, CancelledError):
                 while pending:
-                    if pending[-1].status != "finished" and pending[-1].exception(timeout=0.25):
+                    if pending[-1].status != "finished" and pending[-1].exception(timeout=POLL_SECONDS):
                         break
                     pending.pop()
             self._check_actors()
@@ -140,27 +171,31 @@ class OnDask:
                     raise WorkerLost("a worker died") if isinstance(error, KilledWorker) else error
             if not pending:
                 return
-            if time.monotonic() > checked_at + CHECK_SECONDS:
-                checked_at, paused = time.monotonic(), self._check_workers(paused)
+            self._check()
+
+    def _roll_call(self) -> Workers:
+        return self._roll.call(max(patience() / ROLL_CALLS, self.lanes / 200))
 
     def _check_actors(self) -> None:
-        if self._client.status != "running":
-            raise RunError("the connection to the Dask scheduler is lost")
+        self._roll.check()
         if any(actor.status != "finished" for actor in self._actors):
             raise WorkerLost("a worker died")
 
-    def _check_workers(self, paused: set[str]) -> set[str]:
-        """Returns the paused workers, given those of the check before."""
-        workers = self._client.scheduler_info(n_workers=-1)["workers"]
+    def _check(self) -> None:
+        """For every wait to call."""
+        self._check_actors()
+        workers = self._roll_call()
+        if silent := self._workers & self._roll.silent:
+            raise WorkerLost(f"the worker {min(silent)} has not answered for {patience(len(workers)):.0f} s")
         if not self._workers <= set(workers):  # one may die before it has an actor
             raise WorkerLost("a worker died")
-        now = {address for address in self._workers if workers[address]["status"] == "paused"}
-        if stuck := now & paused:
+        paused = [address for address in self._workers if workers[address]["status"] == "paused"]
+        self._paused_since = min(self._paused_since, awake()) if paused else math.inf
+        if awake() > self._paused_since + patience() / 2:
             raise RunError(
-                f"Dask has paused {min(stuck)} near its memory limit, and domains cannot be spilled: use more "
+                f"Dask has paused {min(paused)} near its memory limit, and domains cannot be spilled: use more "
                 "workers, or start them with a higher --memory-limit, or 0 for none"
             )
-        return now
 
     def _results(self, tasks: list[Future[Any]]) -> list[Any]:
         async def gather() -> list[Any]:
@@ -169,17 +204,10 @@ class OnDask:
         self._await(tasks)
         # A result that dies with its worker just now never comes. `close` then ends the gathering, by
         # cancelling the tasks; cancelling the gathering itself would leave Dask's waiters behind.
-        loop = self._client.loop.asyncio_loop  # type: ignore[union-attr]
-        gathering = asyncio.run_coroutine_threadsafe(gather(), loop)
-        while True:
-            try:
-                return gathering.result(timeout=0.25)
-            except TimeoutError:
-                if gathering.done():
-                    raise WorkerLost("a worker died") from None
-                self._check_actors()
-            except CancelledError:
-                raise WorkerLost("a worker died") from None
+        try:
+            return result_of(on_loop(self._client, gather()), self._check)
+        except (TimeoutError, CancelledError):
+            raise WorkerLost("a worker died") from None
 
     def _step_graph(self, sweeps: int) -> list[Future[Any]]:
         """One task for each domain and phase, after its own last one and those of its senders."""
@@ -217,13 +245,12 @@ class OnDask:
         meanwhile()
         return merged(self._domains, *self._results(self._tasks))
 
-    def each(self, function: Callable[[Domain], Result]) -> dict[Address, Result]:
-        parts = self._results([self._drive("visit", on_domains, route, function) for route in self._lanes.values()])
-        return {address: value for part in parts for address, value in part.items()}
+    def by_lane(self, function: Callable[[Sequence[Domain]], Result]) -> list[Result]:
+        return self._results([self._drive("visit", on_lane, route, function) for route in self._lanes.values()])
 
     def close(self) -> None:
+        """It waits for no answer. Tasks that still wait for mail end when they find their actors gone."""
         if self._prefix and self._client.status == "running":
             with contextlib.suppress(OSError):
-                self._client.run(close_mailboxes, self._prefix, on_error="ignore")
                 self._client.cancel(self._tasks + self._actors)
         self._actors, self._tasks, self._prefix = [], [], ""

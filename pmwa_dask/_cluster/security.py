@@ -3,9 +3,11 @@
 import datetime
 from typing import Any
 
+import dask
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
+from distributed import Security
 
 LOOPBACK = "127.0.0.1"
 
@@ -37,6 +39,11 @@ def credentials_config() -> dict[str, Any]:
     return config
 
 
+def new_security() -> Security:
+    with dask.config.set(credentials_config()):
+        return Security()  # out of the config again, which workers get through their environment
+
+
 def cluster_config(dashboard: bool) -> dict[str, Any]:
     """Dask always opens HTTP servers, and they know no TLS: unless a dashboard is wanted, they serve nothing."""
     config: dict[str, Any] = {
@@ -48,6 +55,9 @@ def cluster_config(dashboard: bool) -> dict[str, Any]:
         "distributed.admin.system-monitor.interval": "5s",
         # With Dask's value, every large array is mapped anew, and page faults take a fifth of a sweep.
         "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+        # The roll finds a silent worker. Dask's own limits would take a suspended job for a dead one.
+        "distributed.scheduler.worker-ttl": None,
+        "distributed.comm.timeouts.tcp": "24h",
         "distributed.scheduler.work-stealing": False,
         "distributed.scheduler.active-memory-manager.start": False,
     }

@@ -1,15 +1,13 @@
-"""Numba's decorator with the project's defaults, and the folder that compiled kernels are kept in."""
+"""Numba's decorator with the project's defaults."""
 
-import hashlib
-import os
-import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from llvmlite import binding
+
+from pmwa_dask._host.libraries import gone
+from pmwa_dask._kernels.cache import CACHE_FOLDER
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,35 +19,21 @@ u64 = cast(Callable[[Any], int], np.uint64)
 """The same, at no cost at all, for an index that is not used in arithmetic."""
 
 
-def _cache_folder() -> Path | None:
-    """A folder for this source and this kind of machine. Numba alone would miss changes in a callee's file."""
-    here = Path(__file__).parent
-    target = (numba.__version__, sys.version, here, binding.get_host_cpu_name())
-    digest = hashlib.sha256(repr(target).encode())
-    for part in "_kernels", "_updates", "_physics":
-        for source in sorted(here.with_name(part).rglob("*.py")):
-            digest.update(source.read_bytes())
-    default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "pmwa-dask")
-    folder = Path(os.environ.get("PMWA_CACHE_DIR") or default, digest.hexdigest()[:16])
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return None
-    return folder if os.access(folder, os.W_OK) else None
-
-
-CACHE_FOLDER = _cache_folder()
-
-
 def _compile(function: Function, **options: Any) -> Function:
-    # Numba reads the folder when it decorates, so the caller's own functions keep theirs.
+    """The option `_nrt` and the setting of a folder for single functions are private parts of Numba."""
     config: Any = numba.config
-    theirs, config.CACHE_DIR = config.CACHE_DIR, str(CACHE_FOLDER or "")
+    # Numba reads the folder when it decorates, so the caller's own functions keep theirs.
+    theirs, config.CACHE_DIR = getattr(config, "CACHE_DIR", ""), str(CACHE_FOLDER or "")
     try:
-        decorate = numba.njit(nogil=True, cache=CACHE_FOLDER is not None, error_model="numpy", **options)
-        return cast(Function, decorate(function))
+        compiled = numba.njit(nogil=True, cache=CACHE_FOLDER is not None, error_model="numpy", **options)(function)
     finally:
         config.CACHE_DIR = theirs
+    if compiled is not function:  # NUMBA_DISABLE_JIT leaves it as it is
+        if not hasattr(getattr(getattr(compiled, "targetdescr", None), "options", None), "_nrt"):
+            raise gone("numba", "the option _nrt")
+        if CACHE_FOLDER is not None and not str(compiled.stats.cache_path).startswith(str(CACHE_FOLDER)):
+            raise gone("numba", "the setting config.CACHE_DIR")  # kernels kept elsewhere could be stale
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:

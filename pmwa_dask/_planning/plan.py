@@ -2,13 +2,9 @@
 
 import math
 import operator
-import os
 import secrets
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-
-import psutil
 
 from pmwa_dask._bins import ROWS
 from pmwa_dask._domain.layout import TICKS, VIEWS_KEPT, Layout
@@ -43,19 +39,9 @@ SECONDS_PER_TILE = 1e-4
 BYTES_PER_PROCESS = 210e6
 VIEW_BYTES = 80  # for each site and bond
 PACKED_BYTES = 4.9  # for each event
+SLOW_DISK = 20e6  # bytes a second, of a shared file system on a bad day
+SLOW_SYNCS = 5.0  # seconds there, for those of a checkpoint
 WITH_GAPS = 1.2  # between arrays, and with the strips that are on their way
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def machine_memory() -> float:
-    limits = [psutil.virtual_memory().total]
-    for path in (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes")):
-        if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
-            limits.append(int(text))
-    return float(min(limits))
 
 
 @dataclass(frozen=True)
@@ -111,22 +97,35 @@ class Plan:
         waiting = SLOWEST_WORKER if min(workers, self.actors) > 1 else 1.0
         return waiting * self.domain_seconds * math.ceil(self.actors / max(workers, 1)) + exchange
 
-    def memory(self, workers: int) -> float:
-        """Roughly, the bytes that all processes need together."""
-        lattice, per_vertex = Lattice.of(self.job), self.job._update.bytes_per_vertex
-        sites, events = lattice.sites, self.volume * (self.densities.kinks + self.densities.worms)
-        with_halos = math.prod(
+    @property
+    def checkpoint_seconds(self) -> float:
+        """A cautious guess, for as long as none has been timed."""
+        return SLOW_SYNCS + (self.replicas * self._state_bytes + self.kept_bytes) / SLOW_DISK
+
+    @property
+    def _with_halos(self) -> float:
+        return math.prod(
             1 + 2 * reach * count / cells
-            for cells, count, reach in zip(self.job.lattice.size, self.grid, lattice.reach, strict=False)
+            for cells, count, reach in zip(self.job.lattice.size, self.grid, Lattice.of(self.job).reach, strict=False)
             if count > 1
         )
-        per_event = PACKED_BYTES if self.job._update.moving_walls and has_walls(self.job) else 8 * with_halos
-        state = WITH_GAPS * (per_event * events + with_halos * sites) + 2e3 * self.tiles + 2e4 * self.domains
+
+    @property
+    def _state_bytes(self) -> float:
+        """Of the worldlines of one replica."""
+        sites, events = Lattice.of(self.job).sites, self.volume * (self.densities.kinks + self.densities.worms)
+        per_event = PACKED_BYTES if self.job._update.moving_walls and has_walls(self.job) else 8 * self._with_halos
+        return per_event * events + self._with_halos * sites
+
+    def memory(self, workers: int) -> float:
+        """Roughly, the bytes that all processes need together."""
+        sites, per_vertex = Lattice.of(self.job).sites, self.job._update.bytes_per_vertex
+        state = WITH_GAPS * self._state_bytes + 2e3 * self.tiles + 2e4 * self.domains
         scratch = (per_vertex * self.volume * self.densities.vertices + 600 * sites) / self.tiles
         threads = min(max(workers, 1), self.actors)
         listed = 0 if self.job.model.potential is None else 2 * 8 * sites  # as it is read, and in the workers
         processes = (1 + min(workers, self.actors)) * BYTES_PER_PROCESS + listed
-        processes += threads * with_halos * self._views_bytes
+        processes += threads * self._with_halos * self._views_bytes
         probes = Probes(self.job.measure, self.job.run.beta, self.job.run.eta, TICKS)
         copies = (2 * self.replicas + 6) if probes.gathers else (2 * self.replicas + 6 * threads / self.domains)
         frames = probes.wanted * copies * probes.frame_bytes(sites)
@@ -146,6 +145,15 @@ class Plan:
     def kept_bytes(self) -> float:
         """The bins of `[measure]`, which stay in the client from the end of their point to that of a scan."""
         return self._bins_of(array_shapes(self.job))
+
+    def sweeps(self, auto_thermalization: int = 0) -> int:
+        run = self.job.run
+        assert run.sweeps is not None
+        return run.sweeps + (auto_thermalization if run.thermalization == "auto" else run.thermalization)
+
+    @property
+    def series_bytes(self) -> float:
+        return 8.0 * len(self.job._series) * self.replicas * self.sweeps()
 
     def _bins_of(self, names: Iterable[str]) -> float:
         return 8.0 * ROWS * sum(math.prod(array_shapes(self.job)[name]) for name in names)

@@ -8,7 +8,7 @@ from typing import Any
 from pmwa_dask._errors import InputError
 from pmwa_dask._job.job import Job
 from pmwa_dask._job.schema import MeasureSection
-from pmwa_dask._planning.plan import BYTES_PER_PROCESS, Plan, machine_memory, make_plan
+from pmwa_dask._planning.plan import BYTES_PER_PROCESS, Plan, make_plan
 from pmwa_dask._updates.strings.dividing import why_whole
 
 
@@ -26,6 +26,12 @@ def memory_needed(plans: Sequence[Plan], workers: int) -> float:
         if (lanes := min(plan.actors, max(workers, 1))) <= free:
             needed, free = needed + plan.memory(workers) - plan.kept_bytes - BYTES_PER_PROCESS, free - lanes
     return needed
+
+
+def seconds_needed(plans: Sequence[Plan], workers: int, auto_thermalization: int = 0) -> float:
+    """Roughly, those for the sweeps of all points."""
+    lanes, times = max(workers, 1), [plan.sweeps(auto_thermalization) * plan.sweep_seconds(workers) for plan in plans]
+    return max(sum(time * min(plan.actors, lanes) for time, plan in zip(times, plans, strict=True)) / lanes, *times)
 
 
 def _culprit(plans: Sequence[Plan], workers: int, there: float) -> tuple[str, str]:
@@ -55,9 +61,8 @@ def _culprit(plans: Sequence[Plan], workers: int, there: float) -> tuple[str, st
     return "lattice.size", "lower lattice.size or run.beta"
 
 
-def check_memory(plans: Sequence[Plan], workers: int, machines: int = 1) -> None:
-    needed, there = memory_needed(plans, workers), machines * machine_memory()
-    if needed > there:
+def check_memory(plans: Sequence[Plan], workers: int, there: float) -> None:
+    if (needed := memory_needed(plans, workers)) > there:
         key, cure = _culprit(plans, workers, there)
         raise plans[0].job._error(
             key,

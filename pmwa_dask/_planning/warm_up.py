@@ -1,20 +1,27 @@
 """Compile the kernels once, rather than in every process at the same time."""
 
 import contextlib
-import fcntl
 import functools
+import time
+from collections.abc import Iterator
 
 from pmwa_dask._cluster.lane import sweep_lane
 from pmwa_dask._domain.sweep import make_domain
 from pmwa_dask._domain.system import System
 from pmwa_dask._errors import RunError
+from pmwa_dask._host.clock import awake
+from pmwa_dask._host.locks import Lock
+from pmwa_dask._host.waiting import POLL_SECONDS
 from pmwa_dask._job.job import Job
-from pmwa_dask._kernels.jit import CACHE_FOLDER
+from pmwa_dask._kernels.cache import CACHE_FOLDER, MARKER
 from pmwa_dask._updates.interface import Update
+
+LONGEST_TURN = 600.0
+"""The seconds after which a process that holds the cache is taken to hang."""
 
 
 def is_compiled(update: Update) -> bool:
-    return CACHE_FOLDER is not None and (CACHE_FOLDER / f"{type(update).__name__}.compiled").exists()
+    return CACHE_FOLDER is not None and (CACHE_FOLDER / f"{type(update).__name__}{MARKER}").exists()
 
 
 def _sweep_once(update: Update, tiles: list[int], array: str) -> None:
@@ -30,15 +37,26 @@ def _sweep_once(update: Update, tiles: list[int], array: str) -> None:
     sweep_lane({(0, 0): domain}, 1)
 
 
+@contextlib.contextmanager
+def _turn_to_compile(update: Update) -> Iterator[None]:
+    """Without a turn, the work is merely done twice."""
+    with contextlib.ExitStack() as stack:
+        deadline = awake() + LONGEST_TURN
+        while CACHE_FOLDER is not None and not is_compiled(update) and awake() < deadline:
+            try:
+                stack.callback(Lock(CACHE_FOLDER / "compiler.lock").close)
+                break
+            except BlockingIOError:
+                time.sleep(POLL_SECONDS)
+            except OSError:
+                break
+        yield
+
+
 @functools.cache
 def warm_up(update: Update) -> None:
     """Run every kernel that this update's domains need. Processes that share the cache take turns to fill it."""
-    with contextlib.ExitStack() as stack:
-        if CACHE_FOLDER is not None and not is_compiled(update):
-            with contextlib.suppress(OSError):  # without locks, the work is merely done twice
-                fcntl.flock(stack.enter_context(open(CACHE_FOLDER / "lock", "w")), fcntl.LOCK_EX)
-            if is_compiled(update):
-                stack.close()
+    with _turn_to_compile(update):
         try:
             _sweep_once(update, [2, 2] if update.example_eta else [1, 1], "green_function")
             _sweep_once(update, [2, 1], "density_map")
@@ -49,4 +67,4 @@ def warm_up(update: Update) -> None:
             ) from error
         if CACHE_FOLDER is not None:
             with contextlib.suppress(OSError):
-                (CACHE_FOLDER / f"{type(update).__name__}.compiled").touch()
+                (CACHE_FOLDER / f"{type(update).__name__}{MARKER}").touch()

@@ -3,7 +3,6 @@
 import functools
 import math
 import sys
-import time
 from collections.abc import Callable
 
 import numpy as np
@@ -14,6 +13,7 @@ from pmwa_dask._cluster.executors import Executor
 from pmwa_dask._domain.correlations import Correlations, values_of
 from pmwa_dask._domain.domain import Domain
 from pmwa_dask._domain.totals import total_sums
+from pmwa_dask._host.clock import awake
 from pmwa_dask._observables import series_from
 from pmwa_dask._observables.controls import CONTROLS, tiles_are_samples
 from pmwa_dask._observables.family import Totals
@@ -114,11 +114,11 @@ class Chain:
         record, before = self.record, self.record.status
         may_end = None if before.thermalized else self._end_of_thermalization()
         self._steer()
-        began = time.monotonic()
+        began = awake()
         sums = self._executor.sweep(sweeps, meanwhile)
         if before.thermalized and self._correlations:
             self._bin_frames(self._correlations)
-        seconds, total = time.monotonic() - began, total_sums(self._system, sums)
+        seconds, total = awake() - began, total_sums(self._system, sums)
         series = series_from(self._system, total)
         if self._controlled:
             series = controls.controlled(series, before.weights, self._job.run.eta)

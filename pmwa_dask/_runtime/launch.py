@@ -3,14 +3,18 @@
 import contextlib
 import functools
 import importlib.util
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pmwa_dask._analysis.text import labels_of
-from pmwa_dask._cluster.clusters import Cluster, Local
+from pmwa_dask._cluster.clusters import Cluster
 from pmwa_dask._cluster.connection import Connection
+from pmwa_dask._cluster.local import Local
 from pmwa_dask._errors import InputError, Stopped, WorkerLost
+from pmwa_dask._host.resources import machine_memory
+from pmwa_dask._host.stopping import Stop
 from pmwa_dask._job.job import Job
 from pmwa_dask._later import Executor
 from pmwa_dask._models import every_word
@@ -19,7 +23,6 @@ from pmwa_dask._planning.plan import Plan, make_plan
 from pmwa_dask._planning.sharing import check_memory, make_plans
 from pmwa_dask._runtime.origin import continued, donor_of
 from pmwa_dask._runtime.progress import progress_for
-from pmwa_dask._runtime.stopping import Stop
 from pmwa_dask._runtime.turns import run_points
 from pmwa_dask._store.header import StoredPoint
 from pmwa_dask._store.reader import read_record
@@ -38,7 +41,7 @@ class Options:
     cluster: Cluster | None
     grain: str
     overwrite: bool
-    time_limit: float | None
+    stop: Stop
     checkpoint_every: float
     progress: bool
 
@@ -48,12 +51,11 @@ class _Launch:
         self.options, self.stack = options, stack
         self.workers = 0
         self.connection: Connection | None = None
-        self.stop, self.progress = Stop(options.time_limit), progress_for(options.progress)
-        stack.enter_context(self.stop.on_signals())
+        self.stop, self.progress = options.stop, progress_for(options.progress)
         stack.callback(self.progress.close)
 
     def _connection(self, cluster: Cluster) -> Connection:
-        return self.stack.enter_context(contextlib.closing(Connection(cluster, self.stop.why, self.progress.note)))
+        return self.stack.enter_context(contextlib.closing(Connection(cluster, self.stop, self.progress.note)))
 
     def _compile(self, updates: Collection[Update]) -> None:
         from pmwa_dask._planning.warm_up import is_compiled, warm_up
@@ -66,16 +68,16 @@ class _Launch:
     def place(self, jobs: Mapping[int, Job]) -> dict[int, Plan]:
         """Resolve the points for the workers at hand."""
         cluster = self.options.cluster
-        self.workers, machines = (cluster.workers or 1, cluster.machines) if cluster else (0, 1)
-        if cluster and machines is None:
+        self.workers, memory = (cluster.workers or 1, cluster.memory) if cluster else (0, machine_memory())
+        if cluster and memory is None:
             self.connection = self._connection(cluster)
-            found = self.connection().scheduler_info(n_workers=-1)["workers"].values()
+            found = self.connection().call(math.inf).values()
             self.workers = sum(worker["nthreads"] for worker in found)
             if all(worker["host"] == "127.0.0.1" for worker in found):
-                machines = 1
+                memory = machine_memory()
         plans = make_plans(jobs, self.workers)
-        if machines is not None:
-            check_memory(list(plans.values()), self.workers, machines)
+        if memory is not None:
+            check_memory(list(plans.values()), self.workers, memory)
         if isinstance(cluster, Local):
             self.workers = min(self.workers, sum(plan.actors for plan in plans.values()))
             cluster = Local(self.workers, cluster.dashboard)
@@ -127,7 +129,7 @@ class _Launch:
             plan, label = plans[index], labels[index]
             self.progress.note(label + plan.summary(len(lanes) or self.workers))
             with contextlib.closing(self._executor(plan, lanes)) as executor:
-                records[index] = Runner(plan.job, index, label, donors.get(index), executor, shared).run()
+                records[index] = Runner(plan, index, label, donors.get(index), executor, shared).run()
 
         run_points(plans, self.workers, self.stop, run_point)
         if not records:
@@ -177,6 +179,8 @@ def launch(points: Sequence[Job], store: Path | None, options: Options) -> tuple
             stored = [replace(point, job=jobs.get(i, point.job)) for i, point in enumerate(writer.header.points)]
             records = _finished(writer.path, stored, jobs)
         if todo := {index: job for index, job in jobs.items() if index not in records}:
+            if writer:
+                writer.begin_attempt()
             records |= state.run(todo, stored, writer)
         else:
             held = f"{stored[0].status.sweeps} sweeps" if len(stored) == 1 else "every point"

@@ -2,28 +2,28 @@
 
 import functools
 import itertools
-import time
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 from pmwa_dask._cluster.executors import Executor
 from pmwa_dask._cluster.lane import MakeDomain
 from pmwa_dask._errors import Damaged, RunError, Stopped, WorkerLost
-from pmwa_dask._job.job import Job
+from pmwa_dask._host.clock import awake
+from pmwa_dask._host.stopping import Stop
+from pmwa_dask._planning.plan import Plan
 from pmwa_dask._runtime import state
 from pmwa_dask._runtime.chain import Chain
 from pmwa_dask._runtime.origin import Donor
+from pmwa_dask._runtime.pace import Pace
 from pmwa_dask._runtime.pilots import check_starts
 from pmwa_dask._runtime.progress import Progress
-from pmwa_dask._runtime.stopping import Stop
 from pmwa_dask._store.checkpoint import Checkpoint, read_bins
 from pmwa_dask._store.header import Committed
 from pmwa_dask._store.reader import read_record
 from pmwa_dask._store.record import Record
 from pmwa_dask._store.writer import Writer
 
-BLOCK_SECONDS = 1.0
-BLOCK_SECONDS_PER_LANE = 0.02  # the client and the scheduler spend about 2 ms on each task
 FLUSH_SECONDS = 3.0
 PILOT_SECONDS = 30.0  # what a check against other starts may take on a slow machine
 MOST_RESTARTS = 5
@@ -43,9 +43,10 @@ class Shared(NamedTuple):
 class Runner:
     """Clocks decide only how sweeps are grouped and when they are saved, never what they are."""
 
-    def __init__(self, job: Job, index: int, label: str, donor: Donor | None, executor: Executor, shared: Shared):
-        """`job` is resolved, `index` is its place in the store, and `label` names it in messages."""
-        self.job, self.index, self.label, self.donor, self.executor = job, index, label, donor, executor
+    def __init__(self, plan: Plan, index: int, label: str, donor: Donor | None, executor: Executor, shared: Shared):
+        """`index` is the point's place in the store, and `label` names it in messages."""
+        self.plan, self.job = plan, plan.job
+        self.index, self.label, self.donor, self.executor = index, label, donor, executor
         self.writer, self.checkpoint_every, self.stop, self.progress, self.clusters_replaced = shared
 
     def run(self) -> Record:
@@ -53,7 +54,8 @@ class Runner:
         while True:
             cluster = self.clusters_replaced()
             try:
-                self._sweep(self._start())
+                while self._sweep(self._start()):
+                    self.progress.note(f"{self.label}more workers have come, and get their share")
                 self._fetch_maps()
                 return self._record
             except Exception as error:
@@ -98,14 +100,12 @@ class Runner:
         return len(checkpoints) - 1
 
     def _restore(self, writer: Writer, committed: Committed) -> None:
-        checkpoint = Checkpoint.of(writer.path, committed)
-        checkpoint.manifest()
+        checkpoint = Checkpoint.checked(writer.path, committed)
         self._record = read_record(writer.path, self.index, writer.stored(self.index), committed)
         self._create(functools.partial(state.restored_domain, self.job, checkpoint, self._record.bins.count))
 
     def _borrow(self, donor: Donor, committed: Committed) -> None:
-        checkpoint = Checkpoint.of(donor[0], committed)
-        checkpoint.manifest()
+        checkpoint = Checkpoint.checked(donor[0], committed)
         self._create(functools.partial(state.borrowed_domain, self.job, donor[1].job, checkpoint))
 
     def _start(self) -> bool:
@@ -128,52 +128,55 @@ class Runner:
         if self.writer:
             self.writer.start(self.index, self._record, checkpoints)
         # The short points of a scan would spend their time on it.
-        self._flush_due = time.monotonic() + FLUSH_SECONDS if self.label else 0.0
+        self._flush_due = awake() + FLUSH_SECONDS if self.label else 0.0
         return self.donor is not None and not checkpoints
 
     def _flush(self) -> None:
         """Let `pmwa report` see the sweeps so far, at a cost of 1% of the time or less."""
-        began = time.monotonic()
+        began = awake()
         if self.writer and began >= self._flush_due and self._record.status.total:
             self.writer.flush(self.index, self._record)
-            self._flush_due = began + max(FLUSH_SECONDS, 100 * (time.monotonic() - began))
+            self._flush_due = began + max(FLUSH_SECONDS, 100 * (awake() - began))
 
-    def _checkpoint(self) -> float:
-        """Returns the seconds that it took."""
-        began = time.monotonic()
-        if self.writer:
-            self.writer.checkpoint(
-                self.index,
-                self._record,
-                lambda folder: state.manifest_from(self.executor.each(functools.partial(state.save_domain, folder))),
-            )
-            self._restarts = 0
-        return time.monotonic() - began
+    def _checkpoint(self, pace: Pace) -> None:
+        with self.stop.waits_for(pace.saving), pace.timing_checkpoint():
+            if self.writer:
+                self.writer.checkpoint(self.index, self._record, functools.partial(state.save_domains, self.executor))
+                self._restarts = 0
 
-    def _sweep(self, save_first: bool) -> None:
-        record, chain = self._record, Chain(self._record, self.executor)
-        saving = self._checkpoint() if save_first else 0.0
-        saved_at, block, per_sweep = time.monotonic(), 1, 0.0
+    def _sweep(self, save_first: bool) -> bool:
+        """Returns whether to go on from the last checkpoint, on more workers."""
+        record, chain, executor = self._record, Chain(self._record, self.executor), self.executor
+        pace = Pace(self.plan, executor.lanes, has_store=self.writer is not None)
+        if save_first:
+            self._checkpoint(pace)
+        has_parted = False  # with a checkpoint, from workers whose own batch job ends
         while not record.finished:
-            count = min(block, chain.longest_block())
-            seconds = chain.advance(count, self._flush)
-            # A block cut short overstates the time of a sweep, because it has the same overhead.
-            per_sweep = seconds / count if count == block or seconds > 0.1 else min(per_sweep, seconds / count)
-            self.progress.update(self.label, record, per_sweep)
+            count = min(pace.block, chain.longest_block())
+            with self.stop.waits_for(count * pace.per_sweep + PILOT_SECONDS * bool(self.job.run.target_error)):
+                pace.time_block(count, chain.advance(count, self._flush))
+            self.progress.update(self.label, record, pace.per_sweep)
 
-            # Leave time for the last checkpoint and for the cluster to close.
-            spare = self.stop.seconds_left() - 2 * max(saving, per_sweep) - 1.0
-            if spare < per_sweep:
-                self.stop.reason = self.stop.reason or "the time limit"
-            aim = min(max(BLOCK_SECONDS, BLOCK_SECONDS_PER_LANE * self.executor.lanes), self.checkpoint_every, spare)
-            block = max(1, min(8 * block, int(aim / max(per_sweep, 1e-9))))
+            if not (pace.is_timed or record.finished or self.stop.reason) and pace.is_last(self.stop.seconds_left()):
+                self._checkpoint(pace)  # the guess at its time may be far too cautious
+            if pace.is_last(self.stop.seconds_left()):
+                self.stop.reason = self.stop.reason or self.stop.limit
             stopping = bool(self.stop.reason)  # once: a signal may come at any moment
-            unsaved = time.monotonic() - saved_at
-            saves = record.finished or stopping or unsaved >= self.checkpoint_every
-            first = not record.status.pilots and unsaved >= PILOT_SECONDS  # for `pmwa report`
-            if (saves or first) and not stopping and spare > PILOT_SECONDS:
-                check_starts(record, self.executor)
-            if saves:
-                saving, saved_at = self._checkpoint(), time.monotonic()
+            losing_workers = not has_parted and pace.is_last(executor.seconds_left())
+            has_parted |= losing_workers
+            spare = pace.spare(min(self.stop.seconds_left(), math.inf if has_parted else executor.seconds_left()))
+            pace.aim_block(min(self.checkpoint_every, spare))
+
+            hurried = stopping or losing_workers
+            saves = hurried or record.finished or pace.unsaved_seconds >= self.checkpoint_every
+            first = not record.status.pilots and pace.unsaved_seconds >= PILOT_SECONDS  # for `pmwa report`
+            if (saves or first) and not hurried and spare > PILOT_SECONDS:
+                with self.stop.waits_for(PILOT_SECONDS):
+                    check_starts(record, executor)
+            if saves and pace.unsaved_sweeps:
+                self._checkpoint(pace)
             if stopping:
-                return
+                return False
+            if saves and self.writer and not record.finished and executor.could_grow():
+                return True
+        return False

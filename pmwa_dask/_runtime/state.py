@@ -1,6 +1,7 @@
 """Domains into checkpoints and out of them. These functions run where the domains live."""
 
 import functools
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,35 +16,35 @@ from pmwa_dask._domain.sweep import Address, make_domain
 from pmwa_dask._domain.system import System
 from pmwa_dask._domain.tile import Tile
 from pmwa_dask._job.job import Job
-from pmwa_dask._store.checkpoint import (
-    Checkpoint,
-    WordReader,
-    array_name,
-    bins_name,
-    read_sums,
-    write_sums,
-    write_words,
-)
+from pmwa_dask._later import Executor
+from pmwa_dask._store.checkpoint import Checkpoint, Entry, bins_name, domain_name, write_entries
 
-# The domains of a worker share these.
 system_of = functools.lru_cache(maxsize=4)(System.of)
-_manifest_of = functools.lru_cache(maxsize=1)(Checkpoint.manifest)
+"""The domains of a worker share it."""
 
 
 def fresh_domain(job: Job, address: Address) -> Domain:
     return make_domain(system_of(job), address)
 
 
-def save_domain(folder: Path, domain: Domain) -> dict[str, Any]:
-    """Write a domain's chunks, and return its part of the manifest."""
+def _entries_of(domain: Domain) -> dict[str, Entry]:
     address = domain.replica, domain.number
-    chunks = write_words(folder / array_name(*address), *words_of(domain))
     shared = {"walls": [list(axis) for axis in domain.walls], "wall_stream": domain.wall_stream.tolist()}
-    entries = {array_name(*address): {"chunks": chunks, "packed": True, **({} if domain.number else shared)}}
+    entries = {domain_name(*address): Entry(*words_of(domain), {"packed": True, **({} if domain.number else shared)})}
     for array, (corner, sums) in pieces_of(domain).items():
-        name = bins_name(array, *address)
-        entries[name] = write_sums(folder / name, sums) | {"corner": list(corner), "shape": list(sums.shape)}
+        entries[bins_name(array, *address)] = Entry.of_sums(sums, corner=list(corner), shape=list(sums.shape))
     return entries
+
+
+def _save_lane(folder: Path, domains: Sequence[Domain]) -> dict[str, Any]:
+    entries = {name: entry for domain in domains for name, entry in _entries_of(domain).items()}
+    return write_entries(folder, f"from-{next(iter(entries))}", entries)
+
+
+def save_domains(executor: Executor, folder: Path) -> dict[str, Any]:
+    """Have each lane write one array, and return their part of the manifest."""
+    parts = executor.by_lane(functools.partial(_save_lane, folder))
+    return {name: entry for part in parts for name, entry in part.items()}
 
 
 def pieces_of(domain: Domain) -> dict[str, Piece]:
@@ -52,39 +53,32 @@ def pieces_of(domain: Domain) -> dict[str, Piece]:
 
 def _restore_maps(job: Job, checkpoint: Checkpoint, count: int, domain: Domain) -> None:
     """Before format version 5, a checkpoint had each map whole, as the mean over the replicas."""
-    manifest, folder = _manifest_of(checkpoint), checkpoint.folder
     for array, (corner, sums) in pieces_of(domain).items():
-        if (name := bins_name(array)) in manifest:
-            whole = read_sums(folder / name, manifest[name], (ROWS, *job._array_shapes[array]))
+        if (name := bins_name(array)) in checkpoint.manifest:
+            whole = checkpoint.sums(name, (ROWS, *job._array_shapes[array]))
             sums[:] = whole[:, *places(corner, sums.shape[1:], whole.shape[1:])]
             squares = sums[:BINS].sum(axis=0) ** 2 / max(count, 1)
             sums[BINS] = squares + job.parallel.replicas * (sums[BINS] - squares)
         else:
-            name = bins_name(array, domain.replica, domain.number)
-            sums[:] = read_sums(folder / name, manifest[name], sums.shape)
+            sums[:] = checkpoint.sums(bins_name(array, domain.replica, domain.number), sums.shape)
     if domain.meter.maps:
         domain.meter.maps.count = count
 
 
-def manifest_from(receipts: dict[Address, dict[str, Any]]) -> dict[str, Any]:
-    return {name: entry for address in sorted(receipts) for name, entry in receipts[address].items()}
-
-
 def stored_walls(checkpoint: Checkpoint, replica: int) -> Walls:
-    return tuple(map(tuple, _manifest_of(checkpoint)[array_name(replica, 0)]["walls"]))
+    return tuple(map(tuple, checkpoint.manifest[domain_name(replica, 0)]["walls"]))
 
 
 def stored_domain(job: Job, checkpoint: Checkpoint, replica: int, number: int) -> StoredDomain:
-    name = array_name(replica, number)
-    entry = _manifest_of(checkpoint)[name]
-    read = WordReader(checkpoint.folder / name, entry["chunks"])
-    return StoredDomain(system_of(job), stored_walls(checkpoint, replica), number, read, entry.get("packed", False))
+    name = domain_name(replica, number)
+    read, is_packed = checkpoint.reader(name), checkpoint.manifest[name].get("packed", False)
+    return StoredDomain(system_of(job), stored_walls(checkpoint, replica), number, read, is_packed)
 
 
 def restored_domain(job: Job, checkpoint: Checkpoint, measurements: int, address: Address) -> Domain:
     domain, stored = fresh_domain(job, address), stored_domain(job, checkpoint, *address)
     domain.walls = stored_walls(checkpoint, domain.replica)
-    domain.wall_stream = np.array(_manifest_of(checkpoint)[array_name(domain.replica, 0)]["wall_stream"], np.uint64)
+    domain.wall_stream = np.array(checkpoint.manifest[domain_name(domain.replica, 0)]["wall_stream"], np.uint64)
     domain.take_in(stored.tile(tile.index) for tile in domain.tiles)
     _restore_maps(job, checkpoint, measurements, domain)
     return domain

@@ -5,8 +5,8 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 
 from pmwa_dask._errors import Stopped
+from pmwa_dask._host.stopping import Stop
 from pmwa_dask._planning.plan import Plan
-from pmwa_dask._runtime.stopping import Stop
 
 
 def run_points(plans: Mapping[int, Plan], workers: int, stop: Stop, run: Callable[[int, Sequence[int]], None]) -> None:

@@ -1,11 +1,11 @@
-"""A checkpoint: an array of words for each domain and each set of bins, and a manifest with every chunk's digest."""
+"""A checkpoint: arrays of words, and a manifest with the digest of every chunk and the place of everything in them."""
 
 from __future__ import annotations
 
 import functools
 import hashlib
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,10 +19,10 @@ from pmwa_dask._store.header import Committed
 
 CHECKPOINTS = "checkpoints"
 CHUNK_WORDS = 2**20
-CHUNKS_KEPT = 4  # by a reader, because a new tile is filled from several rows of old ones
+CHUNKS_KEPT = 8  # by a reader, because a new tile is filled from several rows of old ones
 
 
-def array_name(replica: int, domain: int) -> str:
+def domain_name(replica: int, domain: int) -> str:
     return f"replica{replica}-domain{domain}"
 
 
@@ -30,7 +30,7 @@ def _digest(words: Integers) -> str:
     return hashlib.sha256(words.astype("<i8", copy=False).data).hexdigest()
 
 
-def write_words(folder: Path, total: int, parts: Iterable[Integers]) -> list[str]:
+def _write_words(folder: Path, total: int, parts: Iterable[Integers]) -> list[str]:
     """Write the parts end to end, holding only a chunk at a time, and return the chunks' digests."""
     if not folder.parent.is_dir():
         raise RunError(f"{folder.parent}: a worker cannot see the store; put it on a file system that all share")
@@ -53,72 +53,101 @@ def write_words(folder: Path, total: int, parts: Iterable[Integers]) -> list[str
     return digests
 
 
-def _checked_chunk(folder: Path, array: Any, digests: list[str], index: int) -> Integers:
+class Entry(NamedTuple):
+    """Something to store: the number of its words, those words in parts, and what the manifest is to say of it."""
+
+    size: int
+    parts: Iterable[Integers]
+    notes: Mapping[str, Any]
+
+    @classmethod
+    def of_sums(cls, sums: Reals, **notes: Any) -> Entry:
+        return cls(sums.size, (np.ravel(row).view(np.int64) for row in sums), notes)
+
+
+def write_entries(folder: Path, array: str, entries: Mapping[str, Entry]) -> dict[str, Any]:
+    """Write them all into one array, and return their part of the manifest."""
+    manifest: dict[str, Any] = {}
+    total = 0
+    for name, entry in entries.items():
+        manifest[name] = {"array": array, "start": total, **entry.notes}
+        total += entry.size
+    if total:
+        parts = (part for entry in entries.values() for part in entry.parts)
+        manifest[array] = {"chunks": _write_words(folder / array, total, parts)}
+    return manifest
+
+
+def _checked_chunk(folder: Path, array: Any, digest: str, index: int) -> Integers:
     size = array.chunks[0]
     with reading(chunk_file(folder, index)):
         chunk = np.asarray(array[index * size : (index + 1) * size])
-        if _digest(chunk) != digests[index]:
+        if _digest(chunk) != digest:
             raise ValueError("its digest does not match")
     return chunk
 
 
-class WordReader:
-    """Reads stretches of a domain's array, and checks every chunk that it touches."""
+class Checkpoint:
+    """A committed checkpoint. It keeps the chunks that it read last, for as long as it lives, and travels without."""
 
-    def __init__(self, folder: Path, digests: list[str]) -> None:
-        array = open_array(folder)
-        self._size = array.chunks[0]
-        self._chunk = functools.lru_cache(CHUNKS_KEPT)(functools.partial(_checked_chunk, folder, array, digests))
+    def __init__(self, folder: Path, digest: str) -> None:
+        self.folder, self._digest = folder, digest
+        self._open = arrays = functools.cache(open_array)
+        self._chunk = functools.lru_cache(CHUNKS_KEPT)(lambda path, *rest: _checked_chunk(path, arrays(path), *rest))
 
-    def __call__(self, start: int, count: int) -> Integers:
-        words, done = np.empty(count, np.int64), 0
-        while done < count:
-            index, within = divmod(start + done, self._size)
-            part = self._chunk(index)[within : within + count - done]
-            assert len(part), "read past the end of a domain"
-            words[done : done + len(part)] = part
-            done += len(part)
-        return words
-
-
-class Checkpoint(NamedTuple):
-    """A committed checkpoint, small enough to send to every actor."""
-
-    folder: Path
-    digest: str
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Checkpoint, (self.folder, self._digest)
 
     @classmethod
     def of(cls, store: Path, committed: Committed) -> Checkpoint:
         return cls(store.absolute() / CHECKPOINTS / committed.name, committed.digest)
 
+    @classmethod
+    def checked(cls, store: Path, committed: Committed) -> Checkpoint:
+        """Raises now if its manifest is damaged."""
+        checkpoint = cls.of(store, committed)
+        _ = checkpoint.manifest
+        return checkpoint
+
+    @functools.cached_property
     def manifest(self) -> dict[str, Any]:
         with reading(self.folder / METADATA):
             manifest = read_group(self.folder)
-            if digest_of(manifest) != self.digest:
+            if digest_of(manifest) != self._digest:
                 raise ValueError("its digest does not match")
         return manifest
+
+    def reader(self, name: str) -> Callable[[int, int], Integers]:
+        """It takes a first word and a count. Before format version 6, each entry had an array of its own."""
+        entry = self.manifest[name]
+        return functools.partial(self._read, entry.get("array", name), entry.get("start", 0))
+
+    def _read(self, array: str, offset: int, start: int, count: int) -> Integers:
+        words, done, folder = np.empty(count, np.int64), 0, self.folder / array
+        size, digests = self._open(folder).chunks[0], self.manifest[array]["chunks"]
+        while done < count:
+            index, within = divmod(offset + start + done, size)
+            part = self._chunk(folder, digests[index], index)[within : within + count - done]
+            assert len(part), "read past the end of an array"
+            words[done : done + len(part)] = part
+            done += len(part)
+        return words
+
+    def sums(self, name: str, shape: Sequence[int]) -> Reals:
+        return self.reader(name)(0, math.prod(shape)).view(np.float64).reshape(shape)
 
 
 def bins_name(array: str, *address: int) -> str:
     """Of a whole array's bins, or of one domain's piece of them."""
-    return f"bins-{array}" + (f"-{array_name(*address)}" if address else "")
-
-
-def write_sums(folder: Path, sums: Reals) -> dict[str, Any]:
-    """Returns their entry in the manifest."""
-    return {"chunks": write_words(folder, sums.size, [sums.reshape(-1).view(np.int64)])}
-
-
-def read_sums(folder: Path, entry: Mapping[str, Any], shape: Sequence[int]) -> Reals:
-    return WordReader(folder, entry["chunks"])(0, math.prod(shape)).view(np.float64).reshape(shape)
+    return f"bins-{array}" + (f"-{domain_name(*address)}" if address else "")
 
 
 def read_bins(checkpoint: Checkpoint, bins: Bins, names: Iterable[str], replicas: int) -> None:
-    manifest, folder = checkpoint.manifest() if bins.sums else {}, checkpoint.folder
+    manifest = checkpoint.manifest if bins.sums else {}
     for array in names:
         if (name := bins_name(array)) in manifest:
-            bins.sums[array] = read_sums(folder / name, manifest[name], bins.sums[array].shape)
+            bins.sums[array] = checkpoint.sums(name, bins.sums[array].shape)
         else:
             entries = ((key, entry) for key, entry in manifest.items() if key.startswith(f"{name}-"))
-            pieces = (Piece(entry["corner"], read_sums(folder / key, entry, entry["shape"])) for key, entry in entries)
+            pieces = (Piece(entry["corner"], checkpoint.sums(key, entry["shape"])) for key, entry in entries)
             bins.assemble(array, pieces, replicas)

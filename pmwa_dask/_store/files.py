@@ -1,4 +1,4 @@
-"""Zarr on a file system that may crash: durable writes, checked reads, and the writer's lock."""
+"""Zarr on a file system that may crash: durable writes and checked reads."""
 
 import asyncio
 import contextlib
@@ -10,12 +10,12 @@ import os
 import secrets
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import zarr
+from zarr.abc.buffer import Buffer
 from zarr.codecs import Crc32cCodec, ZstdCodec
-from zarr.core.buffer import Buffer
-from zarr.storage import LocalStore
+from zarr.storage import LocalStore, WrapperStore
 
 from pmwa_dask._errors import Damaged, InputError, RunError
 
@@ -23,10 +23,18 @@ METADATA = "zarr.json"
 UNFINISHED = ".unfinished"
 
 
+def _sync(descriptor: int) -> None:
+    if whole_drive := getattr(fcntl, "F_FULLFSYNC", None):  # on macOS, fsync leaves the data in the drive's cache
+        with contextlib.suppress(OSError):  # not every file system there has it
+            fcntl.fcntl(descriptor, whole_drive)
+            return
+    os.fsync(descriptor)
+
+
 def _sync_folder(folder: Path) -> None:
     descriptor = os.open(folder, os.O_RDONLY)
     try:
-        os.fsync(descriptor)
+        _sync(descriptor)
     except OSError as error:
         if error.errno != errno.EINVAL:  # some network file systems cannot sync a folder
             raise
@@ -49,16 +57,34 @@ def write_durably(path: Path, data: Any) -> None:
         with open(draft, "wb") as file:
             file.write(data)
             file.flush()
-            os.fsync(file.fileno())
+            _sync(file.fileno())
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
     _sync_folder(path.parent)
 
 
-class _DurableStore(LocalStore):
+class _DurableStore(WrapperStore[LocalStore]):
+    """The store within is read-only, so a way of writing that Zarr may add fails, and cannot skip our syncs."""
+
+    read_only = False
+
+    @classmethod
+    def of(cls, folder: Path) -> "_DurableStore":
+        make_folder(folder)
+        return cls(LocalStore(folder, read_only=True))
+
+    def set_sync(self, key: str, value: Buffer) -> None:
+        write_durably(self._store.root / key, value.as_buffer_like())
+
+    def delete_sync(self, key: str) -> None:
+        (self._store.root / key).unlink(missing_ok=True)
+
     async def set(self, key: str, value: Buffer) -> None:
-        await asyncio.to_thread(write_durably, self.root / key, value.as_buffer_like())
+        await asyncio.to_thread(self.set_sync, key, value)
+
+    async def delete(self, key: str) -> None:
+        await asyncio.to_thread(self.delete_sync, key)
 
     async def set_if_not_exists(self, key: str, value: Buffer) -> None:
         if not await self.exists(key):
@@ -82,7 +108,7 @@ def digest_of(value: Any) -> str:
 
 def create_array(folder: Path, *, compress: bool, **options: Any) -> zarr.Array[Any]:
     return zarr.create_array(
-        _DurableStore(folder),
+        _DurableStore.of(folder),
         zarr_format=3,
         compressors=[ZstdCodec(), Crc32cCodec()] if compress else [Crc32cCodec()],
         chunk_key_encoding={"name": "default", "separator": "."},
@@ -93,7 +119,7 @@ def create_array(folder: Path, *, compress: bool, **options: Any) -> zarr.Array[
 
 def open_array(folder: Path, *, write: bool = False) -> zarr.Array[Any]:
     with reading(folder / METADATA):
-        store = _DurableStore(folder, read_only=not write)
+        store = _DurableStore.of(folder) if write else LocalStore(folder, read_only=True)
         return zarr.open_array(store, mode="r+" if write else "r", zarr_format=3)
 
 
@@ -117,17 +143,3 @@ def reading(path: Path) -> Iterator[None]:
             # The file system may be at fault and not the file, so no older checkpoint must replace this one.
             raise RunError(f"{path}: cannot be read: {error}") from error
         raise Damaged(f"{path}: this file of the store is damaged ({error})") from error
-
-
-def take_lock(path: Path, store: Path) -> tuple[IO[bytes], bool]:
-    """The open lock file, and whether it is locked. The system drops the lock when its holder dies."""
-    make_folder(path.parent)
-    file = open(path, "ab")  # noqa: SIM115
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        file.close()
-        raise InputError(f"{store}: another run is writing to this store; wait for it, or choose another") from None
-    except OSError:
-        return file, False
-    return file, True

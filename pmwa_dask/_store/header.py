@@ -20,7 +20,7 @@ from pmwa_dask._store.record import Status
 from pmwa_dask._version import __version__
 
 FORMAT = "pmwa-dask"
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _FIRST_SERIES = ("energy", "energy_with_source", "order_parameter", "density", "worms", "kinks", "vertices")
 
 
@@ -39,6 +39,13 @@ class StoredPoint:
     series: tuple[str, ...]  # the names of those that it records
     status: Status
     checkpoints: tuple[Committed, ...] = ()  # newest first
+    recent: int = 0  # the last sweeps of `status`, which the series' arrays do not hold yet
+
+    @property
+    def filed(self) -> Status:
+        """With the sweeps that the arrays do hold."""
+        thermalization = min(self.status.thermalization, total := self.status.total - self.recent)
+        return Status(thermalization=thermalization, sweeps=total - thermalization)
 
     @property
     def replicas(self) -> int:
@@ -60,13 +67,15 @@ def versions() -> dict[str, str]:
     return found
 
 
-def write_header(store: Path, header: Header) -> None:
+def write_header(store: Path, header: Header) -> str:
+    """Returns its digest."""
     points = [
         {
             "job": point.job.to_dict(),
             "series": [spoken(name, point.job.model.kind) for name in point.series],
             "status": asdict(point.status),
             "checkpoints": [asdict(checkpoint) for checkpoint in point.checkpoints],
+            "recent": point.recent,
         }
         | ({} if point.job.model.potential is None else {"potential": point.job.model.potential.digest})
         for point in header.points
@@ -75,7 +84,14 @@ def write_header(store: Path, header: Header) -> None:
     with contextlib.suppress(Damaged):
         attributes = read_group(store)  # keep any that the user has added
     attributes.update(format=FORMAT, format_version=FORMAT_VERSION, versions=header.versions)
-    write_group(store, attributes | {"points": points, "digest": digest_of(points)})
+    write_group(store, attributes | {"points": points, "digest": (digest := digest_of(points))})
+    return digest
+
+
+def header_digest(store: Path) -> str | None:
+    with contextlib.suppress(Damaged):
+        return read_group(store).get("digest")
+    return None
 
 
 def is_store(path: Path) -> bool:
@@ -121,10 +137,11 @@ def _status(stored: dict[str, Any]) -> Status:
 
 
 def _point(stored: dict[str, Any], store: Path, potential: Callable[[str, str], Potential]) -> StoredPoint:
-    """Format version 1 has no `series`."""
+    """Format version 1 has no `series`, and versions before 6 have no `recent`."""
     checkpoints = tuple(Committed(c["name"], c["digest"], _status(c["status"])) for c in stored["checkpoints"])
     series = tuple(map(internal, stored.get("series", _FIRST_SERIES)))
     job = stored["job"]
     if "potential" in stored:
         job["model"]["potential"] = potential(job["model"]["potential"], stored["potential"])
-    return StoredPoint(Job._named(job, str(store)), series, _status(stored["status"]), checkpoints)
+    status = _status(stored["status"])
+    return StoredPoint(Job._named(job, str(store)), series, status, checkpoints, stored.get("recent", 0))

@@ -16,7 +16,7 @@ def read_record(store: Path, index: int, point: StoredPoint, at: Committed | Non
     Or else as it was `at` a checkpoint, for a run to go on from. Its maps are then the domains' to read.
     """
     status = at.status if at else point.status
-    record = Record(point.job, status, read_series(store, index, point, status))
+    record = Record(point.job, status, read_series(store, index, point, at.status if at else None))
     candidates = [at] if at else point.checkpoints
     names = [name for name in record.bins.sums if not (at and name in point.job._maps)]
     for saved in candidates:

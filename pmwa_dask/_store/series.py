@@ -4,7 +4,8 @@ All arrays of a group have one shape, which fits every point. What a point has n
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +15,12 @@ from pmwa_dask._models import spoken
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._store.files import METADATA, chunk_file, create_array, open_array, reading, write_group
 from pmwa_dask._store.header import StoredPoint
+from pmwa_dask._store.recent import read_recent
 from pmwa_dask._store.record import SERIES_AXES, Record, SeriesByName, Status
 
 THERMALIZATION = "thermalization"
 CHUNK_VALUES = 2**14
+ARRAYS_AT_ONCE = 8
 
 
 def _names(points: Sequence[StoredPoint]) -> list[str]:
@@ -29,13 +32,20 @@ def _folder(group: Path, name: str, point: StoredPoint) -> Path:
 
 
 def _shape(points: Sequence[StoredPoint], counter: str) -> tuple[int, int, int]:
-    return len(points), max(p.replicas for p in points), max(getattr(p.status, counter) for p in points)
+    return len(points), max(p.replicas for p in points), max(getattr(p.filed, counter) for p in points)
+
+
+def _for_each(write: Callable[[Path, str, str], None], groups: Iterable[tuple[Path, str]], names: list[str]) -> None:
+    """Side by side, because each array mostly waits for its syncs."""
+    with ThreadPoolExecutor(ARRAYS_AT_ONCE) as pool:
+        for written in [pool.submit(write, *group, name) for group, name in itertools.product(groups, names)]:
+            written.result()
 
 
 def create_series(store: Path, points: Sequence[StoredPoint]) -> None:
     """Make the arrays that are not there yet."""
-    write_group(store / THERMALIZATION)
-    for (group, counter), name in itertools.product(_groups(store), _names(points)):
+
+    def create(group: Path, counter: str, name: str) -> None:
         if not (_folder(group, name, points[0]) / METADATA).exists():
             shape = _shape(points, counter)
             create_array(
@@ -48,6 +58,9 @@ def create_series(store: Path, points: Sequence[StoredPoint]) -> None:
                 dimension_names=SERIES_AXES,
             )
 
+    write_group(store / THERMALIZATION)
+    _for_each(create, _groups(store), _names(points))
+
 
 def _groups(store: Path) -> list[tuple[Path, str]]:
     """Each with the field of `Status` that counts its sweeps."""
@@ -58,21 +71,24 @@ def write_series(
     store: Path, points: Sequence[StoredPoint], index: int, record: Record, written: Status | None
 ) -> None:
     """Add a point's sweeps beyond `written`. With None, cut off whatever lies beyond the record's end instead."""
-    for (group, counter), series in zip(_groups(store), (record.thermalization, record.measured), strict=True):
-        shape, length = _shape(points, counter), getattr(record.status, counter)
-        if written is not None and getattr(written, counter) == length:
-            continue
-        for name in _names(points):
-            array = open_array(_folder(group, name, points[0]), write=True)
-            if array.shape != shape:
-                array.resize(shape)
-            if name in series:
-                step = array.chunks[2]  # whole chunks are written, so that nothing is read
-                first = (length if written is None else getattr(written, counter)) // step * step
-                end = shape[2] if written is None else min(shape[2], -(-length // step) * step)
-                block = np.full((shape[1], end - first), np.nan)
-                block[: record.replicas, : length - first] = series[name][:, first:]
-                array[index, :, first:end] = block
+    series = {"thermalization": record.thermalization, "sweeps": record.measured}
+    shapes = {counter: _shape(points, counter) for counter in series}
+
+    def write(group: Path, counter: str, name: str) -> None:
+        shape, length = shapes[counter], getattr(record.status, counter)
+        array = open_array(_folder(group, name, points[0]), write=True)
+        if array.shape != shape:
+            array.resize(shape)
+        if name in record.names:
+            step = array.chunks[2]  # whole chunks are written, so that nothing is read
+            first = (length if written is None else getattr(written, counter)) // step * step
+            end = shape[2] if written is None else min(shape[2], -(-length // step) * step)
+            block = np.full((shape[1], end - first), np.nan)
+            block[: record.replicas, : length - first] = series[counter][name][:, first:]
+            array[index, :, first:end] = block
+
+    same = [counter for counter in series if written and getattr(written, counter) == getattr(record.status, counter)]
+    _for_each(write, [(group, counter) for group, counter in _groups(store) if counter not in same], _names(points))
 
 
 def _read(folder: Path, index: int, replicas: int, length: int) -> Reals:
@@ -92,13 +108,14 @@ def _read(folder: Path, index: int, replicas: int, length: int) -> Reals:
     return values
 
 
-def read_series(store: Path, index: int, point: StoredPoint, status: Status) -> SeriesByName:
+def read_series(store: Path, index: int, point: StoredPoint, at: Status | None) -> SeriesByName:
+    """All that are committed, or those up to a checkpoint."""
+    recent = [read_recent(store, index, point)] if at is None and point.recent else []
+    lengths = [(group, getattr(at or point.filed, counter)) for group, counter in _groups(store)]
     return {
         name: np.hstack(
-            [
-                _read(_folder(group, name, point), index, point.replicas, getattr(status, counter))
-                for group, counter in _groups(store)
-            ]
+            [_read(_folder(group, name, point), index, point.replicas, length) for group, length in lengths]
+            + [series[name] for series in recent]
         )
         for name in point.series
     }

@@ -17,7 +17,7 @@ from distributed import Client, LocalCluster, Security
 
 import pmwa_dask
 from pmwa_dask._cluster import on_dask
-from pmwa_dask._cluster.clusters import Local
+from pmwa_dask._cluster.local import Local
 from pmwa_dask._cluster.security import _credentials
 from tests.support import (
     UPDATES,
@@ -238,7 +238,7 @@ def test_the_key_is_in_no_file_and_no_environment(tmp_path, monkeypatch):
 
 
 def test_a_worker_paused_for_memory_ends_the_run_with_advice(monkeypatch):
-    monkeypatch.setattr(on_dask, "CHECK_SECONDS", 0.5)
+    monkeypatch.setenv("PMWA_PATIENCE", "6")
     with plain_cluster(1, 1) as cluster, Client(cluster) as client:
         client.run(lambda dask_worker: setattr(dask_worker.memory_manager, "memory_pause_fraction", 1e-9))
         with pytest.raises(pmwa_dask.RunError, match="memory limit"):

@@ -13,8 +13,8 @@ import pmwa_dask
 from pmwa_dask import InputError, Job
 from pmwa_dask._domain import scratch
 from pmwa_dask._job.limits import MOST_BONDS, MOST_JOB_BYTES
-from pmwa_dask._planning import sharing
 from pmwa_dask._planning.checks import MOST_KINDS, check_runnable
+from pmwa_dask._runtime import launch
 from pmwa_dask._store.files import digest_of
 from tests.support import CLEAN, DATA, invoke, make_job, run_here
 
@@ -99,7 +99,7 @@ def test_too_many_kinds_of_bond_blame_the_bonds():
     ],
 )
 def test_a_lack_of_memory_blames_the_key_that_causes_it(keys, blamed, monkeypatch):
-    monkeypatch.setattr(sharing, "machine_memory", lambda: 4 * 2**30)
+    monkeypatch.setattr(launch, "machine_memory", lambda: 4 * 2**30)
     with pytest.raises(InputError, match=f"job: {blamed}: this job needs"):
         run_here(make_job(**keys, sweeps=1, thermalization=0))
 

@@ -10,8 +10,8 @@ import xarray
 
 import pmwa_dask
 from pmwa_dask import InputError, Job, RunError, Stopped, open_results
+from pmwa_dask._host.stopping import Stop
 from pmwa_dask._planning.sharing import make_plans
-from pmwa_dask._runtime.stopping import Stop
 from pmwa_dask._runtime.turns import run_points
 from pmwa_dask._store import series
 from pmwa_dask._store.header import read_header

@@ -9,10 +9,10 @@ import psutil
 import pytest
 
 import pmwa_dask
-from benchmarks.fault_campaign import campaign, workers_of
+from benchmarks.fault_campaign import FAULTS, campaign, workers_of
 from pmwa_dask._cluster.executors import InProcess
 from pmwa_dask._errors import WorkerLost
-from pmwa_dask._runtime.stopping import seconds_in
+from pmwa_dask._input.durations import seconds_in
 from tests.support import (
     ENDLESS,
     UPDATES,
@@ -129,8 +129,8 @@ def test_restarts_are_bounded(monkeypatch, capsys):
 @pytest.mark.slow
 @pytest.mark.parametrize("update", UPDATES)
 def test_a_short_fault_campaign(update, tmp_path):
-    tally = campaign(update, kills=6, seed=0, folder=tmp_path)
-    assert tally["job"] + tally["worker"] >= 6
+    tally = campaign(update, faults=6, seed=0, folder=tmp_path)
+    assert sum(tally[fault] for fault in FAULTS) == 6
     assert tally["runs compared"] >= 1
 
 

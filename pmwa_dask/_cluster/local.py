@@ -1,0 +1,106 @@
+"""Worker processes on this machine, on loopback."""
+
+import contextlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from importlib.machinery import ModuleSpec
+from multiprocessing import resource_tracker
+
+from pmwa_dask._cluster.clusters import REPLACEMENT_SECONDS, Remedy, Shortage, closed_soon, quiet_dask
+from pmwa_dask._errors import WorkerLost
+from pmwa_dask._host.resources import machine_memory, many_open_files
+from pmwa_dask._host.stopping import SIGNALS, Stop
+from pmwa_dask._host.waiting import start_seconds
+from pmwa_dask._later import Client
+
+
+@contextlib.contextmanager
+def _without_main_module() -> Iterator[None]:
+    """Keep new workers from importing the caller's script, which would need a `__main__` guard for it."""
+    main = sys.modules["__main__"]
+    spec, main.__spec__ = main.__spec__, ModuleSpec("pmwa_dask.__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = spec
+
+
+@contextlib.contextmanager
+def _signals_held() -> Iterator[None]:
+    """Workers started in here inherit the block for good, so Ctrl-C or Slurm cannot end them before a checkpoint."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, SIGNALS)
+    try:
+        resource_tracker.ensure_running()  # it needs the block too, but starting it lifts a part
+        signal.pthread_sigmask(signal.SIG_BLOCK, SIGNALS)
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextlib.contextmanager
+def _variables_restored(names: Iterable[str]) -> Iterator[None]:
+    """Dask passes these to its workers by setting them in our own environment."""
+    before = {name: os.environ.get(name) for name in names}
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            os.environ.pop(name, None)
+            os.environ.update({} if value is None else {name: value})
+
+
+@contextlib.contextmanager
+def _lost_if_not_started() -> Iterator[None]:
+    try:
+        yield
+    except (RuntimeError, TimeoutError) as error:
+        raise WorkerLost(f"the local cluster did not start ({error.__cause__ or error})") from error
+
+
+@dataclass(frozen=True)
+class Local:
+    workers: int
+    dashboard: int | None = None
+
+    @property
+    def memory(self) -> float:
+        return machine_memory()
+
+    @contextlib.contextmanager
+    def open(self, stop: Stop | None = None) -> Iterator[Client]:
+        import dask
+        from distributed import Client, LocalCluster
+
+        from pmwa_dask._cluster.security import LOOPBACK, cluster_config, new_security
+
+        security = new_security()
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(dask.config.set(cluster_config(self.dashboard is not None)))
+            passed_on = dask.config.get("distributed.nanny.pre-spawn-environ", {})
+            stack.enter_context(_variables_restored([*passed_on, "PYTHONHASHSEED"]))
+            stack.enter_context(many_open_files())
+            stack.enter_context(quiet_dask())
+            stack.enter_context(_without_main_module())
+            with _signals_held(), _lost_if_not_started():
+                cluster = LocalCluster(
+                    n_workers=self.workers,
+                    threads_per_worker=1,
+                    host=LOOPBACK,
+                    protocol="tls://",
+                    security=security,
+                    memory_limit=0,  # Dask cannot spill an actor: at a limit it would only pause or kill
+                    silence_logs=logging.CRITICAL,
+                    dashboard_address=f"{LOOPBACK}:{self.dashboard or 0}",
+                    scheduler_kwargs={"dashboard": self.dashboard is not None},
+                    death_timeout=start_seconds(self.workers),
+                )
+                stack.enter_context(cluster)
+            yield stack.enter_context(closed_soon(Client(cluster, security=security, set_as_default=False)))
+
+    def remedy(self, shortage: Shortage) -> Remedy:
+        """Dask replaces a dead worker, but neither a frozen one nor one that dies while it starts."""
+        return Remedy.REOPEN if shortage.silent or shortage.waited > REPLACEMENT_SECONDS else Remedy.WAIT

@@ -1,0 +1,58 @@
+"""What Slurm says about the job that this process belongs to."""
+
+import contextlib
+import math
+import os
+import subprocess
+import time
+from typing import NamedTuple
+
+from pmwa_dask._errors import InputError
+from pmwa_dask._input.durations import seconds_in
+
+SQUEUE_SECONDS = 20
+
+
+class Attempt(NamedTuple):
+    """One start of a job. A requeue begins the next."""
+
+    job: str
+    restarts: int
+
+
+def number_in(variable: str) -> int:
+    """0 if it holds none."""
+    text = os.environ.get(variable, "")
+    return int(text) if text.isdecimal() else 0
+
+
+def attempt() -> Attempt | None:
+    job = os.environ.get("SLURM_JOB_ID")
+    return Attempt(job, number_in("SLURM_RESTART_COUNT")) if job else None
+
+
+def _from_squeue(job: str) -> float | None:
+    """Every release of Slurm can say this, and no clock or time zone of ours enters."""
+    unfiltered = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
+    command = ["squeue", "--noheader", "--jobs", job, "--states", "RUNNING", "--format", "%A %L"]
+    with contextlib.suppress(OSError, subprocess.SubprocessError, InputError, UnicodeError):
+        said = subprocess.run(command, env=unfiltered, capture_output=True, text=True, timeout=SQUEUE_SECONDS).stdout
+        for line in said.splitlines():  # the number of an array's last task also names all its others
+            number, _, left = line.strip().partition(" ")
+            if number == job:
+                clock = f"0:{left:0>5}" if left.count(":") == 1 else left
+                return math.inf if left == "UNLIMITED" else seconds_in(clock, "squeue")
+    return None
+
+
+def seconds_left() -> tuple[float, str]:
+    """Until the job's end, less a margin, because that end comes with SIGKILL. And a warning, if there is cause."""
+    end, ours = number_in("SLURM_JOB_END_TIME"), attempt()
+    left: float | None = end - time.time()
+    if end <= time.time():  # Slurm sets it only from release 23.02, and never brings it up to date
+        left = _from_squeue(ours.job) if ours else None
+    if left is not None:
+        return left - min(60.0, 0.1 * left), ""
+    causes = ["SLURM_JOB_END_TIME is in the past"] * bool(end)
+    causes += [f"squeue does not say when Slurm job {ours.job} ends"] if ours else []
+    return math.inf, f"{' and '.join(causes)}, so this run has no time limit; set one with --time-limit" * bool(causes)

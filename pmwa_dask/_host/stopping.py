@@ -1,0 +1,84 @@
+"""When to stop early, and how long stopping may take."""
+
+import contextlib
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from types import FrameType
+
+from pmwa_dask._errors import Stopped
+from pmwa_dask._host import slurm
+from pmwa_dask._host.clock import awake
+from pmwa_dask._host.waiting import patience
+from pmwa_dask._log import warn
+
+SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
+"""Those that stop a run. Only its client may act on them."""
+
+
+class Stop:
+    """`reason` is empty until the run should checkpoint and end. With no `time_limit`, Slurm's holds."""
+
+    def __init__(self, time_limit: float | None) -> None:
+        self.reason, self.limit, self._patience = "", "the time limit", patience()
+        self._asks_slurm, self._deadline = time_limit is None, awake() + (time_limit or math.inf)
+        self._signalled_at = self._waiting_since = math.inf
+        self._under_way: list[float] = []
+
+    def seconds_left(self) -> float:
+        return self._deadline - awake()
+
+    def why(self) -> str:
+        return self.reason or self.limit * (self.seconds_left() < 0)
+
+    @contextlib.contextmanager
+    def waits_for(self, seconds: float) -> Iterator[None]:
+        """Around work that is worth finishing before a stop, with the time that it should take."""
+        self._under_way.append(seconds)
+        try:
+            yield
+        finally:
+            self._waiting_since = math.inf
+            self._under_way.remove(seconds)
+
+    def overdue(self, grace: float = 0.0) -> str:
+        """A message, once the run should have stopped long ago and has finished nothing since. Ask often."""
+        if not (reason := self.why()):
+            return ""
+        since = self._waiting_since = min(self._waiting_since, awake())
+        if (waited := awake() - since) < self._patience + grace + 2 * max(self._under_way, default=0.0):
+            return ""
+        return f"stopped by {reason}, with no new checkpoint: the work under way had not ended after {waited:.0f} s"
+
+    def check(self) -> None:
+        """For every wait to call."""
+        if message := self.overdue():
+            raise Stopped(message)
+
+    def _ask_slurm(self) -> None:
+        seconds, doubt = slurm.seconds_left()
+        self.limit, self._deadline = "the time limit of the Slurm job", awake() + seconds
+        if doubt:
+            warn(doubt)
+
+    def _handle(self, number: int, frame: FrameType | None) -> None:
+        # Launchers pass one Ctrl-C on twice, so only a later one means "now".
+        if number == signal.SIGINT and time.monotonic() > self._signalled_at + 1:
+            raise KeyboardInterrupt
+        self.reason = self.reason or signal.Signals(number).name
+        self._signalled_at = min(self._signalled_at, time.monotonic())
+
+    @contextlib.contextmanager
+    def listening(self) -> Iterator[None]:
+        """To Slurm, and to signals. Only the main thread can catch those."""
+        numbers = SIGNALS if threading.current_thread() is threading.main_thread() else ()
+        before = {number: signal.signal(number, self._handle) for number in numbers}
+        try:
+            if self._asks_slurm:
+                self._ask_slurm()
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, signal.SIG_DFL if handler is None else handler)

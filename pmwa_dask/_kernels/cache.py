@@ -1,0 +1,60 @@
+"""The folder that compiled kernels are kept in."""
+
+import contextlib
+import hashlib
+import os
+import pickle
+import sys
+from pathlib import Path
+
+import numba
+from llvmlite import binding
+
+MARKER = ".compiled"
+"""The ending of a file which says that all kernels of an update are there."""
+
+
+def _processor() -> tuple[object, ...]:
+    """All of it that Numba compiles for. Nodes with one name of processor can differ in its features."""
+    features = ""
+    with contextlib.suppress(RuntimeError):
+        features = binding.get_host_cpu_features().flatten()
+    overrides = [os.environ.get(f"NUMBA_{name}") for name in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX")]
+    return binding.get_process_triple(), binding.get_host_cpu_name(), features, overrides
+
+
+def _is_whole(path: Path) -> bool:
+    """Numba's files are pickles. It never syncs them, so a crash or a full disk can leave one empty or cut short."""
+    try:
+        with open(path, "rb") as file:
+            file.seek(max(os.fstat(file.fileno()).st_size - 1, 0))
+            return file.read() == pickle.STOP
+    except OSError:
+        return False
+
+
+def drop_damaged(folder: Path) -> None:
+    """Numba compiles a missing file anew, but fails on a damaged one."""
+    if damaged := [path for path in folder.glob("*/*.nb[ic]") if not _is_whole(path)]:
+        for path in *folder.glob(f"*{MARKER}"), *damaged:
+            path.unlink(missing_ok=True)
+
+
+def _cache_folder() -> Path | None:
+    """A folder for this source and this kind of machine. Numba alone would miss changes in a callee's file."""
+    here = Path(__file__).parent
+    digest = hashlib.sha256(repr((numba.__version__, sys.version, here, _processor())).encode())
+    for part in "_kernels", "_updates", "_physics":
+        for source in sorted(here.with_name(part).rglob("*.py")):
+            digest.update(source.read_bytes())
+    default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "pmwa-dask")
+    folder = Path(os.environ.get("PMWA_CACHE_DIR") or default, digest.hexdigest()[:16])
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        drop_damaged(folder)
+    except OSError:
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+CACHE_FOLDER = _cache_folder()

@@ -1,0 +1,50 @@
+"""How long a point's sweeps and checkpoints take, and so how many sweeps the next block may have."""
+
+import contextlib
+from collections.abc import Iterator
+
+from pmwa_dask._host.clock import awake
+from pmwa_dask._planning.plan import Plan
+
+BLOCK_SECONDS = 1.0
+BLOCK_SECONDS_PER_LANE = 0.02  # the client and the scheduler spend about 2 ms on each task
+CLOSING_SECONDS = 1.0
+
+
+class Pace:
+    """Each time is the plan's guess until it has been measured."""
+
+    def __init__(self, plan: Plan, lanes: int, *, has_store: bool) -> None:
+        self.block, self.per_sweep = 1, plan.sweep_seconds(lanes)
+        self.saving, self.is_timed = plan.checkpoint_seconds * has_store, not has_store
+        self.unsaved_sweeps, self._saved_at = 0, awake()
+        self._longest_block = max(BLOCK_SECONDS, BLOCK_SECONDS_PER_LANE * lanes)
+
+    @property
+    def unsaved_seconds(self) -> float:
+        return awake() - self._saved_at
+
+    def time_block(self, sweeps: int, seconds: float) -> None:
+        # A block cut short overstates the time of a sweep, because it has the same overhead.
+        is_fair = sweeps == self.block or seconds > 0.1
+        self.per_sweep = seconds / sweeps if is_fair else min(self.per_sweep, seconds / sweeps)
+        self.unsaved_sweeps += sweeps
+
+    @contextlib.contextmanager
+    def timing_checkpoint(self) -> Iterator[None]:
+        began = awake()
+        yield
+        self.unsaved_sweeps, self._saved_at, self.is_timed = 0, awake(), True
+        self.saving = self._saved_at - began
+
+    def spare(self, seconds_left: float) -> float:
+        """Those for sweeps, after a margin for the last checkpoint and for the cluster to close."""
+        return seconds_left - 2 * max(self.saving, self.per_sweep) - CLOSING_SECONDS
+
+    def is_last(self, seconds_left: float) -> bool:
+        """Whether there is no time for another sweep."""
+        return self.spare(seconds_left) < self.per_sweep
+
+    def aim_block(self, most_seconds: float) -> None:
+        fitting = int(min(self._longest_block, max(most_seconds, 0.0)) / max(self.per_sweep, 1e-9))
+        self.block = max(1, min(8 * self.block, fitting))
