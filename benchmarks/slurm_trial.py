@@ -70,7 +70,7 @@ class Trial:
 
     @property
     def log(self) -> str:
-        return (self.folder / "log").read_text()
+        return path.read_text() if (path := self.folder / "log").exists() else ""
 
     def expect(self, job: Job, state: str, restarts: int) -> None:
         until(job.has_ended, "the job's end", 900)
@@ -142,8 +142,13 @@ def expiring_workers(folder: Path) -> str:
 
 
 def no_progress(folder: Path) -> str:
+    """A worker is killed at every start, as for a lack of memory."""
     trial = Trial(folder)
-    trial.expect(job := trial.submit("--time-limit", "1ms"), "FAILED", 3)
+    job = trial.submit()
+    for starts in 1, 2, 3:
+        until(lambda starts=starts: trial.log.count("on 2 workers") == starts, "a start")
+        job.ranks()[RANKS["worker"]].kill()
+    trial.expect(job, "FAILED", 3)
     assert "without adding a checkpoint" in trial.log
     return f"gave up with status {job['ExitCode']}"
 
@@ -190,17 +195,18 @@ TRIALS: dict[str, Callable[[Path], str]] = {
         for name, rank in RANKS.items()
         if name != "last worker" or verb == "frozen"
     },
-    "worker frozen before the start": functools.partial(fault, RANKS["worker"], signal.SIGSTOP, True),
     "no progress": no_progress,
     "cancelled": cancelled,
     "bad input": bad_input,
     "script from pmwa plan": planned,
 }
+ALONE = {"worker frozen before the start": functools.partial(fault, RANKS["worker"], signal.SIGSTOP, True)}
+"""The wait for a rank to start is longer on a busy machine."""
 
 
 def _passes(folder: Path, name: str) -> bool:
     try:
-        print(f"{name}: {TRIALS[name](folder / name.replace(' ', '-'))}", flush=True)
+        print(f"{name}: {(TRIALS | ALONE)[name](folder / name.replace(' ', '-'))}", flush=True)
     except Exception:
         print(f"{name}: FAILED\n{traceback.format_exc()}", flush=True)
         return False
@@ -221,8 +227,10 @@ def main() -> None:
         with slurm(folder / "slurm"), ThreadPoolExecutor(asked.at_once) as pool:
             print(command("sinfo", "--version"), end="")
             command("pmwa", "run", "job.toml", "--workers", 0, cwd=Trial(folder / "compiling", sweeps=100).folder)
-            names = [name for name in TRIALS if any(word in name for word in asked.only)]
-            passed = list(pool.map(functools.partial(_passes, folder), names))
+            passed: list[bool] = []
+            for trials in TRIALS, ALONE:
+                names = [name for name in trials if any(word in name for word in asked.only)]
+                passed += pool.map(functools.partial(_passes, folder), names)
     print(f"{sum(passed)} of {len(passed)} trials passed")
     sys.exit(not (passed and all(passed)))
 

@@ -200,6 +200,23 @@ def start_pmwa(*arguments, launcher=()):
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, start_new_session=True)
 
 
+def plain_cluster(workers, threads):
+    from distributed import LocalCluster
+
+    return LocalCluster(
+        n_workers=workers, threads_per_worker=threads, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    )
+
+
+def mock_commands(folder, monkeypatch, **scripts):
+    """Put these shell scripts first on the path."""
+    (folder := folder / "bin").mkdir()
+    for name, script in scripts.items():
+        (folder / name).write_text(f"#!/bin/sh\n{script}\n")
+        (folder / name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(folder), prepend=os.pathsep)
+
+
 def stored_point(store):
     return read_header(store).points[0]
 

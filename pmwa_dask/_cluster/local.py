@@ -81,7 +81,7 @@ class Local:
         with contextlib.ExitStack() as stack:
             stack.enter_context(dask.config.set(cluster_config(self.dashboard is not None)))
             passed_on = dask.config.get("distributed.nanny.pre-spawn-environ", {})
-            stack.enter_context(_variables_restored([*passed_on, "PYTHONHASHSEED"]))
+            stack.enter_context(_variables_restored([*passed_on, "PYTHONHASHSEED", "__DASK_PARENT_PID"]))
             stack.enter_context(many_open_files())
             stack.enter_context(quiet_dask())
             stack.enter_context(_without_main_module())

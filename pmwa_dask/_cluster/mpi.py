@@ -12,6 +12,7 @@ rank has a deadline, at which it aborts the job:
 
 import contextlib
 import math
+import os
 import signal
 import threading
 import time
@@ -76,7 +77,7 @@ class World:
         self._asked, self.dashboard, self.workers = interface, dashboard, self._comm.size - 2
         self._client_rank = min(CLIENT_RANK, self._comm.size - 1)
         self.is_client = self._comm.rank == self._client_rank
-        self._closing = CLOSING_SECONDS + 0.02 * self._comm.size
+        self._closing = max(CLOSING_SECONDS, patience() / 3) + 0.02 * self._comm.size
         self._forming: Future[Client] | None = None
         self._released, self._is_whole, self._status = threading.Event(), True, STOPPED
         self._stack.enter_context(quiet_dask())
@@ -92,7 +93,7 @@ class World:
         log(f"error: rank {self._comm.rank} ends the MPI job: {cause}")
         time.sleep(0.2)  # for the launcher to pass that on
         self._comm.Abort(status)
-        raise AssertionError("MPI_Abort has returned")
+        os._exit(status)  # MPICH only asks the launcher, and returns
 
     @contextlib.contextmanager
     def _aborting_on_error(self) -> Iterator[None]:

@@ -22,7 +22,7 @@ def patience(processes: int = 0) -> float:
 
 def start_seconds(processes: int) -> float:
     """Those that a cluster may take to form."""
-    return 1.5 * patience() + 0.1 * processes
+    return 15 + patience() / 2 + 0.1 * processes
 
 
 def in_background(function: Callable[[], Result]) -> Future[Result]:

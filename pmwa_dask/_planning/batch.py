@@ -53,7 +53,7 @@ for _ in $(seq "${{SLURM_RESTART_COUNT:-0}}"); do srun --nodes=1 --ntasks=1 true
 # Two of the tasks are Dask's scheduler and client; the rest are workers. --mpi is pmi2 for MPICH
 # and Intel MPI, pmix for Open MPI, and cray_shasta on HPE Cray. With --wait, a task that dies ends
 # the others, but only after the time that they need to give the run's own status.
-srun --mpi="${{SLURM_MPI_TYPE:-{interface}}}" --kill-on-bad-exit=0 --wait=30 \\
+srun --mpi="${{SLURM_MPI_TYPE:-{interface}}}" --kill-on-bad-exit=0 --wait=10 \\
     pmwa run {arguments}--mpi "$@"
 status=$?"""
 _ALONE = """\

@@ -13,7 +13,8 @@ import time
 import dask
 import psutil
 import pytest
-from distributed import Client, LocalCluster, Security
+from cryptography import x509
+from distributed import Client, Security
 
 import pmwa_dask
 from pmwa_dask._cluster import on_dask
@@ -23,6 +24,7 @@ from tests.support import (
     UPDATES,
     assert_same_series,
     make_job,
+    plain_cluster,
     pmwa,
     run_here,
     slow_cases,
@@ -32,12 +34,6 @@ from tests.support import (
 )
 
 pytestmark = pytest.mark.xdist_group("clusters")
-
-
-def plain_cluster(workers, threads):
-    return LocalCluster(
-        n_workers=workers, threads_per_worker=threads, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    )
 
 
 @pytest.fixture(scope="module", params=[(1, 1), (2, 1), (2, 2)], ids=["1-worker", "2-workers", "2-workers-2-threads"])
@@ -210,6 +206,13 @@ def test_a_client_without_the_credentials_is_turned_away():
             for target, security in (address, stranger), (address.replace("tls://", "tcp://"), None):
                 with pytest.raises(OSError, match=r"(?i)connect|tls|ssl"):
                     Client(target, security=security, timeout=1, set_as_default=False)
+
+
+def test_credentials_for_a_cluster_of_ones_own_allow_for_a_slow_clock():
+    security = pmwa_dask.credentials()
+    since = x509.load_pem_x509_certificate(security.tls_worker_cert.encode()).not_valid_before_utc
+    assert security.require_encryption
+    assert since.timestamp() < time.time() - 3600
 
 
 def test_a_local_run_listens_on_loopback_alone(tmp_path):

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from pmwa_dask import InputError, open_results
-from pmwa_dask._cluster.mpi import choose_interface
+from pmwa_dask._cluster.ranks import Rank, check_ranks, choose_interface
 from tests.support import (
     ENDLESS,
     UPDATES,
@@ -106,8 +106,9 @@ def test_an_exception_on_any_rank_ends_the_job_with_status_1(victim):
 @pytest.mark.parametrize("number", [signal.SIGUSR1, signal.SIGKILL])
 def test_a_signalled_job_ends_and_resumes(number):
     store = Path("job.zarr")
+    launcher = ["sh", "-c", 'ulimit -Sn 256; exec "$@"', "sh", *ranks(4)]
     with start_pmwa(
-        "run", "job.toml", "--mpi", "--interface", "lo", "--checkpoint-every", "1s", launcher=ranks(4)
+        "run", "job.toml", "--mpi", "--interface", "lo", "--checkpoint-every", "1s", launcher=launcher
     ) as process:
         try:
             wait_for_point(store, process, lambda point: point.checkpoints)
@@ -115,6 +116,7 @@ def test_a_signalled_job_ends_and_resumes(number):
                 member for member in psutil.Process(process.pid).children(recursive=True) if "python" in member.name()
             ]
             assert len(python) == 4
+            assert all(len(set(member.rlimit(psutil.RLIMIT_NOFILE))) == 1 for member in python)
             listening = [
                 c for member in python for c in member.net_connections("inet") if c.status == psutil.CONN_LISTEN
             ]
@@ -131,9 +133,41 @@ def test_a_signalled_job_ends_and_resumes(number):
     assert_resumes_exactly(store)
 
 
+@slow_cases("0-mid-run", "1-forming", "2-forming", "3-mid-run")
+@pytest.mark.parametrize(
+    ("rank", "moment"),
+    [(0, "mid-run"), (1, "mid-run"), (2, "mid-run"), (3, "mid-run"), (0, "forming"), (1, "forming"), (2, "forming")],
+)
+def test_a_frozen_rank_ends_the_job_with_status_75(rank, moment, monkeypatch):
+    """To the other ranks, it is as one that was killed under a launcher which lets them live."""
+    monkeypatch.setenv("PMWA_PATIENCE", "5")
+    when = {"forming": "True", "mid-run": "glob.glob('job.zarr/checkpoints/0*/zarr.json')"}[moment]
+    Path("freezing.py").write_text(
+        "import glob, os, signal, threading, time\nfrom pmwa_dask._cli.main import main\n"
+        "from pmwa_dask._cluster.mpi import World\ninitialize = World._initialize\n"
+        f"def freeze():\n    while not {when}: time.sleep(0.1)\n    os.kill(os.getpid(), signal.SIGSTOP)\n"
+        f"def begin(self, *given):\n    if self._comm.rank == {rank}: threading.Thread(target=freeze).start()\n"
+        "    initialize(self, *given)\nWorld._initialize = begin\nmain()"
+    )
+    command = [*ranks(4), sys.executable, "freezing.py", "run", "job.toml", "--mpi", "--interface", "lo"]
+    done = subprocess.run([*command, "--checkpoint-every", "1s"], capture_output=True, text=True, timeout=200)
+    fault = "has not formed" if moment == "forming" else "has not answered"
+    assert (done.returncode, fault in done.stderr, "Traceback" in done.stderr) == (75, True, False), done.stderr
+
+
+def test_ranks_that_cannot_form_a_cluster_are_told_why(monkeypatch):
+    rank = Rank("node", {}, 1e9, open_files=1024)
+    check_ranks([rank] * 200)
+    with pytest.raises(InputError, match="open files"):
+        check_ranks([rank] * 300)
+    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "34")
+    with pytest.raises(InputError, match="srun --mpi=pmi2"):
+        check_ranks([rank])
+
+
 def test_the_interface_is_chosen_only_when_the_choice_is_plain():
     def host(number, *names):
-        return f"node{number}", {"lo": "127.0.0.1"} | dict.fromkeys(names, f"192.0.2.{number}")
+        return Rank(f"node{number}", {"lo": "127.0.0.1"} | dict.fromkeys(names, f"192.0.2.{number}"), 1e9, 1024)
 
     assert choose_interface(None, [host(1, "eth0")] * 3) == "lo"
     assert choose_interface(None, [host(1, "eth0", "docker0"), host(2, "eth0")]) == "eth0"

@@ -98,7 +98,7 @@ def twice_saved(tmp_path_factory):
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
-@pytest.mark.parametrize("name", ["replica0-domain1/c.0", "zarr.json"])
+@pytest.mark.parametrize("name", ["from-replica0-domain0/c.0", "zarr.json"])
 def test_a_damaged_checkpoint_gives_way_to_the_one_before(name, damage, twice_saved, tmp_path, capsys):
     job, original, whole = twice_saved
     for broken in (1, 2):
@@ -139,7 +139,7 @@ def test_a_swapped_chunk_with_a_good_checksum_is_caught(twice_saved, tmp_path, c
     job, original, whole = twice_saved
     store = shutil.copytree(original, tmp_path / "out")
     array = files.open_array(
-        store / "checkpoints" / stored_point(store).checkpoints[0].name / "replica0-domain0", write=True
+        store / "checkpoints" / stored_point(store).checkpoints[0].name / "from-replica0-domain0", write=True
     )
     array[3] += 1
     assert_same_series(run_here(job, store), whole)

@@ -53,7 +53,7 @@ def test_a_store_of_format_version_2_keeps_its_controls_beside_new_points(tmp_pa
     assert [bool(np.isfinite(point).any()) for point in open_results(store).series()["control_hops"]] == [0, 0, 1]
 
 
-@pytest.mark.parametrize("name", ["3-maps", "5"])
+@pytest.mark.parametrize("name", ["3-maps", "5", "6"])
 def test_divided_stores_with_a_map_open_and_resume(name, tmp_path):
     """In the first, from release 0.3.0, the walls have gone round the lattice many times, and the map is whole."""
     store = shutil.copytree(DATA / f"format-{name}.zarr", tmp_path / "out")
@@ -67,6 +67,15 @@ def test_divided_stores_with_a_map_open_and_resume(name, tmp_path):
     arrays = found.arrays()
     assert (abs(arrays["density_map"] - exact.arrays()["density_map"]) < 4 * arrays["density_map_error"]).all()
     assert abs(found["nn"].mean - exact["nn"].mean) < 4 * found["nn"].error
+
+
+def test_the_recent_sweeps_of_a_killed_run_open_and_give_way_to_its_checkpoint(tmp_path):
+    store = shutil.copytree(DATA / "format-6-recent.zarr", tmp_path / "out")
+    expected = json.loads((DATA / "format-6-recent.json").read_text())["energy"]
+    assert open_results(store).series()["energy"].values.tolist() == expected
+    resumed = run_here(stored_point(store).job, store).series()["energy"].values
+    np.testing.assert_array_equal(resumed[..., :3], np.array(expected)[..., :3])
+    assert (resumed.shape[-1], list(store.glob("checkpoints/recent-*"))) == (40, [])
 
 
 def test_a_store_of_many_tiles_gets_weights_for_the_controls_that_it_has(tmp_path):
