@@ -105,9 +105,18 @@ def _run_as_client(load_points: Callable[[], Points], store: Path, flags: Flags,
             raise Stopped(f"stopped by {reason}; continue with: pmwa resume {shlex.quote(str(store))}")
 
 
+def _world(flags: Flags) -> World:
+    """A worker is silent while it imports, so every rank does that before any deadline runs."""
+    import pmwa_dask._cluster.on_dask
+    import pmwa_dask._planning.warm_up
+    import pmwa_dask._runtime.state  # noqa: F401
+
+    return World(flags.interface, flags.dashboard)
+
+
 def run(load_points: Callable[[], Points], store: Path, flags: Flags) -> None:
     with exit_status():
-        world = World(flags.interface, flags.dashboard) if flags.mpi else None
+        world = _world(flags) if flags.mpi else None
     if world is not None and not world.is_client:
         return world.serve()
     status = 0

@@ -19,7 +19,8 @@ from pmwa_dask._domain.domain import Domain, Inbox, subtotals_of
 from pmwa_dask._domain.sweep import Address, gather, phases_of
 from pmwa_dask._domain.totals import Subtotals
 from pmwa_dask._errors import WorkerLost
-from pmwa_dask._host.waiting import result_of
+from pmwa_dask._host.clock import awake
+from pmwa_dask._host.waiting import patience, result_of
 
 Result = TypeVar("Result")
 
@@ -67,7 +68,8 @@ class _Post:
         self._worker, self._route = worker, route
         self._key = next(iter(route.keys.values()))
         self._first = _actor(worker, self._key)
-        self._in_flight: list[Future[None]] = []
+        self._in_flight: dict[Future[None], float] = {}  # each with the time at which it is given up
+        self._patience = 1.5 * patience()  # so that the client can tell of a frozen worker first
 
     async def _call(self, peer: Peer, round_: int, mail: bytes) -> None:
         try:
@@ -87,7 +89,7 @@ class _Post:
                 _actor(self._worker, peer.key).mailbox.put(round_, bundle)
             else:
                 call = self._call(peer, round_, pickle.dumps(bundle, protocol=5))
-                self._in_flight.append(on_loop(self._worker, call))
+                self._in_flight[on_loop(self._worker, call)] = awake() + self._patience
 
     def receive(self) -> Mail:
         mail: Mail = {}
@@ -100,9 +102,12 @@ class _Post:
         _actor(self._worker, self._key)
         if self._worker.status in (Status.closing, Status.closed, Status.failed):
             raise WorkerLost(f"{self._worker.address} is closing")
-        for call in [call for call in self._in_flight if call.done()]:
-            self._in_flight.remove(call)
-            call.result()
+        for call, due in list(self._in_flight.items()):
+            if call.done():
+                del self._in_flight[call]
+                call.result()
+            elif awake() > due:
+                raise WorkerLost(f"mail from {self._worker.address} has not arrived within {self._patience:.0f} s")
 
     @contextlib.contextmanager
     def sending(self) -> Iterator[None]:

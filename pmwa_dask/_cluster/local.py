@@ -9,12 +9,16 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from importlib.machinery import ModuleSpec
 from multiprocessing import resource_tracker
+from typing import Any
 
-from pmwa_dask._cluster.clusters import REPLACEMENT_SECONDS, Remedy, Shortage, closed_soon, quiet_dask
+import psutil
+
+from pmwa_dask._cluster.clusters import CLOSING_SECONDS, REPLACEMENT_SECONDS, Remedy, Shortage, closed_soon, quiet_dask
 from pmwa_dask._errors import WorkerLost
+from pmwa_dask._host.clock import awake
 from pmwa_dask._host.resources import machine_memory, many_open_files
 from pmwa_dask._host.stopping import SIGNALS, Stop
-from pmwa_dask._host.waiting import start_seconds
+from pmwa_dask._host.waiting import start_seconds, watchdog
 from pmwa_dask._later import Client
 
 
@@ -53,12 +57,43 @@ def _variables_restored(names: Iterable[str]) -> Iterator[None]:
             os.environ.update({} if value is None else {name: value})
 
 
-@contextlib.contextmanager
-def _lost_if_not_started() -> Iterator[None]:
-    try:
-        yield
-    except (RuntimeError, TimeoutError) as error:
-        raise WorkerLost(f"the local cluster did not start ({error.__cause__ or error})") from error
+class _Processes:
+    """The workers of one cluster. Dask would wait for ever on one that freezes while it starts, so we end them."""
+
+    def __init__(self) -> None:
+        from distributed import Nanny
+
+        nannies = self._nannies = list[Nanny]()
+
+        class Known(Nanny):
+            def __init__(self, *arguments: Any, **options: Any) -> None:
+                super().__init__(*arguments, **options)
+                nannies.append(self)
+
+        self.nanny_class = Known
+
+    def kill(self, cause: str = "") -> None:
+        ours = {nanny.pid for nanny in self._nannies}
+        for child in psutil.Process().children():
+            with contextlib.suppress(psutil.Error):
+                if child.pid in ours:
+                    child.kill()
+
+    @contextlib.contextmanager
+    def starting(self, seconds: float, stop: Stop | None) -> Iterator[None]:
+        due = awake() + seconds
+        try:
+            with watchdog(lambda: "too slow" * (awake() > due) or (stop.overdue() if stop else ""), self.kill):
+                yield
+        except RuntimeError as error:
+            self.kill()
+            cause = f"not within {seconds:.0f} s" if awake() > due else error.__cause__ or error
+            raise WorkerLost(f"the local cluster did not start ({cause})") from error
+
+    def close(self, cluster: Any) -> None:
+        with contextlib.suppress(Exception):
+            cluster.close(timeout=CLOSING_SECONDS)
+        self.kill()
 
 
 @dataclass(frozen=True)
@@ -85,7 +120,8 @@ class Local:
             stack.enter_context(many_open_files())
             stack.enter_context(quiet_dask())
             stack.enter_context(_without_main_module())
-            with _signals_held(), _lost_if_not_started():
+            processes = _Processes()
+            with _signals_held(), processes.starting(start_seconds(self.workers), stop):
                 cluster = LocalCluster(
                     n_workers=self.workers,
                     threads_per_worker=1,
@@ -96,9 +132,9 @@ class Local:
                     silence_logs=logging.CRITICAL,
                     dashboard_address=f"{LOOPBACK}:{self.dashboard or 0}",
                     scheduler_kwargs={"dashboard": self.dashboard is not None},
-                    death_timeout=start_seconds(self.workers),
+                    worker_class=processes.nanny_class,
                 )
-                stack.enter_context(cluster)
+                stack.callback(processes.close, cluster)
             yield stack.enter_context(closed_soon(Client(cluster, security=security, set_as_default=False)))
 
     def remedy(self, shortage: Shortage) -> Remedy:

@@ -162,13 +162,14 @@ class World:
         return client
 
     def _pulse(self, client: Client, last_worker: str) -> None:
-        """An error ends it, and so the job. The roll notices a silent worker a little sooner, and says more."""
+        """The roll notices a silent worker a little sooner, and says more."""
         seconds = 1.2 * patience(self.workers)
         while not self._released.is_set():
-            client.run_on_scheduler(_feel_pulse, seconds)
-            client.run(_feel_pulse, seconds, workers=[last_worker])
-            if not self._released.is_set():
-                _feel_pulse(seconds)
+            with contextlib.suppress(Exception):  # one may fail, as when the job is suspended in the midst of it
+                client.run_on_scheduler(_feel_pulse, seconds)
+                client.run(_feel_pulse, seconds, workers=[last_worker])
+                if not self._released.is_set():
+                    _feel_pulse(seconds)
             self._released.wait(patience() / PULSES)
 
     @contextlib.contextmanager
@@ -188,14 +189,16 @@ class World:
     def release(self, status: int) -> None:
         """The client's last act, whatever has happened."""
         self._status = status
-        self._released.set()
-        _allow(self._closing, "the cluster has not closed")
         with self._aborting_on_error():
             if not self._is_whole:
                 self.abort("a rank is lost", status)
-            if self._forming is None:
+            # A cluster that is still forming gets its time, because a launcher may hide the status of an abort.
+            client = None if self._forming is None else self._forming.result()
+            self._released.set()
+            _allow(self._closing, "the cluster has not closed")
+            if client is None:
                 self._comm.bcast(None, root=self._client_rank)
             else:
                 with contextlib.suppress(Exception):
-                    self._forming.result().shutdown()
+                    client.shutdown()
             self._part()

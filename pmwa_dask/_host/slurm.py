@@ -11,6 +11,7 @@ from pmwa_dask._errors import InputError
 from pmwa_dask._input.durations import seconds_in
 
 SQUEUE_SECONDS = 20
+MARGIN_SECONDS = 60.0
 
 
 class Attempt(NamedTuple):
@@ -52,7 +53,7 @@ def seconds_left() -> tuple[float, str]:
     if end <= time.time():  # Slurm sets it only from release 23.02, and never brings it up to date
         left = _from_squeue(ours.job) if ours else None
     if left is not None:
-        return left - min(60.0, 0.1 * left), ""
+        return left - min(MARGIN_SECONDS, 0.1 * left), ""
     causes = ["SLURM_JOB_END_TIME is in the past"] * bool(end)
     causes += [f"squeue does not say when Slurm job {ours.job} ends"] if ours else []
     return math.inf, f"{' and '.join(causes)}, so this run has no time limit; set one with --time-limit" * bool(causes)

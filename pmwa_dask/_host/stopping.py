@@ -16,6 +16,10 @@ from pmwa_dask._log import warn
 
 SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 """Those that stop a run. Only its client may act on them."""
+HUNG_PATIENCES, HUNG_FACTOR = 20, 50
+"""Work hangs once it has taken that many times the patience, and that many times as long as it should."""
+REQUEUE_SECONDS = 20.0
+"""What a batch script needs before its job ends."""
 
 
 class Stop:
@@ -25,7 +29,7 @@ class Stop:
         self.reason, self.limit, self._patience = "", "the time limit", patience()
         self._asks_slurm, self._deadline = time_limit is None, awake() + (time_limit or math.inf)
         self._signalled_at = self._waiting_since = math.inf
-        self._under_way: list[float] = []
+        self._under_way: list[tuple[float, float]] = []  # the seconds that each should take, and when it began
 
     def seconds_left(self) -> float:
         return self._deadline - awake()
@@ -36,21 +40,26 @@ class Stop:
     @contextlib.contextmanager
     def waits_for(self, seconds: float) -> Iterator[None]:
         """Around work that is worth finishing before a stop, with the time that it should take."""
-        self._under_way.append(seconds)
+        self._under_way.append(work := (seconds, awake()))
         try:
             yield
         finally:
             self._waiting_since = math.inf
-            self._under_way.remove(seconds)
+            self._under_way.remove(work)
 
     def overdue(self, grace: float = 0.0) -> str:
-        """A message, once the run should have stopped long ago and has finished nothing since. Ask often."""
+        """A message, if work hangs, or the run should have stopped long ago and has finished nothing. Ask often."""
+        now, under_way = awake() - grace, list(self._under_way)
+        for seconds, began in under_way:
+            if now > began + HUNG_PATIENCES * self._patience + HUNG_FACTOR * seconds:
+                return f"stopped, because work that should take {seconds:.2g} s had not ended after {now - began:.0f} s"
         if not (reason := self.why()):
             return ""
         since = self._waiting_since = min(self._waiting_since, awake())
-        if (waited := awake() - since) < self._patience + grace + 2 * max(self._under_way, default=0.0):
-            return ""
-        return f"stopped by {reason}, with no new checkpoint: the work under way had not ended after {waited:.0f} s"
+        due = since + self._patience + 2 * max((seconds for seconds, _ in under_way), default=0.0)
+        if self._asks_slurm:
+            due = min(due, self._deadline + slurm.MARGIN_SECONDS - REQUEUE_SECONDS)
+        return f"stopped by {reason}, with no new checkpoint: the work under way had not ended in time" * (now > due)
 
     def check(self) -> None:
         """For every wait to call."""

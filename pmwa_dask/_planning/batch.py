@@ -38,7 +38,7 @@ _SCRIPT = """\
 
 # Above 128, a task was killed. pmwa itself gives up after three starts that saved nothing, but a
 # job that keeps dying before pmwa can count has to be ended here. A cancelled job stays so.
-if (( status == 75 || (status > 128 && (SLURM_RESTART_COUNT < 10 || SECONDS > 600)) )); then
+if (( status == 75 || (status > 128 && SLURM_RESTART_COUNT < (SECONDS < 600 ? 10 : 100)) )); then
     if ! squeue -h -j "$SLURM_JOB_ID" -t COMPLETING,CANCELLED -o %A | grep -qx "$SLURM_JOB_ID"; then
         scontrol requeue "$SLURM_JOB_ID"
     fi

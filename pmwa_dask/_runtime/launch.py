@@ -179,8 +179,6 @@ def launch(points: Sequence[Job], store: Path | None, options: Options) -> tuple
             stored = [replace(point, job=jobs.get(i, point.job)) for i, point in enumerate(writer.header.points)]
             records = _finished(writer.path, stored, jobs)
         if todo := {index: job for index, job in jobs.items() if index not in records}:
-            if writer:
-                writer.begin_attempt()
             records |= state.run(todo, stored, writer)
         else:
             held = f"{stored[0].status.sweeps} sweeps" if len(stored) == 1 else "every point"
@@ -189,4 +187,7 @@ def launch(points: Sequence[Job], store: Path | None, options: Options) -> tuple
             records.get(index) or (read_record(writer.path, index, point) if writer else Record(point.job))
             for index, point in enumerate(stored)
         ]
-        return checked(found), "" if all(found[index].finished for index in jobs) else state.stop.reason
+        found, is_done = checked(found), all(found[index].finished for index in jobs)
+        if writer and is_done:
+            writer.note_finished()
+        return found, "" if is_done else state.stop.reason

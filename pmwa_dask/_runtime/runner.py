@@ -61,7 +61,7 @@ class Runner:
             except Exception as error:
                 # Another point of a scan may have had to replace the cluster, and any call on the old one fails.
                 lost = isinstance(error, WorkerLost) or self.clusters_replaced() > cluster
-                if isinstance(error, Stopped) or not lost:
+                if not lost or (isinstance(error, Stopped) and not error.lost_workers):
                     raise
                 self._restarts += 1
                 if self._restarts > MOST_RESTARTS:

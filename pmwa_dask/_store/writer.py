@@ -80,6 +80,9 @@ class Writer:
             self._attempts = Attempts(path, attempt) if (attempt := slurm.attempt()) else None
             overwrite = overwrite and not (self._attempts and self._attempts.have_saved)
             self.header = None if overwrite or _is_blank(path) else read_header(path)
+            if self._attempts:
+                with self._writing():
+                    self._attempts.begin()
         except BaseException:
             self.close()
             raise
@@ -143,11 +146,11 @@ class Writer:
             elif entry.name not in wanted and entry.is_dir():
                 self._cleaning = self._cleaner.submit(shutil.rmtree, entry, ignore_errors=True)
 
-    def begin_attempt(self) -> None:
-        """For a run that has work to do, before anything that could end it."""
+    def note_finished(self) -> None:
+        """A job that is requeued for the sake of another store may come back to this one, and add nothing."""
         if self._attempts:
-            with self._writing():
-                self._attempts.begin()
+            with contextlib.suppress(OSError):
+                self._attempts.forget()
 
     def intend(self, points: Sequence[StoredPoint], every_series: Sequence[str]) -> None:
         """Say what the store is to hold: its own points, then new ones. A new job removes the series of an old one."""

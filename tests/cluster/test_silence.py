@@ -13,7 +13,9 @@ from distributed import Client
 
 import pmwa_dask
 from benchmarks.fault_campaign import workers_of
+from pmwa_dask._host import stopping
 from pmwa_dask._runtime.runner import Runner
+from pmwa_dask._store.header import read_header
 from tests.support import (
     ENDLESS,
     assert_resumes_exactly,
@@ -34,8 +36,8 @@ def impatient(monkeypatch):
 
 
 @contextlib.contextmanager
-def endless_run(folder, *options):
-    path = write_job(folder / "job.toml", ENDLESS)
+def endless_run(folder, *options, job=ENDLESS):
+    path = write_job(folder / "job.toml", job)
     with start_pmwa("run", path, "-o", folder / "out", "--workers", 2, *options) as process:
         try:
             yield process
@@ -56,6 +58,47 @@ def test_a_frozen_worker_is_replaced_and_does_not_hold_up_a_stop(tmp_path):
         _, log = process.communicate(timeout=60)
     assert (process.returncode, "has not answered" in log, "Traceback" in log) == (75, True, False), log
     assert_resumes_exactly(tmp_path / "out")
+
+
+@pytest.mark.slow
+def test_a_scan_outlives_workers_that_freeze_while_they_start_and_while_they_work(tmp_path):
+    scan = ENDLESS.replace({"run.eta": [0.2, 0.3], "parallel.domains": [1, 1, 1]})
+
+    def saved(point):
+        return min(each.checkpoints[0].status.total if each.checkpoints else 0 for each in read_header(store).points)
+
+    with endless_run(tmp_path, "--checkpoint-every", "100ms", job=scan) as process:
+        store = tmp_path / "out"
+        while not (workers := workers_of(process)):
+            assert process.poll() is None, process.communicate()
+        workers[0].suspend()
+        wait_for_point(store, process, saved)
+        (second := workers_of(process)[0]).suspend()
+        wait_for_point(store, process, lambda point: not second.is_running())
+        before = max(point.status.total for point in read_header(store).points)
+        wait_for_point(store, process, lambda point: saved(point) > before)
+        process.terminate()
+        _, log = process.communicate(timeout=60)
+    assert (process.returncode, "stopped by SIGTERM" in log, "Traceback" in log) == (75, True, False), log
+
+
+def test_work_has_a_deadline_with_and_without_a_request_to_stop(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(stopping, "awake", lambda: now[0])
+    monkeypatch.setattr(stopping.slurm, "seconds_left", lambda: (10_000.0, ""))
+
+    def first_overdue(stop):
+        while not stop.overdue():
+            now[0] += 1
+        return now[0]
+
+    with (stop := stopping.Stop(None)).listening():
+        with stop.waits_for(10):
+            assert first_overdue(stop) == 20 * 5 + 50 * 10 + 1
+        with stop.waits_for(1000):
+            assert first_overdue(stop) == 10_000 + 40 + 1
+    with (stop := stopping.Stop(100)).listening(), stop.waits_for(1000):
+        assert first_overdue(stop) == 10_041 + 101 + 5 + 2 * 1000 + 1
 
 
 @pytest.mark.slow

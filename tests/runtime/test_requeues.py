@@ -44,9 +44,11 @@ def test_overwrite_replaces_a_store_once_for_each_job(attempt, tmp_path, monkeyp
         patch.setattr(InProcess, "create", stop_at_once)
         assert attempt(7, 0, overwrite=True) == 50
     assert [attempt(7, restarts, overwrite=True) for restarts in range(1, 6)] == [1, 2, 3, 4, 5]
-    assert attempt(7, 6, time_limit=600, overwrite=True) == "finished"
+    assert [attempt(7, 5), attempt(70, 0), attempt(7, 6, overwrite=True)] == [6, 7, 8]  # another job comes between
+    (tmp_path / "out" / "checkpoints" / "attempts.json").write_text("{")
+    assert attempt(7, 7, overwrite=True) == 9
+    assert {attempt(7, restarts, time_limit=600, overwrite=True) for restarts in range(8, 14)} == {"finished"}
     assert_same_series(open_results(tmp_path / "out"), run_here(make_job()))
-    assert attempt(7, 6, overwrite=True) == 1
     assert [attempt(8, restarts, overwrite=True) for restarts in (7, 8)] == [1, 2]
 
 
