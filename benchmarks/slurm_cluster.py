@@ -114,8 +114,9 @@ class Job:
         """The tasks of its running step."""
         listed = subprocess.run(["scontrol", "listpids", self.number], capture_output=True, text=True).stdout
         rows = [line.split() for line in listed.splitlines()[1:]]
+        started = [row for row in rows if "".join(row[::2]).isdigit()]  # a task has the process -1 until it is forked
         with contextlib.suppress(psutil.NoSuchProcess):
-            return {int(row[4]): psutil.Process(int(row[0])) for row in rows if row[2].isdigit() and row[4].isdigit()}
+            return {int(row[4]): psutil.Process(int(row[0])) for row in started}
         return {}
 
     def has_ended(self) -> bool:
