@@ -243,6 +243,6 @@ def test_damaged_bins_are_named_by_a_reader_and_mended_by_a_run(tmp_path):
     job = job_with(CHAIN, {})
     run_here(job.replace({"run.sweeps": 10}), tmp_path)
     whole = run_here(job, tmp_path)
-    max(tmp_path.glob("checkpoints/*/bins-density_map-replica0-domain0/c.0")).unlink()
-    assert "bins-density_map" in pmwa_dask.open_results(tmp_path).warnings[0]
+    max(tmp_path.glob("checkpoints/*/from-replica0-domain0/c.0")).unlink()
+    assert "from-replica0-domain0" in pmwa_dask.open_results(tmp_path).warnings[0]
     assert_same_series(run_here(job, tmp_path), whole)
