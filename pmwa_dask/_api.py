@@ -136,14 +136,22 @@ def plot(
     point: int | None = None,
     eta_form: str | None = None,
     size_form: str | None = None,
+    observable: str | None = None,
+    against: str | None = None,
+    log: bool | None = None,
 ) -> list[Path]:
     """Draw the figures of a store into `folder`, as "png", "pdf" or "svg", and return their paths.
 
     Traces, correlation functions, maps and worldlines are drawn for `point`; by default for the largest and
-    coldest one with the smallest eta. The forms are those of `Results.refit`.
+    coldest one with the smallest eta. The forms are those of `Results.refit`. With `observable`, only the figure of
+    `Results.plot` is drawn.
     """
+    if observable is None and (against is not None or log is not None):
+        raise InputError("observable: missing; the key to draw against and the kind of axis are for one observable")
     results = open_results(store).refit(eta_form=eta_form, size_form=size_form)
 
-    from pmwa_dask._plot.figures import draw_all
+    from pmwa_dask._plot.figures import figures, one_figure, save_all
 
-    return draw_all(results, _path(store), _path(folder), format, point)
+    if observable is None:
+        return save_all(figures(results, _path(store), point), _path(store), _path(folder), format)
+    return save_all(one_figure(results, observable, against, log), _path(store), _path(folder), format)

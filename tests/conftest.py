@@ -8,6 +8,7 @@ from hypothesis import settings
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # tests already run one process per core
 for name in [name for name in os.environ if name.startswith("SLURM_")]:
     del os.environ[name]
+os.environ["COLUMNS"] = "116"  # tables follow the terminal
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of the many subprocesses compiles the package again
 if os.access("/dev/shm", os.W_OK) and shutil.disk_usage("/dev/shm").free > 2**30:
     os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", "/dev/shm")  # a store syncs every file, which a disk makes slow

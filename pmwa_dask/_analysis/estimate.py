@@ -27,12 +27,33 @@ class Estimate:
     """`tau` is the integrated autocorrelation time in sweeps: 1/2 for independent ones.
 
     The error can be trusted only if `converged`. It is NaN, like `tau`, when there is too little data.
+    As a number, and in a format such as `.3f`, it is its mean. The format `u` adds the error, as in 0.329(2).
     """
 
     mean: float
     error: float
     tau: float
     converged: bool
+
+    def __float__(self) -> float:
+        return float(self.mean)
+
+    def __format__(self, specification: str) -> str:
+        if specification.endswith("u"):
+            return format(compact(self.mean, self.error), specification[:-1])
+        return format(self.mean, specification) if specification else str(self)
+
+
+def digits_for(error: float) -> int:
+    return max(0, 1 - math.floor(math.log10(float(f"{error:.1e}")))) if error else 0
+
+
+def compact(mean: float, error: float) -> str:
+    """-0.98434(21): the last two digits are those of the error."""
+    if not 0 < error < math.inf:
+        return f"{mean:.8g}" if error == 0 else f"{mean:.6g}(?)"
+    digits = digits_for(error)
+    return f"{mean:.{digits}f}({error:.1f})" if digits == 1 else f"{mean:.{digits}f}({error * 10**digits:.0f})"
 
 
 def is_constant(series: Series) -> bool:

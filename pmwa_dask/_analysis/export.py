@@ -11,6 +11,7 @@ from typing import Any
 from pmwa_dask._analysis.limit import Fit
 from pmwa_dask._analysis.point import Point
 from pmwa_dask._analysis.text import shown
+from pmwa_dask._job.scan import scanned_bonds
 
 Columns = dict[str, list[Any]]
 
@@ -31,7 +32,10 @@ def _flat(value: Any) -> Any:
 def parameter_columns(points: Sequence[Point]) -> Columns:
     def row(point: Point) -> dict[str, Any]:
         kept = ((name, keys) for name, keys in point.parameters.items() if name != "measure")
-        return {name if key == "kind" else key: _flat(value) for name, keys in kept for key, value in keys.items()}
+        given = {name if key == "kind" else key: _flat(value) for name, keys in kept for key, value in keys.items()}
+        bonds = {path.partition(".")[2]: value for path, value in scanned_bonds(point.parameters["lattice"]).items()}
+        derived = {"L": max(point.parameters["lattice"]["size"]), **bonds}
+        return given | {key: value for key, value in derived.items() if key not in point.observables}
 
     return _columns([row(point) for point in points])
 

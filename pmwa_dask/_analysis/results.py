@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pmwa_dask._analysis import export, text
+from pmwa_dask._analysis import export, tables, text
 from pmwa_dask._analysis.arrays import as_dataset
 from pmwa_dask._analysis.estimate import Estimate
 from pmwa_dask._analysis.extrapolation import Sample, extrapolate
@@ -22,6 +22,7 @@ from pmwa_dask._store.record import SERIES_AXES, Record
 
 if TYPE_CHECKING:
     import xarray
+    from matplotlib.figure import Figure
 
 
 class Results:
@@ -39,6 +40,7 @@ class Results:
         names |= {spoken(name, each.job.model.kind) for each in analysed for name in each.arrays}
         warnings = grouped([each.warnings for each in analysed], places, names)
         keys = [{key.partition(".")[2]: value for key, value in each.job._coordinates.items()} for each in analysed]
+        keys = text.as_said(keys, [each.point.parameters for each in analysed])
         samples = [Sample(at, each.point.observables, each.job) for at, each in zip(keys, analysed, strict=True)]
         results = cls([each.point for each in analysed], warnings)
         results._analysed, results._records = list(analysed), [each.record for each in analysed if each.record]
@@ -128,12 +130,27 @@ class Results:
                 columns.setdefault(str(key), []).extend(cells)
         return export.as_csv(columns)
 
-    def __repr__(self) -> str:
+    def plot(self, observable: str, against: str | None = None, *, log: bool | None = None) -> Figure:
+        """A Matplotlib figure of one observable against one key of the scan, by default that with the most values.
+
+        Unless `log` says otherwise, the observable's axis is logarithmic if it decays.
+        """
+        from pmwa_dask._plot.curves import key_to_draw, one_observable
+
+        return one_observable(self.points, observable, key_to_draw(self.points, against), log)
+
+    def _tables(self) -> list[tables.Table]:
         if not self._records:
-            return "\n\n".join(map(text.exact_table, self.points))
+            return list(map(tables.exact_table, self.points))
         if len(self.points) == 1:
-            return text.point_table(self.points[0])
-        return "\n\n".join([text.scan_table(self.points), *text.fit_tables(self.fits)])
+            return [tables.point_table(self.points[0])]
+        return [tables.scan_table(self.points), *tables.fit_tables(self.fits)]
+
+    def __repr__(self) -> str:
+        return "\n\n".join(map(tables.as_text, self._tables()))
+
+    def _repr_html_(self) -> str:
+        return "".join(map(tables.as_html, self._tables()))
 
 
 def results_of(records: Sequence[Record]) -> Results:

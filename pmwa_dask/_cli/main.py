@@ -148,6 +148,9 @@ def report(store: Path, as_json: bool, as_dsqss: bool, as_csv: bool, table: str 
     "--format", type=click.Choice(["png", "pdf", "svg"], case_sensitive=False), default="png", show_default=True
 )
 @click.option("--point", type=click.IntRange(min=0), metavar="N", help="The point whose traces and maps are drawn.")
+@click.option("--observable", metavar="NAME", help="Draw only this, against one key of the scan.")
+@click.option("--against", metavar="KEY", help="That key.  [default: the one with the most values]")
+@click.option("--log/--linear", default=None, help="The observable's axis.  [default: logarithmic if it decays]")
 @_eta_form
 @_size_form
 def plot(store: Path, folder: Path | None, **options: Any) -> None:

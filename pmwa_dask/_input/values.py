@@ -26,7 +26,7 @@ def _as_number(value: object) -> str:
 
 def as_real(value: object) -> float:
     if isinstance(value, list):
-        raise ValueError("expected one number; lists scan over [model], lattice.size, run.beta and run.eta")
+        raise ValueError("expected one number; lists scan over couplings, lattice.size, beta, temperature and eta")
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"expected a number, got {spelled(value)}{_as_number(value)}")
     if not -1e30 < cast(float, value) < 1e30:

@@ -10,6 +10,7 @@ from pmwa_dask._input.values import as_real, as_whole, spelled
 from pmwa_dask._models import KINDS
 
 Rows = tuple[tuple[float, ...], ...]
+SCANNED = "scanned"
 
 
 class CellBond(NamedTuple):
@@ -19,9 +20,11 @@ class CellBond(NamedTuple):
     end: int
     offset: tuple[int, ...]
     couplings: tuple[tuple[str, float], ...] = ()  # in place of the model's, and `scale`
+    scanned: tuple[str, ...] = ()  # those of them that tell the points of a scan apart
 
     def to_dict(self) -> dict[str, Any]:
-        return {"from": self.start, "to": self.end, "offset": list(self.offset), **dict(self.couplings)}
+        marks = {SCANNED: list(self.scanned)} if self.scanned else {}
+        return {"from": self.start, "to": self.end, "offset": list(self.offset), **dict(self.couplings), **marks}
 
 
 class UnitCell(NamedTuple):
@@ -52,7 +55,10 @@ CUSTOM = "custom"
 MOST_SITES = 256
 
 COUPLINGS = tuple(dict.fromkeys(key for kind in KINDS.values() for key in kind.bond_keys))
-_BOND_KEYS = {key.lower(): key for key in ("from", "to", "offset", "scale", *COUPLINGS)}
+_SHORTHANDS = {key: sets for kind in KINDS.values() for key, sets in kind.shorthands.items()}
+OWN_KEYS = {key.lower(): key for key in ("scale", *COUPLINGS, *_SHORTHANDS)}
+"""The numbers that a bond may have, by their spelling in small letters."""
+_BOND_KEYS = {key: key for key in ("from", "to", "offset")} | OWN_KEYS
 
 
 def _plain(value: Any) -> Any:
@@ -78,8 +84,8 @@ def as_sites(value: Any) -> int | Rows | None:
 def _bond(table: Any) -> CellBond:
     if not isinstance(table, Mapping):
         raise ValueError(f"expected a table such as {{ from = 0, to = 1, offset = [1, 0] }}, got {spelled(table)}")
-    keys = {}
-    for given, value in table.items():
+    keys, marks = {}, table.get(SCANNED, ())
+    for given, value in (entry for entry in table.items() if entry[0] != SCANNED):
         if (given := clipped(str(given))) == "T":
             raise ValueError("`T` could mean hopping or temperature; write `t`")
         if (key := _BOND_KEYS.get(given.lower())) is None:
@@ -92,8 +98,14 @@ def _bond(table: Any) -> CellBond:
     start, end, offset = as_whole(keys.pop("from", 0), 0), as_whole(keys.pop("to", 0), 0), keys.pop("offset", None)
     if not isinstance(offset, list | tuple):
         raise ValueError("`offset` must be a list with one whole number per axis")
-    couplings = tuple(sorted((key, as_real(value)) for key, value in keys.items()))
-    return CellBond(start, end, tuple(as_whole(step, -(2**31)) for step in offset), couplings)
+    own = {key: as_real(value) for key, value in keys.items()}
+    for key, other in [(short, each) for short in own.keys() & _SHORTHANDS for each in _SHORTHANDS[short]]:
+        if own.setdefault(other, own[key]) != own[key]:
+            raise ValueError(f"`{key}` sets {' and '.join(_SHORTHANDS[key])}, so remove either it or {other}")
+    if not isinstance(marks, list | tuple) or not all(isinstance(mark, str) and mark in own for mark in marks):
+        raise ValueError(f"`{SCANNED}` is the program's note of the couplings that were lists; remove it")
+    steps = tuple(as_whole(step, -(2**31)) for step in offset)
+    return CellBond(start, end, steps, tuple(sorted(own.items())), tuple(marks))
 
 
 def as_bonds(value: Any) -> tuple[CellBond, ...] | None:
@@ -117,7 +129,7 @@ def fault_in(cell: UnitCell, size: tuple[int, ...], couplings: tuple[str, str]) 
         return "sites", f"each position takes {axes} numbers, one per axis of lattice.size"
     if cell.vectors is not None and (len(cell.vectors) != axes or len({len(row) for row in cell.vectors}) != 1):
         return "vectors", f"expected {axes} vectors of one length, one per axis of lattice.size"
-    for number, (start, end, offset, own) in enumerate(cell.bonds, 1):
+    for number, (start, end, offset, own, _) in enumerate(cell.bonds, 1):
         cause = ""
         if len(offset) != axes:
             cause = f"its offset takes {axes} numbers, one per axis of lattice.size"
@@ -129,7 +141,7 @@ def fault_in(cell: UnitCell, size: tuple[int, ...], couplings: tuple[str, str]) 
             cause = "it is as long as the lattice"
         elif {(start, end, offset), (end, start, tuple(-step for step in offset))} & seen:
             cause = "it is there already; a bond counts for both directions"
-        elif foreign := [key for key, _ in own if key not in ("scale", *couplings)]:
+        elif foreign := [key for key, _ in own if {*_SHORTHANDS.get(key, [key])} - {"scale", *couplings}]:
             cause = f"this model's bonds have {' and '.join(couplings)}, and no {foreign[0]}"
         if cause:
             return "bonds", f"bond {number}: {cause}"

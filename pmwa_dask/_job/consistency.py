@@ -7,6 +7,7 @@ from pmwa_dask._job.hints import size_hint
 from pmwa_dask._job.measure import LATER_NAMES
 from pmwa_dask._job.reading import KEYS
 from pmwa_dask._job.schema import Sections
+from pmwa_dask._job.shorthands import SHORTHANDS
 from pmwa_dask._models import KINDS, internal
 from pmwa_dask._observables import scalars_asked
 from pmwa_dask._physics.lattice import LETTERS
@@ -14,7 +15,7 @@ from pmwa_dask._physics.lattice import LETTERS
 MOST_SLICES = 4096
 OFF_HARMONIC = 0.01  # of their spacing
 _COLUMNS = {"point", "seconds", "measured_sweeps", *KEYS, *(key for keys in KEYS.values() for key in keys)}
-_COLUMNS -= {"winding", "bulk", "momenta", "range", "coarse", "along"}
+_COLUMNS -= {"winding", "bulk", "momenta", "range", "coarse", "along", *(each.key for each in SHORTHANDS)}
 
 Faults = Iterator[tuple[str, str]]
 """Keys and causes. Only the first counts, so each check may rely on those before it."""
@@ -56,7 +57,8 @@ def _is_taken(name: str, sections: Sections) -> bool:
     """By something that only some jobs have."""
     measure, known = sections.measure, internal(name.lower())
     asked = known in measure.arrays or known in scalars_asked(measure)
-    return (asked and known in LATER_NAMES) or (name == "winding" and sections.run.winding != "any")
+    said = any(name == each.key and getattr(getattr(sections, each.section), name, None) for each in SHORTHANDS)
+    return said or (asked and known in LATER_NAMES) or (name == "winding" and sections.run.winding != "any")
 
 
 def _places(sections: Sections) -> Faults:

@@ -5,20 +5,21 @@ from collections.abc import Mapping
 from typing import Any
 
 from pmwa_dask._job.cell import CELLS
+from pmwa_dask._job.shorthands import TIED_TO_SIZE
 from pmwa_dask._models import KINDS
 
 _MISSING = {
     "model.kind": "write " + " or ".join(f'kind = "{name}"' for name in KINDS),
     **{f"model.{key}": hint for kind in KINDS.values() for key, hint in kind.missing.items()},
     "lattice.kind": 'write one such as kind = "square"',
-    "run.beta": "write the inverse temperature, such as beta = 16.0",
+    "run.beta": "write the inverse temperature, such as beta = 16.0, or else temperature = 0.25",
     "run.eta": "write eta = 0 for the model as it stands, or a source field such as eta = 0.05, which lets workers "
     "share a large lattice",
 }
 _OTHER_NAMES = {
-    "temperature temp kt": "write beta = 1/T in [run], such as beta = 4.0 for T = 0.25",
+    "temp kt": "write temperature in [run], such as temperature = 0.25",
     "gamma g hx": "the source field is eta in [run]; for a transverse field on spins, write eta = Gamma/2",
-    "j jx jy": "write Jxy and Jz in [model], such as Jxy = 1.0 and Jz = 1.0 for the Heisenberg antiferromagnet",
+    "jx jy": "write Jxy and Jz in [model], or J = 1.0 for both, which is the Heisenberg antiferromagnet",
     "s": "write spin in [model], such as spin = 1.5",
     "hz": "write h in [model]",
     "bc pbc periodic": 'write boundary = "periodic" or "open" in [lattice]',
@@ -68,4 +69,6 @@ def for_fault(path: str, data: Mapping[str, Any]) -> str:
         and str(value).lower().lstrip("+ ").startswith(("inf", "∞"))
     ):
         return "; for the ground state, raise beta until the results stop changing, as in beta = [16, 32, 64]"
+    if section == "run" and key in TIED_TO_SIZE and isinstance(value, str) and "l" in value.lower():
+        return '; to tie it to the size, write one such as "2*L", "L/2", "L^2" or "1/L"'
     return ""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import copy
 import functools
 import os
 from collections.abc import Iterable, Mapping
@@ -20,7 +21,7 @@ from pmwa_dask._job.hints import for_fault
 from pmwa_dask._job.limits import check_values
 from pmwa_dask._job.potential import as_potential
 from pmwa_dask._job.reading import canonical, changed, doubts_about, parse_toml, read_text
-from pmwa_dask._job.scan import SCANNABLE, combinations, lists_in, point_seed
+from pmwa_dask._job.scan import SCANNABLE, as_changes, bond_path, combinations, lists_in, point_seed
 from pmwa_dask._job.schema import (
     UNSAID,
     KindSection,
@@ -30,6 +31,7 @@ from pmwa_dask._job.schema import (
     RunSection,
     Sections,
 )
+from pmwa_dask._job.shorthands import TIED_TO_SIZE, clashes, given_in, is_formula, spelled_out
 from pmwa_dask._log import warn
 from pmwa_dask._models import KINDS, spoken
 from pmwa_dask._models.kind import Kind, ModelSection
@@ -64,16 +66,22 @@ class Job:
         self._name: str = name
         self._told: tuple[str, ...] = told  # the warnings that were given when its file was read
         data = canonical(data, name)
+        for key, cause in clashes(data):
+            raise self._error(key, cause)
         self._chose_nmax: bool = is_auto(data.get("model", {}).get("nmax"))
         if self._chose_nmax:
             trial = Job._named(changed(data, {cut_off.KEY: cut_off.TRIED}, name), name)
             data["model"] |= {"nmax": cut_off.enough_for(trial._points or [trial]), "potential": trial.model.potential}
         lists = lists_in(data, name)
         self._points: list[Job] = []
-        for changes in combinations(lists) if lists else ():
-            self._points.append(Job._named(changed(data, changes, name), name))
+        for values in combinations(lists) if lists else ():
+            self._points.append(Job._named(changed(data, as_changes(data, values), name), name))
             data["model"]["potential"] = self._points[0].model.potential  # its file is read once
-        self._sections: Sections = self._with_lists(lists) if lists else _validated(data, name)
+        self._sections: Sections = self._with_lists(lists) if lists else _validated(spelled_out(data), name)
+        # What the sections of a scan cannot hold: its formulas, and the lists within its bonds.
+        run, of_bonds = data.get("run", {}), {path: lists[path] for path in lists if path.startswith("lattice.bond")}
+        self._unresolved = {f"run.{key}": run[key] for key in TIED_TO_SIZE if lists and is_formula(run.get(key))}
+        self._unresolved |= as_changes(data, {path: list(map(float, values)) for path, values in of_bonds.items()})
         self.model: ModelSection = self._sections.model
         self.lattice: LatticeSection = self._sections.lattice
         self.run: RunSection = self._sections.run
@@ -87,15 +95,23 @@ class Job:
                 raise self._error(cut_off.KEY, '"auto" cannot stand in a list; write it alone, or list numbers')
             if point._points:
                 raise self._error(next(iter(lists_in(point.to_dict(), self._name))), "its lists are nested too deeply")
-        sections = self._points[0]._sections
         for path, given in lists.items():
-            section, _, key = path.partition(".")
-            counts = collections.Counter(getattr(getattr(point, section), key) for point in self._points)
+            counts = collections.Counter(point._value_at(path) for point in self._points)
             if len(counts) < len(given):
                 raise self._error(path, f"{_plain(counts.most_common(1)[0][0])} is in the list twice")
-            listed = getattr(sections, section).model_copy(update={key: tuple(counts)})
-            sections = sections.model_copy(update={section: listed})
+        sections = self._points[0]._sections
+        for path in dict.fromkeys([*lists, *self._points[0]._coordinates, *(f"run.{key}" for key in TIED_TO_SIZE)]):
+            section, _, key = path.partition(".")
+            values = tuple(dict.fromkeys(point._value_at(path) for point in self._points))
+            if hasattr(getattr(sections, section), key) and (path in lists or len(values) > 1):
+                listed = getattr(sections, section).model_copy(update={key: values})
+                sections = sections.model_copy(update={section: listed})
         return sections
+
+    def _value_at(self, path: str) -> Any:
+        section, _, key = path.partition(".")
+        keys = getattr(self, section)
+        return getattr(keys, key) if hasattr(keys, key) else self._coordinates[path]
 
     @property
     def _kind(self) -> Kind:
@@ -121,7 +137,9 @@ class Job:
     def _coordinates(self) -> dict[str, Any]:
         """The values that can be scanned, of the keys that this kind of model has."""
         keys = ((path, getattr(self, path.partition(".")[0]), path.partition(".")[2]) for path in SCANNABLE)
-        return {path: getattr(section, key) or 0 for path, section, key in keys if hasattr(section, key)}
+        bonds = enumerate(self.lattice.bonds or (), 1)
+        own = {bond_path(number, key): dict(bond.couplings)[key] for number, bond in bonds for key in bond.scanned}
+        return {path: getattr(section, key) or 0 for path, section, key in keys if hasattr(section, key)} | own
 
     @property
     def points(self) -> list[Job]:
@@ -151,14 +169,17 @@ class Job:
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
         """The sections as plain dicts and lists, with the defaults filled in."""
-        return {
+        data = {
             name: {key: _plain(value, key, self.model.kind) for key, value in section if value != UNSAID.get(key)}
             for name, section in self._sections
             if section != MeasureSection()
         }
+        listed = {f"{each.section}.{each.key}": data[each.section][each.key] for each in given_in(data)}
+        again = {path: value for path, value in listed.items() if isinstance(value, list)} | self._unresolved
+        return changed(data, copy.deepcopy(again), self._name) if again else data  # which leaves out what they set
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Job) and self._sections == other._sections
+        return isinstance(other, Job) and (self._sections, self._points) == (other._sections, other._points)
 
     def __hash__(self) -> int:
         return hash(self._sections)

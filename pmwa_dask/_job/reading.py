@@ -15,6 +15,7 @@ from pmwa_dask._job.hints import for_unknown
 from pmwa_dask._job.limits import MOST_JOB_BYTES, check_toml
 from pmwa_dask._job.scan import SCANNABLE
 from pmwa_dask._job.schema import LatticeSection, MeasureSection, ParallelSection, RunSection
+from pmwa_dask._job.shorthands import SHORTHANDS, make_way
 from pmwa_dask._models import KINDS, internal
 
 KEYS: dict[str, list[str]] = {
@@ -60,7 +61,8 @@ def parse_toml(path: Path, text: str) -> dict[str, Any]:
 
 def doubts_about(text: str) -> list[str]:
     """Lists to scan that are valid TOML, but look like numbers with decimal commas."""
-    real = {path.partition(".")[2].lower(): path for path in SCANNABLE if not path.endswith(("size", "nmax", "seed"))}
+    paths = (*SCANNABLE, *(f"{each.section}.{each.key}" for each in SHORTHANDS))
+    real = {path.partition(".")[2].lower(): path for path in paths if not path.endswith(("size", "nmax", "seed"))}
     pair = r"-?\d++,\d++"
     return [
         f"{real[key.lower()]}: {clipped(values)} is read as {values.count(',') + 1} whole numbers; for decimals, "
@@ -102,7 +104,7 @@ def canonical_key(key: object, section: str | None, source: str, among: Mapping[
     where = f"{source}: {section}.{name}" if section else f"{source}: {name}"
     if name == "T":
         raise InputError(
-            f"{where}: `T` could mean hopping or temperature; write `t` in [model] or `beta` = 1/T in [run]"
+            f"{where}: `T` could mean hopping or temperature; write `t` in [model] or `temperature` in [run]"
         )
     for known in KEYS[section] if section else KEYS:
         if known.lower() == name.lower():
@@ -150,5 +152,6 @@ def changed(data: Mapping[str, Any], changes: Mapping[str, Any], source: str) ->
         key = canonical_key(key, section, source, {**keys, key: value})
         if entry and key not in ("correlators", "target_error"):
             raise InputError(f"{source}: {clipped(path)}: {section}.{key} has no named parts; set it as a whole")
+        make_way(keys, section, key)
         keys[key] = _with_entry(keys.get(key), key, entry[0].strip().strip("\"'"), value) if entry else value
     return result

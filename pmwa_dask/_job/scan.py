@@ -1,22 +1,54 @@
-"""Scans: the lists in a job, and the points that they stand for."""
+"""Scans: the lists and ranges in a job, and the points that they stand for."""
 
 import hashlib
 import itertools
 import json
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from pmwa_dask._errors import InputError
+from pmwa_dask._input.values import as_real, as_whole
+from pmwa_dask._job.cell import OWN_KEYS, SCANNED
+from pmwa_dask._job.shorthands import SHORTHANDS, given_in
 from pmwa_dask._models import KINDS
 from pmwa_dask._models.kind import ModelSection
 
-_OWN = (key for kind in KINDS.values() for key in kind.section.model_fields if key not in ModelSection.model_fields)
+_NOT_OWN = {*ModelSection.model_fields, *(each.key for each in SHORTHANDS)}
+_OWN = (key for kind in KINDS.values() for key in kind.section.model_fields if key not in _NOT_OWN)
 _OF_MODEL = dict.fromkeys((*_OWN, "trap", "disorder", "disorder_seed"))
 SCANNABLE = (*(f"model.{key}" for key in _OF_MODEL), "lattice.size", "run.beta", "run.eta")
-"""The keys that tell one point from another. The last varies fastest."""
+"""The keys that tell one point from another, beside the scanned couplings of bonds. The last varies fastest."""
 
 MOST_POINTS = 1000  # the header lists them all, and is rewritten for each
+_RANGE_KEYS = ("from", "to", "count")
+_BOND_PATH = re.compile(r"lattice\.bond(\d+)_(\w+)")
+
+
+def _spaced(first: Any, last: Any, count: int) -> list[Any]:
+    """To 12 digits of the ends, so that 0.1 to 0.3 passes through the same 0.2 as a list does."""
+    if isinstance(first, list | tuple) and isinstance(last, list | tuple) and len(first) == len(last):
+        return list(map(list, zip(*(_spaced(a, b, count) for a, b in zip(first, last, strict=True)), strict=True)))
+    first, last = as_real(first), as_real(last)
+    digits = 11 - math.floor(math.log10(max(abs(first), abs(last)) or 1))
+    return [first, *(round(first + (last - first) * n / (count - 1), digits) + 0.0 for n in range(1, count - 1)), last]
+
+
+def _range(table: Mapping[Any, Any], is_size: bool) -> list[Any]:
+    keys = {str(key).lower(): value for key, value in table.items()}
+    example = "{ from = [8, 8], to = [32, 32], count = 4 }" if is_size else "{ from = 1, to = 20, count = 20 }"
+    if sorted(keys) != sorted(_RANGE_KEYS) or len(keys) < len(table):
+        raise ValueError(f"a range has the keys from, to and count, as in {example}")
+    if is_size != isinstance(keys["from"], list | tuple):
+        raise ValueError(f"the ends of this range are {'sizes' if is_size else 'numbers'}, as in {example}")
+    try:
+        count = as_whole(keys["count"], 2)
+    except ValueError as error:
+        raise ValueError(f"count: {error}") from None
+    if count > MOST_POINTS:
+        raise ValueError(f"{count:,} points, and a scan takes at most {MOST_POINTS:,}")
+    return _spaced(keys["from"], keys["to"], count)
 
 
 def _items(value: Any) -> Sequence[Any] | None:
@@ -24,13 +56,39 @@ def _items(value: Any) -> Sequence[Any] | None:
     return plain if isinstance(plain, list | tuple | range) else None
 
 
+def bond_path(number: int, key: str) -> str:
+    """Bonds are numbered from 1."""
+    return f"lattice.bond{number}_{key}"
+
+
+def scanned_bonds(lattice: Mapping[str, Any]) -> dict[str, Any]:
+    """From the `[lattice]` of a point, the couplings that are scanned, by path."""
+    bonds = enumerate(lattice.get("bonds", ()), 1)
+    return {bond_path(number, key): bond[key] for number, bond in bonds for key in bond.get(SCANNED, ())}
+
+
+def _candidates(data: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Each path that can be scanned, with its value. A shorthand takes the place of the first key that it sets."""
+    instead = {f"{each.section}.{each.sets[0]}": f"{each.section}.{each.key}" for each in given_in(data)}
+    for path in (instead.get(path, path) for path in SCANNABLE):
+        section, _, key = path.partition(".")
+        if key == "size":
+            for number, bond in enumerate(_items(data.get(section, {}).get("bonds")) or (), 1):
+                own = bond.items() if isinstance(bond, Mapping) else ()
+                yield from ((bond_path(number, OWN_KEYS[k]), v) for n, v in own if (k := str(n).lower()) in OWN_KEYS)
+        yield path, data.get(section, {}).get(key)
+
+
 def lists_in(data: Mapping[str, Any], source: str) -> dict[str, list[Any]]:
     """The values of each key that is scanned."""
     found = {}
-    for path in SCANNABLE:
-        section, _, key = path.partition(".")
-        values = _items(data.get(section, {}).get(key))
-        if values is None or (key == "size" and all(_items(value) is None for value in values[:MOST_POINTS])):
+    for path, value in _candidates(data):
+        is_size = path == "lattice.size"
+        try:
+            values = _range(value, is_size) if isinstance(value, Mapping) else _items(value)
+        except ValueError as error:
+            raise InputError(f"{source}: {path}: {error}") from None
+        if values is None or (is_size and all(_items(value) is None for value in values[:MOST_POINTS])):
             continue
         if not values:
             raise InputError(f"{source}: {path}: an empty list; give a number, or a list of numbers to scan")
@@ -38,6 +96,17 @@ def lists_in(data: Mapping[str, Any], source: str) -> dict[str, list[Any]]:
     if (count := math.prod(map(len, found.values()))) > MOST_POINTS:
         raise InputError(f"{source}: {', '.join(found)}: {count:,} points, and a scan takes at most {MOST_POINTS:,}")
     return {path: list(values) for path, values in found.items()}
+
+
+def as_changes(data: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """What gives the job these values by path. A bond notes which of its couplings are scanned."""
+    changes = {path: value for path, value in values.items() if not _BOND_PATH.fullmatch(path)}
+    for found in filter(None, map(_BOND_PATH.fullmatch, values)):
+        bonds, place = changes.setdefault("lattice.bonds", list(data["lattice"]["bonds"])), int(found[1]) - 1
+        others = {key: value for key, value in bonds[place].items() if str(key).lower() != found[2].lower()}
+        marks = dict.fromkeys([*(_items(others.get(SCANNED)) or ()), found[2]])
+        bonds[place] = others | {found[2]: values[found[0]], SCANNED: list(marks)}
+    return changes
 
 
 def combinations(lists: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:

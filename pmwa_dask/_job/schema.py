@@ -41,6 +41,7 @@ class LatticeSection(Section):
 
 class RunSection(Section):
     beta: Annotated[float, real(positive=True)]
+    temperature: Annotated[float | None, real(positive=True, optional=True)] = None
     eta: Annotated[float, real(negative=False)]
     sweeps: Annotated[int | None, sweep_count(1, optional=True)] = None
     thermalization: Annotated[int | Auto, sweep_count(0, auto=True)] = "auto"

@@ -93,6 +93,7 @@ class Kind(NamedTuple):
     missing: Mapping[str, str]  # what to write for each key that has no default
     needs_states: Mapping[str, str]  # the warning for each key that does nothing on a site with two states
     hidden_with_two_states: tuple[str, ...] = ()  # keys that titles leave out
+    shorthands: Mapping[str, tuple[str, ...]] = {}  # keys that give their value to several others
 
 
 def states_of(job: Job) -> int:

@@ -10,6 +10,7 @@ from pmwa_dask._models.kind import Keys, Kind, Model, ModelSection, OwnKeys, Rea
 
 class _Keys(OwnKeys):
     spin: Annotated[float, half_whole()] = 0.5
+    J: Annotated[float | None, real(optional=True)] = None
     Jxy: Real
     Jz: Real = 0.0
     h: Real = 0.0
@@ -41,10 +42,11 @@ XXZ = Kind(
     | {"density_map": "magnetization_map", "density_correlation": "spin_correlation"}
     | {"column_density": "column_magnetization", "bulk_compressibility": "bulk_susceptibility"},
     symbols={"b": "S^-", "bdag": "S^+", "n": "S^z", "kappa": r"\chi"}
-    | {"spin": "S", "Jxy": "J_{xy}", "Jz": "J_z", "h": "h", "D": "D"},
-    missing={"Jxy": "write the transverse coupling, such as Jxy = 1.0, or Jxy = 0 for an Ising model"},
+    | {"spin": "S", "J": "J", "Jxy": "J_{xy}", "Jz": "J_z", "h": "h", "D": "D"},
+    missing={"Jxy": "write J = 1.0 for the Heisenberg model, or Jxy = 1.0 and any Jz; Jxy = 0 is an Ising model"},
     needs_states={
         "D": "only adds D/4 to the energy of a site, because spin = 0.5 (the default); add one such as spin = 1 to "
         "[model]"
     },
+    shorthands={"J": ("Jxy", "Jz")},
 )

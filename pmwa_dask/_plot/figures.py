@@ -11,9 +11,10 @@ from pmwa_dask._analysis.results import Results
 from pmwa_dask._analysis.text import scanned, shown_parameters
 from pmwa_dask._errors import InputError
 from pmwa_dask._plot.arrays import arrays
-from pmwa_dask._plot.limits import limits, power_laws, scans
+from pmwa_dask._plot.curves import key_to_draw, one_observable, scans
+from pmwa_dask._plot.limits import limits, power_laws
 from pmwa_dask._plot.series import binning, traces
-from pmwa_dask._plot.style import STYLE, Figures, place_label
+from pmwa_dask._plot.style import STYLE, Figures, file_word, place_label
 from pmwa_dask._plot.worldlines import worldlines
 from pmwa_dask._store.checkpoint import Checkpoint
 from pmwa_dask._store.header import read_header
@@ -22,7 +23,7 @@ FORMATS = ("png", "pdf", "svg")
 
 
 def _title(point: Point, without: Collection[str] = ()) -> str:
-    place = {"size": point.parameters["lattice"]["size"]} | shown_parameters(point.parameters)
+    place = {"size": point.parameters["lattice"]["size"]} | shown_parameters(point.parameters, without)
     shown = place_label({key: value for key, value in place.items() if key not in without})
     return f"{point.parameters['lattice']['kind']} lattice, {shown}"
 
@@ -55,14 +56,20 @@ def figures(results: Results, store: Path, point: int | None) -> Figures:
         yield from power_laws(points, results.fits, title)
 
 
-def draw_all(results: Results, store: Path, folder: Path, format: str, point: int | None) -> list[Path]:
+def one_figure(results: Results, observable: str, against: str | None, log: bool | None) -> Figures:
+    key = key_to_draw(results.points, against)
+    figure = one_observable(results.points, observable, key, log)
+    yield f"{file_word(observable, list(results).index(observable))}-against-{key}", figure
+
+
+def save_all(drawn: Figures, store: Path, folder: Path, format: str) -> list[Path]:
     if format not in FORMATS:
         raise InputError(f"format: expected one of {', '.join(FORMATS)}, got {format!r}")
     if folder.resolve().is_relative_to(store.resolve()):
         raise InputError(f"{folder}: lies in the store; choose another folder for the figures")
     paths = []
     with matplotlib.rc_context(STYLE):
-        for name, figure in figures(results, store, point):
+        for name, figure in drawn:
             paths.append(folder / f"{name}.{format}")
             try:
                 folder.mkdir(parents=True, exist_ok=True)

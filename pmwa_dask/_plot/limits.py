@@ -1,4 +1,4 @@
-"""Figures of a scan: observables against what was scanned, and fits with their data."""
+"""Figures of a scan's fits, with their data."""
 
 import collections
 import math
@@ -11,81 +11,21 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
-from pmwa_dask._analysis.extrapolation import NOT_PHYSICAL
+from pmwa_dask._analysis.estimate import compact
 from pmwa_dask._analysis.fitting import CONSTANT
 from pmwa_dask._analysis.limit import ETA, EXPONENT, SIZE, Fit
 from pmwa_dask._analysis.point import Point
-from pmwa_dask._analysis.text import compact, scanned, shown_spread
+from pmwa_dask._analysis.text import scanned, shown_spread
+from pmwa_dask._plot.curves import Curves, draw_curve, draw_unconverged, explain, pages
 from pmwa_dask._plot.style import (
     Figures,
     axis_label,
-    filling,
+    file_word,
     key_label,
     line_style,
     panels,
     place_label,
-    shared_legend,
 )
-
-MOST_CURVES = 10
-"""In one panel. A scan with more gets several figures."""
-
-Curves = dict[str, list[tuple[float, Point]]]
-
-
-def _curves(points: Sequence[Point], key: str) -> Curves:
-    """The points along one key, for each set of values of the others."""
-    curves: Curves = collections.defaultdict(list)
-    for point, place in zip(points, scanned([point.parameters for point in points]), strict=True):
-        along = place.pop(key)
-        if point.sweeps:
-            curves[place_label(place)].append((max(along) if key == "size" else along, point))
-    return {label: sorted(curve, key=lambda pair: pair[0]) for label, curve in curves.items()}
-
-
-def _pages(labels: Sequence[str]) -> list[tuple[str, Sequence[str]]]:
-    """Each figure's suffix and curves."""
-    starts = range(0, len(labels), MOST_CURVES)
-    return [(f"-{page}" * (len(starts) > 1), labels[at : at + MOST_CURVES]) for page, at in enumerate(starts, 1)]
-
-
-def _draw_unconverged(axes: Axes, x: Any, y: Any, error: Any, style: dict[str, Any]) -> None:
-    if len(x):
-        axes.errorbar(x, y, np.nan_to_num(error), linestyle="", linewidth=0.8, zorder=3, **style, **filling(False))
-        _explain(axes, "not converged", **filling(False))
-
-
-def _explain(axes: Axes, label: str, **style: Any) -> None:
-    """An entry of the legend that holds for every curve."""
-    if label not in axes.get_legend_handles_labels()[1]:
-        style = {"color": "0.3", "marker": "o", "linestyle": ""} | style
-        axes.plot([], [], label=label, **style)
-
-
-def _draw_curve(axes: Axes, curve: Sequence[tuple[float, Point]], name: str, **style: Any) -> None:
-    found = [(x, point.observables[name]) for x, point in curve if name in point.observables]
-    x, y, error = np.array([(x, value.mean, value.error) for x, value in found]).reshape(-1, 3).T
-    axes.errorbar(x, y, np.nan_to_num(error), linewidth=0.8, **style)
-    hollow = np.array([not value.converged for _, value in found], bool)
-    style.pop("label")
-    _draw_unconverged(axes, x[hollow], y[hollow], error[hollow], style)
-
-
-def scans(points: Sequence[Point], title: str) -> Figures:
-    """What is exactly 0 at every point has no panel."""
-    found = (name for point in points for name, value in point.observables.items() if value.error or value.mean)
-    names = [name for name in dict.fromkeys(found) if name not in NOT_PHYSICAL] or ["energy"]
-    for key in scanned([point.parameters for point in points])[0]:
-        curves = _curves(points, key)
-        for suffix, labels in _pages(list(curves)):
-            figure, all_axes = panels(len(names), title, 3)
-            for axes, name in zip(all_axes, names, strict=True):
-                for index, label in enumerate(labels):
-                    _draw_curve(axes, curves[label], name, label=label, **line_style(index))
-                axes.set(xlabel=key_label(key), ylabel=axis_label(name))
-                axes.xaxis.set_major_locator(MaxNLocator(5))
-            shared_legend(figure, all_axes)
-            yield f"scan-{key}{suffix}", figure
 
 
 def _formula(form: str) -> str:
@@ -107,11 +47,11 @@ def _draw_data(axes: Axes, fit: Fit, style: dict[str, Any], label: str) -> None:
 
     across, y, error = columns(fit.data)
     axes.errorbar(across, y, error, linestyle="", label=label, **style)
-    _draw_unconverged(axes, *columns(fit.unconverged), style)
+    draw_unconverged(axes, *columns(fit.unconverged), style)
     if fit.form and fit.points < len(y):
         cross: dict[str, Any] = {"marker": "x", "markersize": 9, "markeredgewidth": 0.8, "color": "0.3"}
         axes.plot(across[fit.points :], y[fit.points :], linestyle="", zorder=4, **cross)
-        _explain(axes, "too far from the limit to fit", **cross)
+        explain(axes, "too far from the limit to fit", **cross)
 
 
 def _draw_fit(axes: Axes, fit: Fit, style: dict[str, Any]) -> None:
@@ -126,7 +66,7 @@ def _draw_fit(axes: Axes, fit: Fit, style: dict[str, Any]) -> None:
     if not math.isnan(fit.spread):
         band: dict[str, Any] = {"linewidth": 9, "alpha": 0.25, "solid_capstyle": "butt"}
         axes.plot([0, 0], [fit.value - fit.spread, fit.value + fit.spread], color=color, **band)
-        _explain(axes, "spread between forms", marker="", linestyle="-", **band)
+        explain(axes, "spread between forms", marker="", linestyle="-", **band)
 
 
 def _legend_entries(axes: Axes) -> tuple[list[Any], list[str]]:
@@ -144,15 +84,14 @@ def limits(fits: Sequence[Fit], title: str) -> Figures:
     numbers = {name: number for number, name in enumerate(dict.fromkeys(name for _, name in groups))}
     for (limit, name), members in groups.items():
         by_place = {place_label(fit.at): fit for fit in members}
-        for suffix, labels in _pages(list(by_place)):
+        for suffix, labels in pages(list(by_place)):
             figure, (axes,) = panels(1, title, size=(6.0, 3.9 + 0.17 * len(labels)))
             for index, label in enumerate(labels):
                 _draw_fit(axes, by_place[label], line_style(index))
             axes.set(xlabel=key_label("eta") if limit == ETA else "$1/L$", ylabel=axis_label(name))
             axes.xaxis.set_major_locator(MaxNLocator(6))
             figure.legend(*_legend_entries(axes), loc="outside lower center")
-            safe = name if name.isascii() and name.isidentifier() and len(name) < 60 else f"correlator-{numbers[name]}"
-            yield f"limit-{'eta' if limit == ETA else 'size'}-{safe}{suffix}", figure
+            yield f"limit-{'eta' if limit == ETA else 'size'}-{file_word(name, numbers[name])}{suffix}", figure
 
 
 def power_laws(points: Sequence[Point], fits: Sequence[Fit], title: str) -> Figures:
@@ -168,7 +107,7 @@ def power_laws(points: Sequence[Point], fits: Sequence[Fit], title: str) -> Figu
                 curves[place_label({"size": point.parameters["lattice"]["size"]})].append((place["eta"], point))
         for index, (label, curve) in enumerate(curves.items()):
             curve.sort(key=lambda pair: pair[0])
-            _draw_curve(axes, curve, "order_parameter", label=label, **line_style(index))
+            draw_curve(axes, curve, "order_parameter", label=label, **line_style(index))
         x, y, error = map(np.array, fit.data.values())
         if "size" in fit.at and len(x):
             axes.errorbar(x, y, error, color="black", marker="*", markersize=8, linestyle="", label=r"$L=\infty$")

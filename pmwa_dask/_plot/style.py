@@ -1,5 +1,6 @@
 """What all figures share. They are made without pyplot, so no window or global state is touched."""
 
+import io
 import math
 from collections.abc import Iterator, Mapping
 from string import Template
@@ -43,8 +44,21 @@ SYMBOLS = {
     for name, each in (SCALARS | ARRAYS).items()
     if each.symbol
 }
-_KEYS = {"eta": r"$\eta$", "beta": r"$\beta$", "size": "$L$"}
+_KEYS = {"eta": r"$\eta$", "beta": r"$\beta$", "temperature": "$T$", "size": "$L$"}
 _KEYS |= {key: f"${symbol}$" for kind in KINDS.values() for key, symbol in kind.symbols.items()}
+
+
+class ShownFigure(Figure):
+    """A notebook shows it, although pyplot knows nothing of it."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(picture := io.BytesIO(), format="png", dpi=120)
+        return picture.getvalue()
+
+
+def file_word(name: str, number: int) -> str:
+    """A correlator's name is the user's text, and may not suit a file."""
+    return name if name.isascii() and name.isidentifier() and len(name) < 60 else f"correlator-{number}"
 
 
 def axis_label(name: str) -> str:
@@ -55,11 +69,16 @@ def axis_label(name: str) -> str:
 
 
 def key_label(key: str) -> str:
+    bond, _, coupling = key.partition("_")
+    if bond.removeprefix("bond").isdecimal():
+        return f"{_KEYS.get(coupling, coupling)} of bond {bond.removeprefix('bond')}"
     return _KEYS.get(key, key)
 
 
 def place_label(place: Mapping[str, Any]) -> str:
     def one(key: str, value: Any) -> str:
+        if key == "size" and not isinstance(value, str) and len(value) == 1:
+            return f"$L$ = {value[0]}"
         if key == "size":
             return r"$L=\infty$" if isinstance(value, str) else shown(list(value)).replace("x", r"$\times$")
         return f"{key_label(key)} = {value:g}"

@@ -9,6 +9,7 @@ from pmwa_dask._errors import InputError
 from pmwa_dask._job.job import Job
 from pmwa_dask._job.potential import Potential
 from pmwa_dask._job.scan import point_seed
+from pmwa_dask._job.shorthands import SHORTHANDS
 from pmwa_dask._models.kind import states_of
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.winding import rings_of, unwound_axes
@@ -28,6 +29,8 @@ def _keys(job: Job) -> dict[str, dict[str, Any]]:
     keys["run"]["start_from"] = job.run.start_from or "not set"
     terms = {key for key, field in job._kind.section.model_fields.items() if field.default is None} - {"disorder_seed"}
     keys["model"] = {key: value for key, value in keys["model"].items() if value != 0 or key not in terms}
+    for each in SHORTHANDS:
+        keys[each.section].pop(each.key, None)
     keys["run"].pop("target_error", None)
     del keys["run"]["sweeps"]
     return keys
@@ -112,7 +115,9 @@ def _obstacle(job: Job, point: StoredPoint, path: Path) -> str:
 
 def _distance(job: Job, other: Job) -> float:
     """The sum of the relative differences of the parameters."""
-    pairs = zip(*([*each.lattice.size, *each._coordinates.values()] for each in (job, other)), strict=True)
+    ours, theirs = job._coordinates, other._coordinates
+    sizes = zip(job.lattice.size, other.lattice.size, strict=True)
+    pairs = [*sizes, *((ours[path], theirs[path]) for path in ours if path in theirs)]
     return float(sum(abs(a - b) / (abs(a) + abs(b)) for a, b in pairs if a != b and not isinstance(a, tuple)))
 
 

@@ -9,6 +9,7 @@ from pmwa_dask._planning.plan import Plan
 BLOCK_SECONDS = 1.0
 BLOCK_SECONDS_PER_LANE = 0.02  # the client and the scheduler spend about 2 ms on each task
 CLOSING_SECONDS = 1.0
+TELLING_SECONDS = 0.25  # a shorter block is mostly overhead
 
 
 class Pace:
@@ -18,6 +19,7 @@ class Pace:
         self.block, self.per_sweep = 1, plan.sweep_seconds(lanes)
         self.saving, self.is_timed = plan.checkpoint_seconds * has_store, not has_store
         self.unsaved_sweeps, self._saved_at = 0, awake()
+        self._blocks, self.is_known = 0, False  # whether `per_sweep` is good enough to show
         self._longest_block = max(BLOCK_SECONDS, BLOCK_SECONDS_PER_LANE * lanes)
 
     @property
@@ -29,6 +31,8 @@ class Pace:
         is_fair = sweeps == self.block or seconds > 0.1
         self.per_sweep = seconds / sweeps if is_fair else min(self.per_sweep, seconds / sweeps)
         self.unsaved_sweeps += sweeps
+        self.is_known |= bool(self._blocks) and seconds > TELLING_SECONDS  # the first block also loads kernels
+        self._blocks += 1
 
     @contextlib.contextmanager
     def timing_checkpoint(self) -> Iterator[None]:

@@ -13,20 +13,20 @@ def clock(seconds: float) -> str:
     return str(datetime.timedelta(seconds=round(seconds))) if seconds < 1e9 else "decades"
 
 
-def _stage(record: Record, per_sweep: float) -> tuple[str, int, int | None, str]:
-    """Its name, the sweeps done and wanted in it, and the time left for the whole run."""
-    status, asked = record.status, record.job.run.thermalization
-    left = record.target - status.sweeps
+def _stage(record: Record, per_sweep: float | None) -> tuple[str, int, int | None, str]:
+    """Its name, the sweeps done and wanted in it, and the time left for the whole run if that is known."""
+    status, asked, sweeps = record.status, record.job.run.thermalization, record.target - record.status.sweeps
+
+    def left(sweeps: int, bound: str = "") -> str:
+        return "" if per_sweep is None else f"{bound}{clock(sweeps * per_sweep)} left"
+
     if record.finished:
         return "measuring", status.sweeps, status.sweeps, f"{clock(0)} left"
-    if status.thermalized and record.job.run.target_error:
-        return "measuring", status.sweeps, record.target, f"at most {clock(left * per_sweep)} left"
     if status.thermalized:
-        return "measuring", status.sweeps, record.target, f"{clock(left * per_sweep)} left"
+        return "measuring", status.sweeps, record.target, left(sweeps, "at most " * bool(record.job.run.target_error))
     if asked == "auto":
-        return "thermalising", status.thermalization, None, f"at least {clock(left * per_sweep)} left"
-    left += asked - status.thermalization
-    return "thermalising", status.thermalization, asked, f"{clock(left * per_sweep)} left"
+        return "thermalising", status.thermalization, None, left(sweeps, "at least ")
+    return "thermalising", status.thermalization, asked, left(sweeps + asked - status.thermalization)
 
 
 class Progress:
@@ -38,7 +38,7 @@ class Progress:
     def warn(self, text: str) -> None:
         warn(text)
 
-    def update(self, label: str, record: Record, per_sweep: float) -> None:
+    def update(self, label: str, record: Record, per_sweep: float | None) -> None:
         pass
 
     def close(self) -> None:
@@ -50,17 +50,17 @@ class _Lines(Progress):
 
     def __init__(self) -> None:
         self._began = time.monotonic()
-        self._last: dict[str, tuple[str, float]] = {}  # each point's stage, and when its next line is due
+        self._last: dict[str, tuple[object, float]] = {}  # each point's stage, and when its next line is due
 
     def note(self, text: str) -> None:
         log(f"{time.strftime('%H:%M:%S')} {text}")
 
-    def update(self, label: str, record: Record, per_sweep: float) -> None:
+    def update(self, label: str, record: Record, per_sweep: float | None) -> None:
         (stage, done, wanted, left), now = _stage(record, per_sweep), time.monotonic()
         before, due = self._last.get(label, ("", -math.inf))
-        if stage != before or now >= due or record.finished:
-            self.note(f"{label}{stage}: {done}{f' of {wanted}' if wanted else ''} sweeps, {left}")
-            self._last[label] = stage, now + min(max(5.0, (now - self._began) / 5), 300.0)
+        if (stage, bool(left)) != before or now >= due or record.finished:
+            self.note(f"{label}{stage}: {done}{f' of {wanted}' if wanted else ''} sweeps{left and ', '}{left}")
+            self._last[label] = (stage, bool(left)), now + min(max(5.0, (now - self._began) / 5), 300.0)
 
 
 class _Bar(Progress):
@@ -79,7 +79,7 @@ class _Bar(Progress):
     def warn(self, text: str) -> None:
         self.note(f"warning: {text}")
 
-    def update(self, label: str, record: Record, per_sweep: float) -> None:
+    def update(self, label: str, record: Record, per_sweep: float | None) -> None:
         stage, done, wanted, left = _stage(record, per_sweep)
         if label not in self._tasks:
             self._tasks[label] = self._bar.add_task(stage, total=wanted, left=left)

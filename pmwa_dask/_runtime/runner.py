@@ -155,7 +155,7 @@ class Runner:
             count = min(pace.block, chain.longest_block())
             with self.stop.waits_for(count * pace.per_sweep + PILOT_SECONDS * bool(self.job.run.target_error)):
                 pace.time_block(count, chain.advance(count, self._flush))
-            self.progress.update(self.label, record, pace.per_sweep)
+            self.progress.update(self.label, record, pace.per_sweep if pace.is_known else None)
 
             if not (pace.is_timed or record.finished or self.stop.reason) and pace.is_last(self.stop.seconds_left()):
                 self._checkpoint(pace)  # the guess at its time may be far too cautious

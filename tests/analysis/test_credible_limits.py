@@ -10,7 +10,7 @@ from pmwa_dask import Job
 from pmwa_dask._analysis.estimate import Estimate
 from pmwa_dask._analysis.extrapolation import Sample, extrapolate
 from pmwa_dask._analysis.limit import ETA, EXPONENT, SIZE
-from pmwa_dask._analysis.text import fit_tables
+from pmwa_dask._analysis.tables import fit_tables
 from pmwa_dask._observables import range_of
 from tests.support import DATA, make_job, run_here
 
@@ -238,7 +238,7 @@ def test_an_unknown_spread_is_never_taken_for_zero():
 
     job = lattice_job(2, boundary="open", beta=50.0)
     lone = fits_of(job, truth, [8, 16, 32], [0.01])[SIZE, "order_parameter"]
-    assert fit_tables([lone])[0].splitlines()[-1].split()[2] == "unknown"
+    assert next(fit_tables([lone])).columns[2] == ("spread", "unknown")
     errors = fits_of(job, truth, [8, 16, 32], ETAS)[ETA, "order_parameter"].data["error"]
     assert errors == pytest.approx([1 / 32] * 5, rel=0.02)
 
@@ -253,7 +253,7 @@ def test_exact_values_join_a_fit():
     assert (fit.points, "not converged" in fit.note, abs(fit.value - 1) < fit.error) == (3, False, True)
     (fit,) = fit_of(lost, exact, exact, exact)
     assert (fit.value, fit.error, fit.unconverged["y"]) == (1, 0, [0.7])
-    assert fit_tables([fit])[0].splitlines()[-1].split()[:3] == ["density", "1", "0"]
+    assert [column[1] for column in next(fit_tables([fit])).columns[:3]] == ["density", "1", "0"]
     assert fit_of(lost, exact, exact, Estimate(0.5, 0.0, 0.5, True))[0].form is None
     assert fit_of(exact, exact, exact) == []
 

@@ -9,11 +9,10 @@ import pytest
 from click.testing import CliRunner
 
 import pmwa_dask
-from pmwa_dask._analysis.estimate import Estimate
+from pmwa_dask._analysis.estimate import Estimate, compact
 from pmwa_dask._analysis.extrapolation import Sample, extrapolate
 from pmwa_dask._analysis.fitting import checked_form
 from pmwa_dask._analysis.limit import ETA, EXPONENT, SIZE
-from pmwa_dask._analysis.text import compact
 from pmwa_dask._cli.main import main
 from tests.support import make_job, run_here
 

@@ -30,7 +30,7 @@ def job_file(tmp_path, monkeypatch):
         ("t = 1.0", "", "t = 1.0"),
         ("beta = 16.0", 'beta = "inf"', "beta = [16, 32, 64]"),
         ("beta = 16.0", "beta = inf", "beta = [16, 32, 64]"),
-        ("beta = 16.0", "temperature = 0.25", "beta = 4.0"),
+        ("beta = 16.0", "temp = 0.25", "temperature = 0.25"),
         ("beta = 16.0", "beta: 16.", "beta = 16.0"),
         ("beta = 16.0", "beta = 1/4", "beta = 0.25"),
         ('kind = "square"', "kind = \u201csquare\u201d", 'kind = "square"'),

@@ -1,0 +1,99 @@
+"""Keys that stand for others, such as `temperature` for `beta`. A point holds both, and only people read the first."""
+
+import contextlib
+import re
+from collections.abc import Callable, Iterator, Mapping, MutableMapping
+from typing import Any, NamedTuple
+
+from pmwa_dask._input.values import as_real
+from pmwa_dask._models import KINDS
+
+
+class Shorthand(NamedTuple):
+    section: str
+    key: str
+    sets: tuple[str, ...]
+    to: Callable[[float], float] = float
+
+
+TEMPERATURE = Shorthand("run", "temperature", ("beta",), lambda temperature: 1 / temperature)
+SHORTHANDS = (*(Shorthand("model", *each) for kind in KINDS.values() for each in kind.shorthands.items()), TEMPERATURE)
+TIED_TO_SIZE = ("beta", "temperature")
+"""The keys of `[run]` that may be a formula in L."""
+
+_NUMBER = r"(\d{1,9}\.?\d{0,17}|\.\d{1,17})"
+_FORMULA = re.compile(rf"(?:{_NUMBER}([*/]?))?l(?:\^{_NUMBER})?(?:/{_NUMBER})?")
+
+
+def given_in(data: Mapping[str, Any]) -> Iterator[Shorthand]:
+    """Those that a job has, and that its kind of model knows."""
+    kind = KINDS.get(str(data.get("model", {}).get("kind")).strip().lower())
+    for each in SHORTHANDS:
+        known = each.section != "model" or (kind is not None and each.key in kind.shorthands)
+        if known and data.get(each.section, {}).get(each.key) is not None:
+            yield each
+
+
+def meant_by(shorthand: Shorthand, value: Any) -> float | None:
+    """None for a value that validation will refuse."""
+    with contextlib.suppress(ValueError, ZeroDivisionError):
+        return shorthand.to(as_real(value.tolist() if hasattr(value, "tolist") else value))
+    return None
+
+
+def clashes(data: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """Keys and causes. The parameters of a point have both keys, and must serve as a job."""
+    for each in given_in(data):
+        keys = data[each.section]
+        meant = meant_by(each, keys[each.key])
+        if both := [key for key in each.sets if key in keys and (meant is None or meant_by(_SAME, keys[key]) != meant)]:
+            yield f"{each.section}.{each.key}", f"sets {' and '.join(each.sets)}, so remove either it or {both[0]}"
+
+
+_SAME = Shorthand("", "", ())
+
+
+def make_way(keys: MutableMapping[str, Any], section: str, key: str) -> None:
+    """Before a key is changed, remove what would clash with it."""
+    for each in (each for each in SHORTHANDS if each.section == section):
+        if key == each.key:
+            for other in each.sets:
+                keys.pop(other, None)
+        elif key in each.sets and (value := keys.pop(each.key, None)) is not None:
+            keys.update({other: value for other in each.sets if other != key})
+
+
+def is_formula(value: Any) -> bool:
+    return isinstance(value, str) and _match(value) is not None
+
+
+def _match(text: str) -> re.Match[str] | None:
+    return _FORMULA.fullmatch(text.lower().replace(" ", "").replace("**", "^"))
+
+
+def _at_size(formula: str, size: Any) -> float:
+    """1 for a size that validation will refuse."""
+    found = _match(formula)
+    assert found is not None
+    factor, power, divisor = (float(number or 1) for number in found.group(1, 3, 4))
+    try:
+        length = max(map(as_real, size.tolist() if hasattr(size, "tolist") else size))
+    except (ValueError, TypeError):
+        return 1.0
+    try:
+        return float(factor * max(length, 1) ** (-power if found[2] == "/" else power) / divisor)
+    except (OverflowError, ZeroDivisionError):
+        return float("inf")
+
+
+def spelled_out(data: Mapping[str, Any]) -> dict[str, Any]:
+    """The sections of one point, with numbers for its formulas and with the keys that its shorthands set."""
+    result = {name: dict(keys) for name, keys in data.items()}
+    for key in TIED_TO_SIZE:
+        if is_formula(formula := result.get("run", {}).get(key)):
+            result["run"][key] = _at_size(str(formula), result.get("lattice", {}).get("size"))
+    for each in given_in(result):
+        meant = meant_by(each, result[each.section][each.key])
+        is_refused = meant is None or (each is TEMPERATURE and meant <= 0)  # and one message is enough
+        result[each.section] |= dict.fromkeys(each.sets, 1.0 if is_refused else meant)
+    return result
