@@ -16,7 +16,7 @@ from pmwa_dask._analysis.limit import ETA, EXPONENT, FEWEST_POINTS, SIZE, Fit, f
 from pmwa_dask._analysis.size_forms import Growth
 from pmwa_dask._job.job import Job
 from pmwa_dask._models import spoken
-from pmwa_dask._observables import SCALARS, range_of
+from pmwa_dask._observables import SCALARS, range_of, thermal
 from pmwa_dask._observables.family import Range
 
 INFINITE = "infinite"
@@ -115,7 +115,9 @@ class _Scan:
         return phase_of(job, size.tolist(), order, worms, float(np.median(means)) if means else math.nan)
 
     def etas(self, group: Sequence[Sample]) -> Iterator[Fit]:
-        if not (names := _names(group)):
+        """No form is known for what was integrated through other phases."""
+        integrated = thermal.FAMILY.scalars.keys() - {each.name for each in self.job.measure.correlators}
+        if not (names := [name for name in _names(group) if name not in integrated]):
             return
         job, etas = group[0].job or self.job, [sample.place["eta"] for sample in group]
         phase = self._phase(job, group, _data(group, etas, "order_parameter"))

@@ -1,5 +1,6 @@
 """The results of one point."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -10,6 +11,7 @@ from pmwa_dask._analysis.binned import judge_bins
 from pmwa_dask._analysis.estimate import Estimate
 from pmwa_dask._analysis.verdict import DECLINED, Doubt, Verdict
 from pmwa_dask._job.job import Job
+from pmwa_dask._later import Spectrum
 from pmwa_dask._models import in_words_of, spoken
 from pmwa_dask._observables import ARRAYS, SCALARS, only_where
 from pmwa_dask._physics.exact import ExactCorrelations
@@ -39,6 +41,7 @@ class Analysed:
     converged: Mapping[str, bool]  # of each array
     record: Record | None = None
     warnings: list[str] = field(default_factory=list)
+    entropy: float | None = None  # of a site, if it is exact
 
 
 def _spoken(job: Job, values: Mapping[str, Value]) -> dict[str, Value]:
@@ -61,6 +64,11 @@ def analyse(record: Record) -> Analysed:
     return Analysed(job, point, binned.arrays, binned.converged, record, warnings)
 
 
+def _entropy(exact: Spectrum) -> float:
+    twists = len(exact.levels) / exact.model.states**exact.sites  # over which a zero winding averages
+    return (math.log(exact.partition / twists) + exact.beta * float(exact.gaps @ exact.weights)) / exact.sites
+
+
 def diagonalise(job: Job) -> Analysed:
     from pmwa_dask._physics.twists import spectrum_of
 
@@ -76,4 +84,4 @@ def diagonalise(job: Job) -> Analysed:
     summaries = {name: Summary(mean, 0 * mean, 0 * mean) for name, mean in arrays.items()}
     point = Point(job.to_dict(), 0, 0.0, True, _spoken(job, dict.fromkeys(scalars, DECLINED) | estimates))
     warnings = [*about_source(job), *[str(too_small)] * bool(declined)]
-    return Analysed(job, point, summaries, dict.fromkeys(arrays, True), warnings=warnings)
+    return Analysed(job, point, summaries, dict.fromkeys(arrays, True), warnings=warnings, entropy=_entropy(spectrum))

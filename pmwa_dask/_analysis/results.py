@@ -16,6 +16,7 @@ from pmwa_dask._analysis.fitting import checked_form
 from pmwa_dask._analysis.grouping import grouped
 from pmwa_dask._analysis.limit import Fit
 from pmwa_dask._analysis.point import Analysed, Point, analyse
+from pmwa_dask._analysis.thermodynamics import with_entropy
 from pmwa_dask._errors import InputError
 from pmwa_dask._models import internal, spoken
 from pmwa_dask._store.record import SERIES_AXES, Record
@@ -35,6 +36,7 @@ class Results:
 
     @classmethod
     def _of(cls, analysed: Sequence[Analysed], eta_form: str | None = None, size_form: str | None = None) -> Results:
+        measured, analysed = analysed, with_entropy(analysed)
         places = text.scanned([each.point.parameters for each in analysed])
         names = {name for each in analysed for name in each.point.observables}
         names |= {spoken(name, each.job.model.kind) for each in analysed for name in each.arrays}
@@ -43,7 +45,7 @@ class Results:
         keys = text.as_said(keys, [each.point.parameters for each in analysed])
         samples = [Sample(at, each.point.observables, each.job) for at, each in zip(keys, analysed, strict=True)]
         results = cls([each.point for each in analysed], warnings)
-        results._analysed, results._records = list(analysed), [each.record for each in analysed if each.record]
+        results._analysed, results._records = list(measured), [each.record for each in analysed if each.record]
         results.fits = extrapolate(analysed[0].job, samples, eta_form, size_form)
         return results
 

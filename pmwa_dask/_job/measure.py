@@ -10,12 +10,12 @@ from pmwa_dask._input.values import as_real, as_whole, spelled
 from pmwa_dask._job.cell import Rows, as_rows
 from pmwa_dask._models import every_word, internal
 from pmwa_dask._models.kind import OPERATORS, RAISES
-from pmwa_dask._observables import ARRAYS, SCALARS, bulk
+from pmwa_dask._observables import ARRAYS, SCALARS, bulk, thermal
 from pmwa_dask._observables.correlators import Correlator, Factor
 
 MOST_FACTORS = 32
 MOST_MOMENTA = 4096
-LATER_NAMES = {"column_density", *bulk.RESPONSES.scalars, *bulk.STIFFNESS.scalars}
+LATER_NAMES = {"column_density", *bulk.RESPONSES.scalars, *bulk.STIFFNESS.scalars, *thermal.FAMILY.scalars}
 """Correlators had these names before any observable did, and may keep them in a job that does not ask for it."""
 _SPELLINGS = {"b†": RAISES, "bdag": RAISES} | {word.lower(): name for name in OPERATORS for word in every_word(name)}
 

@@ -15,6 +15,7 @@ from pmwa_dask._observables import (
     responses,
     staggered,
     stiffness,
+    thermal,
 )
 from pmwa_dask._observables.correlators import CORRELATORS
 from pmwa_dask._observables.family import Range, Series, Totals
@@ -27,6 +28,7 @@ FAMILIES = (
     density.FAMILY,
     responses.TO_SOURCE,
     responses.TO_TEMPERATURE,
+    thermal.FAMILY,
     staggered.FAMILY,
     stiffness.FAMILY,
     bulk.RESPONSES,

@@ -10,7 +10,9 @@ from pmwa_dask._models.kind import Model
 from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Series, Totals
 from pmwa_dask._observables.order import plain_order
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.potential import has_potential, potential_sizes
+from pmwa_dask._physics.potential import has_potential, potential_of, potential_sizes
+
+CELLS_AT_ONCE = 2**20
 
 
 def _read(tile: SweptTile) -> None:
@@ -49,6 +51,19 @@ def _range(job: Job, eta: float, shift: float = 0.0) -> Range:
     hot = sum(max(bond.coupling, 0) * mean**2 for bond in lattice.bonds)
     low = float(model.onsite.min()) + least / lattice.sites_per_cell - field - source
     return Range(low + shift, float(model.onsite.mean()) + hot / lattice.sites_per_cell + field + shift)
+
+
+def at_infinite_temperature(job: Job) -> tuple[float, float]:
+    """The energy and the entropy of a site, when all states are equally likely."""
+    model, lattice = Model.of(job), Lattice.of(job)
+    mean, fields = float(model.values.mean()), 0.0
+    if mean and (potential := potential_of(job)):
+        cells = math.prod(lattice.size)
+        for first in range(0, cells, CELLS_AT_ONCE):
+            places = np.unravel_index(np.arange(first, min(first + CELLS_AT_ONCE, cells)), lattice.size)
+            fields += float(potential(np.stack(places, axis=-1)).sum())
+    bonds = sum(lattice.count(bond) * bond.coupling for bond in lattice.bonds)
+    return float(model.onsite.mean()) + (bonds * mean**2 + fields * mean) / lattice.sites, math.log(model.states)
 
 
 def has_no_terms(job: Job) -> bool:

@@ -1,0 +1,19 @@
+"""The entropy and the free energy. No sweep measures them: they follow from a scan in temperature."""
+
+import math
+
+from pmwa_dask._models.kind import states_of
+from pmwa_dask._observables.family import Family, Range, Scalar
+
+ENTROPY, FREE_ENERGY = "entropy", "free_energy"
+
+FAMILY = Family(
+    scalars={
+        ENTROPY: Scalar(
+            "S/N", None, lambda run, event: 0.0, range=lambda job, eta: Range(0.0, math.log(states_of(job)))
+        ),
+        FREE_ENERGY: Scalar("F/N", None, lambda run, event: 0.0, range=lambda job, eta: Range()),
+    },
+    asked=lambda measure: False,
+    only=lambda job: "in a scan over temperatures, and for no single point",
+)
