@@ -25,25 +25,49 @@ def places(corner: Sequence[int], shape: Sequence[int], whole: Sequence[int]) ->
     return np.ix_(*((first + np.arange(count)) % n for first, count, n in zip(corner, shape, whole, strict=False)))
 
 
+def _width(count: int, bins: int) -> int:
+    return 1 << max(0, math.ceil(count / bins) - 1).bit_length()
+
+
 class Bins:
     """The sums depend on the order of the measurements alone, and not on how they came in blocks."""
 
-    def __init__(self, shapes: Mapping[str, tuple[int, ...]], count: int = 0) -> None:
+    def __init__(
+        self, shapes: Mapping[str, tuple[int, ...]], count: int = 0, finer: Mapping[str, int] | None = None
+    ) -> None:
+        """`finer` gives some arrays more than BINS bins: a power of two."""
         self.count = count
-        self.sums = {name: np.zeros((ROWS, *shape)) for name, shape in shapes.items()}
+        self.sums = {name: np.zeros(((finer or {}).get(name, BINS) + 1, *shape)) for name, shape in shapes.items()}
 
     @property
     def width(self) -> int:
-        return 1 << max(0, math.ceil(self.count / BINS) - 1).bit_length()
+        """Of BINS bins."""
+        return _width(self.count, BINS)
 
     def add(self, values: Mapping[str, Reals]) -> None:
-        narrow, self.count = self.width, self.count + 1
+        self.count += 1
         for name, sums in ((name, self.sums[name]) for name in values):
-            if self.width > narrow:
-                sums[: BINS // 2] = sums[0:BINS:2] + sums[1:BINS:2]
-                sums[BINS // 2 : BINS] = 0.0
-            sums[(self.count - 1) // self.width] += values[name]
-            sums[BINS] += values[name] ** 2
+            bins = len(sums) - 1
+            if (width := _width(self.count, bins)) > _width(self.count - 1, bins):
+                sums[: bins // 2] = sums[0:bins:2] + sums[1:bins:2]
+                sums[bins // 2 : bins] = 0.0
+            sums[(self.count - 1) // width] += values[name]
+            sums[bins] += values[name] ** 2
+
+    def coarse(self, name: str) -> Reals:
+        """An array's sums in BINS bins, and then its squares."""
+        if len(sums := self.sums[name]) == ROWS:
+            return sums
+        group = self.width // _width(self.count, len(sums) - 1)
+        return np.concatenate([sums[: BINS * group].reshape(BINS, group, *sums.shape[1:]).sum(axis=1), sums[-1:]])
+
+    def means(self, name: str, narrowest: float) -> Reals:
+        """Those of an array's full bins, joined to that width, or at most to that of BINS bins."""
+        sums = self.sums[name][:-1]
+        width = _width(self.count, len(sums))
+        group = max(1, min(math.ceil(narrowest / width), self.width // width))
+        full = self.count // (group * width)
+        return np.asarray(sums[: full * group].reshape(full, group, *sums.shape[1:]).mean(axis=1) / width)
 
     def assemble(self, name: str, pieces: Iterable[Piece], replicas: int) -> None:
         """Make an array the mean over the replicas of the sum of its pieces.

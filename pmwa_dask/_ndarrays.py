@@ -10,3 +10,4 @@ Types = NDArray[np.uint16]  # of vertices
 Bytes = NDArray[np.uint8]
 Truths = NDArray[np.bool_]
 Records = NDArray[np.void]
+Complexes = NDArray[np.complex128]

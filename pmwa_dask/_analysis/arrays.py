@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import sys
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -27,6 +29,7 @@ _AXES = {
     "column": ("", (), ()),
     "wave vector": ("k", (), ()),
     "offset and time": ("r", ("tau",), ("to_site", "from_site")),
+    "wave vector and time": ("k", ("tau",), ()),
 }
 """The prefix of the lattice's axes, the axes before them, and those after them in a cell of several sites."""
 
@@ -41,7 +44,7 @@ class Summary(NamedTuple):
 
 def summarise(bins: Bins, name: str) -> Summary:
     """A part at a time, because the working arrays are several times as large."""
-    shape, flat = bins.sums[name].shape[1:], bins.sums[name].reshape(ROWS, -1)
+    shape, flat = bins.sums[name].shape[1:], bins.coarse(name).reshape(ROWS, -1)
     parts = [_summary(bins, part) for part in np.array_split(flat, 1 + flat.shape[1] // ENTRIES_AT_ONCE, axis=1)]
     return Summary(*(np.concatenate(field).reshape(shape) for field in zip(*parts, strict=True)))
 
@@ -65,14 +68,17 @@ def events_in_bins(bins: Bins, name: str) -> Reals:
     return shape_of(bins.sums[name][: max(1, bins.count // bins.width)])[0]
 
 
-def is_converged(bins: Bins, tau: Reals, slowest: float) -> bool:
-    """Whether the bins are long enough for most entries. Among thousands, a few taus are high by chance.
+def narrowest(tau: Reals, slowest: float) -> float:
+    """The width from which bins are independent for most entries. Among thousands, a few taus are high by chance.
 
     They must also outlast the chain's `slowest` tau, in measurements, whose share in an entry they would else miss.
     """
     known = tau[np.isfinite(tau)]
-    enough = bins.count // bins.width >= FEWEST_BINS and known.size > 0
-    return bool(enough and bins.width >= BIN_IN_TAUS * max(np.quantile(known, 0.9), slowest, 0.5))
+    return BIN_IN_TAUS * max(float(np.quantile(known, 0.9)), slowest, 0.5) if known.size else sys.maxsize
+
+
+def is_converged(bins: Bins, tau: Reals, slowest: float) -> bool:
+    return bins.count // bins.width >= FEWEST_BINS and bins.width >= narrowest(tau, slowest)
 
 
 def as_dataset(job: Job, summaries: Mapping[str, Summary], converged: Mapping[str, bool]) -> xarray.Dataset:
@@ -95,7 +101,7 @@ def as_dataset(job: Job, summaries: Mapping[str, Summary], converged: Mapping[st
             axes = [*before, *(prefix + letter for letter in letters), *of_cell * (lattice.sites_per_cell > 1)]
             if ARRAYS[name].axes == "column":
                 del axes[maps.summed_axis(job.measure, lattice)]
-            axes = ["k"] if momenta and prefix == "k" else axes
+            axes = [*before, "k"] if momenta and prefix == "k" else axes
             shape, said = [len(coordinates[axis]) for axis in axes], spoken(name, job.model.kind)
             variables[said] = axes, summary.mean.reshape(shape), {"converged": int(converged[name])}
             variables[f"{said}_error"] = axes, summary.error.reshape(shape), {}
@@ -104,3 +110,11 @@ def as_dataset(job: Job, summaries: Mapping[str, Summary], converged: Mapping[st
         used |= {f"k{letter}": ("k", part) for letter, part in zip(letters, offsets.waves(momenta).T, strict=False)}
     dataset = xarray.Dataset(variables, coords=used)
     return dataset.sortby([axis for axis in used if axis.startswith("r")])
+
+
+def bins_as_array(job: Job, name: str, bins: Reals, converged: bool) -> xarray.DataArray:
+    """With the axes of `as_dataset`, after one for the bins."""
+    places = np.arange(math.prod(bins.shape[1:]), dtype=float)
+    layout = as_dataset(job, {name: Summary(places, places, places)}, {name: converged})[spoken(name, job.model.kind)]
+    found = layout.expand_dims(bin=np.arange(len(bins)))
+    return found.copy(data=bins.reshape(len(bins), len(places))[:, layout.values.astype(int)])

@@ -4,6 +4,7 @@ A response is a function of several means. To first order in their errors, it is
 and that series has its autocorrelation time and error. So all observables are estimated alike.
 """
 
+import math
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 from pmwa_dask._analysis.estimate import is_constant, mean_and_error
 from pmwa_dask._analysis.plateau import plateau_of
 from pmwa_dask._observables import SCALARS
-from pmwa_dask._observables.family import Declined, Measured, Series, Variance, Windows
+from pmwa_dask._observables.family import Declined, Measured, Root, Series, Variance, Windows
 
 SKEWED = 3.0  # the square of a normal error has so long a tail that its standard deviation, sqrt(2), would mislead
 
@@ -21,6 +22,12 @@ class Estimator(NamedTuple):
     series: Series  # whose mean the observable is
     bias: float = 0.0  # what the error of that mean leaves out: a window's, or the second order of a variance
     doubt: str = ""
+
+
+def root_of(square: Root, error: float) -> Series:
+    """A series with the root as its mean, given the error of the square."""
+    mean = float(square.series.mean())
+    return np.asarray(math.sqrt(max(mean, 0.0)) + (square.series - mean) * (error > 0 and 1 / square.over(error)))
 
 
 def estimators_of(run: Measured, names: Collection[str] = SCALARS) -> dict[str, Estimator | Declined]:
@@ -39,6 +46,8 @@ def estimators_of(run: Measured, names: Collection[str] = SCALARS) -> dict[str, 
             square = np.nan_to_num(error) ** 2
             variance = ((found.series - mean) ** 2 + square) * (not is_constant(found.series))
             estimators[name] = Estimator(found.factor * (variance + found.rest), SKEWED * found.factor * square)
+        elif isinstance(found, Root):
+            estimators[name] = Estimator(root_of(found, mean_and_error(found.series)[1]))
         elif found is not None:
             estimators[name] = Estimator(found)
     return estimators

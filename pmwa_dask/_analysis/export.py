@@ -8,12 +8,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
+from pmwa_dask._analysis.crossings import Crossing
 from pmwa_dask._analysis.limit import Fit
-from pmwa_dask._analysis.point import Point
-from pmwa_dask._analysis.text import shown
+from pmwa_dask._analysis.point import Average, Point
+from pmwa_dask._analysis.text import as_asked, shown
 from pmwa_dask._job.scan import scanned_bonds
 
 Columns = dict[str, list[Any]]
+_TEXTS = ("size", "k", "branch")
 
 
 def _columns(rows: Sequence[Mapping[str, Any]]) -> Columns:
@@ -32,27 +34,30 @@ def _flat(value: Any) -> Any:
 def parameter_columns(points: Sequence[Point]) -> Columns:
     def row(point: Point) -> dict[str, Any]:
         kept = ((name, keys) for name, keys in point.parameters.items() if name != "measure")
-        given = {name if key == "kind" else key: _flat(value) for name, keys in kept for key, value in keys.items()}
+        given = {name if key == "kind" else as_asked(key): _flat(v) for name, keys in kept for key, v in keys.items()}
         bonds = {path.partition(".")[2]: value for path, value in scanned_bonds(point.parameters["lattice"]).items()}
-        derived = {"L": max(point.parameters["lattice"]["size"]), **bonds}
+        derived = {"L": max(point.parameters["lattice"]["size"]), **bonds, **point.tuned}
         return given | {key: value for key, value in derived.items() if key not in point.observables}
 
     return _columns([row(point) for point in points])
 
 
 def value_columns(points: Sequence[Point]) -> Columns:
-    rows: list[dict[str, Any]] = [{"measured_sweeps": point.sweeps, "seconds": point.seconds} for point in points]
-    for row, point in zip(rows, points, strict=True):
+    rows: list[dict[str, Any]] = []
+    for point in points:
+        count = {"samples": point.samples} if isinstance(point, Average) else {"measured_sweeps": point.sweeps}
+        rows.append(row := {**count, "seconds": point.seconds})
         for name, found in point.observables.items():
             row |= {name if key == "mean" else f"{name}_{key}": value for key, value in asdict(found).items()}
     return _columns(rows)
 
 
 def fit_columns(fits: Sequence[Fit]) -> Columns:
-    keys = ("value", "error", "spread", "form", "chi2", "dof", "points", "note")
+    keys: tuple[str, ...] = ("value", "error", "spread", "form", "chi2", "dof", "points", "note")
     places = _columns([{key: shown(value) for key, value in fit.at.items()} for fit in fits])
-    numbers = {key: [float(v) if v else "" for v in cells] for key, cells in places.items() if key != "size"}
-    named = {key: [getattr(fit, key) for fit in fits] for key in ("limit", "observable", *keys)}
+    numbers = {key: [float(v) if v else "" for v in cells] for key, cells in places.items() if key not in _TEXTS}
+    keys += ("key", "nu", "nu_error", "nu_spread") * any(isinstance(fit, Crossing) for fit in fits)
+    named = {key: [getattr(fit, key, "") for fit in fits] for key in ("limit", "observable", *keys)}
     return {"limit": [], "observable": [], **places, **numbers, **named}
 
 
@@ -66,6 +71,11 @@ def as_csv(columns: Mapping[str, Iterable[Any]]) -> str:
     text, rows = io.StringIO(), zip(*columns.values(), strict=True)
     csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in (columns, *rows))
     return text.getvalue()
+
+
+def as_dict(point: Point) -> dict[str, Any]:
+    unsaid = ["tuned"] * (not point.tuned) + ["sweeps"] * isinstance(point, Average)
+    return {key: value for key, value in asdict(point).items() if key not in unsaid}
 
 
 def without_nan(value: Any) -> Any:

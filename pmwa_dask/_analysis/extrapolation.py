@@ -1,18 +1,19 @@
-"""The limits of a scan: eta to 0, L to infinity, and the power law of the order parameter."""
+"""The limits of a scan: eta to 0, L to infinity, critical points, and the power law of the order parameter."""
 
 from __future__ import annotations
 
 import collections
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from pmwa_dask._analysis.crossings import crossings, is_critical
 from pmwa_dask._analysis.estimate import Estimate
 from pmwa_dask._analysis.eta_forms import GAPPED, ORDERED, Phase, phase_of
 from pmwa_dask._analysis.fitting import LOGARITHM, POWER_LAW, Data
-from pmwa_dask._analysis.limit import ETA, EXPONENT, FEWEST_POINTS, SIZE, Fit, fitted, noted, uncertainty
+from pmwa_dask._analysis.limit import ETA, EXPONENT, FEWEST_POINTS, SIZE, Fit, Sample, fitted, noted, uncertainty
 from pmwa_dask._analysis.size_forms import Growth
 from pmwa_dask._job.job import Job
 from pmwa_dask._models import spoken
@@ -21,15 +22,6 @@ from pmwa_dask._observables.family import Range
 
 INFINITE = "infinite"
 NOT_PHYSICAL = [name for name, scalar in SCALARS.items() if not scalar.symbol]
-
-
-class Sample(NamedTuple):
-    """A point, or a limit of several sizes."""
-
-    place: dict[str, Any]  # by the bare names of the keys that can be scanned
-    values: Mapping[str, Estimate]
-    job: Job | None = None  # if it is not the scan's
-    sizes: Sequence[Sample] = ()  # of a limit, the largest first
 
 
 def _groups(samples: Iterable[Sample], key: str) -> Iterator[list[Sample]]:
@@ -69,7 +61,7 @@ def _limit_of(group: Sequence[Sample], fits: Sequence[Fit]) -> Sample:
         if all(name in each.values and each.values[name].mean == value.mean for each in group) and _is_exact(value)
     }
     values |= {fit.observable: Estimate(fit.value, uncertainty(fit), math.nan, bool(fit.form)) for fit in fits}
-    return Sample(group[0].place | {"size": INFINITE}, values, group[0].job, group)
+    return Sample(group[0].place | {"size": INFINITE}, values, group[0].job, group, group[0].is_average)
 
 
 class _Scan:
@@ -93,7 +85,8 @@ class _Scan:
 
     def sizes(self, group: Sequence[Sample]) -> Iterator[Fit]:
         growth = Growth(group[0].job or self.job, [sample.place["size"] for sample in group], group[0].place["eta"])
-        obstacle = "" if self.size_form else growth.obstacle(_data(group, growth.lengths, "energy"))
+        energy = None if group[0].is_average else _data(group, growth.lengths, "energy")
+        obstacle = "" if self.size_form else growth.obstacle(energy)
         obstacle = "the sizes differ in shape" if growth.misshapen() else obstacle
         for name in _names(group):
             blank, data = self._blank(SIZE, name, group, growth.lengths), _data(group, growth.lengths, name)
@@ -147,14 +140,24 @@ def _of_weak(blank: Fit, phase: Phase, forms: Sequence[str], forced: str | None,
     return fitted(blank, forms, forced, allowed, usable)
 
 
+def _sharing_seeds(fit: Fit) -> Fit:
+    """Averages over the same samples err together, and no fit makes that part smaller."""
+    if fit.form is None or fit.limit == EXPONENT:
+        return fit
+    return replace(fit, error=max(fit.error, min(fit.data["error"][: fit.points])))
+
+
 def extrapolate(job: Job, samples: Sequence[Sample], eta_form: str | None, size_form: str | None) -> list[Fit]:
     """Every limit that the samples allow. `job` is that of any one of them. L goes to infinity before eta to 0."""
     scan, fits, limits = _Scan(job, samples, eta_form, size_form), [], []
+    critical = crossings(job, samples)
     for group in _groups(samples, "size"):
+        if not size_form and is_critical(group[0].place, critical):
+            continue
         group.sort(key=lambda sample: sample.place["size"], reverse=True)
         found = list(scan.sizes(group))
         fits += found
         limits.append(_limit_of(group, found))
     for group in _groups([sample for sample in (*samples, *limits) if sample.place["eta"] > 0], "eta"):
         fits += scan.etas(sorted(group, key=lambda sample: sample.place["eta"]))
-    return fits
+    return [*critical, *(map(_sharing_seeds, fits) if samples[0].is_average else fits)]

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from pmwa_dask._analysis.text import label
 
+MOST_RUNS = 8  # of numbers of points in a warning
 _PLAIN = r"-?(?:\d{1,3}(?:,\d{3})+(?!\d)|\d+)(?:\.\d+)?(?:e[-+]?\d+)?"
 # With its error, as in 0.51(3), or as a size. Digits in a word or a path are no number.
 _NUMBER = rf"(?<![\w./\\-])(?:{_PLAIN}(?:\((?:[\d.]+|\?)\)|(?:x\d+)+)?|-?inf|nan)(?![\w/\\]|[.-]\w)"
@@ -59,7 +60,9 @@ def _named(points: Sequence[int], places: Sequence[Mapping[str, Any]]) -> str:
         return f"all {len(points)} points"
     shared = {key: value for key, value in places[points[0]].items() if all(places[p][key] == value for p in points)}
     matching = sum(all(place[key] == value for key, value in shared.items()) for place in places)
-    return f"points {', '.join(_runs(points))}" + f" ({label(shared)})" * (matching == len(points))
+    runs = list(_runs(points))
+    listed = f"points {', '.join(runs)}" if len(runs) <= MOST_RUNS else f"{len(points)} of {len(places)} points"
+    return listed + f" ({label(shared)})" * (matching == len(points))
 
 
 def grouped(

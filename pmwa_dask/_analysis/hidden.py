@@ -16,6 +16,7 @@ from pmwa_dask._job.job import Job
 from pmwa_dask._models.kind import Model
 from pmwa_dask._observables import SCALARS
 from pmwa_dask._observables.family import Measured
+from pmwa_dask._physics.ensemble import is_canonical
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.mean_field import estimate_densities
 from pmwa_dask._physics.potential import has_potential, potential_sizes, site_potential
@@ -47,7 +48,7 @@ class Event(NamedTuple):
 def _classical_gap(job: Job) -> float:
     """Without hopping or a source: the least energy, other than none, that changing one site can cost anywhere."""
     lattice, model = Lattice.of(job), Model.of(job)
-    if lattice.hopping or job.run.eta or (has_potential(job) and lattice.sites > MOST_FIELDS):
+    if lattice.hopping or job.run.eta or is_canonical(job) or (has_potential(job) and lattice.sites > MOST_FIELDS):
         return 0.0
     potential, gap = site_potential(job), math.inf
     neighbours = model.values if all(lattice.periodic) else np.append(model.values, 0.0)
@@ -173,7 +174,7 @@ def events_of(record: Record, findings: list[Finding], slowest: float) -> Iterat
     action = min(math.log(raw["density"].size * lattice.sites), job.run.beta * _dearest_step(job))
     thermal = _wait_for_particle(record, lifetime)
     yield Event("excitations", thermal, chance, action, particles=1, staggered=1, tolerance=WORST_CASE)
-    if not any(Layout.of(job).divided):
+    if not (any(Layout.of(job).divided) or is_canonical(job)):
         yield _mirror_image(record, lifetime)
     if lattice.hopping:
         # Nothing hops in an empty or a full lattice, until an excitation does so for all of beta.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmwa_dask._ndarrays import Reals
+from pmwa_dask._ndarrays import Reals, Truths
 
 NODES = 12  # of the quadrature between two points
 OTHER_SCALES = (0.3, 3.0)
@@ -19,7 +19,7 @@ class Rule(NamedTuple):
     rivals: Reals  # by rival: its weights less those above
 
 
-def _weights(betas: Reals, used: Reals, scale: float) -> Reals:
+def _weights(betas: Reals, used: Truths, scale: float) -> Reals:
     """Of a spline through the `used` points. In beta / (beta + scale), the energy is smooth from end to end."""
     from scipy.interpolate import CubicSpline
 
@@ -45,4 +45,4 @@ def rule_for(betas: Reals, energies: Reals) -> Rule:
 def integration_error(rule: Rule, energies: Reals) -> Reals:
     """Step by step, so that a rival cannot agree by having erred both ways."""
     steps = np.abs(np.diff(rule.rivals @ energies, axis=1, prepend=0.0)).max(axis=0)
-    return np.sqrt(np.cumsum(steps**2))
+    return np.asarray(np.sqrt(np.cumsum(steps**2)))

@@ -1,16 +1,20 @@
 """One limit of one observable: its value and spread, or the reason why the data give none."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from pmwa_dask._analysis import fitting
+from pmwa_dask._analysis.estimate import Estimate
+from pmwa_dask._later import Job
 from pmwa_dask._observables.family import Range
 
-ETA, SIZE, EXPONENT = "eta -> 0", "L -> infinity", "1/delta"
+ETA, SIZE, EXPONENT, CROSSING, GAP = "eta -> 0", "L -> infinity", "1/delta", "crossing", "gap"
 
 FEWEST_POINTS = 3
 LEAST_SPAN = 1.5
@@ -21,6 +25,16 @@ SLOWEST_GROWTH = 0.12
 """The power of L or 1/eta that a logarithmic divergence still shows on lattices that can be run."""
 SHARP = 0.01
 """An error below this share of the observable's range says something, even of a value that is 0."""
+
+
+class Sample(NamedTuple):
+    """A point, an average over disorder, or a limit of several sizes."""
+
+    place: dict[str, Any]  # by the bare names of the keys that can be scanned
+    values: Mapping[str, Estimate]
+    job: Job | None = None  # if it is not the scan's
+    sizes: Sequence[Sample] = ()  # of a limit, the largest first
+    is_average: bool = False
 
 
 @dataclass(frozen=True)
@@ -51,7 +65,10 @@ class Fit:
         return next(trial for trial in self.trials if (trial.form, trial.points) == (self.form, self.points))
 
 
-def noted(fit: Fit, note: str) -> Fit:
+AnyFit = TypeVar("AnyFit", bound=Fit)
+
+
+def noted(fit: AnyFit, note: str) -> AnyFit:
     return replace(fit, note="; ".join(filter(None, (note, fit.note))))
 
 

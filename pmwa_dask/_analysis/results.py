@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
@@ -9,13 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pmwa_dask._analysis import export, tables, text
-from pmwa_dask._analysis.arrays import as_dataset
+from pmwa_dask._analysis.arrays import as_dataset, bins_as_array
+from pmwa_dask._analysis.averages import SEED, averages_of
 from pmwa_dask._analysis.estimate import Estimate
-from pmwa_dask._analysis.extrapolation import Sample, extrapolate
+from pmwa_dask._analysis.extrapolation import extrapolate
+from pmwa_dask._analysis.fit_tables import fit_tables
 from pmwa_dask._analysis.fitting import checked_form
+from pmwa_dask._analysis.gaps import gaps_of
 from pmwa_dask._analysis.grouping import grouped
-from pmwa_dask._analysis.limit import Fit
-from pmwa_dask._analysis.point import Analysed, Point, analyse
+from pmwa_dask._analysis.limit import Fit, Sample
+from pmwa_dask._analysis.point import Analysed, Average, Point, analyse
 from pmwa_dask._analysis.thermodynamics import with_entropy
 from pmwa_dask._errors import InputError
 from pmwa_dask._models import internal, spoken
@@ -25,6 +29,22 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
+MOST_FITTED = 1000
+"""Of more samples, only the averages get fits."""
+MOST_LISTED = 20
+"""Of more samples, only the averages are printed."""
+
+
+def _fits(analysed: Sequence[Analysed], eta_form: str | None, size_form: str | None) -> list[Fit]:
+    parameters, is_average = [each.point.parameters for each in analysed], isinstance(analysed[0].point, Average)
+    keys = [{key.partition(".")[2]: value for key, value in each.asked._coordinates.items()} for each in analysed]
+    samples = [
+        Sample(at | {SEED: 0} if is_average else at, each.point.observables, each.job, is_average=is_average)
+        for at, each in zip(text.as_said(keys, parameters), analysed, strict=True)
+    ]
+    gaps = (gaps_of(each, place) for each, place in zip(analysed, text.scanned(parameters), strict=True))
+    return [*extrapolate(analysed[0].job, samples, eta_form, size_form), *itertools.chain(*gaps)]
+
 
 class Results:
     """Prints as a table. With one point, `results["energy"]` is short for `results.points[0].observables["energy"]`."""
@@ -32,22 +52,43 @@ class Results:
     def __init__(self, points: list[Point], warnings: list[str], record: Record | None = None) -> None:
         self.points, self.warnings, self._records = points, warnings, [record] if record else []
         self.fits: list[Fit] = []
+        self.averages: list[Point] = []
         self._analysed: list[Analysed] = []
+        self._averaged: Results | None = None
 
     @classmethod
     def _of(cls, analysed: Sequence[Analysed], eta_form: str | None = None, size_form: str | None = None) -> Results:
         measured, analysed = analysed, with_entropy(analysed)
+        results = cls._alone(analysed, eta_form, size_form, is_fitted=len(analysed) <= MOST_FITTED)
+        results._analysed = list(measured)
+        if averages := averages_of(analysed):
+            results._averaged = averaged = cls._alone(averages, eta_form, size_form)
+            results.averages, results.fits = averaged.points, results.fits + averaged.fits
+            results.warnings += [
+                f"{'averages' if len(averages) > 1 else 'the average'}: {w}" for w in averaged.warnings
+            ]
+        elif len(analysed) > MOST_FITTED:
+            results.fits = _fits(analysed, eta_form, size_form)
+        return results
+
+    @classmethod
+    def _alone(
+        cls, analysed: Sequence[Analysed], eta_form: str | None, size_form: str | None, is_fitted: bool = True
+    ) -> Results:
+        """Without averages."""
         places = text.scanned([each.point.parameters for each in analysed])
         names = {name for each in analysed for name in each.point.observables}
         names |= {spoken(name, each.job.model.kind) for each in analysed for name in each.arrays}
-        warnings = grouped([each.warnings for each in analysed], places, names)
-        keys = [{key.partition(".")[2]: value for key, value in each.job._coordinates.items()} for each in analysed]
-        keys = text.as_said(keys, [each.point.parameters for each in analysed])
-        samples = [Sample(at, each.point.observables, each.job) for at, each in zip(keys, analysed, strict=True)]
-        results = cls([each.point for each in analysed], warnings)
-        results._analysed, results._records = list(measured), [each.record for each in analysed if each.record]
-        results.fits = extrapolate(analysed[0].job, samples, eta_form, size_form)
+        results = cls([each.point for each in analysed], grouped([each.warnings for each in analysed], places, names))
+        results._analysed, results._records = list(analysed), [each.record for each in analysed if each.record]
+        results.fits = _fits(analysed, eta_form, size_form) if is_fitted else []
         return results
+
+    def averaged(self) -> Results:
+        """Results whose `points` are the averages over disorder, with their own arrays, bins, fits and figures."""
+        if self._averaged is None:
+            raise InputError("averages: these results have none; they take a list of values in model.disorder_seed")
+        return self._averaged
 
     def refit(self, *, eta_form: str | None = None, size_form: str | None = None) -> Results:
         """The same results, with all limits from these forms, such as "eta+eta^1.5" and "1/L^2"."""
@@ -73,9 +114,10 @@ class Results:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. A number that is not known is None."""
-        found = {"points": [asdict(point) for point in self.points], "warnings": list(self.warnings)}
-        fits = {"fits": [asdict(fit) for fit in self.fits]} if len(self.points) > 1 else {}
-        return dict(export.without_nan(found | fits))
+        found: dict[str, Any] = {"points": list(map(export.as_dict, self.points)), "warnings": list(self.warnings)}
+        found |= {"averages": list(map(export.as_dict, self.averages))} if self.averages else {}
+        found |= {"fits": [asdict(fit) for fit in self.fits]} if self.fits or len(self.points) > 1 else {}
+        return dict(export.without_nan(found))
 
     def to_xarray(self) -> xarray.Dataset:
         """`energy`, `energy_error`, `energy_tau`, `energy_converged` and so on, along `point`."""
@@ -92,7 +134,7 @@ class Results:
         import xarray
 
         if not self._records:
-            raise ValueError("exact results have no time series")
+            raise ValueError("exact results and averages have no time series")
         records, found = self._records, dict[str, Any]()
         shape = len(records), max(r.replicas for r in records), max(r.status.sweeps for r in records)
         for index, record in enumerate(records):
@@ -113,6 +155,16 @@ class Results:
         """A point's `measure.arrays`, such as `green_function` and `green_function_error`."""
         found = self._point(point)
         return as_dataset(found.job, found.arrays, found.converged)
+
+    def bins(self, name: str, point: int | None = None) -> xarray.DataArray:
+        """One of a point's `measure.arrays`, as its mean in each of the independent bins, along the axis `bin`."""
+        found = self._point(point)
+        if not isinstance(name, str) or internal(name) not in found.arrays:
+            known = ", ".join(spoken(each, found.job.model.kind) for each in found.arrays) or "no measure.arrays"
+            raise InputError(f"name: these results have {known}; got {name!r}")
+        if found.bins is None:
+            raise InputError("exact results have no bins")
+        return bins_as_array(found.job, internal(name), found.bins(internal(name)), found.converged[internal(name)])
 
     def _csv(self, table: str = "points") -> str:
         if table == "points":
@@ -135,18 +187,29 @@ class Results:
     def plot(self, observable: str, against: str | None = None, *, log: bool | None = None) -> Figure:
         """A Matplotlib figure of one observable against one key of the scan, by default that with the most values.
 
-        Unless `log` says otherwise, the observable's axis is logarithmic if it decays.
+        Unless `log` says otherwise, the observable's axis is logarithmic if it decays. Averages over disorder take
+        the place of their samples, unless the key is the seed.
         """
         from pmwa_dask._plot.curves import key_to_draw, one_observable
 
-        return one_observable(self.points, observable, key_to_draw(self.points, against), log)
+        points = self._to_draw(against)
+        return one_observable(points, observable, key_to_draw(points, against), log)
+
+    def _to_draw(self, against: str | None) -> list[Point]:
+        return self.averages if len(self.averages) > 1 and not str(against).lower().endswith(SEED) else self.points
 
     def _tables(self) -> list[tables.Table]:
+        """What was asked of a scan comes last, where a terminal leaves it in sight."""
+        if self._averaged:
+            samples = [tables.scan_table(self.points)] if len(self.points) <= MOST_LISTED else []
+            return [*samples, *self._averaged._tables()]
+        if isinstance(self.points[0], Average):
+            return [tables.scan_table(self.points), *fit_tables(self.fits)]
         if not self._records:
-            return list(map(tables.exact_table, self.points))
+            return [*map(tables.exact_table, self.points), *fit_tables(self.fits)]
         if len(self.points) == 1:
-            return [tables.point_table(self.points[0])]
-        return [tables.scan_table(self.points), *tables.fit_tables(self.fits)]
+            return [tables.point_table(self.points[0], self._records[0].status.thermalization), *fit_tables(self.fits)]
+        return [tables.scan_table(self.points), *fit_tables(self.fits)]
 
     def __repr__(self) -> str:
         return "\n\n".join(map(tables.as_text, self._tables()))

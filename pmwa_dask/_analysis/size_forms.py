@@ -11,6 +11,7 @@ from pmwa_dask._job.job import Job
 from pmwa_dask._models.kind import Model
 from pmwa_dask._observables import range_of
 from pmwa_dask._observables.family import Range
+from pmwa_dask._physics.ensemble import is_canonical
 from pmwa_dask._physics.lattice import Lattice
 
 
@@ -28,13 +29,15 @@ class Growth:
         growing = self.sizes[:, self.axes]
         return not np.allclose(growing / growing[:, :1], growing[0] / growing[0, 0])
 
-    def obstacle(self, energy: Data) -> str:
-        """Why these sizes are not the same system, if they are not."""
+    def obstacle(self, energy: Data | None) -> str:
+        """Why these sizes are not the same system, if they are not. Averages over disorder need no `energy`."""
+        if is_canonical(self.job):
+            return f"run.{self.job._kind.filling.total} does not grow with the lattice, so the sizes differ in filling"
         if self.job.model.trap:
             return "the trap does not grow with the lattice, so larger sizes only add sites outside it"
         sites = self.sizes[-1].prod() * self.lattice.sites_per_cell
         scatter = (self.job.model.disorder or 0) * np.abs(Model.of(self.job).values).max() / math.sqrt(3 * sites)
-        if scatter > (energy.error.max() if energy.error.size else 0):
+        if energy is not None and scatter > (energy.error.max() if energy.error.size else 0):
             return "each size is another sample of the disorder, and the errors lack the scatter between samples"
         return ""
 

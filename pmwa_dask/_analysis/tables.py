@@ -1,7 +1,6 @@
 """Results as tables for people: for a terminal of any width, and for a notebook."""
 
 import html
-import itertools
 import math
 import shutil
 import textwrap
@@ -9,9 +8,8 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from pmwa_dask._analysis.estimate import Estimate, compact, digits_for
-from pmwa_dask._analysis.limit import EXPONENT, Fit
-from pmwa_dask._analysis.text import describe, label, scanned, shown, shown_spread
-from pmwa_dask._later import Point
+from pmwa_dask._analysis.point import Average, Point
+from pmwa_dask._analysis.text import as_asked, describe, scanned, shown
 
 WIDTH = 116  # where there is no terminal
 NARROWEST = 40
@@ -44,35 +42,46 @@ def _row(name: str, found: Estimate) -> list[str]:
     return [name, mean, error, tau, "not converged" * (not found.converged)]
 
 
-def _columns(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> list[Column]:
+def columns_of(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> list[Column]:
     return list(zip(heading, *rows, strict=True)) if rows else []
+
+
+def _tuned(point: Point) -> list[str]:
+    return [f"tuned to {key} = {value:.8g}" for key, value in point.tuned.items()]
 
 
 def exact_table(point: Point) -> Table:
     rows = [[name, f"{point.observables[name].mean:.10f}"] for name in shown_names([point])]
-    return Table([describe(point.parameters), ""], _columns(["observable", "exact"], rows), right=[1])
+    return Table([describe(point.parameters), *_tuned(point), ""], columns_of(["observable", "exact"], rows), right=[1])
 
 
 def _progress(point: Point) -> str:
+    if isinstance(point, Average):
+        return f"{point.samples}" + " so far" * (not point.finished)
     return f"{point.sweeps}" if point.finished else f"unfinished: {point.sweeps} of {point.parameters['run']['sweeps']}"
 
 
-def point_table(point: Point) -> Table:
+def point_table(point: Point, discarded: int) -> Table:
     run, parallel = point.parameters["run"], point.parameters["parallel"]
     titles = [
         describe(point.parameters),
         f"{run['update']}, seed {run['seed']}, domains {parallel['domains']}, tiles {parallel['tiles']}, "
         f"replicas {parallel['replicas']}",
-        f"{_progress(point)} sweeps in {point.seconds:.1f} s, after {run['thermalization']} of thermalisation",
+        f"{_progress(point)} sweeps in {point.seconds:.1f} s, after {discarded} of thermalisation",
+        *_tuned(point),
     ]
     rows = [_row(name, point.observables[name]) for name in shown_names([point]) if point.sweeps]
-    columns = _columns(["observable", "mean", "error", "tau", ""], rows)
+    columns = columns_of(["observable", "mean", "error", "tau", ""], rows)
     return Table(titles + [""] * bool(rows), columns, right=[1, 2, 3])
 
 
 def _cell(point: Point, name: str) -> str:
     found = point.observables.get(name)
-    return compact(found.mean, found.error) + "*" * (not found.converged) if found and point.sweeps else "-"
+    return (
+        compact(found.mean, found.error) + "*" * (not found.converged)
+        if found and (point.sweeps or point.finished)
+        else "-"
+    )
 
 
 def _key_columns(places: Sequence[dict[str, object]]) -> Iterator[Column]:
@@ -82,38 +91,20 @@ def _key_columns(places: Sequence[dict[str, object]]) -> Iterator[Column]:
             yield ["L", *(str(max(size)) for size in sizes)]
             if all(min(size) == max(size) for size in sizes):
                 continue
-        yield [key, *map(shown, values)]
+        yield [as_asked(key), *map(shown, values)]
 
 
 def scan_table(points: Sequence[Point]) -> Table:
     """A row for each point."""
     places = scanned([point.parameters for point in points])
-    keys = [["point", *map(str, range(len(points)))], *_key_columns(places)]
+    row, count = ("average", "samples") if isinstance(points[0], Average) else ("point", "sweeps")
+    keys = [[row, *map(str, range(len(points)))], *_key_columns(places)]
     values = [[name, *(_cell(point, name) for point in points)] for name in shown_names(points)]
     marked = any(cell.endswith("*") for column in values for cell in column[1:])
-    columns = [*keys, ["sweeps", *map(_progress, points)], *values]
-    title = describe(points[0].parameters, without=list(places[0]))
+    tuned = [[key, *(f"{point.tuned[key]:.6g}" for point in points)] for key in points[0].tuned]
+    columns = [*keys, [count, *map(_progress, points)], *tuned, *values]
+    title = describe(points[0].parameters, without=list(places[0])) + ", averaged over disorder" * (row == "average")
     return Table([title, ""], columns, keys=len(keys), notes=["* not converged"] * marked)
-
-
-def _fit_row(fit: Fit, note: str) -> list[str]:
-    name = "1/delta" if fit.limit == EXPONENT else fit.observable
-    if fit.form is None:
-        return [name, "declined", "", "", "", "", note]
-    spread, used = shown_spread(fit), f"{fit.points} of {len(fit.data['x'])}"
-    return [name, compact(fit.value, fit.error), spread, fit.form, f"{fit.chi2:.1f}/{fit.dof}", used, note]
-
-
-def fit_tables(fits: Sequence[Fit]) -> Iterator[Table]:
-    """Each note is given once, below its table."""
-    for (limit, at), group in itertools.groupby(fits, lambda fit: (fit.limit, fit.at)):
-        members = list(group)
-        notes = dict.fromkeys(fit.note for fit in members if fit.note)
-        marks = {note: f"[{number}]" for number, note in enumerate(notes, 1)}
-        rows = [_fit_row(fit, marks.get(fit.note, "")) for fit in members]
-        title = ("order_parameter ~ eta^(1/delta)" if limit == EXPONENT else limit) + f" at {label(at)}" * bool(at)
-        heading = ["observable", "limit", "spread", "form", "chi2/dof", "points", "note" * bool(marks)]
-        yield Table([title], _columns(heading, rows), notes=[f"{mark} {note}" for note, mark in marks.items()])
 
 
 def _wrapped(text: str, width: int) -> list[str]:

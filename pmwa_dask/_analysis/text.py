@@ -14,6 +14,9 @@ Parameters = Mapping[str, Mapping[str, Any]]
 
 
 def shown(value: Any) -> str:
+    """A list is a size, or a wave vector if it holds reals."""
+    if isinstance(value, list) and any(isinstance(part, float) for part in value):
+        return f"[{', '.join(f'{part:.6g}' for part in value)}]"
     text = "x".join(map(str, value)) if isinstance(value, list) else value
     return text if isinstance(text, str) else f"{value:.12g}"
 
@@ -45,6 +48,11 @@ def scanned(points: Sequence[Parameters]) -> list[dict[str, Any]]:
 
 def label(place: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {shown(value)}" for key, value in place.items())
+
+
+def as_asked(key: str) -> str:
+    """The name of a key's column. The density that a job asks for stands beside the measured one."""
+    return f"target_{key}" if any(key == kind.filling.mean for kind in KINDS.values()) else key
 
 
 def labels_of(points: Sequence[Parameters]) -> list[str]:

@@ -16,6 +16,7 @@ from pmwa_dask._analysis.point import Analysed
 from pmwa_dask._analysis.verdict import Doubt
 from pmwa_dask._observables.energy import at_infinite_temperature
 from pmwa_dask._observables.thermal import ENTROPY, FREE_ENERGY
+from pmwa_dask._physics.ensemble import wanted_density
 
 FEWEST_TEMPERATURES = 4
 WIDEST_STEP = 0.3
@@ -67,8 +68,9 @@ def with_entropy(points: Sequence[Analysed]) -> list[Analysed]:
     for index, point in enumerate(points):
         names = {name for name, _ in point.job.measure.correlators}
         is_measured = "energy_with_source" in point.point.observables and math.isfinite(_energy(point).error)
-        if is_measured and not names & {ENTROPY, FREE_ENERGY}:
-            groups[tuple((point.job._coordinates | {"run.beta": 0}).items())].append(index)
+        can_be_had = point.entropy is not None or wanted_density(point.asked) is None  # at a fixed mu or h
+        if is_measured and can_be_had and not names & {ENTROPY, FREE_ENERGY}:
+            groups[tuple((point.asked._coordinates | {"run.beta": 0}).items())].append(index)
     for group in (group for group in groups.values() if len(group) >= FEWEST_TEMPERATURES):
         group.sort(key=lambda index: points[index].job.run.beta)
         members = [points[index] for index in group]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmwa_dask._analysis import hidden, starts
+from pmwa_dask._analysis import field_tuning, hidden, starts
 from pmwa_dask._analysis.controls import plain_series
 from pmwa_dask._analysis.estimate import (
     Estimate,
@@ -24,11 +24,12 @@ from pmwa_dask._analysis.estimate import (
     shared_variance,
     sweeps_needed,
 )
-from pmwa_dask._analysis.estimators import Estimator, estimators_of
+from pmwa_dask._analysis.estimators import SKEWED, Estimator, estimators_of
 from pmwa_dask._domain.layout import TIME, Layout
 from pmwa_dask._models.kind import Model
 from pmwa_dask._observables import SCALARS, SERIES, range_of
 from pmwa_dask._observables.family import Measured
+from pmwa_dask._physics.ensemble import is_canonical, is_tuned, wanted_density
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.symmetry import swaps_particles
 from pmwa_dask._physics.weights import had_vanishing_weights
@@ -46,6 +47,7 @@ MOST_WIDENING = 8.0  # of an error, for the events that a run may have missed
 SMALL_PART = 0.02  # a value does not rest on events that can change it by no more than this
 NEGLIGIBLE = 1e-10
 OUT_OF_RANGE = 3.0  # in errors
+UNSURE = 0.3  # how far off an autocorrelation time from a short series may be on average
 BIASED_PATHS = (
     "release 0.3.0 or an earlier one began this point, and with a potential or a weak hopping its heads could not "
     "reach every state; run it again in a new store, with --start-from to keep what was gained"
@@ -60,6 +62,13 @@ class Doubt(NamedTuple):
 
     def __str__(self) -> str:
         return f"{', '.join(self.names) or 'nothing is converged'}: {self.reason}"
+
+
+class Leaning(NamedTuple):
+    """What no number of such runs would average away."""
+
+    drift: float  # what the first quarter of the sweeps adds to the mean
+    bias: float  # the doubt about the correction that a variance takes for a short series
 
 
 def first_reasons(doubts: Iterable[Doubt], names: list[str]) -> list[Doubt]:
@@ -106,7 +115,7 @@ class Verdict:
             Doubt(reasons[name], (name,)) for name in self._names if reasons[name] and name not in zeros
         ]
         self._series = {name: every[name] for name in self._names if name in every and name not in zeros}
-        self._zeros = zeros
+        self._zeros, self._estimators = zeros, estimators
         self._uncontrolled = plain_series(record.measured, self._job.run.eta)
         self._found = {name: estimate(series, self.slowest) for name, series in self._series.items()}
         for name, found in self._found.items():
@@ -118,7 +127,7 @@ class Verdict:
         """One that is about the whole chain makes those about single values needless."""
         if self._sweeps < FEWEST_SWEEPS:
             return [Doubt(f"{self._sweeps} sweeps are too few for errors; raise run.sweeps to {FEWEST_SWEEPS} or more")]
-        if whole := [*self._other_states(), *self._hindered(), *self._unexplored()]:
+        if whole := [*self._other_states(), *self._hindered(), *self._unexplored(), *self._mistuned()]:
             return [*whole, *self._drifting(fewest_events=0)]
         tests = self._drifting, self._one_sided, self._stale, self._slow, self._rare, self._impossible
         return first_reasons([*self._own_doubts, *(doubt for test in tests for doubt in test())], self._names)
@@ -137,6 +146,15 @@ class Verdict:
                 value = replace(value, error=self._errors[name], tau=0.5 if math.isnan(value.tau) else value.tau)
             found[name] = replace(value, converged=converged)
         return {name: found.get(name, EXACT_ZERO if name in self._zeros else DECLINED) for name in self._names}
+
+    def leanings(self) -> dict[str, Leaning]:
+        """For the values whose mean can be trusted, even if its error cannot."""
+        biased = {name for doubt in (*self._own_doubts, *self._one_sided(), *self._stale()) for name in doubt.names}
+        early, found = max(1, self._sweeps // 4), dict.fromkeys(self._zeros, Leaning(0.0, 0.0))
+        for name, series in self._series.items():
+            drift = float(series[:, :early].mean() - series.mean()) * early / max(self._sweeps - early, 1)
+            found[name] = Leaning(drift, UNSURE * self._estimators[name].bias / SKEWED)
+        return {name: leaning for name, leaning in found.items() if self.sound and name not in biased}
 
     def _other_states(self) -> Iterator[Doubt]:
         """The pilot that ended lowest in energy speaks for all."""
@@ -177,6 +195,16 @@ class Verdict:
             yield Doubt(
                 f"with {worms:.2g} worms in all, the chain can miss rare states, because only worms lead past "
                 "walls; raise run.eta, or use one domain of one tile"
+            )
+
+    def _mistuned(self) -> Iterator[Doubt]:
+        if (wanted := wanted_density(job := self._record.asked)) is None or not is_tuned(job):
+            return
+        (field, key, _), (mean, error, _) = job._kind.filling, mean_and_error(self._record.measured["density"])
+        if abs(mean - wanted) > field_tuning.WIDEST_MISS * field_tuning.room_of(job) + 3 * np.nan_to_num(error):
+            yield Doubt(
+                f"the tuned {field} gives {mean:.4g}, and model.{key} is {wanted:.4g}; raise run.thermalization, or if "
+                f"two phases coexist there, fix run.{job._kind.filling.total}"
             )
 
     def _too_short(self, tau: float) -> str:
@@ -263,11 +291,11 @@ class Verdict:
     @cached_property
     def _errors(self) -> dict[str, float]:
         """With room for the rare events that there should have been more of. NaN where those are most of it."""
-        errors = {}
+        errors, is_known = {}, swaps_particles(self._job) or is_canonical(self._job)
         for name, found in self._found.items():
             unseen = self.unseen(name)
             if is_constant(self._series[name]):
-                error = 0.0 if name == "density" and swaps_particles(self._job) else hidden.UNSEEN * unseen
+                error = 0.0 if name == "density" and is_known else hidden.UNSEEN * unseen
                 stands = not error or SCALARS[name].level
             else:
                 events = self._events[name] or 1.0

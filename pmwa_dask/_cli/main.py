@@ -43,6 +43,7 @@ _eta_form = click.option("--eta-form", metavar="TERMS", help='Fit eta -> 0 with 
 _size_form = click.option("--size-form", metavar="TERMS", help='Fit L -> infinity with these, as in "1/L^2".')
 _csv = click.option("--csv", "as_csv", is_flag=True, help="Print CSV, a row for each point.")
 _table = click.option("--table", metavar="NAME", help="Print another table as CSV: fits, or one of measure.arrays.")
+_averages = click.option("--averages", is_flag=True, help="Take the averages over disorder as the points.")
 
 
 def _one_format(as_json: bool, as_dsqss: bool, as_csv: bool, table: str | None) -> str | None:
@@ -51,6 +52,10 @@ def _one_format(as_json: bool, as_dsqss: bool, as_csv: bool, table: str | None) 
     if len(given) > 1:
         raise click.UsageError(f"choose one of {' and '.join(given)}")
     return table or ("points" if as_csv else None)
+
+
+def _beside(store: Path, word: str) -> Path:
+    return Path(f"{store.resolve().name.removesuffix('.zarr')}-{word}")
 
 
 def _placement(command: Command) -> Command:
@@ -127,16 +132,36 @@ def resume(store: Path, sweeps: str | None, **flags: Any) -> None:
 @_dsqss
 @_csv
 @_table
+@_averages
 @_eta_form
 @_size_form
-def report(store: Path, as_json: bool, as_dsqss: bool, as_csv: bool, table: str | None, **forms: str | None) -> None:
+def report(
+    store: Path, as_json: bool, as_dsqss: bool, as_csv: bool, table: str | None, averages: bool, **forms: str | None
+) -> None:
     """Print the results in a store and the limits of its scan, also while its run goes on."""
     from pmwa_dask._api import stored_results
     from pmwa_dask._cli.output import show
 
     table = _one_format(as_json, as_dsqss, as_csv, table)
     with exit_status():
-        show(stored_results(store.expanduser(), **forms), as_json=as_json, table=table, as_dsqss=as_dsqss)
+        results = stored_results(store.expanduser(), **forms)
+        show(results.averaged() if averages else results, as_json=as_json, table=table, as_dsqss=as_dsqss)
+
+
+@main.command()
+@_store
+@click.option("-o", "--output", "folder", type=_PATH, metavar="FOLDER", help="[default: STORE's name with -tau, here]")
+@click.option("--point", type=click.IntRange(min=0), metavar="N", help="Which point of a scan.")
+@_averages
+def export(store: Path, folder: Path | None, point: int | None, averages: bool) -> None:
+    """Write S(k, tau) and G(k, tau) for analytic continuation, and print the files' paths."""
+    from pmwa_dask._api import stored_results
+    from pmwa_dask._cli.exporting import write_files
+
+    with exit_status():
+        results, folder = stored_results(store := store.expanduser()), folder or _beside(store, "tau")
+        for path in write_files(results.averaged() if averages else results, point, store, folder):
+            print(path)
 
 
 @main.command()
@@ -158,7 +183,7 @@ def plot(store: Path, folder: Path | None, **options: Any) -> None:
     from pmwa_dask import _api
 
     with exit_status():
-        for path in _api.plot(store, folder or f"{store.resolve().name.removesuffix('.zarr')}-figures", **options):
+        for path in _api.plot(store, folder or _beside(store, "figures"), **options):
             print(path)
 
 

@@ -18,6 +18,7 @@ from pmwa_dask._planning.plan import Plan
 from pmwa_dask._planning.sharing import check_memory, make_plans, memory_needed, seconds_needed
 from pmwa_dask._runtime.origin import donor_of
 from pmwa_dask._runtime.progress import clock
+from pmwa_dask._store.header import MANY_POINTS
 
 
 class Script(NamedTuple):
@@ -81,7 +82,7 @@ def show_plan(job: Job, workers: int | None, trial: bool | None, script: Script 
         check_memory(plans, workers, machine_memory())
     if trial is not False:
         plans = _after_trial(plans, trial)
-    for plan in plans:
+    for plan in plans if len(plans) <= MANY_POINTS else [max(plans, key=lambda plan: plan.cost)]:
         _show_point(plan, workers)
         print(end="\n" * (len(plans) > 1))
     if len(plans) > 1:

@@ -50,8 +50,8 @@ class Executor(Protocol):
 class InProcess(Executor):
     lanes = 1
 
-    def __init__(self) -> None:
-        self._domains: dict[Address, Domain] = {}
+    def __init__(self, domains: Sequence[Domain] = ()) -> None:
+        self._domains = {(domain.replica, domain.number): domain for domain in domains}
 
     def create(self, make: MakeDomain, addresses: list[Address]) -> None:
         self.close()

@@ -14,7 +14,6 @@ from pmwa_dask._kernels.probes import keep_nearest
 from pmwa_dask._models.kind import COUNTS, OPERATORS
 from pmwa_dask._ndarrays import Bytes, Integers, Reals
 from pmwa_dask._observables import ARRAYS
-from pmwa_dask._observables.arrays import from_terms
 from pmwa_dask._observables.correlators import CORRELATORS
 from pmwa_dask._observables.maps import Pixels
 from pmwa_dask._physics.lattice import AXES
@@ -61,7 +60,8 @@ def values_of(whole: Correlations, frames: Sequence[Frame]) -> dict[str, Reals]:
         terms = Probed(whole, [part for frame in frames for part in frame.parts], frames[0].paths).terms()
     else:
         terms = {name: sum(frame.terms[name] for frame in frames if frame.terms) for name in frames[0].terms}  # type: ignore[misc]
-    return {name: from_terms(system, name, total) for name, total in terms.items()}
+    terms |= {name: sum(frame.dynamic[name] for frame in frames) for name in system.probes.dynamic}  # type: ignore[misc]
+    return {name: ARRAYS[name].finished(system, total) if name in ARRAYS else total for name, total in terms.items()}
 
 
 class Probed:
@@ -76,7 +76,8 @@ class Probed:
         self._parts, self.paths, self._shape = parts, paths, (len(self.probes.ticks), shared.patch.sites)
 
     def terms(self) -> dict[str, Reals]:
-        terms = {name: ARRAYS[name].sampled(self) for name in self.measure.arrays if not ARRAYS[name].is_map}
+        own = (name for name in self.measure.arrays if not (ARRAYS[name].is_map or ARRAYS[name].is_dynamic))
+        terms = {name: ARRAYS[name].sampled(self) for name in own}
         if self.measure.correlators:
             terms[CORRELATORS] = np.array([correlator.sampled(self) for correlator in self.measure.correlators])
         return terms

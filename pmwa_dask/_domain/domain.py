@@ -9,7 +9,7 @@ from pmwa_dask._domain.layout import Index, Layout, Walls
 from pmwa_dask._domain.meter import Meter
 from pmwa_dask._domain.probes import Frame
 from pmwa_dask._domain.system import WALL_STREAM, System
-from pmwa_dask._domain.tile import Tile, first_tile
+from pmwa_dask._domain.tile import Tile, first_tile, place
 from pmwa_dask._domain.totals import Subtotals, merged
 from pmwa_dask._kernels.rng import new_stream
 from pmwa_dask._later import Setting
@@ -56,6 +56,12 @@ class Domain(ABC):
         """Replace its tiles by these, which may be made as they are asked for."""
         for position, tile in enumerate(tiles):
             self.tiles[position] = tile
+
+    def adopt(self, system: System) -> None:
+        """Go on from the same worldlines in another field. Nothing may have been measured yet."""
+        self.system, self.meter = system, Meter(system, self.number)
+        for tile in self.tiles:
+            tile.view, _ = place(system, self.walls, tile.index)
 
     def steer(self, setting: Setting, until_probe: int | None) -> None:
         """Set what the runner decides: the update's setting, and the sweeps before the next probed one."""

@@ -1,5 +1,6 @@
 """A domain's measurements, from when they are made until the runner takes them."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -17,11 +18,14 @@ from pmwa_dask._kernels.graph import Graph
 from pmwa_dask._kernels.loops import Paths
 from pmwa_dask._kernels.measure import Row, Sight
 from pmwa_dask._kernels.probes import ends_at, states_at
-from pmwa_dask._ndarrays import Integers, Reals
+from pmwa_dask._kernels.waves import Box, add_amplitudes
+from pmwa_dask._ndarrays import Complexes, Integers, Reals
 from pmwa_dask._observables import ARRAYS, FAMILIES, maps_in
+from pmwa_dask._observables.dynamics import waves_of
 from pmwa_dask._physics.lattice import AXES
 from pmwa_dask._physics.offsets import Offsets
 from pmwa_dask._physics.patch import Patch
+from pmwa_dask._physics.waves import Waves, wave_of
 
 
 class SweptTile(NamedTuple):
@@ -33,6 +37,22 @@ class SweptTile(NamedTuple):
     graph: Graph
     sight: Sight
     corner: Index
+    paths: Paths
+
+    def add_amplitudes(self, out: Reals, waves: Waves, lowest: float) -> None:
+        """To [wave, slice, real or imaginary part]: its sites' sum of phase times value, where state 0 has `lowest`."""
+        (x, y, z, first), (dx, dy, dz), geometry = self.corner, self.view.halo, self.view.geometry
+        box = Box((x - dx, y - dy, z - dz), self.view.shape, self.system.lattice.size)
+        add_amplitudes(out, self.lines, geometry.slots, geometry.is_own, waves, box, lowest, first, self.sight.period)
+
+
+@functools.lru_cache(maxsize=2)
+def _phases_of_b(system: System) -> Complexes:
+    """On the whole lattice, with the signs that the sampled b lacks."""
+    lattice = system.lattice
+    assert lattice.rotation is not None
+    waves = waves_of(lattice, system.measure).times(wave_of(lattice.rotation))
+    return np.ascontiguousarray(waves.on_sites(lattice).T)
 
 
 class Meter:
@@ -42,7 +62,7 @@ class Meter:
         self._system, self._number = system, number
         self._readers = [family.read for family in FAMILIES if family.read and family.asked(system.measure)]
         nothing = np.empty(0, np.int64), np.array(system.lattice.size), np.empty((0,) * (3 + AXES))
-        self.no_paths = Paths(*nothing, system.model.raising, np.empty(0))
+        self.no_paths = Paths(*nothing, system.model.raising, np.empty(0), np.empty((0, 0), complex), np.empty((0, 0)))
         self._rows: list[Reals] = []
         self._frames: list[Frame] = []
         self._parts: dict[int, list[Part]] = {}  # by the domain that they go to
@@ -60,22 +80,35 @@ class Meter:
             self.until_probe = (self.until_probe - 1) % probes.measure.every
         if self._probing:
             self._frames.append(Frame())
-            if probes.by_paths:
+            if probes.paths_in_waves:
+                phases = _phases_of_b(system)
+                in_waves = np.zeros((2 * probes.measure.slices + 1, phases.shape[1]))
+                self.paths = self.paths._replace(phases=phases, in_waves=in_waves)
+            if len(probes.lags):
                 visits = np.zeros((len(probes.lags), *Offsets(system.lattice).shape))
                 self.paths = self.paths._replace(lags=np.r_[probes.lags, probes.lags + probes.period], visits=visits)
 
     def read(self, tile: Tile, view: View, graph: Graph, sight: Sight, walls: Walls) -> None:
         """Measure what the update's kernel has not. `view` and `graph` are those of its sweep."""
-        swept = SweptTile(self._system, self.row, self.extra, tile.lines, view, graph, sight, tile.corner(walls))
+        swept = self._swept(tile, view, graph, sight, walls)
         for read in self._readers:
             read(swept)
+
+    def _swept(self, tile: Tile, view: View, graph: Graph, sight: Sight, walls: Walls) -> SweptTile:
+        corner = tile.corner(walls)
+        return SweptTile(self._system, self.row, self.extra, tile.lines, view, graph, sight, corner, self.paths)
 
     def probe(self, tile: Tile, graph: Graph, walls: Walls) -> None:
         """For `[measure]`, if this is a sweep for it."""
         if not self._probing:
             return
         system, probes, frame, corner = self._system, self._system.probes, self._frames[-1], tile.corner(walls)
-        if probes.by_paths:
+        for name in probes.dynamic:
+            term = ARRAYS[name].sampled(self._swept(tile, tile.view, graph, tile.sight(walls), walls))
+            frame.dynamic[name] = frame.dynamic.get(name, 0.0) + term
+        if not probes.at_sites:
+            return
+        if len(probes.lags):
             frame.paths = self.paths.visits / self.row[0]["loops"]
         ticks = (probes.ticks - corner[TIME]) % probes.period
         rows = ticks.argsort()[: np.count_nonzero(ticks < tile.ticks)]

@@ -21,12 +21,15 @@ class Probes:
     def __init__(self, measure: MeasureSection, beta: float, eta: float, period: int) -> None:
         self.measure, self.beta, self.period = measure, beta, period
         self.wanted = bool(measure.arrays or measure.correlators)
+        self.dynamic = [name for name in measure.arrays if ARRAYS[name].is_dynamic]
+        self.at_sites = bool(len(measure.arrays) > len(self.dynamic) or measure.correlators)
+        """Whether anything needs the probes."""
         axes = {ARRAYS[name].axes for name in measure.arrays}
         self.gathers = ("wave vector" in axes and not measure.momenta) or (
             "offset and time" in axes and measure.range is None
         )
         """Whether an array needs the whole lattice in one place. The client then computes all but the maps."""
-        self.in_patches = bool(maps_in(measure)) or (self.wanted and not self.gathers)
+        self.in_patches = bool(maps_in(measure)) or (self.at_sites and not self.gathers)
         spans = [int(np.ptp([f.offset for f in factors], axis=0).max()) for _, factors in measure.correlators]
         self.margin = 0 if self.gathers else max([(measure.range or 0) * ("offset and time" in axes), *spans])
         """The cells that a patch holds beyond its core."""
@@ -38,7 +41,9 @@ class Probes:
         self.ticks = np.unique(np.add.outer(self._starts, [0, *lags]) % period)
         spans = [self.span(correlator.factors) for correlator in measure.correlators if correlator.ladder_operators]
         # The times from tail to head at which paths are recorded.
-        self.lags = np.unique([*self.slice_lags, *spans]) if self.by_paths else np.empty(0, np.int64)
+        by_offset = self.by_paths and is_off_diagonal(measure, without=self.dynamic)
+        self.lags = np.unique([*self.slice_lags, *spans]) if by_offset else np.empty(0, np.int64)
+        self.paths_in_waves = any(ARRAYS[name].off_diagonal for name in self.dynamic)
 
     def lag(self, time: float) -> int:
         return min(round(time / self.beta * self.period), self.period - 1)
@@ -53,7 +58,7 @@ class Probes:
 
     def frame_bytes(self, sites: int) -> int:
         """Roughly, what the tiles hand over in one probed sweep of one replica."""
-        return sites * (8 + len(self.ticks) * (17 if self.by_intervals else 1) + 8 * len(self.lags))
+        return self.at_sites * sites * (8 + len(self.ticks) * (17 if self.by_intervals else 1) + 8 * len(self.lags))
 
 
 class Part(NamedTuple):
@@ -70,5 +75,6 @@ class Frame:
     """A domain's share of one probed sweep: its terms of the arrays, or else the probes for the client to use."""
 
     terms: dict[str, Reals] = field(default_factory=dict)
+    dynamic: dict[str, Reals] = field(default_factory=dict)  # its terms of those arrays, which need no probes
     parts: list[Part] = field(default_factory=list)
     paths: Reals | None = None  # [lag, offset]: a Green function summed over sites, over their number

@@ -15,6 +15,8 @@ from pmwa_dask._kernels.whole import GlobalMoves
 from pmwa_dask._later import Job, MeasureSection, Rows, Update
 from pmwa_dask._models.kind import Model
 from pmwa_dask._observables import FAMILIES, SUMS
+from pmwa_dask._physics.ensemble import field_of, is_canonical, particles_of
+from pmwa_dask._physics.fields import at_field
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.modes import Modes, modes_of
 from pmwa_dask._physics.potential import SitePotential, potential_of, potential_range
@@ -30,9 +32,9 @@ PILOT_STREAM = 4
 
 
 def _global_moves(job: Job, model: Model, layout: Layout) -> GlobalMoves:
-    """Fixed walls keep diagonal vertices from sweep to sweep, which these moves do not weigh."""
+    """Fixed walls keep diagonal vertices, which these moves do not weigh. Both moves change the particle number."""
     whole = not any(layout.divided)
-    straight = whole or (job._update.moving_walls and not layout.divided[TIME])
+    straight = (whole or (job._update.moving_walls and not layout.divided[TIME])) and not is_canonical(job)
     return GlobalMoves(straight, whole, job.run.beta, np.log(model.raising[::-1] / model.raising))
 
 
@@ -52,17 +54,21 @@ class System:
     measure: MeasureSection
     vectors: Rows | None  # of the cell
     potential_range: tuple[float, float]
+    particles: int | None  # in the canonical ensemble
+    shift: float  # there, what the field of `tables` has beyond that of `model`
 
     @classmethod
-    def of(cls, job: Job) -> System:
-        """The system of a resolved job."""
+    def of(cls, job: Job, field: float | None = None) -> System:
+        """The system of a resolved job. One that asks for a filling is swept in that field, or in a first guess."""
+        swept = at_field(job, field)
+        start, job = start_of(job, job.run.initial), job if is_canonical(job) else swept
         lattice, model, run = Lattice.of(job), Model.of(job), job.run
         assert run.seed is not None
-        layout, start = Layout.of(job), start_of(job, run.initial)
-        tables = build_tables(model, lattice, run.eta, split_of(job), any(layout.divided))
+        layout, ensemble = Layout.of(job), (particles_of(job), field_of(swept) - field_of(job))
+        tables = build_tables(Model.of(swept), lattice, run.eta, split_of(swept), any(layout.divided))
         physics = lattice, model, potential_of(job), run.beta, run.eta, tables
         chain = layout, job._update, _global_moves(job, model, layout), start, run.seed
-        return cls(*physics, *chain, job.measure, job.lattice._cell.vectors, potential_range(job))
+        return cls(*physics, *chain, job.measure, job.lattice._cell.vectors, potential_range(job), *ensemble)
 
     @cached_property
     def tick_length(self) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pmwa_dask._domain.layout import TIME, Index, Walls
 from pmwa_dask._domain.scratch import graph_for
-from pmwa_dask._domain.start import drawn_states
+from pmwa_dask._domain.start import drawn_states, quotas_of
 from pmwa_dask._domain.system import START_STREAM, TILE_STREAM, System
 from pmwa_dask._domain.view import View, view_at, with_potential
 from pmwa_dask._kernels.events import Events, Geometry, States, Worldlines
@@ -87,5 +87,7 @@ def first_tile(system: System, replica: int, index: Index) -> Tile:
     chances = system.start(view.own_cells[:: system.lattice.sites_per_cell] + corner)
     bottom = np.zeros(view.sites, np.uint8)
     # Tiles above one another must agree, so the stream belongs to the place in space.
-    bottom[view.geometry.own_sites] = drawn_states(chances, system.seed_for(replica, START_STREAM, *index[:TIME]))
+    seed = system.seed_for(replica, START_STREAM, *index[:TIME])
+    total = None if system.particles is None else int(quotas_of(system)[index[:TIME]])
+    bottom[view.geometry.own_sites] = drawn_states(chances, seed, total)
     return Tile(index, view, ticks, bottom, NO_EVENTS, new_stream(system.seed_for(replica, TILE_STREAM, *index)))

@@ -1,5 +1,6 @@
 """What a point's keys must satisfy together."""
 
+import math
 from collections.abc import Iterator
 
 from pmwa_dask._job.cell import CUSTOM, fault_in
@@ -9,13 +10,16 @@ from pmwa_dask._job.reading import KEYS
 from pmwa_dask._job.schema import Sections
 from pmwa_dask._job.shorthands import SHORTHANDS
 from pmwa_dask._models import KINDS, internal
-from pmwa_dask._observables import scalars_asked
+from pmwa_dask._models.kind import Model
+from pmwa_dask._observables import ARRAYS, is_off_diagonal, ordering, scalars_asked
 from pmwa_dask._physics.lattice import LETTERS
 
 MOST_SLICES = 4096
 OFF_HARMONIC = 0.01  # of their spacing
 _COLUMNS = {"point", "seconds", "measured_sweeps", *KEYS, *(key for keys in KEYS.values() for key in keys)}
 _COLUMNS -= {"winding", "bulk", "momenta", "range", "coarse", "along", *(each.key for each in SHORTHANDS)}
+_TOTALS = {kind.filling.total for kind in KINDS.values()} - {""}
+_COLUMNS -= _TOTALS
 
 Faults = Iterator[tuple[str, str]]
 """Keys and causes. Only the first counts, so each check may rely on those before it."""
@@ -56,8 +60,9 @@ def _axes(sections: Sections) -> Faults:
 def _is_taken(name: str, sections: Sections) -> bool:
     """By something that only some jobs have."""
     measure, known = sections.measure, internal(name.lower())
-    asked = known in measure.arrays or known in scalars_asked(measure)
+    asked = known in measure.arrays or known in scalars_asked(measure) - ordering.YIELDING
     said = any(name == each.key and getattr(getattr(sections, each.section), name, None) for each in SHORTHANDS)
+    said |= name in _TOTALS and getattr(sections.run, name) is not None
     return said or (asked and known in LATER_NAMES) or (name == "winding" and sections.run.winding != "any")
 
 
@@ -97,10 +102,46 @@ def _measure(sections: Sections) -> Faults:
                 yield key, f"its offsets do not fit in the {lattice.size[axis]} cells of open axis {axis + 1}"
 
 
+def _dynamics(sections: Sections) -> Faults:
+    for name in (name for name in sections.measure.arrays if ARRAYS[name].is_dynamic):
+        if not sections.measure.momenta:
+            yield "measure.momenta", f"missing: {name} is measured at chosen wave vectors, such as [[0.5, 0.5]]"
+        if ARRAYS[name].off_diagonal and sections.run.eta:
+            yield "measure.arrays", f"{name} needs run.eta = 0; with a source, ask for green_function"
+
+
+def _filling(sections: Sections) -> Faults:
+    kind, run, lattice = KINDS[sections.model.kind], sections.run, sections.lattice
+    _, mean_key, total_key = kind.filling
+    for key in sorted(_TOTALS - {total_key}):
+        if getattr(run, key) is not None:
+            yield f"run.{key}", f'model.kind = "{kind.name}" has no such key; write run.{total_key}'
+    mean, total = getattr(sections.model, mean_key, None), getattr(run, total_key, None)
+    if mean is None and total is None:
+        return
+    model: Model = kind.site(vars(sections.model))
+    (low, high), sites = model.values[[0, -1]], math.prod(lattice.size) * len(lattice._cell.sites)
+    with_states = f"with model.{kind.states_key} = {getattr(sections.model, kind.states_key):g}"
+    if mean is not None and not low < mean < high:
+        yield f"model.{mean_key}", f"must lie between {low:g} and {high:g} {with_states}, got {mean:g}"
+    if total is None:
+        return
+    key, instead = f"run.{total_key}", f"or tune the mean with model.{mean_key}"
+    if not (low * sites <= total <= high * sites and (total - low * sites).is_integer()):
+        span = f"from {low * sites:.15g} to {high * sites:.15g} in steps of 1"
+        yield key, f"must be {span} on {sites} sites {with_states}, got {total:.15g}"
+    if run.eta:
+        yield key, f"a source changes it; set run.eta = 0, {instead}"
+    if is_off_diagonal(sections.measure):
+        yield key, f"the raising and lowering operators in [measure] would change it; leave those out, {instead}"
+
+
 def faults(sections: Sections) -> Faults:
     yield from _cell(sections)
     yield from _axes(sections)
     yield from _measure(sections)
     yield from _places(sections)
+    yield from _dynamics(sections)
+    yield from _filling(sections)
     if sections.model.disorder and sections.model.disorder_seed is None:
         yield "model.disorder_seed", "missing: write disorder_seed = 1 to pick a sample, or a list to scan samples"

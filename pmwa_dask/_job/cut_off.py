@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from pmwa_dask._later import Job
+from pmwa_dask._physics.fields import at_field
 from pmwa_dask._physics.filling import needed_states
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.weights import most_states
@@ -13,6 +14,7 @@ TRIED = 40  # well beyond what can run, so that it distorts nothing that can
 
 def enough_for(points: Sequence[Job]) -> int:
     """One value for all points of a scan, so that they can be compared. They come with the cut-off `TRIED`."""
+    points = list(map(at_field, points))
     for point in points:
         if needed_states(point) > (most := most_states(Lattice.of(point))):
             raise point._error(

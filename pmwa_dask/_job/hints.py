@@ -21,6 +21,7 @@ _OTHER_NAMES = {
     "gamma g hx": "the source field is eta in [run]; for a transverse field on spins, write eta = Gamma/2",
     "jx jy": "write Jxy and Jz in [model], or J = 1.0 for both, which is the Heisenberg antiferromagnet",
     "s": "write spin in [model], such as spin = 1.5",
+    "filling rho": "write density in [model] to tune mu to it, or particles in [run] for a fixed number",
     "hz": "write h in [model]",
     "bc pbc periodic": 'write boundary = "periodic" or "open" in [lattice]',
     "nmcs mcs steps nsteps samples": "write sweeps in [run], such as sweeps = 10000",

@@ -94,7 +94,7 @@ _RULES = (
         lambda job: any(unwound_axes(job)),
         "has no effect, because only a periodic axis at run.eta = 0 has a winding; remove the key",
     ),
-    _for_arrays("momenta", "structure_factor", "wave vector"),
+    _for_arrays("momenta", "dynamic_structure_factor", "wave vector", "wave vector and time"),
     _for_arrays("range", "density_correlation", "offset and time"),
     _for_arrays("coarse", "density_map", "position", "column"),
     _for_arrays("along", "column_density", "column"),

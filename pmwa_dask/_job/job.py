@@ -35,7 +35,9 @@ from pmwa_dask._job.shorthands import TIED_TO_SIZE, clashes, given_in, is_formul
 from pmwa_dask._log import warn
 from pmwa_dask._models import KINDS, spoken
 from pmwa_dask._models.kind import Kind, ModelSection
-from pmwa_dask._observables import array_shapes, maps_in, recorded_by
+from pmwa_dask._observables import array_shapes, finer_bins, maps_in, recorded_by
+from pmwa_dask._physics.ensemble import is_tuned
+from pmwa_dask._physics.fields import at_field
 from pmwa_dask._updates import update_of
 from pmwa_dask._updates.interface import Update
 
@@ -130,6 +132,14 @@ class Job:
         return array_shapes(self)
 
     @property
+    def _finer_bins(self) -> dict[str, int]:
+        return finer_bins(self.measure)
+
+    def _tuned_to(self, field: float | None) -> Job:
+        """The job that its results are those of, once mu or h has that value."""
+        return at_field(self, field) if is_tuned(self) else self
+
+    @property
     def _maps(self) -> tuple[str, ...]:
         return maps_in(self.measure)
 
@@ -174,6 +184,8 @@ class Job:
             for name, section in self._sections
             if section != MeasureSection()
         }
+        if is_tuned(self):
+            del data["model"][self._kind.filling.field]
         listed = {f"{each.section}.{each.key}": data[each.section][each.key] for each in given_in(data)}
         again = {path: value for path, value in listed.items() if isinstance(value, list)} | self._unresolved
         return changed(data, copy.deepcopy(again), self._name) if again else data  # which leaves out what they set

@@ -1,5 +1,6 @@
 """The values that say what to measure, and how well."""
 
+import contextlib
 import difflib
 import numbers
 from collections.abc import Iterable, Mapping
@@ -10,12 +11,14 @@ from pmwa_dask._input.values import as_real, as_whole, spelled
 from pmwa_dask._job.cell import Rows, as_rows
 from pmwa_dask._models import every_word, internal
 from pmwa_dask._models.kind import OPERATORS, RAISES
-from pmwa_dask._observables import ARRAYS, SCALARS, bulk, thermal
+from pmwa_dask._observables import ARRAYS, SCALARS, bulk, dynamics, ordering, thermal
 from pmwa_dask._observables.correlators import Correlator, Factor
 
 MOST_FACTORS = 32
 MOST_MOMENTA = 4096
-LATER_NAMES = {"column_density", *bulk.RESPONSES.scalars, *bulk.STIFFNESS.scalars, *thermal.FAMILY.scalars}
+FINE_SLICES = 128
+_LATER = bulk.RESPONSES, bulk.STIFFNESS, thermal.FAMILY, ordering.LENGTH, ordering.UNIFORM, dynamics.FAMILY
+LATER_NAMES = {"column_density", *(name for family in _LATER for name in (*family.scalars, *family.arrays))}
 """Correlators had these names before any observable did, and may keep them in a job that does not ask for it."""
 _SPELLINGS = {"b†": RAISES, "bdag": RAISES} | {word.lower(): name for name in OPERATORS for word in every_word(name)}
 
@@ -45,6 +48,15 @@ def as_momenta(value: Any) -> Rows | None:
     if (rows := as_rows(value)) is not None and not 0 < len(rows) <= MOST_MOMENTA:
         raise ValueError(f"expected 1 to {MOST_MOMENTA:,} wave vectors, such as [[0.5, 0.5]], got {len(rows):,}")
     return rows
+
+
+def with_dynamics(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """`[measure]` with its defaults for functions of k and tau. Wave vectors alone ask for S(k, tau)."""
+    given = {"arrays": [dynamics.DIAGONAL] * (keys.get("momenta") is not None)} | dict(keys)
+    with contextlib.suppress(ValueError):  # which validation reports
+        if dynamics.FAMILY.arrays.keys() & as_arrays(given["arrays"]):
+            return {"slices": FINE_SLICES} | given
+    return given
 
 
 def as_targets(value: Any) -> tuple[tuple[str, float], ...] | None:

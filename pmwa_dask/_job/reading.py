@@ -62,7 +62,11 @@ def parse_toml(path: Path, text: str) -> dict[str, Any]:
 def doubts_about(text: str) -> list[str]:
     """Lists to scan that are valid TOML, but look like numbers with decimal commas."""
     paths = (*SCANNABLE, *(f"{each.section}.{each.key}" for each in SHORTHANDS))
-    real = {path.partition(".")[2].lower(): path for path in paths if not path.endswith(("size", "nmax", "seed"))}
+    real = {
+        path.partition(".")[2].lower(): path
+        for path in paths
+        if not path.endswith(("size", "nmax", "seed", "particles"))
+    }
     pair = r"-?\d++,\d++"
     return [
         f"{real[key.lower()]}: {clipped(values)} is read as {values.count(',') + 1} whole numbers; for decimals, "

@@ -18,10 +18,11 @@ from pmwa_dask._models.kind import ModelSection
 _NOT_OWN = {*ModelSection.model_fields, *(each.key for each in SHORTHANDS)}
 _OWN = (key for kind in KINDS.values() for key in kind.section.model_fields if key not in _NOT_OWN)
 _OF_MODEL = dict.fromkeys((*_OWN, "trap", "disorder", "disorder_seed"))
-SCANNABLE = (*(f"model.{key}" for key in _OF_MODEL), "lattice.size", "run.beta", "run.eta")
+_TOTALS = (f"run.{kind.filling.total}" for kind in KINDS.values() if kind.filling.total)
+SCANNABLE = (*(f"model.{key}" for key in _OF_MODEL), "lattice.size", *_TOTALS, "run.beta", "run.eta")
 """The keys that tell one point from another, beside the scanned couplings of bonds. The last varies fastest."""
 
-MOST_POINTS = 1000  # the header lists them all, and is rewritten for each
+MOST_POINTS = 20_000  # the client holds the series of all
 _RANGE_KEYS = ("from", "to", "count")
 _BOND_PATH = re.compile(r"lattice\.bond(\d+)_(\w+)")
 

@@ -1,12 +1,12 @@
 """The sections and keys of a job."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel
+from pydantic import BaseModel, model_validator
 
 from pmwa_dask._input.values import path, real, sweep_count, truth, validator, whole, wholes, word
 from pmwa_dask._job.cell import CELLS, CUSTOM, CellBond, Rows, UnitCell, as_bonds, as_rows, as_sites
-from pmwa_dask._job.measure import as_arrays, as_correlators, as_momenta, as_targets
+from pmwa_dask._job.measure import as_arrays, as_correlators, as_momenta, as_targets, with_dynamics
 from pmwa_dask._models import KINDS
 from pmwa_dask._models.kind import ModelSection, Section
 from pmwa_dask._observables.correlators import Correlator
@@ -48,6 +48,8 @@ class RunSection(Section):
     seed: Annotated[int | None, whole(0, optional=True)] = None
     update: Annotated[str, word(AUTO, *dict.fromkeys(update.word for update in UPDATES))] = AUTO
     winding: Annotated[str, word("any", "zero")] = "any"
+    particles: Annotated[int | None, whole(0, optional=True)] = None
+    total_sz: Annotated[float | None, real(optional=True)] = None
     initial: Annotated[str, word("auto", "empty", "full", "checkerboard", "random")] = "auto"
     start_from: Annotated[str | None, path()] = None
     target_error: Annotated[tuple[tuple[str, float], ...] | None, validator(as_targets)] = None
@@ -69,6 +71,11 @@ class MeasureSection(Section):
     range: Annotated[int | None, whole(0, optional=True)] = None
     coarse: Annotated[int | None, whole(1, optional=True)] = None
     along: Annotated[str | None, word(*LETTERS, optional=True)] = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults(cls, given: Any) -> Any:
+        return with_dynamics(given) if isinstance(given, dict) else given
 
 
 class Sections(Section):

@@ -48,6 +48,12 @@ def clashes(data: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         meant = meant_by(each, keys[each.key])
         if both := [key for key in each.sets if key in keys and (meant is None or meant_by(_SAME, keys[key]) != meant)]:
             yield f"{each.section}.{each.key}", f"sets {' and '.join(each.sets)}, so remove either it or {both[0]}"
+    for field, mean, total in (kind.filling for kind in KINDS.values()):
+        if data.get("model", {}).get(mean) is not None:
+            if field in data["model"]:
+                yield f"model.{mean}", f"tunes {field}, so remove either it or {field}"
+            if data.get("run", {}).get(total) is not None:
+                yield f"model.{mean}", f"run.{total} fixes it already; remove one of the two"
 
 
 _SAME = Shorthand("", "", ())
@@ -55,6 +61,8 @@ _SAME = Shorthand("", "", ())
 
 def make_way(keys: MutableMapping[str, Any], section: str, key: str) -> None:
     """Before a key is changed, remove what would clash with it."""
+    for field, mean, _ in (kind.filling for kind in KINDS.values() if section == "model"):
+        keys.pop({field: mean, mean: field}.get(key, ""), None)
     for each in (each for each in SHORTHANDS if each.section == section):
         if key == each.key:
             for other in each.sets:

@@ -34,12 +34,18 @@ class Turns(NamedTuple):
 
 
 @inner
+def gain_at_seams(tally: int) -> int:
+    """The particles that heads have added to the bottom, from their gain in `Tables.tally`."""
+    return (tally + (1 << (SEAM_TALLY_SHIFT - 1))) >> SEAM_TALLY_SHIFT
+
+
+@inner
 def credit(sums: Sums, turns: Turns, turn: int, tally: int, at_cuts: int) -> None:
     """Count what a head has gained, which the heads before it did not see.
 
     `tally` is its gain in `Tables.tally`, and `at_cuts` that in particles times ticks from the cuts at its ends.
     """
-    at_seams = (tally + (1 << (SEAM_TALLY_SHIFT - 1))) >> SEAM_TALLY_SHIFT
+    at_seams = gain_at_seams(tally)
     earlier = turn / (turns.loops + turns.strings)
     sums["control_kinks"] -= earlier * (tally - (at_seams << SEAM_TALLY_SHIFT))
     sums["gain"][int(earlier * len(sums["gain"]))] += float(at_seams) * turns.ticks + at_cuts

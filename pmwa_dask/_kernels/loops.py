@@ -24,7 +24,7 @@ from pmwa_dask._kernels.heads import (
 )
 from pmwa_dask._kernels.jit import i64, inner, no_alloc, u32, u64
 from pmwa_dask._kernels.measure import Sums
-from pmwa_dask._ndarrays import Bytes, Indices, Integers, Reals, Records
+from pmwa_dask._ndarrays import Bytes, Complexes, Indices, Integers, Reals, Records
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import ADDS, HEADS, UP
 
@@ -40,6 +40,8 @@ class Paths(NamedTuple):
     visits: Reals  # [lag, offset along each axis, site of the b, site of the b+]; from b+ to b
     raising: Reals  # a visit weighs the matrix elements of head and tail
     by_distance: Reals  # the ticks covered, by the most cells from the tail along any axis; empty if not recorded
+    phases: Complexes  # [site, wave]
+    in_waves: Reals  # [slice over two periods, wave]: the visits with their phases, less those of the slice before
 
 
 class Tails(NamedTuple):
@@ -92,6 +94,24 @@ def _record(graph: Graph, paths: Paths, tail: Tail, leg: int, low: int, high: in
 
 
 @no_alloc
+def _record_waves(graph: Graph, paths: Paths, tail: Tail, leg: int, low: int, high: int, weight: float) -> None:
+    """The same at wave vectors, at one cost for any number of slices. The tail's own point is left out."""
+    slices, period, low = len(paths.in_waves) // 2, graph.when[i64(graph.first_entry[1]) - 1], max(low, 0)
+    first = (low - tail.tick if tail.sense > 0 else tail.tick - high + 1) % period
+    begin, end = -(-first * slices // period), -(-(first + high - low) * slices // period)
+    if begin < end:
+        site = last_not_above(graph.first_entry, 0, tail.sites, leg)
+        at_tail = site == tail.site and (begin == 0 or begin <= slices < end)
+        for wave in range(paths.in_waves.shape[1]):
+            term = weight * (paths.phases[site, wave] * paths.phases[tail.site, wave].conjugate()).real
+            paths.in_waves[begin, wave] += term
+            paths.in_waves[end, wave] -= term
+            if at_tail:
+                paths.in_waves[0, wave] -= term
+                paths.in_waves[1, wave] += term
+
+
+@no_alloc
 def _record_distance(graph: Graph, paths: Paths, tail: Tail, leg: int, covered: float) -> None:
     per_cell, distance = tail.sites // (paths.size[0] * paths.size[1] * paths.size[2]), 0
     ours, theirs = last_not_above(graph.first_entry, 0, tail.sites, leg) // per_cell, tail.site // per_cell
@@ -108,6 +128,8 @@ def _visit(graph: Graph, paths: Paths, tail: Tail, leg: int, low: int, high: int
         _record_distance(graph, paths, tail, leg, (high - low) * element * tail.element)
     if len(paths.lags):
         _record(graph, paths, tail, leg, low, high, element * tail.element)
+    if len(paths.in_waves):
+        _record_waves(graph, paths, tail, leg, low, high, element * tail.element)
     return (high - low) * element * tail.element
 
 
@@ -130,7 +152,8 @@ def _legs_logged(graph: Graph, first: int, steps: int) -> float:
 
 @inner
 def _visit_logged(graph: Graph, tables: Tables, paths: Paths, tail: Tail, first: int, steps: int) -> float:
-    if tables.states == 2 and len(tables.rise) == len(paths.lags) == len(paths.by_distance) == 0:  # the commonest case
+    records = len(paths.lags) + len(paths.by_distance) + len(paths.in_waves)
+    if tables.states == 2 and len(tables.rise) == records == 0:  # the commonest case
         return _legs_logged(graph, first, steps) * tail.element**2
     covered, element = 0.0, tail.element
     for step in range(first, steps):
@@ -148,6 +171,20 @@ def _visit_logged(graph: Graph, tables: Tables, paths: Paths, tail: Tail, first:
             low, high = (high - length, high) if head & UP else (low, low + length)
         covered += _visit(graph, paths, tail, leg, low, high, passes * element)
     return covered
+
+
+@no_alloc
+def keep_spare(graph: Graph, tables: Tables, entries: int, steps: int) -> None:
+    """Note the types as they were before those steps of the log, which is then free for more."""
+    for index in range(entries):
+        graph.spare[index] = graph.types[index]
+    undo(graph.spare, graph, tables, steps)
+
+
+@no_alloc
+def restore_spare(graph: Graph, entries: int) -> None:
+    for index in range(entries):
+        graph.types[index] = graph.spare[index]
 
 
 @inner
@@ -184,11 +221,8 @@ def _run_traced_loop(
             return covered + _visit_at_tail(graph, paths, tail, 1 - (head & UP)), tally, thrown
         graph.reach[0] = graph.reach[steps]
         if lap == 0:
-            for index in range(entries):
-                graph.spare[index] = graph.types[index]
-            undo(graph.spare, graph, tables, steps)
-    for index in range(entries):
-        graph.types[index] = graph.spare[index]
+            keep_spare(graph, tables, entries, steps)
+    restore_spare(graph, entries)
     sums["undone"] += 1
     return covered, 0, thrown
 
@@ -197,6 +231,25 @@ def _run_traced_loop(
 def are_traced(geometry: Geometry, tables: Tables) -> bool:
     """Whether loops measure their paths: at eta = 0, unless walls would cut them short."""
     return tables.eta == 0 and len(geometry.free_sites) == len(geometry.is_own)
+
+
+@inner
+def draw_tail(
+    graph: Graph, geometry: Geometry, tables: Tables, turns: Turns, tails: Tails, traced: bool, stream: rng.Stream
+) -> tuple[int, int, Course, int]:
+    """A loop's site, head and course, and the lower of the two states at its tail, or -1 if it cannot start."""
+    choice = int(rng.draw(stream) * (len(geometry.free_sites) * HEADS))
+    site, head = i64(geometry.free_sites[choice // HEADS]), choice % HEADS
+    if len(tails.picks):
+        pick = tails.picks[choice // HEADS]
+        site = i64(pick["below"] if u32(rng.draw_bits(stream)) < pick["threshold"] else pick["above"])
+    low, high = i64(graph.first_entry[site]), i64(graph.first_entry[site + 1]) - 1
+    place = int(rng.draw(stream) * (turns.ticks if traced else high - low))
+    leg = last_not_above(graph.when, low, high, place) if traced else low + place
+    lower = state_above(graph.types[leg], tables) - int(head & ADDS == 0)
+    if len(tables.rise) and not traced:
+        place = (graph.when[leg] + graph.when[leg + 1]) // 2
+    return site, head, Course(leg, place, turns.tick_length), lower if lower < tables.states - 1 else -1
 
 
 @no_alloc
@@ -222,22 +275,13 @@ def run_loops(
     limit, thrown, covered = longest(i64(graph.first_entry[sites]), turns.loops if tables.eta else 1), DICE, 0.0
     pays, traced = len(tables.rise) > 0, are_traced(geometry, tables) or len(paths.by_distance) > 0
     for turn in range(first, last):
-        choice = int(rng.draw(stream) * (len(geometry.free_sites) * HEADS))
-        site, head = i64(geometry.free_sites[choice // HEADS]), choice % HEADS
+        site, head, course, lower = draw_tail(graph, geometry, tables, turns, tails, traced, stream)
+        leg, place, _ = course
         if len(tails.picks):
-            pick = tails.picks[choice // HEADS]
-            site = i64(pick["below"] if u32(rng.draw_bits(stream)) < pick["threshold"] else pick["above"])
             tails.counts[tails.levels[site], 0] += 1
             tails.counts[tails.levels[site], 1] += 1
-        low, high = i64(graph.first_entry[site]), i64(graph.first_entry[site + 1]) - 1
-        place = int(rng.draw(stream) * (turns.ticks if traced else high - low))
-        leg = last_not_above(graph.when, low, high, place) if traced else low + place
-        lower = state_above(graph.types[leg], tables) - int(head & ADDS == 0)  # of the two states at the tail
-        if not 0 <= lower < tables.states - 1:
+        if lower < 0:
             continue
-        if pays and not traced:
-            place = (graph.when[leg] + graph.when[leg + 1]) // 2
-        course = Course(leg, place, turns.tick_length)
         if traced:
             tail = Tail(
                 site, leg, place, 1 if (head & ADDS != 0) == (head & UP != 0) else -1, paths.raising[lower], sites

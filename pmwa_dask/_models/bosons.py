@@ -4,14 +4,15 @@ from typing import Annotated
 
 import numpy as np
 
-from pmwa_dask._input.values import whole
-from pmwa_dask._models.kind import Keys, Kind, Model, ModelSection, OwnKeys, Real
+from pmwa_dask._input.values import real, whole
+from pmwa_dask._models.kind import Filling, Keys, Kind, Model, ModelSection, OwnKeys, Real
 
 
 class _Keys(OwnKeys):
     t: Real
     V: Real = 0.0
     mu: Real = 0.0
+    density: Annotated[float | None, real(optional=True)] = None
     U: Real = 0.0
     nmax: Annotated[int, whole(1, auto=True)] = 1  # a job replaces "auto" as it loads
 
@@ -37,11 +38,13 @@ BOSONS = Kind(
     source="uniform",
     negative_bonds="bonds with negative hopping",
     words={},
-    symbols={"b": "b", "bdag": r"b^\dagger", "kappa": r"\kappa", "mu": r"\mu"} | {key: key for key in "ntVU"},
+    symbols={"b": "b", "bdag": r"b^\dagger", "kappa": r"\kappa", "mu": r"\mu", "density": "n"}
+    | {key: key for key in "ntVU"},
     missing={"t": "write the hopping, such as t = 1.0"},
     needs_states={
         "U": "has no effect, because nmax = 1 (the default) makes the bosons hard-core; for soft-core bosons, add one "
         "such as nmax = 4 to [model]"
     },
     hidden_with_two_states=("U", "nmax"),
+    filling=Filling("mu", "density", "particles"),
 )

@@ -75,6 +75,14 @@ class Model:
         return float((np.outer(up, down) + np.outer(down, up)).max())
 
 
+class Filling(NamedTuple):
+    """A kind's keys for how full its sites are."""
+
+    field: str  # of [model]: the energy has minus this times the sum of Z
+    mean: str  # of [model], in place of `field`: the mean of Z that it is tuned to
+    total: str  # of [run]: the sum of Z, in the canonical ensemble
+
+
 class Kind(NamedTuple):
     """`states`, `site` and `bond` see only keys, so a site or a bond of a cell can be given values of its own."""
 
@@ -94,6 +102,7 @@ class Kind(NamedTuple):
     needs_states: Mapping[str, str]  # the warning for each key that does nothing on a site with two states
     hidden_with_two_states: tuple[str, ...] = ()  # keys that titles leave out
     shorthands: Mapping[str, tuple[str, ...]] = {}  # keys that give their value to several others
+    filling: Filling = Filling("", "", "")
 
 
 def states_of(job: Job) -> int:

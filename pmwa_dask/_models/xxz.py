@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from pmwa_dask._input.values import half_whole, real
-from pmwa_dask._models.kind import Keys, Kind, Model, ModelSection, OwnKeys, Real
+from pmwa_dask._models.kind import Filling, Keys, Kind, Model, ModelSection, OwnKeys, Real
 
 
 class _Keys(OwnKeys):
@@ -14,6 +14,7 @@ class _Keys(OwnKeys):
     Jxy: Real
     Jz: Real = 0.0
     h: Real = 0.0
+    magnetization: Annotated[float | None, real(optional=True)] = None
     D: Annotated[float | None, real(optional=True)] = None
     h_staggered: Annotated[float | None, real(optional=True)] = None
 
@@ -42,11 +43,12 @@ XXZ = Kind(
     | {"density_map": "magnetization_map", "density_correlation": "spin_correlation"}
     | {"column_density": "column_magnetization", "bulk_compressibility": "bulk_susceptibility"},
     symbols={"b": "S^-", "bdag": "S^+", "n": "S^z", "kappa": r"\chi"}
-    | {"spin": "S", "J": "J", "Jxy": "J_{xy}", "Jz": "J_z", "h": "h", "D": "D"},
+    | {"spin": "S", "J": "J", "Jxy": "J_{xy}", "Jz": "J_z", "h": "h", "D": "D", "magnetization": "m"},
     missing={"Jxy": "write J = 1.0 for the Heisenberg model, or Jxy = 1.0 and any Jz; Jxy = 0 is an Ising model"},
     needs_states={
         "D": "only adds D/4 to the energy of a site, because spin = 0.5 (the default); add one such as spin = 1 to "
         "[model]"
     },
     shorthands={"J": ("Jxy", "Jz")},
+    filling=Filling("h", "magnetization", "total_sz"),
 )

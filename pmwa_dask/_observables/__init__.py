@@ -1,5 +1,7 @@
 """The families of observables, in the order of the tables, and what the rest of the package asks of them."""
 
+from collections.abc import Collection
+
 from pmwa_dask._later import Job, MeasureSection, System
 from pmwa_dask._models import internal
 from pmwa_dask._observables import (
@@ -9,9 +11,11 @@ from pmwa_dask._observables import (
     counts,
     cut_off,
     density,
+    dynamics,
     energy,
     maps,
     order,
+    ordering,
     responses,
     staggered,
     stiffness,
@@ -30,6 +34,8 @@ FAMILIES = (
     responses.TO_TEMPERATURE,
     thermal.FAMILY,
     staggered.FAMILY,
+    ordering.LENGTH,
+    ordering.UNIFORM,
     stiffness.FAMILY,
     bulk.RESPONSES,
     bulk.STIFFNESS,
@@ -38,6 +44,7 @@ FAMILIES = (
     controls.FAMILY,
     maps.FAMILY,
     arrays.FAMILY,
+    dynamics.FAMILY,
 )
 SCALARS = {name: scalar for family in FAMILIES for name, scalar in family.scalars.items()}
 ARRAYS = {name: array for family in FAMILIES for name, array in family.arrays.items()}
@@ -70,9 +77,14 @@ def maps_in(measure: MeasureSection) -> tuple[str, ...]:
     return tuple(name for name in measure.arrays if ARRAYS[name].is_map)
 
 
-def is_off_diagonal(measure: MeasureSection) -> bool:
+def finer_bins(measure: MeasureSection) -> dict[str, int]:
+    """The arrays that have more than the usual number of bins, with theirs."""
+    return {name: dynamics.bins_for(measure) for name in measure.arrays if ARRAYS[name].is_dynamic}
+
+
+def is_off_diagonal(measure: MeasureSection, without: Collection[str] = ()) -> bool:
     """Whether `[measure]` asks for anything with a b or a b+ in it."""
-    return any(ARRAYS[name].off_diagonal for name in measure.arrays) or any(
+    return any(ARRAYS[name].off_diagonal for name in measure.arrays if name not in without) or any(
         correlator.ladder_operators for correlator in measure.correlators
     )
 
@@ -84,6 +96,8 @@ def array_shapes(job: Job) -> dict[str, tuple[int, ...]]:
     def shape(axes: str) -> tuple[int, ...]:
         if axes == "wave vector":
             return (len(measure.momenta),) if measure.momenta else lattice.size
+        if axes == "wave vector and time":
+            return measure.slices, len(measure.momenta or ())
         if axes == "offset and time":
             return measure.slices, *shape_within(lattice, measure.range)
         return maps.shape_of(measure, axes, lattice)

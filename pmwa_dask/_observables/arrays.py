@@ -32,9 +32,8 @@ def _as_terms(first: Any, second: Any, rest: Reals | float = 0.0) -> Reals:
     return np.array([first.real, first.imag, second.real, second.imag, 0 * first.real + np.reshape(rest, (-1, 1, 1))])
 
 
-def from_terms(system: System, name: str, total: Reals) -> Reals:
-    """An array, from the sum of the patches' terms."""
-    if not (system.measure.momenta and name in FAMILY.arrays and FAMILY.arrays[name].axes == "wave vector"):
+def _from_terms(system: System, total: Reals) -> Reals:
+    if not system.measure.momenta:
         return total
     product = (total[0] * total[2] + total[1] * total[3]) / (
         math.prod(system.lattice.size) * len(system.lattice.positions)
@@ -73,13 +72,14 @@ def _exact_spectrum(late: str, early: str, exact: ExactCorrelations) -> Reals:
     return exact.offsets.spectrum(exact.correlate(late, early, in_time=False), exact.measure.momenta)
 
 
-FAMILY: Family = Family(
+FAMILY = Family(
     arrays={
         "structure_factor": Array(
             r"S(\mathbf{k})",
             "wave vector",
             sampled=_structure_factor,
             exact=functools.partial(_exact_spectrum, COUNTS, COUNTS),
+            finished=_from_terms,
         ),
         "density_correlation": Array(
             r"\langle $n(\mathbf{r},\tau)\,$n(0,0)\rangle",
@@ -100,6 +100,7 @@ FAMILY: Family = Family(
             sampled=_momentum_distribution,
             exact=functools.partial(_exact_spectrum, RAISES, LOWERS),
             off_diagonal=True,
+            finished=_from_terms,
         ),
     }
 )

@@ -34,8 +34,12 @@ def _ceiling_of(potential: Reals, of: Spectrum | System) -> float:
     return float(ends.mean() * potential.sum() + (np.ptp(ends) / 2 + potential_shift(of.eta)) * np.abs(potential).sum())
 
 
+def _places_others(system: System) -> bool:
+    return system.update.flips_clusters or system.pays_on_legs or system.particles is not None
+
+
 def _read(tile: SweptTile) -> None:
-    if tile.system.pays_on_legs and tile.system.potential is not None:
+    if _places_others(tile.system) and tile.system.potential is not None:
         span = tile.lines.ticks * tile.lines.tick_length
         tile.row["ceiling_of_potential"] += span * _ceiling_of(tile.view.geometry.potential, tile.system)
 
@@ -46,7 +50,7 @@ def _exact_vertices(exact: Spectrum) -> float:
 
 
 def _count(name: str, system: System, sums: Totals) -> Series:
-    if name == "vertices" and (system.update.flips_clusters or system.pays_on_legs):
+    if name == "vertices" and _places_others(system):
         ceiling = system.beta * _ceiling(system) + sums["ceiling_of_potential"]
         return np.asarray(ceiling - sums["diagonal_energy"] + sums["kinks"])
     return sums[name]

@@ -11,6 +11,7 @@ from pmwa_dask._models.kind import Model
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.family import Family, Measured, Range, Recorded, Scalar, Series, Totals, Variance
 from pmwa_dask._observables.looks import MOST_LOOKS, Moments, at_looks, over_flips
+from pmwa_dask._physics.ensemble import is_canonical
 from pmwa_dask._physics.symmetry import swaps_particles
 
 STAGES = 16
@@ -43,12 +44,17 @@ def stage_mean(system: System, sums: Totals) -> Series:
 
 
 def _mean(run: Measured) -> Series:
-    return run.series.get(CONTROLLED_DENSITY, _WITHIN.of(run, run.series["density"])[0])
+    return run.series.get(CONTROLLED_DENSITY, within_sweeps(run)[0])
+
+
+def within_sweeps(run: Measured) -> tuple[Series, Series | float]:
+    """The mean and the variance of the density in each sweep."""
+    return _WITHIN.of(run, run.series["density"])
 
 
 def _compressibility(run: Measured) -> Series | Variance:
     """Where a symmetry gives the mean, a response is right even if the chain stays in one of two ordered states."""
-    mean, within = _WITHIN.of(run, run.series["density"])
+    mean, within = within_sweeps(run)
     if swaps_particles(run.job):
         return np.asarray(run.volume * ((mean - Model.of(run.job).values.mean()) ** 2 + within))
     return Variance(run.volume, mean, within)
@@ -77,6 +83,7 @@ FAMILY = Family(
             exact=lambda exact: exact.response(exact.diagonal(sum(exact.z))) / exact.sites,
             effect=_effect_on_compressibility,
             estimator=_compressibility,
+            is_zero=is_canonical,
             mode=True,
         ),
     },

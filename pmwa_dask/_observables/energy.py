@@ -16,6 +16,9 @@ CELLS_AT_ONCE = 2**20
 
 
 def _read(tile: SweptTile) -> None:
+    if (system := tile.system).shift and system.particles is not None:  # back to the field of the job
+        density = system.particles / system.lattice.sites + system.model.values[0]
+        tile.row["diagonal_energy"] += system.shift * density * system.beta * len(tile.view.geometry.own_sites)
     if tile.system.potential is not None:
         from pmwa_dask._kernels.measure import measure_potential
 

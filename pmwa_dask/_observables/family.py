@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
 
 from pmwa_dask._later import (
     Estimate,
@@ -10,7 +12,6 @@ from pmwa_dask._later import (
     ExactCorrelations,
     Job,
     MeasureSection,
-    Probed,
     Spectrum,
     SweptTile,
     System,
@@ -66,6 +67,46 @@ class Variance(NamedTuple):
     rest: Series | float = 0.0
 
 
+class Root(NamedTuple):
+    """An estimator: the square root of the mean of `series`, or 0 if that is negative."""
+
+    series: Series
+
+    def over(self, error: float) -> float:
+        """What a change in that mean is divided by. Near 0, the root is then as many errors from 0 as the mean."""
+        mean = float(self.series.mean())
+        return max(math.sqrt(max(mean, 0.0)) + math.sqrt(max(mean - 4 * error, 0.0)), math.sqrt(error), 1e-150)
+
+
+class Ratio(NamedTuple):
+    """A function of the means of two series: `top` over a power of `bottom`. An average over disorder takes both."""
+
+    top: str
+    bottom: str
+    power: int
+    exact_parts: Callable[[Spectrum], tuple[float, float]]
+    unit: Callable[[Lattice], float] | None = None  # if given, the value is this times the root of (ratio - 1)
+
+    def linearised(self, lattice: Lattice, top: Series, bottom: Series) -> Series | Root:
+        """To first order in the errors of the means."""
+        if not (mean := bottom.mean() if bottom.size else 0.0) > 0:
+            return bottom * np.nan
+        ratio = np.asarray((top - self.power * top.mean() * (bottom / mean - 1)) / mean**self.power)
+        return ratio if self.unit is None else Root(self.unit(lattice) ** 2 * (ratio - 1))
+
+    def estimator(self, run: Measured) -> Series | Root | None:
+        if self.top not in run.series:
+            return None
+        return self.linearised(Lattice.of(run.job), run.series[self.top], run.series[self.bottom])
+
+    def exact(self, exact: Spectrum) -> float:
+        found = self.linearised(exact.lattice, *(np.array([part]) for part in self.exact_parts(exact)))
+        return math.sqrt(max(found.series[0], 0.0)) if isinstance(found, Root) else float(found[0])
+
+    def scalar(self, symbol: str, effect: Callable[[Measured, Event], float], least: float) -> "Scalar":
+        return Scalar(symbol, self.exact, effect, self.estimator, lambda job, eta: Range(least), ratio=self)
+
+
 class Windows(NamedTuple):
     """An estimator: series for ever wider windows, whose limit is wanted. The width doubles with every second one.
 
@@ -84,16 +125,19 @@ class Declined(NamedTuple):
 
 
 class Scalar(NamedTuple):
+    """With no `estimator`, it is the mean of the series of its name."""
+
     symbol: str  # in TeX, with the $names of `Kind.symbols`; empty for a count, which has no figure and no limit
     exact: Callable[[Spectrum], float] | None  # None if a lattice that can be diagonalised is too small to show it
     effect: Callable[[Measured, Event], float]  # of a rare event on its estimator, while the event lasts
-    estimator: Callable[[Measured], Series | Variance | Windows | Declined | None] | None = None  # or its series
+    estimator: Callable[[Measured], Series | Variance | Root | Windows | Declined | None] | None = None
     range: Callable[[Job, float], Range] = lambda job, eta: Range(0.0)  # at that eta, for any size
     is_zero: Callable[[Job], object] = lambda job: False  # by the Hamiltonian, and not merely so far
     mode: bool = False  # whether a slow mode of the chain would show in it
     level: bool = False  # whether a constant 0 is a value like any other, or only says that nothing happened
     heavy_tailed: bool = False  # whether one sweep can outweigh all before it
     ladder_operators: int = 0  # the factors b or b+ in it, which decide how it approaches eta = 0
+    ratio: Ratio | None = None
 
 
 class Recorded(NamedTuple):
@@ -106,10 +150,17 @@ class Recorded(NamedTuple):
 
 class Array(NamedTuple):
     symbol: str
-    axes: Literal["position", "column", "wave vector", "offset and time"]
-    sampled: Callable[[Probed], Reals]  # a patch's piece of a map, or else its term in a sum over the patches
+    axes: Literal["position", "column", "wave vector", "offset and time", "wave vector and time"]
+    # From a `Probed` patch, its piece of a map or its term in a sum. From a `SweptTile`, if the array is dynamic.
+    sampled: Callable[[Any], Reals]
     exact: Callable[[ExactCorrelations], Reals]
     off_diagonal: bool = False  # whether it is made of b and b+
+    finished: Callable[[System, Reals], Reals] = lambda system, total: total  # the array, from the sum of the terms
+
+    @property
+    def is_dynamic(self) -> bool:
+        """Whether it is made from the events, with no probe of every site at every time."""
+        return self.axes == "wave vector and time"
 
     @property
     def is_map(self) -> bool:

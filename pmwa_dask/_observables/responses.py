@@ -10,6 +10,7 @@ from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.controls import PLAIN
 from pmwa_dask._observables.family import Declined, Family, Measured, Recorded, Scalar, Series, Totals, Variance
 from pmwa_dask._observables.looks import MOST_READINGS, Moments
+from pmwa_dask._physics.ensemble import at_any_number
 from pmwa_dask._physics.grid import has_walls, tiles_along
 from pmwa_dask._physics.winding import at_any_winding
 
@@ -29,7 +30,7 @@ def _order_susceptibility(run: Measured) -> Series | Variance | Declined | None:
     if eta := run.job.run.eta:
         mean, within = _WORMS.of(run, run.series["worms"])
         return Variance(1 / (run.volume * eta**2), mean, within - mean)
-    if has_walls(run.job) and not at_any_winding(run.job):
+    if has_walls(run.job) and not TO_SOURCE.only(run.job):
         return Declined(
             "not measured, because at run.eta = 0 it comes from the paths of heads, which walls cut short; one domain "
             "of one tile gives it"
@@ -69,7 +70,7 @@ def _effect_on_heat(run: Measured, event: Event) -> float:
     return abs(action**2 - min(event.kinks + event.worms, action)) / run.sites
 
 
-TO_SOURCE = Family(
+TO_SOURCE: Family = Family(
     scalars={
         "order_susceptibility": Scalar(
             r"\chi_Q",
@@ -88,7 +89,7 @@ TO_SOURCE = Family(
     # `path` is the mean imaginary time that a head covers at eta = 0, counting those that cannot start.
     # The readings hold differences from the last state.
     sums={"path": (), "worms_at_readings": (MOST_READINGS,)},
-    only=at_any_winding,
+    only=lambda job: at_any_winding(job) or at_any_number(job),
 )
 TO_TEMPERATURE = Family(
     scalars={"specific_heat": Scalar("C", _exact_heat, _effect_on_heat, _specific_heat)},

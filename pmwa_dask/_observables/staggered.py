@@ -7,12 +7,13 @@ import numpy as np
 
 from pmwa_dask._later import Event, Operator, Spectrum, SweptTile, System
 from pmwa_dask._ndarrays import Reals
-from pmwa_dask._observables.family import Family, Measured, Range, Recorded, Scalar, Series, Totals, Variance
+from pmwa_dask._observables.family import Family, Measured, Ratio, Recorded, Scalar, Series, Totals, Variance
 from pmwa_dask._observables.looks import MOST_LOOKS, Moments, at_looks, over_flips
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.symmetry import swaps_sublattices
 
 SLICES = 8
+_SQUARE = "staggered_structure_factor"
 _WITHIN = Moments("staggered")
 
 
@@ -50,32 +51,22 @@ def _susceptibility(run: Measured) -> Series | Variance | None:
     return run.volume * (mean**2 + within) if swaps_sublattices(run.job) else Variance(run.volume, mean, within)
 
 
-def _binder_ratio(run: Measured) -> Series | None:
-    if (square := run.series.get("staggered_structure_factor")) is None:
-        return None
-    if not square.any():
-        return square * np.nan
-    fourth, bottom = run.series["staggered_fourth_moment"], square.mean()
-    return np.asarray((fourth - 2 * fourth.mean() * (square / bottom - 1)) / bottom**2)
-
-
 def _exact_order(exact: Spectrum, power: int) -> Operator:
     assert exact.lattice.sublattices is not None
     return exact.diagonal((exact.lattice.sublattices.of(exact.lattice.cells()).ravel() @ exact.z) ** power)
 
 
-def _exact_ratio(exact: Spectrum) -> float:
-    square, fourth = (exact.mean(_exact_order(exact, power)) for power in (2, 4))
-    return fourth / square**2 if square**2 > 0 else math.nan
+def _exact_moments(exact: Spectrum) -> tuple[float, float]:
+    return exact.mean(_exact_order(exact, 4)) / exact.sites**2, exact.mean(_exact_order(exact, 2)) / exact.sites
 
 
-def _at_slices(run: Measured, event: Event) -> tuple[float, float]:
-    """The share of the slices that an event changes, and what it adds to M^2 / N there.
+def at_slices(run: Measured, square: str, moved: float) -> tuple[float, float]:
+    """The share of the slices that an event changes, and what it adds there to a series of the form M^2 / N.
 
-    One that moves a particle only briefly is seen when it happens to cover a slice, and then in full.
+    It adds `moved` to M on average. One that does so only briefly is seen when it covers a slice, and then in full.
     """
-    typical, size = math.sqrt(run.sites * run.series["staggered_structure_factor"].mean()), max(event.staggered, 1.0)
-    return event.staggered and min(max(event.staggered, 1 / SLICES), 1.0), size * (size + 2 * typical) / run.sites
+    typical, size = math.sqrt(run.sites * run.series[square].mean()), max(moved, 1.0)
+    return moved and min(max(moved, 1 / SLICES), 1.0), size * (size + 2 * typical) / run.sites
 
 
 def _effect_on_susceptibility(run: Measured, event: Event) -> float:
@@ -84,9 +75,9 @@ def _effect_on_susceptibility(run: Measured, event: Event) -> float:
     return run.job.run.beta * event.staggered * (event.staggered + 2 * typical) / run.sites
 
 
-def _effect_on_ratio(run: Measured, event: Event) -> float:
-    (share, change), square = _at_slices(run, event), float(run.series["staggered_structure_factor"].mean())
-    return share * (change / square) ** 2 if square else math.inf
+def effect_on_binder_ratio(run: Measured, square: str, moved: float) -> float:
+    (share, change), mean = at_slices(run, square, moved), float(run.series[square].mean())
+    return share * (change / mean) ** 2 if mean else math.inf
 
 
 FAMILY = Family(
@@ -94,7 +85,7 @@ FAMILY = Family(
         "staggered_structure_factor": Scalar(
             r"\langle M^2\rangle/N",
             exact=lambda exact: exact.mean(_exact_order(exact, 2)) / exact.sites,
-            effect=lambda run, event: math.prod(_at_slices(run, event)),
+            effect=lambda run, event: math.prod(at_slices(run, _SQUARE, event.staggered)),
             mode=True,
         ),
         "staggered_susceptibility": Scalar(
@@ -103,12 +94,10 @@ FAMILY = Family(
             effect=_effect_on_susceptibility,
             estimator=_susceptibility,
         ),
-        "binder_ratio": Scalar(
+        "binder_ratio": Ratio("staggered_fourth_moment", _SQUARE, 2, _exact_moments).scalar(
             r"\langle M^4\rangle/\langle M^2\rangle^2",
-            exact=_exact_ratio,
-            effect=_effect_on_ratio,
-            estimator=_binder_ratio,
-            range=lambda job, eta: Range(1.0),
+            effect=lambda run, event: effect_on_binder_ratio(run, _SQUARE, event.staggered),
+            least=1.0,
         ),
     },
     series={

@@ -9,7 +9,7 @@ import numpy as np
 
 from pmwa_dask._later import Job, MeasureSection, Spectrum
 from pmwa_dask._models.kind import LOWERS, RAISES, states_of
-from pmwa_dask._ndarrays import Reals
+from pmwa_dask._ndarrays import Complexes, Reals
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.offsets import Offsets
 from pmwa_dask._physics.potential import check_staggered_field
@@ -17,6 +17,7 @@ from pmwa_dask._physics.winding import unwound_axes
 
 LARGEST_BASIS = 2**13
 LARGEST_COSTLY_BASIS = 2**10
+SAME = 1e-10  # energies that count as one, and the weight that counts as none
 
 
 def check_small(job: Job) -> None:
@@ -61,6 +62,13 @@ class ExactCorrelations:
                 terms = ((before @ product) * between).sum(axis=-1).real
                 values[:, *index] += terms.reshape(-1, len(times)).sum(axis=0) / (len(pairs) * spectrum.partition)
         return values if in_time else values[0]
+
+    def lowest(self, operator: str, phases: Complexes) -> float:
+        """The least energy that the sum of an operator with those phases can add to a ground state, or NaN."""
+        ((gaps, _),) = self._blocks
+        from_ground = sum(phase * self._matrix(0, operator, site)[:, gaps < SAME] for site, phase in enumerate(phases))
+        reached = gaps[(np.abs(from_ground) ** 2).sum(axis=1) * (gaps >= SAME) > SAME]
+        return float(reached.min()) if reached.size else math.nan
 
     def product(self, factors: Sequence[tuple[str, int, float]]) -> float:
         """Each factor is an operator, its site, and the time from the one on its right, round beta."""

@@ -30,14 +30,19 @@ def order_of(model: Model, amplitudes: Reals) -> Reals:
     return np.asarray(2 * model.raising @ (amplitudes[1:] * amplitudes[:-1]))
 
 
-def uniform_state(model: Model, lattice: Lattice, eta: float, potential: float = 0.0) -> Reals:
-    """The amplitude of each state of a site."""
+def uniform_energies(model: Model, lattice: Lattice, eta: float, potential: float = 0.0) -> tuple[Reals, Reals]:
+    """For each candidate, the energy of a site and its mean of n or Sz."""
     amplitudes = _candidates(model.states)
     chances, order = amplitudes**2, order_of(model, amplitudes)
     hopping = sum(abs(bond.hopping) for bond in lattice.bonds) / lattice.sites_per_cell
     coupling = sum(bond.coupling for bond in lattice.bonds) / lattice.sites_per_cell
     energy = (model.onsite + potential * model.values) @ chances + coupling * (model.values @ chances) ** 2
-    return amplitudes[:, np.argmin(energy - hopping / 2 * order**2 - eta * order)]
+    return energy - hopping / 2 * order**2 - eta * order, model.values @ chances
+
+
+def uniform_state(model: Model, lattice: Lattice, eta: float, potential: float = 0.0) -> Reals:
+    """The amplitude of each state of a site."""
+    return _candidates(model.states)[:, np.argmin(uniform_energies(model, lattice, eta, potential)[0])]
 
 
 @functools.lru_cache(maxsize=256)

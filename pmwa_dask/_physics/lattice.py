@@ -129,7 +129,7 @@ class Lattice:
         """The coordinates of every cell, in C order."""
         return np.asarray(np.indices(self.size).reshape(AXES, -1).T)
 
-    def _signs(self, rules: Sequence[tuple[Bond, int]]) -> Signs | None:
+    def signs_for(self, rules: Sequence[tuple[Bond, int]]) -> Signs | None:
         """Signs whose product at the ends of each of these bonds is as given, if there are any."""
         may_alternate = [not ring or length % 2 == 0 for length, ring in zip(self.size, self.periodic, strict=True)]
         for alternates in itertools.product(*(range(1 + may) for may in may_alternate)):
@@ -153,12 +153,12 @@ class Lattice:
     @cached_property
     def sublattices(self) -> Signs | None:
         """None unless the lattice is bipartite."""
-        return self._signs([(bond, -1) for bond in self.bonds])
+        return self.signs_for([(bond, -1) for bond in self.bonds])
 
     @cached_property
     def rotation(self) -> Signs | None:
         """The signs of b that make every hopping positive. Without any, there is a sign problem."""
-        return self._signs([(bond, 1 if bond.hopping > 0 else -1) for bond in self.bonds if bond.hopping])
+        return self.signs_for([(bond, 1 if bond.hopping > 0 else -1) for bond in self.bonds if bond.hopping])
 
     def site_pairs(self) -> list[tuple[int, int, Bond]]:
         """The two sites of every bond. Meant for small lattices."""

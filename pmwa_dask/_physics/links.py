@@ -12,6 +12,7 @@ from pmwa_dask._later import Job
 from pmwa_dask._models.kind import Model
 from pmwa_dask._ndarrays import Integers, Reals, Records
 from pmwa_dask._physics import vertices as vx
+from pmwa_dask._physics.ensemble import is_canonical
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.potential import has_potential
 from pmwa_dask._physics.symmetry import swaps_particles
@@ -51,6 +52,8 @@ def obstacle_to_links(job: Job) -> str:
     top, lower = model.states - 1, np.arange(model.states - 1)
     if not np.allclose(model.raising**2, (top - lower) * (lower + 1)):
         return "bosons with more than two states on a site are not spins"
+    if is_canonical(job):
+        return f"flips do not keep run.{job._kind.filling.total}"
     if has_potential(job):
         return "a trap, disorder, a potential or a staggered field acts on whole clusters"
     if np.abs(np.diff(model.onsite, 2)).max(initial=0.0) > 1e-14 * np.abs(model.onsite).max():

@@ -6,6 +6,7 @@ import numpy as np
 
 from pmwa_dask._later import Job
 from pmwa_dask._models.kind import Model
+from pmwa_dask._physics.fields import at_field
 from pmwa_dask._physics.filling import order_of, uniform_state
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.potential import potential_sizes
@@ -23,6 +24,7 @@ class Densities(NamedTuple):
 
 
 def estimate_densities(job: Job) -> Densities:
+    job = at_field(job)
     model, lattice, eta, split = Model.of(job), Lattice.of(job), job.run.eta, split_of(job)
     amplitudes = uniform_state(model, lattice, eta)
     chances, order = amplitudes**2, float(order_of(model, amplitudes))

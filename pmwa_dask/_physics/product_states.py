@@ -15,6 +15,7 @@ import numpy as np
 from pmwa_dask._later import Job
 from pmwa_dask._models.kind import Model
 from pmwa_dask._ndarrays import Integers, Reals
+from pmwa_dask._physics.fields import at_field
 from pmwa_dask._physics.lattice import AXES, Cell, Lattice
 from pmwa_dask._physics.potential import SitePotential, potential_of
 
@@ -146,7 +147,7 @@ def _is_same(first: _Minimum, second: _Minimum) -> bool:
 @functools.lru_cache(maxsize=8)
 def product_states(job: Job) -> list[ProductState]:
     """The distinct minima that were found, the best first. On a large lattice, those far above it are left out."""
-    found = [minimum for pattern in _patterns(Lattice.of(job)) for minimum in _minima(job, pattern)]
+    found = [minimum for pattern in _patterns(Lattice.of(job)) for minimum in _minima(at_field(job), pattern)]
     distinct: list[_Minimum] = []
     for minimum in sorted(found, key=lambda minimum: minimum.traits[0]):
         if not any(_is_same(minimum, other) for other in distinct):

@@ -9,7 +9,8 @@ from scipy import linalg, sparse
 
 from pmwa_dask._later import Job
 from pmwa_dask._models.kind import Model
-from pmwa_dask._ndarrays import Reals
+from pmwa_dask._ndarrays import Integers, Reals
+from pmwa_dask._physics.ensemble import particles_of
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.potential import site_potential
 
@@ -40,9 +41,11 @@ class Spectrum:
     source: Operator
     kinetic: float  # the mean energy of the hops
     z: list[Reals]  # n or Sz, by site and state of the basis
+    totals: Reals  # at eta = 0, the sum of those in each level
+    twists = 1  # how many times `levels` holds each
 
     def __init__(self, job: Job) -> None:
-        self.lattice, self.model, self.beta = Lattice.of(job), Model.of(job), job.run.beta
+        self.job, self.lattice, self.model, self.beta = job, Lattice.of(job), Model.of(job), job.run.beta
         model, d = self.model, self.model.states
         basis = np.arange(d**self.lattice.sites)
         n = [basis // d**site % d for site in range(self.lattice.sites)]
@@ -63,10 +66,23 @@ class Spectrum:
         self.eta, self.sites, self.order = job.run.eta, lattice.sites, 0.0
         self._solve(job, diagonal + self.potential @ z)
 
+    def _sectors(self, job: Job) -> list[Integers]:
+        """The sets of states of the basis that the Hamiltonian does not connect, and that the ensemble allows."""
+        particles = np.rint(sum(self.z) - self.sites * self.model.values[0]).astype(int) * (self.eta == 0)
+        return [np.flatnonzero(particles == n) for n in np.unique(particles) if particles_of(job) in (None, n)]
+
     def _solve(self, job: Job, diagonal: Reals) -> None:
         hopping = sum(hop + hop.T for hop, _ in self.hops)
         hamiltonian = sparse.diags_array(diagonal) - hopping - self.eta * self.source
-        self.levels, self.vectors = linalg.eigh(hamiltonian.toarray(), overwrite_a=True, driver="evd")
+        sectors, rows = self._sectors(job), sparse.csr_array(hamiltonian)
+        solved = [linalg.eigh(rows[each][:, each].toarray(), overwrite_a=True, driver="evd") for each in sectors]
+        levels, first = np.concatenate([levels for levels, _ in solved]), 0
+        order = levels.argsort(kind="stable")
+        self.levels, self.totals = levels[order], np.sum(self.z, axis=0)[np.concatenate(sectors)[order]]
+        self.vectors, places = np.zeros((len(diagonal), len(levels)), order="F"), order.argsort()
+        for states, (_, vectors) in zip(sectors, solved, strict=True):
+            self.vectors[np.ix_(states, places[first : first + len(states)])] = vectors
+            first += len(states)
         self._weigh()
         self._occupied = self.vectors[:, : np.count_nonzero(self.weights > NEGLIGIBLE)]
         self.kinetic, self.order = -self.mean(hopping), self.mean(self.source) if self.eta else 0.0

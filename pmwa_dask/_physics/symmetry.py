@@ -9,6 +9,7 @@ import numpy as np
 from pmwa_dask._later import Job
 from pmwa_dask._models.kind import Model
 from pmwa_dask._ndarrays import Integers, Reals
+from pmwa_dask._physics.ensemble import wanted_density
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.potential import has_potential, potential_of
 
@@ -55,7 +56,7 @@ def swaps_sublattices(job: Job) -> bool:
     return potential is None and (any(lattice.periodic[a] for a in alternating) or _flip_reverses(job))
 
 
-def _fields(job: Job) -> Reals:
+def particle_fields(job: Job) -> Reals:
     """For each site of a cell in the bulk, the energy of a particle among half-filled neighbours, with no potential."""
     model, lattice = Model.of(job), Lattice.of(job)
     fields = np.full(lattice.sites_per_cell, (model.onsite[-1] - model.onsite[0]) / (model.states - 1))
@@ -70,15 +71,17 @@ def swaps_particles(job: Job) -> bool:
     model, lattice = Model.of(job), Lattice.of(job)
     if has_potential(job) or not np.allclose(model.raising, model.raising[::-1]):
         return False
+    if wanted_density(job) not in (None, model.values.mean()):
+        return False
     if model.values.mean() and any(b.coupling and lattice.count(b) < math.prod(lattice.size) for b in lattice.bonds):
         return False  # sites at an open edge have fewer neighbours
-    return bool(np.abs(_fields(job)).max() <= 1e-14 * np.abs(model.onsite).max())
+    return bool(np.abs(particle_fields(job)).max() <= 1e-14 * np.abs(model.onsite).max())
 
 
 def energy_of_swap(job: Job, density: Reals, staggered: Reals) -> Reals:
     """What that swap adds to the energy per site of states with these means, from the uniform and staggered fields."""
     lattice, middle, potential = Lattice.of(job), Model.of(job).values.mean(), potential_of(job)
-    uniform, alternating = _fields(job).mean(), 0.0
+    uniform, alternating = particle_fields(job).mean(), 0.0
     for cells in _cells_in_parts(lattice) if potential else ():
         assert potential is not None
         values = potential(cells)

@@ -48,27 +48,29 @@ class Twisted(Spectrum):
         return np.array(every[: len(every) // 2])  # the other half are their opposites, which give the same
 
     def _solve(self, job: Job, diagonal: Reals) -> None:
-        twists, particles = self._twists(job), np.rint(sum(self.z) - self.sites * self.model.values[0]).astype(int)
-        if len(twists) * (np.bincount(particles) ** 2).sum() > MOST_ELEMENTS:
+        twists, sectors = self._twists(job), self._sectors(job)
+        if len(twists) * sum(len(states) ** 2 for states in sectors) > MOST_ELEMENTS:
             raise job._error(
                 "run.winding",
                 f'"zero" takes {len(twists):,} twists here, which is too many: lower run.beta or the size',
             )
-        phases, self._sectors = np.exp(1j * twists @ np.transpose([step for _, step in self.hops])), []
-        for states in (np.flatnonzero(particles == number) for number in np.unique(particles)):
+        phases, self._solved = np.exp(1j * twists @ np.transpose([step for _, step in self.hops])), []
+        for states in sectors:
             hops = np.tensordot(phases, [hop[states][:, states].toarray() for hop, _ in self.hops], 1)
             solved = np.linalg.eigh(np.diag(diagonal[states]) - hops - hops.conj().swapaxes(1, 2))
-            self._sectors.append(_Sector(states, *solved))
-        self.levels = np.concatenate([sector.levels.ravel() for sector in self._sectors])
+            self._solved.append(_Sector(states, *solved))
+        self.levels = np.concatenate([sector.levels.ravel() for sector in self._solved])
+        self.twists = len(twists)
+        self.totals = np.sum(self.z, axis=0)[np.concatenate([np.tile(states, len(twists)) for states in sectors])]
         self._weigh()
         self._chances = np.zeros(len(diagonal))
-        for sector, (gaps, _) in zip(self._sectors, self.blocks(), strict=True):
+        for sector, (gaps, _) in zip(self._solved, self.blocks(), strict=True):
             weights = np.exp(-self.beta * gaps) / self.partition
             self._chances[sector.states] = np.einsum("tsl,tl->s", np.abs(sector.vectors) ** 2, weights)
         self.kinetic = self.energy - float(diagonal @ self._chances)
 
     def blocks(self) -> Iterator[Block]:
-        for sector in self._sectors:
+        for sector in self._solved:
             matrix: Callable[[Operator], Any] = functools.partial(_in_eigenstates, sector)
             yield Block(sector.levels - self.levels.min(), matrix)
 

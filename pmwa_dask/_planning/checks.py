@@ -5,6 +5,7 @@ import dataclasses
 from pmwa_dask._job.job import Job
 from pmwa_dask._models.kind import states_of
 from pmwa_dask._observables import bulk, only_where
+from pmwa_dask._physics.fields import at_field
 from pmwa_dask._physics.lattice import AXES, Lattice
 from pmwa_dask._physics.potential import check_staggered_field
 from pmwa_dask._physics.weights import kinds_of, most_states
@@ -66,7 +67,7 @@ def check_runnable(job: Job) -> None:
         hint = " With run.target_error it is the most." if job.run.target_error else ""
         raise job._error("run.sweeps", f"missing: how many sweeps should be measured? Write sweeps = 10000, say.{hint}")
     _check_model(job)
-    job._update.check(job)
+    job._update.check(at_field(job))
     for obstacle in bulk.obstacles(job) if job.measure.bulk else ():
         raise job._error("measure.bulk", obstacle)
     for name, _ in job.run.target_error or ():

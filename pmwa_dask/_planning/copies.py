@@ -1,11 +1,14 @@
 """The job of a point on a smaller lattice, for trials and pilots."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from pmwa_dask._job.job import Job
+from pmwa_dask._physics.ensemble import total_on
+from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._planning.plan import Plan, make_plan
 
 
@@ -23,9 +26,8 @@ def resized_model(job: Job, size: Sequence[int]) -> dict[str, Any]:
 def copy_of(job: Job, model: Mapping[str, Any], size: Sequence[int], grid: Sequence[int], **run: Any) -> Plan:
     """One domain of that grid of tiles, with no end to its sweeps. `run` changes keys of that section."""
     sections = job.to_dict()
-    kept = {key: sections["run"][key] for key in ("beta", "eta", "seed", "update", "initial")} | {
-        "winding": job.run.winding
-    }
+    kept = {key: getattr(job.run, key) for key in ("beta", "eta", "seed", "update", "initial", "winding")}
+    kept |= total_on(job, math.prod(size) * Lattice.of(job).sites_per_cell)
     changed = {
         "model": model,
         "lattice": sections["lattice"] | {"size": list(size)},

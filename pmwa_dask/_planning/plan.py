@@ -6,7 +6,7 @@ import secrets
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from pmwa_dask._bins import ROWS
+from pmwa_dask._bins import BINS
 from pmwa_dask._domain.layout import TICKS, VIEWS_KEPT, Layout
 from pmwa_dask._domain.probes import Probes
 from pmwa_dask._job.job import Job
@@ -128,7 +128,8 @@ class Plan:
         processes += threads * self._with_halos * self._views_bytes
         probes = Probes(self.job.measure, self.job.run.beta, self.job.run.eta, TICKS)
         copies = (2 * self.replicas + 6) if probes.gathers else (2 * self.replicas + 6 * threads / self.domains)
-        frames = probes.wanted * copies * probes.frame_bytes(sites)
+        frames = copies * probes.frame_bytes(sites)
+        frames += probes.paths_in_waves * threads * 16 * sites * len(self.job.measure.momenta or ())
         maps = (self.replicas + 1 / self.domains) * self._bins_of(self.job._maps)  # the client reads piece by piece
         return self.replicas * state + threads * scratch + processes + frames + maps + self.kept_bytes
 
@@ -156,7 +157,8 @@ class Plan:
         return 8.0 * len(self.job._series) * self.replicas * self.sweeps()
 
     def _bins_of(self, names: Iterable[str]) -> float:
-        return 8.0 * ROWS * sum(math.prod(array_shapes(self.job)[name]) for name in names)
+        shapes, finer = array_shapes(self.job), self.job._finer_bins
+        return 8.0 * sum((finer.get(name, BINS) + 1) * math.prod(shapes[name]) for name in names)
 
     @property
     def cost(self) -> float:

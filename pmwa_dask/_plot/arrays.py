@@ -9,10 +9,9 @@ from matplotlib.ticker import MaxNLocator
 
 from pmwa_dask._models import internal
 from pmwa_dask._observables import ARRAYS
-from pmwa_dask._plot.style import SYMBOLS, Figures, filling, line_style, panels
+from pmwa_dask._plot.style import SYMBOLS, Figures, filling, label_momenta, line_style, panels
 
 MOST_SITES = 8
-MOST_LABELS = 6
 
 
 def _axis(name: str) -> str:
@@ -87,17 +86,14 @@ def _at_momenta(data: xarray.Dataset, name: str, title: str) -> Figure:
     """In the order in which the job lists them."""
     figure, (axes,) = panels(1, title, size=(6.0, 3.6))
     _line(axes, data, name, 0, "")
-    waves = np.transpose([data[axis].values / np.pi for axis in ("kx", "ky", "kz") if axis in data.coords])
-    named = range(0, len(waves), -(-len(waves) // MOST_LABELS))
-    axes.set_xticks(named, [", ".join(f"{part:.3g}" for part in waves[index]) for index in named])
-    axes.set_xlabel(r"$\mathbf{k}/\pi$")
+    label_momenta(axes, np.transpose([data[axis].values / np.pi for axis in ("kx", "ky", "kz") if axis in data.coords]))
     return figure
 
 
 def arrays(data: xarray.Dataset, title: str) -> Figures:
     """Of a cell with several sites, each has its map, and correlations are those of the first."""
     for name in map(str, data):
-        if name.endswith("_error") or data[name].isnull().any():
+        if name.endswith("_error") or data[name].isnull().any() or ARRAYS[internal(name)].is_dynamic:
             continue
         part, heading = data[[name, f"{name}_error"]], title + ", not converged" * (not data[name].converged)
         if "tau" in part.dims:

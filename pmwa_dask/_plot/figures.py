@@ -6,14 +6,18 @@ from pathlib import Path
 
 import matplotlib
 
+from pmwa_dask._analysis.averages import SEED
+from pmwa_dask._analysis.gaps import gaps_of
 from pmwa_dask._analysis.point import Point
 from pmwa_dask._analysis.results import Results
 from pmwa_dask._analysis.text import scanned, shown_parameters
 from pmwa_dask._errors import InputError
 from pmwa_dask._plot.arrays import arrays
+from pmwa_dask._plot.critical import crossings
 from pmwa_dask._plot.curves import key_to_draw, one_observable, scans
 from pmwa_dask._plot.limits import limits, power_laws
 from pmwa_dask._plot.series import binning, traces
+from pmwa_dask._plot.spectra import spectra
 from pmwa_dask._plot.style import STYLE, Figures, file_word, place_label
 from pmwa_dask._plot.worldlines import worldlines
 from pmwa_dask._store.checkpoint import Checkpoint
@@ -28,6 +32,12 @@ def _title(point: Point, without: Collection[str] = ()) -> str:
     return f"{point.parameters['lattice']['kind']} lattice, {shown}"
 
 
+def _of_arrays(results: Results, index: int) -> Figures:
+    found = results._point(index)
+    yield from arrays(results.arrays(index), title := _title(found.point))
+    yield from spectra(list(gaps_of(found, {})), found.job.run.beta, title)
+
+
 def _of_point(results: Results, store: Path, index: int) -> Figures:
     found = results._point(index)
     record, title = found.record, _title(found.point)
@@ -37,7 +47,7 @@ def _of_point(results: Results, store: Path, index: int) -> Figures:
         yield from worldlines(found.job, Checkpoint.of(store, checkpoints[0]), title)
     yield from traces(record, found.point.observables, title)
     yield from binning(record, found.point.observables, title)
-    yield from arrays(results.arrays(index), title)
+    yield from _of_arrays(results, index)
 
 
 def figures(results: Results, store: Path, point: int | None) -> Figures:
@@ -45,20 +55,25 @@ def figures(results: Results, store: Path, point: int | None) -> Figures:
         record = results._records[index]
         return record.status.total > 0, math.prod(record.job.lattice.size), record.job.run.beta, -record.job.run.eta
 
-    points = results.points
-    index = max(range(len(points)), key=hardness) if point is None else point
+    index = max(range(len(results.points)), key=hardness) if point is None else point
     for name, figure in _of_point(results, store, index):
-        yield name + f"-point-{index}" * (len(points) > 1), figure
-    if len(points) > 1:
+        yield name + f"-point-{index}" * (len(results.points) > 1), figure
+    if results.averages:
+        parameters, results = results._records[index].asked._coordinates | {f"model.{SEED}": 0}, results.averaged()
+        for number, average in enumerate(results._analysed):
+            if average.asked._coordinates | {f"model.{SEED}": 0} == parameters:
+                yield from ((f"{name}-average-{number}", figure) for name, figure in _of_arrays(results, number))
+    if len(points := results.points) > 1:
         title = _title(points[0], scanned([each.parameters for each in points])[0])
         yield from scans(points, title)
         yield from limits(results.fits, title)
         yield from power_laws(points, results.fits, title)
+        yield from crossings(results.fits, title)
 
 
 def one_figure(results: Results, observable: str, against: str | None, log: bool | None) -> Figures:
-    key = key_to_draw(results.points, against)
-    figure = one_observable(results.points, observable, key, log)
+    key = key_to_draw(points := results._to_draw(against), against)
+    figure = one_observable(points, observable, key, log)
     yield f"{file_word(observable, list(results).index(observable))}-against-{key}", figure
 
 

@@ -79,7 +79,7 @@ def limits(fits: Sequence[Fit], title: str) -> Figures:
     """One figure for each observable and kind of limit, ready to stand alone in a paper."""
     groups: dict[tuple[str, str], list[Fit]] = collections.defaultdict(list)
     for fit in fits:
-        if fit.limit != EXPONENT and (fit.data["x"] or fit.unconverged["x"]):
+        if fit.limit in (ETA, SIZE) and (fit.data["x"] or fit.unconverged["x"]):
             groups[fit.limit, fit.observable].append(fit)
     numbers = {name: number for number, name in enumerate(dict.fromkeys(name for _, name in groups))}
     for (limit, name), members in groups.items():

@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from string import Template
 from typing import Any, TypeAlias
 
@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from pmwa_dask._analysis.text import shown
 from pmwa_dask._models import KINDS, spoken
+from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables import ARRAYS, SCALARS
 
 Figures: TypeAlias = Iterator[tuple[str, Figure]]
@@ -36,6 +37,7 @@ STYLE: Any = {
     "pdf.fonttype": 42,
     "text.usetex": False,
 }
+MOST_LABELS = 6
 MARKERS = "osD^v<>ph*"
 
 SYMBOLS = {
@@ -44,7 +46,7 @@ SYMBOLS = {
     for name, each in (SCALARS | ARRAYS).items()
     if each.symbol
 }
-_KEYS = {"eta": r"$\eta$", "beta": r"$\beta$", "temperature": "$T$", "size": "$L$"}
+_KEYS = {"eta": r"$\eta$", "beta": r"$\beta$", "temperature": "$T$", "size": "$L$", "particles": "$N_b$"}
 _KEYS |= {key: f"${symbol}$" for kind in KINDS.values() for key, symbol in kind.symbols.items()}
 
 
@@ -84,6 +86,17 @@ def place_label(place: Mapping[str, Any]) -> str:
         return f"{key_label(key)} = {value:g}"
 
     return ", ".join(one(key, value) for key, value in place.items())
+
+
+def wave_label(wave: Iterable[float]) -> str:
+    return ", ".join(f"{part:.3g}" for part in wave)
+
+
+def label_momenta(axes: Axes, waves: Reals) -> None:
+    """An axis that counts these wave vectors, which are in units of pi."""
+    named = range(0, len(waves), -(-len(waves) // MOST_LABELS))
+    axes.set_xticks(named, [wave_label(waves[index]) for index in named])
+    axes.set_xlabel(r"$\mathbf{k}/\pi$")
 
 
 def line_style(index: int) -> dict[str, Any]:

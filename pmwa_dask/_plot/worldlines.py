@@ -33,7 +33,7 @@ class Row:
     def __init__(self, job: Job, checkpoint: Checkpoint) -> None:
         self._system = system = system_of(job)
         self._walls, extent = stored_walls(checkpoint, 0), system.layout.extent
-        self._stored = functools.cache(functools.partial(stored_domain, job, checkpoint, 0))
+        self._stored = functools.cache(functools.partial(stored_domain, system_of(job), checkpoint, 0))
         longest = round(LONGEST / max(system.lattice.hopping, job.run.eta, 1 / job.run.beta) / system.tick_length)
         self._lengths = min(extent[0], MOST_SITES), 1, 1, min(extent[TIME], longest)
         self.across = [0 if system.lattice.periodic[axis] else extent[axis] // 2 for axis in (1, 2)]

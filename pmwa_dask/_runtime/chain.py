@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pmwa_dask._analysis import controls, thermalization
+from pmwa_dask._analysis import controls, field_tuning, thermalization
 from pmwa_dask._analysis.verdict import Verdict
 from pmwa_dask._cluster.executors import Executor
 from pmwa_dask._domain.correlations import Correlations, values_of
@@ -19,8 +19,9 @@ from pmwa_dask._observables.controls import CONTROLS, tiles_are_samples
 from pmwa_dask._observables.family import Totals
 from pmwa_dask._physics.patch import Patch
 from pmwa_dask._runtime.pilots import check_starts
-from pmwa_dask._runtime.state import system_of
+from pmwa_dask._runtime.state import retune, system_of
 from pmwa_dask._store.record import Record
+from pmwa_dask._updates.interface import Setting
 from pmwa_dask._updates.strings import next_doubling
 
 LONGEST_FIT = 2**16
@@ -38,16 +39,44 @@ class Chain:
     """Drives domains that are at the end of `record`. How the sweeps are grouped into blocks changes nothing."""
 
     def __init__(self, record: Record, executor: Executor) -> None:
-        self.record, self._executor, self._job = record, executor, record.job
-        self._system = system = system_of(record.job)
+        self.record, self._executor, self._job = record, executor, record.asked
+        self._system = system = system_of(record.asked, record.field)
         self._correlations = Correlations(system, Patch.whole(system.lattice)) if system.probes.wanted else None
         self._update, self._controlled = system.update, CONTROLS[0] in record.names
-        self._steered = system.update.setting({}), False  # as domains are made
+        self._steered: tuple[Setting, bool] | None = None
 
     def _end_of_thermalization(self) -> int:
         """Or the next length at which it may end."""
-        asked = self._job.run.thermalization
-        return thermalization.next_check(self.record.status.total) if asked == "auto" else asked
+        asked, status = self._job.run.thermalization, self.record.status
+        if asked != "auto":
+            return asked
+        if field_tuning.is_under_way(self.record):
+            return sys.maxsize
+        return self._frozen_at + thermalization.next_check(status.total - self._frozen_at)
+
+    @property
+    def _frozen_at(self) -> int:
+        """The sweep at which mu or h took its final value."""
+        return int(self.record.status.tuning.get("frozen", 0))
+
+    @property
+    def _in_this_field(self) -> int:
+        """The sweeps since mu or h last changed, from which the update's tuning counts."""
+        return self.record.status.total - int(self.record.status.tuning.get("since", 0))
+
+    def _next_field(self) -> int:
+        if not field_tuning.is_under_way(self.record):
+            return sys.maxsize
+        return field_tuning.next_length(self._job, self.record.status.total)
+
+    def _tune_field(self) -> None:
+        record, before = self.record, self.record.field
+        record.note(tuning=field_tuning.tuned(record))
+        if record.field != before:
+            if abs(record.status.tuning["step"]) * self._job.run.beta > 1:  # loops may now be far longer
+                record.note(update={})
+            self._executor.each(functools.partial(retune, self._job, record.field))
+            self._system, self._steered = system_of(self._job, record.field), None
 
     def _next_fit(self, done: int) -> int:
         first = controls.FIRST_FIT_TO_TILES if tiles_are_samples(self._system) else controls.FIRST_FIT
@@ -77,8 +106,8 @@ class Chain:
         status, target = self.record.status, self.record.target
         until_fit = min(self._next_fit(status.total) - status.total, max(1, SUM_BYTES // self._system.sums.itemsize))
         if not status.thermalized:
-            tuned = self._update.next_tuning(status.total)
-            return min(until_fit, min(self._end_of_thermalization(), tuned) - status.total)
+            until_tuning = self._update.next_tuning(self._in_this_field) - self._in_this_field
+            return min(until_fit, until_tuning, min(self._end_of_thermalization(), self._next_field()) - status.total)
         left = (min(target, next_target_check(status.sweeps)) if self._job.run.target_error else target) - status.sweeps
         left = min(left, until_fit)
         if self._correlations is None:
@@ -89,7 +118,7 @@ class Chain:
             * system.layout.domain_count
             * sum(math.prod(shapes[name]) for name in shapes if name not in self._job._maps)
         )
-        frame = system.probes.frame_bytes(system.lattice.sites) if system.probes.gathers else terms + 1
+        frame = 2 * terms + 1 + system.probes.gathers * system.probes.frame_bytes(system.lattice.sites)
         return min(left, self._job.measure.every * max(1, FRAME_BYTES // (self.record.replicas * frame)))
 
     def _steer(self) -> None:
@@ -113,6 +142,7 @@ class Chain:
         """Run at most `longest_block` sweeps, and return the seconds that they took."""
         record, before = self.record, self.record.status
         may_end = None if before.thermalized else self._end_of_thermalization()
+        next_field, done = self._next_field(), self._in_this_field
         self._steer()
         began = awake()
         sums = self._executor.sweep(sweeps, meanwhile)
@@ -131,16 +161,21 @@ class Chain:
             if self._job.run.target_error and record.status.sweeps == next_target_check(before.sweeps):
                 self._check_targets(dict(self._job.run.target_error))
             return seconds
-        record.note(update=self._update.tuned(self._system, before.update, total, before.total))
+        record.note(update=self._update.tuned(self._system, before.update, total, done))
+        if next_field < sys.maxsize:
+            record.note(tuning=field_tuning.watched(self._job, before.tuning, total))
+        if record.status.total == next_field:
+            self._tune_field()
         if record.status.total == may_end:
             self._end_thermalization_if_settled()
         return seconds
 
     def _end_thermalization_if_settled(self) -> None:
         record, run = self.record, self._job.run
-        series = record.thermalization | controls.plain_series(record.thermalization, run.eta)
+        series = record.latest(length := record.status.total - self._frozen_at)
+        series |= controls.plain_series(series, run.eta)
         settled = run.thermalization != "auto" or thermalization.has_settled(series)
-        if settled or record.status.total >= thermalization.LONGEST:
+        if settled or length >= thermalization.LONGEST:
             record.note(thermalized=True, settled=settled)
 
     def _check_targets(self, targets: dict[str, float]) -> None:

@@ -22,10 +22,10 @@ from pmwa_dask._observables import SERIES
 from pmwa_dask._planning.plan import Plan, make_plan
 from pmwa_dask._planning.sharing import check_memory, make_plans
 from pmwa_dask._runtime.origin import continued, donor_of
-from pmwa_dask._runtime.progress import progress_for
+from pmwa_dask._runtime.progress import Tally, progress_for
 from pmwa_dask._runtime.turns import run_points
-from pmwa_dask._store.header import StoredPoint
-from pmwa_dask._store.reader import read_record
+from pmwa_dask._store.header import MANY_POINTS, StoredPoint
+from pmwa_dask._store.reader import Reader
 from pmwa_dask._store.record import FEWEST_SWEEPS, Record, Status, is_finished
 from pmwa_dask._store.writer import Writer
 from pmwa_dask._updates import with_closed_loops
@@ -90,13 +90,13 @@ class _Launch:
 
     def _executor(self, plan: Plan, lanes: Sequence[int]) -> Executor:
         from pmwa_dask._cluster.executors import InProcess
-        from pmwa_dask._runtime.state import system_of
 
         if self.connection is None:
             return InProcess()
 
         from pmwa_dask._cluster.on_dask import OnDask
         from pmwa_dask._planning.warm_up import warm_up
+        from pmwa_dask._runtime.state import system_of
 
         grain = plan.grain if self.options.grain == "auto" else self.options.grain
         prepare = functools.partial(warm_up, plan.job._update)
@@ -123,15 +123,20 @@ class _Launch:
 
         from pmwa_dask._runtime.runner import Runner, Shared
 
-        shared = Shared(writer, self.options.checkpoint_every, self.stop, self.progress, self._reopened)
+        progress = Tally(self.progress, len(plans)) if len(plans) > MANY_POINTS else self.progress
+        shared = Shared(writer, self.options.checkpoint_every, self.stop, progress, self._reopened)
 
         def run_point(index: int, lanes: Sequence[int]) -> None:
             plan, label = plans[index], labels[index]
-            self.progress.note(label + plan.summary(len(lanes) or self.workers))
+            progress.note(label + plan.summary(len(lanes) or self.workers))
             with contextlib.closing(self._executor(plan, lanes)) as executor:
                 records[index] = Runner(plan, index, label, donors.get(index), executor, shared).run()
 
-        run_points(plans, self.workers, self.stop, run_point)
+        try:
+            run_points(plans, self.workers, self.stop, run_point)
+        finally:
+            if writer:
+                writer.settle()
         if not records:
             raise Stopped(f"stopped by {self.stop.reason} before any new sweep")
         return records
@@ -149,10 +154,10 @@ def checked(records: list[Record]) -> list[Record]:
 
 def _finished(store: Path, stored: Sequence[StoredPoint], jobs: Mapping[int, Job]) -> dict[int, Record]:
     """The records of the points that need no run: those that are finished, or are not asked for."""
-    records = {}
+    records, reader = {}, Reader(store)
     for index, point in enumerate(stored):
         if index not in jobs or is_finished(point.job, point.status):
-            record = read_record(store, index, point)
+            record = reader.record(index, point)
             if index not in jobs or not record.warnings:  # else a run from the checkpoint before mends it
                 records[index] = record
     return records
@@ -183,8 +188,9 @@ def launch(points: Sequence[Job], store: Path | None, options: Options) -> tuple
         else:
             held = f"{stored[0].status.sweeps} sweeps" if len(stored) == 1 else "every point"
             state.progress.note(f"{store} already holds {held} of this job")
+        reader = Reader(writer.path) if writer else None
         found = [
-            records.get(index) or (read_record(writer.path, index, point) if writer else Record(point.job))
+            records.get(index) or (reader.record(index, point) if reader else Record(point.job))
             for index, point in enumerate(stored)
         ]
         found, is_done = checked(found), all(found[index].finished for index in jobs)

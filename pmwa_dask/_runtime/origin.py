@@ -11,6 +11,7 @@ from pmwa_dask._job.potential import Potential
 from pmwa_dask._job.scan import point_seed
 from pmwa_dask._job.shorthands import SHORTHANDS
 from pmwa_dask._models.kind import states_of
+from pmwa_dask._physics.ensemble import is_canonical, wanted_density
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.winding import rings_of, unwound_axes
 from pmwa_dask._store.header import Header, StoredPoint, read_header
@@ -26,8 +27,11 @@ def _keys(job: Job) -> dict[str, dict[str, Any]]:
     keys["run"]["winding"] = job.run.winding
     periodic = Lattice.of(job).periodic[: len(job.lattice.size)]
     keys["lattice"]["boundary"] = ["periodic" if ring else "open" for ring in periodic]
+    if total := job._kind.filling.total:
+        keys["run"].setdefault(total, "not set")
     keys["run"]["start_from"] = job.run.start_from or "not set"
-    terms = {key for key, field in job._kind.section.model_fields.items() if field.default is None} - {"disorder_seed"}
+    terms = {key for key, field in job._kind.section.model_fields.items() if field.default is None}
+    terms -= {"disorder_seed", job._kind.filling.mean}
     keys["model"] = {key: value for key, value in keys["model"].items() if value != 0 or key not in terms}
     for each in SHORTHANDS:
         keys[each.section].pop(each.key, None)
@@ -108,6 +112,8 @@ def _obstacle(job: Job, point: StoredPoint, path: Path) -> str:
         return f"{path} holds {point.job.model.kind} with {states_of(point.job)} states on a site"
     if job.run.eta == 0 != point.job.run.eta:
         return f"the worldlines in {path} end in worms, and here eta = 0"
+    if is_canonical(job) and not (is_canonical(point.job) and wanted_density(point.job) == wanted_density(job)):
+        return f"the worldlines in {path} were not made at the filling that run.{job._kind.filling.total} fixes here"
     if any(unwound_axes(job)) and rings_of(point.job) != unwound_axes(point.job):
         return f'the worldlines in {path} may wind round the lattice, and here run.winding = "zero"'
     return ""

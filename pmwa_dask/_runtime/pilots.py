@@ -41,6 +41,8 @@ RIVALS = 2  # product states after the best
 NARROWEST = 4  # cells
 FEWEST_SITES = 24  # that are worth a smaller copy
 
+Findings = dict[str, Any]
+
 
 def _pilot(system: System, start: Start, number: int, most: Setting = (math.inf,)) -> BareChain:
     seed = int(system.seed_for(0, PILOT_STREAM, number).generate_state(1, np.uint64)[0])
@@ -119,14 +121,14 @@ class _Flights:
         return None
 
 
-def _flown(job: Job, own: starts.Reference, setting: Setting, level: int, done: int) -> dict[str, Any]:
+def _flown(job: Job, field: float | None, own: starts.Reference, setting: Setting, level: int, done: int) -> Findings:
     """`own` describes the first `level` measured sweeps of the job's chain, which ended after `done` in all."""
     plan, sites = make_plan(job.replace({"run.sweeps": level}), 1), Lattice.of(job).sites
     allowed = float(np.clip(SHARE * done * plan.domain_seconds, *SECONDS))
     copy = _affordable(plan, allowed / USUAL_SWEEPS)
-    system, opposed = system_of(job) if copy is plan else System.of(copy.job), _opposed_starts(copy.job, sites)
+    ours, opposed = system_of(job, field), _opposed_starts(copy.job, sites)
     # A pilot must not get away by a move that the job lacks, nor by working harder.
-    system = dataclasses.replace(system, moves=system_of(job).moves)
+    system = dataclasses.replace(ours if copy is plan else System.of(copy.job, field), moves=ours.moves)
     spare, reference, findings = max(allowed / _seconds(copy), USUAL_SWEEPS), own, list[starts.Finding | None]()
     initial = "auto" if job.run.start_from else job.run.initial
     if copy is not plan:
@@ -146,12 +148,12 @@ def _flown(job: Job, own: starts.Reference, setting: Setting, level: int, done: 
     if hindered:
         size, update = copy.job.lattice.size, with_closed_loops(job)
         free = copy_of(copy.job, copy.job.to_dict()["model"], size, [1] * (len(size) + 1), update=update).job
-        pilot = _pilot(System.of(free), start_of(copy.job, "auto"), 0)
+        pilot = _pilot(System.of(free, field), start_of(copy.job, "auto"), 0)
         findings.append(flights.followed(starts.UNHINDERED, pilot, unhindered_sweeps))
     return {"sweeps": level, "size": list(copy.job.lattice.size), "findings": [f._asdict() for f in findings if f]}
 
 
-def _on_first_domain(fly: functools.partial[dict[str, Any]], domain: Domain) -> dict[str, Any] | None:
+def _on_first_domain(fly: functools.partial[Findings], domain: Domain) -> Findings | None:
     return None if domain.replica or domain.number else fly()
 
 
@@ -161,5 +163,5 @@ def check_starts(record: Record, executor: Executor | None = None) -> None:
     if record.awaits_pilots:
         own = starts.Reference.of(job, {name: values[:, :level] for name, values in record.measured.items()})
         setting = job._update.setting(record.status.update)
-        fly = functools.partial(_flown, job, own, setting, level, record.status.thermalization + level)
+        fly = functools.partial(_flown, job, record.field, own, setting, level, record.status.thermalization + level)
         record.note(pilots=executor.each(functools.partial(_on_first_domain, fly))[0, 0] if executor else fly())

@@ -29,6 +29,11 @@ def _stage(record: Record, per_sweep: float | None) -> tuple[str, int, int | Non
     return "thermalising", status.thermalization, asked, left(sweeps + asked - status.thermalization)
 
 
+def _pause(seconds: float) -> float:
+    """Between lines, after that long."""
+    return min(max(5.0, seconds / 5), 300.0)
+
+
 class Progress:
     """Shows only warnings. A `label` tells the points of a scan apart, and is empty otherwise."""
 
@@ -60,7 +65,7 @@ class _Lines(Progress):
         before, due = self._last.get(label, ("", -math.inf))
         if (stage, bool(left)) != before or now >= due or record.finished:
             self.note(f"{label}{stage}: {done}{f' of {wanted}' if wanted else ''} sweeps{left and ', '}{left}")
-            self._last[label] = (stage, bool(left)), now + min(max(5.0, (now - self._began) / 5), 300.0)
+            self._last[label] = (stage, bool(left)), now + _pause(now - self._began)
 
 
 class _Bar(Progress):
@@ -90,6 +95,26 @@ class _Bar(Progress):
 
     def close(self) -> None:
         self._bar.stop()
+
+
+class Tally(Progress):
+    """For a scan of many points: how many are done, in place of what each does."""
+
+    def __init__(self, shown: Progress, points: int) -> None:
+        self._shown, self._points, self._done = shown, points, set[str]()
+        self._began = self._due = time.monotonic()
+
+    def warn(self, text: str) -> None:
+        self._shown.warn(text)
+
+    def update(self, label: str, record: Record, per_sweep: float | None) -> None:
+        if record.finished:
+            self._done.add(label)
+        done, now = len(self._done), time.monotonic()
+        if now >= self._due or done == self._points:
+            left = f", about {clock((now - self._began) * (self._points / done - 1))} left" if done > 4 else ""
+            self._shown.note(f"{done:,} of {self._points:,} points are finished{left}")
+            self._due = now + _pause(now - self._began)
 
 
 def progress_for(shown: bool) -> Progress:

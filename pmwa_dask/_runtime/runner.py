@@ -12,7 +12,7 @@ from pmwa_dask._errors import Damaged, RunError, Stopped, WorkerLost
 from pmwa_dask._host.clock import awake
 from pmwa_dask._host.stopping import Stop
 from pmwa_dask._planning.plan import Plan
-from pmwa_dask._runtime import state
+from pmwa_dask._runtime import short, state
 from pmwa_dask._runtime.chain import Chain
 from pmwa_dask._runtime.origin import Donor
 from pmwa_dask._runtime.pace import Pace
@@ -20,7 +20,7 @@ from pmwa_dask._runtime.pilots import check_starts
 from pmwa_dask._runtime.progress import Progress
 from pmwa_dask._store.checkpoint import Checkpoint, read_bins
 from pmwa_dask._store.header import Committed
-from pmwa_dask._store.reader import read_record
+from pmwa_dask._store.reader import Reader
 from pmwa_dask._store.record import Record
 from pmwa_dask._store.writer import Writer
 
@@ -85,7 +85,7 @@ class Runner:
                 record.bins.assemble(name, (held[at][name] for at in sorted(held) if held[at]), record.replicas)
 
     def _create(self, make: MakeDomain) -> None:
-        domains = range(state.system_of(self.job).layout.domain_count)
+        domains = range(self.plan.domains)
         self.executor.create(make, list(itertools.product(range(self._record.replicas), domains)))
 
     def _newest_whole(self, checkpoints: tuple[Committed, ...], load: Callable[[Committed], None]) -> int:
@@ -101,8 +101,9 @@ class Runner:
 
     def _restore(self, writer: Writer, committed: Committed) -> None:
         checkpoint = Checkpoint.checked(writer.path, committed)
-        self._record = read_record(writer.path, self.index, writer.stored(self.index), committed)
-        self._create(functools.partial(state.restored_domain, self.job, checkpoint, self._record.bins.count))
+        self._record = Reader(writer.path).record(self.index, writer.stored(self.index), committed)
+        count, field = self._record.bins.count, self._record.field
+        self._create(functools.partial(state.restored_domain, self.job, checkpoint, count, field=field))
 
     def _borrow(self, donor: Donor, committed: Committed) -> None:
         checkpoint = Checkpoint.checked(donor[0], committed)
@@ -144,12 +145,26 @@ class Runner:
                 self.writer.checkpoint(self.index, self._record, functools.partial(state.save_domains, self.executor))
                 self._restarts = 0
 
+    def _run_if_short(self, pace: Pace) -> bool:
+        """For the points of a scan, and only far from any time limit. Returns whether it is finished."""
+        spare = pace.spare(min(self.stop.seconds_left(), self.executor.seconds_left(), self.checkpoint_every))
+        if not (self.label and self.executor.lanes == 1 and short.is_short(self.plan) and spare > PILOT_SECONDS):
+            return False
+        with self.stop.waits_for(short.SECONDS + PILOT_SECONDS):
+            (self._record,) = self.executor.by_lane(functools.partial(short.driven, self._record))
+        if self._record.finished:
+            self.progress.update(self.label, self._record, None)
+            self._checkpoint(pace)
+        return self._record.finished
+
     def _sweep(self, save_first: bool) -> bool:
         """Returns whether to go on from the last checkpoint, on more workers."""
-        record, chain, executor = self._record, Chain(self._record, self.executor), self.executor
-        pace = Pace(self.plan, executor.lanes, has_store=self.writer is not None)
+        executor, pace = self.executor, Pace(self.plan, self.executor.lanes, has_store=self.writer is not None)
         if save_first:
             self._checkpoint(pace)
+        if self._run_if_short(pace):
+            return False
+        record, chain = self._record, Chain(self._record, executor)
         has_parted = False  # with a checkpoint, from workers whose own batch job ends
         while not record.finished:
             count = min(pace.block, chain.longest_block())

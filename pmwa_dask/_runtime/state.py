@@ -19,12 +19,20 @@ from pmwa_dask._job.job import Job
 from pmwa_dask._later import Executor
 from pmwa_dask._store.checkpoint import Checkpoint, Entry, bins_name, domain_name, write_entries
 
-system_of = functools.lru_cache(maxsize=4)(System.of)
-"""The domains of a worker share it."""
+_system = functools.lru_cache(maxsize=4)(System.of)
 
 
-def fresh_domain(job: Job, address: Address) -> Domain:
-    return make_domain(system_of(job), address)
+def system_of(job: Job, field: float | None = None) -> System:
+    """The domains of a worker share it."""
+    return _system(job, field)
+
+
+def fresh_domain(job: Job, address: Address, field: float | None = None) -> Domain:
+    return make_domain(system_of(job, field), address)
+
+
+def retune(job: Job, field: float | None, domain: Domain) -> None:
+    domain.adopt(system_of(job, field))
 
 
 def _entries_of(domain: Domain) -> dict[str, Entry]:
@@ -69,14 +77,17 @@ def stored_walls(checkpoint: Checkpoint, replica: int) -> Walls:
     return tuple(map(tuple, checkpoint.manifest[domain_name(replica, 0)]["walls"]))
 
 
-def stored_domain(job: Job, checkpoint: Checkpoint, replica: int, number: int) -> StoredDomain:
+def stored_domain(system: System, checkpoint: Checkpoint, replica: int, number: int) -> StoredDomain:
     name = domain_name(replica, number)
     read, is_packed = checkpoint.reader(name), checkpoint.manifest[name].get("packed", False)
-    return StoredDomain(system_of(job), stored_walls(checkpoint, replica), number, read, is_packed)
+    return StoredDomain(system, stored_walls(checkpoint, replica), number, read, is_packed)
 
 
-def restored_domain(job: Job, checkpoint: Checkpoint, measurements: int, address: Address) -> Domain:
-    domain, stored = fresh_domain(job, address), stored_domain(job, checkpoint, *address)
+def restored_domain(
+    job: Job, checkpoint: Checkpoint, measurements: int, address: Address, field: float | None = None
+) -> Domain:
+    domain = fresh_domain(job, address, field)
+    stored = stored_domain(domain.system, checkpoint, *address)
     domain.walls = stored_walls(checkpoint, domain.replica)
     domain.wall_stream = np.array(checkpoint.manifest[domain_name(domain.replica, 0)]["wall_stream"], np.uint64)
     domain.take_in(stored.tile(tile.index) for tile in domain.tiles)
@@ -88,7 +99,7 @@ def borrowed_domain(job: Job, old_job: Job, checkpoint: Checkpoint, address: Add
     """A domain of a new chain, with the worldlines of another run. Replicas take that run's in turn."""
     assert isinstance(old_job.parallel.replicas, int)
     old, replica = system_of(old_job), address[0] % old_job.parallel.replicas
-    stored = functools.lru_cache(maxsize=8)(functools.partial(stored_domain, old_job, checkpoint, replica))
+    stored = functools.lru_cache(maxsize=8)(functools.partial(stored_domain, old, checkpoint, replica))
 
     @functools.lru_cache(maxsize=64)
     def old_tile(index: Index) -> Tile:

@@ -34,7 +34,9 @@ def run_points(plans: Mapping[int, Plan], workers: int, stop: Stop, run: Callabl
     try:
         while True:
             for index in list(waiting):
-                if not stop.reason and (count := min(plans[index].actors, workers)) <= len(free):
+                if stop.reason or not free:
+                    break
+                if (count := min(plans[index].actors, workers)) <= len(free):
                     threading.Thread(target=work, args=(index, free[:count]), daemon=True).start()
                     free = free[count:]
                     waiting.remove(index)

@@ -91,10 +91,10 @@ class _DurableStore(WrapperStore[LocalStore]):
             await self.set(key, value)
 
 
-def write_group(folder: Path, attributes: dict[str, Any] | None = None) -> None:
+def write_group(folder: Path, attributes: dict[str, Any] | None = None, indented: bool = True) -> None:
     """Make a group, or replace its attributes, in one atomic step."""
     metadata = {"zarr_format": 3, "node_type": "group", "attributes": attributes or {}}
-    write_durably(folder / METADATA, json.dumps(metadata, indent=1).encode())
+    write_durably(folder / METADATA, json.dumps(metadata, indent=1 if indented else None).encode())
 
 
 def read_group(folder: Path) -> dict[str, Any]:

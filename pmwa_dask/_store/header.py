@@ -21,6 +21,8 @@ from pmwa_dask._version import __version__
 
 FORMAT = "pmwa-dask"
 FORMAT_VERSION = 6
+MANY_POINTS = 64
+"""With more, points share the chunks of their series and the commits of the header."""
 _FIRST_SERIES = ("energy", "energy_with_source", "order_parameter", "density", "worms", "kinks", "vertices")
 
 
@@ -84,7 +86,9 @@ def write_header(store: Path, header: Header) -> str:
     with contextlib.suppress(Damaged):
         attributes = read_group(store)  # keep any that the user has added
     attributes.update(format=FORMAT, format_version=FORMAT_VERSION, versions=header.versions)
-    write_group(store, attributes | {"points": points, "digest": (digest := digest_of(points))})
+    write_group(
+        store, attributes | {"points": points, "digest": (digest := digest_of(points))}, len(points) <= MANY_POINTS
+    )
     return digest
 
 

@@ -7,42 +7,48 @@ from pmwa_dask._errors import Damaged
 from pmwa_dask._store.checkpoint import Checkpoint, read_bins
 from pmwa_dask._store.header import Committed, StoredPoint, read_header
 from pmwa_dask._store.record import Record
-from pmwa_dask._store.series import read_series
+from pmwa_dask._store.series import SeriesReader
 
 
-def read_record(store: Path, index: int, point: StoredPoint, at: Committed | None = None) -> Record:
-    """A point with all committed sweeps and the bins of its last checkpoint.
+class Reader:
+    """For one state of a store."""
 
-    Or else as it was `at` a checkpoint, for a run to go on from. Its maps are then the domains' to read.
-    """
-    status = at.status if at else point.status
-    record = Record(point.job, status, read_series(store, index, point, at.status if at else None))
-    candidates = [at] if at else point.checkpoints
-    names = [name for name in record.bins.sums if not (at and name in point.job._maps)]
-    for saved in candidates:
-        try:
-            record.bins.count = -(-saved.status.sweeps // point.job.measure.every)
-            read_bins(Checkpoint.of(store, saved), record.bins, names, record.replicas)
-            break
-        except Damaged as error:
-            if saved is candidates[-1]:
-                raise
-            record.warnings.append(f"{error}; [measure] is as of the checkpoint before, until the run is resumed")
-    return record
+    def __init__(self, store: Path) -> None:
+        self._store, self._series = store, SeriesReader(store)
+
+    def record(self, index: int, point: StoredPoint, at: Committed | None = None) -> Record:
+        """A point with all committed sweeps and the bins of its last checkpoint.
+
+        Or else as it was `at` a checkpoint, for a run to go on from. Its maps are then the domains' to read.
+        """
+        status = at.status if at else point.status
+        record = Record(point.job, status, self._series.series(index, point, at.status if at else None))
+        candidates = [at] if at else point.checkpoints
+        names = [name for name in record.bins.sums if not (at and name in point.job._maps)]
+        for saved in candidates:
+            try:
+                record.bins.count = -(-saved.status.sweeps // point.job.measure.every)
+                read_bins(Checkpoint.of(self._store, saved), record.bins, names, record.replicas)
+                break
+            except Damaged as error:
+                if saved is candidates[-1]:
+                    raise
+                record.warnings.append(f"{error}; [measure] is as of the checkpoint before, until the run is resumed")
+        return record
 
 
 def read_records(store: Path) -> list[Record]:
     """A live writer only adds to what is committed, unless it has just dropped a checkpoint or gone back to one."""
-    header = read_header(store)
+    header, reader = read_header(store), Reader(store)
     records: list[Record] = []
     while (index := len(records)) < len(header.points):
         try:
-            records.append(read_record(store, index, header.points[index]))
+            records.append(reader.record(index, header.points[index]))
         except Damaged:
             time.sleep(0.1)
-            earlier, header = header, read_header(store)
+            earlier, header, reader = header, read_header(store), Reader(store)
             if header == earlier:
                 raise
-            if [point.job for point in header.points[:index]] != [record.job for record in records]:
+            if [point.job for point in header.points[:index]] != [record.asked for record in records]:
                 records = []
     return records

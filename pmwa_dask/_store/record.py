@@ -29,6 +29,7 @@ class Status:
     moments: list[list[float]] = field(default_factory=list)  # of the tiles, for the next fit of those weights
     reached: dict[str, float] = field(default_factory=dict)  # the errors, if the run stopped for its targets
     pilots: dict[str, Any] = field(default_factory=dict)  # what the last check against other starts found
+    tuning: Mapping[str, Any] = field(default_factory=dict)  # of mu or h, if the job asks for a filling
     inherited: bool = False  # whether the point was begun in format version 3 or earlier
 
     @property
@@ -49,12 +50,22 @@ class Record:
     def __init__(self, job: Job, status: Status | None = None, series: SeriesByName | None = None) -> None:
         assert isinstance(job.parallel.replicas, int)
         assert job.run.sweeps is not None
-        self.job, self.replicas, self.target = job, job.parallel.replicas, job.run.sweeps
+        self.asked, self.replicas, self.target = job, job.parallel.replicas, job.run.sweeps
         self.status = status or Status(thermalized=job.run.thermalization == 0)
         self._series = series or {name: np.empty((self.replicas, 0)) for name in job._series}
         self.names = tuple(self._series)
-        self.bins = Bins(job._array_shapes)
+        self.bins = Bins(job._array_shapes, finer=job._finer_bins)
         self.warnings: list[str] = []  # from reading it
+
+    @property
+    def field(self) -> float | None:
+        """The mu or h that it is swept at, if that is not the job's own or its first guess."""
+        return self.status.tuning.get("field")
+
+    @property
+    def job(self) -> Job:
+        """The job that was `asked`, with the mu or h that it has been tuned to."""
+        return self.asked._tuned_to(self.field)
 
     @property
     def thermalization(self) -> SeriesByName:

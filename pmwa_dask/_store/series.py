@@ -3,10 +3,12 @@
 All arrays of a group have one shape, which fits every point. What a point has not filled is NaN.
 """
 
+import functools
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,12 +16,14 @@ from pmwa_dask._errors import Damaged
 from pmwa_dask._models import spoken
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._store.files import METADATA, chunk_file, create_array, open_array, reading, write_group
-from pmwa_dask._store.header import StoredPoint
+from pmwa_dask._store.header import MANY_POINTS, StoredPoint
 from pmwa_dask._store.recent import read_recent
 from pmwa_dask._store.record import SERIES_AXES, Record, SeriesByName, Status
 
 THERMALIZATION = "thermalization"
 CHUNK_VALUES = 2**14
+SHARED_CHUNK_VALUES = 2**10  # of each of MANY_POINTS
+CHUNKS_KEPT = 512
 ARRAYS_AT_ONCE = 8
 
 
@@ -44,6 +48,8 @@ def _for_each(write: Callable[[Path, str, str], None], groups: Iterable[tuple[Pa
 
 def create_series(store: Path, points: Sequence[StoredPoint]) -> None:
     """Make the arrays that are not there yet."""
+    are_short = all((point.job.run.sweeps or 0) * point.replicas <= CHUNK_VALUES for point in points)
+    count, values = (MANY_POINTS, SHARED_CHUNK_VALUES) if len(points) > MANY_POINTS and are_short else (1, CHUNK_VALUES)
 
     def create(group: Path, counter: str, name: str) -> None:
         if not (_folder(group, name, points[0]) / METADATA).exists():
@@ -52,7 +58,7 @@ def create_series(store: Path, points: Sequence[StoredPoint]) -> None:
                 _folder(group, name, points[0]),
                 compress=True,
                 shape=shape,
-                chunks=(1, shape[1], max(64, CHUNK_VALUES // shape[1])),
+                chunks=(count, shape[1], max(64, values // shape[1])),
                 dtype="float64",
                 fill_value=np.nan,
                 dimension_names=SERIES_AXES,
@@ -67,55 +73,96 @@ def _groups(store: Path) -> list[tuple[Path, str]]:
     return [(store / THERMALIZATION, "thermalization"), (store, "sweeps")]
 
 
-def write_series(
-    store: Path, points: Sequence[StoredPoint], index: int, record: Record, written: Status | None
-) -> None:
-    """Add a point's sweeps beyond `written`. With None, cut off whatever lies beyond the record's end instead."""
-    series = {"thermalization": record.thermalization, "sweeps": record.measured}
-    shapes = {counter: _shape(points, counter) for counter in series}
+class Addition(NamedTuple):
+    """A point's sweeps beyond `written`. With None, whatever lies beyond the record's end is cut off instead."""
+
+    point: int
+    record: Record
+    written: Status | None
+
+
+def _write_rows(folder: Path, array: Any, counter: str, name: str, additions: Sequence[Addition]) -> None:
+    """For points that share their chunks. Those are written whole, so a point that has its own reads nothing."""
+    (count, _, step), shape = array.chunks, array.shape
+    lengths = [getattr(each.record.status, counter) for each in additions]
+    first = min(getattr(each.written or each.record.status, counter) for each in additions) // step * step
+    end = min(shape[2], -(-max(lengths) // step) * step) if all(each.written for each in additions) else shape[2]
+    rows = slice(low := additions[0].point // count * count, min(low + count, shape[0]))
+    block = np.full((rows.stop - low, shape[1], end - first), np.nan)
+    if len(additions) < len(block):
+        try:
+            block[:] = array[rows, :, first:end]
+        except ValueError as error:
+            raise Damaged(f"{folder}: this series of the store is damaged ({error})") from error
+    for (index, record, _), length in zip(additions, lengths, strict=True):
+        series = record.measured if counter == "sweeps" else record.thermalization
+        block[index - low] = np.nan
+        block[index - low, : record.replicas, : length - first] = series[name][:, first:]
+    array[rows, :, first:end] = block
+
+
+def write_series(store: Path, points: Sequence[StoredPoint], additions: Sequence[Addition]) -> None:
+    shapes = {counter: _shape(points, counter) for _, counter in _groups(store)}
+    changed = {
+        counter: [
+            each
+            for each in sorted(additions, key=lambda each: each.point)
+            if each.written is None or getattr(each.written, counter) != getattr(each.record.status, counter)
+        ]
+        for counter in shapes
+    }
 
     def write(group: Path, counter: str, name: str) -> None:
-        shape, length = shapes[counter], getattr(record.status, counter)
-        array = open_array(_folder(group, name, points[0]), write=True)
-        if array.shape != shape:
-            array.resize(shape)
-        if name in record.names:
-            step = array.chunks[2]  # whole chunks are written, so that nothing is read
-            first = (length if written is None else getattr(written, counter)) // step * step
-            end = shape[2] if written is None else min(shape[2], -(-length // step) * step)
-            block = np.full((shape[1], end - first), np.nan)
-            block[: record.replicas, : length - first] = series[counter][name][:, first:]
-            array[index, :, first:end] = block
+        array = open_array(folder := _folder(group, name, points[0]), write=True)
+        if array.shape != shapes[counter]:
+            array.resize(shapes[counter])
+        having = (each for each in changed[counter] if name in each.record.names)
+        for _, sharing in itertools.groupby(having, lambda each: each.point // array.chunks[0]):
+            _write_rows(folder, array, counter, name, list(sharing))
 
-    same = [counter for counter in series if written and getattr(written, counter) == getattr(record.status, counter)]
-    _for_each(write, [(group, counter) for group, counter in _groups(store) if counter not in same], _names(points))
+    _for_each(write, [(group, counter) for group, counter in _groups(store) if changed[counter]], _names(points))
 
 
-def _read(folder: Path, index: int, replicas: int, length: int) -> Reals:
-    values = np.empty((replicas, length))
-    if length == 0:
+class SeriesReader:
+    """For one state of a store. It keeps the last chunks of each series that several points share."""
+
+    def __init__(self, store: Path) -> None:
+        self._store, self._open = store, functools.cache(open_array)
+        self._shared = functools.lru_cache(CHUNKS_KEPT)(self._chunk)
+
+    def _chunk(self, folder: Path, *index: int) -> Reals:
+        array = self._open(folder)
+        with reading(chunk_file(folder, *index)):
+            return np.asarray(array.blocks[index])
+
+    def _read(self, folder: Path, index: int, replicas: int, length: int) -> Reals:
+        values = np.empty((replicas, length))
+        if length == 0:
+            return values
+        array = self._open(folder)
+        if any(have < need for have, need in zip(array.shape, (index + 1, replicas, length), strict=True)):
+            raise Damaged(f"{folder / METADATA}: this series is shorter than the store's record of it")
+        count, height, step = array.chunks
+        for row, first in itertools.product(range(0, replicas, height), range(0, length, step)):
+            place, part = (
+                (index // count, row // height, first // step),
+                values[row : row + height, first : first + step],
+            )
+            chunk = (self._shared if count > 1 else self._chunk)(folder, *place)
+            part[:] = chunk[index % count, : part.shape[0], : part.shape[1]]
+            if np.isnan(part).any():
+                with reading(chunk_file(folder, *place)):
+                    raise ValueError("sweeps are missing from it")
         return values
-    array = open_array(folder)
-    if any(have < need for have, need in zip(array.shape, (index + 1, replicas, length), strict=True)):
-        raise Damaged(f"{folder / METADATA}: this series is shorter than the store's record of it")
-    _, height, step = array.chunks
-    for row, first in itertools.product(range(0, replicas, height), range(0, length, step)):
-        part = slice(row, min(row + height, replicas)), slice(first, min(first + step, length))
-        with reading(chunk_file(folder, index, row // height, first // step)):
-            values[part] = array[index, *part]
-            if np.isnan(values[part]).any():
-                raise ValueError("sweeps are missing from it")
-    return values
 
-
-def read_series(store: Path, index: int, point: StoredPoint, at: Status | None) -> SeriesByName:
-    """All that are committed, or those up to a checkpoint."""
-    recent = [read_recent(store, index, point)] if at is None and point.recent else []
-    lengths = [(group, getattr(at or point.filed, counter)) for group, counter in _groups(store)]
-    return {
-        name: np.hstack(
-            [_read(_folder(group, name, point), index, point.replicas, length) for group, length in lengths]
-            + [series[name] for series in recent]
-        )
-        for name in point.series
-    }
+    def series(self, index: int, point: StoredPoint, at: Status | None) -> SeriesByName:
+        """All that are committed, or those up to a checkpoint."""
+        recent = [read_recent(self._store, index, point)] if at is None and point.recent else []
+        lengths = [(group, getattr(at or point.filed, counter)) for group, counter in _groups(self._store)]
+        return {
+            name: np.hstack(
+                [self._read(_folder(group, name, point), index, point.replicas, length) for group, length in lengths]
+                + [series[name] for series in recent]
+            )
+            for name in point.series
+        }

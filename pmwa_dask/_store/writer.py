@@ -14,11 +14,13 @@ from typing import Any
 
 from pmwa_dask._errors import DiskFull, InputError, RunError, Stopped
 from pmwa_dask._host import slurm
+from pmwa_dask._host.clock import awake
 from pmwa_dask._host.locks import Lock
 from pmwa_dask._store.attempts import ATTEMPTS, Attempts
 from pmwa_dask._store.checkpoint import CHECKPOINTS, Entry, bins_name, write_entries
 from pmwa_dask._store.files import METADATA, UNFINISHED, digest_of, make_folder, write_group
 from pmwa_dask._store.header import (
+    MANY_POINTS,
     Committed,
     Header,
     StoredPoint,
@@ -31,10 +33,11 @@ from pmwa_dask._store.header import (
 from pmwa_dask._store.potential import POTENTIAL, keep_potential, remove_potentials
 from pmwa_dask._store.recent import RECENT, is_short, recent_file, write_recent
 from pmwa_dask._store.record import Record
-from pmwa_dask._store.series import THERMALIZATION, create_series, write_series
+from pmwa_dask._store.series import THERMALIZATION, Addition, create_series, write_series
 
 LOCK = "writer.lock"
 KEPT_CHECKPOINTS = 2
+PAUSE = 20  # between the commits of many points, in the time that one takes
 
 
 def _is_bookkeeping(name: str) -> bool:
@@ -55,12 +58,15 @@ class Writer:
     """Holds the store's lock until closed. Nothing in the store changes before the first `start`.
 
     Points may be written from a thread each. A requeued job does not `overwrite` what it has saved itself.
+    Of many points, those that finish wait for the next commit, in `header` and `_waiting`.
     """
 
     def __init__(self, path: Path, *, overwrite: bool) -> None:
         self.path, self._turn = path, threading.RLock()
         self._intended: list[StoredPoint] | None = None
         self._unfinished: set[str] = set()  # checkpoints
+        self._waiting: dict[int, Addition] = {}
+        self._commit_due = 0.0
         self._cleaner, self._cleaning = ThreadPoolExecutor(1), Future[None]()
         self._cleaning.set_result(None)
         try:
@@ -124,9 +130,24 @@ class Writer:
             return found.st_ino, found.st_mtime_ns, found.st_size
         return ()
 
-    def _commit(self, header: Header) -> None:
+    def _commit(self, header: Header, *more: Addition) -> None:
+        began = awake()
+        if additions := [*self._waiting.values(), *more]:
+            write_series(self.path, header.points, additions)
         self._digest = write_header(self.path, header)
-        self.header, self._stamp = header, self._header_stamp()
+        self.header, self._stamp, self._waiting = header, self._header_stamp(), {}
+        self._commit_due = awake() + PAUSE * (awake() - began)
+
+    @property
+    def _has_many(self) -> bool:
+        return self.header is not None and len(self.header.points) > MANY_POINTS
+
+    def settle(self) -> None:
+        """Commit the points that wait for it."""
+        if self._waiting and self.header:
+            with self._exclusively():
+                self._commit(self.header)
+                self._remove_leftovers()
 
     def _with(self, index: int, **changes: Any) -> Header:
         assert self.header is not None
@@ -190,6 +211,8 @@ class Writer:
         with self._exclusively():
             changes: dict[str, Any] = {"status": record.status, "checkpoints": checkpoints, "recent": 0}
             if self._intended is None:
+                if self._has_many and replace(self.stored(index), **changes) == self.stored(index):
+                    return
                 self._commit(self._with(index, **changes))
             else:
                 self._intended[index] = replace(self._intended[index], **changes)
@@ -197,14 +220,17 @@ class Writer:
                 self._intended = None
             self._remove_leftovers()
             # A dead writer may have gone past even the old header, so rewrite the ends whatever it says.
-            write_series(self.path, self._with(index).points, index, record, None)
+            write_series(self.path, self._with(index).points, [Addition(index, record, None)])
 
     def _file(self, index: int, record: Record, **changes: Any) -> None:
         """Commit all of a point's sweeps to the series' arrays."""
         header = self._with(index, status=record.status, recent=0, **changes)
-        write_series(self.path, header.points, index, record, self.stored(index).filed)
-        self._commit(header)
-        self._remove_leftovers()
+        addition = self._waiting.pop(index, None) or Addition(index, record, self.stored(index).filed)
+        if self._has_many and record.finished and awake() < self._commit_due:
+            self.header, self._waiting[index] = header, addition
+        else:
+            self._commit(header, addition)
+            self._remove_leftovers()
 
     def flush(self, index: int, record: Record) -> None:
         """Let readers see the sweeps so far."""

@@ -1,6 +1,7 @@
 """The updates, and the choice among them."""
 
 from pmwa_dask._later import Job
+from pmwa_dask._physics.fields import at_field
 from pmwa_dask._updates import clusters, scatter, strings
 from pmwa_dask._updates.interface import Update
 
@@ -16,6 +17,7 @@ AUTO = "auto"
 
 
 def update_of(job: Job) -> Update:
+    job = at_field(job)
     serving = (update for update in UPDATES if update.serves(job))
     return next(
         each for each in serving if (each.suits(job) if job.run.update == AUTO else each.word == job.run.update)

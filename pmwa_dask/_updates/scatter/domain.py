@@ -10,6 +10,8 @@ from pmwa_dask._domain.domain import Domain, Inbox, Outbox, Phase
 from pmwa_dask._domain.layout import Index
 from pmwa_dask._domain.system import System
 from pmwa_dask._domain.tile import Tile
+from pmwa_dask._kernels.events import unpack
+from pmwa_dask._physics.vertices import STAY
 from pmwa_dask._updates.scatter import Wormless, boundary
 from pmwa_dask._updates.scatter.boundary import CROSSING, TICK
 from pmwa_dask._updates.scatter.kernels import sweep_scatter
@@ -21,10 +23,18 @@ Rows = NDArray[Any]
 class ScatterDomain(Domain):
     def __init__(self, system: System, replica: int, number: int) -> None:
         super().__init__(system, replica, number)
-        self._ports: dict[Index, Ports] = {}
-        if any(system.layout.divided):
-            self._ports = {tile.index: ports_of(tile.view) for tile in self.tiles}
+        self._ports = self._find_ports()
         self._held: dict[Index, tuple[Rows, ...]] = {}  # by each tile from one phase to the next
+
+    def _find_ports(self) -> dict[Index, Ports]:
+        return {tile.index: ports_of(tile.view) for tile in self.tiles if any(self.system.layout.divided)}
+
+    def adopt(self, system: System) -> None:
+        """The diagonal vertices that stay at the walls may have no weight there."""
+        super().adopt(system)
+        self._ports = self._find_ports()
+        for tile in self.tiles:
+            tile.events = tile.events[unpack(tile.events).move != STAY]
 
     @staticmethod
     def phases(system: System) -> tuple[Phase, ...]:

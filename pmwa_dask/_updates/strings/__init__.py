@@ -29,6 +29,7 @@ ENOUGH_FROM_STRINGS = 0.4  # steps for each leg, from one string for each cut; a
 FEWEST_CUTS = 5  # in a tile; with fewer, strings may be long on average and yet idle in many sweeps
 GROWTH = 8
 _WORK = ("legs", "string_steps", "loops", "loop_steps")
+_SHAPED = {"levels": levels.SHAPE, "excess": (3,)}
 
 
 def next_doubling(done: int) -> int:
@@ -41,7 +42,7 @@ def next_doubling(done: int) -> int:
 class Strings(Update):
     word = "strings"
     moving_walls = closed_loops = notes_stages = True
-    sums: ClassVar[Mapping[str, tuple[int, ...]]] = dict.fromkeys((*_WORK, "undone"), ()) | {"levels": levels.SHAPE}
+    sums: ClassVar[Mapping[str, tuple[int, ...]]] = dict.fromkeys((*_WORK, "undone"), ()) | _SHAPED
     seconds_per_vertex, seconds_of_exchange, bytes_per_vertex = (200e-9, 80e-9), 3e-3, 45
 
     # In a long sweep, and in a short one.

@@ -38,7 +38,7 @@ def _up_to(view: View, highest: int) -> tuple[Geometry, Tables]:
 
 
 class StringsDomain(MovingDomain):
-    @cached_property
+    @property
     def _rare_states_weigh_most(self) -> bool:
         """With a split, a cut-off and a coupling. Candidates then come at the rate that the states in the tile need."""
         system, has_cut_off = self.system, self.system.model.past_cut_off is not None
@@ -62,9 +62,8 @@ class StringsDomain(MovingDomain):
         graph = tile.graph(geometry)
         rate, tails = self._tails(geometry)
         loops = max(math.ceil(rate * tile.ticks * system.tick_length), update.fewest_loops)
-        heads = Heads(
-            update.strings_per_cut[system.is_brief], loops, tails, looks, meter.needs_ticks or self._measures_windows
-        )
+        timed, canonical = meter.needs_ticks or self._measures_windows, system.particles is not None
+        heads = Heads(update.strings_per_cut[system.is_brief], loops, tails, looks, timed, canonical)
         tile.events = sweep_strings(
             row, tile.lines, tile.stream, graph, geometry, tables, moves, heads, meter.paths, sight
         )

@@ -15,6 +15,7 @@ from pmwa_dask._kernels.whole import GlobalMoves, move_globally
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._physics.tables import Tables
 from pmwa_dask._physics.vertices import ADDS, CHANCE_SHIFT, HEADS, MOVE_MASK, STAY, TYPE_MASK, UP
+from pmwa_dask._updates.strings.excursions import run_excursions
 from pmwa_dask._updates.strings.levels import KINK_ENDS, LEGS, LOOPS, SITES, STEPS
 
 
@@ -24,6 +25,7 @@ class Heads(NamedTuple):
     tails: Tails
     looks: Looks
     timed: bool  # whether the graph must be left with the ticks of its entries
+    canonical: bool
 
 
 @inner
@@ -109,7 +111,7 @@ def sweep_strings(
     sight: Sight,
 ) -> Events:
     """Update the bottom, add the measurements to `row`, and return the new events."""
-    (bottom, _, ticks, tick_length), (strings_per_cut, loops, tails, looks, timed) = lines, heads
+    (bottom, _, ticks, tick_length), (strings_per_cut, loops, tails, looks, timed, canonical) = lines, heads
     sums = row[0]
     move_globally(moves, lines, stream, graph.sites, geometry, tables)
     rate = geometry.rate * tick_length
@@ -124,7 +126,10 @@ def sweep_strings(
     for look in range(looks.total):
         first, last = total * look // looks.total, total * (look + 1) // looks.total
         turns = Turns(loops, strings, ticks, tick_length, first, last)
-        run_loops(sums, graph, geometry, tables, turns, tails, paths, stream)
+        if canonical:
+            run_excursions(sums, graph, geometry, tables, turns, tails, stream)
+        else:
+            run_loops(sums, graph, geometry, tables, turns, tails, paths, stream)
         excess += run_strings(sums, graph, tables, int(graph.first_entry[len(bottom)]), cuts, turns, stream)
         events = graph.log[: read_back(graph.log, graph, count, bottom, geometry, tables, False)]
         lines = Worldlines(bottom, events, ticks, tick_length)

@@ -1,0 +1,132 @@
+"""Averages over disorder: of the points that differ in their seed alone.
+
+The error is that of the scatter between samples, which includes the noise of each run. So a sample may be too short for
+an error of its own. It must not be biased, and that is tested on all samples together.
+"""
+
+import collections
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pmwa_dask._analysis.arrays import Summary
+from pmwa_dask._analysis.estimate import Estimate, is_constant, shape_of
+from pmwa_dask._analysis.estimators import root_of
+from pmwa_dask._analysis.point import Analysed, Average
+from pmwa_dask._analysis.verdict import Doubt
+from pmwa_dask._models import internal, spoken
+from pmwa_dask._ndarrays import Reals
+from pmwa_dask._observables import SCALARS
+from pmwa_dask._observables.family import Root
+from pmwa_dask._physics.lattice import Lattice
+
+SEED = "disorder_seed"
+FEWEST_SAMPLES = 10
+FEWEST_EVENTS = 5  # a skewed average counts as the sum of so many rare samples
+DRIFT_IN_ERRORS = 3.5
+SMALL_BIAS = 0.5  # of the error
+
+_FEW = f"an error from the scatter takes {FEWEST_SAMPLES} samples; list more in model.{SEED}"
+_DOUBTFUL = "too many samples cannot be trusted, as their own warnings say; raise run.sweeps"
+_SKEWED = f"a few samples outweigh the rest, or all are alike; list more in model.{SEED}, or raise run.sweeps"
+_DRIFTING = "all samples together still drift, so the average is biased; raise run.thermalization"
+_SHORT = "the samples are too short for the variance that this is, and all err the same way; raise run.sweeps"
+
+
+def _error_of_mean(values: Reals) -> Reals:
+    return np.asarray(values.std(axis=0, ddof=1) / math.sqrt(len(values)))
+
+
+def _values(samples: Sequence[Analysed], name: str) -> Reals:
+    """Their mean is the average. For a ratio of averages, that holds to first order in their errors."""
+    if not all(name in sample.parts for sample in samples):
+        return np.array([sample.point.observables[name].mean for sample in samples])
+    ratio = SCALARS[name].ratio
+    assert ratio is not None
+    found = ratio.linearised(Lattice.of(samples[0].job), *np.transpose([sample.parts[name] for sample in samples]))
+    return root_of(found, float(_error_of_mean(found.series))) if isinstance(found, Root) else found
+
+
+def _is_trusted(sample: Analysed, name: str) -> bool:
+    """A correlator, and what is integrated from the energy, can be trusted as far as the energy can."""
+    is_own = name not in sample.converged and SCALARS[internal(name)].exact is not None
+    return sample.point.observables[name].converged or (name if is_own else "energy") in sample.leanings
+
+
+def _share_of_doubt(trusted: Sequence[bool]) -> float:
+    """In errors: how far the other samples move the average, if each is off by the scatter."""
+    return (len(trusted) - sum(trusted)) / math.sqrt(len(trusted))
+
+
+def _scalar(samples: Sequence[Analysed], name: str) -> tuple[Estimate, str]:
+    """With the reason for doubting it, if there is one."""
+    values, own = _values(samples, name), [sample.point.observables[name] for sample in samples]
+    are_converged, are_alike = all(each.converged for each in own), is_constant(values)
+    scatter = float(_error_of_mean(values))
+    if are_alike:
+        scatter = math.hypot(*(each.error for each in own)) / len(own) if are_converged else math.nan
+    drifts, biases = np.reshape([each.leanings[name] for each in samples if name in each.leanings], (-1, 2)).T
+    bias, doubt = float(biases.sum()) / len(own), _share_of_doubt([_is_trusted(each, name) for each in samples])
+    drifting = len(drifts) > 1 and abs(drifts.mean()) > max(
+        DRIFT_IN_ERRORS * float(_error_of_mean(drifts)), SMALL_BIAS * scatter, 1e-12
+    )
+    reasons = {
+        _FEW: len(own) < FEWEST_SAMPLES and not (are_alike and are_converged),
+        _DOUBTFUL: doubt > SMALL_BIAS,
+        _SKEWED: not are_converged if are_alike else not shape_of(values)[0] >= FEWEST_EVENTS,
+        _DRIFTING: drifting,
+        _SHORT: bias > scatter,
+    }
+    reason = next((reason for reason, holds in reasons.items() if holds), "")
+    error = math.hypot(scatter, bias, scatter * min(doubt, SMALL_BIAS))
+    return Estimate(float(values.mean()), error, math.nan, not reason), reason
+
+
+def _means(samples: Sequence[Analysed], name: str) -> Reals:
+    return np.array([sample.arrays[name].mean for sample in samples])
+
+
+def _average(group: Sequence[Analysed]) -> Analysed:
+    samples = [each for each in group if each.point.sweeps or each.point.finished]
+    first, points = samples[0], [sample.point for sample in samples]
+    names = [name for name in first.point.observables if all(name in point.observables for point in points)]
+    found = {name: _scalar(samples, name) for name in names}
+    doubts = collections.defaultdict(list)
+    for name, (_, reason) in found.items():
+        doubts[reason].append(name)
+    arrays, converged = {}, {}
+    for name in first.arrays:
+        means = _means(samples, name)
+        arrays[name] = Summary(means.mean(axis=0), _error_of_mean(means), np.full(means.shape[1:], np.nan))
+        trusted = [each.converged[name] or bool(np.isfinite(each.arrays[name].error).any()) for each in samples]
+        converged[name] = found["energy"][0].converged and _share_of_doubt(trusted) <= SMALL_BIAS
+        doubts["" if converged[name] else "not converged until the energy is"].append(
+            spoken(name, first.job.model.kind)
+        )
+    parameters = first.asked.to_dict()
+    del parameters["model"][SEED]
+    parameters["run"].pop("seed", None)
+    average = Average(
+        parameters,
+        sweeps=min(point.sweeps for point in points),
+        seconds=sum(point.seconds for point in points),
+        finished=all(each.point.finished for each in group),
+        observables={name: estimate for name, (estimate, _) in found.items()},
+        tuned={key: float(np.mean([point.tuned[key] for point in points])) for key in first.point.tuned},
+        samples=len(samples),
+    )
+    warnings = [str(Doubt(reason, tuple(names))) for reason, names in doubts.items() if reason]
+    bins = functools.partial(_means, samples)
+    return Analysed(first.job, first.asked, average, arrays, converged, warnings=warnings, bins=bins)
+
+
+def averages_of(points: Sequence[Analysed]) -> list[Analysed]:
+    """One for each set of values of the other keys at which two seeds or more have been measured."""
+    groups = collections.defaultdict(list)
+    for point in points:
+        if point.asked.model.disorder_seed is not None:
+            groups[tuple((point.asked._coordinates | {f"model.{SEED}": 0}).items())].append(point)
+    begun = [sum(bool(each.point.sweeps or each.point.finished) for each in group) for group in groups.values()]
+    return [_average(group) for group, count in zip(groups.values(), begun, strict=True) if count > 1]

@@ -1,0 +1,96 @@
+"""S(k, tau) and G(k, tau) at chosen wave vectors. They follow the events and the heads, so a fine grid costs little."""
+
+import functools
+
+import numpy as np
+
+from pmwa_dask._later import ExactCorrelations, MeasureSection, SweptTile, System
+from pmwa_dask._models.kind import COUNTS, LOWERS, RAISES
+from pmwa_dask._ndarrays import Reals
+from pmwa_dask._observables.family import Array, Family
+from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._physics.offsets import Offsets
+from pmwa_dask._physics.waves import Waves
+from pmwa_dask._physics.winding import unwound_axes
+
+DIAGONAL, OFF_DIAGONAL = "dynamic_structure_factor", "dynamic_green_function"
+BRANCHES = {DIAGONAL: {"": COUNTS}, OFF_DIAGONAL: {"particle": RAISES, "hole": LOWERS}}
+"""The operators whose excitations each array shows: the first from tau = 0, and any other from tau = beta."""
+BINS = (256, 2048)  # the fewest and the most
+BINS_PER_SLICE = 4  # half of them may be empty, and a covariance needs more bins than it has rows
+_DIGITS = 12
+
+
+def bins_for(measure: MeasureSection) -> int:
+    return int(np.clip(1 << (BINS_PER_SLICE * measure.slices - 1).bit_length(), *BINS))
+
+
+@functools.lru_cache(maxsize=8)
+def waves_of(lattice: Lattice, measure: MeasureSection) -> Waves:
+    assert measure.momenta is not None
+    return Waves.plane(lattice, Offsets(lattice).waves(measure.momenta))
+
+
+@functools.lru_cache(maxsize=8)
+def _waves(system: System) -> Waves:
+    return waves_of(system.lattice, system.measure)
+
+
+def _amplitudes(tile: SweptTile) -> Reals:
+    waves = _waves(tile.system)
+    found = np.zeros((len(waves.k), tile.system.measure.slices, 2))
+    tile.add_amplitudes(found, waves, float(tile.system.model.values[0]))
+    return found
+
+
+def _correlated(system: System, amplitudes: Reals) -> Reals:
+    """Averaged over the first time and over the direction of time."""
+    modes = np.fft.fft(amplitudes.view(complex)[..., 0])
+    found = np.fft.fft(modes.real**2 + modes.imag**2).real / (system.measure.slices**2 * system.lattice.sites)
+    return found.T.round(_DIGITS)
+
+
+def _from_paths(tile: SweptTile) -> Reals:
+    """The tile is the whole lattice. On one site at one time, b b+ is diagonal."""
+    visits, raising = tile.paths.in_waves[:-1].cumsum(axis=0), tile.system.model.raising
+    found = visits.reshape(2, -1, visits.shape[1]).sum(axis=0) / tile.row[0]["loops"]
+    found[0] += np.append(raising**2, 0.0)[tile.lines.bottom].mean()
+    return np.asarray(found.round(_DIGITS))
+
+
+def _exact(late: str, early: str, exact: ExactCorrelations) -> Reals:
+    by_time = exact.correlate(late, early, in_time=True)
+    return np.array([exact.offsets.spectrum(each, exact.measure.momenta) for each in by_time])
+
+
+def exact_gaps(exact: ExactCorrelations) -> dict[tuple[str, int, str], float]:
+    """By array, wave vector and branch. An average over twists has no one spectrum."""
+    lattice, names = exact.spectrum.lattice, [name for name in BRANCHES if name in exact.measure.arrays]
+    if not names or any(unwound_axes(exact.spectrum.job)):
+        return {}
+    return {
+        (name, wave, branch): exact.lowest(operator, phases)
+        for name in names
+        for wave, phases in enumerate(waves_of(lattice, exact.measure).on_sites(lattice))
+        for branch, operator in BRANCHES[name].items()
+    }
+
+
+FAMILY = Family(
+    arrays={
+        DIAGONAL: Array(
+            r"S(\mathbf{k},\tau)",
+            "wave vector and time",
+            sampled=_amplitudes,
+            exact=functools.partial(_exact, COUNTS, COUNTS),
+            finished=_correlated,
+        ),
+        OFF_DIAGONAL: Array(
+            r"G(\mathbf{k},\tau)",
+            "wave vector and time",
+            sampled=_from_paths,
+            exact=functools.partial(_exact, LOWERS, RAISES),
+            off_diagonal=True,
+        ),
+    }
+)

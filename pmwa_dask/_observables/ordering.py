@@ -1,0 +1,121 @@
+"""What shows a critical point beside the staggered moments: the correlation length, and the uniform Binder ratio.
+
+Both come from the sums of n or Sz with the phases of a few waves, at even times: the uniform wave, the ordering one,
+and its neighbour along each of the longest axes.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from pmwa_dask._later import Event, Job, Spectrum, SweptTile, System
+from pmwa_dask._models.kind import Model
+from pmwa_dask._observables.family import Family, Measured, Ratio, Recorded, Root, Series, Totals
+from pmwa_dask._observables.staggered import SLICES, at_slices, effect_on_binder_ratio
+from pmwa_dask._physics.ensemble import at_any_number
+from pmwa_dask._physics.lattice import AXES, Lattice
+from pmwa_dask._physics.waves import Waves, ordering_wave
+
+YIELDING = {"correlation_length", "uniform_binder_ratio"}
+"""A job that gives one of these names to a correlator does without the observable."""
+_UNIFORM, _PEAK, _SHOULDER = slice(0, 1), slice(1, 2), slice(2, None)
+_DIGITS = 12  # beyond which the phases leave only their rounding
+
+
+@functools.lru_cache(maxsize=8)
+def _waves(lattice: Lattice) -> Waves:
+    longest, ordering = max(lattice.size), ordering_wave(lattice)
+    steps = [2 * np.pi / longest * np.eye(AXES)[axis] for axis in range(AXES) if lattice.size[axis] == longest]
+    parts = [uniform := Waves.plane(lattice, np.zeros((1, AXES)))]
+    parts += [uniform.times(ordering), Waves.plane(lattice, np.array(steps)).times(ordering)] if ordering else []
+    return Waves(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _centre(model: Model) -> float:
+    """The symmetric value of n or Sz. Bosons with a cut-off have none."""
+    return float(model.values.mean()) if model.past_cut_off is None else 0.0
+
+
+@functools.lru_cache(maxsize=8)
+def _shared(system: System) -> tuple[Waves, float]:
+    return _waves(system.lattice), float(system.model.values[0]) - _centre(system.model)
+
+
+def _read(tile: SweptTile) -> None:
+    tile.add_amplitudes(tile.extra["ordering"][0], *_shared(tile.system))
+
+
+def _moment(waves: slice, power: int, system: System, sums: Totals) -> Series:
+    squares = (sums["ordering"][:, :, waves] ** 2).sum(axis=-1).reshape(*sums.shape, -1) / system.lattice.sites
+    return np.asarray((squares**power).sum(axis=-1) / max(squares.shape[-1], 1)).round(_DIGITS)
+
+
+def _exact_moment(waves: slice, power: int, exact: Spectrum) -> float:
+    sums = _waves(exact.lattice).on_sites(exact.lattice)[waves] @ (np.array(exact.z) - _centre(exact.model))
+    return exact.mean(exact.diagonal(((np.abs(sums) ** 2 / exact.sites) ** power).mean(axis=0).round(_DIGITS)))
+
+
+def _where_uniform(job: Job) -> str:
+    return at_any_number(job) or "for spins and hard-core bosons" * (Model.of(job).past_cut_off is not None)
+
+
+def _where_length(job: Job) -> str:
+    if (wave := ordering_wave(Lattice.of(job))) is None:
+        return "where the couplings or the sublattices single out an order"
+    return "" if wave.k.any() or np.ptp(wave.in_cell.real) else _where_uniform(job)
+
+
+def _unless_taken(name: str, where: Callable[[Job], str], job: Job) -> str:
+    return where(job) or "if no correlator has its name" * any(
+        name == own.lower() for own, _ in job.measure.correlators
+    )
+
+
+_LENGTH = Ratio(
+    "ordering_peak",
+    "ordering_shoulder",
+    1,
+    lambda exact: (_exact_moment(_PEAK, 1, exact), _exact_moment(_SHOULDER, 1, exact)),
+    unit=lambda lattice: 0.5 / math.sin(math.pi / max(lattice.size)),
+)
+_BINDER = Ratio(
+    "uniform_fourth_moment",
+    "uniform_second_moment",
+    2,
+    lambda exact: (_exact_moment(_UNIFORM, 2, exact), _exact_moment(_UNIFORM, 1, exact)),
+)
+
+
+def _effect_on_length(run: Measured, event: Event) -> float:
+    if not isinstance(root := _LENGTH.estimator(run), Root) or _LENGTH.unit is None:
+        return math.inf
+    (peak, shoulder), moved = (run.series[name].mean() for name in _LENGTH[:2]), max(event.staggered, event.particles)
+    on_peak, on_shoulder = (math.prod(at_slices(run, name, moved)) for name in _LENGTH[:2])
+    on_square = _LENGTH.unit(Lattice.of(run.job)) ** 2 * max(on_peak, on_shoulder * peak / shoulder) / shoulder
+    return float(on_square / root.over(float(root.series.std()) / math.sqrt(root.series.size)))
+
+
+def _series(**moments: tuple[slice, int]) -> dict[str, Recorded]:
+    return {name: Recorded(functools.partial(_moment, *moment)) for name, moment in moments.items()}
+
+
+LENGTH = Family(
+    scalars={"correlation_length": _LENGTH.scalar(r"\xi", _effect_on_length, least=0.0)},
+    series=_series(ordering_peak=(_PEAK, 1), ordering_shoulder=(_SHOULDER, 1)),
+    sized=lambda system: {"ordering": (len(_waves(system.lattice).k), SLICES, 2)},
+    read=_read,
+    only=functools.partial(_unless_taken, "correlation_length", _where_length),
+)
+UNIFORM = Family(
+    scalars={
+        "uniform_binder_ratio": _BINDER.scalar(
+            r"\langle M_0^4\rangle/\langle M_0^2\rangle^2",
+            effect=lambda run, event: effect_on_binder_ratio(run, _BINDER.bottom, event.particles),
+            least=1.0,
+        )
+    },
+    series=_series(uniform_second_moment=(_UNIFORM, 1), uniform_fourth_moment=(_UNIFORM, 2)),
+    only=functools.partial(_unless_taken, "uniform_binder_ratio", _where_uniform),
+)

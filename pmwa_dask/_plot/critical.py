@@ -1,0 +1,81 @@
+"""Figures of critical points: the curves that cross, their collapse, and the drift of their crossings."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from pmwa_dask._analysis.crossings import JUMP, Crossing, logarithm_at
+from pmwa_dask._analysis.estimate import compact
+from pmwa_dask._analysis.limit import Fit
+from pmwa_dask._analysis.text import shown_spread
+from pmwa_dask._plot.style import SYMBOLS, Figures, key_label, line_style, panels, place_label
+
+_SCALED = {"stiffness": r"$\beta L^{d-2}\rho_s$", "correlation_length": r"$\xi/L$"}
+_BAND: dict[str, Any] = {"color": "0.5", "alpha": 0.3, "linewidth": 0}
+
+
+def _columns(curve: dict[str, Any]) -> tuple[Any, ...]:
+    return tuple(np.array(curve[key]) for key in ("x", "y", "error"))
+
+
+def _height(fit: Crossing) -> str:
+    return r"$\rho_s$ over its jump" if fit.form == JUMP else _SCALED.get(fit.observable) or SYMBOLS[fit.observable]
+
+
+def _band(fit: Crossing) -> tuple[float, float]:
+    doubt = math.hypot(fit.error, np.nan_to_num(fit.spread))
+    return fit.value - doubt, fit.value + doubt
+
+
+def _curves(axes: Axes, fit: Crossing) -> None:
+    for index, curve in enumerate(fit.curves):
+        axes.errorbar(*_columns(curve), label=f"$L$ = {curve['L']:g}", linewidth=0.8, **line_style(index))
+    axes.axvspan(*_band(fit), **_BAND)
+    if fit.form == JUMP:
+        axes.axhline(1, color="0.3", linestyle=":", linewidth=0.8)
+    axes.set(xlabel=key_label(fit.key), ylabel=_height(fit))
+    axes.legend()
+
+
+def _collapse(axes: Axes, fit: Crossing) -> None:
+    """At a Kosterlitz-Thouless transition, the logarithm of L takes the place of its power."""
+    distance = f"({key_label(fit.key)} $-$ {fit.value:.5g})"
+    for index, curve in enumerate(fit.curves):
+        x, y, error = _columns(curve)
+        if fit.form == JUMP:
+            logarithm = logarithm_at(curve["L"], fit.constant)
+            x, y, error = (x - fit.value) * logarithm**2, (y - 1) * logarithm, error * logarithm
+        else:
+            x = (x - fit.value) * curve["L"] ** (1 / fit.nu)
+        axes.errorbar(x, y, error, linestyle="", **line_style(index))
+    if fit.form == JUMP:
+        axes.set(xlabel=distance + r" $\ell^2$,  $\ell\approx2\ln L+C$", ylabel=f"({_height(fit)} $-$ 1) " + r"$\ell$")
+    else:
+        axes.set(xlabel=distance + r" $L^{1/\nu}$", ylabel=_height(fit))
+        axes.set_title(rf"$\nu$ = {compact(fit.nu, fit.nu_error)}")
+
+
+def _drift(axes: Axes, fit: Crossing) -> None:
+    lengths, y, error = map(np.array, fit.data.values())
+    axes.errorbar(1 / lengths, y, error, linestyle="", **line_style(0))
+    axes.errorbar(0, fit.value, fit.error, color="black", marker="*", markersize=8)
+    axes.axhspan(*_band(fit), **_BAND)
+    axes.set(xlabel="$1/L$ of the larger lattice", ylabel=f"{key_label(fit.key)} at the crossing")
+    axes.set_title(f"{compact(fit.value, fit.error)}, spread {shown_spread(fit)}")
+
+
+def crossings(fits: Sequence[Fit], title: str) -> Figures:
+    found = [fit for fit in fits if isinstance(fit, Crossing) and fit.form]
+    for fit in found:
+        parts = [_curves, *[_collapse] * (fit.form == JUMP or math.isfinite(fit.nu)), _drift]
+        figure, all_axes = panels(len(parts), ", ".join(filter(None, (title, place_label(fit.at)))), 3, (3.6, 3.1))
+        for draw, axes in zip(parts, all_axes, strict=True):
+            draw(axes, fit)
+            axes.xaxis.set_major_locator(MaxNLocator(5))
+        alike = [each for each in found if each.observable == fit.observable]
+        number = next(number for number, each in enumerate(alike, 1) if each is fit)
+        yield f"crossing-{fit.observable}" + f"-{number}" * (len(alike) > 1), figure

@@ -1,0 +1,60 @@
+"""Figures of the functions of k and tau, and of the gaps that are fitted to them."""
+
+import collections
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from pmwa_dask._analysis.estimate import compact
+from pmwa_dask._analysis.gaps import Gap
+from pmwa_dask._analysis.limit import Fit
+from pmwa_dask._observables.dynamics import DIAGONAL
+from pmwa_dask._plot.style import SYMBOLS, Figures, label_momenta, line_style, panels, wave_label
+
+MOST_DECAYS = 6
+CLEAR = 2  # errors, that a value must be above 0 to be drawn
+
+
+def _decays(axes: Axes, fits: Sequence[Gap], beta: float) -> None:
+    for index, fit in enumerate(fits[:: -(-len(fits) // MOST_DECAYS)]):
+        tau, y, error = map(np.array, fit.data.values())
+        clear, style = np.logical_and.accumulate(~(y <= CLEAR * error)), line_style(index)
+        label = rf"$\mathbf{{k}}/\pi$ = {wave_label(2 * np.array(fit.at['k']))}"
+        label += f": {compact(fit.value, fit.error)}" if fit.form else ""
+        axes.errorbar(
+            tau[clear], y[clear], np.nan_to_num(error[clear]), linestyle="", markersize=2.5, label=label, **style
+        )
+        if fit.window:
+            grid = np.linspace(fit.window[0], fit.window[1], 50)
+            curve = np.exp(-fit.value * grid) + (fit.observable == DIAGONAL) * np.exp(-fit.value * (beta - grid))
+            axes.plot(grid, fit.weight * curve, color="black", linewidth=0.8, zorder=3)
+    xlabel = r"$\beta-\tau$" if fits[0].at.get("branch") == "hole" else r"$\tau$"
+    axes.set(xlabel=xlabel, ylabel=SYMBOLS[fits[0].observable])
+    if any(np.size(line.get_xydata()) for line in axes.lines):
+        axes.set_yscale("log")
+    axes.legend()
+
+
+def _energies(axes: Axes, fits: Sequence[Gap]) -> None:
+    value, error, spread = np.transpose([(fit.value, fit.error, fit.spread) for fit in fits])
+    axes.vlines(range(len(fits)), value - spread, value + spread, linewidth=7, alpha=0.25, label="spread")
+    axes.errorbar(range(len(fits)), value, error, linestyle="", label="fit", **line_style(0))
+    label_momenta(axes, 2 * np.array([fit.at["k"] for fit in fits]))
+    axes.set(ylabel="lowest excitation energy", ylim=(0, None))
+    axes.legend()
+
+
+def spectra(fits: Sequence[Fit], beta: float, title: str) -> Figures:
+    """For the gaps of one point. Wave vectors are in the order in which the job lists them."""
+    groups = collections.defaultdict(list)
+    for fit in fits:
+        if isinstance(fit, Gap) and np.isfinite(fit.data["y"]).all():
+            groups[fit.observable, fit.at.get("branch", "")].append(fit)
+    for (name, branch), members in groups.items():
+        has_curve = sum(bool(fit.form) for fit in members) > 1
+        figure, all_axes = panels(1 + has_curve, ", ".join(filter(None, (title, branch))), size=(4.6, 3.6))
+        _decays(all_axes[0], members, beta)
+        if has_curve:
+            _energies(all_axes[1], members)
+        yield "-".join(filter(None, (name, branch))), figure
