@@ -13,7 +13,7 @@ import math
 import multiprocessing
 import os
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import pmwa_dask
@@ -38,15 +38,27 @@ class Value(NamedTuple):
         return not self.divided and self.sweeps == USUAL_SWEEPS
 
 
+def _compared(found: pmwa_dask.Results, exact: pmwa_dask.Results) -> Iterator[tuple[str, bool, float, float]]:
+    """Each name, whether it is converged, how far it is off, and its error. An array gives two of its entries."""
+    for name in exact:
+        yield name, found[name].converged, found[name].mean - exact[name].mean, found[name].error
+    ours, theirs = found.arrays(), exact.arrays()
+    for name in (str(name) for name in ours if not str(name).endswith("_error")):
+        off, error = (ours[name] - theirs[name]).values.ravel(), ours[f"{name}_error"].values.ravel()
+        for entry in (entry for entry in (0, 3) if not math.isnan(error[entry])):
+            yield name, bool(ours[name].converged), off[entry], error[entry]
+
+
 def values_of(seed: int, number: int, only: str = "") -> list[Value]:
+    """A run whose mu or h is tuned is compared at the value that it reports."""
     job, values = random_job(seed, number, only), []
     with contextlib.redirect_stderr(io.StringIO()):
-        results, exact = pmwa_dask.run(job, workers=0, progress=False), pmwa_dask.exact(job)
+        results = pmwa_dask.run(job, workers=0, progress=False)
+        exact = pmwa_dask.exact(job.replace({f"model.{key}": value for key, value in results.points[0].tuned.items()}))
     traits = job.run.beta, job.run.update, has_walls(job), None if job.run.target_error else job.run.sweeps
-    for name in exact:
-        found, off = results[name], results[name].mean - exact[name].mean
-        deviation = off / found.error if found.error > 0 else math.nan if abs(off) < ROUNDING else math.inf
-        values.append(Value(number, name, found.converged, math.inf if math.isnan(off) else deviation, *traits))
+    for name, converged, off, error in _compared(results, exact):
+        deviation = off / error if error > 0 else math.nan if abs(off) < ROUNDING else math.inf
+        values.append(Value(number, name, converged, math.inf if math.isnan(off) else deviation, *traits))
     return values
 
 
@@ -85,6 +97,9 @@ GROUPS: dict[str, Callable[[Value], bool]] = {
     "divided": lambda value: value.divided,
     "200 sweeps": lambda value: value.sweeps == 200,
     "target error": lambda value: value.sweeps is None,
+    "correlation_length": lambda value: value.name == "correlation_length",
+    "uniform_binder_ratio": lambda value: value.name == "uniform_binder_ratio",
+    "functions of k and tau": lambda value: value.name.startswith("dynamic_"),
 }
 
 
@@ -93,7 +108,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=2000)
     parser.add_argument("--processes", type=int, default=os.cpu_count())
-    parser.add_argument("--only", choices=VARIANTS, default="", help="clusters, energy on legs, or walls at eta = 0")
+    parser.add_argument("--only", choices=VARIANTS, default="", help="one kind of job")
     options = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with multiprocessing.get_context("spawn").Pool(options.processes) as pool:

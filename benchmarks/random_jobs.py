@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pmwa_dask import InputError, Job
+from pmwa_dask._models.kind import Model
 from pmwa_dask._physics.grid import has_walls
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.split import split_of
@@ -154,7 +155,39 @@ def _with_walls_and_no_source(sections: dict[str, Any]) -> dict[str, Any]:
     return {"model": model, "lattice": sections["lattice"], "run": run | keys, "parallel": parallel}
 
 
-VARIANTS = {"": dict, "clusters": _without_fields, "legs": _with_rare_states, "walls": _with_walls_and_no_source}
+def _with_filling(sections: dict[str, Any]) -> dict[str, Any]:
+    """Two in three are canonical, and a third of those have walls. The others tune their field."""
+    choice = np.random.default_rng(sections["run"]["seed"])
+    is_canonical, is_walled = choice.random(2) < (2 / 3, 1 / 3)
+    if is_canonical and is_walled:
+        sections = _with_walls_and_no_source(sections)
+    job = Job(sections)
+    values, sites, (field, mean, total) = Model.of(job).values, Lattice.of(job).sites, job._kind.filling
+    if not is_canonical:
+        model = {key: value for key, value in sections["model"].items() if key != field}
+        density = round(values[0] + np.ptp(values) * choice.uniform(0.1, 0.9), 2)
+        return sections | {"model": model | {mean: density}, "run": sections["run"] | {"thermalization": 1000}}
+    number = choice.integers(1, sites * (len(values) - 1)) + values[0] * sites
+    run = sections["run"] | {"eta": 0.0, "update": "auto", total: number}
+    whole = [1] * (len(job.lattice.size) + 1)
+    parallel = sections["parallel"] | ({} if is_walled else {"domains": whole, "tiles": whole})
+    return {"model": sections["model"], "lattice": sections["lattice"], "run": run, "parallel": parallel}
+
+
+def _with_dynamics(sections: dict[str, Any]) -> dict[str, Any]:
+    arrays = ["dynamic_structure_factor", *["dynamic_green_function"] * (sections["run"]["eta"] == 0)]
+    momenta = [[(cells // part) / cells for cells in sections["lattice"]["size"]] for part in (2, 3)]
+    return sections | {"measure": {"arrays": arrays, "momenta": momenta, "slices": 5}}
+
+
+VARIANTS = {
+    "": dict,
+    "clusters": _without_fields,
+    "legs": _with_rare_states,
+    "walls": _with_walls_and_no_source,
+    "filling": _with_filling,
+    "dynamics": _with_dynamics,
+}
 
 
 def random_job(seed: int, number: int, only: str = "") -> Job:

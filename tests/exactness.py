@@ -24,9 +24,10 @@ RESPONSES = (
     "staggered_susceptibility",
     "specific_heat",
     "stiffness",
+    "correlation_length",
 )
 COUNT_CAP = 0.01  # for COUNTS in a whole run, whose one small lattice has few events in a sweep
-COUNTS = ("worms", "kinks", "vertices", "staggered_structure_factor", "binder_ratio")
+COUNTS = ("worms", "kinks", "vertices", "staggered_structure_factor", "binder_ratio", "uniform_binder_ratio")
 ROUNDING = 1e-12
 FEWEST_TAUS = 200  # with fewer, the error is itself too uncertain
 MOST_GROWTH = 40

@@ -24,7 +24,7 @@ OMEGA, OTHER_OMEGAS = 0.8, (0.5, 2.0)  # the exponent of the corrections to scal
 LEAST_INVERSE_NU = 0.4  # curves that steepen less with L are not those of a transition
 WIDEST_EXCESS = 0.5  # of a stiffness over its jump, beyond which L is too small for the logarithm
 DRIFT, JUMP = "drift", "jump+1/(2*log(L)+C)"
-_NO_AXES = ("size", "eta", "disorder_seed", "nmax", "spin")
+_NO_AXES = ("size", "disorder_seed", "nmax", "spin")
 _TEMPERATURES = ("beta", "temperature")
 
 
@@ -113,8 +113,8 @@ def _meetings(curves: Sequence[Curve], balance: Balance, near: Bracket) -> list[
     found = []
     for small, large in _pairs(curves):
         like = [each for each in brackets(small, large, balance) if each.rises == near.rises]
-        nearest = min(like, key=lambda each: abs(each.low + each.high - near.low - near.high), default=None)
-        if nearest and (met := meeting(small, large, balance, nearest)):
+        nearest = min(like, key=lambda each: abs(each.low + each.high - near.low - near.high), default=near)
+        if met := meeting(small, large, balance, nearest):
             found.append(met)
     return found
 
@@ -207,7 +207,7 @@ def _crossings(sizes: _Sizes, blank: Crossing) -> Iterator[Crossing]:
     if len(curves) < 2:
         yield noted(blank, f"a crossing needs two sizes with {FEWEST_VALUES} converged values each")
         return
-    for bracket in brackets(*next(_pairs(curves)), balance):
+    for bracket in list(brackets(*next(_pairs(curves)), balance)) or brackets(curves[0], curves[-1], balance):
         meetings = _meetings(curves, balance, bracket)
         if not meetings or meetings[0].sizes[1] < curves[-1].length:
             continue
@@ -224,7 +224,10 @@ def _crossings(sizes: _Sizes, blank: Crossing) -> Iterator[Crossing]:
 
 
 def crossings(job: Job, samples: Sequence[Sample]) -> list[Crossing]:
-    """For each scanned key, and each set of values of the others. Beta counts as no key where it follows the size."""
+    """For each scanned key, and each set of values of the others. Beta counts as no key where it follows the size.
+
+    A scan in eta is mostly made for its limit, so it gets only the crossings that it has.
+    """
     if job.model.trap or is_canonical(job) or (job.model.disorder and not samples[0].is_average):
         return []  # the sizes are not one system
     values = {key: {sample.place[key] for sample in samples} for key in samples[0].place}
@@ -246,7 +249,7 @@ def crossings(job: Job, samples: Sequence[Sample]) -> list[Crossing]:
                 blank = Crossing(
                     CROSSING, name, dict(zip(fixed, at, strict=True)), {"x": [], "y": [], "error": []}, key=key
                 )
-                found += _crossings(sizes, blank)
+                found += [fit for fit in _crossings(sizes, blank) if fit.form or key != "eta"]
     return found
 
 

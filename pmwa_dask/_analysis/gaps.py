@@ -2,6 +2,7 @@
 
 Higher levels die out first. So one exponential is fitted from ever later times until its energy stops falling, and the
 answer is taken from later still, where what is left of the higher levels is small beside the error.
+The data cannot rule out a continuum with a lower edge, so the spread has the distance to the edge that fits.
 """
 
 import math
@@ -129,7 +130,9 @@ def fitted_gap(blank: Gap, decay: Decay) -> Gap:
     trials = [trial for first in range(0, len(tau), stride) if (trial := _fit(decay, first, guess))]
     for at, trial in enumerate(trials[:-LATER]):
         if trial.p >= ACCEPTABLE and all(_agree(trial, later) for later in trials[at + 1 : at + 2 * LATER + 1]):
-            best, rivals = trials[at + LATER], filter(None, (trial, _fit(decay, at * stride, guess, continuum=True)))
+            thresholds = (_fit(decay, first * stride, guess, continuum=True) for first in range(at + 1))
+            threshold = next((each for each in thresholds if each and each.p >= ACCEPTABLE), trial)
+            best, rivals = trials[at + LATER], (trial, threshold)
             if best.gap * decay.beta < COLD:
                 return noted(blank, too_warm)
             found = replace(blank, form=EXPONENTIAL, value=best.gap, error=best.error, chi2=best.chi2, dof=best.dof)

@@ -19,6 +19,7 @@ from pmwa_dask._observables.thermal import ENTROPY, FREE_ENERGY
 from pmwa_dask._physics.ensemble import wanted_density
 
 FEWEST_TEMPERATURES = 4
+NARROWEST = 2.0  # the ratio of a scan's temperatures; a narrower one is about something else
 WIDEST_STEP = 0.3
 """The most that the entropy may fall between neighbouring points, as a share of its value at beta = 0."""
 
@@ -74,6 +75,8 @@ def with_entropy(points: Sequence[Analysed]) -> list[Analysed]:
     for group in (group for group in groups.values() if len(group) >= FEWEST_TEMPERATURES):
         group.sort(key=lambda index: points[index].job.run.beta)
         members = [points[index] for index in group]
+        if members[0].entropy is None and members[-1].job.run.beta < NARROWEST * members[0].job.run.beta:
+            continue
         found = _integrated(members) if members[0].entropy is None else _exact(members)
         for index, point, (entropy, free_energy, doubt) in zip(group, members, found, strict=True):
             observables = point.point.observables | {ENTROPY: entropy, FREE_ENERGY: free_energy}

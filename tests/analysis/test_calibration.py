@@ -13,7 +13,16 @@ from tests.support import make_job, run_here, slow_cases
 SEED = 11
 
 
-@slow_cases("0-clusters", "0-walls", "40-walls", "40-", "40-clusters", "0-legs", "40-legs")
+@slow_cases(
+    "0-clusters",
+    "0-walls",
+    "40-walls",
+    "40-",
+    "40-clusters",
+    "0-legs",
+    "40-legs",
+    *(f"{first}-{only}" for first in (0, 40) for only in ("filling", "dynamics")),
+)
 @pytest.mark.parametrize("only", VARIANTS)
 @pytest.mark.parametrize("first", [0, 40])
 def test_converged_values_of_random_jobs_are_right(first, only):

@@ -82,7 +82,7 @@ def test_beta_follows_the_longest_axis(formula, beta):
         ({"beta": "L/0"}, "run.beta: must be a finite number"),
         ({"beta": {"from": 1, "to": 2, "step": 0.5}}, "run.beta: a range has the keys from, to and count"),
         ({"beta": {"from": 1, "to": 2, "count": 1}}, "run.beta: count: must be at least 2"),
-        ({"beta": {"from": 1, "to": 2, "count": 1e12}}, "run.beta: .*at most 1,000"),
+        ({"beta": {"from": 1, "to": 2, "count": 1e12}}, "run.beta: .*at most 20,000"),
         ({"lattice": {"kind": "chain", "size": {"from": 4, "to": 8, "count": 3}}, "beta": 1}, "ends of this .* sizes"),
         ({"lattice": dimers(J=1, Jxy=2), "beta": 1}, "lattice.bonds: bond 2: `J` sets Jxy and Jz"),
         ({"lattice": dimers(J=[1, 1]), "beta": 1}, "lattice.bond2_J: 1.0 is in the list twice"),

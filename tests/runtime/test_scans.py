@@ -38,7 +38,7 @@ def test_lists_give_every_combination_with_a_seed_of_its_own():
     assert job.run.eta == (0.1, 0.2, 0.3)
     assert Job(job.to_dict()) == job != job.replace({"run.eta": [0.1, 0.2]})
     assert make_job(eta=[0.3]).points == [make_job()]
-    with pytest.raises(InputError, match="at most 1,000"):
+    with pytest.raises(InputError, match="at most 20,000"):
         make_job(mu=range(200), V=range(200))
 
 

@@ -1,0 +1,193 @@
+"""Whether the errors of crossings, gaps, entropies and averages cover the truth: on synthetic data, and over seeds.
+
+python -m benchmarks.coverage [--draws 300] [--seeds 20] [--only WORD]
+"""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import functools
+import io
+import math
+import multiprocessing
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import pmwa_dask
+from pmwa_dask._analysis.crossings import Crossing, crossings, logarithm_at
+from pmwa_dask._analysis.estimate import Estimate
+from pmwa_dask._analysis.gaps import Decay, Gap, fitted_gap
+from pmwa_dask._analysis.limit import GAP, Fit, Sample
+
+SIZES = (8, 12, 16, 24, 32)
+ISING = 1 / (2 * math.log(1 + math.sqrt(2)))  # Onsager's critical temperature, for spins 1/2
+
+Deviations = list[float]
+"""From the truth, in error and spread together. NaN for what was declined or flagged."""
+
+
+def _off(fit: Fit, truth: float) -> float:
+    return (fit.value - truth) / math.hypot(fit.error, np.nan_to_num(fit.spread))
+
+
+def _job(model: dict[str, Any], kind: str, size: list[Any], **run: Any) -> dict[str, Any]:
+    return {"model": model, "lattice": {"kind": kind, "size": size}, "run": {"eta": 0.0} | run}
+
+
+def _run(job: dict[str, Any]) -> pmwa_dask.Results:
+    with contextlib.redirect_stderr(io.StringIO()):
+        return pmwa_dask.run(job, workers=0, progress=False)
+
+
+def synthetic_crossing(
+    name: str, curve: Callable[[float, int], float], values: np.ndarray, error: float, seed: int
+) -> list[Crossing]:
+    """For a scan in beta of the square lattice."""
+    noise, job = np.random.default_rng(seed), pmwa_dask.Job(_job({"kind": "xxz", "J": 1}, "square", [8, 8], beta=1))
+    samples = [
+        Sample(
+            {"size": (L, L), "beta": float(x), "eta": 0.0},
+            {name: Estimate(curve(x, L) + error * noise.normal(), error, 1.0, True)},
+        )
+        for L in SIZES
+        for x in values
+    ]
+    return crossings(job, samples)
+
+
+def _power_law(omega: float, error: float, seed: int) -> Crossing:
+    def curve(x: float, L: int) -> float:
+        return 2.0 - 0.8 * math.tanh(0.15 * (x - 2.0) * L ** (1 / 0.7) + 0.3) + 0.5 * L**-omega
+
+    return synthetic_crossing("binder_ratio", curve, np.linspace(1.935, 2.085, 7), error, seed)[0]
+
+
+def power_law(omega: float, error: float, seed: int) -> Deviations:
+    return [_off(_power_law(omega, error, seed), 2.0)]
+
+
+def exponent(seed: int) -> Deviations:
+    fit = _power_law(2.0, 2e-3, seed)
+    return [(fit.nu - 0.7) / math.hypot(fit.nu_error, np.nan_to_num(fit.nu_spread))]
+
+
+def vortices(seed: int) -> Deviations:
+    def curve(beta: float, L: int) -> float:
+        logarithm = logarithm_at(L, 1.0)
+        distance = 0.12 * (1 - 3 / beta) * logarithm**2
+        return 2 / (math.pi * beta) * (1 + (1 + distance - 0.2 * distance**2) / logarithm)
+
+    return [_off(synthetic_crossing("stiffness", curve, np.linspace(2.8, 3.25, 7), 6e-4, seed)[0], 3.0)]
+
+
+def synthetic_gap(levels: dict[float, float], error: float, seed: int, beta: float = 40.0) -> Gap:
+    """With noise that is correlated over tau, as that of S(k, tau) is."""
+    tau = np.linspace(0, beta / 2, 81)
+    exact = sum(weight * (np.exp(-gap * tau) + np.exp(-gap * (beta - tau))) for gap, weight in levels.items())
+    shape = np.linalg.cholesky(np.exp(-np.abs(tau - tau[:, None]) / 2))
+    bins = exact + error * math.sqrt(300) * np.random.default_rng(seed).normal(size=(300, len(tau))) @ shape.T
+    return fitted_gap(Gap(GAP, "", {}, {}), Decay(tau, bins, beta, None))
+
+
+def gap(levels: dict[float, float], error: float, seed: int) -> Deviations:
+    return [_off(synthetic_gap(levels, error, seed), min(levels))]
+
+
+def ising(seed: int) -> Deviations:
+    model, temperature = {"kind": "xxz", "Jxy": 0, "Jz": 1}, {"from": 0.52, "to": 0.62, "count": 6}
+    job = _job(model, "square", [[4, 4], [8, 8], [16, 16]], temperature=temperature, sweeps=3000, seed=seed)
+    fits = _run(job).fits
+    return [_off(fit, ISING) for fit in fits if isinstance(fit, Crossing) and fit.observable == "binder_ratio"]
+
+
+def _ring(seed: int) -> dict[str, Any]:
+    measure = {"arrays": ["dynamic_structure_factor", "dynamic_green_function"], "momenta": [[0.5], [1 / 3]]}
+    return _job({"kind": "xxz", "spin": 1, "J": 1}, "chain", [6], beta=20, sweeps=8000, seed=seed) | {
+        "measure": measure
+    }
+
+
+@functools.cache
+def _exact_ring() -> list[Fit]:
+    return pmwa_dask.exact(_ring(0)).fits
+
+
+def ring_gaps(seed: int) -> Deviations:
+    return [_off(fit, exact.value) for fit, exact in zip(_run(_ring(seed)).fits, _exact_ring(), strict=True)]
+
+
+def _of_estimates(found: list[Estimate], exact: list[Estimate]) -> Deviations:
+    return [(a.mean - b.mean) / a.error if a.converged else math.nan for a, b in zip(found, exact, strict=True)]
+
+
+def entropy(seed: int) -> Deviations:
+    job = _job({"kind": "xxz", "J": 1}, "chain", [8], beta={"from": 0.3, "to": 3, "count": 10}, sweeps=1500, seed=seed)
+    return _of_estimates(
+        *([r.points[at].observables["entropy"] for at in (3, 9)] for r in (_run(job), pmwa_dask.exact(job)))
+    )
+
+
+AVERAGED = ("energy", "compressibility", "stiffness", "binder_ratio", "correlation_length")
+
+
+def _disordered(seeds: range) -> dict[str, Any]:
+    model = {"kind": "bosons", "t": 1, "V": 2, "mu": 2, "disorder": 1.5, "disorder_seed": list(seeds)}
+    return _job(model, "chain", [6], beta=2, sweeps=200, seed=seeds[0])
+
+
+@functools.cache
+def _exact_average() -> list[Estimate]:
+    (average,) = pmwa_dask.exact(_disordered(range(10**6, 10**6 + 1500))).averages
+    return [average.observables[name] for name in AVERAGED]
+
+
+def disorder(seed: int) -> Deviations:
+    """Against the exact average of 50 times as many other samples."""
+    (average,) = _run(_disordered(range(30 * seed, 30 * seed + 30))).averages
+    return _of_estimates([average.observables[name] for name in AVERAGED], _exact_average())
+
+
+CONTINUUM = {float(level): 0.02 for level in 0.5 + 2.5 * np.linspace(0, 1, 50) ** 2}
+SYNTHETIC: dict[str, Callable[[int], Deviations]] = {
+    "crossing, omega = 0.8": functools.partial(power_law, 0.8, 5e-3),
+    "crossing, omega = 0.8, precise": functools.partial(power_law, 0.8, 3e-4),
+    "crossing, omega = 2": functools.partial(power_law, 2.0, 2e-3),
+    "nu": exponent,
+    "Kosterlitz-Thouless": vortices,
+    "gap, one level": functools.partial(gap, {0.5: 1.0}, 1e-3),
+    "gap, a far second level": functools.partial(gap, {0.5: 1.0, 1.5: 0.3}, 1e-4),
+    "gap, a near second level": functools.partial(gap, {0.5: 1.0, 0.8: 0.5}, 1e-4),
+    "gap, a continuum": functools.partial(gap, CONTINUUM, 1e-4),
+}
+RUNS: dict[str, Callable[[int], Deviations]] = {
+    "Ising model's critical temperature": ising,
+    "gaps of a ring of spins 1": ring_gaps,
+    "entropy of a Heisenberg ring": entropy,
+    "averages over 30 short samples": disorder,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--draws", type=int, default=300, help="of each kind of synthetic data")
+    parser.add_argument("--seeds", type=int, default=20, help="of each run")
+    parser.add_argument("--first", type=int, default=1000, help="the first seed")
+    parser.add_argument("--only", default="", help="the cases with this word in their names")
+    asked = parser.parse_args()
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    print(f"{'':<36}{'values':>7}{'given':>7}{'chi2':>7}{'mean':>7}{'worst':>7}")
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        for cases, count in (SYNTHETIC, asked.draws), (RUNS, asked.seeds):
+            for name in (name for name in cases if asked.only in name and count):
+                every = np.concatenate(pool.map(cases[name], range(asked.first, asked.first + count), 1))
+                given = every[np.isfinite(every)] if np.isfinite(every).any() else np.array([math.nan])
+                numbers = f"{np.mean(given**2):>7.2f}{given.mean():>7.2f}{np.abs(given).max():>7.1f}"
+                print(f"{name:<36}{len(every):>7}{np.isfinite(every).mean():>7.0%}{numbers}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,89 @@
+"""Critical points and gaps. benchmarks/coverage.py has the same cases with more draws."""
+
+import math
+
+import numpy as np
+import pytest
+
+import pmwa_dask
+from benchmarks.coverage import ISING, RUNS, SYNTHETIC, synthetic_crossing, synthetic_gap
+from tests.support import invoke, make_job, run_here, slow_cases
+
+
+@pytest.mark.parametrize("case", SYNTHETIC)
+def test_errors_cover_the_truth_of_synthetic_data(case):
+    every = np.concatenate([SYNTHETIC[case](seed) for seed in range(16)])
+    given = every[np.isfinite(every)]
+    assert len(given) >= 12
+    assert 0.05 < np.mean(given**2) < 1 + 3 * math.sqrt(2 / 16)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", RUNS)
+def test_errors_cover_the_truth_over_seeds(case):
+    every = np.concatenate([RUNS[case](seed) for seed in range(8)])
+    given = every[np.isfinite(every)]
+    assert len(given) >= 0.7 * len(every) > 0
+    assert 0.05 < np.mean(given**2) < 1 + 3 * math.sqrt(2 / 8)
+
+
+@pytest.mark.parametrize(
+    ("curve", "note"),
+    [(lambda x, L: 3 - 1 / L + 0.1 * x, "do not cross"), (lambda x, L: 3 - 20 * (x - 2) / L**2, "do not steepen")],
+)
+def test_curves_without_a_transition_are_declined(curve, note):
+    (fit,) = synthetic_crossing("binder_ratio", curve, np.linspace(1, 3, 7), 1e-3, 0)
+    assert (fit.form, note in fit.note) == (None, True)
+
+
+def test_both_ends_of_a_phase_are_found():
+    def curve(x, L):
+        return 2 + math.tanh(0.1 * L * (x - 1.5) * (x - 2.5))
+
+    fits = synthetic_crossing("binder_ratio", curve, np.linspace(1.03, 3, 21), 2e-3, 0)
+    assert [fit.value for fit in fits] == pytest.approx([1.5, 2.5], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("levels", "error", "note"),
+    [({0.05: 1.0}, 1e-4, "raise run.beta"), ({0.0: 0.1, 1.0: 1.0}, 1e-4, "ordered"), ({3.0: 1.0}, 0.02, "noise")],
+)
+def test_a_decay_without_a_gap_is_declined(levels, error, note):
+    fit = synthetic_gap(levels, error, 0)
+    assert (fit.form, note in fit.note) == (None, True)
+
+
+def test_a_scan_finds_onsagers_temperature_and_draws_it(tmp_path):
+    model, temperature = {"kind": "xxz", "Jxy": 0, "Jz": 1}, {"from": 0.52, "to": 0.62, "count": 5}
+    job = make_job(size=[[4, 4], [8, 8], [12, 12]], model=model, eta=0.0, sweeps=1500, update="auto")
+    results = run_here(job.replace({"run.temperature": temperature, "run.thermalization": 100}), tmp_path / "out")
+    fit = next(fit for fit in results.to_dict()["fits"] if fit["observable"] == "binder_ratio")
+    assert (fit["limit"], fit["key"]) == ("crossing", "temperature")
+    assert abs(fit["value"] - ISING) < 3 * math.hypot(fit["error"], fit["spread"]) < 0.05
+    assert fit["nu"] == pytest.approx(1, abs=4 * fit["nu_error"])
+    assert {fit.limit for fit in results.fits} == {"crossing"}
+    assert "crossings in temperature" in str(results)
+    assert "nu_error" in invoke("report", tmp_path / "out", "--table", "fits").stdout
+    assert "crossing-binder_ratio.png" in [path.name for path in pmwa_dask.plot(tmp_path / "out", tmp_path / "figures")]
+
+
+@slow_cases("0.5")
+@pytest.mark.parametrize("mu", [0.5, 1.5])
+def test_the_gaps_of_particles_and_holes_are_those_of_the_spectrum(mu, tmp_path):
+    measure = {"arrays": ["dynamic_green_function"], "momenta": [[0.0], [0.25]], "slices": 64}
+    keys = {"t": 0.1, "V": 0.0, "U": 2.6, "mu": mu + 0.3 * (mu < 1), "nmax": 3, "beta": 24.0, "eta": 0.0}
+    job = make_job("chain", [4], sweeps=4000, thermalization=200, measure=measure, **keys)
+    results, exact = run_here(job, tmp_path / "out"), pmwa_dask.exact(job)
+    assert [fit.at["branch"] for fit in results.fits] == ["particle", "hole"] * 2
+    for fit, truth in zip(results.fits, exact.fits, strict=True):
+        assert abs(fit.value - truth.value) < 4 * math.hypot(fit.error, fit.spread) < 0.1 * truth.value
+    assert results.to_dict()["fits"][0]["limit"] == "gap"
+    assert "hole" in invoke("report", tmp_path / "out", "--table", "fits").stdout
+    names = [path.stem for path in pmwa_dask.plot(tmp_path / "out", tmp_path / "figures")]
+    assert {"dynamic_green_function-particle", "dynamic_green_function-hole"} <= set(names)
+
+
+def test_the_exact_gap_of_free_fermions_is_that_of_their_band():
+    """On a ring, an odd number of hard-core bosons are fermions with the energies -2 cos(k)."""
+    job = make_job("chain", [6], V=0.0, mu=0.0, eta=0.0, measure={"momenta": [[1 / 6], [0.5]]})
+    assert [fit.value for fit in pmwa_dask.exact(job).fits] == pytest.approx([2.0, 2.0])
