@@ -59,7 +59,7 @@ def synthetic_crossing(
     return crossings(job, samples)
 
 
-def _power_law(omega: float, error: float, seed: int) -> Crossing:
+def synthetic_power_law(omega: float, error: float, seed: int) -> Crossing:
     def curve(x: float, L: int) -> float:
         return 2.0 - 0.8 * math.tanh(0.15 * (x - 2.0) * L ** (1 / 0.7) + 0.3) + 0.5 * L**-omega
 
@@ -67,11 +67,11 @@ def _power_law(omega: float, error: float, seed: int) -> Crossing:
 
 
 def power_law(omega: float, error: float, seed: int) -> Deviations:
-    return [_off(_power_law(omega, error, seed), 2.0)]
+    return [_off(synthetic_power_law(omega, error, seed), 2.0)]
 
 
 def exponent(seed: int) -> Deviations:
-    fit = _power_law(2.0, 2e-3, seed)
+    fit = synthetic_power_law(2.0, 2e-3, seed)
     return [(fit.nu - 0.7) / math.hypot(fit.nu_error, np.nan_to_num(fit.nu_spread))]
 
 

@@ -7,13 +7,14 @@ an error of its own. It must not be biased, and that is tested on all samples to
 import collections
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from pmwa_dask._analysis.arrays import Summary
 from pmwa_dask._analysis.estimate import Estimate, is_constant, shape_of
 from pmwa_dask._analysis.estimators import root_of
+from pmwa_dask._analysis.limit import DRAWS
 from pmwa_dask._analysis.point import Analysed, Average
 from pmwa_dask._analysis.verdict import Doubt
 from pmwa_dask._models import internal, spoken
@@ -84,6 +85,13 @@ def _scalar(samples: Sequence[Analysed], name: str) -> tuple[Estimate, str]:
     return Estimate(float(values.mean()), error, math.nan, not reason), reason
 
 
+def _noise(samples: Sequence[Analysed], found: Mapping[str, Estimate]) -> dict[str, Reals]:
+    """Each seed has its own weight in each draw, so averages over the same seeds deviate together as they really do."""
+    weights = np.array([np.random.default_rng(each.asked.model.disorder_seed).normal(size=DRAWS) for each in samples])
+    draws = {name: ((values := _values(samples, name)) - values.mean()) @ weights for name in found}
+    return {name: found[name].error * each / (each.std() or 1.0) for name, each in draws.items()}
+
+
 def _means(samples: Sequence[Analysed], name: str) -> Reals:
     return np.array([sample.arrays[name].mean for sample in samples])
 
@@ -118,8 +126,8 @@ def _average(group: Sequence[Analysed]) -> Analysed:
         samples=len(samples),
     )
     warnings = [str(Doubt(reason, tuple(names))) for reason, names in doubts.items() if reason]
-    bins = functools.partial(_means, samples)
-    return Analysed(first.job, first.asked, average, arrays, converged, warnings=warnings, bins=bins)
+    bins, noise = functools.partial(_means, samples), _noise(samples, average.observables)
+    return Analysed(first.job, first.asked, average, arrays, converged, warnings=warnings, bins=bins, noise=noise)
 
 
 def averages_of(points: Sequence[Analysed]) -> list[Analysed]:

@@ -11,8 +11,8 @@ import numpy as np
 
 from pmwa_dask._analysis.estimate import compact
 from pmwa_dask._analysis.fitting import ACCEPTABLE, CONSTANT, chance_of
-from pmwa_dask._analysis.limit import CROSSING, Fit, Sample, noted
-from pmwa_dask._analysis.pairs_of_sizes import DRAWS, Balance, Bracket, Curve, Meeting, brackets, meeting
+from pmwa_dask._analysis.limit import CROSSING, DRAWS, Fit, Sample, noted
+from pmwa_dask._analysis.pairs_of_sizes import Balance, Bracket, Curve, Meeting, brackets, meeting
 from pmwa_dask._analysis.size_forms import Growth
 from pmwa_dask._job.job import Job
 from pmwa_dask._ndarrays import Reals
@@ -89,22 +89,22 @@ class _Sizes:
             math.pi * beta * self.growth.lattice.sites_per_cell * math.sqrt(np.linalg.det(tensor)) / tensor.trace()
         )
 
+    def _draws(self, name: str, sample: Sample, length: float, random: np.random.Generator) -> Reals:
+        value = sample.values[name]
+        noise = sample.noise[name] if sample.noise else value.error * random.normal(size=DRAWS)
+        return np.asarray(self._scale(name, sample, length) * (value.mean + np.append(0.0, noise)))
+
     def curves(self, name: str) -> list[Curve]:
-        """From the smallest size. Averages over the same seeds may err together, so their draws also do."""
+        """From the smallest size."""
         random, found = np.random.default_rng(0), []
+        usable = [each for each in self.samples if (value := each.values.get(name)) and value.converged and value.error]
         for size in reversed(self.sizes):
             length = float(max(size[axis] for axis in self.growth.axes))
-            rows = sorted(
-                (each.place[self.key], (scale := self._scale(name, each, length)) * value.mean, scale * value.error)
-                for each in self.samples
-                if each.place["size"] == size and (value := each.values.get(name)) and value.converged and value.error
-            )
-            if len(rows) >= FEWEST_VALUES:
-                x, y, error = np.array(rows, float).T
-                noise = random.normal(size=(DRAWS, len(x))) + self.samples[0].is_average * random.normal(
-                    size=(DRAWS, 1)
-                )
-                found.append(Curve(length, x, y + np.vstack([0 * y, noise * error]), error))
+            own = sorted((each for each in usable if each.place["size"] == size), key=lambda each: each.place[self.key])
+            if len(own) >= FEWEST_VALUES:
+                x, error = np.transpose([(each.place[self.key], each.values[name].error) for each in own])
+                draws = np.transpose([self._draws(name, each, length, random) for each in own])
+                found.append(Curve(length, x, draws, error * [self._scale(name, each, length) for each in own]))
         return found
 
 

@@ -25,9 +25,9 @@ class Estimator(NamedTuple):
 
 
 def root_of(square: Root, error: float) -> Series:
-    """A series with the root as its mean, given the error of the square."""
+    """A series with the root as its mean, given the error of the square. Rounding must not make it negative."""
     mean = float(square.series.mean())
-    return np.asarray(math.sqrt(max(mean, 0.0)) + (square.series - mean) * (error > 0 and 1 / square.over(error)))
+    return np.asarray(math.sqrt(max(mean, 1e-26)) + (square.series - mean) * (error > 0 and 1 / square.over(error)))
 
 
 def estimators_of(run: Measured, names: Collection[str] = SCALARS) -> dict[str, Estimator | Declined]:

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import collections
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from pmwa_dask._analysis.crossings import crossings, is_critical
 from pmwa_dask._analysis.estimate import Estimate
 from pmwa_dask._analysis.eta_forms import GAPPED, ORDERED, Phase, phase_of
-from pmwa_dask._analysis.fitting import LOGARITHM, POWER_LAW, Data
+from pmwa_dask._analysis.fitting import LOGARITHM, POWER_LAW, Data, fit_form
 from pmwa_dask._analysis.limit import ETA, EXPONENT, FEWEST_POINTS, SIZE, Fit, Sample, fitted, noted, uncertainty
 from pmwa_dask._analysis.size_forms import Growth
 from pmwa_dask._job.job import Job
@@ -21,6 +22,8 @@ from pmwa_dask._observables import SCALARS, range_of, thermal
 from pmwa_dask._observables.family import Range
 
 INFINITE = "infinite"
+REFITS = 200
+LEAST_OWN = 0.01  # the share of an average's error that counts as its own, at least
 NOT_PHYSICAL = [name for name, scalar in SCALARS.items() if not scalar.symbol]
 
 
@@ -61,7 +64,27 @@ def _limit_of(group: Sequence[Sample], fits: Sequence[Fit]) -> Sample:
         if all(name in each.values and each.values[name].mean == value.mean for each in group) and _is_exact(value)
     }
     values |= {fit.observable: Estimate(fit.value, uncertainty(fit), math.nan, bool(fit.form)) for fit in fits}
-    return Sample(group[0].place | {"size": INFINITE}, values, group[0].job, group, group[0].is_average)
+    noise = None
+    if largest := group[0].noise:  # roughly
+        noise = {name: values[name].error * largest[name] / (largest[name].std() or 1.0) for name in values}
+    return Sample(group[0].place | {"size": INFINITE}, values, group[0].job, group, noise)
+
+
+def _sharing_seeds(fit: Callable[[Fit], Fit], blank: Fit, group: Sequence[Sample], x: Sequence[float]) -> Fit:
+    """Averages over the same samples err together. So a form is judged by the rest, and its error is a bootstrap's."""
+    rows = [
+        each.noise[blank.observable] for at, each in zip(x, group, strict=True) if each.noise and at in blank.data["x"]
+    ]
+    if len(rows) < FEWEST_POINTS:
+        return fit(blank)
+    noise, data = np.transpose(rows), Data(*map(np.array, blank.data.values()))
+    own = np.maximum((noise - noise.mean(axis=1, keepdims=True)).std(axis=0), LEAST_OWN * data.error)
+    data = data._replace(error=np.full_like(own, np.sqrt(np.mean(own**2)))).weighable()
+    found = replace(fit(replace(blank, data=data.as_lists())), data=blank.data)
+    if found.form is None or not data.error.any():
+        return found
+    values = [fit_form(found.form, data._replace(y=data.y + draw).first(found.points)).value for draw in noise[:REFITS]]
+    return replace(found, error=max(found.error, float(np.nanstd(values))))
 
 
 class _Scan:
@@ -95,7 +118,8 @@ class _Scan:
                 continue
             if self.size_form == LOGARITHM and growth.dimension != 2:
                 blank = noted(blank, f"{LOGARITHM} belongs to two dimensions")
-            yield fitted(blank, growth.forms(name), self.size_form, growth.allowed(name, data))
+            fit = partial(fitted, forms=growth.forms(name), forced=self.size_form, allowed=growth.allowed(name, data))
+            yield _sharing_seeds(fit, blank, group, growth.lengths)
 
     def _phase(self, job: Job, group: Sequence[Sample], order: Data) -> Phase:
         size = np.array([sample.place["size"] for sample in group[0].sizes or group[:1]], float)
@@ -118,7 +142,10 @@ class _Scan:
             if phase.kind == ORDERED and name in ("order_susceptibility", "bulk_order_susceptibility"):
                 continue  # it diverges
             blank, forms = self._blank(ETA, name, group, etas), phase.forms(name, self.ladder_operators.get(name, 0))
-            fit = _of_weak(blank, phase, forms, self.eta_form, range_of(job, name, 0.0))
+            of_weak = partial(
+                _of_weak, phase=phase, forms=forms, forced=self.eta_form, allowed=range_of(job, name, 0.0)
+            )
+            fit = _sharing_seeds(of_weak, blank, group, etas)
             yield noted(fit, phase.lacking() if not forms else phase.note if fit.form else "")
         if phase.kind != GAPPED and ("size" not in self.scanned or group[0].sizes):
             blank = self._blank(EXPONENT, "order_parameter", group, etas)
@@ -127,7 +154,8 @@ class _Scan:
             elif phase.kind == ORDERED and phase.dimension == 3:
                 yield noted(blank, "in three dimensions an ordered phase has no power law")
             else:
-                yield _of_weak(blank, phase, [POWER_LAW], None, Range(0.0, 1.0))
+                law = partial(_of_weak, phase=phase, forms=[POWER_LAW], forced=None, allowed=Range(0.0, 1.0))
+                yield _sharing_seeds(law, blank, group, etas)
 
 
 def _of_weak(blank: Fit, phase: Phase, forms: Sequence[str], forced: str | None, allowed: Range) -> Fit:
@@ -138,13 +166,6 @@ def _of_weak(blank: Fit, phase: Phase, forms: Sequence[str], forced: str | None,
     if not forced and usable < len(blank.data["x"]):
         blank = noted(blank, f"eta above {phase.weak_up_to:g} is not small beside the hopping, and is left out")
     return fitted(blank, forms, forced, allowed, usable)
-
-
-def _sharing_seeds(fit: Fit) -> Fit:
-    """Averages over the same samples err together, and no fit makes that part smaller."""
-    if fit.form is None or fit.limit == EXPONENT:
-        return fit
-    return replace(fit, error=max(fit.error, min(fit.data["error"][: fit.points])))
 
 
 def extrapolate(job: Job, samples: Sequence[Sample], eta_form: str | None, size_form: str | None) -> list[Fit]:
@@ -160,4 +181,4 @@ def extrapolate(job: Job, samples: Sequence[Sample], eta_form: str | None, size_
         limits.append(_limit_of(group, found))
     for group in _groups([sample for sample in (*samples, *limits) if sample.place["eta"] > 0], "eta"):
         fits += scan.etas(sorted(group, key=lambda sample: sample.place["eta"]))
-    return [*critical, *(map(_sharing_seeds, fits) if samples[0].is_average else fits)]
+    return [*critical, *fits]

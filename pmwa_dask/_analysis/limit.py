@@ -12,10 +12,12 @@ import numpy as np
 from pmwa_dask._analysis import fitting
 from pmwa_dask._analysis.estimate import Estimate
 from pmwa_dask._later import Job
+from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.family import Range
 
 ETA, SIZE, EXPONENT, CROSSING, GAP = "eta -> 0", "L -> infinity", "1/delta", "crossing", "gap"
 
+DRAWS = 1000  # of a bootstrap
 FEWEST_POINTS = 3
 LEAST_SPAN = 1.5
 """The ratio of the farthest point to the nearest. Over less, every form is a straight line."""
@@ -34,7 +36,11 @@ class Sample(NamedTuple):
     values: Mapping[str, Estimate]
     job: Job | None = None  # if it is not the scan's
     sizes: Sequence[Sample] = ()  # of a limit, the largest first
-    is_average: bool = False
+    noise: Mapping[str, Reals] | None = None  # of an average: DRAWS deviations, which follow its samples' seeds
+
+    @property
+    def is_average(self) -> bool:
+        return self.noise is not None
 
 
 @dataclass(frozen=True)

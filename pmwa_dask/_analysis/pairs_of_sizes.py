@@ -11,7 +11,6 @@ from numpy.polynomial import polynomial
 from pmwa_dask._analysis.fitting import chance_of
 from pmwa_dask._ndarrays import Reals
 
-DRAWS = 1000
 APART = 2.5  # errors, on each side of a crossing
 GOOD_FIT = 0.1  # the chance of the chi^2 of a curve's polynomial
 CUBIC = 3

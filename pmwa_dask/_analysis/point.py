@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -62,6 +62,8 @@ class Analysed:
     gaps: Mapping[tuple[str, int, str], float] = field(default_factory=dict)  # if exact; by array, wave and branch
     parts: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # the two means of each ratio
     leanings: Mapping[str, Leaning] = field(default_factory=dict)
+    too_short: Collection[str] = ()  # the warnings about its own errors, which an average does not need
+    noise: Mapping[str, Reals] = field(default_factory=dict)  # of an average; see `Sample`
 
 
 def _spoken(job: Job, values: Mapping[str, Value]) -> dict[str, Value]:
@@ -99,6 +101,7 @@ def analyse(record: Record) -> Analysed:
         bins=functools.partial(_independent_bins, record, binned.arrays, verdict.slowest),
         parts={name: (series[ratio.top].mean(), series[ratio.bottom].mean()) for name, ratio in ratios.items()},
         leanings=_spoken(job, leanings),
+        too_short=[in_words_of(job.model.kind, str(each)) for each in verdict.doubts if {*each.names} & {*leanings}],
     )
 
 

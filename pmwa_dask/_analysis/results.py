@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,7 +39,7 @@ def _fits(analysed: Sequence[Analysed], eta_form: str | None, size_form: str | N
     parameters, is_average = [each.point.parameters for each in analysed], isinstance(analysed[0].point, Average)
     keys = [{key.partition(".")[2]: value for key, value in each.asked._coordinates.items()} for each in analysed]
     samples = [
-        Sample(at | {SEED: 0} if is_average else at, each.point.observables, each.job, is_average=is_average)
+        Sample(at | {SEED: 0} if is_average else at, each.point.observables, each.job, noise=each.noise or None)
         for at, each in zip(text.as_said(keys, parameters), analysed, strict=True)
     ]
     gaps = (gaps_of(each, place) for each, place in zip(analysed, text.scanned(parameters), strict=True))
@@ -59,16 +59,22 @@ class Results:
     @classmethod
     def _of(cls, analysed: Sequence[Analysed], eta_form: str | None = None, size_form: str | None = None) -> Results:
         measured, analysed = analysed, with_entropy(analysed)
-        results = cls._alone(analysed, eta_form, size_form, is_fitted=len(analysed) <= MOST_FITTED)
+        averages, short = averages_of(analysed), 0
+        if averages and len(analysed) > MOST_LISTED:
+            short = sum(bool(each.too_short) for each in analysed)
+            analysed = [replace(a, warnings=[w for w in a.warnings if w not in a.too_short]) for a in analysed]
+        results = cls._alone(analysed, eta_form, size_form, is_fitted=not averages or len(analysed) <= MOST_FITTED)
         results._analysed = list(measured)
-        if averages := averages_of(analysed):
+        if short:
+            results.warnings.append(
+                f"{short} of {len(analysed)} samples are too short for errors of their own, which no average needs"
+            )
+        if averages:
             results._averaged = averaged = cls._alone(averages, eta_form, size_form)
             results.averages, results.fits = averaged.points, results.fits + averaged.fits
             results.warnings += [
                 f"{'averages' if len(averages) > 1 else 'the average'}: {w}" for w in averaged.warnings
             ]
-        elif len(analysed) > MOST_FITTED:
-            results.fits = _fits(analysed, eta_form, size_form)
         return results
 
     @classmethod

@@ -18,6 +18,7 @@ from pmwa_dask._physics.vertices import ABSENT, PRESENT
 from pmwa_dask._physics.weights import potential_shift, weights_of
 
 
+@functools.lru_cache(maxsize=2)
 def _ceiling(of: Spectrum | System) -> float:
     """What the rate of diagonal vertices on the bonds and the energy of the bonds add up to."""
     lattice, cells = of.lattice, math.prod(of.lattice.size)
@@ -45,7 +46,7 @@ def _read(tile: SweptTile) -> None:
 
 
 def _exact_vertices(exact: Spectrum) -> float:
-    ceiling = _ceiling(exact) + _ceiling_of(exact.potential, exact)
+    ceiling = _ceiling.__wrapped__(exact) + _ceiling_of(exact.potential, exact)
     return exact.beta * (ceiling - exact.energy - exact.eta * exact.order)
 
 

@@ -23,6 +23,9 @@ def disordered(seeds=SEEDS, **keys):
     return make_job("chain", [4], disorder_seed=seeds, **given | keys)
 
 
+pytestmark = pytest.mark.xdist_group("averages")
+
+
 @pytest.fixture(scope="module")
 def measured(tmp_path_factory):
     job, store = disordered(measure={"arrays": ["density_correlation"]}), tmp_path_factory.mktemp("averages") / "out"

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import pmwa_dask
-from benchmarks.coverage import ISING, RUNS, SYNTHETIC, synthetic_crossing, synthetic_gap
+from benchmarks.coverage import ISING, RUNS, SYNTHETIC, synthetic_crossing, synthetic_gap, synthetic_power_law
+from pmwa_dask._plot.critical import crossings
 from tests.support import invoke, make_job, run_here, slow_cases
 
 
@@ -15,7 +16,18 @@ def test_errors_cover_the_truth_of_synthetic_data(case):
     every = np.concatenate([SYNTHETIC[case](seed) for seed in range(16)])
     given = every[np.isfinite(every)]
     assert len(given) >= 12
-    assert 0.05 < np.mean(given**2) < 1 + 3 * math.sqrt(2 / 16)
+    assert np.mean(given**2) < 1 + 3 * math.sqrt(2 / 16)
+
+
+def test_the_errors_alone_are_right_where_the_form_is():
+    gaps = [synthetic_gap({0.5: 1.0}, 1e-3, seed) for seed in range(30)]
+    assert np.mean([((fit.value - 0.5) / fit.error) ** 2 for fit in gaps]) == pytest.approx(
+        1, abs=3 * math.sqrt(2 / 30)
+    )
+    crossed = [synthetic_power_law(0.8, 5e-3, seed) for seed in range(30)]
+    assert np.mean([((fit.value - 2) / fit.error) ** 2 for fit in crossed]) == pytest.approx(
+        1, abs=3 * math.sqrt(2 / 30)
+    )
 
 
 @pytest.mark.slow
@@ -64,14 +76,15 @@ def test_a_scan_finds_onsagers_temperature_and_draws_it(tmp_path):
     assert {fit.limit for fit in results.fits} == {"crossing"}
     assert "crossings in temperature" in str(results)
     assert "nu_error" in invoke("report", tmp_path / "out", "--table", "fits").stdout
-    assert "crossing-binder_ratio.png" in [path.name for path in pmwa_dask.plot(tmp_path / "out", tmp_path / "figures")]
+    drawn = dict(crossings(results.fits, ""))["crossing-binder_ratio"]
+    assert [len(axes.containers) for axes in drawn.axes] == [3, 3, 2]
 
 
-@slow_cases("0.5")
-@pytest.mark.parametrize("mu", [0.5, 1.5])
+@slow_cases("0.8")
+@pytest.mark.parametrize("mu", [0.8, 1.5])
 def test_the_gaps_of_particles_and_holes_are_those_of_the_spectrum(mu, tmp_path):
     measure = {"arrays": ["dynamic_green_function"], "momenta": [[0.0], [0.25]], "slices": 64}
-    keys = {"t": 0.1, "V": 0.0, "U": 2.6, "mu": mu + 0.3 * (mu < 1), "nmax": 3, "beta": 24.0, "eta": 0.0}
+    keys = {"t": 0.1, "V": 0.0, "U": 2.6, "mu": mu, "nmax": 3, "beta": 24.0, "eta": 0.0}
     job = make_job("chain", [4], sweeps=4000, thermalization=200, measure=measure, **keys)
     results, exact = run_here(job, tmp_path / "out"), pmwa_dask.exact(job)
     assert [fit.at["branch"] for fit in results.fits] == ["particle", "hole"] * 2

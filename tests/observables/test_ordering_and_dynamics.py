@@ -42,7 +42,7 @@ def test_the_length_and_the_ratio_follow_their_definitions(kind, size, V, order)
     "keys",
     [
         pytest.param({"eta": 0.0}, id="whole"),
-        pytest.param({"eta": 1.0, "domains": [2, 2], "boundary": "open"}, id="divided"),
+        pytest.param({"eta": 0.0, "winding": "zero", "update": "auto"}, id="walls"),
         pytest.param({"eta": 1.0, "domains": [2, 2], "update": "scatter"}, id="scatter"),
     ],
 )
@@ -88,14 +88,14 @@ CASES = {
     ),
     "honeycomb": ("honeycomb", [2, 2], [S, G, "green_function"], {"model": SPINS, "eta": 0.0}),
     "clusters": ("chain", [4], [S, G], {"model": {"kind": "xxz", "spin": 1, "J": 1}, "eta": 0.0, "update": "clusters"}),
-    "divided": ("chain", [6], [S, "density_map"], {"eta": 1.0, "domains": [2, 2], "boundary": "open"}),
-    "scatter": ("chain", [6], [S], {"eta": 1.0, "domains": [2, 2], "update": "scatter"}),
+    "divided": ("chain", [6], [S, "density_map"], {"eta": 3.0, "domains": [2, 2], "boundary": "open"}),
+    "scatter": ("chain", [6], [S], {"eta": 3.0, "domains": [2, 2], "update": "scatter"}),
     "zero winding": ("chain", [8], [S], {"eta": 0.0, "winding": "zero", "tiles": [2, 1], "V": 0.5, "mu": 0.0}),
     "canonical": ("chain", [6], [S], {"eta": 0.0, "particles": 2}),
 }
 
 
-@slow_cases("scatter", "zero winding", "honeycomb", "clusters")
+@slow_cases("scatter", "divided", "honeycomb", "clusters")
 @pytest.mark.parametrize("case", CASES)
 def test_runs_give_the_functions_of_k_and_tau(case):
     kind, size, arrays, keys = CASES[case]

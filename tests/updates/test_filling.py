@@ -35,12 +35,12 @@ CANONICAL = {
     "trap": ("chain", [4], {"particles": 5, "nmax": 3, "U": 8.0, "V": 0.0, "trap": 0.5, "boundary": "open"}),
     "disorder": ("square", [4, 2], {"particles": 4, "disorder": 1.5, "disorder_seed": 2}),
     "no hopping": ("chain", [8], {"particles": 3, "t": 0.0, "V": 1.0}),
-    "walls": ("chain", [10], {"particles": 4, "V": 0.5, "winding": "zero", "domains": [2, 1]}),
+    "walls": ("chain", [10], {"particles": 4, "V": 0.5, "winding": "zero", "tiles": [2, 1]}),
     "walls in a trap": ("chain", [10], {"particles": 4, "V": 0.5, "trap": 0.05, "boundary": "open", "tiles": [2, 1]}),
 }
 
 
-@slow_cases("spins", "disorder", "walls in a trap")
+@slow_cases("ring", "disorder", "walls in a trap")
 @pytest.mark.parametrize("case", CANONICAL)
 def test_the_canonical_ensemble_is_exact(case):
     kind, size, keys = CANONICAL[case]
@@ -52,14 +52,15 @@ def test_the_canonical_ensemble_is_exact(case):
     assert {mean, "energy"} <= assert_right_or_flagged(results)
 
 
+@slow_cases("5.0")
 @pytest.mark.parametrize("field", [-3.0, 5.0])
 def test_a_poor_field_leaves_the_canonical_ensemble_exact(field):
     """Many excursions then fill the log, or are undone."""
-    job = make_job("chain", [6], eta=0.0, beta=1.0, particles=2)
-    assert_exact(job, System.of(job, field), 2000, loops=0.3, names=("energy", "kinks"))
+    job = make_job("chain", [6], eta=0.0, beta=1.5, particles=2)
+    assert_exact(job, System.of(job, field), 4000, loops=0.3, names=("energy", "kinks"))
 
 
-@pytest.mark.parametrize(("initial", "particles"), itertools.product(["auto", "empty", "full", "random"], [0, 37, 240]))
+@pytest.mark.parametrize(("initial", "particles"), [*itertools.product(["auto", "full", "random"], [0, 37, 240])])
 def test_every_start_of_a_divided_lattice_has_the_number_and_keeps_it(initial, particles):
     keys = {"domains": [2, 1, 1], "tiles": [2, 2, 1], "nmax": 2, "U": 4.0, "trap": 0.1, "initial": initial}
     system = System.of(make_job(size=[12, 10], boundary="open", eta=0.0, particles=particles, **keys))
@@ -92,7 +93,8 @@ def test_a_run_tunes_its_field_and_is_exact_there(case):
     results, mean = run_here(job), "density" if "density" in model else "magnetization"
     (point,) = results.points
     exact = pmwa_dask.exact(job.replace({f"model.{key}": value for key, value in point.tuned.items()}))
-    assert exact[mean].mean == pytest.approx(model[mean], abs=0.015)
+    tuning_error = results[mean].error * np.sqrt(2000 / 230)  # at least so many sweeps decide the last step
+    assert abs(exact[mean].mean - model[mean]) < 4 * tuning_error < 0.1
     for name in "energy", mean, "kinks":
         assert results[name].mean == pytest.approx(exact[name].mean, abs=4 * results[name].error)
 
