@@ -17,9 +17,9 @@ from pmwa_dask._analysis.estimators import root_of
 from pmwa_dask._analysis.limit import DRAWS
 from pmwa_dask._analysis.point import Analysed, Average
 from pmwa_dask._analysis.verdict import Doubt
-from pmwa_dask._models import internal, spoken
+from pmwa_dask._models import spoken
 from pmwa_dask._ndarrays import Reals
-from pmwa_dask._observables import SCALARS
+from pmwa_dask._observables import SCALARS, thermal
 from pmwa_dask._observables.family import Root
 from pmwa_dask._physics.lattice import Lattice
 
@@ -50,12 +50,6 @@ def _values(samples: Sequence[Analysed], name: str) -> Reals:
     return root_of(found, float(_error_of_mean(found.series))) if isinstance(found, Root) else found
 
 
-def _is_trusted(sample: Analysed, name: str) -> bool:
-    """A correlator, and what is integrated from the energy, can be trusted as far as the energy can."""
-    is_own = name not in sample.converged and SCALARS[internal(name)].exact is not None
-    return sample.point.observables[name].converged or (name if is_own else "energy") in sample.leanings
-
-
 def _share_of_doubt(trusted: Sequence[bool]) -> float:
     """In errors: how far the other samples move the average, if each is off by the scatter."""
     return (len(trusted) - sum(trusted)) / math.sqrt(len(trusted))
@@ -69,7 +63,8 @@ def _scalar(samples: Sequence[Analysed], name: str) -> tuple[Estimate, str]:
     if are_alike:
         scatter = math.hypot(*(each.error for each in own)) / len(own) if are_converged else math.nan
     drifts, biases = np.reshape([each.leanings[name] for each in samples if name in each.leanings], (-1, 2)).T
-    bias, doubt = float(biases.sum()) / len(own), _share_of_doubt([_is_trusted(each, name) for each in samples])
+    trusted = [found.converged or name in each.leanings for found, each in zip(own, samples, strict=True)]
+    bias, doubt = float(biases.sum()) / len(own), _share_of_doubt(trusted)
     drifting = len(drifts) > 1 and abs(drifts.mean()) > max(
         DRIFT_IN_ERRORS * float(_error_of_mean(drifts)), SMALL_BIAS * scatter, 1e-12
     )
@@ -78,7 +73,7 @@ def _scalar(samples: Sequence[Analysed], name: str) -> tuple[Estimate, str]:
         _DOUBTFUL: doubt > SMALL_BIAS,
         _SKEWED: not are_converged if are_alike else not shape_of(values)[0] >= FEWEST_EVENTS,
         _DRIFTING: drifting,
-        _SHORT: bias > scatter,
+        _SHORT: bias > scatter and name not in thermal.FAMILY.scalars,  # whose bias is a cautious bound
     }
     reason = next((reason for reason, holds in reasons.items() if holds), "")
     error = math.hypot(scatter, bias, scatter * min(doubt, SMALL_BIAS))
@@ -93,7 +88,9 @@ def _noise(samples: Sequence[Analysed], found: Mapping[str, Estimate]) -> dict[s
 
 
 def _means(samples: Sequence[Analysed], name: str) -> Reals:
-    return np.array([sample.arrays[name].mean for sample in samples])
+    """Arrays are saved with checkpoints, so a sample that is under way may have none."""
+    means = [sample.arrays[name].mean for sample in samples]
+    return np.array(known if len(known := [mean for mean in means if np.isfinite(mean).all()]) > 1 else means)
 
 
 def _average(group: Sequence[Analysed]) -> Analysed:
@@ -110,6 +107,7 @@ def _average(group: Sequence[Analysed]) -> Analysed:
         arrays[name] = Summary(means.mean(axis=0), _error_of_mean(means), np.full(means.shape[1:], np.nan))
         trusted = [each.converged[name] or bool(np.isfinite(each.arrays[name].error).any()) for each in samples]
         converged[name] = found["energy"][0].converged and _share_of_doubt(trusted) <= SMALL_BIAS
+        converged[name] &= len(means) >= FEWEST_SAMPLES
         doubts["" if converged[name] else "not converged until the energy is"].append(
             spoken(name, first.job.model.kind)
         )
@@ -130,11 +128,16 @@ def _average(group: Sequence[Analysed]) -> Analysed:
     return Analysed(first.job, first.asked, average, arrays, converged, warnings=warnings, bins=bins, noise=noise)
 
 
+def without_seed(point: Analysed) -> tuple[object, ...]:
+    """What the samples of one average have in common."""
+    return tuple((point.asked._coordinates | {f"model.{SEED}": 0}).items())
+
+
 def averages_of(points: Sequence[Analysed]) -> list[Analysed]:
     """One for each set of values of the other keys at which two seeds or more have been measured."""
     groups = collections.defaultdict(list)
     for point in points:
         if point.asked.model.disorder_seed is not None:
-            groups[tuple((point.asked._coordinates | {f"model.{SEED}": 0}).items())].append(point)
+            groups[without_seed(point)].append(point)
     begun = [sum(bool(each.point.sweeps or each.point.finished) for each in group) for group in groups.values()]
     return [_average(group) for group, count in zip(groups.values(), begun, strict=True) if count > 1]

@@ -223,13 +223,17 @@ def _crossings(sizes: _Sizes, blank: Crossing) -> Iterator[Crossing]:
         yield noted(blank, "the largest sizes do not cross within their errors")
 
 
+def _scales(job: Job, sample: Sample) -> bool:
+    """Whether other sizes of it are the same system."""
+    job = sample.job or job
+    return not (job.model.trap or is_canonical(job) or (job.model.disorder and not sample.is_average))
+
+
 def crossings(job: Job, samples: Sequence[Sample]) -> list[Crossing]:
     """For each scanned key, and each set of values of the others. Beta counts as no key where it follows the size.
 
     A scan in eta is mostly made for its limit, so it gets only the crossings that it has.
     """
-    if job.model.trap or is_canonical(job) or (job.model.disorder and not samples[0].is_average):
-        return []  # the sizes are not one system
     values = {key: {sample.place[key] for sample in samples} for key in samples[0].place}
     scanned, found = [key for key in values if len(values[key]) > 1], list[Crossing]()
     tied = [
@@ -242,7 +246,7 @@ def crossings(job: Job, samples: Sequence[Sample]) -> list[Crossing]:
         for sample in samples if len(values[key]) >= FEWEST_VALUES else ():
             groups[tuple(sample.place[other] for other in fixed)].append(sample)
         for at, group in groups.items():
-            if len({sample.place["size"] for sample in group}) < 2:
+            if len({each.place["size"] for each in group}) < 2 or not all(_scales(job, each) for each in group):
                 continue
             sizes = _Sizes(job, group, key, bool(tied))
             for name in (name for name in SCALED if any(name in sample.values for sample in group)):

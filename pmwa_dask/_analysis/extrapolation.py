@@ -66,16 +66,22 @@ def _limit_of(group: Sequence[Sample], fits: Sequence[Fit]) -> Sample:
     values |= {fit.observable: Estimate(fit.value, uncertainty(fit), math.nan, bool(fit.form)) for fit in fits}
     noise = None
     if largest := group[0].noise:  # roughly
-        noise = {name: values[name].error * largest[name] / (largest[name].std() or 1.0) for name in values}
+        noise = {
+            name: values[name].error * largest[name] / (largest[name].std() or 1.0)
+            for name in values
+            if name in largest
+        }
     return Sample(group[0].place | {"size": INFINITE}, values, group[0].job, group, noise)
 
 
 def _sharing_seeds(fit: Callable[[Fit], Fit], blank: Fit, group: Sequence[Sample], x: Sequence[float]) -> Fit:
     """Averages over the same samples err together. So a form is judged by the rest, and its error is a bootstrap's."""
     rows = [
-        each.noise[blank.observable] for at, each in zip(x, group, strict=True) if each.noise and at in blank.data["x"]
+        each.noise[blank.observable]
+        for at, each in zip(x, group, strict=True)
+        if each.noise and blank.observable in each.noise and at in blank.data["x"]
     ]
-    if len(rows) < FEWEST_POINTS:
+    if not FEWEST_POINTS <= len(rows) == len(blank.data["x"]):
         return fit(blank)
     noise, data = np.transpose(rows), Data(*map(np.array, blank.data.values()))
     own = np.maximum((noise - noise.mean(axis=1, keepdims=True)).std(axis=0), LEAST_OWN * data.error)

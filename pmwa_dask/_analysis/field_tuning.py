@@ -52,6 +52,12 @@ def _last(job: Job) -> int:
     return LONGEST if job.run.thermalization == "auto" else int(SHARE * job.run.thermalization)
 
 
+def begun(record: Record) -> State:
+    """The store keeps even the first guess, which a later release may make differently."""
+    job, state = record.asked, record.status.tuning
+    return state if state or wanted_density(job) is None else {"field": first_field(job)}
+
+
 def is_under_way(record: Record) -> bool:
     job, status = record.asked, record.status
     if wanted_density(job) is None or (is_tuned(job) and symmetric_field(job) is not None):
@@ -119,7 +125,7 @@ def tuned(record: Record) -> State:
     if done == _last(job) or (job.run.thermalization == "auto" and done >= SHORTEST and is_close and is_known):
         state["frozen"] = done
     if abs(now.miss) > now.error * (1 if "frozen" in state or is_canonical(job) else 3) and (is_near or not is_close):
-        field = state.get("field", first_field(job)) + step
+        field = state["field"] + step
         state |= {"field": field, "since": done, "step": step, "miss": now.miss, "error": now.error}
         state.pop("excess", None)
     return state

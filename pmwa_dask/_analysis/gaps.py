@@ -5,8 +5,9 @@ answer is taken from later still, where what is left of the higher levels is sma
 The data cannot rule out a continuum with a lower edge, so the spread has the distance to the edge that fits.
 """
 
+import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -117,6 +118,12 @@ def _agree(first: _Trial, later: _Trial) -> bool:
     return abs(first.gap - later.gap) <= STEADY * math.sqrt(max(later.error**2 - first.error**2, later.error**2 / 4))
 
 
+def _edge(decay: Decay, firsts: Iterable[int], guess: float) -> _Trial | None:
+    """That of a continuum, from one step after the first fit that is acceptable."""
+    trials = filter(None, (_fit(decay, first, guess, continuum=True) for first in firsts))
+    return next((later for trial, later in itertools.pairwise(trials) if trial.p >= ACCEPTABLE), None)
+
+
 def fitted_gap(blank: Gap, decay: Decay) -> Gap:
     tau, bins = _clear_part(decay.tau, decay.bins)
     if len(bins) < BINS_PER_TIME * FEWEST_TIMES:
@@ -130,9 +137,10 @@ def fitted_gap(blank: Gap, decay: Decay) -> Gap:
     trials = [trial for first in range(0, len(tau), stride) if (trial := _fit(decay, first, guess))]
     for at, trial in enumerate(trials[:-LATER]):
         if trial.p >= ACCEPTABLE and all(_agree(trial, later) for later in trials[at + 1 : at + 2 * LATER + 1]):
-            thresholds = (_fit(decay, first * stride, guess, continuum=True) for first in range(at + 1))
-            threshold = next((each for each in thresholds if each and each.p >= ACCEPTABLE), trial)
-            best, rivals = trials[at + LATER], (trial, threshold)
+            best, rivals = (
+                trials[at + LATER],
+                (trial, _edge(decay, range(0, (at + 2) * stride, stride), guess) or trial),
+            )
             if best.gap * decay.beta < COLD:
                 return noted(blank, too_warm)
             found = replace(blank, form=EXPONENTIAL, value=best.gap, error=best.error, chi2=best.chi2, dof=best.dof)

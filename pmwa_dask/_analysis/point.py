@@ -95,6 +95,10 @@ def analyse(record: Record) -> Analysed:
         parameters["run"]["thermalization"] = status.thermalization
     point = Point(parameters, status.sweeps, status.seconds, record.finished, _spoken(job, estimates), tuned)
     series, leanings = record.measured, verdict.leanings() if status.sweeps else {}
+    if "energy" in leanings and not verdict.has_biased_paths:  # correlators have no series of their own to show a drift
+        leanings |= {
+            name: Leaning(0.0, 0.0) for name, found in binned.correlators.items() if math.isfinite(found.error)
+        }
     ratios = {name: ratio for name in verdict.estimates if status.sweeps and (ratio := SCALARS[name].ratio)}
     return Analysed(
         *(job, record.asked, point, binned.arrays, binned.converged, record, warnings),

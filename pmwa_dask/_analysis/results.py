@@ -11,7 +11,7 @@ import numpy as np
 
 from pmwa_dask._analysis import export, tables, text
 from pmwa_dask._analysis.arrays import as_dataset, bins_as_array
-from pmwa_dask._analysis.averages import SEED, averages_of
+from pmwa_dask._analysis.averages import FEWEST_SAMPLES, SEED, averages_of
 from pmwa_dask._analysis.estimate import Estimate
 from pmwa_dask._analysis.extrapolation import extrapolate
 from pmwa_dask._analysis.fit_tables import fit_tables
@@ -32,7 +32,11 @@ if TYPE_CHECKING:
 MOST_FITTED = 1000
 """Of more samples, only the averages get fits."""
 MOST_LISTED = 20
-"""Of more samples, only the averages are printed."""
+
+
+def _are_too_many(points: int, averages: int) -> bool:
+    """Whether tables, warnings and figures are of the averages alone."""
+    return averages > 0 and points > MOST_LISTED and points >= FEWEST_SAMPLES * averages
 
 
 def _fits(analysed: Sequence[Analysed], eta_form: str | None, size_form: str | None) -> list[Fit]:
@@ -60,7 +64,7 @@ class Results:
     def _of(cls, analysed: Sequence[Analysed], eta_form: str | None = None, size_form: str | None = None) -> Results:
         measured, analysed = analysed, with_entropy(analysed)
         averages, short = averages_of(analysed), 0
-        if averages and len(analysed) > MOST_LISTED:
+        if _are_too_many(len(analysed), len(averages)):
             short = sum(bool(each.too_short) for each in analysed)
             analysed = [replace(a, warnings=[w for w in a.warnings if w not in a.too_short]) for a in analysed]
         results = cls._alone(analysed, eta_form, size_form, is_fitted=not averages or len(analysed) <= MOST_FITTED)
@@ -201,13 +205,22 @@ class Results:
         points = self._to_draw(against)
         return one_observable(points, observable, key_to_draw(points, against), log)
 
+    @property
+    def _shows_samples(self) -> bool:
+        return not _are_too_many(len(self.points), len(self.averages))
+
+    @property
+    def _own_fits(self) -> list[Fit]:
+        """Without those of the averages."""
+        return self.fits[: len(self.fits) - len(self._averaged.fits if self._averaged else ())]
+
     def _to_draw(self, against: str | None) -> list[Point]:
         return self.averages if len(self.averages) > 1 and not str(against).lower().endswith(SEED) else self.points
 
     def _tables(self) -> list[tables.Table]:
         """What was asked of a scan comes last, where a terminal leaves it in sight."""
         if self._averaged:
-            samples = [tables.scan_table(self.points)] if len(self.points) <= MOST_LISTED else []
+            samples = [tables.scan_table(self.points), *fit_tables(self._own_fits)] if self._shows_samples else []
             return [*samples, *self._averaged._tables()]
         if isinstance(self.points[0], Average):
             return [tables.scan_table(self.points), *fit_tables(self.fits)]

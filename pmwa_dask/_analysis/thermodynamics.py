@@ -12,8 +12,8 @@ import numpy as np
 
 from pmwa_dask._analysis.estimate import Estimate
 from pmwa_dask._analysis.integration import integration_error, rule_for
-from pmwa_dask._analysis.point import Analysed
-from pmwa_dask._analysis.verdict import Doubt
+from pmwa_dask._analysis.point import Analysed, Average
+from pmwa_dask._analysis.verdict import Doubt, Leaning
 from pmwa_dask._observables.energy import at_infinite_temperature
 from pmwa_dask._observables.thermal import ENTROPY, FREE_ENERGY
 from pmwa_dask._physics.ensemble import wanted_density
@@ -23,8 +23,8 @@ NARROWEST = 2.0  # the ratio of a scan's temperatures; a narrower one is about s
 WIDEST_STEP = 0.3
 """The most that the entropy may fall between neighbouring points, as a share of its value at beta = 0."""
 
-Found = tuple[Estimate, Estimate, str]
-"""A point's entropy and free energy, and the reason for doubting them."""
+Found = tuple[Estimate, Estimate, str, dict[str, Leaning]]
+"""A point's entropy and free energy, the reason for doubting them, and what an average over disorder must know."""
 
 
 def _energy(point: Analysed) -> Estimate:
@@ -35,7 +35,7 @@ def _exact(points: Sequence[Analysed]) -> Iterator[Found]:
     for point in points:
         assert point.entropy is not None
         free_energy = _energy(point).mean - point.entropy / point.job.run.beta
-        yield Estimate(point.entropy, 0.0, 0.0, True), Estimate(free_energy, 0.0, 0.0, True), ""
+        yield Estimate(point.entropy, 0.0, 0.0, True), Estimate(free_energy, 0.0, 0.0, True), "", {}
 
 
 def _integrated(points: Sequence[Analysed]) -> Iterator[Found]:
@@ -46,10 +46,13 @@ def _integrated(points: Sequence[Analysed]) -> Iterator[Found]:
     rule = rule_for(betas, energies)
     of_entropy, roughness = np.diag(betas) - rule.weights, integration_error(rule, energies)
     entropies, doubt = hot_entropy + of_entropy @ energies, ""
+    is_unbiased = True
     for at, point in enumerate(points, 1):
+        is_unbiased &= "energy_with_source" in point.leanings
         if not _energy(point).converged:
             doubt = doubt or "not converged until the energy is, here and at every higher temperature"
         if entropies[at - 1] - entropies[at] > WIDEST_STEP * hot_entropy:
+            is_unbiased = False
             hotter = (
                 f"between {1 / betas[at]:.4g} and {1 / betas[at - 1]:.4g}" if at > 1 else f"above {1 / betas[1]:.4g}"
             )
@@ -60,6 +63,9 @@ def _integrated(points: Sequence[Analysed]) -> Iterator[Found]:
             Estimate(float(entropies[at]), entropy, math.nan, not doubt),
             Estimate(float(free_energy), integral / betas[at], math.nan, not doubt),
             doubt,
+            {ENTROPY: Leaning(0.0, roughness[at]), FREE_ENERGY: Leaning(0.0, roughness[at] / betas[at])}
+            if is_unbiased
+            else {},
         )
 
 
@@ -70,7 +76,7 @@ def with_entropy(points: Sequence[Analysed]) -> list[Analysed]:
         names = {name for name, _ in point.job.measure.correlators}
         is_measured = "energy_with_source" in point.point.observables and math.isfinite(_energy(point).error)
         can_be_had = point.entropy is not None or wanted_density(point.asked) is None  # at a fixed mu or h
-        if is_measured and can_be_had and not names & {ENTROPY, FREE_ENERGY}:
+        if is_measured and can_be_had and not isinstance(point.point, Average) and not names & {ENTROPY, FREE_ENERGY}:
             groups[tuple((point.asked._coordinates | {"run.beta": 0}).items())].append(index)
     for group in (group for group in groups.values() if len(group) >= FEWEST_TEMPERATURES):
         group.sort(key=lambda index: points[index].job.run.beta)
@@ -78,8 +84,9 @@ def with_entropy(points: Sequence[Analysed]) -> list[Analysed]:
         if members[0].entropy is None and members[-1].job.run.beta < NARROWEST * members[0].job.run.beta:
             continue
         found = _integrated(members) if members[0].entropy is None else _exact(members)
-        for index, point, (entropy, free_energy, doubt) in zip(group, members, found, strict=True):
+        for index, point, (entropy, free_energy, doubt, leanings) in zip(group, members, found, strict=True):
             observables = point.point.observables | {ENTROPY: entropy, FREE_ENERGY: free_energy}
             warnings = point.warnings + [str(Doubt(doubt, (ENTROPY, FREE_ENERGY)))] * bool(doubt)
-            result[index] = replace(point, point=replace(point.point, observables=observables), warnings=warnings)
+            known = replace(point.point, observables=observables)
+            result[index] = replace(point, point=known, warnings=warnings, leanings={**point.leanings, **leanings})
     return result

@@ -68,7 +68,7 @@ class Leaning(NamedTuple):
     """What no number of such runs would average away."""
 
     drift: float  # what the first quarter of the sweeps adds to the mean
-    bias: float  # the doubt about the correction that a variance takes for a short series
+    bias: float  # a bound on what all such runs share, such as the fault of a variance's correction for its length
 
 
 def first_reasons(doubts: Iterable[Doubt], names: list[str]) -> list[Doubt]:

@@ -17,6 +17,7 @@ from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.family import Family, Measured, Recorded, Scalar, Series, Totals, Windows
 from pmwa_dask._observables.responses import effect_on_susceptibility
 from pmwa_dask._observables.stiffness import range_of_stiffness
+from pmwa_dask._physics.ensemble import is_canonical
 from pmwa_dask._physics.grid import divided_axes, has_walls, tiles_along
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.modes import SHELLS, Modes, modes_of
@@ -124,7 +125,8 @@ def _has_shell(shell: int, job: Job) -> bool:
 def _has_order(shell: int, job: Job) -> bool:
     if job.run.eta:
         return _has_shell(shell, job)
-    return shell < len(RADII) and RADII[shell] <= _widest_window(job.lattice.size, tiles_along(job), divided_axes(job))
+    widest = _widest_window(job.lattice.size, tiles_along(job), divided_axes(job))
+    return shell < len(RADII) and RADII[shell] <= widest and not is_canonical(job)
 
 
 def _has_current(shell: int, job: Job) -> bool:
@@ -139,6 +141,8 @@ def _has_current(shell: int, job: Job) -> bool:
 
 def _windows(field: str, run: Measured) -> Windows | None:
     if not run.job.measure.bulk or (field == CURRENT and _where_stiffness(run.job)):
+        return None
+    if field == ORDER and is_canonical(run.job):  # it depends on a mu that such a job does not have
         return None
     shells = [shell for shell in range(SHELLS) if f"{field}_{shell}" in run.series]
     series, modes = [run.series[f"{field}_{shell}"] for shell in shells], _modes(run.job)

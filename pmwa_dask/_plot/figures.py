@@ -1,12 +1,13 @@
 """Which figures a store has, and their files."""
 
+import itertools
 import math
 from collections.abc import Collection
 from pathlib import Path
 
 import matplotlib
 
-from pmwa_dask._analysis.averages import SEED
+from pmwa_dask._analysis.averages import without_seed
 from pmwa_dask._analysis.gaps import gaps_of
 from pmwa_dask._analysis.point import Point
 from pmwa_dask._analysis.results import Results
@@ -50,6 +51,15 @@ def _of_point(results: Results, store: Path, index: int) -> Figures:
     yield from _of_arrays(results, index)
 
 
+def _of_scan(results: Results) -> Figures:
+    if len(points := results.points) > 1:
+        title, fits = _title(points[0], scanned([each.parameters for each in points])[0]), results._own_fits
+        yield from scans(points, title)
+        yield from limits(fits, title)
+        yield from power_laws(points, fits, title)
+        yield from crossings(fits, title)
+
+
 def figures(results: Results, store: Path, point: int | None) -> Figures:
     def hardness(index: int) -> tuple[bool, int, float, float]:
         record = results._records[index]
@@ -58,17 +68,13 @@ def figures(results: Results, store: Path, point: int | None) -> Figures:
     index = max(range(len(results.points)), key=hardness) if point is None else point
     for name, figure in _of_point(results, store, index):
         yield name + f"-point-{index}" * (len(results.points) > 1), figure
+    if results._shows_samples:
+        yield from _of_scan(results)
     if results.averages:
-        parameters, results = results._records[index].asked._coordinates | {f"model.{SEED}": 0}, results.averaged()
-        for number, average in enumerate(results._analysed):
-            if average.asked._coordinates | {f"model.{SEED}": 0} == parameters:
-                yield from ((f"{name}-average-{number}", figure) for name, figure in _of_arrays(results, number))
-    if len(points := results.points) > 1:
-        title = _title(points[0], scanned([each.parameters for each in points])[0])
-        yield from scans(points, title)
-        yield from limits(results.fits, title)
-        yield from power_laws(points, results.fits, title)
-        yield from crossings(results.fits, title)
+        averaged, place = results.averaged(), without_seed(results._point(index))
+        numbers = [number for number, each in enumerate(averaged._analysed) if without_seed(each) == place]
+        drawn = itertools.chain(*(_of_arrays(averaged, number) for number in numbers), _of_scan(averaged))
+        yield from ((f"average-{name}", figure) for name, figure in drawn)
 
 
 def one_figure(results: Results, observable: str, against: str | None, log: bool | None) -> Figures:

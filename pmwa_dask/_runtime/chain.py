@@ -40,6 +40,7 @@ class Chain:
 
     def __init__(self, record: Record, executor: Executor) -> None:
         self.record, self._executor, self._job = record, executor, record.asked
+        record.note(tuning=field_tuning.begun(record))
         self._system = system = system_of(record.asked, record.field)
         self._correlations = Correlations(system, Patch.whole(system.lattice)) if system.probes.wanted else None
         self._update, self._controlled = system.update, CONTROLS[0] in record.names

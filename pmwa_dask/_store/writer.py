@@ -225,7 +225,7 @@ class Writer:
     def _file(self, index: int, record: Record, **changes: Any) -> None:
         """Commit all of a point's sweeps to the series' arrays."""
         header = self._with(index, status=record.status, recent=0, **changes)
-        addition = self._waiting.pop(index, None) or Addition(index, record, self.stored(index).filed)
+        addition = Addition(index, record, self.stored(index).filed)
         if self._has_many and record.finished and awake() < self._commit_due:
             self.header, self._waiting[index] = header, addition
         else:

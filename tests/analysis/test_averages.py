@@ -11,6 +11,7 @@ import pytest
 import pmwa_dask
 from pmwa_dask import InputError, open_results
 from pmwa_dask._analysis.averages import averages_of
+from pmwa_dask._analysis.thermodynamics import with_entropy
 from pmwa_dask._analysis.verdict import Leaning
 from pmwa_dask._store import writer
 from tests.support import assert_same_series, invoke, make_job, run_here
@@ -113,3 +114,21 @@ def test_many_samples_share_files_and_commits_and_fit_a_screen(tmp_path, monkeyp
     (tmp_path / "energy" / "c.1.0.0").write_bytes(b"damaged")
     with pytest.raises(InputError, match=r"energy/c\.1\.0\.0"):
         open_results(tmp_path)
+
+
+def test_what_all_samples_get_wrong_alike_is_not_averaged_away(measured):
+    samples = measured[1]._analysed
+    colder = [
+        replace(each, asked=(job := each.asked.replace({"run.beta": beta})), job=job)
+        for beta in (5, 10, 20, 40)
+        for each in samples
+    ]
+    assert not any(each.point.observables["entropy"].converged for each in averages_of(with_entropy(colder)))
+    factors = [["b", [0], 0], ["b", [1], 0], ["b+", [2], 0.5], ["b+", [3], 0.5]]
+    job = disordered(SEEDS[:10], eta=0.01, sweeps=100, measure={"correlators": {"pair": factors}})
+    assert not run_here(job).averages[0].observables["pair"].converged
+
+
+def test_sizes_may_differ_in_their_observables():
+    averages = pmwa_dask.exact(disordered([1, 2]).replace({"lattice.size": [[3], [4], [5]]})).averages
+    assert ["binder_ratio" in each.observables for each in averages] == [False, True, False]

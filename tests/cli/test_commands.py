@@ -143,4 +143,5 @@ def test_a_cold_cache_is_announced_and_an_unwritable_one_is_no_obstacle(job_file
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
 def test_the_examples_run(example):
     shortened = ["--set", "run.sweeps=3", "--set", "run.thermalization=2"]
-    assert "order_parameter" in invoke("run", example, "--workers", 0, *shortened).stdout
+    shortened += ["--set", "model.disorder_seed=[1, 2]"] * ("disorder_seed" in example.read_text())
+    assert "energy" in invoke("run", example, "--workers", 0, *shortened).stdout

@@ -108,3 +108,14 @@ def test_later_format_versions_open_and_resume(version, tmp_path):
     for point in resumed.points:
         found = point.observables["g"]
         assert abs(found.mean - pmwa_dask.exact(point.parameters)["g"].mean) < 4 * found.error
+
+
+def test_a_store_keeps_its_tuned_field_and_its_finer_bins(tmp_path):
+    store = shutil.copytree(DATA / "format-6-tuned.zarr", tmp_path / "out")
+    expected, name = json.loads((DATA / "format-6-tuned.json").read_text()), "dynamic_structure_factor"
+    np.testing.assert_allclose(open_results(store).arrays()[name], expected[name], rtol=1e-12)
+    resumed = run_here(stored_point(store).job.replace({"run.sweeps": 2000}), store)
+    assert resumed.points[0].tuned == expected["tuned"]
+    exact = pmwa_dask.exact(stored_point(store).job.replace({"model.mu": expected["tuned"]["mu"]}))
+    assert abs(resumed["energy"].mean - exact["energy"].mean) < 4 * resumed["energy"].error
+    assert (abs(resumed.arrays()[name] - exact.arrays()[name]) < 4 * resumed.arrays()[f"{name}_error"]).all()

@@ -82,7 +82,7 @@ class StringsDomain(MovingDomain):
 
     @cached_property
     def _measures_windows(self) -> bool:
-        return self.system.measure.bulk and self.system.eta == 0
+        return self.system.measure.bulk and self.system.eta == 0 and self.system.particles is None
 
     def _measure_windows(self, tile: Tile, graph: Graph, geometry: Geometry, tables: Tables, loops: int) -> None:
         """More loops on the spent graph, from tails so far from the walls that the widest window is free."""
