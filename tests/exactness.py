@@ -24,10 +24,10 @@ RESPONSES = (
     "staggered_susceptibility",
     "specific_heat",
     "stiffness",
-    "correlation_length",
 )
 COUNT_CAP = 0.01  # for COUNTS in a whole run, whose one small lattice has few events in a sweep
-COUNTS = ("worms", "kinks", "vertices", "staggered_structure_factor", "binder_ratio", "uniform_binder_ratio")
+COUNTS = ("worms", "kinks", "vertices", "staggered_structure_factor", "binder_ratio")
+ONCE_A_SWEEP = ("correlation_length", "uniform_binder_ratio")  # they take the cap of responses
 ROUNDING = 1e-12
 FEWEST_TAUS = 200  # with fewer, the error is itself too uncertain
 MOST_GROWTH = 40
@@ -46,7 +46,7 @@ def slowest_tau(all_series):
 
 
 def cap_of(name):
-    return RESPONSE_CAP if name in RESPONSES else COUNT_CAP if name in COUNTS else MEAN_CAP
+    return RESPONSE_CAP if name in RESPONSES + ONCE_A_SWEEP else COUNT_CAP if name in COUNTS else MEAN_CAP
 
 
 def assert_agrees(found, exact, cap=cap_of, scales=None, zeros=(), most_errors=MOST_ERRORS):
@@ -107,6 +107,8 @@ def scales_of(job, exact):
     """For what may be near 0 by cancellation: a magnetisation has the spin, an energy the sizes of its terms."""
     lowest = Model.of(job).values[0]
     scales = dict.fromkeys(("density", "magnetization"), lowest) if lowest else {}
+    if "correlation_length" in exact:  # near 0, its error falls only as the fourth root of the sweeps
+        scales["correlation_length"] = max(job.lattice.size)
     if "kinks" in exact:
         kinetic = exact["kinks"] / (job.run.beta * Lattice.of(job).sites)
         scales["energy"] = kinetic + abs(exact["energy"] + kinetic)

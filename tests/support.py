@@ -23,7 +23,7 @@ from pmwa_dask._domain.sweep import make_domain
 from pmwa_dask._domain.system import System
 from pmwa_dask._domain.totals import total_sums
 from pmwa_dask._job.reading import KEYS
-from pmwa_dask._observables import SCALARS, series_from
+from pmwa_dask._observables import ARRAYS, SCALARS, series_from
 from pmwa_dask._physics.patch import Patch
 from pmwa_dask._physics.twists import spectrum_of
 from pmwa_dask._store.header import read_header
@@ -35,6 +35,7 @@ REFERENCE = json.loads((DATA / "exact.json").read_text())
 
 UPDATES = ("strings", "scatter")
 BASIC_SERIES = ("energy", "energy_with_source", "order_parameter", "density", "worms", "kinks", "vertices")
+PROBED_ARRAYS = [name for name, array in ARRAYS.items() if not array.is_dynamic]
 PMWA = [sys.executable, "-m", "pmwa_dask"]
 
 

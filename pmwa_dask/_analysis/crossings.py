@@ -22,6 +22,7 @@ SCALED = ("stiffness", "binder_ratio", "uniform_binder_ratio", "correlation_leng
 FEWEST_VALUES = 3
 OMEGA, OTHER_OMEGAS = 0.8, (0.5, 2.0)  # the exponent of the corrections to scaling
 LEAST_INVERSE_NU = 0.4  # curves that steepen less with L are not those of a transition
+LOOSEST_INVERSE_NU = 0.4  # with a larger error, a slope is too near to 0 for its logarithm
 WIDEST_EXCESS = 0.5  # of a stiffness over its jump, beyond which L is too small for the logarithm
 DRIFT, JUMP = "drift", "jump+1/(2*log(L)+C)"
 _NO_AXES = ("size", "disorder_seed", "nmax", "spin")
@@ -166,9 +167,10 @@ def _of_power_laws(blank: Crossing, meetings: Sequence[Meeting]) -> Crossing:
     inverse, error = inverses[0]
     if not inverse + 2 * error > LEAST_INVERSE_NU:
         return noted(blank, "the curves cross, but do not steepen with L as they would at a transition")
-    if inverse > 3 * error:
+    if error < min(inverse / 4, LOOSEST_INVERSE_NU):
         nearer = abs(1 / inverses[1][0] - 1 / inverse) if len(meetings) > 1 else math.nan
-        blank = replace(blank, nu=float(1 / inverse), nu_error=error / inverse**2, nu_spread=float(nearer))
+        blank = replace(blank, nu=float(1 / inverse), nu_spread=float(nearer))
+        blank = replace(blank, nu_error=float(error / (inverse * (inverse - 2 * error))))  # of its wider side
     largest, (small, large) = meetings[0], np.transpose([each.sizes for each in meetings])
     slope = abs(largest.slopes[0][0]) * (small.min() / small[0]) ** max(inverse, LEAST_INVERSE_NU)
     blank = replace(blank, width=float(abs(largest.heights[0][0]) / (2 * slope)))

@@ -2,12 +2,12 @@
 
 Higher levels die out first. So one exponential is fitted from ever later times until its energy stops falling, and the
 answer is taken from later still, where what is left of the higher levels is small beside the error.
-The data cannot rule out a continuum with a lower edge, so the spread has the distance to the edge that fits.
+The data cannot rule out a second level or a continuum close by, so the spread has the distance to those fits.
 """
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -57,24 +57,36 @@ class _Trial(NamedTuple):
     weight: float
 
 
-def _columns(decay: Decay, tau: Reals, gap: float, power: float) -> Reals:
-    """With a `power`, the level is the threshold of a continuum."""
+class _Form(NamedTuple):
+    """What multiplies the exponential, as a function of gap times tau and of some parameters."""
 
+    factor: Callable[..., Reals | float]
+    start: tuple[float, ...] = ()
+    least: tuple[float, ...] = ()
+    most: tuple[float, ...] = ()
+
+
+_ONE_LEVEL = _Form(lambda x: 1.0)
+_CONTINUUM = _Form(lambda x, power: (1 + x) ** -power, (0.1,), (0.0,), (3.0,))
+_TWO_LEVELS = _Form(lambda x, weight, above: 1 + weight * np.exp(-above * x), (0.3, 0.7), (0.0, 0.05), (1.0, 10.0))
+
+
+def _columns(decay: Decay, tau: Reals, form: _Form, gap: float, rest: Reals) -> Reals:
     def falling(time: Reals) -> Reals:
-        return np.asarray(np.exp(-gap * (time - tau[0])) * (1 + gap * time) ** -power)
+        return np.asarray(np.exp(-gap * (time - tau[0])) * form.factor(gap * time, *rest))
 
     if decay.backward is None:
         return np.asarray((falling(tau) + falling(decay.beta - tau))[:, None])
     return np.column_stack([falling(tau), np.exp(decay.backward * (tau - tau[-1]))])
 
 
-def _fit(decay: Decay, first: int, guess: float, continuum: bool = False) -> _Trial | None:
+def _fit(decay: Decay, first: int, guess: float, form: _Form = _ONE_LEVEL) -> _Trial | None:
     from scipy.optimize import least_squares
     from scipy.special import fdtrc
 
     bins = len(decay.bins)
     count = min(len(decay.tau) - first, MOST_TIMES, bins // BINS_PER_TIME)
-    if count < FEWEST_TIMES + continuum:
+    if count < FEWEST_TIMES + len(form.start):
         return None
     chosen = np.rint(np.linspace(first, len(decay.tau) - 1, count)).astype(int)
     tau, data, covariance = (
@@ -85,11 +97,11 @@ def _fit(decay: Decay, first: int, guess: float, continuum: bool = False) -> _Tr
     whiten = np.linalg.inv(np.linalg.cholesky(covariance + 1e-10 * np.diag(covariance.diagonal())))
 
     def solved(point: Reals) -> tuple[Reals, Reals]:
-        design = whiten @ _columns(decay, tau, guess * point[0], point[1] if continuum else 0.0)
+        design = whiten @ _columns(decay, tau, form, guess * point[0], point[1:])
         weights = np.linalg.lstsq(design, whiten @ data)[0]
         return design @ weights - whiten @ data, weights
 
-    start, bounds = ([1.0, 0.1], ([1e-3, 0], [30, 3])) if continuum else ([1.0], (1e-3, 30))
+    start, bounds = [1.0, *form.start], ([1e-3, *form.least], [30, *form.most])
     found = least_squares(lambda point: solved(point)[0], start, bounds=bounds)
     weights, chi2, gap = solved(found.x)[1], 2 * found.cost, guess * float(found.x[0])
     dof = count - len(start) - len(weights)
@@ -118,9 +130,9 @@ def _agree(first: _Trial, later: _Trial) -> bool:
     return abs(first.gap - later.gap) <= STEADY * math.sqrt(max(later.error**2 - first.error**2, later.error**2 / 4))
 
 
-def _edge(decay: Decay, firsts: Iterable[int], guess: float) -> _Trial | None:
-    """That of a continuum, from one step after the first fit that is acceptable."""
-    trials = filter(None, (_fit(decay, first, guess, continuum=True) for first in firsts))
+def _rival(decay: Decay, firsts: Iterable[int], guess: float, form: _Form) -> _Trial | None:
+    """From one step after the first fit that is acceptable."""
+    trials = filter(None, (_fit(decay, first, guess, form) for first in firsts))
     return next((later for trial, later in itertools.pairwise(trials) if trial.p >= ACCEPTABLE), None)
 
 
@@ -137,10 +149,8 @@ def fitted_gap(blank: Gap, decay: Decay) -> Gap:
     trials = [trial for first in range(0, len(tau), stride) if (trial := _fit(decay, first, guess))]
     for at, trial in enumerate(trials[:-LATER]):
         if trial.p >= ACCEPTABLE and all(_agree(trial, later) for later in trials[at + 1 : at + 2 * LATER + 1]):
-            best, rivals = (
-                trials[at + LATER],
-                (trial, _edge(decay, range(0, (at + 2) * stride, stride), guess) or trial),
-            )
+            best, firsts = trials[at + LATER], range(0, (at + 2) * stride, stride)
+            rivals = [trial, *filter(None, (_rival(decay, firsts, guess, form) for form in (_CONTINUUM, _TWO_LEVELS)))]
             if best.gap * decay.beta < COLD:
                 return noted(blank, too_warm)
             found = replace(blank, form=EXPONENTIAL, value=best.gap, error=best.error, chi2=best.chi2, dof=best.dof)

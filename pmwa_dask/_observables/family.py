@@ -101,7 +101,7 @@ class Ratio(NamedTuple):
 
     def exact(self, exact: Spectrum) -> float:
         found = self.linearised(exact.lattice, *(np.array([part]) for part in self.exact_parts(exact)))
-        return math.sqrt(max(found.series[0], 0.0)) if isinstance(found, Root) else float(found[0])
+        return math.sqrt(max(found.series[0].round(12), 0.0)) if isinstance(found, Root) else float(found[0])
 
     def scalar(self, symbol: str, effect: Callable[[Measured, Event], float], least: float) -> "Scalar":
         return Scalar(symbol, self.exact, effect, self.estimator, lambda job, eta: Range(least), ratio=self)

@@ -92,9 +92,9 @@ def _with_energy(sample, leanings=None, **changes):
 
 
 def test_a_limit_of_averages_over_the_same_seeds_keeps_their_common_error():
-    results = pmwa_dask.exact(disordered(eta=[0.02, 0.04, 0.06, 0.08, 0.1]))
+    results = pmwa_dask.exact(disordered(range(50), eta=[0.02, 0.04, 0.06, 0.08, 0.1]))
     (fit,) = [fit for fit in results.averaged().fits if (fit.limit, fit.observable) == ("eta -> 0", "energy")]
-    (truth,) = pmwa_dask.exact(disordered()).averages
+    (truth,) = pmwa_dask.exact(disordered(range(50))).averages
     assert fit.value == pytest.approx(truth.observables["energy"].mean, abs=2e-3)
     assert fit.error == pytest.approx(truth.observables["energy"].error, rel=0.1)
     assert len(results.plot("energy").axes[0].containers[0][0].get_xdata()) == 5
@@ -105,12 +105,12 @@ def test_many_samples_share_files_and_commits_and_fit_a_screen(tmp_path, monkeyp
     write_header = writer.write_header
     monkeypatch.setattr(writer, "write_header", lambda *given: commits.append(1) or write_header(*given))
     run_here(job.replace({"run.sweeps": 3}), tmp_path)
-    extended, whole = run_here(job, tmp_path), run_here(job)
+    extended, last = run_here(job, tmp_path), run_here(job.points[-1]).series().isel(point=0)
     assert len(commits) < 70
     assert len(list(tmp_path.glob("energy/c.*"))) == 2
-    for results in extended, open_results(tmp_path):
-        assert_same_series(results, whole)
-    assert len(str(whole).splitlines()) + len(whole.warnings) < 24
+    assert_same_series(open_results(tmp_path), extended)
+    assert extended.series().isel(point=-1).identical(last)
+    assert len(str(extended).splitlines()) + len(extended.warnings) < 24
     (tmp_path / "energy" / "c.1.0.0").write_bytes(b"damaged")
     with pytest.raises(InputError, match=r"energy/c\.1\.0\.0"):
         open_results(tmp_path)

@@ -9,8 +9,8 @@ import pmwa_dask
 from pmwa_dask import Job
 from pmwa_dask._analysis.estimate import Estimate
 from pmwa_dask._analysis.extrapolation import Sample, extrapolate
+from pmwa_dask._analysis.fit_tables import fit_tables
 from pmwa_dask._analysis.limit import ETA, EXPONENT, SIZE
-from pmwa_dask._analysis.tables import fit_tables
 from pmwa_dask._observables import range_of
 from tests.support import DATA, make_job, run_here
 

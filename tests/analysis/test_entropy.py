@@ -11,7 +11,7 @@ import pmwa_dask
 from pmwa_dask._analysis.estimate import Estimate
 from pmwa_dask._analysis.thermodynamics import with_entropy
 from tests.job.test_shorthands_and_ranges import dimers, spins
-from tests.support import make_job, run_here
+from tests.support import make_job, run_here, slow_cases
 
 NAMES = ("entropy", "free_energy")
 CHAIN = {"kind": "chain", "size": [6]}
@@ -77,11 +77,12 @@ def test_the_error_follows_the_noise_of_the_energies():
     assert 0.6 < np.mean(np.square(found)) < 1.15
 
 
-@pytest.mark.parametrize("tiles", [[1, 1], [2, 1]], ids=["whole", "divided"])
-def test_a_scan_gives_the_exact_entropy(tiles):
-    job = make_job(
-        "chain", [6], beta={"from": 0.15, "to": 1.5, "count": 8}, tiles=tiles, sweeps=2000, thermalization=50
-    )
+@slow_cases("divided")
+@pytest.mark.parametrize(
+    "keys", [{"sweeps": 4000}, {"sweeps": 8000, "tiles": [2, 1], "eta": 1.0}], ids=["whole", "divided"]
+)
+def test_a_scan_gives_the_exact_entropy(keys):
+    job = make_job("chain", [6], beta={"from": 0.15, "to": 1.5, "count": 8}, thermalization=50, **keys)
     results = run_here(job)
     for ours, true in zip(results.points, pmwa_dask.exact(job).points, strict=True):
         for name in NAMES:
@@ -94,6 +95,6 @@ def test_a_scan_gives_the_exact_entropy(tiles):
 
 
 def test_too_wide_a_step_is_flagged_with_its_cure():
-    results = run_here(spins(temperature=[0.2, 0.25, 0.3, 0.35], sweeps=1000))
+    results = run_here(spins(temperature=[0.15, 0.25, 0.3, 0.35], sweeps=1000))
     assert not any(point.observables[name].converged for point in results.points for name in NAMES)
     assert sum("add temperatures above 0.35" in warning for warning in results.warnings) == 1

@@ -29,7 +29,7 @@ def point_with(eta=0.1, **observables):
 def test_every_table_marks_just_what_is_not_converged(error, converged):
     good = Estimate(-1.0, 0.01, 1.0, True)
     point = point_with(energy_with_source=good, density=Estimate(0.25, error, math.nan, converged))
-    sound, row = tables.as_text(tables.point_table(point)).splitlines()[-2:]
+    sound, row = tables.as_text(tables.point_table(point, 10)).splitlines()[-2:]
     assert (float(row.split()[1]), row.endswith("not converged"), "not" in sound) == (0.25, not converged, False)
     table = tables.as_text(tables.scan_table([point, point_with(0.2, energy_with_source=good, density=good)]))
     assert (table.count("*"), table.endswith("* not converged")) == ((0, False) if converged else (2, True))

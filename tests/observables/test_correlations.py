@@ -9,10 +9,11 @@ from pmwa_dask._analysis.arrays import summarise
 from pmwa_dask._analysis.point import analyse, diagonalise
 from pmwa_dask._bins import Bins
 from pmwa_dask._cluster.lane import sweep_lane
-from pmwa_dask._observables import ARRAYS, array_shapes
-from pmwa_dask._store.reader import read_record
+from pmwa_dask._observables import array_shapes
+from pmwa_dask._store.reader import Reader
 from tests.exactness import RESPONSE_CAP, assert_agrees, reported
 from tests.support import (
+    PROBED_ARRAYS,
     UPDATES,
     assert_same_series,
     domains_of,
@@ -92,7 +93,7 @@ def job_with(keys, products, **more):
     correlators = {name: [[o, [x, *rest], time] for o, x, time in factors] for name, factors in products.items()}
     if keys["size"][0] == 2:  # too short for the offsets: the second site of a cell takes their place
         correlators = {name: [[o, [x // 2 % 2, 0, x % 2], time] for o, x, time in fs] for name, fs in products.items()}
-    arrays = [name for name in ARRAYS if rest or name != "column_density"]
+    arrays = [name for name in PROBED_ARRAYS if rest or name != "column_density"]
     return make_job(**keys, **more, measure={"arrays": arrays, "slices": 3, "correlators": correlators})
 
 
@@ -218,7 +219,7 @@ def test_a_product_that_worms_have_hardly_met_gets_no_error():
 
 def test_bins_must_outlast_the_slowest_series(tmp_path):
     run_here(job_with(CHAIN, {}, sweeps=2000), tmp_path)
-    record = read_record(tmp_path, 0, stored_point(tmp_path))
+    record = Reader(tmp_path).record(0, stored_point(tmp_path))
     assert analyse(record).converged["density_map"]
     kinks = record.measured["kinks"]
     kinks += 3 * kinks.std() * np.random.default_rng(0).normal(size=100).repeat(20)

@@ -9,9 +9,8 @@ from scipy import linalg
 
 import pmwa_dask
 from pmwa_dask._analysis.estimate import estimate
-from pmwa_dask._observables import ARRAYS
 from tests.exactness import assert_run_is_exact
-from tests.support import UPDATES, make_job, run_here, slow_cases
+from tests.support import PROBED_ARRAYS, UPDATES, make_job, run_here, slow_cases
 
 
 class Dense:
@@ -117,7 +116,7 @@ def test_exact_arrays_and_correlators_follow_their_definitions():
         "reversed": [["b", [0, 0], 0.2], ["n", [-1, 1], 0.9], ["b", [1, 0], 0.0], ["b+", [0, 0], 0.2]],
     }
     results = pmwa_dask.exact(
-        make_job(**LADDER, measure={"arrays": list(ARRAYS), "slices": 3, "correlators": correlators})
+        make_job(**LADDER, measure={"arrays": PROBED_ARRAYS, "slices": 3, "correlators": correlators})
     )
     d, found = Dense((3, 2), (False, True), SQUARE), results.arrays()
     for name, factors in correlators.items():

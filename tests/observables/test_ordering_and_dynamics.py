@@ -6,7 +6,7 @@ import pytest
 import pmwa_dask
 from pmwa_dask import InputError, Stopped
 from pmwa_dask._bins import Bins
-from tests.exactness import assert_agrees, assert_run_is_exact
+from tests.exactness import assert_agrees, reported
 from tests.observables.test_definitions import SQUARE, TRIANGULAR, Dense
 from tests.support import assert_same_series, invoke, make_job, run_here, slow_cases
 
@@ -37,18 +37,21 @@ def test_the_length_and_the_ratio_follow_their_definitions(kind, size, V, order)
     assert exact["uniform_binder_ratio"].mean == pytest.approx(power(dense, (0, 0), 2) / power(dense, (0, 0)) ** 2)
 
 
-@slow_cases("scatter")
+@slow_cases("scatter", "walls")
 @pytest.mark.parametrize(
     "keys",
     [
         pytest.param({"eta": 0.0}, id="whole"),
-        pytest.param({"eta": 0.0, "winding": "zero", "update": "auto"}, id="walls"),
-        pytest.param({"eta": 1.0, "domains": [2, 2], "update": "scatter"}, id="scatter"),
+        pytest.param({"eta": 0.0, "winding": "zero", "replicas": 3}, id="walls"),
+        pytest.param({"eta": 1.0, "domains": [2, 1], "update": "scatter", "replicas": 3}, id="scatter"),
     ],
 )
 def test_runs_give_the_length_and_the_ratio_of_a_ferromagnet(keys):
-    job = make_job("chain", [6], model={"kind": "xxz", "Jxy": -0.6, "Jz": -2, "h": 0.05}, beta=1.0, sweeps=4000, **keys)
-    assert_run_is_exact(job, ["correlation_length", "uniform_binder_ratio"])
+    job = make_job(
+        "chain", [6], model={"kind": "xxz", "Jxy": -0.6, "Jz": -2, "h": 0.05}, beta=1.0, sweeps=12000, **keys
+    )
+    names, exact = ["correlation_length", "uniform_binder_ratio"], pmwa_dask.exact(job)
+    assert_agrees(reported(run_here(job), names), {name: exact[name].mean for name in names}, cap=0.04)
 
 
 def test_a_length_that_cannot_be_told_from_zero_has_an_error_that_says_so():

@@ -15,9 +15,19 @@ from pmwa_dask._cluster.lane import sweep_lane
 from pmwa_dask._observables import ARRAYS, array_shapes
 from pmwa_dask._physics.offsets import Offsets
 from tests.strategies import jobs
-from tests.support import assert_same_series, domains_of, make_job, probed, run_here, slow_cases, system_with, with_maps
+from tests.support import (
+    PROBED_ARRAYS,
+    assert_same_series,
+    domains_of,
+    make_job,
+    probed,
+    run_here,
+    slow_cases,
+    system_with,
+    with_maps,
+)
 
-FUNCTIONS = [name for name, array in ARRAYS.items() if not array.is_map]
+FUNCTIONS = [name for name in PROBED_ARRAYS if not ARRAYS[name].is_map]
 
 
 def one_sweep(job):

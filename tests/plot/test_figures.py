@@ -9,12 +9,11 @@ from click.testing import CliRunner
 
 import pmwa_dask
 from pmwa_dask._cli.main import main
-from pmwa_dask._observables import ARRAYS
 from pmwa_dask._plot.figures import figures
 from pmwa_dask._plot.worldlines import Row
 from pmwa_dask._runtime.state import restored_domain
 from pmwa_dask._store.checkpoint import Checkpoint
-from tests.support import UPDATES, make_job, run_here, stored_point
+from tests.support import PROBED_ARRAYS, UPDATES, make_job, run_here, stored_point
 from tests.worldlines import Worldlines
 
 pytestmark = pytest.mark.xdist_group("figures")  # one process runs the scan, once
@@ -29,7 +28,7 @@ def invoke(*arguments):
 @pytest.fixture(scope="module")
 def scan(tmp_path_factory):
     store = tmp_path_factory.mktemp("scan") / "scan.zarr"
-    measure = {"arrays": list(ARRAYS), "slices": 2, "correlators": {NAME: [["n", [0, 0], 0], ["n", [1, 0], 0]]}}
+    measure = {"arrays": PROBED_ARRAYS, "slices": 2, "correlators": {NAME: [["n", [0, 0], 0], ["n", [1, 0], 0]]}}
     job = make_job(size=[[2, 2], [4, 4], [6, 6]], eta=[0.2, 0.3, 0.45], sweeps=800, thermalization=50, measure=measure)
     return store, run_here(job, store)
 
@@ -37,7 +36,7 @@ def scan(tmp_path_factory):
 def test_figures_are_labelled_and_show_the_results(scan):
     store, results = scan[0], scan[1].refit(eta_form="eta")  # these eta are too strong for any form to be chosen
     drawn = dict(figures(results, store, None))
-    of_point = {f"{name}-point-6" for name in ("traces", "binning", "worldlines", *ARRAYS)}
+    of_point = {f"{name}-point-6" for name in ("traces", "binning", "worldlines", *PROBED_ARRAYS)}
     assert of_point | {"scan-eta", "scan-size", "limit-eta-energy", "limit-size-energy", "power-law"} <= set(drawn)
     assert all(axes.get_ylabel() for figure in drawn.values() for axes in figure.axes)
     fits = [fit for fit in results.fits if (fit.limit, fit.observable) == ("eta -> 0", "energy")]
