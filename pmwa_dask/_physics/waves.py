@@ -46,7 +46,8 @@ def ordering_wave(lattice: Lattice) -> Waves | None:
         return wave_of(signs)
     if not coupled or lattice.sites_per_cell > 1:
         return None
-    harmonics = [np.unique(np.arange(SEARCHED) * cells // SEARCHED) for cells in lattice.size]
+    # From the highest, so that on an odd ring the next harmonic is not the mirror image of the one that is found.
+    harmonics = [np.unique(-(-np.arange(SEARCHED) * cells // SEARCHED) % cells)[::-1] for cells in lattice.size]
     k = 2 * np.pi * cells_of(harmonics) / lattice.size
     energies = sum(bond.coupling * np.cos(k @ bond.step) for bond in coupled) / max(abs(b.coupling) for b in coupled)
     return Waves.plane(lattice, k[[np.round(energies, 9).argmin()]])

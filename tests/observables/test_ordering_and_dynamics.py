@@ -24,7 +24,7 @@ def power(dense, k, times=1):
     [
         ("square", (4, 2), 3.0, (np.pi, np.pi)),
         ("square", (4, 2), -3.0, (0, 0)),
-        ("triangular", (3, 3), 4.0, 2 * [2 * np.pi / 3]),
+        ("triangular", (3, 3), 4.0, 2 * [4 * np.pi / 3]),
     ],
 )
 def test_the_length_and_the_ratio_follow_their_definitions(kind, size, V, order):
