@@ -133,7 +133,7 @@ def test_a_signalled_job_ends_and_resumes(number):
     assert_resumes_exactly(store)
 
 
-@slow_cases("0-mid-run", "1-forming", "2-forming", "3-mid-run")
+@slow_cases("0-forming", "0-mid-run", "1-forming", "2-forming", "3-mid-run")
 @pytest.mark.parametrize(
     ("rank", "moment"),
     [(0, "mid-run"), (1, "mid-run"), (2, "mid-run"), (3, "mid-run"), (0, "forming"), (1, "forming"), (2, "forming")],

@@ -117,12 +117,13 @@ def test_a_damaged_checkpoint_gives_way_to_the_one_before(name, damage, twice_sa
         assert f"warning: {paths[0]}" in capsys.readouterr().err
 
 
-@slow_cases("missing", "truncated")
-@pytest.mark.parametrize("damage", DAMAGE)
-def test_damage_to_any_file_gives_the_right_numbers_or_names_the_file(damage, twice_saved, tmp_path):
+@slow_cases("missing-1", "truncated-1", "flipped-1")
+@pytest.mark.parametrize(("damage", "stride"), [*((damage, 1) for damage in DAMAGE), ("flipped", 5)])
+def test_damage_to_any_file_gives_the_right_numbers_or_names_the_file(damage, stride, twice_saved, tmp_path):
     job, original, whole = twice_saved
     before, refusals = open_results(original), 0
-    for number, name in enumerate(path.relative_to(original) for path in contents(original) if path.stat().st_size):
+    names = sorted(path.relative_to(original) for path in contents(original) if path.stat().st_size)
+    for number, name in enumerate(names[::stride]):
         store = shutil.copytree(original, tmp_path / str(number))
         DAMAGE[damage](store / name)
         for attempt, expected in (open_results, before), (lambda store: run_here(job, store), whole):
@@ -146,12 +147,14 @@ def test_a_swapped_chunk_with_a_good_checksum_is_caught(twice_saved, tmp_path, c
     assert "digest does not match" in capsys.readouterr().err
 
 
-@slow_cases("122")
-@pytest.mark.parametrize("failure", [errno.ENOSPC, errno.EDQUOT])
-def test_a_disk_that_fills_at_any_write_stops_the_run_and_it_resumes(failure, twice_saved, tmp_path, monkeypatch):
+@slow_cases("28-7", "122-7")
+@pytest.mark.parametrize(("failure", "stride"), [(errno.ENOSPC, 29), (errno.ENOSPC, 7), (errno.EDQUOT, 7)])
+def test_a_disk_that_fills_at_any_write_stops_the_run_and_it_resumes(
+    failure, stride, twice_saved, tmp_path, monkeypatch
+):
     job, original, whole = twice_saved
     fresh = failure == errno.EDQUOT
-    for allowed in range(0, 1000, 7):
+    for allowed in range(0, 1000, stride):
         store = tmp_path / str(allowed)
         if not fresh:
             shutil.copytree(original, store)
