@@ -58,6 +58,8 @@ def values_of(seed: int, number: int, only: str = "") -> list[Value]:
     traits = job.run.beta, job.run.update, has_walls(job), None if job.run.target_error else job.run.sweeps
     for name, converged, off, error in _compared(results, exact):
         deviation = off / error if error > 0 else math.nan if abs(off) < ROUNDING else math.inf
+        if name == "correlation_length" and abs(off) < ROUNDING:  # both are held at 0, which says nothing of its error
+            deviation = math.nan
         values.append(Value(number, name, converged, math.inf if math.isnan(off) else deviation, *traits))
     return values
 
