@@ -1,6 +1,6 @@
 """What a fixed particle number costs: error^2 x time beside the grand canonical run at the same density.
 
-python -m benchmarks.canonical [--seconds 15]
+python -m benchmarks.canonical [--seconds 12]
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ def costs(job: dict[str, Any], seconds: float) -> dict[str, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=15, help="for each run")
+    parser.add_argument("--seconds", type=float, default=12, help="for each run")
     seconds = parser.parse_args().seconds
     for length, winding in CASES.items():
         run = {"beta": 4, "eta": 0, "winding": winding, "thermalization": 64, "seed": 1}
