@@ -89,7 +89,9 @@ def test_the_gaps_of_particles_and_holes_are_those_of_the_spectrum(mu, tmp_path)
     results, exact = run_here(job, tmp_path / "out"), pmwa_dask.exact(job)
     assert [fit.at["branch"] for fit in results.fits] == ["particle", "hole"] * 2
     for fit, truth in zip(results.fits, exact.fits, strict=True):
-        assert abs(fit.value - truth.value) < 4 * math.hypot(fit.error, fit.spread) < 0.1 * truth.value
+        # These levels lie far apart, so the error alone must cover. The spread is what a fit cannot resolve: a tenth.
+        assert abs(fit.value - truth.value) < 4 * fit.error < 0.05 * truth.value
+        assert fit.spread < 0.1 * truth.value
     assert results.to_dict()["fits"][0]["limit"] == "gap"
     assert "hole" in invoke("report", tmp_path / "out", "--table", "fits").stdout
     names = [path.stem for path in pmwa_dask.plot(tmp_path / "out", tmp_path / "figures")]
