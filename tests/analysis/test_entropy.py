@@ -79,10 +79,13 @@ def test_the_error_follows_the_noise_of_the_energies():
 
 @slow_cases("divided")
 @pytest.mark.parametrize(
-    "keys", [{"sweeps": 4000}, {"sweeps": 8000, "tiles": [2, 1], "eta": 1.0}], ids=["whole", "divided"]
+    ("sites", "hottest", "coldest", "keys"),
+    [(6, 0.15, 1.5, {"sweeps": 4000}), (10, 0.04, 0.32, {"sweeps": 8000, "tiles": [2, 1], "eta": 4.0})],
+    ids=["whole", "divided"],
 )
-def test_a_scan_gives_the_exact_entropy(keys):
-    job = make_job("chain", [6], beta={"from": 0.15, "to": 1.5, "count": 8}, thermalization=50, **keys)
+def test_a_scan_gives_the_exact_entropy(sites, hottest, coldest, keys):
+    """Walls need worms at the hottest point too, and the strong source that gives them needs small steps in beta."""
+    job = make_job("chain", [sites], beta={"from": hottest, "to": coldest, "count": 8}, thermalization=50, **keys)
     results = run_here(job)
     for ours, true in zip(results.points, pmwa_dask.exact(job).points, strict=True):
         for name in NAMES:
