@@ -52,12 +52,12 @@ def test_the_canonical_ensemble_is_exact(case):
     assert {mean, "energy"} <= assert_right_or_flagged(results)
 
 
-@slow_cases("5.0")
-@pytest.mark.parametrize("field", [-3.0, 5.0])
-def test_a_poor_field_leaves_the_canonical_ensemble_exact(field):
+@slow_cases("high")
+@pytest.mark.parametrize(("field", "sweeps"), [(-3.0, 4000), (5.0, 12000)], ids=["low", "high"])
+def test_a_poor_field_leaves_the_canonical_ensemble_exact(field, sweeps):
     """Many excursions then fill the log, or are undone."""
     job = make_job("chain", [6], eta=0.0, beta=1.5, particles=2)
-    assert_exact(job, System.of(job, field), 4000, loops=0.3, names=("energy", "kinks"))
+    assert_exact(job, System.of(job, field), sweeps, loops=0.3, names=("energy", "kinks"))
 
 
 @pytest.mark.parametrize(("initial", "particles"), [*itertools.product(["auto", "full", "random"], [0, 37, 240])])
