@@ -222,9 +222,7 @@ class Verdict:
         job, layout = self._job, Layout.of(self._job)
         if job.run.eta or not (any(layout.divided) and (job.model.dilution or job.lattice.kind == "custom")):
             return
-        from pmwa_dask._domain.walls import free_widths  # which loads Numba
-
-        shift = frozen_by_tiles(Lattice.of(job), free_widths(layout)) / (2 * job.run.beta)
+        shift = frozen_by_tiles(Lattice.of(job), layout.free_widths) / (2 * job.run.beta)
         if shift and not shift < HARMLESS * mean_and_error(self._record.measured["energy"])[1]:
             yield Doubt(
                 "at run.eta = 0 the walls freeze the flow round holes in the lattice that are wider than a tile, which "

@@ -55,6 +55,19 @@ class Layout:
         widths = zip(self.extent, self.tiles, self.reach, self.divided, strict=False)
         return not self.divided[TIME] and all(n // count >= ROOMY * reach for n, count, reach, cut in widths if cut)
 
+    def is_thin(self, axis: int) -> bool:
+        """Whether no tile has room for its frozen layer and a free bond along this axis."""
+        return axis != TIME and self.extent[axis] <= 2 * self.reach[axis] * self.tiles[axis]
+
+    def widest(self, axis: int) -> int:
+        """The most that a tile spans along this axis, wherever the walls are."""
+        return -(-self.extent[axis] // self.tiles[axis]) + self.is_thin(axis)
+
+    @property
+    def free_widths(self) -> Index:
+        """For each axis of space, the most cells in a row that no wall freezes."""
+        return tuple(self.widest(axis) - self.reach[axis] * self.divided[axis] for axis in range(TIME))
+
     @property
     def domain_count(self) -> int:
         return math.prod(self.domains)

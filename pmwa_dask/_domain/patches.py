@@ -12,7 +12,7 @@ import numpy as np
 
 from pmwa_dask._domain.layout import TIME, Index, Walls
 from pmwa_dask._domain.system import System
-from pmwa_dask._domain.walls import home_of, slack, widest
+from pmwa_dask._domain.walls import home_of, slack
 from pmwa_dask._ndarrays import Integers
 from pmwa_dask._physics.patch import Patch
 
@@ -35,7 +35,7 @@ def patch_at(system: System, homes: Index, position: Index) -> Patch:
 def _steps_along(system: System, axis: int) -> set[int]:
     layout, count = system.layout, system.layout.domains[axis]
     narrowest, far = layout.extent[axis] // count, system.probes.margin + slack(layout, axis)
-    moved = (widest(layout, axis) - 1 + layout.reach[axis]) * system.update.moving_walls
+    moved = (layout.widest(axis) - 1 + layout.reach[axis]) * system.update.moving_walls
     return {
         step % count for step in range(max(-far // narrowest, -count), min(-(-(far + moved) // narrowest), count) + 1)
     }

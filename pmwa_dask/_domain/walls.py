@@ -29,20 +29,6 @@ def _shifts(layout: Layout, axis: int) -> range:
     return range(narrowest // 4, max(1, narrowest // 2) + 1)
 
 
-def _is_thin(layout: Layout, axis: int) -> bool:
-    """Whether no tile has room for its frozen layer and a free bond along this axis."""
-    return axis != TIME and layout.extent[axis] <= 2 * layout.reach[axis] * layout.tiles[axis]
-
-
-def widest(layout: Layout, axis: int) -> int:
-    return -(-layout.extent[axis] // layout.tiles[axis]) + _is_thin(layout, axis)
-
-
-def free_widths(layout: Layout) -> Index:
-    """For each axis of space, the most cells in a row that no wall freezes."""
-    return tuple(widest(layout, axis) - layout.reach[axis] * layout.divided[axis] for axis in range(TIME))
-
-
 def _phase(layout: Layout, walls: Walls, axis: int) -> int:
     """Along an axis that is not thin, wall i lies at (i length + phase) // count. This finds the phase again."""
     return sum(walls[axis][:-1]) - sum(layout.walls[axis][:-1])
@@ -50,8 +36,8 @@ def _phase(layout: Layout, walls: Walls, axis: int) -> int:
 
 def home_of(layout: Layout, walls: Walls, axis: int) -> int:
     """The first wall stays within a tile above this. It is 0, unless the walls predate format version 5."""
-    if _is_thin(layout, axis):
-        return walls[axis][0] - walls[axis][0] % widest(layout, axis)
+    if layout.is_thin(axis):
+        return walls[axis][0] - walls[axis][0] % layout.widest(axis)
     return _phase(layout, walls, axis) // layout.extent[axis] * layout.extent[axis] // layout.tiles[axis]
 
 
@@ -64,7 +50,7 @@ def _at_phase(layout: Layout, axis: int, phase: int) -> Index:
 
 def is_even(layout: Layout) -> bool:
     """Whether each wall in space is as likely to stand at one cell as at any other."""
-    return not any(layout.divided[axis] and _is_thin(layout, axis) for axis in range(TIME))
+    return not any(layout.divided[axis] and layout.is_thin(axis) for axis in range(TIME))
 
 
 def move_walls(layout: Layout, walls: Walls, stream: Stream) -> Walls:
@@ -81,8 +67,8 @@ def move_walls(layout: Layout, walls: Walls, stream: Stream) -> Walls:
             continue
         shifts, length, count = _shifts(layout, axis), layout.extent[axis], layout.tiles[axis]
         shift = shifts[int(draw(stream) * len(shifts))]
-        if _is_thin(layout, axis):
-            origin = home_of(layout, walls, axis) + (old[0] + shift) % widest(layout, axis)
+        if layout.is_thin(axis):
+            origin = home_of(layout, walls, axis) + (old[0] + shift) % layout.widest(axis)
             even = _at_phase(layout, axis, origin * count + int(draw(stream) * count))
             nudges = [int(draw(stream) < 0.5) for _ in range(count)]
             new = tuple(wall + nudge - nudges[0] for wall, nudge in zip(even, nudges + nudges[:1], strict=True))
@@ -95,7 +81,7 @@ def move_walls(layout: Layout, walls: Walls, stream: Stream) -> Walls:
 
 def slack(layout: Layout, axis: int) -> int:
     """How much further than the first wall another can move."""
-    return int(layout.extent[axis] % layout.tiles[axis] > 0) + 2 * _is_thin(layout, axis)
+    return int(layout.extent[axis] % layout.tiles[axis] > 0) + 2 * layout.is_thin(axis)
 
 
 @lru_cache(maxsize=32)
@@ -105,7 +91,7 @@ def offsets_reached(layout: Layout, axis: int) -> range:
         return range(1)
     shifts, narrowest = _shifts(layout, axis), layout.extent[axis] // layout.tiles[axis]
     beyond = slack(layout, axis) + (*layout.reach, 0)[axis]
-    up, down = shifts[-1] + beyond, widest(layout, axis) - max(shifts[0], 1) + beyond
+    up, down = shifts[-1] + beyond, layout.widest(axis) - max(shifts[0], 1) + beyond
     return range(-up // narrowest, -(-down // narrowest) + 1)
 
 

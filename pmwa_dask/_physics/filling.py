@@ -1,6 +1,7 @@
 """How full the sites are, roughly: from the best state that is the same on every site."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,33 +47,35 @@ def uniform_state(model: Model, lattice: Lattice, eta: float, potential: float =
     return _candidates(model.states)[:, np.argmin(uniform_energies(model, lattice, eta, potential)[0])]
 
 
-@functools.lru_cache(maxsize=256)
-def _chances(
-    energies: tuple[float, ...], hopping: float, attraction: float, eta: float, beta: float, others: float
-) -> tuple[Reals, float]:
-    """Of each number of bosons on a site, and the filling of its neighbours.
+class _Site(NamedTuple):
+    """A site of bosons, with the sums of its bonds' terms."""
 
-    They are like it, or have the filling `others` if that is higher. They start full, and so err on the high side.
-    """
-    n = np.arange(len(energies), dtype=float)
-    source = np.diag(np.sqrt(n[1:]), 1) + np.diag(np.sqrt(n[1:]), -1)
+    energies: tuple[float, ...]
+    hopping: float
+    attraction: float
+    eta: float
+    beta: float
 
-    def state(filling: float, amplitude: float) -> Reals:
-        levels, modes = np.linalg.eigh(
-            np.diag(energies - attraction * filling * n) - (hopping * amplitude + eta) * source
-        )
-        weights = np.exp(beta * (levels[0] - levels))
+    def density_matrix(self, filling: float, amplitude: float) -> Reals:
+        """Among neighbours of this filling and amplitude."""
+        n = np.arange(len(self.energies), dtype=float)
+        source = (self.hopping * amplitude + self.eta) * np.diag(np.sqrt(n[1:]), -1)
+        levels, modes = np.linalg.eigh(np.diag(self.energies - self.attraction * filling * n) - source - source.T)
+        weights = np.exp(self.beta * (levels[0] - levels))
         return np.asarray(modes * (weights / weights.sum()) @ modes.T)
 
+
+@functools.lru_cache(maxsize=256)
+def _own_filling(site: _Site) -> float:
+    """Among neighbours that are like it. They start full, and so err on the high side."""
+    n = np.arange(len(site.energies), dtype=float)
     filling, amplitude = n[-1], np.sqrt(n[-1])
     for _ in range(ROUNDS):
-        matrix, before = state(filling, amplitude), amplitude + filling
-        filling, amplitude = matrix.diagonal() @ n, (matrix * source).sum() / 2
+        matrix, before = site.density_matrix(filling, amplitude), amplitude + filling
+        filling, amplitude = matrix.diagonal() @ n, matrix.diagonal(1) @ np.sqrt(n[1:])
         if abs(amplitude + filling - before) < 1e-3:
             break
-    # Even where the neighbours have no order, they send particles over for a while.
-    filling = max(filling, others)
-    return state(filling, np.sqrt(filling + 1)).diagonal(), filling
+    return float(filling)
 
 
 def needed_states(job: Job) -> int:
@@ -86,7 +89,8 @@ def needed_states(job: Job) -> int:
 def _reached(job: Job, model: Model, others: float) -> tuple[int, float]:
     """One more than the states that a site of bosons has over a `NEGLIGIBLE` chance to reach, and a high filling.
 
-    It is taken where the potential is lowest, and without the repulsion of its neighbours.
+    It is taken where the potential is lowest, and without the repulsion of its neighbours. They are as full as it is,
+    or have the filling `others` if that is higher.
     """
     lattice = Lattice.of(job)
     sums = np.zeros((lattice.sites_per_cell, 2))
@@ -96,5 +100,8 @@ def _reached(job: Job, model: Model, others: float) -> tuple[int, float]:
     hopping, attraction = sums.max(axis=0) * (1 + lattice.spread)
     if np.diff(model.onsite, 2).max(initial=-np.inf) < attraction:  # it fills up, as in a gas that collapses
         return model.states, model.states - 1
-    chances, filling = _chances(tuple(energies), hopping, attraction, job.run.eta, job.run.beta, others)
+    site = _Site(tuple(energies), hopping, attraction, job.run.eta, job.run.beta)
+    filling = max(_own_filling(site), others)
+    # Even where the neighbours have no order, they send particles over for a while.
+    chances = site.density_matrix(filling, np.sqrt(filling + 1)).diagonal()
     return int(np.count_nonzero(~(chances[::-1].cumsum() <= NEGLIGIBLE))) + 1, filling

@@ -64,8 +64,11 @@ def test_divided_stores_with_a_map_open_and_resume(name, tmp_path):
     particles = 2 * job.measure.slices * (101 * longer - 100 * np.array(expected["density_map"]))
     np.testing.assert_allclose(particles, np.clip(particles.round(), 0, 2 * job.measure.slices), atol=1e-9)
     found, exact = run_here(job.replace({"run.sweeps": 600}), store), pmwa_dask.exact(job)
-    arrays = found.arrays().fillna(0)  # a vacancy never varies, and so has no error
-    assert (abs(arrays["density_map"] - exact.arrays()["density_map"]) <= 4 * arrays["density_map_error"]).all()
+    means, errors = found.arrays()["density_map"].values, found.arrays()["density_map_error"].values
+    right = exact.arrays()["density_map"].values
+    vacant = right == 0
+    assert (vacant.sum(), means[vacant].any()) == (name == "7", False)
+    assert (abs(means - right) < 4 * errors)[~vacant].all()
     assert abs(found["nn"].mean - exact["nn"].mean) < 4 * found["nn"].error
 
 
