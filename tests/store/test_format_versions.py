@@ -67,7 +67,7 @@ def test_divided_stores_with_a_map_open_and_resume(name, tmp_path):
     means, errors = found.arrays()["density_map"].values, found.arrays()["density_map_error"].values
     right = exact.arrays()["density_map"].values
     vacant = right == 0
-    assert (vacant.sum(), means[vacant].any()) == (name == "7", False)
+    assert (vacant.sum(), means[vacant].any()) == (2 if name == "7" else 0, False)
     assert (abs(means - right) < 4 * errors)[~vacant].all()
     assert abs(found["nn"].mean - exact["nn"].mean) < 4 * found["nn"].error
 
