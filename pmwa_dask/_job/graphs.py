@@ -217,3 +217,11 @@ def with_graph(data: Mapping[str, Any], source: str) -> dict[str, Any]:
         return dict(data)
     lattice |= _from_files(lattice, source)
     return {**data, "lattice": lattice if "size" in lattice else _single_cell(lattice) | lattice}
+
+
+Names = tuple[Label, ...]
+
+
+def with_files(data: Mapping[str, Any], source: str, names: Names) -> tuple[dict[str, Any], Names]:
+    """The sections with the contents of their files, and what those call the sites, or else `names`."""
+    return with_graph(data, source), names

@@ -140,7 +140,7 @@ def _from_file(path: Path, shape: tuple[int, ...]) -> tuple[Any, str]:
         raise ValueError(f"cannot be read: {error}") from None
 
 
-def as_potential(given: Any, shape: tuple[int, ...]) -> Potential:
+def as_potential(given: Any, shape: tuple[int, ...], names: tuple[Any, ...] = ()) -> Potential:
     """`shape` is the lattice's size and then the sites of a cell. Raises ValueError."""
     is_path = isinstance(given, str | os.PathLike)
     name = os.path.abspath(os.path.expanduser(given)) if is_path and not isinstance(given, Potential) else "an array"
