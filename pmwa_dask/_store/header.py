@@ -20,7 +20,7 @@ from pmwa_dask._store.record import Status
 from pmwa_dask._version import __version__
 
 FORMAT = "pmwa-dask"
-FORMAT_VERSION = 7
+FORMAT_VERSION = 8
 MANY_POINTS = 64
 """With more, points share the chunks of their series and the commits of the header."""
 _FIRST_SERIES = ("energy", "energy_with_source", "order_parameter", "density", "worms", "kinks", "vertices")
