@@ -1,33 +1,62 @@
-"""The cut-off that `nmax = "auto"` stands for."""
+"""The cut-off that `nmax = "auto"` stands for, and the jobs that have it by default."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from pmwa_dask._input.values import is_auto
 from pmwa_dask._later import Job
+from pmwa_dask._models.bosons import BOSONS
 from pmwa_dask._physics.channels import most_states
+from pmwa_dask._physics.ensemble import particles_of
 from pmwa_dask._physics.fields import at_field
 from pmwa_dask._physics.filling import needed_states
 from pmwa_dask._physics.lattice import Lattice
 
 KEY = "model.nmax"
 TRIED = 40  # well beyond what can run, so that it distorts nothing that can
+AUTO = '"auto", the default beside a U,'
+
+
+def _keys_of(data: Mapping[str, Any], part: str) -> list[set[str]]:
+    """In small letters, those of each table in `lattice.sites` or `lattice.bonds`. They are not validated yet."""
+    tables = data.get("lattice", {}).get(part)
+    if not isinstance(tables, Sequence):
+        return []
+    return [{str(key).lower() for key in table} for table in tables if isinstance(table, Mapping)]
+
+
+def is_chosen(data: Mapping[str, Any]) -> bool:
+    """Whether the job says "auto", or gives a U to sites for which it names no cut-off."""
+    model = data.get("model", {})
+    if str(model.get("kind")).strip().lower() != BOSONS.name:
+        return False
+    if "nmax" in model:
+        return is_auto(model["nmax"])
+    sites = _keys_of(data, "sites") or [set()]
+    return any("nmax" not in own and ("U" in model or "u" in own) for own in sites)
 
 
 def has_tables(data: Mapping[str, Any]) -> bool:
     """Of energies by state: in the model, or on a site or a bond."""
-    parts = [data.get("lattice", {}).get(key) for key in ("sites", "bonds")]
-    tables = [data["model"], *(each for part in parts if isinstance(part, Sequence) for each in part)]
-    return any(isinstance(keys, Mapping) and keys.keys() & {"site_energy", "bond_energy"} for keys in tables)
+    in_model = {key for key, value in data["model"].items() if value is not None}
+    every = [in_model, *_keys_of(data, "sites"), *_keys_of(data, "bonds")]
+    return any(keys & {"site_energy", "bond_energy"} for keys in every)
+
+
+def _needed(point: Job) -> int:
+    """The last state is one that sites do not reach. None holds more than a fixed number of particles."""
+    states, particles = needed_states(point), particles_of(point)
+    if particles is not None:
+        states = min(states, particles + 2)
+    if states > (most := most_states(Lattice.of(point))):
+        raise point._error(
+            KEY,
+            f"{AUTO} finds that sites may hold {most - 1} particles or more, which is the largest cut-off here. "
+            "Raise model.U or lower model.mu, or write the cut-off that you mean: nmax = 1 gives hard-core bosons",
+        )
+    return states - 1
 
 
 def enough_for(points: Sequence[Job]) -> int:
     """One value for all points of a scan, so that they can be compared. They come with the cut-off `TRIED`."""
-    points = list(map(at_field, points))
-    for point in points:
-        if needed_states(point) > (most := most_states(Lattice.of(point))):
-            raise point._error(
-                KEY,
-                f'"auto" finds that sites may hold {most - 1} particles or more, which is the largest cut-off here. '
-                "Raise model.U or lower model.mu, or write the cut-off that you mean",
-            )
-    return max(2, *(needed_states(point) - 1 for point in points))
+    return max(2, *(_needed(at_field(point)) for point in points))

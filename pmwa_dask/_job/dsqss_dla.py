@@ -102,7 +102,6 @@ def _model_and_cell(table: Table, lattice: TypedLattice, notes: list[str]) -> tu
     parts = list(bonds.values()) or on_bond[:1]
     keys = {
         "kind": model.kind,
-        **({"source": "staggered"} if any(terms.get("t", 0) < 0 for terms in parts) else {}),  # as dla's worms have it
         **({"spin": most / 2} if word == "spin" else {"nmax": most}),
         **dict.fromkeys(model.bond_keys, 0.0),
         **_shared(parts),

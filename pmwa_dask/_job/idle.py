@@ -1,23 +1,47 @@
-"""Keys that a job sets and that change nothing. They get a warning, since the job still has a meaning."""
+"""Keys that a job sets and that change nothing.
 
-from collections.abc import Callable, Sequence
+A key that asks for physics or a measurement, which the user would then not get, is refused. One that leaves the
+results exactly what the job says gets a warning. A job in a store is never refused.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from pmwa_dask._job.job import Job
 from pmwa_dask._job.parts import COUPLINGS
 from pmwa_dask._log import warn
 from pmwa_dask._models import KINDS
-from pmwa_dask._models.kind import is_random, states_of
+from pmwa_dask._models.kind import RANDOM_KEYS, is_random, states_of
 from pmwa_dask._observables import ARRAYS
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.tails import powers_of
+from pmwa_dask._physics.source_signs import signs_in_source
+from pmwa_dask._physics.tails import powers_of, tail_pairs
 from pmwa_dask._physics.winding import unwound_axes
+
+SAME_PHASE = 1e-6  # in turns
+MOMENTA = "measure.momenta"
 
 
 class _Rule(NamedTuple):
     path: str
     acts: Callable[[Job], object]  # whether the key has an effect on this point
     otherwise: str
+    is_harmless: Callable[[Job], object] = lambda job: False  # whether an idle one still gets what it asks for
+
+
+class Idle(NamedTuple):
+    path: str
+    cause: str
+    is_refused: bool
+
+    def __str__(self) -> str:
+        return f"{self.path}: {self.cause}"
+
+
+def _always(job: Job) -> bool:
+    return True
 
 
 def _is_set(job: Job, path: str) -> bool:
@@ -30,6 +54,11 @@ def _is_set(job: Job, path: str) -> bool:
     return bool(value != type(section).model_fields[key].default and (value != 0 or key == "disorder_seed"))
 
 
+def _has_positions(job: Job) -> bool:
+    """Whether any two sites are at different places."""
+    return max(job.lattice.size) > 1 or len(set(job.lattice._cell.sites)) > 1
+
+
 def _shared_coupling(key: str) -> _Rule:
     def acts(job: Job) -> bool:
         shared = (key not in (own := dict(bond.couplings)) and own.get("scale", 1) for bond in job.lattice._cell.bonds)
@@ -40,6 +69,17 @@ def _shared_coupling(key: str) -> _Rule:
         acts,
         f"has no effect, because every bond has its own {key} or scale = 0; take {key} out of the bonds that should "
         f"follow it, or write {key} = 0 in [model]",
+        _always,
+    )
+
+
+def _beside_tail(key: str) -> _Rule:
+    """On a lattice whose only bonds are those of a tail."""
+    cure = f"give it a tail with {key}_power, or write {key} = 0" if key in COUPLINGS else "or remove the key"
+    return _Rule(
+        f"model.{key}",
+        lambda job: job.lattice._cell.bonds or key in powers_of(job) or not powers_of(job),
+        f"has no effect, because the lattice has only the bonds of another coupling's tail; list lattice.bonds, {cure}",
     )
 
 
@@ -48,14 +88,28 @@ def _shared_by_sites(key: str) -> _Rule:
         f"model.{key}",
         lambda job: any(key not in dict(own) for own in job.lattice._cell.own or [()]),
         f"has no effect, because every site has its own {key}; take it out of the sites that should follow [model]",
+        _always,
     )
 
 
-def _tail_of(key: str) -> _Rule:
-    return _Rule(
+def _tail_of(key: str) -> Iterator[_Rule]:
+    def is_switched_off(job: Job) -> bool:
+        """By a 0 that the job names; or the power is one for several couplings, of which this is not in use."""
+        shorthands = (short for short, keys in job._kind.shorthands.items() if f"{key}_power" in keys)
+        return key in job.model.model_fields_set or any(getattr(job.model, short) for short in shorthands)
+
+    yield _Rule(
         f"model.{key}_power",
-        lambda job: getattr(job.model, key) and any(bond.is_tail for bond in Lattice.of(job).bonds),
-        f"has no effect, because model.{key} is 0, or because bonds join all sites within model.tail_range already",
+        lambda job: getattr(job.model, key),
+        f"has no effect, because model.{key} is 0; write the tail's coupling at the least distance as {key} in [model]",
+        is_switched_off,
+    )
+    yield _Rule(
+        f"model.{key}_power",
+        lambda job: not getattr(job.model, key) or Lattice.of(job).has_tail,
+        "has no effect, because model.tail_range takes in no pair of sites beyond the listed bonds, and those keep "
+        "their own couplings; raise the range, or leave out the bonds that should fall with the distance",
+        lambda job: {pair.distance for pair in tail_pairs(job)} == {1.0},  # where no power changes a coupling
     )
 
 
@@ -67,14 +121,15 @@ def _for_arrays(key: str, example: str, *axes: str) -> _Rule:
     return _Rule(
         f"measure.{key}",
         lambda job: any(ARRAYS[name].axes in axes for name in job.measure.arrays),
-        f'has no effect on what measure.arrays lists; add one such as "{example}"',
+        f'has no effect on what measure.arrays lists; add one such as "{example}", or remove the key',
     )
 
 
 _NOTHING_MEASURED = 'has no effect, because [measure] asks for nothing; add one such as arrays = ["structure_factor"]'
+_NO_POSITIONS = "all sites are at one place; give their positions in lattice.sites"
 _RULES = (
     *(
-        _Rule(f"model.{key}", lambda job: states_of(job) > 2, warning)
+        _Rule(f"model.{key}", lambda job: states_of(job) > 2, warning, _always)
         for kind in KINDS.values()
         for key, warning in kind.needs_states.items()
     ),
@@ -82,72 +137,104 @@ _RULES = (
         "model.disorder_seed",
         is_random,
         "has no effect without disorder; add its strength to [model], such as disorder = 1.0 or dilution = 0.1",
+        lambda job: any(getattr(job.model, key) is not None for key in RANDOM_KEYS),
     ),
+    _Rule("model.trap", _has_positions, f"has no effect, because {_NO_POSITIONS}"),
     *map(_shared_coupling, (*COUPLINGS, "bond_energy")),
+    *map(_beside_tail, (*COUPLINGS, "bond_energy")),
     *map(_shared_by_sites, (*(key for kind in KINDS.values() for key in kind.site_keys), "site_energy")),
-    *map(_tail_of, COUPLINGS),
+    *(rule for key in COUPLINGS for rule in _tail_of(key)),
     _Rule("model.tail_range", powers_of, "has no effect without a tail; add one such as V_power = 3 or Jz_power = 3"),
     _Rule(
         "model.source",
-        lambda job: job.model.source == "uniform" or any(bond.hopping < 0 for bond in Lattice.of(job).bonds),
-        '"staggered" has no effect: the source alternates only across bonds with t < 0 or Jxy > 0, and there are '
-        "none, so it is uniform; change that sign, or remove the key",
+        lambda job: job.model.source == "uniform" or signs_in_source(job),
+        '"staggered" has no effect: the source alternates only where that removes the sign of t < 0 or Jxy > 0, so '
+        "here it is uniform; remove the key",
+        lambda job: not Lattice.of(job).hopping,  # all signs then give the same energies and order
     ),
     _Rule(
         "lattice.vectors",
         lambda job: job.model.trap or powers_of(job),
         "has no effect without model.trap or a tail: positions, wave vectors and the stiffness are all in units of the "
         "cell; add a trap, or remove the key",
+        _always,
     ),
     _Rule(
         "run.initial",
         lambda job: job.run.start_from is None,
         "has no effect, because run.start_from gives the first configuration; remove one of the two",
+        _always,
     ),
     _Rule(
         "run.target_error",
         lambda job: job.run.eta or not {"order_parameter", "worms"} & dict(job.run.target_error or ()).keys(),
         "a target for order_parameter or worms has no effect, because both are 0 at run.eta = 0; name another "
         "observable, such as order_susceptibility",
+        _always,
     ),
     _Rule(
         "run.winding",
         lambda job: any(unwound_axes(job)),
-        "has no effect, because only a periodic axis at run.eta = 0 has a winding; remove the key",
+        "has no effect, because only a periodic axis of several cells at run.eta = 0 has a winding; remove the key",
+        lambda job: max(job.lattice.size) > 1 and not any(job.lattice._periodic),
     ),
     _for_arrays("momenta", "dynamic_structure_factor", "wave vector", "wave vector and time"),
     _for_arrays("range", "density_correlation", "offset and time"),
     _for_arrays("coarse", "density_map", "position", "column"),
     _for_arrays("along", "column_density", "column"),
-    _Rule("measure.slices", _measures, _NOTHING_MEASURED),
-    _Rule("measure.every", _measures, _NOTHING_MEASURED),
+    _Rule("measure.slices", _measures, _NOTHING_MEASURED, _always),
+    _Rule("measure.every", _measures, _NOTHING_MEASURED, _always),
 )
 
 
-def _idle_in(points: Sequence[Job], rules: Sequence[_Rule]) -> list[str]:
+def _is_flat(job: Job, k: Sequence[float]) -> bool:
+    """Whether that wave gives all sites one phase."""
+    positions = np.array(job.lattice._cell.sites)
+    steps = np.eye(len(k))[np.array(job.lattice.size) > 1]
+    turns = np.vstack([steps, positions - positions[0]]) @ k
+    return bool(np.abs(turns - turns.round()).max() < SAME_PHASE)
+
+
+def hidden_zeros(points: Sequence[Job]) -> list[tuple[float, ...]]:
+    """The wave vectors that are not written as k = 0, and are the same as that at every point."""
+    lattices = {point.lattice: point for point in points}.values()
+    return [k for k in points[0].measure.momenta or () if any(k) and all(_is_flat(each, k) for each in lattices)]
+
+
+def _idle_waves(points: Sequence[Job]) -> Iterator[Idle]:
+    for k in hidden_zeros(points)[:1]:
+        if _has_positions(points[0]):
+            why = "wave vectors are in units of 2 pi for each cell, so write 0.5 for pi, and 0 for k = 0"
+        else:
+            why = _NO_POSITIONS
+        yield Idle(MOMENTA, f"[{', '.join(f'{part:g}' for part in k)}] is the same as k = 0 here: {why}", True)
+
+
+def idle_in(points: Sequence[Job]) -> Iterator[Idle]:
     """A key of a scan is idle only if it is so at every point: U has its use in nmax = [1, 2, 3]."""
-    return [
-        f"{path}: {otherwise}"
-        for path, acts, otherwise in rules
-        if (setting := [point for point in points if _is_set(point, path)]) and not any(map(acts, setting))
-    ]
+    for path, acts, otherwise, is_harmless in _RULES:
+        setting = [point for point in points if _is_set(point, path)]
+        if setting and not any(map(acts, setting)):
+            yield Idle(path, otherwise, not all(map(is_harmless, setting)))
+    yield from _idle_waves(points)
 
 
 def idle_keys(job: Job) -> list[str]:
-    """A warning for each key that does nothing, which says what to add, and for numbers that may have been misread."""
-    potential = job.model.potential
-    doubts = [f"model.potential: {potential}: {potential.doubt}"] if potential is not None and potential.doubt else []
-    return _idle_in(job._points or [job], _RULES) + doubts
+    """Refuse a key that cannot act. Returns a warning for each harmless one, which says what to add."""
+    found = list(idle_in(job._points or [job]))
+    for each in found:
+        if each.is_refused:
+            raise job._error(each.path, each.cause)
+    return list(map(str, found))
 
 
 def announce(job: Job) -> list[str]:
-    """Warn of a job's idle keys, before any time is spent on it. Returns all that has been said about the job."""
+    """Check a job that a user gives, before any time is spent on it. Returns all that has been said about it."""
     for warning in (idle := idle_keys(job)):
         warn(warning)
     return [*job._told, *idle]
 
 
 def idle_keys_of_store(points: Sequence[Job]) -> list[str]:
-    """Stores of release 0.3.0 hold initial = "empty" where the job named no start."""
-    unnamed = all(point.run.initial == "empty" for point in points)
-    return _idle_in(points, [rule for rule in _RULES if not (unnamed and rule.path == "run.initial")])
+    """With what was changed in its jobs as they were read."""
+    return [*dict.fromkeys(note for point in points for note in point._told), *map(str, idle_in(points))]

@@ -13,10 +13,9 @@ from typing import Any, TypeAlias
 from pydantic import BaseModel, ValidationError
 
 from pmwa_dask._errors import InputError
-from pmwa_dask._input.values import is_auto
 from pmwa_dask._job import cut_off, dsqss, dsqss_dla
 from pmwa_dask._job.consistency import faults
-from pmwa_dask._job.graphs import with_graph
+from pmwa_dask._job.graphs import Names, with_files
 from pmwa_dask._job.hints import for_fault
 from pmwa_dask._job.limits import check_values
 from pmwa_dask._job.parts import CellBond, CellSite
@@ -53,6 +52,9 @@ class Job:
     """
 
     _inferred: set[str]  # the keys of [lattice] that follow from its bonds
+    _site_names: Names  # what its files call the sites, which the labels of a potential are matched to
+    _chose_nmax: bool  # whether a job that is made from this one chooses its cut-off again
+    _has_auto_nmax: bool  # whether "auto" gave its cut-off, as it also does to a point that keeps that number
 
     def __init__(self, source: JobSource) -> None:
         data: Mapping[str, Any]
@@ -66,29 +68,34 @@ class Job:
             told = _told(notes, name)
         else:
             raise InputError(f"job: expected a Job, a path or a dict, got {type(source).__name__}")
-        self._load(data, name, told)
+        self._load(data, name, told, source._site_names if isinstance(source, Job) else ())
         if isinstance(source, Job):
-            self._inferred = set(source._inferred)
+            self._inferred, self._has_auto_nmax = set(source._inferred), source._has_auto_nmax
 
-    def _load(self, data: Mapping[str, Any], name: str, told: tuple[str, ...]) -> None:
+    def _load(self, data: Mapping[str, Any], name: str, told: tuple[str, ...], site_names: Names) -> None:
         self._name: str = name
         self._told: tuple[str, ...] = told  # the warnings that were given when its file was read
-        data = with_graph(given := canonical(data, name), name)
+        data, self._site_names = with_files(given := canonical(data, name), name, site_names)
         self._inferred = data.get("lattice", {}).keys() - given.get("lattice", {}).keys()
         for key, cause in clashes(data):
             raise self._error(key, cause)
-        self._chose_nmax: bool = is_auto(data.get("model", {}).get("nmax"))
+        self._chose_nmax = self._has_auto_nmax = cut_off.is_chosen(data)
         if self._chose_nmax:
             if cut_off.has_tables(data):
-                raise self._error(cut_off.KEY, 'a table of energies fixes the states, so write a number, not "auto"')
-            trial = Job._named(changed(data, {cut_off.KEY: cut_off.TRIED}, name), name)
+                raise self._error(
+                    cut_off.KEY, f"a table of energies fixes the states, and {cut_off.AUTO} cannot; write a number"
+                )
+            trial = Job._named(changed(data, {cut_off.KEY: cut_off.TRIED}, name), name, (), self._site_names)
             data["model"] |= {"nmax": cut_off.enough_for(trial._points or [trial]), "potential": trial.model.potential}
         lists = lists_in(data, name)
         self._points: list[Job] = []
         for values in combinations(lists) if lists else ():
-            self._points.append(Job._named(changed(data, as_changes(data, values), name), name))
+            self._points.append(Job._named(changed(data, as_changes(data, values), name), name, (), self._site_names))
             data["model"]["potential"] = self._points[0].model.potential  # its file is read once
-        self._sections: Sections = self._with_lists(lists) if lists else _validated(spelled_out(data), name)
+            self._points[-1]._has_auto_nmax = self._has_auto_nmax
+        self._sections: Sections = (
+            self._with_lists(lists) if lists else _validated(spelled_out(data), name, self._site_names)
+        )
         # What the sections of a scan cannot hold: its formulas, and the lists within its sites and bonds.
         run, of_parts = data.get("run", {}), [path for path in lists if PART_PATH.fullmatch(path)]
         self._unresolved = {f"run.{key}": run[key] for key in TIED_TO_SIZE if lists and is_formula(run.get(key))}
@@ -167,18 +174,28 @@ class Job:
     @property
     def points(self) -> list[Job]:
         """A job for each combination of the lists. If there are several, each has a seed derived from `run.seed`."""
+        if not self._points:
+            return [self._with_fixed_nmax()]
         if self.run.seed is None or len(self._points) < 2:
-            return list(self._points) or [self]
+            return list(self._points)
         return [point.replace({"run.seed": point_seed(self.run.seed, point._coordinates)}) for point in self._points]
+
+    def _with_fixed_nmax(self) -> Job:
+        """A point must keep its states when its mu is tuned."""
+        if not self._chose_nmax:
+            return self
+        point = copy.copy(self)
+        point._chose_nmax = False
+        return point
 
     def _error(self, key: str, cause: str) -> InputError:
         return InputError(f"{self._name}: {key}: {cause}")
 
     @classmethod
-    def _named(cls, data: Mapping[str, Any], name: str, told: tuple[str, ...] = ()) -> Job:
+    def _named(cls, data: Mapping[str, Any], name: str, told: tuple[str, ...] = (), site_names: Names = ()) -> Job:
         """A job whose error messages name `name` as their file."""
         job = cls.__new__(cls)
-        job._load(data, name, told)
+        job._load(data, name, told, site_names)
         return job
 
     def replace(self, changes: Mapping[str, Any]) -> Job:
@@ -187,13 +204,20 @@ class Job:
         data, keys = self._as_given(), {path.lower().removeprefix("lattice.") for path in changes}
         for key in self._inferred if "bonds" in keys else ():
             del data["lattice"][key]
-        job = Job._named(changed(data, changes, self._name), self._name, self._told)
+        site_names = () if keys & {"bonds", "sites"} else self._site_names
+        job = Job._named(changed(data, changes, self._name), self._name, self._told, site_names)
         job._inferred |= self._inferred - keys if "bonds" not in keys else set()
+        if cut_off.KEY not in map(str.lower, changes):
+            job._has_auto_nmax |= self._has_auto_nmax
         return job
 
     def _as_given(self) -> dict[str, Any]:
-        """For a job that is made from this one, and must choose its own cut-off."""
-        return changed(self.to_dict(), {cut_off.KEY: "auto"} if self._chose_nmax else {}, self._name)
+        """For a job that is made from this one. The model's defaults depend on its other keys, so they are left out."""
+        data = self.to_dict()
+        data["model"] = {key: value for key, value in data["model"].items() if key in self.model.model_fields_set}
+        if self._chose_nmax:
+            data["model"]["nmax"] = "auto"
+        return data
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
         """The sections as plain dicts and lists, with the defaults filled in."""
@@ -229,7 +253,7 @@ class Job:
 JobSource: TypeAlias = Job | Mapping[str, Any] | str | os.PathLike[str]
 
 
-def _validated(data: Mapping[str, Any], name: str) -> Sections:
+def _validated(data: Mapping[str, Any], name: str, site_names: Names) -> Sections:
     lines, model = [], data.get("model", {})
     kind = str(model.get("kind")).strip().lower()
 
@@ -252,7 +276,9 @@ def _validated(data: Mapping[str, Any], name: str) -> Sections:
     if model.potential is None:
         return sections
     try:
-        potential = as_potential(model.potential, (*sections.lattice.size, len(sections.lattice._cell.sites)))
+        potential = as_potential(
+            model.potential, (*sections.lattice.size, len(sections.lattice._cell.sites)), site_names
+        )
     except ValueError as error:
         raise InputError(f"{name}: model.potential: {error}") from None
     return sections.model_copy(update={"model": model.model_copy(update={"potential": potential})})

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, model_validator
 
-from pmwa_dask._input.values import path, real, sweep_count, truth, validator, whole, wholes, word
+from pmwa_dask._input.values import path, real, reals, sweep_count, truth, validator, whole, wholes, word
 from pmwa_dask._job.cell import CELLS, CUSTOM, UnitCell
 from pmwa_dask._job.measure import as_arrays, as_correlators, as_momenta, as_targets, with_dynamics
 from pmwa_dask._job.parts import CellBond, CellSite, Rows, as_bonds, as_rows, as_sites
@@ -31,6 +31,7 @@ class LatticeSection(Section):
     sites: Annotated[int | Rows | tuple[CellSite, ...] | None, validator(as_sites)] = None
     vectors: Annotated[Rows | None, validator(as_rows)] = None
     bonds: Annotated[tuple[CellBond, ...] | None, validator(as_bonds)] = None
+    fields: Annotated[tuple[float, ...] | None, reals(1, "a list with one number for each site of the cell")] = None
 
     @property
     def _periodic(self) -> tuple[bool, ...]:

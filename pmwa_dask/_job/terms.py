@@ -44,6 +44,24 @@ def _tables(job: Job) -> Faults:
             )
 
 
+def _fields(job: Job) -> Faults:
+    """The diagonal of an Ising instance shares its bonds' unit, so it has a meaning only beside Ising bonds."""
+    if (fields := job.lattice.fields) is None:
+        return
+    cell, keys = job.lattice._cell, vars(job.model)
+    if len(fields) != len(cell.sites):
+        yield "lattice.fields", f"expected {len(cell.sites)} numbers, one for each site of the cell, got {len(fields)}"
+    spins = {dict(own).get("spin", keys.get("spin")) for own in cell.own or [()]}
+    of_bonds = {key for bond in cell.bonds for key, _ in bond.couplings} - {"scale"}
+    if spins != {0.5} or keys.get("Jxy") or keys["bond_energy"] or of_bonds:
+        yield (
+            "lattice.fields",
+            "these, or the lines of lattice.bonds that join a site to itself, are the fields of an Ising model. They "
+            'need model.kind = "xxz" with spin = 0.5 and Jxy = 0, and bonds with only weights; for another model, '
+            "give the fields in model.potential",
+        )
+
+
 def _tails(job: Job) -> Faults:
     if powers_of(job):
         if job.model.tail_range is None:
@@ -78,5 +96,5 @@ def _filling(job: Job) -> Faults:
 
 
 def faults_of_terms(job: Job) -> Faults:
-    for faults in (_random, _tables, _tails, _filling):
+    for faults in (_random, _tables, _fields, _tails, _filling):
         yield from faults(job)

@@ -14,7 +14,7 @@ class _Keys(OwnKeys):
     mu: Real = 0.0
     density: Annotated[float | None, real(optional=True)] = None
     U: Real = 0.0
-    nmax: Annotated[int, whole(1, auto=True)] = 1  # a job replaces "auto" as it loads
+    nmax: Annotated[int, whole(1, auto=True)] = 1  # beside a U it is "auto", which a job replaces as it loads
     t_power: Power = None
     V_power: Power = None
 
@@ -44,8 +44,7 @@ BOSONS = Kind(
     | {key: key for key in "ntVU"},
     missing={"t": "write the hopping, such as t = 1.0"},
     needs_states={
-        "U": "has no effect, because nmax = 1 (the default) makes the bosons hard-core; for soft-core bosons, add one "
-        "such as nmax = 4 to [model]"
+        "U": "has no effect, because nmax = 1 makes the bosons hard-core; for soft-core bosons, raise or remove nmax"
     },
     hidden_with_two_states=("U", "nmax"),
     filling=Filling("mu", "density", "particles"),

@@ -14,6 +14,7 @@ from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.potential import site_potential
 from pmwa_dask._physics.quenched import present, site_pairs
 from pmwa_dask._physics.sorts import VACANCY, Sorts
+from pmwa_dask._physics.source_signs import signs_in_source
 
 Operator = Any
 """A sparse matrix in the basis of occupations."""
@@ -63,8 +64,7 @@ class Spectrum:
         self.potential = np.zeros(lattice.sites) if potential is None else potential.ravel()
         self.hops = [(bond.hopping * self.raising[b] @ self.raising[a].T, bond) for a, b, bond in pairs]
         self.hops = self.hops or [(sparse.csr_array((basis.size,) * 2), lattice.bonds[0])]
-        source = job.model.source or job._kind.source
-        signed = lattice.rotation if source == "staggered" else None
+        signed = signs_in_source(job)
         signs = signed.of(lattice.cells()).ravel() if signed else np.ones(lattice.sites)
         self.sources = [float(sign) * (up + up.T) for sign, up in zip(signs, self.raising, strict=True)]
         self.source = sum(self.sources)

@@ -1,0 +1,21 @@
+"""The names that the results give to their columns, in tables, CSV and xarray. No correlator may take one."""
+
+from pmwa_dask._job.reading import KEYS
+from pmwa_dask._job.scan import PART_PATH
+from pmwa_dask._models import KINDS, internal
+from pmwa_dask._observables import ARRAYS, SCALARS
+
+_OF_PARAMETERS = {name for section, keys in KEYS.items() if section != "measure" for name in (section, *keys)}
+_OF_TARGETS = {f"target_{kind.filling.mean}" for kind in KINDS.values()}
+_OTHERS = {"point", "L", "samples", "measured_sweeps", "seconds"}
+_ENDINGS = ("_error", "_tau", "_converged")
+
+
+def is_column(name: str) -> bool:
+    """Of any job, so that a name which serves one job serves all."""
+    return (
+        name in _OF_PARAMETERS | _OF_TARGETS | _OTHERS
+        or internal(name.lower()) in SCALARS.keys() | ARRAYS.keys()
+        or name.endswith(_ENDINGS)
+        or PART_PATH.fullmatch(f"lattice.{name}") is not None
+    )

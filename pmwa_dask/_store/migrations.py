@@ -1,0 +1,65 @@
+"""From the jobs in a store of format 7 or earlier to today's jobs for the model that they were run with.
+
+Those stores name every default, such as nmax = 1 beside a U, so a default that has changed does not reach them.
+What is left is what a job may no longer say. Each change is told in a warning, and touches no stored number.
+"""
+
+import contextlib
+from collections.abc import Sequence
+from typing import Any
+
+from pmwa_dask._errors import InputError
+from pmwa_dask._job.columns import is_column
+from pmwa_dask._job.idle import MOMENTA, Idle, hidden_zeros, idle_in
+from pmwa_dask._job.job import Job
+
+
+def _new_names(names: Sequence[str]) -> list[str]:
+    """A checkpoint holds the correlators in the order of their names, so the new names must keep that order."""
+    new = [f"{name}_correlator" if is_column(name) else name for name in names]
+    if new != sorted(set(new)) or any(map(is_column, new)):
+        return [f"correlator_{name}" for name in names]
+    return new
+
+
+def _with_free_names(stored: dict[str, Any], source: str) -> Job:
+    correlators = stored.get("measure", {}).get("correlators", {})
+    names = sorted(correlators)
+    if not any(map(is_column, names)):
+        return Job._named(stored, source)
+    renamed = dict(zip(names, _new_names(names), strict=True))
+    notes = tuple(
+        f"measure.correlators: `{old}` is now called `{new}`, since no correlator may have the name of a column"
+        for old, new in renamed.items()
+        if old != new
+    )
+    measure = stored["measure"] | {"correlators": {renamed[name]: correlators[name] for name in names}}
+    return Job._named(stored | {"measure": measure}, source, notes)
+
+
+def _value_without_effect(jobs: Sequence[Job], path: str) -> Any:
+    if path == MOMENTA and (zeros := hidden_zeros(jobs)):
+        return [[0.0] * len(k) if k in zeros else list(k) for k in jobs[0].measure.momenta or ()]
+    section, _, key = path.partition(".")
+    field = type(getattr(jobs[0], section)).model_fields[key]
+    return 0.0 if field.is_required() else field.default
+
+
+def _without(jobs: list[Job], idle: Idle) -> list[Job]:
+    """A key stays if the job needs it, or if its values are all that tells some points apart."""
+    if len({job._value_at(idle.path) for job in jobs}) == 1:
+        with contextlib.suppress(InputError):
+            value = _value_without_effect(jobs, idle.path)
+            jobs = [job.replace({idle.path: value}) for job in jobs]
+            for job in jobs:
+                job._told += (f"{idle}. The store's job is now read as it was run, without this",)
+    return jobs
+
+
+def migrated_jobs(stored: Sequence[dict[str, Any]], source: str) -> list[Job]:
+    """Of all points of a store. A job that is mended as its refusal says then continues that store."""
+    jobs = [_with_free_names(each, source) for each in stored]
+    for idle in list(idle_in(jobs)):
+        if idle.is_refused:
+            jobs = _without(jobs, idle)
+    return jobs
