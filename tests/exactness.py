@@ -103,7 +103,7 @@ def zeros_of(job):
     sourceless = () if job.run.eta else ("order_parameter", "worms")
     if not Lattice.of(job).hopping:
         return (*sourceless, "kinks", "stiffness")
-    return sourceless + (() if any(Lattice.of(job).periodic[: len(job.lattice.size)]) else ("stiffness",))
+    return sourceless
 
 
 def scales_of(job, exact):

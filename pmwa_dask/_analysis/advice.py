@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 
 from pmwa_dask._analysis.estimate import Estimate
+from pmwa_dask._analysis.targets import missed_targets
 from pmwa_dask._domain.layout import Layout
 from pmwa_dask._job.job import Job
 from pmwa_dask._observables import FAMILIES
@@ -41,22 +42,6 @@ def undivided(job: Job) -> Iterator[str]:
         yield f"at run.eta = 0 this periodic lattice is one tile, which is slow for its size. {WAYS_OUT}"
 
 
-def about_source(job: Job) -> Iterator[str]:
-    rotation = Lattice.of(job).rotation
-    if job._kind.source == "uniform" and not job.model.source and rotation and not rotation.uniform:
-        yield (
-            "with negative hopping, `pmwa run` staggers the signs in Q, which avoids a sign problem, and `pmwa exact` "
-            'does not: set model.source = "staggered" to have both do so'
-        )
-
-
-def _missed_targets(record: Record, estimates: Mapping[str, Estimate]) -> Iterator[str]:
-    for name, target in record.job.run.target_error or ():
-        if record.finished and name in estimates and estimates[name].error > target:
-            needed = record.status.sweeps * (estimates[name].error / target) ** 2
-            yield f"{name}: run.sweeps ran out before the target error; that takes about {needed:.2g} sweeps"
-
-
 def _seam(job: Job) -> Iterator[str]:
     lattice = Lattice.of(job)
     odd = any(length % 2 and ring for length, ring in zip(job.lattice.size, lattice.periodic, strict=False))
@@ -67,10 +52,9 @@ def _seam(job: Job) -> Iterator[str]:
 def advice_for(record: Record, estimates: Mapping[str, Estimate]) -> list[str]:
     job = record.job
     return [
-        *_missed_targets(record, estimates),
+        *missed_targets(record, estimates),
         *few_worms(job, estimates["worms"].mean),
         *(line for family in FAMILIES for line in family.advice(Measured(job, record.measured), estimates)),
         *undivided(job),
-        *about_source(job),
         *_seam(job),
     ]

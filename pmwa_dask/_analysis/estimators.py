@@ -12,7 +12,7 @@ import numpy as np
 
 from pmwa_dask._analysis.estimate import is_constant, mean_and_error
 from pmwa_dask._analysis.plateau import plateau_of
-from pmwa_dask._observables import SCALARS
+from pmwa_dask._observables import SCALARS, only_where
 from pmwa_dask._observables.family import Declined, Measured, Root, Series, Variance, Windows
 
 SKEWED = 3.0  # the square of a normal error has so long a tail that its standard deviation, sqrt(2), would mislead
@@ -31,10 +31,12 @@ def root_of(square: Root, error: float) -> Series:
 
 
 def estimators_of(run: Measured, names: Collection[str] = SCALARS) -> dict[str, Estimator | Declined]:
-    """For each of those observables that the point has."""
+    """For each of those observables that the point has. A store may also hold series that mean nothing there."""
     estimators: dict[str, Estimator | Declined] = {}
     for name, scalar in SCALARS.items():
-        found = None if name not in names else scalar.estimator(run) if scalar.estimator else run.series.get(name)
+        if name not in names or only_where(name, run.job):
+            continue
+        found = scalar.estimator(run) if scalar.estimator else run.series.get(name)
         if isinstance(found, Windows):
             limit = plateau_of(found)
             estimators[name] = limit if isinstance(limit, Declined) else Estimator(*limit)

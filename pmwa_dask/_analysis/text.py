@@ -94,7 +94,7 @@ def describe(parameters: Parameters, without: Sequence[str] = ()) -> str:
         + (f", potential from {parameters['model']['potential']}" if "potential" in parameters["model"] else "")
         + ", sites with values of their own" * any(_has_values(site) for site in _listed(lattice.get("sites")))
         + "".join(f", {key} = {shown(values)}" for key, values in parameters["model"].items() if key in _TABLES)
-        + ", zero winding" * ("winding" in parameters["run"])
+        + ", zero winding" * (parameters["run"].get("winding") == "zero")
     )
 
 

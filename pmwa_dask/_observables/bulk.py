@@ -142,8 +142,6 @@ def _has_current(shell: int, job: Job) -> bool:
 
 
 def _windows(field: str, run: Measured) -> Windows | None:
-    if not run.job.measure.bulk or (field == CURRENT and _where_stiffness(run.job)):
-        return None
     if field == ORDER and is_canonical(run.job):  # it depends on a mu that such a job does not have
         return None
     shells = [shell for shell in range(SHELLS) if f"{field}_{shell}" in run.series]

@@ -32,7 +32,7 @@ def _order_susceptibility(run: Measured) -> Series | Variance | Declined | None:
     if eta := run.job.run.eta:
         mean, within = _WORMS.of(run, run.series["worms"])
         return Variance(1 / (run.volume * eta**2), mean, within - mean)
-    if has_walls(run.job) and not TO_SOURCE.only(run.job):
+    if has_walls(run.job):
         return Declined(
             "not measured, because at run.eta = 0 it comes from the paths of heads, which walls cut short; one domain "
             "of one tile gives it"
@@ -74,7 +74,7 @@ def _effect_on_heat(run: Measured, event: Event) -> float:
     return abs(action**2 - min(event.kinks + event.worms, action)) / run.sites
 
 
-TO_SOURCE: Family = Family(
+TO_SOURCE = Family(
     scalars={
         "order_susceptibility": Scalar(
             r"\chi_Q",

@@ -7,6 +7,7 @@ import numpy as np
 from pmwa_dask._analysis.estimate import FEWEST_BINS, Estimate
 from pmwa_dask._analysis.estimators import Estimator, estimators_of
 from pmwa_dask._models import spoken
+from pmwa_dask._observables import only_where
 from pmwa_dask._observables.family import Measured, Series
 from pmwa_dask._plot.style import Figures, axis_label, filling, panels, shared_legend
 from pmwa_dask._store.record import Record
@@ -16,8 +17,10 @@ MOST_DRAWN = 2000
 
 
 def _names(record: Record) -> list[str]:
+    """Four that the point has."""
     wanted = ["energy", "density", "order_parameter" if record.job.run.eta else "stiffness"]
-    return [*wanted, "staggered_structure_factor" if "staggered_structure_factor" in record.names else "kinks"]
+    wanted += ["staggered_structure_factor", "kinks", "vertices"]
+    return [name for name in wanted if name in record.names and not only_where(name, record.job)][:4]
 
 
 def traces(record: Record, estimates: Mapping[str, Estimate], title: str) -> Figures:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pmwa_dask._analysis import controls, field_tuning, thermalization
+from pmwa_dask._analysis import controls, field_tuning, targets, thermalization
 from pmwa_dask._analysis.verdict import Verdict
 from pmwa_dask._cluster.executors import Executor
 from pmwa_dask._domain.correlations import Correlations, values_of
@@ -160,7 +160,7 @@ class Chain:
         if before.thermalized:
             record.note(update=self._update.watched(before.update, total))
             if self._job.run.target_error and record.status.sweeps == next_target_check(before.sweeps):
-                self._check_targets(dict(self._job.run.target_error))
+                self._check_targets()
             return seconds
         record.note(update=self._update.tuned(self._system, before.update, total, done))
         if next_field < sys.maxsize:
@@ -179,11 +179,10 @@ class Chain:
         if settled or length >= thermalization.LONGEST:
             record.note(thermalized=True, settled=settled)
 
-    def _check_targets(self, targets: dict[str, float]) -> None:
-        found = Verdict(self.record, targets).estimates
-        if any(name not in found or found[name].error > target for name, target in targets.items()):
+    def _check_targets(self) -> None:
+        record, wanted = self.record, targets.targets_of(self.record.job)
+        if not targets.may_meet(wanted, Verdict(record, wanted).estimates):
             return
-        check_starts(self.record, self._executor)
-        found = Verdict(self.record, targets).estimates
-        if all(found[name].converged and found[name].error <= target for name, target in targets.items()):
-            self.record.note(reached={name: found[name].error for name in targets})
+        check_starts(record, self._executor)
+        if targets.meet(wanted, found := Verdict(record, wanted).estimates):
+            record.note(reached=targets.reached_errors(record.job, found))

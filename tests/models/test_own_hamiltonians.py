@@ -129,7 +129,7 @@ def test_a_single_cell_is_one_of_two_copies_and_a_lone_site_needs_no_bond():
     )
     found, twice = run_here(job), pmwa_dask.exact(job.replace({"lattice.size": [2]}))
     assert abs(found["energy"].mean - twice["energy"].mean) < 4 * found["energy"].error < 0.05
-    assert (found["stiffness"].mean, found["stiffness"].converged) == (0, True)
+    assert "stiffness" not in found
     lonely = material("free-spin", h=0.3, beta=3.0, eta=0.0)
     assert pmwa_dask.exact(lonely)["energy"].mean == pytest.approx(-0.2993968, abs=1e-7)
 
