@@ -164,6 +164,31 @@ def cancelled(folder: Path) -> str:
     return "saved, and not requeued"
 
 
+def array(folder: Path) -> str:
+    """Its last task, which has the array's own number, is stopped after the first was cancelled."""
+    trial = Trial(folder)
+    script = (EXAMPLES / "slurm.sh").read_text().replace('"$@"', '"$@" -o "task-$SLURM_ARRAY_TASK_ID.zarr"')
+    (folder / "array.sh").write_text(script)
+    options = "job.toml", "--interface", "lo", "--checkpoint-every", "2s"
+    number = Job(folder, "--array", "0-2", "--ntasks", 3, "array.sh", *options).number
+    tasks = [f"{number}_{task}" for task in range(3)]
+
+    def states() -> list[list[str]]:
+        fields = "--noheader", "--states", "all", "--Format", "State,RestartCnt"
+        return [command("squeue", *fields, "--jobs", task).split() for task in tasks]
+
+    until(lambda: len(list(folder.glob("task-*.zarr/zarr.json"))) == len(tasks), "all tasks to sweep")
+    command("scancel", tasks[0])
+    until(lambda: states()[0][0] == "CANCELLED", "the first task's end")
+    for stopped, middle in (2, "0"), (1, "1"):
+        command("scancel", "--signal", "USR1", tasks[stopped])
+        until(lambda stopped=stopped: states()[stopped] == ["RUNNING", "1"], "a requeue")
+        assert states() == [["CANCELLED", "0"], ["RUNNING", middle], ["RUNNING", "1"]], states()
+    command("scancel", number)
+    assert "Traceback" not in trial.log
+    return "each requeue touched its own task alone"
+
+
 def bad_input(folder: Path) -> str:
     trial = Trial(folder)
     trial.expect(job := trial.submit("--set", "run.beta=-1"), "FAILED", 0)
@@ -197,6 +222,7 @@ TRIALS: dict[str, Callable[[Path], str]] = {
     },
     "no progress": no_progress,
     "cancelled": cancelled,
+    "job array": array,
     "bad input": bad_input,
     "script from pmwa plan": planned,
 }
@@ -221,7 +247,7 @@ def main() -> None:
     asked = parser.parse_args()
     enter_namespace()
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    os.environ.update(UCX_TLS="self,sm", FI_PROVIDER="tcp", FI_TCP_IFACE="lo", OPENBLAS_NUM_THREADS="1")
+    os.environ.update(UCX_TLS="self,sm", FI_PROVIDER="tcp", FI_TCP_IFACE="lo")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(asked.keep or scratch).absolute()
         with slurm(folder / "slurm"), ThreadPoolExecutor(asked.at_once) as pool:

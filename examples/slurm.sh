@@ -27,8 +27,11 @@ status=$?
 # Above 128, a task was killed. pmwa itself gives up after three starts that saved nothing, but a
 # job that keeps dying before pmwa can count has to be ended here. A cancelled job stays so.
 if (( status == 75 || (status > 128 && SLURM_RESTART_COUNT < (SECONDS < 600 ? 10 : 100)) )); then
-    if ! squeue -h -j "$SLURM_JOB_ID" -t COMPLETING,CANCELLED -o %A | grep -qx "$SLURM_JOB_ID"; then
-        scontrol requeue "$SLURM_JOB_ID"
+    # One task of a job array has the array's own number, which would requeue all the others too.
+    job=$SLURM_JOB_ID
+    if [[ $job == "${SLURM_ARRAY_JOB_ID:-}" ]]; then job+=_$SLURM_ARRAY_TASK_ID; fi
+    if ! squeue -h -j "$job" -t COMPLETING,CANCELLED -o %A | grep -qx "$SLURM_JOB_ID"; then
+        scontrol requeue "$job"
     fi
 fi
 exit "$status"

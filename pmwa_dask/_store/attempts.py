@@ -38,6 +38,7 @@ class Attempts:
 
     def __init__(self, store: Path, attempt: Attempt) -> None:
         self._store, self._path, self._job = store, store / CHECKPOINTS / ATTEMPTS, attempt.job
+        self._name = attempt.name
         self._notes: dict[str, _Note] = {}
         now = at_first = _progress(store)
         try:
@@ -66,7 +67,7 @@ class Attempts:
             return self._write(self._note)
         self.forget()
         raise RunError(
-            f"{self._store}: Slurm job {self._job} has started {MOST_FRUITLESS} times in a row without adding a "
+            f"{self._store}: Slurm job {self._name} has started {MOST_FRUITLESS} times in a row without adding a "
             "checkpoint, so it gives up; its log says how each start ended. It may need more time or more memory"
         )
 

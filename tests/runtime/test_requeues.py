@@ -92,6 +92,36 @@ def test_the_script_requeues_only_what_can_go_on(status, restarts, cancelled, re
     assert (done.returncode, done.stdout, done.stderr) == (status, "requeue 7\n" * requeues, "")
 
 
+@pytest.mark.parametrize(
+    ("number", "array", "task", "cancelled", "requeued"),
+    [
+        (7, 7, 2, "8", ["7"]),
+        (9, 7, 1, "8", ["9"]),
+        (7, 7, 2, "7", []),
+        (8, 7, 0, "8", []),
+        (12, 7, 2, "8", ["12"]),
+    ],
+    ids=["last-task", "other-task", "cancelled-last-task", "cancelled-task", "job-that-a-task-submitted"],
+)
+def test_a_requeue_touches_only_its_own_task(number, array, task, cancelled, requeued, tmp_path, monkeypatch):
+    """The array 7 has the tasks 0, 1 and 2, whose own numbers are 8, 9 and 7."""
+    named = "case $1 in 7) echo 7 8 9;; 7_0) echo 8;; 7_1) echo 9;; 7_2) echo 7;; *) echo $1;; esac"
+    squeue = f'for job in $(named "$3"); do [ $job != {cancelled} ] || echo $job; done'
+    mock_commands(tmp_path, monkeypatch, named=named, srun="exit 75", squeue=squeue, scontrol='named "$2"')
+    ours = {"SLURM_JOB_ID": str(number), "SLURM_ARRAY_JOB_ID": str(array), "SLURM_ARRAY_TASK_ID": str(task)}
+    done = subprocess.run(["bash", EXAMPLE, "job.toml"], env=os.environ | ours, capture_output=True, text=True)
+    assert (done.returncode, done.stdout.split(), done.stderr) == (75, requeued, "")
+
+
+def test_a_task_that_gives_up_is_not_named_as_its_whole_array(attempt, monkeypatch):
+    monkeypatch.setenv("SLURM_ARRAY_JOB_ID", "7")
+    monkeypatch.setenv("SLURM_ARRAY_TASK_ID", "2")
+    monkeypatch.setattr(InProcess, "create", stop_at_once)
+    assert [attempt(7, restarts) for restarts in range(3)] == [0] * 3
+    with pytest.raises(RunError, match="Slurm job 7_2 has started"):
+        attempt(7, 3)
+
+
 def test_a_planned_script_runs_the_job_as_it_was_given(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     name = "it's $(touch x) {a}\n#1.toml"
