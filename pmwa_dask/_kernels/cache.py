@@ -5,6 +5,7 @@ import hashlib
 import os
 import pickle
 import sys
+import tempfile
 from pathlib import Path
 
 import numba
@@ -12,6 +13,10 @@ from llvmlite import binding
 
 MARKER = ".compiled"
 """The ending of a file which says that all kernels of an update are there."""
+LARGEST_FILE = 2**23
+"""No kernel takes more bytes."""
+
+_failures: list[OSError] = []
 
 
 def _processor() -> tuple[object, ...]:
@@ -36,8 +41,39 @@ def _is_whole(path: Path) -> bool:
 def drop_damaged(folder: Path) -> None:
     """Numba compiles a missing file anew, but fails on a damaged one."""
     if damaged := [path for path in folder.glob("*/*.nb[ic]") if not _is_whole(path)]:
-        for path in *folder.glob(f"*{MARKER}"), *damaged:
+        # A new index numbers its files from 1 again, and would name an old one if it could not write over it.
+        indexed = [path for index in damaged for path in index.parent.glob(f"{index.stem}.*.nbc")]
+        for path in *folder.glob(f"*{MARKER}"), *indexed, *damaged:
             path.unlink(missing_ok=True)
+
+
+def note_failure(error: OSError) -> None:
+    _failures.append(error)
+
+
+def why_not_kept() -> str:
+    """A warning, if this process has failed to keep a kernel."""
+    if not _failures:
+        return ""
+    return (
+        f"{_root()}: cannot keep the compiled kernels ({_failures[0].strerror}), so every process compiles them for "
+        "itself; free some space, or name another folder in PMWA_CACHE_DIR"
+    )
+
+
+def has_room(folder: Path) -> bool:
+    """Only writing shows a quota, and only random bytes fill a disk that compresses."""
+    try:
+        with tempfile.TemporaryFile(dir=folder) as file:
+            file.write(os.urandom(LARGEST_FILE))
+    except OSError:
+        return False
+    return True
+
+
+def _root() -> Path:
+    default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "pmwa-dask")
+    return Path(os.environ.get("PMWA_CACHE_DIR") or default)
 
 
 def _cache_folder() -> Path | None:
@@ -47,14 +83,14 @@ def _cache_folder() -> Path | None:
     for part in "_kernels", "_updates", "_physics":
         for source in sorted(here.with_name(part).rglob("*.py")):
             digest.update(source.read_bytes())
-    default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "pmwa-dask")
-    folder = Path(os.environ.get("PMWA_CACHE_DIR") or default, digest.hexdigest()[:16])
+    folder = _root() / digest.hexdigest()[:16]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         drop_damaged(folder)
-    except OSError:
+    except OSError as error:
+        note_failure(error)
         return None
-    return folder if os.access(folder, os.W_OK) else None
+    return folder
 
 
 CACHE_FOLDER = _cache_folder()

@@ -8,12 +8,11 @@ from collections.abc import Iterator
 from pmwa_dask._cluster.lane import sweep_lane
 from pmwa_dask._domain.sweep import make_domain
 from pmwa_dask._domain.system import System
-from pmwa_dask._errors import RunError
 from pmwa_dask._host.clock import awake
 from pmwa_dask._host.locks import Lock
 from pmwa_dask._host.waiting import POLL_SECONDS
 from pmwa_dask._job.job import Job
-from pmwa_dask._kernels.cache import CACHE_FOLDER, MARKER
+from pmwa_dask._kernels.cache import CACHE_FOLDER, MARKER, has_room, why_not_kept
 from pmwa_dask._updates.interface import Update
 
 LONGEST_TURN = 600.0
@@ -39,12 +38,14 @@ def _sweep_once(update: Update, tiles: list[int], array: str) -> None:
 
 @contextlib.contextmanager
 def _turn_to_compile(update: Update) -> Iterator[None]:
-    """Without a turn, the work is merely done twice."""
+    """Without a turn, the work is merely done twice. On a full disk it has to be, so nobody is kept waiting."""
     with contextlib.ExitStack() as stack:
         deadline = awake() + LONGEST_TURN
         while CACHE_FOLDER is not None and not is_compiled(update) and awake() < deadline:
             try:
                 stack.callback(Lock(CACHE_FOLDER / "compiler.lock").close)
+                if not has_room(CACHE_FOLDER):
+                    stack.close()
                 break
             except BlockingIOError:
                 time.sleep(POLL_SECONDS)
@@ -57,14 +58,8 @@ def _turn_to_compile(update: Update) -> Iterator[None]:
 def warm_up(update: Update) -> None:
     """Run every kernel that this update's domains need. Processes that share the cache take turns to fill it."""
     with _turn_to_compile(update):
-        try:
-            _sweep_once(update, [2, 2] if update.example_eta else [1, 1], "green_function")
-            _sweep_once(update, [2, 1], "density_map")
-        except OSError as error:
-            raise RunError(
-                f"{CACHE_FOLDER}: cannot keep the compiled kernels ({error.strerror}); free some space, or name "
-                "another folder in PMWA_CACHE_DIR"
-            ) from error
-        if CACHE_FOLDER is not None:
+        _sweep_once(update, [2, 2] if update.example_eta else [1, 1], "green_function")
+        _sweep_once(update, [2, 1], "density_map")
+        if CACHE_FOLDER is not None and not why_not_kept():
             with contextlib.suppress(OSError):
                 (CACHE_FOLDER / f"{type(update).__name__}{MARKER}").touch()

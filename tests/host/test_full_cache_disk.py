@@ -1,0 +1,91 @@
+"""The cache of kernels only saves time: whatever its disk does, they run."""
+
+import errno
+import importlib.util
+import os
+import resource
+import tempfile
+
+import pytest
+
+from pmwa_dask._host.locks import Lock
+from pmwa_dask._kernels import cache, jit
+from pmwa_dask._planning import warm_up
+from pmwa_dask._updates import UPDATES
+
+SOURCE = "from pmwa_dask._kernels.jit import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    (folder := tmp_path / "cache").mkdir()
+    for module in jit, warm_up:
+        monkeypatch.setattr(module, "CACHE_FOLDER", folder)
+    monkeypatch.setattr(cache, "_failures", [])
+    return folder
+
+
+@pytest.fixture
+def load(folder, tmp_path):
+    """A tiny kernel, as a new process would get it."""
+    (source := tmp_path / "tiny.py").write_text(SOURCE)
+
+    def load():
+        spec = importlib.util.spec_from_file_location("tiny", source)
+        spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+        return module.twice
+
+    return load
+
+
+def over_quota(*arguments, **options):
+    raise OSError(errno.EDQUOT, os.strerror(errno.EDQUOT))
+
+
+def test_a_disk_that_takes_no_new_file_still_serves_its_kernels(load, folder, tmp_path, monkeypatch):
+    assert (load()(2), cache.why_not_kept()) == (4, "")
+    monkeypatch.setattr(tempfile, "TemporaryFile", over_quota)
+    twice = load()
+    assert (twice(2), len(twice.stats.cache_hits), cache.why_not_kept()) == (4, 1, "")
+    assert twice(0.25) == 0.5
+    assert all(words in cache.why_not_kept() for words in (os.strerror(errno.EDQUOT), "PMWA_CACHE_DIR"))
+    assert [path.is_relative_to(folder) for path in tmp_path.rglob("*.nbc")] == [True]
+
+
+def test_a_disk_that_fills_blocks_nobody_and_is_used_again_later(load, folder, monkeypatch):
+    """Files can be made, such as the lock and the marker, but they take hardly a byte."""
+
+    def sweep(*arguments):
+        Lock(folder / "compiler.lock").close()  # it raises if others would have to wait for this process
+        assert load()(2) == 4
+
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    monkeypatch.setattr(warm_up, "_sweep_once", sweep)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2000, before[1]))
+    try:
+        warm_up.warm_up.__wrapped__(UPDATES[0])
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert cache.why_not_kept()
+    assert not warm_up.is_compiled(UPDATES[0])
+
+    monkeypatch.setattr(cache, "_failures", [])
+    monkeypatch.setattr(warm_up, "_sweep_once", lambda *arguments: load()(2))
+    warm_up.warm_up.__wrapped__(UPDATES[0])
+    assert warm_up.is_compiled(UPDATES[0])
+    assert ((twice := load())(2), len(twice.stats.cache_hits)) == (4, 1)
+
+
+def test_a_kernel_that_cannot_be_read_is_compiled(load, folder):
+    load()(2)
+    (index,) = folder.glob("*/*.nbi")
+    index.unlink()
+    index.mkdir()
+    assert load()(2) == 4
+
+
+def test_a_damaged_index_takes_its_kernels_along(load, folder):
+    load()(2)
+    os.truncate(next(folder.glob("*/*.nbi")), 0)
+    cache.drop_damaged(folder)
+    assert not list(folder.glob("*/*"))
