@@ -20,6 +20,7 @@ from pmwa_dask._domain.sweep import Address, gather, phases_of
 from pmwa_dask._domain.totals import Subtotals
 from pmwa_dask._errors import WorkerLost
 from pmwa_dask._host.clock import awake
+from pmwa_dask._host.threads import limited_for_a_while
 from pmwa_dask._host.waiting import patience, result_of
 
 Result = TypeVar("Result")
@@ -43,6 +44,7 @@ class Route(NamedTuple):
 class DomainActor:
     """One domain of one replica, for the whole run."""
 
+    @limited_for_a_while()
     def __init__(self, make: MakeDomain, address: Address) -> None:
         self.domain = make(address)
         self.mailbox = Mailbox()
@@ -121,6 +123,7 @@ class _Post:
                 call.cancel()
 
 
+@limited_for_a_while()
 def sweep_block(route: Route, sweeps: int) -> Subtotals:
     """The block grain: many sweeps of one lane, kept in step with the others by the mail alone."""
     worker = get_worker()
@@ -130,6 +133,7 @@ def sweep_block(route: Route, sweeps: int) -> Subtotals:
         return sweep_lane({address: _actor(worker, key).domain for address, key in route.keys.items()}, sweeps, post)
 
 
+@limited_for_a_while()
 def sweep_step(route: Route, index: int, *after: None) -> None:
     """The step grain: one phase of one domain. The tasks in `after` have delivered its mail."""
     worker = get_worker()
@@ -149,6 +153,7 @@ def take_sums(route: Route, *after: None) -> Subtotals:
     return subtotals_of([_actor(get_worker(), key).domain for key in route.keys.values()])
 
 
+@limited_for_a_while()
 def on_lane(route: Route, function: Callable[[Sequence[Domain]], Result]) -> Result:
     worker = get_worker()
     return function([_actor(worker, key).domain for key in route.keys.values()])

@@ -2,10 +2,9 @@
 
 import contextlib
 import logging
-import os
 import signal
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.machinery import ModuleSpec
 from multiprocessing import resource_tracker
@@ -16,8 +15,10 @@ import psutil
 from pmwa_dask._cluster.clusters import CLOSING_SECONDS, REPLACEMENT_SECONDS, Remedy, Shortage, closed_soon, quiet_dask
 from pmwa_dask._errors import WorkerLost
 from pmwa_dask._host.clock import awake
+from pmwa_dask._host.environment import variables_restored
 from pmwa_dask._host.resources import machine_memory, many_open_files
 from pmwa_dask._host.stopping import SIGNALS, Stop
+from pmwa_dask._host.threads import limited_on_loading
 from pmwa_dask._host.waiting import start_seconds, watchdog
 from pmwa_dask._later import Client
 
@@ -43,18 +44,6 @@ def _signals_held() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-@contextlib.contextmanager
-def _variables_restored(names: Iterable[str]) -> Iterator[None]:
-    """Dask passes these to its workers by setting them in our own environment."""
-    before = {name: os.environ.get(name) for name in names}
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            os.environ.pop(name, None)
-            os.environ.update({} if value is None else {name: value})
 
 
 class _Processes:
@@ -108,6 +97,7 @@ class Local:
     @contextlib.contextmanager
     def open(self, stop: Stop | None = None) -> Iterator[Client]:
         import dask
+        import scipy.linalg  # noqa: F401 (loaded later, its BLAS would keep the workers' limit in the caller's program)
         from distributed import Client, LocalCluster
 
         from pmwa_dask._cluster.security import LOOPBACK, cluster_config, new_security
@@ -116,7 +106,9 @@ class Local:
         with contextlib.ExitStack() as stack:
             stack.enter_context(dask.config.set(cluster_config(self.dashboard is not None)))
             passed_on = dask.config.get("distributed.nanny.pre-spawn-environ", {})
-            stack.enter_context(_variables_restored([*passed_on, "PYTHONHASHSEED", "__DASK_PARENT_PID"]))
+            # Dask passes these to its workers by setting them in our own environment.
+            stack.enter_context(variables_restored([*passed_on, "PYTHONHASHSEED", "__DASK_PARENT_PID"]))
+            stack.enter_context(limited_on_loading())
             stack.enter_context(many_open_files())
             stack.enter_context(quiet_dask())
             stack.enter_context(_without_main_module())
