@@ -11,6 +11,8 @@ from pydantic import PlainValidator
 from pmwa_dask._input.spelling import Grouped, respellings
 from pmwa_dask._input.text import clipped
 
+LARGEST = 1e30
+
 
 def spelled(value: object) -> str:
     if isinstance(value, str):
@@ -29,7 +31,7 @@ def as_real(value: object) -> float:
         raise ValueError("expected one number; lists scan over couplings, lattice.size, beta, temperature and eta")
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"expected a number, got {spelled(value)}{_as_number(value)}")
-    if not -1e30 < cast(float, value) < 1e30:
+    if not -LARGEST < cast(float, value) < LARGEST:
         raise ValueError(f"must be a finite number below 1e30, got {spelled(value)}")
     return float(value) + 0.0  # -0.0 is 0.0
 

@@ -52,7 +52,7 @@ def _needed(point: Job) -> int:
         raise point._error(
             KEY,
             f"{AUTO} finds that sites may hold {most - 1} particles or more, which is the largest cut-off here. "
-            "Raise model.U or lower model.mu, or write the cut-off that you mean: nmax = 1 gives hard-core bosons",
+            "If model.U and model.mu are as you mean them, write the cut-off of your model; nmax = 1 is hard-core",
         )
     return states - 1
 

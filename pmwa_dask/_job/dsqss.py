@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pmwa_dask._input.text import clipped
-from pmwa_dask._job.dsqss_keys import Keys
+from pmwa_dask._job.dsqss_keys import Keys, is_zero
 from pmwa_dask._job.dsqss_lattice import size_and_beta
 from pmwa_dask._job.reading import read_text
 
@@ -30,17 +30,25 @@ def is_dsqss(text: str) -> bool:
     )
 
 
+def _unnamed_kind(keys: Keys) -> str:
+    """param.in does not say: DSQSS has a program for each kind, and both read the same keys."""
+    choose = "add model_type = boson or spin, or pass --set model.kind=bosons or xxz"
+    sibling = keys.path.with_name("std.in")
+    if sibling != keys.path and sibling.is_file():
+        word = Keys(sibling, read_text(sibling)).text("model_type", default="spin", also=("model",))
+        why = "the std.in beside it says"
+    elif any(not is_zero(keys.left.get(key, "0")) for key in ("ub", "u", "ubb")):
+        word, why = "boson", "only bosons have a U"
+    else:
+        raise keys.error("model_type", f"missing: this file may be for bosons (pmwa_B) or for spins (pmwa_H); {choose}")
+    program = "pmwa_H" if word.lower() == "spin" else "pmwa_B"
+    keys.notes.append(f"read as input for {program}, as {why}; to choose, {choose}")
+    return word
+
+
 def _kind(keys: Keys, default: str, asked: str | None) -> str:
-    """param.in does not say: DSQSS has a program for each kind."""
     if not {"model_type", "model"} & keys.left.keys() and not default and asked is None:
-        sibling = keys.path.with_name("std.in")
-        beside = sibling.is_file() and sibling != keys.path
-        default = Keys(sibling, read_text(sibling)).text("model_type", default="spin") if beside else "boson"
-        keys.notes.append(
-            f"read as input for {'pmwa_H' if default.lower() == 'spin' else 'pmwa_B'}"
-            f"{', as the std.in beside it says' * beside}; to choose, add model_type = boson or spin, or pass "
-            "--set model.kind=bosons or xxz"
-        )
+        default = _unnamed_kind(keys)
     word = keys.text("model_type", default=default or "boson", also=("model",)).lower()
     if word not in _KINDS:
         raise keys.error("model_type", f"expected boson or spin, got {clipped(word)!r}")

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from pmwa_dask._errors import InputError
+from pmwa_dask._input.misspelt import likely_name
 from pmwa_dask._input.spelling import Grouped, read_float, respellings
 from pmwa_dask._input.text import clipped
 
@@ -25,7 +26,7 @@ MOST_LEFT = 1000
 _SPELLED = {key.lower(): key for key in ("Beta", "CB", "D", "Gamma", "Jxy", "Jz", "L", "M", "U", "V")}
 
 
-def _is_zero(value: str) -> bool:
+def is_zero(value: str) -> bool:
     return re.fullmatch(r"[-+]?0*\.?0*", value) is not None
 
 
@@ -96,9 +97,10 @@ class Keys:
         if key in _NOT_NEEDED:
             return ""
         near = difflib.get_close_matches(clipped(key), known, n=1, cutoff=0.75)
-        if near and near[0] in self.asked:
+        is_near_asked = bool(near) and near[0] in self.asked
+        if is_near_asked and likely_name(clipped(key), near):
             return f"unknown key; did you mean `{_SPELLED.get(near[0], near[0])}`?"
-        if is_of_a_model(key) and not near and not _is_zero(value):
+        if is_near_asked or (is_of_a_model(key) and not near and not is_zero(value)):
             taken = ", ".join(_SPELLED.get(name, name) for name in dict.fromkeys(self.asked))
             return (
                 f"it would change the job, and this kind of file has no such key, only {taken}. Use one of those; or "

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from pmwa_dask._errors import InputError
+from pmwa_dask._input.misspelt import likely_name
 from pmwa_dask._input.text import clipped
 from pmwa_dask._input.values import spelled
 from pmwa_dask._job.dsqss_keys import is_of_a_model
@@ -48,7 +49,7 @@ class Table:
         for other in (other for other in self.left if other != key and other.lower() == key.lower()):
             raise self.error(other, f"write `{key}`; dla minds letter case, and would pass over this key")
         if key not in self.left and default is None:
-            near = difflib.get_close_matches(key, list(map(clipped, self.left)), n=1, cutoff=0.7)
+            near = [each for each in map(clipped, self.left) if likely_name(each, [key])][:1]
             raise self.error(key, "missing" + "".join(f"; is `{each}` meant to be it?" for each in near))
         if isinstance(self.left.get(key), list) and not lists:
             raise self.error(key, "expected one value, got a list; to scan, change the job that `pmwa convert` writes")
@@ -89,9 +90,10 @@ class Table:
         for key, value in self.left.items():
             if key not in self._spare:
                 near = difflib.get_close_matches(clipped(key).lower(), known, n=1, cutoff=0.75)
-                if near and (self.strict or known[near[0]] in self._known):
+                matters = self.strict or (bool(near) and known[near[0]] in self._known)
+                if matters and likely_name(clipped(key), near):
                     raise self.error(key, f"unknown key; did you mean `{known[near[0]]}`?")
-                if self.strict or isinstance(value, Mapping) or is_of_a_model(key.lower()):
+                if matters or isinstance(value, Mapping) or is_of_a_model(key.lower()):
                     raise self.error(
                         key,
                         f"dla has no such key here, only {', '.join(known.values())}. Remove it; for more, add to the "

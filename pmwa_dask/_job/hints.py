@@ -18,22 +18,46 @@ _MISSING = {
 }
 _OTHER_NAMES = {
     "temp kt": "write temperature in [run], such as temperature = 0.25",
-    "gamma g hx": "the source field is eta in [run]; for a transverse field on spins, write eta = Gamma/2",
-    "jx jy": "write Jxy and Jz in [model], or J = 1.0 for both, which is the Heisenberg antiferromagnet",
+    "jx jy": "only Jx = Jy can be simulated, and that coupling is Jxy in [model]",
     "s": "write spin in [model], such as spin = 1.5",
     "filling rho": "write density in [model] to tune mu to it, or particles in [run] for a fixed number",
-    "hz": "write h in [model]",
+    "hz": "for the term -hz Sz, write h in [model]",
     "bc pbc periodic": 'write boundary = "periodic" or "open" in [lattice]',
-    "nmcs mcs steps nsteps samples": "write sweeps in [run], such as sweeps = 10000",
+    "nmcs mcs steps nsteps": "write sweeps in [run], such as sweeps = 10000",
+    "samples": "sweeps in [run] is the length of a run, and a list in model.disorder_seed gives samples of disorder",
     "ntherm warmup equilibration": "write thermalization in [run], such as thermalization = 1000",
     "dim dimension": 'lattice.kind sets the dimension, as in kind = "square"',
+    "lx ly lz nx ny nz width": "size in [lattice] lists the cells along every axis, as in size = [16, 4]",
+    "n": "size in [lattice] lists the cells along every axis, and particles in [run] fixes the number of bosons",
 }
-_SIZE_NAMES = ("l", "lx", "ly", "lz", "n", "nx", "ny", "nz", "length", "width", "shape")
+"""By the names, in small letters, that other programs use. Each hint holds whatever else the job says."""
+_MISPLACED = {
+    "model.range": "a tail's range is tail_range, and that of correlation functions is range in [measure]",
+    "model.seed": "disorder_seed picks a sample of disorder, and seed in [run] seeds the Markov chain",
+    "model.field": "a uniform field along z is h, and potential gives a value to each site",
+    "model.fields": "a uniform field along z is h, and potential gives a value to each site",
+    "lattice.d": _OTHER_NAMES["dim dimension"],
+    "run.t": "write temperature in [run], or the hopping t in [model]",
+    "run.source": "the strength of the source is eta, and source in [model] sets its signs",
+    "measure.density": "every run measures it",
+    "measure.magnetization": "every run measures it",
+}
+"""Names that would mean something else if they were moved to the section that has them."""
+_SIZE_NAMES = ("l", "length", "shape")
+_OF_SOME_BONDS = re.compile(r"(?:j|jz|jxy|t|v)_?(?:\d|'|p|prime|perp|par|rung|leg|nnn)")
+
+
+def _value_of(key: str, keys: Mapping[Any, Any]) -> Any:
+    return next((value for name, value in keys.items() if str(name).lower() == key), None)
+
+
+def kind_in(keys: Mapping[Any, Any]) -> str:
+    """The word for `kind` in a section that is not validated yet."""
+    return str(_value_of("kind", keys)).strip().lower()
 
 
 def _axes(lattice: Mapping[Any, Any]) -> int | None:
-    kind = next((value for key, value in lattice.items() if str(key).lower() == "kind"), None)
-    cell = CELLS.get(kind.strip().lower()) if isinstance(kind, str) else None
+    cell = CELLS.get(kind_in(lattice))
     return len(cell.sites[0]) if cell else None
 
 
@@ -47,11 +71,32 @@ def size_hint(given: Any, axes: int | None) -> str:
     return f"to scan these lengths, write size = {[[length] * axes for length in lengths]}"
 
 
-def for_unknown(key: str, value: Any, neighbours: Mapping[Any, Any]) -> str:
-    """For a name that other programs use, or else nothing."""
-    if key.lower() in _SIZE_NAMES:
+def _for_transverse_field(model: Mapping[Any, Any]) -> str:
+    """The source of spins is a field along x, but a staggered one wherever Jxy > 0."""
+    given = (_value_of(key, model) for key in ("jxy", "j"))
+    couplings = [each for value in given for each in (value if isinstance(value, list) else [value])]
+    if any(isinstance(each, int | float) and each > 0 for each in couplings):
+        return "a uniform field along x beside Jxy > 0 has a sign problem, and cannot be simulated"
+    return (
+        "if no bond has Jxy > 0, eta in [run] is a uniform field along x: it adds -2 eta Sx, or -eta sigma_x, to a spin"
+    )
+
+
+def for_unknown(key: str, value: Any, neighbours: Mapping[Any, Any], section: str | None = None) -> str:
+    """For a name that other programs use, or else nothing. No hint may lead to another model than the one meant."""
+    name, kind = key.lower(), kind_in(neighbours)
+    if name in _SIZE_NAMES:
         return f"{size_hint(value, _axes(neighbours))} in [lattice], with the cells along each axis"
-    return next((hint for names, hint in _OTHER_NAMES.items() if key.lower() in names.split()), "")
+    if name in ("hx", "gamma") and (kind == "xxz" or section == "run"):
+        return _for_transverse_field(neighbours)
+    if name == "delta" and kind == "xxz":
+        return "if it is the anisotropy Jz/Jxy, write both couplings: Jxy, and Jz as Delta times Jxy"
+    if _OF_SOME_BONDS.fullmatch(name):
+        return (
+            'a coupling of only some bonds is written on those bonds: list lattice.bonds, with lattice.kind = "custom"'
+        )
+    other = next((hint for names, hint in _OTHER_NAMES.items() if name in names.split()), "")
+    return _MISPLACED.get(f"{section}.{name}", other)
 
 
 def for_fault(path: str, data: Mapping[str, Any]) -> str:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmwa_dask._job.job import Job
+from pmwa_dask._job.limits import check_scales
 from pmwa_dask._job.parts import COUPLINGS
 from pmwa_dask._log import warn
 from pmwa_dask._models import KINDS
@@ -230,6 +231,8 @@ def idle_keys(job: Job) -> list[str]:
 
 def announce(job: Job) -> list[str]:
     """Check a job that a user gives, before any time is spent on it. Returns all that has been said about it."""
+    for point in job._points or [job]:
+        check_scales(point)
     for warning in (idle := idle_keys(job)):
         warn(warning)
     return [*job._told, *idle]

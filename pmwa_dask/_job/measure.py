@@ -1,11 +1,11 @@
 """The values that say what to measure, and how well."""
 
 import contextlib
-import difflib
 import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from pmwa_dask._input.misspelt import suggestion
 from pmwa_dask._input.text import clipped
 from pmwa_dask._input.values import as_real, as_whole, spelled
 from pmwa_dask._job.parts import Rows, as_rows
@@ -32,9 +32,7 @@ def _known(name: object, names: Iterable[str]) -> str:
     if internal(text) in names:
         return internal(text)
     names = every_word(*(name for name in names if name not in by_site.NAMES))
-    near = difflib.get_close_matches(text, names, n=1, cutoff=0.4)
-    hint = f"did you mean `{near[0]}`?" if near else "the known ones are " + ", ".join(names)
-    raise ValueError(f"`{name}` is unknown; {hint}")
+    raise ValueError(f"`{name}` is unknown; {suggestion(text, names)}")
 
 
 def as_arrays(value: Any) -> tuple[str, ...]:

@@ -1,11 +1,11 @@
 """The tables that describe the sites and the bonds of a user's cell."""
 
-import difflib
 import functools
 import os
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
+from pmwa_dask._input.misspelt import likely_name
 from pmwa_dask._input.text import clipped
 from pmwa_dask._input.values import as_real, as_reals, as_whole, is_auto, spelled
 from pmwa_dask._models import KINDS
@@ -82,8 +82,8 @@ def _keys_of(table: Mapping[Any, Any], known: Mapping[str, str], part: str) -> d
         if (given := clipped(str(given))) == "T":
             raise ValueError("`T` could mean hopping or temperature; write `t`")
         if (key := known.get(given.lower())) is None:
-            near = difflib.get_close_matches(given.lower(), known, n=1, cutoff=0.5)
-            hint = f"did you mean `{known[near[0]]}`?" if near else f"a {part} has " + ", ".join(known.values())
+            likely = likely_name(given, known.values())
+            hint = f"did you mean `{likely}`?" if likely else f"a {part} has " + ", ".join(known.values())
             raise ValueError(f"`{given}` is unknown; {hint}")
         if key in keys:
             raise ValueError(f"`{key}` is given twice (letter case does not matter)")

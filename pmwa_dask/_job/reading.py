@@ -1,6 +1,5 @@
 """From a file as people save it to nested dicts with the schema's own spelling of each key."""
 
-import difflib
 import re
 import tomllib
 from collections.abc import Mapping
@@ -8,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from pmwa_dask._errors import InputError
+from pmwa_dask._input.misspelt import suggestion
 from pmwa_dask._input.spelling import advice_on_line, read_float
 from pmwa_dask._input.text import clipped, decoded, read_at_most
 from pmwa_dask._input.values import spelled
-from pmwa_dask._job.hints import for_unknown
+from pmwa_dask._job.hints import for_unknown, kind_in
 from pmwa_dask._job.limits import MOST_JOB_BYTES, check_toml
 from pmwa_dask._job.scan import SCANNABLE
 from pmwa_dask._job.schema import LatticeSection, MeasureSection, ParallelSection, RunSection
@@ -89,14 +89,13 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     return key.strip(), value
 
 
-def _suggestion(key: str, section: str | None) -> str:
+def _suggestion(key: str, section: str | None, among: Mapping[Any, Any]) -> str:
     for other, keys in KEYS.items():
         if key.lower() in map(str.lower, keys):
             return f"it belongs in [{other}]"
-    known = KEYS[section] if section else list(KEYS)
-    lowered = {name.lower(): name for name in known}
-    near = difflib.get_close_matches(key.lower(), lowered, n=1, cutoff=0.5)
-    return f"did you mean `{lowered[near[0]]}`?" if near else "the known ones are " + ", ".join(known)
+    if section == "model" and (kind := KINDS.get(kind_in(among))):
+        return suggestion(key, kind.section.model_fields)
+    return suggestion(key, KEYS[section] if section else KEYS)
 
 
 def canonical_key(key: object, section: str | None, source: str, among: Mapping[Any, Any]) -> str:
@@ -113,7 +112,7 @@ def canonical_key(key: object, section: str | None, source: str, among: Mapping[
     for known in KEYS[section] if section else KEYS:
         if known.lower() == name.lower():
             return known
-    hint = for_unknown(name, among.get(key), among) or _suggestion(name, section)
+    hint = for_unknown(name, among.get(key), among, section) or _suggestion(name, section, among)
     raise InputError(f"{where}: unknown {'key' if section else 'section'}; {hint}")
 
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, MutableMapping
 from typing import Any, NamedTuple
 
-from pmwa_dask._input.values import as_real
+from pmwa_dask._input.values import LARGEST, as_real
 from pmwa_dask._models import KINDS
 
 
@@ -46,6 +46,8 @@ def clashes(data: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for each in given_in(data):
         keys = data[each.section]
         meant = meant_by(each, keys[each.key])
+        if each is TEMPERATURE and meant is not None and meant >= LARGEST:
+            yield "run.temperature", f"must be above {1 / LARGEST:g}, got {1 / meant:g}"
         if both := [key for key in each.sets if key in keys and (meant is None or meant_by(_SAME, keys[key]) != meant)]:
             yield f"{each.section}.{each.key}", f"sets {' and '.join(each.sets)}, so remove either it or {both[0]}"
     for field, mean, total in (kind.filling for kind in KINDS.values()):

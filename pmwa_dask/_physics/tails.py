@@ -16,7 +16,7 @@ SLACK = 1e-3  # so that a range of 1.414 takes in the diagonals of a square
 MOST_PAIRS = 2**24  # that are looked at
 MOST_TAIL_BONDS = 2**16
 SUMMED_PAIRS = 2**18  # beyond these, a sum over the tail goes on as an integral
-_TOUCHING = 1e-9
+_TOUCHING = 1e-9  # of the distances within a few cells, so that the unit of length does not matter
 
 
 class Pair(NamedTuple):
@@ -40,9 +40,13 @@ class _Space(NamedTuple):
     def basis(self) -> Reals:
         return np.eye(len(self.widest)) if self.vectors is None else np.array(self.vectors)
 
+    @property
+    def cells_per_length(self) -> Reals:
+        return np.asarray(np.linalg.norm(np.linalg.pinv(self.basis), axis=0))
+
     def steps_for(self, radius: float) -> Reals:
         """Along each axis, the cells that hold every site within that distance."""
-        return np.asarray(radius * np.linalg.norm(np.linalg.pinv(self.basis), axis=0) + np.ptp(self.positions, axis=0))
+        return np.asarray(radius * self.cells_per_length + np.ptp(self.positions, axis=0))
 
     def distances(self, steps: Reals) -> tuple[Integers, Reals]:
         """The offsets up to that many cells; and by offset, near site and far site, the Cartesian distance."""
@@ -60,9 +64,10 @@ def _unit(space: _Space) -> float:
     if np.linalg.matrix_rank(space.basis) < len(space.basis):
         raise ValueError("a tail needs lattice.vectors that are independent")
     found = space.distances(space.steps_for(float(np.linalg.norm(space.basis, axis=1).min())) + 1)[1]
-    if not (found > _TOUCHING).any():
+    apart = found[found > _TOUCHING * found.max()]
+    if not apart.size:
         raise ValueError("all sites are at one place, so a tail has no distances; give positions in lattice.sites")
-    return float(found[found > _TOUCHING].min())
+    return float(apart.min())
 
 
 @functools.lru_cache(maxsize=16)
@@ -100,11 +105,11 @@ def tail_pairs(job: Job) -> list[Pair]:
 def _share_beyond(space: _Space, reach: float, power: float) -> float:
     """Along an open axis, an offset counts with the share of the cells that have a partner there."""
     per_axis = (SUMMED_PAIRS / len(space.positions) ** 2) ** (1 / max(sum(map(bool, space.widest)), 1)) / 2
-    radius = max(per_axis / float((space.steps_for(1.0) - space.steps_for(0.0)).max()), (reach + SLACK) * _unit(space))
+    radius = max(per_axis / float(space.cells_per_length.max()), (reach + SLACK) * _unit(space))
     endless = np.count_nonzero(np.greater(space.widest, steps := space.steps_for(radius)))
     offsets, found = space.distances(steps if endless else np.array(space.widest))
     shares = np.broadcast_to((1 - np.abs(offsets) / np.add(space.widest, 1)).prod(axis=1)[:, None, None], found.shape)
-    kept = (found > _TOUCHING) & (found <= (radius if endless else math.inf))
+    kept = (found > _unit(space) / 2) & (found <= (radius if endless else math.inf))
     distances, shares = found[kept] / _unit(space), shares[kept]
     if power <= endless:
         return 1.0

@@ -2,6 +2,8 @@
 
 import dataclasses
 
+import numpy as np
+
 from pmwa_dask._job.job import Job
 from pmwa_dask._models.kind import states_of
 from pmwa_dask._observables import bulk, only_where
@@ -9,7 +11,7 @@ from pmwa_dask._physics.channels import channels_of
 from pmwa_dask._physics.fields import at_field
 from pmwa_dask._physics.frustration import odd_loop
 from pmwa_dask._physics.lattice import AXES, Lattice
-from pmwa_dask._physics.potential import check_staggered_field
+from pmwa_dask._physics.potential import check_staggered_field, potential_sizes
 
 MOST_SWEEPS = 10**12  # the series of so many take over 50 TB
 MOST_REPLICAS = 10**6
@@ -63,6 +65,22 @@ def _check_model(job: Job) -> None:
         parts = "kinds of bond" + " and sorts of site" * (sorts > 1)
         raise job._error(key, f"must be at most {limit} with this many {parts}, or the tables grow too large")
     check_staggered_field(job)
+
+
+def largest_key(job: Job) -> str:
+    """The one to name if beta and the couplings together are too large."""
+    sizes = {key: abs(value) for key, value in job._coordinates.items() if isinstance(value, float)}
+    sizes |= {f"model.{key}": size for key, size in potential_sizes(job).items()}
+    cell = job.lattice._cell
+    for key, values in (
+        ("model.site_energy", [job.model.site_energy or 0.0]),
+        ("model.bond_energy", [job.model.bond_energy or 0.0]),
+        ("lattice.sites", [value for own in cell.own for _, value in own]),
+        ("lattice.bonds", [value for bond in cell.bonds for _, value in bond.couplings]),
+    ):
+        sizes[key] = max((float(np.abs(value).max()) for value in values), default=0.0)
+    key = max(sizes, key=sizes.__getitem__)
+    return "run.temperature" if key == "run.beta" and job.run.temperature else key
 
 
 def check_length(job: Job) -> None:
