@@ -50,7 +50,7 @@ def stored_results(store: Path, eta_form: str | None = None, size_form: str | No
     results = results_of(records)
     if eta_form is not None or size_form is not None:
         results = results.refit(eta_form=eta_form, size_form=size_form)
-    return with_warnings(results, idle_keys_of_store([record.job for record in records]))
+    return with_warnings(results, idle_keys_of_store([record.asked for record in records]))
 
 
 def run(
@@ -95,7 +95,7 @@ def run(
     check_length(job := Job(job))
     about_job = announce(job)
     with options.stop.listening():
-        records, reason = launch(job.points, None if store is None else _path(store), options)
+        records, reason = launch(job.points, job.run.seed, None if store is None else _path(store), options)
     if reason:
         raise Stopped(f"stopped by {reason}; " + (f"{store} can be resumed" if store else "there was no store"))
     results = results_of(records)

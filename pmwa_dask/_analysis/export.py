@@ -1,9 +1,8 @@
 """Results as columns, for xarray and CSV, and as JSON."""
 
-import csv
-import io
 import json
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
@@ -16,6 +15,8 @@ from pmwa_dask._job.scan import scanned_parts
 
 Columns = dict[str, list[Any]]
 _TEXTS = ("size", "k", "branch")
+_BEFORE_FORMULA = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[ "]*[-=+@])|^(?= *[\t\r])""")
+"""Where a spreadsheet may begin a cell. One that splits at semicolons or tabs heeds no quotes made for commas."""
 
 
 def _columns(rows: Sequence[Mapping[str, Any]]) -> Columns:
@@ -36,8 +37,7 @@ def parameter_columns(points: Sequence[Point]) -> Columns:
         kept = ((name, keys) for name, keys in point.parameters.items() if name != "measure")
         given = {name if key == "kind" else as_asked(key): _flat(v) for name, keys in kept for key, v in keys.items()}
         bonds = {path.partition(".")[2]: value for path, value in scanned_parts(point.parameters["lattice"]).items()}
-        derived = {"L": max(point.parameters["lattice"]["size"]), **bonds, **point.tuned}
-        return given | {key: value for key, value in derived.items() if key not in point.observables}
+        return given | {"L": max(point.parameters["lattice"]["size"]), **bonds, **point.tuned}
 
     return _columns([row(point) for point in points])
 
@@ -61,16 +61,18 @@ def fit_columns(fits: Sequence[Fit]) -> Columns:
     return {"limit": [], "observable": [], **places, **numbers, **named}
 
 
-def _inert(cell: object) -> object:
-    """Keep a spreadsheet from taking text for a formula."""
-    risky = isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{cell}" if risky else cell
+def _cell(value: object) -> str:
+    """Text stays text, and is never taken for a formula."""
+    if not isinstance(value, str):
+        return "" if value is None else str(value)
+    text = _BEFORE_FORMULA.sub("'", value)
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[,;"\t\r\n]', text) else text
 
 
 def as_csv(columns: Mapping[str, Iterable[Any]]) -> str:
-    text, rows = io.StringIO(), zip(*columns.values(), strict=True)
-    csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in (columns, *rows))
-    return text.getvalue()
+    """The module `csv` cannot be told to quote a cell for a separator other than its own."""
+    rows = (columns, *zip(*columns.values(), strict=True))
+    return "".join(",".join(map(_cell, row)) + "\n" for row in rows)
 
 
 def as_dict(point: Point) -> dict[str, Any]:

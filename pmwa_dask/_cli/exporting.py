@@ -1,24 +1,27 @@
 """`pmwa export`: the functions of k and tau, as files for analytic continuation."""
 
+import contextlib
 from pathlib import Path
 
 from pmwa_dask._analysis.continuation import doubts_about, files_of
+from pmwa_dask._analysis.point import Average
 from pmwa_dask._analysis.results import Results
-from pmwa_dask._cli.writing import write_text
 from pmwa_dask._errors import InputError
+from pmwa_dask._host.outputs import OutputFolder
 from pmwa_dask._log import warn
 
 
 def write_files(results: Results, point: int | None, store: Path, folder: Path) -> list[Path]:
+    """Each point of a scan, and each average, has a folder of its own within `folder`."""
     if folder.resolve().is_relative_to(store.resolve()):
         raise InputError(f"{folder}: lies in the store; choose another folder")
     files = files_of(found := results._point(point))
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made: {error.strerror}") from None
-    for name, text in files.items():
-        write_text(folder / name, text, overwrite=True)
+    if isinstance(found.point, Average):
+        folder /= f"average-{point or 0}"
+    elif len(results.points) > 1:
+        folder /= f"point-{point}"
+    with contextlib.closing(OutputFolder(folder)) as output:
+        paths = [output.write(name, text.encode()) for name, text in files.items()]
     for doubt in doubts_about(found):
         warn(doubt)
-    return [folder / name for name in files]
+    return paths

@@ -13,6 +13,7 @@ from pmwa_dask._planning.checks import check_length
 class Points(NamedTuple):
     jobs: list[Job]
     told: list[str]  # the warnings about them that have been given
+    seed: int | None = None  # of the job that they are the points of
 
 
 def job_from(path: Path, settings: tuple[str, ...], changes: Mapping[str, Any] | None = None) -> Job:
@@ -21,4 +22,4 @@ def job_from(path: Path, settings: tuple[str, ...], changes: Mapping[str, Any] |
 
 def new_points(job: Job) -> Points:
     check_length(job)
-    return Points(job.points, announce(job))
+    return Points(job.points, announce(job), job.run.seed)

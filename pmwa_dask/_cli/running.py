@@ -96,8 +96,8 @@ def _run_as_client(load_points: Callable[[], Points], store: Path, flags: Flags,
     # A wait that can give up by itself has a moment to do so.
     with stop.listening(), watchdog(lambda: stop.overdue(grace=2.0), lambda message: _leave(world, message)):
         cluster = _cluster(flags, world)
-        jobs, told = load_points()
-        records, reason = launch(jobs, store, Options(cluster, flags.grain, flags.overwrite, stop, every, True))
+        jobs, told, seed = load_points()
+        records, reason = launch(jobs, seed, store, Options(cluster, flags.grain, flags.overwrite, stop, every, True))
     try:
         show(with_warnings(results_of(records), told), as_json=flags.as_json, as_dsqss=flags.as_dsqss, told=told)
     finally:  # even if the results cannot be printed, a batch script must learn that the run is to go on

@@ -3,18 +3,18 @@
 from pathlib import Path
 
 from pmwa_dask._errors import InputError
+from pmwa_dask._host.disk import exists, failure
+from pmwa_dask._host.outputs import write_file
 
 
 def check_target(target: Path, source: Path) -> None:
-    if target.exists() and target.samefile(source):
+    try:
+        is_source = exists(target) and target.samefile(source)
+    except OSError as error:
+        raise failure(f"{target}: cannot be written", error) from None
+    if is_source:
         raise InputError(f"{target}: is the input itself; choose another")
 
 
 def write_text(target: Path, text: str, *, overwrite: bool) -> None:
-    try:
-        with open(target, "w" if overwrite else "x", encoding="utf-8", errors="surrogateescape") as file:
-            file.write(text)
-    except FileExistsError:
-        raise InputError(f"{target}: exists; choose another, or replace it with --overwrite") from None
-    except OSError as error:
-        raise InputError(f"{target}: cannot be written: {error.strerror}") from None
+    write_file(target, text.encode(errors="surrogateescape"), overwrite=overwrite)

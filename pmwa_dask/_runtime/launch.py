@@ -21,9 +21,11 @@ from pmwa_dask._models import every_word
 from pmwa_dask._observables import SERIES
 from pmwa_dask._planning.plan import Plan, make_plan
 from pmwa_dask._planning.sharing import check_memory, make_plans
-from pmwa_dask._runtime.origin import continued, donor_of
+from pmwa_dask._runtime.continuing import continued
+from pmwa_dask._runtime.origin import Donors
 from pmwa_dask._runtime.progress import Tally, progress_for
 from pmwa_dask._runtime.turns import run_points
+from pmwa_dask._store.files import METADATA
 from pmwa_dask._store.header import MANY_POINTS, StoredPoint
 from pmwa_dask._store.reader import Reader
 from pmwa_dask._store.record import FEWEST_SWEEPS, Record, Status, is_finished
@@ -88,7 +90,8 @@ class _Launch:
     def _reopened(self) -> int:
         return self.connection.reopened if self.connection else 0
 
-    def _executor(self, plan: Plan, lanes: Sequence[int]) -> Executor:
+    def _executor(self, plan: Plan, lanes: Sequence[int], stores: Mapping[Path, Path]) -> Executor:
+        """`stores` has a file of each store that the workers must see."""
         from pmwa_dask._cluster.executors import InProcess
 
         if self.connection is None:
@@ -96,21 +99,27 @@ class _Launch:
 
         from pmwa_dask._cluster.on_dask import OnDask
         from pmwa_dask._planning.warm_up import warm_up
-        from pmwa_dask._runtime.state import system_of
+        from pmwa_dask._runtime.state import prepare_worker, system_of
 
         grain = plan.grain if self.options.grain == "auto" else self.options.grain
-        prepare = functools.partial(warm_up, plan.job._update)
+        prepare = functools.partial(prepare_worker, stores, functools.partial(warm_up, plan.job._update))
         return OnDask(self.connection, system_of(plan.job), grain, lanes, prepare)
 
     def run(self, jobs: Mapping[int, Job], stored: list[StoredPoint], writer: Writer | None) -> dict[int, Record]:
         """Run these points, add the new ones to `stored`, and return the records of those that got a turn."""
         fresh = [index for index in jobs if index >= len(stored) or not stored[index].checkpoints]
-        donors = {index: donor_of(jobs[index], writer.path if writer else None) for index in fresh}
+        donors = Donors(writer.path if writer else None, tuple(stored)).of(
+            {i: jobs[i] for i in fresh}, self.progress.warn
+        )
         plans, records = self.place(jobs), {}
         for index in sorted(fresh):
             stored[index : index + 1] = [StoredPoint(plans[index].job, plans[index].job._series, Status())]
         if writer:
             writer.intend(stored, every_word(*SERIES))
+            writer.spare(saved for donor in donors.values() if donor for saved in donor[1].checkpoints)
+        stores = {path: path / METADATA for path in {donor[0].absolute() for donor in donors.values() if donor}}
+        if writer and self.connection:
+            stores[writer.path.absolute()] = writer.probe()
         labels = [f"{label}: " if label else "" for label in labels_of([point.job.to_dict() for point in stored])]
         if len(stored) > 1:
             self.progress.note(f"{len(plans)} of {len(stored)} points to run")
@@ -129,7 +138,7 @@ class _Launch:
         def run_point(index: int, lanes: Sequence[int]) -> None:
             plan, label = plans[index], labels[index]
             progress.note(label + plan.summary(len(lanes) or self.workers))
-            with contextlib.closing(self._executor(plan, lanes)) as executor:
+            with contextlib.closing(self._executor(plan, lanes, stores)) as executor:
                 records[index] = Runner(plan, index, label, donors.get(index), executor, shared).run()
 
         try:
@@ -163,8 +172,8 @@ def _finished(store: Path, stored: Sequence[StoredPoint], jobs: Mapping[int, Job
     return records
 
 
-def launch(points: Sequence[Job], store: Path | None, options: Options) -> tuple[list[Record], str]:
-    """The records of all points in the store, and why the run stopped early if it did."""
+def launch(points: Sequence[Job], seed: int | None, store: Path | None, options: Options) -> tuple[list[Record], str]:
+    """The records of all points in the store, and why the run stopped early if it did. `seed` is the whole job's."""
     if options.grain not in GRAINS:
         raise InputError(f"grain: expected one of {', '.join(GRAINS)}, got {options.grain!r}")
     if options.cluster and options.cluster.dashboard is not None and not importlib.util.find_spec("bokeh"):
@@ -180,7 +189,7 @@ def launch(points: Sequence[Job], store: Path | None, options: Options) -> tuple
             state.progress.warn(f"{store}: its file system has no locks, so take care to run only one job on it")
         jobs, stored, records = dict(enumerate(points)), [], {}
         if writer and writer.header:
-            jobs = continued(points, writer.header, writer.path)
+            jobs = continued(points, seed, writer.header, writer.path)
             stored = [replace(point, job=jobs.get(i, point.job)) for i, point in enumerate(writer.header.points)]
             records = _finished(writer.path, stored, jobs)
         if todo := {index: job for index, job in jobs.items() if index not in records}:
@@ -193,7 +202,10 @@ def launch(points: Sequence[Job], store: Path | None, options: Options) -> tuple
             records.get(index) or (reader.record(index, point) if reader else Record(point.job))
             for index, point in enumerate(stored)
         ]
+        unchecked = {index: record for index, record in enumerate(found) if record.awaits_pilots}
         found, is_done = checked(found), all(found[index].finished for index in jobs)
+        if writer and (late := {index: record for index, record in unchecked.items() if not record.awaits_pilots}):
+            writer.keep_pilots(late)
         if writer and is_done:
             writer.note_finished()
         return found, "" if is_done else state.stop.reason

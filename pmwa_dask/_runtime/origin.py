@@ -1,98 +1,20 @@
-"""Where a run starts: a new chain, the one in its store, or another run's configuration."""
+"""The configuration that a new chain starts from, with `run.start_from`."""
 
-import os
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
 
 from pmwa_dask._errors import InputError
 from pmwa_dask._job.job import Job
-from pmwa_dask._job.potential import Potential
-from pmwa_dask._job.scan import point_seed
-from pmwa_dask._job.shorthands import SHORTHANDS
 from pmwa_dask._physics.channels import channels_of
 from pmwa_dask._physics.ensemble import is_canonical, particles_of
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.sorts import Sorts
 from pmwa_dask._physics.winding import unwound_axes, wound_axes
-from pmwa_dask._store.header import Header, StoredPoint, read_header
+from pmwa_dask._store.header import StoredPoint, is_store, read_header
 
 Donor = tuple[Path, StoredPoint]
-
-
-def _keys(job: Job) -> dict[str, dict[str, Any]]:
-    """What must stay the same when a run is continued, each in one spelling."""
-    keys = job.to_dict()
-    keys["measure"] = {**dict(job.measure), "arrays": [], "correlators": {}, **keys.get("measure", {})}
-    keys["measure"] = {key: "not set" if value is None else value for key, value in keys["measure"].items()}
-    keys["run"]["winding"] = job.run.winding
-    periodic = Lattice.of(job).periodic[: len(job.lattice.size)]
-    keys["lattice"]["boundary"] = ["periodic" if ring else "open" for ring in periodic]
-    if total := job._kind.filling.total:
-        keys["run"].setdefault(total, "not set")
-    keys["run"]["start_from"] = job.run.start_from or "not set"
-    terms = {key for key, field in job._kind.section.model_fields.items() if field.default is None}
-    terms -= {"disorder_seed", job._kind.filling.mean}
-    keys["model"] = {key: value for key, value in keys["model"].items() if value != 0 or key not in terms}
-    for each in SHORTHANDS:
-        keys[each.section].pop(each.key, None)
-    keys["run"].pop("target_error", None)
-    del keys["run"]["sweeps"]
-    return keys
-
-
-def _differences(job: Job, point: StoredPoint) -> list[str]:
-    ours, theirs = _keys(job), _keys(point.job)
-    if job.run.start_from and (old := point.job.run.start_from) and not os.path.exists(old):
-        # The folders may have moved together since.
-        ours["run"]["start_from"], theirs["run"]["start_from"] = Path(job.run.start_from).name, Path(old).name
-    if ours["run"]["thermalization"] == point.status.thermalization and point.status.thermalized:
-        del ours["run"]["thermalization"]
-    for key in ("initial", "update"):  # a job file that names none continues a store with any
-        if ours["run"][key] == "auto":
-            del ours["run"][key]
-    if job.run.seed is not None:  # a point may have run alone, and now be part of a scan, or the other way round
-        seeds = job.run.seed, theirs["run"]["seed"]
-        if any(point_seed(first, job._coordinates) == second for first, second in (seeds, seeds[::-1])):
-            del ours["run"]["seed"]
-    return [
-        f"{section}.{key} has other values"
-        if isinstance(here, Potential) and isinstance(there, Potential)
-        else f"{section}.{key} is {there} there and {here} here"
-        for section, keys in ours.items()
-        for key in keys | (theirs[section] if section in ("model", "lattice") else {})
-        if (here := keys.get(key, "not set")) != (there := theirs[section].get(key, "not set"))
-        and not (section == "parallel" and here == "auto")
-    ]
-
-
-def continued(jobs: Sequence[Job], header: Header, store: Path) -> dict[int, Job]:
-    """The points by their place in the store. Those that it holds are as stored, but with their new targets."""
-
-    def refuse(job: Job, point: StoredPoint, hint: str = "") -> InputError:
-        return InputError(
-            f"{store}: holds another job than {job._name} ({'; '.join(_differences(job, point))}); "
-            f"choose another store, or replace it with --overwrite{hint}"
-        )
-
-    places = {tuple(point.job._coordinates.values()): index for index, point in enumerate(header.points)}
-    found, added = {}, []
-    for job in jobs:
-        if (index := places.get(tuple(job._coordinates.values()))) is None:
-            added.append(job)
-            continue
-        point = header.points[index]
-        if _differences(job, point):
-            raise refuse(job, point)
-        assert job.run.sweeps is not None
-        targets = job.to_dict()["run"].get("target_error")
-        found[index] = point.job.replace(
-            {"run.sweeps": max(job.run.sweeps, point.status.sweeps), "run.target_error": targets}
-        )
-    if not found:
-        raise refuse(jobs[0], header.points[0], ". To add points, list them together with one that the store holds")
-    return found | dict(enumerate(added, len(header.points)))
 
 
 def _particles(job: Job) -> Fraction:
@@ -144,17 +66,74 @@ def _distance(job: Job, other: Job) -> float:
     return float(sum(abs(a - b) / (abs(a) + abs(b)) for a, b in pairs if a != b and not isinstance(a, tuple)))
 
 
+def _nearest(job: Job, path: Path, points: Sequence[StoredPoint]) -> Donor | None:
+    """Of those whose configuration can serve this job."""
+    for point in sorted(points, key=lambda point: _distance(job, point.job)):
+        if not _obstacle(job, point, path):
+            return path, point
+    return None
+
+
+class Donors:
+    """For the points of one run, whose `store` holds the points `held` so far. Each source is read once."""
+
+    def __init__(self, store: Path | None = None, held: Sequence[StoredPoint] = ()) -> None:
+        self._store, self._held = store, held
+        self._points_in = functools.cache(lambda path: read_header(path).points)
+        self._is_store = functools.cache(is_store)
+
+    def _is_own(self, path: Path) -> bool:
+        return self._store is not None and path.resolve() == self._store.resolve()
+
+    def _named(self, job: Job, path: Path) -> Donor:
+        if self._is_own(path):
+            raise job._error("run.start_from", f"{path} is this run's own store; give the new chain another")
+        try:
+            points = self._points_in(path)
+        except InputError as error:
+            raise job._error("run.start_from", str(error)) from None
+        if (donor := _nearest(job, path, points)) is None:
+            raise job._error("run.start_from", _obstacle(job, points[0], path))
+        return donor
+
+    def _source(self, job: Job) -> Path:
+        """A store that has been moved may have taken its source along."""
+        assert job.run.start_from is not None
+        path = Path(job.run.start_from)
+        if self._store is not None and self._held and not self._is_store(path):
+            beside = self._store.absolute().parent / path.name
+            if not self._is_own(beside) and self._is_store(beside):
+                return beside
+        return path
+
+    def _is_lost(self, index: int, job: Job, path: Path) -> bool:
+        """Whether the source of a run that is under way has been deleted, or replaced by one that does not fit."""
+        if not self._held:
+            return False
+        if not self._is_store(path):
+            return True
+        return index < len(self._held) and _nearest(job, path, self._points_in(path)) is None
+
+    def of(self, jobs: Mapping[int, Job], warn: Callable[[str], None]) -> dict[int, Donor | None]:
+        """By the points' places in the store."""
+        donors: dict[int, Donor | None] = {}
+        lost = set()
+        for index, job in jobs.items():
+            if job.run.start_from is None:
+                donors[index] = None
+            elif self._store is not None and self._is_lost(index, job, self._source(job)):
+                donors[index] = _nearest(job, self._store, [point for point in self._held if point.checkpoints])
+                lost.add(job.run.start_from)
+            else:
+                donors[index] = self._named(job, self._source(job))
+        for source in sorted(lost):
+            warn(
+                f"run.start_from: {source} no longer holds the run to start from. Each point that has not begun "
+                f"starts from the nearest one in {self._store} that fits it, or else as run.initial says"
+            )
+        return donors
+
+
 def donor_of(job: Job, store: Path | None) -> Donor | None:
-    """The nearest point, of the store that `run.start_from` names, whose configuration can serve this job."""
-    if job.run.start_from is None:
-        return None
-    path = Path(job.run.start_from)
-    if store is not None and path.resolve() == store.resolve():
-        raise job._error("run.start_from", f"{path} is this run's own store; give the new chain another")
-    try:
-        points = read_header(path).points
-    except InputError as error:
-        raise job._error("run.start_from", str(error)) from None
-    if not (fit := [point for point in points if not _obstacle(job, point, path)]):
-        raise job._error("run.start_from", _obstacle(job, points[0], path))
-    return path, min(fit, key=lambda point: _distance(job, point.job))
+    """The nearest point, of the store that `run.start_from` names, whose configuration can serve this new job."""
+    return None if job.run.start_from is None else Donors(store)._named(job, Path(job.run.start_from))

@@ -1,7 +1,8 @@
 """Domains into checkpoints and out of them. These functions run where the domains live."""
 
 import functools
-from collections.abc import Sequence
+import socket
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ from pmwa_dask._domain.snapshot import StoredDomain, words_of
 from pmwa_dask._domain.sweep import Address, make_domain
 from pmwa_dask._domain.system import System
 from pmwa_dask._domain.tile import Tile
+from pmwa_dask._errors import InputError
+from pmwa_dask._host.disk import exists
 from pmwa_dask._job.job import Job
 from pmwa_dask._later import Executor
 from pmwa_dask._store.checkpoint import Checkpoint, Entry, bins_name, domain_name, write_entries
@@ -25,6 +28,17 @@ _system = functools.lru_cache(maxsize=4)(System.of)
 def system_of(job: Job, field: float | None = None) -> System:
     """The domains of a worker share it."""
     return _system(job, field)
+
+
+def prepare_worker(stores: Mapping[Path, Path], warm_up: Callable[[], None]) -> None:
+    """Before it gets a domain. `stores` has a file that it must find in each."""
+    for store, file in stores.items():
+        if not exists(file):
+            raise InputError(
+                f"{store}: a worker on {socket.gethostname()} cannot see this store; put it on a file system that "
+                "all nodes share, under the same path"
+            )
+    warm_up()
 
 
 def fresh_domain(job: Job, address: Address, field: float | None = None) -> Domain:

@@ -13,6 +13,7 @@ import numpy as np
 
 from pmwa_dask._bins import Bins, Piece
 from pmwa_dask._errors import RunError
+from pmwa_dask._host.disk import is_folder
 from pmwa_dask._ndarrays import Integers, Reals
 from pmwa_dask._store.files import METADATA, chunk_file, create_array, digest_of, open_array, read_group, reading
 from pmwa_dask._store.header import Committed
@@ -32,8 +33,8 @@ def _digest(words: Integers) -> str:
 
 def _write_words(folder: Path, total: int, parts: Iterable[Integers]) -> list[str]:
     """Write the parts end to end, holding only a chunk at a time, and return the chunks' digests."""
-    if not folder.parent.is_dir():
-        raise RunError(f"{folder.parent}: a worker cannot see the store; put it on a file system that all share")
+    if not is_folder(folder.parent):  # writing would make it anew, where no reader finds it
+        raise RunError(f"{folder.parent}: a worker no longer sees this folder of the store")
     chunk = np.empty(min(total, CHUNK_WORDS), np.int64)
     array = create_array(
         folder, compress=False, shape=(total,), chunks=chunk.shape, dtype="int64", dimension_names=[folder.name]

@@ -15,9 +15,11 @@ from typing import Any
 import zarr
 from zarr.abc.buffer import Buffer
 from zarr.codecs import Crc32cCodec, ZstdCodec
+from zarr.errors import NodeNotFoundError
 from zarr.storage import LocalStore, WrapperStore
 
 from pmwa_dask._errors import Damaged, InputError, RunError
+from pmwa_dask._host.disk import exists, is_file, is_folder
 
 METADATA = "zarr.json"
 UNFINISHED = ".unfinished"
@@ -43,7 +45,7 @@ def _sync_folder(folder: Path) -> None:
 
 
 def make_folder(folder: Path) -> None:
-    if not folder.is_dir():
+    if not is_folder(folder):
         make_folder(folder.parent)
         folder.mkdir(exist_ok=True)
         _sync_folder(folder.parent)
@@ -87,7 +89,7 @@ class _DurableStore(WrapperStore[LocalStore]):
         await asyncio.to_thread(self.delete_sync, key)
 
     async def set_if_not_exists(self, key: str, value: Buffer) -> None:
-        if not await self.exists(key):
+        if not exists(self._store.root / key):
             await self.set(key, value)
 
 
@@ -100,6 +102,14 @@ def write_group(folder: Path, attributes: dict[str, Any] | None = None, indented
 def read_group(folder: Path) -> dict[str, Any]:
     with reading(folder / METADATA):
         return dict(json.loads((folder / METADATA).read_bytes())["attributes"])
+
+
+def make_group(folder: Path) -> None:
+    """One that is there keeps the attributes that a user has given it."""
+    try:
+        read_group(folder)
+    except Damaged:
+        write_group(folder)
 
 
 def digest_of(value: Any) -> str:
@@ -127,19 +137,33 @@ def chunk_file(folder: Path, *index: int) -> Path:
     return folder / ".".join(["c", *map(str, index)])
 
 
+class _Forbidden(InputError):
+    """It is no damage either, to a read that encloses this one."""
+
+
+def _is_passing(error: Exception, path: Path) -> bool:
+    """Whether the file system may be at fault, and not the file."""
+    if isinstance(error, FileNotFoundError):  # from Python 3.14, Zarr says so too of a folder on a failing disk
+        with contextlib.suppress(OSError):
+            return not isinstance(error, NodeNotFoundError) and is_file(path)
+    return isinstance(error, OSError)
+
+
 @contextlib.contextmanager
 def reading(path: Path) -> Iterator[None]:
-    """Whatever goes wrong while a file is decoded and checked, say which file it was."""
+    """Whatever goes wrong while a file is decoded and checked, say which file it was.
+
+    Only `Damaged` lets an older checkpoint take the place of a newer one, so a failing disk never raises that.
+    """
     try:
-        if not path.is_file():
+        if not is_file(path):
             raise Damaged(f"{path}: this file of the store is missing")
         yield
-    except (Damaged, MemoryError):
+    except (Damaged, _Forbidden, RunError, MemoryError):
         raise
     except PermissionError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+        raise _Forbidden(f"{path}: cannot be read: {error.strerror}") from None
     except Exception as error:
-        if isinstance(error, OSError) and not isinstance(error, FileNotFoundError):
-            # The file system may be at fault and not the file, so no older checkpoint must replace this one.
+        if _is_passing(error, path):
             raise RunError(f"{path}: cannot be read: {error}") from error
         raise Damaged(f"{path}: this file of the store is damaged ({error})") from error

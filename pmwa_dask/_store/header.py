@@ -5,16 +5,17 @@ import functools
 import importlib.metadata
 import os
 import platform
-from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from pmwa_dask._errors import Damaged, InputError
+from pmwa_dask._host.disk import failure
 from pmwa_dask._job.job import Job
-from pmwa_dask._job.potential import Potential
 from pmwa_dask._models import internal, spoken
 from pmwa_dask._store.files import METADATA, digest_of, read_group, reading, write_group
+from pmwa_dask._store.graph import graph_of, read_graph
+from pmwa_dask._store.migrations import migrated_jobs
 from pmwa_dask._store.potential import read_potential
 from pmwa_dask._store.record import Status
 from pmwa_dask._version import __version__
@@ -54,6 +55,24 @@ class StoredPoint:
         assert isinstance(self.job.parallel.replicas, int)
         return self.job.parallel.replicas
 
+    @functools.cached_property
+    def entry(self) -> dict[str, Any]:
+        """In the header. Each commit writes that of every point, and changes few."""
+        job = self.job.to_dict()
+        entry = {
+            "job": job,
+            "series": [spoken(name, self.job.model.kind) for name in self.series],
+            "status": asdict(self.status),
+            "checkpoints": [asdict(checkpoint) for checkpoint in self.checkpoints],
+            "recent": self.recent,
+        }
+        if graph := graph_of(job["lattice"]):
+            job["lattice"] = {key: None if key in graph else value for key, value in job["lattice"].items()}
+            entry["graph"] = digest_of(graph)
+        if self.job.model.potential is not None:
+            entry["potential"] = self.job.model.potential.digest
+        return entry
+
 
 @dataclass(frozen=True)
 class Header:
@@ -71,24 +90,12 @@ def versions() -> dict[str, str]:
 
 def write_header(store: Path, header: Header) -> str:
     """Returns its digest."""
-    points = [
-        {
-            "job": point.job.to_dict(),
-            "series": [spoken(name, point.job.model.kind) for name in point.series],
-            "status": asdict(point.status),
-            "checkpoints": [asdict(checkpoint) for checkpoint in point.checkpoints],
-            "recent": point.recent,
-        }
-        | ({} if point.job.model.potential is None else {"potential": point.job.model.potential.digest})
-        for point in header.points
-    ]
+    points = [point.entry for point in header.points]
     attributes: dict[str, Any] = {}
     with contextlib.suppress(Damaged):
         attributes = read_group(store)  # keep any that the user has added
     attributes.update(format=FORMAT, format_version=FORMAT_VERSION, versions=header.versions)
-    write_group(
-        store, attributes | {"points": points, "digest": (digest := digest_of(points))}, len(points) <= MANY_POINTS
-    )
+    write_group(store, attributes | {"points": points, "digest": (digest := digest_of(points))}, len(points) == 1)
     return digest
 
 
@@ -113,7 +120,7 @@ def read_header(store: Path) -> Header:
     except NotADirectoryError:
         raise InputError(f"{store}: a file, not a store; to start a job file, use `pmwa run`") from None
     except OSError as error:
-        raise InputError(f"{store}: cannot open the store: {error.strerror}") from None
+        raise failure(f"{store}: cannot open the store", error) from None
     if METADATA not in names:
         raise InputError(f"{store}: not a pmwa store: {store / METADATA} is missing")
     attributes = read_group(store)
@@ -127,10 +134,25 @@ def read_header(store: Path) -> Header:
     with reading(store / METADATA):
         if digest_of(attributes["points"]) != attributes["digest"]:
             raise ValueError("its digest does not match")
-        potential = functools.cache(functools.partial(read_potential, store))
-        return Header(
-            tuple(_point(point, store, potential) for point in attributes["points"]), tuple(attributes["versions"])
-        )
+        entries = attributes["points"]
+        if attributes["format_version"] <= 7:
+            jobs = migrated_jobs(_whole_jobs(entries, store), str(store))
+        else:
+            jobs = [Job._named(job, str(store)) for job in _whole_jobs(entries, store)]
+        return Header(tuple(map(_point, entries, jobs)), tuple(attributes["versions"]))
+
+
+def _whole_jobs(entries: list[dict[str, Any]], store: Path) -> list[dict[str, Any]]:
+    """With the graphs and potentials that lie in files of their own."""
+    graph = functools.cache(functools.partial(read_graph, store))
+    potential = functools.cache(functools.partial(read_potential, store))
+    for entry in entries:
+        job = entry["job"]
+        if "graph" in entry:
+            job["lattice"] |= graph(entry["graph"])
+        if "potential" in entry:
+            job["model"]["potential"] = potential(job["model"]["potential"], entry["potential"])
+    return [entry["job"] for entry in entries]
 
 
 def _status(stored: dict[str, Any]) -> Status:
@@ -140,12 +162,8 @@ def _status(stored: dict[str, Any]) -> Status:
     return replace(Status(update=own, inherited=True), **stored)
 
 
-def _point(stored: dict[str, Any], store: Path, potential: Callable[[str, str], Potential]) -> StoredPoint:
+def _point(stored: dict[str, Any], job: Job) -> StoredPoint:
     """Format version 1 has no `series`, and versions before 6 have no `recent`."""
     checkpoints = tuple(Committed(c["name"], c["digest"], _status(c["status"])) for c in stored["checkpoints"])
     series = tuple(map(internal, stored.get("series", _FIRST_SERIES)))
-    job = stored["job"]
-    if "potential" in stored:
-        job["model"]["potential"] = potential(job["model"]["potential"], stored["potential"])
-    status = _status(stored["status"])
-    return StoredPoint(Job._named(job, str(store)), series, status, checkpoints, stored.get("recent", 0))
+    return StoredPoint(job, series, _status(stored["status"]), checkpoints, stored.get("recent", 0))

@@ -1,25 +1,29 @@
 """The values of `model.potential`, kept in the store so that it needs no other file."""
 
 import math
-import shutil
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from pmwa_dask._errors import Damaged
 from pmwa_dask._job.potential import Potential, mapped
-from pmwa_dask._store.files import chunk_file, create_array, open_array, reading, write_group
+from pmwa_dask._store.files import chunk_file, create_array, make_group, open_array, reading
 
 POTENTIAL = "potential"
 MAPPED_FROM = 2**16  # values
 
 
-def _folder(store: Path, digest: str) -> Path:
+def potential_name(digest: str) -> str:
     """Named by its values, so that writing a new job's never touches what the old header points to."""
-    return store / POTENTIAL / f"values-{digest[:16]}"
+    return f"values-{digest[:16]}"
 
 
-def keep_potential(store: Path, potential: Potential) -> None:
+def _folder(store: Path, digest: str) -> Path:
+    return store / POTENTIAL / potential_name(digest)
+
+
+def keep_potential(store: Path, potential: Potential, remove: Callable[[str, str], None]) -> None:
     """Write it, unless it is there. A large one is then mapped from the store, and no longer held or sent."""
     folder, shape = _folder(store, potential.digest), potential.shape
     try:
@@ -27,20 +31,14 @@ def keep_potential(store: Path, potential: Potential) -> None:
     except Damaged:
         stored = None
     if stored is None or stored.shape != shape:
-        write_group(folder.parent)
-        shutil.rmtree(folder, ignore_errors=True)
+        make_group(folder.parent)
+        remove(POTENTIAL, folder.name)
         axes = [*"xyz"[: len(shape) - 1], "site"]
         options = {"shape": shape, "chunks": shape, "dtype": "float64", "dimension_names": axes}
         create_array(folder, compress=math.prod(shape) < MAPPED_FROM, **options)[...] = potential.values
         stored = read_potential(store, potential, potential.digest)
     if stored.file:
         potential.move_to(stored.file)
-
-
-def remove_potentials(store: Path, kept: Potential | None) -> None:
-    for folder in [store / POTENTIAL] if kept is None else (store / POTENTIAL).glob("values-*"):
-        if kept is None or folder != _folder(store, kept.digest):
-            shutil.rmtree(folder, ignore_errors=True)
 
 
 def read_potential(store: Path, name: str, digest: str) -> Potential:

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmwa_dask._errors import Damaged
+from pmwa_dask._host.disk import exists
 from pmwa_dask._models import spoken
 from pmwa_dask._ndarrays import Reals
-from pmwa_dask._store.files import METADATA, chunk_file, create_array, open_array, reading, write_group
+from pmwa_dask._store.files import METADATA, chunk_file, create_array, make_group, open_array, reading
 from pmwa_dask._store.header import MANY_POINTS, StoredPoint
 from pmwa_dask._store.recent import read_recent
 from pmwa_dask._store.record import SERIES_AXES, Record, SeriesByName, Status
@@ -52,7 +53,7 @@ def create_series(store: Path, points: Sequence[StoredPoint]) -> None:
     count, values = (MANY_POINTS, SHARED_CHUNK_VALUES) if len(points) > MANY_POINTS and are_short else (1, CHUNK_VALUES)
 
     def create(group: Path, counter: str, name: str) -> None:
-        if not (_folder(group, name, points[0]) / METADATA).exists():
+        if not exists(_folder(group, name, points[0]) / METADATA):
             shape = _shape(points, counter)
             create_array(
                 _folder(group, name, points[0]),
@@ -64,7 +65,7 @@ def create_series(store: Path, points: Sequence[StoredPoint]) -> None:
                 dimension_names=SERIES_AXES,
             )
 
-    write_group(store / THERMALIZATION)
+    make_group(store / THERMALIZATION)
     _for_each(create, _groups(store), _names(points))
 
 

@@ -1,12 +1,10 @@
 """The one writer of a store. Data goes down first and the header last, so a crash loses no committed sweep."""
 
 import contextlib
-import errno
 import os
 import secrets
-import shutil
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
@@ -15,10 +13,12 @@ from typing import Any
 from pmwa_dask._errors import DiskFull, InputError, RunError, Stopped
 from pmwa_dask._host import slurm
 from pmwa_dask._host.clock import awake
+from pmwa_dask._host.disk import FULL, exists, failure, is_folder
 from pmwa_dask._host.locks import Lock
 from pmwa_dask._store.attempts import ATTEMPTS, Attempts
 from pmwa_dask._store.checkpoint import CHECKPOINTS, Entry, bins_name, write_entries
-from pmwa_dask._store.files import METADATA, UNFINISHED, digest_of, make_folder, write_group
+from pmwa_dask._store.files import METADATA, digest_of, make_folder, make_group, write_durably, write_group
+from pmwa_dask._store.graph import GRAPHS, graph_name, graph_of, keep_graph
 from pmwa_dask._store.header import (
     MANY_POINTS,
     Committed,
@@ -30,28 +30,27 @@ from pmwa_dask._store.header import (
     versions,
     write_header,
 )
-from pmwa_dask._store.potential import POTENTIAL, keep_potential, remove_potentials
+from pmwa_dask._store.own import LOCK, PROBE, OwnFiles
+from pmwa_dask._store.potential import POTENTIAL, keep_potential, potential_name
 from pmwa_dask._store.recent import RECENT, is_short, recent_file, write_recent
 from pmwa_dask._store.record import Record
 from pmwa_dask._store.series import THERMALIZATION, Addition, create_series, write_series
 
-LOCK = "writer.lock"
 KEPT_CHECKPOINTS = 2
 PAUSE = 20  # between the commits of many points, in the time that one takes
 
 
-def _is_bookkeeping(name: str) -> bool:
-    return name in (*Lock.names(LOCK), ATTEMPTS) or name.endswith(UNFINISHED)
-
-
 def _is_blank(path: Path) -> bool:
-    """Empty, but for what a writer leaves if it dies before its first header."""
-    return all(
-        entry.name.endswith(UNFINISHED)
-        or (entry.name == CHECKPOINTS and all(map(_is_bookkeeping, os.listdir(entry))))
-        or (entry.name == POTENTIAL and (path / CHECKPOINTS / LOCK).exists())
-        for entry in path.iterdir()
-    )
+    """Whether it is empty, or the folder of a writer that died before its first header."""
+    names = set(os.listdir(path))
+    if exists(path / CHECKPOINTS / LOCK):
+        saved = (name for name in os.listdir(path / CHECKPOINTS) if is_folder(path / CHECKPOINTS / name))
+        return not (names & {METADATA, THERMALIZATION} or any(saved))
+    return not names or (names == {CHECKPOINTS} and not os.listdir(path / CHECKPOINTS))
+
+
+def _with_ours(history: tuple[dict[str, str], ...]) -> tuple[dict[str, str], ...]:
+    return history if (ours := versions()) in history[-1:] else (*history, ours)
 
 
 class Writer:
@@ -64,15 +63,17 @@ class Writer:
     def __init__(self, path: Path, *, overwrite: bool) -> None:
         self.path, self._turn = path, threading.RLock()
         self._intended: list[StoredPoint] | None = None
-        self._unfinished: set[str] = set()  # checkpoints
+        self._own = OwnFiles(path)
+        self._in_use = {*Lock.names(LOCK), ATTEMPTS}  # in `checkpoints`, though the header does not name them
+        self._graphs: set[str] = set()  # the digests of those that are known to be whole
         self._waiting: dict[int, Addition] = {}
         self._commit_due = 0.0
         self._cleaner, self._cleaning = ThreadPoolExecutor(1), Future[None]()
         self._cleaning.set_result(None)
         try:
-            self._made = not path.exists()
-            if not self._made and not (path.is_dir() and (_is_blank(path) or is_store(path))):
-                if (path / CHECKPOINTS / LOCK).exists():
+            self._made = not exists(path)
+            if not self._made and not (is_folder(path) and (_is_blank(path) or is_store(path))):
+                if exists(path / CHECKPOINTS / LOCK):
                     read_header(path)  # a store after all, with a damaged header: say so
                 raise InputError(f"{path}: exists and is not a pmwa store, so it is never replaced; choose another")
             make_folder(path / CHECKPOINTS)
@@ -80,7 +81,7 @@ class Writer:
         except BlockingIOError:
             raise InputError(f"{path}: another run is writing to this store; wait for it, or choose another") from None
         except OSError as error:
-            raise InputError(f"{path}: cannot write the store: {error.strerror}") from None
+            raise failure(f"{path}: cannot write the store", error) from None
         try:
             self.locked, self._stamp, self._digest = self._lock.is_held, self._header_stamp(), header_digest(path)
             self._attempts = Attempts(path, attempt) if (attempt := slurm.attempt()) else None
@@ -97,9 +98,12 @@ class Writer:
         with self._turn:
             self._is_open = False
             self._cleaner.shutdown()
+            for name in self._in_use:
+                if name.startswith(PROBE):
+                    self._own.remove(CHECKPOINTS, name)
             with contextlib.suppress(OSError):
-                if self._made and _is_blank(self.path) and not (self.path / CHECKPOINTS / ATTEMPTS).exists():
-                    shutil.rmtree(self.path)
+                if self._made and _is_blank(self.path) and not exists(self.path / CHECKPOINTS / ATTEMPTS):
+                    self._own.remove_blank_store()
             self._lock.close()
 
     @contextlib.contextmanager
@@ -107,7 +111,7 @@ class Writer:
         try:
             yield
         except OSError as error:
-            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            if error.errno in FULL:
                 raise DiskFull(
                     f"{self.path}: the disk is full ({error.strerror}). Free some space, and the same command "
                     "continues from the last checkpoint"
@@ -132,6 +136,10 @@ class Writer:
 
     def _commit(self, header: Header, *more: Addition) -> None:
         began = awake()
+        for point in header.points:
+            if (digest := point.entry.get("graph")) and digest not in self._graphs:
+                keep_graph(self.path, graph_of(point.job.to_dict()["lattice"]))
+                self._graphs.add(digest)
         if additions := [*self._waiting.values(), *more]:
             write_series(self.path, header.points, additions)
         self._digest = write_header(self.path, header)
@@ -159,13 +167,34 @@ class Writer:
         """Old checkpoints go in the background, so that the workers need not wait."""
         assert self.header is not None
         points = self.header.points
-        wanted = {checkpoint.name for point in points for checkpoint in point.checkpoints} | self._unfinished
+        wanted = {checkpoint.name for point in points for checkpoint in point.checkpoints} | self._in_use
         wanted |= {recent_file(self.path, index, point).name for index, point in enumerate(points) if point.recent}
-        for entry in (self.path / CHECKPOINTS).iterdir():
-            if entry.name not in wanted and entry.name.startswith(RECENT):
-                entry.unlink(missing_ok=True)
-            elif entry.name not in wanted and entry.is_dir():
-                self._cleaning = self._cleaner.submit(shutil.rmtree, entry, ignore_errors=True)
+        for name in self._own.names_in(CHECKPOINTS, but=wanted):
+            if name.startswith(RECENT):  # at once, because a flush may use its name again
+                self._own.remove(CHECKPOINTS, name)
+            else:
+                self._cleaning = self._cleaner.submit(self._own.remove, CHECKPOINTS, name)
+
+    def spare(self, checkpoints: Iterable[Committed]) -> None:
+        """Keep these until the run ends, even if their point has newer ones by then."""
+        self._in_use.update(checkpoint.name for checkpoint in checkpoints)
+
+    def probe(self) -> Path:
+        """A new file. A worker that finds it sees this very store, and not a copy of it."""
+        self._in_use.add(name := f"{PROBE}{secrets.token_hex(4)}")
+        with self._writing():
+            write_durably(path := self.path.absolute() / CHECKPOINTS / name, b"")
+        return path
+
+    def keep_pilots(self, records: Mapping[int, Record]) -> None:
+        """Commit what the pilots of these points found after their last checkpoints."""
+        with self._exclusively():
+            assert self.header is not None
+            points = list(self.header.points)
+            for index, record in records.items():
+                status = replace(points[index].status, pilots=record.status.pilots)
+                points[index] = replace(points[index], status=status)
+            self._commit(Header(tuple(points), _with_ours(self.header.versions)))
 
     def note_finished(self) -> None:
         """A job that is requeued for the sake of another store may come back to this one, and add nothing."""
@@ -175,10 +204,10 @@ class Writer:
 
     def intend(self, points: Sequence[StoredPoint], every_series: Sequence[str]) -> None:
         """Say what the store is to hold: its own points, then new ones. A new job removes the series of an old one."""
-        self._intended, self._every_series = list(points), every_series
+        self._intended, self._own = list(points), OwnFiles(self.path, every_series)
         if (potential := points[0].job.model.potential) is not None:
             with self._writing():
-                keep_potential(self.path, potential)
+                keep_potential(self.path, potential, self._own.remove)
 
     def stored(self, index: int) -> StoredPoint:
         with self._turn:
@@ -190,20 +219,17 @@ class Writer:
     def _open(self, points: list[StoredPoint]) -> None:
         fresh = not any(point.checkpoints or point.status.total for point in points)
         history = self.header.versions if self.header and not fresh else ()
-        if versions() not in history[-1:]:
-            history = (*history, versions())
         if self.header is not None:
             self._remove_leftovers()  # first, in case they are what fills the disk
             self._cleaning.result()
+        self._commit(Header(tuple(points), _with_ours(history)))
         potential = points[0].job.model.potential
-        self._commit(Header(tuple(points), history))
-        remove_potentials(self.path, potential)
-        for draft in list(self.path.rglob(f"*{UNFINISHED}")):
-            draft.unlink(missing_ok=True)
+        self._own.keep_only(POTENTIAL, [] if potential is None else [potential_name(potential.digest)])
+        self._own.keep_only(GRAPHS, set(map(graph_name, self._graphs)))
+        self._own.remove_drafts()
         if fresh:
-            for name in (THERMALIZATION, *self._every_series):
-                shutil.rmtree(self.path / name, ignore_errors=True)
-            write_group(self.path / CHECKPOINTS)
+            self._own.remove_series()
+            make_group(self.path / CHECKPOINTS)
         create_series(self.path, points)
 
     def start(self, index: int, record: Record, checkpoints: tuple[Committed, ...]) -> None:
@@ -249,7 +275,7 @@ class Writer:
         name = f"{record.status.total:09d}-{secrets.token_hex(4)}"
         folder = self.path.absolute() / CHECKPOINTS / name
         with self._exclusively():
-            self._unfinished.add(name)
+            self._in_use.add(name)
         self._cleaning.result()  # so that the disk never holds more than three
         try:
             with self._writing():
@@ -259,9 +285,9 @@ class Writer:
                 manifest = save(folder) | write_entries(folder, "bins", bins)
                 write_group(folder, manifest)
         except BaseException:
-            shutil.rmtree(folder, ignore_errors=True)
+            self._own.remove(CHECKPOINTS, name)
             raise
         with self._exclusively():
-            self._unfinished.remove(name)
+            self._in_use.remove(name)
             kept = (Committed(name, digest_of(manifest), record.status), *self.stored(index).checkpoints)
             self._file(index, record, checkpoints=kept[:KEPT_CHECKPOINTS])

@@ -56,7 +56,7 @@ def test_the_table_csv_and_xarray_hold_the_same_numbers():
     )
     with xarray.open_zarr("deep/er/out.zarr", consolidated=False) as plain:
         assert plain["stage_mean"].mean().compute().item() == pytest.approx(density.mean, rel=1e-13)
-        assert plain.attrs["format_version"] == 7
+        assert plain.attrs["format_version"] == 8
         assert plain.attrs["versions"][0]["pmwa-dask"] == pmwa_dask.__version__
 
 
