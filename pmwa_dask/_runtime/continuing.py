@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pmwa_dask._errors import InputError
+from pmwa_dask._host.disk import exists
 from pmwa_dask._input.text import clipped
 from pmwa_dask._job import cut_off
 from pmwa_dask._job.job import Job
@@ -14,7 +15,7 @@ from pmwa_dask._job.potential import Potential
 from pmwa_dask._job.scan import point_seed
 from pmwa_dask._job.shorthands import SHORTHANDS
 from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._store.header import Header, StoredPoint, is_store
+from pmwa_dask._store.header import Header, StoredPoint
 
 NOT_SET = "not set"
 LONGEST_VALUE = 100  # characters, in a message
@@ -84,9 +85,16 @@ def _has_seed_of(job: Job, other: Job) -> bool:
     return point_seed(ours, job._coordinates) == theirs or point_seed(theirs, job._coordinates) == ours
 
 
+def _is_out_of_reach(path: Path) -> bool:
+    try:
+        return not exists(path)
+    except PermissionError:
+        return True
+
+
 def _differences(job: Job, point: StoredPoint) -> list[str]:
     ours, theirs = _keys(job), _keys(point.job)
-    if job.run.start_from and (old := point.job.run.start_from) and not is_store(Path(old)):
+    if job.run.start_from and (old := point.job.run.start_from) and _is_out_of_reach(Path(old)):
         # The folders may have moved together since.
         ours["run"]["start_from"], theirs["run"]["start_from"] = Path(job.run.start_from).name, Path(old).name
     if ours["run"]["thermalization"] == point.status.thermalization and point.status.thermalized:
