@@ -1,24 +1,12 @@
-"""From the bytes of a file, as any editor saves them, to text."""
+"""From the bytes of a file to text, and from text to a quotation in a message."""
 
-import codecs
 import io
-import re
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+import json
 
 
 def decoded(raw: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    # Bytes of a legacy code page do no harm in comments, and the values refuse what they turn into.
-    text = raw.decode(encoding, errors="replace").lstrip("\ufeff")
-    return re.sub(r"\r\r*\n?", "\n", text).replace("\xa0", " ").rstrip("\x1a")
+    """UTF-8, UTF-16 or UTF-32, with any line ending. Other bytes do no harm in comments, and are refused elsewhere."""
+    return io.TextIOWrapper(io.BytesIO(raw), json.detect_encoding(raw), errors="replace").read()
 
 
 def clipped(text: str, most: int = 80) -> str:

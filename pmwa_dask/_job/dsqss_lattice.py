@@ -1,16 +1,18 @@
 """The `lattice.xml` that goes with DSQSS's `param.in`."""
 
+import io
 import math
-import re
 from pathlib import Path
+from xml.etree import ElementTree
 
 from pmwa_dask._errors import InputError
-from pmwa_dask._input.text import decoded, read_at_most
+from pmwa_dask._input.text import read_at_most
 
 MOST_XML_BYTES = 2**29  # it lists every site and bond of a domain, and this is some millions of them
 
 
-def _read(path: Path) -> str:
+def _read(path: Path) -> dict[str, list[str]]:
+    """The texts of its elements, by their tags in small letters."""
     try:
         with open(path, "rb") as file:
             if (
@@ -20,7 +22,14 @@ def _read(path: Path) -> str:
                 raise InputError(f"{path}: too large: at most {MOST_XML_BYTES // 2**20} MiB; run its std.in instead")
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    return decoded(raw)
+    texts = dict[str, list[str]]()
+    try:
+        for _, element in ElementTree.iterparse(io.BytesIO(raw)):
+            texts.setdefault(element.tag.lower(), []).append(element.text or "")
+            element.clear()
+    except (ElementTree.ParseError, LookupError, ValueError) as error:  # the last two for an unknown encoding
+        raise InputError(f"{path}: not valid XML: {error}") from None
+    return texts
 
 
 def _plain_bonds(size: list[int]) -> list[list[str]]:
@@ -35,12 +44,11 @@ def _plain_bonds(size: list[int]) -> list[list[str]]:
 
 def size_and_beta(path: Path) -> tuple[list[int], float]:
     """It must be the periodic hypercubic lattice that lattgene_P writes."""
-    text = re.sub(r"(?s)<!--.*?(?:-->|\Z)", "", _read(path))
+    texts = _read(path)
 
     def numbers(tag: str) -> list[float]:
-        found = re.search(rf"(?i)<{tag}>([^<]*)</{tag}>", text)
         try:
-            return [float(word) for word in found[1].split()] if found else []
+            return [float(word) for word in texts.get(tag.lower(), [""])[0].split()]
         except ValueError:
             raise InputError(f"{path}: {tag}: expected numbers") from None
 
@@ -56,7 +64,7 @@ def size_and_beta(path: Path) -> tuple[list[int], float]:
         raise InputError(f"{path}: NumberOfExternalField: not taken over; write a job with model.potential")
     # A divided lattice lists one domain.
     counts = {len(size) * math.prod(lengths) for lengths in (size, domain or size)}
-    listed = sorted(sorted(words.split()[-2:]) for words in re.findall(r"<I>([^<]*)</I>", text))
+    listed = sorted(sorted(words.split()[-2:]) for words in texts.get("i", ()))
     rewired = listed and domain in ([], size) and (len(listed) not in counts or listed != _plain_bonds(size))
     several = max(numbers("NumberOfInteractionTypes") or [1]) > 1
     if not set(numbers("NumberOfInteractions")) <= counts or several or rewired:

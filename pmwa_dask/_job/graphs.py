@@ -1,7 +1,6 @@
 """Sites and bonds from files: edge lists, and tables of sites. They become part of the job as it is read."""
 
 import contextlib
-import csv
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence, Sized
@@ -11,17 +10,18 @@ from typing import Any
 from pmwa_dask._errors import InputError
 from pmwa_dask._input.text import clipped
 from pmwa_dask._job.cell import CUSTOM
-from pmwa_dask._job.graph_text import Edge, Edges, Label, Site, read_edges, read_sites
-from pmwa_dask._job.limits import MOST_BONDS
+from pmwa_dask._job.files.bonds import Bonds, bonds_of
+from pmwa_dask._job.files.cells import Label, quoted
+from pmwa_dask._job.files.cells import Names as Names
+from pmwa_dask._job.files.edges import Edge, Edges, read_edges
+from pmwa_dask._job.files.records import Site, read_sites
 from pmwa_dask._job.parts import MOST_SITES, as_sites
+from pmwa_dask._log import log
+from pmwa_dask._models import KINDS
 
 _LIST_THEM = "list the sites in a file for lattice.sites, in a column `label`"
 _SUMMARY = re.compile(r"(?i)(?:grand )?(?:totals?|sum|mean|average):?")
 _NAME = re.compile(r"\(.*\)|(?=.*[^\W\d_])[^\[\]{}()]+(?:[\[(][^\[\]{}()]*[\])])?")
-
-
-def _shown(label: Label) -> str:
-    return clipped(repr(label), 40)
 
 
 def _check_count(sites: int) -> None:
@@ -64,10 +64,10 @@ def _named(lines: Mapping[Label, int], count: int | None) -> list[Label]:
     numbers = [label for label in lines if isinstance(label, int)]
     for label, line in lines.items():
         if isinstance(label, str) and (not _NAME.fullmatch(label[:200]) or re.fullmatch(r"[-+\d.,]+[eE].\d+", label)):
-            raise ValueError(f"line {line}: {_shown(label)} is no whole number or name; correct it, or {_LIST_THEM}")
+            raise ValueError(f"line {line}: {quoted(label)} is no whole number or name; correct it, or {_LIST_THEM}")
         if numbers and not isinstance(label, int):
             raise ValueError(
-                f"line {line} has the name {_shown(label)}, and line {lines[numbers[0]]} the number {numbers[0]}. "
+                f"line {line} has the name {quoted(label)}, and line {lines[numbers[0]]} the number {numbers[0]}. "
                 f"Start a line that is no bond with #; if both are sites, {_LIST_THEM}"
             )
     if count not in (None, len(lines)):
@@ -90,36 +90,6 @@ def _own_labels(graph: Edges, sites: int | Sized | None) -> Sequence[Label]:
     return labels
 
 
-def _bonds(edges: Sequence[Edge], labels: Sequence[Label]) -> list[dict[str, Any]]:
-    """A list that has every bond in both directions, as a symmetric matrix does, counts each once."""
-    _check_count(len(labels))
-    sites = {label: site for site, label in enumerate(labels)}
-    seen, once, twice = dict[tuple[Label, Label, tuple[int, ...]], Edge](), list[Edge](), list[tuple[int, int]]()
-    for edge in edges:
-        line, start, end, offset, own = edge
-        if unknown := [label for label in (start, end) if label not in sites]:
-            raise ValueError(f"line {line}: site {_shown(unknown[0])} is not among the {len(sites)} of lattice.sites")
-        if start == end and not any(offset):
-            raise ValueError(f"line {line}: it joins a site to itself; remove it")
-        if (same := seen.setdefault((start, end, offset), edge)) is not edge:
-            raise ValueError(f"line {line}: this bond is in line {same.line} already; list it once, with the sum")
-        if (back := seen.get((end, start, tuple(-step for step in offset)))) is None:
-            once.append(edge)
-        elif back.own != own:
-            raise ValueError(f"line {line}: this bond is in line {back.line} too, with other values; list it once")
-        else:
-            twice.append((line, back.line))
-    if 0 < len(twice) < len(once):
-        line, earlier = twice[0]
-        raise ValueError(f"line {line}: this bond is in line {earlier} too; list each once, or all in both directions")
-    if len(once) > MOST_BONDS:
-        raise ValueError(f"a cell takes at most {MOST_BONDS:,} bonds, got {len(once):,}")
-    return [
-        {"from": sites[start], "to": sites[end], **({"offset": list(offset)} if offset else {}), **own}
-        for _, start, end, offset, own in once
-    ]
-
-
 def _label_column(sites: Sequence[Site], used: set[Label]) -> str:
     """Of several, such as Gephi's `Id` and `Label`, the one that the bonds use."""
     columns = {name: [site.labels[name] for site in sites] for name in sites[0].labels}
@@ -136,9 +106,9 @@ def _by_label(sites: Sequence[Site], graph: Edges | None) -> dict[Label, Site]:
     for site in sites:
         label = site.labels[column]
         if (same := found.setdefault(label, site)) is not site:
-            raise ValueError(f"line {site.line}: site {_shown(label)} is in line {same.line} already; list it once")
+            raise ValueError(f"line {site.line}: site {quoted(label)} is in line {same.line} already; list it once")
         if label not in used and _SUMMARY.fullmatch(str(label)):
-            raise ValueError(f"line {site.line}: {_shown(label)} has no bond, and looks like a summary; remove it")
+            raise ValueError(f"line {site.line}: {quoted(label)} has no bond, and looks like a summary; remove it")
         if graph is None and not isinstance(label, int):
             raise ValueError(
                 f"line {site.line}: its sites have names, so give lattice.bonds as a file that uses them, or remove "
@@ -166,16 +136,31 @@ def _path(value: Any) -> Path | None:
 def _blaming(source: str, key: str, path: Path | None) -> Iterator[None]:
     try:
         yield
-    except (ValueError, csv.Error) as error:
+    except ValueError as error:
         file = "" if path is None else f"{clipped(str(path), 1000)}: "
         raise InputError(f"{source}: lattice.{key}: {file}{error}") from None
 
 
-def _from_files(lattice: Mapping[str, Any], source: str) -> dict[str, Any]:
-    """The values of `sites` and `bonds`, where files give them."""
+def _summary(graph: Edges, bonds: Bonds, names: Sequence[Label], are_all_listed: bool) -> str:
+    """What only the reader knows, for the user to check."""
+    sentences = [f"read {len(names):,} sites and {len(bonds.tables):,} bonds.", graph.top]
+    if bonds.in_both_directions:
+        sentences.append("Every bond is listed in both directions, and counts once.")
+    if bonds.doubled:
+        sentences.append(f"{bonds.doubled:,} bonds are listed twice, as on a torus of width 2, and count twice.")
+    if bonds.fields:
+        sentences.append("The lines that join a site to itself are Ising fields.")
+    if not are_all_listed:
+        how = f"write lattice.sites = {len(names) + 1} or more" if isinstance(names, range) else _LIST_THEM
+        sentences.append(f"If there are also sites with no bond, {how}.")
+    return " ".join(filter(None, sentences))
+
+
+def _from_files(lattice: Mapping[str, Any], source: str, couplings: Sequence[str]) -> tuple[dict[str, Any], Names]:
+    """The keys of `[lattice]` that files give, and what they call the sites."""
     sites, sites_path, bonds_path = lattice.get("sites"), _path(lattice.get("sites")), _path(lattice.get("bonds"))
     with _blaming(source, "bonds", bonds_path):
-        graph = None if bonds_path is None else read_edges(bonds_path)
+        graph = None if bonds_path is None else read_edges(bonds_path, couplings)
     labels: Sequence[Label] = ()
     with _blaming(source, "sites", sites_path):
         if sites_path is not None:
@@ -184,14 +169,22 @@ def _from_files(lattice: Mapping[str, Any], source: str) -> dict[str, Any]:
                 by_label = _by_label(listed, graph)
                 labels, listed = list(by_label), list(by_label.values())
             sites = _site_list(listed)
+            log(f"lattice.sites: {sites_path.name}: read {len(listed):,} sites.")
         elif graph is not None and not isinstance(sites, list | tuple):
             sites = as_sites(sites)
-    if graph is None:
-        return {} if sites_path is None else {"sites": sites}
+    if graph is None or bonds_path is None:
+        return {} if sites_path is None else {"sites": sites}, tuple(labels)
     with _blaming(source, "bonds", bonds_path):
-        if not labels or graph.sites is not None:  # a matrix numbers its rows, whatever the sites are called
-            labels = _own_labels(graph, sites)
-        return {"bonds": _bonds(graph.edges, labels), "sites": len(labels) if sites is None else sites}
+        # A matrix numbers its rows, whatever the sites are called.
+        ends = labels if labels and graph.sites is None else _own_labels(graph, sites)
+        _check_count(len(ends))
+        bonds = bonds_of(graph, ends)
+        if bonds.fields and lattice.get("fields") is not None:
+            raise ValueError("its lines that join a site to itself give fields, and so does lattice.fields; keep one")
+    are_all_listed = sites is not None or graph.sites is not None
+    log(f"lattice.bonds: {bonds_path.name}: {_summary(graph, bonds, ends, are_all_listed)}")
+    keys = {"bonds": bonds.tables, "sites": len(ends) if sites is None else sites}
+    return keys | ({"fields": bonds.fields} if bonds.fields else {}), tuple(labels or ends)
 
 
 def _single_cell(lattice: Mapping[str, Any]) -> dict[str, Any]:
@@ -210,18 +203,12 @@ def _position(site: Any) -> Any:
     return site
 
 
-def with_graph(data: Mapping[str, Any], source: str) -> dict[str, Any]:
-    """The sections, with what the files in `[lattice]` hold in place of their paths."""
-    lattice = dict(data.get("lattice", {}))
-    if str(lattice.get("kind")).strip().lower() != CUSTOM:
-        return dict(data)
-    lattice |= _from_files(lattice, source)
-    return {**data, "lattice": lattice if "size" in lattice else _single_cell(lattice) | lattice}
-
-
-Names = tuple[Label, ...]
-
-
 def with_files(data: Mapping[str, Any], source: str, names: Names) -> tuple[dict[str, Any], Names]:
     """The sections with the contents of their files, and what those call the sites, or else `names`."""
-    return with_graph(data, source), names
+    lattice = dict(data.get("lattice", {}))
+    if str(lattice.get("kind")).strip().lower() != CUSTOM:
+        return dict(data), ()
+    kind = KINDS.get(str(data.get("model", {}).get("kind")).strip().lower())
+    keys, own_names = _from_files(lattice, source, kind.bond_keys if kind else ())
+    lattice |= keys
+    return {**data, "lattice": lattice if "size" in lattice else _single_cell(lattice) | lattice}, own_names or names

@@ -11,7 +11,6 @@ import xarray
 
 import pmwa_dask
 from pmwa_dask import InputError, Job
-from pmwa_dask._job.idle import idle_keys
 from tests.support import DATA, assert_same_series, make_job, pmwa, run_here, write_job
 
 VALUES = [[0.5, -1.25, 2.0], [0.003, 4.0, 5.5]]
@@ -40,6 +39,11 @@ GOOD = {
     "data frame as it prints": b"       0     1    2\n0  0.500 -1.25  2\n1  0.003  4.00  5.5\n",
     "data frame by position": b",-1.0,0.0,1.0\n-0.5,0.5,-1.25,2\n0.5,0.003,4,5.5\n",
     "series, sorted": b",0\n1,-1.25\n3,0.003\n0,0.5\n2,2.0\n4,4.0\n5,5.5\n",
+    "rows in another order": b",2,0,1\n1,5.5,0.003,4\n0,2,0.5,-1.25\n",
+    "title with a comma": b"Potential, second try\n0.5,-1.25,2\n0.003,4,5.5\n",
+    "names and units": b"y,x,V\num,um,Hz\n0,0,0.5\n1,0,-1.25\n2,0,2\n0,1,0.003\n1,1,4\n2,1,5.5\n",
+    "z for the value": b"x y z\n0 0 0.5\n0 1 -1.25\n0 2 2\n1 0 0.003\n1 1 4\n1 2 5.5\n",
+    "R table": b'"X1" "X2" "X3"\n"1" 0.5 -1.25 2\n"2" 0.003 4 5.5\n',
     "R": b'"","V1","V2","V3"\n"1",0.5,-1.25,2\n"2",0.003,4,5.5\n',
     "title and margins": b";Potential for L = 3;;;\n;;;;\n;0,5;-1,25;2;\n;0,003;4;5,5;\n",
     "index from 1": b"1 0.5\n2 -1.25\n3 2\n4 0.003\n5 4\n6 5.5\n",
@@ -60,27 +64,30 @@ GOOD = {
 BAD = [
     (npy(np.transpose(VALUES)), "its shape is 3 x 2, and the lattice takes 2 x 3"),
     (b"1,2\n3,4\n", "its shape is 2 x 2, and the lattice takes 2 x 3"),
-    (b"1 2 7\n4 5\n", "line 2 has 2 numbers, and line 1 has 3"),
-    (b"1,2,3\n4,,6\n", "line 2: a cell is empty"),
-    (b"1 2 3\n4 x 6\n", "line 2: 'x' is not a number"),
-    (b"1 2 3\n4 nan 6\n", "value 5 is not a finite number"),
+    (b"1 2 7\n4 5\n", "line 2 has 2 columns, and line 1 has 3"),
+    (b"1,2,3\n4,,6\n", "line 2: expected a number, got an empty cell"),
+    (b"1 2 3\n4 x 6\n", "line 2: expected a number, got 'x'"),
+    (b"1 2 3\n4 nan 6\n", "line 2: expected a number, got 'nan'"),
+    (npy([1, 2, 3, 4, np.nan, 6]), "value 5 is not a finite number"),
     (b"0\n.2\n.4\n.6\n.8\n1\n1.2\n", "its shape is 7"),
-    (b"0 5 5 5\n1 5 5 5\n", "its shape is 2 x 4"),
-    (b"x,V\n0,5\n1,5\n2,5\n3,5\n4,5\n5,5\n", "decimal points or separators"),
-    (b"# nothing\n", "no numbers"),
+    (b"0 5 5 5\n2 5 5 5\n", "its shape is 2 x 4"),
+    (b"x,V\n0,5\n1,5\n2,5\n3,5\n4,5\n5,5\n", "`x` has 6 labels, and the lattice has 2 along x"),
+    (b"# nothing\n", "it is empty"),
     (npy(np.array(VALUES, complex)), "real numbers"),
     (npy(np.array(VALUES, object)), "pickle"),
-    (npy(VALUES)[:-9], "cut short"),
-    (npy(VALUES)[:20], "header is damaged"),
-    (npy(VALUES).replace(b"(2, 3), }" + 12 * b" ", b"(1000000, 1000000), }"), "its shape is 1000000 x 1000000"),
+    (npy(VALUES)[:-9], "NumPy cannot read it"),
+    (npy(VALUES)[:20], "NumPy cannot read it"),
+    (npy(VALUES).replace(b"(2, 3), }" + 12 * b" ", b"(1000000, 1000000), }"), "NumPy cannot read it"),
     (b"0,5\n1,5\n2,5\n3,5\n4,5\n5,5\n", "two readings"),
-    (b"x,y\n0,0\n0,1\n0,2\n1,0\n1,1\n1,2\n", "with the columns x, y"),
-    (b"0 0.5 0.1\n1 2.5 0.3\n", "2 x 2 values (0.5, 0.1, 2.5, 0.3) with row numbers in the first column"),
-    (b"0 0 1\n0 1 1\n0 2 1\n1 0 1\n1 1 1\n1 1 1\n", "its shape is 6 x 3"),
-    (b",0,1,2\n1,1,1,1\n0,2,2,2\n", "does not rise in even steps"),
+    (b"x,y\n0,0\n0,1\n0,2\n1,0\n1,1\n1,2\n", "no column of values"),
+    (b"0 0.5 0.1\n1 2.5 0.3\n", "its first column looks like labels"),
+    (b"0 0 1\n0 1 1\n0 2 1\n1 0 1\n1 1 1\n1 1 1\n", "do not name each of the 6 sites once"),
+    (b",0,1,3\n0,1,1,1\n1,2,2,2\n", "do not rise in even steps"),
+    (b"left,middle,right\n1,2,3\n4,5,6\n", "'left' names no site or coordinate"),
+    (b"1," * 2**17 + b"\n1,2", "too large: a line has"),
     (b"[[1, 2, 3], [4, 5]]", "differ in length"),
-    (b"[[1, 2, 3], [4, 5, 6]", "never closed"),
-    (b"[[1, 2, 3],\n[4, ..., 6]]", "line 2: '...' is not a number"),
+    (b"[[1, 2, 3], [4, 5, 6]", "brackets do not match"),
+    (b"[[1, 2, 3],\n[4, ..., 6]]", "line 2: expected a number, got '...'"),
     (b"[" * 10**5 + b"]" * 10**5, "nested too deeply"),
     (gzip.compress(b"1 2 3\n4 5 6\n")[:-6], "cannot be read"),
     (gzip.compress(b" " * 2**21), "too large"),
@@ -99,7 +106,6 @@ def test_a_file_reads_as_its_numbers(variant, tmp_path):
     job = Job(job_with(tmp_path, GOOD[variant]))
     assert job.model.potential.values[..., 0].tolist() == VALUES
     assert job == make_job(size=[2, 3], potential=VALUES)
-    assert idle_keys(job) == []
 
 
 def read_case(name, size):
@@ -120,44 +126,44 @@ def read_case(name, size):
 def test_labels_are_not_values(name, size):
     job = read_case(name, size)
     assert job.model.potential.values.ravel().tolist() == [0.1, -0.25, 0.5, 1.5, 0.001, -0.75]
-    assert idle_keys(job) == []
 
 
 @pytest.mark.parametrize(
-    ("name", "size", "first", "second"),
+    ("name", "size", "cause"),
     [
-        ("index_and_value.csv", [4], "(5, 0, 5, 0) with an index", "(0.5, 1, 2.5, 3) if every number is a value"),
-        ("frame_with_header.csv", [3, 3], "2 x 3 values (0.1, -0.25, 0.5, 1.5, ...) with pandas' header", "3 x 3"),
-        ("frame_with_index.csv", [2, 4], "with row numbers", "2 x 4 values"),
-        ("gnuplot.dat", [6, 3], "with coordinates in 2 columns", "6 x 3 values"),
+        ("index_and_value.csv", [4], r"two readings: 5, 0, 5, 0, .* or 0.5, 1, 2.5, 3, "),
+        ("frame_with_header.csv", [3, 3], "first row looks like labels"),
+        ("frame_with_index.csv", [2, 4], "first column looks like labels"),
+        ("gnuplot.dat", [6, 3], "its shape is 6"),
     ],
 )
-def test_a_file_with_two_readings_is_refused_with_both(name, size, first, second):
-    with pytest.raises(InputError, match="two readings") as raised:
+def test_labels_are_not_taken_for_values_to_fit_a_lattice(name, size, cause):
+    with pytest.raises(InputError, match=cause):
         read_case(name, size)
-    assert first in str(raised.value)
-    assert second in str(raised.value)
 
 
 @pytest.mark.parametrize(
-    ("content", "size", "values", "warned"),
+    ("content", "size", "values", "told"),
     [
-        (b"0 1 2\n1 2 3\n", [2, 3], [0, 1, 2, 1, 2, 3], True),
-        (b"0.0 1.0 2.0\n1.0 2.0 3.0\n", [2, 3], [0, 1, 2, 1, 2, 3], False),
-        (b"0.0 1.0\n1.0 2.0\n", [2, 2], [0, 1, 1, 2], False),
-        (b"0 1\n1 0\n", [2, 2], [0, 1, 1, 0], False),
-        (b"0\n0.1\n0.4\n", [3], [0, 0.1, 0.4], True),
-        (b"0\n5\n0\n5\n", [3], [5, 0, 5], True),
-        (b"0 5\n1 0\n2 5\n", [3], [5, 0, 5], False),
-        (b",0\n0,5\n1,0\n2,5\n", [3], [5, 0, 5], False),
-        (b"2,5\n0,5\n1,5\n", [3], [2.5, 0.5, 1.5], False),
+        (b"0 1 2\n1 2 3\n", [2, 3], [0, 1, 2, 1, 2, 3], "It has no header."),
+        (b"0.0 1.0 2.0\n1.0 2.0 3.0\n", [2, 3], [0, 1, 2, 1, 2, 3], "It has no header."),
+        (b"0 1\n1 0\n", [2, 2], [0, 1, 1, 0], "It has no header."),
+        (b"0\n0.1\n0.4\n", [3], [0, 0.1, 0.4], "It has no header."),
+        (b"0\n5\n0\n5\n", [3], [5, 0, 5], "Line 1 is the header."),
+        (b"0 5\n1 0\n2 5\n", [3], [5, 0, 5], "It has no header. The labels are in column 1."),
+        (b",0\n0,5\n1,0\n2,5\n", [3], [5, 0, 5], "Line 1 is the header. The labels are in column 1."),
+        (b"7,5\n0,5\n1,5\n", [3], [7.5, 0.5, 1.5], "It has no header."),
     ],
 )
-def test_numbers_that_only_may_be_labels_follow_the_lattice(content, size, values, warned, tmp_path):
+def test_numbers_that_only_may_be_labels_follow_the_lattice(content, size, values, told, tmp_path, capsys):
     (tmp_path / "v.txt").write_bytes(content)
-    job = read_case(tmp_path / "v.txt", size)
-    assert job.model.potential.values.ravel().tolist() == values
-    assert len(idle_keys(job)) == warned
+    assert read_case(tmp_path / "v.txt", size).model.potential.values.ravel().tolist() == values
+    assert capsys.readouterr().err == f"model.potential: v.txt: read {len(values)} values. {told}\n"
+
+
+def test_a_single_line_may_hold_any_number_of_values(tmp_path):
+    (values := np.random.default_rng(1).random((260, 260))).tofile(tmp_path / "v.txt", sep=", ")
+    assert np.array_equal(read_case(tmp_path / "v.txt", [260, 260]).model.potential.values[..., 0], values)
 
 
 @pytest.mark.parametrize(("content", "cause"), BAD, ids=range(len(BAD)))
