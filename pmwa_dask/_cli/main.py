@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import click
 
 from pmwa_dask._cli.status import exit_status
+from pmwa_dask._host.threads import limited_on_loading
 from pmwa_dask._input.durations import seconds_in
 from pmwa_dask._input.paths import local_path
 from pmwa_dask._version import __version__
@@ -99,6 +100,7 @@ def main() -> None:
 @click.option("--start-from", type=_PATH, metavar="STORE", help="Start a new chain from that run's configuration.")
 @click.option("--overwrite", is_flag=True, help="Replace the store instead of continuing it.")
 @_placement
+@limited_on_loading()
 def run(job: Path, store: Path | None, settings: tuple[str, ...], start_from: Path | None, **flags: Any) -> None:
     """Run a job, or continue it, and print the results."""
     from pmwa_dask._cli.jobs import job_from, new_points
@@ -119,6 +121,7 @@ def run(job: Path, store: Path | None, settings: tuple[str, ...], start_from: Pa
 @_store
 @click.option("--sweeps", metavar="N", help="Extend the run to N measured sweeps.")
 @_placement
+@limited_on_loading()
 def resume(store: Path, sweeps: str | None, **flags: Any) -> None:
     """Continue a run from its store alone."""
     from pmwa_dask._cli import running

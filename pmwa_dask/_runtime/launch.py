@@ -20,6 +20,7 @@ from pmwa_dask._later import Executor
 from pmwa_dask._models import every_word
 from pmwa_dask._observables import SERIES
 from pmwa_dask._planning.plan import Plan, make_plan
+from pmwa_dask._planning.series import SeriesRoom
 from pmwa_dask._planning.sharing import check_memory, make_plans
 from pmwa_dask._runtime.continuing import continued
 from pmwa_dask._runtime.origin import Donors
@@ -52,6 +53,7 @@ class _Launch:
     def __init__(self, options: Options, stack: contextlib.ExitStack) -> None:
         self.options, self.stack = options, stack
         self.workers = 0
+        self.memory: float | None = None
         self.connection: Connection | None = None
         self.stop, self.progress = options.stop, progress_for(options.progress)
         stack.callback(self.progress.close)
@@ -60,12 +62,15 @@ class _Launch:
         return self.stack.enter_context(contextlib.closing(Connection(cluster, self.stop, self.progress.note)))
 
     def _compile(self, updates: Collection[Update]) -> None:
+        from pmwa_dask._kernels.cache import why_not_kept
         from pmwa_dask._planning.warm_up import is_compiled, warm_up
 
         if missing := [update for update in updates if not is_compiled(update)]:
             self.progress.note("compiling the kernels; this takes a minute or two, and only the first time")
         for update in missing if self.options.cluster else updates:
             warm_up(update)
+        if missing and (warning := why_not_kept()):
+            self.progress.warn(warning)
 
     def place(self, jobs: Mapping[int, Job]) -> dict[int, Plan]:
         """Resolve the points for the workers at hand."""
@@ -77,6 +82,7 @@ class _Launch:
             self.workers = sum(worker["nthreads"] for worker in found)
             if all(worker["host"] == "127.0.0.1" for worker in found):
                 memory = machine_memory()
+        self.memory = memory
         plans = make_plans(jobs, self.workers)
         if memory is not None:
             check_memory(list(plans.values()), self.workers, memory)
@@ -112,6 +118,7 @@ class _Launch:
             {i: jobs[i] for i in fresh}, self.progress.warn
         )
         plans, records = self.place(jobs), {}
+        room = SeriesRoom(plans, writer.header.points if writer and writer.header else (), self.workers, self.memory)
         for index in sorted(fresh):
             stored[index : index + 1] = [StoredPoint(plans[index].job, plans[index].job._series, Status())]
         if writer:
@@ -133,7 +140,7 @@ class _Launch:
         from pmwa_dask._runtime.runner import Runner, Shared
 
         progress = Tally(self.progress, len(plans)) if len(plans) > MANY_POINTS else self.progress
-        shared = Shared(writer, self.options.checkpoint_every, self.stop, progress, self._reopened)
+        shared = Shared(writer, self.options.checkpoint_every, self.stop, progress, self._reopened, room)
 
         def run_point(index: int, lanes: Sequence[int]) -> None:
             plan, label = plans[index], labels[index]

@@ -12,6 +12,7 @@ from pmwa_dask._errors import Damaged, RunError, Stopped, WorkerLost
 from pmwa_dask._host.clock import awake
 from pmwa_dask._host.stopping import Stop
 from pmwa_dask._planning.plan import Plan
+from pmwa_dask._planning.series import SeriesRoom
 from pmwa_dask._runtime import short, state
 from pmwa_dask._runtime.chain import Chain
 from pmwa_dask._runtime.origin import Donor
@@ -38,6 +39,7 @@ class Shared(NamedTuple):
     stop: Stop
     progress: Progress
     clusters_replaced: Callable[[], int]
+    room: SeriesRoom
 
 
 class Runner:
@@ -47,7 +49,7 @@ class Runner:
         """`index` is the point's place in the store, and `label` names it in messages."""
         self.plan, self.job = plan, plan.job
         self.index, self.label, self.donor, self.executor = index, label, donor, executor
-        self.writer, self.checkpoint_every, self.stop, self.progress, self.clusters_replaced = shared
+        self.writer, self.checkpoint_every, self.stop, self.progress, self.clusters_replaced, self.room = shared
 
     def run(self) -> Record:
         self._restarts = 0
@@ -147,6 +149,8 @@ class Runner:
 
     def _run_if_short(self, pace: Pace) -> bool:
         """For the points of a scan, and only far from any time limit. Returns whether it is finished."""
+        if self.room.is_tight:  # only `_sweep` counts sweeps against the memory
+            return False
         spare = pace.spare(min(self.stop.seconds_left(), self.executor.seconds_left(), self.checkpoint_every))
         if not (self.label and self.executor.lanes == 1 and short.is_short(self.plan) and spare > PILOT_SECONDS):
             return False
@@ -168,6 +172,10 @@ class Runner:
         has_parted = False  # with a checkpoint, from workers whose own batch job ends
         while not record.finished:
             count = min(pace.block, chain.longest_block())
+            if not self.room.claim(self.index, record.status.total + count):
+                if pace.unsaved_sweeps:
+                    self._checkpoint(pace)
+                raise self.room.exhausted(self.label, record.status.sweeps)
             with self.stop.waits_for(count * pace.per_sweep + PILOT_SECONDS * bool(self.job.run.target_error)):
                 pace.time_block(count, chain.advance(count, self._flush))
             self.progress.update(self.label, record, pace.per_sweep if pace.is_known else None)
