@@ -17,7 +17,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import pmwa_dask
-from benchmarks.random_jobs import USUAL_SWEEPS, VARIANTS, random_job
+from benchmarks.elimination import classical_means
+from benchmarks.frozen_jobs import FROZEN, is_classical
+from benchmarks.random_jobs import KINDS, USUAL_SWEEPS, random_job
 from pmwa_dask._physics.grid import has_walls
 
 ROUNDING = 1e-8  # of the exact values, for those that are reported with no error
@@ -49,14 +51,23 @@ def _compared(found: pmwa_dask.Results, exact: pmwa_dask.Results) -> Iterator[tu
             yield name, bool(ours[name].converged), off[entry], error[entry]
 
 
+def _compared_classically(found: pmwa_dask.Results, job: pmwa_dask.Job) -> Iterator[tuple[str, bool, float, float]]:
+    for name, exact in classical_means(job).items():
+        yield name, found[name].converged, found[name].mean - exact, found[name].error
+
+
 def values_of(seed: int, number: int, only: str = "") -> list[Value]:
     """A run whose mu or h is tuned is compared at the value that it reports."""
     job, values = random_job(seed, number, only), []
     with contextlib.redirect_stderr(io.StringIO()):
         results = pmwa_dask.run(job, workers=0, progress=False)
-        exact = pmwa_dask.exact(job.replace({f"model.{key}": value for key, value in results.points[0].tuned.items()}))
+        if only in FROZEN and is_classical(job):
+            compared = _compared_classically(results, job)
+        else:
+            tuned = {f"model.{key}": value for key, value in results.points[0].tuned.items()}
+            compared = _compared(results, pmwa_dask.exact(job.replace(tuned)))
     traits = job.run.beta, job.run.update, has_walls(job), None if job.run.target_error else job.run.sweeps
-    for name, converged, off, error in _compared(results, exact):
+    for name, converged, off, error in compared:
         deviation = off / error if error > 0 else math.nan if abs(off) < ROUNDING else math.inf
         if name == "correlation_length" and abs(off) < ROUNDING:  # both are held at 0, which says nothing of its error
             deviation = math.nan
@@ -111,7 +122,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=2000)
     parser.add_argument("--processes", type=int, default=os.cpu_count())
-    parser.add_argument("--only", choices=VARIANTS, default="", help="one kind of job")
+    parser.add_argument("--only", choices=KINDS, default="", help="one kind of job")
     options = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with multiprocessing.get_context("spawn").Pool(options.processes) as pool:

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.draw import Draw
+from benchmarks.frozen_jobs import FROZEN
 from pmwa_dask import InputError, Job
 from pmwa_dask._models.kind import states_of
 from pmwa_dask._physics.grid import has_walls
@@ -45,25 +47,7 @@ LATTICES = [
 ]
 
 
-class _Draw:
-    def __init__(self, seed: int, number: int) -> None:
-        self.random = np.random.default_rng([seed, number])
-
-    def chance(self, p: float) -> bool:
-        return bool(self.random.random() < p)
-
-    def one_of(self, *choices: Any) -> Any:
-        return choices[self.random.integers(len(choices))]
-
-    def between(self, low: float, high: float) -> float:
-        return round(float(self.random.uniform(low, high)), 2)
-
-    def logarithmic(self, low: float, high: float) -> float:
-        return float(f"{math.exp(self.random.uniform(math.log(low), math.log(high))):.2g}")
-
-    def coupling(self, most: float, zero: float) -> float:
-        return 0.0 if self.chance(zero) else self.between(-most, most)
-
+class _Draw(Draw):
     def model(self) -> tuple[dict[str, Any], int]:
         """With its number of states on a site."""
         hopping = self.logarithmic(0.01, 0.3) if self.chance(0.15) else self.between(0.3, 1.5)
@@ -249,11 +233,14 @@ VARIANTS = {
     "dynamics": _with_dynamics,
     "materials": dict,
 }
+KINDS = (*VARIANTS, *FROZEN)
 
 
 def random_job(seed: int, number: int, only: str = "") -> Job:
     """Jobs that are refused, as for a sign problem, and the slowest ones are drawn again."""
     draw = _Draw(seed, number)
+    if only in FROZEN:
+        return make_plan(Job(FROZEN[only](draw)), 1).job
     while True:
         try:
             sections = VARIANTS[only](draw.sections())

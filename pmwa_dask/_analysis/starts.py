@@ -18,7 +18,6 @@ from pmwa_dask._observables.controls import PLAIN
 from pmwa_dask._observables.family import Series
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.potential import has_potential
-from pmwa_dask._physics.product_states import WHOLE_SITES
 from pmwa_dask._physics.sorts import Sorts, densities_of
 from pmwa_dask._physics.symmetry import (
     alike_sites,
@@ -29,6 +28,7 @@ from pmwa_dask._physics.symmetry import (
     swaps_sublattices,
 )
 
+ANNEALED = "annealed"
 PATTERN = "pattern"
 UNHINDERED = "unhindered"
 """The pilot that has no walls, and closed loops."""
@@ -56,6 +56,14 @@ class Finding(NamedTuple):
     ours: State
 
 
+class Comparison(NamedTuple):
+    """Of one pilot with the run."""
+
+    finding: Finding | None
+    ending: State | None = None  # where it ended, if that is not the run's state
+    was_trapped: bool = False  # whether it stayed in another state at all, even one of no weight
+
+
 class Trait(NamedTuple):
     mean: float
     error: float
@@ -63,6 +71,11 @@ class Trait(NamedTuple):
     scatter: float  # of one sweep
     low: float
     high: float
+
+    @classmethod
+    def of(cls, values: Series) -> Trait:
+        mean, error, tau = np.nan_to_num(mean_and_error(values))
+        return cls(mean, error, max(tau, 0.5), float(values.std()), values.min(), values.max())
 
 
 def _traits(job: Job, series: Mapping[str, Series], centre: float | None = None) -> dict[str, Series]:
@@ -90,14 +103,14 @@ class Reference:
     job: Job
     traits: dict[str, Trait]
     samples: int
+    order: Trait | None  # the square of the diagonal order that the couplings favour, per site
 
     @classmethod
     def of(cls, job: Job, series: Mapping[str, Series]) -> Reference:
-        traits = {}
-        for name, values in _traits(job, series).items():
-            mean, error, tau = np.nan_to_num(mean_and_error(values))
-            traits[name] = Trait(mean, error, max(tau, 0.5), float(values.std()), values.min(), values.max())
-        return cls(job, traits, series["energy"].size)
+        traits = {name: Trait.of(values) for name, values in _traits(job, series).items()}
+        peak = series.get("ordering_peak")
+        order = None if peak is None else Trait.of(peak / Lattice.of(job).sites)
+        return cls(job, traits, series["energy"].size, order)
 
     @property
     def state(self) -> State:
@@ -124,8 +137,11 @@ def _most_entropy(job: Job, state: State) -> float:
     return float(np.minimum(rest - x * np.log(x), math.log(len(values))).mean())
 
 
-def _is_weightless(reference: Reference, theirs: State, error: float, sites: int) -> bool:
-    """Whether a state can be ruled out on that many sites. `error` is that of its energy."""
+def _is_weightless(reference: Reference, start: str, theirs: State, error: float, sites: int) -> bool:
+    """Whether a state can be ruled out on that many sites, provided that annealing leads to the run's own.
+
+    `error` is that of its energy.
+    """
     job, ours, span = reference.job, reference.state, densities_of(reference.job)
     if Layout.of(job).divided[TIME]:  # then what holds this state also holds the lighter ones on the way from it
         return False
@@ -142,11 +158,10 @@ def _is_weightless(reference: Reference, theirs: State, error: float, sites: int
     is_image &= abs(our_order + their_order) < near and is_swap_linear(Sorts.of(job), Lattice.of(job))
     if is_image and sites * job.run.beta * energy_of_swap(job, ours) > DECISIVE:  # the image has the same entropy
         return True
-    # Phases that compete differ in density. This is the same one, with defects that are slow to heal.
-    no_more_order = abs(their_order) < max(abs(our_order) - near / 2, near)
-    dearer = theirs["energy"] > ours["energy"]
-    as_full = all(abs(theirs[name] - ours[name]) < near for name in middles)
-    return bool(sites > WHOLE_SITES and dearer and no_more_order and as_full)
+    # A state of higher energy loses weight as it cools. If it is stable here, it is so at the higher temperatures too,
+    # and annealed chains end in it. That says nothing of a phase that they cannot reach, as one of another density.
+    is_within_reach = start == ANNEALED or all(abs(theirs[name] - ours[name]) < near for name in middles)
+    return is_within_reach and sites * rise > DECISIVE
 
 
 def _beyond(reference: Reference, traits: Mapping[str, Series]) -> Iterator[Truths]:
@@ -192,8 +207,8 @@ def _stretch(reference: Reference, traits: Mapping[str, Series], tau: float = ma
     return theirs, errors["energy"], apart
 
 
-def compared(reference: Reference, start: str, series: Mapping[str, Series], sites: int) -> Finding | None:
-    """The latest stretch of a pilot that is in another state of some weight. Each is half as long as the next.
+def compared(reference: Reference, start: str, series: Mapping[str, Series], sites: int) -> Comparison:
+    """The finding is the latest stretch of the pilot in another state of some weight. Each is half as long as the next.
 
     `sites` are those of the run, which may have more than the pilot.
     """
@@ -202,26 +217,32 @@ def compared(reference: Reference, start: str, series: Mapping[str, Series], sit
     if start == UNHINDERED:  # its update is quicker, and how long it takes says nothing of the run's own
         late, most = ({name: values[:, end // part :] for name, values in traits.items()} for part in (2, 4))
         theirs, _, apart = _stretch(reference, late, _known_tau(list(late.values())))
-        return Finding(start, end, True, theirs, reference.state) if apart or _goes_further(reference, most) else None
+        if apart or _goes_further(reference, most):
+            return Comparison(Finding(start, end, True, theirs, reference.state), theirs, True)
+        return Comparison(None)
 
     def judged(end: int) -> tuple[State, bool, bool]:
         theirs, error, apart = _stretch(reference, {name: values[:, end // 2 : end] for name, values in traits.items()})
-        return theirs, apart, apart and _is_weightless(reference, theirs, error, sites)
+        return theirs, apart, apart and _is_weightless(reference, start, theirs, error, sites)
 
+    ending, was_trapped = None, False
     while end == length or end // 2 >= reference.relaxed:
         theirs, apart, weightless = judged(end)
+        was_trapped |= apart
+        if apart and end == length:
+            ending = theirs
         # The way out of a weightless state is a mix of two, whose scatter hides that it has no weight.
         if apart and not weightless and (end == length or not judged(end // 2)[2]):
-            return Finding(start, end, end == length, theirs, reference.state)
+            return Comparison(Finding(start, end, end == length, theirs, reference.state), ending, True)
         end //= 2
-    return None
+    return Comparison(None, ending, was_trapped)
 
 
 def beside_copy(own: Reference, copy: Reference) -> Iterator[Finding]:
     """A large lattice can stay in a phase, or keep defects, that its small copy soon leaves behind.
 
-    Sizes differ in their means, so only two gross differences count: a density that the copy's fluctuations do not
-    reach, and a deep staggered order of which the large lattice has much less.
+    Sizes differ in their means, so only gross differences count: a density or an order that the copy's fluctuations
+    do not reach, and a deep staggered order of which the large lattice has much less.
     """
     job, small = own.job, Lattice.of(copy.job)
     if job.model.trap or job.model.potential is not None:
@@ -230,6 +251,8 @@ def beside_copy(own: Reference, copy: Reference) -> Iterator[Finding]:
     edges = sum(1 / cells for cells, ring in zip(small.size, small.periodic, strict=True) if not ring)
     slack = 1.5 / small.sites + span * (edges + (has_potential(job) or is_random(job)) / math.sqrt(small.sites))
     apart = abs(ours["density"] - theirs["density"]) > 3 * copy.traits["density"].scatter + slack
+    if own.order and copy.order:  # in one phase, it is the smaller lattice that looks more ordered
+        apart |= math.sqrt(own.order.mean) > math.sqrt(copy.order.mean + 3 * copy.order.scatter) + slack
     if "staggered_order" in ours and min(job.lattice.size) > 1 < sum(cells > 4 for cells in job.lattice.size):
         square, fourth = theirs["staggered_structure_factor"], theirs["staggered_fourth_moment"]
         deep = fourth < DEEP_ORDER * square**2 and not is_random(job)

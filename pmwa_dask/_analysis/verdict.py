@@ -103,6 +103,7 @@ def _source_of(finding: starts.Finding) -> str:
     if finding.start.startswith(starts.PATTERN):
         return "a chain from another pattern of low energy"
     return {
+        starts.ANNEALED: "a chain that is cooled from a high temperature",
         starts.UNHINDERED: "a chain with closed loops and no walls",
         starts.SMALL_COPY: "the same start on a smaller lattice",
     }.get(finding.start, f'a chain from run.initial = "{finding.start}"')

@@ -58,7 +58,7 @@ class Domain(ABC):
             self.tiles[position] = tile
 
     def adopt(self, system: System) -> None:
-        """Go on from the same worldlines in another field. Nothing may have been measured yet."""
+        """Go on from the same worldlines at another field or temperature. Nothing may have been measured yet."""
         self.system, self.meter = system, Meter(system, self.number)
         for tile in self.tiles:
             tile.view, _ = place(system, self.walls, tile.index)

@@ -22,8 +22,13 @@ class BareChain:
         self._state: State = {}
         self._most, self.setting = most, system.update.setting({})
 
-    def run_to(self, sweeps: int) -> dict[str, Series]:
-        """Its series, once it has that many sweeps."""
+    def restart_in(self, system: System) -> None:
+        """Go on from its worldlines at another temperature, with no sweeps behind it."""
+        self._system, self._sums, self._state, self.sweeps = system, [], {}, 0
+        for domain in self.domains.values():
+            domain.adopt(system)
+
+    def sweep_to(self, sweeps: int) -> None:
         system, update = self._system, self._system.update
         while (done := self.sweeps) < sweeps:
             self.sweeps = min(update.next_tuning(done), sweeps) if done < self._tuned else sweeps
@@ -33,7 +38,11 @@ class BareChain:
                 self.setting = tuple(np.minimum(update.setting(self._state), self._most).tolist())
                 for domain in self.domains.values():
                     domain.steer(self.setting, None)
-        return series_from(system, self.sums)
+
+    def run_to(self, sweeps: int) -> dict[str, Series]:
+        """Its series, once it has that many sweeps."""
+        self.sweep_to(sweeps)
+        return series_from(self._system, self.sums)
 
     @property
     def sums(self) -> Totals:

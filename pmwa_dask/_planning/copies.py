@@ -1,13 +1,19 @@
 """The job of a point on a smaller lattice, for trials and pilots."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from pmwa_dask._errors import InputError
 from pmwa_dask._job.job import Job
 from pmwa_dask._physics.ensemble import total_on
+from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._physics.product_states import product_states
 from pmwa_dask._planning.plan import Plan, make_plan
+
+NARROWEST = 4  # cells
 
 
 def resized_model(job: Job, size: Sequence[int]) -> dict[str, Any]:
@@ -33,3 +39,29 @@ def copy_of(job: Job, model: Mapping[str, Any], size: Sequence[int], grid: Seque
     }
     copy = Job(changed)
     return make_plan(copy.replace(total) if (total := total_on(job, copy)) else copy, 1)
+
+
+def _smaller_sizes(job: Job) -> Iterator[list[int]]:
+    """Ever smaller. Each axis keeps its parity, and the same room for the best pattern."""
+    size, reach = list(job.lattice.size), Lattice.of(job).reach
+    best = product_states(job)[0]
+    steps = [2 if best.is_uniform else math.lcm(2, period) for period in best.period]
+    while axes := [a for a, cells in enumerate(size) if cells - steps[a] >= max(NARROWEST, 2 * reach[a] + 1)]:
+        axis = max(axes, key=size.__getitem__)
+        size[axis] -= steps[axis] * max(1, size[axis] // (4 * steps[axis]))
+        yield list(size)
+
+
+def copy_within(plan: Plan, sites: float) -> Plan:
+    """The largest copy that has no more sites, or else the smallest. Its tiles are as wide as the job's."""
+    job, size = plan.job, list(plan.job.lattice.size)
+    cells, smaller = sites / Lattice.of(job).sites_per_cell, _smaller_sizes(job)
+    while math.prod(size) > cells and (following := next(smaller, None)):
+        size = following
+    if tuple(size) == job.lattice.size:
+        return plan
+    grid = [max(1, count * new // old) for count, new, old in zip(plan.grid, size, job.lattice.size, strict=False)]
+    try:
+        return copy_of(job, resized_model(job, size), size, [*grid, plan.grid[-1]])
+    except InputError:  # tiles too thin for the bonds
+        return copy_of(job, resized_model(job, size), size, [1] * len(size) + [plan.grid[-1]])

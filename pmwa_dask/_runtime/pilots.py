@@ -1,4 +1,7 @@
-"""Pilots: short chains from opposed starts, which look for states that a run's own chain cannot reach or leave.
+"""Pilots: short chains that look for states which a run's own chain cannot reach or leave.
+
+Some are annealed from a high temperature. Cooling may not get past a first-order transition, so the others start in
+opposed phases. If any pilot is trapped, the run's state counts only if annealing leads to it time after time.
 
 They run on the job itself if it is small, and else on a copy with a smaller lattice. Their cost is reckoned from the
 plan, and their seeds come from the job's. So what they find depends on the job and its length alone.
@@ -8,8 +11,7 @@ import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,13 +20,14 @@ from pmwa_dask._cluster.executors import Executor
 from pmwa_dask._domain.domain import Domain
 from pmwa_dask._domain.start import Start, start_of
 from pmwa_dask._domain.system import PILOT_STREAM, System
-from pmwa_dask._errors import InputError
 from pmwa_dask._job.job import Job
+from pmwa_dask._models.kind import is_random
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.product_states import WHOLE_SITES, product_states
 from pmwa_dask._planning.bare import BareChain
-from pmwa_dask._planning.copies import copy_of, resized_model
+from pmwa_dask._planning.copies import copy_of, copy_within
 from pmwa_dask._planning.plan import Plan, make_plan
+from pmwa_dask._runtime.annealing import anneal, ladder_to
 from pmwa_dask._runtime.state import system_of
 from pmwa_dask._store.record import Record
 from pmwa_dask._updates import with_closed_loops
@@ -32,125 +35,195 @@ from pmwa_dask._updates.interface import Setting
 
 SHARE = 0.02  # of the run's time. The checks of an extended run add up to twice that.
 SECONDS = (0.25, 10.0)  # the least and the most that they may take, by the plan's reckoning
+SECOND_LOOK = 2.0  # the least seconds for a larger copy, after trouble on the first
 SHORTEST = 64  # sweeps
 USUAL_SWEEPS = 16 * SHORTEST  # of all pilots, with room for one that is slow to agree
 TUNED_SWEEPS = 16
 MOST_FLIGHTS = 8  # from one start
 QUICK_FLIGHTS = 2  # in a row, which show that a start holds no chain
 RIVALS = 2  # product states after the best
-NARROWEST = 4  # cells
 FEWEST_SITES = 24  # that are worth a smaller copy
+SLOWER = 4  # a copy that is this much slower than the whole lattice passes between phases where that cannot
+
+FEWEST_ANNEALED = 2
+ARRIVALS = 16  # of annealed chains in the run's state, which confirm it
+MOST_MISSES = 6  # beyond the arrivals
+ORDERED_SITES = 150  # on more, cooling leaves defects in an ordered phase
 
 Findings = dict[str, Any]
 
 
-def _pilot(system: System, start: Start, number: int, most: Setting = (math.inf,)) -> BareChain:
-    seed = int(system.seed_for(0, PILOT_STREAM, number).generate_state(1, np.uint64)[0])
-    return BareChain(dataclasses.replace(system, start=start, seed=seed), TUNED_SWEEPS, most)
+class _Run(NamedTuple):
+    """What pilots know of the run that they check."""
+
+    plan: Plan  # for the measured sweeps that `reference` describes
+    field: float | None
+    reference: starts.Reference
+    setting: Setting
 
 
-def _seconds(plan: Plan) -> float:
+def _sweep_seconds(plan: Plan) -> float:
     return plan.domain_seconds * plan.domains
 
 
-def _smaller_sizes(job: Job) -> Iterator[list[int]]:
-    """Ever smaller. Each axis keeps its parity, and the same room for the best pattern."""
-    size, reach = list(job.lattice.size), Lattice.of(job).reach
-    best = product_states(job)[0]
-    steps = [2 if best.is_uniform else math.lcm(2, period) for period in best.period]
-    while axes := [a for a, cells in enumerate(size) if cells - steps[a] >= max(NARROWEST, 2 * reach[a] + 1)]:
-        axis = max(axes, key=size.__getitem__)
-        size[axis] -= steps[axis] * max(1, size[axis] // (4 * steps[axis]))
-        yield list(size)
+def _sites(plan: Plan) -> int:
+    return Lattice.of(plan.job).sites
 
 
 def _affordable(plan: Plan, seconds: float) -> Plan:
-    """The largest copy whose sweep takes no longer, or else the smallest. Its tiles are as wide as the job's."""
-    job, size = plan.job, list(plan.job.lattice.size)
-    per_cell, smaller = _seconds(plan) / math.prod(size), _smaller_sizes(job)
-    cells = max(seconds / per_cell, FEWEST_SITES / Lattice.of(job).sites_per_cell)
-    while math.prod(size) > cells and (following := next(smaller, None)):
-        size = following
-    if tuple(size) == job.lattice.size:
-        return plan
-    grid = [max(1, count * new // old) for count, new, old in zip(plan.grid, size, job.lattice.size, strict=False)]
-    try:
-        return copy_of(job, resized_model(job, size), size, [*grid, plan.grid[-1]])
-    except InputError:  # tiles too thin for the bonds
-        return copy_of(job, resized_model(job, size), size, [1] * len(size) + [plan.grid[-1]])
+    """The largest copy whose pilots take no longer."""
+    return copy_within(plan, max(FEWEST_SITES, _sites(plan) * seconds / (USUAL_SWEEPS * _sweep_seconds(plan))))
 
 
-def _opposed_starts(job: Job, sites: int) -> dict[str, Start]:
-    """On many `sites`, a random start would only show how slowly its defects heal."""
+def _opposed_starts(job: Job) -> dict[str, Start]:
     best, *rivals = product_states(job)[: 1 + RIVALS]
-    named = {initial: start_of(job, initial) for initial in ("empty", "full", *["random"] * (sites <= WHOLE_SITES))}
+    named = {initial: start_of(job, initial) for initial in ("empty", "full")}
     return {"auto": best} | named | {f"{starts.PATTERN} {n}": rival for n, rival in enumerate(rivals, 2)}
 
 
-@dataclasses.dataclass
-class _Flights:
-    """Pilots that are compared with one reference, and that share `spare` sweeps beyond their first ones."""
+class _Pilots:
+    """Those on one lattice. They are compared with the run, or on a copy with a chain that began as the run did."""
 
-    reference: starts.Reference
-    sites: int  # of the run
-    spare: float
-    longest: int  # no pilot is extended from more sweeps
+    def __init__(self, run: _Run, plan: Plan, seconds: float) -> None:
+        job, whole = run.plan.job, system_of(run.plan.job, run.field)
+        assert job.run.sweeps is not None
+        self.plan, self._run, self._level, self._numbers = plan, run, job.run.sweeps, itertools.count()
+        self._is_copy, self._is_hindered = plan is not run.plan, plan.tiles > 1 or not job._update.closed_loops
+        # A pilot must not get away by a move that the job lacks, nor by working harder.
+        self._system = (
+            dataclasses.replace(System.of(plan.job, run.field), moves=whole.moves) if self._is_copy else whole
+        )
+        self._reference, self._setting = run.reference, run.setting
+        self._spare = max(seconds / _sweep_seconds(plan), USUAL_SWEEPS)  # the sweeps that are left
+        self._initial = "auto" if job.run.start_from else job.run.initial
+        self.findings: list[starts.Finding] = []
+        self.were_trapped = False
+        self.annealed: list[starts.Comparison] = []
+        if self._is_copy:
+            own = self._chain(self._system, start_of(plan.job, self._initial))
+            series = {name: values[:, SHORTEST:] for name, values in own.run_to(3 * SHORTEST).items()}
+            self._reference, self._setting = starts.Reference.of(plan.job, series), own.setting
+            self._spare -= own.sweeps
 
-    def followed(self, name: str, pilot: BareChain, sweeps: int) -> starts.Finding | None:
-        """A pilot that is still in another state goes on."""
-        found = starts.compared(self.reference, name, pilot.run_to(sweeps), self.sites)
-        while found and found.stuck and pilot.sweeps <= min(self.spare, self.longest):
-            self.spare -= pilot.sweeps
-            found = starts.compared(self.reference, name, pilot.run_to(2 * pilot.sweeps), self.sites)
+    @property
+    def are_troubled(self) -> bool:
+        is_slow = self._reference.patience > max(SLOWER * self._run.reference.patience, SHORTEST)
+        return bool(self.findings) or self.were_trapped or is_slow
+
+    @property
+    def are_stuck(self) -> bool:
+        return any(finding.stuck for finding in self.findings)
+
+    @functools.cached_property
+    def _ladder(self) -> list[System]:
+        """To the system with closed loops and no walls."""
+        if not self._is_hindered:
+            return ladder_to(self._system)
+        job = self.plan.job
+        one_tile = [1] * (len(job.lattice.size) + 1)
+        free = copy_of(job, job.to_dict()["model"], job.lattice.size, one_tile, update=with_closed_loops(job))
+        return ladder_to(System.of(free.job, self._run.field))
+
+    def _chain(self, system: System, start: Start, most: Setting = (math.inf,)) -> BareChain:
+        seed = int(system.seed_for(0, PILOT_STREAM, next(self._numbers)).generate_state(1, np.uint64)[0])
+        return BareChain(dataclasses.replace(system, start=start, seed=seed), TUNED_SWEEPS, most)
+
+    def _follow(self, name: str, pilot: BareChain, sweeps: int) -> starts.Comparison:
+        """Note what it finds. A pilot that is still in another state of some weight goes on."""
+        while True:
+            found = starts.compared(self._reference, name, pilot.run_to(sweeps), _sites(self._run.plan))
+            if not (found.finding and found.finding.stuck and pilot.sweeps <= min(self._spare, self._level // 8)):
+                break
+            self._spare, sweeps = self._spare - pilot.sweeps, 2 * pilot.sweeps
+        self.were_trapped |= found.was_trapped
+        if found.finding:
+            self.findings.append(found.finding)
         return found
 
-    def from_start(self, name: str, pilots: Iterator[BareChain], sweeps: int) -> starts.Finding | None:
+    def _fly_from(self, name: str, start: Start, sweeps: int) -> None:
         """How long a state holds a chain is a matter of chance. So on few sites, one quick escape proves nothing."""
-        reference, quick = self.reference, 0
-        for flight in range(MOST_FLIGHTS if self.sites <= WHOLE_SITES else 1):
-            if flight and (quick == QUICK_FLIGHTS or self.spare < reference.patience):
-                break
-            pilot = next(pilots)
+        reference, quick = self._reference, 0
+        for flight in range(MOST_FLIGHTS if _sites(self._run.plan) <= WHOLE_SITES else 1):
+            if flight and (quick == QUICK_FLIGHTS or self._spare < reference.patience):
+                return
+            pilot = self._chain(self._system, start, self._setting)
             slow = starts.is_slow_to_leave(reference, pilot.run_to(min(reference.relaxed // 2, sweeps)))
             quick = 0 if slow else quick + 1
-            found = None if flight and not slow else self.followed(name, pilot, sweeps)
-            self.spare -= min(pilot.sweeps, sweeps) * (flight > 0)
-            if found:
-                return found
+            if slow or not flight:
+                found = self._follow(name, pilot, sweeps)
+                if found.finding or found.ending:
+                    return
+            if flight:
+                self._spare -= min(pilot.sweeps, sweeps)
             sweeps = min(sweeps, reference.patience)
-        return None
+
+    def _anneal(self, sweeps: int) -> None:
+        most = (math.inf,) if self._is_hindered else self._setting
+        pilot = self._chain(self._ladder[0], start_of(self.plan.job, "random"), most)
+        anneal(pilot, self._ladder)
+        self.annealed.append(self._follow(starts.ANNEALED, pilot, sweeps))
+
+    def fly(self) -> None:
+        opposed = _opposed_starts(self.plan.job)
+        if self._is_copy:
+            self.findings += starts.beside_copy(self._run.reference, self._reference)
+        if self._is_copy or not self.plan.job.run.start_from:
+            opposed.pop(self._initial, None)
+        pilots = len(opposed) + FEWEST_ANNEALED
+        sweeps = max(SHORTEST, min(self._reference.patience, self._level // 4, int(self._spare / (1 + pilots))))
+        unhindered = max(2 * SHORTEST, min(2 * self._level, int(self._spare / 4))) if self._is_hindered else 0
+        self._spare -= sweeps * pilots + unhindered
+        for name, start in opposed.items():
+            self._fly_from(name, start, sweeps)
+        for _ in range(FEWEST_ANNEALED):
+            self._anneal(sweeps)
+        if unhindered:
+            self._follow(starts.UNHINDERED, self._chain(self._ladder[-1], start_of(self.plan.job, "auto")), unhindered)
+
+    def confirm(self) -> None:
+        """Anneal until enough chains have come to the run's state, or too many have not."""
+        while not self.are_stuck:
+            endings = [found.ending for found in self.annealed if found.ending]
+            arrivals = len(self.annealed) - len(endings)
+            if arrivals >= ARRIVALS:
+                return
+            if len(endings) > arrivals + MOST_MISSES:
+                lowest = min(endings, key=lambda state: state["energy"])
+                self.findings.append(starts.Finding(starts.ANNEALED, 0, True, lowest, self._reference.state))
+            else:
+                self._anneal(SHORTEST // 2)
 
 
 def _flown(job: Job, field: float | None, own: starts.Reference, setting: Setting, level: int, done: int) -> Findings:
     """`own` describes the first `level` measured sweeps of the job's chain, which ended after `done` in all."""
-    plan, sites = make_plan(job.replace({"run.sweeps": level}), 1), Lattice.of(job).sites
-    allowed = float(np.clip(SHARE * done * plan.domain_seconds, *SECONDS))
-    copy = _affordable(plan, allowed / USUAL_SWEEPS)
-    ours, opposed = system_of(job, field), _opposed_starts(copy.job, sites)
-    # A pilot must not get away by a move that the job lacks, nor by working harder.
-    system = dataclasses.replace(ours if copy is plan else System.of(copy.job, field), moves=ours.moves)
-    spare, reference, findings = max(allowed / _seconds(copy), USUAL_SWEEPS), own, list[starts.Finding | None]()
-    initial = "auto" if job.run.start_from else job.run.initial
-    if copy is not plan:
-        series = (small := _pilot(system, start_of(copy.job, initial), 0)).run_to(3 * SHORTEST)
-        reference = starts.Reference.of(copy.job, {name: values[:, SHORTEST:] for name, values in series.items()})
-        spare, setting = spare - 3 * SHORTEST, small.setting
-        findings += starts.beside_copy(own, reference)
-    if copy is not plan or not job.run.start_from:
-        opposed.pop(initial, None)
-    sweeps = max(SHORTEST, min(reference.patience, level // 4, int(spare / (1 + len(opposed)))))
-    hindered = copy.tiles > 1 or not job._update.closed_loops
-    unhindered_sweeps = hindered * max(2 * SHORTEST, min(2 * level, int(spare / 4)))  # its last half counts
-    flights = _Flights(reference, sites, spare - sweeps * len(opposed) - unhindered_sweeps, level // 8)
-    for first, (name, start) in enumerate(opposed.items(), 1):
-        pilots = (_pilot(system, start, number, setting) for number in itertools.count(first, len(opposed)))
-        findings.append(flights.from_start(name, pilots, sweeps))
-    if hindered:
-        size, update = copy.job.lattice.size, with_closed_loops(job)
-        free = copy_of(copy.job, copy.job.to_dict()["model"], size, [1] * (len(size) + 1), update=update).job
-        pilot = _pilot(System.of(free, field), start_of(copy.job, "auto"), 0)
-        findings.append(flights.followed(starts.UNHINDERED, pilot, unhindered_sweeps))
-    return {"sweeps": level, "size": list(copy.job.lattice.size), "findings": [f._asdict() for f in findings if f]}
+    run = _Run(make_plan(job.replace({"run.sweeps": level}), 1), field, own, setting)
+    run_seconds = done * run.plan.domain_seconds
+    is_uniform = not is_random(job) and job.model.potential is None  # else a copy is another sample
+
+    seconds = float(np.clip(SHARE * run_seconds, *SECONDS))
+    pilots = _Pilots(run, _affordable(run.plan, seconds), seconds)
+    pilots.fly()
+    if pilots.are_troubled:
+        seconds = float(np.clip(run_seconds, SECOND_LOOK, SECONDS[1])) if is_uniform else SECONDS[1]
+        larger = _affordable(run.plan, seconds)
+        if _sites(larger) >= min(2 * _sites(pilots.plan), _sites(run.plan)) > _sites(pilots.plan):
+            pilots = _Pilots(run, larger, seconds)
+            pilots.fly()
+    if pilots.were_trapped and not pilots.are_stuck:
+        smaller = copy_within(run.plan, ORDERED_SITES)
+        if is_uniform and _sites(smaller) < _sites(pilots.plan):
+            confirming = _Pilots(run, smaller, 0.0)
+            confirming.confirm()
+            if confirming.are_stuck:
+                pilots = confirming
+        else:
+            pilots.confirm()
+    return {
+        "sweeps": level,
+        "size": list(pilots.plan.job.lattice.size),
+        "annealed": len(pilots.annealed),
+        "findings": [finding._asdict() for finding in pilots.findings],
+    }
 
 
 def _on_first_domain(fly: functools.partial[Findings], domain: Domain) -> Findings | None:

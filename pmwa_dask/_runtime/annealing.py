@@ -1,0 +1,24 @@
+"""Chains that come to a job's temperature from one so high that they owe nothing to their start."""
+
+import dataclasses
+import math
+
+from pmwa_dask._domain.system import System
+from pmwa_dask._planning.bare import BareChain
+
+COOLING = math.sqrt(2)  # from one temperature to the next
+SWEEPS = 6  # at each
+
+
+def ladder_to(system: System) -> list[System]:
+    """The system at ever lower temperatures, down to its own. At the first, no bond can hold a site in its state."""
+    steps = math.ceil(math.log(max(system.beta * system.band, 1.0), COOLING))
+    betas = (system.beta / COOLING**step for step in range(steps, 0, -1))
+    return [*(dataclasses.replace(system, beta=beta, moves=system.moves._replace(beta=beta)) for beta in betas), system]
+
+
+def anneal(chain: BareChain, ladder: list[System]) -> None:
+    """Take a new chain of the ladder's first system to its last."""
+    for system in ladder[1:]:
+        chain.sweep_to(SWEEPS)
+        chain.restart_in(system)
