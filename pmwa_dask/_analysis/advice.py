@@ -10,8 +10,9 @@ from pmwa_dask._job.job import Job
 from pmwa_dask._observables import FAMILIES
 from pmwa_dask._observables.family import Measured
 from pmwa_dask._physics.grid import has_walls
-from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._physics.lattice import LETTERS, Lattice
 from pmwa_dask._physics.winding import rings_of
+from pmwa_dask._physics.wrapping import unfitting_period
 from pmwa_dask._store.record import Record
 from pmwa_dask._updates.strings import Loops
 from pmwa_dask._updates.strings.dividing import WAYS_OUT
@@ -42,11 +43,14 @@ def undivided(job: Job) -> Iterator[str]:
         yield f"at run.eta = 0 this periodic lattice is one tile, which is slow for its size. {WAYS_OUT}"
 
 
-def _seam(job: Job) -> Iterator[str]:
-    lattice = Lattice.of(job)
-    odd = any(length % 2 and ring for length, ring in zip(job.lattice.size, lattice.periodic, strict=False))
-    if job.run.initial == "checkerboard" and odd and not lattice.sublattices:
-        yield "a checkerboard does not fit round an odd periodic axis, so it has a seam: use even lattice.size"
+def misfit_order(job: Job) -> Iterator[str]:
+    if period := unfitting_period(Lattice.of(job)):
+        wrong = {LETTERS[axis]: period[axis] for axis, cells in enumerate(job.lattice.size) if cells % period[axis]}
+        wanted = " and ".join(f"a multiple of {cells} along {axis}" for axis, cells in wrong.items())
+        yield (
+            f"the order that {job._kind.bond_keys[1]} favours does not fit round this periodic lattice, so an ordered "
+            f"phase would have a seam: make lattice.size {wanted}"
+        )
 
 
 def advice_for(record: Record, estimates: Mapping[str, Estimate]) -> list[str]:
@@ -56,5 +60,5 @@ def advice_for(record: Record, estimates: Mapping[str, Estimate]) -> list[str]:
         *few_worms(job, estimates["worms"].mean),
         *(line for family in FAMILIES for line in family.advice(Measured(job, record.measured), estimates)),
         *undivided(job),
-        *_seam(job),
+        *misfit_order(job),
     ]

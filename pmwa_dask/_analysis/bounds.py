@@ -28,6 +28,8 @@ def is_resolved(mean: float, error: float, possible: Range) -> bool:
 
 def as_bound(mean: float, error: float, possible: Range) -> str | None:
     """Such as `<0.0013`, rounded outwards. None if it says no more than the range does."""
+    if not math.isfinite(error):
+        return None
     digits = digits_for(BOUND_IN_ERRORS * error)
     scale = 10**digits
     if mean > possible.high:

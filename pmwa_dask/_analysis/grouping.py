@@ -54,15 +54,22 @@ def _runs(points: Sequence[int]) -> Iterator[str]:
         yield f"{first}-{rest[-1]}" if rest else f"{first}"
 
 
+def numbered(points: Sequence[int], count: int) -> str:
+    """Some of `count` points, by their numbers in the table."""
+    runs = list(_runs(points))
+    if len(points) == 1:
+        return f"point {points[0]}"
+    return f"points {', '.join(runs)}" if len(runs) <= MOST_RUNS else f"{len(points)} of {count} points"
+
+
 def _named(points: Sequence[int], places: Sequence[Mapping[str, Any]]) -> str:
     """By their numbers in the table, and by their parameters if those pick out just these points."""
     if len(points) == len(places):
         return f"all {len(points)} points"
     shared = {key: value for key, value in places[points[0]].items() if all(places[p][key] == value for p in points)}
     matching = sum(all(place[key] == value for key, value in shared.items()) for place in places)
-    runs = list(_runs(points))
-    listed = f"points {', '.join(runs)}" if len(runs) <= MOST_RUNS else f"{len(points)} of {len(places)} points"
-    return listed + f" ({label(shared)})" * (matching == len(points))
+    listed = numbered(points, len(places))
+    return f"{listed} ({label(shared)})" if matching == len(points) else listed
 
 
 def grouped(

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from pmwa_dask._analysis.advice import advice_for
+from pmwa_dask._analysis.advice import advice_for, misfit_order
 from pmwa_dask._analysis.arrays import Summary, narrowest
 from pmwa_dask._analysis.binned import judge_bins
 from pmwa_dask._analysis.estimate import Estimate
@@ -141,6 +141,7 @@ def diagonalise(asked: Job) -> Analysed:
     observables = _spoken(job, dict.fromkeys(scalars, DECLINED) | estimates)
     point = Point(asked.to_dict(), 0, 0.0, True, observables, _tuned(asked, job), left_out=left_out(job))
     warnings = [str(too_small)] if declined else []
+    warnings += misfit_order(job)
     return Analysed(
         *(job, asked, point, summaries, dict.fromkeys(arrays, True), None, warnings, _entropy(spectrum)),
         gaps=dynamics.exact_gaps(exact),

@@ -53,11 +53,13 @@ def _fits(analysed: Sequence[Analysed], eta_form: str | None, size_form: str | N
 class Results:
     """Prints as a table. With one point, `results["energy"]` is short for `results.points[0].observables["energy"]`."""
 
-    def __init__(self, points: list[Point], warnings: list[str], record: Record | None = None) -> None:
-        self.points, self.warnings, self._records = points, warnings, [record] if record else []
+    def __init__(self, points: list[Point], warnings: list[str]) -> None:
+        self.points, self.warnings = points, warnings
+        self._records: list[Record] = []
         self.fits: list[Fit] = []
         self.averages: list[Point] = []
         self._analysed: list[Analysed] = []
+        self._shown: list[Analysed] = []  # the same, with what follows from the whole scan
         self._averaged: Results | None = None
 
     @classmethod
@@ -91,6 +93,7 @@ class Results:
         names |= {spoken(name, each.job.model.kind) for each in analysed for name in each.arrays}
         results = cls([each.point for each in analysed], grouped([each.warnings for each in analysed], places, names))
         results._analysed, results._records = list(analysed), [each.record for each in analysed if each.record]
+        results._shown = list(analysed)
         results.fits = _fits(analysed, eta_form, size_form) if is_fitted else []
         return results
 
@@ -220,15 +223,15 @@ class Results:
     def _tables(self) -> list[tables.Table]:
         """What was asked of a scan comes last, where a terminal leaves it in sight."""
         if self._averaged:
-            samples = [tables.scan_table(self.points), *fit_tables(self._own_fits)] if self._shows_samples else []
+            samples = [tables.scan_table(self._shown), *fit_tables(self._own_fits)] if self._shows_samples else []
             return [*samples, *self._averaged._tables()]
         if isinstance(self.points[0], Average):
-            return [tables.scan_table(self.points), *fit_tables(self.fits)]
+            return [tables.scan_table(self._shown), *fit_tables(self.fits)]
         if not self._records:
-            return [*map(tables.exact_table, self.points), *fit_tables(self.fits)]
+            return [*map(tables.exact_table, self._shown), *fit_tables(self.fits)]
         if len(self.points) == 1:
-            return [tables.point_table(self.points[0], self._records[0].status.thermalization), *fit_tables(self.fits)]
-        return [tables.scan_table(self.points), *fit_tables(self.fits)]
+            return [tables.point_table(self._shown[0], self._records[0].status), *fit_tables(self.fits)]
+        return [tables.scan_table(self._shown), *fit_tables(self.fits)]
 
     def __repr__(self) -> str:
         return "\n\n".join(map(tables.as_text, self._tables()))

@@ -4,15 +4,22 @@ import html
 import math
 import shutil
 import textwrap
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from pmwa_dask._analysis.estimate import Estimate, compact, digits_for
-from pmwa_dask._analysis.point import Average, Point
+from pmwa_dask._analysis.bounds import BOUND_IN_ERRORS, as_bound, is_resolved
+from pmwa_dask._analysis.cell_text import graph_name
+from pmwa_dask._analysis.estimate import compact, digits_for
+from pmwa_dask._analysis.header import header_of
+from pmwa_dask._analysis.point import Analysed, Average, Point
 from pmwa_dask._analysis.text import about_tails, as_asked, describe, scanned, shown
+from pmwa_dask._log import printable
+from pmwa_dask._observables import range_of
+from pmwa_dask._store.record import Status
 
 WIDTH = 116  # where there is no terminal
 NARROWEST = 40
+UNRESOLVED, DECLINED = "unresolved", "declined"
 _SAY_NOTHING_WITHOUT_SOURCE = ("energy_with_source", "order_parameter", "worms")
 
 Column = Sequence[str]
@@ -33,28 +40,58 @@ def shown_names(points: Sequence[Point]) -> list[str]:
     return [name for name in dict.fromkeys(name for point in points for name in point.observables) if name not in idle]
 
 
-def _row(name: str, found: Estimate) -> list[str]:
-    if 0 < found.error < math.inf:
+def _in_place_of_mean(each: Analysed, name: str) -> str | None:
+    """A bound or a word, for a value that would mislead as a number. Only an error that is trusted gives a bound."""
+    found = each.point.observables[name]
+    if math.isnan(found.mean):
+        return DECLINED
+    if found.error == 0:
+        return None
+    possible = range_of(each.job, name, each.job.run.eta)
+    if is_resolved(found.mean, found.error, possible):
+        return None
+    return (found.converged and as_bound(found.mean, found.error, possible)) or UNRESOLVED
+
+
+def _legend(cells: Iterable[str]) -> list[str]:
+    marks = {cell[0] if cell.startswith(("<", ">")) else cell.removesuffix("*") for cell in cells}
+    notes = []
+    if bounds := sorted(marks & {"<", ">"}):
+        notes.append(f"{' and '.join(bounds)}: the run gives only a bound, of {BOUND_IN_ERRORS} errors")
+    if UNRESOLVED in marks:
+        notes.append(f"{UNRESOLVED}: the mean is lost in its noise, or is no possible value")
+    return notes
+
+
+def _row(each: Analysed, name: str) -> list[str]:
+    found = each.point.observables[name]
+    if instead := _in_place_of_mean(each, name):
+        mean, error = instead, ""
+    elif 0 < found.error < math.inf:
         mean, error = (f"{number:.{digits_for(found.error)}f}" for number in (found.mean, found.error))
     else:
         mean, error = f"{found.mean:.8g}", "0" if found.error == 0 else "?"
     tau = f"{found.tau:.1f}" if math.isfinite(found.tau) else "?"
-    return [name, mean, error, tau, "not converged" * (not found.converged)]
+    return [name, mean, error, tau, "" if found.converged else "not converged"]
 
 
 def columns_of(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> list[Column]:
     return list(zip(heading, *rows, strict=True)) if rows else []
 
 
+def _titles(analysed: Sequence[Analysed], without: Sequence[str] = ()) -> list[str]:
+    jobs = [each.asked for each in analysed]
+    return [describe(analysed[0].point.parameters, graph_name(jobs), without), *header_of(jobs)]
+
+
 def _remarks(point: Point) -> list[str]:
     return [f"tuned to {key} = {value:.8g}" for key, value in point.tuned.items()] + about_tails(point.left_out)
 
 
-def exact_table(point: Point) -> Table:
-    rows = [[name, f"{point.observables[name].mean:.10f}"] for name in shown_names([point])]
-    return Table(
-        [describe(point.parameters), *_remarks(point), ""], columns_of(["observable", "exact"], rows), right=[1]
-    )
+def exact_table(each: Analysed) -> Table:
+    means = {name: each.point.observables[name].mean for name in shown_names([each.point])}
+    rows = [[name, DECLINED if math.isnan(mean) else f"{mean:z.10f}"] for name, mean in means.items()]
+    return Table([*_titles([each]), *_remarks(each.point), ""], columns_of(["observable", "exact"], rows), right=[1])
 
 
 def _progress(point: Point) -> str:
@@ -63,27 +100,32 @@ def _progress(point: Point) -> str:
     return f"{point.sweeps}" if point.finished else f"unfinished: {point.sweeps} of {point.parameters['run']['sweeps']}"
 
 
-def point_table(point: Point, discarded: int) -> Table:
+def point_table(each: Analysed, status: Status) -> Table:
+    point = each.point
     run, parallel = point.parameters["run"], point.parameters["parallel"]
+    ending = ", until the target errors were met" if status.reached and point.sweeps < run["sweeps"] else ""
     titles = [
-        describe(point.parameters),
+        *_titles([each]),
         f"{run['update']}, seed {run['seed']}, domains {parallel['domains']}, tiles {parallel['tiles']}, "
         f"replicas {parallel['replicas']}",
-        f"{_progress(point)} sweeps in {point.seconds:.1f} s, after {discarded} of thermalisation",
+        f"{_progress(point)} sweeps in {point.seconds:.1f} s, after {status.thermalization} of thermalisation"
+        + (ending if point.finished else ""),
         *_remarks(point),
     ]
-    rows = [_row(name, point.observables[name]) for name in shown_names([point]) if point.sweeps]
+    if not point.sweeps:
+        return Table(titles, [])
+    rows = [_row(each, name) for name in shown_names([point])]
     columns = columns_of(["observable", "mean", "error", "tau", ""], rows)
-    return Table(titles + [""] * bool(rows), columns, right=[1, 2, 3])
+    return Table([*titles, ""], columns, right=[1, 2, 3], notes=_legend(columns[1][1:]))
 
 
-def _cell(point: Point, name: str) -> str:
-    found = point.observables.get(name)
-    return (
-        compact(found.mean, found.error) + "*" * (not found.converged)
-        if found and (point.sweeps or point.finished)
-        else "-"
-    )
+def _cell(each: Analysed, name: str) -> str:
+    point = each.point
+    if name not in point.observables or not (point.sweeps or point.finished):
+        return "-"
+    found = point.observables[name]
+    text = _in_place_of_mean(each, name) or compact(found.mean, found.error)
+    return text if found.converged else f"{text}*"
 
 
 def _key_columns(places: Sequence[dict[str, object]]) -> Iterator[Column]:
@@ -96,23 +138,27 @@ def _key_columns(places: Sequence[dict[str, object]]) -> Iterator[Column]:
         yield [as_asked(key), *map(shown, values)]
 
 
-def scan_table(points: Sequence[Point]) -> Table:
+def scan_table(analysed: Sequence[Analysed]) -> Table:
     """A row for each point."""
+    points = [each.point for each in analysed]
     places = scanned([point.parameters for point in points])
     row, count = ("average", "samples") if isinstance(points[0], Average) else ("point", "sweeps")
     keys = [[row, *map(str, range(len(points)))], *_key_columns(places)]
-    values = [[name, *(_cell(point, name) for point in points)] for name in shown_names(points)]
-    marked = any(cell.endswith("*") for column in values for cell in column[1:])
+    values = [[name, *(_cell(each, name) for each in analysed)] for name in shown_names(points)]
+    cells = [cell for column in values for cell in column[1:]]
     tuned = [[key, *(f"{point.tuned[key]:.6g}" for point in points)] for key in points[0].tuned]
     columns = [*keys, [count, *map(_progress, points)], *tuned, *values]
-    title = describe(points[0].parameters, without=list(places[0])) + ", averaged over disorder" * (row == "average")
+    titles = _titles(analysed, without=list(places[0]))
+    if row == "average":
+        titles[0] += ", averaged over disorder"
     shares = sorted((pair for point in points for pair in point.left_out.items()), key=lambda pair: pair[1])
-    most = "at most, " * (len(set(shares)) > len(dict(shares)))
+    most = "at most, " if len(set(shares)) > len(dict(shares)) else ""
+    marks = ["* not converged"] if any(cell.endswith("*") for cell in cells) else []
     return Table(
-        [title, *(most + line for line in about_tails(dict(shares))), ""],
+        [*titles, *(most + line for line in about_tails(dict(shares))), ""],
         columns,
         keys=len(keys),
-        notes=["* not converged"] * marked,
+        notes=[*_legend(cells), *marks],
     )
 
 
@@ -146,7 +192,8 @@ def as_text(table: Table) -> str:
     titles = [line for text in table.titles for line in _wrapped(text, width)]
     notes = [line for text in table.notes for line in _wrapped(text, width)]
     blocks = ["\n".join(block) for block in _blocks(table, width)]
-    return "\n".join([*titles, *["\n\n".join(blocks)] * bool(blocks), *notes])
+    body = ["\n\n".join(blocks)] if blocks else []
+    return printable("\n".join([*titles, *body, *notes]))
 
 
 def as_html(table: Table) -> str:

@@ -67,14 +67,6 @@ def shown_parameters(parameters: Parameters, without: Collection[str] = ()) -> d
     return {key: value for key, value in place.items() if key not in hidden}
 
 
-def _listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else []
-
-
-def _has_values(site: Any) -> bool:
-    return isinstance(site, dict) and bool(site.keys() - {"position"})
-
-
 def about_tails(left_out: Mapping[str, float]) -> list[str]:
     return [
         f"the cut-off leaves out {100 * share:.2g}% of the sum of {key} over all distances"
@@ -84,18 +76,19 @@ def about_tails(left_out: Mapping[str, float]) -> list[str]:
     ]
 
 
-def describe(parameters: Parameters, without: Sequence[str] = ()) -> str:
-    lattice = parameters["lattice"]
+def describe(parameters: Parameters, graph: str, without: Sequence[str] = ()) -> str:
+    """`graph` takes the place of the lattice's kind, size and boundary, unless it is empty."""
+    lattice, model = parameters["lattice"], parameters["model"]
     boundary = lattice["boundary"] if isinstance(lattice["boundary"], str) else "/".join(lattice["boundary"])
     size = "" if "size" in without else f" {shown(lattice['size'])}"
-    values = shown_parameters(parameters, without)
-    return (
-        f"{parameters['model']['kind']}, {lattice['kind']}{size} {boundary}: {label(values)}"
-        + (f", potential from {parameters['model']['potential']}" if "potential" in parameters["model"] else "")
-        + ", sites with values of their own" * any(_has_values(site) for site in _listed(lattice.get("sites")))
-        + "".join(f", {key} = {shown(values)}" for key, values in parameters["model"].items() if key in _TABLES)
-        + ", zero winding" * (parameters["run"].get("winding") == "zero")
-    )
+    parts = [label(shown_parameters(parameters, without))]
+    if "potential" in model:
+        parts.append(f"potential from {model['potential']}")
+    parts += [f"{key} = {shown(values)}" for key, values in model.items() if key in _TABLES]
+    if parameters["run"].get("winding") == "zero":
+        parts.append("zero winding")
+    where = graph or f"{lattice['kind']}{size} {boundary}"
+    return f"{model['kind']}, {where}: {', '.join(parts)}"
 
 
 def shown_spread(fit: Fit) -> str:

@@ -5,13 +5,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from pmwa_dask._analysis.advice import few_worms
+from pmwa_dask._analysis.advice import few_worms, misfit_order
+from pmwa_dask._analysis.cell_text import graph_name
+from pmwa_dask._analysis.header import header_lines
 from pmwa_dask._analysis.text import about_tails, describe
 from pmwa_dask._cli.writing import check_target, write_text
 from pmwa_dask._host.resources import cores, machine_memory
 from pmwa_dask._job.idle import announce
 from pmwa_dask._job.job import Job
-from pmwa_dask._log import warn
+from pmwa_dask._log import printable, warn
 from pmwa_dask._physics.tails import left_out
 from pmwa_dask._planning.batch import batch_script, request_for
 from pmwa_dask._planning.checks import check_length
@@ -45,7 +47,9 @@ def _write_script(script: Script, plans: list[Plan], workers: int) -> None:
 def _show_point(plan: Plan, workers: int) -> None:
     per_tile, seconds, sweeps = plan.volume / plan.tiles, plan.sweep_seconds(workers), plan.sweeps()
     after = ", after thermalisation" * (plan.job.run.thermalization == "auto")
-    print(describe(plan.job.to_dict()))
+    print(printable(describe(plan.job.to_dict(), graph_name([plan.job]))))
+    for topic, line in header_lines([plan.job]):
+        print(f"{topic:8} {line}")
     for line in about_tails(left_out(plan.job)):
         print(f"tail     {line}")
     print(f"layout   {plan.summary(workers)}")
@@ -54,7 +58,7 @@ def _show_point(plan: Plan, workers: int) -> None:
     print(f"memory   about {plan.memory(workers) / 2**30:,.1f} GiB in all")
     print(f"series   {plan.series_bytes / 2**20:,.1f} MiB more, in the client's memory and, compressed, in the store")
     print(f"time     roughly {seconds:.2g} s a sweep: {clock(sweeps * seconds)} for {sweeps} sweeps{after}", flush=True)
-    for warning in few_worms(plan.job, plan.volume * plan.densities.worms):
+    for warning in (*few_worms(plan.job, plan.volume * plan.densities.worms), *misfit_order(plan.job)):
         warn(warning)
 
 

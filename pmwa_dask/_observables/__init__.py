@@ -31,6 +31,7 @@ FAMILIES = (
     energy.FAMILY,
     order.FAMILY,
     density.FAMILY,
+    density.RESPONSE,
     responses.TO_SOURCE,
     responses.TO_TEMPERATURE,
     thermal.FAMILY,

@@ -10,7 +10,7 @@ from pmwa_dask._later import Event, Job, System
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.family import Family, Measured, Range, Recorded, Scalar, Series, Totals, Variance
 from pmwa_dask._observables.looks import MOST_LOOKS, Moments, at_looks, over_flips
-from pmwa_dask._physics.ensemble import is_canonical
+from pmwa_dask._physics.ensemble import at_any_number
 from pmwa_dask._physics.sorts import Sorts, densities_of
 from pmwa_dask._physics.symmetry import swaps_particles
 
@@ -84,14 +84,6 @@ FAMILY = Family(
             mode=True,
             level=True,
         ),
-        "compressibility": Scalar(
-            "$kappa",
-            exact=lambda exact: exact.response(exact.diagonal(sum(exact.z))) / exact.sites,
-            effect=_effect_on_compressibility,
-            estimator=_compressibility,
-            is_zero=is_canonical,
-            mode=True,
-        ),
     },
     series={"density": Recorded(lambda system, sums: _density(system, sums["particles"]))}
     | _WITHIN.recorded(_within_sweeps, lambda system, sums: over_flips(system, sums, "particles") / system.volume**2),
@@ -101,4 +93,16 @@ FAMILY = Family(
         "particles_at_looks": (MOST_LOOKS,),  # counted from half of the most that any site can hold
         "particles_squares": (),
     },
+)
+RESPONSE = Family(
+    scalars={
+        "compressibility": Scalar(
+            "$kappa",
+            exact=lambda exact: exact.response(exact.diagonal(sum(exact.z))) / exact.sites,
+            effect=_effect_on_compressibility,
+            estimator=_compressibility,
+            mode=True,
+        ),
+    },
+    only=at_any_number,
 )

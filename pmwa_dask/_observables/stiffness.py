@@ -35,19 +35,21 @@ def twist_response(exact: Spectrum, twisted: Callable[[Bond], object] = lambda b
     return total / exact.lattice.axes
 
 
-def _runs_along_ring(lattice: Lattice, bond: Bond) -> bool:
-    return any(map(operator.mul, bond.step, lattice.periodic))
+def winding_axes(lattice: Lattice) -> list[int]:
+    """The periodic ones that some bond runs along."""
+    rings = (axis for axis in range(lattice.axes) if lattice.periodic[axis])
+    return [axis for axis in rings if any(bond.step[axis] for bond in lattice.bonds)]
 
 
 def winding_species(lattice: Lattice) -> set[int]:
     """Those that have a hop along a periodic axis."""
-    return {lattice.species[bond.site_a] for bond in lattice.bonds if bond.hopping and _runs_along_ring(lattice, bond)}
+    along = (bond for bond in lattice.bonds if any(map(operator.mul, bond.step, lattice.periodic)))
+    return {lattice.species[bond.site_a] for bond in along if bond.hopping}
 
 
 def why_no_windings(job: Job) -> str:
     """A graph may have loops, but nothing says which of them wind."""
-    lattice = Lattice.of(job)
-    if not any(_runs_along_ring(lattice, bond) for bond in lattice.bonds):
+    if not winding_axes(Lattice.of(job)):
         return "where bonds lead round a periodic axis, which a graph or an open lattice does not have"
     return "at run.eta = 0" if job.run.eta else at_any_winding(job)
 

@@ -2,14 +2,15 @@
 
 import itertools
 import math
-from collections.abc import Collection
+from collections.abc import Sequence
 from pathlib import Path
 
 import matplotlib
 
 from pmwa_dask._analysis.averages import without_seed
+from pmwa_dask._analysis.cell_text import about_cell, graph_name
 from pmwa_dask._analysis.gaps import gaps_of
-from pmwa_dask._analysis.point import Point
+from pmwa_dask._analysis.point import Analysed
 from pmwa_dask._analysis.results import Results
 from pmwa_dask._analysis.text import scanned, shown_parameters
 from pmwa_dask._errors import InputError
@@ -27,21 +28,26 @@ from pmwa_dask._store.header import read_header
 FORMATS = ("png", "pdf", "svg")
 
 
-def _title(point: Point, without: Collection[str] = ()) -> str:
-    place = {"size": point.parameters["lattice"]["size"]} | shown_parameters(point.parameters, without)
-    shown = place_label({key: value for key, value in place.items() if key not in without})
-    return f"{point.parameters['lattice']['kind']} lattice, {shown}"
+def _title(analysed: Sequence[Analysed]) -> str:
+    """What these points have in common."""
+    jobs, parameters = [each.asked for each in analysed], [each.point.parameters for each in analysed]
+    graph, without = graph_name(jobs), scanned(parameters)[0]
+    place = shown_parameters(parameters[0], without)
+    if not graph and "size" not in without:
+        place = {"size": parameters[0]["lattice"]["size"]} | place
+    where = graph or f"{jobs[0].lattice.kind} lattice"
+    return "\n".join([f"{where}, {place_label(place)}", *(f"{topic}: {line}" for topic, line in about_cell(jobs))])
 
 
 def _of_arrays(results: Results, index: int) -> Figures:
     found = results._point(index)
-    yield from arrays(results.arrays(index), title := _title(found.point))
+    yield from arrays(results.arrays(index), title := _title([found]))
     yield from spectra(list(gaps_of(found, {})), found.job.run.beta, title)
 
 
 def _of_point(results: Results, store: Path, index: int) -> Figures:
     found = results._point(index)
-    record, title = found.record, _title(found.point)
+    record, title = found.record, _title([found])
     if record is None or not record.status.total:
         raise InputError(f"{store}: point {index} has no sweeps yet, so there is nothing to draw")
     if checkpoints := read_header(store).points[index].checkpoints:  # first, before a live run drops it
@@ -53,7 +59,7 @@ def _of_point(results: Results, store: Path, index: int) -> Figures:
 
 def _of_scan(results: Results) -> Figures:
     if len(points := results.points) > 1:
-        title, fits = _title(points[0], scanned([each.parameters for each in points])[0]), results._own_fits
+        title, fits = _title(results._analysed), results._own_fits
         yield from scans(points, title)
         yield from limits(fits, title)
         yield from power_laws(points, fits, title)

@@ -1,6 +1,8 @@
 """How long a point's sweeps and checkpoints take, and so how many sweeps the next block may have."""
 
+import collections
 import contextlib
+import statistics
 from collections.abc import Iterator
 
 from pmwa_dask._host.clock import awake
@@ -9,7 +11,32 @@ from pmwa_dask._planning.plan import Plan
 BLOCK_SECONDS = 1.0
 BLOCK_SECONDS_PER_LANE = 0.02  # the client and the scheduler spend about 2 ms on each task
 CLOSING_SECONDS = 1.0
-TELLING_SECONDS = 0.25  # a shorter block is mostly overhead
+STRETCH_SECONDS = 0.25  # a shorter block is mostly overhead
+STEADY_STRETCHES = 3
+STEADY_RATIO = 2.0
+
+
+class Forecast:
+    """The time of a sweep that is shown to the user: that of the last stretches of blocks which agreed on it.
+
+    Starting workers, and loading or compiling a kernel, slows one stretch or two by far more than they may differ.
+    """
+
+    def __init__(self) -> None:
+        self.per_sweep: float | None = None
+        self._sweeps, self._seconds = 0, 0.0  # of the stretch under way
+        self._stretches = collections.deque[tuple[int, float]](maxlen=STEADY_STRETCHES)
+
+    def add(self, sweeps: int, seconds: float) -> None:
+        self._sweeps += sweeps
+        self._seconds += seconds
+        if self._seconds < STRETCH_SECONDS:
+            return
+        self._stretches.append((self._sweeps, self._seconds))
+        self._sweeps, self._seconds = 0, 0.0
+        times = [seconds / sweeps for sweeps, seconds in self._stretches]
+        if len(times) == STEADY_STRETCHES and max(times) < STEADY_RATIO * min(times):
+            self.per_sweep = statistics.median(times)
 
 
 class Pace:
@@ -19,8 +46,12 @@ class Pace:
         self.block, self.per_sweep = 1, plan.sweep_seconds(lanes)
         self.saving, self.is_timed = plan.checkpoint_seconds * has_store, not has_store
         self.unsaved_sweeps, self._saved_at = 0, awake()
-        self._blocks, self.is_known = 0, False  # whether `per_sweep` is good enough to show
+        self.forecast = Forecast()
         self._longest_block = max(BLOCK_SECONDS, BLOCK_SECONDS_PER_LANE * lanes)
+
+    @property
+    def is_known(self) -> bool:
+        return self.forecast.per_sweep is not None
 
     @property
     def unsaved_seconds(self) -> float:
@@ -31,8 +62,7 @@ class Pace:
         is_fair = sweeps == self.block or seconds > 0.1
         self.per_sweep = seconds / sweeps if is_fair else min(self.per_sweep, seconds / sweeps)
         self.unsaved_sweeps += sweeps
-        self.is_known |= bool(self._blocks) and seconds > TELLING_SECONDS  # the first block also loads kernels
-        self._blocks += 1
+        self.forecast.add(sweeps, seconds)
 
     @contextlib.contextmanager
     def timing_checkpoint(self) -> Iterator[None]:

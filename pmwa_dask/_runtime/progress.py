@@ -5,8 +5,10 @@ import math
 import sys
 import time
 
-from pmwa_dask._log import log, warn
+from pmwa_dask._log import log, printable, warn
 from pmwa_dask._store.record import Record
+
+FEWEST_TIMED = 5  # points of a scan
 
 
 def clock(seconds: float) -> str:
@@ -79,7 +81,7 @@ class _Bar(Progress):
         self._tasks: dict[str, progress.TaskID] = {}
 
     def note(self, text: str) -> None:
-        self._bar.console.print(text, markup=False, highlight=False, emoji=False, soft_wrap=True)
+        self._bar.console.print(printable(text), markup=False, highlight=False, emoji=False, soft_wrap=True)
 
     def warn(self, text: str) -> None:
         self.note(f"warning: {text}")
@@ -98,11 +100,24 @@ class _Bar(Progress):
 
 
 class Tally(Progress):
-    """For a scan of many points: how many are done, in place of what each does."""
+    """For a scan of many points: how many are done, in place of what each does.
+
+    The first points also wait for the start-up, so the time left follows from those that come after them.
+    """
 
     def __init__(self, shown: Progress, points: int) -> None:
         self._shown, self._points, self._done = shown, points, set[str]()
         self._began = self._due = time.monotonic()
+        self._under_way: tuple[float, int] | None = None  # the time and the points done, once the first are
+
+    def _left(self, now: float, done: int) -> str:
+        if self._under_way is None:
+            self._under_way = (now, done) if done >= FEWEST_TIMED else None
+            return ""
+        then, before = self._under_way
+        if done - before < FEWEST_TIMED:
+            return ""
+        return f", about {clock((now - then) / (done - before) * (self._points - done))} left"
 
     def warn(self, text: str) -> None:
         self._shown.warn(text)
@@ -112,8 +127,7 @@ class Tally(Progress):
             self._done.add(label)
         done, now = len(self._done), time.monotonic()
         if now >= self._due or done == self._points:
-            left = f", about {clock((now - self._began) * (self._points / done - 1))} left" if done > 4 else ""
-            self._shown.note(f"{done:,} of {self._points:,} points are finished{left}")
+            self._shown.note(f"{done:,} of {self._points:,} points are finished{self._left(now, done)}")
             self._due = now + _pause(now - self._began)
 
 

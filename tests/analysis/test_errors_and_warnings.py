@@ -94,7 +94,7 @@ def test_thermalisation_outlasts_the_transient(decay):
             {"size": [2, 2], "eta": 1e-7, "thermalization": "auto", "sweeps": 100, "update": "scatter"},
             'use run.update = "strings"',
         ),
-        ({"size": [5, 4], "initial": "checkerboard"}, "odd periodic axis"),
+        ({"size": [5, 4]}, "make lattice.size a multiple of 2 along x"),
     ],
 )
 def test_warnings_say_what_to_change(keys, advice, capsys):

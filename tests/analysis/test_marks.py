@@ -6,15 +6,17 @@ import math
 import numpy as np
 import pytest
 
+from pmwa_dask import Job
 from pmwa_dask._analysis import tables, text
 from pmwa_dask._analysis.dsqss import result_lines
 from pmwa_dask._analysis.estimate import Estimate
 from pmwa_dask._analysis.extrapolation import Sample, extrapolate
 from pmwa_dask._analysis.grouping import grouped
-from pmwa_dask._analysis.point import Point
+from pmwa_dask._analysis.point import Analysed, Point
 from pmwa_dask._plot.curves import scans
 from pmwa_dask._plot.figures import figures
 from pmwa_dask._plot.limits import limits, power_laws
+from pmwa_dask._store.record import Status
 from tests.support import make_job, run_here
 
 PLACES = [{"size": [L, L], "eta": eta} for L in (4, 8) for eta in (0.1, 0.2, 0.3)]
@@ -24,17 +26,22 @@ def point_with(eta=0.1, **observables):
     return Point(make_job(eta=eta).to_dict(), 100, 1.0, True, observables)
 
 
+def analysed(point):
+    return Analysed(job := Job(point.parameters), job, point, {}, {})
+
+
 @pytest.mark.parametrize("error", [0.01, 0.0, math.nan, math.inf])
 @pytest.mark.parametrize("converged", [True, False])
 def test_every_table_marks_just_what_is_not_converged(error, converged):
     good = Estimate(-1.0, 0.01, 1.0, True)
-    point = point_with(energy_with_source=good, density=Estimate(0.25, error, math.nan, converged))
-    sound, row = tables.as_text(tables.point_table(point, 10)).splitlines()[-2:]
+    point = point_with(energy=good, energy_with_source=Estimate(0.25, error, math.nan, converged))
+    sound, row = tables.as_text(tables.point_table(analysed(point), Status())).splitlines()[-2:]
     assert (float(row.split()[1]), row.endswith("not converged"), "not" in sound) == (0.25, not converged, False)
-    table = tables.as_text(tables.scan_table([point, point_with(0.2, energy_with_source=good, density=good)]))
+    other = point_with(0.2, energy=good, energy_with_source=good)
+    table = tables.as_text(tables.scan_table([analysed(point), analysed(other)]))
     assert (table.count("*"), table.endswith("* not converged")) == ((0, False) if converged else (2, True))
     lines = result_lines([point]).splitlines()
-    marks = [] if converged else ["# not converged: amzu", "# not converged: bmzu"]
+    marks = [] if converged else ["# not converged: ene"]
     assert [line for line in lines if len(line.split()) != 5] == marks
 
 

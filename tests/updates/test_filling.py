@@ -26,7 +26,7 @@ def test_the_canonical_diagonalisation_is_that_of_one_sector():
     exact = pmwa_dask.exact(job)
     for name, operator in ("energy", dense.H), ("density", sum(dense.n.values())):
         assert exact[name].mean == pytest.approx((np.trace(weights @ operator[sector]) / np.trace(weights)).real / 6)
-    assert exact["compressibility"].mean == pytest.approx(0, abs=1e-12)
+    assert "compressibility" not in exact
 
 
 CANONICAL = {
