@@ -68,6 +68,7 @@ class Writer:
         self._graphs: set[str] = set()  # the digests of those that are known to be whole
         self._waiting: dict[int, Addition] = {}
         self._commit_due = 0.0
+        self._has_new_series = False  # in which no earlier writer can have left anything
         self._cleaner, self._cleaning = ThreadPoolExecutor(1), Future[None]()
         self._cleaning.set_result(None)
         try:
@@ -229,6 +230,7 @@ class Writer:
         self._own.remove_drafts()
         if fresh:
             self._own.remove_series()
+            self._has_new_series = True
             make_group(self.path / CHECKPOINTS)
         create_series(self.path, points)
 
@@ -237,7 +239,8 @@ class Writer:
         with self._exclusively():
             changes: dict[str, Any] = {"status": record.status, "checkpoints": checkpoints, "recent": 0}
             if self._intended is None:
-                if self._has_many and replace(self.stored(index), **changes) == self.stored(index):
+                is_unchanged = replace(self.stored(index), **changes) == self.stored(index)
+                if is_unchanged and (self._has_many or self._has_new_series):
                     return
                 self._commit(self._with(index, **changes))
             else:
