@@ -15,7 +15,7 @@ from pmwa_dask._job.parts import COUPLINGS
 from pmwa_dask._log import warn
 from pmwa_dask._models import KINDS
 from pmwa_dask._models.kind import RANDOM_KEYS, is_random, states_of
-from pmwa_dask._observables import ARRAYS
+from pmwa_dask._observables import ARRAYS, only_where
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.source_signs import signs_in_source
 from pmwa_dask._physics.tails import powers_of, tail_pairs
@@ -229,10 +229,17 @@ def idle_keys(job: Job) -> list[str]:
     return list(map(str, found))
 
 
+def _check_targets(point: Job) -> None:
+    for name, _ in point.run.target_error or ():
+        if where := only_where(name, point):
+            raise point._error("run.target_error", f"{name} is measured only {where}")
+
+
 def announce(job: Job) -> list[str]:
     """Check a job that a user gives, before any time is spent on it. Returns all that has been said about it."""
     for point in job._points or [job]:
         check_scales(point)
+        _check_targets(point)
     for warning in (idle := idle_keys(job)):
         warn(warning)
     return [*job._told, *idle]

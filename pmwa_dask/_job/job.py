@@ -23,7 +23,6 @@ from pmwa_dask._job.potential import as_potential
 from pmwa_dask._job.reading import canonical, changed, doubts_about, parse_toml, read_text
 from pmwa_dask._job.scan import PART_PATH, SCANNABLE, as_changes, combinations, lists_in, point_seed, scanned_in
 from pmwa_dask._job.schema import (
-    UNSAID,
     KindSection,
     LatticeSection,
     MeasureSection,
@@ -222,7 +221,7 @@ class Job:
     def to_dict(self) -> dict[str, dict[str, Any]]:
         """The sections as plain dicts and lists, with the defaults filled in."""
         data = {
-            name: {key: _plain(value, key, self.model.kind) for key, value in section if value != UNSAID.get(key)}
+            name: {key: _plain(value, key, self.model.kind) for key, value in section if value is not None}
             for name, section in self._sections
             if section != MeasureSection()
         }

@@ -16,9 +16,6 @@ from pmwa_dask._updates import AUTO, UPDATES
 
 Auto = Literal["auto"]
 
-UNSAID = {"winding": "any", "bulk": False}
-"""Keys that results and stores leave out while they have these values."""
-
 
 class KindSection(BaseModel):
     kind: Annotated[str, word(*KINDS)]

@@ -37,7 +37,6 @@ BOSONS = Kind(
     bond_keys=("t", "V"),
     states_key="nmax",
     key_for_states=lambda states: states - 1,
-    source="uniform",
     negative_bonds="bonds with negative hopping",
     words={},
     symbols={"b": "b", "bdag": r"b^\dagger", "kappa": r"\kappa", "mu": r"\mu", "density": "n"}

@@ -106,7 +106,6 @@ class Kind(NamedTuple):
     bond_keys: tuple[str, str]  # those that set these two
     states_key: str
     key_for_states: Callable[[int], float]  # the value of `states_key` that gives so many
-    source: str  # that of `pmwa exact`, if the job names none
     negative_bonds: str  # what its users call bonds with a negative hopping
     words: Mapping[str, str]  # its names for observables and operators, where they are not those for bosons
     symbols: Mapping[str, str]  # in TeX: of its keys, and for the $names in the symbols of observables

@@ -40,7 +40,6 @@ XXZ = Kind(
     bond_keys=("Jxy", "Jz"),
     states_key="spin",
     key_for_states=lambda states: (states - 1) / 2,
-    source="staggered",
     negative_bonds="antiferromagnetic bonds (Jxy > 0)",
     words={"density": "magnetization", "compressibility": "susceptibility", "b": "S-", "b+": "S+", "n": "Sz"}
     | {"density_map": "magnetization_map", "density_correlation": "spin_correlation"}

@@ -6,7 +6,7 @@ import numpy as np
 
 from pmwa_dask._job.job import Job
 from pmwa_dask._models.kind import states_of
-from pmwa_dask._observables import bulk, only_where
+from pmwa_dask._observables import bulk
 from pmwa_dask._physics.channels import channels_of
 from pmwa_dask._physics.fields import at_field
 from pmwa_dask._physics.frustration import odd_loop
@@ -110,6 +110,3 @@ def check_runnable(job: Job) -> None:
     job._update.check(at_field(job))
     for obstacle in bulk.obstacles(job) if job.measure.bulk else ():
         raise job._error("measure.bulk", obstacle)
-    for name, _ in job.run.target_error or ():
-        if where := only_where(name, job):
-            raise job._error("run.target_error", f"{name} is measured only {where}")
