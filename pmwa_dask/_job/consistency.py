@@ -3,27 +3,16 @@
 from collections.abc import Iterator
 
 from pmwa_dask._job.cell import CELLS, CUSTOM, faults_in
+from pmwa_dask._job.columns import is_column
 from pmwa_dask._job.hints import size_hint
-from pmwa_dask._job.measure import LATER_NAMES
-from pmwa_dask._job.reading import KEYS
 from pmwa_dask._job.schema import Sections
-from pmwa_dask._job.shorthands import SHORTHANDS
-from pmwa_dask._models import KINDS, internal
-from pmwa_dask._observables import ARRAYS, by_site, ordering, scalars_asked
+from pmwa_dask._models import KINDS
+from pmwa_dask._observables import ARRAYS
 from pmwa_dask._physics.lattice import LETTERS
 
 MOST_SLICES = 4096
 OFF_HARMONIC = 0.01  # of their spacing
-_COLUMNS = {"point", "seconds", "measured_sweeps", *KEYS, *(key for keys in KEYS.values() for key in keys)}
-_COLUMNS -= {"winding", "bulk", "momenta", "range", "coarse", "along", *(each.key for each in SHORTHANDS)}
 _TOTALS = {kind.filling.total for kind in KINDS.values()} - {""}
-_POWERS = (key for kind in KINDS.values() for key in kind.power_keys.values())
-_IF_GIVEN = {
-    "run": _TOTALS,
-    "model": {"dilution", "bond_disorder", "tail_range", "site_energy", "bond_energy", *_POWERS},
-}
-"""Keys that are columns only in the jobs that have them."""
-_COLUMNS -= {key for keys in _IF_GIVEN.values() for key in keys}
 
 Faults = Iterator[tuple[str, str]]
 """Keys and causes. Only the first counts, so each check may rely on those before it."""
@@ -65,18 +54,6 @@ def _axes(sections: Sections) -> Faults:
             yield key, f"a {lattice.kind} lattice takes a list of {count} ({meaning}), got {len(value)}{hint}"
 
 
-def _is_taken(name: str, sections: Sections) -> bool:
-    """By something that only some jobs have."""
-    measure, known = sections.measure, internal(name.lower())
-    asked = known in measure.arrays or known in scalars_asked(measure) - ordering.YIELDING - by_site.NAMES
-    said = any(name == each.key and getattr(getattr(sections, each.section), name, None) for each in SHORTHANDS)
-    said |= any(
-        name in keys and getattr(getattr(sections, section), name, None) is not None
-        for section, keys in _IF_GIVEN.items()
-    )
-    return said or (asked and known in LATER_NAMES) or (name == "winding" and sections.run.winding != "any")
-
-
 def _places(sections: Sections) -> Faults:
     lattice, measure = sections.lattice, sections.measure
     letters = LETTERS[: len(lattice.size)]
@@ -101,8 +78,8 @@ def _measure(sections: Sections) -> Faults:
         yield "measure.slices", f"must be at most {MOST_SLICES}, got {sections.measure.slices}"
     for name, factors in sections.measure.correlators:
         key = f"measure.correlators: {name}"
-        if name in _COLUMNS or _is_taken(name, sections) or name.endswith(("_error", "_tau", "_converged")):
-            yield key, "the results have a column of this name; choose another"
+        if is_column(name):
+            yield key, "results may have a column of this name, for a key or a built-in observable; choose another"
         if not all(0 <= factor.time < beta for factor in factors):
             yield key, f"each time must be at least 0, and below beta = {beta:g}"
         for axis, along in enumerate(zip(*(factor.offset for factor in factors), strict=True)):

@@ -11,18 +11,12 @@ from pmwa_dask._input.values import as_real, as_whole, spelled
 from pmwa_dask._job.parts import Rows, as_rows
 from pmwa_dask._models import every_word, internal
 from pmwa_dask._models.kind import OPERATORS, RAISES
-from pmwa_dask._observables import ARRAYS, SCALARS, bulk, by_site, dynamics, ordering, thermal
+from pmwa_dask._observables import ARRAYS, SCALARS, by_site, dynamics
 from pmwa_dask._observables.correlators import Correlator, Factor
 
 MOST_FACTORS = 32
 MOST_MOMENTA = 4096
 FINE_SLICES = 128
-_LATER = bulk.RESPONSES, bulk.STIFFNESS, thermal.FAMILY, ordering.LENGTH, ordering.UNIFORM, dynamics.FAMILY
-LATER_NAMES = {
-    "column_density",
-    *(name for family in (*_LATER, *by_site.FAMILIES) for name in (*family.scalars, *family.arrays)),
-}
-"""Correlators had these names before any observable did, and may keep them in a job that does not ask for it."""
 _SPELLINGS = {"b†": RAISES, "bdag": RAISES} | {word.lower(): name for name in OPERATORS for word in every_word(name)}
 
 
@@ -89,8 +83,6 @@ def _correlator(name: object, factors: Any) -> Correlator:
     if not (isinstance(name, str) and name.strip() and name.isprintable()) or "\ufffd" in name:
         raise ValueError(f"{name!r} cannot be a name: use printable text, in a file saved as UTF-8")
     try:
-        if internal(name.lower()) in {*SCALARS, *ARRAYS} - LATER_NAMES:
-            raise ValueError("a built-in observable has this name")
         if not isinstance(factors, list | tuple) or not factors:
             example = '[["b", [1, 0], 0.5], ["b+", [0, 0], 0]]'
             shell = "; in a shell, put single quotes round the whole setting" * isinstance(factors, str)

@@ -63,11 +63,6 @@ def only_where(name: str, job: Job) -> str:
     return _HOMES[name].only(job)
 
 
-def scalars_asked(measure: MeasureSection) -> set[str]:
-    """Those of every run, and those that `[measure]` adds."""
-    return {name for family in FAMILIES if family.asked(measure) for name in family.scalars}
-
-
 def recorded_by(job: Job) -> tuple[str, ...]:
     return tuple(name for name, series in SERIES.items() if not only_where(name, job) and series.when(job))
 

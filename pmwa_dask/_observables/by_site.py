@@ -13,17 +13,7 @@ import numpy as np
 from pmwa_dask._later import Event, Job, Operator, Spectrum, SweptTile, System
 from pmwa_dask._models.kind import MOST_NAMED_SITES
 from pmwa_dask._observables.density import range_of_density
-from pmwa_dask._observables.family import (
-    Family,
-    Measured,
-    Range,
-    Recorded,
-    Scalar,
-    Series,
-    Totals,
-    Variance,
-    unless_taken,
-)
+from pmwa_dask._observables.family import Family, Measured, Range, Recorded, Scalar, Series, Totals, Variance
 from pmwa_dask._observables.stiffness import range_of_stiffness, twist_response, why_no_windings, winding_species
 from pmwa_dask._physics.lattice import AXES, Lattice
 from pmwa_dask._physics.quenched import site_census
@@ -107,7 +97,7 @@ def _family(
         return only(job) if fits(Lattice.of(job)) else "on a cell that has that site or species, and whose sites differ"
 
     recorded = {name: Recorded(series)} if series else {}
-    return Family({name: scalar}, series=recorded, fits=fits, only=functools.partial(unless_taken, name, where))
+    return Family({name: scalar}, series=recorded, fits=fits, only=where)
 
 
 def _of_site(site: int) -> tuple[Family, Family, Family]:
@@ -137,10 +127,9 @@ def _of_site(site: int) -> tuple[Family, Family, Family]:
         range=lambda job, eta: Range(0.0, Sorts.of(job).largest_source),
         ladder_operators=1,
     )
-    with_density = functools.partial(unless_taken, f"density_{site}", lambda job: "")
     return (
         _family(f"density_{site}", density, functools.partial(_density, site), fits, lambda job: ""),
-        _family(f"compressibility_{site}", compressibility, None, fits, with_density),
+        _family(f"compressibility_{site}", compressibility, None, fits, lambda job: ""),
         _family(
             f"order_parameter_{site}",
             order,

@@ -16,7 +16,6 @@ from pmwa_dask._later import (
     SweptTile,
     System,
 )
-from pmwa_dask._models import internal
 from pmwa_dask._ndarrays import Reals, Records
 from pmwa_dask._physics.lattice import Lattice
 
@@ -166,12 +165,6 @@ class Array(NamedTuple):
     @property
     def is_map(self) -> bool:
         return self.axes in ("position", "column")
-
-
-def unless_taken(name: str, where: Callable[[Job], str], job: Job) -> str:
-    """For `Family.only`, if correlators had this name before the observable did."""
-    is_taken = any(name == internal(own.lower()) for own, _ in job.measure.correlators)
-    return where(job) or "if no correlator has its name" * is_taken
 
 
 class Family(NamedTuple):

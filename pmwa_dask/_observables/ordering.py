@@ -12,15 +12,13 @@ import numpy as np
 from pmwa_dask._later import Event, Job, Spectrum, SweptTile, System
 from pmwa_dask._models.kind import Model
 from pmwa_dask._ndarrays import Reals
-from pmwa_dask._observables.family import Family, Measured, Ratio, Recorded, Root, Series, Totals, unless_taken
+from pmwa_dask._observables.family import Family, Measured, Ratio, Recorded, Root, Series, Totals
 from pmwa_dask._observables.staggered import SLICES, at_slices, effect_on_binder_ratio
 from pmwa_dask._physics.ensemble import at_any_number
 from pmwa_dask._physics.lattice import AXES, Lattice
 from pmwa_dask._physics.sorts import Sorts
 from pmwa_dask._physics.waves import Waves, ordering_wave
 
-YIELDING = {"correlation_length", "uniform_binder_ratio"}
-"""A job that gives one of these names to a correlator does without the observable."""
 _UNIFORM, _PEAK, _SHOULDER = slice(0, 1), slice(1, 2), slice(2, None)
 _DIGITS = 12  # beyond which the phases leave only their rounding
 
@@ -105,7 +103,7 @@ LENGTH = Family(
     series=_series(ordering_peak=(_PEAK, 1), ordering_shoulder=(_SHOULDER, 1)),
     sized=lambda system: {"ordering": (len(_waves(system.lattice).k), SLICES, 2)},
     read=_read,
-    only=functools.partial(unless_taken, "correlation_length", _where_length),
+    only=_where_length,
 )
 UNIFORM = Family(
     scalars={
@@ -116,5 +114,5 @@ UNIFORM = Family(
         )
     },
     series=_series(uniform_second_moment=(_UNIFORM, 1), uniform_fourth_moment=(_UNIFORM, 2)),
-    only=functools.partial(unless_taken, "uniform_binder_ratio", _where_uniform),
+    only=_where_uniform,
 )

@@ -60,10 +60,16 @@ def test_std_in_gives_the_reference_models_and_lists_what_it_leaves(encoding):
     assert assert_is_reference("doubled-rungs", "std.in") == ""
 
 
-def test_param_in_says_which_model_it_was_taken_for(capsys):
-    job = Job("param.in")
-    assert (job.model.V, job.lattice.size, job.run.beta, job.run.sweeps) == (-1, (8,), 4, 10_000)
-    assert "read as input for pmwa_B" in capsys.readouterr().err
+def test_param_in_is_refused_until_its_kind_is_known(capsys):
+    assert "model_type: missing" in invoke("exact", "param.in", status=2).stderr
+    Path("bosons.in").write_text(PARAMETERS + "u = 0.0")
+    assert "model_type: missing" in invoke("exact", "bosons.in", status=2).stderr
+    Path("bosons.in").write_text(PARAMETERS + "u = 4")
+    job = Job("bosons.in")
+    assert (job.model.V, job.model.nmax, job.lattice.size, job.run.beta, job.run.sweeps) == (-1, 1, (8,), 4, 10_000)
+    assert "pmwa_B, as only bosons have a U" in capsys.readouterr().err
+    Path("spins.in").write_text(PARAMETERS + "model_type = spin")
+    assert "read as" not in assert_is_reference("heisenberg", "spins.in")
     assert "read as" not in assert_is_reference("heisenberg", "param.in", "--set", "model.kind=xxz")
     Path("std.in").write_text(SPINS)
     assert "pmwa_H, as the std.in beside it says" in assert_is_reference("heisenberg", "param.in")
@@ -155,5 +161,6 @@ def test_a_run_prints_result_lines_and_its_converted_job_is_the_same():
 )
 def test_bad_input_is_refused(name, text, cause):
     Path(name).write_text(text)
-    assert cause in invoke("run", "std.in" if name == "std.in" else "param.in", status=2).stderr
+    arguments = ["std.in"] if name == "std.in" else ["param.in", "--set", "model.kind=bosons"]
+    assert cause in invoke("run", *arguments, status=2).stderr
     assert not any(entry.endswith(".zarr") for entry in os.listdir())

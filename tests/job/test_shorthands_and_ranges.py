@@ -104,9 +104,3 @@ def test_a_scan_over_a_bond_is_exact_and_takes_new_points(tmp_path):
     assert stored_point(tmp_path).job.run.temperature == 0.5
     rows = list(csv.DictReader(io.StringIO(invoke("report", tmp_path, "--csv").stdout)))
     assert [(row["bond2_J"], row["L"]) for row in rows] == [("1.5", "2"), ("2.0", "2"), ("3.0", "2")]
-
-
-@pytest.mark.parametrize("name", ["J", "L", "temperature"])
-def test_a_correlator_keeps_a_name_that_a_newer_column_has(name):
-    job = spins({"Jxy": 1}, beta=1).replace({"measure.correlators": {name: [["Sz", [0], 0], ["Sz", [0], 0]]}})
-    assert pmwa_dask.exact(job).to_xarray()[name].item() == pytest.approx(0.25)

@@ -67,12 +67,6 @@ def test_an_axis_of_one_cell_keeps_the_bounds_of_the_stiffness(kind, flat, axes)
     assert allowed(flat, [1]).low == pytest.approx(allowed(kind, []).low * axes / (axes + 1))
 
 
-def test_a_correlator_keeps_a_name_that_a_site_would_have():
-    measure = {"correlators": {name: [["n", [0, 0], 0], ["n", [1, 0], 0]] for name in ("density_0", "dilution")}}
-    results = pmwa_dask.exact(make_job(**PAIR, measure=measure))
-    assert results["density_0"].mean == results["dilution"].mean < results["density_1"].mean
-
-
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
@@ -114,7 +108,6 @@ def test_a_fault_names_its_key(keys, message):
 @pytest.mark.parametrize(
     ("keys", "key"),
     [
-        ({"tail_range": 3}, "model.tail_range"),
         ({"V_power": 3, "tail_range": 1.2}, "model.V_power"),
         ({"V": 0, "V_power": 3, "tail_range": 2}, "model.V_power"),
         (PAIR | {"sites": [{"mu": 1}, {"mu": 2}]}, "model.mu"),

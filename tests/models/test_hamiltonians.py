@@ -65,10 +65,9 @@ def test_frustration_without_a_sign_problem_runs():
 
 def test_negative_hopping_runs_as_the_same_model_with_a_staggered_source():
     job = make_job("chain", [6], t=-1.0)
-    positive, staggered = job.replace({"model.t": 1.0}), job.replace({"model.source": "staggered"})
-    assert_same_series(results := run_here(job), run_here(positive))
-    uniform, rotated = pmwa_dask.exact(job), pmwa_dask.exact(staggered)
-    assert uniform.warnings[0] in results.warnings
+    positive = job.replace({"model.t": 1.0})
+    assert_same_series(run_here(job), run_here(positive))
+    rotated, uniform = pmwa_dask.exact(job), pmwa_dask.exact(job.replace({"model.source": "uniform"}))
     assert not rotated.warnings
     assert rotated["energy"].mean == pytest.approx(pmwa_dask.exact(positive)["energy"].mean)
     assert rotated["order_parameter"].mean > 2 * uniform["order_parameter"].mean > 0

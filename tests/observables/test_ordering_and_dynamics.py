@@ -61,13 +61,6 @@ def test_a_length_that_cannot_be_told_from_zero_has_an_error_that_says_so():
     assert any(each.mean > 0 for each in found)
 
 
-def test_an_older_correlator_keeps_the_name():
-    job = make_job("chain", [4], measure={"correlators": {"correlation_length": [["n", [0], 0]]}})
-    exact = pmwa_dask.exact(job)
-    assert exact["correlation_length"].mean == pytest.approx(exact["density"].mean)
-    assert run_here(job)["correlation_length"].mean < 1
-
-
 def test_the_functions_of_k_and_tau_follow_their_definitions():
     momenta, dense = [[1 / 3, 0.5], [0, 0.2]], Dense((3, 2), (True, False), SQUARE, eta=0.0)
     measure = {"arrays": [S, G], "momenta": momenta, "slices": 3}

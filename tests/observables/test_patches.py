@@ -149,9 +149,3 @@ def test_a_large_potential_moves_into_the_store(tmp_path):
 def test_bad_keys_are_refused(measure, message):
     with pytest.raises(InputError, match=message):
         make_job(measure=measure)
-
-
-def test_correlators_keep_names_that_later_keys_and_observables_took():
-    names = ("winding", "range", "bulk_stiffness", "column_density")
-    results = run_here(make_job(measure={"correlators": {name: [["n", [0, 0], 0]] for name in names}}))
-    assert len({results[name].mean for name in names}) == 1
