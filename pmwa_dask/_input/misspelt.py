@@ -24,11 +24,11 @@ def _is_misspelt(given: list[str], known: list[str]) -> bool:
 
 
 def likely_name(given: str, names: Iterable[str]) -> str | None:
-    """One that differs only by slips of the pen, or else the only one that has `given` as a word."""
+    """One that differs only by slips of the pen, or else the only one whose first word it is."""
     names, words = list(dict.fromkeys(names)), _words(given)
     if near := [name for name in names if _is_misspelt(words, _words(name))]:
         return max(near, key=lambda name: difflib.SequenceMatcher(None, given.lower(), name.lower()).ratio())
-    longer = [name for name in names if len(given) > LONGEST_SYMBOL and given.lower() in _words(name)]
+    longer = [name for name in names if len(given) > LONGEST_SYMBOL and given.lower() == _words(name)[0]]
     return longer[0] if len(longer) == 1 else None
 
 

@@ -5,7 +5,7 @@ results exactly what the job says gets a warning. A job in a store is never refu
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,6 @@ from pmwa_dask._physics.tails import powers_of, tail_pairs
 from pmwa_dask._physics.winding import unwound_axes
 
 SAME_PHASE = 1e-6  # in turns
-MOMENTA = "measure.momenta"
 
 
 class _Rule(NamedTuple):
@@ -36,6 +35,7 @@ class Idle(NamedTuple):
     path: str
     cause: str
     is_refused: bool
+    as_run: Any  # the value that says what the job does
 
     def __str__(self) -> str:
         return f"{self.path}: {self.cause}"
@@ -53,6 +53,12 @@ def _is_set(job: Job, path: str) -> bool:
         return False
     value = getattr(section, key)
     return bool(value != type(section).model_fields[key].default and (value != 0 or key == "disorder_seed"))
+
+
+def _unset_value(job: Job, path: str) -> Any:
+    name, _, key = path.partition(".")
+    field = type(getattr(job, name)).model_fields[key]
+    return 0.0 if field.is_required() else field.default
 
 
 def _has_positions(job: Job) -> bool:
@@ -196,19 +202,21 @@ def _is_flat(job: Job, k: Sequence[float]) -> bool:
     return bool(np.abs(turns - turns.round()).max() < SAME_PHASE)
 
 
-def hidden_zeros(points: Sequence[Job]) -> list[tuple[float, ...]]:
+def _hidden_zeros(points: Sequence[Job]) -> list[tuple[float, ...]]:
     """The wave vectors that are not written as k = 0, and are the same as that at every point."""
     lattices = {point.lattice: point for point in points}.values()
     return [k for k in points[0].measure.momenta or () if any(k) and all(_is_flat(each, k) for each in lattices)]
 
 
 def _idle_waves(points: Sequence[Job]) -> Iterator[Idle]:
-    for k in hidden_zeros(points)[:1]:
+    if zeros := _hidden_zeros(points):
         if _has_positions(points[0]):
             why = "wave vectors are in units of 2 pi for each cell, so write 0.5 for pi, and 0 for k = 0"
         else:
             why = _NO_POSITIONS
-        yield Idle(MOMENTA, f"[{', '.join(f'{part:g}' for part in k)}] is the same as k = 0 here: {why}", True)
+        cause = f"[{', '.join(f'{part:g}' for part in zeros[0])}] is the same as k = 0 here: {why}"
+        measured = [[0.0] * len(k) if k in zeros else list(k) for k in points[0].measure.momenta or ()]
+        yield Idle("measure.momenta", cause, True, measured)
 
 
 def idle_in(points: Sequence[Job]) -> Iterator[Idle]:
@@ -216,7 +224,7 @@ def idle_in(points: Sequence[Job]) -> Iterator[Idle]:
     for path, acts, otherwise, is_harmless in _RULES:
         setting = [point for point in points if _is_set(point, path)]
         if setting and not any(map(acts, setting)):
-            yield Idle(path, otherwise, not all(map(is_harmless, setting)))
+            yield Idle(path, otherwise, not all(map(is_harmless, setting)), _unset_value(setting[0], path))
     yield from _idle_waves(points)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from pmwa_dask._errors import InputError
 from pmwa_dask._job.columns import is_column
-from pmwa_dask._job.idle import MOMENTA, Idle, hidden_zeros, idle_in
+from pmwa_dask._job.idle import Idle, idle_in
 from pmwa_dask._job.job import Job
 
 
@@ -37,29 +37,22 @@ def _with_free_names(stored: dict[str, Any], source: str) -> Job:
     return Job._named(stored | {"measure": measure}, source, notes)
 
 
-def _value_without_effect(jobs: Sequence[Job], path: str) -> Any:
-    if path == MOMENTA and (zeros := hidden_zeros(jobs)):
-        return [[0.0] * len(k) if k in zeros else list(k) for k in jobs[0].measure.momenta or ()]
-    section, _, key = path.partition(".")
-    field = type(getattr(jobs[0], section)).model_fields[key]
-    return 0.0 if field.is_required() else field.default
-
-
 def _without(jobs: list[Job], idle: Idle) -> list[Job]:
     """A key stays if the job needs it, or if its values are all that tells some points apart."""
     if len({job._value_at(idle.path) for job in jobs}) == 1:
         with contextlib.suppress(InputError):
-            value = _value_without_effect(jobs, idle.path)
-            jobs = [job.replace({idle.path: value}) for job in jobs]
+            jobs = [job.replace({idle.path: idle.as_run}) for job in jobs]
             for job in jobs:
-                job._told += (f"{idle}. The store's job is now read as it was run, without this",)
+                job._told += (f"{idle}. The job in this store is shown as it was run, without that",)
     return jobs
 
 
 def migrated_jobs(stored: Sequence[dict[str, Any]], source: str) -> list[Job]:
     """Of all points of a store. A job that is mended as its refusal says then continues that store."""
     jobs = [_with_free_names(each, source) for each in stored]
-    for idle in list(idle_in(jobs)):
-        if idle.is_refused:
-            jobs = _without(jobs, idle)
+    tried = list[Idle]()
+    # One at a time, since a key may act only through another that goes, as tail_range does through a power.
+    while idle := next((each for each in idle_in(jobs) if each.is_refused and each not in tried), None):
+        tried.append(idle)
+        jobs = _without(jobs, idle)
     return jobs

@@ -57,11 +57,15 @@ REFUSED = [
     (BOSONS, {"run.target_error": {"stiffness": 0.1}}, {"run.eta": 0}),
     (BOSONS, {"measure.momenta": [[0.5]], "measure.arrays": ["density_map"]}, OF_K),
     (SQUARE, {"measure.momenta": [[0.5, 0], [1, 1]]}, {"lattice.kind": "kagome"}),
-    (SQUARE, {"measure.momenta": [[0, 0.5]], "lattice.size": [4, 1], "lattice.boundary": "open"}, {"lattice.size": [2, 2]}),
+    (
+        SQUARE,
+        {"measure.momenta": [[0, 0.5]], "lattice.size": [4, 1], "lattice.boundary": "open"},
+        {"lattice.size": [2, 2]},
+    ),
     (SQUARE, {"measure.range": 1}, {"measure.arrays": ["density_correlation"]}),
     (SQUARE, {"measure.coarse": 2}, {"measure.arrays": ["density_map"]}),
     (SQUARE, {"measure.along": "x"}, {"measure.arrays": ["column_density"]}),
-]  # fmt: skip
+]
 
 
 def energies(job):
