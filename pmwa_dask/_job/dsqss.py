@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pmwa_dask._host.disk import is_file
 from pmwa_dask._input.text import clipped
 from pmwa_dask._job.dsqss_keys import Keys, is_zero
 from pmwa_dask._job.dsqss_lattice import size_and_beta
@@ -34,7 +35,7 @@ def _unnamed_kind(keys: Keys) -> str:
     """param.in does not say: DSQSS has a program for each kind, and both read the same keys."""
     choose = "add model_type = boson or spin, or pass --set model.kind=bosons or xxz"
     sibling = keys.path.with_name("std.in")
-    if sibling != keys.path and sibling.is_file():
+    if sibling != keys.path and is_file(sibling):
         word = Keys(sibling, read_text(sibling)).text("model_type", default="spin", also=("model",))
         why = "the std.in beside it says"
     elif any(not is_zero(keys.left.get(key, "0")) for key in ("ub", "u", "ubb")):

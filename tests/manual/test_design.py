@@ -58,7 +58,7 @@ def _site(keys):
 
 ROTORS = Kind(
     "rotors", Section, lambda keys: keys["levels"], _site, lambda keys: (keys["EJ"] / 2, keys["E1"]), ("EJ", "E1"),
-    "levels", lambda states: states, "uniform", "junctions with EJ < 0", {"density": "charge"},
+    "levels", lambda states: states, "junctions with EJ < 0", {"density": "charge"},
     {"b": "e^{-i\\\\phi}", "bdag": "e^{i\\\\phi}", "n": "q", "kappa": "C"}, {"EJ": "write EJ = 1"}, {},
 )
 """

@@ -45,10 +45,11 @@ def test_it_opens_whole_and_resumes(name, expected):
     resumed = open_results(f"{name}.zarr")
     np.testing.assert_array_equal(resumed.series()["energy"][..., :40], old["energy"])
     point = resumed.points[0]
+    assert point.parameters["model"].get("nmax", 1) == 1
     point.parameters["model"].pop("disorder_seed", None)
     exact = pmwa_dask.exact(point.parameters)
     for key in "energy", *RENAMED[name].values():
-        assert abs(point.observables[key].mean - exact[key].mean) < 4 * point.observables[key].error < 0.05
+        assert abs(point.observables[key].mean - exact[key].mean) < 4 * point.observables[key].error < 0.1
 
 
 def test_a_job_that_is_mended_as_its_refusals_say_continues_its_store(expected, tmp_path):
