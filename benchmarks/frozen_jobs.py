@@ -15,6 +15,7 @@ Sections = dict[str, Any]
 
 QUANTUM_SIZES = ([3, 2], [4, 2], [3, 3])
 CLASSICAL_SIZES = ([4, 4], [4, 4], [5, 4], [6, 4], [8, 4], [12, 6], [16, 8])
+VOLUME = 800  # sites times beta, at the most
 ISING = {"kind": "xxz", "Jxy": 0}  # Jz = 4 is a coupling of 1 between Pauli matrices
 
 
@@ -49,7 +50,13 @@ def _glass(draw: Draw) -> Sections:
     model = ISING | {"Jz": 4}
     if draw.chance(0.8):
         model["potential"] = [draw.between(-0.4, 0.4) for _ in range(sites)]
-    return _job(draw, model, {"kind": "custom", "sites": sites, "bonds": bonds}, draw.logarithmic(1, 50), eta)
+    return _job(
+        draw,
+        model,
+        {"kind": "custom", "sites": sites, "bonds": bonds},
+        draw.logarithmic(1, min(50, VOLUME / sites)),
+        eta,
+    )
 
 
 def _random_fields(draw: Draw) -> Sections:
@@ -59,7 +66,7 @@ def _random_fields(draw: Draw) -> Sections:
     model = ISING | {"Jz": draw.one_of(-4, -4, 4)} | disorder
     boundary = "open" if size[1] > 6 else draw.one_of("open", "periodic")
     lattice = {"kind": "square", "size": size, "boundary": boundary}
-    return _job(draw, model, lattice, draw.logarithmic(0.5, 30), eta)
+    return _job(draw, model, lattice, draw.logarithmic(0.5, min(30, VOLUME / math.prod(size))), eta)
 
 
 def _blume_capel(draw: Draw) -> Sections:

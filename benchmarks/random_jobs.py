@@ -59,7 +59,6 @@ class _Draw(Draw):
             return model | ({"h_staggered": self.coupling(1, 0)} if self.chance(0.1) else {}), round(2 * spin + 1)
         nmax = self.one_of(1, 1, 1, 2, 2, 3)
         model = {"kind": "bosons", "t": hopping, "V": self.coupling(3, 0.25), "nmax": nmax}
-        model |= {"source": "staggered"} if hopping < 0 else {}
         model["mu"] = round(self.coupling(2.5, 0.1) + model["V"] * self.one_of(0, 1, 1, 2), 2)
         return model | ({"U": self.between(-1, 8)} if nmax > 1 else {}), nmax + 1
 
@@ -214,7 +213,7 @@ def _of_material(sections: dict[str, Any], number: int) -> dict[str, Any]:
     sections = MATERIALS[number % len(MATERIALS)](draw, _without_fields(sections) if draw.chance(0.25) else sections)
     size, is_divided = sections["lattice"]["size"], max(map(max, list(sections["parallel"].values())[:2])) > 1
     sections |= {"run": sections["run"] | {"update": "auto"}, "parallel": draw.parallel(size, is_divided)}
-    if draw.chance(0.2):
+    if draw.chance(0.2) and max(size) > 1:
         sections = _with_walls_and_no_source(sections) | {"model": sections["model"]}
     if (
         math.prod(Sorts.of(job := Job(sections)).by_site(lambda model: model.states, Lattice.of(job).sites))

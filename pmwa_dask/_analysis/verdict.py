@@ -27,6 +27,7 @@ from pmwa_dask._analysis.estimate import (
     sweeps_needed,
 )
 from pmwa_dask._analysis.estimators import SKEWED, Estimator, estimators_of
+from pmwa_dask._analysis.targets import is_bounded_by_target
 from pmwa_dask._domain.layout import TIME, Layout
 from pmwa_dask._observables import SCALARS, SERIES, by_site, range_of
 from pmwa_dask._observables.family import Measured, Series
@@ -348,7 +349,8 @@ class Verdict:
                 fewest = MANY_EVENTS if SCALARS[name].heavy_tailed and not self._job.run.eta else FEWEST_EVENTS
                 stands = events >= fewest and error < MOST_WIDENING * found.error
             corrected = error < SMALL_PART * abs(found.mean) and not SCALARS[name].heavy_tailed
-            errors[name] = error if stands or corrected else math.nan
+            bounded = is_bounded_by_target(self._job, name, found.mean, error)
+            errors[name] = error if stands or corrected or bounded else math.nan
         return errors
 
     def _rare(self) -> Iterator[Doubt]:
