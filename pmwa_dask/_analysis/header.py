@@ -2,7 +2,7 @@
 
 import collections
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -110,14 +110,13 @@ def _as_seen_here(job: Job) -> tuple[object, ...]:
     return tuple((job._coordinates | same).values())
 
 
-def header_lines(jobs: Sequence[Job]) -> Lines:
-    """For one point, or for those of a scan. A line that holds for only some of them names those."""
-    yield from about_cell(jobs)
+def _for_points(jobs: Sequence[Job], *topics: Callable[[Job], Lines]) -> Lines:
+    """A line that holds for only some points of a scan names those."""
     alike = collections.defaultdict(list)
     for number, job in enumerate(jobs):
         alike[_as_seen_here(job)].append(number)
     points: dict[tuple[str, str], list[int]] = collections.defaultdict(list)
-    for lines_of in (_doubled, _waves, _momenta, _stiffness):
+    for lines_of in topics:
         for numbers in alike.values():
             for topic, line in lines_of(jobs[numbers[0]]):
                 points[topic, line] += numbers
@@ -125,5 +124,16 @@ def header_lines(jobs: Sequence[Job]) -> Lines:
         yield topic, line if len(numbers) == len(jobs) else f"{line} ({numbered(sorted(numbers), len(jobs))})"
 
 
+def header_lines(jobs: Sequence[Job]) -> Lines:
+    """For one point, or for those of a scan."""
+    yield from about_cell(jobs)
+    yield from _for_points(jobs, _doubled, _waves, _momenta, _stiffness)
+
+
 def header_of(jobs: Sequence[Job]) -> list[str]:
     return [f"{topic}: {line}" for topic, line in header_lines(jobs)]
+
+
+def about_lattice(jobs: Sequence[Job]) -> list[str]:
+    """Only the lines that bear on the Hamiltonian. A plain lattice has none."""
+    return [f"{topic}: {line}" for topic, line in (*about_cell(jobs), *_for_points(jobs, _doubled))]

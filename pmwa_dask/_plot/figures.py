@@ -1,6 +1,7 @@
 """Which figures a store has, and their files."""
 
-import itertools
+import contextlib
+import io
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,12 +9,14 @@ from pathlib import Path
 import matplotlib
 
 from pmwa_dask._analysis.averages import without_seed
-from pmwa_dask._analysis.cell_text import about_cell, graph_name
+from pmwa_dask._analysis.cell_text import graph_name
 from pmwa_dask._analysis.gaps import gaps_of
+from pmwa_dask._analysis.header import about_lattice
 from pmwa_dask._analysis.point import Analysed
 from pmwa_dask._analysis.results import Results
 from pmwa_dask._analysis.text import scanned, shown_parameters
 from pmwa_dask._errors import InputError
+from pmwa_dask._host.outputs import OutputFolder
 from pmwa_dask._plot.arrays import arrays
 from pmwa_dask._plot.critical import crossings
 from pmwa_dask._plot.curves import key_to_draw, one_observable, scans
@@ -36,7 +39,7 @@ def _title(analysed: Sequence[Analysed]) -> str:
     if not graph and "size" not in without:
         place = {"size": parameters[0]["lattice"]["size"]} | place
     where = graph or f"{jobs[0].lattice.kind} lattice"
-    return "\n".join([f"{where}, {place_label(place)}", *(f"{topic}: {line}" for topic, line in about_cell(jobs))])
+    return "\n".join([f"{where}, {place_label(place)}", *about_lattice(jobs)])
 
 
 def _of_arrays(results: Results, index: int) -> Figures:
@@ -79,8 +82,10 @@ def figures(results: Results, store: Path, point: int | None) -> Figures:
     if results.averages:
         averaged, place = results.averaged(), without_seed(results._point(index))
         numbers = [number for number, each in enumerate(averaged._analysed) if without_seed(each) == place]
-        drawn = itertools.chain(*(_of_arrays(averaged, number) for number in numbers), _of_scan(averaged))
-        yield from ((f"average-{name}", figure) for name, figure in drawn)
+        for number in numbers:
+            suffix = f"-{number}" if len(averaged.points) > 1 else ""
+            yield from ((f"average-{name}{suffix}", figure) for name, figure in _of_arrays(averaged, number))
+        yield from ((f"average-{name}", figure) for name, figure in _of_scan(averaged))
 
 
 def one_figure(results: Results, observable: str, against: str | None, log: bool | None) -> Figures:
@@ -95,12 +100,8 @@ def save_all(drawn: Figures, store: Path, folder: Path, format: str) -> list[Pat
     if folder.resolve().is_relative_to(store.resolve()):
         raise InputError(f"{folder}: lies in the store; choose another folder for the figures")
     paths = []
-    with matplotlib.rc_context(STYLE):
+    with matplotlib.rc_context(STYLE), contextlib.closing(OutputFolder(folder)) as output:
         for name, figure in drawn:
-            paths.append(folder / f"{name}.{format}")
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                figure.savefig(paths[-1])
-            except OSError as error:
-                raise InputError(f"{paths[-1]}: cannot write the figure: {error.strerror}") from None
+            figure.savefig(picture := io.BytesIO(), format=format)
+            paths.append(output.write(f"{name}.{format}", picture.getvalue()))
     return paths

@@ -84,7 +84,7 @@ def test_bad_options_are_refused(scan, tmp_path):
     (tmp_path / "file").write_text("kept")
     for flags, message in (
         (["--point", 9, "-o", tmp_path / "new"], "from 0 to 8"),
-        (["-o", tmp_path / "file"], "cannot write the figure"),
+        (["-o", tmp_path / "file"], "cannot be written"),
         (["-o", store / "energy"], "lies in the store"),
     ):
         done = invoke("plot", store, *flags)

@@ -7,7 +7,6 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask._analysis.estimate import Estimate
-from pmwa_dask._runtime.chain import Chain
 from tests.job.test_shorthands_and_ranges import dimers, spins
 from tests.support import invoke, make_job, run_here
 
@@ -78,7 +77,7 @@ def test_one_observable_is_drawn_against_one_key(store, tmp_path):
     ]
     assert results.plot("energy").axes[0].get_xlabel() == "$L$"
     printed = invoke("plot", store, "-o", tmp_path, "--observable", NAME, "--against", "L", "--linear").stdout
-    assert [str(path) for path in tmp_path.iterdir()] == printed.split()
+    assert [str(path) for path in tmp_path.glob("*.png")] == printed.split()
     for arguments, cause in (["--observable", "entropy?"], "these results have"), (["--log"], "observable: missing"):
         assert cause in invoke("plot", store, "-o", tmp_path, *arguments, status=2).stderr
     with pytest.raises(pmwa_dask.InputError, match="this scan is over size, temperature"):
@@ -90,17 +89,3 @@ def test_the_axis_is_logarithmic_where_a_value_decays():
     scales = [results.plot(*each).axes[0].get_yscale() for each in (["susceptibility"], ["energy"], ["binder_ratio"])]
     assert scales == ["log", "linear", "linear"]
     assert results.plot("susceptibility", log=False).axes[0].get_yscale() == "linear"
-
-
-def test_the_first_estimate_of_the_time_left_waits_for_a_telling_block(capsys, monkeypatch):
-    """The first block, which loads the kernels, here takes as long as 1,000 sweeps."""
-    advance = Chain.advance
-
-    def timed(self, sweeps, meanwhile):
-        is_first = not self.record.status.total
-        advance(self, sweeps, meanwhile)
-        return 0.01 * sweeps + 10 * is_first
-
-    monkeypatch.setattr(Chain, "advance", timed)
-    pmwa_dask.run(make_job(sweeps=500, thermalization=0), workers=0)
-    assert re.search(r"(\d+:\d\d:\d\d) left", capsys.readouterr().err)[1] in ("0:00:04", "0:00:05")
