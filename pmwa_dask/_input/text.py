@@ -6,7 +6,8 @@ import json
 
 def decoded(raw: bytes) -> str:
     """UTF-8, UTF-16 or UTF-32, with any line ending. Other bytes do no harm in comments, and are refused elsewhere."""
-    return io.TextIOWrapper(io.BytesIO(raw), json.detect_encoding(raw), errors="replace").read()
+    text = io.TextIOWrapper(io.BytesIO(raw), json.detect_encoding(raw), errors="replace").read()
+    return text.replace("\xa0", " ")  # as pasted from a web page
 
 
 def clipped(text: str, most: int = 80) -> str:

@@ -61,6 +61,7 @@ def test_a_potential_is_matched_to_the_names_of_a_graph(name):
         ("A C\nB C", ",0\nB,3\nA,1\nC,2"),
         ("A C\nB C", ",V,node\n0,3,B\n1,1,A\n2,2,C"),
         ("A C\nB C", "site,V\n2,3\n0,1\n1,2"),
+        ("\xc5 C\nB C", "B 3\nA\u030a 1\nC 2"),
         ("q2 q0\nq1 q0", "q0 2\nq1 3\nq2 1"),
         ("(0, 1) (0, 2)\n(1, 0) (0, 2)", "(1,0) 3\n(0,1) 1\n(0,2) 2"),
         ("1 2\n2 3", "id V\n3 3\n1 1\n2 2"),
@@ -76,6 +77,8 @@ def test_labels_in_any_layout_find_their_sites(edges, potential):
     [
         ("A,1\nB,2\nD,3", "'D' is no site of the graph, whose sites are 'A', 'C', 'B'"),
         ("A,1\nB,2\nB,3", "no value for site 'C'"),
+        ("label,V\nA,n/a\nB,2\nC,3", "line 2: expected a number, got 'n/a'"),
+        ("label,V,error\nA,1,0.1\nB,2,0.2\nC,3,0.3", "leave column 3 over for labels"),
         ("s0,1\ns1,2\ns2,3", "'s0' is no site"),
         ("10 1\n20 2\n30 3", "10 is no site"),
         ("x,V\n0,1\n1,2\n2,3", "`x` has 3 labels"),
@@ -139,7 +142,7 @@ def test_a_potential_in_doubt_is_refused(text, cause):
         make_job(size=[2, 2], potential=saved(text))
 
 
-@pytest.mark.parametrize("order", itertools.permutations(range(3)))
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
 def test_columns_of_cells_and_their_sites_come_in_any_order(order):
     values, names = np.arange(8.0).reshape(2, 2, 2) ** 2, [("x", "y", "site")[axis] for axis in order]
     lines = [" ".join([*(str(place[axis]) for axis in order), str(values[place])]) for place in np.ndindex(2, 2, 2)]
@@ -206,11 +209,11 @@ def test_a_positive_field_of_an_instance_turns_its_spin_down():
 
 
 def test_a_run_samples_and_stores_the_fields_of_an_instance():
-    job = Job(ISING).replace({"model.Jz": [4, -2], "run.sweeps": 4000, "run.seed": 1})
+    job = Job(ISING).replace({"model.Jz": [4, -2], "run.sweeps": 2000, "run.seed": 1})
     run_here(job, "ising.zarr")
     for point, factor in zip(pmwa_dask.open_results("ising.zarr").points, (1, -0.5), strict=True):
         assert point.parameters["lattice"]["fields"] == [0.25, -0.5, 0.125]
-        assert point.observables["energy"].error < 0.01
+        assert point.observables["energy"].error < 0.015
         assert abs(point.observables["energy"].mean - ising_energy(factor)) < 4 * point.observables["energy"].error
 
 

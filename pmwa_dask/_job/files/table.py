@@ -4,6 +4,7 @@ import contextlib
 import gzip
 import io
 import re
+import unicodedata
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -60,22 +61,23 @@ def text_in(file: io.BufferedIOBase, most: int, limit: str) -> str:
     """`limit` tells the user why it may have only `most` bytes."""
     if len(raw := read_at_most(file, most + 1)) > most:
         raise ValueError(f"too large: {limit}")
-    if re.search(r"[\x00-\x08]|\A<", text := decoded(raw)):
+    if (text := decoded(raw)).startswith("<") or re.search("[\0-\x08]", text):
         raise ValueError("this is no table; save it as text or CSV, plain or with gzip")
-    # Invisible letters are left over from pasting, and NumPy prints a number with its type.
-    return re.sub(r"[\u200b\ufeff]|\b(?:np|numpy)\.(?:float|int)\d++\(([^()]*+)\)", r"\1", text)
+    # Names that look the same are the same.
+    text = unicodedata.normalize("NFC", text).replace("\u200b", "").replace("\ufeff", "")
+    return re.sub(r"np\.(?:float|int)\d++\(([^()]*+)\)", r"\1", text)  # NumPy prints a number with its type
 
 
 def lines_of(text: str, most: int) -> tuple[Lines, Lines]:
     """Those with data, and the comments above them."""
+    if text.count("\n") > most:
+        raise ValueError(f"too large: it takes at most {most:,} lines")
     lines, comments = Lines(), Lines()
     for line, content in enumerate(text.split("\n"), 1):
         if content and not _NO_DATA.match(content):
             lines[line] = _LAST_COMMENT.sub(r"\1", content) if "#" in content else content
         elif content and not lines:
             comments[line] = content
-        if len(lines) > most:
-            raise ValueError(f"too large: it takes at most {most:,} lines")
     if not lines:
         raise ValueError("it is empty")
     return lines, comments
@@ -94,14 +96,14 @@ def _separator(lines: Sequence[str]) -> str:
     return "," if "," in bare else SPACES
 
 
-def _split(lines: Lines, separator: str) -> list[Row]:
+def _split(lines: Lines, separator: str, most_lines: int) -> list[Row]:
     """Short rows are filled up with empty cells."""
     import pandas as pd
 
     texts = [" ".join(text.split()) if separator == SPACES else text for text in lines.values()]
     width = 1 + max(text.count(separator) for text in texts)
     options = {"header": None, "dtype": object, "na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
-    if len(texts) == 1 and width > MOST_COLUMNS:  # pandas is slow at columns, so it gets them as lines
+    if len(texts) == 1 and MOST_COLUMNS < width <= most_lines:  # pandas is slow at columns, so it gets them as lines
         frame = pd.read_csv(io.StringIO(texts[0]), sep="\x01", lineterminator=separator, **options).T
     elif width > MOST_COLUMNS or width * len(texts) > 2**22 + 2 * sum(map(len, texts)):
         raise ValueError(f"too large: a line has {width:,} columns")
@@ -137,7 +139,8 @@ def _check_cells(rows: Sequence[Row], separator: str) -> None:
             "names with spaces in quotes, and start any other line with #"
         )
     cells = "\n".join("\n".join(row.cells) for row in rows)
-    if (comma := re.search(rf"(?m)^{DECIMAL_COMMA}$", cells)) and (point := re.search(r"(?m)^-?\d+\.\d+$", cells)):
+    comma = "," in cells and re.search(rf"(?m)^{DECIMAL_COMMA}$", cells)
+    if comma and (point := re.search(r"(?m)^-?\d++\.\d++$", cells)):
         raise ValueError(f"it has {quoted(comma[0])} and {quoted(point[0])}; write one decimal mark, and no thousands")
 
 
@@ -150,7 +153,7 @@ def read_table(text: str, most_lines: int, separator: str | None = None) -> Tabl
         if "(" in content or "{" in content:  # a tuple or a dict of NetworkX is one cell
             lines[line] = _TUPLE_OR_DICT.sub(lambda found: found[1] or f'"{found[2]}"', content)
     separator = separator or _separator(list(lines.values()))
-    rows = _without_titles(_split(lines, separator), lines, separator)
+    rows = _without_titles(_split(lines, separator, most_lines), lines, separator)
     _check_cells(rows, separator)
     used = [column for column in range(len(rows[0].cells)) if any(row.cells[column] for row in rows)]
     titles = {line: content for line, content in lines.items() if line < rows[0].line}

@@ -46,8 +46,12 @@ def _headers(table: Table, sites: Sites) -> list[tuple[Row | None, list[Row]]]:
     def known(cells: Sequence[str]) -> int:
         return sum(_is_known(cell, sites) for cell in cells)
 
+    def is_heading(row: Row) -> bool:
+        is_of_site = [label(cell) in sites.names for cell in row.cells]
+        return all(map(is_word, filter(None, row.cells))) and (all(is_of_site) or not is_of_site[0])
+
     rows, (corner, *top) = table.rows, table.rows[0].cells
-    if headings := list(itertools.takewhile(lambda row: all(map(is_word, filter(None, row.cells))), rows[:-1])):
+    if headings := list(itertools.takewhile(is_heading, rows[:-1])):
         return [(max(reversed(headings), key=lambda row: known(row.cells)), rows[len(headings) :])]
     is_name = is_word(corner) and label(corner) not in sites.names
     if len(rows) > 1 and top and (not corner or (is_name and (axis_of(corner) or not is_word(rows[-1].cells[0])))):
@@ -108,7 +112,12 @@ def _read(table: Table, header: Row | None, rows: list[Row], sites: Sites) -> Re
     if len(labels) > 1 and axis_of(names[0] or "") == ANY and len({*filter(_WHOLE.fullmatch, labels[0])}) == len(rows):
         del labels[0]  # row numbers, beside the true labels
 
-    down = [dimension(names[n] or "", cells, sites) for n, cells in labels.items()]
+    down = []
+    for column, cells in labels.items():
+        try:
+            down.append(dimension(names[column] or "", cells, sites))
+        except ValueError as error:
+            raise ValueError(f"the values leave column {column + 1} over for labels, but {error}") from None
     down, across = down or [Dimension("", ANY, np.arange(len(rows)))], Dimension("", ANY, np.arange(len(columns)))
     if header and len(columns) > 1:
         across = dimension("", [header.cells[column] for column in columns], sites)
@@ -149,11 +158,11 @@ def _nested_list(text: str) -> Reals | None:
 
 def values_in(text: str, sites: Sites) -> Reading:
     """Raises ValueError, also if the text fits the lattice in two ways."""
-    if (listed := _nested_list(re.sub(r"(?m)^[ \t]*+%.*|#.*", "", text))) is not None:
+    if (listed := _nested_list(re.sub("#.*", "", text))) is not None:
         if listed.ndim != 2 or fits(listed.shape, sites.shape):
             return Reading(listed, "It is a list.")
         text = "\n".join(" ".join(map(repr, row)) for row in listed.tolist())  # perhaps coordinates and a value
-    most_lines = math.prod(sites.shape) + 2**16
+    most_lines = 4 * math.prod(sites.shape) + 2**16  # with room for empty ones
     tables = [read_table(text, most_lines)]
     # Commas could separate two columns, or be the decimal marks of one.
     if tables[0].separator == "," and len(tables[0].rows[0].cells) == 2:
