@@ -151,7 +151,8 @@ def _summary(graph: Edges, bonds: Bonds, names: Sequence[Label], are_all_listed:
     if bonds.fields:
         sentences.append("The lines that join a site to itself are Ising fields.")
     if not are_all_listed:
-        how = f"write lattice.sites = {len(names) + 1} or more" if isinstance(names, range) else _LIST_THEM
+        # Beside sites from 1, a count would not say whether the free one is site 0.
+        how = f"write lattice.sites = {len(names) + 1} or more" if names == range(len(names)) else _LIST_THEM
         sentences.append(f"If there are also sites with no bond, {how}.")
     return " ".join(filter(None, sentences))
 

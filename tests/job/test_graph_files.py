@@ -204,6 +204,7 @@ REFUSED = [
     ("from to\n0 1 2\n1 2 3\n", "line 1 has other columns than line 2"),
     ('0,1,"1,234"\n1,2,0.5\n', "one decimal mark"),
     ("%%MatrixMarket matrix coordinate real general\n3 3 1\n1 2 0,5", "line 3: expected a real entry"),
+    ("0 1\n" * (2**18 + 1), "at most 262,144 lines"),
     ("0 1\n0 1\n", "line 2: this bond is in line 1 too"),
     ("0 1\n1 2\n1 0\n", "line 3: this bond is in line 1 too; list each bond once, with a weight of 2"),
     ("0 1 0.5\n1 0 1.5\n", "line 2: .* with other values"),

@@ -13,6 +13,7 @@ import xarray
 
 import pmwa_dask
 from pmwa_dask import InputError, Job
+from pmwa_dask._job.dsqss_lattice import size_and_beta
 from tests.support import DATA, invoke, make_job, run_here
 
 CASES = DATA / "cases" / "files"
@@ -268,6 +269,13 @@ def test_an_escape_character_is_shown_as_text(setting):
     told = refusal(NAMED, setting)
     assert "\x1b" not in told
     assert r"\x1b[2" in told
+
+
+def test_the_lattice_of_dsqss_is_read_as_xml():
+    text = "<LATTICE><LinearSize><![CDATA[4]]> 6</LinearSize><NumberOfLDecomposition>1</NumberOfLDecomposition>"
+    assert size_and_beta(Path(saved(text + "<Beta unit='1/t'>2</Beta></LATTICE>"))) == ([4, 6], 2)
+    with pytest.raises(InputError, match="not valid XML"):
+        size_and_beta(Path(saved(text)))
 
 
 def test_a_job_without_files_does_not_import_pandas():
