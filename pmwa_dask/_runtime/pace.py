@@ -11,7 +11,7 @@ from pmwa_dask._planning.plan import Plan
 BLOCK_SECONDS = 1.0
 BLOCK_SECONDS_PER_LANE = 0.02  # the client and the scheduler spend about 2 ms on each task
 CLOSING_SECONDS = 1.0
-STRETCH_SECONDS = 0.25  # a shorter block is mostly overhead
+STRETCH_SECONDS = 1.0  # the first blocks, of a sweep or two, are mostly overhead
 STEADY_STRETCHES = 3
 STEADY_RATIO = 2.0
 

@@ -11,7 +11,7 @@ from pmwa_dask._analysis.estimate import Estimate
 from pmwa_dask._analysis.point import Analysed, Point
 from pmwa_dask._analysis.targets import is_bounded_by_target
 from pmwa_dask._store.record import Status
-from tests.support import DATA, invoke, make_job, run_here
+from tests.support import DATA, invoke, make_job, run_here, slow_cases
 
 LOBE = DATA / "cases" / "defaults" / "stiffness_target_in_a_lobe.toml"
 
@@ -61,9 +61,10 @@ def test_a_bound_below_the_target_ends_a_run_in_a_mott_lobe(tmp_path):
     assert not [warning for warning in printed["warnings"] if "stiffness" in warning]
 
 
+@slow_cases("2", "3")
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_a_bound_from_a_few_windings_holds_the_exact_stiffness(seed):
-    """About one sweep in 300 has a winding."""
+    """About one sweep in 800 has a winding."""
     keys = {"V": 0.0, "mu": 0.0, "beta": 0.9, "eta": 0.0, "sweeps": 20000, "thermalization": 100, "seed": seed}
     job = make_job("chain", [8], **keys, target_error={"stiffness": 0.5})
     results, exact = run_here(job), pmwa_dask.exact(job)["stiffness"].mean

@@ -14,13 +14,13 @@ from tests.support import make_job
 SWEEP = 0.25  # seconds
 
 
-@pytest.mark.parametrize("stalls", [{0: 60}, {0: 3, 1: 1.5}, {1: 40, 3: 5}, {0: 3, 1: 3}], ids=str)
+@pytest.mark.parametrize("stalls", [{0: 60}, {0: 3, 1: 1.5}, {1: 40, 3: 5}, {0: 3, 1: 3}, dict.fromkeys(range(3), 0.5)], ids=str)
 def test_a_block_that_compiles_or_starts_workers_never_counts(stalls):
     forecast, shown = Forecast(), []
     for block, sweeps in enumerate([1, 1, 1, 4, 4, 4, 4, 4]):
         forecast.add(sweeps, SWEEP * sweeps + stalls.get(block, 0))
         shown.append(forecast.per_sweep)
-    assert (shown[1], set(shown) - {None}) == (None, {SWEEP})
+    assert (shown[2], set(shown) - {None}) == (None, {SWEEP})
 
 
 def test_a_later_stall_keeps_the_forecast_and_a_lasting_change_moves_it():
