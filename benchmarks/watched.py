@@ -17,6 +17,7 @@ import tomli_w
 
 from benchmarks.common import POINT
 from pmwa_dask import Job, Results, open_results
+from pmwa_dask._planning.memory import memory_at_most
 from pmwa_dask._planning.plan import make_plan
 from pmwa_dask._planning.trial import tried
 
@@ -64,7 +65,8 @@ def watch(store: Path, changes: dict[str, Any], job: Job = POINT) -> Watched:
             time.sleep(0.25)
     if run.returncode:
         raise SystemExit(f"pmwa ended with status {run.returncode}, at a peak of {peak / 2**30:.1f} GiB")
-    return Watched(open_results(store), peak, client_peak, plan.memory(WORKERS), plan.sweep_seconds(WORKERS))
+    planned = memory_at_most([plan], WORKERS).total
+    return Watched(open_results(store), peak, client_peak, planned, plan.sweep_seconds(WORKERS))
 
 
 if __name__ == "__main__":

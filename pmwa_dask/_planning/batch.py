@@ -8,15 +8,13 @@ from typing import NamedTuple
 
 from pmwa_dask._cluster.ranks import mpi_library
 from pmwa_dask._errors import InputError
-from pmwa_dask._planning.plan import BYTES_PER_PROCESS, Plan
-from pmwa_dask._planning.sharing import memory_needed, seconds_needed
+from pmwa_dask._planning.memory import AUTO_THERMALIZATION, memory_at_most
+from pmwa_dask._planning.plan import Plan
+from pmwa_dask._planning.sharing import seconds_needed
 
 LONGEST_SECONDS = 4 * 3600.0
-MARGIN = 1.5  # on the plan's memory and time
+MARGIN = 1.5  # on the plan's time
 START_SECONDS = 600.0  # to compile, to form the cluster and to stop
-COMPILER_BYTES = 800e6
-SCHEDULER_BYTES = 1e6  # for each worker
-AUTO_THERMALIZATION = 1000  # sweeps
 
 _SCRIPT = """\
 #!/bin/bash
@@ -73,17 +71,13 @@ class Request(NamedTuple):
 def request_for(plans: Sequence[Plan], workers: int, longest: float | None) -> Request:
     """A run that needs more than the `longest` job goes on over requeues."""
     workers = min(workers, sum(plan.actors for plan in plans))
-    client = COMPILER_BYTES + BYTES_PER_PROCESS + sum(plan.kept_bytes + plan.series_bytes for plan in plans)
-    if workers <= 1:
-        tasks, each = 1, client + memory_needed(plans, 0) - BYTES_PER_PROCESS
-    else:  # the tasks of a node share their memory, but the client or the scheduler may be alone on one
-        scheduler = BYTES_PER_PROCESS + SCHEDULER_BYTES * workers
-        tasks, each = workers + 2, max(memory_needed(plans, workers) / workers, client / MARGIN, scheduler / MARGIN)
+    tasks = workers + 2 if workers > 1 else 1
+    each = memory_at_most(plans, workers if workers > 1 else 0).largest_process
     least = MARGIN * max(3 * plan.sweep_seconds(workers) for plan in plans)
     if (longest := longest or max(LONGEST_SECONDS, 4 * least)) < max(least, 60):
         raise InputError(f"--time-limit: a job needs at least {math.ceil(least / 60)} min to start, sweep and save")
     needed = START_SECONDS + MARGIN * seconds_needed(plans, workers, AUTO_THERMALIZATION)
-    return Request(tasks, 100 * math.ceil(MARGIN * each / 2**20 / 100), int(min(needed + 59, longest) // 60))
+    return Request(tasks, 100 * math.ceil(each / 2**20 / 100), int(min(needed + 59, longest) // 60))
 
 
 def _mpi_interface() -> str:

@@ -15,8 +15,8 @@ from pmwa_dask._physics.channels import channels_of
 from pmwa_dask._physics.grid import has_walls, tiles_along
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.mean_field import Densities, estimate_densities
-from pmwa_dask._physics.potential import has_potential, potential_sizes
-from pmwa_dask._planning.checks import check_runnable
+from pmwa_dask._physics.potential import has_potential
+from pmwa_dask._planning.checks import check_runnable, largest_key
 from pmwa_dask._updates.strings.dividing import why_whole
 
 Counts = tuple[int, ...]
@@ -39,7 +39,8 @@ SLOWEST_WORKER = 1.15  # the time of the one that all others wait for, over that
 SECONDS_PER_TILE = 1e-4
 BYTES_PER_PROCESS = 210e6
 VIEW_BYTES = 80  # for each site and bond
-MAKING_BYTES = 150  # the same while a view is made
+MAKING_BYTES = 200  # the same while a view is made
+FRAME_COPIES = 6  # while arrays are computed from the probes of a sweep
 PACKED_BYTES = 4.9  # for each event
 SLOW_DISK = 20e6  # bytes a second, of a shared file system on a bad day
 SLOW_SYNCS = 5.0  # seconds there, for those of a checkpoint
@@ -54,6 +55,7 @@ class Plan:
     tiles: int  # in all domains of a replica
     replicas: int
     pace: float = 1.0  # the time of a trial's sweep, over what its update reckons
+    is_tried: bool = False  # whether the densities are those of a trial
 
     @property
     def volume(self) -> float:
@@ -119,33 +121,61 @@ class Plan:
         per_event = PACKED_BYTES if self.job._update.moving_walls and has_walls(self.job) else 8 * self._with_halos
         return per_event * events + self._with_halos * sites
 
-    def memory(self, workers: int) -> float:
-        """Roughly, the bytes that all processes need together."""
-        sites, per_vertex = Lattice.of(self.job).sites, self.job._update.bytes_per_vertex
-        state = WITH_GAPS * self._state_bytes + 2e3 * self.tiles + 2e4 * self.domains
-        per_site = max(
-            600, MAKING_BYTES * len(channels_of(Lattice.of(self.job)).steps) / Lattice.of(self.job).sites_per_cell
-        )
-        scratch = (per_vertex * self.volume * self.densities.vertices + per_site * sites) / self.tiles
-        threads = min(max(workers, 1), self.actors)
-        listed = 0 if self.job.model.potential is None else 2 * 8 * sites  # as it is read, and in the workers
-        processes = (1 + min(workers, self.actors)) * BYTES_PER_PROCESS + listed
-        processes += threads * self._with_halos * self._views_bytes
-        probes = Probes(self.job.measure, self.job.run.beta, self.job.run.eta, TICKS)
-        copies = (2 * self.replicas + 6) if probes.gathers else (2 * self.replicas + 6 * threads / self.domains)
-        frames = copies * probes.frame_bytes(sites)
-        frames += probes.paths_in_waves * threads * 16 * sites * len(self.job.measure.momenta or ())
-        maps = (self.replicas + 1 / self.domains) * self._bins_of(self.job._maps)  # the client reads piece by piece
-        return self.replicas * state + threads * scratch + processes + frames + maps + self.kept_bytes
+    @property
+    def view_slots(self) -> float:
+        """The sites and bonds in the view of one tile."""
+        lattice = Lattice.of(self.job)
+        slots = math.prod(lattice.size) * len(channels_of(lattice).steps)
+        return self._with_halos * slots / math.prod(self.grid[:-1])
 
     @property
-    def _views_bytes(self) -> float:
+    def edge_views(self) -> float:
         """Moving walls put an open edge anywhere in a tile, and each place has a view of its own."""
+        if not self.job._update.moving_walls:
+            return 1.0
         lattice = Lattice.of(self.job)
         axes = zip(lattice.size, self.grid[:-1], lattice.periodic, strict=False)
-        places = math.prod(cells / count for cells, count, ring in axes if count > 1 and not ring)
-        slots = math.prod(lattice.size) * len(channels_of(lattice).steps) / math.prod(self.grid[:-1])
-        return self.job._update.moving_walls * min(places - 1, VIEWS_KEPT) * VIEW_BYTES * slots
+        return math.prod(cells / count for cells, count, ring in axes if count > 1 and not ring)
+
+    @property
+    def _probes(self) -> Probes:
+        return Probes(self.job.measure, self.job.run.beta, self.job.run.eta, TICKS)
+
+    @property
+    def _potential_bytes(self) -> float:
+        """Of one that is listed site by site."""
+        return 0.0 if self.job.model.potential is None else 8.0 * Lattice.of(self.job).sites
+
+    @property
+    def domain_bytes(self) -> float:
+        """What one domain keeps: its worldlines, and its part of the probes and the maps."""
+        state = WITH_GAPS * self._state_bytes + 2e3 * self.tiles + 2e4 * self.domains
+        frame = self._probes.frame_bytes(Lattice.of(self.job).sites)
+        return (state + frame + self._bins_of(self.job._maps) + self._potential_bytes / self.replicas) / self.domains
+
+    @property
+    def lane_bytes(self) -> float:
+        """What each thread needs to sweep and to measure, however many domains it has."""
+        sites, probes = Lattice.of(self.job).sites, self._probes
+        graph = self.job._update.bytes_per_vertex * self.volume * self.densities.vertices / self.tiles
+        views = (MAKING_BYTES + VIEW_BYTES * min(self.edge_views - 1, VIEWS_KEPT)) * self.view_slots
+        patch = 0.0 if probes.gathers else FRAME_COPIES * probes.frame_bytes(sites) / self.domains
+        waves = 16.0 * sites * len(self.job.measure.momenta or ()) if probes.paths_in_waves else 0.0
+        return graph + views + patch + waves
+
+    @property
+    def client_bytes(self) -> float:
+        """What the client needs while this point runs, beside `kept_bytes`. It reads maps piece by piece."""
+        probes = self._probes
+        frames = self.replicas + (FRAME_COPIES if probes.gathers else 0)
+        piece = self._bins_of(self.job._maps) / self.domains
+        return frames * probes.frame_bytes(Lattice.of(self.job).sites) + piece + self._potential_bytes
+
+    def memory(self, workers: int) -> float:
+        """The bytes without which it cannot run, in all processes. What to ask a batch system for is in `memory.py`."""
+        used = min(workers, self.actors)
+        in_workers = self.actors * self.domain_bytes + max(used, 1) * self.lane_bytes
+        return (1 + used) * BYTES_PER_PROCESS + in_workers + self.client_bytes + self.kept_bytes
 
     @property
     def kept_bytes(self) -> float:
@@ -256,10 +286,8 @@ def make_plan(job: Job, workers: int) -> Plan:
     check_runnable(job)
     densities, parallel, workers = estimate_densities(job), job.parallel, max(workers, 1)
     if (on_a_site := 2 * (densities.vertices + densities.bounces) * job.run.beta) > COARSEST_CLOCK * TICKS:
-        values = {key: value for key, value in job._coordinates.items() if isinstance(value, float)}
-        values |= {f"model.{key}": size for key, size in potential_sizes(job).items()}
         raise job._error(
-            max(values, key=lambda key: abs(values[key])),
+            largest_key(job),
             f"too large: beta and the couplings put about {on_a_site:.1g} vertices on "
             f"a site, and the clock resolves {COARSEST_CLOCK * TICKS:.1g}",
         )

@@ -20,7 +20,7 @@ def make_plans(jobs: Mapping[int, Job], workers: int) -> dict[int, Plan]:
 
 
 def memory_needed(plans: Sequence[Plan], workers: int) -> float:
-    """Roughly, the bytes of the hungriest points that can run at once."""
+    """The bytes without which the hungriest points that can run at once do not fit, but for their series."""
     needed, free = BYTES_PER_PROCESS + sum(plan.kept_bytes for plan in plans), max(workers, 1)
     for plan in sorted(plans, key=lambda plan: -plan.memory(workers)):
         if (lanes := min(plan.actors, max(workers, 1))) <= free:

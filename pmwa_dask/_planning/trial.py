@@ -93,4 +93,4 @@ def tried(plan: Plan) -> Plan | None:
     seconds = (time.monotonic() - began) / (chain.sweeps - THERMALIZATION)
     if large.job != small.job:
         seconds = _seconds_of_repeats(large, chain.domains[0, 0])
-    return replace(plan, densities=found, pace=seconds / replace(large, densities=found).domain_seconds)
+    return replace(plan, densities=found, is_tried=True, pace=seconds / replace(large, densities=found).domain_seconds)

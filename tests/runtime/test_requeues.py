@@ -141,7 +141,7 @@ def test_a_request_covers_the_plan_and_keeps_to_the_queue():
     plan = make_plan(job, 32)
     request = request_for([plan], 32, None)
     assert request.tasks == 34
-    assert 1.3 < 32 * request.megabytes * 2**20 / plan.memory(32) < 5
+    assert 1.5 < 32 * request.megabytes * 2**20 / plan.memory(32) < 6
     assert 1.4 < 60 * request.minutes / (110 * plan.sweep_seconds(32)) < 3
     assert request_for([plan], 32, 600).minutes == 10
     with pytest.raises(ValueError, match="--time-limit: a job needs at least"):
