@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from pmwa_dask._analysis.header import about_lattice
 from pmwa_dask._analysis.text import labels_of
 from pmwa_dask._cluster.clusters import Cluster
 from pmwa_dask._cluster.connection import Connection
@@ -128,6 +129,8 @@ class _Launch:
         if writer and self.connection:
             stores[writer.path.absolute()] = writer.probe()
         labels = [f"{label}: " if label else "" for label in labels_of([point.job.to_dict() for point in stored])]
+        for line in about_lattice([point.job for point in stored]):
+            self.progress.note(line)
         if len(stored) > 1:
             self.progress.note(f"{len(plans)} of {len(stored)} points to run")
         long = [job for job in jobs.values() if (job.run.sweeps or 0) >= FEWEST_SWEEPS]
@@ -159,9 +162,9 @@ class _Launch:
 
 
 def checked(records: list[Record]) -> list[Record]:
-    """Run the pilots of points whose run had no time for its last ones, or was made by a release that had none."""
+    """Run the pilots of points whose run had no time for its last ones, or was made by a release that had fewer."""
     for record in records:
-        if record.awaits_pilots and (record.finished or record.status.inherited):
+        if record.awaits_pilots and (record.finished or record.status.inherited or record.has_old_pilots):
             from pmwa_dask._runtime.pilots import check_starts
 
             check_starts(record)

@@ -12,7 +12,7 @@ from pmwa_dask._physics.ensemble import is_canonical, particles_of
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.sorts import Sorts
 from pmwa_dask._physics.winding import unwound_axes, wound_axes
-from pmwa_dask._store.header import StoredPoint, is_store, read_header
+from pmwa_dask._store.header import MANY_POINTS, StoredPoint, is_store, read_header
 
 Donor = tuple[Path, StoredPoint]
 
@@ -117,19 +117,20 @@ class Donors:
     def of(self, jobs: Mapping[int, Job], warn: Callable[[str], None]) -> dict[int, Donor | None]:
         """By the points' places in the store."""
         donors: dict[int, Donor | None] = {}
-        lost = set()
+        lost, saved = set(), [point for point in self._held if point.checkpoints]
+        own = saved[:: 1 + len(saved) // (MANY_POINTS + 1)]  # else the search would grow as the square of a large scan
         for index, job in jobs.items():
             if job.run.start_from is None:
                 donors[index] = None
             elif self._store is not None and self._is_lost(index, job, self._source(job)):
-                donors[index] = _nearest(job, self._store, [point for point in self._held if point.checkpoints])
+                donors[index] = _nearest(job, self._store, own)
                 lost.add(job.run.start_from)
             else:
                 donors[index] = self._named(job, self._source(job))
         for source in sorted(lost):
             warn(
                 f"run.start_from: {source} no longer holds the run to start from. Each point that has not begun "
-                f"starts from the nearest one in {self._store} that fits it, or else as run.initial says"
+                f"starts from a near one in {self._store} that fits it, or else as run.initial says"
             )
         return donors
 

@@ -50,10 +50,6 @@ class Pace:
         self._longest_block = max(BLOCK_SECONDS, BLOCK_SECONDS_PER_LANE * lanes)
 
     @property
-    def is_known(self) -> bool:
-        return self.forecast.per_sweep is not None
-
-    @property
     def unsaved_seconds(self) -> float:
         return awake() - self._saved_at
 

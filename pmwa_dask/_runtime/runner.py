@@ -178,7 +178,7 @@ class Runner:
                 raise self.room.exhausted(self.label, record.status.sweeps)
             with self.stop.waits_for(count * pace.per_sweep + PILOT_SECONDS * bool(self.job.run.target_error)):
                 pace.time_block(count, chain.advance(count, self._flush))
-            self.progress.update(self.label, record, pace.per_sweep if pace.is_known else None)
+            self.progress.update(self.label, record, pace.forecast.per_sweep)
 
             if not (pace.is_timed or record.finished or self.stop.reason) and pace.is_last(self.stop.seconds_left()):
                 self._checkpoint(pace)  # the guess at its time may be far too cautious

@@ -76,8 +76,8 @@ def test_exact(job_file):
 
 def test_plan_shows_layout_memory_and_time_and_writes_nothing():
     lines = invoke("plan", "job.toml", "--set", "parallel.replicas=auto", "--workers", 3).stdout.splitlines()
-    assert [line.split()[0] for line in lines[1:]] == ["layout", "tile", "memory", "series", "time"]
-    assert "replicas 3" in lines[1]
+    assert [line.split()[0] for line in lines[1:]] == ["waves", "layout", "tile", "memory", "series", "time"]
+    assert "replicas 3" in lines[2]
     assert os.listdir() == ["job.toml"]
 
 

@@ -11,7 +11,8 @@ import xarray
 import pmwa_dask
 from pmwa_dask import open_results
 from pmwa_dask._observables.controls import PLAIN
-from tests.support import DATA, UPDATES, pmwa, run_here, stored_point
+from pmwa_dask._runtime import pilots
+from tests.support import DATA, UPDATES, invoke, pmwa, run_here, stored_point
 
 
 @pytest.mark.parametrize("update", UPDATES)
@@ -70,6 +71,18 @@ def test_divided_stores_with_a_map_open_and_resume(name, tmp_path):
     assert (vacant.sum(), means[vacant].any()) == (2 if name == "7" else 0, False)
     assert (abs(means - right) < 4 * errors)[~vacant].all()
     assert abs(found["nn"].mean - exact["nn"].mean) < 4 * found["nn"].error
+
+
+def test_pilots_that_were_not_annealed_run_again_and_resume_saves_them(tmp_path, monkeypatch):
+    store = shutil.copytree(DATA / "format-7.zarr", tmp_path / "out")
+    before = stored_point(store)
+    assert sorted(before.status.pilots) == ["findings", "size", "sweeps"]
+    printed = json.loads(invoke("resume", store, "--workers", 0, "--json").stdout)
+    after = stored_point(store)
+    assert "annealed" in after.status.pilots
+    assert (after.job, after.checkpoints, after.status.sweeps) == (before.job, before.checkpoints, 100)
+    monkeypatch.delattr(pilots, "check_starts")
+    assert open_results(store).to_dict()["points"] == printed["points"]
 
 
 def test_the_recent_sweeps_of_a_killed_run_open_and_give_way_to_its_checkpoint(tmp_path):
