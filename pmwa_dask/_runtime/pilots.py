@@ -129,12 +129,14 @@ class _Pilots:
         return BareChain(dataclasses.replace(system, start=start, seed=seed), TUNED_SWEEPS, most)
 
     def _follow(self, name: str, pilot: BareChain, sweeps: int) -> starts.Comparison:
-        """Note what it finds. A pilot that is still in another state of some weight goes on."""
+        """Note what it finds. A pilot that ends in another state of some weight goes on, for twice as long or more."""
+        longest: float = sweeps
         while True:
             found = starts.compared(self._reference, name, pilot.run_to(sweeps), _sites(self._run.plan))
-            if not (found.finding and found.finding.stuck and pilot.sweeps <= min(self._spare, self._level // 8)):
+            if not (found.finding and found.finding.stuck) or sweeps > longest:
                 break
-            self._spare, sweeps = self._spare - pilot.sweeps, 2 * pilot.sweeps
+            self._spare -= sweeps
+            sweeps, longest = 2 * sweeps, min(self._spare, self._level // 8)
         self.were_trapped |= found.was_trapped
         if found.finding:
             self.findings.append(found.finding)
@@ -157,6 +159,9 @@ class _Pilots:
                 self._spare -= min(pilot.sweeps, sweeps)
             sweeps = min(sweeps, reference.patience)
 
+    def _fly_unhindered(self, sweeps: int) -> None:
+        self._follow(starts.UNHINDERED, self._chain(self._ladder[-1], start_of(self.plan.job, "auto")), sweeps)
+
     def _anneal(self, sweeps: int) -> None:
         most = (math.inf,) if self._is_hindered else self._setting
         pilot = self._chain(self._ladder[0], start_of(self.plan.job, "random"), most)
@@ -164,6 +169,7 @@ class _Pilots:
         self.annealed.append(self._follow(starts.ANNEALED, pilot, sweeps))
 
     def fly(self) -> None:
+        """Each kind of pilot in turn, until one is stuck."""
         opposed = _opposed_starts(self.plan.job)
         if self._is_copy:
             self.findings += starts.beside_copy(self._run.reference, self._reference)
@@ -173,12 +179,12 @@ class _Pilots:
         sweeps = max(SHORTEST, min(self._reference.patience, self._level // 4, int(self._spare / (1 + pilots))))
         unhindered = max(2 * SHORTEST, min(2 * self._level, int(self._spare / 4))) if self._is_hindered else 0
         self._spare -= sweeps * pilots + unhindered
-        for name, start in opposed.items():
-            self._fly_from(name, start, sweeps)
-        for _ in range(FEWEST_ANNEALED):
-            self._anneal(sweeps)
-        if unhindered:
-            self._follow(starts.UNHINDERED, self._chain(self._ladder[-1], start_of(self.plan.job, "auto")), unhindered)
+        flights = [functools.partial(self._fly_from, name, start, sweeps) for name, start in opposed.items()]
+        if self._is_hindered:
+            flights.append(functools.partial(self._fly_unhindered, unhindered))
+        for flight in [*flights, *[functools.partial(self._anneal, sweeps)] * FEWEST_ANNEALED]:
+            if not self.are_stuck:
+                flight()
 
     def confirm(self) -> None:
         """Anneal until enough chains have come to the run's state, or too many have not."""
