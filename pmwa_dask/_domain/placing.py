@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from pmwa_dask._domain.layout import VIEWS_KEPT, Index
-from pmwa_dask._domain.view import View, with_rates
+from pmwa_dask._domain.view import View, kept_with_view, with_rates
 from pmwa_dask._physics import vertices as vx
 from pmwa_dask._physics.patch import cells_of
 from pmwa_dask._physics.quenched import present
@@ -55,6 +55,7 @@ def _placed(view: View, corner: Index) -> View:
 
 
 _kept = lru_cache(maxsize=VIEWS_KEPT)(_placed)
+_whole = kept_with_view(_placed)
 
 
 def placed_at(view: View, corner: Index) -> View:
@@ -62,5 +63,7 @@ def placed_at(view: View, corner: Index) -> View:
     system = view.system
     if not (system.potential or system.lattice.quench):
         return view
+    if not any(system.layout.divided):
+        return _whole(view, corner)
     stays = not (system.update.moving_walls and any(view.halo))
     return (_kept if stays or len(view.geometry.slots) <= FEW_SLOTS else _placed)(view, corner)

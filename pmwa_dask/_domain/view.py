@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._domain.layout import TIME, VIEWS_KEPT, Index
+from pmwa_dask._domain.layout import TIME, VIEWS_KEPT, WHOLE_VIEWS_KEPT, Index
 from pmwa_dask._domain.scratch import check_slots
 from pmwa_dask._domain.system import System
 from pmwa_dask._domain.walls import is_even
@@ -248,6 +248,7 @@ def kept_with_view(make: Callable[..., Kept]) -> Callable[..., Kept]:
 
 
 _view = lru_cache(maxsize=VIEWS_KEPT)(View)
+_whole_view = lru_cache(maxsize=WHOLE_VIEWS_KEPT)(View)
 
 
 @lru_cache(maxsize=VIEWS_KEPT)
@@ -272,4 +273,4 @@ def view_at(system: System, corner: Index, widths: Index) -> View:
             lattice.reach, lattice.periodic, lattice.size, corner, widths, halo_of(system), strict=True
         )
     )
-    return _view(system, widths, edges)
+    return (_view if any(system.layout.divided) else _whole_view)(system, widths, edges)
