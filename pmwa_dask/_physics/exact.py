@@ -36,6 +36,8 @@ def check_small(job: Job) -> None:
         )
         if len(set(states)) > 1:
             limit = f"{basis:,} states of all sites together{costly}, and these {lattice.sites} sites have more"
+        if job._has_auto_nmax:
+            limit += f'. "auto" chose the cut-off nmax = {vars(job.model)["nmax"]}; a lower one allows more sites'
         key = "lattice.size" if most > 1 else f"model.{job._kind.states_key}"
         raise job._error(key, f"exact diagonalisation takes at most {limit}")
 

@@ -19,6 +19,7 @@ GRAPH = make_job("custom", [1], "open", sites=3, bonds=TRIANGLE, eta=0)
 ON_A_LINE = {"lattice.sites": [[0], [1], [2]]}
 PLACED = GRAPH.replace(ON_A_LINE)
 ONLY_TAIL = make_job("custom", [4], t=0, V_power=3, tail_range=2)
+UNWOUND = make_job("chain", [4], eta=0, winding="zero")
 OF_K = {"measure.arrays": ["structure_factor"]}
 SQUARE = make_job(size=[2, 2]).replace(OF_K)
 
@@ -55,6 +56,7 @@ REFUSED = [
     (ONLY_TAIL, {"model.t": 1}, {"model.t_power": 3}),
     (ONLY_TAIL, {"model.bond_energy": [[0, 1], [1, 0]]}, {"lattice.bonds": [{"offset": [1]}]}),
     (BOSONS, {"run.target_error": {"stiffness": 0.1}}, {"run.eta": 0}),
+    (UNWOUND, {"run.target_error": {"stiffness": 0.1}}, {"run.winding": "any"}),
     (BOSONS, {"measure.momenta": [[0.5]], "measure.arrays": ["density_map"]}, OF_K),
     (SQUARE, {"measure.momenta": [[0.5, 0], [1, 1]]}, {"lattice.kind": "kagome"}),
     (

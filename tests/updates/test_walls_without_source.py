@@ -147,7 +147,6 @@ def test_auto_divides_the_axes_that_it_may(keys, divided):
         ({"winding": "zero", "tiles": [2, 2, 2]}, "walls in time"),
         ({"winding": "zero", "size": [8, 2]}, "3 cells or more"),
         ({"winding": "zero", "measure": {"arrays": ["green_function"]}}, "measure.arrays.*walls cut short"),
-        ({"winding": "zero", "target_error": {"stiffness": 0.1}}, 'only with run.winding = "any"'),
     ],
 )
 def test_what_walls_cannot_do_is_refused(keys, message):
