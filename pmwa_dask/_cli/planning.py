@@ -17,8 +17,10 @@ from pmwa_dask._log import printable, warn
 from pmwa_dask._physics.tails import left_out
 from pmwa_dask._planning.batch import batch_script, request_for
 from pmwa_dask._planning.checks import check_length
+from pmwa_dask._planning.memory import memory_at_most
 from pmwa_dask._planning.plan import Plan
-from pmwa_dask._planning.sharing import check_memory, make_plans, memory_needed, seconds_needed
+from pmwa_dask._planning.series import SeriesRoom
+from pmwa_dask._planning.sharing import check_memory, make_plans, seconds_needed
 from pmwa_dask._runtime.origin import donor_of
 from pmwa_dask._runtime.progress import clock
 from pmwa_dask._store.header import MANY_POINTS
@@ -55,8 +57,9 @@ def _show_point(plan: Plan, workers: int) -> None:
     print(f"layout   {plan.summary(workers)}")
     vertices, worms = per_tile * plan.densities.vertices, per_tile * plan.densities.worms
     print(f"tile     about {vertices:,.0f} vertices and {worms:,.1f} worms")
-    print(f"memory   about {plan.memory(workers) / 2**30:,.1f} GiB in all")
-    print(f"series   {plan.series_bytes / 2**20:,.1f} MiB more, in the client's memory and, compressed, in the store")
+    print(f"memory   at most {memory_at_most([plan], workers).total / 2**30:,.1f} GiB in all")
+    series = f"{'up to ' if plan.job.run.target_error else ''}{plan.series_bytes / 2**20:,.1f} MiB"
+    print(f"series   {series}, in the client's memory and, compressed, in the store")
     print(f"time     roughly {seconds:.2g} s a sweep: {clock(sweeps * seconds)} for {sweeps} sweeps{after}", flush=True)
     for warning in (*few_worms(plan.job, plan.volume * plan.densities.worms), *misfit_order(plan.job)):
         warn(warning)
@@ -87,14 +90,15 @@ def show_plan(job: Job, workers: int | None, trial: bool | None, script: Script 
         donor_of(plan.job, None)
     if workers <= cores() and script is None:  # else it is a plan for another machine
         check_memory(plans, workers, machine_memory())
+        SeriesRoom(dict(enumerate(plans)), (), workers, machine_memory())  # it refuses series that cannot fit
     if trial is not False:
         plans = _after_trial(plans, trial)
     for plan in plans if len(plans) <= MANY_POINTS else [max(plans, key=lambda plan: plan.cost)]:
         _show_point(plan, workers)
         print(end="\n" * (len(plans) > 1))
     if len(plans) > 1:
-        time, memory = clock(seconds_needed(plans, workers)), memory_needed(plans, workers) / 2**30
+        time, memory = clock(seconds_needed(plans, workers)), memory_at_most(plans, workers).total / 2**30
         bound = "at most " if job.run.target_error else ""
-        print(f"scan     {len(plans)} points in {bound}roughly {time}, with about {memory:,.1f} GiB")
+        print(f"scan     {len(plans)} points in {bound}roughly {time}, with at most {memory:,.1f} GiB")
     if script is not None:
         _write_script(script, plans, workers)

@@ -14,7 +14,9 @@ from tests.support import make_job
 SWEEP = 0.25  # seconds
 
 
-@pytest.mark.parametrize("stalls", [{0: 60}, {0: 3, 1: 1.5}, {1: 40, 3: 5}, {0: 3, 1: 3}, dict.fromkeys(range(3), 0.5)], ids=str)
+@pytest.mark.parametrize(
+    "stalls", [{0: 60}, {0: 3, 1: 1.5}, {1: 40, 3: 5}, {0: 3, 1: 3}, dict.fromkeys(range(3), 0.5)], ids=str
+)
 def test_a_block_that_compiles_or_starts_workers_never_counts(stalls):
     forecast, shown = Forecast(), []
     for block, sweeps in enumerate([1, 1, 1, 4, 4, 4, 4, 4]):
