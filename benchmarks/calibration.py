@@ -57,15 +57,13 @@ def _compared_classically(found: pmwa_dask.Results, job: pmwa_dask.Job) -> Itera
 
 
 def values_of(seed: int, number: int, only: str = "") -> list[Value]:
-    """A run whose mu or h is tuned is compared at the value that it reports."""
     job, values = random_job(seed, number, only), []
     with contextlib.redirect_stderr(io.StringIO()):
         results = pmwa_dask.run(job, workers=0, progress=False)
         if only in FROZEN and is_classical(job):
             compared = _compared_classically(results, job)
         else:
-            tuned = {f"model.{key}": value for key, value in results.points[0].tuned.items()}
-            compared = _compared(results, pmwa_dask.exact(job.replace(tuned)))
+            compared = _compared(results, pmwa_dask.exact(job))
     traits = job.run.beta, job.run.update, has_walls(job), None if job.run.target_error else job.run.sweeps
     for name, converged, off, error in compared:
         deviation = off / error if error > 0 else math.nan if abs(off) < ROUNDING else math.inf

@@ -61,12 +61,16 @@ class Bins:
         group = self.width // _width(self.count, len(sums) - 1)
         return np.concatenate([sums[: BINS * group].reshape(BINS, group, *sums.shape[1:]).sum(axis=1), sums[-1:]])
 
+    def joined_width(self, name: str, narrowest: float) -> int:
+        """That of an array's bins, when they are joined to the `narrowest`, or at most to that of BINS bins."""
+        width = _width(self.count, len(self.sums[name]) - 1)
+        return width * max(1, min(math.ceil(narrowest / width), self.width // width))
+
     def means(self, name: str, narrowest: float) -> Reals:
-        """Those of an array's full bins, joined to that width, or at most to that of BINS bins."""
-        sums = self.sums[name][:-1]
+        """Those of an array's full bins, joined in that way."""
+        sums, joined = self.sums[name][:-1], self.joined_width(name, narrowest)
         width = _width(self.count, len(sums))
-        group = max(1, min(math.ceil(narrowest / width), self.width // width))
-        full = self.count // (group * width)
+        group, full = joined // width, self.count // joined
         return np.asarray(sums[: full * group].reshape(full, group, *sums.shape[1:]).mean(axis=1) / width)
 
     def assemble(self, name: str, pieces: Iterable[Piece], replicas: int) -> None:

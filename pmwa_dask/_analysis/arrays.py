@@ -16,8 +16,10 @@ from pmwa_dask._models import spoken
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables import ARRAYS, maps
 from pmwa_dask._observables.correlators import CORRELATORS
+from pmwa_dask._observables.family import Series
 from pmwa_dask._physics.lattice import LETTERS, Lattice
 from pmwa_dask._physics.offsets import Offsets
+from pmwa_dask._store.record import Record
 
 if TYPE_CHECKING:
     import xarray
@@ -75,6 +77,18 @@ def narrowest(tau: Reals, slowest: float) -> float:
     """
     known = tau[np.isfinite(tau)]
     return BIN_IN_TAUS * max(float(np.quantile(known, 0.9)), slowest, 0.5) if known.size else sys.maxsize
+
+
+def independent_width(record: Record, name: str, tau: Reals, slowest: float) -> int:
+    """That of an array's independent bins, in measurements. `slowest` is in sweeps."""
+    return record.bins.joined_width(name, narrowest(tau, slowest / record.asked.measure.every))
+
+
+def means_in_bins(record: Record, series: Series, width: int) -> Reals:
+    """Of a series at the sweeps that the arrays were measured in, for each full bin of that width."""
+    count = record.bins.count // width
+    measured = series.mean(axis=0)[:: record.asked.measure.every]
+    return np.asarray(measured[: count * width].reshape(count, width).mean(axis=1))
 
 
 def is_converged(bins: Bins, tau: Reals, slowest: float) -> bool:

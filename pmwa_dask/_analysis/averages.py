@@ -15,11 +15,11 @@ from pmwa_dask._analysis.arrays import Summary
 from pmwa_dask._analysis.estimate import Estimate, is_constant, shape_of
 from pmwa_dask._analysis.estimators import root_of
 from pmwa_dask._analysis.limit import DRAWS
-from pmwa_dask._analysis.point import Analysed, Average
+from pmwa_dask._analysis.point import Analysed, Average, Point
 from pmwa_dask._analysis.verdict import Doubt
 from pmwa_dask._models import spoken
 from pmwa_dask._ndarrays import Reals
-from pmwa_dask._observables import SCALARS, thermal
+from pmwa_dask._observables import SCALARS, dynamics, thermal
 from pmwa_dask._observables.family import Root
 from pmwa_dask._physics.lattice import Lattice
 
@@ -58,7 +58,7 @@ def _share_of_doubt(trusted: Sequence[bool]) -> float:
 def _scalar(samples: Sequence[Analysed], name: str) -> tuple[Estimate, str]:
     """With the reason for doubting it, if there is one."""
     values, own = _values(samples, name), [sample.point.observables[name] for sample in samples]
-    are_converged, are_alike = all(each.converged for each in own), is_constant(values)
+    are_converged, are_alike = all(each.converged or each.error == 0 for each in own), is_constant(values)
     scatter = float(_error_of_mean(values))
     if are_alike:
         scatter = math.hypot(*(each.error for each in own)) / len(own) if are_converged else math.nan
@@ -87,10 +87,31 @@ def _noise(samples: Sequence[Analysed], found: Mapping[str, Estimate]) -> dict[s
     return {name: found[name].error * each / (each.std() or 1.0) for name, each in draws.items()}
 
 
-def _means(samples: Sequence[Analysed], name: str) -> Reals:
+def _having(samples: Sequence[Analysed], name: str) -> Sequence[Analysed]:
     """Arrays are saved with checkpoints, so a sample that is under way may have none."""
-    means = [sample.arrays[name].mean for sample in samples]
-    return np.array(known if len(known := [mean for mean in means if np.isfinite(mean).all()]) > 1 else means)
+    known = [sample for sample in samples if np.isfinite(sample.arrays[name].mean).all()]
+    return known if len(known) > 1 else samples
+
+
+def _means(samples: Sequence[Analysed], name: str) -> Reals:
+    return np.array([sample.arrays[name].mean for sample in _having(samples, name)])
+
+
+def _jumps(samples: Sequence[Analysed]) -> Reals | None:
+    found = [sample.jumps() for sample in _having(samples, dynamics.OFF_DIAGONAL)]
+    means = [each.mean() for each in found if each is not None]
+    return np.array(means) if len(means) == len(found) else None
+
+
+def _tuning(points: Sequence[Point]) -> dict[str, dict[str, float]]:
+    """The mean of the samples' mu or h. Its error is not known unless theirs are."""
+    means, errors = {}, {}
+    for key in points[0].tuned:
+        fields = np.array([point.tuned[key] for point in points])
+        are_fixed = [math.isfinite(point.tuned_error[key]) for point in points]
+        means[key] = float(fields.mean())
+        errors[key] = float(_error_of_mean(fields)) if _share_of_doubt(are_fixed) <= SMALL_BIAS else math.nan
+    return {"tuned": means, "tuned_error": errors}
 
 
 def _average(group: Sequence[Analysed]) -> Analysed:
@@ -120,13 +141,18 @@ def _average(group: Sequence[Analysed]) -> Analysed:
         seconds=sum(point.seconds for point in points),
         finished=all(each.point.finished for each in group),
         observables={name: estimate for name, (estimate, _) in found.items()},
-        tuned={key: float(np.mean([point.tuned[key] for point in points])) for key in first.point.tuned},
         samples=len(samples),
         left_out=first.point.left_out,
+        **_tuning(points),
     )
     warnings = [str(Doubt(reason, tuple(names))) for reason, names in doubts.items() if reason]
-    bins, noise = functools.partial(_means, samples), _noise(samples, average.observables)
-    return Analysed(first.job, first.asked, average, arrays, converged, warnings=warnings, bins=bins, noise=noise)
+    return Analysed(
+        *(first.job, first.asked, average, arrays, converged),
+        warnings=warnings,
+        bins=functools.partial(_means, samples),
+        jumps=functools.partial(_jumps, samples),
+        noise=_noise(samples, average.observables),
+    )
 
 
 def without_seed(point: Analysed) -> tuple[object, ...]:

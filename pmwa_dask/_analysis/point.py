@@ -1,21 +1,25 @@
 """The results of one point."""
 
-import functools
 import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from pmwa_dask._analysis.advice import advice_for, misfit_order
-from pmwa_dask._analysis.arrays import Summary, narrowest
-from pmwa_dask._analysis.binned import judge_bins
+from pmwa_dask._analysis.arrays import Summary, independent_width, means_in_bins
+from pmwa_dask._analysis.binned import Binned, judge_bins
 from pmwa_dask._analysis.estimate import Estimate
+from pmwa_dask._analysis.jump import jump_of
+from pmwa_dask._analysis.miss import can_miss
+from pmwa_dask._analysis.reweighted_bins import ReweightedBins
+from pmwa_dask._analysis.reweighting import Reweighting
 from pmwa_dask._analysis.verdict import DECLINED, Doubt, Leaning, Verdict
 from pmwa_dask._job.job import Job
 from pmwa_dask._later import Spectrum
 from pmwa_dask._models import in_words_of, spoken
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables import ARRAYS, SCALARS, dynamics, only_where
+from pmwa_dask._observables.family import Measured
 from pmwa_dask._physics.ensemble import field_of, is_tuned, wanted_density
 from pmwa_dask._physics.exact import ExactCorrelations
 from pmwa_dask._physics.lattice import Lattice
@@ -35,6 +39,8 @@ class Point:
     finished: bool
     observables: dict[str, Estimate]
     tuned: dict[str, float] = field(default_factory=dict)  # mu or h, if the job gives a density in its place
+    tuned_error: dict[str, float] = field(default_factory=dict, kw_only=True)  # NaN if the density does not fix it
+    swept_at: dict[str, float] = field(default_factory=dict, kw_only=True)  # the mu or h of the series, if it may miss
     left_out: dict[str, float] = field(default_factory=dict, kw_only=True)  # the share of each tail beyond its range
 
 
@@ -49,7 +55,7 @@ class Average(Point):
 class Analysed:
     """A point, and what else is known of it. Exact results and averages have no record.
 
-    `job` has the mu or h that was tuned, and `asked` the density that was given for it.
+    `job` has the mu or h that was swept at, and `asked` the density that was given for it.
     """
 
     job: Job
@@ -61,6 +67,8 @@ class Analysed:
     warnings: list[str] = field(default_factory=list)
     entropy: float | None = None  # of a site, if it is exact
     bins: Callable[[str], Reals] | None = None  # the independent ones of an array
+    jumps: Callable[[], Reals | None] = lambda: None  # G(k, 0) - G(k, beta) in each of those bins, if it is known
+    field_miss: float = 0.0  # how far the mu or h of `job` is likely to be from the one that was asked for
     gaps: Mapping[tuple[str, int, str], float] = field(default_factory=dict)  # if exact; by array, wave and branch
     parts: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # the two means of each ratio
     leanings: Mapping[str, Leaning] = field(default_factory=dict)
@@ -73,25 +81,73 @@ def _spoken(job: Job, values: Mapping[str, Value]) -> dict[str, Value]:
     return {name if name in own else spoken(name, job.model.kind): value for name, value in values.items()}
 
 
-def _tuned(asked: Job, job: Job) -> dict[str, float]:
-    return {job._kind.filling.field: field_of(job)} if is_tuned(asked) else {}
+def _tuning(asked: Job, job: Job, step: float, error: float) -> dict[str, dict[str, float]]:
+    """The fields of a `Point`, if the field of the job lacks that step."""
+    if not is_tuned(asked):
+        return {}
+    key = job._kind.filling.field
+    return {"tuned": {key: field_of(job) + step}, "tuned_error": {key: error}}
 
 
-def _independent_bins(record: Record, summaries: Mapping[str, Summary], slowest: float, name: str) -> Reals:
-    return record.bins.means(name, narrowest(summaries[name].tau, slowest / record.asked.measure.every))
+def _tuning_of_run(record: Record, reweighting: Reweighting | None) -> dict[str, dict[str, float]]:
+    if not can_miss(record.asked):
+        return _tuning(record.asked, record.job, 0.0, 0.0)
+    step, error = (reweighting.miss.step, reweighting.miss.step_error) if reweighting else (0.0, math.nan)
+    swept_at = {record.job._kind.filling.field: field_of(record.job)}
+    return _tuning(record.asked, record.job, step, error) | {"swept_at": swept_at}
+
+
+@dataclass(frozen=True)
+class _IndependentBins:
+    record: Record
+    summaries: Mapping[str, Summary]
+    slowest: float
+    reweighted: ReweightedBins | None
+
+    def _width(self, name: str) -> int:
+        return independent_width(self.record, name, self.summaries[name].tau, self.slowest)
+
+    def _reported(self, name: str, rows: Reals) -> Reals:
+        return self.reweighted.moved(rows, self._width(name), ARRAYS[name].is_dynamic) if self.reweighted else rows
+
+    def of_array(self, name: str) -> Reals:
+        return self._reported(name, self.record.bins.means(name, self._width(name)))
+
+    def jumps(self) -> Reals | None:
+        record, name = self.record, dynamics.OFF_DIAGONAL
+        if (series := jump_of(Measured(record.job, record.measured))) is None:
+            return None
+        return self._reported(name, means_in_bins(record, series, self._width(name)))
+
+
+def _leanings(verdict: Verdict, binned: Binned) -> dict[str, Leaning]:
+    leanings = verdict.leanings()
+    if "energy" in leanings and not verdict.has_biased_paths:  # correlators have no series of their own to show a drift
+        leanings |= {
+            name: Leaning(0.0, 0.0) for name, found in binned.correlators.items() if math.isfinite(found.error)
+        }
+    return leanings
 
 
 def analyse(record: Record) -> Analysed:
     job, status, verdict = record.job, record.status, Verdict(record)
-    binned = judge_bins(record, verdict)
-    estimates = verdict.estimates | binned.correlators
-    found = [*map(str, verdict.doubts), *advice_for(record, estimates)] if status.sweeps else []
+    binned, scalars, doubts, series = judge_bins(record, verdict), verdict.estimates, verdict.doubts, record.measured
+    leanings, reweighted = _leanings(verdict, binned) if status.sweeps else {}, None
+    if reweighting := Reweighting.of(record, verdict):
+        reweighted = ReweightedBins(record, reweighting, binned, verdict.slowest)
+        binned, scalars, doubts = reweighted.binned, reweighting.estimates, [*doubts, *reweighting.doubts]
+        series |= reweighting.parts
+        biased = reweighting.biased(leanings, [*reweighting.with_field, *reweighted.with_field])
+        leanings = {name: leaning for name, leaning in leanings.items() if name not in biased}
+    estimates = scalars | binned.correlators
+    as_sampled = estimates | {"density": verdict.estimates["density"]}  # advice weighs effects against its error
+    found = [*map(str, doubts), *advice_for(record, as_sampled)] if status.sweeps else []
     warnings = [*record.warnings, *(in_words_of(job.model.kind, warning) for warning in found)]
     if record.finished:
         warnings += [str(Doubt(why, tuple(_spoken(job, dict.fromkeys(names))))) for why, names in binned.doubts]
     if status.reached and any("raise run." in warning for warning in warnings):
         warnings.append("the run stopped at run.target_error, so tighten or remove that to get more sweeps")
-    parameters, tuned = record.asked.to_dict(), _tuned(record.asked, job)
+    parameters = record.asked.to_dict()
     # A field is tuned at lengths that follow from the key, so a number in place of "auto" would give another.
     if wanted_density(record.asked) is None:
         parameters["run"]["thermalization"] = status.thermalization
@@ -101,21 +157,19 @@ def analyse(record: Record) -> Analysed:
         status.seconds,
         record.finished,
         _spoken(job, estimates),
-        tuned,
         left_out=left_out(job),
+        **_tuning_of_run(record, reweighting),
     )
-    series, leanings = record.measured, verdict.leanings() if status.sweeps else {}
-    if "energy" in leanings and not verdict.has_biased_paths:  # correlators have no series of their own to show a drift
-        leanings |= {
-            name: Leaning(0.0, 0.0) for name, found in binned.correlators.items() if math.isfinite(found.error)
-        }
+    bins = _IndependentBins(record, binned.arrays, verdict.slowest, reweighted)
     ratios = {name: ratio for name in verdict.estimates if status.sweeps and (ratio := SCALARS[name].ratio)}
     return Analysed(
         *(job, record.asked, point, binned.arrays, binned.converged, record, warnings),
-        bins=functools.partial(_independent_bins, record, binned.arrays, verdict.slowest),
+        bins=bins.of_array,
+        jumps=bins.jumps,
+        field_miss=reweighting.miss.step_reach if reweighting else 0.0,
         parts={name: (series[ratio.top].mean(), series[ratio.bottom].mean()) for name, ratio in ratios.items()},
         leanings=_spoken(job, leanings),
-        too_short=[in_words_of(job.model.kind, str(each)) for each in verdict.doubts if {*each.names} & {*leanings}],
+        too_short=[in_words_of(job.model.kind, str(each)) for each in doubts if {*each.names} & {*leanings}],
     )
 
 
@@ -139,7 +193,7 @@ def diagonalise(asked: Job) -> Analysed:
     arrays = {name: ARRAYS[name].exact(exact) for name in job.measure.arrays}
     summaries = {name: Summary(mean, 0 * mean, 0 * mean) for name, mean in arrays.items()}
     observables = _spoken(job, dict.fromkeys(scalars, DECLINED) | estimates)
-    point = Point(asked.to_dict(), 0, 0.0, True, observables, _tuned(asked, job), left_out=left_out(job))
+    point = Point(asked.to_dict(), 0, 0.0, True, observables, left_out=left_out(job), **_tuning(asked, job, 0.0, 0.0))
     warnings = [str(too_small)] if declined else []
     warnings += misfit_order(job)
     return Analysed(

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pmwa_dask._analysis import controls, field_tuning, targets, thermalization
-from pmwa_dask._analysis.verdict import Verdict
+from pmwa_dask._analysis.reweighting import reported
 from pmwa_dask._cluster.executors import Executor
 from pmwa_dask._domain.correlations import Correlations, values_of
 from pmwa_dask._domain.domain import Domain
@@ -181,8 +181,8 @@ class Chain:
 
     def _check_targets(self) -> None:
         record, wanted = self.record, targets.targets_of(self.record.job)
-        if not targets.may_meet(wanted, Verdict(record, wanted).estimates):
+        if not targets.may_meet(wanted, reported(record, wanted)):
             return
         check_starts(record, self._executor)
-        if targets.meet(wanted, found := Verdict(record, wanted).estimates):
+        if targets.meet(wanted, found := reported(record, wanted)):
             record.note(reached=targets.reached_errors(record.job, found))
