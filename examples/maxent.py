@@ -15,7 +15,8 @@ HIGHEST = 5.0  # frequency
 folder, beta, wave = Path(sys.argv[1]), float(sys.argv[2]), int(sys.argv[3])
 stem = folder / f"dynamic_structure_factor-k{wave}"
 tau, mean, error = np.loadtxt(f"{stem}.dat").T
-count = int(np.argmax(np.append(mean < 3 * error, True)))  # the times before the signal is lost
+half = (len(tau) + 1) // 2  # the later times mirror these, and would make the covariance singular
+count = int(np.argmax(np.append(mean[:half] < 3 * error[:half], True)))  # the times before the signal is lost
 susceptibility = 2 * np.trapezoid(mean[:count], tau[:count])
 
 # ALPS drops directions whose variance is under 1e-10, so the data go in with errors of about 1.

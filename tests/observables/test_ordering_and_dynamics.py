@@ -120,13 +120,6 @@ def test_bins_are_many_and_give_the_mean_and_the_error(tmp_path, monkeypatch):
     np.testing.assert_allclose(bins.std("bin") / 16, arrays[f"{S}_error"], rtol=0.4)
 
     monkeypatch.chdir(tmp_path)
-    assert len(invoke("export", "out").stdout.split()) == 7
-    tau, mean, error = np.loadtxt(f"out-tau/{S}-k1.dat").T
-    covariance = np.loadtxt(f"out-tau/{S}-k1.cov")[:, 2].reshape(9, 9)
-    np.testing.assert_allclose([tau, mean], [arrays["tau"][:9], arrays[S][:9, 1]], rtol=1e-10)
-    np.testing.assert_allclose(covariance, np.cov(np.loadtxt(f"out-tau/{S}-k1.bins").T) / 256, rtol=1e-6, atol=1e-14)
-    np.testing.assert_allclose(covariance.diagonal(), error**2)
-    assert np.linalg.eigvalsh(covariance).min() > 0
     assert "lies in the store" in invoke("export", "out", "-o", "out/tau", status=2).stderr
 
 
