@@ -13,7 +13,7 @@ from pmwa_dask._analysis.estimate import compact
 from pmwa_dask._analysis.fitting import ACCEPTABLE, CONSTANT, chance_of
 from pmwa_dask._analysis.limit import CROSSING, DRAWS, Fit, Sample, noted
 from pmwa_dask._analysis.pairs_of_sizes import Balance, Bracket, Curve, Meeting, brackets, meeting
-from pmwa_dask._analysis.size_forms import Growth
+from pmwa_dask._analysis.size_forms import WIDEST_EXCESS, Growth
 from pmwa_dask._job.job import Job
 from pmwa_dask._models.kind import is_random
 from pmwa_dask._ndarrays import Reals
@@ -24,7 +24,6 @@ FEWEST_VALUES = 3
 OMEGA, OTHER_OMEGAS = 0.8, (0.5, 2.0)  # the exponent of the corrections to scaling
 LEAST_INVERSE_NU = 0.4  # curves that steepen less with L are not those of a transition
 LOOSEST_INVERSE_NU = 0.4  # with a larger error, a slope is too near to 0 for its logarithm
-WIDEST_EXCESS = 0.5  # of a stiffness over its jump, beyond which L is too small for the logarithm
 DRIFT, JUMP = "drift", "jump+1/(2*log(L)+C)"
 _NO_AXES = ("size", "disorder_seed", "nmax", "spin", "tail_range")  # as endings, since a site may have its own
 _TEMPERATURES = ("beta", "temperature")
@@ -85,11 +84,7 @@ class _Sizes:
         beta = sample.place.get("beta") or 1 / sample.place["temperature"]
         if not self.has_vortices:
             return float(beta * length ** (self.growth.dimension - 2))
-        vectors = np.array(self.job.lattice._cell.vectors or np.eye(2))
-        tensor = np.linalg.inv(vectors @ vectors.T)  # of the stiffness in the axes of the cell, up to a factor
-        return float(
-            math.pi * beta * self.growth.lattice.sites_per_cell * math.sqrt(np.linalg.det(tensor)) / tensor.trace()
-        )
+        return 1 / self.growth.jump(beta)
 
     def _draws(self, name: str, sample: Sample, length: float, random: np.random.Generator) -> Reals:
         value = sample.values[name]
@@ -163,15 +158,27 @@ def _with(fit: Crossing, form: str, best: _Limit, rivals: Sequence[_Limit]) -> C
     return replace(fit, form=form, spread=spread, points=best.pairs, **numbers)
 
 
+def _with_nu(blank: Crossing, meetings: Sequence[Meeting], inverses: Sequence[tuple[float, float]]) -> Crossing:
+    """That of the largest pair. It drifts with L as the crossings do, so the spread reaches to where that ends."""
+    (inverse, error), (values, errors) = inverses[0], np.transpose(inverses)
+    small, large = np.transpose([each.sizes for each in meetings])
+    drift, known = (small**-OMEGA - large**-OMEGA) / np.log(large / small), np.isfinite(values) & (errors > 0)
+    if len(set(drift[known])) < 2:
+        return blank
+    end = np.polyfit(drift[known], values[known], 1, w=1 / errors[known])[1]
+    if not abs(end - inverse) < inverse / 2:
+        return blank
+    nu_error = error / (inverse * (inverse - 2 * error))  # of its wider side
+    return replace(blank, nu=float(1 / inverse), nu_error=float(nu_error), nu_spread=float(abs(1 / end - 1 / inverse)))
+
+
 def _of_power_laws(blank: Crossing, meetings: Sequence[Meeting]) -> Crossing:
     inverses = [(each.inverse_nu[0], float(np.nanstd(np.append(each.inverse_nu, 1.0)))) for each in meetings]
     inverse, error = inverses[0]
     if not inverse + 2 * error > LEAST_INVERSE_NU:
         return noted(blank, "the curves cross, but do not steepen with L as they would at a transition")
-    if error < min(inverse / 4, LOOSEST_INVERSE_NU):
-        nearer = abs(1 / inverses[1][0] - 1 / inverse) if len(meetings) > 1 else math.nan
-        blank = replace(blank, nu=float(1 / inverse), nu_spread=float(nearer))
-        blank = replace(blank, nu_error=float(error / (inverse * (inverse - 2 * error))))  # of its wider side
+    if error < min(inverse / 4, LOOSEST_INVERSE_NU) and len(meetings) > 1:
+        blank = _with_nu(blank, meetings, inverses)
     largest, (small, large) = meetings[0], np.transpose([each.sizes for each in meetings])
     slope = abs(largest.slopes[0][0]) * (small.min() / small[0]) ** max(inverse, LEAST_INVERSE_NU)
     blank = replace(blank, width=float(abs(largest.heights[0][0]) / (2 * slope)))

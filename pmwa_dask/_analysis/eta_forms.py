@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pmwa_dask._analysis.dimension import dimension
 from pmwa_dask._analysis.fitting import MARGINAL, POWER_LAW, Data, fit_form
+from pmwa_dask._analysis.goldstone import COLD, Goldstone, stiffnesses
 from pmwa_dask._job.job import Job
 from pmwa_dask._models import internal
 from pmwa_dask._physics.lattice import Lattice
@@ -41,6 +42,7 @@ class Phase:
     dimension: int = 0
     with_time: int = 0  # the dimension, counting imaginary time if the gap is well above T
     weak_up_to: float = math.inf  # the largest eta that is a weak source
+    waves: Goldstone | None = None  # of an ordered phase
 
     def forms(self, name: str, ladder_operators: int) -> list[str]:
         """Goldstone modes add eta^(D/2) to the free energy, with a logarithm if D, the dimension with time, is 4.
@@ -49,7 +51,7 @@ class Phase:
         """
         if self.kind == GAPPED:
             return ["eta", "eta+eta^3"] if ladder_operators % 2 else ["eta^2", "eta^2+eta^4"]
-        if self.kind != ORDERED or (self.with_time == 2 and ladder_operators):
+        if self.kind != ORDERED:
             return []
         critical = f"eta^{1 + max(self.exponent, 0):.4g}"
         if self.with_time == 2:
@@ -63,12 +65,30 @@ class Phase:
             return list(dict.fromkeys([*[critical] * (self.dimension == 2), "eta", "eta+eta^1.5", "eta+eta^2"]))
         return ["eta", "eta*log(eta)", "eta+eta*log(eta)"] if cold else ["eta^0.5", "eta", "eta^0.5+eta"]
 
-    def lacking(self) -> str:
-        """Why an observable has no forms."""
-        if self.kind == ORDERED:
-            where = "a chain" if self.dimension == 1 else "a plane whose gap is below T"
-            return f"{where} has no long-range order, and Q vanishes as eta^(1/delta)"
-        return self.note
+    @property
+    def may_order(self) -> bool:
+        """Whether a fit can give b or b+ at eta = 0. Below three dimensions it vanishes there (Mermin and Wagner)."""
+        return self.kind == GAPPED or self.dimension == 3
+
+    @property
+    def is_ordered_plane(self) -> bool:
+        return self.kind == ORDERED and self.dimension == 2
+
+    def why_no_order(self) -> str:
+        if self.kind != ORDERED:
+            return self.note
+        where = "a chain" if self.dimension == 1 else "a plane at T > 0"
+        return f"{where} has no long-range order, and Q vanishes at eta = 0"
+
+    def hides_ground_state(self) -> str:
+        """Why an ordered plane is too warm to show the order of its ground state, if it is."""
+        assert self.waves
+        if self.with_time == 2:
+            return "in a plane whose gap is below T, heat has already lowered Q; raise run.beta"
+        if not self.waves.is_cold:
+            needed = 1 / (COLD * self.waves.mean_stiffness)
+            return f"T is not small beside the stiffness, so this is no ground state; raise run.beta above {needed:.2g}"
+        return ""
 
 
 def _kind(exponent: float, ordered_below: float) -> str:
@@ -89,21 +109,35 @@ def _exponent(order: Data, ordered_below: float) -> tuple[float, float, bool]:
     return law.value, law.error, False
 
 
-def _dimension(lattice: Lattice, size: Sequence[float], eta: float, order: float) -> int:
-    """Of the hops beside which this eta is weak, along the axes that are long.
+def _long_axes(size: Sequence[float], healing: float = 0.0) -> tuple[int, ...]:
+    """An axis is short, as on a ladder, if the others are far longer and the source cannot bend the phase across it."""
+    return tuple(axis for axis, n in enumerate(size) if 2 * n > max(size) or n > max(4, 2 * healing))
 
-    An axis is short, as on a ladder, if the others are far longer and the source cannot bend the phase across it.
-    """
+
+def _healing(lattice: Lattice, eta: float, order: float) -> float:
+    return math.sqrt(lattice.hopping * order / (2 * eta))
+
+
+def _dimension(lattice: Lattice, size: Sequence[float], eta: float, order: float) -> int:
+    """Of the hops beside which this eta is weak, along the axes that are long."""
     neighbours = 2 * sum(bond.hopping != 0 for bond in lattice.bonds) / lattice.sites_per_cell
     if not neighbours or order <= 0:
         return 0
-    healing = math.sqrt(lattice.hopping * order / (2 * eta))
-    axes = tuple(axis for axis, n in enumerate(size) if 2 * n > max(size) or n > max(4, 2 * healing))
+    axes = _long_axes(size, _healing(lattice, eta, order))
     return dimension(lattice, axes, eta / (WEAK_SOURCE * neighbours * order / 2))
 
 
-def phase_of(job: Job, size: Sequence[float], order: Data, worms: float, compressibility: float) -> Phase:
-    """`worms` are those at the smallest eta. Either it or `compressibility` may be NaN."""
+def _waves(job: Job, size: Sequence[float], space: int, order: Data, compressibility: float) -> Goldstone:
+    """The stiffest direction is taken to be the shortest, in which the size matters most."""
+    lattice, nearest = Lattice.of(job), float(order.y[0])
+    axes = _long_axes(size, _healing(lattice, order.x[0], nearest))
+    across = math.prod(n for axis, n in enumerate(size) if axis not in axes)
+    stiffness = tuple((across * stiffnesses(lattice, axes, nearest)[:space]).tolist())
+    lengths = tuple(sorted(size[axis] for axis in axes)[:space])
+    return Goldstone(job.run.beta, nearest, compressibility, across * lattice.sites_per_cell, stiffness, lengths)
+
+
+def _phase(job: Job, size: Sequence[float], order: Data, worms: float, compressibility: float) -> Phase:
     if len(order.x) < 2 or order.y.min() <= 0:
         return Phase("", "the phase is unknown without a converged, positive order_parameter at two eta")
     order, lattice = order._replace(error=np.maximum(order.weighable().error, 1e-12 * order.y)), Lattice.of(job)
@@ -135,4 +169,13 @@ def phase_of(job: Job, size: Sequence[float], order: Data, worms: float, compres
         note = f"{seen} is too steep for an ordered phase, as near a critical point: use smaller eta"
         return Phase(kind, note, exponent, space, with_time, weak)
     law = fit_form(POWER_LAW, order.first(int(np.sum(order.x <= weak))))
-    return Phase(kind, f"{kind} ({seen})", law.value, space, with_time, weak)
+    if math.isnan(gap):
+        return Phase("", f"{seen}, but the gap that the source opens is unknown without a compressibility")
+    waves = _waves(job, size, space, order, compressibility)
+    return Phase(kind, f"{kind} ({seen})", law.value, space, with_time, weak, waves)
+
+
+def phase_of(job: Job, size: Sequence[float], order: Data, worms: float, compressibility: float) -> Phase:
+    """`worms` are those at the smallest eta. Either it or `compressibility` may be NaN."""
+    phase = _phase(job, size, order, worms, compressibility)
+    return phase if phase.dimension else replace(phase, dimension=dimension(Lattice.of(job), _long_axes(size)))

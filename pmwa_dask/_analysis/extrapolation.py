@@ -13,8 +13,20 @@ import numpy as np
 from pmwa_dask._analysis.crossings import crossings, is_critical
 from pmwa_dask._analysis.estimate import Estimate
 from pmwa_dask._analysis.eta_forms import GAPPED, ORDERED, Phase, phase_of
-from pmwa_dask._analysis.fitting import LOGARITHM, POWER_LAW, Data, fit_form
-from pmwa_dask._analysis.limit import ETA, EXPONENT, FEWEST_POINTS, SIZE, Fit, Sample, fitted, noted, uncertainty
+from pmwa_dask._analysis.fitting import LOGARITHM, POWER_LAW, Data, Trial, fit_form
+from pmwa_dask._analysis.limit import (
+    ETA,
+    EXPONENT,
+    FEWEST_POINTS,
+    GROUND_STATE,
+    SIZE,
+    Fit,
+    Sample,
+    fitted,
+    noted,
+    uncertainty,
+)
+from pmwa_dask._analysis.reweighting import ENERGIES
 from pmwa_dask._analysis.size_forms import Growth
 from pmwa_dask._job.job import Job
 from pmwa_dask._models import spoken
@@ -71,7 +83,7 @@ def _limit_of(group: Sequence[Sample], fits: Sequence[Fit]) -> Sample:
             for name in values
             if name in largest
         }
-    return Sample(group[0].place | {"size": INFINITE}, values, group[0].job, group, noise)
+    return Sample(group[0].place | {"size": INFINITE}, values, group[0].job, group, noise, group[0].field_follows)
 
 
 def _sharing_seeds(fit: Callable[[Fit], Fit], blank: Fit, group: Sequence[Sample], x: Sequence[float]) -> Fit:
@@ -125,7 +137,8 @@ class _Scan:
             if self.size_form == LOGARITHM and growth.dimension != 2:
                 blank = noted(blank, f"{LOGARITHM} belongs to two dimensions")
             fit = partial(fitted, forms=growth.forms(name), forced=self.size_form, allowed=growth.allowed(name, data))
-            yield _sharing_seeds(fit, blank, group, growth.lengths)
+            found = _sharing_seeds(fit, blank, group, growth.lengths)
+            yield found if self.size_form else growth.with_vortices(found, blank)
 
     def _phase(self, job: Job, group: Sequence[Sample], order: Data) -> Phase:
         size = np.array([sample.place["size"] for sample in group[0].sizes or group[:1]], float)
@@ -144,34 +157,87 @@ class _Scan:
             return
         job, etas = group[0].job or self.job, [sample.place["eta"] for sample in group]
         phase = self._phase(job, group, _data(group, etas, "order_parameter"))
+        if phase.kind == ORDERED:  # these diverge
+            names = [name for name in names if name not in ("order_susceptibility", "bulk_order_susceptibility")]
+        of_order = [name for name in names if self.ladder_operators.get(name) and not phase.may_order]
         for name in names:
-            if phase.kind == ORDERED and name in ("order_susceptibility", "bulk_order_susceptibility"):
-                continue  # it diverges
-            blank, forms = self._blank(ETA, name, group, etas), phase.forms(name, self.ladder_operators.get(name, 0))
-            of_weak = partial(
-                _of_weak, phase=phase, forms=forms, forced=self.eta_form, allowed=range_of(job, name, 0.0)
+            blank = self._blank(ETA, name, group, etas)
+            yield noted(blank, phase.why_no_order()) if name in of_order else self._in_eta(blank, group, phase)
+        if phase.is_ordered_plane:
+            yield from (
+                self._of_ground_state(self._blank(GROUND_STATE, name, group, etas), group, phase) for name in of_order
             )
-            fit = _sharing_seeds(of_weak, blank, group, etas)
-            yield noted(fit, phase.lacking() if not forms else phase.note if fit.form else "")
         if phase.kind != GAPPED and ("size" not in self.scanned or group[0].sizes):
-            blank = self._blank(EXPONENT, "order_parameter", group, etas)
-            if not phase.kind:
-                yield noted(blank, phase.note)
-            elif phase.kind == ORDERED and phase.dimension == 3:
-                yield noted(blank, "in three dimensions an ordered phase has no power law")
-            else:
-                law = partial(_of_weak, phase=phase, forms=[POWER_LAW], forced=None, allowed=Range(0.0, 1.0))
-                yield _sharing_seeds(law, blank, group, etas)
+            yield _exponent(self._blank(EXPONENT, "order_parameter", group, etas), group, phase)
+
+    def _in_eta(self, blank: Fit, group: Sequence[Sample], phase: Phase) -> Fit:
+        name, job, etas = blank.observable, group[0].job or self.job, [sample.place["eta"] for sample in group]
+        ladder_operators, waves = self.ladder_operators.get(name, 0), phase.waves
+        forms = phase.forms(name, ladder_operators)
+        if group[0].field_follows and name in ENERGIES:  # which have the term -mu n
+            if phase.kind == GAPPED and _is_plateau(_data(group, etas, spoken("compressibility", job.model.kind))):
+                return noted(blank, f"on a plateau, the density does not fix {job._kind.filling.field} at eta = 0")
+            forms = list(dict.fromkeys([*forms, *phase.forms("density", 0)]))
+
+        def bias(trial: Trial, data: Data) -> float:
+            assert waves
+            return waves.bias_of_limit(name, ladder_operators, trial.form, data)
+
+        of_weak = partial(_of_weak, phase, forms, self.eta_form, range_of(job, name, 0.0), bias if waves else None)
+        fit = _sharing_seeds(of_weak, blank, group, etas)
+        if not fit.form:
+            return fit if forms else noted(fit, phase.note)
+        return noted(fit, f"{phase.note}, with the symmetry broken" if phase.kind == ORDERED else phase.note)
+
+    def _of_ground_state(self, blank: Fit, group: Sequence[Sample], phase: Phase) -> Fit:
+        if too_warm := phase.hides_ground_state():
+            return noted(blank, too_warm)
+        fit = self._in_eta(blank, group, phase)
+        return noted(fit, "an estimate for the infinite lattice at T = 0, not at this temperature") if fit.form else fit
 
 
-def _of_weak(blank: Fit, phase: Phase, forms: Sequence[str], forced: str | None, allowed: Range) -> Fit:
+def _is_plateau(compressibility: Data) -> bool:
+    """Whether the density owes most of its fluctuations to the source."""
+    return len(compressibility.y) < 2 or compressibility.y[0] < compressibility.y[-1] / 2
+
+
+def _exponent(blank: Fit, group: Sequence[Sample], phase: Phase) -> Fit:
+    if not phase.kind:
+        return noted(blank, phase.note)
+    if phase.kind == ORDERED and phase.dimension == 3:
+        return noted(blank, "in three dimensions an ordered phase has no power law")
+    waves = phase.waves
+
+    def bias(trial: Trial, data: Data) -> float:
+        assert waves
+        return waves.bias_of_exponent(trial.value, data)
+
+    law = partial(_of_weak, phase, [POWER_LAW], None, Range(0.0, 1.0), bias if waves else None)
+    fit = _sharing_seeds(law, blank, group, [sample.place["eta"] for sample in group])
+    if not fit.form:
+        return fit
+    if phase.kind != ORDERED:
+        return noted(fit, "the slope over these eta, which is a critical exponent only at a critical point")
+    if phase.dimension == 1:
+        return noted(fit, "an estimate for the ground state of the infinite chain")
+    return noted(fit, "the slope over these eta; the spread reaches to that at eta -> 0 and this temperature")
+
+
+def _of_weak(
+    phase: Phase,
+    forms: Sequence[str],
+    forced: str | None,
+    allowed: Range,
+    bias: Callable[[Trial, Data], float] | None,
+    blank: Fit,
+) -> Fit:
     """The fit to the points at which the source is weak."""
     if not forms and not forced:
         return blank
     usable = sum(eta <= phase.weak_up_to for eta in blank.data["x"])
     if not forced and usable < len(blank.data["x"]):
         blank = noted(blank, f"eta above {phase.weak_up_to:g} is not small beside the hopping, and is left out")
-    return fitted(blank, forms, forced, allowed, usable)
+    return fitted(blank, forms, forced, allowed, usable, bias)
 
 
 def extrapolate(job: Job, samples: Sequence[Sample], eta_form: str | None, size_form: str | None) -> list[Fit]:

@@ -35,6 +35,7 @@ def _row(fit: Fit) -> dict[str, str]:
         fitted["pairs" if isinstance(fit, Crossing) else "points"] = f"{fit.points} of {len(fit.data['x'])}"
     if isinstance(fit, Crossing):
         fitted["nu"] = compact(fit.nu, fit.nu_error) if math.isfinite(fit.nu) else ""
+        fitted["nu spread"] = f"{fit.nu_spread:.2g}" if math.isfinite(fit.nu) else ""
     return row | {key: cell if math.isfinite(fit.chi2) or key == "form" else "" for key, cell in fitted.items()}
 
 

@@ -2,13 +2,15 @@
 
 Higher levels die out first. So one exponential is fitted from ever later times until its energy stops falling, and the
 answer is taken from later still, where what is left of the higher levels is small beside the error.
-The data cannot rule out a second level or a continuum close by, so the spread has the distance to those fits.
+The data cannot rule out a second level or a continuum close by, so the spread has the distance to those fits,
+and to the lower of two levels that lie as far apart as the data allow.
 """
 
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +29,7 @@ STEP = 0.35  # from one first time to the next, in 1 / gap
 LATER = 2  # steps
 STEADY = 2.0  # errors of the difference, within which later fits must agree
 COLD = 8.0  # beta times the gap, from which thermal excitations are negligible
+SPLITS = np.geomspace(0.01, 1, 17).tolist()  # between two levels, over the lower
 _DROWNS = (
     "the signal is lost in noise before one level is left; raise run.sweeps, or measure.slices if it falls steeply"
 )
@@ -69,6 +72,10 @@ class _Form(NamedTuple):
 _ONE_LEVEL = _Form(lambda x: 1.0)
 _CONTINUUM = _Form(lambda x, power: (1 + x) ** -power, (0.1,), (0.0,), (3.0,))
 _TWO_LEVELS = _Form(lambda x, weight, above: 1 + weight * np.exp(-above * x), (0.3, 0.7), (0.0, 0.05), (1.0, 10.0))
+
+
+def _with_second_level(x: Reals, split: float, start: float) -> Reals:
+    return np.asarray(1 + np.exp(split * (start - x)))
 
 
 def _columns(decay: Decay, tau: Reals, form: _Form, gap: float, rest: Reals) -> Reals:
@@ -136,6 +143,20 @@ def _rival(decay: Decay, firsts: Iterable[int], guess: float, form: _Form) -> _T
     return next((later for trial, later in itertools.pairwise(trials) if trial.p >= ACCEPTABLE), None)
 
 
+def _lowest_unresolved(decay: Decay, first: int, single: _Trial) -> float:
+    """The lower of two levels with equal weight at the first time, as far apart as one more unit of chi^2 allows.
+
+    That distance from their mean is a standard deviation. So a level with a tenth of the weight lies within three.
+    """
+    lowest, least, start = single.gap, single.chi2, single.gap * single.times[0]
+    for split in SPLITS:
+        pair = _Form(partial(_with_second_level, split=split, start=start))
+        if (trial := _fit(decay, first, single.gap, pair)) is None or trial.chi2 > least + 1:
+            break
+        lowest, least = min(lowest, trial.gap), min(least, trial.chi2)
+    return lowest
+
+
 def fitted_gap(blank: Gap, decay: Decay) -> Gap:
     tau, bins = _clear_part(decay.tau, decay.bins)
     if len(bins) < BINS_PER_TIME * FEWEST_TIMES:
@@ -154,7 +175,8 @@ def fitted_gap(blank: Gap, decay: Decay) -> Gap:
             if best.gap * decay.beta < COLD:
                 return noted(blank, too_warm)
             found = replace(blank, form=EXPONENTIAL, value=best.gap, error=best.error, chi2=best.chi2, dof=best.dof)
-            spread, window = max(abs(rival.gap - best.gap) for rival in rivals), best.times[[0, -1]].tolist()
+            others = [*(rival.gap for rival in rivals), _lowest_unresolved(decay, at * stride, trial)]
+            spread, window = max(abs(other - best.gap) for other in others), best.times[[0, -1]].tolist()
             return replace(found, spread=spread, points=len(best.times), window=window, weight=best.weight)
     return noted(blank, _DROWNS)
 
@@ -185,6 +207,7 @@ def gaps_of(point: Analysed, place: Mapping[str, Any]) -> Iterator[Gap]:
                 if math.isfinite(exact := point.gaps.get((name, wave, branch), math.nan)):
                     yield replace(blank, form=EXACT, value=exact, error=0.0, spread=0.0)
                 elif bins is not None:
-                    yield fitted_gap(blank, _decays(bins[..., wave], job.run.beta, len(BRANCHES[name]))[side])
+                    gap = fitted_gap(blank, _decays(bins[..., wave], job.run.beta, len(BRANCHES[name]))[side])
+                    yield replace(gap, spread=gap.spread + point.field_miss) if branch else gap  # it includes mu
                 elif point.bins:
                     yield noted(blank, "the function is not converged")

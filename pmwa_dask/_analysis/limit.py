@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -16,6 +16,7 @@ from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.family import Range
 
 ETA, SIZE, EXPONENT, CROSSING, GAP = "eta -> 0", "L -> infinity", "1/delta", "crossing", "gap"
+GROUND_STATE = "eta -> 0 in the ground state"
 
 DRAWS = 1000  # of a bootstrap
 FEWEST_POINTS = 3
@@ -37,6 +38,7 @@ class Sample(NamedTuple):
     job: Job | None = None  # if it is not the scan's
     sizes: Sequence[Sample] = ()  # of a limit, the largest first
     noise: Mapping[str, Reals] | None = None  # of an average: DRAWS deviations, which follow its samples' seeds
+    field_follows: bool = False  # whether mu or h changes along the scan, to keep the density
 
     @property
     def is_average(self) -> bool:
@@ -47,7 +49,8 @@ class Sample(NamedTuple):
 class Fit:
     """One limit of one observable, `at` the scanned parameters that stay fixed.
 
-    `error` is statistical. `spread` is the largest distance to the value of another acceptable fit, or NaN.
+    `error` is statistical. `spread` is the largest distance to the value of another acceptable fit, plus any
+    bias that is known to remain, or NaN.
     If the fit was declined, `form` is None, the numbers are NaN, and `note` gives the reason.
     """
 
@@ -78,10 +81,14 @@ def noted(fit: AnyFit, note: str) -> AnyFit:
     return replace(fit, note="; ".join(filter(None, (note, fit.note))))
 
 
+def _spread_or_step(fit: Fit) -> float:
+    """Where the spread is unknown, the whole step from the nearest point stands in."""
+    return abs(fit.value - fit.data["y"][0]) if fit.form and math.isnan(fit.spread) else fit.spread
+
+
 def uncertainty(fit: Fit) -> float:
-    """Error and spread together. Where the spread is unknown, the whole step from the nearest point stands in."""
-    unknown = fit.form and math.isnan(fit.spread)
-    return math.hypot(fit.error, fit.value - fit.data["y"][0] if unknown else fit.spread)
+    """Error and spread together."""
+    return math.hypot(fit.error, _spread_or_step(fit))
 
 
 def _of_exact(blank: Fit, data: fitting.Data) -> Fit:
@@ -139,13 +146,23 @@ def _runs_away(limit: str, data: fitting.Data, best: fitting.Trial | None) -> bo
     return bool(steps[0] >= steps[-1])
 
 
-def fitted(blank: Fit, forms: Sequence[str], forced: str | None, allowed: Range, usable: int | None = None) -> Fit:
-    """The limit from the `usable` nearest points. A `forced` form is held to the range, and is given no noise."""
+def fitted(
+    blank: Fit,
+    forms: Sequence[str],
+    forced: str | None,
+    allowed: Range,
+    usable: int | None = None,
+    bias: Callable[[fitting.Trial, fitting.Data], float] | None = None,
+) -> Fit:
+    """The limit from the `usable` nearest points. A `forced` form is held to the range, and is given no noise.
+
+    `bias` says how far off a fit to those data is for a reason that they cannot show.
+    """
     everything = fitting.Data(*map(np.array, blank.data.values())).weighable()
     if len(everything.x) and not everything.error.any():
         return _of_exact(blank, everything)
     data = everything if forced or usable is None else everything.first(usable)
-    best, trials = fitting.choose(forms, data, 2 if blank.limit == ETA else 1, allowed)
+    best, trials = fitting.choose(forms, data, 2 if blank.limit in (ETA, GROUND_STATE) else 1, allowed)
     if best and best.form == fitting.CONSTANT:  # the small sizes, whose errors are the least, must not hide a slope
         trials += filter(None, [fitting.fit_within(fitting.CONSTANT, data.first(1), allowed)])
     if forced is not None:
@@ -171,6 +188,9 @@ def fitted(blank: Fit, forms: Sequence[str], forced: str | None, allowed: Range,
     if marginal:
         fit = replace(fit, error=best.error * math.sqrt(best.chi2 / best.dof))
         fit = noted(fit, "a marginal fit, so its error is widened by sqrt(chi2/dof)")
+    if bias:
+        of_forms = np.nan_to_num(fit.spread) if blank.limit == EXPONENT else _spread_or_step(fit)
+        fit = replace(fit, spread=float(of_forms) + bias(best, used))
     if cause := _noise(fit, used, allowed, 0.0 if forced else fit.spread):
         return noted(blank, cause)
     at_bound = best.value in (allowed.low, allowed.high) or (allowed.or_zero and best.value == 0)

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from pmwa_dask._analysis.dimension import dimension
 from pmwa_dask._analysis.fitting import CONSTANT, EXPONENTIAL, LOGARITHM, Data
+from pmwa_dask._analysis.limit import Fit, noted
 from pmwa_dask._job.job import Job
 from pmwa_dask._observables import SCALARS, range_of
 from pmwa_dask._observables.family import Range
@@ -14,6 +16,9 @@ from pmwa_dask._physics.ensemble import is_canonical
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.sorts import Sorts
 from pmwa_dask._physics.winding import wound_axes
+
+WIDEST_EXCESS = 0.5
+"""Of a plane's stiffness over its jump. With more, vortices are too rare to matter, or L too small to show them."""
 
 
 class Growth:
@@ -56,6 +61,41 @@ class Growth:
         highest = (self.dimension or len(self.axes)) + (self.lengths[-1] < 2 * thermal_length)
         return [CONSTANT, EXPONENTIAL, "1/L", *(f"1/L^{power}" for power in range(2, highest + 1))]
 
+    def jump(self, beta: float) -> float:
+        """The least stiffness of a superfluid plane. It may be more on a custom lattice, whose shape is unknown."""
+        sites = self.lattice.sites_per_cell * np.delete(self.sizes[0], self.axes).prod()
+        tensor = np.eye(self.sizes.shape[1])  # of the stiffness in the axes of the cell, up to a factor
+        if self.job.lattice.kind != "custom" and len(tensor) == 2:
+            vectors = np.array(self.job.lattice._cell.vectors or tensor)
+            tensor = np.linalg.inv(vectors @ vectors.T)
+        mean = tensor[np.ix_(self.axes, self.axes)].diagonal()[:2].sum() / len(tensor)
+        return float(2 * mean / (math.pi * beta * sites * math.sqrt(np.linalg.det(tensor))))
+
+    def with_vortices(self, fit: Fit, blank: Fit) -> Fit:
+        """Near its jump, the stiffness of a plane falls more slowly than any form does.
+
+        If it is 1 + u jumps, then du / dln(L) = -2 (u^2 - A^2). So u ends at A, and if A^2 < 0 the stiffness vanishes.
+        """
+        data = Data(*map(np.array, fit.data.values()))
+        if fit.observable != "stiffness" or not fit.value > 0 or not self.allowed(fit.observable, data).or_zero:
+            return fit
+        jump, pair = self.jump(self.job.run.beta), [0, 1 + int(np.abs(np.log(2 * data.x[1:] / data.x[0])).argmin())]
+        (large, small), errors, span = (
+            data.y[pair] / jump - 1,
+            data.error[pair] / jump,
+            -np.diff(np.log(data.x[pair]))[0],
+        )
+        if large > WIDEST_EXCESS:
+            return fit
+        square = large * small + (large - small) / (2 * span)
+        error = math.hypot(*(errors * [small + 1 / (2 * span), large - 1 / (2 * span)]))
+        if large <= 0 or square < 2 * error:
+            return noted(
+                blank, "it falls as near a Kosterlitz-Thouless transition, where it may end at the jump or at 0"
+            )
+        distance = max(abs(fit.value - jump * (1 + math.sqrt(square + side))) for side in (-error, error))
+        return replace(fit, spread=float(np.fmax(fit.spread, distance)))
+
     def allowed(self, name: str, data: Data) -> Range:
         """At T > 0 an infinite chain has no stiffness, and a plane has none or at least 2T/pi for each cell.
 
@@ -68,8 +108,7 @@ class Growth:
         if name != "stiffness" and self.dimension > 1:  # only combinations of the species' have a least jump
             return allowed
         if self.dimension == 2:
-            cell = self.lattice.sites_per_cell * np.delete(self.sizes[0], self.axes).prod() * self.sizes.shape[1] / 2
-            jump = float(2 / (math.pi * self.job.run.beta * cell))
+            jump = self.jump(self.job.run.beta)
             why = "a plane's stiffness jumps by 2T/pi"
             return Range(jump, allowed.high, True, why) if jump < allowed.high else Range(0.0, 0.0, why=why)
         if self.dimension < 2:

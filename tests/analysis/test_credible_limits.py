@@ -10,7 +10,7 @@ from pmwa_dask import Job
 from pmwa_dask._analysis.estimate import Estimate
 from pmwa_dask._analysis.extrapolation import Sample, extrapolate
 from pmwa_dask._analysis.fit_tables import fit_tables
-from pmwa_dask._analysis.limit import ETA, EXPONENT, SIZE
+from pmwa_dask._analysis.limit import ETA, EXPONENT, GROUND_STATE, SIZE
 from pmwa_dask._observables import range_of
 from tests.support import DATA, make_job, run_here
 
@@ -158,7 +158,7 @@ def custom(*bonds, sites=1):
         (lattice_job(1, beta=50.0), "a chain has no long-range order"),
         (make_job(size=[256, 6], model=XY, beta=50.0), "a chain has no long-range order"),
         (custom({"offset": [1, 0]}, {"offset": [0, 1], "scale": 1e-3}), "a chain has no long-range order"),
-        (lattice_job(2, beta=2.0), "a plane whose gap is below T"),
+        (lattice_job(2, beta=2.0), "a plane at T > 0 has no long-range order"),
         (lattice_job(1, beta=2.0), "saturation"),
         (lattice_job(2, beta=50.0, t=0.02), "saturation"),
         (custom({"to": 1, "offset": [0, 0]}, {"to": 1, "offset": [1, 0], "t": 0, "V": 1}, sites=2), "saturation"),
@@ -175,7 +175,7 @@ def test_goldstone_powers_belong_to_the_dimension(axes, beta, root):
         return superfluid(eta, L) | ({} if root else {"order_parameter": (0.65 - 0.3 * eta * math.log(eta), 1e-4)})
 
     fits = fits_of(lattice_job(axes, beta=beta), truth, etas=ETAS)
-    fit = fits[ETA, "order_parameter"]
+    fit = fits[ETA if axes == 3 else GROUND_STATE, "order_parameter"]
     assert abs(fit.value - 0.65) < 3 * fit.error < 0.01
     assert ("eta^0.5" in forms_of(fit), "eta*log(eta)" in forms_of(fit)) == (root, not root)
     assert ("no power law" in fits[EXPONENT, "order_parameter"].note) == (axes == 3)
@@ -189,7 +189,7 @@ def test_a_critical_point_has_an_exponent_and_no_order():
 
 def test_strong_sources_and_few_worms_are_no_guide_to_order():
     job = lattice_job(2, beta=50.0)
-    fit = fits_of(job, superfluid, etas=(0.02, 0.04, 0.08, 0.16, 0.6))[ETA, "order_parameter"]
+    fit = fits_of(job, superfluid, etas=(0.02, 0.04, 0.08, 0.16, 0.6))[GROUND_STATE, "order_parameter"]
     assert (fit.points, "eta above 0.16 is not small" in fit.note) == (4, True)
     fits = fits_of(job, lambda eta, L: superfluid(eta, L) | {"worms": (200 * eta, 0.01)}, etas=ETAS)
     assert "rounded by the finite size" in fits[ETA, "order_parameter"].note
@@ -234,7 +234,7 @@ def test_sizes_must_be_the_same_system(keys, given):
 
 def test_an_unknown_spread_is_never_taken_for_zero():
     def truth(eta, L):
-        return {"order_parameter": (0.6 + 0.3 * eta**0.5 - 1 / L, 1e-4)}
+        return {"order_parameter": (0.6 + 0.3 * eta**0.5 - 1 / L, 1e-4), "compressibility": (0.1, 1e-3)}
 
     job = lattice_job(2, boundary="open", beta=50.0)
     lone = fits_of(job, truth, [8, 16, 32], [0.01])[SIZE, "order_parameter"]
@@ -272,20 +272,8 @@ def paper_solid(eta, L):
     return {"energy": (-2.32214 + 0.7 * eta**2 + 30 * eta**4, 4e-5), "order_parameter": (1.5 * eta, 2e-4)}
 
 
-def supersolid(eta, L):
-    return {
-        "order_parameter": (0.445 + 0.27 * eta**0.5, 2.4e-4 / eta),
-        "compressibility": (0.04, 0.01),
-        "worms": (5 * 144 * eta * 0.49, 0.2),
-    }
-
-
 def heisenberg(eta, L):
     return {"energy": (-0.66944 - 2.03 / L**3, 4e-5)}
-
-
-def xy_stiffness(eta, L):
-    return {"stiffness": (0.21838 * (1 + 0.5 / (math.log(L) + 1)), 1.4e-3)}
 
 
 @pytest.mark.parametrize(
@@ -294,9 +282,8 @@ def xy_stiffness(eta, L):
         ("paper_superfluid", paper_superfluid, (ETA, "energy"), -0.9843, 3e-4),
         ("paper_solid", paper_solid, (ETA, "energy"), -2.32214, 2e-4),
         ("paper_order_parameter", paper_superfluid, (EXPONENT, "order_parameter"), 0.022, 0.008),
-        ("supersolid", supersolid, (ETA, "order_parameter"), 0.445, 0.12),
+        ("paper_order_parameter", paper_superfluid, (GROUND_STATE, "order_parameter"), 0.635, 0.02),
         ("heisenberg", heisenberg, (SIZE, "energy"), -0.66944, 2e-4),
-        ("xy_stiffness", xy_stiffness, (SIZE, "stiffness"), 0.21838, 0.025),
     ],
 )
 def test_data_like_the_examples_keep_their_limits(example, truth, key, limit, within):

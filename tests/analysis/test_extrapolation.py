@@ -12,14 +12,14 @@ import pmwa_dask
 from pmwa_dask._analysis.estimate import Estimate, compact
 from pmwa_dask._analysis.extrapolation import Sample, extrapolate
 from pmwa_dask._analysis.fitting import checked_form
-from pmwa_dask._analysis.limit import ETA, EXPONENT, SIZE
+from pmwa_dask._analysis.limit import ETA, EXPONENT, GROUND_STATE, SIZE
 from pmwa_dask._cli.main import main
 from tests.support import make_job, run_here
 
 ETAS = (0.01, 0.02, 0.03, 0.04, 0.05, 0.06)
 
 
-def fits_of(truth, etas=ETAS, sizes=(8,), error=1e-4, seed=0, job=None, doubtful=(), **forms):
+def fits_of(truth, etas=ETAS, sizes=(128,), error=1e-4, seed=0, job=None, doubtful=(), **forms):
     """By limit, observable and size. `truth` gives the observables for an eta and an L."""
     noise = np.random.default_rng(seed)
     samples = [
@@ -33,7 +33,7 @@ def fits_of(truth, etas=ETAS, sizes=(8,), error=1e-4, seed=0, job=None, doubtful
         for L in sizes
         for eta in etas
     ]
-    fits = extrapolate(job or make_job(), samples, forms.get("eta_form"), forms.get("size_form"))
+    fits = extrapolate(job or make_job(beta=50.0), samples, forms.get("eta_form"), forms.get("size_form"))
     return {(fit.limit, fit.observable): fit for fit in fits}  # the last of each kind is that at L = infinity
 
 
@@ -42,11 +42,12 @@ def gapped(eta, L):
 
 
 def ordered(eta, L):
-    return {"order_parameter": 0.65 + 0.45 * eta**0.5, "energy_with_source": -1 - 0.65 * eta - 0.3 * eta**1.5}
+    energy = -1 - 0.65 * eta - 0.3 * eta**1.5
+    return {"order_parameter": 0.65 + 0.45 * eta**0.5, "energy_with_source": energy, "compressibility": 0.1}
 
 
 def critical(eta, L):
-    return {"order_parameter": 0.9 * eta ** (1 / 15) * (1 - np.exp(-L / 6))}
+    return {"order_parameter": 0.9 * eta ** (1 / 15) * (1 - np.exp(-L / 6)), "compressibility": 0.1}
 
 
 @pytest.mark.parametrize(
@@ -55,7 +56,7 @@ def critical(eta, L):
         (gapped, (ETA, "energy_with_source"), -2, "eta^2", {}),
         (gapped, (ETA, "order_parameter"), 0, "eta", {}),
         (ordered, (ETA, "energy_with_source"), -1, "eta+eta^1.5", {"error": 1e-6}),
-        (ordered, (ETA, "order_parameter"), 0.65, "eta^0.5", {}),
+        (ordered, (GROUND_STATE, "order_parameter"), 0.65, "eta^0.5", {}),
         (critical, (EXPONENT, "order_parameter"), 1 / 15, "A*eta^(1/delta)", {}),
         (critical, (SIZE, "order_parameter"), 0.9, "exp(-L/xi)", {"etas": [1.0], "sizes": [4, 8, 12, 16, 24]}),
     ],
@@ -85,7 +86,8 @@ def test_the_spread_covers_a_term_too_small_for_the_data_to_see():
     fit = fits_of(ordered, error=2e-4)[ETA, "energy_with_source"]
     assert fit.form != "eta+eta^1.5"
     assert abs(fit.value + 1) < 2 * fit.error + fit.spread
-    assert fit.spread == max(abs(trial.value - fit.value) for trial in fit.trials if trial.p >= 0.02) > 0
+    of_forms = max(abs(trial.value - fit.value) for trial in fit.trials if trial.p >= 0.02)
+    assert 0 < of_forms < fit.spread < 1.05 * of_forms  # on so large and cold a lattice, the long waves add little
 
 
 def test_a_marginal_fit_has_a_wider_error():
