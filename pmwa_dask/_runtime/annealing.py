@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 
 from pmwa_dask._domain.system import System
 from pmwa_dask._planning.bare import BareChain
@@ -17,8 +18,9 @@ def ladder_to(system: System) -> list[System]:
     return [*(dataclasses.replace(system, beta=beta, moves=system.moves._replace(beta=beta)) for beta in betas), system]
 
 
-def anneal(chain: BareChain, ladder: list[System]) -> None:
-    """Take a new chain of the ladder's first system to its last."""
+def anneal(chains: Sequence[BareChain], ladder: Sequence[System]) -> None:
+    """Take new chains of the ladder's first system to its last. They go in step, to share each system's views."""
     for system in ladder[1:]:
-        chain.sweep_to(SWEEPS)
-        chain.restart_in(system)
+        for chain in chains:
+            chain.sweep_to(SWEEPS)
+            chain.restart_in(system)

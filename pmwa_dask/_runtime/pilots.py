@@ -46,6 +46,7 @@ FEWEST_SITES = 24  # that are worth a smaller copy
 SLOWER = 4  # a copy that is this much slower than the whole lattice passes between phases where that cannot
 
 FEWEST_ANNEALED = 2
+IN_STEP = 4  # further ones at a time
 ARRIVALS = 16  # of annealed chains in the run's state, which confirm it
 MOST_MISSES = 6  # beyond the arrivals
 ORDERED_SITES = 150  # on more, cooling leaves defects in an ordered phase
@@ -162,11 +163,13 @@ class _Pilots:
     def _fly_unhindered(self, sweeps: int) -> None:
         self._follow(starts.UNHINDERED, self._chain(self._ladder[-1], start_of(self.plan.job, "auto")), sweeps)
 
-    def _anneal(self, sweeps: int) -> None:
+    def _anneal(self, count: int, sweeps: int) -> None:
         most = (math.inf,) if self._is_hindered else self._setting
-        pilot = self._chain(self._ladder[0], start_of(self.plan.job, "random"), most)
-        anneal(pilot, self._ladder)
-        self.annealed.append(self._follow(starts.ANNEALED, pilot, sweeps))
+        pilots = [self._chain(self._ladder[0], start_of(self.plan.job, "random"), most) for _ in range(count)]
+        anneal(pilots, self._ladder)
+        for pilot in pilots:
+            if not self.are_stuck:
+                self.annealed.append(self._follow(starts.ANNEALED, pilot, sweeps))
 
     def fly(self) -> None:
         """Each kind of pilot in turn, until one is stuck."""
@@ -182,7 +185,7 @@ class _Pilots:
         flights = [functools.partial(self._fly_from, name, start, sweeps) for name, start in opposed.items()]
         if self._is_hindered:
             flights.append(functools.partial(self._fly_unhindered, unhindered))
-        for flight in [*flights, *[functools.partial(self._anneal, sweeps)] * FEWEST_ANNEALED]:
+        for flight in [*flights, functools.partial(self._anneal, FEWEST_ANNEALED, sweeps)]:
             if not self.are_stuck:
                 flight()
 
@@ -197,7 +200,7 @@ class _Pilots:
                 lowest = min(endings, key=lambda state: state["energy"])
                 self.findings.append(starts.Finding(starts.ANNEALED, 0, True, lowest, self._reference.state))
             else:
-                self._anneal(SHORTEST // 2)
+                self._anneal(min(IN_STEP, ARRIVALS - arrivals), SHORTEST // 2)
 
 
 def _flown(job: Job, field: float | None, own: starts.Reference, setting: Setting, level: int, done: int) -> Findings:
