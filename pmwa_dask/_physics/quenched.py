@@ -73,12 +73,17 @@ def copies_of(lattice: Lattice, number: int, anchors: Integers) -> tuple[Integer
 
 def site_pairs(lattice: Lattice) -> list[tuple[int, int, Bond]]:
     """The two sites of every bond that is there, and that bond with its factor. Meant for small lattices."""
-    cells = lattice.cells()
-    return [
-        (a, b, bond.times(1 + lattice.spread * (2 * drawn - 1)))
-        for number, bond in enumerate(lattice.bonds)
-        for (a, b), drawn in zip(*(found.tolist() for found in copies_of(lattice, number, cells)), strict=True)
-    ]
+    anchors, bonds, basis = lattice.cells(), lattice.bonds, len(lattice.positions)
+    # By bond, anchor and end. All bonds are taken at once, because a graph has thousands in its one cell.
+    ends = anchors[None, :, None, :] + np.array([(bond.cell_a, bond.cell_b) for bond in bonds])[:, None]
+    in_cell = np.array([(bond.site_a, bond.site_b) for bond in bonds])[:, None]
+    cells = np.ravel_multi_index(tuple(np.moveaxis(ends, -1, 0)), lattice.size, mode="wrap")
+    inside = ((ends < lattice.size) | lattice.periodic).all(axis=(2, 3))
+    kept = inside & _is_present(lattice, cells * basis + in_cell % basis).all(axis=2)
+    sites = (cells * lattice.sites_per_cell + in_cell)[kept].tolist()
+    factors = 1 + lattice.spread * (2 * draws(lattice, anchors, np.arange(len(bonds))).T[kept] - 1)
+    numbers = np.nonzero(kept)[0].tolist()
+    return [(a, b, bonds[n].times(f)) for (a, b), n, f in zip(sites, numbers, factors.tolist(), strict=True)]
 
 
 @functools.lru_cache(maxsize=16)
