@@ -48,7 +48,7 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "checks from other starts": Case(BOSONS, [16, 16], {"beta": 1, "sweeps": 200}, workers=2),
+    "checks from other starts": Case(BOSONS, [48, 48], {"beta": 0.5, "sweeps": 200}, workers=2),
     "disorder": Case(BOSONS | {"disorder": 2.0, "disorder_seed": 1}, [256, 256], {"beta": 4}, workers=2),
     "maps": Case(BOSONS, [768, 768], {"beta": 0.5, "eta": 0.2}, ("density_map", "structure_factor"), workers=2),
     "Bose-Hubbard": Case(SOFT, [80, 80], {"eta": 0, "thermalization": 8}),

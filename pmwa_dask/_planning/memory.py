@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from pmwa_dask._domain.layout import VIEWS_KEPT
+from pmwa_dask._domain.layout import VIEWS_KEPT, WHOLE_VIEWS_KEPT
 from pmwa_dask._physics.ensemble import wanted_density
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.mean_field import Densities, estimate_densities
 from pmwa_dask._physics.potential import has_potential
 from pmwa_dask._planning.plan import Plan
 from pmwa_dask._planning.series import series_memory
+from pmwa_dask._store.record import FEWEST_SWEEPS
 
 MARGIN = 1.5  # on what grows with the job
 PROCESS_BYTES = 330e6  # with MPI, the kernels, the buffers of a checkpoint and the checks from other starts
@@ -22,7 +23,8 @@ POINT_BYTES = 300e3  # of a scan, in the client: its job and its results
 BLOCK_BYTES = 300e6  # of the probes of a block of sweeps, as they arrive and as they are used
 KEPT_VIEW_BYTES = 150  # for each site and bond, with what an update adds to it
 TUNED_FIELDS = 24  # the most values of mu or h on the way to a filling
-PILOT_SWEEP_SECONDS = 0.01  # no check from another start can afford a slower tile
+PILOTS = 12  # the most chains from other starts that have tiles like those of the run
+PILOT_SWEEP_SECONDS = 0.01  # they cannot afford a slower tile
 AUTO_THERMALIZATION = 1000  # sweeps
 
 # A product state misses fluctuations. In a Mott insulator it has no kink at all.
@@ -64,12 +66,13 @@ def _is_placed(plan: Plan) -> bool:
 
 def _views_of(plan: Plan) -> float:
     """How many it makes in one worker: for each shape of tile, place of an open edge, field and pilot."""
-    if plan.domain_seconds * plan.domains / plan.tiles < PILOT_SWEEP_SECONDS:
-        return VIEWS_KEPT
+    chains = 1 if wanted_density(plan.job) is None else TUNED_FIELDS
+    if plan.sweeps() >= FEWEST_SWEEPS and plan.domain_seconds * plan.domains / plan.tiles < PILOT_SWEEP_SECONDS:
+        chains += PILOTS
     shapes = math.prod(
         2 if cells % count else 1 for cells, count in zip(plan.job.lattice.size, plan.grid, strict=False)
     )
-    return shapes * plan.edge_views * (1 if wanted_density(plan.job) is None else TUNED_FIELDS)
+    return shapes * plan.edge_views * chains
 
 
 def _placed_slots(plan: Plan) -> float:
@@ -84,7 +87,7 @@ def _kept_slots(plans: Sequence[Plan]) -> float:
     slots = 0.0
     if whole := [plan for plan in plans if plan.tiles == 1]:
         copies = 2 if any(map(_is_placed, whole)) else 1
-        slots += copies * min(sum(map(_views_of, whole)), VIEWS_KEPT) * max(plan.view_slots for plan in whole)
+        slots += copies * min(sum(map(_views_of, whole)), WHOLE_VIEWS_KEPT) * max(plan.view_slots for plan in whole)
     if tiled := [plan for plan in plans if plan.tiles > 1]:
         slots += min(sum(map(_views_of, tiled)), VIEWS_KEPT) * max(plan.view_slots for plan in tiled)
         slots += VIEWS_KEPT * max((_placed_slots(plan) for plan in tiled if _is_placed(plan)), default=0.0)
