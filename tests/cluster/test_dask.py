@@ -216,7 +216,7 @@ def test_credentials_for_a_cluster_of_ones_own_allow_for_a_slow_clock():
 
 
 def test_a_local_run_listens_on_loopback_alone(tmp_path):
-    path = write_job(tmp_path / "job.toml", make_job(domains=[2, 1, 1], sweeps=10**7))
+    path = write_job(tmp_path / "job.toml", make_job(domains=[2, 1, 1], sweeps=10**6))
     with start_pmwa("run", path, "-o", tmp_path / "out", "--workers", 2) as process:
         try:
             wait_for_point(tmp_path / "out", process, lambda point: point.status.total)
@@ -245,7 +245,7 @@ def test_a_worker_paused_for_memory_ends_the_run_with_advice(monkeypatch):
     with plain_cluster(1, 1) as cluster, Client(cluster) as client:
         client.run(lambda dask_worker: setattr(dask_worker.memory_manager, "memory_pause_fraction", 1e-9))
         with pytest.raises(pmwa_dask.RunError, match="memory limit"):
-            pmwa_dask.run(make_job(sweeps=10**7), client=client, progress=False)
+            pmwa_dask.run(make_job(sweeps=10**6), client=client, progress=False)
 
 
 def test_a_worker_that_dies_with_its_result_is_noticed_quietly(monkeypatch, caplog):
