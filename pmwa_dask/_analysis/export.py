@@ -37,7 +37,8 @@ def parameter_columns(points: Sequence[Point]) -> Columns:
         kept = ((name, keys) for name, keys in point.parameters.items() if name != "measure")
         given = {name if key == "kind" else as_asked(key): _flat(v) for name, keys in kept for key, v in keys.items()}
         bonds = {path.partition(".")[2]: value for path, value in scanned_parts(point.parameters["lattice"]).items()}
-        return given | {"L": max(point.parameters["lattice"]["size"]), **bonds, **point.tuned}
+        errors = {f"{key}_error": error for key, error in point.tuned_error.items()}
+        return given | {"L": max(point.parameters["lattice"]["size"]), **bonds, **point.tuned, **errors}
 
     return _columns([row(point) for point in points])
 
@@ -76,7 +77,9 @@ def as_csv(columns: Mapping[str, Iterable[Any]]) -> str:
 
 
 def as_dict(point: Point) -> dict[str, Any]:
-    unsaid = [key for key in ("tuned", "left_out") if not getattr(point, key)] + ["sweeps"] * isinstance(point, Average)
+    unsaid = [key for key in ("tuned", "tuned_error", "swept_at", "left_out") if not getattr(point, key)]
+    if isinstance(point, Average):
+        unsaid.append("sweeps")
     return {key: value for key, value in asdict(point).items() if key not in unsaid}
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from pmwa_dask._errors import ClusterLost, InputError
+from pmwa_dask._host.disk import is_file
 from pmwa_dask._host.stopping import Stop
 from pmwa_dask._host.waiting import patience
 from pmwa_dask._later import Client
@@ -115,7 +116,7 @@ class Running:
     def open(self, stop: Stop) -> contextlib.AbstractContextManager[Client]:
         from distributed import Client
 
-        if self.file is not None and not self.file.is_file():
+        if self.file is not None and not is_file(self.file):
             raise InputError(f"--scheduler-file {self.file}: no such file")
         try:
             return closed_soon(Client(self.address, scheduler_file=self.file and str(self.file), set_as_default=False))

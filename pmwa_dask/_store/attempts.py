@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from pmwa_dask._errors import InputError, RunError
+from pmwa_dask._host.disk import exists
 from pmwa_dask._host.slurm import Attempt
 from pmwa_dask._store.checkpoint import CHECKPOINTS
 from pmwa_dask._store.files import METADATA, digest_of, write_durably
@@ -27,7 +28,7 @@ class _Note:
 
 def _progress(store: Path) -> str:
     try:
-        points = read_header(store).points if (store / METADATA).exists() else ()
+        points = read_header(store).points if exists(store / METADATA) else ()
     except InputError:
         return "unreadable"
     return digest_of([checkpoint.name for point in points for checkpoint in point.checkpoints])

@@ -11,6 +11,7 @@ import pytest
 
 from pmwa_dask import InputError, RunError
 from pmwa_dask._runtime.origin import Donors
+from pmwa_dask._store import attempts
 from pmwa_dask._store.checkpoint import Checkpoint
 from pmwa_dask._store.header import read_header
 from pmwa_dask._store.writer import Writer
@@ -75,6 +76,13 @@ def test_a_run_does_not_fall_back_to_the_checkpoint_before(store, tmp_path, monk
     assert "Input/output error" in invoke("resume", store, "--sweeps", 4, "--workers", 0, status=1).stderr
     assert stored_point(store) == before
     assert "after 1 + 3 measured" in invoke("resume", store, "--sweeps", 4, "--workers", 0).stderr
+
+
+def test_a_requeued_job_does_not_take_its_store_for_empty(store, monkeypatch):
+    """An empty one may be what it first found, and then it would overwrite what it has saved."""
+    fail_once(monkeypatch, store / "zarr.json", 0)
+    with pytest.raises(OSError, match="Input/output error"):
+        attempts._progress(store)
 
 
 def test_a_file_that_may_not_be_read_is_not_called_damaged(store, monkeypatch):
