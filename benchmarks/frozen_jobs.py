@@ -71,7 +71,7 @@ def _random_fields(draw: Draw) -> Sections:
 
 def _blume_capel(draw: Draw) -> Sections:
     """Spins 1 near D = 2, where order gives way to Sz = 0. In the antiferromagnet, both have no magnetization."""
-    size, beta = draw.one_of([4, 4], [8, 4], [18, 4], [12, 6], [16, 6]), draw.logarithmic(1.7, 5)
+    size, beta = draw.one_of([4, 4], [8, 4], [18, 4], [18, 4], [32, 4], [12, 6]), draw.logarithmic(1.7, 5)
     coexistence = 2 - 1.2 * math.exp(-2.3 * beta)  # roughly
     anisotropy = round(coexistence + draw.random.normal() * 4 / (beta * math.prod(size)), 4)
     model = ISING | {"spin": 1, "Jz": draw.one_of(1, 1, -1), "D": anisotropy}
