@@ -132,6 +132,21 @@ def _matrices(pattern: Lattice) -> tuple[Any, Any, Any]:
     )
 
 
+def _thermal(matrices: Reals, beta: float) -> tuple[Reals, Reals]:
+    """The free energy and the density matrix of each of these Hamiltonians of one site."""
+    if matrices.shape[-1] == 2:  # a spin in a field; LAPACK would take most of the time of a short run on a graph
+        middle = (matrices[..., 0, 0] + matrices[..., 1, 1]) / 2
+        field = np.hypot(matrices[..., 0, 0] - middle, matrices[..., 0, 1])
+        response = np.divide(np.tanh(beta * field), field, out=np.zeros_like(field), where=field > 0)
+        density = (np.eye(2) - response[..., None, None] * (matrices - middle[..., None, None] * np.eye(2))) / 2
+        return middle - field - np.log1p(np.exp(-2 * beta * field)) / beta, density
+    energies, vectors = np.linalg.eigh(matrices)
+    weights = np.exp(beta * (energies[..., :1] - energies))
+    total = weights.sum(axis=-1)
+    density = (vectors * (weights / total[..., None])[..., None, :]) @ vectors.swapaxes(-1, -2)
+    return energies[..., 0] - np.log(total) / beta, density
+
+
 def _minima(job: Job, pattern: Lattice) -> Iterator[_Minimum]:
     """One for each guess. Half of the sites are updated at a time, because all at once can swing for ever."""
     lattice, sorts, beta, eta, scale = Lattice.of(job), Sorts.of(job), job.run.beta, job.run.eta, _scale(job)
@@ -153,13 +168,10 @@ def _minima(job: Job, pattern: Lattice) -> Iterator[_Minimum]:
         diagonal = onsite[now] + by_state + external[:, now, None] * values[now]
         diagonal = np.where(np.isnan(diagonal), np.nanmax(diagonal, axis=-1, keepdims=True) + 1e3 * scale, diagonal)
         matrices = diagonal[..., None] * np.eye(sorts.states) - (across + eta)[..., None, None] * source[now]
-        energies, vectors = np.linalg.eigh(matrices)
-        weights = np.exp(beta * (energies[..., :1] - energies))
-        total = weights.sum(axis=-1)
-        density = (vectors * (weights / total[..., None])[..., None, :]) @ vectors.swapaxes(-1, -2)
+        site_free, density = _thermal(matrices, beta)
         chances[:, :, now] = found = np.einsum("...ii->...i", density)
         z[..., now], q[..., now] = (found * values[now]).sum(axis=-1), (density * source[now]).sum(axis=(-1, -2))
-        own[..., now] = energies[..., 0] - np.log(total) / beta - (by_state * found).sum(axis=-1) + across * q[..., now]
+        own[..., now] = site_free - (by_state * found).sum(axis=-1) + across * q[..., now]
     free = own + (z * _times(z, couplings) - q * _times(q, hoppings)) / 2
     free += 0.0 if tables is None else (chances * _times(chances, tables)).sum(axis=-1) / 2
     # Rounded, so that the last bits of a machine's linear algebra do not change a start.
