@@ -259,7 +259,7 @@ sweeps = 100000
 """
 
 
-ENDLESS = make_job(domains=[2, 1, 1], sweeps=10**7)
+ENDLESS = make_job(domains=[2, 1, 1], sweeps=10**6)
 
 
 def assert_resumes_exactly(store):

@@ -346,7 +346,11 @@ class Verdict:
                 events = self._events[name] or 1.0
                 # The upper limits of a Poisson count k lie about sqrt(k) + 2 apart.
                 error = math.hypot(found.error * (1 + 2 / math.sqrt(events) * (events < MANY_EVENTS)), unseen)
-                fewest = MANY_EVENTS if SCALARS[name].heavy_tailed and not self._job.run.eta else FEWEST_EVENTS
+                fewest = FEWEST_EVENTS
+                if SCALARS[name].heavy_tailed and not self._job.run.eta:
+                    # A run that has missed the tail looks well-behaved. What it missed exceeds all that it has seen.
+                    series, fewest = self._series[name], MANY_EVENTS
+                    error = math.hypot(error, hidden.UNSEEN * (float(series.max()) - found.mean) / series.size)
                 stands = events >= fewest and error < MOST_WIDENING * found.error
             corrected = error < SMALL_PART * abs(found.mean) and not SCALARS[name].heavy_tailed
             bounded = is_bounded_by_target(self._job, name, found.mean, error)
