@@ -62,7 +62,7 @@ def _span(key: str, values: Sequence[Any]) -> str:
         return f"{key} = {shown(values[0])}"
     if isinstance(values[0], str):
         return f"several {key}"
-    return f"{key} from {shown(min(distinct))} to {shown(max(distinct))}"
+    return f"{key} from {min(distinct):.6g} to {max(distinct):.6g}"
 
 
 def _summary(jobs: Sequence[Job], values_of: Callable[[Job], list[Values]], zeros: bool) -> str:

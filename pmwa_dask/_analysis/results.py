@@ -19,6 +19,7 @@ from pmwa_dask._analysis.fitting import checked_form
 from pmwa_dask._analysis.gaps import gaps_of
 from pmwa_dask._analysis.grouping import grouped
 from pmwa_dask._analysis.limit import Fit, Sample
+from pmwa_dask._analysis.miss import can_miss
 from pmwa_dask._analysis.point import Analysed, Average, Point, analyse
 from pmwa_dask._analysis.thermodynamics import with_entropy
 from pmwa_dask._errors import InputError
@@ -43,7 +44,13 @@ def _fits(analysed: Sequence[Analysed], eta_form: str | None, size_form: str | N
     parameters, is_average = [each.point.parameters for each in analysed], isinstance(analysed[0].point, Average)
     keys = [{key.partition(".")[2]: value for key, value in each.asked._coordinates.items()} for each in analysed]
     samples = [
-        Sample(at | {SEED: 0} if is_average else at, each.point.observables, each.job, noise=each.noise or None)
+        Sample(
+            at | {SEED: 0} if is_average else at,
+            each.point.observables,
+            each.job,
+            noise=each.noise or None,
+            field_follows=can_miss(each.asked),
+        )
         for at, each in zip(text.as_said(keys, parameters), analysed, strict=True)
     ]
     gaps = (gaps_of(each, place) for each, place in zip(analysed, text.scanned(parameters), strict=True))

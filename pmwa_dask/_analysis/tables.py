@@ -84,8 +84,12 @@ def _titles(analysed: Sequence[Analysed], without: Sequence[str] = ()) -> list[s
     return [describe(analysed[0].point.parameters, graph_name(jobs), without), *header_of(jobs)]
 
 
+def _tuned(point: Point, key: str) -> str:
+    return compact(point.tuned[key], point.tuned_error[key])
+
+
 def _remarks(point: Point) -> list[str]:
-    return [f"tuned to {key} = {value:.8g}" for key, value in point.tuned.items()] + about_tails(point.left_out)
+    return [f"tuned to {key} = {_tuned(point, key)}" for key in point.tuned] + about_tails(point.left_out)
 
 
 def exact_table(each: Analysed) -> Table:
@@ -146,7 +150,7 @@ def scan_table(analysed: Sequence[Analysed]) -> Table:
     keys = [[row, *map(str, range(len(points)))], *_key_columns(places)]
     values = [[name, *(_cell(each, name) for each in analysed)] for name in shown_names(points)]
     cells = [cell for column in values for cell in column[1:]]
-    tuned = [[key, *(f"{point.tuned[key]:.6g}" for point in points)] for key in points[0].tuned]
+    tuned = [[key, *(_tuned(point, key) for point in points)] for key in points[0].tuned]
     columns = [*keys, [count, *map(_progress, points)], *tuned, *values]
     titles = _titles(analysed, without=list(places[0]))
     if row == "average":

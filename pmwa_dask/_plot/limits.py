@@ -13,7 +13,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 
 from pmwa_dask._analysis.estimate import compact
 from pmwa_dask._analysis.fitting import CONSTANT
-from pmwa_dask._analysis.limit import ETA, EXPONENT, SIZE, Fit
+from pmwa_dask._analysis.limit import ETA, EXPONENT, GROUND_STATE, SIZE, Fit
 from pmwa_dask._analysis.point import Point
 from pmwa_dask._analysis.text import scanned, shown_spread
 from pmwa_dask._plot.curves import Curves, draw_curve, draw_unconverged, explain, pages
@@ -26,6 +26,8 @@ from pmwa_dask._plot.style import (
     panels,
     place_label,
 )
+
+_FILE_WORDS = {ETA: "eta", GROUND_STATE: "ground-state", SIZE: "size"}
 
 
 def _formula(form: str) -> str:
@@ -55,7 +57,8 @@ def _draw_data(axes: Axes, fit: Fit, style: dict[str, Any], label: str) -> None:
 
 
 def _draw_fit(axes: Axes, fit: Fit, style: dict[str, Any]) -> None:
-    outcome = f"limit {_outcome(fit)}, fit {_formula(fit.form)}" if fit.form else "declined"
+    limit = "limit at $T = 0$:" if fit.limit == GROUND_STATE else "limit"
+    outcome = f"{limit} {_outcome(fit)}, fit {_formula(fit.form)}" if fit.form else "declined"
     _draw_data(axes, fit, style, f"{place_label(fit.at)}: " * bool(fit.at) + outcome)
     if not fit.form:
         return
@@ -79,7 +82,7 @@ def limits(fits: Sequence[Fit], title: str) -> Figures:
     """One figure for each observable and kind of limit, ready to stand alone in a paper."""
     groups: dict[tuple[str, str], list[Fit]] = collections.defaultdict(list)
     for fit in fits:
-        if fit.limit in (ETA, SIZE) and (fit.data["x"] or fit.unconverged["x"]):
+        if fit.limit in _FILE_WORDS and (fit.data["x"] or fit.unconverged["x"]):
             groups[fit.limit, fit.observable].append(fit)
     numbers = {name: number for number, name in enumerate(dict.fromkeys(name for _, name in groups))}
     for (limit, name), members in groups.items():
@@ -88,10 +91,10 @@ def limits(fits: Sequence[Fit], title: str) -> Figures:
             figure, (axes,) = panels(1, title, size=(6.0, 3.9 + 0.17 * len(labels)))
             for index, label in enumerate(labels):
                 _draw_fit(axes, by_place[label], line_style(index))
-            axes.set(xlabel=key_label("eta") if limit == ETA else "$1/L$", ylabel=axis_label(name))
+            axes.set(xlabel="$1/L$" if limit == SIZE else key_label("eta"), ylabel=axis_label(name))
             axes.xaxis.set_major_locator(MaxNLocator(6))
             figure.legend(*_legend_entries(axes), loc="outside lower center")
-            yield f"limit-{'eta' if limit == ETA else 'size'}-{file_word(name, numbers[name])}{suffix}", figure
+            yield f"limit-{_FILE_WORDS[limit]}-{file_word(name, numbers[name])}{suffix}", figure
 
 
 def power_laws(points: Sequence[Point], fits: Sequence[Fit], title: str) -> Figures:

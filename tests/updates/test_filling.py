@@ -9,6 +9,7 @@ from scipy import linalg
 
 import pmwa_dask
 from pmwa_dask import InputError, Job, Stopped
+from pmwa_dask._analysis.estimate import compact, mean_and_error
 from pmwa_dask._domain.system import System
 from tests.exactness import assert_exact, assert_right_or_flagged, assert_run_is_exact
 from tests.observables.test_definitions import SQUARE, Dense
@@ -87,15 +88,15 @@ TUNED = {
 
 @slow_cases("divided", "hot")
 @pytest.mark.parametrize("case", TUNED)
-def test_a_run_tunes_its_field_and_is_exact_there(case):
+def test_a_run_tunes_its_field_and_is_exact_at_the_density(case):
     kind, size, model, keys = TUNED[case]
     job = make_job(kind, size, model=model, **{"sweeps": 2000, "thermalization": 1500} | keys)
     results, mean = run_here(job), "density" if "density" in model else "magnetization"
-    (point,) = results.points
-    exact = pmwa_dask.exact(job.replace({f"model.{key}": value for key, value in point.tuned.items()}))
-    tuning_error = results[mean].error * np.sqrt(2000 / 230)  # at least so many sweeps decide the last step
-    assert abs(exact[mean].mean - model[mean]) < 4 * tuning_error < 0.1
-    for name in "energy", mean, "kinks":
+    (point,), exact = results.points, pmwa_dask.exact(job)
+    sampled, swept = results.series()[mean], {f"model.{key}": value for key, value in point.swept_at.items()}
+    tuning_error = mean_and_error(sampled.values[0])[1] * np.sqrt(2000 / 230)  # so many sweeps decide the last step
+    assert abs(pmwa_dask.exact(job.replace(swept))[mean].mean - model[mean]) < 4 * tuning_error < 0.1
+    for name in "energy", "kinks":
         assert results[name].mean == pytest.approx(exact[name].mean, abs=4 * results[name].error)
 
 
@@ -137,7 +138,7 @@ def test_the_tuned_field_is_in_every_output(tmp_path):
     assert "mu" not in points[0]["parameters"]["model"]
     assert results.to_xarray()["mu"].values.tolist() == [point["tuned"]["mu"] for point in points]
     assert results.to_xarray()["target_density"].values.tolist() == [0.3, 0.4]
-    assert f"{points[1]['tuned']['mu']:.6g}" in str(results)
+    assert compact(points[1]["tuned"]["mu"], results.points[1].tuned_error["mu"]) in str(results)
 
 
 @pytest.mark.parametrize(
