@@ -6,6 +6,7 @@ from collections import Counter
 import pytest
 
 from benchmarks.calibration import Tally, Value, campaign, values_of
+from benchmarks.frozen_jobs import FROZEN
 from benchmarks.random_jobs import VARIANTS, random_job
 from tests.exactness import assert_right_or_flagged
 from tests.support import make_job, run_here, slow_cases
@@ -33,6 +34,14 @@ def test_converged_values_of_random_jobs_are_right(first, only):
     assert every.over_5 == 0
     assert every.chi2 == pytest.approx(1, abs=3 * math.sqrt(2 / 80))
     assert (every if only == "walls" else usual).share > (0.5 if only == "walls" else 0.7)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("only", FROZEN)
+def test_converged_values_of_jobs_that_may_freeze_are_right(only):
+    tally = Tally.of(campaign(SEED, range(40), only=only))
+    assert tally.over_5 == 0
+    assert tally.share > 0.15
 
 
 @pytest.mark.parametrize(
