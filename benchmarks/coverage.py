@@ -128,7 +128,9 @@ def _exact_ring() -> list[Fit]:
 
 
 def ring_gaps(seed: int) -> Deviations:
-    return [_off(fit, exact.value) for fit, exact in zip(_run(_ring(seed)).fits, _exact_ring(), strict=True)]
+    """Its levels lie far apart, so the errors alone must cover."""
+    pairs = zip(_run(_ring(seed)).fits, _exact_ring(), strict=True)
+    return [(fit.value - exact.value) / fit.error for fit, exact in pairs]
 
 
 def _of_estimates(found: list[Estimate], exact: list[Estimate]) -> Deviations:
@@ -173,6 +175,7 @@ SYNTHETIC: dict[str, Callable[[int], Deviations]] = {
     "gap, one level": functools.partial(gap, {0.5: 1.0}, 1e-3),
     "gap, a far second level": functools.partial(gap, {0.5: 1.0, 1.5: 0.3}, 1e-4),
     "gap, a near second level": functools.partial(gap, {0.5: 1.0, 0.8: 0.5}, 1e-4),
+    "gap, levels too close to tell apart": functools.partial(gap, {0.5: 1.0, 0.53: 1.0}, 1e-3),
     "gap, a continuum": functools.partial(gap, CONTINUUM, 1e-4),
 }
 RUNS: dict[str, Callable[[int], Deviations]] = {

@@ -166,10 +166,9 @@ def _with_nu(blank: Crossing, meetings: Sequence[Meeting], inverses: Sequence[tu
     if len(set(drift[known])) < 2:
         return blank
     end = np.polyfit(drift[known], values[known], 1, w=1 / errors[known])[1]
-    if not abs(end - inverse) < inverse / 2:
-        return blank
+    spread = abs(end - inverse) / (inverse * max(end, inverse / 2))  # noise may take that end past 0
     nu_error = error / (inverse * (inverse - 2 * error))  # of its wider side
-    return replace(blank, nu=float(1 / inverse), nu_error=float(nu_error), nu_spread=float(abs(1 / end - 1 / inverse)))
+    return replace(blank, nu=float(1 / inverse), nu_error=float(nu_error), nu_spread=float(spread))
 
 
 def _of_power_laws(blank: Crossing, meetings: Sequence[Meeting]) -> Crossing:

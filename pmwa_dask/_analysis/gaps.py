@@ -29,7 +29,7 @@ STEP = 0.35  # from one first time to the next, in 1 / gap
 LATER = 2  # steps
 STEADY = 2.0  # errors of the difference, within which later fits must agree
 COLD = 8.0  # beta times the gap, from which thermal excitations are negligible
-SPLITS = np.geomspace(0.01, 1, 17).tolist()  # between two levels, over the lower
+SPLITS = np.geomspace(0.02, 1, 12).tolist()  # between two levels, over the lower
 _DROWNS = (
     "the signal is lost in noise before one level is left; raise run.sweeps, or measure.slices if it falls steeply"
 )

@@ -65,10 +65,10 @@ class ReweightedBins:
         noise = np.maximum(yy - xy**2 / xx, 0.0) / ((count - 2) * xx)  # the variance of the slope
         expected = (self._steepness * np.abs(mean).max()) ** 2
         is_clear = is_smooth | ((xy / xx) ** 2 >= CLEAR_IN_ERRORS**2 * noise)
-        trust = np.divide(expected, expected + noise, out=zeros + 1, where=~is_clear)
+        trust = np.divide(expected, expected + noise, out=np.ones_like(zeros), where=~is_clear)
         slope = trust * xy / xx
         left = np.maximum(yy - 2 * slope * xy + slope**2 * xx, 0.0) * (count - 1) / (count - 1 - trust)
-        narrowing = np.sqrt(np.divide(left, yy, out=zeros + 1, where=yy > 0))
+        narrowing = np.sqrt(np.divide(left, yy, out=np.ones_like(zeros), where=yy > 0))
         return _Line(slope, narrowing, np.sqrt(1 + trust * count * excess.mean() ** 2 / xx))
 
     def moved(self, rows: Reals, width: int, is_smooth: bool) -> Reals:

@@ -49,7 +49,8 @@ def test_the_green_function_ends_at_its_value_before_the_jump(case):
         np.testing.assert_allclose(tau, np.arange(7) * BETA / 6)
         assert abs(mean[-1] - last) < 3.5 * error[-1]
         jumps = np.subtract(*np.loadtxt(files[f"{G}-k{wave}.bins"].splitlines())[:, [0, -1]].T)
-        assert abs(jumps.mean() - (first - last)) < 3.5 * jumps.std() / len(jumps) ** 0.5 < abs(first - last) / 3
+        allowed = 3.5 * jumps.std() / len(jumps) ** 0.5 + 1e-4  # that of `last`; at a tuned density the jump is exact
+        assert abs(jumps.mean() - (first - last)) < allowed < abs(first - last) / 3
 
 
 def test_the_files_agree_and_the_structure_factor_is_its_mirror_image(tmp_path):

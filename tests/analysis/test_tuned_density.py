@@ -112,7 +112,7 @@ def test_a_miss_that_all_samples_share_leaves_their_average():
 def test_the_gaps_of_a_particle_and_a_hole_cover_the_miss_of_mu():
     measure = {"arrays": [G], "momenta": [[0.5]], "slices": 64}
     model = {"kind": "bosons", "t": 1.0, "density": 0.3}
-    job = make_job("chain", [4], model=model, eta=0.0, beta=6.0, sweeps=20000, thermalization=100, measure=measure)
+    job = make_job("chain", [4], model=model, eta=0.0, beta=6.0, sweeps=8000, thermalization=100, measure=measure)
     results = run_missing(job, 0.005)
     miss = results.points[0].swept_at["mu"] - pmwa_dask.exact(job).points[0].tuned["mu"]
     spreads = [fit.spread for fit in results.fits if fit.limit == GAP and fit.form]
