@@ -380,4 +380,4 @@ class Verdict:
         for name, found in self._found.items():
             possible = range_of(self._job, name, self._job.run.eta)
             if abs(found.mean - possible.nearest(found.mean)) > OUT_OF_RANGE * self._errors[name] + NEGLIGIBLE:
-                yield Doubt(f"the true value is {possible}, so the error is too small; raise run.sweeps", (name,))
+                yield Doubt(f"the true value is {possible}, and the mean is far from that; raise run.sweeps", (name,))
