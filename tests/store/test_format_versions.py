@@ -137,3 +137,16 @@ def test_a_store_keeps_its_tuned_field_and_its_finer_bins(tmp_path):
     exact = pmwa_dask.exact(stored_point(store).job)
     assert abs(resumed["energy"].mean - exact["energy"].mean) < 4 * resumed["energy"].error
     assert (abs(resumed.arrays()[name] - exact.arrays()[name]) < 4 * resumed.arrays()[f"{name}_error"]).all()
+
+
+def test_a_scan_on_a_graph_of_format_version_8_opens_and_resumes(tmp_path):
+    store = shutil.copytree(DATA / "format-8.zarr", tmp_path / "out")
+    expected, stored = json.loads((DATA / "format-8.json").read_text()), open_results(store)
+    assert stored.series()["energy"].values.tolist() == expected["energy"]
+    for index, point in enumerate(stored.points):
+        assert point.parameters["lattice"]["bonds"] == expected["bonds"]
+        np.testing.assert_allclose(stored.arrays(index)["density_map"], expected["density_map"][index], rtol=1e-12)
+    resumed = run_here(stored_point(store).job.replace({"run.sweeps": 1000}), store)
+    np.testing.assert_array_equal(resumed.series()["energy"][..., :100], expected["energy"])
+    found, exact = resumed.points[0].observables["energy"], pmwa_dask.exact(stored_point(store).job)["energy"]
+    assert abs(found.mean - exact.mean) < 4 * found.error
