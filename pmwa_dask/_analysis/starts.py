@@ -161,7 +161,7 @@ def _is_weightless(reference: Reference, start: str, theirs: State, error: float
     # A state of higher energy loses weight as it cools. If it is stable here, it is so at the higher temperatures too,
     # and annealed chains end in it. That says nothing of a phase that they cannot reach, as one of another density.
     is_within_reach = start == ANNEALED or all(abs(theirs[name] - ours[name]) < near for name in middles)
-    return is_within_reach and sites * rise > DECISIVE
+    return is_within_reach and Lattice.of(job).sites * rise > DECISIVE  # a defect costs no more on a larger lattice
 
 
 def _beyond(reference: Reference, traits: Mapping[str, Series]) -> Iterator[Truths]:

@@ -109,7 +109,7 @@ UNIFORM = Family(
     scalars={
         "uniform_binder_ratio": _BINDER.scalar(
             r"\langle M_0^4\rangle/\langle M_0^2\rangle^2",
-            effect=lambda run, event: effect_on_binder_ratio(run, _BINDER.bottom, event.particles),
+            effect=lambda run, event: effect_on_binder_ratio(run, _BINDER, event.particles),
             least=1.0,
         )
     },

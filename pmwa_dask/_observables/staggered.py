@@ -11,6 +11,7 @@ from pmwa_dask._observables.family import Family, Measured, Ratio, Recorded, Sca
 from pmwa_dask._observables.looks import MOST_LOOKS, Moments, at_looks, over_flips
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.quenched import site_census
+from pmwa_dask._physics.sorts import densities_of
 from pmwa_dask._physics.symmetry import swaps_sublattices
 
 SLICES = 8
@@ -77,11 +78,19 @@ def _effect_on_susceptibility(run: Measured, event: Event) -> float:
     return run.job.run.beta * event.staggered * (event.staggered + 2 * typical) / run.sites
 
 
-def effect_on_binder_ratio(run: Measured, square: str, moved: float) -> float:
-    (share, change), mean = at_slices(run, square, moved), float(run.series[square].mean())
-    return share * (change / mean) ** 2 if mean else math.inf
+def effect_on_binder_ratio(run: Measured, ratio: Ratio, moved: float) -> float:
+    """If M has been only 0 or 1, the ratio has yet to meet the states with M = 2, which may well make most of it."""
+    squares, fourths = run.series[ratio.bottom], run.series[ratio.top]
+    (share, change), mean = at_slices(run, ratio.bottom, moved), float(squares.mean())
+    if not mean:
+        return math.inf
+    span = densities_of(run.job)
+    if moved == 1 and np.allclose(run.sites * fourths, squares) and run.sites * (span.high - span.low) >= 4:
+        change = 4 / run.sites
+    return share * (change / mean) ** 2
 
 
+_BINDER = Ratio("staggered_fourth_moment", _SQUARE, 2, _exact_moments)
 FAMILY = Family(
     scalars={
         "staggered_structure_factor": Scalar(
@@ -96,9 +105,9 @@ FAMILY = Family(
             effect=_effect_on_susceptibility,
             estimator=_susceptibility,
         ),
-        "binder_ratio": Ratio("staggered_fourth_moment", _SQUARE, 2, _exact_moments).scalar(
+        "binder_ratio": _BINDER.scalar(
             r"\langle M^4\rangle/\langle M^2\rangle^2",
-            effect=lambda run, event: effect_on_binder_ratio(run, _SQUARE, event.staggered),
+            effect=lambda run, event: effect_on_binder_ratio(run, _BINDER, event.staggered),
             least=1.0,
         ),
     },

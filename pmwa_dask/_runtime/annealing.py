@@ -8,7 +8,6 @@ from pmwa_dask._domain.system import System
 from pmwa_dask._planning.bare import BareChain
 
 COOLING = math.sqrt(2)  # from one temperature to the next
-SWEEPS = 6  # at each
 
 
 def ladder_to(system: System) -> list[System]:
@@ -18,9 +17,12 @@ def ladder_to(system: System) -> list[System]:
     return [*(dataclasses.replace(system, beta=beta, moves=system.moves._replace(beta=beta)) for beta in betas), system]
 
 
-def anneal(chains: Sequence[BareChain], ladder: Sequence[System]) -> None:
-    """Take new chains of the ladder's first system to its last. They go in step, to share each system's views."""
+def anneal(chains: Sequence[BareChain], ladder: Sequence[System], sweeps: int) -> None:
+    """Take new chains of the ladder's first system to its last, with that many sweeps in each.
+
+    They go in step, to share each system's views.
+    """
     for system in ladder[1:]:
         for chain in chains:
-            chain.sweep_to(SWEEPS)
+            chain.sweep_to(sweeps)
             chain.restart_in(system)

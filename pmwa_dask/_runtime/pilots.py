@@ -46,10 +46,12 @@ FEWEST_SITES = 24  # that are worth a smaller copy
 SLOWER = 4  # a copy that is this much slower than the whole lattice passes between phases where that cannot
 
 FEWEST_ANNEALED = 2
+ANNEALING_SWEEPS = (6, 24)  # at each temperature: at first, and while most chains miss the run's state
 IN_STEP = 4  # further ones at a time
 ARRIVALS = 16  # of annealed chains in the run's state, which confirm it
 MOST_MISSES = 6  # beyond the arrivals
-ORDERED_SITES = 150  # on more, cooling leaves defects in an ordered phase
+ORDERED_WIDTH = 12  # cells. On a wider lattice, or on more sites, cooling leaves defects in an ordered phase.
+ORDERED_SITES = 150
 
 Findings = dict[str, Any]
 
@@ -163,10 +165,10 @@ class _Pilots:
     def _fly_unhindered(self, sweeps: int) -> None:
         self._follow(starts.UNHINDERED, self._chain(self._ladder[-1], start_of(self.plan.job, "auto")), sweeps)
 
-    def _anneal(self, count: int, sweeps: int) -> None:
+    def _anneal(self, count: int, sweeps: int, slowly: bool = False) -> None:
         most = (math.inf,) if self._is_hindered else self._setting
         pilots = [self._chain(self._ladder[0], start_of(self.plan.job, "random"), most) for _ in range(count)]
-        anneal(pilots, self._ladder)
+        anneal(pilots, self._ladder, ANNEALING_SWEEPS[slowly])
         for pilot in pilots:
             if not self.are_stuck:
                 self.annealed.append(self._follow(starts.ANNEALED, pilot, sweeps))
@@ -200,7 +202,7 @@ class _Pilots:
                 lowest = min(endings, key=lambda state: state["energy"])
                 self.findings.append(starts.Finding(starts.ANNEALED, 0, True, lowest, self._reference.state))
             else:
-                self._anneal(min(IN_STEP, ARRIVALS - arrivals), SHORTEST // 2)
+                self._anneal(min(IN_STEP, ARRIVALS - arrivals), SHORTEST // 2, slowly=len(endings) > arrivals)
 
 
 def _flown(job: Job, field: float | None, own: starts.Reference, setting: Setting, level: int, done: int) -> Findings:
@@ -219,7 +221,8 @@ def _flown(job: Job, field: float | None, own: starts.Reference, setting: Settin
             pilots = _Pilots(run, larger, seconds)
             pilots.fly()
     if pilots.were_trapped and not pilots.are_stuck:
-        smaller = copy_within(run.plan, ORDERED_SITES)
+        cells = math.prod(min(length, ORDERED_WIDTH) for length in job.lattice.size)
+        smaller = copy_within(run.plan, min(cells * Lattice.of(job).sites_per_cell, ORDERED_SITES))
         if is_uniform and _sites(smaller) < _sites(pilots.plan):
             confirming = _Pilots(run, smaller, 0.0)
             confirming.confirm()

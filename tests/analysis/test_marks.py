@@ -118,7 +118,7 @@ def test_a_figure_of_a_fit_shows_its_spread_and_what_it_left_out():
     fits = extrapolate(make_job(), samples, None, None)
     drawn = dict([*scans(points, ""), *limits(fits, ""), *power_laws(points, fits, "")])
     assert hollow(drawn["power-law"].axes[0]) == hollow(drawn["scan-eta"].axes[0]) == [0.7 * 0.02**0.03]
-    fit, (axes,) = fits[1], drawn["limit-eta-energy"].axes
+    (fit,), (axes,) = (fit for fit in fits if fit.observable == "energy"), drawn["limit-eta-energy"].axes
     assert (fit.points, hollow(axes)) == (5, [-1 + 0.02**1.5])
     (band,) = (line.get_ydata() for line in axes.lines if line.get_alpha() and len(line.get_ydata()))
     np.testing.assert_allclose(band, [fit.value - fit.spread, fit.value + fit.spread])

@@ -47,4 +47,4 @@ def test_a_ceiling_of_sweeps_does_not_ask_for_all_their_series():
 def test_a_scan_does_not_keep_the_lattices_of_its_finished_points():
     run_here(make_job(size=[7, 5], mu=[1.0, 1.1, 1.2, 1.3, 1.4], disorder=1.0, disorder_seed=1, sweeps=1))
     gc.collect()
-    assert 0 < sum(isinstance(each, View) and each.sites == 35 for each in gc.get_objects()) <= 4
+    assert 0 < sum(type(each) is View and each.sites == 35 for each in gc.get_objects()) <= 4

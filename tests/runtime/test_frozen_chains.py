@@ -5,6 +5,7 @@ import pytest
 import pmwa_dask
 from benchmarks.calibration import values_of
 from benchmarks.elimination import classical_means
+from benchmarks.random_jobs import random_job
 from pmwa_dask import Job
 from pmwa_dask._runtime import pilots
 from tests.support import DATA, make_job, run_here, slow_cases
@@ -45,10 +46,8 @@ def test_a_cold_glass_in_a_local_minimum_is_not_converged(seed):
     assert findings(results)[0]["theirs"]["energy"] == pytest.approx(-0.75437, abs=1e-3)
 
 
-def test_a_glass_whose_state_annealing_confirms_is_converged_and_right():
-    """Fields that outweigh most bonds leave traps, but only one state that cooling leads to."""
-    job = Job(GLASS)
-    job = job.replace({"model.potential": 12 * job.model.potential.values, "run.beta": 20, "parallel.replicas": 1})
+def test_a_random_field_with_traps_is_converged_and_right_once_annealing_confirms_its_state():
+    job = random_job(2, 97, "fields")
     results = run_here(job)
     assert results._records[0].status.pilots["annealed"] >= pilots.ARRIVALS
     assert results["energy"].converged
@@ -77,6 +76,7 @@ def test_the_stable_phase_is_converged_although_pilots_keep_defects(anisotropy):
     [
         pytest.param((1, 26, "fields"), id="domains in a random field"),
         pytest.param((1, 44, "fields"), id="the longest paths of heads are missed"),
+        pytest.param((2, 75, "fields"), id="the states that make a fourth moment are missed"),
     ],
 )
 def test_jobs_that_tempt_a_wrong_value_are_right_or_flagged(job):
