@@ -11,7 +11,7 @@ from pmwa_dask._plot.critical import crossings
 from tests.support import invoke, make_job, run_here, slow_cases
 
 
-@slow_cases("gap, levels too close to tell apart")
+@slow_cases("gap, a continuum", "gap, a near second level", "gap, levels too close to tell apart")
 @pytest.mark.parametrize("case", SYNTHETIC)
 def test_errors_cover_the_truth_of_synthetic_data(case):
     every = np.concatenate([SYNTHETIC[case](seed) for seed in range(16)])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pmwa_dask._analysis.verdict import Verdict
-from tests.exactness import reported
+from tests.exactness import reported, without_pilots
 from tests.support import (
     REFERENCE,
     reference_job,
@@ -32,7 +32,8 @@ def test_error_bars_are_honest_over_many_seeds(name, update, domains, sweeps):
     squares = []
     for seed in range(100):
         job = reference_job(name, update=update, domains=domains, seed=seed, sweeps=sweeps, thermalization="auto")
-        results = run_here(job)
+        with without_pilots():
+            results = run_here(job)
         found = reported(Verdict(results._records[0])._found, exact)
         assert all(results[each].error >= error for each, (_, error) in found.items())
         squares.append([((mean - exact[each]) / error) ** 2 for each, (mean, error) in found.items()])

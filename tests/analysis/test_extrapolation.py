@@ -14,7 +14,7 @@ from pmwa_dask._analysis.extrapolation import Sample, extrapolate
 from pmwa_dask._analysis.fitting import checked_form
 from pmwa_dask._analysis.limit import ETA, EXPONENT, GROUND_STATE, SIZE
 from pmwa_dask._cli.main import main
-from tests.support import make_job, run_here
+from tests.support import make_job, run_here, slow_cases
 
 ETAS = (0.01, 0.02, 0.03, 0.04, 0.05, 0.06)
 
@@ -50,6 +50,7 @@ def critical(eta, L):
     return {"order_parameter": 0.9 * eta ** (1 / 15) * (1 - np.exp(-L / 6)), "compressibility": 0.1}
 
 
+@slow_cases("ordered-key2--1-eta+eta^1.5-keys2")
 @pytest.mark.parametrize(
     ("truth", "key", "limit", "form", "keys"),
     [

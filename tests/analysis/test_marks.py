@@ -111,6 +111,7 @@ def test_a_figure_of_a_fit_shows_its_spread_and_what_it_left_out():
             eta,
             order_parameter=Estimate(0.7 * eta**0.03, 1e-3, 1, eta != 0.02),
             energy=Estimate(-1 + eta**1.5 + (eta == 0.07), 1e-3, 1, eta != 0.02),
+            compressibility=Estimate(0.1, 1e-3, 1, eta != 0.02),
         )
         for eta in etas
     ]

@@ -132,6 +132,9 @@ def test_a_cold_cache_is_announced_and_an_unwritable_one_is_no_obstacle(job_file
 
 
 @slow_cases(
+    "ferrimagnet.toml",
+    "diluted.toml",
+    "direct_superfluid.toml",
     "paper_superfluid.toml",
     "cloud.toml",
     "bulk.toml",

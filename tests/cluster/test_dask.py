@@ -43,6 +43,10 @@ def client(request):
 
 
 @slow_cases(
+    "2-workers-2-threads-corners-strings-block",
+    "2-workers-2-threads-corners-scatter-step",
+    "2-workers-divided-replicas-scatter-step",
+    "2-workers-thin-strings-step",
     "1-worker-corners-strings-block",
     "1-worker-corners-strings-step",
     "1-worker-corners-scatter-block",

@@ -57,6 +57,7 @@ def test_mpi_gives_the_same_bits_and_continues_any_store(update):
     assert_same_series(open_results("job.zarr"), run_here(job))
 
 
+@slow_cases("3-arguments1-not a pmwa store", "2-arguments3-at least 3 ranks")
 @pytest.mark.parametrize(
     ("count", "arguments", "message"),
     [
@@ -133,7 +134,7 @@ def test_a_signalled_job_ends_and_resumes(number):
     assert_resumes_exactly(store)
 
 
-@slow_cases("0-forming", "0-mid-run", "1-forming", "2-forming", "3-mid-run")
+@slow_cases("1-mid-run", "0-forming", "0-mid-run", "1-forming", "2-forming", "3-mid-run")
 @pytest.mark.parametrize(
     ("rank", "moment"),
     [(0, "mid-run"), (1, "mid-run"), (2, "mid-run"), (3, "mid-run"), (0, "forming"), (1, "forming"), (2, "forming")],

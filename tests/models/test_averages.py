@@ -22,7 +22,7 @@ from tests.support import (
 )
 
 
-@slow_cases("spin-3/2-divided-scatter")
+@slow_cases("second-neighbours-divided-scatter", "honeycomb-whole-strings", "spin-3/2-divided-scatter")
 @slow_cases(
     "soft-core-whole-scatter",
     "soft-core-divided-strings",
@@ -68,7 +68,7 @@ def test_averages_are_exact_without_a_source(case):
     assert_exact(job, system_with(job, 64), loops=3.0)
 
 
-@slow_cases("heisenberg-strings")
+@slow_cases("heisenberg-scatter", "heisenberg-strings")
 @pytest.mark.parametrize(
     ("name", "update"),
     [("soft-core", "strings"), ("heisenberg", "strings"), ("spin-one", "strings"), ("heisenberg", "scatter")],

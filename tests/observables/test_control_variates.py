@@ -51,6 +51,7 @@ def assert_mean_zero(series, controls):
     assert_agrees(found, dict.fromkeys(controls, 0.0), 0.0375, {name: series[name].std() for name in controls})
 
 
+@slow_cases("corners", "soft-trapped-and-divided")
 @pytest.mark.parametrize("case", CASES)
 def test_controls_have_mean_zero(case):
     system = system_with(CASES[case], 12, looks=3)  # with one, two of the controls are 0
@@ -85,7 +86,7 @@ def test_tiles_give_weights_after_a_few_sweeps(tmp_path):
     assert series["energy"].var() < series["plain_energy"].var() / 2
 
 
-@slow_cases("divided")
+@slow_cases("soft-core", "divided")
 @pytest.mark.parametrize(
     ("name", "keys", "sweeps"),
     [("superfluid", {}, 20_000), ("soft-core", {}, 20_000), ("free-chain", {"domains": [2, 2]}, 12_000)],

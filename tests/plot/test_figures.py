@@ -13,7 +13,7 @@ from pmwa_dask._plot.figures import figures
 from pmwa_dask._plot.worldlines import Row
 from pmwa_dask._runtime.state import restored_domain
 from pmwa_dask._store.checkpoint import Checkpoint
-from tests.support import PROBED_ARRAYS, UPDATES, make_job, run_here, stored_point
+from tests.support import PROBED_ARRAYS, UPDATES, make_job, run_here, slow_cases, stored_point
 from tests.worldlines import Worldlines
 
 pytestmark = pytest.mark.xdist_group("figures")  # one process runs the scan, once
@@ -63,6 +63,7 @@ def test_tables_hold_the_arrays_and_keep_names_as_text(scan):
     assert f",'{NAME}," in invoke("report", store, "--table", "fits").stdout
 
 
+@slow_cases("keys0-pdf")
 @pytest.mark.parametrize(
     ("keys", "suffix"),
     [

@@ -64,7 +64,7 @@ def with_moves(system, **changes):
     return dataclasses.replace(system, moves=system.moves._replace(**changes))
 
 
-@slow_cases("soft-core-scatter", "soft-core-strings")
+@slow_cases("trapped-strings", "soft-core-scatter", "soft-core-strings")
 @pytest.mark.parametrize(
     ("case", "update"),
     [
@@ -97,6 +97,7 @@ def test_a_slightly_wrong_swap_is_caught(case, field, factor):
         assert_exact(job, with_moves(system, **{field: factor * getattr(system.moves, field)}), 3 * SWEEPS, names=NAMES)
 
 
+@slow_cases("ladder")
 @pytest.mark.parametrize("case", WALLED)
 def test_straight_worldlines_are_exact_beside_walls_in_space(case):
     job = make_job(**WALLED[case])

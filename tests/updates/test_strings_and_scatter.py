@@ -33,7 +33,14 @@ LONGER = {("thin", "scatter"): 16_000}
 """Sweeps, where the later steps redraw so much of what the walls have drawn that a fault there hardly shows."""
 
 
-@slow_cases("thin-strings", "attractive-divided-strings", "diagonal-corners-scatter", "cubic-divided-strings")
+@slow_cases(
+    "triangular-scatter",
+    "triangular-strings",
+    "thin-strings",
+    "attractive-divided-strings",
+    "diagonal-corners-scatter",
+    "cubic-divided-strings",
+)
 @slow_cases(
     "cubic-strings",
     "nearly-empty-divided-strings",
@@ -103,7 +110,7 @@ def test_strings_are_exact_with_loops_mixed_in(case):
     assert_exact(job, system_with(job, COPIES), loops=2.0)
 
 
-@slow_cases("doubled-rungs", "cubic")
+@slow_cases("sites-without-vertices", "doubled-rungs", "cubic")
 @pytest.mark.parametrize("case", ["doubled-rungs", "open-chain", "triangular", "cubic", "sites-without-vertices"])
 def test_loops_alone_are_exact(case):
     job = job_for(case, "strings").replace({"run.eta": 0})
