@@ -135,7 +135,8 @@ def main() -> None:
             print(f"job {value.job}: {value.name} is {value.deviation:.1f} errors off")
     every, usual = Tally.of(values), Tally.of([value for value in values if value.is_usual])
     honest = 5000 * every.over_5 <= every.converged and not every.over_8 and 0.85 <= every.chi2 <= 1.15
-    sys.exit(0 if honest and (not usual.values or usual.share >= 0.85) else 1)
+    useful = options.only in FROZEN or not usual.values or usual.share >= 0.85  # a frozen chain must be flagged
+    sys.exit(0 if honest and useful else 1)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from pmwa_dask._domain.layout import TIME, Layout
 from pmwa_dask._job.job import Job
 from pmwa_dask._observables import SCALARS
 from pmwa_dask._observables.family import Measured
+from pmwa_dask._physics.barriers import opposed_energy
 from pmwa_dask._physics.ensemble import is_canonical
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.mean_field import estimate_densities
@@ -28,6 +29,7 @@ UNSEEN = 3.0  # with more to be expected, a run meets one 19 times in 20
 SITES_PER_MODE = 3  # in a solid, the cheapest particle or hole may live on one site in three
 WORST_CASE = 3.0  # the tolerance for events whose size or chance is mostly overstated
 WORMS_TO_END_KINKS = 2.0  # for each site; on small hot lattices, this gives about their autocorrelation time
+TRIES = 10  # of heads to end a pair of worms, in a sweep
 MOST_FIELDS = 10_000
 
 
@@ -169,6 +171,18 @@ def _brief_kinks(job: Job, lifetime: float) -> Iterator[Event]:
         yield Event("brief kinks", densities.bounces / densities.vertices, chance, action=2, kinks=2)
 
 
+def _lasting_worms(record: Record, brief: float) -> Iterator[Event]:
+    """Where a site's terms oppose each other, a pair of worms is cheap, yet hard for a head to make and to end.
+
+    Half of the weight is in pairs that span more than twice the usual part of beta, `brief`.
+    """
+    job, worms, span = record.job, record.measured["worms"], min(1.0, 2 * brief)
+    lifetime = math.exp(min(opposed_energy(job) * job.run.beta * span, math.log(TRIES * worms.size))) / TRIES
+    if lifetime > 1:
+        chance = min(1.0, float(worms.mean()) + UNSEEN / worms.size)
+        yield Event("lasting worms", lifetime, chance, 2, particles=span, staggered=span, worms=2, tolerance=WORST_CASE)
+
+
 def events_of(record: Record, findings: list[Finding], slowest: float) -> Iterator[Event]:
     """`findings` are the states that pilots lingered in, and `slowest` the chain's longest autocorrelation time."""
     job, raw, lattice = record.job, record.measured, Lattice.of(record.job)
@@ -198,6 +212,7 @@ def events_of(record: Record, findings: list[Finding], slowest: float) -> Iterat
     if job.run.eta:
         yield Event("worms", lifetime, worms=2)
         yield Event("virtual particles", lifetime, 1.0, 1, particles=brief, staggered=brief, tolerance=WORST_CASE)
+        yield from _lasting_worms(record, brief)
     for finding in findings:
         yield _of_finding(job, finding, math.prod(record.status.pilots["size"]) * lattice.sites_per_cell)
 

@@ -238,6 +238,14 @@ def compared(reference: Reference, start: str, series: Mapping[str, Series], sit
     return Comparison(None, ending, was_trapped)
 
 
+def compared_together(reference: Reference, arrived: Sequence[Mapping[str, Series]]) -> Iterator[Finding]:
+    """Annealed chains show together what none does alone, such as ground states that the run cannot pass between."""
+    series = {name: np.concatenate([each[name] for each in arrived]) for name in arrived[0]}
+    theirs, _, apart = _stretch(reference, _traits(reference.job, series, reference.traits["density"].mean))
+    if apart:
+        yield Finding(ANNEALED, series["energy"].shape[1], True, theirs, reference.state)
+
+
 def beside_copy(own: Reference, copy: Reference) -> Iterator[Finding]:
     """A large lattice can stay in a phase, or keep defects, that its small copy soon leaves behind.
 

@@ -31,6 +31,7 @@ from pmwa_dask._analysis.targets import is_bounded_by_target
 from pmwa_dask._domain.layout import TIME, Layout
 from pmwa_dask._observables import SCALARS, SERIES, by_site, range_of
 from pmwa_dask._observables.family import Measured, Series
+from pmwa_dask._physics.barriers import may_be_glassy
 from pmwa_dask._physics.circuits import frozen_by_tiles
 from pmwa_dask._physics.ensemble import is_canonical, is_tuned, wanted_density
 from pmwa_dask._physics.grid import has_walls
@@ -191,16 +192,30 @@ class Verdict:
                 "no update has passed between these states. Raise run.sweeps or run.eta, or lower run.beta; at a "
                 "first-order transition, compare the free energies of runs from each run.initial"
             )
+        theirs = _state(finding.theirs)
+        if theirs == _state(finding.ours):
+            theirs += " with other fluctuations"
         yield Doubt(
-            f"{where}{_source_of(finding)} ends at {_state(finding.theirs)}, and "
+            f"{where}{_source_of(finding)} ends at {theirs}, and "
             f"{'one from the start of this run' if where and finding.start != starts.SMALL_COPY else 'this run'} at "
             f"{_state(finding.ours)}; {cure}"
         )
+
+    @property
+    def _is_checked_in_part(self) -> bool:
+        """A piece of random disorder is a fair sample of the rest. A piece of a listed potential is not."""
+        job, size = self._job, tuple(self._record.status.pilots["size"])
+        return size != job.lattice.size and job.model.potential is not None and may_be_glassy(job)
 
     def _hindered(self) -> Iterator[Doubt]:
         status, tiles = self._record.status, math.prod(Layout.of(self._job).tiles)
         if not status.pilots:
             yield Doubt("the run has not yet been checked against other starts; let it go on")
+        elif self._is_checked_in_part:
+            yield Doubt(
+                "with this model.potential any part of the lattice could freeze, and it is too large to be checked "
+                "against other starts as a whole; use a smaller lattice.size or run.beta"
+            )
         if not status.settled:
             yield Doubt(
                 f"the chain had not settled after {status.thermalization} sweeps of automatic thermalisation; "
@@ -347,9 +362,9 @@ class Verdict:
                 # The upper limits of a Poisson count k lie about sqrt(k) + 2 apart.
                 error = math.hypot(found.error * (1 + 2 / math.sqrt(events) * (events < MANY_EVENTS)), unseen)
                 fewest = FEWEST_EVENTS
-                if SCALARS[name].heavy_tailed and not self._job.run.eta:
+                if SCALARS[name].heavy_tailed:
                     # A run that has missed the tail looks well-behaved. What it missed exceeds all that it has seen.
-                    series, fewest = self._series[name], MANY_EVENTS
+                    series, fewest = self._series[name], FEWEST_EVENTS if self._job.run.eta else MANY_EVENTS
                     error = math.hypot(error, hidden.UNSEEN * (float(series.max()) - found.mean) / series.size)
                 stands = events >= fewest and error < MOST_WIDENING * found.error
             corrected = error < SMALL_PART * abs(found.mean) and not SCALARS[name].heavy_tailed

@@ -1,7 +1,8 @@
 """Pilots: short chains that look for states which a run's own chain cannot reach or leave.
 
 Some are annealed from a high temperature. Cooling may not get past a first-order transition, so the others start in
-opposed phases. If any pilot is trapped, the run's state counts only if annealing leads to it time after time.
+opposed phases. If any pilot is trapped, or if the job may be a glass, the run's state counts only if annealing leads to
+it time after time.
 
 They run on the job itself if it is small, and else on a copy with a smaller lattice. Their cost is reckoned from the
 plan, and their seeds come from the job's. So what they find depends on the job and its length alone.
@@ -21,7 +22,8 @@ from pmwa_dask._domain.domain import Domain
 from pmwa_dask._domain.start import Start, start_of
 from pmwa_dask._domain.system import PILOT_STREAM, System
 from pmwa_dask._job.job import Job
-from pmwa_dask._models.kind import is_random
+from pmwa_dask._observables.family import Series
+from pmwa_dask._physics.barriers import is_uniform, may_be_glassy
 from pmwa_dask._physics.lattice import Lattice
 from pmwa_dask._physics.product_states import WHOLE_SITES, product_states
 from pmwa_dask._planning.bare import BareChain
@@ -102,6 +104,7 @@ class _Pilots:
         self.findings: list[starts.Finding] = []
         self.were_trapped = False
         self.annealed: list[starts.Comparison] = []
+        self._arrived: list[dict[str, Series]] = []  # the last sweeps of those that came to the run's state
         if self._is_copy:
             own = self._chain(self._system, start_of(plan.job, self._initial))
             series = {name: values[:, SHORTEST:] for name, values in own.run_to(3 * SHORTEST).items()}
@@ -170,8 +173,12 @@ class _Pilots:
         pilots = [self._chain(self._ladder[0], start_of(self.plan.job, "random"), most) for _ in range(count)]
         anneal(pilots, self._ladder, ANNEALING_SWEEPS[slowly])
         for pilot in pilots:
-            if not self.are_stuck:
-                self.annealed.append(self._follow(starts.ANNEALED, pilot, sweeps))
+            if self.are_stuck:
+                return
+            self.annealed.append(found := self._follow(starts.ANNEALED, pilot, sweeps))
+            if not found.ending:
+                series = pilot.run_to(pilot.sweeps)
+                self._arrived.append({name: values[:, -SHORTEST // 2 :] for name, values in series.items()})
 
     def fly(self) -> None:
         """Each kind of pilot in turn, until one is stuck."""
@@ -197,33 +204,32 @@ class _Pilots:
             endings = [found.ending for found in self.annealed if found.ending]
             arrivals = len(self.annealed) - len(endings)
             if arrivals >= ARRIVALS:
+                self.findings += starts.compared_together(self._reference, self._arrived)
                 return
             if len(endings) > arrivals + MOST_MISSES:
                 lowest = min(endings, key=lambda state: state["energy"])
                 self.findings.append(starts.Finding(starts.ANNEALED, 0, True, lowest, self._reference.state))
             else:
-                self._anneal(min(IN_STEP, ARRIVALS - arrivals), SHORTEST // 2, slowly=len(endings) > arrivals)
+                self._anneal(min(IN_STEP, ARRIVALS - arrivals), SHORTEST, slowly=len(endings) > arrivals)
 
 
 def _flown(job: Job, field: float | None, own: starts.Reference, setting: Setting, level: int, done: int) -> Findings:
     """`own` describes the first `level` measured sweeps of the job's chain, which ended after `done` in all."""
     run = _Run(make_plan(job.replace({"run.sweeps": level}), 1), field, own, setting)
     run_seconds = done * run.plan.domain_seconds
-    is_uniform = not is_random(job) and job.model.potential is None  # else a copy is another sample
-
-    seconds = float(np.clip(SHARE * run_seconds, *SECONDS))
+    seconds = SECONDS[1] if may_be_glassy(job) else float(np.clip(SHARE * run_seconds, *SECONDS))
     pilots = _Pilots(run, _affordable(run.plan, seconds), seconds)
     pilots.fly()
     if pilots.are_troubled:
-        seconds = float(np.clip(run_seconds, SECOND_LOOK, SECONDS[1])) if is_uniform else SECONDS[1]
+        seconds = float(np.clip(run_seconds, SECOND_LOOK, SECONDS[1])) if is_uniform(job) else SECONDS[1]
         larger = _affordable(run.plan, seconds)
         if _sites(larger) >= min(2 * _sites(pilots.plan), _sites(run.plan)) > _sites(pilots.plan):
             pilots = _Pilots(run, larger, seconds)
             pilots.fly()
-    if pilots.were_trapped and not pilots.are_stuck:
+    if (pilots.were_trapped or may_be_glassy(job)) and not pilots.are_stuck:
         cells = math.prod(min(length, ORDERED_WIDTH) for length in job.lattice.size)
         smaller = copy_within(run.plan, min(cells * Lattice.of(job).sites_per_cell, ORDERED_SITES))
-        if is_uniform and _sites(smaller) < _sites(pilots.plan):
+        if is_uniform(job) and _sites(smaller) < _sites(pilots.plan):
             confirming = _Pilots(run, smaller, 0.0)
             confirming.confirm()
             if confirming.are_stuck:

@@ -54,6 +54,18 @@ def test_a_random_field_with_traps_is_converged_and_right_once_annealing_confirm
     assert results["energy"].mean == pytest.approx(classical_means(job)["energy"], abs=4 * results["energy"].error)
 
 
+@pytest.mark.parametrize(("most_seconds", "reason"), [(10.0, "ends at"), (0.1, "too large to be checked")])
+def test_a_trap_in_one_part_of_a_listed_potential_is_not_converged(most_seconds, reason, monkeypatch):
+    """Twenty spins would gain by turning together, far from the middle of the chain."""
+    monkeypatch.setattr(pilots, "SECONDS", (0.1, most_seconds))
+    model = {"kind": "xxz", "Jxy": 0, "Jz": -4, "potential": [3.0] * 10 + [-0.5] * 20 + [3.0] * 90}
+    job = make_job("chain", [120], "open", model=model, beta=5, eta=0, sweeps=200, initial="empty")
+    results = run_here(job)
+    assert results["energy"].mean > classical_means(job)["energy"] + 0.03
+    assert not converged(results)
+    assert reason in results.warnings[0]
+
+
 @slow_cases("size1")
 @pytest.mark.parametrize("size", [[16, 16], [32, 32]])
 def test_a_metastable_phase_of_equal_density_and_lower_energy_is_not_converged(size):
@@ -71,12 +83,19 @@ def test_the_stable_phase_is_converged_although_pilots_keep_defects(anisotropy):
     assert (results["staggered_structure_factor"].mean > 200) == (anisotropy < 2)
 
 
+@slow_cases("domains in a random field", "a trap that a smaller sample lacks", "rare tunnelling")
 @pytest.mark.parametrize(
     "job",
     [
         pytest.param((1, 26, "fields"), id="domains in a random field"),
         pytest.param((1, 44, "fields"), id="the longest paths of heads are missed"),
         pytest.param((2, 75, "fields"), id="the states that make a fourth moment are missed"),
+        pytest.param((577215, 31, "fields"), id="a trap that a smaller sample lacks"),
+        pytest.param((577215, 157, "fields"), id="pairs of worms that last"),
+        pytest.param((577215, 216, "glasses"), id="a wide funnel to a wrong state"),
+        pytest.param((577215, 113, "glasses"), id="ground states with no way between them"),
+        pytest.param((577215, 294, "glasses"), id="rare tunnelling"),
+        pytest.param((577215, 251, "glasses"), id="a skewed variance of the worms"),
     ],
 )
 def test_jobs_that_tempt_a_wrong_value_are_right_or_flagged(job):
