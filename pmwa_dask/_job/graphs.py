@@ -11,7 +11,7 @@ from pmwa_dask._errors import InputError
 from pmwa_dask._input.text import clipped
 from pmwa_dask._job.cell import CUSTOM
 from pmwa_dask._job.files.bonds import Bonds, bonds_of
-from pmwa_dask._job.files.cells import Label, quoted
+from pmwa_dask._job.files.cells import INDEX_COLUMNS, Label, Naming, quoted
 from pmwa_dask._job.files.cells import Names as Names
 from pmwa_dask._job.files.edges import Edge, Edges, read_edges
 from pmwa_dask._job.files.records import Site, read_sites
@@ -92,14 +92,15 @@ def _own_labels(graph: Edges, sites: int | Sized | None) -> Sequence[Label]:
 
 def _label_column(sites: Sequence[Site], used: set[Label]) -> str:
     """Of several, such as Gephi's `Id` and `Label`, the one that the bonds use."""
-    columns = {name: [site.labels[name] for site in sites] for name in sites[0].labels}
+    names = [name for name in sites[0].labels if name.lower() not in INDEX_COLUMNS] or list(sites[0].labels)
+    columns = {name: [site.labels[name] for site in sites] for name in names}
     fitting = [name for name, labels in columns.items() if used <= set(labels) and len(set(labels)) == len(labels)]
     if used and (rivals := [name for name in fitting if columns[name] != columns[fitting[0]]]):
         raise ValueError(f"the bonds may name sites by `{fitting[0]}` or by `{rivals[0]}`; keep one of these columns")
     return next(iter(fitting or columns))
 
 
-def _by_label(sites: Sequence[Site], graph: Edges | None) -> dict[Label, Site]:
+def _by_label(sites: Sequence[Site], graph: Edges | None) -> tuple[list[Site], Names]:
     """In the order of the job."""
     used = set(_first_lines(graph.edges if graph else ()))
     column, found = _label_column(sites, used), dict[Label, Site]()
@@ -114,7 +115,9 @@ def _by_label(sites: Sequence[Site], graph: Edges | None) -> dict[Label, Site]:
                 f"line {site.line}: its sites have names, so give lattice.bonds as a file that uses them, or remove "
                 "the names to number the sites by line"
             )
-    return {label: found[label] for label in _in_order(list(found))}
+    ordered = [found[label] for label in _in_order(list(found))]
+    headings = dict.fromkeys([column, *sites[0].labels])
+    return ordered, tuple(Naming(each, tuple(site.labels[each] for site in ordered)) for each in headings)
 
 
 def _site_list(sites: Sequence[Site]) -> int | list[Any]:
@@ -162,22 +165,21 @@ def _from_files(lattice: Mapping[str, Any], source: str, couplings: Sequence[str
     sites, sites_path, bonds_path = lattice.get("sites"), _path(lattice.get("sites")), _path(lattice.get("bonds"))
     with _blaming(source, "bonds", bonds_path):
         graph = None if bonds_path is None else read_edges(bonds_path, couplings)
-    labels: Sequence[Label] = ()
+    names: Names = ()
     with _blaming(source, "sites", sites_path):
         if sites_path is not None:
             listed = read_sites(sites_path)
             if listed[0].labels:
-                by_label = _by_label(listed, graph)
-                labels, listed = list(by_label), list(by_label.values())
+                listed, names = _by_label(listed, graph)
             sites = _site_list(listed)
             log(f"lattice.sites: {sites_path.name}: read {len(listed):,} sites.")
         elif graph is not None and not isinstance(sites, list | tuple):
             sites = as_sites(sites)
     if graph is None or bonds_path is None:
-        return {} if sites_path is None else {"sites": sites}, tuple(labels)
+        return {} if sites_path is None else {"sites": sites}, names
     with _blaming(source, "bonds", bonds_path):
         # A matrix numbers its rows, whatever the sites are called.
-        ends = labels if labels and graph.sites is None else _own_labels(graph, sites)
+        ends = names[0].labels if names and graph.sites is None else _own_labels(graph, sites)
         _check_count(len(ends))
         bonds = bonds_of(graph, ends)
         if bonds.fields and lattice.get("fields") is not None:
@@ -185,7 +187,7 @@ def _from_files(lattice: Mapping[str, Any], source: str, couplings: Sequence[str
     are_all_listed = sites is not None or graph.sites is not None
     log(f"lattice.bonds: {bonds_path.name}: {_summary(graph, bonds, ends, are_all_listed)}")
     keys = {"bonds": bonds.tables, "sites": len(ends) if sites is None else sites}
-    return keys | ({"fields": bonds.fields} if bonds.fields else {}), tuple(labels or ends)
+    return keys | ({"fields": bonds.fields} if bonds.fields else {}), names or (Naming("", tuple(ends)),)
 
 
 def _single_cell(lattice: Mapping[str, Any]) -> dict[str, Any]:

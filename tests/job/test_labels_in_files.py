@@ -89,6 +89,17 @@ def test_labels_that_name_no_site_are_refused(potential, cause):
     assert cause in refusal(NAMED, f"model.potential={saved(potential)}")
 
 
+@pytest.mark.parametrize("heading", ["id", "site", "Unnamed: 0"])
+def test_a_potential_may_use_another_column_of_the_sites_than_the_bonds_do(heading):
+    sites, bonds = saved(f"{heading},label\n3,A\n1,B\n2,C", "sites.csv"), saved("from,to\nA,B\nB,C", "edges.csv")
+    job = Job(NAMED).replace({"lattice.sites": sites, "lattice.bonds": bonds, "model.potential": None})
+    for text in f"{heading},V\n1,10\n2,20\n3,30", "label,V\nB,10\nC,20\nA,30":
+        assert values_of(job.replace({"model.potential": saved(text)})) == [30, 10, 20]
+    for text in "1 10\n2 20\n3 30", "node,V\n1,10\n2,20\n3,30":
+        with pytest.raises(InputError, match=f"a line such as `{heading}, V`"):
+            job.replace({"model.potential": saved(text)})
+
+
 def test_the_names_serve_scans_and_later_changes():
     scan = Job(Job(NAMED).replace({"model.t": [1, 2], "model.U": 4, "model.nmax": "auto"}))
     changed = scan.replace({"model.potential": saved("B,3\nA,1\nC,2")})
@@ -119,6 +130,7 @@ def test_labels_that_were_sorted_as_text_come_in_the_order_of_their_numbers():
         "y [um];-0,5;0,5\n2;2;4\n1;1;3",
         "# y (um) x (um) V (Hz)\n0 0 1\n1 0 2\n0 1 3\n1 1 4",
         "y (um) x (um) V\n0 0 1\n1 0 2\n0 1 3\n1 1 4",
+        "# y x V\n[[0, 0, 1], [1, 0, 2], [0, 1, 3], [1, 1, 4]]",
         "col,row,V\n0,0,1\n1,0,2\n0,1,3\n1,1,4",
     ],
 )
@@ -132,6 +144,15 @@ def test_rows_may_run_along_y(text):
         ("b,a,V\n0,0,1\n1,0,2\n0,1,3\n1,1,4", "'b' leaves in doubt which axis is which"),
         ("X1,X2\n1,3\n2,4", "'X1' leaves in doubt"),
         ("# rows are y, columns are x\n1 3\n2 4", "leaves in doubt"),
+        ("# pos_y pos_x V\n0 0 1.0\n0 1 2.0\n1 0 3.0\n1 1 4.0", "such as `x, y, V`"),
+        ("# ny nx V\n0 0 1.0\n0 1 2.0\n1 0 3.0\n1 1 4.0", "leaves in doubt"),
+        ("# rows are y\n# columns are x\n1 3\n2 4", "leaves in doubt"),
+        ("# columns are x, rows are y\n1 3\n2 4", "leaves in doubt"),
+        ("# Lx = 2, Ly = 2\n# rows: y\n1 3\n2 4", "leaves in doubt"),
+        ("1 3 # y = 0\n2 4 # y = 1", "leaves in doubt"),
+        ("# x fastest\n1\n3\n2\n4", "leaves in doubt"),
+        ("# y x V\n[[1, 3], [2, 4]]", "leaves in doubt"),
+        ("(* V[y, x] *)\n{{1, 3}, {2, 4}}", "leaves in doubt"),
         ("x,x0,x1\n0,1,3\n1,2,4", "are both x"),
         ("x,0,1\ny0,1,3\ny1,2,4", "name one axis"),
         ("1,#DIV/0!\n3,4", "line 1: expected a number, got '#DIV/0!'"),
@@ -141,6 +162,14 @@ def test_rows_may_run_along_y(text):
 def test_a_potential_in_doubt_is_refused(text, cause):
     with pytest.raises(InputError, match=cause):
         make_job(size=[2, 2], potential=saved(text))
+
+
+@pytest.mark.parametrize(
+    "remark", ["rows are x\n# columns are y", "V(x, y) on 2 x 2 sites", "XXZ with J = 1, field along z", "2 rows"]
+)
+def test_a_comment_that_agrees_with_the_usual_order_does_no_harm(remark):
+    for values in "1 2\n3 4", "[[1, 2], [3, 4]]":
+        assert values_of(make_job(size=[2, 2], potential=saved(f"# {remark}\n{values}"))) == [[1, 2], [3, 4]]
 
 
 @pytest.mark.parametrize("order", list(itertools.permutations(range(3))))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmwa_dask._job.files.cells import INDEX_COLUMNS, LABEL_COLUMNS, Label, Names, label, number, quoted
+from pmwa_dask._job.files.cells import INDEX_COLUMNS, LABEL_COLUMNS, Label, Names, Naming, label, number, quoted
 from pmwa_dask._ndarrays import Integers, Reals
 
 ANY = "any"
@@ -24,7 +24,12 @@ class Sites(NamedTuple):
     """What the values must fit."""
 
     shape: tuple[int, ...]  # cells along each axis, and then the sites of a cell
-    names: Names
+    namings: Names
+
+    @property
+    def names(self) -> tuple[Label, ...]:
+        """Those that the bonds use."""
+        return self.namings[0].labels if self.namings else ()
 
     @property
     def lengths(self) -> dict[str, int]:
@@ -60,6 +65,13 @@ def misfit(given: tuple[int, ...], shape: tuple[int, ...]) -> ValueError:
     )
 
 
+def in_doubt(cause: str) -> ValueError:
+    return ValueError(
+        f"{quoted(cause)} leaves in doubt which axis is which; name the columns of coordinates in a first "
+        "line such as `x, y, V`, or write the axis of a matrix's rows in its corner, as in `x, 0, 1, 2`"
+    )
+
+
 def axis_of(name: str) -> str | None:
     plain = name.lower()
     if plain in INDEX_COLUMNS or re.fullmatch(
@@ -92,7 +104,7 @@ def _numbers(cells: Sequence[str]) -> Reals:
     return np.array([number((found[2] or "") + found[3]) for found in parts if found], float)
 
 
-def _by_name(labels: Sequence[Label], names: Names) -> Integers:
+def _by_name(labels: Sequence[Label], names: Sequence[Label]) -> Integers:
     sites = {name: site for site, name in enumerate(names)}
     if unknown := [each for each in labels if each not in sites]:
         known = (
@@ -104,6 +116,21 @@ def _by_name(labels: Sequence[Label], names: Names) -> Integers:
     return np.array([sites[each] for each in labels])
 
 
+def _naming_for(name: str, labels: Sequence[Label], is_count: bool, sites: Sites) -> Naming | None:
+    """The column of the file of sites that has this heading and these labels. No other may give them another sense."""
+    fitting = [each for each in sites.namings if len(each.labels) == len(labels) and set(each.labels) == set(labels)]
+    if same := [each for each in fitting if name and each.heading.lower() == name.lower()]:
+        return same[0]
+    for heading, theirs in fitting:
+        if theirs != (tuple(sorted(labels)) if is_count else sites.names):
+            heading = heading or "Unnamed: 0"
+            raise ValueError(
+                f"the labels may be those of the column `{heading}` in lattice.sites. If so, start with a line such as "
+                f"`{heading}, V`; if not, take that column out"
+            )
+    return None
+
+
 def dimension(name: str, cells: Sequence[str], sites: Sites) -> Dimension:
     """Labels are the names of sites, or numbers in even steps. They may come in any order."""
     import pandas as pd
@@ -113,6 +140,9 @@ def dimension(name: str, cells: Sequence[str], sites: Sites) -> Dimension:
     is_coordinate = bool(_COORDINATE.fullmatch(name.lower()))
     is_count = any(set(labels) == set(range(first, first + len(labels))) for first in (0, 1))
     is_graph = math.prod(sites.shape[:-1]) == 1
+    may_be_sites = not is_coordinate and (is_graph or axis not in ("x", "y", "z"))
+    if may_be_sites and (naming := _naming_for(name, labels, is_count, sites)):
+        return Dimension(name, "site", _by_name(labels, naming.labels)[codes])
     has_names = any(not isinstance(each, int) for each in set(labels) & set(sites.names))
     if not is_coordinate and not is_count and (is_graph or has_names or (axis == "site" and sites.names)):
         return Dimension(name, "site", _by_name(labels, sites.names)[codes])
@@ -152,10 +182,7 @@ def on_lattice(values: Reals, dimensions: Sequence[Dimension], sites: Sites) -> 
     free_lengths, rest = tuple(kept[place].length for place in free), [axis for axis in lengths if axis not in named]
     unknown = [kept[place].name for place in free if kept[place].axis is None]
     if unknown and len(set(free_lengths)) < len(free):
-        raise ValueError(
-            f"{quoted(unknown[0])} leaves in doubt which axis is which; name the columns of coordinates in a first "
-            "line such as `x, y, V`, or write the axis of a matrix's rows in its corner, as in `x, 0, 1, 2`"
-        )
+        raise in_doubt(unknown[0])
     if not fits(free_lengths, tuple(lengths[axis] for axis in rest)):
         raise misfit(values.shape, sites.shape)
     order = [*named, *rest]

@@ -2,11 +2,19 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from pmwa_dask._input.text import clipped
 
 Label = int | tuple[int, ...] | str
-Names = tuple[Label, ...]  # what the files of a graph call each site in turn
+
+
+class Naming(NamedTuple):
+    heading: str  # in the file of sites
+    labels: tuple[Label, ...]  # of each site in turn
+
+
+Names = tuple[Naming, ...]  # what the files of a graph call its sites; the bonds use the first
 
 NO_VALUE = r"#N/A|#[A-Z][A-Z/0]*+[!?]"  # what a spreadsheet writes where a formula fails
 LABEL_COLUMNS = ("id", "label", "name", "site", "node", "index", "i")

@@ -85,5 +85,6 @@ def read_sites(path: Path) -> list[Site]:
     for line, cells in rows:
         position, own = numbers_of(line, [(names[n], cells[n]) for n in others], _SITE_KEYS, ("x", "y", "z"))
         keys = ({"position": position} if position else {}) | own
-        sites.append(Site(line, {names[n]: label_in(line, cells[n]) for n in labels}, keys))
+        row_number = {names[n]: label(cells[n]) for n in index}
+        sites.append(Site(line, row_number | {names[n]: label_in(line, cells[n]) for n in labels}, keys))
     return sites

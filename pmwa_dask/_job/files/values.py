@@ -22,11 +22,13 @@ from pmwa_dask._job.files.axes import (
     stem_of,
 )
 from pmwa_dask._job.files.cells import counts, is_word, label, number_in, quoted
+from pmwa_dask._job.files.remarks import check_remarks
 from pmwa_dask._job.files.table import DECIMAL_COMMA, SPACES, Row, Table, lines_of, read_table
 from pmwa_dask._ndarrays import Reals
 
 _WHOLE = re.compile(r"[-+]?\d+")
 _LIST = re.compile(r"(?s)\s*+(?:\(\*.*?\*\)\s*+)?(?:\w++\s*+:?=\s*+)?(?:[\w.]*array(?=\())?([\[{(].*[\]})])[\s;,]*+")
+_COMMENT = re.compile(r"(?:[#%]|\(\*).*")
 _VALUE_NAMES = ("v", "potential", "value")
 
 
@@ -97,7 +99,7 @@ def _label_columns(names: Sequence[str | None], rows: Sequence[Row], sites: Site
     return sorted([*certain, *others[: len(others) - values]])
 
 
-def _read(table: Table, header: Row | None, rows: list[Row], sites: Sites) -> Reading:
+def _read(table: Table, header: Row | None, rows: list[Row], comments: Sequence[str], sites: Sites) -> Reading:
     width = len(rows[0].cells)
     names: Sequence[str | None] = header.cells if header and not counts(header.cells) else [None] * width
     labels = {column: [row.cells[column] for row in rows] for column in _label_columns(names, rows, sites)}
@@ -129,9 +131,9 @@ def _read(table: Table, header: Row | None, rows: list[Row], sites: Sites) -> Re
         raise ValueError(f"its labels, for {shown(shape)} places, do not name each of the {values.size:,} sites once")
 
     dimensions = [*down, across]
-    for remark in (table.comments | table.titles).values():
-        if re.match(r"(?i)(?:(?!\b[xi]\b).)*\b(?:y\b.*\bx|j\b.*\bi)\b", remark[:1000]):  # it may mean that order
-            dimensions = [Dimension(remark, None, each.places) if each.axis == ANY else each for each in dimensions]
+    unnamed = [each.length for each in dimensions if each.axis in (ANY, None)]
+    named = sum(each.length > 1 for each in dimensions if each.axis not in (ANY, None))
+    check_remarks([*table.titles.values(), *comments], unnamed, named, sites)
     how += "".join(
         f" {quoted(each.name)} is matched to {each.axis}." for each in dimensions if each.axis in sites.lengths
     )
@@ -158,10 +160,13 @@ def _nested_list(text: str) -> Reals | None:
 
 def values_in(text: str, sites: Sites) -> Reading:
     """Raises ValueError, also if the text fits the lattice in two ways."""
+    comments = _COMMENT.findall(text)
     if (listed := _nested_list(re.sub("#.*", "", text))) is not None:
         if listed.ndim != 2 or fits(listed.shape, sites.shape):
+            check_remarks(comments, listed.shape, 0, sites)
             return Reading(listed, "It is a list.")
-        text = "\n".join(" ".join(map(repr, row)) for row in listed.tolist())  # perhaps coordinates and a value
+        rows_as_text = (" ".join(map(repr, row)) for row in listed.tolist())  # perhaps coordinates and a value
+        text = "\n".join([*(f"# {comment.strip('(*)')}" for comment in comments), *rows_as_text])
     most_lines = 4 * math.prod(sites.shape) + 2**16  # with room for empty ones
     tables = [read_table(text, most_lines)]
     # Commas could separate two columns, or be the decimal marks of one.
@@ -174,7 +179,7 @@ def values_in(text: str, sites: Sites) -> Reading:
     for table in tables:
         for header, rows in _headers(table, sites):
             try:
-                readings.append(_read(table, header, rows, sites))
+                readings.append(_read(table, header, rows, comments, sites))
             except ValueError as error:
                 errors.append(error)
     if not readings:
