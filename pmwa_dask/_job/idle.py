@@ -152,6 +152,7 @@ _RULES = (
     *map(_shared_by_sites, (*(key for kind in KINDS.values() for key in kind.site_keys), "site_energy")),
     *(rule for key in COUPLINGS for rule in _tail_of(key)),
     _Rule("model.tail_range", powers_of, "has no effect without a tail; add one such as V_power = 3 or Jz_power = 3"),
+    _Rule("lattice.tail_unit", powers_of, "has no effect without a tail; remove the key"),
     _Rule(
         "model.source",
         lambda job: job.model.source == "uniform" or signs_in_source(job),

@@ -38,6 +38,7 @@ from pmwa_dask._models.kind import Kind, ModelSection
 from pmwa_dask._observables import array_shapes, finer_bins, maps_in, recorded_by
 from pmwa_dask._physics.ensemble import is_tuned
 from pmwa_dask._physics.fields import at_field
+from pmwa_dask._physics.tails import least_distance, powers_of
 from pmwa_dask._updates import update_of
 from pmwa_dask._updates.interface import Update
 
@@ -158,6 +159,10 @@ class Job:
     def _tuned_to(self, field: float | None) -> Job:
         """The job that its results are those of, once mu or h has that value."""
         return at_field(self, field) if is_tuned(self) else self
+
+    def _least_in_tail(self, touching: float | None = None) -> float | None:
+        """The least distance between two sites, if it has a tail."""
+        return least_distance(self, touching) if powers_of(self) else None
 
     @property
     def _maps(self) -> tuple[str, ...]:

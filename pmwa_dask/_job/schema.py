@@ -27,6 +27,7 @@ class LatticeSection(Section):
     boundary: Annotated[str | tuple[str, ...], word("periodic", "open", per_axis=True)] = "periodic"
     sites: Annotated[int | Rows | tuple[CellSite, ...] | None, validator(as_sites)] = None
     vectors: Annotated[Rows | None, validator(as_rows)] = None
+    tail_unit: Annotated[float | None, real(positive=True, optional=True)] = None
     bonds: Annotated[tuple[CellBond, ...] | None, validator(as_bonds)] = None
     fields: Annotated[tuple[float, ...] | None, reals(1, "a list with one number for each site of the cell")] = None
 

@@ -1,6 +1,6 @@
 """Couplings that fall as a power of the distance: the pairs of sites that they join, and what their cut-off leaves out.
 
-Distances are in units of the least one between two sites that are not at one place.
+Distances are in units of the least one between two sites that are not at one place, or of `lattice.tail_unit`.
 """
 
 import functools
@@ -30,11 +30,13 @@ class _Space(NamedTuple):
     positions: Rows
     vectors: Rows | None
     widest: tuple[float, ...]  # for each axis, the most cells from a site to another: without end round a ring
+    given_unit: float | None
 
     @classmethod
     def of(cls, job: Job) -> "_Space":
         cell, axes = job.lattice._cell, zip(job.lattice.size, job.lattice._periodic, strict=True)
-        return cls(cell.sites, cell.vectors, tuple(math.inf if ring and n > 1 else float(n - 1) for n, ring in axes))
+        widest = tuple(math.inf if ring and n > 1 else float(n - 1) for n, ring in axes)
+        return cls(cell.sites, cell.vectors, widest, job.lattice.tail_unit)
 
     @property
     def basis(self) -> Reals:
@@ -60,14 +62,24 @@ class _Space(NamedTuple):
 
 
 @functools.lru_cache(maxsize=16)
-def _unit(space: _Space) -> float:
+def _least_distance(space: _Space, touching: float | None) -> float:
     if np.linalg.matrix_rank(space.basis) < len(space.basis):
         raise ValueError("a tail needs lattice.vectors that are independent")
     found = space.distances(space.steps_for(float(np.linalg.norm(space.basis, axis=1).min())) + 1)[1]
-    apart = found[found > _TOUCHING * found.max()]
+    apart = found[found > (touching or _TOUCHING * found.max())]
     if not apart.size:
         raise ValueError("all sites are at one place, so a tail has no distances; give positions in lattice.sites")
     return float(apart.min())
+
+
+def least_distance(job: Job, touching: float | None = None) -> float:
+    """Sites within `touching` of each other count as one place. Raises ValueError."""
+    return _least_distance(_Space.of(job), touching)
+
+
+def _unit(space: _Space) -> float:
+    least = _least_distance(space, None)  # which checks the lattice
+    return space.given_unit or least
 
 
 @functools.lru_cache(maxsize=16)

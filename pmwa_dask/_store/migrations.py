@@ -1,7 +1,8 @@
 """From the jobs in a store of format 7 or earlier to today's jobs for the model that they were run with.
 
 Those stores name every default, such as nmax = 1 beside a U, so a default that has changed does not reach them.
-What is left is what a job may no longer say. Each change is told in a warning, and touches no stored number.
+What is left is what a job may no longer say, or now means otherwise.
+Each change is told in a warning, and touches no stored number.
 """
 
 import contextlib
@@ -12,6 +13,8 @@ from pmwa_dask._errors import InputError
 from pmwa_dask._job.columns import is_column
 from pmwa_dask._job.idle import Idle, idle_in
 from pmwa_dask._job.job import Job
+
+_ONE_PLACE = 1e-9  # the distance within which those stores took two sites for one place, in any unit of length
 
 
 def _new_names(names: Sequence[str]) -> list[str]:
@@ -37,6 +40,21 @@ def _with_free_names(stored: dict[str, Any], source: str) -> Job:
     return Job._named(stored | {"measure": measure}, source, notes)
 
 
+def _with_tail_as_run(stored: dict[str, Any], source: str) -> Job:
+    if (reach := stored["model"].get("tail_range")) is None:
+        return _with_free_names(stored, source)
+    # At first with a range that takes in no pair, since in today's unit its own may not fit the lattice.
+    job = _with_free_names(stored | {"model": stored["model"] | {"tail_range": 0.1}}, source)
+    if (unit := job._least_in_tail(_ONE_PLACE)) == job._least_in_tail():
+        return job.replace({"model.tail_range": reach})
+    job = job.replace({"model.tail_range": reach, "lattice.tail_unit": unit})
+    job._told += (
+        f"lattice.tail_unit: this store was run with {unit!r} as the unit of its tail, and not with the least distance "
+        f"between sites, {job._least_in_tail():g}. It keeps that model; for the other, run the job into a new store",
+    )
+    return job
+
+
 def _without(jobs: list[Job], idle: Idle) -> list[Job]:
     """A key stays if the job needs it, or if its values are all that tells some points apart."""
     if len({job._value_at(idle.path) for job in jobs}) == 1:
@@ -49,7 +67,7 @@ def _without(jobs: list[Job], idle: Idle) -> list[Job]:
 
 def migrated_jobs(stored: Sequence[dict[str, Any]], source: str) -> list[Job]:
     """Of all points of a store. A job that is mended as its refusal says then continues that store."""
-    jobs = [_with_free_names(each, source) for each in stored]
+    jobs = [_with_tail_as_run(each, source) for each in stored]
     tried = list[Idle]()
     # One at a time, since a key may act only through another that goes, as tail_range does through a power.
     while idle := next((each for each in idle_in(jobs) if each.is_refused and each not in tried), None):

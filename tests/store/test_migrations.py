@@ -1,6 +1,6 @@
 """Stores whose jobs would now be refused or read differently open whole, and resume as the model that they hold.
 
-Release 0.4.0 wrote those in the archive, from the job files beside them. They stay as they are for good.
+Release 0.4.0 wrote those in the archives, from the job files beside them. They stay as they are for good.
 """
 
 import json
@@ -12,6 +12,7 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask import InputError, open_results
+from pmwa_dask._physics.tails import tail_pairs
 from pmwa_dask._store.migrations import migrated_jobs
 from tests.support import DATA, invoke, make_job, run_here
 
@@ -70,6 +71,27 @@ def test_a_key_stays_if_it_tells_points_apart_or_the_job_needs_it(expected):
     assert [each.parameters["model"]["disorder_seed"] for each in open_results("square.zarr").points] == [1, 2]
     free_sites = make_job("custom", [4], tail_range=2)
     assert migrated_jobs([free_sites.to_dict()], "store") == [free_sites]
+
+
+def test_a_tail_in_metres_keeps_the_unit_that_it_was_run_with(tmp_path):
+    with zipfile.ZipFile(DATA / "format-7-tail-in-metres.zip") as archive:
+        archive.extractall(tmp_path)
+    stored = open_results(store := tmp_path / "tail.zarr")
+    assert any("run with 1.06e-09 as the unit" in warning for warning in stored.warnings)
+    with pytest.raises(InputError, match=r"lattice\.tail_unit is 1\.06e-09 there and not set here"):
+        run_here(tmp_path / "tail.toml", store)
+    invoke("resume", store, "--sweeps", 40, "--workers", 0)
+    resumed = open_results(store)
+    np.testing.assert_array_equal(resumed.series()["energy"][..., :20], stored.series()["energy"])
+    energy = pmwa_dask.exact(resumed.points[0].parameters)["energy"].mean
+    assert energy == pytest.approx(-0.40171891673700755, abs=1e-10)  # from `pmwa exact` of 0.4.0
+
+
+def test_a_stored_tail_need_not_fit_the_lattice_in_todays_unit():
+    job = make_job("custom", [8], V_power=3, V=1, t=0, tail_range=3).to_dict()
+    job["lattice"] |= {"size": [2], "vectors": [[1e6]], "sites": [[0], [1e-12]]}
+    (migrated,) = migrated_jobs([job], "store")
+    assert tail_pairs(migrated) == [(1, 0, 1, (0,))]
 
 
 def test_a_coupling_that_no_bond_carried_becomes_zero():
