@@ -44,7 +44,7 @@ def test_converged_values_of_jobs_that_may_freeze_are_right(only):
     assert tally.share > 0.15
 
 
-@slow_cases("few magnons in one of two mirror images")
+@slow_cases("no hole fits between walls", "few magnons in one of two mirror images")
 @pytest.mark.parametrize(
     "job",
     [

@@ -50,7 +50,7 @@ def critical(eta, L):
     return {"order_parameter": 0.9 * eta ** (1 / 15) * (1 - np.exp(-L / 6)), "compressibility": 0.1}
 
 
-@slow_cases("ordered-key2--1-eta+eta^1.5-keys2")
+@slow_cases("critical-key4-0.06666666666666667-A*eta^(1/delta)-keys4", "ordered-key2--1-eta+eta^1.5-keys2")
 @pytest.mark.parametrize(
     ("truth", "key", "limit", "form", "keys"),
     [

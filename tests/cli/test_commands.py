@@ -132,6 +132,8 @@ def test_a_cold_cache_is_announced_and_an_unwritable_one_is_no_obstacle(job_file
 
 
 @slow_cases(
+    "rydberg.toml",
+    "disordered_gas.toml",
     "ferrimagnet.toml",
     "diluted.toml",
     "direct_superfluid.toml",

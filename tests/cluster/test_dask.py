@@ -43,6 +43,8 @@ def client(request):
 
 
 @slow_cases(
+    "2-workers-corners-scatter-step",
+    "2-workers-2-threads-corners-scatter-block",
     "2-workers-2-threads-corners-strings-block",
     "2-workers-2-threads-corners-scatter-step",
     "2-workers-divided-replicas-scatter-step",

@@ -57,7 +57,7 @@ def test_mpi_gives_the_same_bits_and_continues_any_store(update):
     assert_same_series(open_results("job.zarr"), run_here(job))
 
 
-@slow_cases("3-arguments1-not a pmwa store", "2-arguments3-at least 3 ranks")
+@slow_cases("3-arguments2-not on every rank", "3-arguments1-not a pmwa store", "2-arguments3-at least 3 ranks")
 @pytest.mark.parametrize(
     ("count", "arguments", "message"),
     [

@@ -22,7 +22,13 @@ from tests.support import (
 )
 
 
-@slow_cases("second-neighbours-divided-scatter", "honeycomb-whole-strings", "spin-3/2-divided-scatter")
+@slow_cases(
+    "second-neighbours-divided-strings",
+    "dimers-divided-strings",
+    "second-neighbours-divided-scatter",
+    "honeycomb-whole-strings",
+    "spin-3/2-divided-scatter",
+)
 @slow_cases(
     "soft-core-whole-scatter",
     "soft-core-divided-strings",
@@ -61,14 +67,14 @@ def test_averages_are_exact(case, divided, update):
         assert_exact(job, system_with(job, 128 if divided else 32), loops=0.5)
 
 
-@slow_cases("kagome")
+@slow_cases("second-neighbours", "kagome")
 @pytest.mark.parametrize("case", CASES)
 def test_averages_are_exact_without_a_source(case):
     job = make_job(**CASES[case][0] | {"eta": 0})
     assert_exact(job, system_with(job, 64), loops=3.0)
 
 
-@slow_cases("heisenberg-scatter", "heisenberg-strings")
+@slow_cases("soft-core-strings", "heisenberg-scatter", "heisenberg-strings")
 @pytest.mark.parametrize(
     ("name", "update"),
     [("soft-core", "strings"), ("heisenberg", "strings"), ("spin-one", "strings"), ("heisenberg", "scatter")],

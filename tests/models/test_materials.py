@@ -28,7 +28,7 @@ from tests.exactness import (
 )
 from tests.models.cases import xxz
 from tests.models.materials import MATERIALS, VACANCIES, alternating, bond, bosons, cell, material, two_species
-from tests.support import assert_same_series, domains_of, make_job, run_here, swept, system_with
+from tests.support import assert_same_series, domains_of, make_job, run_here, slow_cases, swept, system_with
 
 SOURCES = {"": 0.0, "-source": 0.4}
 
@@ -49,6 +49,7 @@ def divided(name, eta, **keys):
     return job.replace({"run.eta": 1.5, "run.beta": 1.0, "parallel.domains": [*counts[:-1], 3 - counts[0]]})
 
 
+@slow_cases("counterflow")
 @pytest.mark.parametrize(("name", "eta"), list(cases({"mixed-spins", "counterflow", "dipoles", "free-spin-source"})))
 def test_every_observable_is_exact(name, eta):
     job = material(name, eta=eta, sweeps=6000)
@@ -59,6 +60,7 @@ def test_every_observable_is_exact(name, eta):
     assert all(results[each].mean == 0 for each in known)
 
 
+@slow_cases("diluted-clusters-source")
 @pytest.mark.parametrize(
     ("name", "eta"),
     list(cases({"diluted-clusters-source", "random-bosons", "tables-source"}, but=("two-powers", "rydberg"))),

@@ -51,7 +51,7 @@ def assert_mean_zero(series, controls):
     assert_agrees(found, dict.fromkeys(controls, 0.0), 0.0375, {name: series[name].std() for name in controls})
 
 
-@slow_cases("corners", "soft-trapped-and-divided")
+@slow_cases("walls", "open-and-disordered", "corners", "soft-trapped-and-divided")
 @pytest.mark.parametrize("case", CASES)
 def test_controls_have_mean_zero(case):
     system = system_with(CASES[case], 12, looks=3)  # with one, two of the controls are 0

@@ -176,7 +176,7 @@ def test_densities_are_exact_at_zero_winding():
     assert_exact(make_job(**CHAIN | {"size": [5], "eta": 0.0, "beta": 2.0}, winding="zero", measure=measure))
 
 
-@slow_cases("triangular")
+@slow_cases("spins", "honeycomb", "triangular")
 @pytest.mark.parametrize("case", SOURCELESS)
 def test_two_point_functions_from_the_heads_paths_are_exact(case):
     assert_exact(job_with(SOURCELESS[case], TWO_POINT))

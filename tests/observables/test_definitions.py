@@ -156,6 +156,7 @@ def test_every_observable_is_exact(case, update):
     assert_run_is_exact(make_job(**SAMPLED[case], update=update, sweeps=25_000, thermalization=300))
 
 
+@slow_cases("ladder")
 @pytest.mark.parametrize("case", SOURCELESS)
 def test_every_observable_is_exact_without_a_source(case):
     assert_run_is_exact(make_job(**SOURCELESS[case], sweeps=10_000, replicas=2, thermalization="auto"))

@@ -91,7 +91,7 @@ CASES = {
 }
 
 
-@slow_cases("scatter", "divided", "honeycomb", "clusters")
+@slow_cases("zero winding", "scatter", "divided", "honeycomb", "clusters")
 @pytest.mark.parametrize("case", CASES)
 def test_runs_give_the_functions_of_k_and_tau(case):
     kind, size, arrays, keys = CASES[case]

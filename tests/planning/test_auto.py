@@ -9,7 +9,7 @@ from pmwa_dask._domain.system import System
 from pmwa_dask._planning import trial
 from pmwa_dask._planning.bare import BareChain
 from pmwa_dask._planning.plan import make_plan
-from tests.support import make_job, run_here
+from tests.support import make_job, run_here, slow_cases
 
 AUTO = {"domains": "auto", "tiles": "auto", "replicas": "auto", "eta": 0.01, "beta": 16}
 
@@ -53,6 +53,7 @@ def test_a_missing_seed_is_drawn():
     assert make_plan(job, 1).job.run.seed != make_plan(job, 1).job.run.seed
 
 
+@slow_cases("trap")
 @pytest.mark.parametrize(
     "keys",
     [

@@ -76,6 +76,7 @@ def test_a_metastable_phase_of_equal_density_and_lower_energy_is_not_converged(s
     assert not converged(results)
 
 
+@slow_cases("2.3")
 @pytest.mark.parametrize("anisotropy", [1.9, 2.3])
 def test_the_stable_phase_is_converged_although_pilots_keep_defects(anisotropy):
     results = run_here(blume_capel(anisotropy, [16, 16], beta=3, sweeps=400))

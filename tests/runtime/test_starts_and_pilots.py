@@ -52,6 +52,7 @@ def test_a_chain_held_in_one_of_two_phases_is_not_converged(mu, initial, disorde
     assert results.warnings[0].count("density 0.") == 2
 
 
+@slow_cases("-14.0")
 @pytest.mark.parametrize("mu", [-8.0, -14.0])
 def test_a_phase_without_weight_raises_no_alarm(mu):
     job = make_job(**TWO_PHASES | {"sweeps": 8000}, mu=mu)  # enough to outlast a rare visit to the other phase

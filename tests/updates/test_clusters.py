@@ -85,6 +85,8 @@ def test_averages_are_exact_with_walls(case):
 
 
 @slow_cases(
+    "easy-axis-0.0",
+    "spin-3/2-0.0",
     "ferromagnet-0.0",
     "ferromagnet-0.5",
     "bosons-0.5",

@@ -41,7 +41,7 @@ CANONICAL = {
 }
 
 
-@slow_cases("ring", "disorder", "walls in a trap")
+@slow_cases("spins", "ring", "disorder", "walls in a trap")
 @pytest.mark.parametrize("case", CANONICAL)
 def test_the_canonical_ensemble_is_exact(case):
     kind, size, keys = CANONICAL[case]

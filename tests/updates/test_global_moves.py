@@ -64,7 +64,7 @@ def with_moves(system, **changes):
     return dataclasses.replace(system, moves=system.moves._replace(**changes))
 
 
-@slow_cases("trapped-strings", "soft-core-scatter", "soft-core-strings")
+@slow_cases("easy-axis-strings", "trapped-strings", "soft-core-scatter", "soft-core-strings")
 @pytest.mark.parametrize(
     ("case", "update"),
     [

@@ -34,6 +34,9 @@ LONGER = {("thin", "scatter"): 16_000}
 
 
 @slow_cases(
+    "sites-without-vertices-strings",
+    "free-chain-strings",
+    "tiles-strings",
     "triangular-scatter",
     "triangular-strings",
     "thin-strings",

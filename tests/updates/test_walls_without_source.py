@@ -44,7 +44,7 @@ def job_of(case, **keys):
     return make_job(**CASES[case] | {"eta": 0.0} | keys)
 
 
-@slow_cases("torus", "ring-in-two", "triangles", "spin-1", "clusters-torus")
+@slow_cases("strip", "torus", "ring-in-two", "triangles", "spin-1", "clusters-torus")
 @pytest.mark.parametrize("case", CASES)
 def test_averages_are_exact(case):
     job = job_of(case)
