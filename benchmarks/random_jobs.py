@@ -11,6 +11,7 @@ import numpy as np
 from benchmarks.draw import Draw
 from benchmarks.frozen_jobs import FROZEN
 from pmwa_dask import InputError, Job
+from pmwa_dask._job.idle import idle_keys
 from pmwa_dask._models.kind import states_of
 from pmwa_dask._physics.grid import has_walls
 from pmwa_dask._physics.lattice import Lattice
@@ -244,6 +245,7 @@ def random_job(seed: int, number: int, only: str = "") -> Job:
         try:
             sections = VARIANTS[only](draw.sections())
             plan = make_plan(Job(_of_material(sections, number) if only == "materials" else sections), 1)
+            idle_keys(plan.job)  # refuses a key that cannot act, such as a trap on a graph
         except InputError:
             continue
         is_wanted = {"legs": split_of, "walls": has_walls}.get(only, bool)(plan.job)
