@@ -19,12 +19,12 @@ from pathlib import Path
 from distributed import Client
 
 from benchmarks.common import connected, resolved, seconds_per_sweep, start
-from pmwa_dask._cluster.actor import take_sums
-from pmwa_dask._cluster.executors import InProcess
-from pmwa_dask._cluster.local import Local
-from pmwa_dask._cluster.on_dask import OnDask
+from pmwa_dask._checkpoints import fresh_domain, save_domains, system_of
+from pmwa_dask._parallel.actor import take_sums
+from pmwa_dask._parallel.executors import InProcess
+from pmwa_dask._parallel.local import Local
+from pmwa_dask._parallel.on_dask import OnDask
 from pmwa_dask._planning.plan import make_plan
-from pmwa_dask._runtime.state import fresh_domain, save_domains, system_of
 
 GRIDS = [(10, 20), (20, 40), (40, 80)]
 SWEEPS = 8

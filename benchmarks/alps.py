@@ -11,8 +11,7 @@ from xml.etree import ElementTree
 
 from benchmarks.side_by_side import Measured
 from pmwa_dask import Job
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.quenched import present, site_pairs
+from pmwa_dask._model.disorder import present, site_pairs
 
 OUR_NAMES = {
     "Energy Density": "energy_with_source",
@@ -62,11 +61,11 @@ def _parameters(job: Job) -> dict[str, object]:
 
 def _sample(job: Job) -> str:
     """A diluted lattice as one periodic cell, because ALPS finds no winding on a bare graph."""
-    lattice, length = Lattice.of(job), job.lattice.size[0]
-    places, there = lattice.cells()[:, :2], present(lattice, lattice.cells()).ravel()
+    lattice, length = job._hamiltonian.lattice, job.lattice.size[0]
+    places, there = lattice.cells()[:, :2], present(job._hamiltonian, lattice.cells()).ravel()
     numbers = there.cumsum()
     parts = [f"<VERTEX><COORDINATE>{x} {y}</COORDINATE></VERTEX>" for x, y in places[there] / length]
-    for a, b, bond in site_pairs(lattice):
+    for a, b, bond in site_pairs(job._hamiltonian):
         x, y = (places[a] + bond.step[:2]) // length
         parts += [f'<EDGE><SOURCE vertex="{numbers[a]}"/><TARGET vertex="{numbers[b]}" offset="{x} {y}"/></EDGE>']
     return ONE_CELL.format(parts="\n".join(parts))

@@ -20,7 +20,6 @@ import pmwa_dask
 from benchmarks.elimination import classical_means
 from benchmarks.frozen_jobs import FROZEN, is_classical
 from benchmarks.random_jobs import KINDS, USUAL_SWEEPS, random_job
-from pmwa_dask._physics.grid import has_walls
 
 ROUNDING = 1e-8  # of the exact values, for those that are reported with no error
 
@@ -64,7 +63,7 @@ def values_of(seed: int, number: int, only: str = "") -> list[Value]:
             compared = _compared_classically(results, job)
         else:
             compared = _compared(results, pmwa_dask.exact(job))
-    traits = job.run.beta, job.run.update, has_walls(job), None if job.run.target_error else job.run.sweeps
+    traits = job.run.beta, job.run.update, job._layout.has_walls, None if job.run.target_error else job.run.sweeps
     for name, converged, off, error in compared:
         deviation = off / error if error > 0 else math.nan if abs(off) < ROUNDING else math.inf
         if name == "correlation_length" and abs(off) < ROUNDING:  # both are held at 0, which says nothing of its error

@@ -14,10 +14,10 @@ import time
 from pathlib import Path
 
 from benchmarks.common import connected, resolved, start
-from pmwa_dask._cluster.local import Local
-from pmwa_dask._cluster.on_dask import OnDask
-from pmwa_dask._runtime.chain import Chain
-from pmwa_dask._runtime.state import save_domains, system_of
+from pmwa_dask._checkpoints import save_domains, system_of
+from pmwa_dask._parallel.local import Local
+from pmwa_dask._parallel.on_dask import OnDask
+from pmwa_dask._run.chain import Chain
 from pmwa_dask._store.header import StoredPoint
 from pmwa_dask._store.record import Record
 from pmwa_dask._store.writer import Writer

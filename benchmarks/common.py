@@ -13,16 +13,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from distributed import Client
 
 import pmwa_dask
 from pmwa_dask import Job
-from pmwa_dask._cluster.clusters import Given
-from pmwa_dask._cluster.connection import Connection
-from pmwa_dask._cluster.executors import Executor
+from pmwa_dask._checkpoints import fresh_domain
 from pmwa_dask._host.stopping import Stop
-from pmwa_dask._later import Client
+from pmwa_dask._parallel.clusters import Given
+from pmwa_dask._parallel.connection import Connection
+from pmwa_dask._parallel.executors import Executor
 from pmwa_dask._planning.plan import make_plan
-from pmwa_dask._runtime.state import fresh_domain
 
 POINT = Job(
     {

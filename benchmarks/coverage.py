@@ -18,10 +18,10 @@ from typing import Any
 import numpy as np
 
 import pmwa_dask
-from pmwa_dask._analysis.crossings import Crossing, crossings, logarithm_at
-from pmwa_dask._analysis.estimate import Estimate
-from pmwa_dask._analysis.gaps import Decay, Gap, fitted_gap
-from pmwa_dask._analysis.limit import GAP, Fit, Sample
+from pmwa_dask._fits.crossings import Crossing, crossings, logarithm_at
+from pmwa_dask._fits.gaps import Decay, Gap, fitted_gap
+from pmwa_dask._fits.limit import GAP, Fit, Sample
+from pmwa_dask._statistics.estimate import Estimate
 
 SIZES = (8, 12, 16, 24, 32)
 ISING = 1 / (2 * math.log(1 + math.sqrt(2)))  # Onsager's critical temperature, for spins 1/2

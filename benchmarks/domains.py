@@ -17,14 +17,14 @@ import matplotlib
 import numpy as np
 
 from benchmarks.common import figure_path, resolved
-from pmwa_dask._analysis.estimate import Estimate, estimate
-from pmwa_dask._cluster.executors import InProcess
-from pmwa_dask._domain.sweep import make_domain
-from pmwa_dask._domain.system import System
-from pmwa_dask._domain.totals import total_sums
+from pmwa_dask._domains.system import System
 from pmwa_dask._host.resources import cores
 from pmwa_dask._observables import series_from
+from pmwa_dask._parallel.executors import InProcess
 from pmwa_dask._plot.style import STYLE, axis_label, line_style, panels, shared_legend
+from pmwa_dask._statistics.estimate import Estimate, estimate
+from pmwa_dask._sweep.phases import make_domain
+from pmwa_dask._sweep.totals import total_sums
 from pmwa_dask._updates.strings import Strings
 
 PARTS = np.array([4, 3, 2, 1])  # along each of x, y and time
@@ -36,7 +36,7 @@ def measured(update: str, parts: int) -> dict[str, Estimate]:
     """Without controls, whose fit would add noise of its own."""
     keys = {"lattice.size": [32, 32], "run.beta": 16, "run.eta": 0.06, "run.update": update}
     job = resolved(keys | {"parallel.domains": [parts] * 3, "parallel.tiles": [1, 1, 1]})
-    system = System.of(job)
+    system = System.of(job._simulation)
     if isinstance(usual := system.update, Strings):
         brief = Strings(strings_per_cut=(usual.strings_per_cut[1],) * 2, looks=(usual.looks[1],) * 2)
         system = dataclasses.replace(system, update=brief)

@@ -7,11 +7,9 @@ exponential in the width of the lattice alone.
 import numpy as np
 
 from pmwa_dask import Job
-from pmwa_dask._models import spoken
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.potential import site_potential
-from pmwa_dask._physics.quenched import site_pairs
-from pmwa_dask._physics.sorts import Sorts
+from pmwa_dask._job.kinds import spoken
+from pmwa_dask._model.disorder import site_pairs
+from pmwa_dask._model.potential import site_potential
 
 
 def _along(values: np.ndarray, site: int, front: list[int]) -> np.ndarray:
@@ -20,10 +18,10 @@ def _along(values: np.ndarray, site: int, front: list[int]) -> np.ndarray:
 
 def classical_means(job: Job) -> dict[str, float]:
     """The energy, the density and their responses, under the names that the job's results have."""
-    lattice, sorts, beta = Lattice.of(job), Sorts.of(job), job.run.beta
-    if lattice.hopping or job.run.eta or lattice.dilution:
+    hamiltonian, lattice, beta = job._hamiltonian, job._hamiltonian.lattice, job.run.beta
+    if hamiltonian.hopping or job.run.eta or hamiltonian.dilution:
         raise ValueError("elimination takes no hopping, no source and no vacancies")
-    potential, pairs = site_potential(job), site_pairs(lattice)
+    potential, pairs = site_potential(job._hamiltonian), site_pairs(hamiltonian)
     fields = np.zeros(lattice.sites) if potential is None else potential.ravel()
     last_needed = [max([site, *(max(a, b) for a, b, _ in pairs if site in (a, b))]) for site in range(lattice.sites)]
 
@@ -32,12 +30,12 @@ def classical_means(job: Job) -> dict[str, float]:
     log_weight, means, variances = np.zeros(()), np.zeros(2), np.zeros(2)
     for site in range(lattice.sites):
         front.append(site)
-        model = sorts.at(site % lattice.sites_per_cell)
+        model = hamiltonian.site_types.at(site % lattice.sites_per_cell)
         energy = _along(model.onsite + fields[site] * model.values, site, front)
         for a, b, bond in pairs:
             if max(a, b) == site:
-                states_a, states_b = map(np.arange, sorts.energies(bond).shape)
-                energy = energy + sorts.energies(bond)[_along(states_a, a, front), _along(states_b, b, front)]
+                states_a, states_b = map(np.arange, hamiltonian.energies(bond).shape)
+                energy = energy + hamiltonian.energies(bond)[_along(states_a, a, front), _along(states_b, b, front)]
         log_weight = log_weight[..., None] - beta * energy
         added = np.stack(np.broadcast_arrays(energy, _along(model.values, site, front)), axis=-1)
         means, variances = means[..., None, :] + added, variances[..., None, :]

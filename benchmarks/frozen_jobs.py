@@ -9,7 +9,6 @@ from typing import Any
 
 from benchmarks.draw import Draw
 from pmwa_dask import Job
-from pmwa_dask._physics.lattice import Lattice
 
 Sections = dict[str, Any]
 
@@ -21,7 +20,7 @@ ISING = {"kind": "xxz", "Jxy": 0}  # Jz = 4 is a coupling of 1 between Pauli mat
 
 def is_classical(job: Job) -> bool:
     """And too large to diagonalise."""
-    return not (Lattice.of(job).hopping or job.run.eta) and Lattice.of(job).sites > 9
+    return not (job._hamiltonian.hopping or job.run.eta) and job._hamiltonian.lattice.sites > 9
 
 
 def _job(draw: Draw, model: Sections, lattice: Sections, beta: float, eta: float) -> Sections:

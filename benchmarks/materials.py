@@ -8,8 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from benchmarks.common import arguments, quartiles, resolved, seconds_per_sweep, start
-from pmwa_dask._cluster.executors import InProcess
-from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._parallel.executors import InProcess
 
 TAIL = {"lattice.size": [32, 32], "model.V": 1.0, "model.mu": 2.0, "model.V_power": 3}
 DIVIDED = {"lattice.size": [128, 128], "parallel.tiles": [2, 2, 1]}
@@ -31,7 +30,7 @@ def main() -> None:
         times = np.array([[seconds_per_sweep(chain, sweeps) for chain in chains] for _ in range(turns)])
         print(title)
         for name, job, ratios in zip(series, jobs, times.T / times[:, 0], strict=True):
-            bonds = Lattice.of(job).bonds
+            bonds = job._hamiltonian.bonds
             total = 2 * sum(bond.coupling for bond in bonds)
             print(
                 f"  {name:<14}{2 * len(bonds):>5} neighbours, sum of V {total:5.2f}, time {quartiles(ratios)}",

@@ -11,13 +11,10 @@ import numpy as np
 from benchmarks.draw import Draw
 from benchmarks.frozen_jobs import FROZEN
 from pmwa_dask import InputError, Job
-from pmwa_dask._job.idle import idle_keys
-from pmwa_dask._models.kind import states_of
-from pmwa_dask._physics.grid import has_walls
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.sorts import Sorts
-from pmwa_dask._physics.split import split_of
+from pmwa_dask._job.unused_keys import idle_keys
+from pmwa_dask._model.site_types import SiteTypes
 from pmwa_dask._planning.plan import make_plan
+from pmwa_dask._worldlines.split import split_of
 
 MOST_STATES = 625
 MOST_VERTICES = 1500
@@ -117,8 +114,8 @@ def _without_fields(sections: dict[str, Any]) -> dict[str, Any]:
     model = {key: value for key, value in sections["model"].items() if key in KEYS_OF_CLUSTERS}
     sections = sections | {"model": model, "run": sections["run"] | {"update": "clusters"}}
     if model["kind"] == "bosons":
-        lattice = Lattice.of(Job(sections))
-        model["mu"] = sum(bond.coupling for bond in lattice.bonds) / lattice.sites_per_cell
+        hamiltonian = Job(sections)._hamiltonian
+        model["mu"] = sum(bond.coupling for bond in hamiltonian.bonds) / hamiltonian.lattice.sites_per_cell
     return sections
 
 
@@ -126,7 +123,7 @@ def _with_rare_states(sections: dict[str, Any]) -> dict[str, Any]:
     """Soft-core bosons get as many states as can be diagonalised, and a stronger repulsion."""
     model, sections = sections["model"], sections | {"run": sections["run"] | {"update": "strings"}}
     if "U" in model:
-        states = int((MOST_STATES + 0.5) ** (1 / Lattice.of(Job(sections)).sites))
+        states = int((MOST_STATES + 0.5) ** (1 / Job(sections)._hamiltonian.lattice.sites))
         sections["model"] = model | {"nmax": min(states - 1, 12), "U": 2 * model["U"] + 4}
     return sections
 
@@ -148,7 +145,11 @@ def _with_filling(sections: dict[str, Any]) -> dict[str, Any]:
     if is_canonical and is_walled:
         sections = _with_walls_and_no_source(sections)
     job = Job(sections)
-    values, sites, (field, mean, total) = Sorts.of(job).widest.values, Lattice.of(job).sites, job._kind.filling
+    values, sites, (field, mean, total) = (
+        job._hamiltonian.site_types.widest.values,
+        job._hamiltonian.lattice.sites,
+        job._kind.filling,
+    )
     if not is_canonical:
         model = {key: value for key, value in sections["model"].items() if key != field}
         density = round(values[0] + np.ptp(values) * choice.uniform(0.1, 0.9), 2)
@@ -197,7 +198,7 @@ def _with_tail(draw: _Draw, sections: dict[str, Any]) -> dict[str, Any]:
 
 
 def _with_tables(draw: _Draw, sections: dict[str, Any]) -> dict[str, Any]:
-    states = states_of(Job(sections))
+    states = Job(sections)._hamiltonian.states
     shapes = {"site_energy": (states,), "bond_energy": (states, states)}
     keys = draw.one_of(["site_energy"], ["bond_energy"], list(shapes))
     tables = {key: draw.random.normal(size=shapes[key]).round(2).tolist() for key in keys}
@@ -217,7 +218,9 @@ def _of_material(sections: dict[str, Any], number: int) -> dict[str, Any]:
     if draw.chance(0.2) and max(size) > 1:
         sections = _with_walls_and_no_source(sections) | {"model": sections["model"]}
     if (
-        math.prod(Sorts.of(job := Job(sections)).by_site(lambda model: model.states, Lattice.of(job).sites))
+        math.prod(
+            SiteTypes.of(job := Job(sections)).by_site(lambda model: model.states, job._hamiltonian.lattice.sites)
+        )
         > MOST_STATES
     ):
         raise InputError("too large")
@@ -233,6 +236,7 @@ VARIANTS = {
     "dynamics": _with_dynamics,
     "materials": dict,
 }
+WANTED = {"legs": split_of, "walls": lambda simulation: simulation.layout.has_walls}
 KINDS = (*VARIANTS, *FROZEN)
 
 
@@ -248,6 +252,6 @@ def random_job(seed: int, number: int, only: str = "") -> Job:
             idle_keys(plan.job)  # refuses a key that cannot act, such as a trap on a graph
         except InputError:
             continue
-        is_wanted = {"legs": split_of, "walls": has_walls}.get(only, bool)(plan.job)
+        is_wanted = WANTED.get(only, bool)(plan.job._simulation)
         if plan.volume * plan.densities.vertices <= MOST_VERTICES and is_wanted:
             return plan.job

@@ -21,9 +21,9 @@ SWEEPER = """
 import json, sys
 from benchmarks.common import seconds_per_sweep, start
 from pmwa_dask import Job
-from pmwa_dask._cluster.executors import InProcess
+from pmwa_dask._parallel.executors import InProcess
 from pmwa_dask._planning.plan import make_plan
-from pmwa_dask._runtime.chain import Chain
+from pmwa_dask._run.chain import Chain
 from pmwa_dask._store.record import Record
 
 for order in map(json.loads, sys.stdin):

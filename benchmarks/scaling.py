@@ -16,13 +16,13 @@ import numpy as np
 from distributed import get_worker
 
 from benchmarks.common import connected, figure_path, quartiles, resolved, start
-from pmwa_dask._cluster import actor
-from pmwa_dask._cluster.lane import Mail, sweep_lane
-from pmwa_dask._cluster.local import Local
-from pmwa_dask._cluster.on_dask import OnDask
+from pmwa_dask._checkpoints import system_of
 from pmwa_dask._host.resources import cores
+from pmwa_dask._parallel import actor
+from pmwa_dask._parallel.local import Local
+from pmwa_dask._parallel.on_dask import OnDask
 from pmwa_dask._plot.style import STYLE, panels, shared_legend
-from pmwa_dask._runtime.state import system_of
+from pmwa_dask._sweep.lane import Mail, sweep_lane
 
 TURNS = 9
 SWEEPS = {"strings": 6, "scatter": 2}

@@ -17,10 +17,10 @@ import numpy as np
 
 from benchmarks.common import start
 from pmwa_dask import Job
-from pmwa_dask._analysis.verdict import Verdict
-from pmwa_dask._cluster.executors import InProcess
-from pmwa_dask._models import internal
-from pmwa_dask._runtime.chain import Chain
+from pmwa_dask._diagnostics.verdict import Verdict
+from pmwa_dask._job.kinds import internal
+from pmwa_dask._parallel.executors import InProcess
+from pmwa_dask._run.chain import Chain
 from pmwa_dask._store.record import Record
 
 Measured = tuple[float, dict[str, Sequence[float]]]

@@ -12,10 +12,10 @@ import functools
 import numpy as np
 
 from benchmarks.common import connected, quartiles, resolved, seconds_per_sweep, start
-from pmwa_dask._cluster.executors import InProcess
-from pmwa_dask._cluster.local import Local
-from pmwa_dask._cluster.on_dask import OnDask
-from pmwa_dask._runtime.state import fresh_domain, system_of
+from pmwa_dask._checkpoints import fresh_domain, system_of
+from pmwa_dask._parallel.executors import InProcess
+from pmwa_dask._parallel.local import Local
+from pmwa_dask._parallel.on_dask import OnDask
 
 TURNS = 21
 SWEEPS = 4

@@ -13,9 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import equilibrated, quartiles, resolved, seconds_per_sweep
-from pmwa_dask._cluster.executors import InProcess
-from pmwa_dask._domain.layout import Layout
-from pmwa_dask._runtime.state import borrowed_domain
+from pmwa_dask._checkpoints import borrowed_domain
+from pmwa_dask._parallel.executors import InProcess
 from pmwa_dask._store.checkpoint import Checkpoint
 from pmwa_dask._store.header import read_header
 
@@ -40,7 +39,7 @@ def main() -> None:
     )
     for length, job, cost in zip(lengths, jobs, costs.T, strict=True):
         ratio = quartiles(cost / costs[:, 0])
-        kind = "short" if job._update.sweeps_briefly(Layout.of(job)) else "long"
+        kind = "short" if job._update.sweeps_briefly(job._layout) else "long"
         print(f"{length}x{length}x8, tiles {job.parallel.tiles}, {kind} sweeps", end=": ")
         print(f"{1e9 * np.median(cost):.0f} ns, ratio {ratio}")
 

@@ -15,12 +15,12 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from benchmarks.common import arguments, resolved, start
-from pmwa_dask._analysis.controls import window_sums
-from pmwa_dask._analysis.estimators import estimators_of
-from pmwa_dask._analysis.verdict import Verdict
-from pmwa_dask._cluster.executors import InProcess
+from pmwa_dask._diagnostics.verdict import Verdict
+from pmwa_dask._estimates.controls import window_sums
+from pmwa_dask._estimates.estimators import estimators_of
 from pmwa_dask._observables.family import Measured
-from pmwa_dask._runtime.chain import Chain
+from pmwa_dask._parallel.executors import InProcess
+from pmwa_dask._run.chain import Chain
 from pmwa_dask._store.record import Record
 
 NAMES = ("energy", "order_parameter", "density")
@@ -34,7 +34,7 @@ WINDOW = 6  # sweeps, which is about ten autocorrelation times
 def variances_of(record: Record) -> np.ndarray:
     """For each name, error^2 times sweeps: from the reported error, and from the windows."""
     estimates = Verdict(record, NAMES).estimates
-    estimators = estimators_of(Measured(record.job, record.measured), NAMES)
+    estimators = estimators_of(Measured(record.job._simulation, record.measured), NAMES)
     sums = [window_sums(estimators[name].series, WINDOW) for name in NAMES]
     reported = [record.status.sweeps * estimates[name].error ** 2 for name in NAMES]
     return np.array([reported, np.var(sums, axis=1) / WINDOW])

@@ -12,9 +12,9 @@ from pmwa_dask._errors import InputError, RunError, Stopped
 from pmwa_dask._version import __version__
 
 if TYPE_CHECKING:
-    from pmwa_dask._analysis.results import Results
     from pmwa_dask._api import credentials, exact, open_results, plot, run
     from pmwa_dask._job.job import Job
+    from pmwa_dask._results import Results
 
 __all__ = [
     "InputError",

@@ -1,25 +1,29 @@
 """The Python interface."""
 
+from __future__ import annotations
+
 import os
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from pmwa_dask._analysis.point import diagonalise
-from pmwa_dask._analysis.results import Results, results_of
-from pmwa_dask._cluster.clusters import Cluster, Given
-from pmwa_dask._cluster.local import Local
 from pmwa_dask._errors import InputError, Stopped
 from pmwa_dask._host.resources import cores
 from pmwa_dask._host.stopping import Stop
 from pmwa_dask._input.durations import seconds_in
 from pmwa_dask._input.paths import local_path
-from pmwa_dask._job.idle import announce, idle_keys_of_store
 from pmwa_dask._job.job import Job, JobSource
-from pmwa_dask._later import Client, Security
+from pmwa_dask._job.unused_keys import announce, idle_keys_of_store
 from pmwa_dask._log import warn
-from pmwa_dask._physics.exact import check_small
+from pmwa_dask._parallel.clusters import Cluster, Given
+from pmwa_dask._parallel.local import Local
 from pmwa_dask._planning.checks import check_length
-from pmwa_dask._runtime.launch import Options, checked, launch
+from pmwa_dask._points.exact import check_small, diagonalise
+from pmwa_dask._results import Results, results_of
+from pmwa_dask._run.launch import Options, checked, launch
 from pmwa_dask._store.reader import read_records
+
+if TYPE_CHECKING:
+    from distributed import Client, Security
 
 
 def _path(store: object) -> Path:
@@ -106,7 +110,7 @@ def run(
 
 def credentials() -> Security:
     """A `distributed.Security` with a new key, for a cluster of your own. Unlike Dask's, it allows for slow clocks."""
-    from pmwa_dask._cluster.security import new_security
+    from pmwa_dask._parallel.security import new_security
 
     return new_security()
 
@@ -150,7 +154,7 @@ def plot(
         raise InputError("observable: missing; the key to draw against and the kind of axis are for one observable")
     results = open_results(store).refit(eta_form=eta_form, size_form=size_form)
 
-    from pmwa_dask._plot.figures import figures, one_figure, save_all
+    from pmwa_dask._figures import figures, one_figure, save_all
 
     if observable is None:
         return save_all(figures(results, _path(store), point), _path(store), _path(folder), format)

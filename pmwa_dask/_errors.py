@@ -36,3 +36,14 @@ class WorkerLost(RunError):
 
 class Damaged(InputError):
     """A file of a store is missing, or is not as it was written."""
+
+
+class Refused(InputError):
+    """From a part that has never seen the job's file. The job adds the name of that."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(key, cause)
+        self.key, self.cause = key, cause
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.cause}"

@@ -11,3 +11,6 @@ Bytes = NDArray[np.uint8]
 Truths = NDArray[np.bool_]
 Records = NDArray[np.void]
 Complexes = NDArray[np.complex128]
+
+Rows = tuple[tuple[float, ...], ...]
+"""A matrix that can be hashed."""

@@ -55,3 +55,14 @@ def compiled():
     for update in UPDATES:
         warm_up(update)
     gc.freeze()  # or every full collection walks through all that the compiler has left
+
+
+def _nothing_found(job, field, own, setting, level, done):
+    return {"sweeps": level, "size": list(job.lattice.size), "annealed": 0, "findings": []}
+
+
+@pytest.fixture(autouse=True)
+def other_starts(request, monkeypatch):
+    """They take longer than most tests' own runs, so in this process only the tests with that mark run them."""
+    if not (request.node.get_closest_marker("other_starts") or request.node.get_closest_marker("cold")):
+        monkeypatch.setattr("pmwa_dask._run.pilots._flown", _nothing_found)

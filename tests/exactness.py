@@ -10,10 +10,8 @@ from unittest import mock
 import numpy as np
 
 import pmwa_dask
-from pmwa_dask._analysis.estimate import mean_and_error
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.sorts import Sorts
-from pmwa_dask._runtime import pilots
+from pmwa_dask._run import pilots
+from pmwa_dask._statistics.estimate import mean_and_error
 from tests.support import BASIC_SERIES, exact_of, run_here, sample
 
 MOST_ERRORS = 4.0
@@ -103,14 +101,14 @@ def reported(results, names=None):
 
 def zeros_of(job):
     sourceless = () if job.run.eta else ("order_parameter", "worms")
-    if not Lattice.of(job).hopping:
+    if not job._hamiltonian.hopping:
         return (*sourceless, "kinks", "stiffness")
     return sourceless
 
 
 def scales_of(job, exact):
     """For what may be near 0 by cancellation: a magnetisation has the spin, an energy the sizes of its terms."""
-    lowest = Sorts.of(job).widest.values[0]
+    lowest = job._hamiltonian.site_types.widest.values[0]
     scales = {name: lowest for name in ("density", *exact) if lowest and name.startswith(("density", "magnetization"))}
     for name in exact:
         if name.startswith("stiffness_") and name.count("_") == 2:  # a cross term has the size of its species'
@@ -118,7 +116,7 @@ def scales_of(job, exact):
     if "correlation_length" in exact:  # near 0, its error falls only as the fourth root of the sweeps
         scales["correlation_length"] = max(job.lattice.size)
     if "kinks" in exact:
-        kinetic = exact["kinks"] / (job.run.beta * Lattice.of(job).sites)
+        kinetic = exact["kinks"] / (job.run.beta * job._hamiltonian.lattice.sites)
         scales["energy"] = kinetic + abs(exact["energy"] + kinetic)
         scales["energy_with_source"] = scales["energy"] + job.run.eta * exact["order_parameter"]
     return scales

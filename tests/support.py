@@ -17,16 +17,18 @@ from click.testing import CliRunner
 import pmwa_dask
 from pmwa_dask import Job
 from pmwa_dask._cli.main import main
-from pmwa_dask._cluster.lane import sweep_lane
-from pmwa_dask._domain.correlations import Correlations, values_of
-from pmwa_dask._domain.sweep import make_domain
-from pmwa_dask._domain.system import System
-from pmwa_dask._domain.totals import total_sums
+from pmwa_dask._domains.system import System
+from pmwa_dask._exact.twists import spectrum_of
 from pmwa_dask._job.reading import KEYS
+from pmwa_dask._lattice.patch import Patch
+from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._observables import ARRAYS, SCALARS, series_from
-from pmwa_dask._physics.patch import Patch
-from pmwa_dask._physics.twists import spectrum_of
+from pmwa_dask._observables.probed import Correlations
 from pmwa_dask._store.header import read_header
+from pmwa_dask._sweep.arrays import values_of
+from pmwa_dask._sweep.lane import sweep_lane
+from pmwa_dask._sweep.phases import make_domain
+from pmwa_dask._sweep.totals import total_sums
 from pmwa_dask._updates.strings import Strings
 
 DATA = Path(__file__).parent / "data"
@@ -78,7 +80,7 @@ def write_job(path, job):
 @functools.cache
 def exact_of(job):
     """Without the responses, which take longer."""
-    spectrum = spectrum_of(job)
+    spectrum = spectrum_of(job._ensemble)
     return {name: SCALARS[name].exact(spectrum) for name in BASIC_SERIES}
 
 
@@ -99,25 +101,38 @@ def slow_cases(*ids):
     return decorate
 
 
+class _Copies(Hamiltonian):
+    """Its bonds come copy by copy, which gives all copies the same random factors."""
+
+    @functools.cached_property
+    def bonds(self):
+        basis = len(self.lattice.positions)
+        return tuple(sorted(Hamiltonian.bonds.func(self), key=lambda bond: bond.site_a // basis))
+
+
+def _with_copies(hamiltonian, copies):
+    basis = hamiltonian.lattice.sites_per_cell
+    terms = tuple(
+        term._replace(sites=tuple(site._replace(number=site.number + copy * basis) for site in term.sites))
+        for copy in range(copies)
+        for term in hamiltonian.terms
+    )
+    lattice = dataclasses.replace(hamiltonian.lattice, sites_per_cell=copies * basis)
+    return _Copies(**hamiltonian.__getstate__() | {"lattice": lattice, "terms": terms})
+
+
 def system_with(job, copies=1, ticks=None, looks=None):
     """`copies` puts that many unconnected lattices into one unit cell: the same physics, with more statistics.
 
     The sweep is that of a run. But a swap of particles and holes acts on all copies at once, so it is rarely taken.
     """
-    system = System.of(job)
-    basis = system.lattice.sites_per_cell
-    bonds = tuple(
-        bond._replace(site_a=bond.site_a + n * basis, site_b=bond.site_b + n * basis)
-        for n in range(copies)
-        for bond in system.lattice.bonds
-    )
+    system = System.of(job._simulation)
     potential = system.potential and (lambda cells: np.tile(system.potential(cells), copies))
     layout = (
         system.layout if ticks is None else dataclasses.replace(system.layout, extent=(*system.lattice.size, ticks))
     )
-    lattice = dataclasses.replace(system.lattice, bonds=bonds, sites_per_cell=copies * basis)
     changes = {"start": lambda cells: np.tile(system.start(cells), (1, copies, 1))}
-    changes |= {"lattice": lattice, "layout": layout, "potential": potential}
+    changes |= {"hamiltonian": _with_copies(system.hamiltonian, copies), "layout": layout, "potential": potential}
     if looks and isinstance(system.update, Strings):
         changes["update"] = dataclasses.replace(system.update, looks=(looks, looks), looks_per_reading=(1, 1))
     return dataclasses.replace(system, **changes)

@@ -5,8 +5,8 @@ import itertools
 
 import numpy as np
 
-from pmwa_dask._kernels.events import SLOT_BITS, TICK_SHIFT
-from pmwa_dask._physics.quenched import site_pairs
+from pmwa_dask._model.disorder import site_pairs
+from pmwa_dask._worldlines.kernels.events import SLOT_BITS, TICK_SHIFT
 
 CHANGE = {0: 0, 1: 1, 2: -1}
 
@@ -35,7 +35,7 @@ class Worldlines:
                 assert top == bottom, "a worldline breaks at a wall in time"
             low, _, state, _ = slabs[0]
             self.start[site] = state - sum(change for tick, (change, _) in self.changes[site].items() if tick < low)
-        bonds = {frozenset(pair[:2]) for pair in site_pairs(system.lattice)}
+        bonds = {frozenset(pair[:2]) for pair in site_pairs(system.hamiltonian)}
         for site, changes in list(self.changes.items()):
             for tick, (change, other) in changes.items():
                 if other is not None:

@@ -7,10 +7,10 @@ import tomli_w
 from pmwa_dask._cli.jobs import job_from
 from pmwa_dask._cli.writing import check_target, write_text
 from pmwa_dask._errors import InputError
-from pmwa_dask._job.dsqss import is_dsqss
-from pmwa_dask._job.dsqss_dla import is_dla
-from pmwa_dask._job.idle import announce
+from pmwa_dask._job.dsqss.dla import is_dla
+from pmwa_dask._job.dsqss.pmwa import is_dsqss
 from pmwa_dask._job.reading import read_text
+from pmwa_dask._job.unused_keys import announce
 
 
 def write_job(source: Path, target: Path | None, settings: tuple[str, ...], *, overwrite: bool) -> Path:

@@ -3,12 +3,12 @@
 import contextlib
 from pathlib import Path
 
-from pmwa_dask._analysis.continuation import doubts_about, files_of
-from pmwa_dask._analysis.point import Average
-from pmwa_dask._analysis.results import Results
 from pmwa_dask._errors import InputError
 from pmwa_dask._host.outputs import OutputFolder
 from pmwa_dask._log import warn
+from pmwa_dask._points.point import Average
+from pmwa_dask._report.continuation import doubts_about, files_of
+from pmwa_dask._results import Results
 
 
 def write_files(results: Results, point: int | None, store: Path, folder: Path) -> list[Path]:

@@ -235,7 +235,7 @@ def plan(
 def exact(job: Path, settings: tuple[str, ...], as_json: bool, as_dsqss: bool, as_csv: bool, table: str | None) -> None:
     """Diagonalise a small job exactly."""
     from pmwa_dask._cli.jobs import job_from
-    from pmwa_dask._job.idle import announce
+    from pmwa_dask._job.unused_keys import announce
 
     table = _one_format(as_json, as_dsqss, as_csv, table)
     with exit_status():

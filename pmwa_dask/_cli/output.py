@@ -4,9 +4,9 @@ import json
 import sys
 from collections.abc import Collection
 
-from pmwa_dask._analysis.dsqss import result_lines
-from pmwa_dask._analysis.results import Results
 from pmwa_dask._log import warn
+from pmwa_dask._report.dsqss import result_lines
+from pmwa_dask._results import Results
 
 
 def show(

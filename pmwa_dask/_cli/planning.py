@@ -5,24 +5,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from pmwa_dask._analysis.advice import few_worms, misfit_order
-from pmwa_dask._analysis.cell_text import graph_name
-from pmwa_dask._analysis.header import header_lines
-from pmwa_dask._analysis.text import about_tails, describe
 from pmwa_dask._cli.writing import check_target, write_text
+from pmwa_dask._diagnostics.advice import few_worms, misfit_order
 from pmwa_dask._host.resources import cores, machine_memory
-from pmwa_dask._job.idle import announce
 from pmwa_dask._job.job import Job
+from pmwa_dask._job.unused_keys import announce
 from pmwa_dask._log import printable, warn
-from pmwa_dask._physics.tails import left_out
 from pmwa_dask._planning.batch import batch_script, request_for
 from pmwa_dask._planning.checks import check_length
 from pmwa_dask._planning.memory import memory_at_most
 from pmwa_dask._planning.plan import Plan
 from pmwa_dask._planning.series import SeriesRoom
 from pmwa_dask._planning.sharing import check_memory, make_plans, seconds_needed
-from pmwa_dask._runtime.origin import donor_of
-from pmwa_dask._runtime.progress import clock
+from pmwa_dask._report.cell_text import graph_name
+from pmwa_dask._report.header import header_lines
+from pmwa_dask._report.text import about_tails, describe
+from pmwa_dask._run.origin import donor_of
+from pmwa_dask._run.progress import clock
 from pmwa_dask._store.header import MANY_POINTS
 
 
@@ -52,7 +51,7 @@ def _show_point(plan: Plan, workers: int) -> None:
     print(printable(describe(plan.job.to_dict(), graph_name([plan.job]))))
     for topic, line in header_lines([plan.job]):
         print(f"{topic:8} {line}")
-    for line in about_tails(left_out(plan.job)):
+    for line in about_tails(plan.job._left_out):
         print(f"tail     {line}")
     print(f"layout   {plan.summary(workers)}")
     vertices, worms = per_tile * plan.densities.vertices, per_tile * plan.densities.worms

@@ -10,25 +10,25 @@ from pathlib import Path
 
 import psutil
 
-from pmwa_dask._analysis.results import results_of
 from pmwa_dask._api import with_warnings
 from pmwa_dask._cli.jobs import Points
 from pmwa_dask._cli.output import show
 from pmwa_dask._cli.status import exit_status
-from pmwa_dask._cluster.clusters import Cluster, Running
-from pmwa_dask._cluster.local import Local
-from pmwa_dask._cluster.mpi import World
-from pmwa_dask._cluster.ranks import refuse_unannounced_mpi
 from pmwa_dask._errors import FAILED, STOPPED, InputError, Stopped
 from pmwa_dask._host.resources import cores
 from pmwa_dask._host.stopping import Stop
 from pmwa_dask._host.waiting import watchdog
 from pmwa_dask._input.durations import seconds_in
-from pmwa_dask._job.idle import idle_keys_of_store
 from pmwa_dask._job.reading import parse_setting
+from pmwa_dask._job.unused_keys import idle_keys_of_store
 from pmwa_dask._log import log, warn
+from pmwa_dask._parallel.clusters import Cluster, Running
+from pmwa_dask._parallel.local import Local
+from pmwa_dask._parallel.mpi import World
+from pmwa_dask._parallel.ranks import refuse_unannounced_mpi
 from pmwa_dask._planning.checks import check_length
-from pmwa_dask._runtime.launch import Options, launch
+from pmwa_dask._results import results_of
+from pmwa_dask._run.launch import Options, launch
 from pmwa_dask._store.header import read_header
 
 
@@ -107,9 +107,7 @@ def _run_as_client(load_points: Callable[[], Points], store: Path, flags: Flags,
 
 def _world(flags: Flags) -> World:
     """A worker is silent while it imports, so every rank does that before any deadline runs."""
-    import pmwa_dask._cluster.on_dask
-    import pmwa_dask._planning.warm_up
-    import pmwa_dask._runtime.state  # noqa: F401
+    import pmwa_dask._checkpoints  # noqa: F401
 
     return World(flags.interface, flags.dashboard)
 

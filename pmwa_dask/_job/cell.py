@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pmwa_dask._job.parts import SHORT_COUPLINGS, CellBond, Own, Rows
-from pmwa_dask._models.kind import Kind
+from pmwa_dask._job.kinds.kind import Kind
+from pmwa_dask._job.parts import SHORT_COUPLINGS, CellBond, Own
+from pmwa_dask._ndarrays import Rows
 
 
 class UnitCell(NamedTuple):

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from pmwa_dask._job.cell import CELLS, CUSTOM, faults_in
 from pmwa_dask._job.columns import is_column
 from pmwa_dask._job.hints import size_hint
+from pmwa_dask._job.kinds import KINDS
 from pmwa_dask._job.schema import Sections
-from pmwa_dask._models import KINDS
+from pmwa_dask._lattice.lattice import LETTERS
 from pmwa_dask._observables import ARRAYS
-from pmwa_dask._physics.lattice import LETTERS
 
 MOST_SLICES = 4096
 OFF_HARMONIC = 0.01  # of their spacing

@@ -1,16 +1,17 @@
 """The cut-off that `nmax = "auto"` stands for, and the jobs that have it by default."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from pmwa_dask._errors import Refused
 from pmwa_dask._input.values import is_auto
-from pmwa_dask._later import Job
-from pmwa_dask._models.bosons import BOSONS
-from pmwa_dask._physics.channels import most_states
-from pmwa_dask._physics.ensemble import particles_of
-from pmwa_dask._physics.fields import at_field
-from pmwa_dask._physics.filling import needed_states
-from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._job.compiling import own_keys_of_types
+from pmwa_dask._job.kinds.bosons import BOSONS
+from pmwa_dask._job.schema import LatticeSection
+from pmwa_dask._mean_field.cut_off import needed_states
+from pmwa_dask._mean_field.field import at_field
+from pmwa_dask._model.ensemble import Ensemble
+from pmwa_dask._worldlines.channels import most_states
 
 KEY = "model.nmax"
 TRIED = 40  # well beyond what can run, so that it distorts nothing that can
@@ -43,13 +44,14 @@ def has_tables(data: Mapping[str, Any]) -> bool:
     return any(keys & {"site_energy", "bond_energy"} for keys in every)
 
 
-def _needed(point: Job) -> int:
+def _needed(ensemble: Ensemble, lattice: LatticeSection) -> int:
     """The last state is one that sites do not reach. None holds more than a fixed number of particles."""
-    states, particles = needed_states(point), particles_of(point)
+    following = [number for number, own in enumerate(own_keys_of_types(lattice)) if "nmax" not in dict(own)]
+    states, particles = needed_states(ensemble, following), ensemble.particles
     if particles is not None:
         states = min(states, particles + 2)
-    if states > (most := most_states(Lattice.of(point))):
-        raise point._error(
+    if states > (most := most_states(ensemble.hamiltonian)):
+        raise Refused(
             KEY,
             f"{AUTO} finds that sites may hold {most - 1} particles or more, which is the largest cut-off here. "
             "If model.U and model.mu are as you mean them, write the cut-off of your model; nmax = 1 is hard-core",
@@ -57,6 +59,6 @@ def _needed(point: Job) -> int:
     return states - 1
 
 
-def enough_for(points: Sequence[Job]) -> int:
+def enough_for(points: Iterable[tuple[Ensemble, LatticeSection]]) -> int:
     """One value for all points of a scan, so that they can be compared. They come with the cut-off `TRIED`."""
-    return max(2, *(_needed(at_field(point)) for point in points))
+    return max(2, *(_needed(at_field(ensemble), lattice) for ensemble, lattice in points))

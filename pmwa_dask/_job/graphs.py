@@ -15,9 +15,9 @@ from pmwa_dask._job.files.cells import INDEX_COLUMNS, Label, Naming, quoted
 from pmwa_dask._job.files.cells import Names as Names
 from pmwa_dask._job.files.edges import Edge, Edges, read_edges
 from pmwa_dask._job.files.records import Site, read_sites
+from pmwa_dask._job.kinds import KINDS
 from pmwa_dask._job.parts import MOST_SITES, as_sites
 from pmwa_dask._log import log
-from pmwa_dask._models import KINDS
 
 _LIST_THEM = "list the sites in a file for lattice.sites, in a column `label`"
 _SUMMARY = re.compile(r"(?i)(?:grand )?(?:totals?|sum|mean|average):?")

@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 import copy
 import functools
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from pydantic import BaseModel, ValidationError
 
-from pmwa_dask._errors import InputError
-from pmwa_dask._job import cut_off, dsqss, dsqss_dla
+from pmwa_dask._errors import InputError, Refused
+from pmwa_dask._job import cut_off
+from pmwa_dask._job.compiling import compiled_ensemble, compiled_layout, compiled_measurements
 from pmwa_dask._job.consistency import faults
-from pmwa_dask._job.graphs import Names, with_files
+from pmwa_dask._job.dsqss import dla as dsqss_dla
+from pmwa_dask._job.dsqss import pmwa as dsqss
+from pmwa_dask._job.files.cells import Names
+from pmwa_dask._job.graphs import with_files
 from pmwa_dask._job.hints import for_fault
+from pmwa_dask._job.kinds import KINDS, internal, spoken
+from pmwa_dask._job.kinds.kind import Kind, ModelSection
 from pmwa_dask._job.limits import check_values
 from pmwa_dask._job.parts import CellBond, CellSite
 from pmwa_dask._job.potential import as_potential
@@ -33,14 +40,17 @@ from pmwa_dask._job.schema import (
 from pmwa_dask._job.shorthands import TIED_TO_SIZE, clashes, given_in, is_formula, spelled_out
 from pmwa_dask._job.terms import faults_of_terms
 from pmwa_dask._log import warn
-from pmwa_dask._models import KINDS, spoken
-from pmwa_dask._models.kind import Kind, ModelSection
-from pmwa_dask._observables import array_shapes, finer_bins, maps_in, recorded_by
-from pmwa_dask._physics.ensemble import is_tuned
-from pmwa_dask._physics.fields import at_field
-from pmwa_dask._physics.tails import least_distance, powers_of
-from pmwa_dask._updates import update_of
-from pmwa_dask._updates.interface import Update
+from pmwa_dask._mean_field.field import first_field
+from pmwa_dask._model.ensemble import Ensemble
+from pmwa_dask._model.hamiltonian import Hamiltonian
+from pmwa_dask._model.long_range import share_beyond
+from pmwa_dask._observables import range_of
+from pmwa_dask._observables.family import Range
+from pmwa_dask._simulation.layout import Layout
+from pmwa_dask._simulation.measurements import Measurements
+from pmwa_dask._simulation.simulation import Simulation
+from pmwa_dask._sweep.update import Update
+from pmwa_dask._updates import chosen_update
 
 
 class Job:
@@ -86,7 +96,9 @@ class Job:
                     cut_off.KEY, f"a table of energies fixes the states, and {cut_off.AUTO} cannot; write a number"
                 )
             trial = Job._named(changed(data, {cut_off.KEY: cut_off.TRIED}, name), name, (), self._site_names)
-            data["model"] |= {"nmax": cut_off.enough_for(trial._points or [trial]), "potential": trial.model.potential}
+            with self._refusing():
+                nmax = cut_off.enough_for((point._ensemble, point.lattice) for point in trial._points or [trial])
+            data["model"] |= {"nmax": nmax, "potential": trial.model.potential}
         lists = lists_in(data, name)
         self._points: list[Job] = []
         for values in combinations(lists) if lists else ():
@@ -105,8 +117,10 @@ class Job:
         self.run: RunSection = self._sections.run
         self.parallel: ParallelSection = self._sections.parallel
         self.measure: MeasureSection = self._sections.measure
-        for key, cause in () if lists else faults_of_terms(self):
-            raise self._error(key, cause)
+        if not lists:
+            with self._refusing():
+                for key, cause in faults_of_terms(self._sections, lambda: self._hamiltonian):
+                    raise Refused(key, cause)
 
     def _values_at(self, path: str) -> tuple[Any, ...]:
         return tuple(dict.fromkeys(point._value_at(path) for point in self._points))
@@ -140,33 +154,57 @@ class Job:
     def _kind(self) -> Kind:
         return KINDS[self.model.kind]
 
+    @property
+    def _ensemble(self) -> Ensemble:
+        return _ensemble_of(self)
+
+    @property
+    def _hamiltonian(self) -> Hamiltonian:
+        return self._ensemble.hamiltonian
+
+    @functools.cached_property
+    def _measurements(self) -> Measurements:
+        return compiled_measurements(self._sections)
+
+    @functools.cached_property
+    def _layout(self) -> Layout:
+        return compiled_layout(self._sections, self._ensemble)
+
     @functools.cached_property
     def _update(self) -> Update:
-        return update_of(self)
+        return chosen_update(self.run.update, self._ensemble, self._measurements)
 
     @property
-    def _series(self) -> tuple[str, ...]:
-        return recorded_by(self)
+    def _simulation(self) -> Simulation:
+        """The plain objects of a point. The parts below take these, and never a job."""
+        run = self.run
+        return Simulation(self._ensemble, self._measurements, self._layout, self._update, run.initial, run.seed)
 
-    @property
-    def _array_shapes(self) -> dict[str, tuple[int, ...]]:
-        return array_shapes(self)
+    @functools.cached_property
+    def _first_field(self) -> float:
+        return first_field(self._ensemble)
 
-    @property
-    def _finer_bins(self) -> dict[str, int]:
-        return finer_bins(self.measure)
+    def _at_field(self, field: float | None = None) -> Job:
+        """With that mu or h, by default the first guess. A job that asks for no filling has its own."""
+        if self._ensemble.wanted_density is None:
+            return self
+        return _with_field(self, self._first_field if field is None else field)
 
     def _tuned_to(self, field: float | None) -> Job:
         """The job that its results are those of, once mu or h has that value."""
-        return at_field(self, field) if is_tuned(self) else self
+        return self if getattr(self.model, self._kind.filling.mean, None) is None else self._at_field(field)
 
-    def _least_in_tail(self, touching: float | None = None) -> float | None:
-        """The least distance between two sites, if it has a tail."""
-        return least_distance(self, touching) if powers_of(self) else None
+    def _range_of(self, name: str, eta: float) -> Range:
+        """What a scalar or a correlator can be, by the name that this kind of model gives it."""
+        is_own = any(correlator.name == name for correlator in self.measure.correlators)
+        return range_of(self._simulation, name if is_own else internal(name), eta)
 
     @property
-    def _maps(self) -> tuple[str, ...]:
-        return maps_in(self.measure)
+    def _left_out(self) -> dict[str, float]:
+        """By long-range coupling: the share of its sum over all distances that lies beyond the cut-off."""
+        reach, unit = self.model.tail_range or 0.0, self.lattice.tail_unit
+        powers = {key: power for key, power in self._kind.powers(self.model).items() if getattr(self.model, key)}
+        return {key: share_beyond(self._hamiltonian.lattice, reach, unit, power) for key, power in powers.items()}
 
     @property
     def _coordinates(self) -> dict[str, Any]:
@@ -194,6 +232,14 @@ class Job:
 
     def _error(self, key: str, cause: str) -> InputError:
         return InputError(f"{self._name}: {key}: {cause}")
+
+    @contextlib.contextmanager
+    def _refusing(self) -> Iterator[None]:
+        """Give the name of this job to what the parts below refuse."""
+        try:
+            yield
+        except Refused as error:
+            raise self._error(error.key, error.cause) from None
 
     @classmethod
     def _named(cls, data: Mapping[str, Any], name: str, told: tuple[str, ...] = (), site_names: Names = ()) -> Job:
@@ -230,7 +276,7 @@ class Job:
             for name, section in self._sections
             if section != MeasureSection()
         }
-        if is_tuned(self):
+        if getattr(self.model, self._kind.filling.mean, None) is not None:
             del data["model"][self._kind.filling.field]
         listed = {f"{each.section}.{each.key}": data[each.section][each.key] for each in given_in(data)}
         again = {path: value for path, value in listed.items() if isinstance(value, list)} | self._unresolved
@@ -255,6 +301,21 @@ class Job:
 
 
 JobSource: TypeAlias = Job | Mapping[str, Any] | str | os.PathLike[str]
+
+
+@functools.lru_cache(maxsize=64)
+def _ensemble_of(job: Job) -> Ensemble:
+    """Not kept with the job, because a scan may have thousands of points on a graph with thousands of bonds."""
+    return compiled_ensemble(job._sections)
+
+
+@functools.lru_cache(maxsize=16)
+def _with_field(job: Job, field: float) -> Job:
+    """Sites with a field of their own keep their distance from the model's."""
+    key, shift = job._kind.filling.field, field - job._hamiltonian.field
+    sites = [site.to_dict() for site in job.lattice._site_tables]
+    shifted = [site | {key: site[key] + shift} if key in site else site for site in sites]
+    return job.replace({f"model.{key}": field} | ({"lattice.sites": shifted} if sites else {}))
 
 
 def _validated(data: Mapping[str, Any], name: str, site_names: Names) -> Sections:

@@ -8,12 +8,10 @@ import numpy as np
 
 from pmwa_dask._errors import InputError
 from pmwa_dask._input.text import clipped
-from pmwa_dask._later import Job
 
 MOST_JOB_BYTES = 32 * 2**20  # room for the potential of a million sites
 MOST_DEPTH = 16  # of lists and tables within each other; no key takes more than 4
 MOST_BONDS = 2**16  # in a cell
-SMALLEST_SCALE = 1e-30  # as far from 1 as the largest number; its square and its inverse stay finite
 
 _PIECE = 2**16  # bytes at a time, which stay in the cache
 _TOO_DEEP = f"nested more than {MOST_DEPTH} deep; no key takes more than a list of lists for each axis"
@@ -78,13 +76,3 @@ def check_values(values: Mapping[str, Any], source: str) -> None:
             raise InputError(f"{source}: {_too_many_bonds(len(value))}")
         if _too_deep(value):
             raise InputError(f"{source}: {clipped(path)}: {_TOO_DEEP}")
-
-
-def check_scales(point: Job) -> None:
-    """Results are divided by these. A coupling may be as small as it likes."""
-    run = point.run
-    scales = [("beta", run.beta), ("eta", run.eta), *(("target_error", error) for _, error in run.target_error or ())]
-    for key, value in scales:
-        if 0 < value < SMALLEST_SCALE:
-            least = f"0 or at least {SMALLEST_SCALE:g}" if key == "eta" else f"at least {SMALLEST_SCALE:g}"
-            raise point._error(f"run.{key}", f"must be {least}, got {value:g}")

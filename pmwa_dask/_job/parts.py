@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, TypeVar
 from pmwa_dask._input.misspelt import likely_name
 from pmwa_dask._input.text import clipped
 from pmwa_dask._input.values import as_real, as_reals, as_whole, is_auto, spelled
-from pmwa_dask._models import KINDS
-from pmwa_dask._models.kind import ModelSection, Section
+from pmwa_dask._job.kinds import KINDS
+from pmwa_dask._job.kinds.kind import ModelSection, Section
+from pmwa_dask._ndarrays import Rows
 
-Rows = tuple[tuple[float, ...], ...]
 Own = tuple[tuple[str, Any], ...]
 """Keys and values that take the place of the model's."""
 Part = TypeVar("Part")

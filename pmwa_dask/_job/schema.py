@@ -6,12 +6,13 @@ from pydantic import BaseModel, model_validator
 
 from pmwa_dask._input.values import path, real, reals, sweep_count, truth, validator, whole, wholes, word
 from pmwa_dask._job.cell import CELLS, CUSTOM, UnitCell
+from pmwa_dask._job.kinds import KINDS
+from pmwa_dask._job.kinds.kind import ModelSection, Section
 from pmwa_dask._job.measure import as_arrays, as_correlators, as_momenta, as_targets, with_dynamics
-from pmwa_dask._job.parts import CellBond, CellSite, Rows, as_bonds, as_rows, as_sites
-from pmwa_dask._models import KINDS
-from pmwa_dask._models.kind import ModelSection, Section
-from pmwa_dask._observables.correlators import Correlator
-from pmwa_dask._physics.lattice import LETTERS
+from pmwa_dask._job.parts import CellBond, CellSite, as_bonds, as_rows, as_sites
+from pmwa_dask._lattice.lattice import LETTERS
+from pmwa_dask._ndarrays import Rows
+from pmwa_dask._simulation.measurements import Correlator
 from pmwa_dask._updates import AUTO, UPDATES
 
 Auto = Literal["auto"]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, MutableMapping
 from typing import Any, NamedTuple
 
 from pmwa_dask._input.values import LARGEST, as_real
-from pmwa_dask._models import KINDS
+from pmwa_dask._job.kinds import KINDS
 
 
 class Shorthand(NamedTuple):

@@ -1,23 +1,27 @@
 """What the terms of a point's Hamiltonian, and its filling, must satisfy on the lattice that it has."""
 
+from collections.abc import Callable
+
+from pmwa_dask._job.compiling import compiled_measurements
 from pmwa_dask._job.consistency import Faults
-from pmwa_dask._later import Job
-from pmwa_dask._models.kind import is_random
-from pmwa_dask._observables import is_off_diagonal
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.sorts import span_of
-from pmwa_dask._physics.tails import powers_of
+from pmwa_dask._job.kinds import KINDS
+from pmwa_dask._job.kinds.kind import RANDOM_KEYS
+from pmwa_dask._job.schema import Sections
+from pmwa_dask._model.filling import span_of
+from pmwa_dask._model.hamiltonian import Hamiltonian
+
+MOST_STATES = 2**13  # of a site; checked before its matrices are made
 
 
-def _random(job: Job) -> Faults:
-    if (job.model.dilution or 0) >= 1:
-        yield "model.dilution", f"the chance that a site is missing must be below 1, got {job.model.dilution:g}"
-    if is_random(job) and job.model.disorder_seed is None:
+def _random(sections: Sections) -> Faults:
+    if (sections.model.dilution or 0) >= 1:
+        yield "model.dilution", f"the chance that a site is missing must be below 1, got {sections.model.dilution:g}"
+    if any(getattr(sections.model, key) for key in RANDOM_KEYS) and sections.model.disorder_seed is None:
         yield "model.disorder_seed", "missing: write disorder_seed = 1 to pick a sample, or a list to scan samples"
 
 
-def _tables(job: Job) -> Faults:
-    cell, kind, shared, states = job.lattice._cell, job._kind, vars(job.model), []
+def _tables(sections: Sections) -> Faults:
+    cell, kind, shared, states = sections.lattice._cell, KINDS[sections.model.kind], vars(sections.model), []
     for site, own in enumerate(map(dict, cell.own or [()] * len(cell.sites))):
         if foreign := [key for key in own if key not in (*kind.site_keys, "site_energy")]:
             yield (
@@ -25,6 +29,11 @@ def _tables(job: Job) -> Faults:
                 f"site {site}: this model's sites have {', '.join(kind.site_keys)}, and no {foreign[0]}",
             )
         states.append(kind.states(keys := shared | own))
+        if states[-1] > MOST_STATES:
+            yield (
+                f"lattice.sites: {kind.states_key}" if kind.states_key in own else f"model.{kind.states_key}",
+                f"must be at most {kind.key_for_states(MOST_STATES):g} for `pmwa exact`, and much less for a run",
+            )
         if (given := keys["site_energy"]) and len(given) != states[-1]:
             yield (
                 f"lattice.sites: site {site}: site_energy" if "site_energy" in own else "model.site_energy",
@@ -33,22 +42,24 @@ def _tables(job: Job) -> Faults:
             )
     for number, bond in enumerate(cell.bonds, 1):
         table, shape = (
-            dict(bond.couplings).get("bond_energy", job.model.bond_energy),
+            dict(bond.couplings).get("bond_energy", sections.model.bond_energy),
             (states[bond.start], states[bond.end]),
         )
         if table and (len(table), len(table[0])) != shape:
             yield (
-                "model.bond_energy" if table is job.model.bond_energy else f"lattice.bonds: bond {number}: bond_energy",
+                "model.bond_energy"
+                if table is sections.model.bond_energy
+                else f"lattice.bonds: bond {number}: bond_energy",
                 f"expected {shape[0]} rows of {shape[1]} energies, for the states at the two ends of a bond, got "
                 f"{len(table)} of {len(table[0])}",
             )
 
 
-def _fields(job: Job) -> Faults:
+def _fields(sections: Sections) -> Faults:
     """The diagonal of an Ising instance shares its bonds' unit, so it has a meaning only beside Ising bonds."""
-    if (fields := job.lattice.fields) is None:
+    if (fields := sections.lattice.fields) is None:
         return
-    cell, keys = job.lattice._cell, vars(job.model)
+    cell, keys = sections.lattice._cell, vars(sections.model)
     if len(fields) != len(cell.sites):
         yield "lattice.fields", f"expected {len(cell.sites)} numbers, one for each site of the cell, got {len(fields)}"
     spins = {dict(own).get("spin", keys.get("spin")) for own in cell.own or [()]}
@@ -62,23 +73,28 @@ def _fields(job: Job) -> Faults:
         )
 
 
-def _tails(job: Job) -> Faults:
-    if powers_of(job):
-        if job.model.tail_range is None:
+def _long_range(sections: Sections, hamiltonian: Callable[[], Hamiltonian]) -> Faults:
+    if KINDS[sections.model.kind].powers(sections.model):
+        if sections.model.tail_range is None:
             yield "model.tail_range", "missing: write how far the tail reaches, such as tail_range = 3"
-        Lattice.of(job)  # which refuses a range that does not fit
+        hamiltonian()  # which refuses a range that does not fit
 
 
-def _filling(job: Job) -> Faults:
-    kind, run = job._kind, job.run
+def _staggered_field(sections: Sections, hamiltonian: Callable[[], Hamiltonian]) -> Faults:
+    if getattr(sections.model, "h_staggered", None) and hamiltonian().sublattices is None:
+        yield "model.h_staggered", "this lattice is not bipartite; give the fields in model.potential"
+
+
+def _filling(sections: Sections, hamiltonian: Callable[[], Hamiltonian]) -> Faults:
+    kind, run = KINDS[sections.model.kind], sections.run
     _, mean_key, total_key = kind.filling
-    mean, total = getattr(job.model, mean_key, None), getattr(run, total_key, None)
+    mean, total = getattr(sections.model, mean_key, None), getattr(run, total_key, None)
     if mean is None and total is None:
         return
-    (low, _, high), sites = span_of(job), Lattice.of(job).sites
-    with_states = f"with model.{kind.states_key} = {getattr(job.model, kind.states_key):g}"
-    with_states = "with these sites" if job.lattice._cell.own else with_states
-    with_states += f" and the vacancies of seed {job.model.disorder_seed}" * bool(job.model.dilution)
+    (low, _, high), sites = span_of(hamiltonian()), hamiltonian().lattice.sites
+    with_states = f"with model.{kind.states_key} = {getattr(sections.model, kind.states_key):g}"
+    with_states = "with these sites" if sections.lattice._cell.own else with_states
+    with_states += f" and the vacancies of seed {sections.model.disorder_seed}" * bool(sections.model.dilution)
     if mean is not None and not low < mean * sites < high:
         yield f"model.{mean_key}", f"must lie between {low / sites:g} and {high / sites:g} {with_states}, got {mean:g}"
     if total is None:
@@ -91,10 +107,13 @@ def _filling(job: Job) -> Faults:
         )
     if run.eta:
         yield key, f"a source changes it; set run.eta = 0, {instead}"
-    if is_off_diagonal(job.measure):
+    if compiled_measurements(sections).is_off_diagonal:
         yield key, f"the raising and lowering operators in [measure] would change it; leave those out, {instead}"
 
 
-def faults_of_terms(job: Job) -> Faults:
-    for faults in (_random, _tables, _fields, _tails, _filling):
-        yield from faults(job)
+def faults_of_terms(sections: Sections, hamiltonian: Callable[[], Hamiltonian]) -> Faults:
+    """The Hamiltonian is asked for only once it can be made, and only if a check needs it."""
+    for faults in _random, _tables, _fields:
+        yield from faults(sections)
+    for later in _long_range, _staggered_field, _filling:
+        yield from later(sections, hamiltonian)

@@ -1,9 +1,11 @@
 """The families of observables, in the order of the tables, and what the rest of the package asks of them."""
 
-from collections.abc import Collection
+from __future__ import annotations
 
-from pmwa_dask._later import Job, MeasureSection, System
-from pmwa_dask._models import internal
+from typing import TYPE_CHECKING
+
+from pmwa_dask._lattice.lattice import Lattice
+from pmwa_dask._lattice.offsets import shape_within
 from pmwa_dask._observables import (
     arrays,
     bulk,
@@ -22,10 +24,15 @@ from pmwa_dask._observables import (
     stiffness,
     thermal,
 )
-from pmwa_dask._observables.correlators import CORRELATORS
-from pmwa_dask._observables.family import Family, Range, Series, Totals
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.offsets import shape_within
+from pmwa_dask._observables.correlators import CORRELATORS, range_of_correlator
+from pmwa_dask._observables.family import Family, Range, Totals
+from pmwa_dask._observables.pixels import shape_of
+from pmwa_dask._simulation.measurements import Measurements
+from pmwa_dask._simulation.simulation import Simulation
+from pmwa_dask._statistics.estimate import Series
+
+if TYPE_CHECKING:
+    from pmwa_dask._domains.system import System
 
 FAMILIES = (
     energy.FAMILY,
@@ -58,13 +65,15 @@ _HOMES: dict[str, Family] = {
 }
 
 
-def only_where(name: str, job: Job) -> str:
-    """Empty if the job has this scalar or series, and else where it is measured."""
-    return _HOMES[name].only(job)
+def only_where(name: str, simulation: Simulation) -> str:
+    """Empty if it has this scalar or series, and else where it is measured."""
+    return _HOMES[name].only(simulation)
 
 
-def recorded_by(job: Job) -> tuple[str, ...]:
-    return tuple(name for name, series in SERIES.items() if not only_where(name, job) and series.when(job))
+def recorded_by(simulation: Simulation) -> tuple[str, ...]:
+    return tuple(
+        name for name, series in SERIES.items() if not only_where(name, simulation) and series.when(simulation)
+    )
 
 
 def series_from(system: System, sums: Totals) -> dict[str, Series]:
@@ -73,26 +82,13 @@ def series_from(system: System, sums: Totals) -> dict[str, Series]:
     return {name: series.of(system, sums) for family in asked for name, series in family.series.items()}
 
 
-def maps_in(measure: MeasureSection) -> tuple[str, ...]:
-    """The arrays whose bins stay with the domains until a point ends."""
-    return tuple(name for name in measure.arrays if ARRAYS[name].is_map)
-
-
-def finer_bins(measure: MeasureSection) -> dict[str, int]:
+def finer_bins(measure: Measurements) -> dict[str, int]:
     """The arrays that have more than the usual number of bins, with theirs."""
-    return {name: dynamics.bins_for(measure) for name in measure.arrays if ARRAYS[name].is_dynamic}
+    return {array.name: dynamics.bins_for(measure) for array in measure.arrays if array.is_dynamic}
 
 
-def is_off_diagonal(measure: MeasureSection, without: Collection[str] = ()) -> bool:
-    """Whether `[measure]` asks for anything with a b or a b+ in it."""
-    return any(ARRAYS[name].off_diagonal for name in measure.arrays if name not in without) or any(
-        correlator.ladder_operators for correlator in measure.correlators
-    )
-
-
-def array_shapes(job: Job) -> dict[str, tuple[int, ...]]:
+def array_shapes(lattice: Lattice, measure: Measurements) -> dict[str, tuple[int, ...]]:
     """What `[measure]` asks for."""
-    lattice, measure = Lattice.of(job), job.measure
 
     def shape(axes: str) -> tuple[int, ...]:
         if axes == "wave vector":
@@ -101,13 +97,15 @@ def array_shapes(job: Job) -> dict[str, tuple[int, ...]]:
             return measure.slices, len(measure.momenta or ())
         if axes == "offset and time":
             return measure.slices, *shape_within(lattice, measure.range)
-        return maps.shape_of(measure, axes, lattice)
+        return shape_of(measure, axes, lattice)
 
-    shapes = {name: shape(ARRAYS[name].axes) for name in measure.arrays}
+    shapes = {array.name: shape(array.axes) for array in measure.arrays}
     return shapes | ({CORRELATORS: (len(measure.correlators),)} if measure.correlators else {})
 
 
-def range_of(job: Job, name: str, eta: float) -> Range:
+def range_of(simulation: Simulation, name: str, eta: float) -> Range:
     """What a scalar or a correlator can be at that eta, for a lattice of any size."""
-    own = {correlator.name: correlator for correlator in job.measure.correlators}
-    return own[name].range(job) if name in own else SCALARS[internal(name)].range(job, eta)
+    own = {correlator.name: correlator for correlator in simulation.measure.correlators}
+    if name in own:
+        return range_of_correlator(own[name], simulation.hamiltonian)
+    return SCALARS[name].range(simulation.hamiltonian, eta)

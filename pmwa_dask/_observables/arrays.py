@@ -1,20 +1,25 @@
 """The correlation functions of `measure.arrays`."""
 
+from __future__ import annotations
+
 import functools
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pmwa_dask._later import ExactCorrelations, Probed, System
-from pmwa_dask._models.kind import COUNTS, LOWERS, OPERATORS, RAISES
+from pmwa_dask._lattice.lattice import ORIGIN
+from pmwa_dask._lattice.offsets import Offsets
+from pmwa_dask._model.site_types import COUNTS, LOWERS, OPERATORS, RAISES
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.family import Array, Family
-from pmwa_dask._physics.lattice import AXES
-from pmwa_dask._physics.offsets import Offsets
+
+if TYPE_CHECKING:
+    from pmwa_dask._domains.system import System
+    from pmwa_dask._exact.correlations import ExactCorrelations
+    from pmwa_dask._observables.probed import Probed
 
 B, B_DAGGER = OPERATORS.index(LOWERS), OPERATORS.index(RAISES)
-ORIGIN = (0,) * AXES
 
 
 def _green_function(sweep: Probed) -> Reals:

@@ -5,40 +5,44 @@ the part of the net hops that is transverse to the wave. At eta = 0 there are no
 is the time that heads spend within a window round their tails.
 """
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pmwa_dask._later import Event, Job, SweptTile, System
+from pmwa_dask._lattice.modes import SHELLS, Modes, modes_of
 from pmwa_dask._ndarrays import Reals
-from pmwa_dask._observables.family import Family, Measured, Recorded, Scalar, Series, Totals, Windows
+from pmwa_dask._observables.family import Family, Measured, Recorded, Scalar, Totals, Windows
+from pmwa_dask._observables.rare_event import RareEvent
 from pmwa_dask._observables.responses import effect_on_susceptibility
 from pmwa_dask._observables.stiffness import range_of_stiffness
-from pmwa_dask._physics.ensemble import is_canonical
-from pmwa_dask._physics.grid import divided_axes, has_walls, tiles_along
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.modes import SHELLS, Modes, modes_of
-from pmwa_dask._physics.potential import has_potential
+from pmwa_dask._simulation.simulation import Simulation
+from pmwa_dask._statistics.estimate import Series
+
+if TYPE_CHECKING:
+    from pmwa_dask._domains.system import System
+    from pmwa_dask._observables.swept import SweptTile
 
 RADII = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 DENSITY, ORDER, CURRENT = "bulk_density", "bulk_order", "bulk_current"
 
 
-def obstacles(job: Job) -> Iterator[str]:
+def obstacles(simulation: Simulation) -> Iterator[str]:
     """A profile that does not fluctuate would pass for a response."""
-    if has_potential(job):
+    if simulation.hamiltonian.has_potential:
         yield "a lattice with a trap, disorder or a potential is not the same everywhere, and has no such limit here"
-    if Lattice.of(job).quench:
+    if simulation.hamiltonian.has_random_lattice:
         yield "a lattice with vacancies or random bonds is not the same everywhere, and has no such limit here"
-    if not all(Lattice.of(job).periodic):
+    if not all(simulation.lattice.periodic):
         yield 'the edges of an open lattice would count as a response; use lattice.boundary = "periodic"'
 
 
-def _modes(job: Job) -> Modes:
-    return modes_of(Lattice.of(job), job.lattice._cell.vectors)
+def _modes(simulation: Simulation) -> Modes:
+    return modes_of(simulation.lattice)
 
 
 def _widest_window(size: tuple[int, ...], tiles: tuple[int, ...], walls: tuple[bool, ...]) -> int:
@@ -73,7 +77,7 @@ def _phases(modes: Modes, axis: int, first: int, cells: int) -> Any:
 
 
 def _read(tile: SweptTile) -> None:
-    from pmwa_dask._kernels.measure import measure_cells
+    from pmwa_dask._worldlines.kernels.measure import measure_cells
 
     system, view, axes = tile.system, tile.view, tile.system.lattice.axes
     fields = np.zeros((2 + axes, math.prod(view.shape)))
@@ -120,33 +124,35 @@ def _of_current(shell: int, system: System, sums: Totals) -> Series:
     return np.asarray(_power(across, system) * in_cells / max(axes - 1, 1))
 
 
-def _has_shell(shell: int, job: Job) -> bool:
-    return len(_modes(job).shells[shell]) > 0
+def _has_shell(shell: int, simulation: Simulation) -> bool:
+    return len(_modes(simulation).shells[shell]) > 0
 
 
-def _has_order(shell: int, job: Job) -> bool:
-    if job.run.eta:
-        return _has_shell(shell, job)
-    widest = _widest_window(job.lattice.size, tiles_along(job), divided_axes(job))
-    return shell < len(RADII) and RADII[shell] <= widest and not is_canonical(job)
+def _has_order(shell: int, simulation: Simulation) -> bool:
+    if simulation.eta:
+        return _has_shell(shell, simulation)
+    widest = _widest_window(simulation.lattice.shape, simulation.layout.tiles, simulation.layout.divided)
+    return shell < len(RADII) and RADII[shell] <= widest and not simulation.ensemble.is_canonical
 
 
-def _has_current(shell: int, job: Job) -> bool:
+def _has_current(shell: int, simulation: Simulation) -> bool:
     """At eta = 0, a wave of current that is much longer than a tile changes only by slow diffusion."""
-    if not _has_shell(shell, job):
+    if not _has_shell(shell, simulation):
         return False
-    width = min(cells / count for cells, count in zip(job.lattice.size, tiles_along(job), strict=False))
+    width = min(cells / count for cells, count in zip(simulation.lattice.shape, simulation.layout.tiles, strict=False))
     return bool(
-        job.run.eta or not has_walls(job) or _modes(job).squares[_modes(job).shells[shell]].mean() * width**2 > 1
+        simulation.eta
+        or not simulation.layout.has_walls
+        or _modes(simulation).squares[_modes(simulation).shells[shell]].mean() * width**2 > 1
     )
 
 
 def _windows(field: str, run: Measured) -> Windows | None:
-    if field == ORDER and is_canonical(run.job):  # it depends on a mu that such a job does not have
+    if field == ORDER and run.ensemble.is_canonical:  # it depends on a mu that such an ensemble does not have
         return None
     shells = [shell for shell in range(SHELLS) if f"{field}_{shell}" in run.series]
-    series, modes = [run.series[f"{field}_{shell}"] for shell in shells], _modes(run.job)
-    if field == ORDER and not run.job.run.eta:
+    series, modes = [run.series[f"{field}_{shell}"] for shell in shells], _modes(run.simulation)
+    if field == ORDER and not run.eta:
         return Windows(series)
     members = [modes.shells[shell] for shell in shells]
     return Windows(series, [float(modes.squares[each].mean()) for each in members], list(map(len, members)))
@@ -156,25 +162,27 @@ def _series(field: str, of: Callable[..., Series], when: Callable[..., bool]) ->
     return {f"{field}_{n}": Recorded(functools.partial(of, n), functools.partial(when, n)) for n in range(SHELLS)}
 
 
-def _where(job: Job) -> str:
-    return "" if job.measure.bulk else "with measure.bulk = true"
+def _where(simulation: Simulation) -> str:
+    return "" if simulation.measure.bulk else "with measure.bulk = true"
 
 
-def _where_stiffness(job: Job) -> str:
+def _where_stiffness(simulation: Simulation) -> str:
     """Only the symmetry of those lattices makes the transverse response one number."""
-    is_round = job.lattice.kind not in ("chain", "custom") and min(job.lattice.size) > 1
-    is_round &= not (max(Lattice.of(job).sorts) or Lattice.of(job).has_tables)
-    return _where(job) or ("" if is_round else "on the built-in lattices of two and three dimensions, with like sites")
+    is_round = simulation.lattice.name not in ("chain", "custom") and min(simulation.lattice.shape) > 1
+    is_round &= not (simulation.hamiltonian.site_types.differ or simulation.hamiltonian.has_tables)
+    return _where(simulation) or (
+        "" if is_round else "on the built-in lattices of two and three dimensions, with like sites"
+    )
 
 
-def _scalar(symbol: str, field: str, effect: Callable[[Measured, Event], float], **more: Any) -> Scalar:
+def _scalar(symbol: str, field: str, effect: Callable[[Measured, RareEvent], float], **more: Any) -> Scalar:
     return Scalar(symbol, None, effect, functools.partial(_windows, field), **more)
 
 
 RESPONSES = Family(
     scalars={
         "bulk_compressibility": _scalar(
-            r"{$kappa}_\infty", DENSITY, lambda run, event: run.job.run.beta * event.particles**2 / run.sites
+            r"{$kappa}_\infty", DENSITY, lambda run, event: run.beta * event.particles**2 / run.sites
         ),
         "bulk_order_susceptibility": _scalar(
             r"\chi_{Q,\infty}", ORDER, functools.partial(effect_on_susceptibility, name=f"{ORDER}_0")
@@ -193,7 +201,7 @@ STIFFNESS = Family(
             CURRENT,
             lambda run, event: event.kinks / run.volume,
             range=range_of_stiffness,
-            is_zero=lambda job: Lattice.of(job).hopping == 0,
+            is_zero=lambda hamiltonian: hamiltonian.hopping == 0,
         )
     },
     series=_series(CURRENT, _of_current, _has_current),

@@ -3,21 +3,29 @@
 A *species* is a set of sites of the cell between which particles hop. It has the number of its first site.
 """
 
+from __future__ import annotations
+
 import functools
 import itertools
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pmwa_dask._later import Event, Job, Operator, Spectrum, SweptTile, System
-from pmwa_dask._models.kind import MOST_NAMED_SITES
+from pmwa_dask._lattice.lattice import AXES, Lattice
+from pmwa_dask._model.disorder import site_census
+from pmwa_dask._model.hamiltonian import MOST_NAMED_SITES, Hamiltonian
 from pmwa_dask._observables.density import range_of_density
-from pmwa_dask._observables.family import Family, Measured, Range, Recorded, Scalar, Series, Totals, Variance
+from pmwa_dask._observables.family import Family, Measured, Range, Recorded, Scalar, Totals, Variance
+from pmwa_dask._observables.rare_event import RareEvent
 from pmwa_dask._observables.stiffness import range_of_stiffness, twist_response, why_no_windings, winding_species
-from pmwa_dask._physics.lattice import AXES, Lattice
-from pmwa_dask._physics.quenched import site_census
-from pmwa_dask._physics.sorts import Sorts
+from pmwa_dask._simulation.simulation import Simulation
+from pmwa_dask._statistics.estimate import Series
+
+if TYPE_CHECKING:
+    from pmwa_dask._domains.system import System
+    from pmwa_dask._exact.spectrum import Matrix, Spectrum
+    from pmwa_dask._observables.swept import SweptTile
 
 MOST_SPECIES = 4
 _DIGITS = 12  # beyond which a number that is conserved has only its rounding
@@ -27,14 +35,14 @@ def _cells(lattice: Lattice) -> int:
     return lattice.sites // len(lattice.positions)
 
 
-def _species(lattice: Lattice) -> set[int]:
+def _species(hamiltonian: Hamiltonian) -> set[int]:
     """Those that have a stiffness of their own."""
-    found = set(lattice.species[: lattice.named_sites])
+    found = set(hamiltonian.species[: hamiltonian.named_sites])
     return found if 1 < len(found) <= MOST_SPECIES else set()
 
 
 def _read(tile: SweptTile) -> None:
-    from pmwa_dask._kernels.measure import measure_by_site, measure_hops_by_site
+    from pmwa_dask._worldlines.kernels.measure import measure_by_site, measure_hops_by_site
 
     measure_by_site(tile.extra["by_site"][0], tile.lines, tile.view.geometry)
     if not tile.system.eta:
@@ -44,8 +52,11 @@ def _read(tile: SweptTile) -> None:
 
 
 def _density(site: int, system: System, sums: Totals) -> Series:
-    cells, there = _cells(system.lattice), site_census(system.lattice)[0][site :: len(system.lattice.positions)].sum()
-    total = sums["by_site"][..., site, 0] / system.beta + there * system.sorts.at(site).values[0]
+    cells, there = (
+        _cells(system.lattice),
+        site_census(system.hamiltonian).counts[site :: len(system.lattice.positions)].sum(),
+    )
+    total = sums["by_site"][..., site, 0] / system.beta + there * system.site_types.at(site).values[0]
     return np.asarray((total / cells).round(_DIGITS))
 
 
@@ -54,55 +65,57 @@ def _order(site: int, system: System, sums: Totals) -> Series:
 
 
 def _stiffness(first: int, second: int, system: System, sums: Totals) -> Series:
-    lattice, species = system.lattice, np.array(system.lattice.species[: system.lattice.named_sites])
+    lattice, species = system.lattice, np.array(system.hamiltonian.species[: system.hamiltonian.named_sites])
     ours, theirs = (sums["hops_by_site"][..., species == each, :].sum(axis=-2) for each in (first, second))
     return np.asarray((ours * theirs).sum(axis=-1) / (lattice.axes * system.beta * _cells(lattice)))
 
 
-def _number(exact: Spectrum, site: int) -> Operator:
+def _number(exact: Spectrum, site: int) -> Matrix:
     return exact.diagonal(sum(exact.z[site :: exact.lattice.sites_per_cell]))
 
 
 def _exact_stiffness(first: int, second: int, exact: Spectrum) -> float:
     def of(*species: int) -> float:
-        return twist_response(exact, lambda bond: exact.lattice.species[bond.site_a] in species)
+        return twist_response(exact, lambda bond: exact.hamiltonian.species[bond.site_a] in species)
 
     return (of(first) if first == second else (of(first, second) - of(first) - of(second)) / 2) / _cells(exact.lattice)
 
 
 def _compressibility(site: int, run: Measured) -> Variance | None:
     density = run.series.get(f"density_{site}")
-    return None if density is None else Variance(run.job.run.beta * _cells(Lattice.of(run.job)), density)
+    return None if density is None else Variance(run.beta * _cells(run.lattice), density)
 
 
-def _effect_on_compressibility(site: int, run: Measured, event: Event) -> float:
-    cells = _cells(Lattice.of(run.job))
+def _effect_on_compressibility(site: int, run: Measured, event: RareEvent) -> float:
+    cells = _cells(run.lattice)
     typical = cells * float(run.series[f"density_{site}"].std())
-    return run.job.run.beta * event.particles * (event.particles + 2 * typical) / cells
+    return run.beta * event.particles * (event.particles + 2 * typical) / cells
 
 
-def _per_cell(effect: Callable[[Measured, Event], float]) -> Callable[[Measured, Event], float]:
-    return lambda run, event: effect(run, event) / _cells(Lattice.of(run.job))
+def _per_cell(effect: Callable[[Measured, RareEvent], float]) -> Callable[[Measured, RareEvent], float]:
+    return lambda run, event: effect(run, event) / _cells(run.lattice)
 
 
-def _range_of_stiffness(is_cross: bool, job: Job, eta: float) -> Range:
-    most = range_of_stiffness(job, eta).high * Lattice.of(job).sites_per_cell
-    return Range(-most * is_cross + 0.0, most)
+def _range_of_stiffness(is_cross: bool, hamiltonian: Hamiltonian, eta: float) -> Range:
+    most = range_of_stiffness(hamiltonian, eta).high * hamiltonian.lattice.sites_per_cell
+    return Range(0.0 - most if is_cross else 0.0, most)
 
 
 def _family(
-    name: str, scalar: Scalar, series: Any, fits: Callable[[Lattice], bool], only: Callable[[Job], str]
+    name: str, scalar: Scalar, series: Any, fits: Callable[[Hamiltonian], bool], only: Callable[[Simulation], str]
 ) -> Family:
-    def where(job: Job) -> str:
-        return only(job) if fits(Lattice.of(job)) else "on a cell that has that site or species, and whose sites differ"
+    def where(simulation: Simulation) -> str:
+        if fits(simulation.hamiltonian):
+            return only(simulation)
+        return "on a cell that has that site or species, and whose sites differ"
 
     recorded = {name: Recorded(series)} if series else {}
     return Family({name: scalar}, series=recorded, fits=fits, only=where)
 
 
 def _of_site(site: int) -> tuple[Family, Family, Family]:
-    def fits(lattice: Lattice) -> bool:
-        return site < lattice.named_sites
+    def fits(hamiltonian: Hamiltonian) -> bool:
+        return site < hamiltonian.named_sites
 
     density = Scalar(
         rf"\langle {{$n}}_{site}\rangle",
@@ -123,19 +136,19 @@ def _of_site(site: int) -> tuple[Family, Family, Family]:
         exact=lambda exact: (
             exact.mean(sum(exact.sources[site :: exact.lattice.sites_per_cell])) / _cells(exact.lattice)
         ),
-        effect=_per_cell(lambda run, event: event.worms / (run.job.run.beta * run.job.run.eta)),
-        range=lambda job, eta: Range(0.0, Sorts.of(job).largest_source),
+        effect=_per_cell(lambda run, event: event.worms / (run.beta * run.eta)),
+        range=lambda hamiltonian, eta: Range(0.0, hamiltonian.site_types.largest_source),
         ladder_operators=1,
     )
     return (
-        _family(f"density_{site}", density, functools.partial(_density, site), fits, lambda job: ""),
-        _family(f"compressibility_{site}", compressibility, None, fits, lambda job: ""),
+        _family(f"density_{site}", density, functools.partial(_density, site), fits, lambda simulation: ""),
+        _family(f"compressibility_{site}", compressibility, None, fits, lambda simulation: ""),
         _family(
             f"order_parameter_{site}",
             order,
             functools.partial(_order, site),
             fits,
-            lambda job: "" if job.run.eta else "at run.eta > 0",
+            lambda simulation: "" if simulation.eta else "at run.eta > 0",
         ),
     )
 
@@ -145,9 +158,9 @@ def _of_species(first: int, second: int) -> Family:
     stiffness = Scalar(
         rf"\rho_{{s,{''.join(numbers)}}}",
         exact=functools.partial(_exact_stiffness, first, second),
-        effect=_per_cell(lambda run, event: event.windings / (Lattice.of(run.job).axes * run.job.run.beta)),
+        effect=_per_cell(lambda run, event: event.windings / (run.lattice.axes * run.beta)),
         range=functools.partial(_range_of_stiffness, first != second),
-        is_zero=lambda job: not {first, second} <= winding_species(Lattice.of(job)),
+        is_zero=lambda hamiltonian: not {first, second} <= winding_species(hamiltonian),
         mode=first == second,
     )
     series = functools.partial(_stiffness, first, second)
@@ -155,7 +168,7 @@ def _of_species(first: int, second: int) -> Family:
         "_".join(("stiffness", *numbers)),
         stiffness,
         series,
-        lambda lattice: {first, second} <= _species(lattice),
+        lambda hamiltonian: {first, second} <= _species(hamiltonian),
         why_no_windings,
     )
 
@@ -163,10 +176,10 @@ def _of_species(first: int, second: int) -> Family:
 _SITES = range(MOST_NAMED_SITES)
 _SUMS = Family(
     sized=lambda system: {
-        "by_site": (system.lattice.named_sites, 2),
-        "hops_by_site": (system.lattice.named_sites, AXES),
+        "by_site": (system.hamiltonian.named_sites, 2),
+        "hops_by_site": (system.hamiltonian.named_sites, AXES),
     },
-    fits=lambda lattice: lattice.named_sites,
+    fits=lambda hamiltonian: hamiltonian.named_sites,
     read=_read,
 )
 FAMILIES = (

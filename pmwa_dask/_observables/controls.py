@@ -1,16 +1,23 @@
 """Control variates: series whose mean is exactly zero, and whose noise other series share."""
 
+from __future__ import annotations
+
 import functools
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pmwa_dask._later import SweptTile, System
 from pmwa_dask._observables.density import CONTROLLED_DENSITY, STAGES, stage_mean, stages
 from pmwa_dask._observables.energy import plain_energy
-from pmwa_dask._observables.family import Family, Recorded, Series, Totals
+from pmwa_dask._observables.family import Family, Recorded, Totals
 from pmwa_dask._observables.order import plain_order
-from pmwa_dask._physics.grid import has_walls
+from pmwa_dask._simulation.simulation import Simulation
+from pmwa_dask._statistics.estimate import Series
+
+if TYPE_CHECKING:
+    from pmwa_dask._domains.system import System
+    from pmwa_dask._observables.swept import SweptTile
 
 _SUMS = (
     "control_kinks",  # the average over the heads, less the final value
@@ -39,6 +46,10 @@ _OF_TILES = {"tile_totals": (len(TILE_VALUES),), "tile_moments": (len(TILE_VALUE
 _LATER = np.arange(STAGES) / STAGES  # the share of the stages that do not see a gain
 
 
+def _has_walls(simulation: Simulation) -> bool:
+    return simulation.layout.has_walls
+
+
 def _per_volume(name: str, system: System, sums: Totals) -> Series:
     return np.asarray(sums[name] / system.volume)
 
@@ -53,7 +64,7 @@ def tiles_are_samples(system: System) -> bool:
 
 def _read(tile: SweptTile) -> None:
     if tile.system.update.notes_stages and len(tile.view.wall_weights):
-        from pmwa_dask._kernels.walls import measure_walls
+        from pmwa_dask._worldlines.kernels.walls import measure_walls
 
         measure_walls(tile.extra["walls"][0], tile.lines, tile.view.geometry, tile.view.wall_weights)
     if tiles_are_samples(tile.system):
@@ -75,11 +86,11 @@ def _add_sample(tile: SweptTile) -> None:
 FAMILY = Family(
     series={"control_particles": Recorded(lambda system, sums: stages(system, sums).mean(axis=-1))}
     | {name: Recorded(functools.partial(_per_volume, name)) for name in _SUMS}
-    | {name: Recorded(functools.partial(_at_walls, index), has_walls) for index, name in enumerate(_OF_WALLS)}
-    | {CONTROLLED_DENSITY: Recorded(stage_mean, has_walls, refines=True)}
+    | {name: Recorded(functools.partial(_at_walls, index), _has_walls) for index, name in enumerate(_OF_WALLS)}
+    | {CONTROLLED_DENSITY: Recorded(stage_mean, _has_walls, refines=True)}
     | {PLAIN["energy"]: Recorded(plain_energy), PLAIN["order_parameter"]: Recorded(plain_order)},
     sums=dict.fromkeys(_SUMS, ()),
     sized=lambda system: {"walls": (len(_OF_WALLS),)} | (_OF_TILES if tiles_are_samples(system) else {}),
     read=_read,
-    only=lambda job: "" if job._update.notes_stages else "by an update that notes its stages",
+    only=lambda simulation: "" if simulation.update.notes_stages else "by an update that notes its stages",
 )

@@ -4,38 +4,50 @@
 its worldlines.
 """
 
+from __future__ import annotations
+
 import functools
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pmwa_dask._later import Spectrum, SweptTile, System
+from pmwa_dask._model.disorder import site_census
+from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.energy import has_no_terms
-from pmwa_dask._observables.family import Family, Recorded, Scalar, Series, Totals
-from pmwa_dask._physics.channels import channels_of
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.quenched import site_census
-from pmwa_dask._physics.vertices import ABSENT, PRESENT
-from pmwa_dask._physics.weights import potential_shift, weights_of
+from pmwa_dask._observables.family import Family, Recorded, Scalar, Totals
+from pmwa_dask._statistics.estimate import Series
+from pmwa_dask._worldlines.channels import channels_of
+from pmwa_dask._worldlines.kernels.vertices import ABSENT, PRESENT
+from pmwa_dask._worldlines.weights import potential_shift, weights_of
+
+if TYPE_CHECKING:
+    from pmwa_dask._domains.system import System
+    from pmwa_dask._exact.spectrum import Spectrum
+    from pmwa_dask._observables.swept import SweptTile
 
 
 @functools.lru_cache(maxsize=2)
-def _ceiling(of: Spectrum | System) -> float:
+def _ceiling(hamiltonian: Hamiltonian) -> float:
     """What the rate of diagonal vertices on the bonds and the energy of the bonds add up to."""
-    channels, (sites, _) = channels_of(of.lattice), site_census(of.lattice)
-    vacancies = (of.lattice.sites / len(sites) - sites) @ of.sorts.by_site(lambda model: model.onsite[0], len(sites))
+    channels, (sites, _) = channels_of(hamiltonian), site_census(hamiltonian)
+    vacancies = (hamiltonian.lattice.sites / len(sites) - sites) @ hamiltonian.site_types.by_site(
+        lambda site: site.onsite[0], len(sites)
+    )
     totals = [np.bincount(channels.numbers, strengths) for strengths in channels.totals(sites)]
     return -float(vacancies) + sum(
-        float(totals[presence][number]) * weights_of(of.sorts, kind, of.eta, presence).ceiling
+        float(totals[presence][number]) * weights_of(hamiltonian.site_types, kind, hamiltonian.eta, presence).ceiling
         for number, kind in channels.kinds.items()
         for presence in (PRESENT, ABSENT)
     )
 
 
-def _ceiling_of(potential: Reals, of: Spectrum | System) -> float:
+def _ceiling_of(potential: Reals, hamiltonian: Hamiltonian) -> float:
     """The same for the vertices of a potential."""
-    ends = of.sorts.widest.values[[0, -1]]
-    return float(ends.mean() * potential.sum() + (np.ptp(ends) / 2 + potential_shift(of.eta)) * np.abs(potential).sum())
+    ends = hamiltonian.site_types.widest.values[[0, -1]]
+    return float(
+        ends.mean() * potential.sum() + (np.ptp(ends) / 2 + potential_shift(hamiltonian.eta)) * np.abs(potential).sum()
+    )
 
 
 def _places_others(system: System) -> bool:
@@ -46,17 +58,17 @@ def _places_others(system: System) -> bool:
 def _read(tile: SweptTile) -> None:
     if _places_others(tile.system) and tile.system.potential is not None:
         span = tile.lines.ticks * tile.lines.tick_length
-        tile.row["ceiling_of_potential"] += span * _ceiling_of(tile.view.geometry.potential, tile.system)
+        tile.row["ceiling_of_potential"] += span * _ceiling_of(tile.view.geometry.potential, tile.system.hamiltonian)
 
 
 def _exact_vertices(exact: Spectrum) -> float:
-    ceiling = _ceiling.__wrapped__(exact) + _ceiling_of(exact.potential, exact)
+    ceiling = _ceiling(exact.hamiltonian) + _ceiling_of(exact.potential, exact.hamiltonian)
     return exact.beta * (ceiling - exact.energy - exact.eta * exact.order)
 
 
 def _count(name: str, system: System, sums: Totals) -> Series:
     if name == "vertices" and _places_others(system):
-        ceiling = system.beta * _ceiling(system) + sums["ceiling_of_potential"]
+        ceiling = system.beta * _ceiling(system.hamiltonian) + sums["ceiling_of_potential"]
         return np.asarray(ceiling - sums["diagonal_energy"] + sums["kinks"])
     return sums[name]
 
@@ -66,13 +78,13 @@ _SCALARS = {
         "",
         exact=lambda exact: exact.beta * exact.eta * exact.order,
         effect=lambda run, event: event.worms,
-        is_zero=lambda job: job.run.eta == 0,
+        is_zero=lambda hamiltonian: hamiltonian.eta == 0,
     ),
     "kinks": Scalar(
         "",
         exact=lambda exact: -exact.beta * exact.kinetic + 0.0,
         effect=lambda run, event: event.kinks,
-        is_zero=lambda job: Lattice.of(job).hopping == 0,
+        is_zero=lambda hamiltonian: hamiltonian.hopping == 0,
         mode=True,
     ),
     "vertices": Scalar("", _exact_vertices, lambda run, event: event.action + event.kinks, is_zero=has_no_terms),

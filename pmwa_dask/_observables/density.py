@@ -4,15 +4,24 @@ The series `density` is that of the state at the end of a sweep. The states afte
 too, and the estimators use them all, through their mean and their variance about it.
 """
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from pmwa_dask._later import Event, Job, System
+from pmwa_dask._model.filling import densities_of
+from pmwa_dask._model.hamiltonian import Hamiltonian
+from pmwa_dask._model.symmetry import swaps_particles
 from pmwa_dask._ndarrays import Reals
-from pmwa_dask._observables.family import Family, Measured, Range, Recorded, Scalar, Series, Totals, Variance
+from pmwa_dask._observables.conditions import at_any_number
+from pmwa_dask._observables.family import Family, Measured, Range, Recorded, Scalar, Totals, Variance
 from pmwa_dask._observables.looks import MOST_LOOKS, Moments, at_looks, over_flips
-from pmwa_dask._physics.ensemble import at_any_number
-from pmwa_dask._physics.sorts import Sorts, densities_of
-from pmwa_dask._physics.symmetry import swaps_particles
+from pmwa_dask._observables.rare_event import RareEvent
+from pmwa_dask._statistics.estimate import Series
+
+if TYPE_CHECKING:
+    from pmwa_dask._domains.system import System
 
 STAGES = 16
 CONTROLLED_DENSITY = "controlled_mean"
@@ -35,7 +44,7 @@ def _density(system: System, particles: Reals, shift: Reals | float = 0.0) -> Re
 
 def _within_sweeps(system: System, sums: Totals) -> Reals:
     if system.update.flips_clusters:
-        half = system.lowest_density + (system.sorts.states - 1) / 2
+        half = system.lowest_density + (system.site_types.states - 1) / 2
         return np.asarray(at_looks(system, sums, "particles") / system.volume + half)
     return _density(system, sums["particles"][..., None], stages(system, sums))
 
@@ -56,20 +65,20 @@ def within_sweeps(run: Measured) -> tuple[Series, Series | float]:
 def _compressibility(run: Measured) -> Series | Variance:
     """Where a symmetry gives the mean, a response is right even if the chain stays in one of two ordered states."""
     mean, within = within_sweeps(run)
-    if swaps_particles(run.job):
-        return np.asarray(run.volume * ((mean - densities_of(run.job).middle) ** 2 + within))
+    if swaps_particles(run.ensemble):
+        return np.asarray(run.volume * ((mean - densities_of(run.hamiltonian).middle) ** 2 + within))
     return Variance(run.volume, mean, within)
 
 
-def _effect_on_compressibility(run: Measured, event: Event) -> float:
+def _effect_on_compressibility(run: Measured, event: RareEvent) -> float:
     density = run.series["density"]
-    centre = densities_of(run.job).middle if swaps_particles(run.job) else density.mean()
+    centre = densities_of(run.hamiltonian).middle if swaps_particles(run.ensemble) else density.mean()
     typical = run.sites * float(np.sqrt(np.mean((density - centre) ** 2)))
-    return run.job.run.beta * event.particles * (event.particles + 2 * typical) / run.sites
+    return run.beta * event.particles * (event.particles + 2 * typical) / run.sites
 
 
-def range_of_density(job: Job, eta: float) -> Range:
-    ends = Sorts.of(job).widest.values[[0, -1]].tolist() + [0.0] * bool(job.model.dilution)
+def range_of_density(hamiltonian: Hamiltonian, eta: float) -> Range:
+    ends = hamiltonian.site_types.widest.values[[0, -1]].tolist() + ([0.0] if hamiltonian.dilution else [])
     return Range(min(ends), max(ends))
 
 

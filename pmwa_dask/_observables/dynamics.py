@@ -1,17 +1,24 @@
 """S(k, tau) and G(k, tau) at chosen wave vectors. They follow the events and the heads, so a fine grid costs little."""
 
+from __future__ import annotations
+
 import functools
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pmwa_dask._later import ExactCorrelations, MeasureSection, SweptTile, System
-from pmwa_dask._models.kind import COUNTS, LOWERS, RAISES
+from pmwa_dask._lattice.lattice import Lattice
+from pmwa_dask._lattice.offsets import Offsets
+from pmwa_dask._lattice.waves import Waves
+from pmwa_dask._model.site_types import COUNTS, LOWERS, RAISES
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.family import Array, Family
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.offsets import Offsets
-from pmwa_dask._physics.waves import Waves
-from pmwa_dask._physics.winding import unwound_axes
+from pmwa_dask._simulation.measurements import Measurements
+
+if TYPE_CHECKING:
+    from pmwa_dask._domains.system import System
+    from pmwa_dask._exact.correlations import ExactCorrelations
+    from pmwa_dask._observables.swept import SweptTile
 
 DIAGONAL, OFF_DIAGONAL = "dynamic_structure_factor", "dynamic_green_function"
 BRANCHES = {DIAGONAL: {"": COUNTS}, OFF_DIAGONAL: {"particle": RAISES, "hole": LOWERS}}
@@ -21,12 +28,12 @@ BINS_PER_SLICE = 4  # half of them may be empty, and a covariance needs more bin
 _DIGITS = 12
 
 
-def bins_for(measure: MeasureSection) -> int:
+def bins_for(measure: Measurements) -> int:
     return int(np.clip(1 << (BINS_PER_SLICE * measure.slices - 1).bit_length(), *BINS))
 
 
 @functools.lru_cache(maxsize=8)
-def waves_of(lattice: Lattice, measure: MeasureSection) -> Waves:
+def waves_of(lattice: Lattice, measure: Measurements) -> Waves:
     assert measure.momenta is not None
     return Waves.plane(lattice, Offsets(lattice).waves(measure.momenta))
 
@@ -52,10 +59,10 @@ def _correlated(system: System, amplitudes: Reals) -> Reals:
 
 def _from_paths(tile: SweptTile) -> Reals:
     """The tile is the whole lattice. On one site at one time, b b+ is diagonal."""
-    visits, natures = tile.paths.in_waves[:-1].cumsum(axis=0), tile.view.geometry.natures
+    visits, site_traits = tile.paths.in_waves[:-1].cumsum(axis=0), tile.view.geometry.site_traits
     found = visits.reshape(2, -1, visits.shape[1]).sum(axis=0) / tile.row[0]["loops"]
     squares = np.pad(tile.system.tables.raising**2, ((0, 0), (0, 1)))
-    found[0] += (squares[natures["sort"], tile.lines.bottom] * (natures["top"] > 0)).mean()
+    found[0] += (squares[site_traits["site_type"], tile.lines.bottom] * (site_traits["top"] > 0)).mean()
     return np.asarray(found.round(_DIGITS))
 
 
@@ -66,8 +73,8 @@ def _exact(late: str, early: str, exact: ExactCorrelations) -> Reals:
 
 def exact_gaps(exact: ExactCorrelations) -> dict[tuple[str, int, str], float]:
     """By array, wave vector and branch. An average over twists has no one spectrum."""
-    lattice, names = exact.spectrum.lattice, [name for name in BRANCHES if name in exact.measure.arrays]
-    if not names or any(unwound_axes(exact.spectrum.job)):
+    lattice, names = exact.spectrum.lattice, [array.name for array in exact.measure.arrays if array.is_dynamic]
+    if not names or any(exact.spectrum.ensemble.unwound_axes):
         return {}
     return {
         (name, wave, branch): exact.lowest(operator, phases)

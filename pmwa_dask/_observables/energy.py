@@ -1,18 +1,25 @@
 """The energy, without and with the source."""
 
+from __future__ import annotations
+
 import collections
 import math
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pmwa_dask._later import Job, SweptTile, System
-from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Series, Totals
+from pmwa_dask._model.bonds import bond_energies
+from pmwa_dask._model.disorder import bond_census, cells_in_parts, site_census
+from pmwa_dask._model.hamiltonian import Hamiltonian
+from pmwa_dask._model.potential import potential_of, potential_sizes
+from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Totals
 from pmwa_dask._observables.order import plain_order
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.potential import has_potential, potential_of, potential_sizes
-from pmwa_dask._physics.quenched import bond_census, cells_in_parts, site_census
-from pmwa_dask._physics.sorts import Sorts, bond_energies
+from pmwa_dask._statistics.estimate import Series
+
+if TYPE_CHECKING:
+    from pmwa_dask._domains.system import System
+    from pmwa_dask._observables.swept import SweptTile
 
 
 def _read(tile: SweptTile) -> None:
@@ -20,7 +27,7 @@ def _read(tile: SweptTile) -> None:
         density = system.particles / system.lattice.sites + system.lowest_density
         tile.row["diagonal_energy"] += system.shift * density * system.beta * len(tile.view.geometry.own_sites)
     if tile.system.potential is not None:
-        from pmwa_dask._kernels.measure import measure_potential
+        from pmwa_dask._worldlines.kernels.measure import measure_potential
 
         measure_potential(tile.row, tile.lines, tile.view.geometry, system.lowest)
 
@@ -39,48 +46,45 @@ def _with_source(system: System, sums: Totals) -> Series:
     return with_source(parts, system.eta)["energy_with_source"]
 
 
-def _range(job: Job, eta: float, shift: float = 0.0) -> Range:
+def _range(hamiltonian: Hamiltonian, eta: float, shift: float = 0.0) -> Range:
     """That of <H - eta Q>, shifted.
 
     It is at least the sum of each term's least value, and at most its value at infinite temperature. A bond only
     ever widens the range, so it holds for open edges and for every size.
     """
-    sorts, lattice, sizes = Sorts.of(job), Lattice.of(job), potential_sizes(job)
+    site_types, lattice, sizes = hamiltonian.site_types, hamiltonian.lattice, potential_sizes(hamiltonian)
     field = math.inf if sizes["trap"] else 2 * sizes["disorder"] + sizes["h_staggered"] + sizes["potential"]
-    field, widest = field * sorts.largest_value, 1 + lattice.spread
-    least, hot = sorts.by_site(lambda model: (model.onsite.min(), model.onsite.mean())).T
-    if lattice.dilution:
+    field, widest = field * site_types.largest_value, 1 + hamiltonian.spread
+    least, hot = site_types.by_site(lambda site: (site.onsite.min(), site.onsite.mean())).T
+    if hamiltonian.dilution:
         least, hot = np.minimum(least, 0.0), np.maximum(hot, 0.0)
     low, high = float(least.sum()), float(hot.sum())
-    kinds = collections.Counter((*sorts.ends(bond), bond.coupling, bond.table) for bond in lattice.bonds)
+    kinds = collections.Counter((*hamiltonian.ends(bond), bond.coupling, bond.table) for bond in hamiltonian.bonds)
     for kind, count in kinds.items():
         energies = np.multiply.outer([2 - widest, widest], bond_energies(*kind))
         low, high = low + count * min(energies.min(), 0.0), high + count * max(energies.mean(axis=(1, 2)).max(), 0.0)
-    low -= widest * sorts.largest_hop * sum(abs(bond.hopping) for bond in lattice.bonds)
-    low, high = low / lattice.sites_per_cell - eta * sorts.largest_source, high / lattice.sites_per_cell
+    low -= widest * site_types.largest_hop * sum(abs(bond.hopping) for bond in hamiltonian.bonds)
+    low, high = low / lattice.sites_per_cell - eta * site_types.largest_source, high / lattice.sites_per_cell
     return Range(float(low - field + shift), float(high + field + shift))
 
 
-def at_infinite_temperature(job: Job) -> tuple[float, float]:
+def at_infinite_temperature(hamiltonian: Hamiltonian) -> tuple[float, float]:
     """The energy and the entropy of a site, when all states are equally likely."""
-    sorts, lattice, potential = Sorts.of(job), Lattice.of(job), potential_of(job)
-    means, sites, (bonds, drawn) = (
-        sorts.by_site(lambda m: m.values.mean()),
-        site_census(lattice)[0],
-        bond_census(lattice),
-    )
-    energy = sites @ sorts.by_site(lambda model: model.onsite.mean())
-    energy += (bonds + lattice.spread * (2 * drawn - bonds)) @ [sorts.energies(bond).mean() for bond in lattice.bonds]
+    site_types, lattice, potential = hamiltonian.site_types, hamiltonian.lattice, potential_of(hamiltonian)
+    sites, bonds = site_census(hamiltonian).counts, bond_census(hamiltonian)
+    energy = sites @ site_types.by_site(lambda site: site.onsite.mean())
+    factors = bonds.counts + hamiltonian.spread * (2 * bonds.draws - bonds.counts)
+    energy += factors @ [hamiltonian.energies(bond).mean() for bond in hamiltonian.bonds]
+    means = site_types.by_site(lambda site: site.values.mean())
     if means.any() and potential:
         energy += sum((potential(cells) @ means).sum() for cells in cells_in_parts(lattice))
-    return float(energy) / lattice.sites, float(
-        sites @ sorts.by_site(lambda model: math.log(model.states))
-    ) / lattice.sites
+    entropy = sites @ site_types.by_site(lambda site: math.log(site.states))
+    return float(energy) / lattice.sites, float(entropy) / lattice.sites
 
 
-def has_no_terms(job: Job) -> bool:
-    bonds = any(bond.acts for bond in Lattice.of(job).bonds)
-    return not (bonds or has_potential(job) or any(model.onsite.any() for model in Sorts.of(job).models))
+def has_no_terms(hamiltonian: Hamiltonian) -> bool:
+    bonds = any(term.acts for term in hamiltonian.terms)
+    return not (bonds or hamiltonian.has_potential or any(site.onsite.any() for site in hamiltonian.site_types.types))
 
 
 FAMILY = Family(
@@ -89,7 +93,7 @@ FAMILY = Family(
             r"\langle H\rangle/N",
             exact=lambda exact: (exact.energy + exact.eta * exact.order) / exact.sites,
             effect=lambda run, event: event.action / run.volume,
-            range=lambda job, eta: _range(job, eta, eta * Sorts.of(job).largest_source),
+            range=lambda hamiltonian, eta: _range(hamiltonian, eta, eta * hamiltonian.site_types.largest_source),
             is_zero=has_no_terms,
             mode=True,
             level=True,

@@ -1,26 +1,27 @@
 """What a family of observables is made of. Families are quick to import: they load their kernels when they read."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pmwa_dask._later import (
-    Estimate,
-    Event,
-    ExactCorrelations,
-    Job,
-    MeasureSection,
-    Spectrum,
-    SweptTile,
-    System,
-)
+from pmwa_dask._lattice.lattice import Lattice
+from pmwa_dask._model.ensemble import Ensemble
+from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._ndarrays import Reals, Records
-from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._observables.rare_event import RareEvent
+from pmwa_dask._simulation.measurements import DYNAMIC_AXES, ArrayAxes, Measurements
+from pmwa_dask._simulation.simulation import Simulation
+from pmwa_dask._statistics.estimate import Estimate, Series
 
-Series = Reals
-"""Indexed by replica, then sweep."""
+if TYPE_CHECKING:
+    from pmwa_dask._domains.system import System
+    from pmwa_dask._exact.correlations import ExactCorrelations
+    from pmwa_dask._exact.spectrum import Spectrum
+    from pmwa_dask._observables.swept import SweptTile
 
 Totals = Records
 """The named sums over all of space-time, by replica and sweep."""
@@ -45,18 +46,38 @@ class Range(NamedTuple):
 
 
 class Measured(NamedTuple):
-    """A point's job, and the series of its measured sweeps."""
+    """A point, and the series of its measured sweeps."""
 
-    job: Job
+    simulation: Simulation
     series: Mapping[str, Series]
 
     @property
+    def ensemble(self) -> Ensemble:
+        return self.simulation.ensemble
+
+    @property
+    def hamiltonian(self) -> Hamiltonian:
+        return self.simulation.hamiltonian
+
+    @property
+    def lattice(self) -> Lattice:
+        return self.simulation.lattice
+
+    @property
+    def beta(self) -> float:
+        return self.simulation.beta
+
+    @property
+    def eta(self) -> float:
+        return self.simulation.eta
+
+    @property
     def sites(self) -> int:
-        return Lattice.of(self.job).sites
+        return self.lattice.sites
 
     @property
     def volume(self) -> float:
-        return self.job.run.beta * self.sites
+        return self.beta * self.sites
 
 
 class Variance(NamedTuple):
@@ -97,14 +118,14 @@ class Ratio(NamedTuple):
     def estimator(self, run: Measured) -> Series | Root | None:
         if self.top not in run.series:
             return None
-        return self.linearised(Lattice.of(run.job), run.series[self.top], run.series[self.bottom])
+        return self.linearised(run.lattice, run.series[self.top], run.series[self.bottom])
 
     def exact(self, exact: Spectrum) -> float:
         found = self.linearised(exact.lattice, *(np.array([part]) for part in self.exact_parts(exact)))
         return math.sqrt(max(found.series[0].round(12), 0.0)) if isinstance(found, Root) else float(found[0])
 
-    def scalar(self, symbol: str, effect: Callable[[Measured, Event], float], least: float) -> "Scalar":
-        return Scalar(symbol, self.exact, effect, self.estimator, lambda job, eta: Range(least), ratio=self)
+    def scalar(self, symbol: str, effect: Callable[[Measured, RareEvent], float], least: float) -> Scalar:
+        return Scalar(symbol, self.exact, effect, self.estimator, lambda hamiltonian, eta: Range(least), ratio=self)
 
 
 class Windows(NamedTuple):
@@ -129,10 +150,10 @@ class Scalar(NamedTuple):
 
     symbol: str  # in TeX, with the $names of `Kind.symbols`; empty for a count, which has no figure and no limit
     exact: Callable[[Spectrum], float] | None  # None if a lattice that can be diagonalised is too small to show it
-    effect: Callable[[Measured, Event], float]  # of a rare event on its estimator, while the event lasts
+    effect: Callable[[Measured, RareEvent], float]  # of a rare event on its estimator, while the event lasts
     estimator: Callable[[Measured], Series | Variance | Root | Windows | Declined | None] | None = None
-    range: Callable[[Job, float], Range] = lambda job, eta: Range(0.0)  # at that eta, for any size
-    is_zero: Callable[[Job], object] = lambda job: False  # by the Hamiltonian, and not merely so far
+    range: Callable[[Hamiltonian, float], Range] = lambda hamiltonian, eta: Range(0.0)  # at that eta, for any size
+    is_zero: Callable[[Hamiltonian], object] = lambda hamiltonian: False  # by the Hamiltonian, and not merely so far
     mode: bool = False  # whether a slow mode of the chain would show in it
     level: bool = False  # whether a constant 0 is a value like any other, or only says that nothing happened
     heavy_tailed: bool = False  # whether one sweep can outweigh all before it
@@ -144,13 +165,13 @@ class Recorded(NamedTuple):
     """A series in the store."""
 
     of: Callable[[System, Totals], Series]
-    when: Callable[[Job], object] = lambda job: True
+    when: Callable[[Simulation], object] = lambda simulation: True
     refines: bool = False  # whether it only sharpens estimators that can do without it
 
 
 class Array(NamedTuple):
     symbol: str
-    axes: Literal["position", "column", "wave vector", "offset and time", "wave vector and time"]
+    axes: ArrayAxes
     # From a `Probed` patch, its piece of a map or its term in a sum. From a `SweptTile`, if the array is dynamic.
     sampled: Callable[[Any], Reals]
     exact: Callable[[ExactCorrelations], Reals]
@@ -159,12 +180,7 @@ class Array(NamedTuple):
 
     @property
     def is_dynamic(self) -> bool:
-        """Whether it is made from the events, with no probe of every site at every time."""
-        return self.axes == "wave vector and time"
-
-    @property
-    def is_map(self) -> bool:
-        return self.axes in ("position", "column")
+        return self.axes == DYNAMIC_AXES
 
 
 class Family(NamedTuple):
@@ -173,11 +189,11 @@ class Family(NamedTuple):
     series: Mapping[str, Recorded] = {}
     sums: Mapping[str, tuple[int, ...]] = {}  # the shape of each that tiles add to
     sized: Callable[[System], Mapping[str, tuple[int, ...]]] = lambda system: {}  # more sums, which no update sees
-    asked: Callable[[MeasureSection], object] = lambda measure: True  # if not, it costs nothing
-    fits: Callable[[Lattice], object] = lambda lattice: True  # nor on a lattice that it does not fit
+    asked: Callable[[Measurements], object] = lambda measure: True  # if not, it costs nothing
+    fits: Callable[[Hamiltonian], object] = lambda hamiltonian: True  # nor in a model that it does not fit
     read: Callable[[SweptTile], None] | None = None  # adds a tile's part of the sums that its update does not
-    only: Callable[[Job], str] = lambda job: ""  # for a job that lacks the family, where it is measured
+    only: Callable[[Simulation], str] = lambda simulation: ""  # if it lacks the family, where it is measured
     advice: Callable[[Measured, Mapping[str, Estimate]], Iterable[str]] = lambda run, estimates: ()
 
     def is_read(self, system: System) -> bool:
-        return bool(self.asked(system.measure) and self.fits(system.lattice))
+        return bool(self.asked(system.measure) and self.fits(system.hamiltonian))

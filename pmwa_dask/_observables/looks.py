@@ -4,14 +4,20 @@ An update that flips clusters does better. Its look at a sum over spins is that 
 the looks it adds up the squares of the clusters' shares, which are the variance about that mean.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from pmwa_dask._later import Job, System
 from pmwa_dask._ndarrays import Reals
-from pmwa_dask._observables.family import Measured, Recorded, Series, Totals
+from pmwa_dask._observables.family import Measured, Recorded, Totals
+from pmwa_dask._simulation.simulation import Simulation
+from pmwa_dask._statistics.estimate import Series
+
+if TYPE_CHECKING:
+    from pmwa_dask._domains.system import System
 
 MOST_LOOKS = 6
 MOST_READINGS = 3
@@ -30,8 +36,8 @@ def over_flips(system: System, sums: Totals, name: str) -> Series:
     return np.asarray(sums[f"{name}_squares"] / system.looks.total)
 
 
-def _is_looked_at(job: Job) -> bool:
-    return job._update.notes_stages
+def _is_looked_at(simulation: Simulation) -> bool:
+    return simulation.update.notes_stages
 
 
 class Moments(NamedTuple):
@@ -43,7 +49,7 @@ class Moments(NamedTuple):
         self,
         values: Callable[[System, Totals], Reals],
         spread: Callable[[System, Totals], Series | float] = lambda system, sums: 0.0,
-        when: Callable[[Job], object] = lambda job: True,
+        when: Callable[[Simulation], object] = lambda simulation: True,
     ) -> dict[str, Recorded]:
         """`values` has a last axis of samples, and `spread` is the variance within each of those."""
 
@@ -53,7 +59,9 @@ class Moments(NamedTuple):
 
         series = {"mean": lambda system, sums: values(system, sums).mean(axis=-1), "variance": variance}
         return {
-            f"{self.prefix}_{name}": Recorded(of, lambda job: _is_looked_at(job) and when(job), refines=True)
+            f"{self.prefix}_{name}": Recorded(
+                of, lambda simulation: _is_looked_at(simulation) and when(simulation), refines=True
+            )
             for name, of in series.items()
         }
 

@@ -1,10 +1,16 @@
 """The order parameter <Q>, from the number of worms."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from pmwa_dask._later import System
-from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Series, Totals
-from pmwa_dask._physics.sorts import Sorts
+from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Totals
+from pmwa_dask._statistics.estimate import Series
+
+if TYPE_CHECKING:
+    from pmwa_dask._domains.system import System
 
 
 def plain_order(system: System, sums: Totals) -> Series:
@@ -14,9 +20,9 @@ def plain_order(system: System, sums: Totals) -> Series:
 _ORDER = Scalar(
     r"\langle Q\rangle/N",
     exact=lambda exact: exact.order / exact.sites,
-    effect=lambda run, event: event.worms / (run.volume * (run.job.run.eta or 1.0)),
-    range=lambda job, eta: Range(0.0, Sorts.of(job).largest_source),
-    is_zero=lambda job: job.run.eta == 0,
+    effect=lambda run, event: event.worms / (run.volume * (run.eta or 1.0)),
+    range=lambda hamiltonian, eta: Range(0.0, hamiltonian.site_types.largest_source),
+    is_zero=lambda hamiltonian: hamiltonian.eta == 0,
     mode=True,
     ladder_operators=1,
 )

@@ -4,42 +4,54 @@ Both come from the sums of n or Sz with the phases of a few waves, at even times
 and its neighbour along each of the longest axes.
 """
 
+from __future__ import annotations
+
 import functools
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pmwa_dask._later import Event, Job, Spectrum, SweptTile, System
-from pmwa_dask._models.kind import Model
+from pmwa_dask._lattice.lattice import AXES
+from pmwa_dask._lattice.waves import Waves
+from pmwa_dask._model.hamiltonian import Hamiltonian
+from pmwa_dask._model.ordering import ordering_wave
+from pmwa_dask._model.site_types import SiteType
 from pmwa_dask._ndarrays import Reals
-from pmwa_dask._observables.family import Family, Measured, Ratio, Recorded, Root, Series, Totals
+from pmwa_dask._observables.conditions import at_any_number
+from pmwa_dask._observables.family import Family, Measured, Ratio, Recorded, Root, Totals
+from pmwa_dask._observables.rare_event import RareEvent
 from pmwa_dask._observables.staggered import SLICES, at_slices, effect_on_binder_ratio
-from pmwa_dask._physics.ensemble import at_any_number
-from pmwa_dask._physics.lattice import AXES, Lattice
-from pmwa_dask._physics.sorts import Sorts
-from pmwa_dask._physics.waves import Waves, ordering_wave
+from pmwa_dask._simulation.simulation import Simulation
+from pmwa_dask._statistics.estimate import Series
+
+if TYPE_CHECKING:
+    from pmwa_dask._domains.system import System
+    from pmwa_dask._exact.spectrum import Spectrum
+    from pmwa_dask._observables.swept import SweptTile
 
 _UNIFORM, _PEAK, _SHOULDER = slice(0, 1), slice(1, 2), slice(2, None)
 _DIGITS = 12  # beyond which the phases leave only their rounding
 
 
 @functools.lru_cache(maxsize=8)
-def _waves(lattice: Lattice) -> Waves:
-    longest, ordering = max(lattice.size), ordering_wave(lattice)
+def _waves(hamiltonian: Hamiltonian) -> Waves:
+    lattice = hamiltonian.lattice
+    longest, ordering = max(lattice.size), ordering_wave(hamiltonian)
     steps = [2 * np.pi / longest * np.eye(AXES)[axis] for axis in range(AXES) if lattice.size[axis] == longest]
     parts = [uniform := Waves.plane(lattice, np.zeros((1, AXES)))]
     parts += [uniform.times(ordering), Waves.plane(lattice, np.array(steps)).times(ordering)] if ordering else []
     return Waves(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _centre(model: Model) -> float:
+def _centre(site: SiteType) -> float:
     """The symmetric value of n or Sz. Bosons with a cut-off have none."""
-    return float(model.values.mean()) if model.past_cut_off is None else 0.0
+    return float(site.values.mean()) if site.past_cut_off is None else 0.0
 
 
 @functools.lru_cache(maxsize=8)
 def _shared(system: System) -> tuple[Waves, Reals]:
-    return _waves(system.lattice), system.lowest - [_centre(model) for model in system.sorts.models]
+    return _waves(system.hamiltonian), system.lowest - [_centre(site) for site in system.site_types.types]
 
 
 def _read(tile: SweptTile) -> None:
@@ -52,22 +64,23 @@ def _moment(waves: slice, power: int, system: System, sums: Totals) -> Series:
 
 
 def _exact_moment(waves: slice, power: int, exact: Spectrum) -> float:
-    sums = _waves(exact.lattice).on_sites(exact.lattice)[waves] @ (
-        np.array(exact.z) - [[_centre(m)] for m in exact.models]
+    sums = _waves(exact.hamiltonian).on_sites(exact.lattice)[waves] @ (
+        np.array(exact.z) - [[_centre(m)] for m in exact.types]
     )
     return exact.mean(exact.diagonal(((np.abs(sums) ** 2 / exact.sites) ** power).mean(axis=0).round(_DIGITS)))
 
 
-def _where_uniform(job: Job) -> str:
-    return at_any_number(job) or "for spins and hard-core bosons" * (Sorts.of(job).past_cut_off is not None)
+def _where_uniform(simulation: Simulation) -> str:
+    has_cut_off = simulation.hamiltonian.site_types.past_cut_off is not None
+    return at_any_number(simulation) or ("for spins and hard-core bosons" if has_cut_off else "")
 
 
-def _where_length(job: Job) -> str:
-    if max(job.lattice.size) == 1:
+def _where_length(simulation: Simulation) -> str:
+    if max(simulation.lattice.shape) == 1:
         return "on more than one cell"
-    if (wave := ordering_wave(Lattice.of(job))) is None:
+    if (wave := ordering_wave(simulation.hamiltonian)) is None:
         return "where the couplings or the sublattices single out an order"
-    return "" if wave.k.any() or np.ptp(wave.in_cell.real) else _where_uniform(job)
+    return "" if wave.k.any() or np.ptp(wave.in_cell.real) else _where_uniform(simulation)
 
 
 _LENGTH = Ratio(
@@ -85,12 +98,12 @@ _BINDER = Ratio(
 )
 
 
-def _effect_on_length(run: Measured, event: Event) -> float:
+def _effect_on_length(run: Measured, event: RareEvent) -> float:
     if not isinstance(root := _LENGTH.estimator(run), Root) or _LENGTH.unit is None:
         return math.inf
     (peak, shoulder), moved = (run.series[name].mean() for name in _LENGTH[:2]), max(event.staggered, event.particles)
     on_peak, on_shoulder = (math.prod(at_slices(run, name, moved)) for name in _LENGTH[:2])
-    on_square = _LENGTH.unit(Lattice.of(run.job)) ** 2 * max(on_peak, on_shoulder * peak / shoulder) / shoulder
+    on_square = _LENGTH.unit(run.lattice) ** 2 * max(on_peak, on_shoulder * peak / shoulder) / shoulder
     return float(on_square / root.over(float(root.series.std()) / math.sqrt(root.series.size)))
 
 
@@ -101,7 +114,7 @@ def _series(**moments: tuple[slice, int]) -> dict[str, Recorded]:
 LENGTH = Family(
     scalars={"correlation_length": _LENGTH.scalar(r"\xi", _effect_on_length, least=0.0)},
     series=_series(ordering_peak=(_PEAK, 1), ordering_shoulder=(_SHOULDER, 1)),
-    sized=lambda system: {"ordering": (len(_waves(system.lattice).k), SLICES, 2)},
+    sized=lambda system: {"ordering": (len(_waves(system.hamiltonian).k), SLICES, 2)},
     read=_read,
     only=_where_length,
 )

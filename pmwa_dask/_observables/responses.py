@@ -3,18 +3,25 @@
 Both are variances of what is counted, rather than integrated, and so their estimators take off its Poisson noise.
 """
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from pmwa_dask._later import Event, Job, Spectrum, System
 from pmwa_dask._ndarrays import Reals
+from pmwa_dask._observables.conditions import at_any_number, at_any_winding
 from pmwa_dask._observables.controls import PLAIN
-from pmwa_dask._observables.family import Declined, Family, Measured, Recorded, Scalar, Series, Totals, Variance
+from pmwa_dask._observables.family import Declined, Family, Measured, Recorded, Scalar, Totals, Variance
 from pmwa_dask._observables.looks import MOST_READINGS, Moments
-from pmwa_dask._physics.channels import channels_of
-from pmwa_dask._physics.ensemble import at_any_number
-from pmwa_dask._physics.grid import has_walls, tiles_along
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.winding import at_any_winding
+from pmwa_dask._observables.rare_event import RareEvent
+from pmwa_dask._simulation.simulation import Simulation
+from pmwa_dask._statistics.estimate import Series
+from pmwa_dask._worldlines.channels import channels_of
+
+if TYPE_CHECKING:
+    from pmwa_dask._domains.system import System
+    from pmwa_dask._exact.spectrum import Spectrum
 
 _WORMS, _ACTION = Moments("worms"), Moments("action")
 
@@ -29,10 +36,10 @@ def _action(system: System, sums: Totals) -> Reals:
 
 
 def _order_susceptibility(run: Measured) -> Series | Variance | Declined | None:
-    if eta := run.job.run.eta:
+    if eta := run.eta:
         mean, within = _WORMS.of(run, run.series["worms"])
         return Variance(1 / (run.volume * eta**2), mean, within - mean)
-    if has_walls(run.job):
+    if run.simulation.layout.has_walls:
         return Declined(
             "not measured, because at run.eta = 0 it comes from the paths of heads, which walls cut short; one domain "
             "of one tile gives it"
@@ -40,24 +47,24 @@ def _order_susceptibility(run: Measured) -> Series | Variance | Declined | None:
     return run.series.get("order_susceptibility")
 
 
-def effect_on_susceptibility(run: Measured, event: Event, name: str = "order_susceptibility") -> float:
+def effect_on_susceptibility(run: Measured, event: RareEvent, name: str = "order_susceptibility") -> float:
     """At eta = 0, the series of that name gives the value's size."""
-    if eta := run.job.run.eta:
+    if eta := run.eta:
         return event.worms * max(event.worms - 1, 0) / (run.volume * eta**2)
     changed = min(1.0, (event.kinks + 2 * event.particles) / run.sites)  # heads take other paths there
     return changed * float(run.series[name].mean())
 
 
-def _counts_wall_vertices(job: Job) -> bool:
+def _counts_wall_vertices(simulation: Simulation) -> bool:
     """Across a fixed wall in space, and on far bonds, the diagonal energy is counted from the vertices."""
-    return channels_of(Lattice.of(job)).counts_energy or (
-        not job._update.moving_walls and max(tiles_along(job)[:-1]) > 1
+    return channels_of(simulation.hamiltonian).counts_energy or (
+        not simulation.update.moving_walls and max(simulation.layout.tiles[:-1]) > 1
     )
 
 
 def _specific_heat(run: Measured) -> Variance | None:
     raw = run.series
-    if _counts_wall_vertices(run.job) and "wall_vertices" not in raw:
+    if _counts_wall_vertices(run.simulation) and "wall_vertices" not in raw:
         return None
     action, within = _ACTION.of(run, run.volume * raw.get(PLAIN["energy"], raw["energy"]) - raw["worms"])
     kinks = raw["kinks"] + (run.volume * raw["control_hops"] if "action_mean" in raw else 0)  # at the same readings
@@ -69,7 +76,7 @@ def _exact_heat(exact: Spectrum) -> float:
     return float(exact.beta**2 * (exact.gaps - exact.gaps @ exact.weights) ** 2 @ exact.weights) / exact.sites
 
 
-def _effect_on_heat(run: Measured, event: Event) -> float:
+def _effect_on_heat(run: Measured, event: RareEvent) -> float:
     action = max(event.action, event.worms)
     return abs(action**2 - min(event.kinks + event.worms, action)) / run.sites
 
@@ -86,14 +93,15 @@ TO_SOURCE = Family(
     },
     series={
         "order_susceptibility": Recorded(
-            lambda system, sums: 2 * sums["path"], lambda job: not (job.run.eta or has_walls(job))
+            lambda system, sums: 2 * sums["path"],
+            lambda simulation: not (simulation.eta or simulation.layout.has_walls),
         ),
     }
-    | _WORMS.recorded(_worms, when=lambda job: job.run.eta),
+    | _WORMS.recorded(_worms, when=lambda simulation: simulation.eta),
     # `path` is the mean imaginary time that a head covers at eta = 0, counting those that cannot start.
     # The readings hold differences from the last state.
     sums={"path": (), "worms_at_readings": (MOST_READINGS,)},
-    only=lambda job: at_any_winding(job) or at_any_number(job),
+    only=lambda simulation: at_any_winding(simulation) or at_any_number(simulation),
 )
 TO_TEMPERATURE = Family(
     scalars={"specific_heat": Scalar("C", _exact_heat, _effect_on_heat, _specific_heat)},

@@ -1,18 +1,26 @@
 """The moments and the response of the staggered order M, on a bipartite lattice."""
 
+from __future__ import annotations
+
 import functools
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pmwa_dask._later import Event, Operator, Spectrum, SweptTile, System
+from pmwa_dask._model.disorder import site_census
+from pmwa_dask._model.filling import densities_of
+from pmwa_dask._model.symmetry import swaps_sublattices
 from pmwa_dask._ndarrays import Reals
-from pmwa_dask._observables.family import Family, Measured, Ratio, Recorded, Scalar, Series, Totals, Variance
+from pmwa_dask._observables.family import Family, Measured, Ratio, Recorded, Scalar, Totals, Variance
 from pmwa_dask._observables.looks import MOST_LOOKS, Moments, at_looks, over_flips
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.quenched import site_census
-from pmwa_dask._physics.sorts import densities_of
-from pmwa_dask._physics.symmetry import swaps_sublattices
+from pmwa_dask._observables.rare_event import RareEvent
+from pmwa_dask._statistics.estimate import Series
+
+if TYPE_CHECKING:
+    from pmwa_dask._domains.system import System
+    from pmwa_dask._exact.spectrum import Matrix, Spectrum
+    from pmwa_dask._observables.swept import SweptTile
 
 SLICES = 8
 _SQUARE = "staggered_structure_factor"
@@ -21,7 +29,7 @@ _WITHIN = Moments("staggered")
 
 def _read(tile: SweptTile) -> None:
     if tile.sight.sign:
-        from pmwa_dask._kernels.measure import measure_staggered
+        from pmwa_dask._worldlines.kernels.measure import measure_staggered
 
         measure_staggered(tile.row, tile.lines, tile.view.geometry.slots, tile.sight)
 
@@ -29,8 +37,8 @@ def _read(tile: SweptTile) -> None:
 @functools.lru_cache(maxsize=4)
 def _lowest(system: System) -> float:
     """M with every site in its lowest state, which the sums count from."""
-    signs = site_census(system.lattice)[1]
-    return float(signs @ system.sorts.by_site(lambda model: model.values[0], len(signs)))
+    signs = site_census(system.hamiltonian).signs
+    return float(signs @ system.site_types.by_site(lambda site: site.values[0], len(signs)))
 
 
 def _order(system: System, integral: Reals) -> Reals:
@@ -51,12 +59,12 @@ def _susceptibility(run: Measured) -> Series | Variance | None:
     if (order := run.series.get("staggered_order")) is None:
         return None
     mean, within = _WITHIN.of(run, order)
-    return run.volume * (mean**2 + within) if swaps_sublattices(run.job) else Variance(run.volume, mean, within)
+    return run.volume * (mean**2 + within) if swaps_sublattices(run.ensemble) else Variance(run.volume, mean, within)
 
 
-def _exact_order(exact: Spectrum, power: int) -> Operator:
-    assert exact.lattice.sublattices is not None
-    return exact.diagonal((exact.lattice.sublattices.of(exact.lattice.cells()).ravel() @ exact.z) ** power)
+def _exact_order(exact: Spectrum, power: int) -> Matrix:
+    assert exact.hamiltonian.sublattices is not None
+    return exact.diagonal((exact.hamiltonian.sublattices.of(exact.lattice.cells()).ravel() @ exact.z) ** power)
 
 
 def _exact_moments(exact: Spectrum) -> tuple[float, float]:
@@ -72,10 +80,10 @@ def at_slices(run: Measured, square: str, moved: float) -> tuple[float, float]:
     return moved and min(max(moved, 1 / SLICES), 1.0), size * (size + 2 * typical) / run.sites
 
 
-def _effect_on_susceptibility(run: Measured, event: Event) -> float:
+def _effect_on_susceptibility(run: Measured, event: RareEvent) -> float:
     order = run.series["staggered_order"]
-    typical = run.sites * math.sqrt(np.mean(order**2) if swaps_sublattices(run.job) else order.var())
-    return run.job.run.beta * event.staggered * (event.staggered + 2 * typical) / run.sites
+    typical = run.sites * math.sqrt(np.mean(order**2) if swaps_sublattices(run.ensemble) else order.var())
+    return run.beta * event.staggered * (event.staggered + 2 * typical) / run.sites
 
 
 def effect_on_binder_ratio(run: Measured, ratio: Ratio, moved: float) -> float:
@@ -84,7 +92,7 @@ def effect_on_binder_ratio(run: Measured, ratio: Ratio, moved: float) -> float:
     (share, change), mean = at_slices(run, ratio.bottom, moved), float(squares.mean())
     if not mean:
         return math.inf
-    span = densities_of(run.job)
+    span = densities_of(run.hamiltonian)
     if moved == 1 and np.allclose(run.sites * fourths, squares) and run.sites * (span.high - span.low) >= 4:
         change = 4 / run.sites
     return share * (change / mean) ** 2
@@ -130,5 +138,5 @@ FAMILY = Family(
         "slice_fourths": (),  # the fourth powers of the shares, over all looks and slices
     },
     read=_read,
-    only=lambda job: "" if Lattice.of(job).sublattices else "on a bipartite lattice",
+    only=lambda simulation: "" if simulation.hamiltonian.sublattices else "on a bipartite lattice",
 )

@@ -1,21 +1,31 @@
 """The stiffness, from the winding of worldlines round the lattice."""
 
+from __future__ import annotations
+
 import operator
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pmwa_dask._later import Job, Spectrum, SweptTile, System
-from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Series, Totals
+from pmwa_dask._lattice.lattice import AXES
+from pmwa_dask._model.bonds import Bond
+from pmwa_dask._model.hamiltonian import Hamiltonian
+from pmwa_dask._observables.conditions import at_any_winding
+from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Totals
 from pmwa_dask._observables.looks import MOST_LOOKS, at_looks, over_flips
-from pmwa_dask._physics.lattice import AXES, Bond, Lattice
-from pmwa_dask._physics.sorts import Sorts
-from pmwa_dask._physics.winding import at_any_winding
+from pmwa_dask._simulation.simulation import Simulation
+from pmwa_dask._statistics.estimate import Series
+
+if TYPE_CHECKING:
+    from pmwa_dask._domains.system import System
+    from pmwa_dask._exact.spectrum import Spectrum
+    from pmwa_dask._observables.swept import SweptTile
 
 
 def _read(tile: SweptTile) -> None:
     if tile.system.eta == 0:
-        from pmwa_dask._kernels.measure import measure_hops
+        from pmwa_dask._worldlines.kernels.measure import measure_hops
 
         measure_hops(tile.row, tile.lines.events, tile.view.geometry.slots, tile.sight.steps)
 
@@ -35,40 +45,45 @@ def twist_response(exact: Spectrum, twisted: Callable[[Bond], object] = lambda b
     return total / exact.lattice.axes
 
 
-def winding_axes(lattice: Lattice) -> list[int]:
+def winding_axes(hamiltonian: Hamiltonian) -> list[int]:
     """The periodic ones that some bond runs along."""
+    lattice = hamiltonian.lattice
     rings = (axis for axis in range(lattice.axes) if lattice.periodic[axis])
-    return [axis for axis in rings if any(bond.step[axis] for bond in lattice.bonds)]
+    return [axis for axis in rings if any(bond.step[axis] for bond in hamiltonian.bonds)]
 
 
-def winding_species(lattice: Lattice) -> set[int]:
+def winding_species(hamiltonian: Hamiltonian) -> set[int]:
     """Those that have a hop along a periodic axis."""
-    along = (bond for bond in lattice.bonds if any(map(operator.mul, bond.step, lattice.periodic)))
-    return {lattice.species[bond.site_a] for bond in along if bond.hopping}
+    along = (bond for bond in hamiltonian.bonds if any(map(operator.mul, bond.step, hamiltonian.lattice.periodic)))
+    return {hamiltonian.species[bond.site_a] for bond in along if bond.hopping}
 
 
-def why_no_windings(job: Job) -> str:
+def why_no_windings(simulation: Simulation) -> str:
     """A graph may have loops, but nothing says which of them wind."""
-    if not winding_axes(Lattice.of(job)):
+    if not winding_axes(simulation.hamiltonian):
         return "where bonds lead round a periodic axis, which a graph or an open lattice does not have"
-    return "at run.eta = 0" if job.run.eta else at_any_winding(job)
+    return "at run.eta = 0" if simulation.eta else at_any_winding(simulation)
 
 
-def range_of_stiffness(job: Job, eta: float) -> Range:
+def range_of_stiffness(hamiltonian: Hamiltonian, eta: float) -> Range:
     """It is a variance of windings, and at most the kinetic energy along its axis."""
-    lattice = Lattice.of(job)
-    twisted = sum(abs(bond.hopping) * sum(step**2 for step in bond.step) for bond in lattice.bonds)
+    lattice = hamiltonian.lattice
+    twisted = sum(abs(bond.hopping) * sum(step**2 for step in bond.step) for bond in hamiltonian.bonds)
     return Range(
-        0.0, twisted * (1 + lattice.spread) * Sorts.of(job).largest_hop / (lattice.axes * lattice.sites_per_cell)
+        0.0,
+        twisted
+        * (1 + hamiltonian.spread)
+        * hamiltonian.site_types.largest_hop
+        / (lattice.axes * lattice.sites_per_cell),
     )
 
 
 _STIFFNESS = Scalar(
     r"\rho_s",
     exact=lambda exact: twist_response(exact) / exact.sites,
-    effect=lambda run, event: event.windings / (Lattice.of(run.job).axes * run.volume),
+    effect=lambda run, event: event.windings / (run.lattice.axes * run.volume),
     range=range_of_stiffness,
-    is_zero=lambda job: not winding_species(Lattice.of(job)),
+    is_zero=lambda hamiltonian: not winding_species(hamiltonian),
     mode=True,
 )
 FAMILY = Family(

@@ -2,7 +2,6 @@
 
 import math
 
-from pmwa_dask._models.kind import states_of
 from pmwa_dask._observables.family import Family, Range, Scalar
 
 ENTROPY, FREE_ENERGY = "entropy", "free_energy"
@@ -10,10 +9,10 @@ ENTROPY, FREE_ENERGY = "entropy", "free_energy"
 FAMILY = Family(
     scalars={
         ENTROPY: Scalar(
-            "S/N", None, lambda run, event: 0.0, range=lambda job, eta: Range(0.0, math.log(states_of(job)))
+            "S/N", None, lambda run, event: 0.0, range=lambda hamiltonian, eta: Range(0.0, math.log(hamiltonian.states))
         ),
-        FREE_ENERGY: Scalar("F/N", None, lambda run, event: 0.0, range=lambda job, eta: Range()),
+        FREE_ENERGY: Scalar("F/N", None, lambda run, event: 0.0, range=lambda hamiltonian, eta: Range()),
     },
     asked=lambda measure: False,
-    only=lambda job: "in a scan over temperatures, and for no single point",
+    only=lambda simulation: "in a scan over temperatures, and for no single point",
 )

@@ -6,8 +6,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pmwa_dask._cluster.ranks import mpi_library
 from pmwa_dask._errors import InputError
+from pmwa_dask._parallel.ranks import mpi_library
 from pmwa_dask._planning.memory import AUTO_THERMALIZATION, memory_at_most
 from pmwa_dask._planning.plan import Plan
 from pmwa_dask._planning.sharing import seconds_needed

@@ -5,13 +5,13 @@ import dataclasses
 import numpy as np
 
 from pmwa_dask._job.job import Job
-from pmwa_dask._models.kind import states_of
+from pmwa_dask._lattice.lattice import AXES
+from pmwa_dask._mean_field.field import at_field
+from pmwa_dask._model.hamiltonian import Hamiltonian
+from pmwa_dask._model.potential import potential_sizes
+from pmwa_dask._model.sign_problem import odd_loop
 from pmwa_dask._observables import bulk
-from pmwa_dask._physics.channels import channels_of
-from pmwa_dask._physics.fields import at_field
-from pmwa_dask._physics.frustration import odd_loop
-from pmwa_dask._physics.lattice import AXES, Lattice
-from pmwa_dask._physics.potential import check_staggered_field, potential_sizes
+from pmwa_dask._worldlines.channels import channels_of
 
 MOST_SWEEPS = 10**12  # the series of so many take over 50 TB
 MOST_REPLICAS = 10**6
@@ -19,20 +19,26 @@ MOST_SITES = 10**18  # they are numbered in 63 bits
 SHOWN_SITES = 12  # of a loop
 
 
-def _spelled_loop(lattice: Lattice) -> str:
+def _spelled_loop(hamiltonian: Hamiltonian) -> str:
+    lattice = hamiltonian.lattice
+
     def spelled(cell: tuple[int, ...], site: int) -> str:
         parts = [f"({', '.join(map(str, cell[: lattice.axes]))})"] * (max(lattice.size) > 1)
         return " ".join(parts + [f"site {site}"] * (lattice.sites_per_cell > 1))
 
-    places = [spelled(*place) for place in odd_loop(lattice)]
+    places = [spelled(*place) for place in odd_loop(hamiltonian)]
     return " - ".join(places if len(places) <= SHOWN_SITES else [*places[:4], "...", *places[-3:]])
 
 
 def _check_signs(job: Job) -> None:
-    lattice, kind = Lattice.of(job), job._kind
-    if lattice.rotation is None:
-        rings = dataclasses.replace(lattice, periodic=(False,) * AXES).rotation is not None
-        loop, shown = "a ring round an odd periodic axis" if rings else "a loop of this lattice", _spelled_loop(lattice)
+    hamiltonian, kind = job._hamiltonian, job._kind
+    if hamiltonian.marshall_signs is None:
+        opened = dataclasses.replace(hamiltonian.lattice, periodic=(False,) * AXES)
+        rings = dataclasses.replace(hamiltonian, lattice=opened).marshall_signs is not None
+        loop, shown = (
+            "a ring round an odd periodic axis" if rings else "a loop of this lattice",
+            _spelled_loop(hamiltonian),
+        )
         cure = "use even sizes or an open boundary" if rings else "no change of signs removes that"
         if not (rings or shown):
             cure += " if it repeats within two cells; for a longer period, write a larger cell"
@@ -41,36 +47,35 @@ def _check_signs(job: Job) -> None:
             f"a sign problem: {loop}{f', through {shown},' * bool(shown)} has an odd number of {kind.negative_bonds}, "
             f"so some paths have negative weights; {cure}. `pmwa exact` takes small lattices",
         )
-    if job.model.source == "uniform" and not lattice.rotation.uniform:
+    if job.model.source == "uniform" and not hamiltonian.marshall_signs.uniform:
         raise job._error("model.source", "a sign problem: with these couplings only a staggered source has none")
-    if lattice.spread > 1 and lattice.hopping:
+    if hamiltonian.spread > 1 and hamiltonian.hopping:
         cause = f"a sign problem: above 1, it gives {kind.bond_keys[0]} random signs. `pmwa exact` takes small lattices"
         raise job._error("model.bond_disorder", cause)
 
 
 def _check_model(job: Job) -> None:
     _check_signs(job)
-    channels, kind, sorts = channels_of(Lattice.of(job)), job._kind, max(Lattice.of(job).sorts) + 1
+    channels, kind, types = channels_of(job._hamiltonian), job._kind, len(job._hamiltonian.site_types.types)
     if (most := channels.most_states) < 2:
         raise job._error(
-            "lattice.sites" if sorts > 1 else "lattice.bonds",
-            f"{sorts:,} sorts of site and "
-            * (sorts > 1)
+            "lattice.sites" if types > 1 else "lattice.bonds",
+            f"{types:,} site types and "
+            * (types > 1)
             + f"{len(channels.kinds):,} kinds of bond make the tables too large; give fields that differ from site to "
             "site in model.potential, and use fewer tables of bond energies",
         )
-    if states_of(job) > most:
+    if job._hamiltonian.states > most:
         key, limit = f"model.{kind.states_key}", f"{kind.key_for_states(most):g}"
-        key = key if kind.states(vars(job.model)) == states_of(job) else f"lattice.sites: {kind.states_key}"
-        parts = "kinds of bond" + " and sorts of site" * (sorts > 1)
+        key = key if kind.states(vars(job.model)) == job._hamiltonian.states else f"lattice.sites: {kind.states_key}"
+        parts = "kinds of bond" + " and site types" * (types > 1)
         raise job._error(key, f"must be at most {limit} with this many {parts}, or the tables grow too large")
-    check_staggered_field(job)
 
 
 def largest_key(job: Job) -> str:
     """The one to name if beta and the couplings together are too large."""
     sizes = {key: abs(value) for key, value in job._coordinates.items() if isinstance(value, float)}
-    sizes |= {f"model.{key}": size for key, size in potential_sizes(job).items()}
+    sizes |= {f"model.{key}": size for key, size in potential_sizes(job._hamiltonian).items()}
     cell = job.lattice._cell
     for key, values in (
         ("model.site_energy", [job.model.site_energy or 0.0]),
@@ -96,7 +101,7 @@ def check_length(job: Job) -> None:
 
 
 def check_runnable(job: Job) -> None:
-    if (sites := Lattice.of(job).sites) > MOST_SITES:
+    if (sites := job._hamiltonian.lattice.sites) > MOST_SITES:
         raise job._error("lattice.size", f"a lattice takes at most 1e18 sites, got {sites:.3g}")
     if isinstance(replicas := job.parallel.replicas, int) and replicas > MOST_REPLICAS:
         raise job._error(
@@ -107,6 +112,7 @@ def check_runnable(job: Job) -> None:
         hint = " With run.target_error it is the most." if job.run.target_error else ""
         raise job._error("run.sweeps", f"missing: how many sweeps should be measured? Write sweeps = 10000, say.{hint}")
     _check_model(job)
-    job._update.check(at_field(job))
-    for obstacle in bulk.obstacles(job) if job.measure.bulk else ():
+    with job._refusing():
+        job._update.check(job._simulation.of_ensemble(at_field(job._ensemble)))
+    for obstacle in bulk.obstacles(job._simulation) if job.measure.bulk else ():
         raise job._error("measure.bulk", obstacle)

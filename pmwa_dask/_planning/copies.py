@@ -8,9 +8,7 @@ import numpy as np
 
 from pmwa_dask._errors import InputError
 from pmwa_dask._job.job import Job
-from pmwa_dask._physics.ensemble import total_on
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.product_states import product_states
+from pmwa_dask._mean_field.product_states import product_states
 from pmwa_dask._planning.plan import Plan, make_plan
 
 NARROWEST = 4  # cells
@@ -38,13 +36,15 @@ def copy_of(job: Job, model: Mapping[str, Any], size: Sequence[int], grid: Seque
         "parallel": {"domains": [1] * len(grid), "tiles": list(grid), "replicas": 1},
     }
     copy = Job(changed)
-    return make_plan(copy.replace(total) if (total := total_on(job, copy)) else copy, 1)
+    if (total := job._ensemble.total_on(copy._hamiltonian)) is not None:
+        copy = copy.replace({f"run.{job._kind.filling.total}": total})
+    return make_plan(copy, 1)
 
 
 def _smaller_sizes(job: Job) -> Iterator[list[int]]:
     """Ever smaller. Each axis keeps its parity, and the same room for the best pattern."""
-    size, reach = list(job.lattice.size), Lattice.of(job).reach
-    best = product_states(job)[0]
+    size, reach = list(job.lattice.size), job._hamiltonian.reach
+    best = product_states(job._ensemble)[0]
     steps = [2 if best.is_uniform else math.lcm(2, period) for period in best.period]
     while axes := [a for a, cells in enumerate(size) if cells - steps[a] >= max(NARROWEST, 2 * reach[a] + 1)]:
         axis = max(axes, key=size.__getitem__)
@@ -55,7 +55,7 @@ def _smaller_sizes(job: Job) -> Iterator[list[int]]:
 def copy_within(plan: Plan, sites: float) -> Plan:
     """The largest copy that has no more sites, or else the smallest. Its tiles are as wide as the job's."""
     job, size = plan.job, list(plan.job.lattice.size)
-    cells, smaller = sites / Lattice.of(job).sites_per_cell, _smaller_sizes(job)
+    cells, smaller = sites / job._hamiltonian.lattice.sites_per_cell, _smaller_sizes(job)
     while math.prod(size) > cells and (following := next(smaller, None)):
         size = following
     if tuple(size) == job.lattice.size:

@@ -5,14 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from pmwa_dask._domain.layout import VIEWS_KEPT, WHOLE_VIEWS_KEPT
-from pmwa_dask._physics.ensemble import wanted_density
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.mean_field import Densities, estimate_densities
-from pmwa_dask._physics.potential import has_potential
 from pmwa_dask._planning.plan import Plan
 from pmwa_dask._planning.series import series_memory
-from pmwa_dask._store.record import FEWEST_SWEEPS
+from pmwa_dask._simulation.layout import VIEWS_KEPT, WHOLE_VIEWS_KEPT
+from pmwa_dask._statistics.estimate import FEWEST_SWEEPS
+from pmwa_dask._worldlines.densities import Densities, estimate_densities
 
 MARGIN = 1.5  # on what grows with the job
 PROCESS_BYTES = 330e6  # with MPI, the kernels, the buffers of a checkpoint and the checks from other starts
@@ -54,19 +51,19 @@ def _at_its_densest(plan: Plan) -> Plan:
     """Never below the mean field's densities, by which the run itself will check its memory."""
     found = plan.densities
     if plan.is_tried:
-        return replace(plan, densities=Densities(*map(max, found, estimate_densities(plan.job))))
+        return replace(plan, densities=Densities(*map(max, found, estimate_densities(plan.job._simulation))))
     kinks = max(found.kinks, FEWEST_KINKS * found.vertices)
     return replace(plan, densities=found._replace(kinks=kinks, vertices=MORE_VERTICES * found.vertices))
 
 
 def _is_placed(plan: Plan) -> bool:
     """With disorder or a potential, a view has a copy for each place."""
-    return has_potential(plan.job) or bool(Lattice.of(plan.job).quench)
+    return plan.job._hamiltonian.has_potential or bool(plan.job._hamiltonian.has_random_lattice)
 
 
 def _views_of(plan: Plan) -> float:
     """How many it makes in one worker: for each shape of tile, place of an open edge, field and pilot."""
-    chains = 1 if wanted_density(plan.job) is None else TUNED_FIELDS
+    chains = 1 if plan.job._ensemble.wanted_density is None else TUNED_FIELDS
     if plan.sweeps() >= FEWEST_SWEEPS and plan.domain_seconds * plan.domains / plan.tiles < PILOT_SWEEP_SECONDS:
         chains += PILOTS
     shapes = math.prod(
@@ -77,7 +74,7 @@ def _views_of(plan: Plan) -> float:
 
 def _placed_slots(plan: Plan) -> float:
     """Large copies are not kept for tiles that move."""
-    from pmwa_dask._domain.placing import FEW_SLOTS  # it is slow to import
+    from pmwa_dask._domains.placing import FEW_SLOTS  # it is slow to import
 
     return min(plan.view_slots, FEW_SLOTS) if plan.job._update.moving_walls else plan.view_slots
 

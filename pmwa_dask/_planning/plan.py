@@ -6,18 +6,15 @@ import secrets
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from pmwa_dask._bins import BINS
-from pmwa_dask._domain.layout import TICKS, VIEWS_KEPT, Layout
-from pmwa_dask._domain.probes import Probes
+from pmwa_dask._domains.probes import Probes
 from pmwa_dask._job.job import Job
-from pmwa_dask._observables import array_shapes
-from pmwa_dask._physics.channels import channels_of
-from pmwa_dask._physics.grid import has_walls, tiles_along
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.mean_field import Densities, estimate_densities
-from pmwa_dask._physics.potential import has_potential
+from pmwa_dask._observables import array_shapes, finer_bins, recorded_by
 from pmwa_dask._planning.checks import check_runnable, largest_key
+from pmwa_dask._simulation.layout import TICKS, VIEWS_KEPT
+from pmwa_dask._statistics.bins import BINS
 from pmwa_dask._updates.strings.dividing import why_whole
+from pmwa_dask._worldlines.channels import channels_of
+from pmwa_dask._worldlines.densities import Densities, estimate_densities
 
 Counts = tuple[int, ...]
 
@@ -59,12 +56,12 @@ class Plan:
 
     @property
     def volume(self) -> float:
-        return Lattice.of(self.job).sites * self.job.run.beta
+        return self.job._hamiltonian.lattice.sites * self.job.run.beta
 
     @property
     def grid(self) -> Counts:
         """The tiles of all domains, along each axis of the lattice and then time."""
-        *space, time = tiles_along(self.job)
+        *space, time = self.job._layout.tiles
         return (*space[: len(self.job.lattice.size)], time)
 
     @property
@@ -76,9 +73,7 @@ class Plan:
         """Roughly, the time that one domain takes for a sweep."""
         update = self.job._update
         work = (
-            self.volume
-            * self.densities.vertices
-            * update.seconds_per_vertex[update.sweeps_briefly(Layout.of(self.job))]
+            self.volume * self.densities.vertices * update.seconds_per_vertex[update.sweeps_briefly(self.job._layout)]
         )
         return self.pace * (work + self.tiles * SECONDS_PER_TILE) / self.domains
 
@@ -110,22 +105,24 @@ class Plan:
     def _with_halos(self) -> float:
         return math.prod(
             1 + 2 * reach * count / cells
-            for cells, count, reach in zip(self.job.lattice.size, self.grid, Lattice.of(self.job).reach, strict=False)
+            for cells, count, reach in zip(self.job.lattice.size, self.grid, self.job._hamiltonian.reach, strict=False)
             if count > 1
         )
 
     @property
     def _state_bytes(self) -> float:
         """Of the worldlines of one replica."""
-        sites, events = Lattice.of(self.job).sites, self.volume * (self.densities.kinks + self.densities.worms)
-        per_event = PACKED_BYTES if self.job._update.moving_walls and has_walls(self.job) else 8 * self._with_halos
+        sites, events = self.job._hamiltonian.lattice.sites, self.volume * (self.densities.kinks + self.densities.worms)
+        per_event = (
+            PACKED_BYTES if self.job._update.moving_walls and self.job._layout.has_walls else 8 * self._with_halos
+        )
         return per_event * events + self._with_halos * sites
 
     @property
     def view_slots(self) -> float:
         """The sites and bonds in the view of one tile."""
-        lattice = Lattice.of(self.job)
-        slots = math.prod(lattice.size) * len(channels_of(lattice).steps)
+        lattice = self.job._hamiltonian.lattice
+        slots = math.prod(lattice.size) * len(channels_of(self.job._hamiltonian).steps)
         return self._with_halos * slots / math.prod(self.grid[:-1])
 
     @property
@@ -133,30 +130,32 @@ class Plan:
         """Moving walls put an open edge anywhere in a tile, and each place has a view of its own."""
         if not self.job._update.moving_walls:
             return 1.0
-        lattice = Lattice.of(self.job)
+        lattice = self.job._hamiltonian.lattice
         axes = zip(lattice.size, self.grid[:-1], lattice.periodic, strict=False)
         return math.prod(cells / count for cells, count, ring in axes if count > 1 and not ring)
 
     @property
     def _probes(self) -> Probes:
-        return Probes(self.job.measure, self.job.run.beta, self.job.run.eta, TICKS)
+        return Probes(self.job._measurements, self.job.run.beta, self.job.run.eta, TICKS)
 
     @property
     def _potential_bytes(self) -> float:
         """Of one that is listed site by site."""
-        return 0.0 if self.job.model.potential is None else 8.0 * Lattice.of(self.job).sites
+        return 0.0 if self.job.model.potential is None else 8.0 * self.job._hamiltonian.lattice.sites
 
     @property
     def domain_bytes(self) -> float:
         """What one domain keeps: its worldlines, and its part of the probes and the maps."""
         state = WITH_GAPS * self._state_bytes + 2e3 * self.tiles + 2e4 * self.domains
-        frame = self._probes.frame_bytes(Lattice.of(self.job).sites)
-        return (state + frame + self._bins_of(self.job._maps) + self._potential_bytes / self.replicas) / self.domains
+        frame = self._probes.frame_bytes(self.job._hamiltonian.lattice.sites)
+        return (
+            state + frame + self._bins_of(self.job._measurements.maps) + self._potential_bytes / self.replicas
+        ) / self.domains
 
     @property
     def lane_bytes(self) -> float:
         """What each thread needs to sweep and to measure, however many domains it has."""
-        sites, probes = Lattice.of(self.job).sites, self._probes
+        sites, probes = self.job._hamiltonian.lattice.sites, self._probes
         graph = self.job._update.bytes_per_vertex * self.volume * self.densities.vertices / self.tiles
         views = (MAKING_BYTES + VIEW_BYTES * min(self.edge_views - 1, VIEWS_KEPT)) * self.view_slots
         patch = 0.0 if probes.gathers else FRAME_COPIES * probes.frame_bytes(sites) / self.domains
@@ -168,8 +167,8 @@ class Plan:
         """What the client needs while this point runs, beside `kept_bytes`. It reads maps piece by piece."""
         probes = self._probes
         frames = self.replicas + (FRAME_COPIES if probes.gathers else 0)
-        piece = self._bins_of(self.job._maps) / self.domains
-        return frames * probes.frame_bytes(Lattice.of(self.job).sites) + piece + self._potential_bytes
+        piece = self._bins_of(self.job._measurements.maps) / self.domains
+        return frames * probes.frame_bytes(self.job._hamiltonian.lattice.sites) + piece + self._potential_bytes
 
     def memory(self, workers: int) -> float:
         """The bytes without which it cannot run, in all processes. What to ask a batch system for is in `memory.py`."""
@@ -180,7 +179,7 @@ class Plan:
     @property
     def kept_bytes(self) -> float:
         """The bins of `[measure]`, which stay in the client from the end of their point to that of a scan."""
-        return self._bins_of(array_shapes(self.job))
+        return self._bins_of(array_shapes(self.job._hamiltonian.lattice, self.job._measurements))
 
     def sweeps(self, auto_thermalization: int = 0) -> int:
         run = self.job.run
@@ -189,10 +188,13 @@ class Plan:
 
     @property
     def series_bytes(self) -> float:
-        return 8.0 * len(self.job._series) * self.replicas * self.sweeps()
+        return 8.0 * len(recorded_by(self.job._simulation)) * self.replicas * self.sweeps()
 
     def _bins_of(self, names: Iterable[str]) -> float:
-        shapes, finer = array_shapes(self.job), self.job._finer_bins
+        shapes, finer = (
+            array_shapes(self.job._hamiltonian.lattice, self.job._measurements),
+            finer_bins(self.job._measurements),
+        )
         return 8.0 * sum((finer.get(name, BINS) + 1) * math.prod(shapes[name]) for name in names)
 
     @property
@@ -203,18 +205,17 @@ class Plan:
 
 def _lengths(job: Job) -> list[float]:
     """The lattice's axes, in the reach of a bond."""
-    return [length / reach for length, reach in zip(job.lattice.size, Lattice.of(job).reach, strict=False)]
+    return [length / reach for length, reach in zip(job.lattice.size, job._hamiltonian.reach, strict=False)]
 
 
 def _work(job: Job, densities: Densities) -> float:
     """That of a sweep of the whole lattice, in vertices."""
-    return Lattice.of(job).sites * (job.run.beta * densities.vertices + SITE_VERTICES)
+    return job._hamiltonian.lattice.sites * (job.run.beta * densities.vertices + SITE_VERTICES)
 
 
 def _most_slabs(job: Job) -> int:
     """Each should last for a few hops."""
-    lattice = Lattice.of(job)
-    speed = max(lattice.hopping, *(abs(bond.coupling) / 4 for bond in lattice.bonds), job.run.eta)
+    speed = max(job._hamiltonian.hopping, *(abs(bond.coupling) / 4 for bond in job._hamiltonian.bonds), job.run.eta)
     return max(1, min(int(job.run.beta * speed / NARROWEST), MOST_SLABS))
 
 
@@ -223,7 +224,7 @@ def _auto_domains(job: Job, densities: Densities, workers: int, divisible: Seque
 
     Walls in time keep worldlines from winding round beta, so time takes only the factors that space has no room for.
     """
-    lengths, volume = list(map(operator.mul, _lengths(job), divisible)), Lattice.of(job).sites * job.run.beta
+    lengths, volume = list(map(operator.mul, _lengths(job), divisible)), job._hamiltonian.lattice.sites * job.run.beta
     most = min(workers, volume * densities.vertices / DOMAIN_VERTICES)
     most = min(most, volume * densities.worms / DOMAIN_WORMS) if job.run.eta else most
     for count in range(int(most), 1, -1):
@@ -264,7 +265,9 @@ def _auto_tiles(job: Job, densities: Densities, domains: Counts, divisible: Sequ
 
 
 def _check_split(job: Job, key: str, counts: Counts) -> None:
-    for axis, (cells, count, reach) in enumerate(zip(job.lattice.size, counts, Lattice.of(job).reach, strict=False), 1):
+    for axis, (cells, count, reach) in enumerate(
+        zip(job.lattice.size, counts, job._hamiltonian.reach, strict=False), 1
+    ):
         if count > 1 < reach and cells // count <= 2 * reach:
             raise job._error(
                 key, f"bonds span {reach} cells along axis {axis}, so its parts need {2 * reach + 1} or more"
@@ -284,7 +287,7 @@ def _check_split(job: Job, key: str, counts: Counts) -> None:
 def make_plan(job: Job, workers: int) -> Plan:
     """Check a job, and fill in its seed, its update and all that is "auto" in [parallel]."""
     check_runnable(job)
-    densities, parallel, workers = estimate_densities(job), job.parallel, max(workers, 1)
+    densities, parallel, workers = estimate_densities(job._simulation), job.parallel, max(workers, 1)
     if (on_a_site := 2 * (densities.vertices + densities.bounces) * job.run.beta) > COARSEST_CLOCK * TICKS:
         raise job._error(
             largest_key(job),
@@ -292,7 +295,7 @@ def make_plan(job: Job, workers: int) -> Plan:
             f"a site, and the clock resolves {COARSEST_CLOCK * TICKS:.1g}",
         )
     domains, tiles, replicas = parallel.domains, parallel.tiles, parallel.replicas
-    divisible = job._update.divisible(job, _work(job, densities))
+    divisible = job._update.divisible(job._simulation, _work(job, densities))
     if domains == "auto":
         domains = _auto_domains(
             job, densities, workers if replicas == "auto" else max(1, workers // replicas), divisible
@@ -308,16 +311,18 @@ def make_plan(job: Job, workers: int) -> Plan:
     resolved = {"run.seed": seed, "parallel.domains": domains, "parallel.tiles": tiles, "parallel.replicas": replicas}
     job = job.replace(resolved | {"run.update": job._update.word})
     plan = Plan(job, densities, math.prod(domains), math.prod(grid), replicas)
-    lattice = Lattice.of(job)
+    lattice = job._hamiltonian.lattice
     view = math.prod(
         -(-cells // n) + 2 * reach * (n > 1)
-        for cells, n, reach in zip(job.lattice.size, grid, lattice.reach, strict=False)
+        for cells, n, reach in zip(job.lattice.size, grid, job._hamiltonian.reach, strict=False)
     )
     if (
-        view * (lattice.sites_per_cell * (1 + 2 * has_potential(job)) + len(channels_of(lattice).each)) > MOST_SLOTS
+        view
+        * (lattice.sites_per_cell * (1 + 2 * job._hamiltonian.has_potential) + len(channels_of(job._hamiltonian).each))
+        > MOST_SLOTS
         or plan.volume * densities.vertices > MOST_VERTICES * plan.tiles
     ):
-        if cause := why_whole(job):
+        if cause := why_whole(job._simulation):
             raise job._error("lattice.size", f"too large for one tile, and {cause}")
         raise job._error("parallel.tiles", 'these tiles are too large to index: use more, or "auto"')
     return plan

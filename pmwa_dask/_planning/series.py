@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from pmwa_dask._errors import RunError
 from pmwa_dask._host.resources import machine_memory
+from pmwa_dask._observables import recorded_by
 from pmwa_dask._planning.plan import BYTES_PER_PROCESS, Plan
 from pmwa_dask._planning.sharing import memory_needed
 from pmwa_dask._store.header import StoredPoint
@@ -16,7 +17,7 @@ OPEN_ENDED_SHARE = 0.5  # of the spare memory, which such a run may fill
 
 
 def _kept(plan: Plan, sweeps: int) -> float:
-    return GROWTH * 8 * len(plan.job._series) * plan.replicas * sweeps
+    return GROWTH * 8 * len(recorded_by(plan.job._simulation)) * plan.replicas * sweeps
 
 
 def _working(plan: Plan, sweeps: int) -> float:

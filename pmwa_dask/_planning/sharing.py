@@ -53,7 +53,7 @@ def _culprit(plans: Sequence[Plan], workers: int, there: float) -> tuple[str, st
         with contextlib.suppress(InputError):
             if make_plan(hungriest.job.replace(changes), 1).memory(workers) <= share * there:
                 return key, cure
-    if cause := why_whole(job):
+    if cause := why_whole(job._simulation):
         return "lattice.size", f"it cannot be divided, since {cause}. Else lower lattice.size or run.beta"
     sizes = hungriest.job.lattice.size
     if hungriest.job.run.beta * hungriest.densities.vertices > math.prod(sizes):  # it is longer in time than in space

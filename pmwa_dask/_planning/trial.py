@@ -5,18 +5,18 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 
-from pmwa_dask._cluster.lane import sweep_lane
-from pmwa_dask._domain.domain import Domain
-from pmwa_dask._domain.regrid import refill
-from pmwa_dask._domain.sweep import make_domain
-from pmwa_dask._domain.system import System
+from pmwa_dask._domains.regrid import refill
+from pmwa_dask._domains.system import System
 from pmwa_dask._errors import InputError
-from pmwa_dask._physics.mean_field import Densities
-from pmwa_dask._physics.potential import potential_sizes
-from pmwa_dask._planning.bare import BareChain
+from pmwa_dask._model.potential import potential_sizes
 from pmwa_dask._planning.copies import copy_of, resized_model
 from pmwa_dask._planning.plan import Plan
+from pmwa_dask._planning.trial_chain import TrialChain
 from pmwa_dask._planning.warm_up import warm_up
+from pmwa_dask._sweep.domain import Domain
+from pmwa_dask._sweep.lane import sweep_lane
+from pmwa_dask._sweep.phases import make_domain
+from pmwa_dask._worldlines.densities import Densities
 
 SMALL_VERTICES = 500_000  # of the lattice that is thermalised
 LARGE_VERTICES = 6_000_000  # of its repeats, which show what large tiles cost in cache misses
@@ -30,7 +30,7 @@ def _plan_on(plan: Plan, size: Sequence[int], grid: Sequence[int]) -> Plan:
     job = plan.job
     model = job.to_dict()["model"]
     if tuple(size) != job.lattice.size:
-        model, strengths = resized_model(job, size), potential_sizes(job)
+        model, strengths = resized_model(job, size), potential_sizes(job._hamiltonian)
         if model.pop("potential", None) is not None:
             model |= {"disorder": 2 * (strengths["potential"] + strengths["disorder"]), "disorder_seed": 0}
     return copy_of(job, model, size, grid, beta=job.run.beta * grid[-1] / plan.grid[-1])
@@ -61,7 +61,7 @@ def _samples_of(plan: Plan) -> tuple[Plan, Plan]:
 
 
 def _seconds_of_repeats(large: Plan, source: Domain) -> float:
-    domain, tiles = make_domain(System.of(large.job), (0, 0)), {tile.index: tile for tile in source.tiles}
+    domain, tiles = make_domain(System.of(large.job._simulation), (0, 0)), {tile.index: tile for tile in source.tiles}
     for tile in domain.tiles:
         refill(tile, source.system, source.walls, tiles.__getitem__)
     domain.steer(source.setting, None)
@@ -82,7 +82,7 @@ def tried(plan: Plan) -> Plan | None:
     if _vertices(small) > 4 * SMALL_VERTICES:
         return None
     warm_up(small.job._update)
-    chain = BareChain(system := System.of(small.job), THERMALIZATION)
+    chain = TrialChain(system := System.of(small.job._simulation), THERMALIZATION)
     counts, began = chain.run_to(THERMALIZATION), time.monotonic()
     while chain.sweeps == THERMALIZATION or time.monotonic() < began + SECONDS:
         counts = chain.run_to(chain.sweeps + 1 + chain.sweeps // 4)

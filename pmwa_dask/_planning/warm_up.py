@@ -5,15 +5,15 @@ import functools
 import time
 from collections.abc import Iterator
 
-from pmwa_dask._cluster.lane import sweep_lane
-from pmwa_dask._domain.sweep import make_domain
-from pmwa_dask._domain.system import System
+from pmwa_dask._domains.system import System
 from pmwa_dask._host.clock import awake
 from pmwa_dask._host.locks import Lock
 from pmwa_dask._host.waiting import POLL_SECONDS
 from pmwa_dask._job.job import Job
-from pmwa_dask._kernels.cache import CACHE_FOLDER, MARKER, has_room, why_not_kept
-from pmwa_dask._updates.interface import Update
+from pmwa_dask._sweep.lane import sweep_lane
+from pmwa_dask._sweep.phases import make_domain
+from pmwa_dask._sweep.update import Update
+from pmwa_dask._worldlines.kernels.cache import CACHE_FOLDER, MARKER, has_room, why_not_kept
 
 LONGEST_TURN = 600.0
 """The seconds after which a process that holds the cache is taken to hang."""
@@ -31,7 +31,7 @@ def _sweep_once(update: Update, tiles: list[int], array: str) -> None:
         "parallel": {"domains": [1, 1], "tiles": tiles},
         "measure": {"arrays": [array]},
     }
-    domain = make_domain(System.of(Job(job)), (0, 0))
+    domain = make_domain(System.of(Job(job)._simulation), (0, 0))
     domain.steer(domain.setting, 0)
     sweep_lane({(0, 0): domain}, 1)
 

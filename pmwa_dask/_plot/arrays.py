@@ -7,7 +7,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pmwa_dask._models import internal
+from pmwa_dask._job.kinds import internal
 from pmwa_dask._observables import ARRAYS
 from pmwa_dask._plot.style import SYMBOLS, Figures, filling, label_momenta, line_style, panels
 

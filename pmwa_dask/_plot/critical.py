@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from pmwa_dask._analysis.crossings import JUMP, Crossing, logarithm_at
-from pmwa_dask._analysis.estimate import compact
-from pmwa_dask._analysis.limit import Fit
-from pmwa_dask._analysis.text import shown_spread
+from pmwa_dask._fits.crossings import JUMP, Crossing, logarithm_at
+from pmwa_dask._fits.limit import Fit
 from pmwa_dask._plot.style import SYMBOLS, Figures, key_label, line_style, panels, place_label
+from pmwa_dask._report.text import shown_spread
+from pmwa_dask._statistics.estimate import compact
 
 _SCALED = {"stiffness": r"$\beta L^{d-2}\rho_s$", "correlation_length": r"$\xi/L$"}
 _BAND: dict[str, Any] = {"color": "0.5", "alpha": 0.3, "linewidth": 0}

@@ -10,11 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pmwa_dask._analysis.extrapolation import NOT_PHYSICAL
-from pmwa_dask._analysis.point import Point
-from pmwa_dask._analysis.tables import shown_names
-from pmwa_dask._analysis.text import scanned
 from pmwa_dask._errors import InputError
+from pmwa_dask._fits.extrapolation import NOT_PHYSICAL
 from pmwa_dask._plot.style import (
     STYLE,
     Figures,
@@ -27,6 +24,9 @@ from pmwa_dask._plot.style import (
     place_label,
     shared_legend,
 )
+from pmwa_dask._points.point import Point
+from pmwa_dask._report.tables import shown_names
+from pmwa_dask._report.text import scanned
 
 MOST_CURVES = 10
 """In one panel. A scan with more gets several figures."""

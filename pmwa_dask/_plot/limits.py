@@ -11,11 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
-from pmwa_dask._analysis.estimate import compact
-from pmwa_dask._analysis.fitting import CONSTANT
-from pmwa_dask._analysis.limit import ETA, EXPONENT, GROUND_STATE, SIZE, Fit
-from pmwa_dask._analysis.point import Point
-from pmwa_dask._analysis.text import scanned, shown_spread
+from pmwa_dask._fits.fitting import CONSTANT
+from pmwa_dask._fits.limit import ETA, EXPONENT, GROUND_STATE, SIZE, Fit
 from pmwa_dask._plot.curves import Curves, draw_curve, draw_unconverged, explain, pages
 from pmwa_dask._plot.style import (
     Figures,
@@ -26,6 +23,9 @@ from pmwa_dask._plot.style import (
     panels,
     place_label,
 )
+from pmwa_dask._points.point import Point
+from pmwa_dask._report.text import scanned, shown_spread
+from pmwa_dask._statistics.estimate import compact
 
 _FILE_WORDS = {ETA: "eta", GROUND_STATE: "ground-state", SIZE: "size"}
 

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pmwa_dask._analysis.estimate import FEWEST_BINS, Estimate
-from pmwa_dask._analysis.estimators import Estimator, estimators_of
-from pmwa_dask._models import spoken
+from pmwa_dask._estimates.estimators import Estimator, estimators_of
+from pmwa_dask._job.kinds import spoken
 from pmwa_dask._observables import only_where
-from pmwa_dask._observables.family import Measured, Series
+from pmwa_dask._observables.family import Measured
 from pmwa_dask._plot.style import Figures, axis_label, filling, panels, shared_legend
+from pmwa_dask._statistics.estimate import FEWEST_BINS, Estimate, Series
 from pmwa_dask._store.record import Record
 
 MOST_REPLICAS = 4
@@ -20,7 +20,7 @@ def _names(record: Record) -> list[str]:
     """Four that the point has."""
     wanted = ["energy", "density", "order_parameter" if record.job.run.eta else "stiffness"]
     wanted += ["staggered_structure_factor", "kinks", "vertices"]
-    return [name for name in wanted if name in record.names and not only_where(name, record.job)][:4]
+    return [name for name in wanted if name in record.names and not only_where(name, record.job._simulation)][:4]
 
 
 def traces(record: Record, estimates: Mapping[str, Estimate], title: str) -> Figures:
@@ -59,7 +59,7 @@ def binning(record: Record, estimates: Mapping[str, Estimate], title: str) -> Fi
     if record.status.sweeps < FEWEST_BINS:
         return
     names = _names(record)
-    estimators = estimators_of(Measured(record.job, record.measured), names)
+    estimators = estimators_of(Measured(record.job._simulation, record.measured), names)
     figure, all_axes = panels(len(names), title)
     for axes, name in zip(all_axes, names, strict=True):
         said = spoken(name, record.job.model.kind)

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from pmwa_dask._analysis.estimate import compact
-from pmwa_dask._analysis.gaps import Gap
-from pmwa_dask._analysis.limit import Fit
+from pmwa_dask._fits.gaps import Gap
+from pmwa_dask._fits.limit import Fit
 from pmwa_dask._observables.dynamics import DIAGONAL
 from pmwa_dask._plot.style import SYMBOLS, Figures, label_momenta, line_style, panels, wave_label
+from pmwa_dask._statistics.estimate import compact
 
 MOST_DECAYS = 6
 CLEAR = 2  # errors, that a value must be above 0 to be drawn

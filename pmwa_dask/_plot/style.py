@@ -10,11 +10,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pmwa_dask._analysis.text import shown
+from pmwa_dask._job.kinds import KINDS, spoken
 from pmwa_dask._job.scan import PART_PATH
-from pmwa_dask._models import KINDS, spoken
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables import ARRAYS, SCALARS
+from pmwa_dask._report.text import shown
 
 Figures: TypeAlias = Iterator[tuple[str, Figure]]
 """Each with the name of its file."""

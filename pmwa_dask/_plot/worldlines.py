@@ -9,15 +9,14 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
-from pmwa_dask._domain.layout import TIME, Index
-from pmwa_dask._domain.tile import Tile
+from pmwa_dask._checkpoints import stored_domain, stored_walls, system_of
+from pmwa_dask._domains.tile import Tile
 from pmwa_dask._job.job import Job
-from pmwa_dask._kernels.events import unpack
-from pmwa_dask._physics.sorts import Sorts
-from pmwa_dask._physics.vertices import RAISE, STAY
 from pmwa_dask._plot.style import Figures, panels, shared_legend
-from pmwa_dask._runtime.state import stored_domain, stored_walls, system_of
+from pmwa_dask._simulation.layout import TIME, Index
 from pmwa_dask._store.checkpoint import Checkpoint
+from pmwa_dask._worldlines.kernels.events import unpack
+from pmwa_dask._worldlines.kernels.vertices import RAISE, STAY
 
 MOST_SITES = 24
 LONGEST = 6.0
@@ -34,7 +33,7 @@ class Row:
         self._system = system = system_of(job)
         self._walls, extent = stored_walls(checkpoint, 0), system.layout.extent
         self._stored = functools.cache(functools.partial(stored_domain, system_of(job), checkpoint, 0))
-        longest = round(LONGEST / max(system.lattice.hopping, job.run.eta, 1 / job.run.beta) / system.tick_length)
+        longest = round(LONGEST / max(system.hamiltonian.hopping, job.run.eta, 1 / job.run.beta) / system.tick_length)
         self._lengths = min(extent[0], MOST_SITES), 1, 1, min(extent[TIME], longest)
         self.across = [0 if system.lattice.periodic[axis] else extent[axis] // 2 for axis in (1, 2)]
         self._starts = tuple(
@@ -98,7 +97,7 @@ def worldlines(job: Job, checkpoint: Checkpoint, title: str) -> Figures:
     figure, (axes,) = panels(1, title, size=(7.0, 5.0))
     axes.vlines(row.sites, row.times[0], row.times[1], "0.88", linewidth=0.6, zorder=0)
     values, (lowers, raises, counts) = (
-        Sorts.of(job).at(0).values,
+        job._hamiltonian.site_types.at(0).values,
         (job._kind.symbols[key] for key in ("b", "bdag", "n")),
     )
     for state in sorted(set(row.lines) - {0}):

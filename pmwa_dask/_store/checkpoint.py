@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmwa_dask._bins import Bins, Piece
 from pmwa_dask._errors import RunError
 from pmwa_dask._host.disk import is_folder
 from pmwa_dask._ndarrays import Integers, Reals
+from pmwa_dask._statistics.bins import Bins, Piece
 from pmwa_dask._store.files import METADATA, chunk_file, create_array, digest_of, open_array, read_group, reading
 from pmwa_dask._store.header import Committed
 

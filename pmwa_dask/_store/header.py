@@ -12,7 +12,7 @@ from typing import Any
 from pmwa_dask._errors import Damaged, InputError
 from pmwa_dask._host.disk import failure
 from pmwa_dask._job.job import Job
-from pmwa_dask._models import internal, spoken
+from pmwa_dask._job.kinds import internal, spoken
 from pmwa_dask._store.files import METADATA, digest_of, read_group, reading, write_group
 from pmwa_dask._store.graph import graph_of, read_graph
 from pmwa_dask._store.migrations import migrated_jobs

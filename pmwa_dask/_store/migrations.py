@@ -11,8 +11,9 @@ from typing import Any
 
 from pmwa_dask._errors import InputError
 from pmwa_dask._job.columns import is_column
-from pmwa_dask._job.idle import Idle, idle_in
 from pmwa_dask._job.job import Job
+from pmwa_dask._job.unused_keys import Idle, idle_in
+from pmwa_dask._model.long_range import least_distance
 
 _ONE_PLACE = 1e-9  # the distance within which those stores took two sites for one place, in any unit of length
 
@@ -45,12 +46,15 @@ def _with_tail_as_run(stored: dict[str, Any], source: str) -> Job:
         return _with_free_names(stored, source)
     # At first with a range that takes in no pair, since in today's unit its own may not fit the lattice.
     job = _with_free_names(stored | {"model": stored["model"] | {"tail_range": 0.1}}, source)
-    if (unit := job._least_in_tail(_ONE_PLACE)) == job._least_in_tail():
+    if not job._kind.powers(job.model):
+        return job.replace({"model.tail_range": reach})
+    unit, least = (least_distance(job._hamiltonian.lattice, touching) for touching in (_ONE_PLACE, None))
+    if unit == least:
         return job.replace({"model.tail_range": reach})
     job = job.replace({"model.tail_range": reach, "lattice.tail_unit": unit})
     job._told += (
         f"lattice.tail_unit: this store was run with {unit!r} as the unit of its tail, and not with the least distance "
-        f"between sites, {job._least_in_tail():g}. It keeps that model; for the other, run the job into a new store",
+        f"between sites, {least:g}. It keeps that model; for the other, run the job into a new store",
     )
     return job
 

@@ -24,7 +24,7 @@ class Reader:
         status = at.status if at else point.status
         record = Record(point.job, status, self._series.series(index, point, at.status if at else None))
         candidates = [at] if at else point.checkpoints
-        names = [name for name in record.bins.sums if not (at and name in point.job._maps)]
+        names = [name for name in record.bins.sums if not (at and name in point.job._measurements.maps)]
         for saved in candidates:
             try:
                 record.bins.count = -(-saved.status.sweeps // point.job.measure.every)

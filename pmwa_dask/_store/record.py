@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from pmwa_dask._bins import Bins
 from pmwa_dask._job.job import Job
 from pmwa_dask._ndarrays import Reals
+from pmwa_dask._observables import array_shapes, finer_bins, recorded_by
+from pmwa_dask._statistics.bins import Bins
+from pmwa_dask._statistics.estimate import FEWEST_SWEEPS
 
-FEWEST_SWEEPS = 100
-"""No shorter run is converged."""
 SERIES_AXES = ("point", "replica", "sweep")
 
 SeriesByName = dict[str, Reals]
@@ -52,9 +52,9 @@ class Record:
         assert job.run.sweeps is not None
         self.asked, self.replicas, self.target = job, job.parallel.replicas, job.run.sweeps
         self.status = status or Status(thermalized=job.run.thermalization == 0)
-        self._series = series or {name: np.empty((self.replicas, 0)) for name in job._series}
+        self._series = series or {name: np.empty((self.replicas, 0)) for name in recorded_by(job._simulation)}
         self.names = tuple(self._series)
-        self.bins = Bins(job._array_shapes, finer=job._finer_bins)
+        self.bins = Bins(array_shapes(job._hamiltonian.lattice, job._measurements), finer=finer_bins(job._measurements))
         self.warnings: list[str] = []  # from reading it
 
     @property

@@ -14,7 +14,7 @@ import numpy as np
 
 from pmwa_dask._errors import Damaged
 from pmwa_dask._host.disk import exists
-from pmwa_dask._models import spoken
+from pmwa_dask._job.kinds import spoken
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._store.files import METADATA, chunk_file, create_array, make_group, open_array, reading
 from pmwa_dask._store.header import MANY_POINTS, StoredPoint

@@ -283,7 +283,9 @@ class Writer:
         try:
             with self._writing():
                 make_folder(folder)
-                own = {name: sums for name, sums in record.bins.sums.items() if name not in record.job._maps}
+                own = {
+                    name: sums for name, sums in record.bins.sums.items() if name not in record.job._measurements.maps
+                }
                 bins = {bins_name(name): Entry.of_sums(sums) for name, sums in own.items()}
                 manifest = save(folder) | write_entries(folder, "bins", bins)
                 write_group(folder, manifest)

@@ -1,9 +1,10 @@
 """The updates, and the choice among them."""
 
-from pmwa_dask._later import Job
-from pmwa_dask._physics.fields import at_field
+from pmwa_dask._mean_field.field import at_field
+from pmwa_dask._model.ensemble import Ensemble
+from pmwa_dask._simulation.measurements import Measurements
+from pmwa_dask._sweep.update import Update
 from pmwa_dask._updates import clusters, scatter, strings
-from pmwa_dask._updates.interface import Update
 
 UPDATES = (
     clusters.ClosedClusters(),
@@ -16,14 +17,15 @@ UPDATES = (
 AUTO = "auto"
 
 
-def update_of(job: Job) -> Update:
-    job = at_field(job)
-    serving = (update for update in UPDATES if update.serves(job))
-    return next(
-        each for each in serving if (each.suits(job) if job.run.update == AUTO else each.word == job.run.update)
-    )
+def chosen_update(word: str, ensemble: Ensemble, measure: Measurements) -> Update:
+    """For that value of `run.update`."""
+    ensemble = at_field(ensemble)
+    serving = (update for update in UPDATES if update.serves(ensemble))
+    if word == AUTO:
+        return next(update for update in serving if update.suits(ensemble, measure))
+    return next(update for update in serving if update.word == word)
 
 
-def with_closed_loops(job: Job) -> str:
-    """The word for the update of a pilot that must not depend on worms: the job's own, if that will do."""
-    return job._update.word if job._update.closed_loops else strings.Strings.word
+def with_closed_loops(update: Update) -> str:
+    """The word for the update of a chain that must not depend on worms: this one's, if that will do."""
+    return update.word if update.closed_loops else strings.Strings.word

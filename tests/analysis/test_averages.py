@@ -10,9 +10,9 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask import InputError, open_results
-from pmwa_dask._analysis.averages import averages_of
-from pmwa_dask._analysis.thermodynamics import with_entropy
-from pmwa_dask._analysis.verdict import Leaning
+from pmwa_dask._diagnostics.verdict import Leaning
+from pmwa_dask._fits.averages import averages_of
+from pmwa_dask._fits.thermodynamics import with_entropy
 from pmwa_dask._store import writer
 from tests.support import assert_same_series, invoke, make_job, run_here
 

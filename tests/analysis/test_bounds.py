@@ -6,10 +6,10 @@ import math
 import pytest
 
 import pmwa_dask
-from pmwa_dask._analysis import tables
-from pmwa_dask._analysis.estimate import Estimate
-from pmwa_dask._analysis.point import Analysed, Point
-from pmwa_dask._analysis.targets import is_bounded_by_target
+from pmwa_dask._diagnostics.targets import is_bounded_by_target
+from pmwa_dask._points.point import Analysed, Point
+from pmwa_dask._report import tables
+from pmwa_dask._statistics.estimate import Estimate
 from pmwa_dask._store.record import Status
 from tests.support import DATA, invoke, make_job, run_here, slow_cases
 

@@ -11,6 +11,8 @@ from benchmarks.random_jobs import VARIANTS, random_job
 from tests.exactness import assert_right_or_flagged
 from tests.support import make_job, run_here, slow_cases
 
+pytestmark = pytest.mark.other_starts
+
 SEED = 11
 
 

@@ -7,11 +7,11 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask import Job
-from pmwa_dask._analysis.estimate import Estimate
-from pmwa_dask._analysis.extrapolation import Sample, extrapolate
-from pmwa_dask._analysis.fit_tables import fit_tables
-from pmwa_dask._analysis.limit import ETA, EXPONENT, GROUND_STATE, SIZE
+from pmwa_dask._fits.extrapolation import extrapolate
+from pmwa_dask._fits.limit import ETA, EXPONENT, GROUND_STATE, SIZE, Sample
 from pmwa_dask._observables import range_of
+from pmwa_dask._report.fit_tables import fit_tables
+from pmwa_dask._statistics.estimate import Estimate
 from tests.support import DATA, make_job, run_here
 
 CASES = DATA / "cases" / "sampling"
@@ -105,7 +105,7 @@ def test_a_limit_outside_the_range_is_declined(name, limit, slope, form):
     fits = fits_of(job, lambda eta, L: {name: (limit + slope / L, 1e-4)}, [8, 12, 16], size_form=form)
     fit = fits[SIZE, name]
     assert (fit.form, "possible" in fit.note) == (None, True)
-    assert all(range_of(job, name, 0).nearest(trial.value) == trial.value for trial in fit.trials)
+    assert all(range_of(job._simulation, name, 0).nearest(trial.value) == trial.value for trial in fit.trials)
 
 
 @pytest.mark.parametrize("decay", [lambda L: 0.0, lambda L: math.exp(-L / 3)])

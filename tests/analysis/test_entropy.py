@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import pmwa_dask
-from pmwa_dask._analysis.estimate import Estimate
-from pmwa_dask._analysis.thermodynamics import with_entropy
+from pmwa_dask._fits.thermodynamics import with_entropy
+from pmwa_dask._statistics.estimate import Estimate
 from tests.job.test_shorthands_and_ranges import dimers, spins
 from tests.support import make_job, run_here, slow_cases
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pmwa_dask._analysis.verdict import Verdict
+from pmwa_dask._diagnostics.verdict import Verdict
 from tests.exactness import reported, without_pilots
 from tests.support import (
     REFERENCE,

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from pmwa_dask._analysis.estimate import estimate, events_in, is_drifting, mean_and_error, sweeps_needed
-from pmwa_dask._analysis.thermalization import WATCHED, has_settled, next_check
+from pmwa_dask._diagnostics.thermalization import WATCHED, has_settled, next_check
+from pmwa_dask._statistics.estimate import estimate, events_in, is_drifting, mean_and_error, sweeps_needed
 from tests.analysis.series import correlated
 from tests.support import make_job, run_here
 

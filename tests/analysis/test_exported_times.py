@@ -5,7 +5,7 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask import Job
-from pmwa_dask._analysis.continuation import doubts_about, files_of
+from pmwa_dask._report.continuation import doubts_about, files_of
 from tests.support import invoke, make_job, run_here, slow_cases
 
 S, G = "dynamic_structure_factor", "dynamic_green_function"

@@ -9,11 +9,11 @@ import pytest
 from click.testing import CliRunner
 
 import pmwa_dask
-from pmwa_dask._analysis.estimate import Estimate, compact
-from pmwa_dask._analysis.extrapolation import Sample, extrapolate
-from pmwa_dask._analysis.fitting import checked_form
-from pmwa_dask._analysis.limit import ETA, EXPONENT, GROUND_STATE, SIZE
 from pmwa_dask._cli.main import main
+from pmwa_dask._fits.extrapolation import extrapolate
+from pmwa_dask._fits.fitting import checked_form
+from pmwa_dask._fits.limit import ETA, EXPONENT, GROUND_STATE, SIZE, Sample
+from pmwa_dask._statistics.estimate import Estimate, compact
 from tests.support import make_job, run_here, slow_cases
 
 ETAS = (0.01, 0.02, 0.03, 0.04, 0.05, 0.06)

@@ -9,6 +9,8 @@ from pmwa_dask import Job
 from tests.exactness import assert_agrees, assert_right_or_flagged, reported
 from tests.support import DATA, run_here, slow_cases
 
+pytestmark = pytest.mark.other_starts
+
 WHOLE = {"parallel.replicas": 1}
 
 

@@ -5,9 +5,9 @@ import itertools
 import pytest
 
 import pmwa_dask
-from pmwa_dask._analysis.advice import misfit_order
-from pmwa_dask._analysis.header import header_lines
-from pmwa_dask._plot.figures import _title
+from pmwa_dask._diagnostics.advice import misfit_order
+from pmwa_dask._figures import _title
+from pmwa_dask._report.header import header_lines
 from tests.support import DATA, invoke, make_job, write_job
 
 HEISENBERG = {"kind": "xxz", "J": 1.0}

@@ -8,12 +8,11 @@ from scipy import integrate
 
 from benchmarks.coverage import synthetic_crossing, synthetic_gap
 from pmwa_dask import Job
-from pmwa_dask._analysis.estimate import Estimate
-from pmwa_dask._analysis.extrapolation import Sample, extrapolate
-from pmwa_dask._analysis.fit_tables import fit_tables
-from pmwa_dask._analysis.goldstone import Goldstone, stiffnesses
-from pmwa_dask._analysis.limit import ETA, EXPONENT, GROUND_STATE, SIZE, uncertainty
-from pmwa_dask._physics.lattice import Lattice
+from pmwa_dask._fits.extrapolation import extrapolate
+from pmwa_dask._fits.goldstone import Goldstone, stiffnesses
+from pmwa_dask._fits.limit import ETA, EXPONENT, GROUND_STATE, SIZE, Sample, uncertainty
+from pmwa_dask._report.fit_tables import fit_tables
+from pmwa_dask._statistics.estimate import Estimate
 from tests.analysis.test_credible_limits import ETAS, XY, fits_of, lattice_job, superfluid
 from tests.support import DATA, make_job, run_here
 
@@ -55,7 +54,7 @@ def test_a_warm_plane_gives_no_ground_state(beta, reason, form):
     ("kind", "expected"), [("square", 1.0), ("triangular", math.sqrt(3)), ("honeycomb", 1 / math.sqrt(3))]
 )
 def test_the_stiffness_of_the_condensate_is_that_of_a_network_of_resistors(kind, expected):
-    found = stiffnesses(Lattice.of(make_job(kind, [6, 6], model=XY)), (0, 1), math.sqrt(2))
+    found = stiffnesses(make_job(kind, [6, 6], model=XY)._hamiltonian.lattice, (0, 1), math.sqrt(2))
     assert math.sqrt(found.prod()) == pytest.approx(expected)
 
 

@@ -7,15 +7,16 @@ import numpy as np
 import pytest
 
 from pmwa_dask import Job
-from pmwa_dask._analysis import tables, text
-from pmwa_dask._analysis.dsqss import result_lines
-from pmwa_dask._analysis.estimate import Estimate
-from pmwa_dask._analysis.extrapolation import Sample, extrapolate
-from pmwa_dask._analysis.grouping import grouped
-from pmwa_dask._analysis.point import Analysed, Point
+from pmwa_dask._figures import figures
+from pmwa_dask._fits.extrapolation import extrapolate
+from pmwa_dask._fits.limit import Sample
 from pmwa_dask._plot.curves import scans
-from pmwa_dask._plot.figures import figures
 from pmwa_dask._plot.limits import limits, power_laws
+from pmwa_dask._points.point import Analysed, Point
+from pmwa_dask._report import tables, text
+from pmwa_dask._report.dsqss import result_lines
+from pmwa_dask._report.grouping import grouped
+from pmwa_dask._statistics.estimate import Estimate
 from pmwa_dask._store.record import Status
 from tests.support import make_job, run_here
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import pmwa_dask
-from pmwa_dask._analysis import field_tuning
-from pmwa_dask._analysis.limit import GAP
-from pmwa_dask._analysis.verdict import Verdict
-from pmwa_dask._physics import fields
+from pmwa_dask._diagnostics.verdict import Verdict
+from pmwa_dask._estimates import field_tuning
+from pmwa_dask._fits.limit import GAP
+from pmwa_dask._mean_field import field as fields
 from tests.support import make_job, run_here, slow_cases
 
 BOSONS = {"kind": "bosons", "t": 1.0, "V": 1.5}

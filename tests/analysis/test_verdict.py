@@ -6,12 +6,14 @@ import functools
 import numpy as np
 import pytest
 
-from pmwa_dask._analysis.binned import judge_bins
-from pmwa_dask._analysis.verdict import Verdict
+from pmwa_dask._diagnostics.binned import judge_bins
+from pmwa_dask._diagnostics.verdict import Verdict
 from pmwa_dask._store.record import Record
 from tests.analysis.series import correlated
 from tests.exactness import assert_right_or_flagged, zeros_of
 from tests.support import make_job, run_here
+
+pytestmark = pytest.mark.other_starts
 
 SWEEPS = 4000
 

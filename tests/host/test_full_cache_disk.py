@@ -9,11 +9,11 @@ import tempfile
 import pytest
 
 from pmwa_dask._host.locks import Lock
-from pmwa_dask._kernels import cache, jit
 from pmwa_dask._planning import warm_up
 from pmwa_dask._updates import UPDATES
+from pmwa_dask._worldlines.kernels import cache, jit
 
-SOURCE = "from pmwa_dask._kernels.jit import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
+SOURCE = "from pmwa_dask._worldlines.kernels.jit import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
 
 
 @pytest.fixture

@@ -14,10 +14,10 @@ import numba
 import pytest
 
 from pmwa_dask import InputError, RunError, open_results
-from pmwa_dask._cluster import internals
 from pmwa_dask._host import resources, slurm
 from pmwa_dask._host.locks import Lock
-from pmwa_dask._kernels import cache, jit
+from pmwa_dask._parallel import internals
+from pmwa_dask._worldlines.kernels import cache, jit
 from tests.support import assert_same_series, invoke, make_job, mock_commands, pmwa, run_here, slow_cases, write_job
 
 GIB = 2**30

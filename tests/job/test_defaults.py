@@ -4,7 +4,6 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask import InputError, Job
-from pmwa_dask._physics.source_signs import source_signs
 from tests.support import DATA, make_job, run_here
 
 CASES = DATA / "cases" / "defaults"
@@ -97,4 +96,4 @@ def test_run_and_exact_take_the_same_source_for_a_negative_hopping():
 )
 def test_the_signs_of_the_source_have_a_word(hoppings, word):
     bonds = [{"offset": offset, "t": t} for offset, t in zip([[1, 0], [0, 1]], hoppings, strict=True)]
-    assert source_signs(make_job("custom", [4, 4], bonds=bonds)) == word
+    assert make_job("custom", [4, 4], bonds=bonds)._hamiltonian.source_pattern == word

@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 from pmwa_dask import InputError, Job
-from pmwa_dask._analysis.dsqss import result_lines
-from pmwa_dask._analysis.estimate import Estimate
-from pmwa_dask._analysis.point import Point
+from pmwa_dask._points.point import Point
+from pmwa_dask._report.dsqss import result_lines
+from pmwa_dask._statistics.estimate import Estimate
 from tests.support import invoke
 
 SPINS = 'model = "spin"\nJz = -0.5\nJxy = -1\nh = 0.25'

@@ -6,7 +6,7 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask import InputError, Job
-from pmwa_dask._job.idle import announce, idle_keys
+from pmwa_dask._job.unused_keys import announce, idle_keys
 from tests.support import DATA, invoke, make_job, run_here, write_job
 
 BOSONS = make_job("chain", [4])

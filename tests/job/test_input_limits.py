@@ -11,10 +11,10 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask import InputError, Job
-from pmwa_dask._domain import scratch
+from pmwa_dask._domains import scratch
 from pmwa_dask._job.limits import MOST_BONDS, MOST_JOB_BYTES
 from pmwa_dask._planning.checks import check_runnable
-from pmwa_dask._runtime import launch
+from pmwa_dask._run import launch
 from pmwa_dask._store.files import digest_of
 from tests.support import CLEAN, DATA, invoke, make_job, run_here
 

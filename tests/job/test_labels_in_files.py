@@ -13,7 +13,7 @@ import xarray
 
 import pmwa_dask
 from pmwa_dask import InputError, Job
-from pmwa_dask._job.dsqss_lattice import size_and_beta
+from pmwa_dask._job.dsqss.lattice import size_and_beta
 from tests.support import DATA, invoke, make_job, run_here
 
 CASES = DATA / "cases" / "files"

@@ -6,8 +6,8 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask import InputError, Job
-from pmwa_dask._analysis.size_forms import Growth
-from pmwa_dask._job.idle import idle_keys
+from pmwa_dask._fits.size_forms import Growth
+from pmwa_dask._job.unused_keys import idle_keys
 from pmwa_dask._planning.plan import make_plan
 from tests.models.cases import xxz
 from tests.models.materials import MATERIALS, bond, bosons, cell, material

@@ -4,9 +4,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pmwa_dask._cluster.lane import sweep_lane
-from pmwa_dask._kernels.events import TICK_SHIFT
-from pmwa_dask._kernels.packing import packed, unpacked
+from pmwa_dask._sweep.lane import sweep_lane
+from pmwa_dask._worldlines.kernels.events import TICK_SHIFT
+from pmwa_dask._worldlines.kernels.packing import packed, unpacked
 from tests.support import domains_of, make_job, system_with
 
 

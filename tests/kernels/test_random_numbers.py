@@ -7,12 +7,11 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from pmwa_dask._kernels import rng
-from pmwa_dask._kernels.alias import alias_table
-from pmwa_dask._kernels.events import change_of, empty_list
-from pmwa_dask._kernels.intervals import Interval, add_worms, has_no_worm, transfer
-from pmwa_dask._physics.sorts import Sorts
-from pmwa_dask._physics.source import source_of
+from pmwa_dask._worldlines.kernels import rng
+from pmwa_dask._worldlines.kernels.alias import alias_table
+from pmwa_dask._worldlines.kernels.events import change_of, empty_list
+from pmwa_dask._worldlines.kernels.intervals import Interval, add_worms, has_no_worm, transfer
+from pmwa_dask._worldlines.kernels.source import source_of
 from tests.support import make_job
 
 
@@ -61,7 +60,7 @@ def draw_worms(source, x, below, above, draws, random):
 @pytest.mark.parametrize(("nmax", "below", "above"), [(1, 0, 0), (1, 1, 0), (3, 1, 1), (3, 2, 0)])
 @pytest.mark.parametrize("x", [0.2, 1.0, 6.0, 40.0])
 def test_worms_follow_equation_1(x, nmax, below, above):
-    model = Sorts.of(make_job(nmax=nmax)).widest
+    model = make_job(nmax=nmax)._hamiltonian.site_types.widest
     Q, draws = model.operators[0] + model.operators[1], 20_000
     counts, first = draw_worms(source_of(model.raising), x, below, above, draws, stream()).T
     terms = [np.eye(nmax + 1)]
@@ -81,7 +80,7 @@ def test_worms_follow_equation_1(x, nmax, below, above):
 @pytest.mark.parametrize("x", [1e-30, 1e-9, 0.3, 7.0, 8.0, 1e3, 1e9])
 def test_interval_weights_keep_their_precision_at_any_length(x):
     """A spin's exp(x Q) is a rotation by an imaginary angle, whose elements from the lowest state are known."""
-    source = source_of(Sorts.of(make_job(model={"kind": "xxz", "spin": 1.5, "Jxy": 1})).widest.raising)
+    source = source_of(make_job(model={"kind": "xxz", "spin": 1.5, "Jxy": 1})._hamiltonian.site_types.widest.raising)
     ratios = [transfer(source, x, 0, state) / transfer(source, x, 0, 0) for state in range(4)]
     assert ratios == pytest.approx([math.comb(3, n) ** 0.5 * math.tanh(x) ** n for n in range(4)], rel=1e-12, abs=0)
 

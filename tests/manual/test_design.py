@@ -22,7 +22,7 @@ FAMILY = Family(
             exact=lambda exact: exact.kinetic / exact.sites,
             effect=lambda run, event: event.kinks / run.volume,
             estimator=lambda run: -run.series["kinks"] / run.volume,
-            range=lambda job, eta: Range(high=0.0),
+            range=lambda hamiltonian, eta: Range(high=0.0),
         )
     },
     arrays={
@@ -41,7 +41,9 @@ from typing import Annotated
 import numpy as np
 
 from pmwa_dask._input.values import whole
-from pmwa_dask._models.kind import Kind, Model, ModelSection, OwnKeys, Real
+from pmwa_dask._job.kinds.kind import Kind, ModelSection, OwnKeys, Real
+from pmwa_dask._model.site_types import SiteType
+from pmwa_dask._model.terms import hopping, interaction
 
 class _Keys(OwnKeys):
     levels: Annotated[int, whole(2)] = 3
@@ -54,10 +56,11 @@ class Section(ModelSection, _Keys):
 
 def _site(keys):
     charge = np.arange(keys["levels"]) - (keys["levels"] - 1) / 2
-    return Model(charge, np.ones(keys["levels"] - 1), keys["EC"] * charge**2)
+    return SiteType(charge, np.ones(keys["levels"] - 1), keys["EC"] * charge**2)
 
 ROTORS = Kind(
-    "rotors", Section, lambda keys: keys["levels"], _site, lambda keys: (keys["EJ"] / 2, keys["E1"]), ("EJ", "E1"),
+    "rotors", Section, lambda keys: keys["levels"], _site,
+    lambda keys: hopping(keys["EJ"] / 2) + interaction(keys["E1"]), ("EJ", "E1"),
     "levels", lambda states: states, "junctions with EJ < 0", {"density": "charge"},
     {"b": "e^{-i\\\\phi}", "bdag": "e^{i\\\\phi}", "n": "q", "kappa": "C"}, {"EJ": "write EJ = 1"}, {},
 )
@@ -70,7 +73,7 @@ class Patient(Strings):
 """
 ADDED = {
     "_observables": (OBSERVABLES, "\nFAMILIES = (", "added.FAMILY,"),
-    "_models": (MODEL, "for kind in (", "added.ROTORS,"),
+    "_job/kinds": (MODEL, "for kind in (", "added.ROTORS,"),
     "_updates": (UPDATE, "\nUPDATES = (", "added.Patient(cover=(6.0, 6.0)),"),
 }
 SCRIPT = """

@@ -8,13 +8,13 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask import InputError
-from pmwa_dask._cluster.lane import sweep_lane
-from pmwa_dask._domain.system import System
-from pmwa_dask._models import spoken
+from pmwa_dask._domains.system import System
+from pmwa_dask._job.kinds import spoken
+from pmwa_dask._lattice.lattice import Lattice
 from pmwa_dask._observables.controls import CONTROLS
-from pmwa_dask._physics.channels import channels_of
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.split import split_of
+from pmwa_dask._sweep.lane import sweep_lane
+from pmwa_dask._worldlines.channels import channels_of
+from pmwa_dask._worldlines.split import split_of
 from tests.exactness import (
     MEAN_CAP,
     RESPONSE_CAP,
@@ -123,7 +123,7 @@ def test_arrays_are_exact(name, eta):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["mixed-spins", "mixed-clusters", "diluted-in-fields", "random-bosons", "dipoles"])
 def test_controls_have_mean_zero(name):
-    system = System.of(material(name, eta=0.5))
+    system = System.of(material(name, eta=0.5)._simulation)
     sweep_lane(domains := domains_of(system, 1.0), 300)
     series = {key: values for key, values in swept(system, domains, 20_000).items() if key in CONTROLS and values.any()}
     assert ("control_long_pairs" in series) == (name != "dipoles")
@@ -133,7 +133,7 @@ def test_controls_have_mean_zero(name):
 
 def test_a_tail_with_its_far_bonds_left_out_of_the_energy_is_caught():
     job = material("dipoles", eta=0.4, update="strings", V_power=1.5, t_power=None, V=1.0, t=5.0, beta=0.5)
-    system = System.of(job)
+    system = System.of(job._simulation)
     assert system.channels.counts_energy
     blind = system.tables._replace(role=np.minimum(system.tables.role, 6))
     with pytest.raises(Biased, match="energy"):
@@ -141,7 +141,7 @@ def test_a_tail_with_its_far_bonds_left_out_of_the_energy_is_caught():
 
 
 def test_soft_sites_beside_hard_ones_pay_on_legs():
-    assert split_of(material("soft-and-hard", eta=0.0)) is not None
+    assert split_of(material("soft-and-hard", eta=0.0)._simulation) is not None
 
 
 @pytest.mark.parametrize("eta", [0.0, pytest.param(0.4, marks=pytest.mark.slow)])
@@ -150,7 +150,7 @@ def test_a_graph_with_too_many_kinds_of_bond_has_bare_channels(eta):
     bonds = [bond(*ends, x, y, t=0.05 + 0.01 * n, V=0.1 - 0.01 * n) for n, (ends, x, y) in places]
     model = bosons(nmax=7, U=3.0, mu=1.0)
     job = make_job(**cell(3, *bonds, size=[1, 1]), model=model, eta=eta, beta=1.0, thermalization=300)
-    assert sum(channel.bond.is_lone for channel in channels_of(Lattice.of(job)).each) == 3
+    assert sum(channel.bond.is_on_site for channel in channels_of(job._hamiltonian).each) == 3
     assert_run_is_exact(job.replace({"run.sweeps": 6000}))
 
 
@@ -189,7 +189,7 @@ def test_the_canonical_ensemble_counts_the_sites_that_are_there(name, key, value
     constant = ("density", "magnetization", "compressibility", "susceptibility")
     results = assert_run_is_exact(job, [name for name in names_with_a_size(job) if name not in constant])
     assert results["density" if "density" in list(results) else "magnetization"].mean == pytest.approx(
-        value / Lattice.of(job).sites
+        value / job._hamiltonian.lattice.sites
     )
 
 

@@ -11,10 +11,8 @@ from scipy.special import logsumexp, zeta
 
 import pmwa_dask
 from pmwa_dask import InputError
+from pmwa_dask._model.disorder import present, site_pairs
 from pmwa_dask._observables.energy import at_infinite_temperature
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.quenched import present, site_pairs
-from pmwa_dask._physics.tails import left_out
 from tests.models.cases import xxz
 from tests.models.materials import MATERIALS, TABLES, bond, bosons, cell, material
 from tests.support import make_job, run_here
@@ -90,7 +88,7 @@ def test_two_species_respond_to_their_own_twists_and_fields():
 def test_vacancies_and_random_bonds():
     """The sample is read from the program, as a map of the sites that are there and a factor for each bond."""
     job = material("diluted-bosons", bond_disorder=0.6)
-    lattice = Lattice.of(job)
+    lattice = job._hamiltonian.lattice
     places = [tuple(place[:2]) for place in lattice.cells()[present(lattice, lattice.cells())[:, 0]].tolist()]
     factors = {frozenset((divmod(a, 3), divmod(c, 3))): each.hopping for a, c, each in site_pairs(lattice)}
     b, n = (dict(zip(places, each, strict=True)) for each in particles(*[1] * len(places)))
@@ -103,7 +101,7 @@ def test_vacancies_and_random_bonds():
 
 def test_a_sample_has_the_stated_distributions():
     keys = {"dilution": 0.3, "bond_disorder": 0.4, "disorder_seed": 1}
-    lattice, thinner = (Lattice.of(make_job(size=[100, 100], **keys | {"dilution": p})) for p in (0.3, 0.5))
+    lattice, thinner = (make_job(size=[100, 100], **keys | {"dilution": p})._hamiltonian.lattice for p in (0.3, 0.5))
     there, pairs = present(lattice, lattice.cells()).ravel(), site_pairs(lattice)
     assert scipy.stats.binomtest(int(there.sum()), 10_000, 0.7).pvalue > 0.001
     assert len(pairs) == pytest.approx(20_000 * there.mean() ** 2, rel=0.02)
@@ -176,7 +174,7 @@ def test_a_tail_on_a_triangular_ring_takes_cartesian_distances_and_every_image()
     ],
 )
 def test_the_share_that_a_cut_off_leaves_out(keys, share):
-    assert left_out(make_job(**{"tail_range": 4} | keys)) == pytest.approx({"V": share}, rel=1e-3)
+    assert make_job(**{"tail_range": 4} | keys)._left_out == pytest.approx({"V": share}, rel=1e-3)
 
 
 def test_tables_of_energies():
@@ -191,7 +189,9 @@ def test_tables_of_energies():
 def test_the_energy_and_the_entropy_at_infinite_temperature(name):
     job = material(name, beta=1e-9, eta=0.0)
     exact = pmwa_dask.exact(job)
-    assert at_infinite_temperature(job) == pytest.approx((exact["energy"].mean, exact._analysed[0].entropy), abs=1e-6)
+    assert at_infinite_temperature(job._hamiltonian) == pytest.approx(
+        (exact["energy"].mean, exact._analysed[0].entropy), abs=1e-6
+    )
 
 
 @pytest.mark.parametrize(

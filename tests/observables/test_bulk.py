@@ -7,13 +7,13 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask import InputError
-from pmwa_dask._analysis.estimate import mean_and_error
-from pmwa_dask._analysis.plateau import plateau_of
-from pmwa_dask._cluster.lane import sweep_lane
+from pmwa_dask._estimates.plateau import plateau_of
+from pmwa_dask._exact.spectrum import Spectrum
+from pmwa_dask._lattice.modes import MOST_MODES
+from pmwa_dask._model.disorder import site_pairs
 from pmwa_dask._observables.family import Declined, Windows
-from pmwa_dask._physics.modes import MOST_MODES
-from pmwa_dask._physics.quenched import site_pairs
-from pmwa_dask._physics.spectrum import Spectrum
+from pmwa_dask._statistics.estimate import mean_and_error
+from pmwa_dask._sweep.lane import sweep_lane
 from tests.exactness import assert_agrees, estimates_of, reported
 from tests.models.cases import xxz
 from tests.support import assert_same_series, domains_of, make_job, run_here, slow_cases, swept, system_with
@@ -32,8 +32,8 @@ CASES = {
 
 def exact_powers(job):
     """At the one wave vector that the ladder has room for. The hops across it are its transverse ones."""
-    exact, found = Spectrum(job), {}
-    x, pairs = exact.lattice.cells()[:, 0], site_pairs(exact.lattice)
+    exact, found = Spectrum(job._ensemble), {}
+    x, pairs = exact.lattice.cells()[:, 0], site_pairs(exact.hamiltonian)
     for wave in np.cos(2 * np.pi * x / 5), np.sin(2 * np.pi * x / 5):
         source = sum(float(phase) * (up + up.T) for phase, up in zip(wave, exact.raising, strict=True))
         across = [(float(wave[a]), hop) for (a, _, _), (hop, b) in zip(pairs, exact.hops, strict=True) if b.step[1]]

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from pmwa_dask._analysis.controls import controlled, fitted_weights
-from pmwa_dask._analysis.estimate import mean_and_error
-from pmwa_dask._cluster.lane import sweep_lane
-from pmwa_dask._domain.walls import is_even
+from pmwa_dask._domains.walls import is_even
+from pmwa_dask._estimates.controls import controlled, fitted_weights
 from pmwa_dask._observables.controls import CONTROLS, PLAIN
+from pmwa_dask._statistics.estimate import mean_and_error
+from pmwa_dask._sweep.lane import sweep_lane
 from tests.exactness import Biased, assert_agrees, assert_run_is_exact
 from tests.support import (
     REFERENCE,

@@ -5,12 +5,13 @@ import pytest
 import scipy.stats
 
 import pmwa_dask
-from pmwa_dask._analysis.arrays import summarise
-from pmwa_dask._analysis.point import analyse, diagonalise
-from pmwa_dask._bins import Bins
-from pmwa_dask._cluster.lane import sweep_lane
+from pmwa_dask._estimates.arrays import summarise
 from pmwa_dask._observables import array_shapes
+from pmwa_dask._points.exact import diagonalise
+from pmwa_dask._points.point import analyse
+from pmwa_dask._statistics.bins import Bins
 from pmwa_dask._store.reader import Reader
+from pmwa_dask._sweep.lane import sweep_lane
 from tests.exactness import RESPONSE_CAP, assert_agrees, reported
 from tests.support import (
     PROBED_ARRAYS,
@@ -106,7 +107,10 @@ def scale_of(values):
 def assert_exact(job):
     """It measures until the errors are under the cap. That costs more than a sweep, so it skips some."""
     system = system_with(job, COPIES)
-    domains, bins = domains_of(system, loops=0 if job.run.eta else 2), Bins(array_shapes(job))
+    domains, bins = (
+        domains_of(system, loops=0 if job.run.eta else 2),
+        Bins(array_shapes(job._hamiltonian.lattice, job._measurements)),
+    )
     exact = diagonalise(job)
     values = {name: summary.mean for name, summary in exact.arrays.items()}
     values["correlators"] = np.array([exact.point.observables[name].mean for name, _ in job.measure.correlators])

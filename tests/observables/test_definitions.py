@@ -8,7 +8,7 @@ import pytest
 from scipy import linalg
 
 import pmwa_dask
-from pmwa_dask._analysis.estimate import estimate
+from pmwa_dask._statistics.estimate import estimate
 from tests.exactness import assert_run_is_exact
 from tests.support import PROBED_ARRAYS, UPDATES, make_job, run_here, slow_cases
 

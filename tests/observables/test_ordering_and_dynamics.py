@@ -5,7 +5,7 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask import InputError, Stopped
-from pmwa_dask._bins import Bins
+from pmwa_dask._statistics.bins import Bins
 from tests.exactness import assert_agrees, reported
 from tests.observables.test_definitions import SQUARE, TRIANGULAR, Dense
 from tests.support import assert_same_series, invoke, make_job, run_here, slow_cases

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 import pmwa_dask
 from pmwa_dask import InputError
-from pmwa_dask._bins import Bins
-from pmwa_dask._cluster.lane import sweep_lane
+from pmwa_dask._lattice.offsets import Offsets
 from pmwa_dask._observables import ARRAYS, array_shapes
-from pmwa_dask._physics.offsets import Offsets
+from pmwa_dask._statistics.bins import Bins
+from pmwa_dask._sweep.lane import sweep_lane
 from tests.strategies import jobs
 from tests.support import (
     PROBED_ARRAYS,
@@ -32,7 +32,7 @@ FUNCTIONS = [name for name in PROBED_ARRAYS if not ARRAYS[name].is_map]
 
 def one_sweep(job):
     system = system_with(job)
-    domains, bins = domains_of(system, 0.5), Bins(array_shapes(job))
+    domains, bins = domains_of(system, 0.5), Bins(array_shapes(job._hamiltonian.lattice, job._measurements))
     sweep_lane(domains, 6)
     for domain in domains.values():
         domain.steer(domain.setting, 0)

@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.potential import site_potential
-from pmwa_dask._physics.quenched import site_pairs
+from pmwa_dask._model.disorder import site_pairs
+from pmwa_dask._model.potential import site_potential
 from tests.support import (
     make_job,
 )
@@ -16,7 +15,7 @@ from tests.support import (
 )
 def test_bonds_join_exactly_the_nearest_sites(kind, distance, neighbours):
     job = make_job(kind, [5, 5], "open", trap=2.0)
-    lattice = Lattice.of(job)
+    lattice = job._hamiltonian.lattice
     places = (lattice.cells()[:, None, :2] + np.array(lattice.positions)[:, :2]).reshape(-1, 2) @ [
         [1, 0],
         [-0.5, 0.75**0.5],
@@ -26,12 +25,14 @@ def test_bonds_join_exactly_the_nearest_sites(kind, distance, neighbours):
     nearest = np.argwhere(np.triu(np.isclose(apart, distance))).tolist()
     assert sorted(sorted(pair[:2]) for pair in site_pairs(lattice)) == nearest
     assert set(lattice.coordination.values()) == {neighbours}
-    assert site_potential(job).ravel() == pytest.approx(2 * ((places - places.mean(axis=0)) ** 2).sum(axis=1))
+    assert site_potential(job._hamiltonian).ravel() == pytest.approx(
+        2 * ((places - places.mean(axis=0)) ** 2).sum(axis=1)
+    )
 
 
 def test_disorder_is_uniform_and_follows_its_seed_alone():
     first, again, other = (
-        site_potential(make_job(size=[100, 100], disorder=2.0, disorder_seed=sample, seed=seed))
+        site_potential(make_job(size=[100, 100], disorder=2.0, disorder_seed=sample, seed=seed)._hamiltonian)
         for sample, seed in ((1, 1), (1, 2), (2, 1))
     )
     assert np.array_equal(first, again)
@@ -41,7 +42,7 @@ def test_disorder_is_uniform_and_follows_its_seed_alone():
 
 @pytest.mark.parametrize(("kind", "count"), [("square", 9 + 12), ("triangular", 9 + 12 + 9)])
 def test_an_open_axis_has_fewer_bonds(kind, count):
-    lattice = Lattice.of(make_job(kind, [4, 3], ["open", "periodic"]))
+    lattice = make_job(kind, [4, 3], ["open", "periodic"])._hamiltonian.lattice
     assert sum(map(lattice.count, lattice.bonds)) == len(site_pairs(lattice)) == count
 
 
@@ -54,4 +55,6 @@ def test_a_seed_gives_the_same_disorder_in_every_release():
         word = (word ^ word >> 27) * 0x94D049BB133111EB % 2**64
         expected.append(((word ^ word >> 31) >> 11) / 2**52 - 1)
         state = (state + 0x9E3779B97F4A7C15) % 2**64
-    assert site_potential(make_job(size=[2, 2], disorder=1.0, disorder_seed=7)).ravel().tolist() == expected
+    assert (
+        site_potential(make_job(size=[2, 2], disorder=1.0, disorder_seed=7)._hamiltonian).ravel().tolist() == expected
+    )

@@ -1,6 +1,7 @@
 """The tables balance."""
 
 import collections
+import dataclasses
 
 import numba
 import numpy as np
@@ -8,12 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pmwa_dask._kernels.heads import draw_outcome
-from pmwa_dask._physics import vertices as vx
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.sorts import Sorts
-from pmwa_dask._physics.split import split_of
-from pmwa_dask._physics.tables import build_tables, flows
+from pmwa_dask._worldlines.kernels import vertices as vx
+from pmwa_dask._worldlines.kernels.heads import draw_outcome
+from pmwa_dask._worldlines.scattering import build_tables, flows
+from pmwa_dask._worldlines.split import split_of
 from tests.support import make_job
 
 couplings = st.integers(-400, 400).map(lambda n: n / 40)
@@ -47,7 +46,7 @@ def chances(tables, vertex_type, head):
 )
 def test_every_scattering_is_balanced_by_its_reverse(t, V, mu, kind, nmax, splits):
     job = make_job(kind, boundary="open", t=t, V=V, mu=mu, U=1.5, nmax=nmax, trap=1.0)
-    tables = build_tables(Sorts.of(job), Lattice.of(job), 0.1, split_of(job) if splits else None)
+    tables = build_tables(dataclasses.replace(job._hamiltonian, eta=0.1), split_of(job._simulation) if splits else None)
     rows = 0
     for here in np.flatnonzero(tables.weight):
         for head in range(vx.HEADS):
@@ -77,7 +76,7 @@ def test_every_scattering_is_balanced_by_its_reverse(t, V, mu, kind, nmax, split
 @pytest.mark.parametrize("nmax", [1, 3])
 def test_the_short_cut_gives_the_outcome_of_the_alias_tables(nmax):
     job = make_job(nmax=nmax, U=1.5, trap=0.1)
-    tables, shift = build_tables(Sorts.of(job), Lattice.of(job), 0.1), 64 - vx.DIE_BITS
+    tables, shift = build_tables(job._hamiltonian.site_types, job._hamiltonian.lattice, 0.1), 64 - vx.DIE_BITS
     rows = np.flatnonzero(tables.exits["above"].reshape(-1, vx.COLUMNS).any(axis=1))
     ways = tables.ways.reshape(-1, 2**vx.DIE_BITS)[rows]
     assert (ways < vx.WAYS).mean() > 0.9

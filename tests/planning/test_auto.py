@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 
-from pmwa_dask._domain.system import System
+from pmwa_dask._domains.system import System
 from pmwa_dask._planning import trial
-from pmwa_dask._planning.bare import BareChain
 from pmwa_dask._planning.plan import make_plan
+from pmwa_dask._planning.trial_chain import TrialChain
 from tests.support import make_job, run_here, slow_cases
 
 AUTO = {"domains": "auto", "tiles": "auto", "replicas": "auto", "eta": 0.01, "beta": 16}
@@ -70,6 +70,6 @@ def test_a_trial_on_a_few_tiles_finds_the_densities_of_the_whole_lattice(keys, m
     plan = make_plan(make_job(size=[96, 96], tiles=[6, 6, 1], sweeps=5, thermalization=24, **keys), 1)
     found, results = trial.tried(plan).densities, run_here(plan.job)
     assert found.kinks * plan.volume == pytest.approx(results["kinks"].mean, rel=0.1)
-    chain = BareChain(System.of(plan.job), 24)
+    chain = TrialChain(System.of(plan.job._simulation), 24)
     chain.run_to(25)
     assert found.vertices * plan.volume == pytest.approx(chain.sums["vertices"][0, -1] + results["worms"].mean, rel=0.1)

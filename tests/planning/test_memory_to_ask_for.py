@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import pytest
 
-from pmwa_dask._domain.view import View
-from pmwa_dask._physics.mean_field import Densities
+from pmwa_dask._domains.view import View
 from pmwa_dask._planning import series
 from pmwa_dask._planning.batch import request_for
 from pmwa_dask._planning.memory import memory_at_most
 from pmwa_dask._planning.plan import PACKED_BYTES, make_plan
 from pmwa_dask._planning.sharing import check_memory
+from pmwa_dask._worldlines.densities import Densities
 from tests.support import make_job, run_here
 
 LARGE = {"size": [8192, 8192], "beta": 64, "domains": "auto", "tiles": "auto", "sweeps": 2}

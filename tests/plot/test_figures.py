@@ -8,10 +8,10 @@ import pytest
 from click.testing import CliRunner
 
 import pmwa_dask
+from pmwa_dask._checkpoints import restored_domain
 from pmwa_dask._cli.main import main
-from pmwa_dask._plot.figures import figures
+from pmwa_dask._figures import figures
 from pmwa_dask._plot.worldlines import Row
-from pmwa_dask._runtime.state import restored_domain
 from pmwa_dask._store.checkpoint import Checkpoint
 from tests.support import PROBED_ARRAYS, UPDATES, make_job, run_here, slow_cases, stored_point
 from tests.worldlines import Worldlines

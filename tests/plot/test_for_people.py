@@ -6,7 +6,7 @@ import xml.etree.ElementTree
 import pytest
 
 import pmwa_dask
-from pmwa_dask._analysis.estimate import Estimate
+from pmwa_dask._statistics.estimate import Estimate
 from tests.job.test_shorthands_and_ranges import dimers, spins
 from tests.support import invoke, make_job, run_here
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from pmwa_dask import InputError, RunError
-from pmwa_dask._runtime.origin import Donors
+from pmwa_dask._run.origin import Donors
 from pmwa_dask._store import attempts
 from pmwa_dask._store.checkpoint import Checkpoint
 from pmwa_dask._store.header import read_header

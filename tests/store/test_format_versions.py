@@ -10,10 +10,12 @@ import xarray
 
 import pmwa_dask
 from pmwa_dask import open_results
-from pmwa_dask._analysis.arrays import summarise
+from pmwa_dask._estimates.arrays import summarise
 from pmwa_dask._observables.controls import PLAIN
-from pmwa_dask._runtime import pilots
+from pmwa_dask._run import pilots
 from tests.support import DATA, UPDATES, invoke, pmwa, run_here, stored_point
+
+pytestmark = pytest.mark.other_starts
 
 
 @pytest.mark.parametrize("update", UPDATES)

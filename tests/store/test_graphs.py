@@ -5,7 +5,7 @@ import json
 import pytest
 
 from pmwa_dask import InputError, open_results
-from pmwa_dask._runtime.continuing import continued
+from pmwa_dask._run.continuing import continued
 from pmwa_dask._store.header import Header, StoredPoint, read_header
 from pmwa_dask._store.record import Status
 from tests.support import make_job, run_here

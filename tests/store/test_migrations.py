@@ -12,7 +12,7 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask import InputError, open_results
-from pmwa_dask._physics.tails import tail_pairs
+from pmwa_dask._model.long_range import pairs_within
 from pmwa_dask._store.migrations import migrated_jobs
 from tests.support import DATA, invoke, make_job, run_here
 
@@ -91,7 +91,9 @@ def test_a_stored_tail_need_not_fit_the_lattice_in_todays_unit():
     job = make_job("custom", [8], V_power=3, V=1, t=0, tail_range=3).to_dict()
     job["lattice"] |= {"size": [2], "vectors": [[1e6]], "sites": [[0], [1e-12]]}
     (migrated,) = migrated_jobs([job], "store")
-    assert tail_pairs(migrated) == [(1, 0, 1, (0,))]
+    assert pairs_within(migrated._hamiltonian.lattice, migrated.model.tail_range, migrated.lattice.tail_unit) == [
+        (1, 0, 1, (0,))
+    ]
 
 
 def test_a_coupling_that_no_bond_carried_becomes_zero():

@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 
 import pmwa_dask
 from pmwa_dask import InputError
-from pmwa_dask._analysis.estimate import mean_and_error
-from pmwa_dask._cluster.lane import sweep_lane
-from pmwa_dask._domain.totals import total_sums
 from pmwa_dask._observables import series_from
-from pmwa_dask._physics import links
 from pmwa_dask._planning.plan import make_plan
+from pmwa_dask._statistics.estimate import mean_and_error
+from pmwa_dask._sweep.lane import sweep_lane
+from pmwa_dask._sweep.totals import total_sums
 from pmwa_dask._updates.clusters import domain as clusters_domain
+from pmwa_dask._updates.clusters import links
 from tests.exactness import Biased, assert_agrees, assert_exact, assert_run_is_exact, assert_same_means, reported
 from tests.models.cases import DIMERS, ring, xxz
 from tests.support import (

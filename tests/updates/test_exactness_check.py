@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pmwa_dask._domain.system import System
+from pmwa_dask._domains.system import System
 from tests import exactness
 from tests.exactness import Biased, Inconclusive, assert_agrees, assert_exact, assert_same_means, exact_means
 from tests.support import make_job, system_with
@@ -68,6 +68,6 @@ def test_a_frozen_series_fails_even_at_the_exact_value(frozen, monkeypatch):
 @pytest.mark.parametrize("domains", [[1, 1, 1], [2, 1, 1], [1, 1, 2]])
 def test_packed_copies_are_swept_as_a_run_is(domains):
     job = make_job(domains=domains)
-    ours, theirs = system_with(job, 3), System.of(job)
+    ours, theirs = system_with(job, 3), System.of(job._simulation)
     assert (ours.update, ours.layout.divided) == (theirs.update, theirs.layout.divided)
     np.testing.assert_equal(tuple(ours.moves), tuple(theirs.moves))

@@ -9,8 +9,8 @@ from scipy import linalg
 
 import pmwa_dask
 from pmwa_dask import InputError, Job, Stopped
-from pmwa_dask._analysis.estimate import compact, mean_and_error
-from pmwa_dask._domain.system import System
+from pmwa_dask._domains.system import System
+from pmwa_dask._statistics.estimate import compact, mean_and_error
 from tests.exactness import assert_exact, assert_right_or_flagged, assert_run_is_exact
 from tests.observables.test_definitions import SQUARE, Dense
 from tests.support import assert_same_series, domains_of, invoke, make_job, run_here, slow_cases, swept, write_job
@@ -58,13 +58,13 @@ def test_the_canonical_ensemble_is_exact(case):
 def test_a_poor_field_leaves_the_canonical_ensemble_exact(field, sweeps):
     """Many excursions then fill the log, or are undone."""
     job = make_job("chain", [6], eta=0.0, beta=1.5, particles=2)
-    assert_exact(job, System.of(job, field), sweeps, loops=0.3, names=("energy", "kinks"))
+    assert_exact(job, System.of(job._simulation, field), sweeps, loops=0.3, names=("energy", "kinks"))
 
 
 @pytest.mark.parametrize(("initial", "particles"), [*itertools.product(["auto", "full", "random"], [0, 37, 240])])
 def test_every_start_of_a_divided_lattice_has_the_number_and_keeps_it(initial, particles):
     keys = {"domains": [2, 1, 1], "tiles": [2, 2, 1], "nmax": 2, "U": 4.0, "trap": 0.1, "initial": initial}
-    system = System.of(make_job(size=[12, 10], boundary="open", eta=0.0, particles=particles, **keys))
+    system = System.of(make_job(size=[12, 10], boundary="open", eta=0.0, particles=particles, **keys)._simulation)
     np.testing.assert_allclose(120 * swept(system, domains_of(system, 0.05), 4)["density"], particles, atol=1e-9)
 
 

@@ -6,9 +6,8 @@ from scipy import linalg
 
 import pmwa_dask
 from pmwa_dask import InputError
-from pmwa_dask._physics.circuits import Hops, frozen_by_tiles
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.quenched import present, site_pairs
+from pmwa_dask._model.circuits import Hops, frozen_by_tiles
+from pmwa_dask._model.disorder import present, site_pairs
 from tests.models.materials import bond, bosons, cell, two_species
 from tests.support import make_job, run_here
 
@@ -37,7 +36,7 @@ def frozen_by_rank(lattice, width):
 def test_the_count_is_that_of_linear_algebra(boundary):
     counts = set()
     for seed, width in enumerate([2, 3, 4, 5, 8] * 4):
-        lattice = Lattice.of(diluted([9, 8], 0.2, seed, boundary))
+        lattice = diluted([9, 8], 0.2, seed, boundary)._hamiltonian.lattice
         counts.add(count := Hops.within(lattice, lattice.size).frozen(0, width, 9, boundary == "periodic"))
         assert count == frozen_by_rank(lattice, width)
     assert len(counts) > 2
@@ -45,7 +44,7 @@ def test_the_count_is_that_of_linear_algebra(boundary):
 
 def test_wide_tiles_freeze_circuits_only_near_the_percolation_point():
     def per_tile(dilution, boundary):
-        return 40**2 * frozen_by_tiles(Lattice.of(diluted([2000, 2000], dilution, 1, boundary)), (40, 40, 1))
+        return 40**2 * frozen_by_tiles(diluted([2000, 2000], dilution, 1, boundary)._hamiltonian, (40, 40, 1))
 
     assert per_tile(0.15, "open") == per_tile(0.15, "periodic") == 0
     assert 0.1 < per_tile(0.38, "periodic") < 3
@@ -54,7 +53,7 @@ def test_wide_tiles_freeze_circuits_only_near_the_percolation_point():
 def with_a_hole():
     """The first sample of 3x3 sites that lacks only its centre."""
     jobs = (diluted([3, 3], 0.1, seed, sweeps=2000) for seed in range(1000))
-    lattices = ((job, Lattice.of(job)) for job in jobs)
+    lattices = ((job, job._hamiltonian.lattice) for job in jobs)
     return next(job for job, each in lattices if np.flatnonzero(~present(each, each.cells())).tolist() == [4])
 
 
@@ -62,7 +61,7 @@ def test_a_hole_that_fits_in_no_tile_is_flagged():
     """Its sites are a ring of eight, which those walls hold at zero winding."""
     job, ring = with_a_hole(), make_job("chain", [8], model=bosons(), winding="zero", **FLUID)
     shift = 8 / 9 * pmwa_dask.exact(ring)["energy"].mean - pmwa_dask.exact(job)["energy"].mean
-    assert shift == pytest.approx(frozen_by_tiles(Lattice.of(job), (2, 3, 1)) / (2 * job.run.beta), rel=0.5)
+    assert shift == pytest.approx(frozen_by_tiles(job._hamiltonian, (2, 3, 1)) / (2 * job.run.beta), rel=0.5)
     assert run_here(job)["energy"].converged
     found = run_here(job.replace({"parallel.tiles": [2, 1, 1]}))
     assert not any(found[name].converged for name in ("energy", "kinks", "compressibility"))
@@ -87,7 +86,7 @@ def test_a_lattice_that_nothing_can_wind_round_needs_no_twist():
 def test_exact_refuses_two_ways_round_that_only_one_rung_joins():
     jobs = (diluted([3, 3], 0.2, seed, ["periodic", "open"], winding="zero") for seed in range(1000))
     with pytest.raises(InputError, match="2 separate ways round axis 1"):
-        pmwa_dask.exact(next(job for job in jobs if frozen_by_rank(Lattice.of(job), 2) == 2))
+        pmwa_dask.exact(next(job for job in jobs if frozen_by_rank(job._hamiltonian.lattice, 2) == 2))
 
 
 def test_windings_round_one_cell_do_not_enter_a_run_at_zero_winding(tmp_path):

@@ -5,13 +5,13 @@ import dataclasses
 import numpy as np
 import pytest
 
-from pmwa_dask._cluster.lane import sweep_lane
-from pmwa_dask._domain.system import System
-from pmwa_dask._domain.tile import Tile
-from pmwa_dask._kernels import rng
-from pmwa_dask._kernels.whole import move_globally
-from pmwa_dask._physics.potential import site_potential
-from pmwa_dask._physics.quenched import site_pairs
+from pmwa_dask._domains.system import System
+from pmwa_dask._domains.tile import Tile
+from pmwa_dask._model.disorder import site_pairs
+from pmwa_dask._model.potential import site_potential
+from pmwa_dask._sweep.lane import sweep_lane
+from pmwa_dask._worldlines.kernels import rng
+from pmwa_dask._worldlines.kernels.global_moves import move_globally
 from tests.exactness import Biased, assert_exact
 from tests.support import domains_of, make_job, sample, slow_cases, system_with, without_global_moves
 from tests.worldlines import Worldlines
@@ -76,7 +76,7 @@ def with_moves(system, **changes):
 )
 def test_two_phases_get_their_exact_weights(case, update):
     system = system_with(job := make_job(**TWO_PHASES[case], update=update))
-    full = assert_exact(job, system, SWEEPS, names=NAMES)["density"][0] > system.sorts.widest.values.mean()
+    full = assert_exact(job, system, SWEEPS, names=NAMES)["density"][0] > system.site_types.widest.values.mean()
     assert 0.15 < full.mean() < 0.85
     assert np.mean(full[1:] != full[:-1]) > 0.05
 
@@ -123,7 +123,7 @@ def test_a_slightly_hot_bath_is_caught():
     ],
 )
 def test_the_moves_apply_only_where_they_are_balanced(keys, straight, flips):
-    assert System.of(make_job(**keys)).moves[:2] == (straight, flips)
+    assert System.of(make_job(**keys)._simulation).moves[:2] == (straight, flips)
 
 
 def test_the_moves_can_be_switched_off():
@@ -136,9 +136,9 @@ def test_the_moves_can_be_switched_off():
 def bathed(job, lines, sites, stream):
     """The states that a heat bath gives those sites in turn, from the Hamiltonian and the whole configuration."""
     model, n = job.model, np.arange(job.model.nmax + 1)
-    means, potential, states = lines.time_average(lambda n: n), site_potential(job).ravel(), []
+    means, potential, states = lines.time_average(lambda n: n), site_potential(job._hamiltonian).ravel(), []
     couplings = np.zeros((len(means), len(means)))
-    for a, b, bond in site_pairs(lines.system.lattice):
+    for a, b, bond in site_pairs(lines.system.hamiltonian):
         couplings[[a, b], [b, a]] += bond.coupling
     for site in sites:
         if not lines.changes[site]:

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import pmwa_dask
-from pmwa_dask._domain.system import System
-from pmwa_dask._planning.bare import BareChain
+from pmwa_dask._domains.system import System
+from pmwa_dask._planning.trial_chain import TrialChain
 from tests.exactness import Biased, assert_agrees, assert_exact, assert_right_or_flagged, assert_run_is_exact
 from tests.models.cases import xxz
 from tests.support import make_job, run_here, slow_cases, system_with, without_global_moves
@@ -77,8 +77,8 @@ def test_kinks_that_heads_rarely_reach_are_allowed_for():
 
 def work_of(**keys):
     """Vertices, candidates for them, and steps of heads in a sweep."""
-    system = System.of(make_job(size=[8, 8], eta=0, **keys))
-    chain = BareChain(system, 64)
+    system = System.of(make_job(size=[8, 8], eta=0, **keys)._simulation)
+    chain = TrialChain(system, 64)
     chain.run_to(128)
     sums = chain.sums[:, 64:]
     return np.array([sums["vertices"].mean(), sums["control_candidates"].var(), sums["loop_steps"].mean()])
@@ -99,5 +99,5 @@ def test_the_work_does_not_follow_the_depth_of_an_empty_trap():
 
 def test_vertices_carry_everything_when_b_is_measured_with_a_source():
     job = make_job(**CASES["soft-core"])
-    assert System.of(job.replace({"measure.arrays": ["density_map"]})).pays_on_legs
-    assert not System.of(job.replace({"measure.arrays": ["green_function"]})).pays_on_legs
+    assert System.of(job.replace({"measure.arrays": ["density_map"]})._simulation).pays_on_legs
+    assert not System.of(job.replace({"measure.arrays": ["green_function"]})._simulation).pays_on_legs

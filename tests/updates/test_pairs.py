@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from pmwa_dask._cluster.lane import sweep_lane
-from pmwa_dask._domain.totals import total_sums
-from pmwa_dask._kernels.pairs import SHORTER
-from pmwa_dask._physics.pairs import LONGEST_ACTION
-from pmwa_dask._physics.potential import site_potential
-from pmwa_dask._physics.quenched import site_pairs
+from pmwa_dask._model.disorder import site_pairs
+from pmwa_dask._model.potential import site_potential
+from pmwa_dask._sweep.lane import sweep_lane
+from pmwa_dask._sweep.totals import total_sums
+from pmwa_dask._worldlines.kernels.pairs import SHORTER
+from pmwa_dask._worldlines.kernels.tables import LONGEST_ACTION
 from tests.support import domains_of, make_job, system_with
 from tests.worldlines import Worldlines
 
@@ -21,8 +21,8 @@ CUTOFF = 0.9
 
 def by_definition(job, lines, shorter):
     system, model = lines.system, job.model
-    a, b = np.transpose([pair[:2] for pair in site_pairs(system.lattice)])
-    potential = np.zeros(system.lattice.sites) if system.potential is None else site_potential(job).ravel()
+    a, b = np.transpose([pair[:2] for pair in site_pairs(system.hamiltonian)])
+    potential = np.zeros(system.lattice.sites) if system.potential is None else site_potential(job._hamiltonian).ravel()
     longest = 1 / (shorter * (CUTOFF + np.abs(potential[a] - potential[b]).max() / LONGEST_ACTION))
     ticks = sorted({tick for changes in lines.changes.values() for tick in changes})
 

@@ -7,9 +7,10 @@ import sys
 
 import pytest
 
-from pmwa_dask._physics import vertices as vx
-from pmwa_dask._physics.tables import bond_class, vertex_type, with_exits
-from pmwa_dask._updates.scatter import boundary
+from pmwa_dask._updates.scatter.kernels import boundary
+from pmwa_dask._worldlines.kernels import vertices as vx
+from pmwa_dask._worldlines.kernels.vertices import bond_class, vertex_type
+from pmwa_dask._worldlines.scattering import with_exits
 from tests.exactness import Biased, assert_agrees, assert_exact, assert_same_means, estimates_of, exact_means
 from tests.support import (
     DATA,
@@ -130,7 +131,7 @@ def test_scatter_is_exact_in_domains_of_one_site():
 def test_strings_and_loops_are_exact_when_many_are_undone_for_their_length(tmp_path, request):
     """The limit is compiled in, so this runs in a process of its own, with a limit of about half the mean."""
     script = (
-        "from pmwa_dask._kernels import heads\n"
+        "from pmwa_dask._worldlines.kernels import heads\n"
         "heads.LONGEST_IN_MEANS, heads.LONGEST_EXTRA = 0, 6\n"
         "from tests.updates.test_strings_and_scatter import *\n"
         "job = make_job(**OPEN)\n"

@@ -7,11 +7,12 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask import InputError
-from pmwa_dask._cluster.lane import sweep_lane
-from pmwa_dask._domain.totals import total_sums
-from pmwa_dask._physics import twists
+from pmwa_dask._exact import twists
 from pmwa_dask._planning.plan import make_plan
+from pmwa_dask._sweep.lane import sweep_lane
+from pmwa_dask._sweep.totals import total_sums
 from pmwa_dask._updates.strings import levels
+from pmwa_dask._updates.strings.kernels.counts import LOOPS, SITES
 from tests.exactness import Biased, assert_agrees, assert_exact, assert_run_is_exact, reported
 from tests.models.cases import xxz
 from tests.support import assert_same_series, domains_of, make_job, run_here, slow_cases, system_with
@@ -80,9 +81,9 @@ def test_loops_start_at_the_rate_of_their_level():
     for domain in domains.values():
         domain.steer(rates, None)
     counts = total_sums(system, sweep_lane(domains, 50))["levels"].sum(axis=(0, 1))
-    used = counts[:, levels.SITES] > 0
+    used = counts[:, SITES] > 0
     assert len(set(np.array(rates)[used])) == 2
-    found = counts[used, levels.LOOPS] / (counts[used, levels.SITES] * job.run.beta)
+    found = counts[used, LOOPS] / (counts[used, SITES] * job.run.beta)
     assert found == pytest.approx(np.array(rates)[used], rel=0.1)
 
 

@@ -3,18 +3,25 @@
 It inherits the heads of `strings`, and their tuning, for the few measurements that clusters cannot make.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from pmwa_dask._domain.layout import Layout
-from pmwa_dask._later import Domain, Job
-from pmwa_dask._observables import is_off_diagonal
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._physics.links import is_frustrated, obstacle_to_links
-from pmwa_dask._physics.mean_field import Densities
+from pmwa_dask._errors import Refused
+from pmwa_dask._model.ensemble import Ensemble
+from pmwa_dask._model.hamiltonian import Hamiltonian
+from pmwa_dask._simulation.layout import Layout
+from pmwa_dask._simulation.measurements import Measurements
+from pmwa_dask._simulation.simulation import Simulation
+from pmwa_dask._updates.clusters.links import is_frustrated, obstacle_to_links
 from pmwa_dask._updates.strings import Loops, Strings
+from pmwa_dask._worldlines.densities import Densities
+
+if TYPE_CHECKING:
+    from pmwa_dask._sweep.domain import Domain
 
 
 @dataclass(frozen=True)
@@ -34,21 +41,21 @@ class Clusters(Strings):
 
         return ClustersDomain
 
-    def suits(self, job: Job) -> bool:
+    def suits(self, ensemble: Ensemble, measure: Measurements) -> bool:
         """Frustration binds nearly everything into one cluster. At eta = 0, only heads measure b and b+."""
-        if obstacle_to_links(job) or is_frustrated(Lattice.of(job)):
+        if obstacle_to_links(ensemble) or is_frustrated(ensemble.hamiltonian):
             return False
-        return bool(job.run.eta) or not is_off_diagonal(job.measure)
+        return bool(ensemble.eta) or not measure.is_off_diagonal
 
-    def check(self, job: Job) -> None:
-        if obstacle := obstacle_to_links(job):
-            raise job._error("run.update", f'"clusters" cannot run this job: {obstacle}. Leave the key out')
-        super().check(job)
+    def check(self, simulation: Simulation) -> None:
+        if obstacle := obstacle_to_links(simulation.ensemble):
+            raise Refused("run.update", f'"clusters" cannot run this job: {obstacle}. Leave the key out')
+        super().check(simulation)
 
     def sweeps_briefly(self, layout: Layout) -> bool:
-        return any(layout.divided)
+        return layout.has_walls
 
-    def pays_on_legs(self, job: Job) -> bool:
+    def pays_on_legs(self, hamiltonian: Hamiltonian, measure: Measurements) -> bool:
         return False
 
     def tile_vertices(self, densities: Densities) -> float:

@@ -4,25 +4,25 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from pmwa_dask._domain.scratch import check_slots, graph_for
-from pmwa_dask._domain.system import System
-from pmwa_dask._domain.tile import Tile
-from pmwa_dask._domain.view import View, kept_with_view
-from pmwa_dask._kernels.controls import Looks
-from pmwa_dask._kernels.events import Geometry
-from pmwa_dask._kernels.graph import Graph
-from pmwa_dask._kernels.measure import Sight
-from pmwa_dask._physics.links import Links, binds, build_links, only_turns
-from pmwa_dask._physics.tables import Tables
-from pmwa_dask._physics.vertices import MOVES, vertex_type
-from pmwa_dask._updates.clusters.kernels import Linkage, sweep_clusters
-from pmwa_dask._updates.clusters.linking import PLACE
+from pmwa_dask._domains.scratch import check_slots, graph_for
+from pmwa_dask._domains.system import System
+from pmwa_dask._domains.tile import Tile
+from pmwa_dask._domains.view import View, kept_with_view
+from pmwa_dask._updates.clusters.kernels.linking import PLACE
+from pmwa_dask._updates.clusters.kernels.sweep import Linkage, sweep_clusters
+from pmwa_dask._updates.clusters.links import Links, binds, build_links, only_turns
 from pmwa_dask._updates.strings.domain import StringsDomain
+from pmwa_dask._worldlines.kernels.controls import Looks
+from pmwa_dask._worldlines.kernels.events import Geometry
+from pmwa_dask._worldlines.kernels.graph import Graph
+from pmwa_dask._worldlines.kernels.measure import Sight
+from pmwa_dask._worldlines.kernels.tables import Tables
+from pmwa_dask._worldlines.kernels.vertices import MOVES, vertex_type
 
 
 @lru_cache(maxsize=8)
 def _links(system: System) -> Links:
-    return build_links(system.sorts, system.lattice, system.eta)
+    return build_links(system.hamiltonian)
 
 
 @kept_with_view
@@ -32,19 +32,19 @@ def _linked(view: View) -> tuple[Geometry, Tables, Linkage]:
     tables, slots, places = system.tables, geometry.slots, np.zeros(len(geometry.slots), PLACE)
     classes = slots["base"] // vertex_type(tables.states, 1, 0, 0, 0, 0)
     a, b = places["a"], places["b"] = slots["a"], slots["b"]
-    places["spins_a"], places["spins_b"] = geometry.natures["top"][a], geometry.natures["top"][b]
+    places["spins_a"], places["spins_b"] = geometry.site_traits["top"][a], geometry.site_traits["top"][b]
     places["rule"] = classes * vertex_type(2, 1, 0, 0, 0, 0)
     for name, weights in ("particles", geometry.is_own.astype(np.int8)), ("staggered", view.signs):
         places[name] = weights[a] - weights[b] * (a != b)
     x, y, z = -np.tile(system.channels.steps.T, len(slots) // len(system.channels.steps)) * slots["owned"]
     places["hops"], places["last_hops"], places["pinned"] = x + (y << 32), z, tables.on_wall[slots["base"]]
-    loops = not (system.eta or binds(system.lattice) or any(system.layout.divided))
+    loops = not (system.eta or binds(system.hamiltonian) or any(system.layout.divided))
     accept = links.accept[slots["base"][:, None] + MOVES * np.arange(4)]
     certain, places["stays"] = tables.states == 2 and not (accept % 2**32).any(), (accept >> 32) @ (1 << np.arange(4))
     return (
         view.with_largest(links.largest),
         tables._replace(accept=links.accept),
-        Linkage(places, links.rules, loops, certain, loops and tables.states == 2 and only_turns(system.lattice)),
+        Linkage(places, links.rules, loops, certain, loops and tables.states == 2 and only_turns(system.hamiltonian)),
     )
 
 
@@ -53,7 +53,7 @@ class ClustersDomain(StringsDomain):
     def _needs_loops(self) -> bool:
         """On every sweep, so that they are tuned before they are measured."""
         system = self.system
-        wanted = system.probes.by_paths or (binds(system.lattice) and not any(system.layout.divided))
+        wanted = system.probes.by_paths or (binds(system.hamiltonian) and not any(system.layout.divided))
         return self._measures_windows or (wanted and not system.eta)
 
     def _update(self, tile: Tile) -> None:

@@ -1,9 +1,16 @@
 """The published update, whose worms scatter inside fixed walls, and its variant with a heat bath on every vertex."""
 
-from pmwa_dask._later import Domain, Job
-from pmwa_dask._physics.channels import channels_of
-from pmwa_dask._physics.lattice import Lattice
-from pmwa_dask._updates.interface import Update
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from pmwa_dask._errors import Refused
+from pmwa_dask._simulation.simulation import Simulation
+from pmwa_dask._sweep.update import Update
+from pmwa_dask._worldlines.channels import channels_of
+
+if TYPE_CHECKING:
+    from pmwa_dask._sweep.domain import Domain
 
 
 class Scatter(Update):
@@ -15,12 +22,13 @@ class Scatter(Update):
 
         return ScatterDomain
 
-    def check(self, job: Job) -> None:
-        if job.run.eta == 0:
+    def check(self, simulation: Simulation) -> None:
+        super().check(simulation)
+        if simulation.eta == 0:
             cause = f'worms make every move of "{self.word}", and eta = 0 has none: use run.update = "strings"'
-            raise job._error("run.eta", cause)
-        if not channels_of(Lattice.of(job)).are_plain:
-            raise job._error(
+            raise Refused("run.eta", cause)
+        if not channels_of(simulation.hamiltonian).are_plain:
+            raise Refused(
                 "run.update",
                 f'"{self.word}" cannot run sites that differ, vacancies, random bonds, a tail, or this many kinds of '
                 "bond. Leave the key out",

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._domain.domain import Domain, Inbox, Outbox, Phase
-from pmwa_dask._domain.layout import Index
-from pmwa_dask._domain.system import System
-from pmwa_dask._domain.tile import Tile
-from pmwa_dask._kernels.events import unpack
-from pmwa_dask._physics.vertices import STAY
-from pmwa_dask._updates.scatter import Wormless, boundary
-from pmwa_dask._updates.scatter.boundary import CROSSING, TICK
-from pmwa_dask._updates.scatter.kernels import sweep_scatter
+from pmwa_dask._domains.system import System
+from pmwa_dask._domains.tile import Tile
+from pmwa_dask._simulation.layout import Index
+from pmwa_dask._sweep.domain import Domain, Inbox, Outbox, Phase
+from pmwa_dask._updates.scatter import Wormless
+from pmwa_dask._updates.scatter.kernels import boundary
+from pmwa_dask._updates.scatter.kernels.boundary import CROSSING, TICK
+from pmwa_dask._updates.scatter.kernels.sweep import sweep_scatter
 from pmwa_dask._updates.scatter.ports import Ports, ports_of
+from pmwa_dask._worldlines.kernels.events import unpack
+from pmwa_dask._worldlines.kernels.vertices import STAY
 
 Rows = NDArray[Any]
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmwa_dask._domain.layout import TIME, Index
-from pmwa_dask._domain.view import View
+from pmwa_dask._domains.view import View
 from pmwa_dask._ndarrays import Integers, Truths
-from pmwa_dask._physics.tables import largest_weights
-from pmwa_dask._physics.vertices import vertex_type
-from pmwa_dask._updates.scatter.boundary import Crossings
+from pmwa_dask._simulation.layout import TIME, Index
+from pmwa_dask._updates.scatter.kernels.boundary import Crossings
+from pmwa_dask._worldlines.kernels.vertices import vertex_type
+from pmwa_dask._worldlines.scattering import largest_weights
 
 
 class Port(NamedTuple):

@@ -4,21 +4,31 @@ The number of loops must not depend on the configuration that they update. So it
 fixed lengths and from whole counts of steps, and then frozen.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from pmwa_dask._domain.layout import TIME, Layout
-from pmwa_dask._later import Domain, Job, System
-from pmwa_dask._models.kind import LOWERS, RAISES
-from pmwa_dask._observables import is_off_diagonal
+from pmwa_dask._errors import Refused
+from pmwa_dask._model.ensemble import Ensemble
+from pmwa_dask._model.hamiltonian import Hamiltonian
+from pmwa_dask._model.site_types import LOWERS, RAISES
 from pmwa_dask._observables.family import Totals
-from pmwa_dask._physics.mean_field import Densities
-from pmwa_dask._updates.interface import Setting, State, Update
+from pmwa_dask._simulation.layout import TIME, Layout
+from pmwa_dask._simulation.measurements import Measurements
+from pmwa_dask._simulation.simulation import Simulation
+from pmwa_dask._simulation.update_traits import Setting, State
+from pmwa_dask._sweep.update import Update
 from pmwa_dask._updates.strings import dividing, levels
+from pmwa_dask._worldlines.densities import Densities
+
+if TYPE_CHECKING:
+    from pmwa_dask._domains.system import System
+    from pmwa_dask._sweep.domain import Domain
 
 # A tile's graph should fit a core's own cache, but walls cost statistics unless it holds enough worms.
 TILE_VERTICES = (64_000, 130_000)
@@ -56,16 +66,16 @@ class Strings(Update):
 
         return StringsDomain
 
-    def suits(self, job: Job) -> bool:
+    def suits(self, ensemble: Ensemble, measure: Measurements) -> bool:
         return True
 
     def sweeps_briefly(self, layout: Layout) -> bool:
         """A huge lattice has small errors after the fewest sweeps that can converge, so those should be quick."""
         return any(layout.divided) and not (layout.is_roomy and math.prod(layout.extent[:TIME]) <= HUGE)
 
-    def pays_on_legs(self, job: Job) -> bool:
+    def pays_on_legs(self, hamiltonian: Hamiltonian, measure: Measurements) -> bool:
         """At eta > 0, b and b+ are measured on intervals that must have no energy."""
-        return not (job.run.eta and is_off_diagonal(job.measure))
+        return not (hamiltonian.eta and measure.is_off_diagonal)
 
     def tile_vertices(self, densities: Densities) -> float:
         return float(np.clip(TILE_WORMS * densities.vertices / max(densities.worms, 1e-30), *TILE_VERTICES))
@@ -112,21 +122,22 @@ class Loops(Strings):
     cover: tuple[float, float] = 6.0, 3.0  # efficiency is level from 4 to 10
     fewest_loops: int = 4
 
-    def serves(self, job: Job) -> bool:
-        return job.run.eta == 0
+    def serves(self, ensemble: Ensemble) -> bool:
+        return ensemble.eta == 0
 
-    def check(self, job: Job) -> None:
-        for key, cause in dividing.obstacles(job):
-            raise job._error(key, cause)
-        for correlator in job.measure.correlators:
+    def check(self, simulation: Simulation) -> None:
+        super().check(simulation)
+        for key, cause in dividing.obstacles(simulation):
+            raise Refused(key, cause)
+        for correlator in simulation.measure.correlators:
             if correlator.ladder_operators and sorted(f.operator for f in correlator.factors) != [LOWERS, RAISES]:
-                raise job._error(
+                raise Refused(
                     f"measure.correlators: {correlator.name}",
                     "at run.eta = 0, a correlator is one b with one b+, or densities alone; others need eta > 0",
                 )
 
-    def divisible(self, job: Job, vertices: float) -> tuple[bool, ...]:
-        return dividing.divisible_axes(job, is_large=vertices > self.whole_vertices)
+    def divisible(self, simulation: Simulation, vertices: float) -> tuple[bool, ...]:
+        return dividing.divisible_axes(simulation, is_large=vertices > self.whole_vertices)
 
     def watched(self, state: State, sums: Totals) -> State:
         return {**state, "undone": state.get("undone", 0) + int(sums["undone"].sum())}

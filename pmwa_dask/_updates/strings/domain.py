@@ -5,22 +5,23 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from pmwa_dask._domain.moving import MovingDomain
-from pmwa_dask._domain.scratch import graph_for
-from pmwa_dask._domain.system import System
-from pmwa_dask._domain.tile import Tile
-from pmwa_dask._domain.view import View, kept_with_view
-from pmwa_dask._kernels.alias import PICK, alias_table
-from pmwa_dask._kernels.controls import Looks, Turns
-from pmwa_dask._kernels.events import Geometry
-from pmwa_dask._kernels.graph import Graph, highest_state
-from pmwa_dask._kernels.loops import Tails, run_loops
-from pmwa_dask._kernels.measure import Row, Sight
-from pmwa_dask._kernels.whole import move_globally
-from pmwa_dask._physics.tables import Tables, accepting_up_to, largest_weights
+from pmwa_dask._domains.scratch import graph_for
+from pmwa_dask._domains.system import System
+from pmwa_dask._domains.tile import Tile
+from pmwa_dask._domains.view import View, kept_with_view
+from pmwa_dask._sweep.moving import MovingDomain
 from pmwa_dask._updates.strings import Strings
-from pmwa_dask._updates.strings.kernels import Heads, sweep_strings
+from pmwa_dask._updates.strings.kernels.sweep import Heads, sweep_strings
 from pmwa_dask._updates.strings.levels import LEVELS, levels_of
+from pmwa_dask._worldlines.kernels.alias import PICK, alias_table
+from pmwa_dask._worldlines.kernels.controls import Looks, Turns
+from pmwa_dask._worldlines.kernels.events import Geometry
+from pmwa_dask._worldlines.kernels.global_moves import move_globally
+from pmwa_dask._worldlines.kernels.graph import Graph, highest_state
+from pmwa_dask._worldlines.kernels.loops import Tails, run_loops
+from pmwa_dask._worldlines.kernels.measure import Row, Sight
+from pmwa_dask._worldlines.kernels.tables import Tables
+from pmwa_dask._worldlines.scattering import accepting_up_to, largest_weights
 
 ANYWHERE = Tails(np.empty(0, PICK), np.empty(0, np.uint8), np.empty((0, 2)))
 LEAST_RATE = 1e-12  # before any tuning
@@ -41,7 +42,7 @@ class StringsDomain(MovingDomain):
     @property
     def _rare_states_weigh_most(self) -> bool:
         """With a split, a cut-off and a coupling. Candidates then come at the rate that the states in the tile need."""
-        system, has_cut_off = self.system, self.system.sorts.past_cut_off is not None
+        system, has_cut_off = self.system, self.system.site_types.past_cut_off is not None
         return system.pays_on_legs and has_cut_off and any(kind.coupling for kind in system.channels.kinds.values())
 
     def _update(self, tile: Tile) -> None:
@@ -58,7 +59,7 @@ class StringsDomain(MovingDomain):
             sites = graph_for(view.sites, 0, 0.0).sites
             move_globally(moves, tile.lines, tile.stream, sites, geometry, tables)
             highest = min(highest_state(tile.lines, sites, geometry), tables.states - 1)
-            geometry, tables = _up_to(view if system.lattice.quench else tile.view, highest)
+            geometry, tables = _up_to(view if system.hamiltonian.has_random_lattice else tile.view, highest)
             geometry, moves = geometry._replace(potential=view.geometry.potential), moves._replace(straight=False)
         graph = tile.graph(geometry)
         rate, tails = self._tails(geometry)

@@ -5,15 +5,18 @@ with almost no steps. Sites are therefore sorted into *levels* by their potentia
 attempts. A loop's reverse starts on the same site, so any fixed rates keep the balance.
 """
 
-from typing import Final
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Final
 
 import numpy as np
 
-from pmwa_dask._later import System
 from pmwa_dask._ndarrays import Bytes, Reals
 
+if TYPE_CHECKING:
+    from pmwa_dask._domains.system import System
+
 LEVELS: Final = 16
-SITES, LEGS, KINK_ENDS, LOOPS, STEPS = range(5)
 SHAPE: Final = LEVELS, 5
 """Of what a sweep counts."""
 
@@ -23,7 +26,7 @@ IDLE_SHARE = 1 / 16  # of the legs of a level without kinks, that count
 
 def levels_of(system: System, potential: Reals) -> Bytes:
     """They divide the range of the potential in which a site is neither sure to be empty nor to be full."""
-    band, steps = system.band + 4 / system.beta, system.sorts.steps - system.shift
+    band, steps = system.hamiltonian.band + 4 / system.beta, system.site_types.steps - system.shift
     low, high = np.clip([-steps.max() - band, -steps.min() + band], *system.potential_range)
     return np.asarray(np.clip((potential - low) * ((LEVELS - 1) / (high - low or 1.0)), 0, LEVELS - 1), np.uint8)
 

@@ -1,1 +1,0 @@
-"""From time series to estimates."""

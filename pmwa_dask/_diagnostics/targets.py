@@ -1,0 +1,48 @@
+"""`run.target_error`: when an estimate meets its target, and what to say if one does not."""
+
+from collections.abc import Iterator, Mapping
+
+from pmwa_dask._diagnostics.bounds import upper_bound
+from pmwa_dask._job.job import Job
+from pmwa_dask._observables import SCALARS, only_where
+from pmwa_dask._statistics.estimate import Estimate
+from pmwa_dask._store.record import Record
+
+
+def targets_of(job: Job) -> dict[str, float]:
+    """A stored job may also name an observable that has no meaning for it. Nothing waits for that one."""
+    return {name: target for name, target in job.run.target_error or () if not only_where(name, job._simulation)}
+
+
+def is_bounded_by_target(job: Job, name: str, mean: float, error: float) -> bool:
+    """Whether a value that rests on too few events is known to lie between 0 and its target error.
+
+    `error` has room for the events that the run may have missed. That room bounds neither a ratio, nor a value that
+    one sweep can outweigh.
+    """
+    scalar, target = SCALARS[name], dict(job.run.target_error or ()).get(name)
+    if target is None or scalar.ratio or scalar.heavy_tailed:
+        return False
+    possible = job._range_of(name, job.run.eta)
+    return possible.low == 0 and upper_bound(mean, error, possible) <= target
+
+
+def may_meet(targets: Mapping[str, float], found: Mapping[str, Estimate]) -> bool:
+    """Whether it is worth running the checks that convergence takes."""
+    return not any(name not in found or found[name].error > target for name, target in targets.items())
+
+
+def meet(targets: Mapping[str, float], found: Mapping[str, Estimate]) -> bool:
+    return all(found[name].converged and found[name].error <= target for name, target in targets.items())
+
+
+def reached_errors(job: Job, found: Mapping[str, Estimate]) -> dict[str, float]:
+    """For `Status.reached`."""
+    return {name: found[name].error if name in found else 0.0 for name, _ in job.run.target_error or ()}
+
+
+def missed_targets(record: Record, found: Mapping[str, Estimate]) -> Iterator[str]:
+    for name, target in targets_of(record.job).items():
+        if record.finished and name in found and found[name].error > target:
+            needed = record.status.sweeps * (found[name].error / target) ** 2
+            yield f"{name}: run.sweeps ran out before the target error; that takes about {needed:.2g} sweeps"

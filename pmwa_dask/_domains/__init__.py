@@ -1,0 +1,1 @@
+"""Tiles, their views of the lattice, and the walls between them."""

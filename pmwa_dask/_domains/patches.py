@@ -1,0 +1,60 @@
+"""Which domain measures which cells for `[measure]`, and how the tiles' probes get there.
+
+Tiles move with the walls, but stay near where they began. A domain's patch is the box in which its tiles began. Of
+domains above one another in time, the lowest has it.
+"""
+
+import itertools
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from pmwa_dask._domains.system import System
+from pmwa_dask._domains.walls import home_of, slack
+from pmwa_dask._lattice.patch import Patch
+from pmwa_dask._ndarrays import Integers
+from pmwa_dask._simulation.layout import TIME, Index, Walls
+
+
+def homes_of(system: System, walls: Walls) -> Index:
+    return tuple(home_of(system.layout, walls, axis) for axis in range(TIME))
+
+
+@lru_cache(maxsize=256)
+def patch_at(system: System, homes: Index, position: Index) -> Patch:
+    """Of the domains at that position in space."""
+    layout, corner, widths = system.layout, [], []
+    for axis, (home, index) in enumerate(zip(homes, position, strict=True)):
+        low, high = (layout.walls[axis][step * layout.tiles_per_domain[axis]] for step in (index, index + 1))
+        corner.append(low + home * (layout.domains[axis] > 1))
+        widths.append(high - low)
+    return Patch(system.lattice, tuple(corner), tuple(widths), (system.probes.margin,) * TIME)
+
+
+def _steps_along(system: System, axis: int) -> set[int]:
+    layout, count = system.layout, system.layout.domains[axis]
+    narrowest, far = layout.extent[axis] // count, system.probes.margin + slack(layout, axis)
+    moved = (layout.widest(axis) - 1 + layout.reach[axis]) * system.update.moving_walls
+    return {
+        step % count for step in range(max(-far // narrowest, -count), min(-(-(far + moved) // narrowest), count) + 1)
+    }
+
+
+@lru_cache(maxsize=8)
+def steps_to_patches(system: System) -> list[Index]:
+    """In space, from a domain to each whose patch may hold sites of its tiles."""
+    return list(itertools.product(*(sorted(_steps_along(system, axis)) for axis in range(TIME))))
+
+
+def shares(
+    system: System, walls: Walls, tile: Index, along: list[Integers]
+) -> Iterator[tuple[int, Patch, list[Integers]]]:
+    """For a box of a tile's cells: each domain whose patch holds some, that patch, and their positions in it."""
+    layout, homes = system.layout, homes_of(system, walls)
+    own = np.floor_divide(tile, layout.tiles_per_domain)[:TIME]
+    for position in ((own + steps_to_patches(system)) % layout.domains[:TIME]).tolist():
+        patch = patch_at(system, homes, tuple(position))
+        positions = [patch.positions(axis, coordinates) for axis, coordinates in enumerate(along)]
+        if all(found.max() >= 0 for found in positions):
+            yield int(np.ravel_multi_index((*position, 0), layout.domains)), patch, positions

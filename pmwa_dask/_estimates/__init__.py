@@ -1,0 +1,1 @@
+"""From a point's series and bins to the values of its observables."""

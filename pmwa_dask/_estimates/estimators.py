@@ -1,0 +1,55 @@
+"""From a point's recorded series to its observables.
+
+A response is a function of several means. To first order in their errors, it is itself the mean of a series,
+and that series has its autocorrelation time and error. So all observables are estimated alike.
+"""
+
+import math
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from pmwa_dask._estimates.plateau import plateau_of
+from pmwa_dask._observables import SCALARS, only_where
+from pmwa_dask._observables.family import Declined, Measured, Root, Variance, Windows
+from pmwa_dask._statistics.estimate import Series, is_constant, mean_and_error
+
+SKEWED = 3.0  # the square of a normal error has so long a tail that its standard deviation, sqrt(2), would mislead
+
+
+class Estimator(NamedTuple):
+    series: Series  # whose mean the observable is
+    bias: float = 0.0  # what the error of that mean leaves out: a window's, or the second order of a variance
+    doubt: str = ""
+
+
+def root_of(square: Root, error: float) -> Series:
+    """A series with the root as its mean, given the error of the square. Rounding must not make it negative."""
+    mean = float(square.series.mean())
+    return np.asarray(math.sqrt(max(mean, 1e-26)) + (square.series - mean) * (error > 0 and 1 / square.over(error)))
+
+
+def estimators_of(run: Measured, names: Collection[str] = SCALARS) -> dict[str, Estimator | Declined]:
+    """For each of those observables that the point has. A store may also hold series that mean nothing there."""
+    estimators: dict[str, Estimator | Declined] = {}
+    for name, scalar in SCALARS.items():
+        if name not in names or only_where(name, run.simulation):
+            continue
+        found = scalar.estimator(run) if scalar.estimator else run.series.get(name)
+        if isinstance(found, Windows):
+            limit = plateau_of(found)
+            estimators[name] = limit if isinstance(limit, Declined) else Estimator(*limit)
+        elif isinstance(found, Declined):
+            estimators[name] = found
+        elif isinstance(found, Variance):
+            mean, error, _ = mean_and_error(found.series)
+            # Deviations from the sample's own mean are too small by the error of that mean.
+            square = np.nan_to_num(error) ** 2
+            variance = ((found.series - mean) ** 2 + square) * (not is_constant(found.series))
+            estimators[name] = Estimator(found.factor * (variance + found.rest), SKEWED * found.factor * square)
+        elif isinstance(found, Root):
+            estimators[name] = Estimator(root_of(found, mean_and_error(found.series)[1]))
+        elif found is not None:
+            estimators[name] = Estimator(found)
+    return estimators

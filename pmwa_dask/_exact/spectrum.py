@@ -1,0 +1,148 @@
+"""A small lattice in the basis of its eigenstates."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+
+from pmwa_dask._model.bonds import Bond
+from pmwa_dask._model.disorder import present, site_pairs, term_copies
+from pmwa_dask._model.ensemble import Ensemble
+from pmwa_dask._model.potential import site_potential
+from pmwa_dask._model.site_types import VACANCY, SiteType
+from pmwa_dask._ndarrays import Integers, Reals
+
+Matrix = Any
+"""Sparse, in the basis of occupations."""
+
+NEGLIGIBLE = 1e-18
+
+
+class Block(NamedTuple):
+    """Eigenstates that no operator of interest connects to others. Both parts may have leading axes."""
+
+    gaps: Reals
+    matrix: Callable[[Matrix], Any]
+
+
+def response_kernel(rise: Reals) -> Reals:
+    """The mean of exp(-x rise) for x from 0 to 1."""
+    return np.asarray(np.divide(-np.expm1(-rise), rise, out=np.ones_like(rise), where=rise > 0))
+
+
+class Basis:
+    """The occupations of all sites, with the first running fastest."""
+
+    def __init__(self, types: Sequence[SiteType]) -> None:
+        self._counts = np.array([site.states for site in types])
+        *self._strides, self.size = np.cumprod([1, *self._counts]).tolist()
+        self.states = [
+            np.arange(self.size) // stride % n for stride, n in zip(self._strides, self._counts, strict=True)
+        ]
+        """By site, and state of the basis."""
+
+    def embedded(self, matrix: Any, sites: Sequence[int]) -> Matrix:
+        """An operator on these sites, whose own states have the last site running fastest."""
+        assert len(set(sites)) == len(sites), "a term reaches round the lattice to one of its own sites"
+        shape = tuple(self._counts[list(sites)])
+        own = np.ravel_multi_index([self.states[site] for site in sites], shape)
+        offsets = np.indices(shape).reshape(len(sites), -1).T @ [self._strides[site] for site in sites]
+        entries = sparse.csc_array(matrix)[:, own].tocoo()
+        after = entries.col + offsets[entries.row] - offsets[own[entries.col]]
+        return sparse.csr_array((entries.data, (after, entries.col)), shape=(self.size, self.size))
+
+
+class Spectrum:
+    energy: float  # <H - eta Q>
+    order: float  # <Q>
+    kinetic: float  # the mean of the off-diagonal part of H
+    totals: Reals  # if the particle number is conserved, the sum of n or Sz in each level
+    twists = 1  # how many times `levels` holds each
+
+    def __init__(self, ensemble: Ensemble) -> None:
+        self.ensemble, self.hamiltonian, self.lattice = ensemble, ensemble.hamiltonian, ensemble.lattice
+        self.beta, self.eta, self.sites, self.order = ensemble.beta, ensemble.eta, ensemble.lattice.sites, 0.0
+        hamiltonian, cells = self.hamiltonian, self.lattice.cells()
+        there = present(hamiltonian, cells).ravel()
+        self.types = [hamiltonian.site_types.at(site) if there[site] else VACANCY for site in range(self.sites)]
+        self._basis = basis = Basis(self.types)
+        self.z: list[Reals] = [site.values[states] for site, states in zip(self.types, basis.states, strict=True)]
+        """n or Sz, by site and state of the basis."""
+        self.raising = [basis.embedded(np.diag(site.raising, -1), [n]) for n, site in enumerate(self.types)]
+        potential = site_potential(hamiltonian)
+        self.potential = np.zeros(self.sites) if potential is None else potential.ravel()
+        signed = hamiltonian.signs_in_source
+        signs = signed.of(cells).ravel() if signed else np.ones(self.sites)
+        self.sources = [float(sign) * (up + up.T) for sign, up in zip(signs, self.raising, strict=True)]
+        self.source: Matrix = sum(self.sources)
+        terms = self._sum_of_terms()
+        onsite = sum(site.onsite[states] for site, states in zip(self.types, basis.states, strict=True))
+        off_diagonal = terms - sparse.diags_array(terms.diagonal())
+        self._solve(onsite + terms.diagonal() + self.potential @ self.z, off_diagonal)
+
+    def _sum_of_terms(self) -> Matrix:
+        total = sparse.csr_array((self._basis.size,) * 2)
+        for term, copies, factors in term_copies(self.hamiltonian):
+            matrix = term.matrix(self.hamiltonian.site_types)
+            for sites, factor in zip(copies, factors, strict=True):
+                total = total + factor * self._basis.embedded(matrix, sites)
+        return total
+
+    @cached_property
+    def hops(self) -> list[tuple[Matrix, Bond]]:
+        """For each bond that is there: its hopping times the hop from end a to end b. There is at least one."""
+        pairs = site_pairs(self.hamiltonian)
+        hops = [(bond.hopping * self.raising[b] @ self.raising[a].T, bond) for a, b, bond in pairs]
+        return hops or [(sparse.csr_array((self._basis.size,) * 2), self.hamiltonian.bonds[0])]
+
+    def _sectors(self, off_diagonal: Matrix) -> list[Integers]:
+        """The sets of states of the basis that this part of H does not connect, and that the ensemble allows."""
+        particles, (after, before) = np.sum(self._basis.states, axis=0), off_diagonal.nonzero()
+        if self.eta or (particles[after] != particles[before]).any():
+            assert not self.ensemble.is_canonical, "the particle number is not conserved"
+            return [np.arange(self._basis.size)]
+        wanted = self.ensemble.particles
+        return [np.flatnonzero(particles == n) for n in np.unique(particles) if wanted in (None, n)]
+
+    def _solve(self, diagonal: Reals, off_diagonal: Matrix) -> None:
+        rows = sparse.csr_array(sparse.diags_array(diagonal) + off_diagonal - self.eta * self.source)
+        sectors = self._sectors(off_diagonal)
+        solved = [linalg.eigh(rows[each][:, each].toarray(), overwrite_a=True, driver="evd") for each in sectors]
+        levels, first = np.concatenate([levels for levels, _ in solved]), 0
+        order = levels.argsort(kind="stable")
+        self.levels, self.totals = levels[order], np.sum(self.z, axis=0)[np.concatenate(sectors)[order]]
+        self.vectors, places = np.zeros((len(diagonal), len(levels)), order="F"), order.argsort()
+        for states, (_, vectors) in zip(sectors, solved, strict=True):
+            self.vectors[np.ix_(states, places[first : first + len(states)])] = vectors
+            first += len(states)
+        self._weigh()
+        self._occupied = self.vectors[:, : np.count_nonzero(self.weights > NEGLIGIBLE)]
+        self.kinetic, self.order = self.mean(off_diagonal), self.mean(self.source) if self.eta else 0.0
+
+    def _weigh(self) -> None:
+        self.gaps = self.levels - self.levels.min()
+        self.partition = math.fsum(np.exp(-self.beta * self.gaps))
+        self.weights = np.exp(-self.beta * self.gaps) / self.partition
+        self.energy = float(self.levels @ self.weights)
+
+    def blocks(self) -> Iterator[Block]:
+        yield Block(self.gaps, lambda operator: self.vectors.T @ (operator @ self.vectors))
+
+    def diagonal(self, values: Any) -> Matrix:
+        return sparse.diags_array(np.asarray(values, float))
+
+    def mean(self, operator: Matrix) -> float:
+        low = self._occupied
+        return float(np.einsum("ik,ik->k", low, operator @ low) @ self.weights[: low.shape[1]])
+
+    def response(self, operator: Matrix) -> float:
+        """The integral over tau of <O^T(tau) O(0)>, less beta <O>^2, for a symmetric or antisymmetric O."""
+        centred = operator @ self._occupied - self.mean(operator) * self._occupied
+        total = 0.0
+        for level, row in enumerate(centred.T @ self.vectors):
+            kernel = response_kernel(self.beta * (self.gaps[level:] - self.gaps[level]))
+            total += self.weights[level] * (2 * row[level:] ** 2 @ kernel - row[level] ** 2)
+        return self.beta * total

@@ -1,0 +1,1 @@
+"""What follows from several points: limits, crossings, gaps, entropy and averages."""

@@ -1,0 +1,171 @@
+"""Averages over disorder: of the points that differ in their seed alone.
+
+The error is that of the scatter between samples, which includes the noise of each run. So a sample may be too short for
+an error of its own. It must not be biased, and that is tested on all samples together.
+"""
+
+import collections
+import functools
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from pmwa_dask._diagnostics.verdict import Doubt
+from pmwa_dask._estimates.arrays import Summary
+from pmwa_dask._estimates.estimators import root_of
+from pmwa_dask._fits.limit import DRAWS
+from pmwa_dask._job.kinds import spoken
+from pmwa_dask._ndarrays import Reals
+from pmwa_dask._observables import SCALARS, dynamics, thermal
+from pmwa_dask._observables.family import Root
+from pmwa_dask._points.point import Analysed, Average, Point
+from pmwa_dask._statistics.estimate import Estimate, is_constant, shape_of
+
+SEED = "disorder_seed"
+FEWEST_SAMPLES = 10
+FEWEST_EVENTS = 5  # a skewed average counts as the sum of so many rare samples
+DRIFT_IN_ERRORS = 3.5
+SMALL_BIAS = 0.5  # of the error
+
+_FEW = f"an error from the scatter takes {FEWEST_SAMPLES} samples; list more in model.{SEED}"
+_DOUBTFUL = "too many samples cannot be trusted, as their own warnings say; raise run.sweeps"
+_SKEWED = f"a few samples outweigh the rest, or all are alike; list more in model.{SEED}, or raise run.sweeps"
+_DRIFTING = "all samples together still drift, so the average is biased; raise run.thermalization"
+_SHORT = "the samples are too short for the variance that this is, and all err the same way; raise run.sweeps"
+
+
+def _error_of_mean(values: Reals) -> Reals:
+    return np.asarray(values.std(axis=0, ddof=1) / math.sqrt(len(values)))
+
+
+def _values(samples: Sequence[Analysed], name: str) -> Reals:
+    """Their mean is the average. For a ratio of averages, that holds to first order in their errors."""
+    if not all(name in sample.parts for sample in samples):
+        return np.array([sample.point.observables[name].mean for sample in samples])
+    ratio = SCALARS[name].ratio
+    assert ratio is not None
+    found = ratio.linearised(
+        samples[0].job._hamiltonian.lattice, *np.transpose([sample.parts[name] for sample in samples])
+    )
+    return root_of(found, float(_error_of_mean(found.series))) if isinstance(found, Root) else found
+
+
+def _share_of_doubt(trusted: Sequence[bool]) -> float:
+    """In errors: how far the other samples move the average, if each is off by the scatter."""
+    return (len(trusted) - sum(trusted)) / math.sqrt(len(trusted))
+
+
+def _scalar(samples: Sequence[Analysed], name: str) -> tuple[Estimate, str]:
+    """With the reason for doubting it, if there is one."""
+    values, own = _values(samples, name), [sample.point.observables[name] for sample in samples]
+    are_converged, are_alike = all(each.converged or each.error == 0 for each in own), is_constant(values)
+    scatter = float(_error_of_mean(values))
+    if are_alike:
+        scatter = math.hypot(*(each.error for each in own)) / len(own) if are_converged else math.nan
+    drifts, biases = np.reshape([each.leanings[name] for each in samples if name in each.leanings], (-1, 2)).T
+    trusted = [found.converged or name in each.leanings for found, each in zip(own, samples, strict=True)]
+    bias, doubt = float(biases.sum()) / len(own), _share_of_doubt(trusted)
+    drifting = len(drifts) > 1 and abs(drifts.mean()) > max(
+        DRIFT_IN_ERRORS * float(_error_of_mean(drifts)), SMALL_BIAS * scatter, 1e-12
+    )
+    reasons = {
+        _FEW: len(own) < FEWEST_SAMPLES and not (are_alike and are_converged),
+        _DOUBTFUL: doubt > SMALL_BIAS,
+        _SKEWED: not are_converged if are_alike else not shape_of(values)[0] >= FEWEST_EVENTS,
+        _DRIFTING: drifting,
+        _SHORT: bias > scatter and name not in thermal.FAMILY.scalars,  # whose bias is a cautious bound
+    }
+    reason = next((reason for reason, holds in reasons.items() if holds), "")
+    error = math.hypot(scatter, bias, scatter * min(doubt, SMALL_BIAS))
+    return Estimate(float(values.mean()), error, math.nan, not reason), reason
+
+
+def _noise(samples: Sequence[Analysed], found: Mapping[str, Estimate]) -> dict[str, Reals]:
+    """Each seed has its own weight in each draw, so averages over the same seeds deviate together as they really do."""
+    weights = np.array([np.random.default_rng(each.asked.model.disorder_seed).normal(size=DRAWS) for each in samples])
+    draws = {name: ((values := _values(samples, name)) - values.mean()) @ weights for name in found}
+    return {name: found[name].error * each / (each.std() or 1.0) for name, each in draws.items()}
+
+
+def _having(samples: Sequence[Analysed], name: str) -> Sequence[Analysed]:
+    """Arrays are saved with checkpoints, so a sample that is under way may have none."""
+    known = [sample for sample in samples if np.isfinite(sample.arrays[name].mean).all()]
+    return known if len(known) > 1 else samples
+
+
+def _means(samples: Sequence[Analysed], name: str) -> Reals:
+    return np.array([sample.arrays[name].mean for sample in _having(samples, name)])
+
+
+def _jumps(samples: Sequence[Analysed]) -> Reals | None:
+    found = [sample.jumps() for sample in _having(samples, dynamics.OFF_DIAGONAL)]
+    means = [each.mean() for each in found if each is not None]
+    return np.array(means) if len(means) == len(found) else None
+
+
+def _tuning(points: Sequence[Point]) -> dict[str, dict[str, float]]:
+    """The mean of the samples' mu or h. Its error is not known unless theirs are."""
+    means, errors = {}, {}
+    for key in points[0].tuned:
+        fields = np.array([point.tuned[key] for point in points])
+        are_fixed = [math.isfinite(point.tuned_error[key]) for point in points]
+        means[key] = float(fields.mean())
+        errors[key] = float(_error_of_mean(fields)) if _share_of_doubt(are_fixed) <= SMALL_BIAS else math.nan
+    return {"tuned": means, "tuned_error": errors}
+
+
+def _average(group: Sequence[Analysed]) -> Analysed:
+    samples = [each for each in group if each.point.sweeps or each.point.finished]
+    first, points = samples[0], [sample.point for sample in samples]
+    names = [name for name in first.point.observables if all(name in point.observables for point in points)]
+    found = {name: _scalar(samples, name) for name in names}
+    doubts = collections.defaultdict(list)
+    for name, (_, reason) in found.items():
+        doubts[reason].append(name)
+    arrays, converged = {}, {}
+    for name in first.arrays:
+        means = _means(samples, name)
+        arrays[name] = Summary(means.mean(axis=0), _error_of_mean(means), np.full(means.shape[1:], np.nan))
+        trusted = [each.converged[name] or bool(np.isfinite(each.arrays[name].error).any()) for each in samples]
+        converged[name] = found["energy"][0].converged and _share_of_doubt(trusted) <= SMALL_BIAS
+        converged[name] &= len(means) >= FEWEST_SAMPLES
+        doubts["" if converged[name] else "not converged until the energy is"].append(
+            spoken(name, first.job.model.kind)
+        )
+    parameters = first.asked.to_dict()
+    del parameters["model"][SEED]
+    parameters["run"].pop("seed", None)
+    average = Average(
+        parameters,
+        sweeps=min(point.sweeps for point in points),
+        seconds=sum(point.seconds for point in points),
+        finished=all(each.point.finished for each in group),
+        observables={name: estimate for name, (estimate, _) in found.items()},
+        samples=len(samples),
+        left_out=first.point.left_out,
+        **_tuning(points),
+    )
+    warnings = [str(Doubt(reason, tuple(names))) for reason, names in doubts.items() if reason]
+    return Analysed(
+        *(first.job, first.asked, average, arrays, converged),
+        warnings=warnings,
+        bins=functools.partial(_means, samples),
+        jumps=functools.partial(_jumps, samples),
+        noise=_noise(samples, average.observables),
+    )
+
+
+def without_seed(point: Analysed) -> tuple[object, ...]:
+    """What the samples of one average have in common."""
+    return tuple((point.asked._coordinates | {f"model.{SEED}": 0}).items())
+
+
+def averages_of(points: Sequence[Analysed]) -> list[Analysed]:
+    """One for each set of values of the other keys at which two seeds or more have been measured."""
+    groups = collections.defaultdict(list)
+    for point in points:
+        if point.asked.model.disorder_seed is not None:
+            groups[without_seed(point)].append(point)
+    begun = [sum(bool(each.point.sweeps or each.point.finished) for each in group) for group in groups.values()]
+    return [_average(group) for group, count in zip(groups.values(), begun, strict=True) if count > 1]

@@ -1,0 +1,132 @@
+"""From the validated sections of one point to the plain objects that everything below takes."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from pmwa_dask._job.kinds import KINDS
+from pmwa_dask._job.kinds.kind import Keys, Kind
+from pmwa_dask._job.parts import Own
+from pmwa_dask._job.schema import LatticeSection, Sections
+from pmwa_dask._lattice.lattice import AXES, ORIGIN, Cell, Lattice
+from pmwa_dask._model.ensemble import Ensemble
+from pmwa_dask._model.hamiltonian import Disorder, Hamiltonian, PotentialParts
+from pmwa_dask._model.long_range import pairs_within
+from pmwa_dask._model.site_types import SiteTypes
+from pmwa_dask._model.terms import Term
+from pmwa_dask._observables import ARRAYS
+from pmwa_dask._simulation.layout import Layout
+from pmwa_dask._simulation.measurements import Measurements, WantedArray
+
+
+def _lattice(section: LatticeSection) -> Lattice:
+    cell, unused = section._cell, AXES - len(section.size)
+    return Lattice(
+        size=section.size + (1,) * unused,
+        periodic=section._periodic + (True,) * unused,
+        axes=len(section.size),
+        sites_per_cell=len(cell.sites),
+        positions=tuple(position + (0.0,) * unused for position in cell.sites),
+        vectors=cell.vectors,
+        name=section.kind,
+    )
+
+
+def own_keys_of_types(section: LatticeSection) -> list[Own]:
+    """Sites are of one type if they have the same keys of their own."""
+    return list(dict.fromkeys(section._cell.own or [()]))
+
+
+def _site_types(kind: Kind, sections: Sections) -> SiteTypes:
+    cell, shared, owns = sections.lattice._cell, vars(sections.model), own_keys_of_types(sections.lattice)
+    keys = [shared | dict(own) for own in owns]
+    numbers = {own: number for number, own in enumerate(owns)}
+    return SiteTypes(
+        types=tuple(dataclasses.replace(kind.site(each), table=each["site_energy"] or ()) for each in keys),
+        of_sites=tuple(numbers[own] for own in cell.own or [()] * len(cell.sites)),
+        field=shared.get(kind.filling.field, 0.0),
+        are_listed=bool(cell.own),
+    )
+
+
+def _term(kind: Kind, keys: Keys, start: int, end: int, offset: Cell) -> Term:
+    return Term.on([(ORIGIN, start), (offset, end)], kind.bond(keys), keys["bond_energy"] or ())
+
+
+def _joins_two_sites(lattice: Lattice, start: int, end: int, offset: Cell) -> bool:
+    """Along an axis of one cell, a bond goes round only if that is periodic, and only to another site."""
+    along = [axis for axis, step in enumerate(offset) if step]
+    if any(lattice.size[axis] == 1 and not lattice.periodic[axis] for axis in along):
+        return False
+    return start != end or any(lattice.size[axis] > 1 for axis in along)
+
+
+def _listed_terms(kind: Kind, sections: Sections, lattice: Lattice) -> Iterator[Term]:
+    for bond in sections.lattice._cell.bonds:
+        keys, offset = vars(sections.model) | dict(bond.couplings), bond.offset or ORIGIN
+        if _joins_two_sites(lattice, bond.start, bond.end, offset):
+            yield _term(kind, keys, bond.start, bond.end, offset).times(keys.get("scale", 1.0))
+
+
+def _long_range_terms(kind: Kind, sections: Sections, lattice: Lattice, listed: Sequence[Term]) -> Iterator[Term]:
+    """Between the sites that no listed bond joins."""
+    model, powers = sections.model, kind.powers(sections.model)
+    if not (powers and model.tail_range):
+        return
+    joined, keys = {frozenset(term.sites) for term in listed}, vars(model) | {"bond_energy": None}
+    for distance, start, end, offset in pairs_within(lattice, model.tail_range, sections.lattice.tail_unit):
+        fallen = {key: keys[key] * distance ** -powers[key] if key in powers else 0.0 for key in kind.bond_keys}
+        term = _term(kind, keys | fallen, start, end, offset)
+        if term.acts and frozenset(term.sites) not in joined:
+            yield term._replace(is_long_range=True)
+
+
+def _potential(sections: Sections) -> PotentialParts:
+    """In an Ising instance a bond of weight v adds Jz v Sz Sz = (Jz/4) v s s, so a field v adds (Jz/4) v s."""
+    keys, fields = vars(sections.model), sections.lattice.fields
+    return PotentialParts(
+        trap=keys["trap"] or 0.0,
+        staggered=keys.get("h_staggered") or 0.0,
+        in_cell=None if fields is None else tuple(keys["Jz"] / 2 * field for field in fields),
+        listed=keys["potential"],
+    )
+
+
+def _hamiltonian(kind: Kind, sections: Sections) -> Hamiltonian:
+    model, lattice = sections.model, _lattice(sections.lattice)
+    listed = list(_listed_terms(kind, sections, lattice))
+    return Hamiltonian(
+        lattice=lattice,
+        site_types=_site_types(kind, sections),
+        terms=(*listed, *_long_range_terms(kind, sections, lattice, listed)),
+        eta=sections.run.eta,
+        potential=_potential(sections),
+        disorder=Disorder(
+            model.disorder or 0.0, model.dilution or 0.0, model.bond_disorder or 0.0, model.disorder_seed
+        ),
+        has_plain_source=model.source == "uniform",
+    )
+
+
+def compiled_ensemble(sections: Sections) -> Ensemble:
+    kind, run = KINDS[sections.model.kind], sections.run
+    return Ensemble(
+        hamiltonian=_hamiltonian(kind, sections),
+        beta=run.beta,
+        total=getattr(run, kind.filling.total, None),
+        density=getattr(sections.model, kind.filling.mean, None),
+        zero_winding=run.winding == "zero",
+    )
+
+
+def compiled_measurements(sections: Sections) -> Measurements:
+    arrays = tuple(WantedArray(name, ARRAYS[name].axes, ARRAYS[name].off_diagonal) for name in sections.measure.arrays)
+    keys: dict[str, Any] = vars(sections.measure) | {"arrays": arrays, "targets": sections.run.target_error or ()}
+    return Measurements(**keys)
+
+
+def compiled_layout(sections: Sections, ensemble: Ensemble) -> Layout:
+    """Counts that are still "auto" divide nothing."""
+    whole = (1,) * (ensemble.lattice.axes + 1)
+    domains, tiles = sections.parallel.domains, sections.parallel.tiles
+    return Layout.of(ensemble, whole if domains == "auto" else domains, whole if tiles == "auto" else tiles)

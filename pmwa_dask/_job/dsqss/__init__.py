@@ -1,0 +1,1 @@
+"""The input files of DSQSS, as the sections of a job."""

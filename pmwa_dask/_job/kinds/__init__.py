@@ -1,0 +1,37 @@
+"""The kinds of model. The package calls everything by its name for bosons, and translates what users read and write."""
+
+import re
+
+from pmwa_dask._job.kinds import bosons, xxz
+from pmwa_dask._job.kinds.kind import Kind
+from pmwa_dask._model.hamiltonian import MOST_NAMED_SITES
+
+KINDS = {kind.name: kind for kind in (bosons.BOSONS, xxz.XXZ)}
+BY_SITE = ("density", "compressibility")
+"""Names that are also translated with the number of a site after them."""
+
+
+def _words(kind: Kind) -> dict[str, str]:
+    numbered = ((name, site) for name in BY_SITE if name in kind.words for site in range(MOST_NAMED_SITES))
+    return {**kind.words, **{f"{name}_{site}": f"{kind.words[name]}_{site}" for name, site in numbered}}
+
+
+_WORDS = {name: _words(kind) for name, kind in KINDS.items()}
+_FOR_BOSONS = {word.lower(): name for words in _WORDS.values() for name, word in words.items()}
+
+
+def spoken(name: str, kind: str) -> str:
+    """As a model of that kind calls it."""
+    return _WORDS[kind].get(name, name)
+
+
+def every_word(*names: str) -> list[str]:
+    return list(dict.fromkeys(spoken(name, kind) for kind in KINDS for name in names))
+
+
+def internal(name: str) -> str:
+    return _FOR_BOSONS.get(name.lower(), name)
+
+
+def in_words_of(kind: str, message: str) -> str:
+    return re.sub(r"\w{2,}", lambda match: spoken(match[0], kind), message)

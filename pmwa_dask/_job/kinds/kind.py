@@ -1,0 +1,90 @@
+"""What a kind of model gives: its keys, the matrices of a site, the couplings of a bond, and its words."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import BaseModel, ConfigDict
+
+from pmwa_dask._input.values import real, reals, validator, whole, word
+from pmwa_dask._model.site_types import SiteType
+from pmwa_dask._model.terms import Product
+
+Real = Annotated[float, real()]
+Power = Annotated[float | None, real(positive=True, optional=True)]
+"""Of the distance, with which a coupling falls. Its key is the coupling's, and `_power`."""
+Keys = Mapping[str, Any]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class OwnKeys(Section):
+    """The base of a kind's own keys. They are all numbers, and all can be scanned."""
+
+    kind: Annotated[str, validator(lambda name: str(name).strip().lower())]
+
+
+class ModelSection(OwnKeys):
+    """The keys of every kind. They are None where not given, so that they appear only in the jobs that have them."""
+
+    trap: Annotated[float | None, real(optional=True)] = None
+    disorder: Annotated[float | None, real(negative=False, optional=True)] = None
+    dilution: Annotated[float | None, real(negative=False, optional=True)] = None
+    bond_disorder: Annotated[float | None, real(negative=False, optional=True)] = None
+    disorder_seed: Annotated[int | None, whole(0, optional=True)] = None
+    potential: Any = None  # a Potential, once the job has checked it against its lattice
+    source: Annotated[str | None, word("uniform", "staggered", optional=True)] = None
+    tail_range: Annotated[float | None, real(positive=True, optional=True)] = None
+    site_energy: Annotated[
+        tuple[float, ...] | None, reals(1, "an energy for each state of a site, such as [0, 0, 0, 5.0]")
+    ] = None
+    bond_energy: Annotated[
+        tuple[tuple[float, ...], ...] | None,
+        reals(2, "a row of energies for each state of a bond's first site, such as [[0, 0], [0, 2.0]]"),
+    ] = None
+
+
+RANDOM_KEYS = ("disorder", "dilution", "bond_disorder")
+"""Those whose sample `disorder_seed` picks."""
+
+
+class Filling(NamedTuple):
+    """A kind's keys for how full its sites are."""
+
+    field: str  # of [model]: the energy has minus this times the sum of Z
+    mean: str  # of [model], in place of `field`: the mean of Z that it is tuned to
+    total: str  # of [run]: the sum of Z, in the canonical ensemble
+
+
+class Kind(NamedTuple):
+    """`states`, `site` and `bond` see only keys, so a site or a bond of a cell can be given values of its own."""
+
+    name: str
+    section: type[ModelSection]
+    states: Callable[[Keys], int]  # of a site
+    site: Callable[[Keys], SiteType]
+    bond: Callable[[Keys], tuple[Product, ...]]
+    bond_keys: tuple[str, str]  # those that set its hopping and its diagonal coupling
+    states_key: str
+    key_for_states: Callable[[int], float]  # the value of `states_key` that gives so many
+    negative_bonds: str  # what its users call bonds with a negative hopping
+    words: Mapping[str, str]  # its names for observables and operators, where they are not those for bosons
+    symbols: Mapping[str, str]  # in TeX: of its keys, and for the $names in the symbols of observables
+    missing: Mapping[str, str]  # what to write for each key that has no default
+    needs_states: Mapping[str, str]  # the warning for each key that does nothing on a site with two states
+    hidden_with_two_states: tuple[str, ...] = ()  # keys that titles leave out
+    shorthands: Mapping[str, tuple[str, ...]] = {}  # keys that give their value to several others
+    filling: Filling = Filling("", "", "")
+    site_keys: tuple[str, ...] = ()  # those of which a site of the cell may have its own
+
+    @property
+    def power_keys(self) -> dict[str, str]:
+        """By the key of each coupling that can have a tail."""
+        return {key: f"{key}_power" for key in self.bond_keys if f"{key}_power" in self.section.model_fields}
+
+    def powers(self, model: ModelSection) -> dict[str, float]:
+        """By the key of each coupling that has a long range."""
+        return {key: power for key, name in self.power_keys.items() if (power := getattr(model, name))}

@@ -1,0 +1,1 @@
+"""Product states: where chains start, and first guesses at the filling and the cut-off."""

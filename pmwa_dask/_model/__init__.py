@@ -1,0 +1,1 @@
+"""The Hamiltonian and its ensemble, and what follows from them alone: signs, symmetries and disorder."""

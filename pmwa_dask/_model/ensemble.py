@@ -1,0 +1,79 @@
+"""A Hamiltonian at a temperature, with what is held fixed.
+
+The *field* is mu or h. It is tuned if the mean density is given. A canonical run tunes one too, but only to make its
+update quick.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from dataclasses import dataclass
+
+from pmwa_dask._lattice.lattice import Lattice
+from pmwa_dask._model.filling import span_of
+from pmwa_dask._model.hamiltonian import Hamiltonian
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    hamiltonian: Hamiltonian
+    beta: float
+    total: float | None = None  # the sum of n or Sz, in the canonical ensemble
+    density: float | None = None  # the mean of n or Sz that the field is tuned to
+    zero_winding: bool = False  # whether only worldlines count that do not wind round the lattice
+
+    @property
+    def lattice(self) -> Lattice:
+        return self.hamiltonian.lattice
+
+    @property
+    def eta(self) -> float:
+        return self.hamiltonian.eta
+
+    @property
+    def is_canonical(self) -> bool:
+        return self.total is not None
+
+    @property
+    def is_tuned(self) -> bool:
+        return self.density is not None
+
+    @property
+    def wanted_density(self) -> float | None:
+        """The mean of n or Sz that it asks for, in either way."""
+        return self.density if self.total is None else self.total / self.lattice.sites
+
+    @property
+    def particles(self) -> int | None:
+        """In the canonical ensemble, counted from every site in its lowest state."""
+        return None if self.total is None else round(self.total - span_of(self.hamiltonian).low)
+
+    def total_on(self, other: Hamiltonian) -> float | None:
+        """In the canonical ensemble, the sum of n or Sz that fills the other's lattice as this one is filled."""
+        if (particles := self.particles) is None:
+            return None
+        ours, theirs = span_of(self.hamiltonian), span_of(other)
+        return round(particles * (theirs.high - theirs.low) / (ours.high - ours.low or 1.0)) + theirs.low
+
+    def with_field(self, field: float) -> Ensemble:
+        return _with_field(self, field)
+
+    @property
+    def unwound_axes(self) -> tuple[bool, ...]:
+        """Those along which the winding is held at zero. Worldlines that end in worms have none."""
+        return tuple(ring and self.zero_winding and self.eta == 0 for ring in self.lattice.rings)
+
+    @property
+    def wound_axes(self) -> tuple[bool, ...]:
+        """Those round which worldlines may wind, even if they have one cell."""
+        return tuple(
+            periodic and not unwound and any(bond.step[axis] for bond in self.hamiltonian.hops)
+            for axis, (periodic, unwound) in enumerate(zip(self.lattice.periodic, self.unwound_axes, strict=True))
+        )
+
+
+@functools.lru_cache(maxsize=16)
+def _with_field(ensemble: Ensemble, field: float) -> Ensemble:
+    """Cached, because a new Hamiltonian finds its bonds and signs again."""
+    return dataclasses.replace(ensemble, hamiltonian=ensemble.hamiltonian.with_field(field))

@@ -1,0 +1,86 @@
+"""The terms of a Hamiltonian. Each acts on any number of sites, and is summed over the cells."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pmwa_dask._lattice.lattice import AXES, Cell
+from pmwa_dask._model.site_types import COUNTS, LOWERS, OPERATORS, RAISES, SiteType, SiteTypes
+from pmwa_dask._ndarrays import Reals, Rows
+
+Operator = str | Rows
+"""On one site: one of `OPERATORS`, or a matrix."""
+
+
+class Site(NamedTuple):
+    """Its cell is an offset from the term's *anchor*, the lowest corner of the box that holds all its sites."""
+
+    cell: Cell
+    number: int  # within the cell
+
+
+class Product(NamedTuple):
+    coupling: float
+    operators: tuple[Operator, ...]  # one for each site of the term
+
+
+def hopping(t: float) -> tuple[Product, ...]:
+    """-t (b+ b + h.c.)"""
+    return Product(-t, (RAISES, LOWERS)), Product(-t, (LOWERS, RAISES))
+
+
+def interaction(v: float) -> tuple[Product, ...]:
+    """v n n, or v Sz Sz."""
+    return (Product(v, (COUNTS, COUNTS)),)
+
+
+def _scaled(table: Any, factor: float) -> Any:
+    return tuple(_scaled(each, factor) for each in table) if isinstance(table, tuple) else factor * table
+
+
+def _matrix_of(operator: Operator, site: SiteType) -> Reals:
+    return np.asarray(site.operators[OPERATORS.index(operator)] if isinstance(operator, str) else operator, float)
+
+
+class Term(NamedTuple):
+    """A sum of products of operators, and a table of energies. Any matrix can be written so."""
+
+    sites: tuple[Site, ...]
+    products: tuple[Product, ...] = ()
+    table: tuple[Any, ...] = ()  # with an axis for each site, by its state
+    is_long_range: bool = False
+
+    @classmethod
+    def on(cls, sites: Sequence[tuple[Cell, int]], products: Sequence[Product], table: tuple[Any, ...] = ()) -> Term:
+        """Each site is an offset in cells, along the axes that are used, and its number within the cell."""
+        offsets = [(*offset, 0, 0)[:AXES] for offset, _ in sites]
+        anchor = [min(along) for along in zip(*offsets, strict=True)]
+        cells = (tuple(x - low for x, low in zip(offset, anchor, strict=True)) for offset in offsets)
+        anchored = tuple(Site(cell, number) for cell, (_, number) in zip(cells, sites, strict=True))
+        return cls(anchored, tuple(products), table if table and np.any(table) else ())
+
+    @property
+    def acts(self) -> bool:
+        return any(product.coupling for product in self.products) or bool(self.table and np.any(self.table))
+
+    def times(self, factor: float) -> Term:
+        products = tuple(Product(factor * coupling, operators) for coupling, operators in self.products)
+        return self._replace(products=products, table=_scaled(self.table, factor))
+
+    def matrix(self, site_types: SiteTypes) -> Any:
+        """Sparse, in the product of its sites' states, with the last site running fastest."""
+        from scipy import sparse
+
+        types = [site_types.at(site.number) for site in self.sites]
+        states = math.prod(each.states for each in types)
+        total = sparse.diags_array(np.ravel(self.table).astype(float) if self.table else np.zeros(states))
+        for coupling, operators in self.products:
+            if coupling:
+                factors = map(sparse.coo_array, map(_matrix_of, operators, types))
+                total = total + coupling * functools.reduce(sparse.kron, factors)
+        return sparse.csc_array(total)

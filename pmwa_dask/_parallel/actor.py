@@ -1,0 +1,159 @@
+"""What runs on a Dask worker: the domain actors, and the tasks that drive them.
+
+All actors of a worker share one thread, so no actor method computes or waits. Tasks do the work on the
+actors' state, and an actor's only remote method puts mail in its box.
+"""
+
+import contextlib
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from typing import NamedTuple, TypeVar
+
+from distributed import Status, Worker, get_worker, secede
+
+from pmwa_dask._errors import WorkerLost
+from pmwa_dask._host.clock import awake
+from pmwa_dask._host.threads import limited_for_a_while
+from pmwa_dask._host.waiting import patience, result_of
+from pmwa_dask._parallel.internals import actors_of, call_actor, on_loop
+from pmwa_dask._parallel.mailbox import Mailbox
+from pmwa_dask._sweep.domain import Domain, Inbox, subtotals_of
+from pmwa_dask._sweep.lane import Mail, MakeDomain, merge_mail, sweep_lane
+from pmwa_dask._sweep.phases import Address, gather, phases_of
+from pmwa_dask._sweep.totals import Subtotals
+
+Result = TypeVar("Result")
+
+
+class Peer(NamedTuple):
+    """Where an actor lives."""
+
+    worker: str
+    key: str
+
+
+class Route(NamedTuple):
+    """The actors that a task drives, and with whom they exchange mail. The first one's box takes it in."""
+
+    keys: dict[Address, str]
+    peers: dict[Address, Peer]  # for each domain elsewhere that they may send to, the actor that takes its mail
+    senders: int  # deliveries to expect each round
+
+
+class DomainActor:
+    """One domain of one replica, for the whole run."""
+
+    @limited_for_a_while()
+    def __init__(self, make: MakeDomain, address: Address) -> None:
+        self.domain = make(address)
+        self.mailbox = Mailbox()
+        self.round = 0
+        self.own_mail: Inbox = {}  # from one task of the step grain to the next
+
+    async def deliver(self, round_: int, mail: bytes) -> None:
+        # As one pickle, hundreds of strips cost Dask one frame, and arrive writable and aligned.
+        self.mailbox.put(round_, pickle.loads(mail))
+
+
+def _actor(worker: Worker, key: str) -> DomainActor:
+    actor = actors_of(worker).get(key)
+    if not isinstance(actor, DomainActor):
+        raise WorkerLost(f"{worker.address} has lost its domains")
+    return actor
+
+
+class _Post:
+    """Sends mail straight to other actors, one message for each and round."""
+
+    def __init__(self, worker: Worker, route: Route) -> None:
+        self._worker, self._route = worker, route
+        self._key = next(iter(route.keys.values()))
+        self._first = _actor(worker, self._key)
+        self._in_flight: dict[Future[None], float] = {}  # each with the time at which it is given up
+        self._patience = 1.5 * patience()  # so that the client can tell of a frozen worker first
+
+    async def _call(self, peer: Peer, round_: int, mail: bytes) -> None:
+        try:
+            await call_actor(self._worker, peer.worker, peer.key, "deliver", round_, mail)
+        except (OSError, KeyError) as error:
+            raise WorkerLost(f"{peer.worker} cannot be reached") from error
+
+    def send(self, mail: Mail) -> None:
+        """Every peer gets a message, if only an empty one, so that it knows how many to wait for."""
+        self.check()
+        round_ = self._first.round = self._first.round + 1
+        bundles: dict[Peer, Mail] = {peer: {} for peer in self._route.peers.values()}
+        for address in list(mail):
+            bundles[self._route.peers[address]][address] = mail.pop(address)
+        for peer, bundle in bundles.items():
+            if peer.worker == self._worker.address:
+                _actor(self._worker, peer.key).mailbox.put(round_, bundle)
+            else:
+                call = self._call(peer, round_, pickle.dumps(bundle, protocol=5))
+                self._in_flight[on_loop(self._worker, call)] = awake() + self._patience
+
+    def receive(self) -> Mail:
+        mail: Mail = {}
+        for delivery in self._first.mailbox.take(self._first.round, self._route.senders, self.check):
+            merge_mail(mail, delivery)
+        return mail
+
+    def check(self) -> None:
+        """The client ends every wait in here by letting the actors go."""
+        _actor(self._worker, self._key)
+        if self._worker.status in (Status.closing, Status.closed, Status.failed):
+            raise WorkerLost(f"{self._worker.address} is closing")
+        for call, due in list(self._in_flight.items()):
+            if call.done():
+                del self._in_flight[call]
+                call.result()
+            elif awake() > due:
+                raise WorkerLost(f"mail from {self._worker.address} has not arrived within {self._patience:.0f} s")
+
+    @contextlib.contextmanager
+    def sending(self) -> Iterator[None]:
+        """At its end, all mail has arrived or is given up."""
+        try:
+            yield
+            for call in list(self._in_flight):
+                result_of(call, self.check)
+        finally:
+            for call in self._in_flight:
+                call.cancel()
+
+
+@limited_for_a_while()
+def sweep_block(route: Route, sweeps: int) -> Subtotals:
+    """The block grain: many sweeps of one lane, kept in step with the others by the mail alone."""
+    worker = get_worker()
+    secede()  # it waits for other tasks, so it must not keep a thread from them
+    post = _Post(worker, route)
+    with post.sending():
+        return sweep_lane({address: _actor(worker, key).domain for address, key in route.keys.items()}, sweeps, post)
+
+
+@limited_for_a_while()
+def sweep_step(route: Route, index: int, *after: None) -> None:
+    """The step grain: one phase of one domain. The tasks in `after` have delivered its mail."""
+    worker = get_worker()
+    ((address, key),) = route.keys.items()
+    actor, post = _actor(worker, key), _Post(worker, route)
+    phases = phases_of(actor.domain.system)
+    if index:
+        gather(actor.own_mail, post.receive().get(address, {}))
+    outbox = phases[index].run(actor.domain, actor.own_mail)
+    actor.own_mail = outbox.pop(address[1], {})
+    if index + 1 < len(phases):
+        with post.sending():
+            post.send({(address[0], number): inbox for number, inbox in outbox.items()})
+
+
+def take_sums(route: Route, *after: None) -> Subtotals:
+    return subtotals_of([_actor(get_worker(), key).domain for key in route.keys.values()])
+
+
+@limited_for_a_while()
+def on_lane(route: Route, function: Callable[[Sequence[Domain]], Result]) -> Result:
+    worker = get_worker()
+    return function([_actor(worker, key).domain for key in route.keys.values()])

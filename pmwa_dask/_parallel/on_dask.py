@@ -1,0 +1,256 @@
+"""The executor on a Dask cluster: places the actors, and submits the sweep as task graphs."""
+
+import collections
+import contextlib
+import functools
+import itertools
+import math
+import uuid
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from concurrent.futures import CancelledError
+from typing import Any, TypeVar
+
+from distributed import Future, KilledWorker
+
+from pmwa_dask._domains.system import System
+from pmwa_dask._errors import RunError, WorkerLost
+from pmwa_dask._host import slurm
+from pmwa_dask._host.clock import awake
+from pmwa_dask._host.waiting import POLL_SECONDS, patience, result_of
+from pmwa_dask._parallel.actor import DomainActor, Peer, Route, on_lane, sweep_block, sweep_step, take_sums
+from pmwa_dask._parallel.connection import Connection
+from pmwa_dask._parallel.executors import Executor
+from pmwa_dask._parallel.heartbeat import Workers
+from pmwa_dask._parallel.internals import on_loop
+from pmwa_dask._sweep.domain import Domain
+from pmwa_dask._sweep.lane import MakeDomain
+from pmwa_dask._sweep.phases import Address, phases_of, receivers_of
+from pmwa_dask._sweep.totals import Subtotals, merged
+
+Result = TypeVar("Result")
+Group = TypeVar("Group", bound=Hashable)
+
+ROLL_CALLS = 15
+"""Within the time that a worker may be silent."""
+FAN_IN = 32
+
+
+def _same(value: Result) -> Result:
+    return value
+
+
+def _prepared(prepare: Callable[[], None]) -> slurm.Attempt | None:
+    prepare()
+    return slurm.attempt()
+
+
+@functools.cache
+def _end_of_job() -> float:
+    return awake() + slurm.seconds_left()[0]
+
+
+def _seconds_left() -> float:
+    return _end_of_job() - awake()
+
+
+def lanes_of(workers: Workers) -> list[str]:
+    """Each worker's address, once for each of its threads. Workers of one host come together."""
+
+    def nearness(address: str) -> tuple[Any, ...]:
+        name = str(workers[address]["name"])
+        return workers[address]["host"], len(name), name
+
+    return [address for address in sorted(workers, key=nearness) for _ in range(workers[address]["nthreads"])]
+
+
+class OnDask(Executor):
+    """`grain` is "block" or "step".
+
+    Each worker calls `prepare` first. `share` numbers the lanes that this point may use; by default it has them all.
+    """
+
+    def __init__(
+        self,
+        connection: Connection,
+        system: System,
+        grain: str,
+        share: Sequence[int] = (),
+        prepare: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._prepare, self._share, self.lanes = prepare, share, 0
+        self._connection, self._system, self._grain = connection, system, grain
+        self._receivers, self._domains = receivers_of(system), system.layout.domain_count
+        self._actors: list[Future[Any]] = []
+        self._tasks: list[Future[Any]] = []
+        self._prefix, self._end = "", math.inf
+        self._count = itertools.count()
+
+    def _our_lanes(self, workers: Workers, domains: int) -> list[str]:
+        lanes = lanes_of(workers)
+        numbers = dict.fromkeys(number % len(lanes) for number in self._share) if lanes else {}
+        return ([lanes[number] for number in numbers] or lanes)[:domains]
+
+    def could_grow(self) -> bool:
+        return len(self._our_lanes(self._roll_call(), len(self._places))) > self.lanes
+
+    def seconds_left(self) -> float:
+        return self._end - awake()
+
+    def _prepare_workers(self) -> None:
+        """Workers that others start may be in batch jobs of their own. One of each job asks when it ends."""
+        workers = list(self._workers)
+        jobs = self._results([self._submit("warm_up", worker, _prepared, self._prepare) for worker in workers])
+        askers = {job: worker for job, worker in zip(jobs, workers, strict=True) if job and job != slurm.attempt()}
+        tasks = [self._submit("end", worker, _seconds_left) for worker in askers.values()]
+        self._end = min(self._results(tasks)) + awake() if tasks else math.inf
+
+    def create(self, make: MakeDomain, addresses: list[Address]) -> None:
+        self.close()
+        self._roll = self._connection()
+        self._client, lanes = self._roll.client, self._our_lanes(self._roll.call(math.inf), len(addresses))
+        if not lanes:
+            raise WorkerLost("no worker is left")
+        self._prefix = f"domain-{uuid.uuid4().hex}"
+        # Domains are numbered so that a run of them is a compact block.
+        lane_of = {address: index * len(lanes) // len(addresses) for index, address in enumerate(addresses)}
+        self._places = {at: Peer(lanes[lane], f"{self._prefix}-{at[0]}-{at[1]}") for at, lane in lane_of.items()}
+        self._lanes = self._routes(lane_of)
+        self._steps = self._routes({address: address for address in addresses}) if self._grain == "step" else {}
+        self._workers, self.lanes = set(lanes), len(lanes)
+        self._paused_since = math.inf
+        self._prepare_workers()
+        # The actors of a worker share one `make`, and what it has read. In order, they read each chunk once.
+        shared = self._submit("job", lanes[0], _same, make)
+        actors = [
+            self._client.submit(DomainActor, shared, address, key=key, workers=[worker], actor=True, priority=-turn)
+            for turn, (address, (worker, key)) in enumerate(self._places.items())
+        ]
+        self._await(actors)
+        self._actors, self._tasks = actors, []
+
+    def _routes(self, group_of: Mapping[Address, Group]) -> dict[Group, Route]:
+        """A route for each group of domains that one task drives."""
+        members: dict[Group, list[Address]] = collections.defaultdict(list)
+        for address, group in group_of.items():
+            members[group].append(address)
+        peers: dict[Group, dict[Address, Peer]] = {group: {} for group in members}
+        senders: dict[Group, set[Group]] = {group: set() for group in members}
+        for (replica, number), group in group_of.items():
+            for receiver in self._receivers[number]:
+                if (other := group_of[replica, receiver]) != group:
+                    peers[group][replica, receiver] = self._places[members[other][0]]
+                    senders[other].add(group)
+        return {
+            group: Route({at: self._places[at].key for at in addresses}, peers[group], len(senders[group]))
+            for group, addresses in members.items()
+        }
+
+    def _submit(self, name: str, worker: str, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        key = (name, self._prefix, next(self._count))
+        return self._client.submit(function, *arguments, key=key, workers=[worker], retries=0)
+
+    def _drive(self, name: str, function: Callable[..., Any], route: Route, *arguments: Any) -> Future[Any]:
+        return self._submit(name, self._places[next(iter(route.keys))].worker, function, route, *arguments)
+
+    def _await(self, tasks: list[Future[Any]]) -> None:
+        """The neighbours of a dead worker or a failed task would wait for ever, so watch for both."""
+        self._tasks = tasks
+        pending = tasks[::-1]
+        while True:
+            with contextlib.suppress(TimeoutError, CancelledError):
+                while pending:
+                    if pending[-1].status != "finished" and pending[-1].exception(timeout=POLL_SECONDS):
+                        break
+                    pending.pop()
+            self._check_actors()
+            for task in pending:
+                if task.status in ("cancelled", "lost"):
+                    raise WorkerLost("a worker died")
+                if task.status == "error":
+                    error = task.exception()
+                    raise WorkerLost("a worker died") if isinstance(error, KilledWorker) else error
+            if not pending:
+                return
+            self._check()
+
+    def _roll_call(self) -> Workers:
+        return self._roll.call(max(patience() / ROLL_CALLS, self.lanes / 200))
+
+    def _check_actors(self) -> None:
+        self._roll.check()
+        if any(actor.status != "finished" for actor in self._actors):
+            raise WorkerLost("a worker died")
+
+    def _check(self) -> None:
+        """For every wait to call."""
+        self._check_actors()
+        workers = self._roll_call()
+        if silent := self._workers & self._roll.silent:
+            raise WorkerLost(f"the worker {min(silent)} has not answered for {patience(len(workers)):.0f} s")
+        if not self._workers <= set(workers):  # one may die before it has an actor
+            raise WorkerLost("a worker died")
+        paused = [address for address in self._workers if workers[address]["status"] == "paused"]
+        self._paused_since = min(self._paused_since, awake()) if paused else math.inf
+        if awake() > self._paused_since + patience() / 2:
+            raise RunError(
+                f"Dask has paused {min(paused)} near its memory limit, and domains cannot be spilled: use more "
+                "workers, or start them with a higher --memory-limit, or 0 for none"
+            )
+
+    def _results(self, tasks: list[Future[Any]]) -> list[Any]:
+        async def gather() -> list[Any]:
+            return list(await self._client.gather(tasks, asynchronous=True))
+
+        self._await(tasks)
+        # A result that dies with its worker just now never comes. `close` then ends the gathering, by
+        # cancelling the tasks; cancelling the gathering itself would leave Dask's waiters behind.
+        try:
+            return result_of(on_loop(self._client, gather()), self._check)
+        except (TimeoutError, CancelledError):
+            raise WorkerLost("a worker died") from None
+
+    def _step_graph(self, sweeps: int) -> list[Future[Any]]:
+        """One task for each domain and phase, after its own last one and those of its senders."""
+        phases = phases_of(self._system)
+        senders: dict[Address, list[Address]] = {address: [] for address in self._steps}
+        for address, route in self._steps.items():
+            for receiver in route.peers:
+                senders[receiver].append(address)
+        last: dict[Address, Future[Any]] = {}
+        for _, (index, phase) in itertools.product(range(sweeps), enumerate(phases)):
+            after = {at: [last[n] for n in [at, *(senders[at] if index else ())] if last] for at in self._steps}
+            last = {
+                at: self._drive(phase.name, sweep_step, route, index, *after[at]) for at, route in self._steps.items()
+            }
+        return [self._drive("sums", take_sums, route, last[at]) for at, route in self._steps.items()]
+
+    def _added_up(self, tasks: list[Future[Any]], routes: list[Route]) -> list[Future[Any]]:
+        """Let the workers add up the tasks' sums, until the client needs to fetch only a few."""
+        workers = [self._places[next(iter(route.keys))].worker for route in routes]
+        while len(tasks) > FAN_IN:
+            tasks = [
+                self._submit("sums", workers[first], merged, self._domains, *tasks[first : first + FAN_IN])
+                for first in range(0, len(tasks), FAN_IN)
+            ]
+            workers = workers[::FAN_IN]
+        return tasks
+
+    def sweep(self, sweeps: int, meanwhile: Callable[[], None]) -> Subtotals:
+        if self._grain == "step":
+            routes, tasks = list(self._steps.values()), self._step_graph(sweeps)
+        else:
+            routes = list(self._lanes.values())
+            tasks = [self._drive("sweeps", sweep_block, route, sweeps) for route in routes]
+        self._tasks = self._added_up(tasks, routes)
+        meanwhile()
+        return merged(self._domains, *self._results(self._tasks))
+
+    def by_lane(self, function: Callable[[Sequence[Domain]], Result]) -> list[Result]:
+        return self._results([self._drive("visit", on_lane, route, function) for route in self._lanes.values()])
+
+    def close(self) -> None:
+        """It waits for no answer. Tasks that still wait for mail end when they find their actors gone."""
+        if self._prefix and self._client.status == "running":
+            with contextlib.suppress(OSError):
+                self._client.cancel(self._tasks + self._actors)
+        self._actors, self._tasks, self._prefix = [], [], ""

@@ -1,1 +1,0 @@
-"""Lattices, models, tables and exact diagonalisation, in plain NumPy."""

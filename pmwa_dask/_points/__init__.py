@@ -1,0 +1,1 @@
+"""The results of one point, from a run or from exact diagonalisation."""

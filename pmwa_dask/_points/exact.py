@@ -1,0 +1,78 @@
+"""The results of one point by exact diagonalisation, and which lattices are small enough for that."""
+
+import math
+
+import numpy as np
+
+from pmwa_dask._diagnostics.advice import misfit_order
+from pmwa_dask._diagnostics.verdict import DECLINED, Doubt
+from pmwa_dask._estimates.arrays import Summary
+from pmwa_dask._exact.correlations import ExactCorrelations
+from pmwa_dask._exact.field import exact_field
+from pmwa_dask._exact.spectrum import Spectrum
+from pmwa_dask._exact.twists import spectrum_of
+from pmwa_dask._job.job import Job
+from pmwa_dask._model.disorder import site_census
+from pmwa_dask._observables import ARRAYS, SCALARS, dynamics, only_where
+from pmwa_dask._observables.correlators import exact_correlator
+from pmwa_dask._points.point import Analysed, Point, spoken_names, tuning_fields
+from pmwa_dask._statistics.estimate import Estimate
+
+LARGEST_BASIS = 2**13
+LARGEST_COSTLY_BASIS = 2**10
+MOST_PLACES = 1024  # for sites, of which most may be vacant
+
+
+def check_small(job: Job) -> None:
+    hamiltonian, costly = job._hamiltonian, ""
+    if any(job._ensemble.unwound_axes):
+        costly = " at zero winding"
+    elif job.measure.arrays or job.measure.correlators:
+        costly = " with [measure]"
+    basis, sites = LARGEST_COSTLY_BASIS if costly else LARGEST_BASIS, hamiltonian.lattice.sites
+    states = [site.states for site in hamiltonian.site_types.types]
+    if sites <= MOST_PLACES:
+        counts = np.bincount(hamiltonian.site_types.of_sites, site_census(hamiltonian).counts)
+        if counts @ np.log(np.array(states, float)) <= math.log(basis + 0.5):
+            return
+        sites = int(counts.sum())
+    most = int(math.log(basis + 0.5, hamiltonian.states))
+    limit = f"{most} sites of {states[0]} states{costly}, got {sites}"
+    if len(set(states)) > 1:
+        limit = f"{basis:,} states of all sites together{costly}, and these {hamiltonian.lattice.sites} sites have more"
+    if job._has_auto_nmax:
+        limit += f'. "auto" chose the cut-off nmax = {vars(job.model)["nmax"]}; a lower one allows more sites'
+    key = "lattice.size" if most > 1 else f"model.{job._kind.states_key}"
+    raise job._error(key, f"exact diagonalisation takes at most {limit}")
+
+
+def _entropy(exact: Spectrum) -> float:
+    return (math.log(exact.partition / exact.twists) + exact.beta * float(exact.gaps @ exact.weights)) / exact.sites
+
+
+def diagonalise(asked: Job) -> Analysed:
+    with asked._refusing():
+        job = asked._tuned_to(exact_field(asked._ensemble)) if asked._ensemble.is_tuned else asked
+        spectrum = spectrum_of(job._ensemble)
+    exact = ExactCorrelations(spectrum, job._measurements)
+    scalars = {name: scalar for name, scalar in SCALARS.items() if not only_where(name, job._simulation)}
+    values = {name: scalar.exact(spectrum) for name, scalar in scalars.items() if scalar.exact}
+    values |= {correlator.name: exact_correlator(correlator, exact) for correlator in job.measure.correlators}
+    estimates = {name: Estimate(float(value), 0.0, 0.0, True) for name, value in values.items()}
+    declined = {name: DECLINED for name, scalar in scalars.items() if not scalar.exact}
+    too_small = Doubt(
+        "a lattice that can be diagonalised is too small to show them", tuple(spoken_names(job, declined))
+    )
+    arrays = {name: ARRAYS[name].exact(exact) for name in job.measure.arrays}
+    summaries = {name: Summary(mean, 0 * mean, 0 * mean) for name, mean in arrays.items()}
+    observables = spoken_names(job, dict.fromkeys(scalars, DECLINED) | estimates)
+    point = Point(
+        asked.to_dict(), 0, 0.0, True, observables, left_out=job._left_out, **tuning_fields(asked, job, 0.0, 0.0)
+    )
+    warnings = [str(too_small)] if declined else []
+    warnings += misfit_order(job)
+    return Analysed(
+        *(job, asked, point, summaries, dict.fromkeys(arrays, True), None, warnings, _entropy(spectrum)),
+        gaps=dynamics.exact_gaps(exact),
+        parts={name: scalar.ratio.exact_parts(spectrum) for name, scalar in scalars.items() if scalar.ratio},
+    )

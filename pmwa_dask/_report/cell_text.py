@@ -1,0 +1,105 @@
+"""The sites and bonds of a cell in words: how many have which values."""
+
+import collections
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from pmwa_dask._job.cell import CUSTOM
+from pmwa_dask._job.job import Job
+from pmwa_dask._job.scan import scanned_in
+from pmwa_dask._report.text import shown
+
+MOST_LISTED = 6  # sets of values; more are given by their ranges
+
+Values = dict[str, Any]
+
+
+def _is_graph(job: Job) -> bool:
+    """A single cell, which no bond leaves."""
+    lattice = job.lattice
+    stays = not any(any(bond.offset or ()) for bond in lattice.bonds or ())
+    return lattice.kind == CUSTOM and max(lattice.size) == 1 and stays
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def _census(job: Job) -> str:
+    cell = job.lattice._cell
+    return f"{_counted(len(cell.sites), 'site')} and {_counted(len(cell.bonds), 'bond')}"
+
+
+def graph_name(jobs: Sequence[Job]) -> str:
+    """For a title. It is empty unless all these points are on a graph."""
+    return f"graph of {_census(jobs[0])}" if all(map(_is_graph, jobs)) else ""
+
+
+def _of_bonds(job: Job) -> list[Values]:
+    """As they act: the model's values where a bond has none, times its scale."""
+    found = []
+    for bond in job.lattice._cell.bonds:
+        keys = vars(job.model) | dict(bond.couplings)
+        scale = keys.get("scale", 1.0)
+        found.append({key: scale * keys[key] + 0.0 for key in job._kind.bond_keys})
+        if keys["bond_energy"]:
+            found[-1]["bond_energy"] = shown((scale * np.array(keys["bond_energy"]) + 0.0).tolist())
+    return found
+
+
+def _of_sites(job: Job) -> list[Values]:
+    """Their own values alone."""
+    return [
+        {key: shown(list(value)) if isinstance(value, tuple) else value for key, value in own}
+        for own in job.lattice._cell.own
+    ]
+
+
+def _span(key: str, values: Sequence[Any]) -> str:
+    if len(distinct := set(values)) == 1:
+        return f"{key} = {shown(values[0])}"
+    if isinstance(values[0], str):
+        return f"several {key}"
+    return f"{key} from {min(distinct):.6g} to {max(distinct):.6g}"
+
+
+def _summary(jobs: Sequence[Job], values_of: Callable[[Job], list[Values]], zeros: bool) -> str:
+    """A value that the points of a scan do not share is given by its range. `zeros` keeps a key that is 0 for all."""
+    parts = list(zip(*map(values_of, jobs), strict=True))
+    by_key = collections.defaultdict(list)
+    for key, value in (pair for part in parts for values in part for pair in values.items()):
+        by_key[key].append(value)
+    keys = [key for key, values in by_key.items() if zeros or any(values)] or list(by_key)
+    counts = collections.Counter(
+        ", ".join(_span(key, [values[key] for values in part]) for key in keys if key in part[0]) for part in parts
+    )
+    if len(counts) > MOST_LISTED:
+        return f"{len(parts):,} with {len(counts):,} sets of values, " + ", ".join(_span(k, by_key[k]) for k in keys)
+    return "; ".join(f"{count:,} with {text or 'the values of the model'}" for text, count in counts.items())
+
+
+def _distinct(jobs: Sequence[Job]) -> list[Job]:
+    """One of each group of points whose sites and bonds have the same values."""
+
+    def values(job: Job) -> tuple[Any, ...]:
+        own = scanned_in(job.lattice._site_tables, job.lattice.bonds or ())
+        return *(getattr(job.model, key) for key in job._kind.bond_keys), *own.values()
+
+    return list({values(job): job for job in jobs}.values())
+
+
+def about_cell(jobs: Sequence[Job]) -> Iterator[tuple[str, str]]:
+    """Topics and lines, for the points of one scan. A built-in cell whose sites are alike has none."""
+    lattice = jobs[0].lattice
+    cell = lattice._cell
+    if lattice.kind == CUSTOM and not graph_name(jobs):
+        yield "cell", _census(jobs[0])
+    if any(bond.couplings for bond in cell.bonds):
+        yield "bonds", _summary(_distinct(jobs), _of_bonds, zeros=False)
+    if any(cell.own):
+        yield "sites", _summary(_distinct(jobs), _of_sites, zeros=True)
+    if lattice.fields is not None:
+        count = _counted(int(np.count_nonzero(lattice.fields)), "site")
+        yield "fields", f"on {count}, with {_span('v', [field for field in lattice.fields if field] or [0])}"

@@ -1,0 +1,81 @@
+"""Results as DSQSS's `R name = mean error` lines."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from pmwa_dask._job.dsqss.cell import HYPERCUBIC
+from pmwa_dask._job.kinds import KINDS, spoken
+from pmwa_dask._points.point import Point
+from pmwa_dask._report.text import labels_of
+
+
+class _Line(NamedTuple):
+    """`factor` times our observable, divided by a power of the density."""
+
+    theirs: str
+    ours: str
+    factor: float = 1
+    power: int = 0
+
+
+def _of_pmwa(beta: float) -> Iterator[_Line]:
+    yield from (_Line("nwor", "worms"), _Line("nkin", "kinks"), _Line("amzu", "density"), _Line("bmzu", "density"))
+    yield from (_Line("smzs", "staggered_structure_factor"), _Line("xmzs", "staggered_susceptibility", 1 / beta))
+    yield from (_Line(name, "order_parameter", 0.5) for name in ("bmxu", "bmpu", "bmmu"))
+    yield from (_Line("ene", "energy_with_source"), _Line("spe", "specific_heat"))
+
+
+def _has_two_states(parameters: dict[str, dict[str, Any]]) -> bool:
+    model, sites = parameters["model"], parameters["lattice"].get("sites")
+    tables = [site for site in sites if isinstance(site, dict)] if isinstance(sites, list) else []
+    return all(KINDS[model["kind"]].states(model | own) == 2 for own in tables or [{}])
+
+
+def _of_dla(parameters: dict[str, dict[str, Any]]) -> Iterator[_Line]:
+    """Only where dla's value is the same quantity. It counts windings and the lengths of worms in its own way."""
+    beta, lattice = parameters["run"]["beta"], parameters["lattice"]
+    yield _Line("som", "specific_heat", beta)
+    if _has_two_states(parameters):
+        yield _Line("xmx", "order_susceptibility", 0.25 / beta)
+    yield from (_Line("smzu", "compressibility", 1 / beta), _Line("xmzu", "compressibility"))
+    yield _Line("comp", "compressibility", power=2)
+    is_hypercubic, size = lattice["kind"] in HYPERCUBIC, lattice["size"]
+    words = [lattice["boundary"]] * len(size) if isinstance(lattice["boundary"], str) else lattice["boundary"]
+    if is_hypercubic and (2, "periodic") not in zip(size, words, strict=True):
+        yield _Line("wi2", "stiffness", len(size) * math.prod(size) * beta)
+        yield from (_Line("rhos", "stiffness", 0.5), _Line("rhof", "stiffness", 0.5, power=1))
+    for number, k in enumerate(parameters.get("measure", {}).get("momenta") or ()):
+        if not any(k):
+            yield from (_Line(f"smzs{number}", "compressibility", 1 / beta), _Line(f"xmzs{number}", "compressibility"))
+        elif is_hypercubic and all(n == 1 or (part == 0.5 and n % 2 == 0) for part, n in zip(k, size, strict=True)):
+            yield _Line(f"smzs{number}", "staggered_structure_factor")
+            yield _Line(f"xmzs{number}", "staggered_susceptibility")
+
+
+def _lines(point: Point) -> Iterator[str]:
+    kind, run = point.parameters["model"]["kind"], point.parameters["run"]
+    density = point.observables.get(spoken("density", kind))
+    for theirs, ours, factor, power in (*_of_pmwa(run["beta"]), *(() if run["eta"] else _of_dla(point.parameters))):
+        if not (found := point.observables.get(spoken(ours, kind))):
+            continue
+        mean, error, converged = factor * found.mean, factor * found.error, found.converged
+        if power:
+            if not (density and abs(density.mean) > 4 * density.error + 1e-12):
+                continue
+            # The two relative errors are added, which holds however they are correlated.
+            error = (error + power * abs(mean * density.error / density.mean)) / abs(density.mean) ** power
+            mean, converged = mean / density.mean**power, converged and density.converged
+        if not converged:  # on a line of its own, so that an R line keeps its five fields
+            yield f"# not converged: {theirs}"
+        yield f"R {theirs} = {mean:.16g} {error:.16g}"
+
+
+def result_lines(points: Sequence[Point]) -> str:
+    """The points of a scan each follow a comment that names them."""
+    labels = labels_of([point.parameters for point in points])
+    return "\n".join(
+        line
+        for label, point in zip(labels, points, strict=True)
+        for line in (*[f"# {label}"] * bool(label), *_lines(point))
+    )

@@ -1,0 +1,212 @@
+"""Results as tables for people: for a terminal of any width, and for a notebook."""
+
+import html
+import math
+import shutil
+import textwrap
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from pmwa_dask._diagnostics.bounds import BOUND_IN_ERRORS, as_bound, is_resolved
+from pmwa_dask._log import printable
+from pmwa_dask._points.point import Analysed, Average, Point
+from pmwa_dask._report.cell_text import graph_name
+from pmwa_dask._report.header import header_of
+from pmwa_dask._report.text import about_tails, as_asked, describe, scanned, shown
+from pmwa_dask._statistics.estimate import compact, digits_for
+from pmwa_dask._store.record import Status
+
+WIDTH = 116  # where there is no terminal
+NARROWEST = 40
+UNRESOLVED, DECLINED = "unresolved", "declined"
+_SAY_NOTHING_WITHOUT_SOURCE = ("energy_with_source", "order_parameter", "worms")
+
+Column = Sequence[str]
+"""Its heading, and then its cells."""
+
+
+class Table(NamedTuple):
+    titles: Sequence[str]
+    columns: Sequence[Column]
+    keys: int = 1  # the first columns, which each block repeats if the table is too wide for one
+    right: Collection[int] = ()  # the columns that are aligned on that side
+    notes: Sequence[str] = ()
+
+
+def shown_names(points: Sequence[Point]) -> list[str]:
+    """The observables, less those that are 0 or equal to the energy because no point has a source."""
+    idle = () if any(point.parameters["run"]["eta"] for point in points) else _SAY_NOTHING_WITHOUT_SOURCE
+    return [name for name in dict.fromkeys(name for point in points for name in point.observables) if name not in idle]
+
+
+def _in_place_of_mean(each: Analysed, name: str) -> str | None:
+    """A bound or a word, for a value that would mislead as a number. Only an error that is trusted gives a bound."""
+    found = each.point.observables[name]
+    if math.isnan(found.mean):
+        return DECLINED
+    if found.error == 0:
+        return None
+    possible = each.job._range_of(name, each.job.run.eta)
+    if is_resolved(found.mean, found.error, possible):
+        return None
+    return (found.converged and as_bound(found.mean, found.error, possible)) or UNRESOLVED
+
+
+def _legend(cells: Iterable[str]) -> list[str]:
+    marks = {cell[0] if cell.startswith(("<", ">")) else cell.removesuffix("*") for cell in cells}
+    notes = []
+    if bounds := sorted(marks & {"<", ">"}):
+        notes.append(f"{' and '.join(bounds)}: the run gives only a bound, of {BOUND_IN_ERRORS} errors")
+    if UNRESOLVED in marks:
+        notes.append(f"{UNRESOLVED}: the mean is lost in its noise, or is no possible value")
+    return notes
+
+
+def _row(each: Analysed, name: str) -> list[str]:
+    found = each.point.observables[name]
+    if instead := _in_place_of_mean(each, name):
+        mean, error = instead, ""
+    elif 0 < found.error < math.inf:
+        mean, error = (f"{number:.{digits_for(found.error)}f}" for number in (found.mean, found.error))
+    else:
+        mean, error = f"{found.mean:.8g}", "0" if found.error == 0 else "?"
+    tau = f"{found.tau:.1f}" if math.isfinite(found.tau) else "?"
+    return [name, mean, error, tau, "" if found.converged else "not converged"]
+
+
+def columns_of(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> list[Column]:
+    return list(zip(heading, *rows, strict=True)) if rows else []
+
+
+def _titles(analysed: Sequence[Analysed], without: Sequence[str] = ()) -> list[str]:
+    jobs = [each.asked for each in analysed]
+    return [describe(analysed[0].point.parameters, graph_name(jobs), without), *header_of(jobs)]
+
+
+def _tuned(point: Point, key: str) -> str:
+    return compact(point.tuned[key], point.tuned_error[key])
+
+
+def _remarks(point: Point) -> list[str]:
+    return [f"tuned to {key} = {_tuned(point, key)}" for key in point.tuned] + about_tails(point.left_out)
+
+
+def exact_table(each: Analysed) -> Table:
+    means = {name: each.point.observables[name].mean for name in shown_names([each.point])}
+    rows = [[name, DECLINED if math.isnan(mean) else f"{mean:z.10f}"] for name, mean in means.items()]
+    return Table([*_titles([each]), *_remarks(each.point), ""], columns_of(["observable", "exact"], rows), right=[1])
+
+
+def _progress(point: Point) -> str:
+    if isinstance(point, Average):
+        return f"{point.samples}" + " so far" * (not point.finished)
+    return f"{point.sweeps}" if point.finished else f"unfinished: {point.sweeps} of {point.parameters['run']['sweeps']}"
+
+
+def point_table(each: Analysed, status: Status) -> Table:
+    point = each.point
+    run, parallel = point.parameters["run"], point.parameters["parallel"]
+    ending = ", until the target errors were met" if status.reached and point.sweeps < run["sweeps"] else ""
+    titles = [
+        *_titles([each]),
+        f"{run['update']}, seed {run['seed']}, domains {parallel['domains']}, tiles {parallel['tiles']}, "
+        f"replicas {parallel['replicas']}",
+        f"{_progress(point)} sweeps in {point.seconds:.1f} s, after {status.thermalization} of thermalisation"
+        + (ending if point.finished else ""),
+        *_remarks(point),
+    ]
+    if not point.sweeps:
+        return Table(titles, [])
+    rows = [_row(each, name) for name in shown_names([point])]
+    columns = columns_of(["observable", "mean", "error", "tau", ""], rows)
+    return Table([*titles, ""], columns, right=[1, 2, 3], notes=_legend(columns[1][1:]))
+
+
+def _cell(each: Analysed, name: str) -> str:
+    point = each.point
+    if name not in point.observables or not (point.sweeps or point.finished):
+        return "-"
+    found = point.observables[name]
+    text = _in_place_of_mean(each, name) or compact(found.mean, found.error)
+    return text if found.converged else f"{text}*"
+
+
+def _key_columns(places: Sequence[dict[str, object]]) -> Iterator[Column]:
+    for key in places[0]:
+        values = [place[key] for place in places]
+        if sizes := [size for size in values if isinstance(size, list)]:
+            yield ["L", *(str(max(size)) for size in sizes)]
+            if all(min(size) == max(size) for size in sizes):
+                continue
+        yield [as_asked(key), *map(shown, values)]
+
+
+def scan_table(analysed: Sequence[Analysed]) -> Table:
+    """A row for each point."""
+    points = [each.point for each in analysed]
+    places = scanned([point.parameters for point in points])
+    row, count = ("average", "samples") if isinstance(points[0], Average) else ("point", "sweeps")
+    keys = [[row, *map(str, range(len(points)))], *_key_columns(places)]
+    values = [[name, *(_cell(each, name) for each in analysed)] for name in shown_names(points)]
+    cells = [cell for column in values for cell in column[1:]]
+    tuned = [[key, *(_tuned(point, key) for point in points)] for key in points[0].tuned]
+    columns = [*keys, [count, *map(_progress, points)], *tuned, *values]
+    titles = _titles(analysed, without=list(places[0]))
+    if row == "average":
+        titles[0] += ", averaged over disorder"
+    shares = sorted((pair for point in points for pair in point.left_out.items()), key=lambda pair: pair[1])
+    most = "at most, " if len(set(shares)) > len(dict(shares)) else ""
+    marks = ["* not converged"] if any(cell.endswith("*") for cell in cells) else []
+    return Table(
+        [*titles, *(most + line for line in about_tails(dict(shares))), ""],
+        columns,
+        keys=len(keys),
+        notes=[*_legend(cells), *marks],
+    )
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    """Never within a word or a number, nor next to an equals sign."""
+    glued = text.replace(" = ", "\0=\0")
+    lines = textwrap.wrap(glued, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
+    return [line.replace("\0", " ") for line in lines] or [""]
+
+
+def _blocks(table: Table, width: int) -> Iterator[list[str]]:
+    def lines(numbers: Sequence[int]) -> list[str]:
+        padded = []
+        for number, column in ((number, table.columns[number]) for number in numbers):
+            pad, cells = str.rjust if number in table.right else str.ljust, max(map(len, column))
+            padded.append([pad(cell, cells) for cell in column])
+        return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+
+    keys, block = list(range(len(table.columns)))[: table.keys], list[int]()
+    for number in range(table.keys, len(table.columns)):
+        if block and max(map(len, lines([*keys, *block, number]))) > width:
+            yield lines(keys + block)
+            block = []
+        block.append(number)
+    if keys:
+        yield lines(keys + block)
+
+
+def as_text(table: Table) -> str:
+    width = max(shutil.get_terminal_size((WIDTH, 0)).columns, NARROWEST)
+    titles = [line for text in table.titles for line in _wrapped(text, width)]
+    notes = [line for text in table.notes for line in _wrapped(text, width)]
+    blocks = ["\n".join(block) for block in _blocks(table, width)]
+    body = ["\n\n".join(blocks)] if blocks else []
+    return printable("\n".join([*titles, *body, *notes]))
+
+
+def as_html(table: Table) -> str:
+    def paragraph(lines: Sequence[str]) -> str:
+        return f"<p>{'<br>'.join(html.escape(line) for line in lines if line)}</p>" * any(lines)
+
+    def row(number: int, cells: Sequence[str]) -> str:
+        tag = "td" if number else "th"
+        return "".join(f"<{tag} style='white-space: nowrap'>{html.escape(cell)}</{tag}>" for cell in cells)
+
+    rows = [f"<tr>{row(*each)}</tr>" for each in enumerate(zip(*table.columns, strict=True))]
+    body = f"{paragraph(table.titles)}<table>{''.join(rows)}</table>{paragraph(table.notes)}"
+    return f"<div class='tex2jax_ignore mathjax_ignore'>{body}</div>"  # a dollar in a name is no formula

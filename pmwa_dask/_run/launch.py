@@ -1,0 +1,224 @@
+"""A run from end to end: check the job, claim the store, open the cluster, sweep."""
+
+import contextlib
+import functools
+import importlib.util
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from pmwa_dask._errors import InputError, Stopped, WorkerLost
+from pmwa_dask._host.resources import machine_memory
+from pmwa_dask._host.stopping import Stop
+from pmwa_dask._job.job import Job
+from pmwa_dask._job.kinds import every_word
+from pmwa_dask._observables import SERIES, recorded_by
+from pmwa_dask._parallel.clusters import Cluster
+from pmwa_dask._parallel.connection import Connection
+from pmwa_dask._parallel.executors import Executor
+from pmwa_dask._parallel.local import Local
+from pmwa_dask._planning.plan import Plan, make_plan
+from pmwa_dask._planning.series import SeriesRoom
+from pmwa_dask._planning.sharing import check_memory, make_plans
+from pmwa_dask._report.header import about_lattice
+from pmwa_dask._report.text import labels_of
+from pmwa_dask._run.continuing import continued
+from pmwa_dask._run.origin import Donors
+from pmwa_dask._run.progress import Tally, progress_for
+from pmwa_dask._run.turns import run_points
+from pmwa_dask._statistics.estimate import FEWEST_SWEEPS
+from pmwa_dask._store.files import METADATA
+from pmwa_dask._store.header import MANY_POINTS, StoredPoint
+from pmwa_dask._store.reader import Reader
+from pmwa_dask._store.record import Record, Status, is_finished
+from pmwa_dask._store.writer import Writer
+from pmwa_dask._sweep.update import Update
+from pmwa_dask._updates import with_closed_loops
+
+GRAINS = ("auto", "block", "step")
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to run, as opposed to what. With no cluster, the domains stay in this process."""
+
+    cluster: Cluster | None
+    grain: str
+    overwrite: bool
+    stop: Stop
+    checkpoint_every: float
+    progress: bool
+
+
+class _Launch:
+    def __init__(self, options: Options, stack: contextlib.ExitStack) -> None:
+        self.options, self.stack = options, stack
+        self.workers = 0
+        self.memory: float | None = None
+        self.connection: Connection | None = None
+        self.stop, self.progress = options.stop, progress_for(options.progress)
+        stack.callback(self.progress.close)
+
+    def _connection(self, cluster: Cluster) -> Connection:
+        return self.stack.enter_context(contextlib.closing(Connection(cluster, self.stop, self.progress.note)))
+
+    def _compile(self, updates: Collection[Update]) -> None:
+        from pmwa_dask._planning.warm_up import is_compiled, warm_up
+        from pmwa_dask._worldlines.kernels.cache import why_not_kept
+
+        if missing := [update for update in updates if not is_compiled(update)]:
+            self.progress.note("compiling the kernels; this takes a minute or two, and only the first time")
+        for update in missing if self.options.cluster else updates:
+            warm_up(update)
+        if missing and (warning := why_not_kept()):
+            self.progress.warn(warning)
+
+    def place(self, jobs: Mapping[int, Job]) -> dict[int, Plan]:
+        """Resolve the points for the workers at hand."""
+        cluster = self.options.cluster
+        self.workers, memory = (cluster.workers or 1, cluster.memory) if cluster else (0, machine_memory())
+        if cluster and memory is None:
+            self.connection = self._connection(cluster)
+            found = self.connection().call(math.inf).values()
+            self.workers = sum(worker["nthreads"] for worker in found)
+            if all(worker["host"] == "127.0.0.1" for worker in found):
+                memory = machine_memory()
+        self.memory = memory
+        plans = make_plans(jobs, self.workers)
+        if memory is not None:
+            check_memory(list(plans.values()), self.workers, memory)
+        if isinstance(cluster, Local):
+            self.workers = min(self.workers, sum(plan.actors for plan in plans.values()))
+            cluster = Local(self.workers, cluster.dashboard)
+        if cluster is not None:
+            self.connection = self.connection or self._connection(cluster)
+        return plans
+
+    def _reopened(self) -> int:
+        return self.connection.reopened if self.connection else 0
+
+    def _executor(self, plan: Plan, lanes: Sequence[int], stores: Mapping[Path, Path]) -> Executor:
+        """`stores` has a file of each store that the workers must see."""
+        from pmwa_dask._parallel.executors import InProcess
+
+        if self.connection is None:
+            return InProcess()
+
+        from pmwa_dask._checkpoints import prepare_worker, system_of
+        from pmwa_dask._parallel.on_dask import OnDask
+        from pmwa_dask._planning.warm_up import warm_up
+
+        grain = plan.grain if self.options.grain == "auto" else self.options.grain
+        prepare = functools.partial(prepare_worker, stores, functools.partial(warm_up, plan.job._update))
+        return OnDask(self.connection, system_of(plan.job), grain, lanes, prepare)
+
+    def run(self, jobs: Mapping[int, Job], stored: list[StoredPoint], writer: Writer | None) -> dict[int, Record]:
+        """Run these points, add the new ones to `stored`, and return the records of those that got a turn."""
+        fresh = [index for index in jobs if index >= len(stored) or not stored[index].checkpoints]
+        donors = Donors(writer.path if writer else None, tuple(stored)).of(
+            {i: jobs[i] for i in fresh}, self.progress.warn
+        )
+        plans, records = self.place(jobs), {}
+        room = SeriesRoom(plans, writer.header.points if writer and writer.header else (), self.workers, self.memory)
+        for index in sorted(fresh):
+            stored[index : index + 1] = [
+                StoredPoint(plans[index].job, recorded_by(plans[index].job._simulation), Status())
+            ]
+        if writer:
+            writer.intend(stored, every_word(*SERIES))
+            writer.spare(saved for donor in donors.values() if donor for saved in donor[1].checkpoints)
+        stores = {path: path / METADATA for path in {donor[0].absolute() for donor in donors.values() if donor}}
+        if writer and self.connection:
+            stores[writer.path.absolute()] = writer.probe()
+        labels = [f"{label}: " if label else "" for label in labels_of([point.job.to_dict() for point in stored])]
+        for line in about_lattice([point.job for point in stored]):
+            self.progress.note(line)
+        if len(stored) > 1:
+            self.progress.note(f"{len(plans)} of {len(stored)} points to run")
+        long = [job for job in jobs.values() if (job.run.sweeps or 0) >= FEWEST_SWEEPS]
+        piloted = [job.replace({"run.update": with_closed_loops(job._update)}) for job in long]
+        self._compile({job._update for job in (*jobs.values(), *piloted)})
+        if self.connection and len(plans) > 1:
+            with contextlib.suppress(WorkerLost):  # a runner tries again
+                self.connection()  # here, because only the main thread can keep signals from new workers
+
+        from pmwa_dask._run.runner import Runner, Shared
+
+        progress = Tally(self.progress, len(plans)) if len(plans) > MANY_POINTS else self.progress
+        shared = Shared(writer, self.options.checkpoint_every, self.stop, progress, self._reopened, room)
+
+        def run_point(index: int, lanes: Sequence[int]) -> None:
+            plan, label = plans[index], labels[index]
+            progress.note(label + plan.summary(len(lanes) or self.workers))
+            with contextlib.closing(self._executor(plan, lanes, stores)) as executor:
+                records[index] = Runner(plan, index, label, donors.get(index), executor, shared).run()
+
+        try:
+            run_points(plans, self.workers, self.stop, run_point)
+        finally:
+            if writer:
+                writer.settle()
+        if not records:
+            raise Stopped(f"stopped by {self.stop.reason} before any new sweep")
+        return records
+
+
+def checked(records: list[Record]) -> list[Record]:
+    """Run the pilots of points whose run had no time for its last ones, or was made by a release that had fewer."""
+    for record in records:
+        if record.awaits_pilots and (record.finished or record.status.inherited or record.has_old_pilots):
+            from pmwa_dask._run.pilots import check_starts
+
+            check_starts(record)
+    return records
+
+
+def _finished(store: Path, stored: Sequence[StoredPoint], jobs: Mapping[int, Job]) -> dict[int, Record]:
+    """The records of the points that need no run: those that are finished, or are not asked for."""
+    records, reader = {}, Reader(store)
+    for index, point in enumerate(stored):
+        if index not in jobs or is_finished(point.job, point.status):
+            record = reader.record(index, point)
+            if index not in jobs or not record.warnings:  # else a run from the checkpoint before mends it
+                records[index] = record
+    return records
+
+
+def launch(points: Sequence[Job], seed: int | None, store: Path | None, options: Options) -> tuple[list[Record], str]:
+    """The records of all points in the store, and why the run stopped early if it did. `seed` is the whole job's."""
+    if options.grain not in GRAINS:
+        raise InputError(f"grain: expected one of {', '.join(GRAINS)}, got {options.grain!r}")
+    if options.cluster and options.cluster.dashboard is not None and not importlib.util.find_spec("bokeh"):
+        raise InputError("--dashboard needs Bokeh: pip install bokeh")
+    for point in points:
+        make_plan(point, 1)  # most bad jobs end here, before anything is touched
+    with contextlib.ExitStack() as stack:
+        writer = None
+        if store is not None:
+            writer = stack.enter_context(contextlib.closing(Writer(store, overwrite=options.overwrite)))
+        state = _Launch(options, stack)
+        if writer and not writer.locked:
+            state.progress.warn(f"{store}: its file system has no locks, so take care to run only one job on it")
+        jobs, stored, records = dict(enumerate(points)), [], {}
+        if writer and writer.header:
+            jobs = continued(points, seed, writer.header, writer.path)
+            stored = [replace(point, job=jobs.get(i, point.job)) for i, point in enumerate(writer.header.points)]
+            records = _finished(writer.path, stored, jobs)
+        if todo := {index: job for index, job in jobs.items() if index not in records}:
+            records |= state.run(todo, stored, writer)
+        else:
+            held = f"{stored[0].status.sweeps} sweeps" if len(stored) == 1 else "every point"
+            state.progress.note(f"{store} already holds {held} of this job")
+        reader = Reader(writer.path) if writer else None
+        found = [
+            records.get(index) or (reader.record(index, point) if reader else Record(point.job))
+            for index, point in enumerate(stored)
+        ]
+        unchecked = {index: record for index, record in enumerate(found) if record.awaits_pilots}
+        found, is_done = checked(found), all(found[index].finished for index in jobs)
+        if writer and (late := {index: record for index, record in unchecked.items() if not record.awaits_pilots}):
+            writer.keep_pilots(late)
+        if writer and is_done:
+            writer.note_finished()
+        return found, "" if is_done else state.stop.reason

@@ -1,0 +1,139 @@
+"""The configuration that a new chain starts from, with `run.start_from`."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from pathlib import Path
+
+from pmwa_dask._errors import InputError
+from pmwa_dask._job.job import Job
+from pmwa_dask._store.header import MANY_POINTS, StoredPoint, is_store, read_header
+from pmwa_dask._worldlines.channels import channels_of
+
+Donor = tuple[Path, StoredPoint]
+
+
+def _particles(job: Job) -> Fraction:
+    """For each site, in the canonical ensemble."""
+    return Fraction(job._ensemble.particles or 0, job._hamiltonian.lattice.sites)
+
+
+def _obstacle(job: Job, point: StoredPoint, path: Path) -> str:
+    """Why that configuration cannot serve this job, if it cannot."""
+    old, new = point.job._hamiltonian.lattice, job._hamiltonian.lattice
+    if not point.checkpoints:
+        return f"{path} has no checkpoint yet"
+    if point.job.lattice.kind != job.lattice.kind:
+        return f"{path} holds a {point.job.lattice.kind} lattice"
+    if any(ours % theirs for ours, theirs in zip(new.size, old.size, strict=True)):
+        return f"lattice.size must be a multiple of {list(point.job.lattice.size)}, the size in {path}, on each axis"
+    if any(theirs and not ours for ours, theirs in zip(new.periodic, old.periodic, strict=True)):
+        return f"the worldlines in {path} cross a periodic boundary that is open here"
+    was, is_now = point.job._hamiltonian, job._hamiltonian
+    before, now = ([channel.bond for channel in channels_of(each).each] for each in (was, is_now))
+    if [bond[:4] for bond in before] != [bond[:4] for bond in now] or old.sites_per_cell != new.sites_per_cell:
+        return f"{path} holds a lattice with other bonds" + ", or only one of the two has random ones" * (
+            bool(was.spread) != bool(is_now.spread)
+        )
+    if any(ours.hopping == 0 != theirs.hopping for ours, theirs in zip(now, before, strict=True)):
+        return f"the worldlines in {path} hop, and here {job._kind.bond_keys[0]} = 0"
+    if is_now.dilution and not (
+        was.has_random_lattice
+        and (old.size, was.disorder.seed) == (new.size, job.model.disorder_seed)
+        and was.dilution >= is_now.dilution
+    ):
+        return f"the worldlines in {path} cross sites that are vacant here; keep the size, the dilution and its seed"
+    theirs, ours = (each._hamiltonian.site_types.by_site(lambda model: model.states) for each in (point.job, job))
+    if point.job.model.kind != job.model.kind or (theirs > ours).any():
+        return f"{path} holds {point.job.model.kind} with {theirs[(theirs > ours).argmax()]:g} states on a site"
+    if job.run.eta == 0 != point.job.run.eta:
+        return f"the worldlines in {path} end in worms, and here eta = 0"
+    if job._ensemble.is_canonical and not (
+        point.job._ensemble.is_canonical and _particles(point.job) == _particles(job)
+    ):
+        return f"the worldlines in {path} were not made at the filling that run.{job._kind.filling.total} fixes here"
+    if any(map(all, zip(job._ensemble.unwound_axes, point.job._ensemble.wound_axes, strict=True))):
+        return f'the worldlines in {path} may wind round the lattice, and here run.winding = "zero"'
+    return ""
+
+
+def _distance(job: Job, other: Job) -> float:
+    """The sum of the relative differences of the parameters."""
+    ours, theirs = job._coordinates, other._coordinates
+    sizes = zip(job.lattice.size, other.lattice.size, strict=True)
+    pairs = [*sizes, *((ours[path], theirs[path]) for path in ours if path in theirs)]
+    return float(sum(abs(a - b) / (abs(a) + abs(b)) for a, b in pairs if a != b and not isinstance(a, tuple)))
+
+
+def _nearest(job: Job, path: Path, points: Sequence[StoredPoint]) -> Donor | None:
+    """Of those whose configuration can serve this job."""
+    for point in sorted(points, key=lambda point: _distance(job, point.job)):
+        if not _obstacle(job, point, path):
+            return path, point
+    return None
+
+
+class Donors:
+    """For the points of one run, whose `store` holds the points `held` so far. Each source is read once."""
+
+    def __init__(self, store: Path | None = None, held: Sequence[StoredPoint] = ()) -> None:
+        self._store, self._held = store, held
+        self._points_in = functools.cache(lambda path: read_header(path).points)
+        self._is_store = functools.cache(is_store)
+
+    def _is_own(self, path: Path) -> bool:
+        return self._store is not None and path.resolve() == self._store.resolve()
+
+    def _named(self, job: Job, path: Path) -> Donor:
+        if self._is_own(path):
+            raise job._error("run.start_from", f"{path} is this run's own store; give the new chain another")
+        try:
+            points = self._points_in(path)
+        except InputError as error:
+            raise job._error("run.start_from", str(error)) from None
+        if (donor := _nearest(job, path, points)) is None:
+            raise job._error("run.start_from", _obstacle(job, points[0], path))
+        return donor
+
+    def _source(self, job: Job) -> Path:
+        """A store that has been moved may have taken its source along."""
+        assert job.run.start_from is not None
+        path = Path(job.run.start_from)
+        if self._store is not None and self._held and not self._is_store(path):
+            beside = self._store.absolute().parent / path.name
+            if not self._is_own(beside) and self._is_store(beside):
+                return beside
+        return path
+
+    def _is_lost(self, index: int, job: Job, path: Path) -> bool:
+        """Whether the source of a run that is under way has been deleted, or replaced by one that does not fit."""
+        if not self._held:
+            return False
+        if not self._is_store(path):
+            return True
+        return index < len(self._held) and _nearest(job, path, self._points_in(path)) is None
+
+    def of(self, jobs: Mapping[int, Job], warn: Callable[[str], None]) -> dict[int, Donor | None]:
+        """By the points' places in the store."""
+        donors: dict[int, Donor | None] = {}
+        lost, saved = set(), [point for point in self._held if point.checkpoints]
+        own = saved[:: 1 + len(saved) // (MANY_POINTS + 1)]  # else the search would grow as the square of a large scan
+        for index, job in jobs.items():
+            if job.run.start_from is None:
+                donors[index] = None
+            elif self._store is not None and self._is_lost(index, job, self._source(job)):
+                donors[index] = _nearest(job, self._store, own)
+                lost.add(job.run.start_from)
+            else:
+                donors[index] = self._named(job, self._source(job))
+        for source in sorted(lost):
+            warn(
+                f"run.start_from: {source} no longer holds the run to start from. Each point that has not begun "
+                f"starts from a near one in {self._store} that fits it, or else as run.initial says"
+            )
+        return donors
+
+
+def donor_of(job: Job, store: Path | None) -> Donor | None:
+    """The nearest point, of the store that `run.start_from` names, whose configuration can serve this new job."""
+    return None if job.run.start_from is None else Donors(store)._named(job, Path(job.run.start_from))

@@ -1,0 +1,206 @@
+"""Runs one point: blocks of sweeps, with checkpoints between them and a way back to the last one."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from pmwa_dask import _checkpoints as state
+from pmwa_dask._errors import Damaged, RunError, Stopped, WorkerLost
+from pmwa_dask._host.clock import awake
+from pmwa_dask._host.stopping import Stop
+from pmwa_dask._parallel.executors import Executor
+from pmwa_dask._planning.plan import Plan
+from pmwa_dask._planning.series import SeriesRoom
+from pmwa_dask._run import short
+from pmwa_dask._run.chain import Chain
+from pmwa_dask._run.origin import Donor
+from pmwa_dask._run.pace import Pace
+from pmwa_dask._run.pilots import check_starts
+from pmwa_dask._run.progress import Progress
+from pmwa_dask._store.checkpoint import Checkpoint, read_bins
+from pmwa_dask._store.header import Committed
+from pmwa_dask._store.reader import Reader
+from pmwa_dask._store.record import Record
+from pmwa_dask._store.writer import Writer
+from pmwa_dask._sweep.lane import MakeDomain
+
+FLUSH_SECONDS = 3.0
+PILOT_SECONDS = 30.0  # what a check against other starts may take on a slow machine
+MOST_RESTARTS = 5
+"""With no new checkpoint between them."""
+
+
+class Shared(NamedTuple):
+    """By all points of a run."""
+
+    writer: Writer | None
+    checkpoint_every: float
+    stop: Stop
+    progress: Progress
+    clusters_replaced: Callable[[], int]
+    room: SeriesRoom
+
+
+class Runner:
+    """Clocks decide only how sweeps are grouped and when they are saved, never what they are."""
+
+    def __init__(self, plan: Plan, index: int, label: str, donor: Donor | None, executor: Executor, shared: Shared):
+        """`index` is the point's place in the store, and `label` names it in messages."""
+        self.plan, self.job = plan, plan.job
+        self.index, self.label, self.donor, self.executor = index, label, donor, executor
+        self.writer, self.checkpoint_every, self.stop, self.progress, self.clusters_replaced, self.room = shared
+
+    def run(self) -> Record:
+        self._restarts = 0
+        while True:
+            cluster = self.clusters_replaced()
+            try:
+                while self._sweep(self._start()):
+                    self.progress.note(f"{self.label}more workers have come, and get their share")
+                self._fetch_maps()
+                return self._record
+            except Exception as error:
+                # Another point of a scan may have had to replace the cluster, and any call on the old one fails.
+                lost = isinstance(error, WorkerLost) or self.clusters_replaced() > cluster
+                if not lost or (isinstance(error, Stopped) and not error.lost_workers):
+                    raise
+                self._restarts += 1
+                if self._restarts > MOST_RESTARTS:
+                    raise RunError(
+                        f"{self.label}{error}, {self._restarts} times since the last checkpoint; look for the cause, "
+                        "such as a lack of memory, in the workers' logs"
+                    ) from error
+                if self.stop.reason:
+                    raise Stopped(f"stopped by {self.stop.reason}, which also ended a worker") from error
+                self.progress.warn(f"{self.label}{error}: going back to the last checkpoint")
+
+    def _fetch_maps(self) -> None:
+        """From the last checkpoint if there is one, which takes less memory."""
+        record, names = self._record, self.job._measurements.maps
+        if self.writer and names:
+            last = Checkpoint.of(self.writer.path, self.writer.stored(self.index).checkpoints[0])
+            read_bins(last, record.bins, names, record.replicas)
+        elif names:
+            held = self.executor.each(state.pieces_of)
+            for name in names:
+                record.bins.assemble(name, (held[at][name] for at in sorted(held) if held[at]), record.replicas)
+
+    def _create(self, make: MakeDomain) -> None:
+        domains = range(self.plan.domains)
+        self.executor.create(make, list(itertools.product(range(self._record.replicas), domains)))
+
+    def _newest_whole(self, checkpoints: tuple[Committed, ...], load: Callable[[Committed], None]) -> int:
+        """Load the newest checkpoint that is not damaged, and return its place."""
+        for age, committed in enumerate(checkpoints[:-1]):
+            try:
+                load(committed)
+                return age
+            except Damaged as error:
+                self.progress.warn(f"{error}; trying the checkpoint before")
+        load(checkpoints[-1])
+        return len(checkpoints) - 1
+
+    def _restore(self, writer: Writer, committed: Committed) -> None:
+        checkpoint = Checkpoint.checked(writer.path, committed)
+        self._record = Reader(writer.path).record(self.index, writer.stored(self.index), committed)
+        count, field = self._record.bins.count, self._record.field
+        self._create(functools.partial(state.restored_domain, self.job, checkpoint, count, field=field))
+
+    def _borrow(self, donor: Donor, committed: Committed) -> None:
+        checkpoint = Checkpoint.checked(donor[0], committed)
+        self._create(functools.partial(state.borrowed_domain, self.job, donor[1].job, checkpoint))
+
+    def _start(self) -> bool:
+        """Make the domains. Returns whether their state exists only in memory and in another run's store."""
+        self._record = Record(self.job)
+        checkpoints = self.writer.stored(self.index).checkpoints if self.writer else ()
+        if self.writer and checkpoints:
+            checkpoints = checkpoints[self._newest_whole(checkpoints, functools.partial(self._restore, self.writer)) :]
+            status = self._record.status
+            self.progress.note(
+                f"{self.label}continuing from the checkpoint after {status.thermalization} + {status.sweeps} "
+                "measured sweeps"
+            )
+        elif self.donor:
+            self._newest_whole(self.donor[1].checkpoints, functools.partial(self._borrow, self.donor))
+        else:
+            self._create(functools.partial(state.fresh_domain, self.job))
+        if self.stop.reason:  # an early Ctrl-C must still save a store from --overwrite
+            raise Stopped(f"stopped by {self.stop.reason} before any new sweep{' of a point' if self.label else ''}")
+        if self.writer:
+            self.writer.start(self.index, self._record, checkpoints)
+        # The short points of a scan would spend their time on it.
+        self._flush_due = awake() + FLUSH_SECONDS if self.label else 0.0
+        return self.donor is not None and not checkpoints
+
+    def _flush(self) -> None:
+        """Let `pmwa report` see the sweeps so far, at a cost of 1% of the time or less."""
+        began = awake()
+        if self.writer and began >= self._flush_due and self._record.status.total:
+            self.writer.flush(self.index, self._record)
+            self._flush_due = began + max(FLUSH_SECONDS, 100 * (awake() - began))
+
+    def _checkpoint(self, pace: Pace) -> None:
+        with self.stop.waits_for(pace.saving), pace.timing_checkpoint():
+            if self.writer:
+                self.writer.checkpoint(self.index, self._record, functools.partial(state.save_domains, self.executor))
+                self._restarts = 0
+
+    def _run_if_short(self, pace: Pace) -> bool:
+        """For the points of a scan, and only far from any time limit. Returns whether it is finished."""
+        if self.room.is_tight:  # only `_sweep` counts sweeps against the memory
+            return False
+        spare = pace.spare(min(self.stop.seconds_left(), self.executor.seconds_left(), self.checkpoint_every))
+        if not (self.label and self.executor.lanes == 1 and short.is_short(self.plan) and spare > PILOT_SECONDS):
+            return False
+        with self.stop.waits_for(short.SECONDS + PILOT_SECONDS):
+            (self._record,) = self.executor.by_lane(functools.partial(short.driven, self._record))
+        if self._record.finished:
+            self.progress.update(self.label, self._record, None)
+            self._checkpoint(pace)
+        return self._record.finished
+
+    def _sweep(self, save_first: bool) -> bool:
+        """Returns whether to go on from the last checkpoint, on more workers."""
+        executor, pace = self.executor, Pace(self.plan, self.executor.lanes, has_store=self.writer is not None)
+        if save_first:
+            self._checkpoint(pace)
+        if self._run_if_short(pace):
+            return False
+        record, chain = self._record, Chain(self._record, executor)
+        has_parted = False  # with a checkpoint, from workers whose own batch job ends
+        while not record.finished:
+            count = min(pace.block, chain.longest_block())
+            if not self.room.claim(self.index, record.status.total + count):
+                if pace.unsaved_sweeps:
+                    self._checkpoint(pace)
+                raise self.room.exhausted(self.label, record.status.sweeps)
+            with self.stop.waits_for(count * pace.per_sweep + PILOT_SECONDS * bool(self.job.run.target_error)):
+                pace.time_block(count, chain.advance(count, self._flush))
+            self.progress.update(self.label, record, pace.forecast.per_sweep)
+
+            if not (pace.is_timed or record.finished or self.stop.reason) and pace.is_last(self.stop.seconds_left()):
+                self._checkpoint(pace)  # the guess at its time may be far too cautious
+            if pace.is_last(self.stop.seconds_left()):
+                self.stop.reason = self.stop.reason or self.stop.limit
+            stopping = bool(self.stop.reason)  # once: a signal may come at any moment
+            losing_workers = not has_parted and pace.is_last(executor.seconds_left())
+            has_parted |= losing_workers
+            spare = pace.spare(min(self.stop.seconds_left(), math.inf if has_parted else executor.seconds_left()))
+            pace.aim_block(min(self.checkpoint_every, spare))
+
+            hurried = stopping or losing_workers
+            saves = hurried or record.finished or pace.unsaved_seconds >= self.checkpoint_every
+            first = not record.status.pilots and pace.unsaved_seconds >= PILOT_SECONDS  # for `pmwa report`
+            if (saves or first) and not hurried and spare > PILOT_SECONDS:
+                with self.stop.waits_for(PILOT_SECONDS):
+                    check_starts(record, executor)
+            if saves and pace.unsaved_sweeps:
+                self._checkpoint(pace)
+            if stopping:
+                return False
+            if saves and self.writer and not record.finished and executor.could_grow():
+                return True
+        return False

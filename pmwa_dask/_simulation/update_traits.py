@@ -1,0 +1,42 @@
+"""What domains and observables need to know of an update."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from pmwa_dask._model.hamiltonian import Hamiltonian
+from pmwa_dask._simulation.layout import Layout
+from pmwa_dask._simulation.measurements import Measurements
+
+State = Mapping[str, Any]
+"""What an update keeps from sweep to sweep, in the store too. It is empty at first, and must suit JSON."""
+Setting = tuple[float, ...]
+"""How much work a sweep does beyond its least: everywhere, or in each of several parts of the lattice."""
+
+
+@dataclass(frozen=True)
+class UpdateTraits:
+    moving_walls: ClassVar[bool] = False  # or else fixed ones, at which diagonal vertices stay from sweep to sweep
+    closed_loops: ClassVar[bool] = False  # whether it can end an excitation without a worm
+    notes_stages: ClassVar[bool] = False  # whether it fills the sums of the controls and of the stages
+    flips_clusters: ClassVar[bool] = False  # whether its looks hold averages over all flips, in place of states
+    sums: ClassVar[Mapping[str, tuple[int, ...]]] = {}  # the shapes of its own, beside those of the observables
+
+    looks: tuple[int, int] = 1, 1  # at the worldlines in a long sweep, and in a short one
+    looks_per_reading: tuple[int, int] = 1, 1  # with all energy on vertices, and with some on legs
+
+    def sweeps_briefly(self, layout: Layout) -> bool:
+        """Whether its sweeps are short ones. What walls freeze gains nothing from more work until they move."""
+        return layout.has_walls
+
+    def pays_on_legs(self, hamiltonian: Hamiltonian, measure: Measurements) -> bool:
+        """Whether its heads can pay for energy that no vertex carries."""
+        return False
+
+    def setting(self, state: State) -> Setting:
+        """What the domains need to know of the state."""
+        return (0.0,)
+
+    def doubts(self, state: State) -> Iterable[str]:
+        """Reasons to trust nothing that the chain has measured."""
+        return ()

@@ -1,0 +1,1 @@
+"""Errors and bins of any series. No physics here."""

@@ -1,0 +1,82 @@
+"""What an update tells the rest of the package. It is quick to import: its kernels load with its `domain_type`."""
+
+from __future__ import annotations
+
+import math
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from pmwa_dask._errors import Refused
+from pmwa_dask._model.ensemble import Ensemble
+from pmwa_dask._observables.family import Totals
+from pmwa_dask._simulation.measurements import Measurements
+from pmwa_dask._simulation.simulation import Simulation
+from pmwa_dask._simulation.update_traits import State, UpdateTraits
+from pmwa_dask._worldlines.densities import Densities
+
+if TYPE_CHECKING:
+    from pmwa_dask._domains.system import System
+    from pmwa_dask._sweep.domain import Domain
+
+
+@dataclass(frozen=True)
+class Update(UpdateTraits, ABC):
+    word: ClassVar[str]  # the value of `run.update` that asks for it
+    # Of a model that it serves, and that runs all of its kernels.
+    example_eta: ClassVar[float] = 1.0
+    example_model: ClassVar[Mapping[str, Any]] = {"kind": "bosons", "t": 1, "trap": 1, "nmax": 2}
+
+    # For the plan, roughly.
+    seconds_per_vertex: ClassVar[tuple[float, float]]  # in a long sweep, and in a short one
+    seconds_of_exchange: ClassVar[float]
+    bytes_per_vertex: ClassVar[int]  # of the tile in work
+
+    @abstractmethod
+    def domain_type(self) -> type[Domain]:
+        """The domains whose phases are its sweep."""
+
+    def serves(self, ensemble: Ensemble) -> bool:
+        """Of the updates that share a word, the first that serves is taken."""
+        return True
+
+    def suits(self, ensemble: Ensemble, measure: Measurements) -> bool:
+        """With `run.update = "auto"`, the first that serves and suits is taken."""
+        return False
+
+    def check(self, simulation: Simulation) -> None:
+        """Raise `Refused` for what it cannot run."""
+        if others := simulation.hamiltonian.other_terms:
+            raise Refused(
+                "model",
+                f'"{self.word}" cannot sample a term on {len(others[0].sites)} sites that is not a hop between two '
+                "sites with a diagonal energy",
+            )
+
+    def divisible(self, simulation: Simulation, vertices: float) -> tuple[bool, ...]:
+        """For each axis that is used and then time, whether "auto" may divide it. `vertices` are the lattice's."""
+        return (True,) * (simulation.lattice.axes + 1)
+
+    def tile_vertices(self, densities: Densities) -> float:
+        """The best number for a tile."""
+        return math.inf
+
+    def next_tuning(self, done: int) -> int:
+        """The first number of sweeps beyond `done` at which thermalisation must end a block."""
+        return sys.maxsize
+
+    def tuned(self, system: System, state: State, sums: Totals, done: int) -> State:
+        """The state after a block of thermalisation with these sums, which began after `done` sweeps."""
+        return state
+
+    def watched(self, state: State, sums: Totals) -> State:
+        """The state after a block of measured sweeps. Its `setting` must stay as it is."""
+        return state
+
+
+def update_of(system: System) -> Update:
+    """The parts below know only its traits."""
+    assert isinstance(system.update, Update)
+    return system.update

@@ -1,0 +1,70 @@
+"""Step 3 of `clusters` where two spins 1/2 alone decide if a candidate stays, as in the Heisenberg and Ising models.
+
+This gives what `place_vertices` would, in half the time.
+"""
+
+from pmwa_dask._ndarrays import Records
+from pmwa_dask._worldlines.kernels import events as ev
+from pmwa_dask._worldlines.kernels import rng
+from pmwa_dask._worldlines.kernels.events import Events, States, Worldlines
+from pmwa_dask._worldlines.kernels.graph import NEVER
+from pmwa_dask._worldlines.kernels.jit import i64, inner, no_alloc, u32, u64
+from pmwa_dask._worldlines.kernels.vertices import STAY
+
+
+@no_alloc
+def _draw(candidates: Events, picks: Records, ticks: int, rate: float, stream: rng.Stream) -> int:
+    """A Poisson process over the slots. What one number leaves over from the row of `picks` decides within that row."""
+    random, time, mean_gap = rng.load(stream), 0.0, 1.0 / rate
+    for count in range(len(candidates)):
+        gap, random = rng.exponential(random)
+        time += gap * mean_gap
+        if not time < ticks:
+            rng.save(stream, random)
+            candidates[count] = NEVER
+            return count
+        u, random = rng.uniform(random)
+        word = int(u * (len(picks) << 32))
+        pick = picks[u64(word >> 32)]
+        below, above = pick["below"], pick["above"]
+        candidates[count] = ev.pack(int(time), below if u32(word) < pick["threshold"] else above, STAY)
+    raise MemoryError("the scratch graph is too small")
+
+
+@inner
+def _collides(candidate: int, listed: Events, count: int, places: Records) -> bool:
+    """Whether it shares its tick and a site with one of the vertices that are listed."""
+    ours = places[ev.slot_of(candidate)]
+    while count and ev.tick_of(listed[count - 1]) == ev.tick_of(candidate):
+        count -= 1
+        theirs = places[ev.slot_of(listed[count])]
+        if ours["a"] == theirs["a"] or ours["a"] == theirs["b"] or ours["b"] == theirs["a"] or ours["b"] == theirs["b"]:
+            return True
+    return False
+
+
+@no_alloc
+def place_links(
+    vertices: Events, state: States, lines: Worldlines, places: Records, picks: Records, rate: float, stream: rng.Stream
+) -> tuple[int, int]:
+    """List the events, with new diagonal vertices between them. Returns how many there are, and how many candidates.
+
+    `state` is a copy of the bottom.
+    """
+    events = lines.events
+    waiting, count, latest = len(events), 0, -1
+    candidates = _draw(vertices[waiting:], picks, lines.ticks, rate, stream)
+    for index in range(len(events) + 1):
+        event = events[index] if index < len(events) else NEVER
+        while ev.tick_of(vertices[u64(waiting)]) < ev.tick_of(event):
+            candidate, waiting = vertices[u64(waiting)], waiting + 1
+            if ev.tick_of(candidate) == latest and _collides(candidate, vertices, count, places):
+                continue
+            place, latest = places[u64(ev.slot_of(candidate))], ev.tick_of(candidate)
+            vertices[u64(count)] = candidate
+            count += (i64(place["stays"]) >> (2 * i64(state[place["a"]]) + state[place["b"]])) & 1
+        if index < len(events):
+            place, latest = places[u64(ev.slot_of(event))], ev.tick_of(event)
+            state[place["a"]], state[place["b"]] = state[place["a"]] ^ 1, state[place["b"]] ^ 1
+            vertices[u64(count)], count = event, count + 1
+    return count, candidates

@@ -1,0 +1,1 @@
+"""From a Hamiltonian to the weights and scattering tables of worldlines, and the kernels that all updates share."""

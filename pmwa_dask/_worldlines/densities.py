@@ -1,0 +1,39 @@
+"""Rough densities of events from a product state: enough to size tiles and to predict memory and time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmwa_dask._mean_field.field import at_field
+from pmwa_dask._mean_field.uniform import order_of, uniform_state
+from pmwa_dask._model.potential import potential_sizes
+from pmwa_dask._simulation.simulation import Simulation
+from pmwa_dask._worldlines.split import split_of
+from pmwa_dask._worldlines.weights import diagonal_rate
+
+
+class Densities(NamedTuple):
+    """Numbers per site per unit time."""
+
+    kinks: float
+    worms: float
+    vertices: float
+    bounces: float = 0.0  # of a head on a leg, which cost nothing where no head goes
+
+
+def estimate_densities(simulation: Simulation) -> Densities:
+    simulation = simulation.of_ensemble(at_field(simulation.ensemble))
+    hamiltonian, eta, splits = simulation.hamiltonian, simulation.eta, split_of(simulation)
+    types, there = hamiltonian.site_types.types, 1 - hamiltonian.dilution
+    amplitudes = [uniform_state(site, hamiltonian) for site in types]
+    chances, orders = [each**2 for each in amplitudes], there * np.array(list(map(order_of, types, amplitudes)))
+    at, cuts = orders[list(hamiltonian.site_types.of_sites)], there * eta
+    hops = sum(abs(bond.hopping) * at[bond.site_a] * at[bond.site_b] for bond in hamiltonian.bonds)
+    kinks, worms = float(hops / simulation.lattice.sites_per_cell / 2), eta * float(at.mean())
+    vertices = diagonal_rate(hamiltonian, splits, chances) + kinks + worms + cuts
+    if splits is None:
+        return Densities(kinks, worms, vertices)
+    steps = max(
+        np.abs(np.diff(split.on_legs)) @ (own[1:] + own[:-1]) for split, own in zip(splits, chances, strict=True)
+    )
+    return Densities(kinks, worms, vertices, float(steps) + sum(potential_sizes(hamiltonian).values()))

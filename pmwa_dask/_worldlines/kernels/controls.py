@@ -1,0 +1,73 @@
+"""What the heads of `strings` note on their way, so that the states between them count too.
+
+Heads leave the distribution as it is, and their number depends on nothing that they change. So the state after
+any given head is as good a sample as the last one.
+"""
+
+from typing import NamedTuple
+
+from pmwa_dask._worldlines.kernels.events import Worldlines
+from pmwa_dask._worldlines.kernels.jit import inner
+from pmwa_dask._worldlines.kernels.measure import Sums
+from pmwa_dask._worldlines.kernels.vertices import SEAM_TALLY_SHIFT
+
+
+class Looks(NamedTuple):
+    """A sweep is looked at `total` times, after equal parts of its work. Some looks are *readings*, which cost more."""
+
+    total: int
+    readings: int
+
+
+class Turns(NamedTuple):
+    """The heads that a tile tries in one sweep, loops first, and the time that it spans.
+
+    Those from `first` to before `last` are next.
+    """
+
+    loops: int
+    strings: int
+    ticks: int
+    tick_length: float
+    first: int
+    last: int
+
+
+@inner
+def gain_at_seams(tally: int) -> int:
+    """The particles that heads have added to the bottom, from their gain in `Tables.tally`."""
+    return (tally + (1 << (SEAM_TALLY_SHIFT - 1))) >> SEAM_TALLY_SHIFT
+
+
+@inner
+def credit(sums: Sums, turns: Turns, turn: int, tally: int, at_cuts: int) -> None:
+    """Count what a head has gained, which the heads before it did not see.
+
+    `tally` is its gain in `Tables.tally`, and `at_cuts` that in particles times ticks from the cuts at its ends.
+    """
+    at_seams = gain_at_seams(tally)
+    earlier = turn / (turns.loops + turns.strings)
+    sums["control_kinks"] -= earlier * (tally - (at_seams << SEAM_TALLY_SHIFT))
+    sums["gain"][int(earlier * len(sums["gain"]))] += float(at_seams) * turns.ticks + at_cuts
+
+
+@inner
+def is_reading(looks: Looks, look: int) -> bool:
+    """They are evenly spread, and the last look is one."""
+    return (look + 1) * looks.readings // looks.total > look * looks.readings // looks.total
+
+
+@inner
+def credit_reading(
+    sums: Sums, seen: tuple[float, float, float, int], lines: Worldlines, looks: Looks, look: int
+) -> None:
+    """Count what `measure_pairs` has seen in these worldlines, and how they differ from the sweep's last."""
+    (long_pairs, short_pairs, energy, kinks), count = seen, looks.readings
+    sums["control_long_pairs"] += long_pairs / count
+    sums["control_short_pairs"] += short_pairs / count
+    for reading in range(count):
+        sign = int(reading == look * count // looks.total) - int(look == looks.total - 1)
+        sums["control_diagonal"] += sign * energy / count
+        sums["control_hops"] += sign * kinks / count
+        sums["action_at_readings"][reading] += sign * (energy - len(lines.events))
+        sums["worms_at_readings"][reading] += sign * (len(lines.events) - kinks)

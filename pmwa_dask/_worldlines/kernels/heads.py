@@ -1,0 +1,231 @@
+"""What every kind of head needs: to scatter from vertex to vertex, and to be undone.
+
+A step costs one *die*, a random byte, which nearly always decides the way out. Dice are thrown in bulk, so the
+loop over steps holds no generator and all its variables fit in registers.
+
+Energy that no vertex carries is paid on legs. A head that raises it spends its *patience*, an exponential number, at
+that rate, and bounces where none is left. So it passes a leg with the chance min(1, exp(-action)), and one random
+number serves from bounce to bounce.
+"""
+
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from pmwa_dask._ndarrays import Bytes, Types
+from pmwa_dask._worldlines.kernels import rng
+from pmwa_dask._worldlines.kernels import vertices as vx
+from pmwa_dask._worldlines.kernels.graph import Graph
+from pmwa_dask._worldlines.kernels.jit import i64, inner, no_alloc, u64
+from pmwa_dask._worldlines.kernels.prefetch import prefetch
+from pmwa_dask._worldlines.kernels.tables import Tables
+
+LONGEST_IN_MEANS: Final = 30
+LONGEST_IN_ENTRIES: Final = 4
+LONGEST_EXTRA: Final = 256
+DICE: Final = 512
+
+# A word of the log: the entry that a head came to | the old type | the head.
+LOG_TYPE_SHIFT: Final = 2
+LOG_SHIFT: Final = 18
+
+NO_HOME: Final = -1
+UNFINISHED: Final = -1
+PASSED: Final = -1
+
+
+class Course(NamedTuple):
+    home: int  # the leg of a loop's tail; a string has NO_HOME
+    tick: int  # of that tail
+    tick_length: float
+
+
+class Walk(NamedTuple):
+    here: int  # the entry that the head comes to next, or the cut that it stopped at
+    head: int
+    steps: int  # in the log
+    tally: int  # the gain in `Tables.tally`
+    thrown: int  # the dice that are spent
+    end: int  # UNFINISHED at the limit; for a string that stops, the cut's new type
+
+
+@inner
+def logged(entry: int, vertex_type: int, head: int) -> int:
+    return entry << LOG_SHIFT | (i64(vertex_type) * vx.HEADS + head)
+
+
+@inner
+def logged_type(word: int) -> int:
+    return (word >> LOG_TYPE_SHIFT) & vx.TYPE_MASK
+
+
+@inner
+def draw_outcome(tables: Tables, vertex_type: int, head: int, word: int) -> int:
+    """How a head leaves a vertex, given 64 random bits."""
+    column = (word >> vx.THRESHOLD_BITS) & (vx.COLUMNS - 1)
+    cell = tables.exits[u64(i64(vertex_type) * (vx.HEADS * vx.COLUMNS) + (head * vx.COLUMNS + column))]
+    below, above = cell["below"], cell["above"]
+    return int(below if word & (2**vx.THRESHOLD_BITS - 1) < cell["threshold"] else above)
+
+
+@inner
+def _throw(dice: Bytes, stream: rng.Stream) -> None:
+    random, words = rng.load(stream), dice.view(np.int64)
+    for index in range(DICE // 8):
+        words[index], random = rng.bits(random)
+    rng.save(stream, random)
+
+
+@inner
+def _expect_crossing(graph: Graph, here: int) -> None:
+    """The other end of a vertex lies far away in memory, and a large tile does not fit the core's own cache."""
+    other = i64(graph.partner[u64(here)])
+    prefetch(graph.types, other)
+    prefetch(graph.partner, other)
+
+
+@inner
+def _leave(graph: Graph, tables: Tables, here: int, row: int, way: int) -> tuple[int, int, int]:
+    """Change the vertex at a head's entry. Returns the next entry, the head, and the gain in `Tables.tally`."""
+    other, outcome = i64(graph.partner[u64(here)]), tables.outcomes[u64(row * vx.WAYS + way)]
+    own_type, other_type, gain = outcome["own"], outcome["other"], outcome["gain"]
+    graph.types[u64(other)], graph.types[u64(here)] = other_type, own_type
+    onward = (other if way & (vx.CROSSES >> vx.HEAD_SHIFT) else here) + (2 * (way & vx.UP) - 1)
+    return onward, way & (vx.HEADS - 1), gain
+
+
+@inner
+def _patience(course: Course, stream: rng.Stream) -> float:
+    """In energy times ticks."""
+    drawn, random = rng.exponential(rng.load(stream))
+    rng.save(stream, random)
+    return drawn / course.tick_length
+
+
+@inner
+def _rise(graph: Graph, tables: Tables, here: int, head: int) -> float:
+    """What a head on its way to that entry adds to the energy of its leg."""
+    row = i64(graph.types[u64(here)]) * vx.HEADS + head
+    return float(tables.rise[u64(row)] + ((head & vx.ADDS) - 1) * graph.potential[u64(here)])
+
+
+@inner
+def first_reach(graph: Graph, tables: Tables, here: int, head: int, course: Course, stream: rng.Stream) -> int:
+    """How many ticks a new head goes from the course's tick before it bounces, or PASSED if it comes to `here`."""
+    if len(tables.rise) == 0:
+        return PASSED
+    rise, patience = _rise(graph, tables, here, head), _patience(course, stream)
+    return int(patience / rise) if rise * abs(graph.when[u64(here)] - course.tick) > patience else PASSED
+
+
+@inner
+def _cross(
+    graph: Graph, tables: Tables, here: int, head: int, step: int, patience: float, course: Course, stream: rng.Stream
+) -> tuple[int, int, float, bool]:
+    """Along the leg to `here`. Returns the entry that the head comes to, the head, its patience, and if it is home."""
+    behind, at_home = here + 1 - 2 * (head & vx.UP), here - (head & vx.UP) == course.home
+    rise, until = _rise(graph, tables, here, head), graph.when[u64(here)]
+    if at_home:  # beyond the tail, the leg already has the state that the head brings
+        rise, until = -_rise(graph, tables, here, head ^ vx.ADDS), course.tick
+    action = max(rise, 0.0) * abs(until - graph.when[u64(behind)])
+    if action <= patience:
+        graph.reach[u64(step)] = PASSED
+        return here, head, patience - action, at_home
+    graph.reach[u64(step)] = int(patience / rise)
+    return behind, head ^ (vx.UP | vx.ADDS), _patience(course, stream), False
+
+
+@inner
+def walk(
+    graph: Graph,
+    tables: Tables,
+    here: int,
+    head: int,
+    course: Course,
+    steps: int,
+    limit: int,
+    thrown: int,
+    stream: rng.Stream,
+) -> Walk:
+    """Move a head from its arrival at `here` until the log has `limit` steps, or until it ends.
+
+    A string ends at a cut. A loop bounces where a string would stop, and ends at its tail.
+    """
+    if len(tables.rise):  # each way is compiled on its own
+        return _walk(graph, tables, here, head, course, steps, limit, thrown, stream, True)
+    return _walk(graph, tables, here, head, course, steps, limit, thrown, stream, False)
+
+
+@inner
+def _walk(
+    graph: Graph,
+    tables: Tables,
+    here: int,
+    head: int,
+    course: Course,
+    steps: int,
+    limit: int,
+    thrown: int,
+    stream: rng.Stream,
+    pays: bool,
+) -> Walk:
+    tally, home, patience = 0, course.home, _patience(course, stream) if pays else 0.0
+    while steps < limit:
+        if thrown == DICE:
+            _throw(graph.dice, stream)
+            thrown = 0
+        count = min(limit - steps, DICE - thrown)
+        dice, log, done = graph.dice[u64(thrown) :], graph.log[u64(steps) :], 0
+        while done < count:
+            # Each step waits for the type, so all that can be done without it is done first.
+            _expect_crossing(graph, here)
+            met, by_type = i64(graph.types[u64(here)]), tables.ways[u64((head << vx.DIE_BITS) + dice[u64(done)]) :]
+            way, row = i64(by_type[u64(met * vx.HEADS << vx.DIE_BITS)]), met * vx.HEADS + head
+            if way >= vx.WAYS:
+                break
+            log[u64(done)] = here << LOG_SHIFT | row
+            here, head, gain = _leave(graph, tables, here, row, way)
+            tally, done = tally + gain, done + 1
+            ended = home != NO_HOME and here - (head & vx.UP) == home
+            if pays:
+                here, head, patience, ended = _cross(graph, tables, here, head, steps + done, patience, course, stream)
+            if ended:
+                return Walk(here, head, steps + done, tally, thrown + done, 0)
+        steps, thrown = steps + done, thrown + done
+        if done == count:
+            continue
+        before = i64(graph.types[u64(here)])
+        word = i64(graph.dice[u64(thrown)]) << (64 - vx.DIE_BITS) | rng.draw_bits(stream) & (
+            2 ** (64 - vx.DIE_BITS) - 1
+        )
+        outcome = draw_outcome(tables, before, head, word)
+        graph.log[u64(steps)] = logged(here, before, head)
+        steps, thrown = steps + 1, thrown + 1
+        if outcome >> vx.HEAD_SHIFT < vx.WAYS:
+            here, head, gain = _leave(graph, tables, here, before * vx.HEADS + head, outcome >> vx.HEAD_SHIFT)
+            tally += gain
+        elif home == NO_HOME:
+            return Walk(here, head, steps, tally, thrown, outcome & vx.TYPE_MASK)
+        else:
+            here, head = here + 1 - 2 * (head & vx.UP), head ^ (vx.UP | vx.ADDS)
+        ended = home != NO_HOME and here - (head & vx.UP) == home
+        if pays:
+            here, head, patience, ended = _cross(graph, tables, here, head, steps, patience, course, stream)
+        if ended:
+            return Walk(here, head, steps, tally, thrown, 0)
+    return Walk(here, head, steps, tally, thrown, UNFINISHED)
+
+
+@inner
+def longest(entries: int, heads: int) -> int:
+    """The most steps for one of that many heads. The log has room for them."""
+    return min(LONGEST_IN_MEANS * entries // heads, LONGEST_IN_ENTRIES * entries) + LONGEST_EXTRA
+
+
+@no_alloc
+def undo(types: Types, graph: Graph, tables: Tables, steps: int) -> None:
+    """Take the first `steps` of the log back, in `types`."""
+    for step in range(steps - 1, -1, -1):
+        entry, before = graph.log[step] >> LOG_SHIFT, logged_type(graph.log[step])
+        types[graph.partner[entry]] = tables.mirror[before]
+        types[entry] = before

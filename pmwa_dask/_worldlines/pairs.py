@@ -1,0 +1,44 @@
+"""What the controls need to know of a *pair*: a hop along a bond and the hop back, with nothing else on its sites."""
+
+from typing import Final
+
+import numpy as np
+
+from pmwa_dask._model.hamiltonian import Hamiltonian
+from pmwa_dask._model.site_types import SiteTypes
+from pmwa_dask._ndarrays import Records
+from pmwa_dask._worldlines.channels import BondKind
+from pmwa_dask._worldlines.kernels.tables import LONGEST_ACTION
+from pmwa_dask._worldlines.weights import Weights
+
+PAIR: Final = np.dtype([(name, np.float64) for name in ("weight", "cutoff", "coupling", "energy")])
+"""Of a bond in given states: the weights of its two hops, squared and summed; one over the length of the longest
+pair that counts; its coupling and its energy. The first two are 0 where nothing can hop."""
+
+LONGEST_IN_HOPS: Final = 2.5
+LEAST_CUTOFF: Final = 1e-100
+
+
+def field_range(hamiltonian: Hamiltonian) -> float:
+    """How much the couplings to their neighbours can set two sites apart."""
+    fields = np.zeros((2, hamiltonian.lattice.sites_per_cell))
+    for bond in hamiltonian.bonds:
+        np.add.at(fields[int(bond.coupling > 0)], [bond.site_a, bond.site_b], abs(bond.coupling))
+    return float(fields.max(axis=1).sum()) * (hamiltonian.states - 1) * (1 + hamiltonian.spread)
+
+
+def pair_table(site_types: SiteTypes, kind: BondKind, weights: Weights, fields: float | None) -> Records:
+    """By the states of ends a and b. `fields` is the lattice's `field_range`, or None if no pair counts."""
+    table = np.zeros(weights.energy.shape, PAIR)
+    table["energy"], table["coupling"] = weights.energy, weights.coupling
+    if fields is not None and weights.hopping:
+        ends = [site_types.types[site_type] for site_type in kind.site_types]
+        (up_a, down_a), (up_b, down_b) = ((np.r_[m.raising**2, 0], np.r_[0, m.raising**2]) for m in ends)
+        (gain_a, loss_a), (gain_b, loss_b) = ((np.r_[np.diff(m.onsite), 0], np.r_[0, np.diff(m.onsite)]) for m in ends)
+        to_a, to_b = np.outer(up_a, down_b), np.outer(down_a, up_b)
+        costs = (to_a > 0) * np.subtract.outer(gain_a, loss_b), (to_b > 0) * -np.subtract.outer(loss_a, gain_b)
+        table["weight"] = weights.hopping**2 * (to_a + to_b)
+        dearest = np.maximum(*costs) + fields - abs(weights.coupling)
+        cutoff = np.maximum(dearest / LONGEST_ACTION, np.sqrt(table["weight"]) / LONGEST_IN_HOPS)
+        table["cutoff"] = np.maximum(cutoff, LEAST_CUTOFF)
+    return table
