@@ -11,10 +11,10 @@ import numpy as np
 from benchmarks.draw import Draw
 from benchmarks.frozen_jobs import FROZEN
 from pmwa_dask import InputError, Job
-from pmwa_dask._job.unused_keys import idle_keys
+from pmwa_dask._job.unused_keys import unused_keys
 from pmwa_dask._model.site_types import SiteTypes
 from pmwa_dask._planning.plan import make_plan
-from pmwa_dask._worldlines.split import split_of
+from pmwa_dask._worldlines.on_the_fly import split_of
 
 MOST_STATES = 625
 MOST_VERTICES = 1500
@@ -249,7 +249,7 @@ def random_job(seed: int, number: int, only: str = "") -> Job:
         try:
             sections = VARIANTS[only](draw.sections())
             plan = make_plan(Job(_of_material(sections, number) if only == "materials" else sections), 1)
-            idle_keys(plan.job)  # refuses a key that cannot act, such as a trap on a graph
+            unused_keys(plan.job)  # refuses a key that cannot act, such as a trap on a graph
         except InputError:
             continue
         is_wanted = WANTED.get(only, bool)(plan.job._simulation)

@@ -12,7 +12,7 @@ from pmwa_dask._host.stopping import Stop
 from pmwa_dask._input.durations import seconds_in
 from pmwa_dask._input.paths import local_path
 from pmwa_dask._job.job import Job, JobSource
-from pmwa_dask._job.unused_keys import announce, idle_keys_of_store
+from pmwa_dask._job.unused_keys import announce, unused_keys_of_store
 from pmwa_dask._log import warn
 from pmwa_dask._parallel.clusters import Cluster, Given
 from pmwa_dask._parallel.local import Local
@@ -54,7 +54,7 @@ def stored_results(store: Path, eta_form: str | None = None, size_form: str | No
     results = results_of(records)
     if eta_form is not None or size_form is not None:
         results = results.refit(eta_form=eta_form, size_form=size_form)
-    return with_warnings(results, idle_keys_of_store([record.asked for record in records]))
+    return with_warnings(results, unused_keys_of_store([record.asked for record in records]))
 
 
 def run(

@@ -65,4 +65,4 @@ def _nothing_found(job, field, own, setting, level, done):
 def other_starts(request, monkeypatch):
     """They take longer than most tests' own runs, so in this process only the tests with that mark run them."""
     if not (request.node.get_closest_marker("other_starts") or request.node.get_closest_marker("cold")):
-        monkeypatch.setattr("pmwa_dask._run.pilots._flown", _nothing_found)
+        monkeypatch.setattr("pmwa_dask._run.other_starts._flown", _nothing_found)

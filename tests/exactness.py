@@ -10,7 +10,7 @@ from unittest import mock
 import numpy as np
 
 import pmwa_dask
-from pmwa_dask._run import pilots
+from pmwa_dask._run import other_starts as pilots
 from pmwa_dask._statistics.estimate import mean_and_error
 from tests.support import BASIC_SERIES, exact_of, run_here, sample
 

@@ -121,7 +121,7 @@ def _with_copies(hamiltonian, copies):
     return _Copies(**hamiltonian.__getstate__() | {"lattice": lattice, "terms": terms})
 
 
-def system_with(job, copies=1, ticks=None, looks=None):
+def system_with(job, copies=1, ticks=None, measurements=None):
     """`copies` puts that many unconnected lattices into one unit cell: the same physics, with more statistics.
 
     The sweep is that of a run. But a swap of particles and holes acts on all copies at once, so it is rarely taken.
@@ -133,8 +133,10 @@ def system_with(job, copies=1, ticks=None, looks=None):
     )
     changes = {"start": lambda cells: np.tile(system.start(cells), (1, copies, 1))}
     changes |= {"hamiltonian": _with_copies(system.hamiltonian, copies), "layout": layout, "potential": potential}
-    if looks and isinstance(system.update, Strings):
-        changes["update"] = dataclasses.replace(system.update, looks=(looks, looks), looks_per_reading=(1, 1))
+    if measurements and isinstance(system.update, Strings):
+        changes["update"] = dataclasses.replace(
+            system.update, measurements=(measurements, measurements), energy_every=(1, 1)
+        )
     return dataclasses.replace(system, **changes)
 
 

@@ -20,7 +20,7 @@ from pmwa_dask._host.stopping import Stop
 from pmwa_dask._host.waiting import watchdog
 from pmwa_dask._input.durations import seconds_in
 from pmwa_dask._job.reading import parse_setting
-from pmwa_dask._job.unused_keys import idle_keys_of_store
+from pmwa_dask._job.unused_keys import unused_keys_of_store
 from pmwa_dask._log import log, warn
 from pmwa_dask._parallel.clusters import Cluster, Running
 from pmwa_dask._parallel.local import Local
@@ -53,7 +53,7 @@ def stored_points(store: Path, sweeps: str | None) -> Points:
     jobs = [point.job.replace(changes) for point in read_header(store).points]
     for job in jobs if changes else ():
         check_length(job)
-    for warning in (idle := idle_keys_of_store(jobs)):
+    for warning in (idle := unused_keys_of_store(jobs)):
         warn(warning)
     return Points(jobs, idle)
 

@@ -13,8 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmwa_dask._diagnostics import rare_events as hidden
-from pmwa_dask._diagnostics import starts
+from pmwa_dask._diagnostics import rare_events, starts
 from pmwa_dask._diagnostics.targets import is_bounded_by_target
 from pmwa_dask._estimates import field_tuning
 from pmwa_dask._estimates.controls import plain_series
@@ -77,7 +76,7 @@ class Doubt(NamedTuple):
         return f"{', '.join(self.names) or 'nothing is converged'}: {self.reason}"
 
 
-class Leaning(NamedTuple):
+class Bias(NamedTuple):
     """What no number of such runs would average away."""
 
     drift: float  # what the first quarter of the sweeps adds to the mean
@@ -167,14 +166,14 @@ class Verdict:
             found[name] = replace(value, converged=converged)
         return {name: found.get(name, EXACT_ZERO if name in self._zeros else DECLINED) for name in self._names}
 
-    def leanings(self) -> dict[str, Leaning]:
+    def biases(self) -> dict[str, Bias]:
         """For the values whose mean can be trusted, even if its error cannot."""
         biased = {name for doubt in (*self._own_doubts, *self._one_sided(), *self._stale()) for name in doubt.names}
-        early, found = max(1, self._sweeps // 4), dict.fromkeys(self._zeros, Leaning(0.0, 0.0))
+        early, found = max(1, self._sweeps // 4), dict.fromkeys(self._zeros, Bias(0.0, 0.0))
         for name, series in self._series.items():
             drift = float(series[:, :early].mean() - series.mean()) * early / max(self._sweeps - early, 1)
-            found[name] = Leaning(drift, UNSURE * self._estimators[name].bias / SKEWED)
-        return {name: leaning for name, leaning in found.items() if self.sound and name not in biased}
+            found[name] = Bias(drift, UNSURE * self._estimators[name].bias / SKEWED)
+        return {name: bias for name, bias in found.items() if self.sound and name not in biased}
 
     def _other_states(self) -> Iterator[Doubt]:
         """The pilot that ended lowest in energy speaks for all."""
@@ -329,8 +328,8 @@ class Verdict:
 
     @cached_property
     def _shifts(self) -> list[tuple[RareEvent, dict[str, float]]]:
-        events = hidden.events_of(self._record, self._findings, self.slowest)
-        return [(event, hidden.shifts(self._record, event, self._found)) for event in events]
+        events = rare_events.events_of(self._record, self._findings, self.slowest)
+        return [(event, rare_events.shifts(self._record, event, self._found)) for event in events]
 
     @cached_property
     def _plain_noise(self) -> dict[str, float]:
@@ -361,7 +360,7 @@ class Verdict:
         for name, found in self._found.items():
             unseen = self.unseen(name)
             if is_constant(self._series[name]):
-                error = 0.0 if name == "density" and is_known else hidden.UNSEEN * unseen
+                error = 0.0 if name == "density" and is_known else rare_events.UNSEEN * unseen
                 stands = not error or SCALARS[name].level
             else:
                 events = self._events[name] or 1.0
@@ -371,7 +370,7 @@ class Verdict:
                 if SCALARS[name].heavy_tailed:
                     # A run that has missed the tail looks well-behaved. What it missed exceeds all that it has seen.
                     series, fewest = self._series[name], FEWEST_EVENTS if self._job.run.eta else MANY_EVENTS
-                    error = math.hypot(error, hidden.UNSEEN * (float(series.max()) - found.mean) / series.size)
+                    error = math.hypot(error, rare_events.UNSEEN * (float(series.max()) - found.mean) / series.size)
                 stands = events >= fewest and error < MOST_WIDENING * found.error
             corrected = error < SMALL_PART * abs(found.mean) and not SCALARS[name].heavy_tailed
             bounded = is_bounded_by_target(self._job, name, found.mean, error)

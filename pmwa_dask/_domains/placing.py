@@ -26,7 +26,7 @@ def _quench(view: View, corner: Index) -> None:
     at_a, at_b = there[listed["a"]], there[listed["b"]]
     listed["base"] += (view.may_vanish & ~(at_a & at_b)) * np.uint16(vx.ABSENT * kind_types)
     site_traits["top"] *= there
-    strengths = np.hstack([np.ones((len(cells), per_cell)), system.channels.strengths(cells)]).ravel()
+    strengths = np.hstack([np.ones((len(cells), per_cell)), system.bond_operators.strengths(cells)]).ravel()
     view.strengths, view.can_change = strengths * (view.strengths > 0), at_a | at_b
     view.geometry = view.completed(geometry._replace(slots=slots, site_traits=site_traits))
 

@@ -22,19 +22,19 @@ from pmwa_dask._simulation.layout import TIME, Layout
 from pmwa_dask._simulation.measurements import Measurements
 from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._simulation.update_traits import UpdateTraits
-from pmwa_dask._worldlines.channels import Channels, channels_of
-from pmwa_dask._worldlines.kernels.controls import Looks
+from pmwa_dask._worldlines.bond_operators import BondOperators, bond_operators_of
+from pmwa_dask._worldlines.kernels.controls import WithinSweep
 from pmwa_dask._worldlines.kernels.global_moves import GlobalMoves
 from pmwa_dask._worldlines.kernels.source import Source, source_of
 from pmwa_dask._worldlines.kernels.tables import Tables
+from pmwa_dask._worldlines.on_the_fly import split_of
 from pmwa_dask._worldlines.scattering import build_tables
-from pmwa_dask._worldlines.split import split_of
 
 # What a random stream is for: the second word of its spawn key, after the replica.
 WALL_STREAM = 0
 TILE_STREAM = 1
 START_STREAM = 2
-PILOT_STREAM = 4
+OTHER_STARTS_STREAM = 4
 
 
 def _global_moves(simulation: Simulation) -> GlobalMoves:
@@ -107,7 +107,7 @@ class System:
         return self.beta / self.layout.extent[TIME]
 
     @property
-    def pays_on_legs(self) -> bool:
+    def weighs_on_the_fly(self) -> bool:
         return len(self.tables.rise) > 0
 
     @cached_property
@@ -115,8 +115,8 @@ class System:
         return self.beta * self.lattice.sites
 
     @cached_property
-    def channels(self) -> Channels:
-        return channels_of(self.hamiltonian)
+    def bond_operators(self) -> BondOperators:
+        return bond_operators_of(self.hamiltonian)
 
     @cached_property
     def lowest(self) -> Reals:
@@ -132,9 +132,9 @@ class System:
         return self.update.sweeps_briefly(self.layout)
 
     @cached_property
-    def looks(self) -> Looks:
-        total = self.update.looks[self.is_brief]
-        return Looks(total, -(-total // self.update.looks_per_reading[self.pays_on_legs]))
+    def measurements(self) -> WithinSweep:
+        total = self.update.measurements[self.is_brief]
+        return WithinSweep(total, -(-total // self.update.energy_every[self.weighs_on_the_fly]))
 
     @cached_property
     def modes(self) -> Modes:

@@ -61,7 +61,7 @@ class Tile:
         system, corner, sign = self.view.system, self.corner(walls), 0
         if sublattices := system.hamiltonian.sublattices:
             sign = -1 if sum(map(operator.mul, corner, sublattices.alternates)) % 2 else 1
-        return Sight(self.view.signs, sign, corner[TIME], system.layout.extent[TIME], system.channels.steps)
+        return Sight(self.view.signs, sign, corner[TIME], system.layout.extent[TIME], system.bond_operators.steps)
 
     def working_view(self, walls: Walls) -> View:
         """With what differs from place to place. That takes tables of its own, which only the tile in work may have."""

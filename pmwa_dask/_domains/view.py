@@ -43,8 +43,8 @@ class View:
         self.halo = halo_of(system)
         self.shape = tuple(width + 2 * halo for width, halo in zip(widths, self.halo, strict=True))
         self.sites = math.prod(self.shape) * system.lattice.sites_per_cell
-        bonds = math.prod(self.shape) * len(system.channels.each)
-        self.has_potential_slots = system.potential is not None and not system.pays_on_legs
+        bonds = math.prod(self.shape) * len(system.bond_operators.each)
+        self.has_potential_slots = system.potential is not None and not system.weighs_on_the_fly
         check_slots(self.sites * (3 if self.has_potential_slots else 1) + bonds)
         self.can_change: Truths | bool = True  # by slot: whether an end is not vacant
         self.kept: dict[object, Any] = {}
@@ -59,7 +59,10 @@ class View:
 
         An end beyond the view wraps round to the view's lowest layer, whose states nothing uses.
         """
-        per_cell, bonds = self.system.lattice.sites_per_cell, [channel.bond for channel in self.system.channels.each]
+        per_cell, bonds = (
+            self.system.lattice.sites_per_cell,
+            [bond_operator.bond for bond_operator in self.system.bond_operators.each],
+        )
         offsets = [[(0,) * AXES] * 2] * per_cell + [[bond.cell_a, bond.cell_b] for bond in bonds]
         within = [(site, site) for site in range(per_cell)] + [(bond.site_a, bond.site_b) for bond in bonds]
         cells = (self.cells()[:, None, None, :] + np.array(offsets) + self.halo) % self.shape
@@ -71,10 +74,14 @@ class View:
         return np.asarray(np.logical_and.reduce([(x >= low) & (x < width) for x, low, width in along]))
 
     def _kinds(self) -> Integers:
-        per_cell, channels, cells = self.system.lattice.sites_per_cell, self.system.channels, self.cells() + self.halo
-        kinds = np.tile([vx.PRESENT] * per_cell + channels.numbers, (len(cells), 1))
+        per_cell, bond_operators, cells = (
+            self.system.lattice.sites_per_cell,
+            self.system.bond_operators,
+            self.cells() + self.halo,
+        )
+        kinds = np.tile([vx.PRESENT] * per_cell + bond_operators.numbers, (len(cells), 1))
         for axis, edges in enumerate(self.edges):
-            spans = np.abs(channels.steps[:, axis])
+            spans = np.abs(bond_operators.steps[:, axis])
             for step in range(1, spans.max() + 1) if edges else ():
                 kinds[np.ix_(np.isin(cells[:, axis] + step, edges), spans >= step)] |= vx.ABSENT
         return kinds.ravel()
@@ -83,7 +90,9 @@ class View:
         system, site_traits = self.system, np.zeros(self.sites, SITE_TRAITS)
         of_sites = system.site_types.of_sites
         site_traits["site_type"] = site_types = np.tile(of_sites, self.sites // len(of_sites))
-        firsts = np.array([system.channels.first_class(site_type) for site_type in range(len(system.site_types.types))])
+        firsts = np.array(
+            [system.bond_operators.first_class(site_type) for site_type in range(len(system.site_types.types))]
+        )
         site_traits["first"] = firsts[site_types] * self._class_types
         site_traits["top"] = np.array([site.states - 1 for site in system.site_types.types])[site_types]
         site_traits["is_bonded"][bonded] = True
@@ -108,7 +117,7 @@ class View:
         base = np.where(is_site & (frozen == vx.FREE), site_traits["first"][sites[:, 0]], base)
         slots = np.zeros(len(sites), SLOT)
         slots["a"], slots["b"], slots["base"], slots["owned"] = *sites.T, base, owned
-        strengths = np.tile(np.r_[np.ones(per_cell), system.channels.mean_strengths], len(cells))
+        strengths = np.tile(np.r_[np.ones(per_cell), system.bond_operators.mean_strengths], len(cells))
         self.strengths: Reals = sampled * strengths
         """By slot of a cell; 0 where the tile places no vertices."""
         self.may_vanish: Truths = ~is_site & (kinds % vx.PRESENCES == vx.PRESENT)
@@ -148,7 +157,10 @@ class View:
     def _near_and_far(self, kinds: Integers) -> tuple[Truths, Truths]:
         """Of the slots. A far one with no coupling is neither."""
         flags = np.array(
-            [(not kind.is_far, kind.is_far and kind.coupling != 0) for kind in self.system.channels.kinds.values()]
+            [
+                (not kind.is_far, kind.is_far and kind.coupling != 0)
+                for kind in self.system.bond_operators.kinds.values()
+            ]
         )
         return flags[kinds // vx.PRESENCES, 0], flags[kinds // vx.PRESENCES, 1]
 
@@ -174,7 +186,7 @@ class View:
         vacant = geometry.site_traits["site_type"][geometry.is_own & (geometry.site_traits["top"] == 0)]
         empty = np.array([site.onsite[0] for site in system.site_types.types]) - system.shift * system.lowest
         offset = -float(empty[vacant].sum())
-        if system.channels.counts_energy:
+        if system.bond_operators.counts_energy:
             offset += float(
                 ((tables.weight + tables.energy) * (tables.role == vx.COUNTED))[slots["base"]] @ self.strengths
             )
@@ -259,7 +271,7 @@ def _wall_weights(system: System, widths: Index) -> Reals:
     if not (any(halo_of(system)) and is_even(layout)):
         return np.empty(0)
     view = _view(system, widths, ((),) * AXES)
-    ends, frozen = view.ends()[0], (view.halo + np.abs(system.channels.steps)) * layout.divided[:TIME]
+    ends, frozen = view.ends()[0], (view.halo + np.abs(system.bond_operators.steps)) * layout.divided[:TIME]
     free = (1 - frozen * np.divide(layout.tiles, layout.extent)[:TIME]).prod(axis=1)
     is_free = view.inside(ends, view.halo).all(axis=1)
     return np.asarray((np.tile(free, len(ends) // len(free)) - is_free) * view.geometry.slots["owned"][: len(ends)])

@@ -63,8 +63,8 @@ def _scalar(samples: Sequence[Analysed], name: str) -> tuple[Estimate, str]:
     scatter = float(_error_of_mean(values))
     if are_alike:
         scatter = math.hypot(*(each.error for each in own)) / len(own) if are_converged else math.nan
-    drifts, biases = np.reshape([each.leanings[name] for each in samples if name in each.leanings], (-1, 2)).T
-    trusted = [found.converged or name in each.leanings for found, each in zip(own, samples, strict=True)]
+    drifts, biases = np.reshape([each.biases[name] for each in samples if name in each.biases], (-1, 2)).T
+    trusted = [found.converged or name in each.biases for found, each in zip(own, samples, strict=True)]
     bias, doubt = float(biases.sum()) / len(own), _share_of_doubt(trusted)
     drifting = len(drifts) > 1 and abs(drifts.mean()) > max(
         DRIFT_IN_ERRORS * float(_error_of_mean(drifts)), SMALL_BIAS * scatter, 1e-12

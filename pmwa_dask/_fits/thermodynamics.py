@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pmwa_dask._diagnostics.verdict import Doubt, Leaning
+from pmwa_dask._diagnostics.verdict import Bias, Doubt
 from pmwa_dask._observables.energy import at_infinite_temperature
 from pmwa_dask._observables.thermal import ENTROPY, FREE_ENERGY
 from pmwa_dask._points.point import Analysed, Average
@@ -22,7 +22,7 @@ NARROWEST = 2.0  # the ratio of a scan's temperatures; a narrower one is about s
 WIDEST_STEP = 0.3
 """The most that the entropy may fall between neighbouring points, as a share of its value at beta = 0."""
 
-Found = tuple[Estimate, Estimate, str, dict[str, Leaning]]
+Found = tuple[Estimate, Estimate, str, dict[str, Bias]]
 """A point's entropy and free energy, the reason for doubting them, and what an average over disorder must know."""
 
 
@@ -47,7 +47,7 @@ def _integrated(points: Sequence[Analysed]) -> Iterator[Found]:
     entropies, doubt = hot_entropy + of_entropy @ energies, ""
     is_unbiased = True
     for at, point in enumerate(points, 1):
-        is_unbiased &= "energy_with_source" in point.leanings
+        is_unbiased &= "energy_with_source" in point.biases
         if not _energy(point).converged:
             doubt = doubt or "not converged until the energy is, here and at every higher temperature"
         if entropies[at - 1] - entropies[at] > WIDEST_STEP * hot_entropy:
@@ -62,7 +62,7 @@ def _integrated(points: Sequence[Analysed]) -> Iterator[Found]:
             Estimate(float(entropies[at]), entropy, math.nan, not doubt),
             Estimate(float(free_energy), integral / betas[at], math.nan, not doubt),
             doubt,
-            {ENTROPY: Leaning(0.0, roughness[at]), FREE_ENERGY: Leaning(0.0, roughness[at] / betas[at])}
+            {ENTROPY: Bias(0.0, roughness[at]), FREE_ENERGY: Bias(0.0, roughness[at] / betas[at])}
             if is_unbiased
             else {},
         )
@@ -83,9 +83,9 @@ def with_entropy(points: Sequence[Analysed]) -> list[Analysed]:
         if members[0].entropy is None and members[-1].job.run.beta < NARROWEST * members[0].job.run.beta:
             continue
         found = _integrated(members) if members[0].entropy is None else _exact(members)
-        for index, point, (entropy, free_energy, doubt, leanings) in zip(group, members, found, strict=True):
+        for index, point, (entropy, free_energy, doubt, biases) in zip(group, members, found, strict=True):
             observables = point.point.observables | {ENTROPY: entropy, FREE_ENERGY: free_energy}
             warnings = point.warnings + [str(Doubt(doubt, (ENTROPY, FREE_ENERGY)))] * bool(doubt)
             known = replace(point.point, observables=observables)
-            result[index] = replace(point, point=known, warnings=warnings, leanings={**point.leanings, **leanings})
+            result[index] = replace(point, point=known, warnings=warnings, biases={**point.biases, **biases})
     return result

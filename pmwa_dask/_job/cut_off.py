@@ -11,7 +11,7 @@ from pmwa_dask._job.schema import LatticeSection
 from pmwa_dask._mean_field.cut_off import needed_states
 from pmwa_dask._mean_field.field import at_field
 from pmwa_dask._model.ensemble import Ensemble
-from pmwa_dask._worldlines.channels import most_states
+from pmwa_dask._worldlines.bond_operators import most_states
 
 KEY = "model.nmax"
 TRIED = 40  # well beyond what can run, so that it distorts nothing that can

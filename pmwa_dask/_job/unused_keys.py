@@ -28,7 +28,7 @@ class _Rule(NamedTuple):
     is_harmless: Callable[[Job], object] = lambda job: False  # whether an idle one still gets what it asks for
 
 
-class Idle(NamedTuple):
+class UnusedKey(NamedTuple):
     path: str
     cause: str
     is_refused: bool
@@ -215,7 +215,7 @@ def _hidden_zeros(points: Sequence[Job]) -> list[tuple[float, ...]]:
     return [k for k in points[0].measure.momenta or () if any(k) and all(_is_flat(each, k) for each in lattices)]
 
 
-def _idle_waves(points: Sequence[Job]) -> Iterator[Idle]:
+def _unused_waves(points: Sequence[Job]) -> Iterator[UnusedKey]:
     if zeros := _hidden_zeros(points):
         if _has_positions(points[0]):
             why = "wave vectors are in units of 2 pi for each cell, so write 0.5 for pi, and 0 for k = 0"
@@ -223,21 +223,21 @@ def _idle_waves(points: Sequence[Job]) -> Iterator[Idle]:
             why = _NO_POSITIONS
         cause = f"[{', '.join(f'{part:g}' for part in zeros[0])}] is the same as k = 0 here: {why}"
         measured = [[0.0] * len(k) if k in zeros else list(k) for k in points[0].measure.momenta or ()]
-        yield Idle("measure.momenta", cause, True, measured)
+        yield UnusedKey("measure.momenta", cause, True, measured)
 
 
-def idle_in(points: Sequence[Job]) -> Iterator[Idle]:
+def unused_in(points: Sequence[Job]) -> Iterator[UnusedKey]:
     """A key of a scan is idle only if it is so at every point: U has its use in nmax = [1, 2, 3]."""
     for path, acts, otherwise, is_harmless in _RULES:
         setting = [point for point in points if _is_set(point, path)]
         if setting and not any(map(acts, setting)):
-            yield Idle(path, otherwise, not all(map(is_harmless, setting)), _unset_value(setting[0], path))
-    yield from _idle_waves(points)
+            yield UnusedKey(path, otherwise, not all(map(is_harmless, setting)), _unset_value(setting[0], path))
+    yield from _unused_waves(points)
 
 
-def idle_keys(job: Job) -> list[str]:
+def unused_keys(job: Job) -> list[str]:
     """Refuse a key that cannot act. Returns a warning for each harmless one, which says what to add."""
-    found = list(idle_in(job._points or [job]))
+    found = list(unused_in(job._points or [job]))
     for each in found:
         if each.is_refused:
             raise job._error(each.path, each.cause)
@@ -265,11 +265,11 @@ def announce(job: Job) -> list[str]:
     for point in job._points or [job]:
         _check_scales(point)
         _check_targets(point)
-    for warning in (idle := idle_keys(job)):
+    for warning in (idle := unused_keys(job)):
         warn(warning)
     return [*job._told, *idle]
 
 
-def idle_keys_of_store(points: Sequence[Job]) -> list[str]:
+def unused_keys_of_store(points: Sequence[Job]) -> list[str]:
     """With what was changed in its jobs as they were read."""
-    return [*dict.fromkeys(note for point in points for note in point._told), *map(str, idle_in(points))]
+    return [*dict.fromkeys(note for point in points for note in point._told), *map(str, unused_in(points))]

@@ -66,7 +66,10 @@ def _sized(system: System) -> dict[str, tuple[int, ...]]:
 def _moves(system: System) -> Reals:
     """From end a to end b of each slot of a cell, in space."""
     lattice, positions = system.lattice, np.resize(system.lattice.positions, (system.lattice.sites_per_cell, 3))
-    moves, bonds = system.channels.steps.astype(float), [channel.bond for channel in system.channels.each]
+    moves, bonds = (
+        system.bond_operators.steps.astype(float),
+        [bond_operator.bond for bond_operator in system.bond_operators.each],
+    )
     moves[lattice.sites_per_cell :] += [positions[bond.site_b] - positions[bond.site_a] for bond in bonds]
     return np.ascontiguousarray(moves[:, : lattice.axes] @ system.modes.vectors[:, : lattice.axes])
 

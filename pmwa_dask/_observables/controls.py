@@ -59,11 +59,11 @@ def _at_walls(index: int, system: System, sums: Totals) -> Series:
 
 
 def tiles_are_samples(system: System) -> bool:
-    return system.update.notes_stages and math.prod(system.layout.tiles) >= FEWEST_TILES
+    return system.update.measures_within_sweep and math.prod(system.layout.tiles) >= FEWEST_TILES
 
 
 def _read(tile: SweptTile) -> None:
-    if tile.system.update.notes_stages and len(tile.view.wall_weights):
+    if tile.system.update.measures_within_sweep and len(tile.view.wall_weights):
         from pmwa_dask._worldlines.kernels.walls import measure_walls
 
         measure_walls(tile.extra["walls"][0], tile.lines, tile.view.geometry, tile.view.wall_weights)
@@ -92,5 +92,5 @@ FAMILY = Family(
     sums=dict.fromkeys(_SUMS, ()),
     sized=lambda system: {"walls": (len(_OF_WALLS),)} | (_OF_TILES if tiles_are_samples(system) else {}),
     read=_read,
-    only=lambda simulation: "" if simulation.update.notes_stages else "by an update that notes its stages",
+    only=lambda simulation: "" if simulation.update.measures_within_sweep else "by an update that notes its stages",
 )

@@ -17,7 +17,7 @@ from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.energy import has_no_terms
 from pmwa_dask._observables.family import Family, Recorded, Scalar, Totals
 from pmwa_dask._statistics.estimate import Series
-from pmwa_dask._worldlines.channels import channels_of
+from pmwa_dask._worldlines.bond_operators import bond_operators_of
 from pmwa_dask._worldlines.kernels.vertices import ABSENT, PRESENT
 from pmwa_dask._worldlines.weights import potential_shift, weights_of
 
@@ -30,14 +30,14 @@ if TYPE_CHECKING:
 @functools.lru_cache(maxsize=2)
 def _ceiling(hamiltonian: Hamiltonian) -> float:
     """What the rate of diagonal vertices on the bonds and the energy of the bonds add up to."""
-    channels, (sites, _) = channels_of(hamiltonian), site_census(hamiltonian)
+    bond_operators, (sites, _) = bond_operators_of(hamiltonian), site_census(hamiltonian)
     vacancies = (hamiltonian.lattice.sites / len(sites) - sites) @ hamiltonian.site_types.by_site(
         lambda site: site.onsite[0], len(sites)
     )
-    totals = [np.bincount(channels.numbers, strengths) for strengths in channels.totals(sites)]
+    totals = [np.bincount(bond_operators.numbers, strengths) for strengths in bond_operators.totals(sites)]
     return -float(vacancies) + sum(
         float(totals[presence][number]) * weights_of(hamiltonian.site_types, kind, hamiltonian.eta, presence).ceiling
-        for number, kind in channels.kinds.items()
+        for number, kind in bond_operators.kinds.items()
         for presence in (PRESENT, ABSENT)
     )
 
@@ -51,8 +51,8 @@ def _ceiling_of(potential: Reals, hamiltonian: Hamiltonian) -> float:
 
 
 def _places_others(system: System) -> bool:
-    is_usual = system.particles is None and system.channels.are_plain
-    return system.update.flips_clusters or system.pays_on_legs or not is_usual
+    is_usual = system.particles is None and system.bond_operators.are_plain
+    return system.update.flips_clusters or system.weighs_on_the_fly or not is_usual
 
 
 def _read(tile: SweptTile) -> None:

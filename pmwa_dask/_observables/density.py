@@ -16,8 +16,8 @@ from pmwa_dask._model.symmetry import swaps_particles
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.conditions import at_any_number
 from pmwa_dask._observables.family import Family, Measured, Range, Recorded, Scalar, Totals, Variance
-from pmwa_dask._observables.looks import MOST_LOOKS, Moments, at_looks, over_flips
 from pmwa_dask._observables.rare_event import RareEvent
+from pmwa_dask._observables.within_sweep import MOST_MEASUREMENTS, Moments, by_measurement, over_flips
 from pmwa_dask._statistics.estimate import Series
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ def _density(system: System, particles: Reals, shift: Reals | float = 0.0) -> Re
 def _within_sweeps(system: System, sums: Totals) -> Reals:
     if system.update.flips_clusters:
         half = system.lowest_density + (system.site_types.states - 1) / 2
-        return np.asarray(at_looks(system, sums, "particles") / system.volume + half)
+        return np.asarray(by_measurement(system, sums, "particles") / system.volume + half)
     return _density(system, sums["particles"][..., None], stages(system, sums))
 
 
@@ -99,7 +99,7 @@ FAMILY = Family(
     sums={
         "particles": (),  # integrated over time
         "gain": (STAGES,),  # the particles times ticks that the heads gained in each stage
-        "particles_at_looks": (MOST_LOOKS,),  # counted from half of the most that any site can hold
+        "particles_by_measurement": (MOST_MEASUREMENTS,),  # counted from half of the most that any site can hold
         "particles_squares": (),
     },
 )

@@ -13,11 +13,11 @@ from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.conditions import at_any_number, at_any_winding
 from pmwa_dask._observables.controls import PLAIN
 from pmwa_dask._observables.family import Declined, Family, Measured, Recorded, Scalar, Totals, Variance
-from pmwa_dask._observables.looks import MOST_READINGS, Moments
 from pmwa_dask._observables.rare_event import RareEvent
+from pmwa_dask._observables.within_sweep import MOST_ENERGY_MEASUREMENTS, Moments
 from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._statistics.estimate import Series
-from pmwa_dask._worldlines.channels import channels_of
+from pmwa_dask._worldlines.bond_operators import bond_operators_of
 
 if TYPE_CHECKING:
     from pmwa_dask._domains.system import System
@@ -27,12 +27,14 @@ _WORMS, _ACTION = Moments("worms"), Moments("action")
 
 
 def _worms(system: System, sums: Totals) -> Reals:
-    return np.asarray(sums["worms"][..., None] + sums["worms_at_readings"][..., : system.looks.readings])
+    return np.asarray(
+        sums["worms"][..., None] + sums["worms_by_energy_measurement"][..., : system.measurements.of_energy]
+    )
 
 
 def _action(system: System, sums: Totals) -> Reals:
     last = sums["diagonal_energy"] - sums["kinks"] - sums["worms"]
-    return np.asarray(last[..., None] + sums["action_at_readings"][..., : system.looks.readings])
+    return np.asarray(last[..., None] + sums["action_by_energy_measurement"][..., : system.measurements.of_energy])
 
 
 def _order_susceptibility(run: Measured) -> Series | Variance | Declined | None:
@@ -57,7 +59,7 @@ def effect_on_susceptibility(run: Measured, event: RareEvent, name: str = "order
 
 def _counts_wall_vertices(simulation: Simulation) -> bool:
     """Across a fixed wall in space, and on far bonds, the diagonal energy is counted from the vertices."""
-    return channels_of(simulation.hamiltonian).counts_energy or (
+    return bond_operators_of(simulation.hamiltonian).counts_energy or (
         not simulation.update.moving_walls and max(simulation.layout.tiles[:-1]) > 1
     )
 
@@ -100,12 +102,12 @@ TO_SOURCE = Family(
     | _WORMS.recorded(_worms, when=lambda simulation: simulation.eta),
     # `path` is the mean imaginary time that a head covers at eta = 0, counting those that cannot start.
     # The readings hold differences from the last state.
-    sums={"path": (), "worms_at_readings": (MOST_READINGS,)},
+    sums={"path": (), "worms_by_energy_measurement": (MOST_ENERGY_MEASUREMENTS,)},
     only=lambda simulation: at_any_winding(simulation) or at_any_number(simulation),
 )
 TO_TEMPERATURE = Family(
     scalars={"specific_heat": Scalar("C", _exact_heat, _effect_on_heat, _specific_heat)},
     series={"wall_vertices": Recorded(lambda system, sums: sums["wall_vertices"], _counts_wall_vertices)}
     | _ACTION.recorded(_action),
-    sums={"wall_vertices": (), "action_at_readings": (MOST_READINGS,)},
+    sums={"wall_vertices": (), "action_by_energy_measurement": (MOST_ENERGY_MEASUREMENTS,)},
 )

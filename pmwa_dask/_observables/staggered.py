@@ -13,8 +13,8 @@ from pmwa_dask._model.filling import densities_of
 from pmwa_dask._model.symmetry import swaps_sublattices
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.family import Family, Measured, Ratio, Recorded, Scalar, Totals, Variance
-from pmwa_dask._observables.looks import MOST_LOOKS, Moments, at_looks, over_flips
 from pmwa_dask._observables.rare_event import RareEvent
+from pmwa_dask._observables.within_sweep import MOST_MEASUREMENTS, Moments, by_measurement, over_flips
 from pmwa_dask._statistics.estimate import Series
 
 if TYPE_CHECKING:
@@ -47,12 +47,12 @@ def _order(system: System, integral: Reals) -> Reals:
 
 def _moment(power: int, system: System, sums: Totals) -> Series:
     """Of M^2 / N, over the looks, the slices, and the signs of the clusters' shares."""
-    looks = system.looks.total
-    fixed = (at_looks(system, sums, "staggered_slices") + _lowest(system)) ** 2
-    spread = sums["slice_squares"][:, :, :looks]
+    measurements = system.measurements.total
+    fixed = (by_measurement(system, sums, "staggered_slices") + _lowest(system)) ** 2
+    spread = sums["slice_squares"][:, :, :measurements]
     terms = fixed + spread if power == 1 else fixed**2 + 6 * fixed * spread + 3 * spread**2
     total = terms.reshape(*sums.shape, -1).sum(axis=-1) - 2 * (power - 1) * sums["slice_fourths"]
-    return np.asarray(total / (looks * SLICES * float(system.lattice.sites) ** power))
+    return np.asarray(total / (measurements * SLICES * float(system.lattice.sites) ** power))
 
 
 def _susceptibility(run: Measured) -> Series | Variance | None:
@@ -125,16 +125,16 @@ FAMILY = Family(
         "staggered_fourth_moment": Recorded(functools.partial(_moment, 2)),
     }
     | _WITHIN.recorded(
-        lambda system, sums: _order(system, at_looks(system, sums, "staggered")),
+        lambda system, sums: _order(system, by_measurement(system, sums, "staggered")),
         lambda system, sums: over_flips(system, sums, "staggered") / system.volume**2,
     ),
     sums={
         "staggered": (),  # M integrated over time
-        "staggered_at_looks": (MOST_LOOKS,),
+        "staggered_by_measurement": (MOST_MEASUREMENTS,),
         "staggered_squares": (),
         "staggered_slices": (SLICES,),  # M at even times
-        "staggered_slices_at_looks": (MOST_LOOKS, SLICES),
-        "slice_squares": (MOST_LOOKS, SLICES),
+        "staggered_slices_by_measurement": (MOST_MEASUREMENTS, SLICES),
+        "slice_squares": (MOST_MEASUREMENTS, SLICES),
         "slice_fourths": (),  # the fourth powers of the shares, over all looks and slices
     },
     read=_read,

@@ -13,7 +13,7 @@ from pmwa_dask._model.bonds import Bond
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._observables.conditions import at_any_winding
 from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Totals
-from pmwa_dask._observables.looks import MOST_LOOKS, at_looks, over_flips
+from pmwa_dask._observables.within_sweep import MOST_MEASUREMENTS, by_measurement, over_flips
 from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._statistics.estimate import Series
 
@@ -31,7 +31,7 @@ def _read(tile: SweptTile) -> None:
 
 
 def _series(system: System, sums: Totals) -> Series:
-    squares = (at_looks(system, sums, "hops") ** 2).sum(axis=-1).mean(axis=-1) + over_flips(system, sums, "hops")
+    squares = (by_measurement(system, sums, "hops") ** 2).sum(axis=-1).mean(axis=-1) + over_flips(system, sums, "hops")
     return np.asarray(squares / (system.lattice.axes * system.volume))
 
 
@@ -89,7 +89,7 @@ _STIFFNESS = Scalar(
 FAMILY = Family(
     scalars={"stiffness": _STIFFNESS},
     series={"stiffness": Recorded(_series)},
-    sums={"hops": (AXES,), "hops_at_looks": (MOST_LOOKS, AXES), "hops_squares": ()},  # forward less back
+    sums={"hops": (AXES,), "hops_by_measurement": (MOST_MEASUREMENTS, AXES), "hops_squares": ()},  # forward less back
     read=_read,
     only=why_no_windings,
 )

@@ -10,7 +10,7 @@ from pmwa_dask._host.clock import awake
 from pmwa_dask._host.stopping import Stop
 from pmwa_dask._host.waiting import POLL_SECONDS
 from pmwa_dask._parallel.clusters import Cluster, Remedy, Shortage
-from pmwa_dask._parallel.heartbeat import Roll
+from pmwa_dask._parallel.heartbeat import Heartbeats
 
 
 class Connection:
@@ -19,7 +19,7 @@ class Connection:
     def __init__(self, cluster: Cluster, stop: Stop, note: Callable[[str], None]) -> None:
         self._cluster, self._stop, self._note = cluster, stop, note
         self._stack = contextlib.ExitStack()
-        self._roll: Roll | None = None
+        self._roll: Heartbeats | None = None
         self._was_ready = False
         self.reopened = 0  # how often the cluster has been replaced
         self._turn = threading.Lock()
@@ -28,19 +28,19 @@ class Connection:
         self._roll = None
         self._stack.close()
 
-    def _open(self) -> Roll:
+    def _open(self) -> Heartbeats:
         if self._roll is None:
-            self._roll = Roll(client := self._stack.enter_context(self._cluster.open(self._stop)), self._stop)
+            self._roll = Heartbeats(client := self._stack.enter_context(self._cluster.open(self._stop)), self._stop)
             if self._cluster.dashboard is not None:
                 port = self._roll.ask(client.scheduler_info)["services"]["dashboard"]
                 self._note(f"dashboard: http://127.0.0.1:{port}/status")
         return self._roll
 
-    def __call__(self) -> Roll:
+    def __call__(self) -> Heartbeats:
         with self._turn:  # each running point of a scan has a thread
             return self._wait()
 
-    def _wait(self) -> Roll:
+    def _wait(self) -> Heartbeats:
         roll, wanted = self._open(), self._cluster.workers or 1
         began, told = awake(), False
         while (there := len(roll.call())) < wanted:

@@ -24,7 +24,7 @@ Workers = dict[str, dict[str, Any]]
 """What the scheduler says of each, by address."""
 
 
-class Roll:
+class Heartbeats:
     """All points of a scan share it."""
 
     def __init__(self, client: Client, stop: Stop) -> None:

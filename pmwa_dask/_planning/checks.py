@@ -11,7 +11,7 @@ from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.potential import potential_sizes
 from pmwa_dask._model.sign_problem import odd_loop
 from pmwa_dask._observables import bulk
-from pmwa_dask._worldlines.channels import channels_of
+from pmwa_dask._worldlines.bond_operators import bond_operators_of
 
 MOST_SWEEPS = 10**12  # the series of so many take over 50 TB
 MOST_REPLICAS = 10**6
@@ -56,14 +56,15 @@ def _check_signs(job: Job) -> None:
 
 def _check_model(job: Job) -> None:
     _check_signs(job)
-    channels, kind, types = channels_of(job._hamiltonian), job._kind, len(job._hamiltonian.site_types.types)
-    if (most := channels.most_states) < 2:
+    bond_operators, kind, types = bond_operators_of(job._hamiltonian), job._kind, len(job._hamiltonian.site_types.types)
+    if (most := bond_operators.most_states) < 2:
+        key, parts = "lattice.bonds", f"{len(bond_operators.kinds):,} kinds of bond"
+        if types > 1:
+            key, parts = "lattice.sites", f"{types:,} site types and {parts}"
         raise job._error(
-            "lattice.sites" if types > 1 else "lattice.bonds",
-            f"{types:,} site types and "
-            * (types > 1)
-            + f"{len(channels.kinds):,} kinds of bond make the tables too large; give fields that differ from site to "
-            "site in model.potential, and use fewer tables of bond energies",
+            key,
+            f"{parts} make the tables too large; give fields that differ from site to site in model.potential, and "
+            "use fewer tables of bond energies",
         )
     if job._hamiltonian.states > most:
         key, limit = f"model.{kind.states_key}", f"{kind.key_for_states(most):g}"

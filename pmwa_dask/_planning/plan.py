@@ -13,7 +13,7 @@ from pmwa_dask._planning.checks import check_runnable, largest_key
 from pmwa_dask._simulation.layout import TICKS, VIEWS_KEPT
 from pmwa_dask._statistics.bins import BINS
 from pmwa_dask._updates.strings.dividing import why_whole
-from pmwa_dask._worldlines.channels import channels_of
+from pmwa_dask._worldlines.bond_operators import bond_operators_of
 from pmwa_dask._worldlines.densities import Densities, estimate_densities
 
 Counts = tuple[int, ...]
@@ -122,7 +122,7 @@ class Plan:
     def view_slots(self) -> float:
         """The sites and bonds in the view of one tile."""
         lattice = self.job._hamiltonian.lattice
-        slots = math.prod(lattice.size) * len(channels_of(self.job._hamiltonian).steps)
+        slots = math.prod(lattice.size) * len(bond_operators_of(self.job._hamiltonian).steps)
         return self._with_halos * slots / math.prod(self.grid[:-1])
 
     @property
@@ -318,7 +318,10 @@ def make_plan(job: Job, workers: int) -> Plan:
     )
     if (
         view
-        * (lattice.sites_per_cell * (1 + 2 * job._hamiltonian.has_potential) + len(channels_of(job._hamiltonian).each))
+        * (
+            lattice.sites_per_cell * (1 + 2 * job._hamiltonian.has_potential)
+            + len(bond_operators_of(job._hamiltonian).each)
+        )
         > MOST_SLOTS
         or plan.volume * densities.vertices > MOST_VERTICES * plan.tiles
     ):

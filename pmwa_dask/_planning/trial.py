@@ -86,7 +86,7 @@ def tried(plan: Plan) -> Plan | None:
     counts, began = chain.run_to(THERMALIZATION), time.monotonic()
     while chain.sweeps == THERMALIZATION or time.monotonic() < began + SECONDS:
         counts = chain.run_to(chain.sweeps + 1 + chain.sweeps // 4)
-    if system.pays_on_legs:  # the series counts more vertices than are placed
+    if system.weighs_on_the_fly:  # the series counts more vertices than are placed
         counts["vertices"] = chain.sums["vertices"]
     means = {name: series[:, THERMALIZATION:].mean() / small.volume for name, series in counts.items()}
     found = Densities(means["kinks"], means["worms"], means["vertices"] + means["worms"])

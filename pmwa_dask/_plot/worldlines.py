@@ -77,7 +77,7 @@ class Row:
                 if a == b:
                     self.marks["raises" if change > 0 else "lowers"].append((x, now))
                 elif in_row[a] and in_row[b]:
-                    step = self._system.channels.steps[numbers[event] % view.geometry.slots_per_cell, 0]
+                    step = self._system.bond_operators.steps[numbers[event] % view.geometry.slots_per_cell, 0]
                     self.lines[1].append([(x, now), (x + step * (0.5 if a == site else -0.5), now)])
                 else:
                     self.marks["leaves"].append((x, now))

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from pmwa_dask._diagnostics.advice import advice_for
 from pmwa_dask._diagnostics.binned import Binned, judge_bins
-from pmwa_dask._diagnostics.verdict import Doubt, Leaning, Verdict
+from pmwa_dask._diagnostics.verdict import Bias, Doubt, Verdict
 from pmwa_dask._estimates.arrays import Summary, independent_width, means_in_bins
 from pmwa_dask._estimates.jump import jump_of
 from pmwa_dask._job.job import Job
@@ -66,7 +66,7 @@ class Analysed:
     field_miss: float = 0.0  # how far the mu or h of `job` is likely to be from the one that was asked for
     gaps: Mapping[tuple[str, int, str], float] = field(default_factory=dict)  # if exact; by array, wave and branch
     parts: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # the two means of each ratio
-    leanings: Mapping[str, Leaning] = field(default_factory=dict)
+    biases: Mapping[str, Bias] = field(default_factory=dict)
     too_short: Collection[str] = ()  # the warnings about its own errors, which an average does not need
     noise: Mapping[str, Reals] = field(default_factory=dict)  # of an average; see `Sample`
 
@@ -115,25 +115,23 @@ class _IndependentBins:
         return self._reported(name, means_in_bins(record, series, self._width(name)))
 
 
-def _leanings(verdict: Verdict, binned: Binned) -> dict[str, Leaning]:
-    leanings = verdict.leanings()
-    if "energy" in leanings and not verdict.has_biased_paths:  # correlators have no series of their own to show a drift
-        leanings |= {
-            name: Leaning(0.0, 0.0) for name, found in binned.correlators.items() if math.isfinite(found.error)
-        }
-    return leanings
+def _biases(verdict: Verdict, binned: Binned) -> dict[str, Bias]:
+    biases = verdict.biases()
+    if "energy" in biases and not verdict.has_biased_paths:  # correlators have no series of their own to show a drift
+        biases |= {name: Bias(0.0, 0.0) for name, found in binned.correlators.items() if math.isfinite(found.error)}
+    return biases
 
 
 def analyse(record: Record) -> Analysed:
     job, status, verdict = record.job, record.status, Verdict(record)
     binned, scalars, doubts, series = judge_bins(record, verdict), verdict.estimates, verdict.doubts, record.measured
-    leanings, reweighted = _leanings(verdict, binned) if status.sweeps else {}, None
+    biases, reweighted = _biases(verdict, binned) if status.sweeps else {}, None
     if reweighting := Reweighting.of(record, verdict):
         reweighted = ReweightedBins(record, reweighting, binned, verdict.slowest)
         binned, scalars, doubts = reweighted.binned, reweighting.estimates, [*doubts, *reweighting.doubts]
         series |= reweighting.parts
-        biased = reweighting.biased(leanings, [*reweighting.with_field, *reweighted.with_field])
-        leanings = {name: leaning for name, leaning in leanings.items() if name not in biased}
+        biased = reweighting.biased(biases, [*reweighting.with_field, *reweighted.with_field])
+        biases = {name: bias for name, bias in biases.items() if name not in biased}
     estimates = scalars | binned.correlators
     as_sampled = estimates | {"density": verdict.estimates["density"]}  # advice weighs effects against its error
     found = [*map(str, doubts), *advice_for(record, as_sampled)] if status.sweeps else []
@@ -163,6 +161,6 @@ def analyse(record: Record) -> Analysed:
         jumps=bins.jumps,
         field_miss=reweighting.miss.step_reach if reweighting else 0.0,
         parts={name: (series[ratio.top].mean(), series[ratio.bottom].mean()) for name, ratio in ratios.items()},
-        leanings=spoken_names(job, leanings),
-        too_short=[in_words_of(job.model.kind, str(each)) for each in doubts if {*each.names} & {*leanings}],
+        biases=spoken_names(job, biases),
+        too_short=[in_words_of(job.model.kind, str(each)) for each in doubts if {*each.names} & {*biases}],
     )

@@ -19,7 +19,7 @@ from pmwa_dask._observables.probed import Correlations
 from pmwa_dask._observables.sums import all_sums
 from pmwa_dask._parallel.executors import Executor
 from pmwa_dask._points.reweighting import reported
-from pmwa_dask._run.pilots import check_starts
+from pmwa_dask._run.other_starts import check_other_starts
 from pmwa_dask._simulation.update_traits import Setting
 from pmwa_dask._store.record import Record
 from pmwa_dask._sweep.arrays import values_of
@@ -189,6 +189,6 @@ class Chain:
         record, wanted = self.record, targets.targets_of(self.record.job)
         if not targets.may_meet(wanted, reported(record, wanted)):
             return
-        check_starts(record, self._executor)
+        check_other_starts(record, self._executor)
         if targets.meet(wanted, found := reported(record, wanted)):
             record.note(reached=targets.reached_errors(record.job, found))

@@ -167,10 +167,10 @@ class _Launch:
 def checked(records: list[Record]) -> list[Record]:
     """Run the pilots of points whose run had no time for its last ones, or was made by a release that had fewer."""
     for record in records:
-        if record.awaits_pilots and (record.finished or record.status.inherited or record.has_old_pilots):
-            from pmwa_dask._run.pilots import check_starts
+        if record.awaits_other_starts and (record.finished or record.status.inherited or record.lacks_annealed_starts):
+            from pmwa_dask._run.other_starts import check_other_starts
 
-            check_starts(record)
+            check_other_starts(record)
     return records
 
 
@@ -215,10 +215,12 @@ def launch(points: Sequence[Job], seed: int | None, store: Path | None, options:
             records.get(index) or (reader.record(index, point) if reader else Record(point.job))
             for index, point in enumerate(stored)
         ]
-        unchecked = {index: record for index, record in enumerate(found) if record.awaits_pilots}
+        unchecked = {index: record for index, record in enumerate(found) if record.awaits_other_starts}
         found, is_done = checked(found), all(found[index].finished for index in jobs)
-        if writer and (late := {index: record for index, record in unchecked.items() if not record.awaits_pilots}):
-            writer.keep_pilots(late)
+        if writer and (
+            late := {index: record for index, record in unchecked.items() if not record.awaits_other_starts}
+        ):
+            writer.keep_other_starts(late)
         if writer and is_done:
             writer.note_finished()
         return found, "" if is_done else state.stop.reason

@@ -8,7 +8,7 @@ from pathlib import Path
 from pmwa_dask._errors import InputError
 from pmwa_dask._job.job import Job
 from pmwa_dask._store.header import MANY_POINTS, StoredPoint, is_store, read_header
-from pmwa_dask._worldlines.channels import channels_of
+from pmwa_dask._worldlines.bond_operators import bond_operators_of
 
 Donor = tuple[Path, StoredPoint]
 
@@ -30,7 +30,7 @@ def _obstacle(job: Job, point: StoredPoint, path: Path) -> str:
     if any(theirs and not ours for ours, theirs in zip(new.periodic, old.periodic, strict=True)):
         return f"the worldlines in {path} cross a periodic boundary that is open here"
     was, is_now = point.job._hamiltonian, job._hamiltonian
-    before, now = ([channel.bond for channel in channels_of(each).each] for each in (was, is_now))
+    before, now = ([bond_operator.bond for bond_operator in bond_operators_of(each).each] for each in (was, is_now))
     if [bond[:4] for bond in before] != [bond[:4] for bond in now] or old.sites_per_cell != new.sites_per_cell:
         return f"{path} holds a lattice with other bonds" + ", or only one of the two has random ones" * (
             bool(was.spread) != bool(is_now.spread)

@@ -16,8 +16,8 @@ from pmwa_dask._planning.series import SeriesRoom
 from pmwa_dask._run import short
 from pmwa_dask._run.chain import Chain
 from pmwa_dask._run.origin import Donor
+from pmwa_dask._run.other_starts import check_other_starts
 from pmwa_dask._run.pace import Pace
-from pmwa_dask._run.pilots import check_starts
 from pmwa_dask._run.progress import Progress
 from pmwa_dask._store.checkpoint import Checkpoint, read_bins
 from pmwa_dask._store.header import Committed
@@ -27,7 +27,7 @@ from pmwa_dask._store.writer import Writer
 from pmwa_dask._sweep.lane import MakeDomain
 
 FLUSH_SECONDS = 3.0
-PILOT_SECONDS = 30.0  # what a check against other starts may take on a slow machine
+OTHER_STARTS_SECONDS = 30.0  # what a check against other starts may take on a slow machine
 MOST_RESTARTS = 5
 """With no new checkpoint between them."""
 
@@ -153,9 +153,9 @@ class Runner:
         if self.room.is_tight:  # only `_sweep` counts sweeps against the memory
             return False
         spare = pace.spare(min(self.stop.seconds_left(), self.executor.seconds_left(), self.checkpoint_every))
-        if not (self.label and self.executor.lanes == 1 and short.is_short(self.plan) and spare > PILOT_SECONDS):
+        if not (self.label and self.executor.lanes == 1 and short.is_short(self.plan) and spare > OTHER_STARTS_SECONDS):
             return False
-        with self.stop.waits_for(short.SECONDS + PILOT_SECONDS):
+        with self.stop.waits_for(short.SECONDS + OTHER_STARTS_SECONDS):
             (self._record,) = self.executor.by_lane(functools.partial(short.driven, self._record))
         if self._record.finished:
             self.progress.update(self.label, self._record, None)
@@ -177,7 +177,7 @@ class Runner:
                 if pace.unsaved_sweeps:
                     self._checkpoint(pace)
                 raise self.room.exhausted(self.label, record.status.sweeps)
-            with self.stop.waits_for(count * pace.per_sweep + PILOT_SECONDS * bool(self.job.run.target_error)):
+            with self.stop.waits_for(count * pace.per_sweep + OTHER_STARTS_SECONDS * bool(self.job.run.target_error)):
                 pace.time_block(count, chain.advance(count, self._flush))
             self.progress.update(self.label, record, pace.forecast.per_sweep)
 
@@ -193,10 +193,10 @@ class Runner:
 
             hurried = stopping or losing_workers
             saves = hurried or record.finished or pace.unsaved_seconds >= self.checkpoint_every
-            first = not record.status.pilots and pace.unsaved_seconds >= PILOT_SECONDS  # for `pmwa report`
-            if (saves or first) and not hurried and spare > PILOT_SECONDS:
-                with self.stop.waits_for(PILOT_SECONDS):
-                    check_starts(record, executor)
+            first = not record.status.pilots and pace.unsaved_seconds >= OTHER_STARTS_SECONDS  # for `pmwa report`
+            if (saves or first) and not hurried and spare > OTHER_STARTS_SECONDS:
+                with self.stop.waits_for(OTHER_STARTS_SECONDS):
+                    check_other_starts(record, executor)
             if saves and pace.unsaved_sweeps:
                 self._checkpoint(pace)
             if stopping:

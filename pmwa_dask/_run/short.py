@@ -6,7 +6,7 @@ from pmwa_dask._host.clock import awake
 from pmwa_dask._parallel.executors import InProcess
 from pmwa_dask._planning.plan import Plan
 from pmwa_dask._run.chain import Chain
-from pmwa_dask._run.pilots import check_starts
+from pmwa_dask._run.other_starts import check_other_starts
 from pmwa_dask._store.record import Record
 from pmwa_dask._sweep.domain import Domain
 
@@ -26,5 +26,5 @@ def driven(record: Record, domains: Sequence[Domain]) -> Record:
         per_sweep = max(chain.advance(count, lambda: None) / count, 1e-9)
         block = max(1, min(8 * block, int(SECONDS / 4 / per_sweep)))
     if record.finished:
-        check_starts(record)
+        check_other_starts(record)
     return record

@@ -18,18 +18,18 @@ Setting = tuple[float, ...]
 class UpdateTraits:
     moving_walls: ClassVar[bool] = False  # or else fixed ones, at which diagonal vertices stay from sweep to sweep
     closed_loops: ClassVar[bool] = False  # whether it can end an excitation without a worm
-    notes_stages: ClassVar[bool] = False  # whether it fills the sums of the controls and of the stages
+    measures_within_sweep: ClassVar[bool] = False  # whether it fills the sums of the controls and of the stages
     flips_clusters: ClassVar[bool] = False  # whether its looks hold averages over all flips, in place of states
     sums: ClassVar[Mapping[str, tuple[int, ...]]] = {}  # the shapes of its own, beside those of the observables
 
-    looks: tuple[int, int] = 1, 1  # at the worldlines in a long sweep, and in a short one
-    looks_per_reading: tuple[int, int] = 1, 1  # with all energy on vertices, and with some on legs
+    measurements: tuple[int, int] = 1, 1  # at the worldlines in a long sweep, and in a short one
+    energy_every: tuple[int, int] = 1, 1  # with all energy on vertices, and with some on legs
 
     def sweeps_briefly(self, layout: Layout) -> bool:
         """Whether its sweeps are short ones. What walls freeze gains nothing from more work until they move."""
         return layout.has_walls
 
-    def pays_on_legs(self, hamiltonian: Hamiltonian, measure: Measurements) -> bool:
+    def weighs_on_the_fly(self, hamiltonian: Hamiltonian, measure: Measurements) -> bool:
         """Whether its heads can pay for energy that no vertex carries."""
         return False
 

@@ -12,7 +12,7 @@ from typing import Any
 from pmwa_dask._errors import InputError
 from pmwa_dask._job.columns import is_column
 from pmwa_dask._job.job import Job
-from pmwa_dask._job.unused_keys import Idle, idle_in
+from pmwa_dask._job.unused_keys import UnusedKey, unused_in
 from pmwa_dask._model.long_range import least_distance
 
 _ONE_PLACE = 1e-9  # the distance within which those stores took two sites for one place, in any unit of length
@@ -59,7 +59,7 @@ def _with_tail_as_run(stored: dict[str, Any], source: str) -> Job:
     return job
 
 
-def _without(jobs: list[Job], idle: Idle) -> list[Job]:
+def _without(jobs: list[Job], idle: UnusedKey) -> list[Job]:
     """A key stays if the job needs it, or if its values are all that tells some points apart."""
     if len({job._value_at(idle.path) for job in jobs}) == 1:
         with contextlib.suppress(InputError):
@@ -72,9 +72,9 @@ def _without(jobs: list[Job], idle: Idle) -> list[Job]:
 def migrated_jobs(stored: Sequence[dict[str, Any]], source: str) -> list[Job]:
     """Of all points of a store. A job that is mended as its refusal says then continues that store."""
     jobs = [_with_tail_as_run(each, source) for each in stored]
-    tried = list[Idle]()
+    tried = list[UnusedKey]()
     # One at a time, since a key may act only through another that goes, as tail_range does through a power.
-    while idle := next((each for each in idle_in(jobs) if each.is_refused and each not in tried), None):
+    while idle := next((each for each in unused_in(jobs) if each.is_refused and each not in tried), None):
         tried.append(idle)
         jobs = _without(jobs, idle)
     return jobs

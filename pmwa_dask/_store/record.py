@@ -88,13 +88,13 @@ class Record:
         return FEWEST_SWEEPS * (1 << (self.status.sweeps // FEWEST_SWEEPS).bit_length() >> 1)
 
     @property
-    def has_old_pilots(self) -> bool:
+    def lacks_annealed_starts(self) -> bool:
         """Before format version 8 none was annealed, so they could pass a frozen chain."""
         return bool(self.status.pilots) and "annealed" not in self.status.pilots
 
     @property
-    def awaits_pilots(self) -> bool:
-        return self.checked_sweeps > (0 if self.has_old_pilots else int(self.status.pilots.get("sweeps", 0)))
+    def awaits_other_starts(self) -> bool:
+        return self.checked_sweeps > (0 if self.lacks_annealed_starts else int(self.status.pilots.get("sweeps", 0)))
 
     def note(self, **changes: Any) -> None:
         self.status = replace(self.status, **changes)

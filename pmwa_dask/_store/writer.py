@@ -187,7 +187,7 @@ class Writer:
             write_durably(path := self.path.absolute() / CHECKPOINTS / name, b"")
         return path
 
-    def keep_pilots(self, records: Mapping[int, Record]) -> None:
+    def keep_other_starts(self, records: Mapping[int, Record]) -> None:
         """Commit what the pilots of these points found after their last checkpoints."""
         with self._exclusively():
             assert self.header is not None

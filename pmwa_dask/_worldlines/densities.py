@@ -8,7 +8,7 @@ from pmwa_dask._mean_field.field import at_field
 from pmwa_dask._mean_field.uniform import order_of, uniform_state
 from pmwa_dask._model.potential import potential_sizes
 from pmwa_dask._simulation.simulation import Simulation
-from pmwa_dask._worldlines.split import split_of
+from pmwa_dask._worldlines.on_the_fly import split_of
 from pmwa_dask._worldlines.weights import diagonal_rate
 
 
@@ -34,6 +34,6 @@ def estimate_densities(simulation: Simulation) -> Densities:
     if splits is None:
         return Densities(kinks, worms, vertices)
     steps = max(
-        np.abs(np.diff(split.on_legs)) @ (own[1:] + own[:-1]) for split, own in zip(splits, chances, strict=True)
+        np.abs(np.diff(split.on_the_fly)) @ (own[1:] + own[:-1]) for split, own in zip(splits, chances, strict=True)
     )
     return Densities(kinks, worms, vertices, float(steps) + sum(potential_sizes(hamiltonian).values()))

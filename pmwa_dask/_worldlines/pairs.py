@@ -7,7 +7,7 @@ import numpy as np
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.site_types import SiteTypes
 from pmwa_dask._ndarrays import Records
-from pmwa_dask._worldlines.channels import BondKind
+from pmwa_dask._worldlines.bond_operators import BondKind
 from pmwa_dask._worldlines.kernels.tables import LONGEST_ACTION
 from pmwa_dask._worldlines.weights import Weights
 

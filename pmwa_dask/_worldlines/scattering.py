@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._ndarrays import Reals, Records, Types
-from pmwa_dask._worldlines.channels import BondKind, channels_of
+from pmwa_dask._worldlines.bond_operators import BondKind, bond_operators_of
 from pmwa_dask._worldlines.kernels import vertices as vx
 from pmwa_dask._worldlines.kernels.tables import Tables
 from pmwa_dask._worldlines.kernels.vertices import bond_class, vertex_type
@@ -89,23 +89,23 @@ def with_exits(tables: Tables, exits: Records) -> Tables:
 def _rises(splits: Splits, site_types: Types, d: int) -> Reals:
     if splits is None:
         return np.empty(0)
-    on_legs = np.array([split.on_legs.take(range(d), mode="clip") for split in splits])
+    on_the_fly = np.array([split.on_the_fly.take(range(d), mode="clip") for split in splits])
     types, heads = np.arange(len(site_types))[:, None], np.arange(vx.HEADS)
     moved = np.array([_CHANGE.get(move, 0) for move in range(vx.MOVES)])[types & vx.MOVE_MASK]
     ahead = types // (d * vx.MOVES) % d + np.where(heads & vx.UP, 0, moved)
     behind = ahead + np.where(heads & vx.ADDS, 1, -1)
     return np.ravel(
-        on_legs[site_types[:, None], behind.clip(0, d - 1)] - on_legs[site_types[:, None], ahead.clip(0, d - 1)]
+        on_the_fly[site_types[:, None], behind.clip(0, d - 1)] - on_the_fly[site_types[:, None], ahead.clip(0, d - 1)]
     )
 
 
 class _Builder:
     def __init__(self, hamiltonian: Hamiltonian, splits: Splits, walls: bool) -> None:
         site_types, eta = hamiltonian.site_types, hamiltonian.eta
-        self.site_types, self.channels, self.d = site_types, channels_of(hamiltonian), site_types.states
+        self.site_types, self.bond_operators, self.d = site_types, bond_operators_of(hamiltonian), site_types.states
         # The controls take a pair's action from the couplings to its neighbours.
-        self.fields = None if hamiltonian.has_tables or self.channels.counts_energy else field_range(hamiltonian)
-        d, classes = self.d, self.channels.classes
+        self.fields = None if hamiltonian.has_tables or self.bond_operators.counts_energy else field_range(hamiltonian)
+        d, classes = self.d, self.bond_operators.classes
         types = vertex_type(d, classes, 0, 0, 0, 0)
         self.exits = np.zeros((types, vx.HEADS, vx.COLUMNS), _COLUMN)
         self.tables = Tables(
@@ -131,7 +131,7 @@ class _Builder:
         for site_type in range(len(site_types.types)):
             self._add_site_type(site_type, eta)
         is_whole = all(hamiltonian.lattice.periodic) and not hamiltonian.dilution
-        for (number, kind), presence in itertools.product(self.channels.kinds.items(), range(vx.PRESENCES)):
+        for (number, kind), presence in itertools.product(self.bond_operators.kinds.items(), range(vx.PRESENCES)):
             weights = weights_of(site_types, kind, eta, presence, splits)
             for frozen in range(vx.CLASSES_PER_KIND):
                 occurs = (walls or frozen == vx.FREE) and (presence == vx.PRESENT or not is_whole)
@@ -143,7 +143,7 @@ class _Builder:
         return np.asarray(table.reshape(-1, 2, self.d, self.d, vx.MOVES)[klass])
 
     def _add_site_type(self, site_type: int, eta: float) -> None:
-        first, site = self.channels.first_class(site_type), self.site_types.types[site_type]
+        first, site = self.bond_operators.first_class(site_type), self.site_types.types[site_type]
         for role in range(vx.FIRST_BOND):
             for table, value in (
                 (self.tables.role, role),

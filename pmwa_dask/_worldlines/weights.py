@@ -11,7 +11,7 @@ from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.potential import potential_sizes
 from pmwa_dask._model.site_types import SiteType, SiteTypes
 from pmwa_dask._ndarrays import Reals, Truths
-from pmwa_dask._worldlines.channels import BondKind, channels_of
+from pmwa_dask._worldlines.bond_operators import BondKind, bond_operators_of
 from pmwa_dask._worldlines.kernels import vertices as vx
 
 
@@ -32,7 +32,7 @@ class Weights(NamedTuple):
 class Split(NamedTuple):
     """Of a site's energy, between its bonds and its legs. Arrays are by state."""
 
-    on_legs: Reals
+    on_the_fly: Reals
     element: float  # a usual kink's weight, over the hopping
     usual: Truths
 
@@ -68,7 +68,7 @@ def weights_of(
             np.add.outer(on_a / kind.parts[0], on_b / kind.parts[1]) + bond_energies(a, b, coupling, table)
         )
 
-    carried = with_shares(a.onsite - of_a.on_legs, b.onsite - of_b.on_legs)
+    carried = with_shares(a.onsite - of_a.on_the_fly, b.onsite - of_b.on_the_fly)
     kink = hopping * math.sqrt(of_a.element * of_b.element)
     spread = float(np.ptp(common := carried[np.ix_(of_a.usual, of_b.usual)]))
     step = max(float(np.abs(np.diff(common, axis=axis)).max()) for axis in range(2))
@@ -79,9 +79,9 @@ def weights_of(
 def diagonal_rate(hamiltonian: Hamiltonian, splits: Splits, chances: Sequence[Reals]) -> float:
     """Roughly, the diagonal vertices per site and unit time, if each site type has these chances of its states."""
     site_types, eta = hamiltonian.site_types, hamiltonian.eta
-    channels, total = channels_of(hamiltonian), 0.0
-    strengths = np.bincount(channels.numbers, channels.mean_strengths)
-    for number, kind in channels.kinds.items():
+    bond_operators, total = bond_operators_of(hamiltonian), 0.0
+    strengths = np.bincount(bond_operators.numbers, bond_operators.mean_strengths)
+    for number, kind in bond_operators.kinds.items():
         diagonal = weights_of(site_types, kind, eta, splits=splits).diagonal
         total += strengths[number] * float(chances[kind.site_types[0]] @ diagonal @ chances[kind.site_types[1]])
     of_potential = (
@@ -100,7 +100,7 @@ def had_vanishing_weights(hamiltonian: Hamiltonian) -> bool:
 
     That takes a bond with little or no hopping, or a potential. A trap's vertices vanish only at the cut-off nmax.
     """
-    site_types, kinds = hamiltonian.site_types, channels_of(hamiltonian).kinds.values()
+    site_types, kinds = hamiltonian.site_types, bond_operators_of(hamiltonian).kinds.values()
     if hamiltonian.eta:
         return False
     harmless = "trap" if site_types.past_cut_off is not None and hamiltonian.potential.trap > 0 else ""

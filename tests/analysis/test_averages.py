@@ -10,7 +10,7 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask import InputError, open_results
-from pmwa_dask._diagnostics.verdict import Leaning
+from pmwa_dask._diagnostics.verdict import Bias
 from pmwa_dask._fits.averages import averages_of
 from pmwa_dask._fits.thermodynamics import with_entropy
 from pmwa_dask._store import writer
@@ -73,9 +73,9 @@ def test_averages_are_in_every_output(measured):
     ("change", "reason"),
     [
         (lambda at, sample: sample if at < 6 else None, "takes 10 samples"),
-        (lambda at, sample: replace(sample, leanings={"energy": Leaning(0.2, 0.0)}), "still drift"),
-        (lambda at, sample: replace(sample, leanings={"energy": Leaning(0.0, 0.5)}), "too short"),
-        (lambda at, sample: _with_energy(sample, converged=False, leanings={}) if at < 3 else sample, "be trusted"),
+        (lambda at, sample: replace(sample, biases={"energy": Bias(0.2, 0.0)}), "still drift"),
+        (lambda at, sample: replace(sample, biases={"energy": Bias(0.0, 0.5)}), "too short"),
+        (lambda at, sample: _with_energy(sample, converged=False, biases={}) if at < 3 else sample, "be trusted"),
         (lambda at, sample: _with_energy(sample, mean=1e3) if at == 0 else sample, "outweigh"),
     ],
 )
@@ -85,10 +85,10 @@ def test_an_average_is_flagged_for_what_more_samples_would_not_mend(measured, ch
     assert any(reason in warning and warning.startswith("energy") for warning in average.warnings)
 
 
-def _with_energy(sample, leanings=None, **changes):
+def _with_energy(sample, biases=None, **changes):
     observables = sample.point.observables | {"energy": replace(sample.point.observables["energy"], **changes)}
     point = replace(sample.point, observables=observables)
-    return replace(sample, point=point, leanings=sample.leanings if leanings is None else leanings)
+    return replace(sample, point=point, biases=sample.biases if biases is None else biases)
 
 
 def test_a_limit_of_averages_over_the_same_seeds_keeps_their_common_error():

@@ -51,7 +51,7 @@ def test_the_sums_over_domains_are_those_of_the_whole_configuration(job):
 
 @given(jobs())
 def test_orders_and_maps_are_those_of_the_whole_configuration(job):
-    system = system_with(job.replace({"measure.arrays": ["density_map"], "measure.slices": 5}), looks=1)
+    system = system_with(job.replace({"measure.arrays": ["density_map"], "measure.slices": 5}), measurements=1)
     domains, lattice = domains_of(system), system.lattice
     sweep_lane(domains, 11)
     for domain in domains.values():
@@ -127,7 +127,7 @@ def test_scratch_memory_grows_by_itself():
 
 @given(jobs(), st.sampled_from([0.0, 2.0]))
 def test_the_gains_of_the_heads_add_up_to_the_change_in_particles(job, loops):
-    system = without_global_moves(system_with(job, looks=3))  # several looks, even with walls
+    system = without_global_moves(system_with(job, measurements=3))  # several looks, even with walls
     (total,) = total_sums(system, sweep_lane(domains_of(system, loops), 8))
     gains = total["gain"][1:].sum(axis=1) * system.tick_length
     assert gains == pytest.approx(np.diff(total["particles"]) * (job.run.update == "strings"), abs=1e-9)

@@ -6,7 +6,7 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask import InputError, Job
-from pmwa_dask._job.unused_keys import announce, idle_keys
+from pmwa_dask._job.unused_keys import announce, unused_keys
 from tests.support import DATA, invoke, make_job, run_here, write_job
 
 BOSONS = make_job("chain", [4])
@@ -76,12 +76,12 @@ def energies(job):
 
 @pytest.mark.parametrize(("job", "key", "value", "cure"), HARMLESS, ids=[case[1] for case in HARMLESS])
 def test_a_key_is_named_only_while_it_does_nothing(job, key, value, cure):
-    assert idle_keys(job) == []
+    assert unused_keys(job) == []
     idle = job.replace({key: value})
-    (warning,) = idle_keys(idle)
+    (warning,) = unused_keys(idle)
     assert warning.startswith(f"{key}: ")
     assert energies(idle) == pytest.approx(energies(job) * len(idle.points), abs=1e-12)
-    assert idle_keys(idle.replace(cure)) == []
+    assert unused_keys(idle.replace(cure)) == []
 
 
 @pytest.mark.parametrize(("job", "changes", "cure"), REFUSED, ids=[next(iter(case[1])) for case in REFUSED])
@@ -104,7 +104,7 @@ def test_a_trap_and_wave_vectors_need_positions(command, tmp_path, monkeypatch):
 def test_a_wave_vector_that_equals_zero_is_refused_with_the_unit():
     with pytest.raises(InputError, match=r"\[1, 1\] is the same as k = 0 here: .* units of 2 pi"):
         run_here(SQUARE.replace({"measure.momenta": [[1, 1]]}))
-    assert idle_keys(SQUARE.replace({"measure.momenta": [[0, 0], [1, 0.5]]})) == []
+    assert unused_keys(SQUARE.replace({"measure.momenta": [[0, 0], [1, 0.5]]})) == []
 
 
 def test_a_tail_may_be_switched_off_or_serve_one_of_two_couplings():
@@ -122,9 +122,9 @@ def test_the_examples_have_no_idle_key():
 
 def test_d_only_shifts_the_energy_of_spins_one_half():
     idle = SPINS.replace({"model.D": 2})
-    assert "D/4" in idle_keys(idle)[0]
+    assert "D/4" in unused_keys(idle)[0]
     assert energies(idle)[0] == pytest.approx(energies(SPINS)[0] + 0.5)
-    assert idle_keys(idle.replace({"model.spin": 1})) == []
+    assert unused_keys(idle.replace({"model.spin": 1})) == []
 
 
 @pytest.mark.parametrize("command", [["plan", "--no-trial"], ["exact", "--json"], ["run", "--json", "--workers", 0]])
@@ -132,7 +132,7 @@ def test_each_command_warns_once_for_a_whole_scan(command, tmp_path, monkeypatch
     monkeypatch.chdir(tmp_path)
     scan = ["--set", "model.mu=[2, 3]", "--set", "run.sweeps=5", "--set", "run.thermalization=0"]
     job = HARD_CORE.replace({"model.U": 4})
-    done, (warning,) = invoke(*command, write_job(tmp_path / "job.toml", job), *scan), idle_keys(job)
+    done, (warning,) = invoke(*command, write_job(tmp_path / "job.toml", job), *scan), unused_keys(job)
     assert "hard-core" in warning
     assert done.stderr.count(warning) == 1
     if "--json" in command:
@@ -146,5 +146,5 @@ def test_each_command_warns_once_for_a_whole_scan(command, tmp_path, monkeypatch
 @pytest.mark.parametrize("call", [pmwa_dask.exact, run_here])
 def test_python_warns_once(call, capsys):
     job = HARD_CORE.replace({"model.U": 4, "model.mu": [2, 3], "run.sweeps": 5, "run.thermalization": 0})
-    results, (warning,) = call(job), idle_keys(job)
+    results, (warning,) = call(job), unused_keys(job)
     assert results.warnings.count(warning) == capsys.readouterr().err.count(warning) == 1

@@ -7,10 +7,10 @@ import pytest
 import pmwa_dask
 from pmwa_dask import InputError, Job
 from pmwa_dask._fits.size_forms import Growth
-from pmwa_dask._job.unused_keys import idle_keys
+from pmwa_dask._job.unused_keys import unused_keys
 from pmwa_dask._planning.plan import make_plan
-from tests.models.cases import xxz
-from tests.models.materials import MATERIALS, bond, bosons, cell, material
+from tests.materials.cases import xxz
+from tests.materials.materials import MATERIALS, bond, bosons, cell, material
 from tests.support import invoke, make_job, write_job
 
 PAIR = cell([{}, {}], bond(0, 1, 0), bond(1, 0, 1), size=[4])
@@ -114,7 +114,7 @@ def test_a_fault_names_its_key(keys, message):
     ],
 )
 def test_a_key_that_does_nothing_is_named(keys, key):
-    assert [warning.partition(":")[0] for warning in idle_keys(make_job(**keys))] == [key]
+    assert [warning.partition(":")[0] for warning in unused_keys(make_job(**keys))] == [key]
 
 
 def test_the_commands_say_what_a_cut_off_leaves_out(tmp_path):

@@ -15,7 +15,7 @@ from pmwa_dask._observables.family import Declined, Windows
 from pmwa_dask._statistics.estimate import mean_and_error
 from pmwa_dask._sweep.lane import sweep_lane
 from tests.exactness import assert_agrees, estimates_of, reported
-from tests.models.cases import xxz
+from tests.materials.cases import xxz
 from tests.support import assert_same_series, domains_of, make_job, run_here, slow_cases, swept, system_with
 from tests.worldlines import Worldlines
 

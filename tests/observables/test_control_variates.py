@@ -54,7 +54,7 @@ def assert_mean_zero(series, controls):
 @slow_cases("walls", "open-and-disordered", "corners", "soft-trapped-and-divided")
 @pytest.mark.parametrize("case", CASES)
 def test_controls_have_mean_zero(case):
-    system = system_with(CASES[case], 12, looks=3)  # with one, two of the controls are 0
+    system = system_with(CASES[case], 12, measurements=3)  # with one, two of the controls are 0
     unused = {"control_cuts": not system.eta, "control_particles": system.update.flips_clusters}
     has_even_walls = any(system.layout.divided[:3]) and is_even(system.layout)
     unused |= dict.fromkeys(CONTROLS[-3:], not has_even_walls)

@@ -7,7 +7,7 @@ from benchmarks.calibration import values_of
 from benchmarks.elimination import classical_means
 from benchmarks.random_jobs import random_job
 from pmwa_dask import Job
-from pmwa_dask._run import pilots
+from pmwa_dask._run import other_starts as pilots
 from tests.support import DATA, make_job, run_here, slow_cases
 
 pytestmark = pytest.mark.other_starts

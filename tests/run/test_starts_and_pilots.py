@@ -9,7 +9,7 @@ import pytest
 import pmwa_dask
 from pmwa_dask import open_results
 from pmwa_dask._domains.start import start_of
-from pmwa_dask._run import pilots
+from pmwa_dask._run import other_starts as pilots
 from tests.exactness import assert_right_or_flagged
 from tests.support import DATA, assert_same_series, make_job, run_here, slow_cases, stored_point
 

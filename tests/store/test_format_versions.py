@@ -12,7 +12,7 @@ import pmwa_dask
 from pmwa_dask import open_results
 from pmwa_dask._estimates.arrays import summarise
 from pmwa_dask._observables.controls import PLAIN
-from pmwa_dask._run import pilots
+from pmwa_dask._run import other_starts as pilots
 from tests.support import DATA, UPDATES, invoke, pmwa, run_here, stored_point
 
 pytestmark = pytest.mark.other_starts
@@ -84,7 +84,7 @@ def test_pilots_that_were_not_annealed_run_again_and_resume_saves_them(tmp_path,
     after = stored_point(store)
     assert "annealed" in after.status.pilots
     assert (after.job, after.checkpoints, after.status.sweeps) == (before.job, before.checkpoints, 100)
-    monkeypatch.delattr(pilots, "check_starts")
+    monkeypatch.delattr(pilots, "check_other_starts")
     assert open_results(store).to_dict()["points"] == printed["points"]
 
 

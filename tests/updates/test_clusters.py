@@ -17,7 +17,7 @@ from pmwa_dask._sweep.totals import total_sums
 from pmwa_dask._updates.clusters import domain as clusters_domain
 from pmwa_dask._updates.clusters import links
 from tests.exactness import Biased, assert_agrees, assert_exact, assert_run_is_exact, assert_same_means, reported
-from tests.models.cases import DIMERS, ring, xxz
+from tests.materials.cases import DIMERS, ring, xxz
 from tests.support import (
     assert_same_series,
     domains_of,
@@ -227,7 +227,7 @@ def test_the_heads_that_measure_a_green_function_leave_the_chain_alone(case, eta
 def test_averaging_over_flips_shrinks_the_errors():
     job = make_job(model=xxz(Jxy=1.0, Jz=1.0), size=[6, 6], eta=0, update="clusters")
     system = system_with(job)
-    system = dataclasses.replace(system, update=dataclasses.replace(system.update, looks=(1, 1)))
+    system = dataclasses.replace(system, update=dataclasses.replace(system.update, measurements=(1, 1)))
     series = swept(system, domains_of(system), 6000)
     improved, plain = (
         mean_and_error(s[:, 100:]) for s in (series["staggered_variance"], series["staggered_order"] ** 2)

@@ -8,7 +8,7 @@ import pmwa_dask
 from pmwa_dask import InputError
 from pmwa_dask._model.circuits import Hops, frozen_by_tiles
 from pmwa_dask._model.disorder import present, site_pairs
-from tests.models.materials import bond, bosons, cell, two_species
+from tests.materials.materials import bond, bosons, cell, two_species
 from tests.support import make_job, run_here
 
 FLUID = {"eta": 0.0, "beta": 3.0, "update": "auto"}

@@ -9,7 +9,7 @@ import pmwa_dask
 from pmwa_dask._domains.system import System
 from pmwa_dask._planning.trial_chain import TrialChain
 from tests.exactness import Biased, assert_agrees, assert_exact, assert_right_or_flagged, assert_run_is_exact
-from tests.models.cases import xxz
+from tests.materials.cases import xxz
 from tests.support import make_job, run_here, slow_cases, system_with, without_global_moves
 
 RING = {"kind": "chain", "size": [4], "beta": 1.0, "eta": 1.0}
@@ -26,7 +26,7 @@ LAYOUTS = {"closed": {"eta": 0}, "whole": {}, "divided": {"domains": [2, 2], "et
 
 def paying(job, copies=1):
     system = system_with(job, copies)
-    assert system.pays_on_legs
+    assert system.weighs_on_the_fly
     return system
 
 
@@ -99,5 +99,5 @@ def test_the_work_does_not_follow_the_depth_of_an_empty_trap():
 
 def test_vertices_carry_everything_when_b_is_measured_with_a_source():
     job = make_job(**CASES["soft-core"])
-    assert System.of(job.replace({"measure.arrays": ["density_map"]})._simulation).pays_on_legs
-    assert not System.of(job.replace({"measure.arrays": ["green_function"]})._simulation).pays_on_legs
+    assert System.of(job.replace({"measure.arrays": ["density_map"]})._simulation).weighs_on_the_fly
+    assert not System.of(job.replace({"measure.arrays": ["green_function"]})._simulation).weighs_on_the_fly

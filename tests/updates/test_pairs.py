@@ -60,7 +60,7 @@ def by_definition(job, lines, shorter):
 )
 def test_the_sums_are_those_of_the_definition(keys):
     job = make_job(size=[5, 4], beta=4.0, **keys)
-    system = system_with(job, looks=1)  # so that the sums are those of the last configuration
+    system = system_with(job, measurements=1)  # so that the sums are those of the last configuration
     pairs = system.tables.pairs.copy()
     pairs["cutoff"][pairs["cutoff"] > 0] = CUTOFF  # any will do
     domains = domains_of(dataclasses.replace(system, tables=system.tables._replace(pairs=pairs)))

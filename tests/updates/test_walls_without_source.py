@@ -14,7 +14,7 @@ from pmwa_dask._sweep.totals import total_sums
 from pmwa_dask._updates.strings import levels
 from pmwa_dask._updates.strings.kernels.counts import LOOPS, SITES
 from tests.exactness import Biased, assert_agrees, assert_exact, assert_run_is_exact, reported
-from tests.models.cases import xxz
+from tests.materials.cases import xxz
 from tests.support import assert_same_series, domains_of, make_job, run_here, slow_cases, system_with
 
 RING = {"kind": "chain", "size": [5], "V": 1.0, "mu": 0.5, "winding": "zero"}

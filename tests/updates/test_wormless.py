@@ -3,7 +3,7 @@
 import pytest
 
 from tests.exactness import RESPONSES, assert_exact, assert_run_is_exact
-from tests.models.cases import CASES as MODELS
+from tests.materials.cases import CASES as MODELS
 from tests.support import make_job, slow_cases, system_with
 from tests.updates.cases import OPEN, job_for
 

@@ -32,8 +32,8 @@ class Clusters(Strings):
     seconds_per_vertex, bytes_per_vertex = (100e-9, 50e-9), 70
 
     strings_per_cut: tuple[float, float] = 0.0, 0.0
-    looks: tuple[int, int] = 6, 1  # each after a pass that draws new clusters and flips them
-    looks_per_reading: tuple[int, int] = 3, 3
+    measurements: tuple[int, int] = 6, 1  # each after a pass that draws new clusters and flips them
+    energy_every: tuple[int, int] = 3, 3
     cover: tuple[float, float] = 2.0, 2.0
 
     def domain_type(self) -> type[Domain]:
@@ -55,7 +55,7 @@ class Clusters(Strings):
     def sweeps_briefly(self, layout: Layout) -> bool:
         return layout.has_walls
 
-    def pays_on_legs(self, hamiltonian: Hamiltonian, measure: Measurements) -> bool:
+    def weighs_on_the_fly(self, hamiltonian: Hamiltonian, measure: Measurements) -> bool:
         return False
 
     def tile_vertices(self, densities: Densities) -> float:

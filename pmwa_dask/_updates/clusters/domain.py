@@ -12,7 +12,7 @@ from pmwa_dask._updates.clusters.kernels.linking import PLACE
 from pmwa_dask._updates.clusters.kernels.sweep import Linkage, sweep_clusters
 from pmwa_dask._updates.clusters.links import Links, binds, build_links, only_turns
 from pmwa_dask._updates.strings.domain import StringsDomain
-from pmwa_dask._worldlines.kernels.controls import Looks
+from pmwa_dask._worldlines.kernels.controls import WithinSweep
 from pmwa_dask._worldlines.kernels.events import Geometry
 from pmwa_dask._worldlines.kernels.graph import Graph
 from pmwa_dask._worldlines.kernels.measure import Sight
@@ -36,7 +36,7 @@ def _linked(view: View) -> tuple[Geometry, Tables, Linkage]:
     places["rule"] = classes * vertex_type(2, 1, 0, 0, 0, 0)
     for name, weights in ("particles", geometry.is_own.astype(np.int8)), ("staggered", view.signs):
         places[name] = weights[a] - weights[b] * (a != b)
-    x, y, z = -np.tile(system.channels.steps.T, len(slots) // len(system.channels.steps)) * slots["owned"]
+    x, y, z = -np.tile(system.bond_operators.steps.T, len(slots) // len(system.bond_operators.steps)) * slots["owned"]
     places["hops"], places["last_hops"], places["pinned"] = x + (y << 32), z, tables.on_wall[slots["base"]]
     loops = not (system.eta or binds(system.hamiltonian) or any(system.layout.divided))
     accept = links.accept[slots["base"][:, None] + MOVES * np.arange(4)]
@@ -58,11 +58,13 @@ class ClustersDomain(StringsDomain):
 
     def _update(self, tile: Tile) -> None:
         system, meter, view = self.system, self.meter, tile.working_view(self.walls)
-        (geometry, tables, linkage), sight, looks = _linked(view), tile.sight(self.walls), system.looks
+        (geometry, tables, linkage), sight, measurements = _linked(view), tile.sight(self.walls), system.measurements
         # Later passes may start with more events. On average, there are never more than two for each candidate.
-        candidates = min(looks.total, 3) * geometry.rate * tile.ticks * system.tick_length
+        candidates = min(measurements.total, 3) * geometry.rate * tile.ticks * system.tick_length
         graph = graph_for(view.sites, len(tile.events), candidates)
-        tile.events = sweep_clusters(meter.row, tile.lines, tile.stream, graph, geometry, tables, linkage, sight, looks)
+        tile.events = sweep_clusters(
+            meter.row, tile.lines, tile.stream, graph, geometry, tables, linkage, sight, measurements
+        )
         meter.read(tile, view, graph, sight, self.walls)
         if self._needs_loops or meter.needs_ticks:
             tile = Tile(tile.index, view, tile.ticks, tile.bottom.copy(), tile.events.copy(), tile.stream.copy())
@@ -72,7 +74,7 @@ class ClustersDomain(StringsDomain):
     def _measure_with_heads(self, copy: Tile, sight: Sight, paths: bool) -> Graph:
         """Off-diagonal operators need the vertices or the heads of `strings`. They work on a copy of the tile."""
         row = np.zeros_like(self.meter.row)
-        graph = self._run_heads(copy, copy.view, sight, row, Looks(1, 1))
+        graph = self._run_heads(copy, copy.view, sight, row, WithinSweep(1, 1))
         for name in (*self.system.update.sums, *["path"] * paths):
             self.meter.row[name] += row[name]
         return graph

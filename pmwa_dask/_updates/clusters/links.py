@@ -15,7 +15,7 @@ from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.symmetry import swaps_particles
 from pmwa_dask._ndarrays import Integers, Reals, Records
 from pmwa_dask._updates.clusters.kernels.graphs import BINDS, CUTS, HOLDS, SWAPS, TURNS
-from pmwa_dask._worldlines.channels import channels_of
+from pmwa_dask._worldlines.bond_operators import bond_operators_of
 from pmwa_dask._worldlines.kernels import vertices as vx
 from pmwa_dask._worldlines.kernels.vertices import bond_class, vertex_type
 
@@ -67,7 +67,7 @@ def is_frustrated(hamiltonian: Hamiltonian) -> bool:
     Flips then may not lead from every configuration to every other. On a triangle, TURNS alone keep the number of
     kinks even or odd.
     """
-    return frustrate([channel.bond for channel in channels_of(hamiltonian).each], hamiltonian)
+    return frustrate([bond_operator.bond for bond_operator in bond_operators_of(hamiltonian).each], hamiltonian)
 
 
 def rates_of(hopping: float, coupling: float, least: float = 0.0) -> Rates:
@@ -84,7 +84,7 @@ def rates_of(hopping: float, coupling: float, least: float = 0.0) -> Rates:
 def _rates_by_class(hamiltonian: Hamiltonian) -> dict[int, Rates]:
     """Next to a frozen site nothing hops, and links only hold the free site."""
     least, found = LEAST_SHARE * is_frustrated(hamiltonian), {}
-    for number, kind in channels_of(hamiltonian).kinds.items():
+    for number, kind in bond_operators_of(hamiltonian).kinds.items():
         found[bond_class(number, vx.FREE)] = rates_of(kind.hopping, kind.coupling, least)
         found |= {bond_class(number, end): rates_of(0.0, kind.coupling) for end in (vx.A_FROZEN, vx.B_FROZEN)}
     return found
@@ -92,7 +92,7 @@ def _rates_by_class(hamiltonian: Hamiltonian) -> dict[int, Rates]:
 
 def _free_rates(hamiltonian: Hamiltonian) -> list[Rates]:
     rates = _rates_by_class(hamiltonian)
-    return [rates[bond_class(number, vx.FREE)] for number in channels_of(hamiltonian).kinds]
+    return [rates[bond_class(number, vx.FREE)] for number in bond_operators_of(hamiltonian).kinds]
 
 
 @functools.lru_cache(maxsize=8)
@@ -112,18 +112,19 @@ def _fixed(part: float, whole: float) -> int:
 
 def build_links(hamiltonian: Hamiltonian) -> Links:
     site_types, eta = hamiltonian.site_types, hamiltonian.eta
-    d, channels = site_types.states, channels_of(hamiltonian)
-    classes, tops = channels.classes, [site.states - 1 for site in site_types.types]
+    d, bond_operators = site_types.states, bond_operators_of(hamiltonian)
+    classes, tops = bond_operators.classes, [site.states - 1 for site in site_types.types]
     rules, by_states = np.zeros(vertex_type(2, classes, 0, 0, 0, 0), RULE), np.zeros((classes, 2, d, d, vx.MOVES))
     rules["first"] = rules["second"] = HOLDS
     for site_type, top in enumerate(tops):
-        cut = channels.first_class(site_type) + vx.CUT
+        cut = bond_operators.first_class(site_type) + vx.CUT
         by_states[cut, 0, :, :, vx.STAY] = eta * top
         for spin, move in (0, vx.STAY), (0, vx.RAISE), (1, vx.STAY), (1, vx.LOWER):
             rules[vertex_type(2, cut, 0, spin, spin, move)] = 2**32, 2**32, CUTS, CUTS
     for klass, rates in _rates_by_class(hamiltonian).items():
         top_a, top_b = (
-            tops[site_type] for site_type in channels.kinds[(klass - vx.FIRST_BOND) // vx.CLASSES_PER_KIND].site_types
+            tops[site_type]
+            for site_type in bond_operators.kinds[(klass - vx.FIRST_BOND) // vx.CLASSES_PER_KIND].site_types
         )
         ups_a, ups_b = np.arange(top_a + 1), np.arange(top_b + 1)
         opposite_pairs = np.outer(ups_a, top_b - ups_b) + np.outer(top_a - ups_a, ups_b)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from pmwa_dask._errors import Refused
 from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._sweep.update import Update
-from pmwa_dask._worldlines.channels import channels_of
+from pmwa_dask._worldlines.bond_operators import bond_operators_of
 
 if TYPE_CHECKING:
     from pmwa_dask._sweep.domain import Domain
@@ -27,7 +27,7 @@ class Scatter(Update):
         if simulation.eta == 0:
             cause = f'worms make every move of "{self.word}", and eta = 0 has none: use run.update = "strings"'
             raise Refused("run.eta", cause)
-        if not channels_of(simulation.hamiltonian).are_plain:
+        if not bond_operators_of(simulation.hamiltonian).are_plain:
             raise Refused(
                 "run.update",
                 f'"{self.word}" cannot run sites that differ, vacancies, random bonds, a tail, or this many kinds of '

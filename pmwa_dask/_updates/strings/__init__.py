@@ -51,13 +51,13 @@ def next_doubling(done: int) -> int:
 @dataclass(frozen=True)
 class Strings(Update):
     word = "strings"
-    moving_walls = closed_loops = notes_stages = True
+    moving_walls = closed_loops = measures_within_sweep = True
     sums: ClassVar[Mapping[str, tuple[int, ...]]] = dict.fromkeys((*_WORK, "undone"), ()) | _SHAPED
     seconds_per_vertex, seconds_of_exchange, bytes_per_vertex = (200e-9, 80e-9), 3e-3, 45
 
     # In a long sweep, and in a short one.
     strings_per_cut: tuple[float, float] = 12.0, 3.0  # efficiency is level from 8 to 24, and from 3 to 8
-    looks: tuple[int, int] = 3, 1
+    measurements: tuple[int, int] = 3, 1
     cover: tuple[float, float] = 3.0, 3.0  # steps of heads for each leg; efficiency is level from 1.7 to 3 in the solid
     fewest_loops: int = 0
 
@@ -73,7 +73,7 @@ class Strings(Update):
         """A huge lattice has small errors after the fewest sweeps that can converge, so those should be quick."""
         return any(layout.divided) and not (layout.is_roomy and math.prod(layout.extent[:TIME]) <= HUGE)
 
-    def pays_on_legs(self, hamiltonian: Hamiltonian, measure: Measurements) -> bool:
+    def weighs_on_the_fly(self, hamiltonian: Hamiltonian, measure: Measurements) -> bool:
         """At eta > 0, b and b+ are measured on intervals that must have no energy."""
         return not (hamiltonian.eta and measure.is_off_diagonal)
 
@@ -117,8 +117,8 @@ class Loops(Strings):
 
     example_eta = 0.0
     whole_vertices: ClassVar[float] = 1e6  # up to here, a lattice gains too little from walls to give up its paths
-    looks: tuple[int, int] = 6, 1  # the stiffness gains little from more
-    looks_per_reading: tuple[int, int] = 3, 2
+    measurements: tuple[int, int] = 6, 1  # the stiffness gains little from more
+    energy_every: tuple[int, int] = 3, 2
     cover: tuple[float, float] = 6.0, 3.0  # efficiency is level from 4 to 10
     fewest_loops: int = 4
 

@@ -14,7 +14,7 @@ from pmwa_dask._updates.strings import Strings
 from pmwa_dask._updates.strings.kernels.sweep import Heads, sweep_strings
 from pmwa_dask._updates.strings.levels import LEVELS, levels_of
 from pmwa_dask._worldlines.kernels.alias import PICK, alias_table
-from pmwa_dask._worldlines.kernels.controls import Looks, Turns
+from pmwa_dask._worldlines.kernels.controls import Turns, WithinSweep
 from pmwa_dask._worldlines.kernels.events import Geometry
 from pmwa_dask._worldlines.kernels.global_moves import move_globally
 from pmwa_dask._worldlines.kernels.graph import Graph, highest_state
@@ -43,15 +43,19 @@ class StringsDomain(MovingDomain):
     def _rare_states_weigh_most(self) -> bool:
         """With a split, a cut-off and a coupling. Candidates then come at the rate that the states in the tile need."""
         system, has_cut_off = self.system, self.system.site_types.past_cut_off is not None
-        return system.pays_on_legs and has_cut_off and any(kind.coupling for kind in system.channels.kinds.values())
+        return (
+            system.weighs_on_the_fly
+            and has_cut_off
+            and any(kind.coupling for kind in system.bond_operators.kinds.values())
+        )
 
     def _update(self, tile: Tile) -> None:
         view, sight = tile.working_view(self.walls), tile.sight(self.walls)
-        graph = self._run_heads(tile, view, sight, self.meter.row, self.system.looks)
+        graph = self._run_heads(tile, view, sight, self.meter.row, self.system.measurements)
         self.meter.read(tile, view, graph, sight, self.walls)
         self.meter.probe(tile, view, graph, self.walls)
 
-    def _run_heads(self, tile: Tile, view: View, sight: Sight, row: Row, looks: Looks) -> Graph:
+    def _run_heads(self, tile: Tile, view: View, sight: Sight, row: Row, measurements: WithinSweep) -> Graph:
         system, update, meter = self.system, self.system.update, self.meter
         assert isinstance(update, Strings)
         geometry, tables, moves = view.geometry, system.tables, system.moves
@@ -65,7 +69,7 @@ class StringsDomain(MovingDomain):
         rate, tails = self._tails(geometry)
         loops = max(math.ceil(rate * tile.ticks * system.tick_length), update.fewest_loops)
         timed, canonical = meter.needs_ticks or self._measures_windows, system.particles is not None
-        heads = Heads(update.strings_per_cut[system.is_brief], loops, tails, looks, timed, canonical)
+        heads = Heads(update.strings_per_cut[system.is_brief], loops, tails, measurements, timed, canonical)
         tile.events = sweep_strings(
             row, tile.lines, tile.stream, graph, geometry, tables, moves, heads, meter.paths, sight
         )

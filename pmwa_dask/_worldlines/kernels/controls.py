@@ -12,11 +12,11 @@ from pmwa_dask._worldlines.kernels.measure import Sums
 from pmwa_dask._worldlines.kernels.vertices import SEAM_TALLY_SHIFT
 
 
-class Looks(NamedTuple):
+class WithinSweep(NamedTuple):
     """A sweep is looked at `total` times, after equal parts of its work. Some looks are *readings*, which cost more."""
 
     total: int
-    readings: int
+    of_energy: int
 
 
 class Turns(NamedTuple):
@@ -52,22 +52,24 @@ def credit(sums: Sums, turns: Turns, turn: int, tally: int, at_cuts: int) -> Non
 
 
 @inner
-def is_reading(looks: Looks, look: int) -> bool:
+def measures_energy(measurements: WithinSweep, measurement: int) -> bool:
     """They are evenly spread, and the last look is one."""
-    return (look + 1) * looks.readings // looks.total > look * looks.readings // looks.total
+    return (
+        measurement + 1
+    ) * measurements.of_energy // measurements.total > measurement * measurements.of_energy // measurements.total
 
 
 @inner
-def credit_reading(
-    sums: Sums, seen: tuple[float, float, float, int], lines: Worldlines, looks: Looks, look: int
+def credit_energy(
+    sums: Sums, seen: tuple[float, float, float, int], lines: Worldlines, measurements: WithinSweep, measurement: int
 ) -> None:
     """Count what `measure_pairs` has seen in these worldlines, and how they differ from the sweep's last."""
-    (long_pairs, short_pairs, energy, kinks), count = seen, looks.readings
+    (long_pairs, short_pairs, energy, kinks), count = seen, measurements.of_energy
     sums["control_long_pairs"] += long_pairs / count
     sums["control_short_pairs"] += short_pairs / count
     for reading in range(count):
-        sign = int(reading == look * count // looks.total) - int(look == looks.total - 1)
+        sign = int(reading == measurement * count // measurements.total) - int(measurement == measurements.total - 1)
         sums["control_diagonal"] += sign * energy / count
         sums["control_hops"] += sign * kinks / count
-        sums["action_at_readings"][reading] += sign * (energy - len(lines.events))
-        sums["worms_at_readings"][reading] += sign * (len(lines.events) - kinks)
+        sums["action_by_energy_measurement"][reading] += sign * (energy - len(lines.events))
+        sums["worms_by_energy_measurement"][reading] += sign * (len(lines.events) - kinks)

@@ -109,12 +109,14 @@ def measure_hops(row: Row, events: Events, slots: Records, steps: Integers) -> N
 
 
 @no_alloc
-def take_look(sums: Sums, look: int, lines: Worldlines, slots: Records, sight: Sight, closed: bool) -> None:
+def take_look(sums: Sums, measurement: int, lines: Worldlines, slots: Records, sight: Sight, closed: bool) -> None:
     """Measure both of those on worldlines that are not the sweep's last. Hops count only if these are `closed`."""
     if sight.sign:
-        sums["staggered_at_looks"][look] += _staggered(sums["staggered_slices_at_looks"][look], lines, slots, sight)
+        sums["staggered_by_measurement"][measurement] += _staggered(
+            sums["staggered_slices_by_measurement"][measurement], lines, slots, sight
+        )
     if closed:
-        _hops(sums["hops_at_looks"][look], lines.events, slots, sight.steps)
+        _hops(sums["hops_by_measurement"][measurement], lines.events, slots, sight.steps)
 
 
 @no_alloc

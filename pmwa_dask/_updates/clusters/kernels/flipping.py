@@ -98,7 +98,14 @@ def flip_vertices(
 
 @no_alloc
 def credit_slice(
-    sums: Sums, look: int, index: int, nodes: Indices, numbers: Indices, clusters: Records, sight: Sight, middle: float
+    sums: Sums,
+    measurement: int,
+    index: int,
+    nodes: Indices,
+    numbers: Indices,
+    clusters: Records,
+    sight: Sight,
+    middle: float,
 ) -> None:
     """The staggered order at one slice, before the flips. `middle` is its value if every spin were half up."""
     spins = len(nodes) // len(sight.signs)
@@ -106,13 +113,13 @@ def credit_slice(
         for site in range(len(sight.signs)):
             node = nodes[u64(site * spins + spin)]
             clusters[numbers[u64(node >> 1)]]["at_slice"] += sight.signs[site] * _sign(node)
-    sums["staggered_slices_at_looks"][look, index] += sight.sign * (middle + clusters[0]["at_slice"] / 2)
+    sums["staggered_slices_by_measurement"][measurement, index] += sight.sign * (middle + clusters[0]["at_slice"] / 2)
     squares, fourths, clusters[0]["at_slice"] = 0.0, 0.0, 0
     for node in nodes:
         cluster = clusters[numbers[u64(node >> 1)]]
         square, cluster["at_slice"] = float(cluster["at_slice"]) ** 2, 0
         squares, fourths = squares + square, fourths + square * square
-    sums["slice_squares"][look, index] += squares / 4
+    sums["slice_squares"][measurement, index] += squares / 4
     sums["slice_fourths"] += fourths / 16
 
 
@@ -123,13 +130,15 @@ def _hops_of(cluster: np.void) -> tuple[float, float, float]:
 
 
 @no_alloc
-def credit_shares(sums: Sums, look: int, clusters: Records, lines: Worldlines, sight: Sight, middle: float) -> float:
+def credit_shares(
+    sums: Sums, measurement: int, clusters: Records, lines: Worldlines, sight: Sight, middle: float
+) -> float:
     """Returns the sum of the squared lengths."""
     half, fixed = lines.tick_length / 2, clusters[0]
-    sums["particles_at_looks"][look] += fixed["particles"] * half
-    sums["staggered_at_looks"][look] += sight.sign * (2 * middle * lines.ticks + fixed["staggered"]) * half
+    sums["particles_by_measurement"][measurement] += fixed["particles"] * half
+    sums["staggered_by_measurement"][measurement] += sight.sign * (2 * middle * lines.ticks + fixed["staggered"]) * half
     for axis, moved in enumerate(_hops_of(fixed)):
-        sums["hops_at_looks"][look, axis] += moved / 2
+        sums["hops_by_measurement"][measurement, axis] += moved / 2
     particles = staggered = hops = lengths = 0.0
     for cluster in clusters[1:]:
         particles += float(cluster["particles"]) ** 2

@@ -9,7 +9,7 @@ from pmwa_dask._updates.clusters.kernels import flipping, linking, placing, turn
 from pmwa_dask._updates.clusters.kernels.flipping import CLUSTER
 from pmwa_dask._updates.clusters.kernels.linking import VERTEX, Forest
 from pmwa_dask._worldlines.kernels import rng
-from pmwa_dask._worldlines.kernels.controls import Looks, credit_reading, is_reading
+from pmwa_dask._worldlines.kernels.controls import WithinSweep, credit_energy, measures_energy
 from pmwa_dask._worldlines.kernels.events import TICK_SHIFT, Events, Geometry, Worldlines, slot_of
 from pmwa_dask._worldlines.kernels.graph import BELOW_TICK, Graph, is_cut, place_vertices
 from pmwa_dask._worldlines.kernels.jit import i64, kernel
@@ -70,7 +70,7 @@ def _grown(
 @kernel
 def _pass(
     sums: Sums,
-    look: int,
+    measurement: int,
     lines: Worldlines,
     stream: rng.Stream,
     graph: Graph,
@@ -78,7 +78,7 @@ def _pass(
     tables: Tables,
     linkage: Linkage,
     sight: Sight,
-    looks: int,
+    measurements: int,
 ) -> tuple[Worldlines, tuple[float, float]]:
     """Returns the new worldlines, and the means over all flips of the events, and of the worms on free sites."""
     rate, closed, span = geometry.rate * lines.tick_length, tables.eta == 0, lines.ticks * lines.tick_length
@@ -100,15 +100,15 @@ def _pass(
     middle = sight.signs.sum() * spins / 2
     for row, tick in enumerate(ticks):
         index = (sight.first + tick) % sight.period // spacing
-        flipping.credit_slice(sums, look, index, forest.slices[row], forest.parents, clusters, sight, middle)
-    lengths = flipping.credit_shares(sums, look, clusters, lines, sight, middle)
+        flipping.credit_slice(sums, measurement, index, forest.slices[row], forest.parents, clusters, sight, middle)
+    lengths = flipping.credit_shares(sums, measurement, clusters, lines, sight, middle)
     if linkage.loops:
-        sums["path"] += lengths / (2 * span * len(lines.bottom) * looks)
+        sums["path"] += lengths / (2 * span * len(lines.bottom) * measurements)
     free_spins = 0
     for site in geometry.free_sites[: len(geometry.free_sites) * (not closed)]:
         free_spins += i64(geometry.site_traits[site]["top"])
-    sums["control_cuts"] += (cuts - worms / 2 - tables.eta * free_spins * span) / looks
-    sums["control_candidates"] += (candidates - rate * lines.ticks) / looks
+    sums["control_cuts"] += (cuts - worms / 2 - tables.eta * free_spins * span) / measurements
+    sums["control_candidates"] += (candidates - rate * lines.ticks) / measurements
     return Worldlines(lines.bottom, graph.log[:count], lines.ticks, lines.tick_length), (events / 2, worms / 2)
 
 
@@ -122,19 +122,21 @@ def sweep_clusters(
     tables: Tables,
     linkage: Linkage,
     sight: Sight,
-    looks: Looks,
+    measurements: WithinSweep,
 ) -> Events:
     """Update the bottom, add the measurements to `row`, and return the new events.
 
     `geometry` and `tables` place diagonal vertices at the rates of the links.
     """
     sums, gaps, events, worms, energy = row[0], empty_gaps(geometry), 0.0, 0.0, 0.0
-    for look in range(looks.total):
-        lines, means = _pass(sums, look, lines, stream, graph, geometry, tables, linkage, sight, looks.total)
-        events, worms = events + means[0] / looks.total, worms + means[1] / looks.total
-        if is_reading(looks, look):
+    for measurement in range(measurements.total):
+        lines, means = _pass(
+            sums, measurement, lines, stream, graph, geometry, tables, linkage, sight, measurements.total
+        )
+        events, worms = events + means[0] / measurements.total, worms + means[1] / measurements.total
+        if measures_energy(measurements, measurement):
             seen = measure_pairs(lines, graph.tracks, gaps, geometry, tables)
-            credit_reading(sums, seen, lines, looks, look)
+            credit_energy(sums, seen, lines, measurements, measurement)
             energy = seen[2]
     sums["diagonal_energy"] += energy
     count_events(sums, lines, len(lines.events), geometry)

@@ -6,7 +6,7 @@ from pmwa_dask._ndarrays import Reals
 from pmwa_dask._updates.strings.kernels.counts import KINK_ENDS, LEGS, LOOPS, SITES, STEPS
 from pmwa_dask._updates.strings.kernels.excursions import run_excursions
 from pmwa_dask._worldlines.kernels import rng
-from pmwa_dask._worldlines.kernels.controls import Looks, Turns, credit, credit_reading, is_reading
+from pmwa_dask._worldlines.kernels.controls import Turns, WithinSweep, credit, credit_energy, measures_energy
 from pmwa_dask._worldlines.kernels.events import Events, Geometry, Worldlines, change_of
 from pmwa_dask._worldlines.kernels.global_moves import GlobalMoves, move_globally
 from pmwa_dask._worldlines.kernels.graph import (
@@ -42,7 +42,7 @@ class Heads(NamedTuple):
     strings_per_cut: float
     loops: int
     tails: Tails
-    looks: Looks
+    measurements: WithinSweep
     timed: bool  # whether the graph must be left with the ticks of its entries
     canonical: bool
 
@@ -130,7 +130,7 @@ def sweep_strings(
     sight: Sight,
 ) -> Events:
     """Update the bottom, add the measurements to `row`, and return the new events."""
-    (bottom, _, ticks, tick_length), (strings_per_cut, loops, tails, looks, timed, canonical) = lines, heads
+    (bottom, _, ticks, tick_length), (strings_per_cut, loops, tails, measurements, timed, canonical) = lines, heads
     sums = row[0]
     move_globally(moves, lines, stream, graph.sites, geometry, tables)
     rate = geometry.rate * tick_length
@@ -142,8 +142,8 @@ def sweep_strings(
         entry_potentials(graph, geometry.potential)
     strings = int(2 * strings_per_cut * cuts)  # with two states, half of a cut's heads fit its legs
     total, excess, gaps, counted = loops + strings, 0.0, empty_gaps(geometry), 0
-    for look in range(looks.total):
-        first, last = total * look // looks.total, total * (look + 1) // looks.total
+    for measurement in range(measurements.total):
+        first, last = total * measurement // measurements.total, total * (measurement + 1) // measurements.total
         turns = Turns(loops, strings, ticks, tick_length, first, last)
         if canonical:
             run_excursions(sums, graph, geometry, tables, turns, tails, stream)
@@ -152,12 +152,12 @@ def sweep_strings(
         excess += run_strings(sums, graph, tables, int(graph.first_entry[len(bottom)]), cuts, turns, stream)
         events = graph.log[: read_back(graph.log, graph, count, bottom, geometry, tables, False)]
         lines = Worldlines(bottom, events, ticks, tick_length)
-        if look < looks.total - 1:
-            take_look(sums, look, lines, geometry.slots, sight, tables.eta == 0)
-        if is_reading(looks, look):
+        if measurement < measurements.total - 1:
+            take_look(sums, measurement, lines, geometry.slots, sight, tables.eta == 0)
+        if measures_energy(measurements, measurement):
             long, short, energy, kinks = measure_pairs(lines, graph.tracks, gaps, geometry, tables)
             counted = counted_vertices(graph, count, geometry, tables)
-            credit_reading(sums, (long, short, energy - counted, kinks), lines, looks, look)
+            credit_energy(sums, (long, short, energy - counted, kinks), lines, measurements, measurement)
     sums["diagonal_energy"] -= counted
     sums["wall_vertices"] += counted
     with_cuts = 0

@@ -13,8 +13,8 @@ from pmwa_dask._job.kinds import spoken
 from pmwa_dask._lattice.lattice import Lattice
 from pmwa_dask._observables.controls import CONTROLS
 from pmwa_dask._sweep.lane import sweep_lane
-from pmwa_dask._worldlines.channels import channels_of
-from pmwa_dask._worldlines.split import split_of
+from pmwa_dask._worldlines.bond_operators import bond_operators_of
+from pmwa_dask._worldlines.on_the_fly import split_of
 from tests.exactness import (
     MEAN_CAP,
     RESPONSE_CAP,
@@ -26,8 +26,8 @@ from tests.exactness import (
     estimates_of,
     reported,
 )
-from tests.models.cases import xxz
-from tests.models.materials import MATERIALS, VACANCIES, alternating, bond, bosons, cell, material, two_species
+from tests.materials.cases import xxz
+from tests.materials.materials import MATERIALS, VACANCIES, alternating, bond, bosons, cell, material, two_species
 from tests.support import assert_same_series, domains_of, make_job, run_here, slow_cases, swept, system_with
 
 SOURCES = {"": 0.0, "-source": 0.4}
@@ -134,7 +134,7 @@ def test_controls_have_mean_zero(name):
 def test_a_tail_with_its_far_bonds_left_out_of_the_energy_is_caught():
     job = material("dipoles", eta=0.4, update="strings", V_power=1.5, t_power=None, V=1.0, t=5.0, beta=0.5)
     system = System.of(job._simulation)
-    assert system.channels.counts_energy
+    assert system.bond_operators.counts_energy
     blind = system.tables._replace(role=np.minimum(system.tables.role, 6))
     with pytest.raises(Biased, match="energy"):
         assert_exact(job, dataclasses.replace(system, tables=blind), 2000, 0.2, names=["energy"])
@@ -150,7 +150,7 @@ def test_a_graph_with_too_many_kinds_of_bond_has_bare_channels(eta):
     bonds = [bond(*ends, x, y, t=0.05 + 0.01 * n, V=0.1 - 0.01 * n) for n, (ends, x, y) in places]
     model = bosons(nmax=7, U=3.0, mu=1.0)
     job = make_job(**cell(3, *bonds, size=[1, 1]), model=model, eta=eta, beta=1.0, thermalization=300)
-    assert sum(channel.bond.is_on_site for channel in channels_of(job._hamiltonian).each) == 3
+    assert sum(bond_operator.bond.is_on_site for bond_operator in bond_operators_of(job._hamiltonian).each) == 3
     assert_run_is_exact(job.replace({"run.sweeps": 6000}))
 
 

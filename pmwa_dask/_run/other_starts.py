@@ -19,7 +19,7 @@ import numpy as np
 from pmwa_dask._checkpoints import system_of
 from pmwa_dask._diagnostics import starts
 from pmwa_dask._domains.start import Start, start_of
-from pmwa_dask._domains.system import PILOT_STREAM, System
+from pmwa_dask._domains.system import OTHER_STARTS_STREAM, System
 from pmwa_dask._job.job import Job
 from pmwa_dask._mean_field.product_states import WHOLE_SITES, product_states
 from pmwa_dask._model.barriers import is_uniform, may_be_glassy
@@ -132,7 +132,7 @@ class _Pilots:
         return ladder_to(System.of(free.job._simulation, self._run.field))
 
     def _chain(self, system: System, start: Start, most: Setting = (math.inf,)) -> TrialChain:
-        seed = int(system.seed_for(0, PILOT_STREAM, next(self._numbers)).generate_state(1, np.uint64)[0])
+        seed = int(system.seed_for(0, OTHER_STARTS_STREAM, next(self._numbers)).generate_state(1, np.uint64)[0])
         return TrialChain(dataclasses.replace(system, start=start, seed=seed), TUNED_SWEEPS, most)
 
     def _follow(self, name: str, pilot: TrialChain, sweeps: int) -> starts.Comparison:
@@ -251,10 +251,10 @@ def _on_first_domain(fly: functools.partial[Findings], domain: Domain) -> Findin
     return None if domain.replica or domain.number else fly()
 
 
-def check_starts(record: Record, executor: Executor | None = None) -> None:
+def check_other_starts(record: Record, executor: Executor | None = None) -> None:
     """Bring the record's `pilots` up to its length. With an executor, they run where its first domain lives."""
     level, job = record.checked_sweeps, record.job
-    if record.awaits_pilots:
+    if record.awaits_other_starts:
         own = starts.Reference.of(job, {name: values[:, :level] for name, values in record.measured.items()})
         setting = job._update.setting(record.status.update)
         fly = functools.partial(_flown, job, record.field, own, setting, level, record.status.thermalization + level)

@@ -52,7 +52,7 @@ def _lean(site_type: SiteType, hamiltonian: Hamiltonian, potentials: tuple[float
 def split_of(simulation: Simulation) -> Splits:
     """None if vertices carry everything. With a split, the whole potential is paid on legs too."""
     hamiltonian, site_types = simulation.hamiltonian, simulation.hamiltonian.site_types
-    if not simulation.update.pays_on_legs(hamiltonian, simulation.measure) or (
+    if not simulation.update.weighs_on_the_fly(hamiltonian, simulation.measure) or (
         site_types.states == 2 and not hamiltonian.has_potential
     ):
         return None

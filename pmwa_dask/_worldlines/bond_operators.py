@@ -37,7 +37,7 @@ class BondKind(NamedTuple):
     is_far: bool
 
 
-class Channel(NamedTuple):
+class BondOperator(NamedTuple):
     bond: Bond  # with the couplings of its kind
     number: int  # of its bond in the lattice; -1 for a lone one that is not there
     strength: float = 1.0
@@ -55,45 +55,47 @@ def _unit(bond: Bond) -> Bond:
     return bond._replace(hopping=round(abs(bond.hopping) / size, 12), coupling=round(bond.coupling / size, 12))
 
 
-def _bare(hamiltonian: Hamiltonian, numbers: Sequence[int]) -> Iterator[Channel]:
+def _bare(hamiltonian: Hamiltonian, numbers: Sequence[int]) -> Iterator[BondOperator]:
     bonds, weak = {n: hamiltonian.bonds[n] for n in numbers}, FAR * max(map(_size, hamiltonian.bonds))
     units = [_unit(bond) for bond in bonds.values() if _size(bond) and not bond.table]
     are_apart = len({(unit.hopping, unit.coupling) for unit in units}) > MOST_RATIOS
     for number, bond in bonds.items():
         if bond.table:
-            yield Channel(bond, number)
+            yield BondOperator(bond, number)
             continue
         for part in (bond._replace(coupling=0.0), bond._replace(hopping=0.0)) if are_apart else (bond,):
             if size := _size(part):
-                yield Channel(_unit(part), number, size, is_far=bond.is_long_range and size < weak)
+                yield BondOperator(_unit(part), number, size, is_far=bond.is_long_range and size < weak)
 
 
-def _sharing(hamiltonian: Hamiltonian) -> Iterator[Channel]:
+def _sharing(hamiltonian: Hamiltonian) -> Iterator[BondOperator]:
     z = hamiltonian.coordination
     for number, bond in enumerate(hamiltonian.bonds):
         if not bond.is_long_range:
-            yield Channel(bond, number, parts=(z[bond.site_a], z[bond.site_b]))
+            yield BondOperator(bond, number, parts=(z[bond.site_a], z[bond.site_b]))
     yield from _bare(hamiltonian, [number for number, bond in enumerate(hamiltonian.bonds) if bond.is_long_range])
 
 
-def _all_bare(hamiltonian: Hamiltonian) -> Iterator[Channel]:
-    yield from (Channel(Bond.on_site(site), -1, parts=(2, 2)) for site in range(hamiltonian.lattice.sites_per_cell))
+def _all_bare(hamiltonian: Hamiltonian) -> Iterator[BondOperator]:
+    yield from (
+        BondOperator(Bond.on_site(site), -1, parts=(2, 2)) for site in range(hamiltonian.lattice.sites_per_cell)
+    )
     yield from _bare(hamiltonian, range(len(hamiltonian.bonds)))
 
 
-def _sides(channel: Channel, spread: float) -> list[Channel]:
-    if not (spread and channel.bond.acts):
-        return [channel]
-    return [channel._replace(bond=channel.bond.times(1 + side * spread), side=side) for side in (-1, 1)]
+def _sides(bond_operator: BondOperator, spread: float) -> list[BondOperator]:
+    if not (spread and bond_operator.bond.acts):
+        return [bond_operator]
+    return [bond_operator._replace(bond=bond_operator.bond.times(1 + side * spread), side=side) for side in (-1, 1)]
 
 
-class Channels:
-    def __init__(self, hamiltonian: Hamiltonian, channels: Iterator[Channel]) -> None:
+class BondOperators:
+    def __init__(self, hamiltonian: Hamiltonian, bond_operators: Iterator[BondOperator]) -> None:
         self.hamiltonian, self.each = (
             hamiltonian,
-            [side for channel in channels for side in _sides(channel, hamiltonian.spread)],
+            [side for bond_operator in bond_operators for side in _sides(bond_operator, hamiltonian.spread)],
         )
-        kinds = [self._kind(channel) for channel in self.each]
+        kinds = [self._kind(bond_operator) for bond_operator in self.each]
         numbers = {kind: vx.PRESENCES * number for number, kind in enumerate(dict.fromkeys(kinds))}
         self.kinds = {number: kind for kind, number in numbers.items()}
         """By their numbers when they are present. The next is that when absent."""
@@ -103,16 +105,22 @@ class Channels:
         self.most_states = int(((vx.TYPE_MASK + 1) / (self.classes * 2 * vx.MOVES)) ** 0.5)
         """As many as leave every type of vertex a number."""
 
-    def _kind(self, channel: Channel) -> BondKind:
+    def _kind(self, bond_operator: BondOperator) -> BondKind:
         bond, site_types = (
-            channel.bond,
+            bond_operator.bond,
             (
-                self.hamiltonian.site_types.number_at(channel.bond.site_a),
-                self.hamiltonian.site_types.number_at(channel.bond.site_b),
+                self.hamiltonian.site_types.number_at(bond_operator.bond.site_a),
+                self.hamiltonian.site_types.number_at(bond_operator.bond.site_b),
             ),
         )
         return BondKind(
-            abs(bond.hopping), bond.coupling, bond.table, site_types, channel.parts, bond.is_on_site, channel.is_far
+            abs(bond.hopping),
+            bond.coupling,
+            bond.table,
+            site_types,
+            bond_operator.parts,
+            bond.is_on_site,
+            bond_operator.is_far,
         )
 
     def first_class(self, site_type: int) -> int:
@@ -123,7 +131,8 @@ class Channels:
     def steps(self) -> Integers:
         """For each site of a cell and then each channel, the cells from end a to end b."""
         return np.array(
-            [(0,) * AXES] * self.hamiltonian.lattice.sites_per_cell + [channel.bond.step for channel in self.each]
+            [(0,) * AXES] * self.hamiltonian.lattice.sites_per_cell
+            + [bond_operator.bond.step for bond_operator in self.each]
         )
 
     @functools.cached_property
@@ -158,19 +167,23 @@ class Channels:
 
         `sites` counts those of each site of a cell that are there. The two sides of an absent bond are alike.
         """
-        numbers, ends = self._columns[0], [channel.bond.site_a for channel in self.each]
+        numbers, ends = self._columns[0], [bond_operator.bond.site_a for bond_operator in self.each]
         counts, drawn = (found[numbers] for found in bond_census(self.hamiltonian))
         counts = np.where(numbers < 0, sites[ends], counts)
         return self._mixed(drawn, counts), self.mean_strengths * (math.prod(self.hamiltonian.lattice.size) - counts)
 
 
 @functools.lru_cache(maxsize=16)
-def channels_of(hamiltonian: Hamiltonian) -> Channels:
-    if (sharing := Channels(hamiltonian, _sharing(hamiltonian))).most_states >= hamiltonian.states:
+def bond_operators_of(hamiltonian: Hamiltonian) -> BondOperators:
+    if (sharing := BondOperators(hamiltonian, _sharing(hamiltonian))).most_states >= hamiltonian.states:
         return sharing
-    return max(sharing, Channels(hamiltonian, _all_bare(hamiltonian)), key=lambda channels: channels.most_states)
+    return max(
+        sharing,
+        BondOperators(hamiltonian, _all_bare(hamiltonian)),
+        key=lambda bond_operators: bond_operators.most_states,
+    )
 
 
 def most_states(hamiltonian: Hamiltonian) -> int:
     """That a site of such a lattice could have."""
-    return max(Channels(hamiltonian, listed(hamiltonian)).most_states for listed in (_sharing, _all_bare))
+    return max(BondOperators(hamiltonian, listed(hamiltonian)).most_states for listed in (_sharing, _all_bare))

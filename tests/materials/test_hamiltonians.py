@@ -14,7 +14,7 @@ from tests.exactness import (
     assert_agrees,
     reported,
 )
-from tests.models.cases import DIMERS, ring, xxz
+from tests.materials.cases import DIMERS, ring, xxz
 from tests.support import (
     UPDATES,
     assert_same_series,

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from pmwa_dask._worldlines.kernels import vertices as vx
 from pmwa_dask._worldlines.kernels.heads import draw_outcome
+from pmwa_dask._worldlines.on_the_fly import split_of
 from pmwa_dask._worldlines.scattering import build_tables, flows
-from pmwa_dask._worldlines.split import split_of
 from tests.support import make_job
 
 couplings = st.integers(-400, 400).map(lambda n: n / 40)

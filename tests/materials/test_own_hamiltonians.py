@@ -13,8 +13,8 @@ import pmwa_dask
 from pmwa_dask import InputError
 from pmwa_dask._model.disorder import present, site_pairs
 from pmwa_dask._observables.energy import at_infinite_temperature
-from tests.models.cases import xxz
-from tests.models.materials import MATERIALS, TABLES, bond, bosons, cell, material
+from tests.materials.cases import xxz
+from tests.materials.materials import MATERIALS, TABLES, bond, bosons, cell, material
 from tests.support import make_job, run_here
 
 BETA = 1.5

@@ -19,13 +19,13 @@ from pmwa_dask._statistics.estimate import Series
 if TYPE_CHECKING:
     from pmwa_dask._domains.system import System
 
-MOST_LOOKS = 6
-MOST_READINGS = 3
+MOST_MEASUREMENTS = 6
+MOST_ENERGY_MEASUREMENTS = 3
 
 
-def at_looks(system: System, sums: Totals, name: str) -> Reals:
+def by_measurement(system: System, sums: Totals, name: str) -> Reals:
     """That sum by replica, sweep and look, and then by its own axes."""
-    found = sums[f"{name}_at_looks"][:, :, : system.looks.total].copy()
+    found = sums[f"{name}_by_measurement"][:, :, : system.measurements.total].copy()
     if not system.update.flips_clusters:
         found[:, :, -1] = sums[name]
     return found
@@ -33,11 +33,11 @@ def at_looks(system: System, sums: Totals, name: str) -> Reals:
 
 def over_flips(system: System, sums: Totals, name: str) -> Series:
     """The variance of that sum over the flips of clusters, at a look."""
-    return np.asarray(sums[f"{name}_squares"] / system.looks.total)
+    return np.asarray(sums[f"{name}_squares"] / system.measurements.total)
 
 
-def _is_looked_at(simulation: Simulation) -> bool:
-    return simulation.update.notes_stages
+def _is_measured_within(simulation: Simulation) -> bool:
+    return simulation.update.measures_within_sweep
 
 
 class Moments(NamedTuple):
@@ -60,7 +60,7 @@ class Moments(NamedTuple):
         series = {"mean": lambda system, sums: values(system, sums).mean(axis=-1), "variance": variance}
         return {
             f"{self.prefix}_{name}": Recorded(
-                of, lambda simulation: _is_looked_at(simulation) and when(simulation), refines=True
+                of, lambda simulation: _is_measured_within(simulation) and when(simulation), refines=True
             )
             for name, of in series.items()
         }

@@ -1,6 +1,6 @@
 """Small jobs with sites that differ, disorder in the lattice, graphs, tails, and tables of energies."""
 
-from tests.models.cases import xxz
+from tests.materials.cases import xxz
 from tests.support import make_job
 
 

@@ -9,7 +9,7 @@ from tests.exactness import (
     assert_same_means,
     reported,
 )
-from tests.models.cases import CASES, HOT
+from tests.materials.cases import CASES, HOT
 from tests.support import (
     REFERENCE,
     UPDATES,
