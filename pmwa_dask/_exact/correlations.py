@@ -51,7 +51,7 @@ class ExactCorrelations:
         """The least energy that the sum of an operator with those phases can add to a ground state, or NaN."""
         ((gaps, _),) = self._blocks
         from_ground = sum(phase * self._matrix(0, operator, site)[:, gaps < SAME] for site, phase in enumerate(phases))
-        reached = gaps[(np.abs(from_ground) ** 2).sum(axis=1) * (gaps >= SAME) > SAME]
+        reached = gaps[((np.abs(from_ground) ** 2).sum(axis=1) > SAME) & (gaps >= SAME)]
         return float(reached.min()) if reached.size else math.nan
 
     def product(self, factors: Sequence[tuple[str, int, float]]) -> float:

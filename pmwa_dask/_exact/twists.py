@@ -51,7 +51,7 @@ class Twisted(Spectrum):
                         f'"zero" holds each of {count} separate ways round axis {axis + 1} here, which exact '
                         'diagonalisation cannot; use "any"',
                     )
-                found += [[bond.step[axis] / cells * (a in part.sites) for a, _, bond in pairs]] * count
+                found += [[bond.step[axis] / cells if a in part.sites else 0.0 for a, _, bond in pairs]] * count
         return np.reshape(found, (len(found), len(self.hops)))
 
     def _twists(self, winding: Reals) -> Reals:

@@ -24,7 +24,7 @@ def _cell(sections: Sections) -> Faults:
         tables, count = lattice._site_tables, len(CELLS[lattice.kind].sites)
         if tables and (len(tables) != count or any(site.position for site in tables)):
             yield "lattice.sites", f'a {lattice.kind} cell has {count}, at fixed positions; or write kind = "{CUSTOM}"'
-        for key in ("sites", "vectors", "bonds")[bool(tables) :]:
+        for key in ("vectors", "bonds") if tables else ("sites", "vectors", "bonds"):
             if getattr(lattice, key) is not None:
                 yield f"lattice.{key}", f'goes with lattice.kind = "{CUSTOM}"'
     elif lattice.bonds is None and not sections.model.tail_range:
@@ -39,7 +39,7 @@ def _cell(sections: Sections) -> Faults:
 def _axes(sections: Sections) -> Faults:
     lattice, parallel = sections.lattice, sections.parallel
     axes, several = len(lattice._cell.sites[0]), len(lattice._cell.sites) > 1
-    in_offset = axes + several, "an offset per axis" + ", then the site" * several
+    in_offset = (axes + 1, "an offset per axis, then the site") if several else (axes, "an offset per axis")
     offsets = [(name, factor.offset) for name, factors in sections.measure.correlators for factor in factors]
     for key, value, count, meaning in (
         ("lattice.size", lattice.size, axes, "one per axis; a scan takes a list of such lists"),
@@ -63,8 +63,7 @@ def _places(sections: Sections) -> Faults:
         yield "measure.along", f"this lattice has only the axes {', '.join(letters)}"
     for k in measure.momenta or ():
         for axis, (part, cells) in enumerate(zip(k, lattice.size, strict=True)):
-            is_ring = "open" not in (lattice.boundary, lattice.boundary[axis])
-            if is_ring and abs(part * cells - round(part * cells)) > OFF_HARMONIC:
+            if lattice._periodic[axis] and abs(part * cells - round(part * cells)) > OFF_HARMONIC:
                 yield (
                     "measure.momenta",
                     f"they are in units of 2 pi, and along the {cells} periodic cells of axis {axis + 1} they must be "
@@ -86,7 +85,7 @@ def _measure(sections: Sections) -> Faults:
             if axis == len(lattice.size):
                 if not 0 <= min(along) <= max(along) < len(lattice._cell.sites):
                     yield key, f"the cell's sites are numbered from 0 to {len(lattice._cell.sites) - 1}"
-            elif "open" in (lattice.boundary, lattice.boundary[axis]) and max(along) - min(along) >= lattice.size[axis]:
+            elif not lattice._periodic[axis] and max(along) - min(along) >= lattice.size[axis]:
                 yield key, f"its offsets do not fit in the {lattice.size[axis]} cells of open axis {axis + 1}"
 
 

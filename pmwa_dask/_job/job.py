@@ -7,30 +7,22 @@ import contextlib
 import copy
 import functools
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
-
-from pydantic import BaseModel, ValidationError
 
 from pmwa_dask._errors import InputError, Refused
 from pmwa_dask._job import cut_off
 from pmwa_dask._job.compiling import compiled_ensemble, compiled_layout, compiled_measurements
-from pmwa_dask._job.consistency import faults
-from pmwa_dask._job.dsqss import dla as dsqss_dla
-from pmwa_dask._job.dsqss import pmwa as dsqss
 from pmwa_dask._job.files.cells import Names
 from pmwa_dask._job.graphs import with_files
-from pmwa_dask._job.hints import for_fault
 from pmwa_dask._job.kinds import KINDS, internal, spoken
 from pmwa_dask._job.kinds.kind import Kind, ModelSection
 from pmwa_dask._job.limits import check_values
 from pmwa_dask._job.parts import CellBond, CellSite
-from pmwa_dask._job.potential import as_potential
-from pmwa_dask._job.reading import canonical, changed, doubts_about, parse_toml, read_text
+from pmwa_dask._job.reading import canonical, changed
 from pmwa_dask._job.scan import PART_PATH, SCANNABLE, as_changes, combinations, lists_in, point_seed, scanned_in
 from pmwa_dask._job.schema import (
-    KindSection,
     LatticeSection,
     MeasureSection,
     ParallelSection,
@@ -38,8 +30,9 @@ from pmwa_dask._job.schema import (
     Sections,
 )
 from pmwa_dask._job.shorthands import TIED_TO_SIZE, clashes, given_in, is_formula, spelled_out
+from pmwa_dask._job.sources import read_sections, told_at_once
 from pmwa_dask._job.terms import faults_of_terms
-from pmwa_dask._log import warn
+from pmwa_dask._job.validation import validated
 from pmwa_dask._mean_field.field import first_field
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.hamiltonian import Hamiltonian
@@ -74,8 +67,8 @@ class Job:
             name, data, told = "job", canonical(source, "job"), ()
             check_values({f"{section}.{key}": v for section, keys in data.items() for key, v in keys.items()}, name)
         elif isinstance(source, str | os.PathLike):
-            name, (data, notes) = os.fspath(source), _read_file(Path(source), {})
-            told = _told(notes, name)
+            name, (data, notes) = os.fspath(source), read_sections(Path(source), {})
+            told = told_at_once(notes, name)
         else:
             raise InputError(f"job: expected a Job, a path or a dict, got {type(source).__name__}")
         self._load(data, name, told, source._site_names if isinstance(source, Job) else ())
@@ -106,7 +99,7 @@ class Job:
             data["model"]["potential"] = self._points[0].model.potential  # its file is read once
             self._points[-1]._has_auto_nmax = self._has_auto_nmax
         self._sections: Sections = (
-            self._with_lists(lists) if lists else _validated(spelled_out(data), name, self._site_names)
+            self._with_lists(lists) if lists else validated(spelled_out(data), name, self._site_names)
         )
         # What the sections of a scan cannot hold: its formulas, and the lists within its sites and bonds.
         run, of_parts = data.get("run", {}), [path for path in lists if PART_PATH.fullmatch(path)]
@@ -318,37 +311,6 @@ def _with_field(job: Job, field: float) -> Job:
     return job.replace({f"model.{key}": field} | ({"lattice.sites": shifted} if sites else {}))
 
 
-def _validated(data: Mapping[str, Any], name: str, site_names: Names) -> Sections:
-    lines, model = [], data.get("model", {})
-    kind = str(model.get("kind")).strip().lower()
-
-    def check(section: type[BaseModel], value: Any, *place: str) -> Any:
-        try:
-            return section.model_validate(value)
-        except ValidationError as error:
-            causes = {"missing": "missing", "extra_forbidden": f'model.kind = "{kind}" has no such key'}
-            for fault in error.errors():
-                cause = causes.get(fault["type"], fault["msg"].removeprefix("Value error, "))
-                path = ".".join(map(str, (*place, *fault["loc"])))
-                lines.append(f"{name}: {path}: {cause}{for_fault(path, data)}")
-
-    model = check(KindSection, model, "model") and check(KINDS[kind].section, model, "model")
-    sections: Sections = check(Sections, {"lattice": {}, "run": {}, **data, "model": model or ModelSection(kind="")})
-    if lines:
-        raise InputError("\n".join(lines))
-    for key, cause in faults(sections):
-        raise InputError(f"{name}: {key}: {cause}")
-    if model.potential is None:
-        return sections
-    try:
-        potential = as_potential(
-            model.potential, (*sections.lattice.size, len(sections.lattice._cell.sites)), site_names
-        )
-    except ValueError as error:
-        raise InputError(f"{name}: model.potential: {error}") from None
-    return sections.model_copy(update={"model": model.model_copy(update={"potential": potential})})
-
-
 def _plain(value: Any, key: str = "", kind: str = "") -> Any:
     """Sections hold tuples, so that a job can be hashed, and the names for bosons. Tables are tuples of pairs."""
     if key == "target_error":
@@ -362,34 +324,8 @@ def _plain(value: Any, key: str = "", kind: str = "") -> Any:
     return [_plain(item) for item in value] if isinstance(value, tuple) else value
 
 
-def _read_file(path: Path, changes: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
-    """Its sections, and warnings about how it was read. Paths in a job file are relative to that file."""
-    if dsqss_dla.is_dla(text := read_text(path)):
-        return dsqss_dla.convert(path, text)
-    if dsqss.is_dsqss(text):
-        kind = changed({}, changes, str(path)).get("model", {}).get("kind")
-        return dsqss.convert(path, text, None if kind is None else str(kind).strip().lower())
-    data = canonical(parse_toml(path, text), str(path))
-    for section, key in ("run", "start_from"), ("model", "potential"), ("lattice", "bonds"), ("lattice", "sites"):
-        if (
-            isinstance(given := data.get(section, {}).get(key), str)
-            and given
-            and not (key == "sites" and given.isdecimal())
-        ):
-            data[section][key] = path.parent / os.path.expanduser(given)
-    return data, doubts_about(text)
-
-
-def _told(notes: Iterable[str], name: str) -> tuple[str, ...]:
-    """Warnings about reading are given at once, since they may explain an error that follows."""
-    lines = tuple(f"{name}: {note}" for note in notes)
-    for line in lines:
-        warn(line)
-    return lines
-
-
 def read_job(path: Path, changes: Mapping[str, Any]) -> Job:
     """The job in a file, with `changes` made before validation so that they can complete it."""
-    data, notes = _read_file(path, changes)
-    told = _told(notes, str(path))
+    data, notes = read_sections(path, changes)
+    told = told_at_once(notes, str(path))
     return Job._named(changed(data, changes, str(path)), str(path), told)

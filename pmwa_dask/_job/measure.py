@@ -48,7 +48,7 @@ def as_momenta(value: Any) -> Rows | None:
 
 def with_dynamics(keys: Mapping[str, Any]) -> dict[str, Any]:
     """`[measure]` with its defaults for functions of k and tau. Wave vectors alone ask for S(k, tau)."""
-    given = {"arrays": [dynamics.DIAGONAL] * (keys.get("momenta") is not None)} | dict(keys)
+    given = {"arrays": [] if keys.get("momenta") is None else [dynamics.DIAGONAL]} | dict(keys)
     with contextlib.suppress(ValueError):  # which validation reports
         if dynamics.FAMILY.arrays.keys() & as_arrays(given["arrays"]):
             return {"slices": FINE_SLICES} | given
@@ -86,7 +86,7 @@ def _correlator(name: object, factors: Any) -> Correlator:
     try:
         if not isinstance(factors, list | tuple) or not factors:
             example = '[["b", [1, 0], 0.5], ["b+", [0, 0], 0]]'
-            shell = "; in a shell, put single quotes round the whole setting" * isinstance(factors, str)
+            shell = "; in a shell, put single quotes round the whole setting" if isinstance(factors, str) else ""
             raise ValueError(
                 f"expected a list of [operator, offset, time], such as {example}, got {spelled(factors)}{shell}"
             )

@@ -38,7 +38,8 @@ def _listed(value: Any) -> Any:
 
 
 def _as_table(own: Own, scanned: tuple[str, ...]) -> dict[str, Any]:
-    return {key: _listed(value) for key, value in (*own, *[(SCANNED, scanned)] * bool(scanned))}
+    table = {key: _listed(value) for key, value in own}
+    return table | {SCANNED: list(scanned)} if scanned else table
 
 
 class CellBond(NamedTuple):
@@ -162,6 +163,6 @@ def as_sites(value: Any) -> int | Rows | tuple[CellSite, ...] | None:
 
 def as_bonds(value: Any) -> tuple[CellBond, ...] | None:
     if value is not None and not isinstance(value, list | tuple):
-        hint = '; a file of bonds goes with lattice.kind = "custom"' * isinstance(value, str | os.PathLike)
+        hint = '; a file of bonds goes with lattice.kind = "custom"' if isinstance(value, str | os.PathLike) else ""
         raise ValueError(f"expected a list of tables, one for each bond of a cell, got {spelled(value)}{hint}")
     return None if value is None else _each(value, _bond, "bond", 1)

@@ -148,7 +148,7 @@ def changed(data: Mapping[str, Any], changes: Mapping[str, Any], source: str) ->
             hint = for_unknown(path, value, result.get("lattice", {}))
             raise InputError(
                 f"{source}: {clipped(path)}: name a key with its section, such as {' or '.join(homes) or 'run.eta'}"
-                + f"; {hint}" * bool(hint)
+                + (f"; {hint}" if hint else "")
             )
         section, key, *entry = path.split(".", 2)
         keys = result.setdefault(section := canonical_key(section, None, source, {}), {})

@@ -41,15 +41,11 @@ def _tables(sections: Sections) -> Faults:
                 f"{keys[kind.states_key]:g}, got {len(given)}",
             )
     for number, bond in enumerate(cell.bonds, 1):
-        table, shape = (
-            dict(bond.couplings).get("bond_energy", sections.model.bond_energy),
-            (states[bond.start], states[bond.end]),
-        )
+        own = dict(bond.couplings)
+        table, shape = own.get("bond_energy", sections.model.bond_energy), (states[bond.start], states[bond.end])
         if table and (len(table), len(table[0])) != shape:
             yield (
-                "model.bond_energy"
-                if table is sections.model.bond_energy
-                else f"lattice.bonds: bond {number}: bond_energy",
+                f"lattice.bonds: bond {number}: bond_energy" if "bond_energy" in own else "model.bond_energy",
                 f"expected {shape[0]} rows of {shape[1]} energies, for the states at the two ends of a bond, got "
                 f"{len(table)} of {len(table[0])}",
             )
@@ -94,7 +90,8 @@ def _filling(sections: Sections, hamiltonian: Callable[[], Hamiltonian]) -> Faul
     (low, _, high), sites = span_of(hamiltonian()), hamiltonian().lattice.sites
     with_states = f"with model.{kind.states_key} = {getattr(sections.model, kind.states_key):g}"
     with_states = "with these sites" if sections.lattice._cell.own else with_states
-    with_states += f" and the vacancies of seed {sections.model.disorder_seed}" * bool(sections.model.dilution)
+    if sections.model.dilution:
+        with_states += f" and the vacancies of seed {sections.model.disorder_seed}"
     if mean is not None and not low < mean * sites < high:
         yield f"model.{mean_key}", f"must lie between {low / sites:g} and {high / sites:g} {with_states}, got {mean:g}"
     if total is None:

@@ -25,7 +25,7 @@ class _Rule(NamedTuple):
     path: str
     acts: Callable[[Job], object]  # whether the key has an effect on this point
     otherwise: str
-    is_harmless: Callable[[Job], object] = lambda job: False  # whether an idle one still gets what it asks for
+    is_harmless: Callable[[Job], object] = lambda job: False  # whether an unused one still gets what it asks for
 
 
 class UnusedKey(NamedTuple):
@@ -227,7 +227,7 @@ def _unused_waves(points: Sequence[Job]) -> Iterator[UnusedKey]:
 
 
 def unused_in(points: Sequence[Job]) -> Iterator[UnusedKey]:
-    """A key of a scan is idle only if it is so at every point: U has its use in nmax = [1, 2, 3]."""
+    """A key of a scan is unused only if it is so at every point: U has its use in nmax = [1, 2, 3]."""
     for path, acts, otherwise, is_harmless in _RULES:
         setting = [point for point in points if _is_set(point, path)]
         if setting and not any(map(acts, setting)):
@@ -265,9 +265,9 @@ def announce(job: Job) -> list[str]:
     for point in job._points or [job]:
         _check_scales(point)
         _check_targets(point)
-    for warning in (idle := unused_keys(job)):
+    for warning in (unused := unused_keys(job)):
         warn(warning)
-    return [*job._told, *idle]
+    return [*job._told, *unused]
 
 
 def unused_keys_of_store(points: Sequence[Job]) -> list[str]:

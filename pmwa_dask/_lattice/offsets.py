@@ -1,7 +1,6 @@
 """Offsets between cells and wave vectors: the axes of correlation functions."""
 
 import functools
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -38,7 +37,7 @@ class Offsets:
     def picked(self, cyclic: Reals) -> Reals:
         """From an array by time and by offset modulo its own lengths. Round a ring, offsets go the shorter way."""
         places = (
-            (along - length * (ring & (2 * along > length))) % period
+            np.where(ring & (2 * along > length), along - length, along) % period
             for along, length, ring, period in zip(
                 self.along, self.lattice.size, self.lattice.periodic, cyclic.shape[1:], strict=False
             )
@@ -106,12 +105,8 @@ class Offsets:
 
     def translations(self, places: Sequence[tuple[Cell, int]]) -> int:
         """How many keep all places inside the lattice."""
-        lattice, extent = self.lattice, np.ptp([cell for cell, _ in places], axis=0)
-        return (
-            math.prod((lattice.size - extent * ~np.array(lattice.periodic)).tolist())
-            * lattice.sites_per_cell
-            // self.basis
-        )
+        extent = tuple(np.ptp([cell for cell, _ in places], axis=0).tolist())
+        return self.lattice.count(extent) * self.lattice.sites_per_cell // self.basis
 
     def placements(self, places: Sequence[tuple[Cell, int]], patch: Patch | None = None) -> Integers:
         """[translation, place]: the sites, for those of them whose lowest corner is in the core of the patch."""

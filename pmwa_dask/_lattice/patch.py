@@ -22,7 +22,8 @@ class Patch:
     def __init__(self, lattice: Lattice, corner: Cell, widths: Cell, margins: Cell) -> None:
         self.lattice, self.corner, self.widths = lattice, corner, widths
         self.margins = tuple(
-            min(margin, n - 1) * (width < n) for margin, width, n in zip(margins, widths, lattice.size, strict=True)
+            min(margin, n - 1) if width < n else 0
+            for margin, width, n in zip(margins, widths, lattice.size, strict=True)
         )
         self.core = [(low + np.arange(width)) % n for low, width, n in zip(corner, widths, lattice.size, strict=True)]
         self.held = [np.unique(self.padded(axis) % length) for axis, length in enumerate(lattice.size)]

@@ -156,14 +156,10 @@ def _minima(ensemble: Ensemble, pattern: Hamiltonian) -> Iterator[_Minimum]:
     sites, potential, random = pattern.lattice.sites, potential_of(hamiltonian), np.random.default_rng(0)
     (couplings, hoppings, tables), at = _matrices(pattern), np.resize(site_types.of_sites, sites)
     mean, levels = _split_potential(lattice, pattern.lattice.size, potential)
-    external, source = (
-        mean.ravel() + levels[:, None],
-        site_types.padded(lambda site: site.operators[:2].sum(axis=0))[at],
-    )
-    values, onsite = (
-        site_types.padded(lambda site: site.values)[at],
-        site_types.padded(lambda site: site.onsite, np.nan)[at],
-    )
+    external = mean.ravel() + levels[:, None]
+    source = site_types.padded(lambda site: site.operators[:2].sum(axis=0))[at]
+    values = site_types.padded(lambda site: site.values)[at]
+    onsite = site_types.padded(lambda site: site.onsite, np.nan)[at]
     signs = hamiltonian.sublattices.of(pattern.lattice.cells()).ravel() if hamiltonian.sublattices else np.zeros(sites)
 
     # By guess, level and site. `own` is a site's free energy without its bonds.

@@ -15,8 +15,8 @@ from pmwa_dask._ndarrays import Integers, Reals, Rows
 
 SLACK = 1e-3  # so that a range of 1.414 takes in the diagonals of a square
 MOST_PAIRS = 2**24  # that are looked at
-MOST_TAIL_BONDS = 2**16
-SUMMED_PAIRS = 2**18  # beyond these, a sum over the tail goes on as an integral
+MOST_BONDS_PER_CELL = 2**16
+SUMMED_PAIRS = 2**18  # beyond these, a sum over distances goes on as an integral
 _TOUCHING = 1e-9  # of the distances within a few cells, so that the unit of length does not matter
 
 
@@ -89,8 +89,8 @@ def _pairs(space: _Space, reach: float) -> list[Pair]:
     offsets, found = space.distances(space.steps_for((reach + SLACK) * _unit(space)))
     found, middle = found / _unit(space), len(offsets) // 2
     found[:middle], found[middle] = 0.0, np.triu(found[middle])  # each pair once
-    if len(near := np.argwhere((found > 0.5) & (found <= reach + SLACK))) > MOST_TAIL_BONDS:
-        raise ValueError(f"it gives {len(near):,} bonds for each cell, and the most is {MOST_TAIL_BONDS:,}")
+    if len(near := np.argwhere((found > 0.5) & (found <= reach + SLACK))) > MOST_BONDS_PER_CELL:
+        raise ValueError(f"it gives {len(near):,} bonds for each cell, and the most is {MOST_BONDS_PER_CELL:,}")
     return sorted(Pair(round(float(found[n, a, b]), 12), a, b, tuple(offsets[n].tolist())) for n, a, b in near.tolist())
 
 

@@ -174,6 +174,6 @@ def convert(path: Path, text: str) -> tuple[dict[str, Any], list[str]]:
     file.table("algorithm", {}, strict=False).spare("kernel", "extra_shift")
     file.table("displacement", {}, strict=False).spare("distance_only")
     if unused := list(file.unused()):
-        more = f" and {len(unused) - _MOST_LISTED:,} more" * (len(unused) > _MOST_LISTED)
+        more = f" and {len(unused) - _MOST_LISTED:,} more" if len(unused) > _MOST_LISTED else ""
         notes.append(f"not needed, and so not used: {', '.join(unused[:_MOST_LISTED])}{more}")
     return sections | ({"measure": measure} if measure else {}), notes

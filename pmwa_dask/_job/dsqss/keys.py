@@ -79,9 +79,8 @@ class Keys:
             return read_float(text)
         except ValueError:
             meant = " or ".join(f"{key} = {each}" for each in respellings(text) if each[-1].isdigit())
-            raise self.error(
-                key, f"expected a number, got {clipped(text)!r}" + f"; write {meant}" * bool(meant)
-            ) from None
+            hint = f"; write {meant}" if meant else ""
+            raise self.error(key, f"expected a number, got {clipped(text)!r}{hint}") from None
 
     def whole(self, key: str, default: int, also: tuple[str, ...] = ()) -> int:
         number = self.number(key, default=float(default), also=also)

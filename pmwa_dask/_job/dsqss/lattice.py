@@ -32,11 +32,16 @@ def _read(path: Path) -> dict[str, list[str]]:
     return texts
 
 
+def _next_along(site: int, stride: int, length: int) -> int:
+    is_last = site // stride % length == length - 1
+    return site - stride * (length - 1) if is_last else site + stride
+
+
 def _plain_bonds(size: list[int]) -> list[list[str]]:
     """The ends of the bonds as lattgene_P numbers them, sorted as text."""
     strides = [math.prod(size[:axis]) for axis in range(len(size))]
     return sorted(
-        sorted([str(site), str(site + stride * (1 - length * (site // stride % length == length - 1)))])
+        sorted([str(site), str(_next_along(site, stride, length))])
         for site in range(math.prod(size))
         for stride, length in zip(strides, size, strict=True)
     )
