@@ -1,6 +1,8 @@
+import contextlib
 import gc
 import os
 import shutil
+import sys
 
 import pytest
 from hypothesis import settings
@@ -10,12 +12,16 @@ for name in [name for name in os.environ if name.startswith("SLURM_")]:
     del os.environ[name]
 os.environ["COLUMNS"] = "116"  # tables follow the terminal
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of the many subprocesses compiles the package again
+sys.dont_write_bytecode = False
 if os.access("/dev/shm", os.W_OK) and shutil.disk_usage("/dev/shm").free > 2**30:
     os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", "/dev/shm")  # a store syncs every file, which a disk makes slow
 
 settings.register_profile("whole", derandomize=True, deadline=None, database=None, max_examples=150)
 settings.register_profile("quick", settings.get_profile("whole"), max_examples=60)
 settings.load_profile("whole")
+
+FEW_KERNELS = ("job", "model", "lattice", "exact", "input", "statistics", "estimates", "fits", "planning")
+"""Folders whose tests mostly need no kernel."""
 
 
 @pytest.hookimpl(wrapper=True)
@@ -31,38 +37,55 @@ def pytest_pycollect_makeitem(collector, name, obj):
     return made
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Importing makes many objects and next to no garbage."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _rank(item):
+    if item.get_closest_marker("cold"):
+        return 0
+    if item.path.name == "test_warming_up.py":
+        return 1
+    return 2 if item.path.parent.name in FEW_KERNELS else 3
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """One process starts with the tests that compile for themselves, while another fills the shared cache."""
-    items.sort(key=lambda item: not item.get_closest_marker("cold"))
+    """One process fills the shared cache, while the others start with the tests that do not wait for it."""
+    from tests import compiling
+
+    compiling.take_turns()
+    items.sort(key=_rank)
     for item in items:
         if item.get_closest_marker("cold"):
             item.add_marker(pytest.mark.xdist_group("cold"))
 
 
-@pytest.fixture(autouse=True)
-def warm(request):
-    if not request.node.get_closest_marker("cold"):
-        request.getfixturevalue("compiled")
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """Checks from other starts take longer than most tests' own runs, so only tests with that mark make them.
+
+    This is no fixture, because the fixtures of a module would be set up before it.
+    """
+    from tests import compiling
+    from tests.support import without_other_starts
+
+    with contextlib.nullcontext() if item.get_closest_marker("other_starts") else without_other_starts():
+        outcome = yield
+    compiling.set_leftovers_aside()
+    return outcome
 
 
 @pytest.fixture(scope="session")
 def compiled():
-    """Compile before a test starts a clock or a subprocess."""
-    from pmwa_dask._planning.warm_up import warm_up
-    from pmwa_dask._updates import UPDATES
+    """For a test that starts a clock, or reads what a run prints: `strings`, the update of `make_job`, is ready."""
+    from tests.support import compile_updates
 
-    for update in UPDATES:
-        warm_up(update)
-    gc.freeze()  # or every full collection walks through all that the compiler has left
-
-
-def _nothing_found(job, field, own, setting, level, done):
-    return {"sweeps": level, "size": list(job.lattice.size), "annealed": 0, "findings": []}
-
-
-@pytest.fixture(autouse=True)
-def other_starts(request, monkeypatch):
-    """They take longer than most tests' own runs, so in this process only the tests with that mark run them."""
-    if not (request.node.get_closest_marker("other_starts") or request.node.get_closest_marker("cold")):
-        monkeypatch.setattr("pmwa_dask._run.other_starts._flown", _nothing_found)
+    compile_updates("strings")

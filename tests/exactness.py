@@ -5,14 +5,12 @@ that it accepts, as a part of the value's scale. The scale is the exact value's 
 """
 
 import tempfile
-from unittest import mock
 
 import numpy as np
 
 import pmwa_dask
-from pmwa_dask._run import other_starts as pilots
 from pmwa_dask._statistics.estimate import mean_and_error
-from tests.support import BASIC_SERIES, exact_of, run_here, sample
+from tests.support import BASIC_SERIES, exact_of, run_here, sample, without_other_starts
 
 MOST_ERRORS = 4.0
 MEAN_CAP = 0.005  # so a bias of 2% shows
@@ -147,13 +145,7 @@ def assert_exact(job, system, sweeps=1000, loops=0.0, names=BASIC_SERIES):
     return series
 
 
-def without_pilots():
-    """They can only widen errors and flag values, so a test of the means is stricter without them, and quicker."""
-
-    def nothing_found(job, field, own, setting, level, done):
-        return {"sweeps": level, "size": list(job.lattice.size), "annealed": 0, "findings": []}
-
-    return mock.patch.object(pilots, "_flown", nothing_found)
+without_pilots = without_other_starts
 
 
 def assert_run_is_exact(job, names=None, exact=None):
@@ -166,7 +158,7 @@ def assert_run_is_exact(job, names=None, exact=None):
         exact = {name: mean for name, (mean, _) in reported(pmwa_dask.exact(job)).items()}
     wanted = {name: value for name, value in exact.items() if names is None or name in names}
     scales, zeros, sweeps = exact | scales_of(job, exact), zeros_of(job), job.run.sweeps
-    with tempfile.TemporaryDirectory() as store, without_pilots():
+    with tempfile.TemporaryDirectory() as store, without_other_starts():
         while True:
             results = run_here(job.replace({"run.sweeps": sweeps}), store)
             excess = [results[name].error / abs(cap_of(name) * scales[name]) for name in wanted if name not in zeros]

@@ -9,13 +9,14 @@ import sys
 import time
 import zlib
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
 
 import pmwa_dask
-from pmwa_dask import Job
+from pmwa_dask import Job, _updates
 from pmwa_dask._cli.main import main
 from pmwa_dask._domains.system import System
 from pmwa_dask._exact.twists import spectrum_of
@@ -24,6 +25,7 @@ from pmwa_dask._lattice.patch import Patch
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._observables import ARRAYS, SCALARS, series_from
 from pmwa_dask._observables.probed import Correlations
+from pmwa_dask._planning.warm_up import warm_up
 from pmwa_dask._store.header import read_header
 from pmwa_dask._sweep.arrays import values_of
 from pmwa_dask._sweep.lane import sweep_lane
@@ -191,6 +193,22 @@ def sample(system, sweeps, thermalization, loops=0.0, enough=lambda series: True
         sweeps = 1 + series["energy"].size // 4
 
 
+def compile_updates(*words):
+    """Before a test starts a clock. Other tests compile a kernel when they first call it."""
+    for update in _updates.UPDATES:
+        if update.word in words:
+            warm_up(update)
+
+
+def without_other_starts():
+    """Within it, the checks from other starts find nothing. That holds on Dask workers too, but not for `pmwa`."""
+
+    def nothing_found(job, field, own, setting, level, done):  # local, so that workers get it without importing us
+        return {"sweeps": level, "size": list(job.lattice.size), "annealed": 0, "findings": []}
+
+    return mock.patch("pmwa_dask._run.other_starts._flown", nothing_found)
+
+
 def run_here(job, store=None, **options):
     return pmwa_dask.run(job, store, workers=0, progress=False, **options)
 
@@ -214,6 +232,7 @@ def pmwa(*arguments, launcher=(), cwd=None, env=None):
 
 def start_pmwa(*arguments, launcher=()):
     """In a process group of its own, as from a shell."""
+    compile_updates("strings")
     command = [*launcher, *PMWA, *map(str, arguments)]
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, start_new_session=True)
 
