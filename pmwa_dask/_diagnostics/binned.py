@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmwa_dask._diagnostics.verdict import BIASED_PATHS, FEWEST_EVENTS, Doubt, Verdict, first_reasons
+from pmwa_dask._diagnostic import Change, Diagnostic, raising
+from pmwa_dask._diagnostics.verdict import BIASED_PATHS, FEWEST_EVENTS, Verdict, first_reasons
 from pmwa_dask._estimates.arrays import Summary, events_in_bins, is_converged, summarise
-from pmwa_dask._job.kinds import spoken
 from pmwa_dask._observables import ARRAYS
 from pmwa_dask._observables.correlators import CORRELATORS
 from pmwa_dask._statistics.bins import BINS
@@ -22,7 +22,7 @@ class Binned(NamedTuple):
     arrays: dict[str, Summary]
     converged: dict[str, bool]  # of each array and correlator
     correlators: dict[str, Estimate]
-    doubts: list[Doubt]
+    diagnostics: list[Diagnostic]
 
 
 def _unseen(record: Record, estimates: Mapping[str, Estimate]) -> list[str]:
@@ -46,22 +46,25 @@ def _unseen(record: Record, estimates: Mapping[str, Estimate]) -> list[str]:
     return [name for name, share in hits.items() if placements * share < FEWEST_HITS]
 
 
-def _doubts(record: Record, verdict: Verdict, summaries: Mapping[str, Summary]) -> Iterator[Doubt]:
+def _diagnostics(record: Record, verdict: Verdict, summaries: Mapping[str, Summary]) -> Iterator[Diagnostic]:
     job, bins, every = record.job, record.bins, tuple(summaries)
     # Bins cannot see a drift, a slow mode or a missing state. The series can.
     if not (verdict.estimates["energy"].converged and verdict.estimates["density"].converged):
-        yield Doubt(f"not converged until energy and {spoken('density', job.model.kind)} are", every)
+        yield Diagnostic("not converged until energy and {name[density]} are", every)
     if verdict.has_biased_paths:
         products = (each.name for each in job.measure.correlators if each.ladder_operators)
-        yield Doubt(BIASED_PATHS, (*(name for name in ARRAYS if ARRAYS[name].off_diagonal), *products))
+        yield Diagnostic(BIASED_PATHS, (*(name for name in ARRAYS if ARRAYS[name].off_diagonal), *products))
     slowest = verdict.slowest / job.measure.every
     few = [name for name, summary in summaries.items() if not is_converged(bins, summary.tau, slowest)]
     if job.measure.correlators:
         events = zip(job.measure.correlators, events_in_bins(bins, CORRELATORS), strict=True)
         few += [each.name for each, count in events if count < FEWEST_EVENTS]
     wider = (BINS * bins.width + 1) * job.measure.every
-    yield Doubt(
-        f"{bins.count} measurements are too few for reliable errors; raise run.sweeps to {wider} or more", tuple(few)
+    yield Diagnostic(
+        "{count} measurements are too few for reliable errors",
+        tuple(few),
+        found={"count": bins.count},
+        changes=(raising("run.sweeps", to=wider),),
     )
 
 
@@ -75,13 +78,17 @@ def judge_bins(record: Record, verdict: Verdict) -> Binned:
     for name in unseen:
         unknown = summaries[name].mean * np.nan
         summaries[name] = summaries[name]._replace(error=unknown, tau=unknown)
-    unmet = Doubt(
-        "worms have met its operators too rarely, so the value is far too small or far too large; raise run.eta or "
-        "run.sweeps, or take two-point functions from run.eta = 0",
+    unmet = Diagnostic(
+        "worms have met its operators too rarely, so the value is far too small or far too large",
         tuple(unseen),
+        changes=(
+            raising("run.eta"),
+            raising("run.sweeps"),
+            Change("run.eta", "take two-point functions from {key} = {value}", 0),
+        ),
     )
-    doubts = first_reasons([unmet, *_doubts(record, verdict, summaries)], list(summaries))
-    converged = {name: all(name not in doubt.names for doubt in doubts) for name in summaries}
+    diagnostics = first_reasons([unmet, *_diagnostics(record, verdict, summaries)], list(summaries))
+    converged = {name: all(name not in each.names for each in diagnostics) for name in summaries}
     correlators, largest = (
         {},
         max(job._hamiltonian.site_types.largest_value, job._hamiltonian.site_types.largest_element),
@@ -91,4 +98,4 @@ def judge_bins(record: Record, verdict: Verdict) -> Binned:
         if converged[name]:  # a particle that the run has missed would change each factor
             error = math.hypot(error, len(factors) * largest ** (len(factors) - 1) * verdict.unseen("density"))
         correlators[name] = Estimate(mean, error, tau * job.measure.every, converged[name])
-    return Binned(summaries, converged, correlators, doubts)
+    return Binned(summaries, converged, correlators, diagnostics)

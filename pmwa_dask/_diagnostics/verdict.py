@@ -1,7 +1,7 @@
 """A point's estimates, and every reason that keeps one of them from being converged.
 
-Each test is a function that yields doubts. A value is converged if no doubt names it, so none is flagged without a
-warning that says why.
+Each test is a function that yields diagnostics. A value is converged if none of them names it, so none is flagged
+without a warning that says why.
 """
 
 import itertools
@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pmwa_dask._diagnostic import Change, Diagnostic, raising
 from pmwa_dask._diagnostics import rare_events, starts
 from pmwa_dask._diagnostics.targets import is_bounded_by_target
 from pmwa_dask._estimates import field_tuning
@@ -64,16 +65,10 @@ BIASED_PATHS = (
     "release 0.3.0 or an earlier one began this point, and with a potential or a weak hopping its heads could not "
     "reach every state; run it again in a new store, with --start-from to keep what was gained"
 )
+_MORE_SWEEPS = raising("run.sweeps")
+_MORE_WORMS = raising("run.eta")
 
-
-class Doubt(NamedTuple):
-    """With no names, it is about the chain as a whole: every value, and the arrays too."""
-
-    reason: str
-    names: tuple[str, ...] = ()
-
-    def __str__(self) -> str:
-        return f"{', '.join(self.names) or 'nothing is converged'}: {self.reason}"
+Doubt = Diagnostic
 
 
 class Bias(NamedTuple):
@@ -83,12 +78,12 @@ class Bias(NamedTuple):
     bias: float  # a bound on what all such runs share, such as the fault of a variance's correction for its length
 
 
-def first_reasons(doubts: Iterable[Doubt], names: list[str]) -> list[Doubt]:
-    """Each of these names only in the first doubt that has it, and in their order."""
+def first_reasons(diagnostics: Iterable[Diagnostic], names: list[str]) -> list[Diagnostic]:
+    """Each of these names only in the first diagnostic that has it, and in their order."""
     kept = []
-    for reason, doubted in doubts:
-        if fresh := tuple(name for name in names if name in doubted):
-            kept.append(Doubt(reason, fresh))
+    for diagnostic in diagnostics:
+        if fresh := tuple(name for name in names if name in diagnostic.names):
+            kept.append(replace(diagnostic, names=fresh))
             names = [name for name in names if name not in fresh]
     return kept
 
@@ -97,9 +92,15 @@ def _keeps_sign(side: Series) -> bool:
     return bool(side.min() > NEGLIGIBLE or side.max() < -NEGLIGIBLE)
 
 
-def _state(state: starts.State) -> str:
-    order = f", staggered order {state['staggered_order']:.2g}" if abs(state.get("staggered_order", 0)) > 0.1 else ""
-    return f"density {state['density']:.3g}{order} and energy {state['energy']:.4g}"
+def _state(slot: str, state: starts.State) -> str:
+    """The part of a cause that shows the state which was found under that name."""
+    order = ", staggered order {STATE[staggered_order]:.2g}" if abs(state.get("staggered_order", 0)) > 0.1 else ""
+    return ("{name[density]} {STATE[density]:.3g}" + order + " and energy {STATE[energy]:.4g}").replace("STATE", slot)
+
+
+def _look_alike(first: starts.State, second: starts.State) -> bool:
+    shown = {str(Diagnostic(_state("state", state), found={"state": state})) for state in (first, second)}
+    return len(shown) == 1
 
 
 def _source_of(finding: starts.Finding) -> str:
@@ -128,8 +129,8 @@ class Verdict:
         """The longest autocorrelation time that the chain shows, in sweeps."""
         zeros = [name for name in given if self._sweeps and SCALARS[name].is_zero(self._job._hamiltonian)]
         self._names = [name for name in given if name in names]
-        self._own_doubts = [
-            Doubt(reasons[name], (name,)) for name in self._names if reasons[name] and name not in zeros
+        self._of_estimators = [
+            Diagnostic(reasons[name], (name,)) for name in self._names if reasons[name] and name not in zeros
         ]
         self._series = {name: every[name] for name in self._names if name in every and name not in zeros}
         self._zeros, self._estimators = zeros, estimators
@@ -140,23 +141,29 @@ class Verdict:
         self._findings = [starts.Finding(**found) for found in record.status.pilots.get("findings", ())]
 
     @cached_property
-    def doubts(self) -> list[Doubt]:
+    def diagnostics(self) -> list[Diagnostic]:
         """One that is about the whole chain makes those about single values needless."""
         if self._sweeps < FEWEST_SWEEPS:
-            return [Doubt(f"{self._sweeps} sweeps are too few for errors; raise run.sweeps to {FEWEST_SWEEPS} or more")]
+            too_few = Diagnostic(
+                "{sweeps} sweeps are too few for errors",
+                found={"sweeps": self._sweeps},
+                changes=(raising("run.sweeps", to=FEWEST_SWEEPS),),
+                whole_chain=True,
+            )
+            return [too_few]
         if whole := [*self._other_states(), *self._hindered(), *self._unexplored(), *self._mistuned(), *self._frozen()]:
-            return [*whole, *self._drifting(fewest_events=0)]
+            return [*(replace(each, whole_chain=True) for each in whole), *self._drifting(fewest_events=0)]
         tests = self._drifting, self._one_sided, self._stale, self._slow, self._rare, self._impossible
-        return first_reasons([*self._own_doubts, *(doubt for test in tests for doubt in test())], self._names)
+        return first_reasons([*self._of_estimators, *(each for test in tests for each in test())], self._names)
 
     @property
     def sound(self) -> bool:
         """Whether the chain as a whole can be trusted."""
-        return all(doubt.names for doubt in self.doubts)
+        return not any(each.whole_chain for each in self.diagnostics)
 
     @cached_property
     def estimates(self) -> dict[str, Estimate]:
-        doubted, found = {name for doubt in self.doubts for name in doubt.names}, {}
+        doubted, found = {name for each in self.diagnostics for name in each.names}, {}
         for name, value in self._found.items():
             converged = self.sound and name not in doubted
             if converged:
@@ -168,39 +175,43 @@ class Verdict:
 
     def biases(self) -> dict[str, Bias]:
         """For the values whose mean can be trusted, even if its error cannot."""
-        biased = {name for doubt in (*self._own_doubts, *self._one_sided(), *self._stale()) for name in doubt.names}
+        biased = {name for each in (*self._of_estimators, *self._one_sided(), *self._stale()) for name in each.names}
         early, found = max(1, self._sweeps // 4), dict.fromkeys(self._zeros, Bias(0.0, 0.0))
         for name, series in self._series.items():
             drift = float(series[:, :early].mean() - series.mean()) * early / max(self._sweeps - early, 1)
             found[name] = Bias(drift, UNSURE * self._estimators[name].bias / SKEWED)
         return {name: bias for name, bias in found.items() if self.sound and name not in biased}
 
-    def _other_states(self) -> Iterator[Doubt]:
+    def _other_states(self) -> Iterator[Diagnostic]:
         """The pilot that ended lowest in energy speaks for all."""
         if not (stuck := [finding for finding in self._findings if finding.stuck]):
             return
         finding, layout = min(stuck, key=lambda found: found.theirs["energy"]), self._job._layout
         size = tuple(self._record.status.pilots["size"])
-        where = f"on {'x'.join(map(str, size))} cells, " * (size != self._job.lattice.size)
-        if finding.start == starts.SMALL_COPY:
-            cure = "this lattice may be held in one phase, or keep defects, so compare runs from other run.initial"
-        elif layout.divided[TIME]:
-            cure = "walls in time hold particles back, so divide space alone, or raise run.eta"
-        elif finding.start == starts.UNHINDERED:
-            cure = 'use run.update = "strings" with fewer domains and tiles, or raise run.eta'
-        else:
-            cure = (
-                "no update has passed between these states. Raise run.sweeps or run.eta, or lower run.beta; at a "
-                "first-order transition, compare the free energies of runs from each run.initial"
-            )
-        theirs = _state(finding.theirs)
-        if theirs == _state(finding.ours):
+        where = "on {size} cells, " if size != self._job.lattice.size else ""
+        theirs, ours = _state("theirs", finding.theirs), _state("ours", finding.ours)
+        if _look_alike(finding.theirs, finding.ours):
             theirs += " with other fluctuations"
-        yield Doubt(
-            f"{where}{_source_of(finding)} ends at {theirs}, and "
-            f"{'one from the start of this run' if where and finding.start != starts.SMALL_COPY else 'this run'} at "
-            f"{_state(finding.ours)}; {cure}"
-        )
+        run = "one from the start of this run" if where and finding.start != starts.SMALL_COPY else "this run"
+        cause = f"{where}{_source_of(finding)} ends at {theirs}, and {run} at {ours}"
+        changes: tuple[Change, ...]
+        if finding.start == starts.SMALL_COPY:
+            cause += "; this lattice may be held in one phase, or keep defects"
+            changes = (Change("run.initial", "compare runs from other {key}"),)
+        elif layout.divided[TIME]:
+            changes = (
+                Change("parallel.domains", "walls in time hold particles back, so divide space alone"),
+                _MORE_WORMS,
+            )
+        elif finding.start == starts.UNHINDERED:
+            changes = Change("run.update", 'use {key} = "strings" with fewer domains and tiles'), _MORE_WORMS
+        else:
+            cause += ", and no update has passed between these states"
+            compare = Change(
+                "run.initial", "at a first-order transition compare the free energies of runs from each {key}"
+            )
+            changes = _MORE_SWEEPS, _MORE_WORMS, Change("run.beta", "lower {key}"), compare
+        yield Diagnostic(cause, found={"size": size, "theirs": finding.theirs, "ours": finding.ours}, changes=changes)
 
     @property
     def _is_checked_in_part(self) -> bool:
@@ -208,75 +219,89 @@ class Verdict:
         job, size = self._job, tuple(self._record.status.pilots["size"])
         return size != job.lattice.size and job.model.potential is not None and may_be_glassy(job._ensemble)
 
-    def _hindered(self) -> Iterator[Doubt]:
+    def _hindered(self) -> Iterator[Diagnostic]:
         status, tiles = self._record.status, math.prod(self._job._layout.tiles)
         if not status.pilots:
-            yield Doubt("the run has not yet been checked against other starts; let it go on")
+            yield Diagnostic("the run has not yet been checked against other starts; let it go on")
         elif self._is_checked_in_part:
-            yield Doubt(
+            yield Diagnostic(
                 "with this model.potential any part of the lattice could freeze, and it is too large to be checked "
-                "against other starts as a whole; use a smaller lattice.size or run.beta"
+                "against other starts as a whole",
+                changes=(Change("lattice.size", "use a smaller {key}"), Change("run.beta", "lower {key}")),
             )
         if not status.settled:
-            yield Doubt(
-                f"the chain had not settled after {status.thermalization} sweeps of automatic thermalisation; "
-                "set run.thermalization higher, or raise run.eta"
+            yield Diagnostic(
+                "the chain had not settled after {sweeps} sweeps of automatic thermalisation",
+                found={"sweeps": status.thermalization},
+                changes=(Change("run.thermalization", "set {key} higher"), _MORE_WORMS),
             )
-        yield from map(Doubt, self._job._update.doubts(status.update))
+        yield from self._job._update.diagnostics(status.update)
         worms = float(self._record.measured["worms"].mean())
         if self._job.run.eta and tiles > 1 and worms < STARVED_WORMS * tiles:
-            yield Doubt(
-                f"with {worms:.2g} worms in all, the chain can miss rare states, because only worms lead past "
-                "walls; raise run.eta, or use one domain of one tile"
+            yield Diagnostic(
+                "with {worms:.2g} worms in all, the chain can miss rare states, because only worms lead past walls",
+                found={"worms": worms},
+                changes=(_MORE_WORMS, Change("parallel.domains", "use one domain of one tile")),
             )
         if self._is_held and self._job._layout.has_walls and self._job._hamiltonian.lattice.sites <= WHOLE_SITES:
-            yield Doubt(
+            yield Diagnostic(
                 "walls held the chain in one of two phases that are each other's mirror image, and on so small a "
-                "lattice the states between them have weight; one domain of one tile at any winding visits them"
+                "lattice the states between them have weight",
+                changes=(Change("parallel.domains", "one domain of one tile at any winding visits them"),),
             )
 
-    def _frozen(self) -> Iterator[Doubt]:
+    def _frozen(self) -> Iterator[Diagnostic]:
         """Each flow that is held fixed takes up to T/2 from the energy."""
         job, layout = self._job, self._job._layout
         if job.run.eta or not (any(layout.divided) and (job.model.dilution or job.lattice.kind == "custom")):
             return
         shift = frozen_by_tiles(job._hamiltonian, layout.free_widths) / (2 * job.run.beta)
         if shift and not shift < HARMLESS * mean_and_error(self._record.measured["energy"])[1]:
-            yield Doubt(
+            yield Diagnostic(
                 "at run.eta = 0 the walls freeze the flow round holes in the lattice that are wider than a tile, which "
-                f"may shift the energy by {shift:.1g}; use fewer parallel.tiles and domains, or eta > 0"
+                "may shift the energy by {shift:.1g}",
+                found={"shift": shift},
+                changes=(Change("parallel.tiles", "use fewer {key} and domains"), Change("run.eta", "eta > 0")),
             )
 
-    def _mistuned(self) -> Iterator[Doubt]:
+    def _mistuned(self) -> Iterator[Diagnostic]:
         job = self._record.asked
         if (wanted := job._ensemble.density) is None:
             return
         (field, key, _), (mean, error, _) = job._kind.filling, mean_and_error(self._record.measured["density"])
         if abs(mean - wanted) > field_tuning.WIDEST_MISS * field_tuning.room_of(job) + 3 * np.nan_to_num(error):
-            yield Doubt(
-                f"the tuned {field} gives {mean:.4g}, and model.{key} is {wanted:.4g}; raise run.thermalization, or if "
-                f"two phases coexist there, fix run.{job._kind.filling.total}"
+            yield Diagnostic(
+                "the tuned {field} gives {mean:.4g}, and model.{key} is {wanted:.4g}",
+                found={"field": field, "mean": mean, "key": key, "wanted": wanted},
+                changes=(
+                    raising("run.thermalization"),
+                    Change(f"run.{job._kind.filling.total}", "if two phases coexist there, fix {key}"),
+                ),
             )
 
-    def _too_short(self, tau: float) -> str:
-        return (
-            f"{self._sweeps} sweeps are too few for an autocorrelation time of {tau:.2g} or more, so the error may be "
-            f"too small; raise run.sweeps to {2 * sweeps_needed(tau, self._record.replicas)} or more"
+    def _too_short(self, tau: float, names: tuple[str, ...] = ()) -> Diagnostic:
+        return Diagnostic(
+            "{sweeps} sweeps are too few for an autocorrelation time of {tau:.2g} or more, so the error may be too "
+            "small",
+            names,
+            found={"sweeps": self._sweeps, "tau": tau},
+            changes=(raising("run.sweeps", to=2 * sweeps_needed(tau, self._record.replicas)),),
         )
 
-    def _unexplored(self) -> Iterator[Doubt]:
+    def _unexplored(self) -> Iterator[Diagnostic]:
         if self._sweeps < UNEXPLORED_IN_TAUS * self.slowest:
-            yield Doubt(self._too_short(self.slowest))
+            yield self._too_short(self.slowest)
 
-    def _drifting(self, fewest_events: int = MANY_EVENTS) -> Iterator[Doubt]:
+    def _drifting(self, fewest_events: int = MANY_EVENTS) -> Iterator[Diagnostic]:
         """A rare event early in a run looks like a drift, and a steep drift like one event."""
         steady = self._series | self._uncontrolled
         names = [n for n in self._series if is_drifting(steady[n]) and self._events[n] >= fewest_events]
         again = self._record.status.thermalization + self._sweeps
         if names:
-            yield Doubt(
-                f"still drifting, so the mean may be biased; run again with run.thermalization = {again} or more",
+            yield Diagnostic(
+                "still drifting, so the mean may be biased",
                 tuple(names),
+                changes=(Change("run.thermalization", "run again with {key} = {value} or more", again),),
             )
 
     @cached_property
@@ -287,7 +312,7 @@ class Verdict:
             self._record.measured["density"] - densities_of(job._hamiltonian).middle
         )
 
-    def _one_sided(self) -> Iterator[Doubt]:
+    def _one_sided(self) -> Iterator[Diagnostic]:
         """Pilots do not tell two states apart that a symmetry turns into each other."""
         job, raw = self._job, self._record.measured
         middles = densities_by_site(job._hamiltonian) if swaps_particles(job._ensemble) else {}
@@ -299,19 +324,20 @@ class Verdict:
             sides += [first - second for first, second in itertools.combinations(group, 2)]
         names = [name for name in self._names if name in by_site.NAMES] if any(map(_keeps_sign, sides)) else []
         if self._is_held:
-            yield Doubt(f"{_ONE_SIDED}; one domain of one tile visits both", ("density", *names))
+            undivided = Change("parallel.domains", "one domain of one tile visits both")
+            yield Diagnostic(_ONE_SIDED, ("density", *names), changes=(undivided,))
         elif names:
-            yield Doubt(_ONE_SIDED, tuple(names))
+            yield Diagnostic(_ONE_SIDED, tuple(names))
 
-    def _stale(self) -> Iterator[Doubt]:
+    def _stale(self) -> Iterator[Diagnostic]:
         if self.has_biased_paths:
-            yield Doubt(BIASED_PATHS, ("order_susceptibility",))
+            yield Diagnostic(BIASED_PATHS, ("order_susceptibility",))
 
     @cached_property
     def has_biased_paths(self) -> bool:
         return self._record.status.inherited and had_vanishing_weights(self._job._hamiltonian)
 
-    def _slow(self) -> Iterator[Doubt]:
+    def _slow(self) -> Iterator[Diagnostic]:
         """Values whose own autocorrelation time is too long, and those that follow a mode which is that slow."""
         replicas = self._record.replicas
         taus = {name: found.tau for name, found in self._found.items() if not math.isnan(found.tau)}
@@ -320,7 +346,7 @@ class Verdict:
                 coupled = [name for name in taus if shared_variance(self._series[name], mode, tau) > COUPLED]
                 taus |= {name: max(tau, taus[name]) for name in coupled}
         if short := {name: tau for name, tau in taus.items() if self._sweeps < sweeps_needed(tau, replicas)}:
-            yield Doubt(self._too_short(max(short.values())), tuple(short))
+            yield self._too_short(max(short.values()), tuple(short))
 
     @cached_property
     def _events(self) -> dict[str, float]:
@@ -377,27 +403,38 @@ class Verdict:
             errors[name] = error if stands or corrected or bounded else math.nan
         return errors
 
-    def _rare(self) -> Iterator[Doubt]:
+    def _rare(self) -> Iterator[Diagnostic]:
         """Values that rest on a few events, or that a few more would move."""
         names, job = tuple(name for name, error in self._errors.items() if math.isnan(error)), self._job
         for event, shifts in self._shifts:
             if isinstance(found := event.cause, starts.Finding):
-                yield Doubt(
-                    f"{_source_of(found)} stayed for {found.sweeps} sweeps at {_state(found.theirs)}, and one visit "
-                    "to that state would move the value by about its error; raise run.sweeps",
+                yield Diagnostic(
+                    f"{_source_of(found)} stayed for {{sweeps}} sweeps at {_state('theirs', found.theirs)}, and one "
+                    "visit to that state would move the value by about its error",
                     tuple(name for name in self._found if self._unseen(name, event, shifts)),
+                    found={"sweeps": found.sweeps, "theirs": found.theirs},
+                    changes=(_MORE_SWEEPS,),
                 )
         kinds = "kinks, windings, " * bool(job._hamiltonian.hopping) + "worms, " * bool(job.run.eta)
-        fewer_tiles = ", or use fewer tiles" * (not job.run.eta and math.prod(job._layout.tiles) > 1)
-        yield Doubt(
-            f"too few rare events ({kinds}thermal particles or domain walls) have occurred to give an error; "
-            f"raise run.sweeps{' or run.eta' * bool(job.run.eta and 'worms' in names)}{fewer_tiles}",
+        changes = [_MORE_SWEEPS]
+        if job.run.eta and "worms" in names:
+            changes.append(_MORE_WORMS)
+        if not job.run.eta and math.prod(job._layout.tiles) > 1:
+            changes.append(Change("parallel.tiles", "use fewer tiles"))
+        yield Diagnostic(
+            f"too few rare events ({kinds}thermal particles or domain walls) have occurred to give an error",
             names,
+            changes=tuple(changes),
         )
 
-    def _impossible(self) -> Iterator[Doubt]:
+    def _impossible(self) -> Iterator[Diagnostic]:
         """A variance that is low by chance has a low error too, and so can lie many errors below any possible value."""
         for name, found in self._found.items():
             possible = range_of(self._job._simulation, name, self._job.run.eta)
             if abs(found.mean - possible.nearest(found.mean)) > OUT_OF_RANGE * self._errors[name] + NEGLIGIBLE:
-                yield Doubt(f"the true value is {possible}, and the mean is far from that; raise run.sweeps", (name,))
+                yield Diagnostic(
+                    "the true value is {possible}, and the mean is far from that",
+                    (name,),
+                    found={"possible": str(possible)},
+                    changes=(_MORE_SWEEPS,),
+                )

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from pmwa_dask._diagnostic import Diagnostic
 from pmwa_dask._diagnostics.advice import misfit_order
-from pmwa_dask._diagnostics.verdict import DECLINED, Doubt
+from pmwa_dask._diagnostics.verdict import DECLINED
 from pmwa_dask._estimates.arrays import Summary
 from pmwa_dask._exact.correlations import ExactCorrelations
 from pmwa_dask._exact.field import exact_field
@@ -60,7 +61,7 @@ def diagonalise(asked: Job) -> Analysed:
     values |= {correlator.name: exact_correlator(correlator, exact) for correlator in job.measure.correlators}
     estimates = {name: Estimate(float(value), 0.0, 0.0, True) for name, value in values.items()}
     declined = {name: DECLINED for name, scalar in scalars.items() if not scalar.exact}
-    too_small = Doubt(
+    too_small = Diagnostic(
         "a lattice that can be diagonalised is too small to show them", tuple(spoken_names(job, declined))
     )
     arrays = {name: ARRAYS[name].exact(exact) for name in job.measure.arrays}

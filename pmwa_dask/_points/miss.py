@@ -85,7 +85,7 @@ class Miss:
         return -self.mean / self.compressibility.mean if self.fixes_field else 0.0
 
     @property
-    def step_doubt(self) -> float:
+    def step_systematic(self) -> float:
         """The part of that step's error which the noise of the density does not explain."""
         share = math.hypot(self.compressibility.error / self.compressibility.mean, self.bend)
         return share * self.reach / self.compressibility.mean
@@ -94,7 +94,7 @@ class Miss:
     def step_error(self) -> float:
         if not self.fixes_field:
             return math.nan
-        return math.hypot(self.density.error / self.compressibility.mean, self.step_doubt)
+        return math.hypot(self.density.error / self.compressibility.mean, self.step_systematic)
 
     @property
     def step_reach(self) -> float:

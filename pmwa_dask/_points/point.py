@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from pmwa_dask._diagnostics.advice import advice_for
 from pmwa_dask._diagnostics.binned import Binned, judge_bins
-from pmwa_dask._diagnostics.verdict import Bias, Doubt, Verdict
+from pmwa_dask._diagnostics.verdict import Bias, Verdict
 from pmwa_dask._estimates.arrays import Summary, independent_width, means_in_bins
 from pmwa_dask._estimates.jump import jump_of
 from pmwa_dask._job.job import Job
@@ -124,20 +124,29 @@ def _biases(verdict: Verdict, binned: Binned) -> dict[str, Bias]:
 
 def analyse(record: Record) -> Analysed:
     job, status, verdict = record.job, record.status, Verdict(record)
-    binned, scalars, doubts, series = judge_bins(record, verdict), verdict.estimates, verdict.doubts, record.measured
+    binned, scalars, diagnostics, series = (
+        judge_bins(record, verdict),
+        verdict.estimates,
+        verdict.diagnostics,
+        record.measured,
+    )
     biases, reweighted = _biases(verdict, binned) if status.sweeps else {}, None
     if reweighting := Reweighting.of(record, verdict):
         reweighted = ReweightedBins(record, reweighting, binned, verdict.slowest)
-        binned, scalars, doubts = reweighted.binned, reweighting.estimates, [*doubts, *reweighting.doubts]
+        binned, scalars, diagnostics = (
+            reweighted.binned,
+            reweighting.estimates,
+            [*diagnostics, *reweighting.diagnostics],
+        )
         series |= reweighting.parts
         biased = reweighting.biased(biases, [*reweighting.with_field, *reweighted.with_field])
         biases = {name: bias for name, bias in biases.items() if name not in biased}
     estimates = scalars | binned.correlators
     as_sampled = estimates | {"density": verdict.estimates["density"]}  # advice weighs effects against its error
-    found = [*map(str, doubts), *advice_for(record, as_sampled)] if status.sweeps else []
+    found = [*map(str, diagnostics), *advice_for(record, as_sampled)] if status.sweeps else []
     warnings = [*record.warnings, *(in_words_of(job.model.kind, warning) for warning in found)]
     if record.finished:
-        warnings += [str(Doubt(why, tuple(spoken_names(job, dict.fromkeys(names))))) for why, names in binned.doubts]
+        warnings += [in_words_of(job.model.kind, str(each)) for each in binned.diagnostics]
     if status.reached and any("raise run." in warning for warning in warnings):
         warnings.append("the run stopped at run.target_error, so tighten or remove that to get more sweeps")
     parameters = record.asked.to_dict()
@@ -162,5 +171,5 @@ def analyse(record: Record) -> Analysed:
         field_miss=reweighting.miss.step_reach if reweighting else 0.0,
         parts={name: (series[ratio.top].mean(), series[ratio.bottom].mean()) for name, ratio in ratios.items()},
         biases=spoken_names(job, biases),
-        too_short=[in_words_of(job.model.kind, str(each)) for each in doubts if {*each.names} & {*biases}],
+        too_short=[in_words_of(job.model.kind, str(each)) for each in diagnostics if {*each.names} & {*biases}],
     )

@@ -113,11 +113,11 @@ class ReweightedBins:
 
     @cached_property
     def binned(self) -> Binned:
-        arrays, converged, correlators, doubts = self._binned
+        arrays, converged, correlators, diagnostics = self._binned
         arrays = {name: self._summary(name, each, self._times(name, each.mean.shape)) for name, each in arrays.items()}
         trusted = [name for name in converged if converged[name]]
-        more = first_reasons(self._reweighting.doubts_about(trusted, self.with_field), trusted)
-        converged = {name: converged[name] and all(name not in doubt.names for doubt in more) for name in converged}
+        more = first_reasons(self._reweighting.diagnose(trusted, self.with_field), trusted)
+        converged = {name: converged[name] and all(name not in each.names for each in more) for name in converged}
         if correlators:
             every = self._record.job.measure.every
             together = Summary(*np.transpose([(c.mean, c.error, c.tau / every) for c in correlators.values()]))
@@ -126,4 +126,4 @@ class ReweightedBins:
                 name: replace(found, mean=float(mean), error=float(error), converged=converged[name])
                 for (name, found), mean, error in zip(correlators.items(), moved.mean, moved.error, strict=True)
             }
-        return Binned(arrays, converged, correlators, [*doubts, *more])
+        return Binned(arrays, converged, correlators, [*diagnostics, *more])

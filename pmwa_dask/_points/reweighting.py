@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmwa_dask._diagnostics.verdict import Doubt, Verdict
+from pmwa_dask._diagnostic import Change, Diagnostic, raising
+from pmwa_dask._diagnostics.verdict import Verdict
 from pmwa_dask._estimates.controls import plain_series
 from pmwa_dask._estimates.estimators import Estimator, estimators_of
-from pmwa_dask._job.kinds import spoken
 from pmwa_dask._observables import SCALARS
 from pmwa_dask._observables.density import within_sweeps
 from pmwa_dask._observables.family import Measured
@@ -118,44 +118,48 @@ class Reweighting:
         if name == "specific_heat":  # the variance of an energy that has the field in it
             energy, beta = self.slopes["energy_with_source"], self._job.run.beta
             slope, slope_error = slope - 2 * beta * energy.value, math.hypot(slope_error, 2 * beta * energy.error)
-        doubts = [math.hypot(slope_error, slope * miss.bend) * miss.reach]
+        errors = [math.hypot(slope_error, slope * miss.bend) * miss.reach]
         if miss.fixes_field:
-            doubts.append(self._unknown_rate(name, found.mean) * miss.step_reach)
+            errors.append(self._unknown_rate(name, found.mean) * miss.step_reach)
         if miss.fixes_field and name in ENERGIES:  # they have the term -mu n
             slope -= self._wanted / miss.compressibility.mean
-            doubts.append(self._wanted * miss.step_doubt)
+            errors.append(self._wanted * miss.step_systematic)
         slowest = self._verdict.slowest
         moved = estimate(ratios.get(name, series - slope * miss.excess), slowest)
-        doubts.append(_beyond(found.error, estimate(series, slowest).error))
-        doubts.append(slope * _beyond(miss.density.error, estimate(miss.excess, slowest).error))
-        error = math.hypot(np.nan_to_num(moved.error), *doubts)
+        errors.append(_beyond(found.error, estimate(series, slowest).error))
+        errors.append(slope * _beyond(miss.density.error, estimate(miss.excess, slowest).error))
+        error = math.hypot(np.nan_to_num(moved.error), *errors)
         return replace(found, mean=moved.mean, error=error if math.isfinite(found.error) else math.nan)
 
-    def doubts_about(self, every: Collection[str], with_field: Collection[str]) -> Iterator[Doubt]:
+    def diagnose(self, every: Collection[str], with_field: Collection[str]) -> Iterator[Diagnostic]:
         """For some values, and those of them that have the field in their definition."""
-        (field, key, total), miss = self._job._kind.filling, self.miss
+        filling, miss = self._job._kind.filling, self.miss
+        keys = {"field": filling.field, "key": filling.mean}
+        canonical = Change(f"run.{filling.total}", "fix {key}")
         if miss.is_too_far:
-            yield Doubt(
-                f"the tuned {field} gives {self._wanted + miss.mean:.6g}, too far from model.{key} = "
-                f"{self._wanted:.6g} to correct for; raise run.thermalization, or fix run.{total}",
+            yield Diagnostic(
+                "the tuned {field} gives {mean:.6g}, too far from model.{key} = {wanted:.6g} to correct for",
                 tuple(every),
+                found={**keys, "mean": self._wanted + miss.mean, "wanted": self._wanted},
+                changes=(raising("run.thermalization"), canonical),
             )
         elif not miss.fixes_field:
-            yield Doubt(
-                f"this depends on {field}, which model.{key} does not fix, as on a plateau; give model.{field} in its "
-                f"place, or fix run.{total}",
+            yield Diagnostic(
+                "this depends on {field}, which model.{key} does not fix, as on a plateau",
                 tuple(with_field),
+                found=keys,
+                changes=(Change(f"model.{filling.field}", "give {key} in its place"), canonical),
             )
         elif not miss.density.converged:
-            density = spoken("density", self._job.model.kind)
-            yield Doubt(f"this depends on {field}, so it is not converged until {density} is", tuple(with_field))
+            cause = "this depends on {field}, so it is not converged until {name[density]} is"
+            yield Diagnostic(cause, tuple(with_field), found=keys)
 
     @cached_property
-    def doubts(self) -> list[Doubt]:
+    def diagnostics(self) -> list[Diagnostic]:
         """About the values that the verdict has found converged."""
         converged = [name for name, found in self._verdict.estimates.items() if found.converged]
-        found = self.doubts_about(converged, [name for name in converged if name in self.with_field])
-        return [doubt for doubt in found if doubt.names]
+        found = self.diagnose(converged, [name for name in converged if name in self.with_field])
+        return [each for each in found if each.names]
 
     def biased(self, every: Collection[str], with_field: Collection[str]) -> Collection[str]:
         """Those of the values that no number of such runs would make right."""
@@ -173,8 +177,8 @@ class Reweighting:
                 if not SCALARS[name].is_zero(self._job._hamiltonian) and math.isfinite(found[name].mean):
                     found[name] = self._moved(name, series, ratios)
             found["density"] = replace(found["density"], mean=self._wanted, error=0.0)
-        doubted = {name for doubt in self.doubts for name in doubt.names}
-        return {name: replace(each, converged=each.converged and name not in doubted) for name, each in found.items()}
+        flagged = {name for each in self.diagnostics for name in each.names}
+        return {name: replace(each, converged=each.converged and name not in flagged) for name, each in found.items()}
 
 
 def reported(record: Record, names: Collection[str]) -> dict[str, Estimate]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from pmwa_dask._diagnostic import Diagnostic
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._simulation.layout import Layout
 from pmwa_dask._simulation.measurements import Measurements
@@ -38,5 +39,8 @@ class UpdateTraits:
         return (0.0,)
 
     def doubts(self, state: State) -> Iterable[str]:
-        """Reasons to trust nothing that the chain has measured."""
         return ()
+
+    def diagnostics(self, state: State) -> Iterable[Diagnostic]:
+        """Reasons to trust nothing that the chain has measured."""
+        return map(Diagnostic, self.doubts(state))
