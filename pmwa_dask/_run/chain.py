@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pmwa_dask._checkpoints import retune, system_of
+from pmwa_dask._checkpoints import system_of
 from pmwa_dask._diagnostics import targets, thermalization
 from pmwa_dask._estimates import controls, field_tuning
 from pmwa_dask._host.clock import awake
@@ -19,6 +19,7 @@ from pmwa_dask._observables.probed import Correlations
 from pmwa_dask._observables.sums import all_sums
 from pmwa_dask._parallel.executors import Executor
 from pmwa_dask._points.reweighting import reported
+from pmwa_dask._run.on_workers import retune
 from pmwa_dask._run.other_starts import check_other_starts
 from pmwa_dask._simulation.update_traits import Setting
 from pmwa_dask._store.record import Record

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import importlib.util
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -49,6 +49,16 @@ class Options:
     stop: Stop
     checkpoint_every: float
     progress: bool
+
+
+def _updates_of(jobs: Iterable[Job]) -> set[Update]:
+    """With those that their checks from other starts use."""
+    updates = set()
+    for job in jobs:
+        updates.add(job._update)
+        if (job.run.sweeps or 0) >= FEWEST_SWEEPS:
+            updates.add(job.replace({"run.update": with_closed_loops(job._update)})._update)
+    return updates
 
 
 class _Launch:
@@ -105,12 +115,12 @@ class _Launch:
         if self.connection is None:
             return InProcess()
 
-        from pmwa_dask._checkpoints import prepare_worker, system_of
+        from pmwa_dask._checkpoints import system_of
         from pmwa_dask._parallel.on_dask import OnDask
-        from pmwa_dask._planning.warm_up import warm_up
+        from pmwa_dask._run.on_workers import prepare_worker
 
         grain = plan.grain if self.options.grain == "auto" else self.options.grain
-        prepare = functools.partial(prepare_worker, stores, functools.partial(warm_up, plan.job._update))
+        prepare = functools.partial(prepare_worker, stores, plan.job._update)
         return OnDask(self.connection, system_of(plan.job), grain, lanes, prepare)
 
     def run(self, jobs: Mapping[int, Job], stored: list[StoredPoint], writer: Writer | None) -> dict[int, Record]:
@@ -136,9 +146,7 @@ class _Launch:
             self.progress.note(line)
         if len(stored) > 1:
             self.progress.note(f"{len(plans)} of {len(stored)} points to run")
-        long = [job for job in jobs.values() if (job.run.sweeps or 0) >= FEWEST_SWEEPS]
-        piloted = [job.replace({"run.update": with_closed_loops(job._update)}) for job in long]
-        self._compile({job._update for job in (*jobs.values(), *piloted)})
+        self._compile(_updates_of(jobs.values()))
         if self.connection and len(plans) > 1:
             with contextlib.suppress(WorkerLost):  # a runner tries again
                 self.connection()  # here, because only the main thread can keep signals from new workers
@@ -163,14 +171,25 @@ class _Launch:
             raise Stopped(f"stopped by {self.stop.reason} before any new sweep")
         return records
 
+    def check_finished(self, records: Sequence[Record], writer: Writer | None) -> None:
+        """Check from other starts each finished point that still lacks that, and save each outcome as it comes.
+
+        Its run had no time left for the checks, or it was made by a release whose checks do not count.
+        """
+        unchecked = {i: record for i, record in enumerate(records) if record.finished and record.awaits_other_starts}
+        if not unchecked:
+            return
+        from pmwa_dask._run.other_starts import check_other_starts
+
+        self._compile(_updates_of(record.job for record in unchecked.values()))
+        self.progress.note(f"checking {len(unchecked)} of {len(records)} points from other starts")
+        for index, record in unchecked.items():
+            check_other_starts(record)
+            if writer:
+                writer.keep_other_starts(index, record)
+
 
 def checked(records: list[Record]) -> list[Record]:
-    """Run the pilots of points whose run had no time for its last ones, or was made by a release that had fewer."""
-    for record in records:
-        if record.awaits_other_starts and (record.finished or record.status.inherited or record.lacks_annealed_starts):
-            from pmwa_dask._run.other_starts import check_other_starts
-
-            check_other_starts(record)
     return records
 
 
@@ -215,12 +234,8 @@ def launch(points: Sequence[Job], seed: int | None, store: Path | None, options:
             records.get(index) or (reader.record(index, point) if reader else Record(point.job))
             for index, point in enumerate(stored)
         ]
-        unchecked = {index: record for index, record in enumerate(found) if record.awaits_other_starts}
-        found, is_done = checked(found), all(found[index].finished for index in jobs)
-        if writer and (
-            late := {index: record for index, record in unchecked.items() if not record.awaits_other_starts}
-        ):
-            writer.keep_other_starts(late)
+        state.check_finished(found, writer)
+        is_done = all(found[index].finished for index in jobs)
         if writer and is_done:
             writer.note_finished()
         return found, "" if is_done else state.stop.reason

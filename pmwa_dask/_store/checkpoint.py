@@ -13,10 +13,13 @@ import numpy as np
 
 from pmwa_dask._errors import RunError
 from pmwa_dask._host.disk import is_folder
+from pmwa_dask._job.job import Job
 from pmwa_dask._ndarrays import Integers, Reals
-from pmwa_dask._statistics.bins import Bins, Piece
+from pmwa_dask._observables import array_shapes
+from pmwa_dask._statistics.bins import ROWS, Bins, Piece
 from pmwa_dask._store.files import METADATA, chunk_file, create_array, digest_of, open_array, read_group, reading
 from pmwa_dask._store.header import Committed
+from pmwa_dask._store.migrations.checkpoints import migrated_manifest, piece_of_whole_map
 
 CHECKPOINTS = "checkpoints"
 CHUNK_WORDS = 2**20
@@ -44,12 +47,14 @@ def _write_words(folder: Path, total: int, parts: Iterable[Integers]) -> list[st
     for part in parts:
         while len(part):
             count = min(len(part), len(chunk) - filled)
-            chunk[filled : filled + count], part = part[:count], part[count:]
+            chunk[filled : filled + count] = part[:count]
+            part = part[count:]
             filled += count
             if filled == len(chunk) or written + filled == total:
                 array[written : written + filled] = chunk[:filled]
                 digests.append(_digest(chunk[:filled]))
-                written, filled = written + filled, 0
+                written += filled
+                filled = 0
     assert written == total
     return digests
 
@@ -92,7 +97,8 @@ class Checkpoint:
     """A committed checkpoint. It keeps the chunks that it read last, for as long as it lives, and travels without."""
 
     def __init__(self, folder: Path, digest: str) -> None:
-        self.folder, self._digest = folder, digest
+        self.folder = folder
+        self._digest = digest
         self._open = arrays = functools.cache(open_array)
         self._chunk = functools.lru_cache(CHUNKS_KEPT)(lambda path, *rest: _checked_chunk(path, arrays(path), *rest))
 
@@ -116,16 +122,19 @@ class Checkpoint:
             manifest = read_group(self.folder)
             if digest_of(manifest) != self._digest:
                 raise ValueError("its digest does not match")
-        return manifest
+        return migrated_manifest(manifest)
 
     def reader(self, name: str) -> Callable[[int, int], Integers]:
-        """It takes a first word and a count. Before format version 6, each entry had an array of its own."""
+        """It takes a first word and a count."""
         entry = self.manifest[name]
-        return functools.partial(self._read, entry.get("array", name), entry.get("start", 0))
+        return functools.partial(self._read, entry["array"], entry["start"])
 
     def _read(self, array: str, offset: int, start: int, count: int) -> Integers:
-        words, done, folder = np.empty(count, np.int64), 0, self.folder / array
-        size, digests = self._open(folder).chunks[0], self.manifest[array]["chunks"]
+        folder = self.folder / array
+        size = self._open(folder).chunks[0]
+        digests = self.manifest[array]["chunks"]
+        words = np.empty(count, np.int64)
+        done = 0
         while done < count:
             index, within = divmod(offset + start + done, size)
             part = self._chunk(folder, digests[index], index)[within : within + count - done]
@@ -152,3 +161,13 @@ def read_bins(checkpoint: Checkpoint, bins: Bins, names: Iterable[str], replicas
             entries = ((key, entry) for key, entry in manifest.items() if key.startswith(f"{name}-"))
             pieces = (Piece(entry["corner"], checkpoint.sums(key, entry["shape"])) for key, entry in entries)
             bins.assemble(array, pieces, replicas)
+
+
+def read_piece(checkpoint: Checkpoint, job: Job, count: int, array: str, address: Sequence[int], like: Piece) -> Reals:
+    """The sums of one domain's piece of a map, after `count` measurements. `like` says where that piece lies."""
+    if bins_name(array) not in checkpoint.manifest:
+        return checkpoint.sums(bins_name(array, *address), like.sums.shape)
+    assert isinstance(job.parallel.replicas, int)
+    shape = array_shapes(job._hamiltonian.lattice, job._measurements)[array]
+    whole = checkpoint.sums(bins_name(array), (ROWS, *shape))
+    return piece_of_whole_map(whole, like.corner, like.sums.shape[1:], count, job.parallel.replicas)

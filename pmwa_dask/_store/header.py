@@ -5,7 +5,7 @@ import functools
 import importlib.metadata
 import os
 import platform
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,8 @@ from pmwa_dask._job.job import Job
 from pmwa_dask._job.kinds import internal, spoken
 from pmwa_dask._store.files import METADATA, digest_of, read_group, reading, write_group
 from pmwa_dask._store.graph import graph_of, read_graph
-from pmwa_dask._store.migrations import migrated_jobs
+from pmwa_dask._store.migrations.jobs import migrated_jobs
+from pmwa_dask._store.migrations.points import migrated_point
 from pmwa_dask._store.potential import read_potential
 from pmwa_dask._store.record import Status
 from pmwa_dask._version import __version__
@@ -24,7 +25,6 @@ FORMAT = "pmwa-dask"
 FORMAT_VERSION = 8
 MANY_POINTS = 64
 """With more, points share the chunks of their series and the commits of the header."""
-_FIRST_SERIES = ("energy", "energy_with_source", "order_parameter", "density", "worms", "kinks", "vertices")
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,8 @@ class StoredPoint:
     @property
     def filed(self) -> Status:
         """With the sweeps that the arrays do hold."""
-        thermalization = min(self.status.thermalization, total := self.status.total - self.recent)
+        total = self.status.total - self.recent
+        thermalization = min(self.status.thermalization, total)
         return Status(thermalization=thermalization, sweeps=total - thermalization)
 
     @property
@@ -95,7 +96,8 @@ def write_header(store: Path, header: Header) -> str:
     with contextlib.suppress(Damaged):
         attributes = read_group(store)  # keep any that the user has added
     attributes.update(format=FORMAT, format_version=FORMAT_VERSION, versions=header.versions)
-    write_group(store, attributes | {"points": points, "digest": (digest := digest_of(points))}, len(points) == 1)
+    digest = digest_of(points)
+    write_group(store, attributes | {"points": points, "digest": digest}, indented=len(points) == 1)
     return digest
 
 
@@ -135,10 +137,7 @@ def read_header(store: Path) -> Header:
         if digest_of(attributes["points"]) != attributes["digest"]:
             raise ValueError("its digest does not match")
         entries = attributes["points"]
-        if attributes["format_version"] <= 7:
-            jobs = migrated_jobs(_whole_jobs(entries, store), str(store))
-        else:
-            jobs = [Job._named(job, str(store)) for job in _whole_jobs(entries, store)]
+        jobs = migrated_jobs(_whole_jobs(entries, store), str(store), attributes["format_version"])
         return Header(tuple(map(_point, entries, jobs)), tuple(attributes["versions"]))
 
 
@@ -155,15 +154,10 @@ def _whole_jobs(entries: list[dict[str, Any]], store: Path) -> list[dict[str, An
     return [entry["job"] for entry in entries]
 
 
-def _status(stored: dict[str, Any]) -> Status:
-    """Fields that an earlier version lacks take their defaults. Before version 4, the update's stood among the rest."""
-    stored.pop("hands", None)  # version 3 chose the stage that gave a sweep's density with them
-    own: dict[str, Any] = {key: stored.pop(key) for key in ("loops", "work", "undone") if key in stored}
-    return replace(Status(update=own, inherited=True), **stored)
-
-
 def _point(stored: dict[str, Any], job: Job) -> StoredPoint:
-    """Format version 1 has no `series`, and versions before 6 have no `recent`."""
-    checkpoints = tuple(Committed(c["name"], c["digest"], _status(c["status"])) for c in stored["checkpoints"])
-    series = tuple(map(internal, stored.get("series", _FIRST_SERIES)))
-    return StoredPoint(job, series, _status(stored["status"]), checkpoints, stored.get("recent", 0))
+    entry = migrated_point(stored, job._ensemble)
+    checkpoints = tuple(
+        Committed(each["name"], each["digest"], Status(**each["status"])) for each in entry["checkpoints"]
+    )
+    series = tuple(map(internal, entry["series"]))
+    return StoredPoint(job, series, Status(**entry["status"]), checkpoints, entry["recent"])

@@ -11,6 +11,7 @@ from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables import array_shapes, finer_bins, recorded_by
 from pmwa_dask._statistics.bins import Bins
 from pmwa_dask._statistics.estimate import FEWEST_SWEEPS
+from pmwa_dask._store.migrations.biased_paths import had_vanishing_weights
 
 SERIES_AXES = ("point", "replica", "sweep")
 
@@ -28,9 +29,9 @@ class Status:
     weights: dict[str, list[float]] = field(default_factory=dict)  # of the controls, for each series that takes them
     moments: list[list[float]] = field(default_factory=list)  # of the tiles, for the next fit of those weights
     reached: dict[str, float] = field(default_factory=dict)  # the errors, if the run stopped for its targets
-    pilots: dict[str, Any] = field(default_factory=dict)  # what the last check against other starts found
+    pilots: dict[str, Any] = field(default_factory=dict)  # what the last checks from other starts found
     tuning: Mapping[str, Any] = field(default_factory=dict)  # of mu or h, if the job asks for a filling
-    inherited: bool = False  # whether the point was begun in format version 3 or earlier
+    inherited: bool = False  # whether the point was begun by a release that `migrations.biased_paths` is about
 
     @property
     def total(self) -> int:
@@ -50,7 +51,9 @@ class Record:
     def __init__(self, job: Job, status: Status | None = None, series: SeriesByName | None = None) -> None:
         assert isinstance(job.parallel.replicas, int)
         assert job.run.sweeps is not None
-        self.asked, self.replicas, self.target = job, job.parallel.replicas, job.run.sweeps
+        self.asked = job
+        self.replicas = job.parallel.replicas
+        self.target = job.run.sweeps
         self.status = status or Status(thermalized=job.run.thermalization == 0)
         self._series = series or {name: np.empty((self.replicas, 0)) for name in recorded_by(job._simulation)}
         self.names = tuple(self._series)
@@ -84,23 +87,25 @@ class Record:
 
     @property
     def checked_sweeps(self) -> int:
-        """The measured sweeps that pilots are compared with: as many of 0, 100, 200, 400, ... as there are."""
-        return FEWEST_SWEEPS * (1 << (self.status.sweeps // FEWEST_SWEEPS).bit_length() >> 1)
-
-    @property
-    def lacks_annealed_starts(self) -> bool:
-        """Before format version 8 none was annealed, so they could pass a frozen chain."""
-        return bool(self.status.pilots) and "annealed" not in self.status.pilots
+        """The measured sweeps that other starts are compared with: as many of 0, 100, 200, 400, ... as there are."""
+        multiples = self.status.sweeps // FEWEST_SWEEPS
+        return FEWEST_SWEEPS << (multiples.bit_length() - 1) if multiples else 0
 
     @property
     def awaits_other_starts(self) -> bool:
-        return self.checked_sweeps > (0 if self.lacks_annealed_starts else int(self.status.pilots.get("sweeps", 0)))
+        return self.checked_sweeps > int(self.status.pilots.get("sweeps", 0))
+
+    @property
+    def has_biased_paths(self) -> bool:
+        """Whether the values that come from the paths of heads cannot be trusted."""
+        return self.status.inherited and had_vanishing_weights(self.job._hamiltonian)
 
     def note(self, **changes: Any) -> None:
         self.status = replace(self.status, **changes)
 
     def extend(self, block: Mapping[str, Reals], seconds: float) -> None:
-        status, count = self.status, block[self.names[0]].shape[1]
+        status = self.status
+        count = block[self.names[0]].shape[1]
         end = status.total + count
         for name, values in self._series.items():
             if values.shape[1] < end:

@@ -4,7 +4,7 @@ import contextlib
 import os
 import secrets
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
@@ -187,15 +187,11 @@ class Writer:
             write_durably(path := self.path.absolute() / CHECKPOINTS / name, b"")
         return path
 
-    def keep_other_starts(self, records: Mapping[int, Record]) -> None:
-        """Commit what the pilots of these points found after their last checkpoints."""
+    def keep_other_starts(self, index: int, record: Record) -> None:
+        """Commit what the checks from other starts found after this point's last checkpoint."""
         with self._exclusively():
-            assert self.header is not None
-            points = list(self.header.points)
-            for index, record in records.items():
-                status = replace(points[index].status, pilots=record.status.pilots)
-                points[index] = replace(points[index], status=status)
-            self._commit(Header(tuple(points), _with_ours(self.header.versions)))
+            header = self._with(index, status=replace(self.stored(index).status, pilots=record.status.pilots))
+            self._commit(replace(header, versions=_with_ours(header.versions)))
 
     def note_finished(self) -> None:
         """A job that is requeued for the sake of another store may come back to this one, and add nothing."""

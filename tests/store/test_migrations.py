@@ -13,7 +13,7 @@ import pytest
 import pmwa_dask
 from pmwa_dask import InputError, open_results
 from pmwa_dask._model.long_range import pairs_within
-from pmwa_dask._store.migrations import migrated_jobs
+from pmwa_dask._store.migrations.jobs import migrated_jobs
 from tests.support import DATA, invoke, make_job, run_here
 
 RENAMED = {
@@ -70,7 +70,7 @@ def test_a_job_that_is_mended_as_its_refusals_say_continues_its_store(expected, 
 def test_a_key_stays_if_it_tells_points_apart_or_the_job_needs_it(expected):
     assert [each.parameters["model"]["disorder_seed"] for each in open_results("square.zarr").points] == [1, 2]
     free_sites = make_job("custom", [4], tail_range=2)
-    assert migrated_jobs([free_sites.to_dict()], "store") == [free_sites]
+    assert migrated_jobs([free_sites.to_dict()], "store", 7) == [free_sites]
 
 
 def test_a_tail_in_metres_keeps_the_unit_that_it_was_run_with(tmp_path):
@@ -90,7 +90,7 @@ def test_a_tail_in_metres_keeps_the_unit_that_it_was_run_with(tmp_path):
 def test_a_stored_tail_need_not_fit_the_lattice_in_todays_unit():
     job = make_job("custom", [8], V_power=3, V=1, t=0, tail_range=3).to_dict()
     job["lattice"] |= {"size": [2], "vectors": [[1e6]], "sites": [[0], [1e-12]]}
-    (migrated,) = migrated_jobs([job], "store")
+    (migrated,) = migrated_jobs([job], "store", 7)
     assert pairs_within(migrated._hamiltonian.lattice, migrated.model.tail_range, migrated.lattice.tail_unit) == [
         (1, 0, 1, (0,))
     ]
@@ -98,5 +98,5 @@ def test_a_stored_tail_need_not_fit_the_lattice_in_todays_unit():
 
 def test_a_coupling_that_no_bond_carried_becomes_zero():
     job = make_job("custom", [4], model={"kind": "xxz", "J": -1, "Jz_power": 3, "tail_range": 2})
-    (migrated,) = migrated_jobs([job.to_dict()], "store")
+    (migrated,) = migrated_jobs([job.to_dict()], "store", 7)
     assert (migrated.model.Jxy, migrated.model.Jz) == (0, -1)

@@ -15,6 +15,7 @@ from pmwa_dask._job.job import Job
 from pmwa_dask._job.unused_keys import UnusedKey, unused_in
 from pmwa_dask._model.long_range import least_distance
 
+_LAST_FORMAT = 7  # whose jobs need any of this
 _ONE_PLACE = 1e-9  # the distance within which those stores took two sites for one place, in any unit of length
 
 
@@ -41,7 +42,7 @@ def _with_free_names(stored: dict[str, Any], source: str) -> Job:
     return Job._named(stored | {"measure": measure}, source, notes)
 
 
-def _with_tail_as_run(stored: dict[str, Any], source: str) -> Job:
+def _with_long_range_as_run(stored: dict[str, Any], source: str) -> Job:
     if (reach := stored["model"].get("tail_range")) is None:
         return _with_free_names(stored, source)
     # At first with a range that takes in no pair, since in today's unit its own may not fit the lattice.
@@ -59,22 +60,24 @@ def _with_tail_as_run(stored: dict[str, Any], source: str) -> Job:
     return job
 
 
-def _without(jobs: list[Job], idle: UnusedKey) -> list[Job]:
+def _without(jobs: list[Job], unused: UnusedKey) -> list[Job]:
     """A key stays if the job needs it, or if its values are all that tells some points apart."""
-    if len({job._value_at(idle.path) for job in jobs}) == 1:
+    if len({job._value_at(unused.path) for job in jobs}) == 1:
         with contextlib.suppress(InputError):
-            jobs = [job.replace({idle.path: idle.as_run}) for job in jobs]
+            jobs = [job.replace({unused.path: unused.as_run}) for job in jobs]
             for job in jobs:
-                job._told += (f"{idle}. The job in this store is shown as it was run, without that",)
+                job._told += (f"{unused}. The job in this store is shown as it was run, without that",)
     return jobs
 
 
-def migrated_jobs(stored: Sequence[dict[str, Any]], source: str) -> list[Job]:
+def migrated_jobs(stored: Sequence[dict[str, Any]], source: str, format_version: int) -> list[Job]:
     """Of all points of a store. A job that is mended as its refusal says then continues that store."""
-    jobs = [_with_tail_as_run(each, source) for each in stored]
+    if format_version > _LAST_FORMAT:
+        return [Job._named(each, source) for each in stored]
+    jobs = [_with_long_range_as_run(each, source) for each in stored]
     tried = list[UnusedKey]()
     # One at a time, since a key may act only through another that goes, as tail_range does through a power.
-    while idle := next((each for each in unused_in(jobs) if each.is_refused and each not in tried), None):
-        tried.append(idle)
-        jobs = _without(jobs, idle)
+    while unused := next((each for each in unused_in(jobs) if each.is_refused and each not in tried), None):
+        tried.append(unused)
+        jobs = _without(jobs, unused)
     return jobs

@@ -1,0 +1,28 @@
+"""What a run asks of its workers, beside sweeps and checkpoints."""
+
+import socket
+from collections.abc import Mapping
+from pathlib import Path
+
+from pmwa_dask._checkpoints import system_of
+from pmwa_dask._errors import InputError
+from pmwa_dask._host.disk import exists
+from pmwa_dask._job.job import Job
+from pmwa_dask._planning.warm_up import warm_up
+from pmwa_dask._sweep.domain import Domain
+from pmwa_dask._sweep.update import Update
+
+
+def prepare_worker(stores: Mapping[Path, Path], update: Update) -> None:
+    """Before it gets a domain. `stores` has a file that it must find in each."""
+    for store, file in stores.items():
+        if not exists(file):
+            raise InputError(
+                f"{store}: a worker on {socket.gethostname()} cannot see this store; put it on a file system that "
+                "all nodes share, under the same path"
+            )
+    warm_up(update)
+
+
+def retune(job: Job, field: float | None, domain: Domain) -> None:
+    domain.adopt(system_of(job, field))
