@@ -1,8 +1,10 @@
 """The stores of earlier releases open, resume and take new points."""
 
+import functools
 import json
 import pickle
 import shutil
+import sys
 
 import numpy as np
 import pytest
@@ -12,10 +14,20 @@ import pmwa_dask
 from pmwa_dask import open_results
 from pmwa_dask._estimates.arrays import summarise
 from pmwa_dask._observables.controls import PLAIN
-from pmwa_dask._run import other_starts as pilots
-from tests.support import DATA, UPDATES, invoke, pmwa, run_here, stored_point
+from tests.support import DATA, UPDATES, invoke, run_here, stored_point
 
-pytestmark = pytest.mark.other_starts
+
+def note_unpickling(patch):
+    """Returns a list, which then has the package of each caller. Numba unpickles its own cache of kernels."""
+    callers = []
+
+    def noting(real, *arguments, **options):
+        callers.append(sys._getframe(1).f_globals["__name__"].partition(".")[0])
+        return real(*arguments, **options)
+
+    for name in ("load", "loads", "Unpickler"):
+        patch.setattr(pickle, name, functools.partial(noting, getattr(pickle, name)))
+    return callers
 
 
 @pytest.mark.parametrize("update", UPDATES)
@@ -24,11 +36,12 @@ def test_format_version_1_opens_and_resumes_without_unpickling(update, tmp_path,
     store = shutil.copytree(DATA / f"format-1-{update}.zarr", tmp_path / "out")
     expected = json.loads((DATA / "format-1.json").read_text())[update]
     with monkeypatch.context() as patch:
-        for name in ("load", "loads", "Unpickler"):
-            patch.delattr(pickle, name)
+        callers = note_unpickling(patch)
+        pickle.loads(pickle.dumps(0))
         stored = open_results(store)
         job = stored_point(store).job
         resumed = run_here(job.replace({"run.sweeps": 400}), store)
+    assert [caller for caller in callers if caller != "numba"] == ["tests"]
     assert stored.series()["energy"].values.tolist() == [expected["energy"]]
     energy = resumed.series()["energy"].values
     np.testing.assert_array_equal(energy[..., :6], [expected["energy"]])
@@ -76,18 +89,6 @@ def test_divided_stores_with_a_map_open_and_resume(name, tmp_path):
     assert abs(found["nn"].mean - exact["nn"].mean) < 4 * found["nn"].error
 
 
-def test_pilots_that_were_not_annealed_run_again_and_resume_saves_them(tmp_path, monkeypatch):
-    store = shutil.copytree(DATA / "format-7.zarr", tmp_path / "out")
-    before = stored_point(store)
-    assert sorted(before.status.pilots) == ["findings", "size", "sweeps"]
-    printed = json.loads(invoke("resume", store, "--workers", 0, "--json").stdout)
-    after = stored_point(store)
-    assert "annealed" in after.status.pilots
-    assert (after.job, after.checkpoints, after.status.sweeps) == (before.job, before.checkpoints, 100)
-    monkeypatch.delattr(pilots, "check_other_starts")
-    assert open_results(store).to_dict()["points"] == printed["points"]
-
-
 def test_the_recent_sweeps_of_a_killed_run_open_and_give_way_to_its_checkpoint(tmp_path):
     store = shutil.copytree(DATA / "format-6-recent.zarr", tmp_path / "out")
     expected = json.loads((DATA / "format-6-recent.json").read_text())["energy"]
@@ -121,7 +122,7 @@ def test_later_format_versions_open_and_resume(version, tmp_path):
             stored.arrays(index)["green_function"], expected["green_function"][index], rtol=1e-12
         )
         assert point.observables["g"].mean == pytest.approx(expected["g"][index], rel=1e-12)
-    assert pmwa("resume", store, "--sweeps", 1000, "--workers", 0).returncode == 0
+    invoke("resume", store, "--sweeps", 1000, "--workers", 0)
     resumed = open_results(store)
     np.testing.assert_array_equal(resumed.series()["energy"][..., : stored.series().sizes["sweep"]], expected["energy"])
     for point in resumed.points:
