@@ -13,7 +13,9 @@ class _Clock:
     """A thread reads it often. A long gap between readings, in which the process did no work, is a suspension."""
 
     def __init__(self) -> None:
-        self._turn, self._idle, self._suspended = threading.Lock(), time.monotonic() - time.process_time(), 0.0
+        self._turn = threading.Lock()
+        self._idle = time.monotonic() - time.process_time()
+        self._suspended = 0.0
         threading.Thread(target=self._tick, name="pmwa-clock", daemon=True).start()
 
     def _tick(self) -> None:
@@ -24,7 +26,8 @@ class _Clock:
     def read(self) -> float:
         with self._turn:
             now = time.monotonic()
-            before, self._idle = self._idle, now - time.process_time()
+            before = self._idle
+            self._idle = now - time.process_time()
             if (gap := self._idle - before) > SHORTEST_SUSPENSION:
                 self._suspended += gap
             return now - self._suspended

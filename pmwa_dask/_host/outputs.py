@@ -68,7 +68,8 @@ class OutputFolder:
     """
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._ledger = folder, folder / LEDGER
+        self._folder = folder
+        self._ledger = folder / LEDGER
         self._digests: dict[str, str] = {}
         with _writing(folder), contextlib.suppress(FileNotFoundError, ValueError, TypeError):
             self._digests = dict(json.loads(self._ledger.read_bytes()))

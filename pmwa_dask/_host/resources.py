@@ -12,6 +12,7 @@ import psutil
 MEMBERSHIP = Path("/proc/self/cgroup")
 CGROUPS = Path("/sys/fs/cgroup")
 MOST_OPEN_FILES = 2**20
+MACOS_OPEN_FILES = 10240  # it refuses more, whatever its hard limit says
 
 
 def _groups(controller: str) -> Iterator[Path]:
@@ -50,7 +51,8 @@ def machine_memory() -> float:
 def many_open_files() -> Iterator[int]:
     """Raise the soft limit as far as it goes, and give it. A scheduler holds several connections to each worker."""
     soft, hard = before = resource.getrlimit(resource.RLIMIT_NOFILE)
-    for wanted in MOST_OPEN_FILES if hard == resource.RLIM_INFINITY else hard, 10240:  # macOS refuses more
+    highest = MOST_OPEN_FILES if hard == resource.RLIM_INFINITY else hard
+    for wanted in (highest, MACOS_OPEN_FILES):
         with contextlib.suppress(OSError, ValueError):
             if 0 <= soft < wanted:
                 resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

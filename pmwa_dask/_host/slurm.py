@@ -54,12 +54,18 @@ def _from_squeue(ours: Attempt) -> float | None:
 
 def seconds_left() -> tuple[float, str]:
     """Until the job's end, less a margin, because that end comes with SIGKILL. And a warning, if there is cause."""
-    end, ours = number_in("SLURM_JOB_END_TIME"), attempt()
+    end = number_in("SLURM_JOB_END_TIME")
+    ours = attempt()
     left: float | None = end - time.time()
     if end <= time.time():  # Slurm sets it only from release 23.02, and never brings it up to date
         left = _from_squeue(ours) if ours else None
     if left is not None:
         return left - min(MARGIN_SECONDS, 0.1 * left), ""
-    causes = ["SLURM_JOB_END_TIME is in the past"] * bool(end)
-    causes += [f"squeue does not say when Slurm job {ours.name} ends"] if ours else []
-    return math.inf, f"{' and '.join(causes)}, so this run has no time limit; set one with --time-limit" * bool(causes)
+    causes = []
+    if end:
+        causes.append("SLURM_JOB_END_TIME is in the past")
+    if ours:
+        causes.append(f"squeue does not say when Slurm job {ours.name} ends")
+    if not causes:
+        return math.inf, ""
+    return math.inf, f"{' and '.join(causes)}, so this run has no time limit; set one with --time-limit"

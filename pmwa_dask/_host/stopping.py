@@ -16,7 +16,8 @@ from pmwa_dask._log import warn
 
 SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 """Those that stop a run. Only its client may act on them."""
-HUNG_PATIENCES, HUNG_FACTOR = 20, 50
+HUNG_PATIENCES = 20
+HUNG_FACTOR = 50
 """Work hangs once it has taken that many times the patience, and that many times as long as it should."""
 REQUEUE_SECONDS = 20.0
 """What a batch script needs before its job ends."""
@@ -26,8 +27,11 @@ class Stop:
     """`reason` is empty until the run should checkpoint and end. With no `time_limit`, Slurm's holds."""
 
     def __init__(self, time_limit: float | None) -> None:
-        self.reason, self.limit, self._patience = "", "the time limit", patience()
-        self._asks_slurm, self._deadline = time_limit is None, awake() + (time_limit or math.inf)
+        self.reason = ""
+        self.limit = "the time limit"
+        self._patience = patience()
+        self._asks_slurm = time_limit is None
+        self._deadline = awake() + (time_limit or math.inf)
         self._signalled_at = self._waiting_since = math.inf
         self._under_way: list[tuple[float, float]] = []  # the seconds that each should take, and when it began
 
@@ -35,7 +39,9 @@ class Stop:
         return self._deadline - awake()
 
     def why(self) -> str:
-        return self.reason or self.limit * (self.seconds_left() < 0)
+        if self.reason:
+            return self.reason
+        return self.limit if self.seconds_left() < 0 else ""
 
     @contextlib.contextmanager
     def waits_for(self, seconds: float) -> Iterator[None]:
@@ -49,7 +55,8 @@ class Stop:
 
     def overdue(self, grace: float = 0.0) -> str:
         """A message, if work hangs, or the run should have stopped long ago and has finished nothing. Ask often."""
-        now, under_way = awake() - grace, list(self._under_way)
+        now = awake() - grace
+        under_way = list(self._under_way)
         for seconds, began in under_way:
             if now > began + HUNG_PATIENCES * self._patience + HUNG_FACTOR * seconds:
                 return f"stopped, because work that should take {seconds:.2g} s had not ended after {now - began:.0f} s"
@@ -59,7 +66,9 @@ class Stop:
         due = since + self._patience + 2 * max((seconds for seconds, _ in under_way), default=0.0)
         if self._asks_slurm:
             due = min(due, self._deadline + slurm.MARGIN_SECONDS - REQUEUE_SECONDS)
-        return f"stopped by {reason}, with no new checkpoint: the work under way had not ended in time" * (now > due)
+        if now <= due:
+            return ""
+        return f"stopped by {reason}, with no new checkpoint: the work under way had not ended in time"
 
     def check(self) -> None:
         """For every wait to call."""
@@ -67,10 +76,11 @@ class Stop:
             raise Stopped(message)
 
     def _ask_slurm(self) -> None:
-        seconds, doubt = slurm.seconds_left()
-        self.limit, self._deadline = "the time limit of the Slurm job", awake() + seconds
-        if doubt:
-            warn(doubt)
+        seconds, warning = slurm.seconds_left()
+        self.limit = "the time limit of the Slurm job"
+        self._deadline = awake() + seconds
+        if warning:
+            warn(warning)
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
         # Launchers pass one Ctrl-C on twice, so only a later one means "now".

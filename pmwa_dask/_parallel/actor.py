@@ -67,7 +67,8 @@ class _Post:
     """Sends mail straight to other actors, one message for each and round."""
 
     def __init__(self, worker: Worker, route: Route) -> None:
-        self._worker, self._route = worker, route
+        self._worker = worker
+        self._route = route
         self._key = next(iter(route.keys.values()))
         self._first = _actor(worker, self._key)
         self._in_flight: dict[Future[None], float] = {}  # each with the time at which it is given up
@@ -138,15 +139,17 @@ def sweep_step(route: Route, index: int, *after: None) -> None:
     """The step grain: one phase of one domain. The tasks in `after` have delivered its mail."""
     worker = get_worker()
     ((address, key),) = route.keys.items()
-    actor, post = _actor(worker, key), _Post(worker, route)
+    replica, own_number = address
+    actor = _actor(worker, key)
+    post = _Post(worker, route)
     phases = phases_of(actor.domain.system)
     if index:
         gather(actor.own_mail, post.receive().get(address, {}))
     outbox = phases[index].run(actor.domain, actor.own_mail)
-    actor.own_mail = outbox.pop(address[1], {})
+    actor.own_mail = outbox.pop(own_number, {})
     if index + 1 < len(phases):
         with post.sending():
-            post.send({(address[0], number): inbox for number, inbox in outbox.items()})
+            post.send({(replica, number): inbox for number, inbox in outbox.items()})
 
 
 def take_sums(route: Route, *after: None) -> Subtotals:

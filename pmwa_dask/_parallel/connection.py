@@ -14,44 +14,52 @@ from pmwa_dask._parallel.heartbeat import Heartbeats
 
 
 class Connection:
-    """Opens the cluster when first called. Each call waits for the workers, and returns the roll of them."""
+    """Opens the cluster when first called. Each call waits for the workers, and returns their heartbeats."""
 
     def __init__(self, cluster: Cluster, stop: Stop, note: Callable[[str], None]) -> None:
-        self._cluster, self._stop, self._note = cluster, stop, note
+        self._cluster = cluster
+        self._stop = stop
+        self._note = note
         self._stack = contextlib.ExitStack()
-        self._roll: Heartbeats | None = None
+        self._heartbeats: Heartbeats | None = None
         self._was_ready = False
         self.reopened = 0  # how often the cluster has been replaced
         self._turn = threading.Lock()
 
     def close(self) -> None:
-        self._roll = None
+        self._heartbeats = None
         self._stack.close()
 
     def _open(self) -> Heartbeats:
-        if self._roll is None:
-            self._roll = Heartbeats(client := self._stack.enter_context(self._cluster.open(self._stop)), self._stop)
+        if self._heartbeats is None:
+            client = self._stack.enter_context(self._cluster.open(self._stop))
+            self._heartbeats = Heartbeats(client, self._stop)
             if self._cluster.dashboard is not None:
-                port = self._roll.ask(client.scheduler_info)["services"]["dashboard"]
+                port = self._heartbeats.ask(client.scheduler_info)["services"]["dashboard"]
                 self._note(f"dashboard: http://127.0.0.1:{port}/status")
-        return self._roll
+        return self._heartbeats
 
     def __call__(self) -> Heartbeats:
         with self._turn:  # each running point of a scan has a thread
             return self._wait()
 
     def _wait(self) -> Heartbeats:
-        roll, wanted = self._open(), self._cluster.workers or 1
-        began, told = awake(), False
-        while (there := len(roll.call())) < wanted:
+        heartbeats = self._open()
+        wanted = self._cluster.workers or 1
+        began = awake()
+        told = False
+        while (there := len(heartbeats.answering())) < wanted:
             waited = awake() - began
-            remedy = self._cluster.remedy(Shortage(there, len(roll.silent), roll.names, waited, self._was_ready))
+            remedy = self._cluster.remedy(
+                Shortage(there, len(heartbeats.silent), heartbeats.names, waited, self._was_ready)
+            )
             if reason := self._stop.why():
                 raise Stopped(f"stopped by {reason} while waiting for workers")
             if remedy is Remedy.REOPEN:
                 self.reopened += 1
                 self.close()
-                (roll := self._open()).call()
+                heartbeats = self._open()
+                heartbeats.answering()
                 break
             if remedy is Remedy.GO_ON:
                 break
@@ -60,4 +68,4 @@ class Connection:
                 told = True
             time.sleep(min(POLL_SECONDS + waited / 100, 2.0))
         self._was_ready = True
-        return roll
+        return heartbeats

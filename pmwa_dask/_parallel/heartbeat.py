@@ -9,7 +9,7 @@ import functools
 import math
 import threading
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from pmwa_dask._errors import ClusterLost
 from pmwa_dask._host.clock import awake
@@ -24,16 +24,23 @@ Workers = dict[str, dict[str, Any]]
 """What the scheduler says of each, by address."""
 
 
+class _Beat(NamedTuple):
+    by_scheduler: float  # its time on the scheduler's clock
+    heard: float  # when we first saw it, on ours
+
+
 class Heartbeats:
     """All points of a scan share it."""
 
     def __init__(self, client: Client, stop: Stop) -> None:
-        self.client, self._stop, self._turn = client, stop, threading.Lock()
+        self.client = client
+        self._stop = stop
+        self._turn = threading.Lock()
         self.silent: set[str] = set()
         self.names: set[object] = set()  # of all workers that it has ever had
         self._answering: Workers = {}
-        self._called_at = -math.inf
-        self._beats: dict[str, tuple[float, float]] = {}  # each worker's last, by the scheduler's clock and by ours
+        self._asked_at = -math.inf
+        self._beats: dict[str, _Beat] = {}  # the last of each worker
 
     def check(self) -> None:
         """For every wait on this cluster to call."""
@@ -43,7 +50,8 @@ class Heartbeats:
 
     def ask(self, question: Callable[[], Result]) -> Result:
         """Make a call that only waits for the scheduler."""
-        began, allowed = awake(), patience(len(self._beats))
+        began = awake()
+        allowed = patience(len(self._beats))
 
         def check() -> None:
             self.check()
@@ -53,15 +61,24 @@ class Heartbeats:
         check()
         return result_of(in_background(question), check)
 
-    def call(self, max_age: float = 0.0) -> Workers:
+    def answering(self, max_age: float = 0.0) -> Workers:
         """The workers whose heartbeats go on. An answer that is younger than `max_age` serves again."""
         with self._turn:
-            if awake() >= self._called_at + max_age:
-                known: Workers = self.ask(functools.partial(self.client.scheduler_info, n_workers=-1))["workers"]
-                now, allowed, before = awake(), patience(len(known)), self._beats
-                beats = {address: (worker["last_seen"], now) for address, worker in known.items()}
-                self._beats = beats | {at: old for at, old in before.items() if at in beats and beats[at][0] == old[0]}
-                self.silent = {address for address, (_, heard) in self._beats.items() if now > heard + allowed}
-                self.names |= {worker["name"] for worker in known.values()}
-                self._called_at, self._answering = now, {at: known[at] for at in known if at not in self.silent}
+            if awake() >= self._asked_at + max_age:
+                self._refresh()
             return self._answering
+
+    def _refresh(self) -> None:
+        known: Workers = self.ask(functools.partial(self.client.scheduler_info, n_workers=-1))["workers"]
+        now = awake()
+        beats = {}
+        for address, worker in known.items():
+            before = self._beats.get(address)
+            is_same = before is not None and before.by_scheduler == worker["last_seen"]
+            beats[address] = self._beats[address] if is_same else _Beat(worker["last_seen"], now)
+        self._beats = beats
+        allowed = patience(len(known))
+        self.silent = {address for address, beat in beats.items() if now > beat.heard + allowed}
+        self.names |= {worker["name"] for worker in known.values()}
+        self._asked_at = now
+        self._answering = {address: worker for address, worker in known.items() if address not in self.silent}

@@ -31,7 +31,8 @@ if TYPE_CHECKING:
 def _without_main_module() -> Iterator[None]:
     """Keep new workers from importing the caller's script, which would need a `__main__` guard for it."""
     main = sys.modules["__main__"]
-    spec, main.__spec__ = main.__spec__, ModuleSpec("pmwa_dask.__main__", None)
+    spec = main.__spec__
+    main.__spec__ = ModuleSpec("pmwa_dask.__main__", None)
     try:
         yield
     finally:
@@ -75,8 +76,14 @@ class _Processes:
     @contextlib.contextmanager
     def starting(self, seconds: float, stop: Stop | None) -> Iterator[None]:
         due = awake() + seconds
+
+        def why_give_up() -> str:
+            if awake() > due:
+                return "too slow"
+            return stop.overdue() if stop else ""
+
         try:
-            with watchdog(lambda: "too slow" * (awake() > due) or (stop.overdue() if stop else ""), self.kill):
+            with watchdog(why_give_up, self.kill):
                 yield
         except RuntimeError as error:
             self.kill()

@@ -6,7 +6,7 @@ rank has a deadline, at which it aborts the job:
 
 - while MPI starts, every rank;
 - while the cluster forms and runs, the client, the scheduler and the last worker, whose deadlines the client's *pulse*
-  puts off. The first two share a node, which may hang as a whole. The other workers are on the client's `Roll`;
+  puts off. The first two share a node, which may hang as a whole. The client watches the others' heartbeats;
 - while the cluster closes, every rank.
 """
 
@@ -52,7 +52,7 @@ def _allow(seconds: float, fault: str) -> None:
 
 def _overdue() -> str:
     due, fault = _deadline
-    return fault * (awake() > due)
+    return fault if awake() > due else ""
 
 
 def _feel_pulse(seconds: float) -> None:
@@ -77,13 +77,18 @@ class World:
 
         # Where files are slow to read, the ranks get here at times that differ by as much.
         self._starting = start_seconds(announced()[0]) + 2 * max(time.time() - psutil.Process().create_time(), 0)
-        self._comm, self._stack = _start_mpi(self._starting), contextlib.ExitStack()
-        self._asked, self.dashboard, self.workers = interface, dashboard, self._comm.size - 2
+        self._comm = _start_mpi(self._starting)
+        self._stack = contextlib.ExitStack()
+        self._asked = interface
+        self.dashboard = dashboard
+        self.workers = self._comm.size - 2
         self._client_rank = min(CLIENT_RANK, self._comm.size - 1)
         self.is_client = self._comm.rank == self._client_rank
         self._closing = max(CLOSING_SECONDS, patience() / 3) + 0.02 * self._comm.size
         self._forming: Future[Client] | None = None
-        self._released, self._is_whole, self._status = threading.Event(), True, STOPPED
+        self._released = threading.Event()
+        self._is_whole = True
+        self._status = STOPPED
         self._stack.enter_context(quiet_dask())
         self._stack.enter_context(watchdog(_overdue, lambda fault: self.abort(fault, self._status)))
         _allow(self._starting, "the cluster has not formed")
@@ -166,7 +171,7 @@ class World:
         return client
 
     def _pulse(self, client: Client, last_worker: str) -> None:
-        """The roll notices a silent worker a little sooner, and says more."""
+        """The heartbeats show a silent worker a little sooner, and say more."""
         seconds = 1.2 * patience(self.workers)
         while not self._released.is_set():
             with contextlib.suppress(Exception):  # one may fail, as when the job is suspended in the midst of it

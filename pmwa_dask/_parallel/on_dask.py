@@ -30,7 +30,7 @@ from pmwa_dask._sweep.totals import Subtotals, merged
 Result = TypeVar("Result")
 Group = TypeVar("Group", bound=Hashable)
 
-ROLL_CALLS = 15
+HEARTBEAT_CHECKS = 15
 """Within the time that a worker may be silent."""
 FAN_IN = 32
 
@@ -77,12 +77,18 @@ class OnDask(Executor):
         share: Sequence[int] = (),
         prepare: Callable[[], None] = lambda: None,
     ) -> None:
-        self._prepare, self._share, self.lanes = prepare, share, 0
-        self._connection, self._system, self._grain = connection, system, grain
-        self._receivers, self._domains = receivers_of(system), system.layout.domain_count
+        self._prepare = prepare
+        self._share = share
+        self.lanes = 0
+        self._connection = connection
+        self._system = system
+        self._grain = grain
+        self._receivers = receivers_of(system)
+        self._domains = system.layout.domain_count
         self._actors: list[Future[Any]] = []
         self._tasks: list[Future[Any]] = []
-        self._prefix, self._end = "", math.inf
+        self._prefix = ""
+        self._end = math.inf
         self._count = itertools.count()
 
     def _our_lanes(self, workers: Workers, domains: int) -> list[str]:
@@ -91,7 +97,7 @@ class OnDask(Executor):
         return ([lanes[number] for number in numbers] or lanes)[:domains]
 
     def could_grow(self) -> bool:
-        return len(self._our_lanes(self._roll_call(), len(self._places))) > self.lanes
+        return len(self._our_lanes(self._answering(), len(self._places))) > self.lanes
 
     def seconds_left(self) -> float:
         return self._end - awake()
@@ -106,17 +112,22 @@ class OnDask(Executor):
 
     def create(self, make: MakeDomain, addresses: list[Address]) -> None:
         self.close()
-        self._roll = self._connection()
-        self._client, lanes = self._roll.client, self._our_lanes(self._roll.call(math.inf), len(addresses))
+        self._heartbeats = self._connection()
+        self._client = self._heartbeats.client
+        lanes = self._our_lanes(self._heartbeats.answering(math.inf), len(addresses))
         if not lanes:
             raise WorkerLost("no worker is left")
         self._prefix = f"domain-{uuid.uuid4().hex}"
         # Domains are numbered so that a run of them is a compact block.
         lane_of = {address: index * len(lanes) // len(addresses) for index, address in enumerate(addresses)}
-        self._places = {at: Peer(lanes[lane], f"{self._prefix}-{at[0]}-{at[1]}") for at, lane in lane_of.items()}
+        self._places = {
+            (replica, number): Peer(lanes[lane], f"{self._prefix}-{replica}-{number}")
+            for (replica, number), lane in lane_of.items()
+        }
         self._lanes = self._routes(lane_of)
         self._steps = self._routes({address: address for address in addresses}) if self._grain == "step" else {}
-        self._workers, self.lanes = set(lanes), len(lanes)
+        self._workers = set(lanes)
+        self.lanes = len(lanes)
         self._paused_since = math.inf
         self._prepare_workers()
         # The actors of a worker share one `make`, and what it has read. In order, they read each chunk once.
@@ -126,7 +137,8 @@ class OnDask(Executor):
             for turn, (address, (worker, key)) in enumerate(self._places.items())
         ]
         self._await(actors)
-        self._actors, self._tasks = actors, []
+        self._actors = actors
+        self._tasks = []
 
     def _routes(self, group_of: Mapping[Address, Group]) -> dict[Group, Route]:
         """A route for each group of domains that one task drives."""
@@ -149,8 +161,11 @@ class OnDask(Executor):
         key = (name, self._prefix, next(self._count))
         return self._client.submit(function, *arguments, key=key, workers=[worker], retries=0)
 
+    def _worker_of(self, route: Route) -> str:
+        return self._places[next(iter(route.keys))].worker
+
     def _drive(self, name: str, function: Callable[..., Any], route: Route, *arguments: Any) -> Future[Any]:
-        return self._submit(name, self._places[next(iter(route.keys))].worker, function, route, *arguments)
+        return self._submit(name, self._worker_of(route), function, route, *arguments)
 
     def _await(self, tasks: list[Future[Any]]) -> None:
         """The neighbours of a dead worker or a failed task would wait for ever, so watch for both."""
@@ -173,19 +188,19 @@ class OnDask(Executor):
                 return
             self._check()
 
-    def _roll_call(self) -> Workers:
-        return self._roll.call(max(patience() / ROLL_CALLS, self.lanes / 200))
+    def _answering(self) -> Workers:
+        return self._heartbeats.answering(max(patience() / HEARTBEAT_CHECKS, self.lanes / 200))
 
     def _check_actors(self) -> None:
-        self._roll.check()
+        self._heartbeats.check()
         if any(actor.status != "finished" for actor in self._actors):
             raise WorkerLost("a worker died")
 
     def _check(self) -> None:
         """For every wait to call."""
         self._check_actors()
-        workers = self._roll_call()
-        if silent := self._workers & self._roll.silent:
+        workers = self._answering()
+        if silent := self._workers & self._heartbeats.silent:
             raise WorkerLost(f"the worker {min(silent)} has not answered for {patience(len(workers)):.0f} s")
         if not self._workers <= set(workers):  # one may die before it has an actor
             raise WorkerLost("a worker died")
@@ -218,15 +233,17 @@ class OnDask(Executor):
                 senders[receiver].append(address)
         last: dict[Address, Future[Any]] = {}
         for _, (index, phase) in itertools.product(range(sweeps), enumerate(phases)):
-            after = {at: [last[n] for n in [at, *(senders[at] if index else ())] if last] for at in self._steps}
-            last = {
-                at: self._drive(phase.name, sweep_step, route, index, *after[at]) for at, route in self._steps.items()
-            }
+            tasks = {}
+            for address, route in self._steps.items():
+                awaited = [address, *senders[address]] if index else [address]  # the first phase takes no mail
+                after = [last[each] for each in awaited] if last else []
+                tasks[address] = self._drive(phase.name, sweep_step, route, index, *after)
+            last = tasks
         return [self._drive("sums", take_sums, route, last[at]) for at, route in self._steps.items()]
 
     def _added_up(self, tasks: list[Future[Any]], routes: list[Route]) -> list[Future[Any]]:
         """Let the workers add up the tasks' sums, until the client needs to fetch only a few."""
-        workers = [self._places[next(iter(route.keys))].worker for route in routes]
+        workers = [self._worker_of(route) for route in routes]
         while len(tasks) > FAN_IN:
             tasks = [
                 self._submit("sums", workers[first], merged, self._domains, *tasks[first : first + FAN_IN])
@@ -237,7 +254,8 @@ class OnDask(Executor):
 
     def sweep(self, sweeps: int, meanwhile: Callable[[], None]) -> Subtotals:
         if self._grain == "step":
-            routes, tasks = list(self._steps.values()), self._step_graph(sweeps)
+            routes = list(self._steps.values())
+            tasks = self._step_graph(sweeps)
         else:
             routes = list(self._lanes.values())
             tasks = [self._drive("sweeps", sweep_block, route, sweeps) for route in routes]
@@ -253,4 +271,6 @@ class OnDask(Executor):
         if self._prefix and self._client.status == "running":
             with contextlib.suppress(OSError):
                 self._client.cancel(self._tasks + self._actors)
-        self._actors, self._tasks, self._prefix = [], [], ""
+        self._actors = []
+        self._tasks = []
+        self._prefix = ""

@@ -49,8 +49,10 @@ def announced() -> tuple[int, str]:
     """How many ranks the launcher has started, and the variable that says so."""
     # A shell from `srun --pty` is the only task that runs, whatever Slurm's variables say.
     slurms = () if "SLURM_PTY_PORT" in os.environ else ("PMI_SIZE", _SLURM_TASKS)
-    sizes = ((number_in(variable), variable) for variable in ("OMPI_COMM_WORLD_SIZE", *slurms))
-    return next((size for size in sizes if size[0] > 1), (1, ""))
+    for variable in ("OMPI_COMM_WORLD_SIZE", *slurms):
+        if (size := number_in(variable)) > 1:
+            return size, variable
+    return 1, ""
 
 
 def refuse_unannounced_mpi() -> None:
@@ -63,7 +65,9 @@ def refuse_unannounced_mpi() -> None:
 
 
 def check_ranks(ranks: Sequence[Rank]) -> None:
-    if len(ranks) == 1 < (tasks := number_in(_SLURM_TASKS)) and announced()[0] == tasks:
+    tasks = number_in(_SLURM_TASKS)
+    size, _ = announced()
+    if len(ranks) == 1 and tasks > 1 and size == tasks:
         raise InputError(
             f"--mpi: srun has started {tasks} tasks, but MPI sees each of them alone. Name the interface between "
             "them: `srun --mpi=pmi2` for MPICH and Intel MPI, `srun --mpi=pmix` for Open MPI. `srun --mpi=list` shows "

@@ -55,7 +55,7 @@ def cluster_config(dashboard: bool) -> dict[str, Any]:
         "distributed.admin.system-monitor.interval": "5s",
         # With Dask's value, every large array is mapped anew, and page faults take a fifth of a sweep.
         "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
-        # The roll finds a silent worker. Dask's own limits would take a suspended job for a dead one.
+        # `Heartbeats` finds a silent worker. Dask's own limits would take a suspended job for a dead one.
         "distributed.scheduler.worker-ttl": None,
         "distributed.comm.timeouts.tcp": "24h",
         "distributed.scheduler.work-stealing": False,

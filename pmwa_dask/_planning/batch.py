@@ -74,7 +74,8 @@ def request_for(plans: Sequence[Plan], workers: int, longest: float | None) -> R
     tasks = workers + 2 if workers > 1 else 1
     each = memory_at_most(plans, workers if workers > 1 else 0).largest_process
     least = MARGIN * max(3 * plan.sweep_seconds(workers) for plan in plans)
-    if (longest := longest or max(LONGEST_SECONDS, 4 * least)) < max(least, 60):
+    longest = longest or max(LONGEST_SECONDS, 4 * least)
+    if longest < max(least, 60):
         raise InputError(f"--time-limit: a job needs at least {math.ceil(least / 60)} min to start, sweep and save")
     needed = START_SECONDS + MARGIN * seconds_needed(plans, workers, AUTO_THERMALIZATION)
     return Request(tasks, 100 * math.ceil(each / 2**20 / 100), int(min(needed + 59, longest) // 60))
@@ -85,7 +86,9 @@ def _mpi_interface() -> str:
     library = ""
     with contextlib.suppress(InputError):
         library = mpi_library().Get_library_version()
-    return "pmix" if "Open MPI" in library else "cray_shasta" if "CRAY" in library else "pmi2"
+    if "Open MPI" in library:
+        return "pmix"
+    return "cray_shasta" if "CRAY" in library else "pmi2"
 
 
 def batch_script(request: Request, name: str, arguments: str) -> str:

@@ -23,8 +23,12 @@ def _spelled_loop(hamiltonian: Hamiltonian) -> str:
     lattice = hamiltonian.lattice
 
     def spelled(cell: tuple[int, ...], site: int) -> str:
-        parts = [f"({', '.join(map(str, cell[: lattice.axes]))})"] * (max(lattice.size) > 1)
-        return " ".join(parts + [f"site {site}"] * (lattice.sites_per_cell > 1))
+        parts = []
+        if max(lattice.size) > 1:
+            parts.append(f"({', '.join(map(str, cell[: lattice.axes]))})")
+        if lattice.sites_per_cell > 1:
+            parts.append(f"site {site}")
+        return " ".join(parts)
 
     places = [spelled(*place) for place in odd_loop(hamiltonian)]
     return " - ".join(places if len(places) <= SHOWN_SITES else [*places[:4], "...", *places[-3:]])
@@ -35,16 +39,16 @@ def _check_signs(job: Job) -> None:
     if hamiltonian.marshall_signs is None:
         opened = dataclasses.replace(hamiltonian.lattice, periodic=(False,) * AXES)
         rings = dataclasses.replace(hamiltonian, lattice=opened).marshall_signs is not None
-        loop, shown = (
-            "a ring round an odd periodic axis" if rings else "a loop of this lattice",
-            _spelled_loop(hamiltonian),
-        )
+        loop = "a ring round an odd periodic axis" if rings else "a loop of this lattice"
+        shown = _spelled_loop(hamiltonian)
         cure = "use even sizes or an open boundary" if rings else "no change of signs removes that"
         if not (rings or shown):
             cure += " if it repeats within two cells; for a longer period, write a larger cell"
+        if shown:
+            loop += f", through {shown},"
         raise job._error(
             f"model.{kind.bond_keys[0]}",
-            f"a sign problem: {loop}{f', through {shown},' * bool(shown)} has an odd number of {kind.negative_bonds}, "
+            f"a sign problem: {loop} has an odd number of {kind.negative_bonds}, "
             f"so some paths have negative weights; {cure}. `pmwa exact` takes small lattices",
         )
     if job.model.source == "uniform" and not hamiltonian.marshall_signs.uniform:
@@ -56,20 +60,25 @@ def _check_signs(job: Job) -> None:
 
 def _check_model(job: Job) -> None:
     _check_signs(job)
-    bond_operators, kind, types = bond_operators_of(job._hamiltonian), job._kind, len(job._hamiltonian.site_types.types)
+    bond_operators = bond_operators_of(job._hamiltonian)
+    kind = job._kind
+    types = len(job._hamiltonian.site_types.types)
     if (most := bond_operators.most_states) < 2:
-        key, parts = "lattice.bonds", f"{len(bond_operators.kinds):,} kinds of bond"
+        key = "lattice.bonds"
+        parts = f"{len(bond_operators.kinds):,} kinds of bond"
         if types > 1:
-            key, parts = "lattice.sites", f"{types:,} site types and {parts}"
+            key = "lattice.sites"
+            parts = f"{types:,} site types and {parts}"
         raise job._error(
             key,
             f"{parts} make the tables too large; give fields that differ from site to site in model.potential, and "
             "use fewer tables of bond energies",
         )
     if job._hamiltonian.states > most:
-        key, limit = f"model.{kind.states_key}", f"{kind.key_for_states(most):g}"
+        key = f"model.{kind.states_key}"
+        limit = f"{kind.key_for_states(most):g}"
         key = key if kind.states(vars(job.model)) == job._hamiltonian.states else f"lattice.sites: {kind.states_key}"
-        parts = "kinds of bond" + " and site types" * (types > 1)
+        parts = "kinds of bond and site types" if types > 1 else "kinds of bond"
         raise job._error(key, f"must be at most {limit} with this many {parts}, or the tables grow too large")
 
 
@@ -94,10 +103,9 @@ def check_length(job: Job) -> None:
     sweeps = None if job.run.target_error else job.run.sweeps  # with a target it is only a bound
     for key, count in ("sweeps", sweeps), ("thermalization", job.run.thermalization):
         if isinstance(count, int) and count > MOST_SWEEPS:
+            hint = ". `pmwa resume --sweeps` can extend the run" if key == "sweeps" else ""
             raise job._error(
-                f"run.{key}",
-                f"must be at most 1e12, got {count:.3g}; write one such as {key} = 100000"
-                + ". `pmwa resume --sweeps` can extend the run" * (key == "sweeps"),
+                f"run.{key}", f"must be at most 1e12, got {count:.3g}; write one such as {key} = 100000{hint}"
             )
 
 
@@ -115,5 +123,6 @@ def check_runnable(job: Job) -> None:
     _check_model(job)
     with job._refusing():
         job._update.check(job._simulation.of_ensemble(at_field(job._ensemble)))
-    for obstacle in bulk.obstacles(job._simulation) if job.measure.bulk else ():
-        raise job._error("measure.bulk", obstacle)
+    if job.measure.bulk:
+        for obstacle in bulk.obstacles(job._simulation):
+            raise job._error("measure.bulk", obstacle)

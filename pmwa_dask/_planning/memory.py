@@ -20,8 +20,8 @@ POINT_BYTES = 300e3  # of a scan, in the client: its job and its results
 BLOCK_BYTES = 300e6  # of the probes of a block of sweeps, as they arrive and as they are used
 KEPT_VIEW_BYTES = 150  # for each site and bond, with what an update adds to it
 TUNED_FIELDS = 24  # the most values of mu or h on the way to a filling
-PILOTS = 12  # the most chains from other starts that have tiles like those of the run
-PILOT_SWEEP_SECONDS = 0.01  # they cannot afford a slower tile
+MOST_OTHER_STARTS = 12  # chains of the checks from other starts whose tiles are like those of the run
+OTHER_STARTS_TILE_SECONDS = 0.01  # for a sweep of one tile; those checks cannot afford a slower one
 AUTO_THERMALIZATION = 1000  # sweeps
 
 # A product state misses fluctuations. In a Mott insulator it has no kink at all.
@@ -62,10 +62,11 @@ def _is_placed(plan: Plan) -> bool:
 
 
 def _views_of(plan: Plan) -> float:
-    """How many it makes in one worker: for each shape of tile, place of an open edge, field and pilot."""
+    """How many it makes in one worker: for each shape of tile, place of an open edge, field and other start."""
     chains = 1 if plan.job._ensemble.wanted_density is None else TUNED_FIELDS
-    if plan.sweeps() >= FEWEST_SWEEPS and plan.domain_seconds * plan.domains / plan.tiles < PILOT_SWEEP_SECONDS:
-        chains += PILOTS
+    tile_seconds = plan.domain_seconds * plan.domains / plan.tiles
+    if plan.sweeps() >= FEWEST_SWEEPS and tile_seconds < OTHER_STARTS_TILE_SECONDS:
+        chains += MOST_OTHER_STARTS
     shapes = math.prod(
         2 if cells % count else 1 for cells, count in zip(plan.job.lattice.size, plan.grid, strict=False)
     )

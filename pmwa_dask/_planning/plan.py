@@ -1,35 +1,23 @@
 """From a job to a resolved one: its checks, its layout, and what it will cost. Nothing here is slow to import."""
 
 import math
-import operator
 import secrets
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from pmwa_dask._domains.probes import Probes
 from pmwa_dask._job.job import Job
 from pmwa_dask._observables import array_shapes, finer_bins, recorded_by
 from pmwa_dask._planning.checks import check_runnable, largest_key
+from pmwa_dask._planning.dividing import Counts, divide, tiles_in_all
 from pmwa_dask._simulation.layout import TICKS, VIEWS_KEPT
 from pmwa_dask._statistics.bins import BINS
 from pmwa_dask._updates.strings.dividing import why_whole
 from pmwa_dask._worldlines.bond_operators import bond_operators_of
 from pmwa_dask._worldlines.densities import Densities, estimate_densities
 
-Counts = tuple[int, ...]
-
-LARGEST_TILE = 4_000_000  # vertices, which bounds the scratch memory
-SITE_VERTICES = 4  # what a site itself costs, which matters at high temperature
-NARROWEST = 4
-NARROWEST_TILE = 8  # a narrower one loses more to its frozen layer than it gains from the cache
-
-# Below this a sweep is over in a few exchange rounds, and replicas use the workers better than domains.
-DOMAIN_VERTICES = 400_000
-DOMAIN_WORMS = 100
-
 MOST_SLOTS = 2**24
 MOST_VERTICES = 2**28
-MOST_SLABS = 2**16
 COARSEST_CLOCK = 1e-5  # vertices per site per tick: the relative error that the clock makes in their rate
 
 SLOWEST_WORKER = 1.15  # the time of the one that all others wait for, over that of a process alone
@@ -72,9 +60,8 @@ class Plan:
     def domain_seconds(self) -> float:
         """Roughly, the time that one domain takes for a sweep."""
         update = self.job._update
-        work = (
-            self.volume * self.densities.vertices * update.seconds_per_vertex[update.sweeps_briefly(self.job._layout)]
-        )
+        per_vertex = update.seconds_per_vertex[update.sweeps_briefly(self.job._layout)]
+        work = self.volume * self.densities.vertices * per_vertex
         return self.pace * (work + self.tiles * SECONDS_PER_TILE) / self.domains
 
     @property
@@ -85,7 +72,8 @@ class Plan:
     def summary(self, workers: int) -> str:
         parallel = self.job.to_dict()["parallel"]
         used = min(workers, self.actors)
-        where = f"on {used} worker{'s' * (used > 1)}" if workers else "in this process"
+        noun = "workers" if used > 1 else "worker"
+        where = f"on {used} {noun}" if workers else "in this process"
         return (
             f"domains {parallel['domains']}, each of tiles {parallel['tiles']}, replicas {self.replicas}, "
             f"{where}; seed {self.job.run.seed}"
@@ -112,7 +100,8 @@ class Plan:
     @property
     def _state_bytes(self) -> float:
         """Of the worldlines of one replica."""
-        sites, events = self.job._hamiltonian.lattice.sites, self.volume * (self.densities.kinks + self.densities.worms)
+        sites = self.job._hamiltonian.lattice.sites
+        events = self.volume * (self.densities.kinks + self.densities.worms)
         per_event = (
             PACKED_BYTES if self.job._update.moving_walls and self.job._layout.has_walls else 8 * self._with_halos
         )
@@ -148,14 +137,14 @@ class Plan:
         """What one domain keeps: its worldlines, and its part of the probes and the maps."""
         state = WITH_GAPS * self._state_bytes + 2e3 * self.tiles + 2e4 * self.domains
         frame = self._probes.frame_bytes(self.job._hamiltonian.lattice.sites)
-        return (
-            state + frame + self._bins_of(self.job._measurements.maps) + self._potential_bytes / self.replicas
-        ) / self.domains
+        maps = self._bins_of(self.job._measurements.maps)
+        return (state + frame + maps + self._potential_bytes / self.replicas) / self.domains
 
     @property
     def lane_bytes(self) -> float:
         """What each thread needs to sweep and to measure, however many domains it has."""
-        sites, probes = self.job._hamiltonian.lattice.sites, self._probes
+        sites = self.job._hamiltonian.lattice.sites
+        probes = self._probes
         graph = self.job._update.bytes_per_vertex * self.volume * self.densities.vertices / self.tiles
         views = (MAKING_BYTES + VIEW_BYTES * min(self.edge_views - 1, VIEWS_KEPT)) * self.view_slots
         patch = 0.0 if probes.gathers else FRAME_COPIES * probes.frame_bytes(sites) / self.domains
@@ -191,10 +180,8 @@ class Plan:
         return 8.0 * len(recorded_by(self.job._simulation)) * self.replicas * self.sweeps()
 
     def _bins_of(self, names: Iterable[str]) -> float:
-        shapes, finer = (
-            array_shapes(self.job._hamiltonian.lattice, self.job._measurements),
-            finer_bins(self.job._measurements),
-        )
+        shapes = array_shapes(self.job._hamiltonian.lattice, self.job._measurements)
+        finer = finer_bins(self.job._measurements)
         return 8.0 * sum((finer.get(name, BINS) + 1) * math.prod(shapes[name]) for name in names)
 
     @property
@@ -203,129 +190,47 @@ class Plan:
         return self.domain_seconds * self.actors * self.job.run.sweeps
 
 
-def _lengths(job: Job) -> list[float]:
-    """The lattice's axes, in the reach of a bond."""
-    return [length / reach for length, reach in zip(job.lattice.size, job._hamiltonian.reach, strict=False)]
-
-
-def _work(job: Job, densities: Densities) -> float:
-    """That of a sweep of the whole lattice, in vertices."""
-    return job._hamiltonian.lattice.sites * (job.run.beta * densities.vertices + SITE_VERTICES)
-
-
-def _most_slabs(job: Job) -> int:
-    """Each should last for a few hops."""
-    speed = max(job._hamiltonian.hopping, *(abs(bond.coupling) / 4 for bond in job._hamiltonian.bonds), job.run.eta)
-    return max(1, min(int(job.run.beta * speed / NARROWEST), MOST_SLABS))
-
-
-def _auto_domains(job: Job, densities: Densities, workers: int, divisible: Sequence[bool]) -> Counts:
-    """As many domains as workers, or the largest divisor of that which leaves each domain enough to do.
-
-    Walls in time keep worldlines from winding round beta, so time takes only the factors that space has no room for.
-    """
-    lengths, volume = list(map(operator.mul, _lengths(job), divisible)), job._hamiltonian.lattice.sites * job.run.beta
-    most = min(workers, volume * densities.vertices / DOMAIN_VERTICES)
-    most = min(most, volume * densities.worms / DOMAIN_WORMS) if job.run.eta else most
-    for count in range(int(most), 1, -1):
-        if workers % count:
-            continue
-        grid = [1] * (len(lengths) + 1)
-        for factor in _prime_factors(count):
-            longest = max(range(len(lengths)), key=lambda axis: lengths[axis] / grid[axis])
-            grid[longest if lengths[longest] // (grid[longest] * factor) >= NARROWEST else -1] *= factor
-        if grid[-1] <= (_most_slabs(job) if divisible[-1] else 1):
-            return tuple(grid)
-    return (1,) * (len(lengths) + 1)
-
-
-def _prime_factors(number: int) -> list[int]:
-    """Largest first."""
-    factor = next((n for n in range(2, math.isqrt(number) + 1) if number % n == 0), None)
-    return [number] if factor is None else [*_prime_factors(number // factor), factor]
-
-
-def _auto_tiles(job: Job, densities: Densities, domains: Counts, divisible: Sequence[bool]) -> Counts:
-    """Tiles as near to cubes as they can be, of the size that the densities ask for.
-
-    They span all of beta, even beyond the cache, unless the scratch memory of the narrowest would be too large.
-    """
-    vertices = min(job._update.tile_vertices(densities), LARGEST_TILE)
-    in_domain = _work(job, densities) / math.prod(domains)
-    lengths, count = [length / n for length, n in zip(_lengths(job), domains, strict=False)], in_domain / vertices
-    grid = [1] * len(lengths)
-    left = sorted((axis for axis in range(len(lengths)) if divisible[axis]), key=lengths.__getitem__)
-    while left and count > 1:
-        side = (math.prod(lengths[axis] for axis in left) / count) ** (1 / len(left))
-        axis = left.pop(0)
-        grid[axis] = max(1, min(round(lengths[axis] / side), int(lengths[axis] / NARROWEST_TILE)))
-        count /= grid[axis]
-    slabs = int(in_domain / math.prod(grid) / LARGEST_TILE) if count > 2 and divisible[-1] else 1
-    return (*grid, max(1, min(slabs, _most_slabs(job) // domains[-1])))
-
-
-def _check_split(job: Job, key: str, counts: Counts) -> None:
-    for axis, (cells, count, reach) in enumerate(
-        zip(job.lattice.size, counts, job._hamiltonian.reach, strict=False), 1
-    ):
-        if count > 1 < reach and cells // count <= 2 * reach:
-            raise job._error(
-                key, f"bonds span {reach} cells along axis {axis}, so its parts need {2 * reach + 1} or more"
-            )
-        if count > cells:
-            raise job._error(key, f"cannot split the {cells} cells of axis {axis} into {count} parts")
-        if job._update.moving_walls and count > 1 and count == cells:
-            raise job._error(
-                key,
-                f"{count} parts of the {cells} cells of axis {axis} are one cell thin, so nothing could ever hop "
-                'along it: use fewer, or run.update = "scatter"',
-            )
-    if counts[-1] > MOST_SLABS:
-        raise job._error(key, f"cannot split imaginary time into more than {MOST_SLABS} parts")
-
-
-def make_plan(job: Job, workers: int) -> Plan:
-    """Check a job, and fill in its seed, its update and all that is "auto" in [parallel]."""
-    check_runnable(job)
-    densities, parallel, workers = estimate_densities(job._simulation), job.parallel, max(workers, 1)
-    if (on_a_site := 2 * (densities.vertices + densities.bounces) * job.run.beta) > COARSEST_CLOCK * TICKS:
+def _check_clock(job: Job, densities: Densities) -> None:
+    on_a_site = 2 * (densities.vertices + densities.bounces) * job.run.beta
+    if on_a_site > COARSEST_CLOCK * TICKS:
         raise job._error(
             largest_key(job),
             f"too large: beta and the couplings put about {on_a_site:.1g} vertices on "
             f"a site, and the clock resolves {COARSEST_CLOCK * TICKS:.1g}",
         )
-    domains, tiles, replicas = parallel.domains, parallel.tiles, parallel.replicas
-    divisible = job._update.divisible(job._simulation, _work(job, densities))
-    if domains == "auto":
-        domains = _auto_domains(
-            job, densities, workers if replicas == "auto" else max(1, workers // replicas), divisible
-        )
-    _check_split(job, "parallel.domains", domains)
-    if tiles == "auto":
-        tiles = _auto_tiles(job, densities, domains, divisible)
-    grid = tuple(a * b for a, b in zip(domains, tiles, strict=True))
-    _check_split(job, "parallel.tiles", grid)
-    if replicas == "auto":
-        replicas = max(1, workers // math.prod(domains))
-    seed = secrets.randbits(40) if job.run.seed is None else job.run.seed
-    resolved = {"run.seed": seed, "parallel.domains": domains, "parallel.tiles": tiles, "parallel.replicas": replicas}
-    job = job.replace(resolved | {"run.update": job._update.word})
-    plan = Plan(job, densities, math.prod(domains), math.prod(grid), replicas)
-    lattice = job._hamiltonian.lattice
-    view = math.prod(
-        -(-cells // n) + 2 * reach * (n > 1)
-        for cells, n, reach in zip(job.lattice.size, grid, job._hamiltonian.reach, strict=False)
-    )
-    if (
-        view
-        * (
-            lattice.sites_per_cell * (1 + 2 * job._hamiltonian.has_potential)
-            + len(bond_operators_of(job._hamiltonian).each)
-        )
-        > MOST_SLOTS
-        or plan.volume * densities.vertices > MOST_VERTICES * plan.tiles
-    ):
+
+
+def _check_tile_size(plan: Plan, grid: Counts) -> None:
+    """An event has only so many bits for its place in the view of its tile."""
+    job = plan.job
+    hamiltonian = job._hamiltonian
+    cells_in_view = 1
+    for cells, count, reach in zip(job.lattice.size, grid, hamiltonian.reach, strict=False):
+        halo = 2 * reach if count > 1 else 0
+        cells_in_view *= math.ceil(cells / count) + halo
+    slots_of_site = 3 if hamiltonian.has_potential else 1  # a potential has one for each sign
+    slots_of_cell = hamiltonian.lattice.sites_per_cell * slots_of_site + len(bond_operators_of(hamiltonian).each)
+    if cells_in_view * slots_of_cell > MOST_SLOTS or plan.volume * plan.densities.vertices > MOST_VERTICES * plan.tiles:
         if cause := why_whole(job._simulation):
             raise job._error("lattice.size", f"too large for one tile, and {cause}")
         raise job._error("parallel.tiles", 'these tiles are too large to index: use more, or "auto"')
+
+
+def make_plan(job: Job, workers: int) -> Plan:
+    """Check a job, and fill in its seed, its update and all that is "auto" in [parallel]."""
+    check_runnable(job)
+    densities = estimate_densities(job._simulation)
+    _check_clock(job, densities)
+    domains, tiles, replicas = divide(job, densities, max(workers, 1))
+    seed = secrets.randbits(40) if job.run.seed is None else job.run.seed
+    resolved = {"run.seed": seed, "parallel.domains": domains, "parallel.tiles": tiles, "parallel.replicas": replicas}
+    grid = tiles_in_all(domains, tiles)
+    plan = Plan(
+        job.replace(resolved | {"run.update": job._update.word}),
+        densities,
+        math.prod(domains),
+        math.prod(grid),
+        replicas,
+    )
+    _check_tile_size(plan, grid)
     return plan

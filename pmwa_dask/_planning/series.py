@@ -64,7 +64,8 @@ class SeriesRoom:
     def __init__(
         self, plans: Mapping[int, Plan], stored: Sequence[StoredPoint], workers: int, there: float | None
     ) -> None:
-        self._plans, here = plans, machine_memory()
+        self._plans = plans
+        here = machine_memory()
         self._held = {
             index: GROWTH * 8 * len(point.series) * point.replicas * point.status.total
             for index, point in enumerate(stored)
@@ -74,7 +75,8 @@ class SeriesRoom:
         spare = ours = here - BYTES_PER_PROCESS
         if there is not None:
             left = there - memory_needed(list(plans.values()), workers)
-            spare, ours = min(spare, left), min(spare, left * min(here / there, 1.0))  # the client's node has workers
+            ours = min(spare, left * min(here / there, 1.0))  # the client's node has workers
+            spare = min(spare, left)
         begun = {index: point.job.run.sweeps for index, point in enumerate(stored) if point.checkpoints}
         asked_now = [plan for index, plan in plans.items() if begun.get(index) != plan.job.run.sweeps]
         check_series(asked_now, max(spare - finished, 0.0))

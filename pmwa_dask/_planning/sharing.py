@@ -21,16 +21,19 @@ def make_plans(jobs: Mapping[int, Job], workers: int) -> dict[int, Plan]:
 
 def memory_needed(plans: Sequence[Plan], workers: int) -> float:
     """The bytes without which the hungriest points that can run at once do not fit, but for their series."""
-    needed, free = BYTES_PER_PROCESS + sum(plan.kept_bytes for plan in plans), max(workers, 1)
+    needed = BYTES_PER_PROCESS + sum(plan.kept_bytes for plan in plans)
+    free = max(workers, 1)
     for plan in sorted(plans, key=lambda plan: -plan.memory(workers)):
         if (lanes := min(plan.actors, max(workers, 1))) <= free:
-            needed, free = needed + plan.memory(workers) - plan.kept_bytes - BYTES_PER_PROCESS, free - lanes
+            needed += plan.memory(workers) - plan.kept_bytes - BYTES_PER_PROCESS
+            free -= lanes
     return needed
 
 
 def seconds_needed(plans: Sequence[Plan], workers: int, auto_thermalization: int = 0) -> float:
     """Roughly, those for the sweeps of all points."""
-    lanes, times = max(workers, 1), [plan.sweeps(auto_thermalization) * plan.sweep_seconds(workers) for plan in plans]
+    lanes = max(workers, 1)
+    times = [plan.sweeps(auto_thermalization) * plan.sweep_seconds(workers) for plan in plans]
     return max(sum(time * min(plan.actors, lanes) for time, plan in zip(times, plans, strict=True)) / lanes, *times)
 
 

@@ -30,7 +30,8 @@ def _plan_on(plan: Plan, size: Sequence[int], grid: Sequence[int]) -> Plan:
     job = plan.job
     model = job.to_dict()["model"]
     if tuple(size) != job.lattice.size:
-        model, strengths = resized_model(job, size), potential_sizes(job._hamiltonian)
+        model = resized_model(job, size)
+        strengths = potential_sizes(job._hamiltonian)
         if model.pop("potential", None) is not None:
             model |= {"disorder": 2 * (strengths["potential"] + strengths["disorder"]), "disorder_seed": 0}
     return copy_of(job, model, size, grid, beta=job.run.beta * grid[-1] / plan.grid[-1])
@@ -42,7 +43,8 @@ def _vertices(plan: Plan) -> float:
 
 def _samples_of(plan: Plan) -> tuple[Plan, Plan]:
     """A small lattice, and as many repeats of it as give tiles of about the job's size. Vacancies do not repeat."""
-    whole, grid = plan.job.lattice.size, [min(count, 2) for count in plan.grid]
+    whole = plan.job.lattice.size
+    grid = [min(count, 2) for count in plan.grid]
     wanted = [
         cells if few == count else 2 * math.ceil(cells * few / count / 2)
         for cells, few, count in zip(whole, grid, plan.grid, strict=False)
@@ -61,12 +63,14 @@ def _samples_of(plan: Plan) -> tuple[Plan, Plan]:
 
 
 def _seconds_of_repeats(large: Plan, source: Domain) -> float:
-    domain, tiles = make_domain(System.of(large.job._simulation), (0, 0)), {tile.index: tile for tile in source.tiles}
+    domain = make_domain(System.of(large.job._simulation), (0, 0))
+    tiles = {tile.index: tile for tile in source.tiles}
     for tile in domain.tiles:
         refill(tile, source.system, source.walls, tiles.__getitem__)
     domain.steer(source.setting, None)
     sweep_lane({(0, 0): domain}, 1)  # the scratch memory grows
-    began, sweeps = time.monotonic(), 0
+    began = time.monotonic()
+    sweeps = 0
     while not sweeps or time.monotonic() < began + SECONDS:
         sweep_lane({(0, 0): domain}, 1)
         sweeps += 1
@@ -82,8 +86,10 @@ def tried(plan: Plan) -> Plan | None:
     if _vertices(small) > 4 * SMALL_VERTICES:
         return None
     warm_up(small.job._update)
-    chain = TrialChain(system := System.of(small.job._simulation), THERMALIZATION)
-    counts, began = chain.run_to(THERMALIZATION), time.monotonic()
+    system = System.of(small.job._simulation)
+    chain = TrialChain(system, THERMALIZATION)
+    counts = chain.run_to(THERMALIZATION)
+    began = time.monotonic()
     while chain.sweeps == THERMALIZATION or time.monotonic() < began + SECONDS:
         counts = chain.run_to(chain.sweeps + 1 + chain.sweeps // 4)
     if system.weighs_on_the_fly:  # the series counts more vertices than are placed

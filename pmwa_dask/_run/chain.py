@@ -44,16 +44,20 @@ class Chain:
     """Drives domains that are at the end of `record`. How the sweeps are grouped into blocks changes nothing."""
 
     def __init__(self, record: Record, executor: Executor) -> None:
-        self.record, self._executor, self._job = record, executor, record.asked
+        self.record = record
+        self._executor = executor
+        self._job = record.asked
         record.note(tuning=field_tuning.begun(record))
         self._system = system = system_of(record.asked, record.field)
         self._correlations = Correlations(system, Patch.whole(system.lattice)) if system.probes.wanted else None
-        self._update, self._controlled = update_of(system), CONTROLS[0] in record.names
+        self._update = update_of(system)
+        self._controlled = CONTROLS[0] in record.names
         self._steered: tuple[Setting, bool] | None = None
 
     def _end_of_thermalization(self) -> int:
         """Or the next length at which it may end."""
-        asked, status = self._job.run.thermalization, self.record.status
+        asked = self._job.run.thermalization
+        status = self.record.status
         if asked != "auto":
             return asked
         if field_tuning.is_under_way(self.record):
@@ -76,13 +80,15 @@ class Chain:
         return field_tuning.next_length(self._job, self.record.status.total)
 
     def _tune_field(self) -> None:
-        record, before = self.record, self.record.field
+        record = self.record
+        before = self.record.field
         record.note(tuning=field_tuning.tuned(record))
         if record.field != before:
             if abs(record.status.tuning["step"]) * self._job.run.beta > 1:  # loops may now be far longer
                 record.note(update={})
             self._executor.each(functools.partial(retune, self._job, record.field))
-            self._system, self._steered = system_of(self._job, record.field), None
+            self._system = system_of(self._job, record.field)
+            self._steered = None
 
     def _next_fit(self, done: int) -> int:
         first = controls.FIRST_FIT_TO_TILES if tiles_are_samples(self._system) else controls.FIRST_FIT
@@ -95,7 +101,8 @@ class Chain:
             self.record.note(moments=sum(total["tile_moments"].sum(axis=0), before).tolist())
 
     def _fit_controls(self) -> None:
-        record, weights = self.record, {}
+        record = self.record
+        weights = {}
         latest = record.latest(min(2 * record.status.total // 3, LONGEST_FIT))
         if moments := record.status.moments:
             if moments[0][0] < controls.FEWEST_SAMPLES:
@@ -120,17 +127,21 @@ class Chain:
         left = min(left, until_fit)
         if self._correlations is None:
             return left
-        system, shapes = self._system, array_shapes(self._job._hamiltonian.lattice, self._job._measurements)
-        terms = (
-            8
-            * system.layout.domain_count
-            * sum(math.prod(shapes[name]) for name in shapes if name not in self._job._measurements.maps)
-        )
-        frame = 2 * terms + 1 + system.probes.gathers * system.probes.frame_bytes(system.lattice.sites)
-        return min(left, self._job.measure.every * max(1, FRAME_BYTES // (self.record.replicas * frame)))
+        frames = max(1, FRAME_BYTES // (self.record.replicas * self._frame_bytes()))
+        return min(left, self._job.measure.every * frames)
+
+    def _frame_bytes(self) -> int:
+        """What the domains of one replica hand over for each sweep that measures the arrays."""
+        system = self._system
+        measurements = self._job._measurements
+        shapes = array_shapes(self._job._hamiltonian.lattice, measurements)
+        values = sum(math.prod(shape) for name, shape in shapes.items() if name not in measurements.maps)
+        probes = system.probes.frame_bytes(system.lattice.sites) if system.probes.gathers else 0
+        return 2 * 8 * system.layout.domain_count * values + 1 + probes
 
     def _steer(self) -> None:
-        status, setting = self.record.status, self._update.setting(self.record.status.update)
+        status = self.record.status
+        setting = self._update.setting(self.record.status.update)
         probing = status.thermalized and self._correlations is not None
         if (setting, probing) != self._steered:
             until_probe = -status.sweeps % self._job.measure.every if probing else None
@@ -138,7 +149,8 @@ class Chain:
             self._steered = setting, probing
 
     def _bin_frames(self, correlations: Correlations) -> None:
-        frames, replicas = self._executor.each(Domain.take_frames), range(self.record.replicas)
+        frames = self._executor.each(Domain.take_frames)
+        replicas = range(self.record.replicas)
         domains = range(self._system.layout.domain_count)
         for sweep in range(len(frames[0, 0])):
             values = [
@@ -148,15 +160,18 @@ class Chain:
 
     def advance(self, sweeps: int, meanwhile: Callable[[], None]) -> float:
         """Run at most `longest_block` sweeps, and return the seconds that they took."""
-        record, before = self.record, self.record.status
+        record = self.record
+        before = self.record.status
         may_end = None if before.thermalized else self._end_of_thermalization()
-        next_field, done = self._next_field(), self._in_this_field
+        next_field = self._next_field()
+        done = self._in_this_field
         self._steer()
         began = awake()
         sums = self._executor.sweep(sweeps, meanwhile)
         if before.thermalized and self._correlations:
             self._bin_frames(self._correlations)
-        seconds, total = awake() - began, total_sums(self._system, sums)
+        seconds = awake() - began
+        total = total_sums(self._system, sums)
         series = series_from(self._system, total)
         if self._controlled:
             series = controls.controlled(series, before.weights, self._job.run.eta)
@@ -179,17 +194,21 @@ class Chain:
         return seconds
 
     def _end_thermalization_if_settled(self) -> None:
-        record, run = self.record, self._job.run
-        series = record.latest(length := record.status.total - self._frozen_at)
+        record = self.record
+        run = self._job.run
+        length = record.status.total - self._frozen_at
+        series = record.latest(length)
         series |= controls.plain_series(series, run.eta)
         settled = run.thermalization != "auto" or thermalization.has_settled(series)
         if settled or length >= thermalization.LONGEST:
             record.note(thermalized=True, settled=settled)
 
     def _check_targets(self) -> None:
-        record, wanted = self.record, targets.targets_of(self.record.job)
+        record = self.record
+        wanted = targets.targets_of(self.record.job)
         if not targets.may_meet(wanted, reported(record, wanted)):
             return
         check_other_starts(record, self._executor)
-        if targets.meet(wanted, found := reported(record, wanted)):
+        found = reported(record, wanted)
+        if targets.meet(wanted, found):
             record.note(reached=targets.reached_errors(record.job, found))

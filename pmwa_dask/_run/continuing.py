@@ -46,18 +46,18 @@ def _shown(value: Any) -> str:
     return clipped(str(value), LONGEST_VALUE)
 
 
+def _first_and_count(entries: collections.Counter[str]) -> str:
+    first = _shown(next(iter(entries)))
+    return f"{first} and {entries.total() - 1:,} more" if entries.total() > 1 else first
+
+
 def _change_in_list(here: list[Any], there: list[Any]) -> str:
     """An entry that only one of two lists of tables has, such as a bond. Or else the first place where they differ."""
     counts = f"has {len(there):,} entries there and {len(here):,} here, and " if len(here) != len(there) else ""
     if all(isinstance(entry, dict) for entry in (*here, *there)):
         ours, theirs = (collections.Counter(map(json.dumps, entries)) for entries in (here, there))
         alone = {"there": theirs - ours, "here": ours - theirs}
-        named = [
-            f"{_shown(next(iter(entries)))}{f' and {entries.total() - 1:,} more' if entries.total() > 1 else ''} "
-            f"only {side}"
-            for side, entries in alone.items()
-            if entries
-        ]
+        named = [f"{_first_and_count(entries)} only {side}" for side, entries in alone.items() if entries]
         if named:
             return f"{counts}has {', and '.join(named)}"
     for place, (new, old) in enumerate(zip(here, there, strict=False)):
@@ -78,7 +78,8 @@ def _change(here: Any, there: Any) -> str:
 
 def _has_seed_of(job: Job, other: Job) -> bool:
     """A point may have run alone, and now be part of a scan, or the other way round."""
-    ours, theirs = job.run.seed, other.run.seed
+    ours = job.run.seed
+    theirs = other.run.seed
     if ours is None or theirs is None or ours == theirs:
         return True
     return point_seed(ours, job._coordinates) == theirs or point_seed(theirs, job._coordinates) == ours
@@ -92,10 +93,12 @@ def _is_out_of_reach(path: Path) -> bool:
 
 
 def _differences(job: Job, point: StoredPoint) -> list[str]:
-    ours, theirs = _keys(job), _keys(point.job)
+    ours = _keys(job)
+    theirs = _keys(point.job)
     if job.run.start_from and (old := point.job.run.start_from) and _is_out_of_reach(Path(old)):
         # The folders may have moved together since.
-        ours["run"]["start_from"], theirs["run"]["start_from"] = Path(job.run.start_from).name, Path(old).name
+        ours["run"]["start_from"] = Path(job.run.start_from).name
+        theirs["run"]["start_from"] = Path(old).name
     if ours["run"]["thermalization"] == point.status.thermalization and point.status.thermalized:
         del ours["run"]["thermalization"]
     for key in ("initial", "update"):  # a job file that names none continues a store with any
@@ -103,13 +106,16 @@ def _differences(job: Job, point: StoredPoint) -> list[str]:
             del ours["run"][key]
     if _has_seed_of(job, point.job) or job._coordinates != point.job._coordinates:  # each place has its own seed
         ours["run"].pop("seed", None)
-    return [
-        f"{section}.{key} {_change(here, there)}"
-        for section, keys in ours.items()
-        for key in keys | (theirs[section] if section in ("model", "lattice") else {})
-        if (here := keys.get(key, NOT_SET)) != (there := theirs[section].get(key, NOT_SET))
-        and not (section == "parallel" and here == "auto")
-    ]
+    differences = []
+    for section, keys in ours.items():
+        # In these two, a key that is left out is a change too.
+        compared = keys | theirs[section] if section in ("model", "lattice") else keys
+        for key in compared:
+            here = keys.get(key, NOT_SET)
+            there = theirs[section].get(key, NOT_SET)
+            if here != there and not (section == "parallel" and here == "auto"):
+                differences.append(f"{section}.{key} {_change(here, there)}")
+    return differences
 
 
 def _place(job: Job, without: str = "") -> tuple[Any, ...]:
@@ -182,14 +188,16 @@ def continued(jobs: Sequence[Job], seed: int | None, header: Header, store: Path
     if jobs[0]._has_auto_nmax:
         jobs = _with_stored_cut_offs(jobs, seed, header)
     places = {_place(point.job): index for index, point in enumerate(header.points)}
-    found, added = {}, []
+    found = {}
+    added = []
     for job in jobs:
         if (index := places.get(_place(job))) is None:
             added.append(job)
-        elif _differences(job, point := header.points[index]):
+            continue
+        point = header.points[index]
+        if _differences(job, point):
             raise refuse(job, point)
-        else:
-            found[index] = point.job.replace(_changes_for(job, point))
+        found[index] = point.job.replace(_changes_for(job, point))
     if not found:
         hint = ". To add points, list them together with one that the store holds"
         raise refuse(*_most_alike(jobs, header.points), hint)

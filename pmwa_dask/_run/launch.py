@@ -1,5 +1,7 @@
 """A run from end to end: check the job, claim the store, open the cluster, sweep."""
 
+from __future__ import annotations
+
 import contextlib
 import functools
 import importlib.util
@@ -7,6 +9,7 @@ import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pmwa_dask._errors import InputError, Stopped, WorkerLost
 from pmwa_dask._host.resources import machine_memory
@@ -16,7 +19,6 @@ from pmwa_dask._job.kinds import every_word
 from pmwa_dask._observables import SERIES, recorded_by
 from pmwa_dask._parallel.clusters import Cluster
 from pmwa_dask._parallel.connection import Connection
-from pmwa_dask._parallel.executors import Executor
 from pmwa_dask._parallel.local import Local
 from pmwa_dask._planning.plan import Plan, make_plan
 from pmwa_dask._planning.series import SeriesRoom
@@ -35,6 +37,9 @@ from pmwa_dask._store.record import Record, Status, is_finished
 from pmwa_dask._store.writer import Writer
 from pmwa_dask._sweep.update import Update
 from pmwa_dask._updates import with_closed_loops
+
+if TYPE_CHECKING:  # it brings Numba, and a job that is refused should not wait for that
+    from pmwa_dask._parallel.executors import Executor
 
 GRAINS = ("auto", "block", "step")
 
@@ -63,11 +68,13 @@ def _updates_of(jobs: Iterable[Job]) -> set[Update]:
 
 class _Launch:
     def __init__(self, options: Options, stack: contextlib.ExitStack) -> None:
-        self.options, self.stack = options, stack
+        self.options = options
+        self.stack = stack
         self.workers = 0
         self.memory: float | None = None
         self.connection: Connection | None = None
-        self.stop, self.progress = options.stop, progress_for(options.progress)
+        self.stop = options.stop
+        self.progress = progress_for(options.progress)
         stack.callback(self.progress.close)
 
     def _connection(self, cluster: Cluster) -> Connection:
@@ -87,10 +94,11 @@ class _Launch:
     def place(self, jobs: Mapping[int, Job]) -> dict[int, Plan]:
         """Resolve the points for the workers at hand."""
         cluster = self.options.cluster
-        self.workers, memory = (cluster.workers or 1, cluster.memory) if cluster else (0, machine_memory())
+        self.workers = (cluster.workers or 1) if cluster else 0
+        memory = cluster.memory if cluster else machine_memory()
         if cluster and memory is None:
             self.connection = self._connection(cluster)
-            found = self.connection().call(math.inf).values()
+            found = self.connection().answering(math.inf).values()
             self.workers = sum(worker["nthreads"] for worker in found)
             if all(worker["host"] == "127.0.0.1" for worker in found):
                 memory = machine_memory()
@@ -126,19 +134,22 @@ class _Launch:
     def run(self, jobs: Mapping[int, Job], stored: list[StoredPoint], writer: Writer | None) -> dict[int, Record]:
         """Run these points, add the new ones to `stored`, and return the records of those that got a turn."""
         fresh = [index for index in jobs if index >= len(stored) or not stored[index].checkpoints]
-        donors = Donors(writer.path if writer else None, tuple(stored)).of(
-            {i: jobs[i] for i in fresh}, self.progress.warn
-        )
-        plans, records = self.place(jobs), {}
+        sources = Donors(writer.path if writer else None, tuple(stored))
+        donors = sources.of({index: jobs[index] for index in fresh}, self.progress.warn)
+        plans = self.place(jobs)
+        records = {}
         room = SeriesRoom(plans, writer.header.points if writer and writer.header else (), self.workers, self.memory)
         for index in sorted(fresh):
-            stored[index : index + 1] = [
-                StoredPoint(plans[index].job, recorded_by(plans[index].job._simulation), Status())
-            ]
+            job = plans[index].job
+            point = StoredPoint(job, recorded_by(job._simulation), Status())
+            if index < len(stored):
+                stored[index] = point
+            else:
+                stored.append(point)
         if writer:
             writer.intend(stored, every_word(*SERIES))
-            writer.spare(saved for donor in donors.values() if donor for saved in donor[1].checkpoints)
-        stores = {path: path / METADATA for path in {donor[0].absolute() for donor in donors.values() if donor}}
+            writer.spare(saved for donor in donors.values() if donor for saved in donor.point.checkpoints)
+        stores = {path: path / METADATA for path in {donor.store.absolute() for donor in donors.values() if donor}}
         if writer and self.connection:
             stores[writer.path.absolute()] = writer.probe()
         labels = [f"{label}: " if label else "" for label in labels_of([point.job.to_dict() for point in stored])]
@@ -157,7 +168,8 @@ class _Launch:
         shared = Shared(writer, self.options.checkpoint_every, self.stop, progress, self._reopened, room)
 
         def run_point(index: int, lanes: Sequence[int]) -> None:
-            plan, label = plans[index], labels[index]
+            plan = plans[index]
+            label = labels[index]
             progress.note(label + plan.summary(len(lanes) or self.workers))
             with contextlib.closing(self._executor(plan, lanes, stores)) as executor:
                 records[index] = Runner(plan, index, label, donors.get(index), executor, shared).run()
@@ -195,7 +207,8 @@ def checked(records: list[Record]) -> list[Record]:
 
 def _finished(store: Path, stored: Sequence[StoredPoint], jobs: Mapping[int, Job]) -> dict[int, Record]:
     """The records of the points that need no run: those that are finished, or are not asked for."""
-    records, reader = {}, Reader(store)
+    records = {}
+    reader = Reader(store)
     for index, point in enumerate(stored):
         if index not in jobs or is_finished(point.job, point.status):
             record = reader.record(index, point)
@@ -219,7 +232,9 @@ def launch(points: Sequence[Job], seed: int | None, store: Path | None, options:
         state = _Launch(options, stack)
         if writer and not writer.locked:
             state.progress.warn(f"{store}: its file system has no locks, so take care to run only one job on it")
-        jobs, stored, records = dict(enumerate(points)), [], {}
+        jobs = dict(enumerate(points))
+        stored = []
+        records = {}
         if writer and writer.header:
             jobs = continued(points, seed, writer.header, writer.path)
             stored = [replace(point, job=jobs.get(i, point.job)) for i, point in enumerate(writer.header.points)]

@@ -4,13 +4,20 @@ import functools
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
 from pmwa_dask._errors import InputError
 from pmwa_dask._job.job import Job
+from pmwa_dask._model.bonds import Bond
 from pmwa_dask._store.header import MANY_POINTS, StoredPoint, is_store, read_header
 from pmwa_dask._worldlines.bond_operators import bond_operators_of
 
-Donor = tuple[Path, StoredPoint]
+
+class Donor(NamedTuple):
+    """The point whose last configuration a new chain starts from."""
+
+    store: Path
+    point: StoredPoint
 
 
 def _particles(job: Job) -> Fraction:
@@ -18,9 +25,14 @@ def _particles(job: Job) -> Fraction:
     return Fraction(job._ensemble.particles or 0, job._hamiltonian.lattice.sites)
 
 
+def _ends(bond: Bond) -> tuple[object, ...]:
+    return bond.cell_a, bond.cell_b, bond.site_a, bond.site_b
+
+
 def _obstacle(job: Job, point: StoredPoint, path: Path) -> str:
     """Why that configuration cannot serve this job, if it cannot."""
-    old, new = point.job._hamiltonian.lattice, job._hamiltonian.lattice
+    old = point.job._hamiltonian.lattice
+    new = job._hamiltonian.lattice
     if not point.checkpoints:
         return f"{path} has no checkpoint yet"
     if point.job.lattice.kind != job.lattice.kind:
@@ -29,13 +41,13 @@ def _obstacle(job: Job, point: StoredPoint, path: Path) -> str:
         return f"lattice.size must be a multiple of {list(point.job.lattice.size)}, the size in {path}, on each axis"
     if any(theirs and not ours for ours, theirs in zip(new.periodic, old.periodic, strict=True)):
         return f"the worldlines in {path} cross a periodic boundary that is open here"
-    was, is_now = point.job._hamiltonian, job._hamiltonian
+    was = point.job._hamiltonian
+    is_now = job._hamiltonian
     before, now = ([bond_operator.bond for bond_operator in bond_operators_of(each).each] for each in (was, is_now))
-    if [bond[:4] for bond in before] != [bond[:4] for bond in now] or old.sites_per_cell != new.sites_per_cell:
-        return f"{path} holds a lattice with other bonds" + ", or only one of the two has random ones" * (
-            bool(was.spread) != bool(is_now.spread)
-        )
-    if any(ours.hopping == 0 != theirs.hopping for ours, theirs in zip(now, before, strict=True)):
+    if list(map(_ends, before)) != list(map(_ends, now)) or old.sites_per_cell != new.sites_per_cell:
+        hint = ", or only one of the two has random ones" if bool(was.spread) != bool(is_now.spread) else ""
+        return f"{path} holds a lattice with other bonds{hint}"
+    if any(theirs.hopping and not ours.hopping for ours, theirs in zip(now, before, strict=True)):
         return f"the worldlines in {path} hop, and here {job._kind.bond_keys[0]} = 0"
     if is_now.dilution and not (
         was.has_random_lattice
@@ -46,20 +58,22 @@ def _obstacle(job: Job, point: StoredPoint, path: Path) -> str:
     theirs, ours = (each._hamiltonian.site_types.by_site(lambda model: model.states) for each in (point.job, job))
     if point.job.model.kind != job.model.kind or (theirs > ours).any():
         return f"{path} holds {point.job.model.kind} with {theirs[(theirs > ours).argmax()]:g} states on a site"
-    if job.run.eta == 0 != point.job.run.eta:
+    if point.job.run.eta and not job.run.eta:
         return f"the worldlines in {path} end in worms, and here eta = 0"
     if job._ensemble.is_canonical and not (
         point.job._ensemble.is_canonical and _particles(point.job) == _particles(job)
     ):
         return f"the worldlines in {path} were not made at the filling that run.{job._kind.filling.total} fixes here"
-    if any(map(all, zip(job._ensemble.unwound_axes, point.job._ensemble.wound_axes, strict=True))):
+    axes = zip(job._ensemble.unwound_axes, point.job._ensemble.wound_axes, strict=True)
+    if any(may_not_wind and may_have_wound for may_not_wind, may_have_wound in axes):
         return f'the worldlines in {path} may wind round the lattice, and here run.winding = "zero"'
     return ""
 
 
 def _distance(job: Job, other: Job) -> float:
     """The sum of the relative differences of the parameters."""
-    ours, theirs = job._coordinates, other._coordinates
+    ours = job._coordinates
+    theirs = other._coordinates
     sizes = zip(job.lattice.size, other.lattice.size, strict=True)
     pairs = [*sizes, *((ours[path], theirs[path]) for path in ours if path in theirs)]
     return float(sum(abs(a - b) / (abs(a) + abs(b)) for a, b in pairs if a != b and not isinstance(a, tuple)))
@@ -69,7 +83,7 @@ def _nearest(job: Job, path: Path, points: Sequence[StoredPoint]) -> Donor | Non
     """Of those whose configuration can serve this job."""
     for point in sorted(points, key=lambda point: _distance(job, point.job)):
         if not _obstacle(job, point, path):
-            return path, point
+            return Donor(path, point)
     return None
 
 
@@ -77,7 +91,8 @@ class Donors:
     """For the points of one run, whose `store` holds the points `held` so far. Each source is read once."""
 
     def __init__(self, store: Path | None = None, held: Sequence[StoredPoint] = ()) -> None:
-        self._store, self._held = store, held
+        self._store = store
+        self._held = held
         self._points_in = functools.cache(lambda path: read_header(path).points)
         self._is_store = functools.cache(is_store)
 
@@ -116,7 +131,8 @@ class Donors:
     def of(self, jobs: Mapping[int, Job], warn: Callable[[str], None]) -> dict[int, Donor | None]:
         """By the points' places in the store."""
         donors: dict[int, Donor | None] = {}
-        lost, saved = set(), [point for point in self._held if point.checkpoints]
+        lost = set()
+        saved = [point for point in self._held if point.checkpoints]
         own = saved[:: 1 + len(saved) // (MANY_POINTS + 1)]  # else the search would grow as the square of a large scan
         for index, job in jobs.items():
             if job.run.start_from is None:

@@ -24,7 +24,8 @@ class Forecast:
 
     def __init__(self) -> None:
         self.per_sweep: float | None = None
-        self._sweeps, self._seconds = 0, 0.0  # of the stretch under way
+        self._sweeps = 0  # of the stretch under way
+        self._seconds = 0.0
         self._stretches = collections.deque[tuple[int, float]](maxlen=STEADY_STRETCHES)
 
     def add(self, sweeps: int, seconds: float) -> None:
@@ -33,7 +34,8 @@ class Forecast:
         if self._seconds < STRETCH_SECONDS:
             return
         self._stretches.append((self._sweeps, self._seconds))
-        self._sweeps, self._seconds = 0, 0.0
+        self._sweeps = 0
+        self._seconds = 0.0
         times = [seconds / sweeps for sweeps, seconds in self._stretches]
         if len(times) == STEADY_STRETCHES and max(times) < STEADY_RATIO * min(times):
             self.per_sweep = statistics.median(times)
@@ -43,9 +45,12 @@ class Pace:
     """Each time is the plan's guess until it has been measured."""
 
     def __init__(self, plan: Plan, lanes: int, *, has_store: bool) -> None:
-        self.block, self.per_sweep = 1, plan.sweep_seconds(lanes)
-        self.saving, self.is_timed = plan.checkpoint_seconds * has_store, not has_store
-        self.unsaved_sweeps, self._saved_at = 0, awake()
+        self.block = 1
+        self.per_sweep = plan.sweep_seconds(lanes)
+        self.saving = plan.checkpoint_seconds if has_store else 0.0
+        self.is_timed = not has_store
+        self.unsaved_sweeps = 0
+        self._saved_at = awake()
         self.forecast = Forecast()
         self._longest_block = max(BLOCK_SECONDS, BLOCK_SECONDS_PER_LANE * lanes)
 
@@ -64,7 +69,9 @@ class Pace:
     def timing_checkpoint(self) -> Iterator[None]:
         began = awake()
         yield
-        self.unsaved_sweeps, self._saved_at, self.is_timed = 0, awake(), True
+        self.unsaved_sweeps = 0
+        self._saved_at = awake()
+        self.is_timed = True
         self.saving = self._saved_at - began
 
     def spare(self, seconds_left: float) -> float:

@@ -17,7 +17,9 @@ def clock(seconds: float) -> str:
 
 def _stage(record: Record, per_sweep: float | None) -> tuple[str, int, int | None, str]:
     """Its name, the sweeps done and wanted in it, and the time left for the whole run if that is known."""
-    status, asked, sweeps = record.status, record.job.run.thermalization, record.target - record.status.sweeps
+    status = record.status
+    asked = record.job.run.thermalization
+    sweeps = record.target - record.status.sweeps
 
     def left(sweeps: int, bound: str = "") -> str:
         return "" if per_sweep is None else f"{bound}{clock(sweeps * per_sweep)} left"
@@ -25,7 +27,8 @@ def _stage(record: Record, per_sweep: float | None) -> tuple[str, int, int | Non
     if record.finished:
         return "measuring", status.sweeps, status.sweeps, f"{clock(0)} left"
     if status.thermalized:
-        return "measuring", status.sweeps, record.target, left(sweeps, "at most " * bool(record.job.run.target_error))
+        bound = "at most " if record.job.run.target_error else ""
+        return "measuring", status.sweeps, record.target, left(sweeps, bound)
     if asked == "auto":
         return "thermalising", status.thermalization, None, left(sweeps, "at least ")
     return "thermalising", status.thermalization, asked, left(sweeps + asked - status.thermalization)
@@ -63,10 +66,12 @@ class _Lines(Progress):
         log(f"{time.strftime('%H:%M:%S')} {text}")
 
     def update(self, label: str, record: Record, per_sweep: float | None) -> None:
-        (stage, done, wanted, left), now = _stage(record, per_sweep), time.monotonic()
+        (stage, done, wanted, left) = _stage(record, per_sweep)
+        now = time.monotonic()
         before, due = self._last.get(label, ("", -math.inf))
         if (stage, bool(left)) != before or now >= due or record.finished:
-            self.note(f"{label}{stage}: {done}{f' of {wanted}' if wanted else ''} sweeps{left and ', '}{left}")
+            sweeps = f"{done} of {wanted} sweeps" if wanted else f"{done} sweeps"
+            self.note(f"{label}{stage}: {sweeps}, {left}" if left else f"{label}{stage}: {sweeps}")
             self._last[label] = (stage, bool(left)), now + _pause(now - self._began)
 
 
@@ -106,7 +111,9 @@ class Tally(Progress):
     """
 
     def __init__(self, shown: Progress, points: int) -> None:
-        self._shown, self._points, self._done = shown, points, set[str]()
+        self._shown = shown
+        self._points = points
+        self._done = set[str]()
         self._began = self._due = time.monotonic()
         self._under_way: tuple[float, int] | None = None  # the time and the points done, once the first are
 
@@ -125,11 +132,14 @@ class Tally(Progress):
     def update(self, label: str, record: Record, per_sweep: float | None) -> None:
         if record.finished:
             self._done.add(label)
-        done, now = len(self._done), time.monotonic()
+        done = len(self._done)
+        now = time.monotonic()
         if now >= self._due or done == self._points:
             self._shown.note(f"{done:,} of {self._points:,} points are finished{self._left(now, done)}")
             self._due = now + _pause(now - self._began)
 
 
 def progress_for(shown: bool) -> Progress:
-    return Progress() if not shown else _Bar() if sys.stderr.isatty() else _Lines()
+    if not shown:
+        return Progress()
+    return _Bar() if sys.stderr.isatty() else _Lines()

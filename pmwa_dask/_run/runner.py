@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pmwa_dask import _checkpoints as state
+from pmwa_dask._checkpoints import borrowed_domain, fresh_domain, pieces_of, restored_domain, save_domains
 from pmwa_dask._errors import Damaged, RunError, Stopped, WorkerLost
 from pmwa_dask._host.clock import awake
 from pmwa_dask._host.stopping import Stop
@@ -27,7 +27,7 @@ from pmwa_dask._store.writer import Writer
 from pmwa_dask._sweep.lane import MakeDomain
 
 FLUSH_SECONDS = 3.0
-OTHER_STARTS_SECONDS = 30.0  # what a check against other starts may take on a slow machine
+OTHER_STARTS_SECONDS = 30.0  # what a check from other starts may take on a slow machine
 MOST_RESTARTS = 5
 """With no new checkpoint between them."""
 
@@ -48,9 +48,18 @@ class Runner:
 
     def __init__(self, plan: Plan, index: int, label: str, donor: Donor | None, executor: Executor, shared: Shared):
         """`index` is the point's place in the store, and `label` names it in messages."""
-        self.plan, self.job = plan, plan.job
-        self.index, self.label, self.donor, self.executor = index, label, donor, executor
-        self.writer, self.checkpoint_every, self.stop, self.progress, self.clusters_replaced, self.room = shared
+        self.plan = plan
+        self.job = plan.job
+        self.index = index
+        self.label = label
+        self.donor = donor
+        self.executor = executor
+        self.writer = shared.writer
+        self.checkpoint_every = shared.checkpoint_every
+        self.stop = shared.stop
+        self.progress = shared.progress
+        self.clusters_replaced = shared.clusters_replaced
+        self.room = shared.room
 
     def run(self) -> Record:
         self._restarts = 0
@@ -78,12 +87,13 @@ class Runner:
 
     def _fetch_maps(self) -> None:
         """From the last checkpoint if there is one, which takes less memory."""
-        record, names = self._record, self.job._measurements.maps
+        record = self._record
+        names = self.job._measurements.maps
         if self.writer and names:
             last = Checkpoint.of(self.writer.path, self.writer.stored(self.index).checkpoints[0])
             read_bins(last, record.bins, names, record.replicas)
         elif names:
-            held = self.executor.each(state.pieces_of)
+            held = self.executor.each(pieces_of)
             for name in names:
                 record.bins.assemble(name, (held[at][name] for at in sorted(held) if held[at]), record.replicas)
 
@@ -92,7 +102,7 @@ class Runner:
         self.executor.create(make, list(itertools.product(range(self._record.replicas), domains)))
 
     def _newest_whole(self, checkpoints: tuple[Committed, ...], load: Callable[[Committed], None]) -> int:
-        """Load the newest checkpoint that is not damaged, and return its place."""
+        """Load the newest checkpoint that is not damaged, and return how many newer ones are."""
         for age, committed in enumerate(checkpoints[:-1]):
             try:
                 load(committed)
@@ -105,28 +115,30 @@ class Runner:
     def _restore(self, writer: Writer, committed: Committed) -> None:
         checkpoint = Checkpoint.checked(writer.path, committed)
         self._record = Reader(writer.path).record(self.index, writer.stored(self.index), committed)
-        count, field = self._record.bins.count, self._record.field
-        self._create(functools.partial(state.restored_domain, self.job, checkpoint, count, field=field))
+        count = self._record.bins.count
+        field = self._record.field
+        self._create(functools.partial(restored_domain, self.job, checkpoint, count, field=field))
 
     def _borrow(self, donor: Donor, committed: Committed) -> None:
-        checkpoint = Checkpoint.checked(donor[0], committed)
-        self._create(functools.partial(state.borrowed_domain, self.job, donor[1].job, checkpoint))
+        checkpoint = Checkpoint.checked(donor.store, committed)
+        self._create(functools.partial(borrowed_domain, self.job, donor.point.job, checkpoint))
 
     def _start(self) -> bool:
         """Make the domains. Returns whether their state exists only in memory and in another run's store."""
         self._record = Record(self.job)
         checkpoints = self.writer.stored(self.index).checkpoints if self.writer else ()
         if self.writer and checkpoints:
-            checkpoints = checkpoints[self._newest_whole(checkpoints, functools.partial(self._restore, self.writer)) :]
+            damaged = self._newest_whole(checkpoints, functools.partial(self._restore, self.writer))
+            checkpoints = checkpoints[damaged:]
             status = self._record.status
             self.progress.note(
                 f"{self.label}continuing from the checkpoint after {status.thermalization} + {status.sweeps} "
                 "measured sweeps"
             )
         elif self.donor:
-            self._newest_whole(self.donor[1].checkpoints, functools.partial(self._borrow, self.donor))
+            self._newest_whole(self.donor.point.checkpoints, functools.partial(self._borrow, self.donor))
         else:
-            self._create(functools.partial(state.fresh_domain, self.job))
+            self._create(functools.partial(fresh_domain, self.job))
         if self.stop.reason:  # an early Ctrl-C must still save a store from --overwrite
             raise Stopped(f"stopped by {self.stop.reason} before any new sweep{' of a point' if self.label else ''}")
         if self.writer:
@@ -145,7 +157,7 @@ class Runner:
     def _checkpoint(self, pace: Pace) -> None:
         with self.stop.waits_for(pace.saving), pace.timing_checkpoint():
             if self.writer:
-                self.writer.checkpoint(self.index, self._record, functools.partial(state.save_domains, self.executor))
+                self.writer.checkpoint(self.index, self._record, functools.partial(save_domains, self.executor))
                 self._restarts = 0
 
     def _run_if_short(self, pace: Pace) -> bool:
@@ -164,12 +176,14 @@ class Runner:
 
     def _sweep(self, save_first: bool) -> bool:
         """Returns whether to go on from the last checkpoint, on more workers."""
-        executor, pace = self.executor, Pace(self.plan, self.executor.lanes, has_store=self.writer is not None)
+        executor = self.executor
+        pace = Pace(self.plan, self.executor.lanes, has_store=self.writer is not None)
         if save_first:
             self._checkpoint(pace)
         if self._run_if_short(pace):
             return False
-        record, chain = self._record, Chain(self._record, executor)
+        record = self._record
+        chain = Chain(self._record, executor)
         has_parted = False  # with a checkpoint, from workers whose own batch job ends
         while not record.finished:
             count = min(pace.block, chain.longest_block())
@@ -177,7 +191,8 @@ class Runner:
                 if pace.unsaved_sweeps:
                     self._checkpoint(pace)
                 raise self.room.exhausted(self.label, record.status.sweeps)
-            with self.stop.waits_for(count * pace.per_sweep + OTHER_STARTS_SECONDS * bool(self.job.run.target_error)):
+            checks = OTHER_STARTS_SECONDS if self.job.run.target_error else 0.0  # reaching a target calls for them
+            with self.stop.waits_for(count * pace.per_sweep + checks):
                 pace.time_block(count, chain.advance(count, self._flush))
             self.progress.update(self.label, record, pace.forecast.per_sweep)
 

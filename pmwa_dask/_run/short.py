@@ -20,7 +20,9 @@ def is_short(plan: Plan) -> bool:
 
 def driven(record: Record, domains: Sequence[Domain]) -> Record:
     """To its end, or for about SECONDS."""
-    chain, end, block = Chain(record, InProcess(domains)), awake() + SECONDS, 1
+    chain = Chain(record, InProcess(domains))
+    end = awake() + SECONDS
+    block = 1
     while not record.finished and awake() < end:
         count = min(block, chain.longest_block())
         per_sweep = max(chain.advance(count, lambda: None) / count, 1e-9)

@@ -15,9 +15,10 @@ def run_points(plans: Mapping[int, Plan], workers: int, stop: Stop, run: Callabl
     When one fails, the others save their state and stop.
     """
     if workers <= 1 or len(plans) == 1:
-        for turn, index in enumerate(plans):
-            if not (turn and stop.reason):
-                run(index, ())
+        for index in plans:
+            run(index, ())
+            if stop.reason:
+                break
         return
     ended: queue.SimpleQueue[tuple[list[int], BaseException | None]] = queue.SimpleQueue()
 
@@ -30,7 +31,8 @@ def run_points(plans: Mapping[int, Plan], workers: int, stop: Stop, run: Callabl
             ended.put((lanes, error))
 
     waiting = sorted(plans, key=lambda index: (-min(plans[index].actors, workers), -plans[index].cost))
-    free, errors = list(range(workers)), []
+    free = list(range(workers))
+    errors = []
     try:
         while True:
             for index in list(waiting):
@@ -44,7 +46,8 @@ def run_points(plans: Mapping[int, Plan], workers: int, stop: Stop, run: Callabl
                 break
             lanes, error = ended.get()
             free = sorted(free + lanes)
-            errors += [error] if error else []
+            if error:
+                errors.append(error)
     except KeyboardInterrupt:
         stop.reason = stop.reason or "an interrupt"
         raise

@@ -38,7 +38,9 @@ class Attempts:
     """Those that one job has made on a store, whose lock the caller holds."""
 
     def __init__(self, store: Path, attempt: Attempt) -> None:
-        self._store, self._path, self._job = store, store / CHECKPOINTS / ATTEMPTS, attempt.job
+        self._store = store
+        self._path = store / CHECKPOINTS / ATTEMPTS
+        self._job = attempt.job
         self._name = attempt.name
         self._notes: dict[str, _Note] = {}
         now = at_first = _progress(store)
@@ -51,7 +53,8 @@ class Attempts:
         last = self._notes.pop(self._job, None) if attempt.restarts else None
         self._note = _Note(attempt.restarts, last.at_first if last else at_first, now)
         if last and now == last.at_last:
-            self._note = replace(self._note, fruitless=last.fruitless + (last.restarts < attempt.restarts))
+            is_new_start = last.restarts < attempt.restarts  # else the script has run pmwa again within one
+            self._note = replace(self._note, fruitless=last.fruitless + 1 if is_new_start else last.fruitless)
 
     @property
     def have_saved(self) -> bool:

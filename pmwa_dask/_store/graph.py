@@ -32,8 +32,9 @@ def read_graph(store: Path, digest: str) -> dict[str, Any]:
 
 def keep_graph(store: Path, graph: dict[str, Any]) -> None:
     """Write it, unless it is there."""
+    digest = digest_of(graph)
     with contextlib.suppress(Damaged):
-        read_graph(store, digest := digest_of(graph))
+        read_graph(store, digest)
         return
     make_group(store / GRAPHS)
     write_group(store / GRAPHS / graph_name(digest), graph, indented=False)

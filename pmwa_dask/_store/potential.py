@@ -25,7 +25,8 @@ def _folder(store: Path, digest: str) -> Path:
 
 def keep_potential(store: Path, potential: Potential, remove: Callable[[str, str], None]) -> None:
     """Write it, unless it is there. A large one is then mapped from the store, and no longer held or sent."""
-    folder, shape = _folder(store, potential.digest), potential.shape
+    folder = _folder(store, potential.digest)
+    shape = potential.shape
     try:
         stored = read_potential(store, potential, potential.digest)
     except Damaged:
@@ -43,7 +44,8 @@ def keep_potential(store: Path, potential: Potential, remove: Callable[[str, str
 
 def read_potential(store: Path, name: str, digest: str) -> Potential:
     array = open_array(_folder(store, digest))
-    with reading(file := chunk_file(_folder(store, digest).absolute(), *[0] * array.ndim)), np.errstate(all="ignore"):
+    file = chunk_file(_folder(store, digest).absolute(), *[0] * array.ndim)
+    with reading(file), np.errstate(all="ignore"):
         is_plain = len(array.compressors) == 1  # its checksum alone, which follows the values
         potential = Potential(name, mapped(file, array.shape) if is_plain else np.asarray(array[...]))
         if potential.digest != digest:

@@ -5,6 +5,7 @@ All arrays of a group have one shape, which fits every point. What a point has n
 
 import functools
 import itertools
+import math
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -50,16 +51,19 @@ def _for_each(write: Callable[[Path, str, str], None], groups: Iterable[tuple[Pa
 def create_series(store: Path, points: Sequence[StoredPoint]) -> None:
     """Make the arrays that are not there yet."""
     are_short = all((point.job.run.sweeps or 0) * point.replicas <= CHUNK_VALUES for point in points)
-    count, values = (MANY_POINTS, SHARED_CHUNK_VALUES) if len(points) > MANY_POINTS and are_short else (1, CHUNK_VALUES)
+    share_chunks = len(points) > MANY_POINTS and are_short
+    count = MANY_POINTS if share_chunks else 1
+    values = SHARED_CHUNK_VALUES if share_chunks else CHUNK_VALUES
 
     def create(group: Path, counter: str, name: str) -> None:
         if not exists(_folder(group, name, points[0]) / METADATA):
             shape = _shape(points, counter)
+            _, replicas, _ = shape
             create_array(
                 _folder(group, name, points[0]),
                 compress=True,
                 shape=shape,
-                chunks=(count, shape[1], max(64, values // shape[1])),
+                chunks=(count, replicas, max(64, values // replicas)),
                 dtype="float64",
                 fill_value=np.nan,
                 dimension_names=SERIES_AXES,
@@ -84,12 +88,15 @@ class Addition(NamedTuple):
 
 def _write_rows(folder: Path, array: Any, counter: str, name: str, additions: Sequence[Addition]) -> None:
     """For points that share their chunks. Those are written whole, so a point that has its own reads nothing."""
-    (count, _, step), shape = array.chunks, array.shape
+    points, replicas, sweeps = array.shape
+    count, _, step = array.chunks
     lengths = [getattr(each.record.status, counter) for each in additions]
     first = min(getattr(each.written or each.record.status, counter) for each in additions) // step * step
-    end = min(shape[2], -(-max(lengths) // step) * step) if all(each.written for each in additions) else shape[2]
-    rows = slice(low := additions[0].point // count * count, min(low + count, shape[0]))
-    block = np.full((rows.stop - low, shape[1], end - first), np.nan)
+    only_adds = all(each.written for each in additions)
+    end = min(sweeps, math.ceil(max(lengths) / step) * step) if only_adds else sweeps
+    low = additions[0].point // count * count
+    rows = slice(low, min(low + count, points))
+    block = np.full((rows.stop - low, replicas, end - first), np.nan)
     if len(additions) < len(block):
         try:
             block[:] = array[rows, :, first:end]
@@ -114,7 +121,8 @@ def write_series(store: Path, points: Sequence[StoredPoint], additions: Sequence
     }
 
     def write(group: Path, counter: str, name: str) -> None:
-        array = open_array(folder := _folder(group, name, points[0]), write=True)
+        folder = _folder(group, name, points[0])
+        array = open_array(folder, write=True)
         if array.shape != shapes[counter]:
             array.resize(shapes[counter])
         having = (each for each in changed[counter] if name in each.record.names)
@@ -128,7 +136,8 @@ class SeriesReader:
     """For one state of a store. It keeps the last chunks of each series that several points share."""
 
     def __init__(self, store: Path) -> None:
-        self._store, self._open = store, functools.cache(open_array)
+        self._store = store
+        self._open = functools.cache(open_array)
         self._shared = functools.lru_cache(CHUNKS_KEPT)(self._chunk)
 
     def _chunk(self, folder: Path, *index: int) -> Reals:
@@ -145,11 +154,9 @@ class SeriesReader:
             raise Damaged(f"{folder / METADATA}: this series is shorter than the store's record of it")
         count, height, step = array.chunks
         for row, first in itertools.product(range(0, replicas, height), range(0, length, step)):
-            place, part = (
-                (index // count, row // height, first // step),
-                values[row : row + height, first : first + step],
-            )
-            chunk = (self._shared if count > 1 else self._chunk)(folder, *place)
+            place = (index // count, row // height, first // step)
+            part = values[row : row + height, first : first + step]
+            chunk = self._shared(folder, *place) if count > 1 else self._chunk(folder, *place)
             part[:] = chunk[index % count, : part.shape[0], : part.shape[1]]
             if np.isnan(part).any():
                 with reading(chunk_file(folder, *place)):

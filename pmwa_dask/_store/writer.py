@@ -50,7 +50,8 @@ def _is_blank(path: Path) -> bool:
 
 
 def _with_ours(history: tuple[dict[str, str], ...]) -> tuple[dict[str, str], ...]:
-    return history if (ours := versions()) in history[-1:] else (*history, ours)
+    ours = versions()
+    return history if history and history[-1] == ours else (*history, ours)
 
 
 class Writer:
@@ -61,7 +62,8 @@ class Writer:
     """
 
     def __init__(self, path: Path, *, overwrite: bool) -> None:
-        self.path, self._turn = path, threading.RLock()
+        self.path = path
+        self._turn = threading.RLock()
         self._intended: list[StoredPoint] | None = None
         self._own = OwnFiles(path)
         self._in_use = {*Lock.names(LOCK), ATTEMPTS}  # in `checkpoints`, though the header does not name them
@@ -69,7 +71,8 @@ class Writer:
         self._waiting: dict[int, Addition] = {}
         self._commit_due = 0.0
         self._has_new_series = False  # in which no earlier writer can have left anything
-        self._cleaner, self._cleaning = ThreadPoolExecutor(1), Future[None]()
+        self._cleaner = ThreadPoolExecutor(1)
+        self._cleaning = Future[None]()
         self._cleaning.set_result(None)
         try:
             self._made = not exists(path)
@@ -78,13 +81,16 @@ class Writer:
                     read_header(path)  # a store after all, with a damaged header: say so
                 raise InputError(f"{path}: exists and is not a pmwa store, so it is never replaced; choose another")
             make_folder(path / CHECKPOINTS)
-            self._lock, self._is_open = Lock(path / CHECKPOINTS / LOCK), True
+            self._lock = Lock(path / CHECKPOINTS / LOCK)
+            self._is_open = True
         except BlockingIOError:
             raise InputError(f"{path}: another run is writing to this store; wait for it, or choose another") from None
         except OSError as error:
             raise failure(f"{path}: cannot write the store", error) from None
         try:
-            self.locked, self._stamp, self._digest = self._lock.is_held, self._header_stamp(), header_digest(path)
+            self.locked = self._lock.is_held
+            self._stamp = self._header_stamp()
+            self._digest = header_digest(path)
             self._attempts = Attempts(path, attempt) if (attempt := slurm.attempt()) else None
             overwrite = overwrite and not (self._attempts and self._attempts.have_saved)
             self.header = None if overwrite or _is_blank(path) else read_header(path)
@@ -144,7 +150,9 @@ class Writer:
         if additions := [*self._waiting.values(), *more]:
             write_series(self.path, header.points, additions)
         self._digest = write_header(self.path, header)
-        self.header, self._stamp, self._waiting = header, self._header_stamp(), {}
+        self.header = header
+        self._stamp = self._header_stamp()
+        self._waiting = {}
         self._commit_due = awake() + PAUSE * (awake() - began)
 
     @property
@@ -201,7 +209,8 @@ class Writer:
 
     def intend(self, points: Sequence[StoredPoint], every_series: Sequence[str]) -> None:
         """Say what the store is to hold: its own points, then new ones. A new job removes the series of an old one."""
-        self._intended, self._own = list(points), OwnFiles(self.path, every_series)
+        self._intended = list(points)
+        self._own = OwnFiles(self.path, every_series)
         if (potential := points[0].job.model.potential) is not None:
             with self._writing():
                 keep_potential(self.path, potential, self._own.remove)
@@ -252,7 +261,8 @@ class Writer:
         header = self._with(index, status=record.status, recent=0, **changes)
         addition = Addition(index, record, self.stored(index).filed)
         if self._has_many and record.finished and awake() < self._commit_due:
-            self.header, self._waiting[index] = header, addition
+            self.header = header
+            self._waiting[index] = addition
         else:
             self._commit(header, addition)
             self._remove_leftovers()
@@ -279,10 +289,12 @@ class Writer:
         try:
             with self._writing():
                 make_folder(folder)
-                own = {
-                    name: sums for name, sums in record.bins.sums.items() if name not in record.job._measurements.maps
+                maps = record.job._measurements.maps  # their bins are the domains' to save
+                bins = {
+                    bins_name(array): Entry.of_sums(sums)
+                    for array, sums in record.bins.sums.items()
+                    if array not in maps
                 }
-                bins = {bins_name(name): Entry.of_sums(sums) for name, sums in own.items()}
                 manifest = save(folder) | write_entries(folder, "bins", bins)
                 write_group(folder, manifest)
         except BaseException:

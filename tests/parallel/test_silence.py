@@ -121,7 +121,7 @@ def test_work_that_hangs_is_given_up_at_the_time_limit(workers, tmp_path):
     """Its process is alive and answers, as when a file system hangs."""
     script = (
         "import time\nfrom pmwa_dask._cli.main import main\nfrom pmwa_dask._run import runner\n"
-        "runner.state.fresh_domain = lambda *arguments: time.sleep(1000)\nmain()"
+        "runner.fresh_domain = lambda *arguments: time.sleep(1000)\nmain()"
     )
     command = [sys.executable, "-c", script, "run", write_job(tmp_path / "job.toml", ENDLESS), "--time-limit", "1s"]
     done = subprocess.run([*command, f"--workers={workers}"], cwd=tmp_path, capture_output=True, text=True, timeout=90)

@@ -17,7 +17,8 @@ _WEAK_HOPPING = 12  # kinks' weights in the energy of one particle, from which t
 
 def _has_weak_hopping(hamiltonian: Hamiltonian, bond: Bond) -> bool:
     """The least weight of a diagonal vertex was an eighth of a kink's, however large the others were."""
-    site_types, sites = hamiltonian.site_types, (bond.site_a, bond.site_b)
+    site_types = hamiltonian.site_types
+    sites = (bond.site_a, bond.site_b)
     ends = [site_types.types[site_types.number_at(site)] for site in sites]
     shares = [end.onsite / hamiltonian.coordination[site] for end, site in zip(ends, sites, strict=True)]
     energy = np.add.outer(shares[0], shares[1]) + bond_energies(ends[0], ends[1], bond.coupling, bond.table)
