@@ -1,90 +1,174 @@
-"""The tutorial, followed as a reader would: its job files and commands are taken from the page itself."""
+"""The README and the first tutorials, followed as a reader would: files and commands come from the pages themselves."""
 
+import contextlib
 import math
 import re
+import runpy
 import shlex
-from pathlib import Path
+import tomllib
 
 import matplotlib.image
+import matplotlib.pyplot as plt
 import pytest
 
 import pmwa_dask
-from tests.support import pmwa
+from tests.manual.pages import PAGES, ROOT, blocks, files, read
+from tests.support import invoke
 
-PAGE = (Path(__file__).parents[2] / "docs" / "tutorial.md").read_text(encoding="utf-8")
+FOLLOWED = ["README.md", "docs/tutorial.md", "docs/extrapolation.md"]
 ERRORS = 4  # how far apart two values may lie
 
-pytestmark = pytest.mark.xdist_group("tutorial")  # one process follows the page, once
+pytestmark = pytest.mark.xdist_group("tutorial")  # one process follows the pages, once
 
 
-def blocks(language):
-    return re.findall(rf"^```{language}\n(.*?)^```$", PAGE, re.MULTILINE | re.DOTALL)
+def with_error(cell):
+    """The value and the error of a cell such as `-0.98667(87)`, or None for any other cell."""
+    match = re.fullmatch(r"(-?\d+\.(\d+))\((\d+)\)", cell)
+    return match and (float(match[1]), int(match[3]) / 10 ** len(match[2]))
 
 
-def table(text):
-    """The numbers in each row of a printed table, by the row's name."""
-    rows = re.findall(r"^(\w+)((?: +-?\d[\d.e+-]*)+)$", text, re.MULTILINE)
-    return {name: [float(number) for number in numbers.split()] for name, numbers in rows}
-
-
-def energy_limit(text):
-    """The value and the error of a row such as `energy  -0.98667(87)`."""
-    value, decimals, error = re.search(r"^energy +(-?\d+\.(\d+))\((\d+)\)", text, re.MULTILINE).groups()
-    return float(value), int(error) / 10 ** len(decimals)
+def values(text):
+    """The value and the error in each cell of the printed tables, by row and column."""
+    found, columns = {}, []
+    for line in text.splitlines():
+        row, *cells = re.split(r" {2,}", line)
+        if row in ("point", "observable"):
+            columns = cells
+            continue
+        named = dict(zip(columns, cells, strict=False))
+        if "exact" in named:
+            found[row, "exact"] = float(named["exact"]), 0.0
+        elif "tau" in named:
+            found[row, "mean"] = float(named["mean"]), float(named["error"])
+        else:
+            found |= {(row, column): with_error(cell) for column, cell in named.items() if with_error(cell)}
+    return found
 
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """With the page's job files. The first line of each is a comment with its name."""
     folder = tmp_path_factory.mktemp("tutorial")
-    for job in blocks("toml"):
-        (folder / job.splitlines()[0].removeprefix("# ")).write_text(job, encoding="utf-8")
+    for page in FOLLOWED:
+        for name, text in files(page).items():
+            (folder / name).write_text(text, encoding="utf-8")
     return folder
 
 
 @pytest.fixture(scope="module")
-def printed(folder):
-    """What each command printed, by its first two arguments. All must succeed."""
-    outputs = {}
-    for line in "".join(blocks("sh")).splitlines():
-        program, *arguments = shlex.split(line, comments=True)
-        assert program == "pmwa"
-        done = pmwa(*arguments, cwd=folder)
-        assert done.returncode == 0, f"{line}\n{done.stderr}"
-        outputs[" ".join(arguments[:2])] = done.stdout
+def followed(folder):
+    """Run every `pmwa` command. For each page, this gives each output that it quotes, with what was really printed."""
+    outputs = {page: [] for page in FOLLOWED}
+    with contextlib.chdir(folder):
+        for page in FOLLOWED:
+            printed = ""
+            for language, text in blocks(page):
+                if language == "sh":
+                    commands = [shlex.split(line, comments=True) for line in text.splitlines()]
+                    printed = "".join(follow(arguments) for program, *arguments in commands if program == "pmwa")
+                elif language == "text":
+                    outputs[page].append((text, printed))
     return outputs
 
 
-def test_the_ring_agrees_with_exact_diagonalisation(printed):
-    sampled, exact = table(printed["run ring.toml"]), table(printed["exact ring.toml"])
-    bounds = dict(re.findall(r"^(\w+) +<([\d.]+) +[\d.]+$", printed["run ring.toml"], re.MULTILINE))
-    assert sampled.keys() | bounds.keys() == exact.keys()  # a row that is marked as not converged would be missing
-    assert bounds.keys() <= {"specific_heat"}
-    assert all(exact[name][0] < float(bound) for name, bound in bounds.items())
-    assert 0 < sampled["energy"][1] < 0.003
-    for name, (mean, error, _) in sampled.items():
-        assert mean == pytest.approx(exact[name][0], abs=ERRORS * error), name
+def follow(arguments):
+    if arguments[0] == "run" and "--workers" not in arguments:
+        arguments = [*arguments, "--workers", "0"]  # a cluster would take longer to start than the job to run
+    return invoke(*arguments).stdout
 
 
-def test_the_page_quotes_what_the_commands_print(printed):
-    sampled, exact, limits = blocks("text")
-    assert table(sampled).keys() == table(exact).keys() >= {"energy"}
-    for name, (mean, error, _) in table(sampled).items():
-        assert table(printed["run ring.toml"])[name][0] == pytest.approx(mean, abs=ERRORS * math.sqrt(2) * error)
-        assert table(printed["exact ring.toml"])[name] == pytest.approx(table(exact)[name])
-    (quoted, error), (found, _) = energy_limit(limits), energy_limit(printed["run superfluid.toml"])
-    assert found == pytest.approx(quoted, abs=ERRORS * math.sqrt(2) * error)
+@pytest.fixture(scope="module")
+def free_fermions(folder, followed):
+    """The names that the tutorial's script defines, after it has drawn its figure."""
+    with contextlib.chdir(folder):
+        script = runpy.run_path("compare.py")
+    plt.close(script["figure"])
+    return script
 
 
-def test_the_limit_agrees_with_a_run_without_the_source(folder, printed):
-    limit, error = energy_limit(printed["run superfluid.toml"])
-    job = pmwa_dask.Job(folder / "superfluid.toml").replace({"run.eta": 0.0})
+@pytest.mark.parametrize("page", FOLLOWED)
+def test_the_pages_quote_what_the_commands_print(followed, page):
+    assert followed[page]
+    for quoted, printed in followed[page]:
+        assert values(quoted), quoted
+        for cell, (mean, error) in values(quoted).items():
+            found, found_error = values(printed)[cell]  # a value that is marked as not converged would be missing
+            assert found == pytest.approx(mean, abs=ERRORS * math.hypot(error, found_error) + 1e-9), cell
+
+
+def test_the_antiferromagnet_has_the_published_energy(folder, followed):
+    energy = pmwa_dask.open_results(folder / "antiferromagnet.zarr")["energy"]
+    assert energy.error < 3e-4
+    assert energy.mean == pytest.approx(-0.673487, abs=ERRORS * energy.error)  # Sandvik, Phys. Rev. B 56, 11678
+
+
+def test_the_free_fermions_agree_with_diagonalisation(folder, free_fermions, monkeypatch):
+    monkeypatch.setitem(free_fermions["energy"].__globals__, "L", 6)
+    for gamma in (0.6, 1.4):
+        exact = pmwa_dask.exact(pmwa_dask.Job(folder / "ising.toml").replace({"lattice.size": [6], "run.eta": gamma}))
+        assert exact["energy_with_source"].mean == pytest.approx(free_fermions["energy"](gamma), abs=1e-7)
+        assert exact["order_parameter"].mean == pytest.approx(free_fermions["sigma_x"](gamma), abs=1e-7)
+
+
+@pytest.mark.parametrize(("name", "formula"), [("energy_with_source", "energy"), ("order_parameter", "sigma_x")])
+def test_the_ising_scan_agrees_with_the_free_fermions(free_fermions, name, formula):
+    data = free_fermions["data"]
+    assert data["eta"].size == 10
+    for gamma, mean, error in zip(data["eta"].values, data[name].values, data[f"{name}_error"].values, strict=True):
+        assert error < 0.002
+        assert mean == pytest.approx(free_fermions[formula](gamma), abs=ERRORS * error), gamma
+
+
+@pytest.mark.parametrize("model", ["ising", "hubbard"])
+def test_the_small_runs_agree_with_diagonalisation(folder, followed, model):
+    (store,) = folder.glob(f"{model}-*.zarr")
+    (point,) = pmwa_dask.open_results(store).to_dict()["points"]
+    (exact,) = pmwa_dask.exact(point["parameters"]).to_dict()["points"]
+    assert point["observables"].keys() == exact["observables"].keys()
+    for name, found in point["observables"].items():
+        assert found["converged"], name
+        expected = exact["observables"][name]["mean"]
+        assert found["mean"] == pytest.approx(expected, abs=ERRORS * found["error"] + 1e-9), name
+
+
+def test_the_hubbard_scan_has_a_mott_plateau_between_two_superfluids(folder, followed):
+    data = pmwa_dask.open_results(folder / "hubbard.zarr").to_xarray().swap_dims(point="mu")
+    plateau, superfluid = data.sel(mu=[7, 9, 11, 13]), data.sel(mu=[1, 19])
+    assert plateau["density"].values == pytest.approx(1, abs=0.002)
+    assert (plateau["stiffness"] < 0.03).all()
+    assert (abs(superfluid["density"] - 1) > 0.2).all()
+    assert (superfluid["stiffness"] > 0.5).all()
+
+
+def test_the_limit_agrees_with_a_run_without_the_source(folder, followed):
+    ((_, printed),) = followed["docs/extrapolation.md"]
+    limit, error = values(printed)["energy", "limit"]
+    job = pmwa_dask.Job(folder / "source.toml").replace({"run.eta": 0.0})
     direct = pmwa_dask.run(job, workers=0, progress=False)["energy"]
     assert max(error, direct.error) < 0.003
     assert limit == pytest.approx(direct.mean, abs=ERRORS * math.hypot(error, direct.error))
 
 
-def test_the_figure_that_the_page_names_is_drawn(folder, printed):
-    (name,) = re.findall(r"`([\w/-]+\.png)`", PAGE)
-    assert name in printed["plot superfluid.zarr"].splitlines()
-    assert matplotlib.image.imread(folder / name).std() > 0
+def test_the_figures_that_the_pages_name_are_drawn(folder, followed, free_fermions):
+    names = [name for page in FOLLOWED for name in re.findall(r"`([\w/-]+\.png)`", read(page))]
+    assert len(names) == 5
+    for name in names:
+        assert matplotlib.image.imread(folder / name).std() > 0
+
+
+def test_every_complete_job_of_the_manual_is_valid(tmp_path):
+    edges, instance = (text for language, text in blocks("docs/graphs.md") if language == "text")
+    (tmp_path / "edges.txt").write_text(edges, encoding="utf-8")
+    (tmp_path / "instance.txt").write_text(instance, encoding="utf-8")
+    jobs = [(name, text) for page in PAGES for name, text in files(page).items() if name.endswith(".toml")]
+    assert len(jobs) > 15
+    for name, text in jobs:
+        (tmp_path / name).write_text(text, encoding="utf-8")
+        assert pmwa_dask.Job(tmp_path / name).points
+
+
+def test_a_job_with_the_name_of_an_example_is_that_example():
+    jobs = {name: text for page in PAGES for name, text in files(page).items()}
+    shared = [name for name in jobs if (ROOT / "examples" / name).exists() and name.endswith(".toml")]
+    assert {"antiferromagnet.toml", "ising.toml", "hubbard.toml"} <= set(shared)
+    for name in shared:
+        assert tomllib.loads(jobs[name]) == tomllib.loads(read(f"examples/{name}")), name
