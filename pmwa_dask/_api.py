@@ -18,7 +18,9 @@ from pmwa_dask._parallel.clusters import Cluster, Given
 from pmwa_dask._parallel.local import Local
 from pmwa_dask._planning.checks import check_length
 from pmwa_dask._points.exact import check_small, diagonalise
-from pmwa_dask._results import Results, results_of
+from pmwa_dask._points.sampled import analyse
+from pmwa_dask._report.scan_results import ScanResults, combine
+from pmwa_dask._results import Results
 from pmwa_dask._run.launch import Options, checked, launch
 from pmwa_dask._store.reader import read_records
 
@@ -44,17 +46,20 @@ def _cluster(client: Client | None, workers: int | None) -> Cluster | None:
     return None if workers == 0 else Local(workers or cores())
 
 
-def with_warnings(results: Results, about_job: list[str]) -> Results:
-    results.warnings[:0] = about_job
-    return results
-
-
-def stored_results(store: Path, eta_form: str | None = None, size_form: str | None = None) -> Results:
+def stored_scan(
+    store: Path, eta_form: str | None = None, size_form: str | None = None
+) -> tuple[ScanResults, list[str]]:
+    """With the warnings about its job."""
     records = checked(read_records(store))
-    results = results_of(records)
-    if eta_form is not None or size_form is not None:
-        results = results.refit(eta_form=eta_form, size_form=size_form)
-    return with_warnings(results, unused_keys_of_store([record.asked for record in records]))
+    scan = combine([analyse(record) for record in records], eta_form, size_form)
+    return scan, unused_keys_of_store([record.asked for record in records])
+
+
+def exact_scan(job: Job) -> ScanResults:
+    points = job.points
+    for point in points:
+        check_small(point)
+    return combine([diagonalise(point) for point in points])
 
 
 def run(
@@ -96,16 +101,18 @@ def run(
         checkpoint_every=seconds_in(checkpoint_every, "checkpoint_every"),
         progress=progress,
     )
-    check_length(job := Job(job))
+    job = Job(job)
+    check_length(job)
     about_job = announce(job)
     with options.stop.listening():
         records, reason = launch(job.points, job.run.seed, None if store is None else _path(store), options)
     if reason:
         raise Stopped(f"stopped by {reason}; " + (f"{store} can be resumed" if store else "there was no store"))
-    results = results_of(records)
+    results = Results(combine([analyse(record) for record in records]), about_job)
     for warning in results.warnings:
-        warn(warning)
-    return with_warnings(results, about_job)
+        if warning not in about_job:
+            warn(warning)
+    return results
 
 
 def credentials() -> Security:
@@ -117,19 +124,14 @@ def credentials() -> Security:
 
 def open_results(store: str | os.PathLike[str]) -> Results:
     """The results in a store, also while a run is writing to it."""
-    return stored_results(_path(store))
-
-
-def diagonalised(job: Job) -> Results:
-    for point in (points := job.points):
-        check_small(point)
-    return Results._of([diagonalise(point) for point in points])
+    return Results(*stored_scan(_path(store)))
 
 
 def exact(job: JobSource) -> Results:
     """The same observables by exact diagonalisation, for up to 13 sites."""
-    about_job = announce(job := Job(job))
-    return with_warnings(diagonalised(job), about_job)
+    job = Job(job)
+    about_job = announce(job)
+    return Results(exact_scan(job), about_job)
 
 
 def plot(
@@ -152,7 +154,7 @@ def plot(
     """
     if observable is None and (against is not None or log is not None):
         raise InputError("observable: missing; the key to draw against and the kind of axis are for one observable")
-    results = open_results(store).refit(eta_form=eta_form, size_form=size_form)
+    results = Results(*stored_scan(_path(store), eta_form, size_form))
 
     from pmwa_dask._figures import figures, one_figure, save_all
 

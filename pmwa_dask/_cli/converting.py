@@ -14,10 +14,13 @@ from pmwa_dask._job.unused_keys import announce
 
 
 def write_job(source: Path, target: Path | None, settings: tuple[str, ...], *, overwrite: bool) -> Path:
-    if not (is_dla(text := read_text(source)) or is_dsqss(text)):
+    text = read_text(source)
+    if not (is_dla(text) or is_dsqss(text)):
         raise InputError(f"{source}: not input for DSQSS, such as dla's std.toml, or PMWA's std.in or param.in")
-    target = target or Path(f"{source.stem}{'-job' * (source.suffix.lower() == '.toml')}.toml")
+    if target is None:
+        target = Path(f"{source.stem}-job.toml" if source.suffix.lower() == ".toml" else f"{source.stem}.toml")
     check_target(target, source)
-    announce(job := job_from(source, settings))
+    job = job_from(source, settings)
+    announce(job)
     write_text(target, tomli_w.dumps(job.to_dict()), overwrite=overwrite)
     return target

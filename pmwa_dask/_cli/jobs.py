@@ -12,7 +12,7 @@ from pmwa_dask._planning.checks import check_length
 
 class Points(NamedTuple):
     jobs: list[Job]
-    told: list[str]  # the warnings about them that have been given
+    about_job: list[str]  # the warnings that were given when it was read
     seed: int | None = None  # of the job that they are the points of
 
 

@@ -49,7 +49,8 @@ _averages = click.option("--averages", is_flag=True, help="Take the averages ove
 
 def _one_format(as_json: bool, as_dsqss: bool, as_csv: bool, table: str | None) -> str | None:
     """The table to print as CSV, if any."""
-    given = ["--json"] * as_json + ["--dsqss"] * as_dsqss + ["--csv" if as_csv else "--table"] * bool(as_csv or table)
+    flags = {"--json": as_json, "--dsqss": as_dsqss, "--csv" if as_csv else "--table": as_csv or table}
+    given = [flag for flag, is_set in flags.items() if is_set]
     if len(given) > 1:
         raise click.UsageError(f"choose one of {' and '.join(given)}")
     return table or ("points" if as_csv else None)
@@ -142,13 +143,15 @@ def report(
     store: Path, as_json: bool, as_dsqss: bool, as_csv: bool, table: str | None, averages: bool, **forms: str | None
 ) -> None:
     """Print the results in a store and the limits of its scan, also while its run goes on."""
-    from pmwa_dask._api import stored_results
+    from pmwa_dask._api import stored_scan
     from pmwa_dask._cli.output import show
 
     table = _one_format(as_json, as_dsqss, as_csv, table)
     with exit_status():
-        results = stored_results(store.expanduser(), **forms)
-        show(results.averaged() if averages else results, as_json=as_json, table=table, as_dsqss=as_dsqss)
+        scan, about_job = stored_scan(store.expanduser(), **forms)
+        if averages:
+            scan, about_job = scan.averaged(), []
+        show(scan, about_job, is_announced=False, as_json=as_json, as_dsqss=as_dsqss, table=table)
 
 
 @main.command()
@@ -158,12 +161,13 @@ def report(
 @_averages
 def export(store: Path, folder: Path | None, point: int | None, averages: bool) -> None:
     """Write S(k, tau) and G(k, tau) for analytic continuation, and print the files' paths."""
-    from pmwa_dask._api import stored_results
+    from pmwa_dask._api import stored_scan
     from pmwa_dask._cli.exporting import write_files
 
     with exit_status():
-        results, folder = stored_results(store := store.expanduser()), folder or _beside(store, "tau")
-        for path in write_files(results.averaged() if averages else results, point, store, folder):
+        store = store.expanduser()
+        scan, _ = stored_scan(store)
+        for path in write_files(scan.averaged() if averages else scan, point, store, folder or _beside(store, "tau")):
             print(path)
 
 
@@ -239,13 +243,13 @@ def exact(job: Path, settings: tuple[str, ...], as_json: bool, as_dsqss: bool, a
 
     table = _one_format(as_json, as_dsqss, as_csv, table)
     with exit_status():
-        told = announce(read := job_from(job, settings))
+        read = job_from(job, settings)
+        about_job = announce(read)
 
-        from pmwa_dask import _api
+        from pmwa_dask._api import exact_scan
         from pmwa_dask._cli.output import show
 
-        results = _api.with_warnings(_api.diagonalised(read), told)
-        show(results, as_json=as_json, table=table, as_dsqss=as_dsqss, told=told)
+        show(exact_scan(read), about_job, is_announced=True, as_json=as_json, as_dsqss=as_dsqss, table=table)
 
 
 @main.command()

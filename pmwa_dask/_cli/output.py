@@ -2,24 +2,35 @@
 
 import json
 import sys
-from collections.abc import Collection
+from collections.abc import Sequence
 
 from pmwa_dask._log import warn
+from pmwa_dask._report.csv_text import csv_table
 from pmwa_dask._report.dsqss import result_lines
+from pmwa_dask._report.scan_results import ScanResults
 from pmwa_dask._results import Results
 
 
 def show(
-    results: Results, *, as_json: bool, table: str | None = None, as_dsqss: bool = False, told: Collection[str] = ()
+    scan: ScanResults,
+    about_job: Sequence[str],
+    *,
+    is_announced: bool,
+    as_json: bool,
+    as_dsqss: bool,
+    table: str | None = None,
 ) -> None:
-    """`told` are the warnings that have been given already."""
+    """`is_announced` says whether the warnings about the job were given before the work."""
+    results = Results(scan, about_job)
     if as_dsqss:
         print(result_lines(results.points))
     elif table:
-        print(results._csv(table), end="")
+        print(csv_table(scan, table), end="")
+    elif as_json:
+        print(json.dumps(results.to_dict(), indent=2, allow_nan=False))
     else:
-        print(json.dumps(results.to_dict(), indent=2, allow_nan=False) if as_json else results)
+        print(results)
     sys.stdout.flush()
     for warning in results.warnings:
-        if warning not in told:
+        if not (is_announced and warning in about_job):
             warn(warning)

@@ -19,7 +19,7 @@ from pmwa_dask._planning.series import SeriesRoom
 from pmwa_dask._planning.sharing import check_memory, make_plans, seconds_needed
 from pmwa_dask._report.cell_text import graph_name
 from pmwa_dask._report.header import header_lines
-from pmwa_dask._report.text import about_tails, describe
+from pmwa_dask._report.text import about_cut_offs, describe
 from pmwa_dask._run.origin import donor_of
 from pmwa_dask._run.progress import clock
 from pmwa_dask._store.header import MANY_POINTS
@@ -37,21 +37,27 @@ class Script(NamedTuple):
 
 def _write_script(script: Script, plans: list[Plan], workers: int) -> None:
     check_target(script.target, script.source)
-    request, source = request_for(plans, workers, script.longest), str(script.source)
-    words = ["./" * source.startswith("-") + source, *(word for each in script.settings for word in ("--set", each))]
+    request = request_for(plans, workers, script.longest)
+    source = str(script.source)
+    words = [f"./{source}" if source.startswith("-") else source]
+    for setting in script.settings:
+        words += ["--set", setting]
     write_text(script.target, batch_script(request, script.source.stem, shlex.join(words)), overwrite=script.overwrite)
-    tasks = f"{request.tasks} task{'s' * (request.tasks > 1)} of {request.megabytes:,} MiB"
+    noun = "tasks" if request.tasks > 1 else "task"
+    tasks = f"{request.tasks} {noun} of {request.megabytes:,} MiB"
     print(f"script   {tasks} for {clock(60 * request.minutes)}; submit it from here: sbatch", end=" ")
     print(shlex.quote(str(script.target)))
 
 
 def _show_point(plan: Plan, workers: int) -> None:
-    per_tile, seconds, sweeps = plan.volume / plan.tiles, plan.sweep_seconds(workers), plan.sweeps()
-    after = ", after thermalisation" * (plan.job.run.thermalization == "auto")
+    per_tile = plan.volume / plan.tiles
+    seconds = plan.sweep_seconds(workers)
+    sweeps = plan.sweeps()
+    after = ", after thermalisation" if plan.job.run.thermalization == "auto" else ""
     print(printable(describe(plan.job.to_dict(), graph_name([plan.job]))))
     for topic, line in header_lines([plan.job]):
         print(f"{topic:8} {line}")
-    for line in about_tails(plan.job._left_out):
+    for line in about_cut_offs(plan.job._left_out):
         print(f"tail     {line}")
     print(f"layout   {plan.summary(workers)}")
     vertices, worms = per_tile * plan.densities.vertices, per_tile * plan.densities.worms
@@ -60,8 +66,8 @@ def _show_point(plan: Plan, workers: int) -> None:
     series = f"{'up to ' if plan.job.run.target_error else ''}{plan.series_bytes / 2**20:,.1f} MiB"
     print(f"series   {series}, in the client's memory and, compressed, in the store")
     print(f"time     roughly {seconds:.2g} s a sweep: {clock(sweeps * seconds)} for {sweeps} sweeps{after}", flush=True)
-    for warning in (*few_worms(plan.job, plan.volume * plan.densities.worms), *misfit_order(plan.job)):
-        warn(warning)
+    for diagnostic in (*few_worms(plan.job, plan.volume * plan.densities.worms), *misfit_order(plan.job)):
+        warn(str(diagnostic))
 
 
 def _after_trial(plans: list[Plan], trial: bool | None) -> list[Plan]:
@@ -92,11 +98,15 @@ def show_plan(job: Job, workers: int | None, trial: bool | None, script: Script 
         SeriesRoom(dict(enumerate(plans)), (), workers, machine_memory())  # it refuses series that cannot fit
     if trial is not False:
         plans = _after_trial(plans, trial)
-    for plan in plans if len(plans) <= MANY_POINTS else [max(plans, key=lambda plan: plan.cost)]:
+    is_scan = len(plans) > 1
+    shown = plans if len(plans) <= MANY_POINTS else [max(plans, key=lambda plan: plan.cost)]
+    for plan in shown:
         _show_point(plan, workers)
-        print(end="\n" * (len(plans) > 1))
-    if len(plans) > 1:
-        time, memory = clock(seconds_needed(plans, workers)), memory_at_most(plans, workers).total / 2**30
+        if is_scan:
+            print()
+    if is_scan:
+        time = clock(seconds_needed(plans, workers))
+        memory = memory_at_most(plans, workers).total / 2**30
         bound = "at most " if job.run.target_error else ""
         print(f"scan     {len(plans)} points in {bound}roughly {time}, with at most {memory:,.1f} GiB")
     if script is not None:

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import psutil
 
-from pmwa_dask._api import with_warnings
 from pmwa_dask._cli.jobs import Points
 from pmwa_dask._cli.output import show
 from pmwa_dask._cli.status import exit_status
@@ -27,7 +26,8 @@ from pmwa_dask._parallel.local import Local
 from pmwa_dask._parallel.mpi import World
 from pmwa_dask._parallel.ranks import refuse_unannounced_mpi
 from pmwa_dask._planning.checks import check_length
-from pmwa_dask._results import results_of
+from pmwa_dask._points.sampled import analyse
+from pmwa_dask._report.scan_results import combine
 from pmwa_dask._run.launch import Options, launch
 from pmwa_dask._store.header import read_header
 
@@ -51,16 +51,19 @@ class Flags:
 def stored_points(store: Path, sweeps: str | None) -> Points:
     changes = {} if sweeps is None else dict([parse_setting(f"run.sweeps={sweeps}")])
     jobs = [point.job.replace(changes) for point in read_header(store).points]
-    for job in jobs if changes else ():
-        check_length(job)
-    for warning in (idle := unused_keys_of_store(jobs)):
+    if changes:
+        for job in jobs:
+            check_length(job)
+    about_job = unused_keys_of_store(jobs)
+    for warning in about_job:
         warn(warning)
-    return Points(jobs, idle)
+    return Points(jobs, about_job)
 
 
 def _cluster(flags: Flags, world: World | None) -> Cluster | None:
-    joins = (flags.scheduler is not None) + (flags.scheduler_file is not None)
-    if joins + flags.mpi > 1:
+    joining = [flags.scheduler is not None, flags.scheduler_file is not None]
+    joins = any(joining)
+    if [*joining, flags.mpi].count(True) > 1:
         raise InputError("choose one of --mpi, --scheduler and --scheduler-file")
     if flags.interface is not None and world is None:
         raise InputError("--interface goes with --mpi; a local run stays on loopback")
@@ -96,10 +99,19 @@ def _run_as_client(load_points: Callable[[], Points], store: Path, flags: Flags,
     # A wait that can give up by itself has a moment to do so.
     with stop.listening(), watchdog(lambda: stop.overdue(grace=2.0), lambda message: _leave(world, message)):
         cluster = _cluster(flags, world)
-        jobs, told, seed = load_points()
-        records, reason = launch(jobs, seed, store, Options(cluster, flags.grain, flags.overwrite, stop, every, True))
+        points = load_points()
+        options = Options(
+            cluster=cluster,
+            grain=flags.grain,
+            overwrite=flags.overwrite,
+            stop=stop,
+            checkpoint_every=every,
+            progress=True,
+        )
+        records, reason = launch(points.jobs, points.seed, store, options)
     try:
-        show(with_warnings(results_of(records), told), as_json=flags.as_json, as_dsqss=flags.as_dsqss, told=told)
+        scan = combine([analyse(record) for record in records])
+        show(scan, points.about_job, is_announced=True, as_json=flags.as_json, as_dsqss=flags.as_dsqss)
     finally:  # even if the results cannot be printed, a batch script must learn that the run is to go on
         if reason:
             raise Stopped(f"stopped by {reason}; continue with: pmwa resume {shlex.quote(str(store))}")
@@ -128,7 +140,8 @@ def run(load_points: Callable[[], Points], store: Path, flags: Flags) -> None:
         if world is None:
             raise
         log(traceback.format_exc())
-        raise SystemExit(status := FAILED) from None
+        status = FAILED
+        raise SystemExit(status) from None
     finally:  # last, so that a launcher cannot cut the client's message short
         if world is not None:
             world.release(status)

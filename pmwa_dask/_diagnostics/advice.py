@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 
+from pmwa_dask._diagnostic import Change, Diagnostic
 from pmwa_dask._diagnostics.targets import missed_targets
 from pmwa_dask._job.job import Job
 from pmwa_dask._lattice.lattice import LETTERS
@@ -12,55 +13,62 @@ from pmwa_dask._observables.family import Measured
 from pmwa_dask._statistics.estimate import Estimate
 from pmwa_dask._store.record import Record
 from pmwa_dask._updates.strings import Loops
-from pmwa_dask._updates.strings.dividing import WAYS_OUT
 
 FEWEST_WORMS = 10
 LARGE_VOLUME = 2.5e5  # sites times beta
 SHORT_STRING = 0.002  # of a tile's volume
 
 
-def few_worms(job: Job, worms: float) -> Iterator[str]:
+def few_worms(job: Job, worms: float) -> Iterator[Diagnostic]:
     layout = job._layout
     tiles = math.prod(layout.tiles)
     # A string is as long as the order parameter over eta. In a gapped phase it is too short to meet a wall.
     volume = job._hamiltonian.lattice.sites * job.run.beta
     is_short = worms < SHORT_STRING * (job.run.eta * volume) ** 2 / tiles
     if job.run.eta and tiles > 1 and worms < FEWEST_WORMS * tiles and not is_short:
-        unit, key = ("domain", "domains") if tiles == layout.domain_count else ("tile", "tiles")
-        yield (
-            f"a {unit} holds only {worms / tiles:.2g} worms on average, and with under {FEWEST_WORMS} the walls "
-            f"slow the chain: use fewer parallel.{key} (replicas have no walls) or a larger run.eta"
+        unit = "domain" if tiles == layout.domain_count else "tile"
+        yield Diagnostic(
+            "a {unit} holds only {worms:.2g} worms on average, and with under {fewest} the walls slow the chain",
+            found={"unit": unit, "worms": worms / tiles, "fewest": FEWEST_WORMS},
+            changes=(
+                Change(f"parallel.{unit}s", "use fewer {key} (replicas have no walls)"),
+                Change("run.eta", "a larger {key}"),
+            ),
         )
 
 
-def undivided(job: Job) -> Iterator[str]:
+def undivided(job: Job) -> Iterator[Diagnostic]:
     """A lattice that only its winding keeps whole."""
-    size = job._hamiltonian.lattice.sites * job.run.beta
-    if (
-        job._update == Loops()
-        and size > LARGE_VOLUME
-        and any(job._hamiltonian.lattice.rings)
-        and not job._layout.has_walls
-    ):
-        yield f"at run.eta = 0 this periodic lattice is one tile, which is slow for its size. {WAYS_OUT}"
+    lattice = job._hamiltonian.lattice
+    is_large = lattice.sites * job.run.beta > LARGE_VOLUME
+    if job._update == Loops() and is_large and any(lattice.rings) and not job._layout.has_walls:
+        yield Diagnostic(
+            "at run.eta = 0 this periodic lattice is one tile, which is slow for its size",
+            changes=(
+                Change("run.winding", 'set {key} = "zero", which has the same limit for a large lattice'),
+                Change("run.eta", "scan a few small eta, which `pmwa report` extrapolates to 0"),
+            ),
+        )
 
 
-def misfit_order(job: Job) -> Iterator[str]:
+def misfit_order(job: Job) -> Iterator[Diagnostic]:
     if period := unfitting_period(job._hamiltonian):
         wrong = {LETTERS[axis]: period[axis] for axis, cells in enumerate(job.lattice.size) if cells % period[axis]}
         wanted = " and ".join(f"a multiple of {cells} along {axis}" for axis, cells in wrong.items())
-        yield (
-            f"the order that {job._kind.bond_keys[1]} favours does not fit round this periodic lattice, so an ordered "
-            f"phase would have a seam: make lattice.size {wanted}"
+        yield Diagnostic(
+            "the order that {coupling} favours does not fit round this periodic lattice, so an ordered phase would "
+            "have a seam",
+            found={"coupling": job._kind.bond_keys[1]},
+            changes=(Change("lattice.size", "make {key} " + wanted),),
         )
 
 
-def advice_for(record: Record, estimates: Mapping[str, Estimate]) -> list[str]:
+def advice_for(record: Record, estimates: Mapping[str, Estimate]) -> Iterator[Diagnostic]:
     job = record.job
-    return [
-        *missed_targets(record, estimates),
-        *few_worms(job, estimates["worms"].mean),
-        *(line for family in FAMILIES for line in family.advice(Measured(job._simulation, record.measured), estimates)),
-        *undivided(job),
-        *misfit_order(job),
-    ]
+    yield from missed_targets(record, estimates)
+    yield from few_worms(job, estimates["worms"].mean)
+    for family in FAMILIES:
+        for each in family.advice(Measured(job._simulation, record.measured), estimates):
+            yield Diagnostic(each) if isinstance(each, str) else each
+    yield from undivided(job)
+    yield from misfit_order(job)

@@ -1,7 +1,8 @@
 """`run.target_error`: when an estimate meets its target, and what to say if one does not."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
+from pmwa_dask._diagnostic import Change, Diagnostic
 from pmwa_dask._diagnostics.bounds import upper_bound
 from pmwa_dask._job.job import Job
 from pmwa_dask._observables import SCALARS, only_where
@@ -41,8 +42,16 @@ def reached_errors(job: Job, found: Mapping[str, Estimate]) -> dict[str, float]:
     return {name: found[name].error if name in found else 0.0 for name, _ in job.run.target_error or ()}
 
 
-def missed_targets(record: Record, found: Mapping[str, Estimate]) -> Iterator[str]:
+def missed_targets(record: Record, found: Mapping[str, Estimate]) -> Iterator[Diagnostic]:
     for name, target in targets_of(record.job).items():
         if record.finished and name in found and found[name].error > target:
             needed = record.status.sweeps * (found[name].error / target) ** 2
-            yield f"{name}: run.sweeps ran out before the target error; that takes about {needed:.2g} sweeps"
+            more = Change("run.sweeps", "that takes about {value:.2g} sweeps", needed)
+            yield Diagnostic("run.sweeps ran out before the target error", (name,), changes=(more,))
+
+
+def stopped_at_target(record: Record, diagnostics: Iterable[Diagnostic]) -> Iterator[Diagnostic]:
+    """A higher limit on sweeps does nothing for a run that has met its targets."""
+    if record.status.reached and any(each.suggests("run.sweeps") for each in diagnostics):
+        tighter = Change("run.target_error", "tighten or remove that to get more sweeps")
+        yield Diagnostic("the run stopped at run.target_error", changes=(tighter,))

@@ -25,12 +25,14 @@ MOST_PLACES = 1024  # for sites, of which most may be vacant
 
 
 def check_small(job: Job) -> None:
-    hamiltonian, costly = job._hamiltonian, ""
+    hamiltonian = job._hamiltonian
+    costly = ""
     if any(job._ensemble.unwound_axes):
         costly = " at zero winding"
     elif job.measure.arrays or job.measure.correlators:
         costly = " with [measure]"
-    basis, sites = LARGEST_COSTLY_BASIS if costly else LARGEST_BASIS, hamiltonian.lattice.sites
+    basis = LARGEST_COSTLY_BASIS if costly else LARGEST_BASIS
+    sites = hamiltonian.lattice.sites
     states = [site.states for site in hamiltonian.site_types.types]
     if sites <= MOST_PLACES:
         counts = np.bincount(hamiltonian.site_types.of_sites, site_census(hamiltonian).counts)
@@ -60,20 +62,27 @@ def diagonalise(asked: Job) -> Analysed:
     values = {name: scalar.exact(spectrum) for name, scalar in scalars.items() if scalar.exact}
     values |= {correlator.name: exact_correlator(correlator, exact) for correlator in job.measure.correlators}
     estimates = {name: Estimate(float(value), 0.0, 0.0, True) for name, value in values.items()}
-    declined = {name: DECLINED for name, scalar in scalars.items() if not scalar.exact}
-    too_small = Diagnostic(
-        "a lattice that can be diagonalised is too small to show them", tuple(spoken_names(job, declined))
-    )
     arrays = {name: ARRAYS[name].exact(exact) for name in job.measure.arrays}
-    summaries = {name: Summary(mean, 0 * mean, 0 * mean) for name, mean in arrays.items()}
-    observables = spoken_names(job, dict.fromkeys(scalars, DECLINED) | estimates)
     point = Point(
-        asked.to_dict(), 0, 0.0, True, observables, left_out=job._left_out, **tuning_fields(asked, job, 0.0, 0.0)
+        asked.to_dict(),
+        sweeps=0,
+        seconds=0.0,
+        finished=True,
+        observables=spoken_names(job, dict.fromkeys(scalars, DECLINED) | estimates),
+        left_out=job._left_out,
+        **tuning_fields(asked, job, step=0.0, error=0.0),
     )
-    warnings = [str(too_small)] if declined else []
-    warnings += misfit_order(job)
+    diagnostics = []
+    if declined := tuple(name for name, scalar in scalars.items() if not scalar.exact):
+        diagnostics.append(Diagnostic("a lattice that can be diagonalised is too small to show them", declined))
     return Analysed(
-        *(job, asked, point, summaries, dict.fromkeys(arrays, True), None, warnings, _entropy(spectrum)),
-        gaps=dynamics.exact_gaps(exact),
+        job=job,
+        asked=asked,
+        point=point,
+        arrays={name: Summary(mean, 0 * mean, 0 * mean) for name, mean in arrays.items()},
+        converged=dict.fromkeys(arrays, True),
+        warnings=[*diagnostics, *misfit_order(job)],
         parts={name: scalar.ratio.exact_parts(spectrum) for name, scalar in scalars.items() if scalar.ratio},
+        entropy=_entropy(spectrum),
+        gaps=dynamics.exact_gaps(exact),
     )

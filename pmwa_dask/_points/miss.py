@@ -63,7 +63,8 @@ class Miss:
         """The next two orders of the density in the field, as a share of the first, over that distance in density."""
         if not self.fluctuates:
             return math.inf
-        deviations, x = (self.last - self.last.mean()) / self.last.std(), distance / self.last.std()
+        deviations = (self.last - self.last.mean()) / self.last.std()
+        x = distance / self.last.std()
         return float(abs(np.mean(deviations**3)) * x / 2 + abs(np.mean(deviations**4) - 3) * x**2 / 6)
 
     @cached_property

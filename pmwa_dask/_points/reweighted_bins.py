@@ -36,7 +36,10 @@ class _Line(NamedTuple):
 
 class ReweightedBins:
     def __init__(self, record: Record, reweighting: Reweighting, binned: Binned, slowest: float) -> None:
-        self._record, self._reweighting, self._binned, self._slowest = record, reweighting, binned, slowest
+        self._record = record
+        self._reweighting = reweighting
+        self._binned = binned
+        self._slowest = slowest
         self._excess = record.measured["density"] - (record.asked._ensemble.wanted_density or 0.0)
 
     @cached_property
@@ -55,11 +58,14 @@ class ReweightedBins:
 
         Entries that are fitted together must stay `smooth`, and have bins enough to do without that.
         """
-        count, zeros = len(rows), np.zeros(rows.shape[1:])
+        count = len(rows)
+        zeros = np.zeros(rows.shape[1:])
         if count < FEWEST_BINS or is_constant(excess) or self._reweighting.miss.is_too_far:
             return _Line(zeros, zeros + 1, zeros + 1)
-        mean, across = rows.mean(axis=0), excess - excess.mean()
-        xx, xy = float(across @ across), np.tensordot(across, rows, 1)
+        mean = rows.mean(axis=0)
+        across = excess - excess.mean()
+        xx = float(across @ across)
+        xy = np.tensordot(across, rows, 1)
         yy = np.maximum(np.einsum("i...,i...->...", rows, rows) - count * mean**2, 0.0)
         noise = np.maximum(yy - xy**2 / xx, 0.0) / ((count - 2) * xx)  # the variance of the slope
         expected = (self._steepness * np.abs(mean).max()) ** 2
@@ -99,7 +105,8 @@ class ReweightedBins:
 
     @cached_property
     def _times_of_correlators(self) -> dict[str, float]:
-        job, found = self._record.job, {}
+        job = self._record.job
+        found = {}
         for correlator in job.measure.correlators:
             span = float(np.ptp([factor.time for factor in correlator.factors]))
             found[correlator.name] = correlator.ladder_operators / 2 * min(span, abs(job.run.beta - span))

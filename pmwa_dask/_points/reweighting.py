@@ -56,7 +56,9 @@ class Reweighting:
     """For a chain that can be trusted as a whole. The verdict must have the density."""
 
     def __init__(self, record: Record, verdict: Verdict) -> None:
-        self._job, self._verdict, self.miss = record.job, verdict, Miss.of(record, verdict)
+        self._job = record.job
+        self._verdict = verdict
+        self.miss = Miss.of(record, verdict)
         self._wanted = record.asked._ensemble.wanted_density or 0.0
         self._run = Measured(record.job._simulation, record.measured)
         # Control variates have their own dependence on the field, so slopes are taken without them.
@@ -72,7 +74,8 @@ class Reweighting:
     @cached_property
     def _of_last_states(self) -> dict[str, Series]:
         """The observables that are also known in the very states whose density is."""
-        series, eta = self._plain.series, self._job.run.eta
+        series = self._plain.series
+        eta = self._job.run.eta
         source = series["worms"] / self._run.volume
         found = {name: series[name] for name in ("energy", "worms", "kinks")}
         return found | {"energy_with_source": series["energy"] - source, "order_parameter": source / (eta or 1.0)}
@@ -114,10 +117,14 @@ class Reweighting:
         )
 
     def _moved(self, name: str, series: Series, ratios: Mapping[str, Series]) -> Estimate:
-        miss, found, (slope, slope_error) = self.miss, self._verdict.estimates[name], self.slopes[name]
+        miss = self.miss
+        found = self._verdict.estimates[name]
+        slope, slope_error = self.slopes[name]
         if name == "specific_heat":  # the variance of an energy that has the field in it
-            energy, beta = self.slopes["energy_with_source"], self._job.run.beta
-            slope, slope_error = slope - 2 * beta * energy.value, math.hypot(slope_error, 2 * beta * energy.error)
+            energy = self.slopes["energy_with_source"]
+            beta = self._job.run.beta
+            slope -= 2 * beta * energy.value
+            slope_error = math.hypot(slope_error, 2 * beta * energy.error)
         errors = [math.hypot(slope_error, slope * miss.bend) * miss.reach]
         if miss.fixes_field:
             errors.append(self._unknown_rate(name, found.mean) * miss.step_reach)
@@ -133,7 +140,8 @@ class Reweighting:
 
     def diagnose(self, every: Collection[str], with_field: Collection[str]) -> Iterator[Diagnostic]:
         """For some values, and those of them that have the field in their definition."""
-        filling, miss = self._job._kind.filling, self.miss
+        filling = self._job._kind.filling
+        miss = self.miss
         keys = {"field": filling.field, "key": filling.mean}
         canonical = Change(f"run.{filling.total}", "fix {key}")
         if miss.is_too_far:

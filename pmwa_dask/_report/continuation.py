@@ -21,7 +21,8 @@ _NO_END = (
 
 
 def _text(rows: object, formats: str | list[str] = "%.12e") -> str:
-    np.savetxt(text := io.StringIO(), np.asarray(rows), formats)
+    text = io.StringIO()
+    np.savetxt(text, np.asarray(rows), formats)
     return text.getvalue()
 
 
@@ -41,7 +42,7 @@ def _up_to_beta(point: Analysed, name: str, bins: Reals) -> Reals | None:
     return None if jumps is None else np.concatenate([bins, bins[:, :1] - jumps[:, None, None]], axis=1)
 
 
-def doubts_about(point: Analysed) -> Iterator[str]:
+def warnings_about(point: Analysed) -> Iterator[str]:
     for name in _names(point):
         if name != DIAGONAL and point.jumps() is None:
             yield f"{name} {_NO_END}"
@@ -56,7 +57,8 @@ def doubts_about(point: Analysed) -> Iterator[str]:
 
 def _files_of_wave(stem: str, rows: Reals, beta: float) -> dict[str, str]:
     """`rows` are by bin and time."""
-    tau, covariance = np.linspace(0, beta, rows.shape[1]), np.cov(rows.T) / len(rows)
+    tau = np.linspace(0, beta, rows.shape[1])
+    covariance = np.cov(rows.T) / len(rows)
     entries = np.column_stack([*np.indices(covariance.shape).reshape(2, -1), covariance.ravel()])
     return {
         f"{stem}.dat": _text(np.column_stack([tau, rows.mean(axis=0), covariance.diagonal() ** 0.5])),
@@ -70,7 +72,8 @@ def files_of(point: Analysed) -> dict[str, str]:
     """Their names and texts. They have no comments, which not every program skips."""
     if not (_names(point) and point.bins):
         raise InputError("these results have no function of k and tau; list wave vectors in measure.momenta")
-    job, files = point.job, {"momenta.dat": _text(point.job.measure.momenta, "%.12g")}
+    job = point.job
+    files = {"momenta.dat": _text(job.measure.momenta, "%.12g")}
     for name in _names(point):
         if len(bins := point.bins(name)) < FEWEST_BINS:
             raise InputError(f"{name} has no bins yet; they are saved with each checkpoint")

@@ -34,13 +34,15 @@ def _has_two_states(parameters: dict[str, dict[str, Any]]) -> bool:
 
 def _of_dla(parameters: dict[str, dict[str, Any]]) -> Iterator[_Line]:
     """Only where dla's value is the same quantity. It counts windings and the lengths of worms in its own way."""
-    beta, lattice = parameters["run"]["beta"], parameters["lattice"]
+    beta = parameters["run"]["beta"]
+    lattice = parameters["lattice"]
     yield _Line("som", "specific_heat", beta)
     if _has_two_states(parameters):
         yield _Line("xmx", "order_susceptibility", 0.25 / beta)
     yield from (_Line("smzu", "compressibility", 1 / beta), _Line("xmzu", "compressibility"))
     yield _Line("comp", "compressibility", power=2)
-    is_hypercubic, size = lattice["kind"] in HYPERCUBIC, lattice["size"]
+    is_hypercubic = lattice["kind"] in HYPERCUBIC
+    size = lattice["size"]
     words = [lattice["boundary"]] * len(size) if isinstance(lattice["boundary"], str) else lattice["boundary"]
     if is_hypercubic and (2, "periodic") not in zip(size, words, strict=True):
         yield _Line("wi2", "stiffness", len(size) * math.prod(size) * beta)
@@ -56,7 +58,10 @@ def _of_dla(parameters: dict[str, dict[str, Any]]) -> Iterator[_Line]:
 def _lines(point: Point) -> Iterator[str]:
     kind, run = point.parameters["model"]["kind"], point.parameters["run"]
     density = point.observables.get(spoken("density", kind))
-    for theirs, ours, factor, power in (*_of_pmwa(run["beta"]), *(() if run["eta"] else _of_dla(point.parameters))):
+    wanted = list(_of_pmwa(run["beta"]))
+    if not run["eta"]:
+        wanted += _of_dla(point.parameters)
+    for theirs, ours, factor, power in wanted:
         if not (found := point.observables.get(spoken(ours, kind))):
             continue
         mean, error, converged = factor * found.mean, factor * found.error, found.converged
@@ -65,7 +70,8 @@ def _lines(point: Point) -> Iterator[str]:
                 continue
             # The two relative errors are added, which holds however they are correlated.
             error = (error + power * abs(mean * density.error / density.mean)) / abs(density.mean) ** power
-            mean, converged = mean / density.mean**power, converged and density.converged
+            mean /= density.mean**power
+            converged = converged and density.converged
         if not converged:  # on a line of its own, so that an R line keeps its five fields
             yield f"# not converged: {theirs}"
         yield f"R {theirs} = {mean:.16g} {error:.16g}"
@@ -74,8 +80,9 @@ def _lines(point: Point) -> Iterator[str]:
 def result_lines(points: Sequence[Point]) -> str:
     """The points of a scan each follow a comment that names them."""
     labels = labels_of([point.parameters for point in points])
-    return "\n".join(
-        line
-        for label, point in zip(labels, points, strict=True)
-        for line in (*[f"# {label}"] * bool(label), *_lines(point))
-    )
+    lines = []
+    for label, point in zip(labels, points, strict=True):
+        if label:
+            lines.append(f"# {label}")
+        lines += _lines(point)
+    return "\n".join(lines)

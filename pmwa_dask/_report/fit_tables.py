@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from pmwa_dask._fits.crossings import Crossing
 from pmwa_dask._fits.gaps import Gap
 from pmwa_dask._fits.limit import EXPONENT, Fit
-from pmwa_dask._report.tables import Table, columns_of
+from pmwa_dask._report.rendering import Table, columns_of
 from pmwa_dask._report.text import label, shown, shown_spread
 from pmwa_dask._statistics.estimate import compact
 
@@ -16,14 +16,19 @@ _OF_GAP = ("k", "branch")
 
 def _title(fit: Fit) -> str:
     at = {key: value for key, value in fit.at.items() if not (isinstance(fit, Gap) and key in _OF_GAP)}
-    what = "order_parameter ~ eta^(1/delta)" if fit.limit == EXPONENT else fit.limit
-    what = f"crossings in {fit.key}" if isinstance(fit, Crossing) else what
-    return (f"gaps from {fit.observable}" if isinstance(fit, Gap) else what) + f" at {label(at)}" * bool(at)
+    if isinstance(fit, Gap):
+        what = f"gaps from {fit.observable}"
+    elif isinstance(fit, Crossing):
+        what = f"crossings in {fit.key}"
+    else:
+        what = "order_parameter ~ eta^(1/delta)" if fit.limit == EXPONENT else fit.limit
+    return f"{what} at {label(at)}" if at else what
 
 
 def _row(fit: Fit) -> dict[str, str]:
     if isinstance(fit, Gap):
-        row, value = {key: shown(fit.at[key]) for key in _OF_GAP if key in fit.at}, "gap"
+        row = {key: shown(fit.at[key]) for key in _OF_GAP if key in fit.at}
+        value = "gap"
     else:
         row = {"observable": "1/delta" if fit.limit == EXPONENT else fit.observable}
         value = fit.key if isinstance(fit, Crossing) else "limit"
@@ -53,6 +58,7 @@ def fit_tables(fits: Sequence[Fit]) -> Iterator[Table]:
         members = list(group)
         notes = dict.fromkeys(fit.note for fit in members if fit.note)
         marks = {note: f"[{number}]" for number, note in enumerate(notes, 1)}
-        rows = [_row(fit) | {"note" * bool(marks): marks.get(fit.note, "")} for fit in members]
+        heading = "note" if marks else ""
+        rows = [_row(fit) | {heading: marks.get(fit.note, "")} for fit in members]
         columns = columns_of(list(rows[0]), [list(row.values()) for row in rows])
         yield Table([title], columns, notes=[*(f"{mark} {note}" for note, mark in marks.items()), *_drifts(members)])

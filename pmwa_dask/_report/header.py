@@ -17,8 +17,7 @@ from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables import only_where
 from pmwa_dask._observables.stiffness import winding_axes
 from pmwa_dask._report.cell_text import about_cell
-from pmwa_dask._report.grouping import numbered
-from pmwa_dask._report.text import shown
+from pmwa_dask._report.text import numbered, shown
 
 MOST_SIGNS = 24
 MOST_MOMENTA = 4
@@ -42,7 +41,8 @@ def _vector(lattice: Lattice, k: Reals) -> str:
 
 
 def _pattern(lattice: Lattice, wave: Waves) -> str:
-    k, signs = f"k = {_vector(lattice, wave.k[0])}", "".join("+" if x > 0 else "-" for x in wave.in_cell[0].real)
+    k = f"k = {_vector(lattice, wave.k[0])}"
+    signs = "".join("+" if x > 0 else "-" for x in wave.in_cell[0].real)
     if len(set(signs)) == 1:
         return k
     if len(signs) > MOST_SIGNS:
@@ -54,8 +54,10 @@ def _pattern(lattice: Lattice, wave: Waves) -> str:
 
 def _waves(job: Job) -> Lines:
     """Those with one pattern are named together. A uniform source goes without saying where there is none."""
-    lattice, users = job._hamiltonian.lattice, collections.defaultdict(list)
-    signs, uniform = job._hamiltonian.signs_in_source, []
+    lattice = job._hamiltonian.lattice
+    signs = job._hamiltonian.signs_in_source
+    users = collections.defaultdict(list)
+    uniform = []
     if signs and (job.run.eta or not only_where("order_susceptibility", job._simulation)):
         word = "the staggered source" if job._hamiltonian.source_pattern == "staggered" else "the source"
         users[_pattern(lattice, wave_of(signs))].append(word)
@@ -75,7 +77,8 @@ def _joined(words: Sequence[str]) -> str:
 
 def _momenta(job: Job) -> Lines:
     if momenta := job.measure.momenta:
-        lattice, first = job._hamiltonian.lattice, momenta[:MOST_MOMENTA]
+        lattice = job._hamiltonian.lattice
+        first = momenta[:MOST_MOMENTA]
         given = ", ".join(shown(list(k)) for k in first)
         used = ", ".join(_vector(lattice, k) for k in Offsets(lattice, 0).waves(first))
         more = f", and {len(momenta) - len(first):,} more" if len(momenta) > len(first) else ""
@@ -86,9 +89,8 @@ def _doubled(job: Job) -> Lines:
     lattice = job._hamiltonian.lattice
     acting = [bond for bond in job._hamiltonian.bonds if bond.acts]
     if listed := doubled_bonds(lattice, [bond for bond in acting if not bond.is_long_range]):
-        axes, times = _joined([LETTERS[axis] for axis in listed.axes]), "twice"
-        if listed.times > 2:
-            times = f"up to {listed.times} times"
+        axes = _joined([LETTERS[axis] for axis in listed.axes])
+        times = f"up to {listed.times} times" if listed.times > 2 else "twice"
         are_rungs = all(lattice.size[axis] == 2 for axis in listed.axes) and max(lattice.size) > 2
         what = f"the rungs along {axes}" if are_rungs else f"some bonds along {axes}"
         yield "doubled", f"{what} count {times}, since they join the same sites both ways round a periodic axis"

@@ -1,42 +1,29 @@
-"""Results as tables for people: for a terminal of any width, and for a notebook."""
+"""Results as tables for people."""
 
-import html
 import math
-import shutil
-import textwrap
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
 
 from pmwa_dask._diagnostics.bounds import BOUND_IN_ERRORS, as_bound, is_resolved
-from pmwa_dask._log import printable
 from pmwa_dask._points.point import Analysed, Average, Point
 from pmwa_dask._report.cell_text import graph_name
+from pmwa_dask._report.fit_tables import fit_tables
 from pmwa_dask._report.header import header_of
-from pmwa_dask._report.text import about_tails, as_asked, describe, scanned, shown
+from pmwa_dask._report.rendering import Column, Table, columns_of
+from pmwa_dask._report.scan_results import ScanResults
+from pmwa_dask._report.text import about_cut_offs, as_asked, describe, scanned, shown
 from pmwa_dask._statistics.estimate import compact, digits_for
 from pmwa_dask._store.record import Status
 
-WIDTH = 116  # where there is no terminal
-NARROWEST = 40
 UNRESOLVED, DECLINED = "unresolved", "declined"
 _SAY_NOTHING_WITHOUT_SOURCE = ("energy_with_source", "order_parameter", "worms")
-
-Column = Sequence[str]
-"""Its heading, and then its cells."""
-
-
-class Table(NamedTuple):
-    titles: Sequence[str]
-    columns: Sequence[Column]
-    keys: int = 1  # the first columns, which each block repeats if the table is too wide for one
-    right: Collection[int] = ()  # the columns that are aligned on that side
-    notes: Sequence[str] = ()
 
 
 def shown_names(points: Sequence[Point]) -> list[str]:
     """The observables, less those that are 0 or equal to the energy because no point has a source."""
-    idle = () if any(point.parameters["run"]["eta"] for point in points) else _SAY_NOTHING_WITHOUT_SOURCE
-    return [name for name in dict.fromkeys(name for point in points for name in point.observables) if name not in idle]
+    hidden = () if any(point.parameters["run"]["eta"] for point in points) else _SAY_NOTHING_WITHOUT_SOURCE
+    return [
+        name for name in dict.fromkeys(name for point in points for name in point.observables) if name not in hidden
+    ]
 
 
 def _in_place_of_mean(each: Analysed, name: str) -> str | None:
@@ -74,10 +61,6 @@ def _row(each: Analysed, name: str) -> list[str]:
     return [name, mean, error, tau, "" if found.converged else "not converged"]
 
 
-def columns_of(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> list[Column]:
-    return list(zip(heading, *rows, strict=True)) if rows else []
-
-
 def _titles(analysed: Sequence[Analysed], without: Sequence[str] = ()) -> list[str]:
     jobs = [each.asked for each in analysed]
     return [describe(analysed[0].point.parameters, graph_name(jobs), without), *header_of(jobs)]
@@ -88,7 +71,7 @@ def _tuned(point: Point, key: str) -> str:
 
 
 def _remarks(point: Point) -> list[str]:
-    return [f"tuned to {key} = {_tuned(point, key)}" for key in point.tuned] + about_tails(point.left_out)
+    return [f"tuned to {key} = {_tuned(point, key)}" for key in point.tuned] + about_cut_offs(point.left_out)
 
 
 def exact_table(each: Analysed) -> Table:
@@ -99,20 +82,20 @@ def exact_table(each: Analysed) -> Table:
 
 def _progress(point: Point) -> str:
     if isinstance(point, Average):
-        return f"{point.samples}" + " so far" * (not point.finished)
+        return f"{point.samples}" if point.finished else f"{point.samples} so far"
     return f"{point.sweeps}" if point.finished else f"unfinished: {point.sweeps} of {point.parameters['run']['sweeps']}"
 
 
 def point_table(each: Analysed, status: Status) -> Table:
     point = each.point
     run, parallel = point.parameters["run"], point.parameters["parallel"]
-    ending = ", until the target errors were met" if status.reached and point.sweeps < run["sweeps"] else ""
+    ended_early = point.finished and status.reached and point.sweeps < run["sweeps"]
+    ending = ", until the target errors were met" if ended_early else ""
     titles = [
         *_titles([each]),
         f"{run['update']}, seed {run['seed']}, domains {parallel['domains']}, tiles {parallel['tiles']}, "
         f"replicas {parallel['replicas']}",
-        f"{_progress(point)} sweeps in {point.seconds:.1f} s, after {status.thermalization} of thermalisation"
-        + (ending if point.finished else ""),
+        f"{_progress(point)} sweeps in {point.seconds:.1f} s, after {status.thermalization} of thermalisation{ending}",
         *_remarks(point),
     ]
     if not point.sweeps:
@@ -141,6 +124,13 @@ def _key_columns(places: Sequence[dict[str, object]]) -> Iterator[Column]:
         yield [as_asked(key), *map(shown, values)]
 
 
+def _largest_left_out(points: Sequence[Point]) -> list[str]:
+    shares = sorted((pair for point in points for pair in point.left_out.items()), key=lambda pair: pair[1])
+    largest = dict(shares)
+    at_most = "at most, " if len(set(shares)) > len(largest) else ""
+    return [at_most + line for line in about_cut_offs(largest)]
+
+
 def scan_table(analysed: Sequence[Analysed]) -> Table:
     """A row for each point."""
     points = [each.point for each in analysed]
@@ -154,59 +144,24 @@ def scan_table(analysed: Sequence[Analysed]) -> Table:
     titles = _titles(analysed, without=list(places[0]))
     if row == "average":
         titles[0] += ", averaged over disorder"
-    shares = sorted((pair for point in points for pair in point.left_out.items()), key=lambda pair: pair[1])
-    most = "at most, " if len(set(shares)) > len(dict(shares)) else ""
-    marks = ["* not converged"] if any(cell.endswith("*") for cell in cells) else []
-    return Table(
-        [*titles, *(most + line for line in about_tails(dict(shares))), ""],
-        columns,
-        keys=len(keys),
-        notes=[*_legend(cells), *marks],
-    )
+    notes = _legend(cells)
+    if any(cell.endswith("*") for cell in cells):
+        notes.append("* not converged")
+    return Table([*titles, *_largest_left_out(points), ""], columns, keys=len(keys), notes=notes)
 
 
-def _wrapped(text: str, width: int) -> list[str]:
-    """Never within a word or a number, nor next to an equals sign."""
-    glued = text.replace(" = ", "\0=\0")
-    lines = textwrap.wrap(glued, width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
-    return [line.replace("\0", " ") for line in lines] or [""]
-
-
-def _blocks(table: Table, width: int) -> Iterator[list[str]]:
-    def lines(numbers: Sequence[int]) -> list[str]:
-        padded = []
-        for number, column in ((number, table.columns[number]) for number in numbers):
-            pad, cells = str.rjust if number in table.right else str.ljust, max(map(len, column))
-            padded.append([pad(cell, cells) for cell in column])
-        return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
-
-    keys, block = list(range(len(table.columns)))[: table.keys], list[int]()
-    for number in range(table.keys, len(table.columns)):
-        if block and max(map(len, lines([*keys, *block, number]))) > width:
-            yield lines(keys + block)
-            block = []
-        block.append(number)
-    if keys:
-        yield lines(keys + block)
-
-
-def as_text(table: Table) -> str:
-    width = max(shutil.get_terminal_size((WIDTH, 0)).columns, NARROWEST)
-    titles = [line for text in table.titles for line in _wrapped(text, width)]
-    notes = [line for text in table.notes for line in _wrapped(text, width)]
-    blocks = ["\n".join(block) for block in _blocks(table, width)]
-    body = ["\n\n".join(blocks)] if blocks else []
-    return printable("\n".join([*titles, *body, *notes]))
-
-
-def as_html(table: Table) -> str:
-    def paragraph(lines: Sequence[str]) -> str:
-        return f"<p>{'<br>'.join(html.escape(line) for line in lines if line)}</p>" * any(lines)
-
-    def row(number: int, cells: Sequence[str]) -> str:
-        tag = "td" if number else "th"
-        return "".join(f"<{tag} style='white-space: nowrap'>{html.escape(cell)}</{tag}>" for cell in cells)
-
-    rows = [f"<tr>{row(*each)}</tr>" for each in enumerate(zip(*table.columns, strict=True))]
-    body = f"{paragraph(table.titles)}<table>{''.join(rows)}</table>{paragraph(table.notes)}"
-    return f"<div class='tex2jax_ignore mathjax_ignore'>{body}</div>"  # a dollar in a name is no formula
+def tables_of(scan: ScanResults) -> Iterator[Table]:
+    """What was asked of a scan comes last, where a terminal leaves it in sight."""
+    first = scan.analysed[0]
+    if scan.shows_samples:
+        if scan.averages or isinstance(first.point, Average):
+            yield scan_table(scan.analysed)
+        elif first.record is None:
+            yield from map(exact_table, scan.analysed)
+        elif len(scan.analysed) == 1:
+            yield point_table(first, first.record.status)
+        else:
+            yield scan_table(scan.analysed)
+        yield from fit_tables(scan.fits)
+    if scan.averages:
+        yield from tables_of(scan.averages)

@@ -1,7 +1,8 @@
 """Parameters and numbers in words for people."""
 
+import itertools
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from pmwa_dask._fits.limit import Fit
@@ -11,6 +12,7 @@ from pmwa_dask._job.shorthands import SHORTHANDS
 from pmwa_dask._statistics.estimate import digits_for
 
 Parameters = Mapping[str, Mapping[str, Any]]
+MOST_RUNS = 8  # of consecutive numbers, in a list of points
 _TABLES = ("site_energy", "bond_energy")
 
 
@@ -18,8 +20,23 @@ def shown(value: Any) -> str:
     """A list is a size, or a wave vector if it holds reals."""
     if isinstance(value, list) and any(isinstance(part, float | list) for part in value):
         return f"[{', '.join(shown(part) if isinstance(part, list) else f'{part:.6g}' for part in value)}]"
-    text = "x".join(map(str, value)) if isinstance(value, list) else value
-    return text if isinstance(text, str) else f"{value:.12g}"
+    if isinstance(value, list):
+        return "x".join(map(str, value))
+    return value if isinstance(value, str) else f"{value:.12g}"
+
+
+def _runs(points: Sequence[int]) -> Iterator[str]:
+    for _, run in itertools.groupby(enumerate(points), lambda pair: pair[1] - pair[0]):
+        first, *rest = (point for _, point in run)
+        yield f"{first}-{rest[-1]}" if rest else f"{first}"
+
+
+def numbered(points: Sequence[int], count: int) -> str:
+    """Some of `count` points, by their numbers in the table."""
+    if len(points) == 1:
+        return f"point {points[0]}"
+    runs = list(_runs(points))
+    return f"points {', '.join(runs)}" if len(runs) <= MOST_RUNS else f"{len(points)} of {count} points"
 
 
 def place_of(parameters: Parameters) -> dict[str, Any]:
@@ -33,9 +50,15 @@ def as_said(places: Sequence[Mapping[str, Any]], points: Sequence[Parameters]) -
     """Those places, with each shorthand that all their points have instead of the keys that it sets."""
     said = [each for each in SHORTHANDS if all(each.key in parameters[each.section] for parameters in points)]
     instead = {key: each for each in said for key in each.sets}
+
+    def as_in(parameters: Parameters, key: str, value: Any) -> tuple[str, Any]:
+        if shorthand := instead.get(key):
+            return shorthand.key, parameters[shorthand.section][shorthand.key]
+        return key, value
+
     return [
-        dict((k, v) if (s := instead.get(k)) is None else (s.key, point[s.section][s.key]) for k, v in place.items())
-        for place, point in zip(places, points, strict=True)
+        dict(as_in(parameters, key, value) for key, value in place.items())
+        for place, parameters in zip(places, points, strict=True)
     ]
 
 
@@ -61,13 +84,16 @@ def labels_of(points: Sequence[Parameters]) -> list[str]:
 
 
 def shown_parameters(parameters: Parameters, without: Collection[str] = ()) -> dict[str, Any]:
-    (place,), kind = as_said([place_of(parameters)], [parameters]), KINDS[parameters["model"]["kind"]]
-    hidden = {"size", *without, *kind.hidden_with_two_states * (kind.states(place) == 2)}
+    (place,) = as_said([place_of(parameters)], [parameters])
+    kind = KINDS[parameters["model"]["kind"]]
+    hidden = {"size", *without}
+    if kind.states(place) == 2:
+        hidden.update(kind.hidden_with_two_states)
     hidden |= {each.key for each in SHORTHANDS if hidden.intersection(each.sets)}
     return {key: value for key, value in place.items() if key not in hidden}
 
 
-def about_tails(left_out: Mapping[str, float]) -> list[str]:
+def about_cut_offs(left_out: Mapping[str, float]) -> list[str]:
     return [
         f"the cut-off leaves out {100 * share:.2g}% of the sum of {key} over all distances"
         if share < 1
