@@ -33,7 +33,7 @@ def _flat(value: Any) -> Any:
 
 
 def _parameter_row(point: Point) -> dict[str, Any]:
-    row = {}
+    row: dict[str, Any] = {}
     for section, keys in point.parameters.items():
         if section != "measure":
             row |= {section if key == "kind" else as_asked(key): _flat(value) for key, value in keys.items()}
