@@ -6,15 +6,19 @@ import json
 import os
 import pty
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 import xarray
 
 import pmwa_dask
-from tests.support import PMWA, REFERENCE, invoke, make_job, pmwa, reference_job, run_here, slow_cases, write_job
+from pmwa_dask._planning import warm_up
+from pmwa_dask._worldlines.kernels import cache
+from tests.support import PMWA, REFERENCE, invoke, make_job, reference_job, run_here, slow_cases, write_job
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.toml"))
+SHORT = ("--set", "run.sweeps=10", "--set", "run.thermalization=10")
 
 
 @pytest.fixture(autouse=True)
@@ -106,7 +110,7 @@ def test_bad_options_exit_2_and_leave_nothing(arguments, message):
 
 def test_a_terminal_gets_a_bar_with_the_time_left():
     ours, theirs = pty.openpty()
-    command = [*PMWA, "run", "job.toml", "--workers", "0"]
+    command = [*PMWA, "run", "job.toml", "--workers", "0", *SHORT]
     with subprocess.Popen(
         command, stderr=theirs, stdout=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm"}
     ) as process:
@@ -118,17 +122,28 @@ def test_a_terminal_gets_a_bar_with_the_time_left():
         except OSError:  # how Linux reports the end of a terminal's output
             pass
     assert process.returncode == 0
-    assert all(part in shown.decode() for part in ("━", "1000/1000", "left"))
+    assert all(part in shown.decode() for part in ("━", "10/10", "left"))
 
 
-@pytest.mark.cold
-def test_a_cold_cache_is_announced_and_an_unwritable_one_is_no_obstacle(job_file):
-    environment = {"PMWA_CACHE_DIR": str(job_file / "cache"), "NUMBA_OPT": "0"}  # which compiles sooner
-    done = pmwa(
-        "run", job_file, "--workers", 0, "--set", "run.sweeps=10", "--set", "run.thermalization=10", env=environment
+def test_a_run_without_a_cache_says_that_it_compiles_and_why(monkeypatch):
+    monkeypatch.setattr(warm_up, "CACHE_FOLDER", None)
+    monkeypatch.setattr(cache, "_failures", [NotADirectoryError(20, "Not a directory")])
+    warm_up.warm_up.cache_clear()
+    said = invoke("run", "job.toml", "--workers", 0, *SHORT).stderr
+    warm_up.warm_up.cache_clear()
+    assert "compiling the kernels" in said
+    assert "cannot keep the compiled kernels (Not a directory)" in said
+
+
+def test_an_unwritable_cache_is_no_obstacle_to_compiling(job_file):
+    Path("one.py").write_text(
+        "from pmwa_dask._worldlines.kernels import cache, jit\n"
+        "double = jit.kernel(lambda x: 2 * x)\n"
+        "print(double(21), len(double.signatures), cache.CACHE_FOLDER, cache.why_not_kept())"
     )
-    assert done.returncode == 0, done.stderr
-    assert "compiling the kernels" in done.stderr
+    environment = os.environ | {"PMWA_CACHE_DIR": str(job_file / "cache")}
+    done = subprocess.run([sys.executable, "one.py"], env=environment, capture_output=True, text=True)
+    assert done.stdout.startswith(f"42 1 None {job_file / 'cache'}: cannot keep"), done.stderr
 
 
 @slow_cases(
@@ -151,5 +166,6 @@ def test_a_cold_cache_is_announced_and_an_unwritable_one_is_no_obstacle(job_file
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
 def test_the_examples_run(example):
     shortened = ["--set", "run.sweeps=3", "--set", "run.thermalization=2"]
-    shortened += ["--set", "model.disorder_seed=[1, 2]"] * ("disorder_seed" in example.read_text())
+    if "disorder_seed" in example.read_text():
+        shortened += ["--set", "model.disorder_seed=[1, 2]"]
     assert "energy" in invoke("run", example, "--workers", 0, *shortened).stdout

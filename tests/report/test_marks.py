@@ -1,4 +1,4 @@
-"""What is not converged is marked in every output, and a scan says each warning once."""
+"""What is not converged is marked in every output."""
 
 import dataclasses
 import math
@@ -15,12 +15,10 @@ from pmwa_dask._plot.limits import limits, power_laws
 from pmwa_dask._points.point import Analysed, Point
 from pmwa_dask._report import tables, text
 from pmwa_dask._report.dsqss import result_lines
-from pmwa_dask._report.grouping import grouped
+from pmwa_dask._report.rendering import as_text
 from pmwa_dask._statistics.estimate import Estimate
 from pmwa_dask._store.record import Status
 from tests.support import make_job, run_here
-
-PLACES = [{"size": [L, L], "eta": eta} for L in (4, 8) for eta in (0.1, 0.2, 0.3)]
 
 
 def point_with(eta=0.1, **observables):
@@ -36,10 +34,10 @@ def analysed(point):
 def test_every_table_marks_just_what_is_not_converged(error, converged):
     good = Estimate(-1.0, 0.01, 1.0, True)
     point = point_with(energy=good, energy_with_source=Estimate(0.25, error, math.nan, converged))
-    sound, row = tables.as_text(tables.point_table(analysed(point), Status())).splitlines()[-2:]
+    sound, row = as_text(tables.point_table(analysed(point), Status())).splitlines()[-2:]
     assert (float(row.split()[1]), row.endswith("not converged"), "not" in sound) == (0.25, not converged, False)
     other = point_with(0.2, energy=good, energy_with_source=good)
-    table = tables.as_text(tables.scan_table([analysed(point), analysed(other)]))
+    table = as_text(tables.scan_table([analysed(point), analysed(other)]))
     assert (table.count("*"), table.endswith("* not converged")) == ((0, False) if converged else (2, True))
     lines = result_lines([point]).splitlines()
     marks = [] if converged else ["# not converged: ene"]
@@ -53,53 +51,13 @@ def test_a_small_spread_does_not_look_like_none():
     assert shown == ["<0.0001", "0.0200", "unknown"]
 
 
-def test_a_warning_at_many_points_is_said_once_with_all_its_names_and_the_ends_of_its_numbers():
-    def short(names, tau, sweeps):
-        return [f"{names}: 200 sweeps are too few for a time of {tau}; raise run.sweeps to {sweeps} or more."]
-
-    warnings = [short("energy", 9.5, 900), short("density, energy", 12, "1.2e+04"), [], short("kinks", 2, "5,000")]
-    assert grouped([*warnings, [], []], PLACES, ["energy"]) == [
-        "points 0-1, 3: energy, density, kinks: 200 sweeps are too few for a time of [2 to 12]; "
-        "raise run.sweeps to [900 to 1.2e+04] or more."
-    ]
-
-
-def test_warnings_that_advise_different_things_stay_apart():
-    def stuck(energy, start):
-        return [f'the starts end at {energy}: set run.initial = "{start}"']
-
-    warnings = [stuck("-1.50(2)", "full"), stuck("-0.9(1)", "empty"), [], stuck("-1.7(?)", "full"), [], []]
-    assert grouped(warnings, PLACES, []) == [
-        'points 0, 3 (eta = 0.1): the starts end at [-1.7(?) to -1.50(2)]: set run.initial = "full"',
-        'size = 4x4, eta = 0.2: the starts end at -0.9(1): set run.initial = "empty"',
-    ]
-    assert len(grouped([[f"a.zarr/point-{n}/3 is damaged: resume"] for n in range(6)], PLACES, [])) == 6
-
-
-def test_names_in_warnings_stay_the_users_text():
-    names = ["g(1, 2): a", "n2", "[x"]
-    warnings = [[f"{names[n % 3]}, energy: rare; raise run.eta"] for n in range(6)]
-    assert grouped(warnings, PLACES, names) == ["all 6 points: g(1, 2): a, energy, n2, [x: rare; raise run.eta"]
-
-
-@pytest.fixture(scope="module")
-def short_scan(tmp_path_factory):
-    store = tmp_path_factory.mktemp("short") / "scan.zarr"
-    return store, run_here(make_job(eta=[0.2, 0.3, 0.4, 0.5], sweeps=20, measure={"arrays": ["density_map"]}), store)
-
-
-def test_a_real_scan_groups_its_warnings(short_scan):
-    _, results = short_scan
-    assert 0 < 2 * len(results.warnings) <= sum(len(each.warnings) for each in results._analysed)
-    assert any(warning.startswith("all 4 points: ") for warning in results.warnings)
-
-
 def hollow(axes):
     return [y for line in axes.lines if line.get_markerfacecolor() == "white" for y in line.get_ydata()]
 
 
-def test_a_run_that_is_too_short_is_hollow_in_every_figure(short_scan):
-    store, results = short_scan
+def test_a_run_that_is_too_short_is_hollow_in_every_figure(tmp_path):
+    store = tmp_path / "scan.zarr"
+    results = run_here(make_job(eta=[0.2, 0.3, 0.4, 0.5], sweeps=20, measure={"arrays": ["density_map"]}), store)
     drawn = dict(figures(results, store, 0))
     for name in ("scan-eta", "limit-eta-energy", "power-law", "binning-point-0", "density_map-point-0"):
         assert any(hollow(axes) for axes in drawn[name].axes), name

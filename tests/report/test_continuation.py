@@ -5,7 +5,7 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask import Job
-from pmwa_dask._report.continuation import doubts_about, files_of
+from pmwa_dask._report.continuation import files_of, warnings_about
 from tests.support import invoke, make_job, run_here, slow_cases
 
 S, G = "dynamic_structure_factor", "dynamic_green_function"
@@ -43,7 +43,7 @@ JOBS = {
 @slow_cases("vacancies", "tuned")
 @pytest.mark.parametrize("case", JOBS)
 def test_the_green_function_ends_at_its_value_before_the_jump(case):
-    files = files_of(run_here(job := JOBS[case]())._point(None))
+    files = files_of(run_here(job := JOBS[case]())._scan.point(None))
     for wave, (first, last) in enumerate(exact_ends(job)):
         tau, mean, error = np.loadtxt(files[f"{G}-k{wave}.dat"].splitlines()).T
         np.testing.assert_allclose(tau, np.arange(7) * BETA / 6)
@@ -71,13 +71,13 @@ def test_the_files_agree_and_the_structure_factor_is_its_mirror_image(tmp_path):
 
 def test_an_average_over_disorder_has_both_ends():
     model = {"kind": "bosons", "t": 1.0, "mu": -1.0, "disorder": 0.5, "disorder_seed": [1, 2, 3]}
-    files = files_of(run_here(job := chain(model, sweeps=96)).averaged()._point(None))
+    files = files_of(run_here(job := chain(model, sweeps=96)).averaged()._scan.point(None))
     mean = np.loadtxt(files[f"{G}-k0.dat"].splitlines())[:, 1]
     density = pmwa_dask.exact(job).averages[0].observables["density"].mean
     assert mean[0] - mean[-1] == pytest.approx(1 - 2 * density, abs=0.06)
 
 
 def test_a_green_function_whose_end_is_unknown_is_left_out():
-    point = run_here(mixture(2, 3, sweeps=64))._point(None)
+    point = run_here(mixture(2, 3, sweeps=64))._scan.point(None)
     assert {name.partition("-")[0] for name in files_of(point)} == {"momenta.dat", S}
-    assert any(doubt.startswith(f"{G} is left out") for doubt in doubts_about(point))
+    assert any(warning.startswith(f"{G} is left out") for warning in warnings_about(point))

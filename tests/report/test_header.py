@@ -1,11 +1,8 @@
-"""Headers show how a job was read, and a lattice whose order does not fit gets a warning."""
-
-import itertools
+"""Headers show how a job was read."""
 
 import pytest
 
 import pmwa_dask
-from pmwa_dask._diagnostics.advice import misfit_order
 from pmwa_dask._figures import _title
 from pmwa_dask._report.header import header_lines
 from tests.support import DATA, invoke, make_job, write_job
@@ -39,7 +36,7 @@ def test_every_command_and_the_figures_show_a_bond_with_a_coupling_of_its_own(tm
     file, store = write_job(tmp_path / "job.toml", job), tmp_path / "job.zarr"
     commands = ("run", file, "-o", store, "--workers", 0), ("report", store), ("exact", file)
     printed = [invoke(*command).stdout for command in (*commands, ("plan", file, "--no-trial"))]
-    for text in (*printed, _title(pmwa_dask.open_results(store)._analysed)):
+    for text in (*printed, _title(pmwa_dask.open_results(store)._scan.analysed)):
         assert "2 sites and 2 bonds" in text
         assert "1 with Jxy = 0.25, Jz = 0.25; 1 with Jxy = 1, Jz = 1" in text
 
@@ -114,26 +111,3 @@ def test_momenta_are_shown_with_their_unit_and_as_they_are_used():
 def test_an_open_axis_in_the_stiffness_is_shown():
     (line,) = lines(make_job(boundary=["periodic", "open"], eta=0.0), "stiffness")
     assert "over 2 axes, with 0 for y" in line
-
-
-@pytest.mark.parametrize(
-    ("kind", "period"), [("square", 2), ("triangular", 3), ("honeycomb", 1), ("kagome", 1), ("chain", 2)]
-)
-def test_an_order_fits_just_the_multiples_of_its_period(kind, period):
-    for size in itertools.product(range(3, 7), repeat=1 if kind == "chain" else 2):
-        wrong = [f"a multiple of {period} along {axis}" for axis, n in zip("xy", size, strict=False) if n % period]
-        found = [warning.partition("lattice.size ")[2] for warning in misfit_order(make_job(kind, size))]
-        assert found == ([" and ".join(wrong)] if wrong else [])
-
-
-@pytest.mark.parametrize("keys", [{"V": 0.0}, {"V": -1.0}, {"boundary": "open"}], ids=str)
-def test_without_repulsion_or_rings_every_size_fits(keys):
-    assert not list(misfit_order(make_job("triangular", [4, 4], **keys)))
-
-
-def test_run_plan_and_exact_all_warn_of_a_triangular_antiferromagnet_that_does_not_fit(tmp_path):
-    ising = {"kind": "xxz", "Jxy": 0.0, "Jz": 1.0}
-    file = write_job(tmp_path / "job.toml", make_job("triangular", [4, 4], model=ising, sweeps=5))
-    commands = ("run", "-o", tmp_path / "out", "--workers", 0), ("plan", "--no-trial")
-    for command, *flags in (*commands, ("exact", "--set", "lattice.size=[4,2]")):
-        assert "the order that Jz favours does not fit" in invoke(command, file, *flags).stderr

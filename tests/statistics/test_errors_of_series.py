@@ -1,16 +1,16 @@
-"""Errors, convergence and warnings, on series whose answers are known."""
+"""Errors, drifts and rare events, on series whose answers are known."""
 
 import math
 
 import numpy as np
 import pytest
 
-from pmwa_dask._diagnostics.thermalization import WATCHED, has_settled, next_check
 from pmwa_dask._statistics.estimate import estimate, events_in, is_drifting, mean_and_error, sweeps_needed
 from tests.analysis.series import correlated
-from tests.support import make_job, run_here
+from tests.support import slow_cases
 
 
+@slow_cases("40-20000-1")
 @pytest.mark.parametrize(("tau", "length", "replicas"), [(0.5, 400, 1), (5, 3000, 1), (5, 1500, 8), (40, 20_000, 1)])
 def test_errors_cover_the_true_mean(tau, length, replicas):
     found = [estimate(correlated(seed, tau, length, replicas)) for seed in range(1000)]
@@ -67,55 +67,3 @@ def test_without_information_there_is_no_error_bar(series):
     found = estimate(series)
     assert math.isnan(found.error)
     assert math.isnan(found.tau)
-
-
-@pytest.mark.parametrize("decay", [5, 100, 1000])
-def test_thermalisation_outlasts_the_transient(decay):
-    for seed in range(20):
-        transient = 100 * np.exp(-np.arange(40_000) / decay)
-        series, length = correlated(seed, 2, 40_000) + transient, next_check(0)
-        while not has_settled(dict.fromkeys(WATCHED, series[:, :length])):
-            length = next_check(length)
-        assert transient[length] < 0.05
-        assert length < 20 * decay + 500
-
-
-@pytest.mark.parametrize(
-    ("keys", "advice"),
-    [
-        ({"sweeps": 30}, "raise run.sweeps"),
-        ({"domains": [2, 2, 1], "eta": 0.1}, "fewer parallel.domains"),
-        ({"tiles": [2, 2, 1], "eta": 0.1}, "fewer parallel.tiles"),
-        (
-            {"size": [64, 64], "update": "scatter", "thermalization": 0, "sweeps": 200, "initial": "empty"},
-            "run.thermalization =",
-        ),
-        (
-            {"size": [2, 2], "eta": 1e-7, "thermalization": "auto", "sweeps": 100, "update": "scatter"},
-            'use run.update = "strings"',
-        ),
-        ({"size": [5, 4]}, "make lattice.size a multiple of 2 along x"),
-    ],
-)
-def test_warnings_say_what_to_change(keys, advice, capsys):
-    assert advice in "\n".join(run_here(make_job(**keys)).warnings)
-    assert advice in capsys.readouterr().err
-
-
-def test_a_good_run_has_no_warnings():
-    assert run_here(make_job(sweeps=3000, thermalization="auto")).warnings == []
-
-
-def test_a_chain_with_hardly_a_worm_does_not_count_as_converged():
-    results = run_here(make_job("chain", [6], V=1.0, mu=-5.0, beta=3.0, eta=0.05, domains=[1, 3], sweeps=8000))
-    assert results["density"].error > 0
-    assert not results["density"].converged
-    assert "can miss rare states" in "\n".join(results.warnings)
-
-
-@pytest.mark.parametrize("coupling", [0.0, 1.0])
-def test_without_hopping_the_chain_still_settles(coupling):
-    results = run_here(make_job(t=0.0, V=coupling, mu=coupling, eta=1.0, sweeps=3000, thermalization="auto"))
-    assert results.warnings == []
-    assert (results["kinks"].mean, results["kinks"].error, results["density"].converged) == (0, 0, True)
-    assert "kinks" in str(results)
