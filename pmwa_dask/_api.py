@@ -21,7 +21,7 @@ from pmwa_dask._points.exact import check_small, diagonalise
 from pmwa_dask._points.sampled import analyse
 from pmwa_dask._report.scan_results import ScanResults, combine
 from pmwa_dask._results import Results
-from pmwa_dask._run.launch import Options, checked, launch
+from pmwa_dask._run.launch import Options, launch
 from pmwa_dask._store.reader import read_records
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def stored_scan(
     store: Path, eta_form: str | None = None, size_form: str | None = None
 ) -> tuple[ScanResults, list[str]]:
     """With the warnings about its job."""
-    records = checked(read_records(store))
+    records = read_records(store)
     scan = combine([analyse(record) for record in records], eta_form, size_form)
     return scan, unused_keys_of_store([record.asked for record in records])
 

@@ -73,9 +73,9 @@ def _point(record: Record, estimates: Mapping[str, Estimate], reweighting: Rewei
     )
 
 
-def _biases(verdict: Verdict, binned: Binned) -> dict[str, Bias]:
+def _biases(record: Record, verdict: Verdict, binned: Binned) -> dict[str, Bias]:
     biases = verdict.biases()
-    if "energy" in biases and not verdict.has_biased_paths:  # correlators have no series of their own to show a drift
+    if "energy" in biases and not record.has_biased_paths:  # correlators have no series of their own to show a drift
         biases |= {name: Bias(0.0, 0.0) for name, found in binned.correlators.items() if math.isfinite(found.error)}
     return biases
 
@@ -92,7 +92,7 @@ def analyse(record: Record) -> Analysed:
     scalars = verdict.estimates
     about_scalars = verdict.diagnostics
     series = record.measured
-    biases = _biases(verdict, binned) if has_sweeps else {}
+    biases = _biases(record, verdict, binned) if has_sweeps else {}
 
     reweighting = Reweighting.of(record, verdict)
     reweighted = None
