@@ -14,8 +14,9 @@ from pmwa_dask._ndarrays import Bytes, Integers, Reals
 def first_chances(system: System, cells: Integers) -> tuple[Reals, Bytes]:
     """Those of its start, among the states that each site has; and the highest of those."""
     tops = highest_states(system.hamiltonian, cells)
-    chances = system.start(cells) * (np.arange(system.site_types.states) <= tops[..., None])
-    chances[..., 0] += ~chances.any(axis=-1)
+    exists = np.arange(system.site_types.states) <= tops[..., None]
+    chances = np.where(exists, system.start(cells), 0.0)
+    chances[~chances.any(axis=-1), 0] = 1.0
     return chances, tops
 
 
@@ -23,12 +24,14 @@ def first_chances(system: System, cells: Integers) -> tuple[Reals, Bytes]:
 def quotas_of(system: System) -> Integers:
     """In the canonical ensemble, the particles that each tile starts with: near the mean of its start, by position."""
     assert system.particles is not None
-    walls, states = system.layout.walls[:AXES], np.arange(system.site_types.states)
+    walls = system.layout.walls[:AXES]
+    states = np.arange(system.site_types.states)
     means, most = np.zeros((2, *system.layout.tiles[:AXES]))
     for index in np.ndindex(*means.shape):
-        cells = cells_of([np.arange(*axis[i : i + 2]) for axis, i in zip(walls, index, strict=True)])
+        cells = cells_of([np.arange(axis[i], axis[i + 1]) for axis, i in zip(walls, index, strict=True)])
         chances, tops = first_chances(system, cells)
-        means[index], most[index] = (chances @ states / chances.sum(axis=-1)).sum(), tops.sum()
+        means[index] = (chances @ states / chances.sum(axis=-1)).sum()
+        most[index] = tops.sum()
     lacking = system.particles - means.sum()
     room = most - means if lacking > 0 else means
     totals = np.rint((means + lacking * room / (room.sum() or 1.0)).cumsum() + 1e-6).astype(np.int64)
@@ -41,7 +44,9 @@ def drawn_states(chances: Reals, tops: Bytes, seed: np.random.SeedSequence, tota
     To make up a `total`, particles come or go where that is likeliest; where it is nowhere likely, at the first sites.
     """
     chances = chances.reshape(-1, chances.shape[-1])
-    sums, random, sites = chances.cumsum(axis=1), np.random.SFC64(seed), np.arange(len(chances))
+    sums = chances.cumsum(axis=1)
+    random = np.random.SFC64(seed)
+    sites = np.arange(len(chances))
 
     def uniform() -> Reals:
         return np.asarray((random.random_raw(len(sums)) >> np.uint64(11)) * 2.0**-53)

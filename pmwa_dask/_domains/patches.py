@@ -5,6 +5,7 @@ domains above one another in time, the lowest has it.
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -24,21 +25,26 @@ def homes_of(system: System, walls: Walls) -> Index:
 @lru_cache(maxsize=256)
 def patch_at(system: System, homes: Index, position: Index) -> Patch:
     """Of the domains at that position in space."""
-    layout, corner, widths = system.layout, [], []
+    layout = system.layout
+    corner = []
+    widths = []
     for axis, (home, index) in enumerate(zip(homes, position, strict=True)):
         low, high = (layout.walls[axis][step * layout.tiles_per_domain[axis]] for step in (index, index + 1))
-        corner.append(low + home * (layout.domains[axis] > 1))
+        corner.append(low + home if layout.domains[axis] > 1 else low)
         widths.append(high - low)
     return Patch(system.lattice, tuple(corner), tuple(widths), (system.probes.margin,) * TIME)
 
 
 def _steps_along(system: System, axis: int) -> set[int]:
-    layout, count = system.layout, system.layout.domains[axis]
-    narrowest, far = layout.extent[axis] // count, system.probes.margin + slack(layout, axis)
-    moved = (layout.widest(axis) - 1 + layout.reach[axis]) * system.update.moving_walls
-    return {
-        step % count for step in range(max(-far // narrowest, -count), min(-(-(far + moved) // narrowest), count) + 1)
-    }
+    layout = system.layout
+    count = system.layout.domains[axis]
+    narrowest = layout.extent[axis] // count
+    cells_down = cells_up = system.probes.margin + slack(layout, axis)
+    if system.update.moving_walls:
+        cells_up += layout.widest(axis) - 1 + layout.reach[axis]
+    steps_down = min(math.ceil(cells_down / narrowest), count)
+    steps_up = min(math.ceil(cells_up / narrowest), count)
+    return {step % count for step in range(-steps_down, steps_up + 1)}
 
 
 @lru_cache(maxsize=8)
@@ -51,7 +57,8 @@ def shares(
     system: System, walls: Walls, tile: Index, along: list[Integers]
 ) -> Iterator[tuple[int, Patch, list[Integers]]]:
     """For a box of a tile's cells: each domain whose patch holds some, that patch, and their positions in it."""
-    layout, homes = system.layout, homes_of(system, walls)
+    layout = system.layout
+    homes = homes_of(system, walls)
     own = np.floor_divide(tile, layout.tiles_per_domain)[:TIME]
     for position in ((own + steps_to_patches(system)) % layout.domains[:TIME]).tolist():
         patch = patch_at(system, homes, tuple(position))

@@ -16,23 +16,29 @@ FEW_SLOTS = 2**14  # a larger view is kept only if its tile stays where it is
 
 
 def _quench(view: View, corner: Index) -> None:
-    system, geometry, cells = view.system, view.geometry, view.cells() + corner
-    per_cell, there = system.lattice.sites_per_cell, present(system.hamiltonian, cells).ravel()
-    slots, site_traits = geometry.slots.copy(), geometry.site_traits.copy()
-    listed, kind_types = (
-        slots[: len(view.strengths)],
-        vx.vertex_type(system.tables.states, vx.CLASSES_PER_KIND, 0, 0, 0, 0),
-    )
-    at_a, at_b = there[listed["a"]], there[listed["b"]]
-    listed["base"] += (view.may_vanish & ~(at_a & at_b)) * np.uint16(vx.ABSENT * kind_types)
-    site_traits["top"] *= there
-    strengths = np.hstack([np.ones((len(cells), per_cell)), system.bond_operators.strengths(cells)]).ravel()
-    view.strengths, view.can_change = strengths * (view.strengths > 0), at_a | at_b
-    view.geometry = view.completed(geometry._replace(slots=slots, site_traits=site_traits))
+    """Give the view the vacancies and the random bonds of its place."""
+    system = view.system
+    cells = view.cells() + corner
+    is_there = present(system.hamiltonian, cells).ravel()
+    site_traits = view.geometry.site_traits.copy()
+    site_traits["top"] *= is_there
+
+    slots = view.geometry.slots.copy()
+    of_cells = slots[: len(view.strengths)]
+    at_a, at_b = is_there[of_cells["a"]], is_there[of_cells["b"]]
+    to_absent = vx.vertex_type(system.tables.states, vx.ABSENT * vx.CLASSES_PER_KIND, 0, 0, 0, 0)
+    of_cells["base"] += (view.may_vanish & ~(at_a & at_b)) * np.uint16(to_absent)
+
+    of_sites = np.ones((len(cells), system.lattice.sites_per_cell))
+    strengths = np.hstack([of_sites, system.bond_operators.strengths(cells)]).ravel()
+    view.strengths = np.where(view.strengths > 0, strengths, 0.0)
+    view.can_change = at_a | at_b
+    view.geometry = view.completed(view.geometry._replace(slots=slots, site_traits=site_traits))
 
 
 def _add_potential(view: View, corner: Index) -> None:
-    system, potential = view.system, np.zeros(view.sites)
+    system = view.system
+    potential = np.zeros(view.sites)
     assert system.potential is not None
     box = zip(corner, view.widths, system.lattice.size, strict=True)
     along = [(low + np.arange(count)) % cells for low, count, cells in box]
@@ -40,13 +46,16 @@ def _add_potential(view: View, corner: Index) -> None:
     view.geometry = view.geometry._replace(potential=potential)
     if view.has_potential_slots:
         largest = largest_weights(system.tables)
-        own = largest[view.classes(view.geometry.slots[-view.sites :])] * np.maximum([potential, -potential], 0.0)
-        view.geometry = with_rates(view.geometry, np.concatenate([view.rates(largest, view.geometry), own.ravel()]))
+        of_cells = view.rates(largest, view.geometry)
+        strengths = np.maximum([potential, -potential], 0.0)
+        of_potential = largest[view.classes(view.geometry.slots[-view.sites :])] * strengths
+        view.geometry = with_rates(view.geometry, np.concatenate([of_cells, of_potential.ravel()]))
 
 
 def _placed(view: View, corner: Index) -> View:
-    signs, placed = view.signs, copy.copy(view)
-    placed.signs, placed.kept = signs, {}
+    placed = copy.copy(view)
+    placed.signs = view.signs  # computed once for all copies
+    placed.kept = {}
     if view.system.hamiltonian.has_random_lattice:
         _quench(placed, corner)
     if view.system.potential:
@@ -63,7 +72,9 @@ def placed_at(view: View, corner: Index) -> View:
     system = view.system
     if not (system.potential or system.hamiltonian.has_random_lattice):
         return view
-    if not any(system.layout.divided):
+    if not system.layout.has_walls:
         return _whole(view, corner)
     stays = not (system.update.moving_walls and any(view.halo))
-    return (_kept if stays or len(view.geometry.slots) <= FEW_SLOTS else _placed)(view, corner)
+    if stays or len(view.geometry.slots) <= FEW_SLOTS:
+        return _kept(view, corner)
+    return _placed(view, corner)

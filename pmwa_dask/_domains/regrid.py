@@ -17,7 +17,7 @@ from pmwa_dask._ndarrays import Records
 from pmwa_dask._simulation.layout import TIME, Index, Walls
 from pmwa_dask._worldlines.kernels.events import Events, States, unpack
 from pmwa_dask._worldlines.kernels.packing import without_halo
-from pmwa_dask._worldlines.kernels.strips import cut_strips, join_strips
+from pmwa_dask._worldlines.kernels.strips import join_strips, split_into_strips
 from pmwa_dask._worldlines.kernels.vertices import STAY
 
 
@@ -26,13 +26,17 @@ def _sources(walls: Index, halo: int, low: int, high: int, margin: int) -> Itera
 
     A tile counts with `margin` cells of its lower halo.
     """
-    period, position = walls[-1] - walls[0], low
+    period = walls[-1] - walls[0]
+    position = low
     while position < high + margin:
         there = (position - walls[0]) % period + walls[0]
         tile = bisect.bisect_right(walls, there) - 1
-        start, width = position - there + walls[tile], walls[tile + 1] - walls[tile]
-        first, position = max(low, start - margin), start + width
-        yield tile, (first - start + halo, min(position, high) - first, first - low, width + 2 * halo, high - low)
+        start = position - there + walls[tile]
+        width = walls[tile + 1] - walls[tile]
+        first = max(low, start - margin)
+        position = start + width
+        length = min(position, high) - first
+        yield tile, (first - start + halo, length, first - low, width + 2 * halo, high - low)
 
 
 def _slots(tile: Tile, events: Events) -> Records:
@@ -45,7 +49,7 @@ def refill(tile: Tile, old: System, old_walls: Walls, old_tile: Callable[[Index]
 
     def gathered(margins: bool) -> tuple[States, Events]:
         along = [
-            _sources(theirs, old_halo, ours[index] - halo, ours[index + 1] + halo, margins * old_halo)
+            _sources(theirs, old_halo, ours[index] - halo, ours[index + 1] + halo, old_halo if margins else 0)
             for theirs, old_halo, ours, halo, index in zip(
                 old_walls, (*halo_of(old), 0), layout.walls, (*tile.view.halo, 0), tile.index, strict=True
             )
@@ -53,18 +57,20 @@ def refill(tile: Tile, old: System, old_walls: Walls, old_tile: Callable[[Index]
         strips = []
         for combination in itertools.product(*along):
             index, rows = zip(*combination, strict=True)
-            source, box = old_tile(index), np.array(rows, np.int64)
+            source = old_tile(index)
+            box = np.array(rows, np.int64)
             events = source.events
             if not old.update.moving_walls:
                 events = events[unpack(events).move != STAY]  # diagonal vertices are redrawn anyway
             if margins:
                 events = events[_slots(source, events)["owned"]]
-            slots, per_cell = source.view.geometry.slots, source.view.geometry.slots_per_cell
-            strips += cut_strips(source.bottom, events, slots, per_cell, box[None, :TIME], box[TIME:])
+            slots = source.view.geometry.slots
+            per_cell = source.view.geometry.slots_per_cell
+            strips += split_into_strips(source.bottom, events, slots, per_cell, box[None, :TIME], box[TIME:])
         return join_strips(np.concatenate(strips), tile.view.sites)
 
-    tile.bottom, events = gathered(False)
+    tile.bottom, events = gathered(margins=False)
     if not old.update.moving_walls:  # at a corner, the tile of a bond's anchor may hold neither end, nor its kinks
-        _, events = gathered(True)
+        _, events = gathered(margins=True)
     tile.events = without_halo(events, tile.view.geometry)
     return tile

@@ -38,7 +38,8 @@ def graph_for(sites: int, events: int, candidates: float) -> Graph:
         if vertices > (most := MOST_ENTRIES // 2 - sites):
             raise _too_large(vertices, most, "vertices")
         if graph is not None:
-            vertices, sites = (max(vertices, int(len(graph.vertices) / _HEADROOM)), max(sites, len(graph.sites)))
+            vertices = max(vertices, int(len(graph.vertices) / _HEADROOM))
+            sites = max(sites, len(graph.sites))
         vertices = min(int(_HEADROOM * vertices), most)
         entries = min(2 * (vertices + sites), MOST_ENTRIES)
         graph = _local.graph = Graph(

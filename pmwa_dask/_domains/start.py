@@ -19,7 +19,8 @@ Start = Callable[[Integers], Reals]
 def _chances(ensemble: Ensemble, initial: str, cells: Integers) -> Reals:
     if initial == "auto":
         return product_states(ensemble)[0](cells)
-    hamiltonian, per_cell = ensemble.hamiltonian, ensemble.lattice.sites_per_cell
+    hamiltonian = ensemble.hamiltonian
+    per_cell = ensemble.lattice.sites_per_cell
     if initial == "random":
         return np.ones((len(cells), per_cell, hamiltonian.states))
     is_full = np.full((len(cells), per_cell), initial == "full")

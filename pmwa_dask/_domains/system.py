@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -39,7 +40,8 @@ OTHER_STARTS_STREAM = 4
 
 def _global_moves(simulation: Simulation) -> GlobalMoves:
     """Fixed walls keep diagonal vertices, which these moves do not weigh. Both moves change the particle number."""
-    hamiltonian, layout = simulation.hamiltonian, simulation.layout
+    hamiltonian = simulation.hamiltonian
+    layout = simulation.layout
     spans_beta = not layout.has_walls or (simulation.update.moving_walls and not layout.divided[TIME])
     return GlobalMoves(
         straight=spans_beta and not simulation.ensemble.is_canonical and are_fields_linear(hamiltonian),
@@ -134,7 +136,8 @@ class System:
     @cached_property
     def measurements(self) -> WithinSweep:
         total = self.update.measurements[self.is_brief]
-        return WithinSweep(total, -(-total // self.update.energy_every[self.weighs_on_the_fly]))
+        every = self.update.energy_every[self.weighs_on_the_fly]
+        return WithinSweep(total, of_energy=math.ceil(total / every))
 
     @cached_property
     def modes(self) -> Modes:

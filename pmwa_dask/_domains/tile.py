@@ -37,7 +37,8 @@ class Tile:
 
     @events.setter
     def events(self, events: Events) -> None:
-        self._events, self._is_packed = events, False
+        self._events = events
+        self._is_packed = False
 
     @property
     def words(self) -> Integers:
@@ -46,7 +47,8 @@ class Tile:
 
     def rest(self) -> None:
         """Take little memory until the walls next move."""
-        self._events, self._is_packed = packed(without_halo(self.events, self.view.geometry)), True
+        self._events = packed(without_halo(self.events, self.view.geometry))
+        self._is_packed = True
 
     @property
     def lines(self) -> Worldlines:
@@ -58,7 +60,9 @@ class Tile:
         return tuple([axis[i] % length for axis, i, length in zip(walls, self.index, extent, strict=True)])
 
     def sight(self, walls: Walls) -> Sight:
-        system, corner, sign = self.view.system, self.corner(walls), 0
+        system = self.view.system
+        corner = self.corner(walls)
+        sign = 0
         if sublattices := system.hamiltonian.sublattices:
             sign = -1 if sum(map(operator.mul, corner, sublattices.alternates)) % 2 else 1
         return Sight(self.view.signs, sign, corner[TIME], system.layout.extent[TIME], system.bond_operators.steps)

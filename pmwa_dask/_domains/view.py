@@ -1,8 +1,8 @@
 """A tile's view of the lattice, as the tables of sites and slots that the kernels read.
 
 The view is the tile's own cells and as many beyond each wall in space as a bond reaches. Its cells are numbered
-in C order, and each has a slot for each of its sites and then one for each channel that it anchors. With a
-potential that vertices carry, each site then has a slot for a positive one, and then each has one for a negative one.
+in C order, and each has a slot for each of its sites and then one for each bond operator that it anchors. If
+vertices carry a potential, each site then has a slot for a positive one, and then each has one for a negative one.
 """
 
 from __future__ import annotations
@@ -18,13 +18,13 @@ from numpy.typing import NDArray
 from pmwa_dask._domains.scratch import check_slots
 from pmwa_dask._domains.system import System
 from pmwa_dask._domains.walls import is_even
-from pmwa_dask._lattice.lattice import AXES
+from pmwa_dask._lattice.lattice import AXES, ORIGIN
 from pmwa_dask._ndarrays import Indices, Integers, Reals, Records, Truths
 from pmwa_dask._simulation.layout import TIME, VIEWS_KEPT, WHOLE_VIEWS_KEPT, Index
 from pmwa_dask._worldlines.kernels import vertices as vx
 from pmwa_dask._worldlines.kernels.alias import PICK, alias_table
 from pmwa_dask._worldlines.kernels.events import NEIGHBOUR, SITE_TRAITS, SLOT, Geometry
-from pmwa_dask._worldlines.kernels.vertices import bond_class, vertex_type
+from pmwa_dask._worldlines.kernels.vertices import vertex_type
 from pmwa_dask._worldlines.scattering import largest_weights
 
 Edges = tuple[tuple[int, ...], ...]
@@ -32,7 +32,8 @@ Kept = TypeVar("Kept")
 
 
 def halo_of(system: System) -> Index:
-    return tuple(reach * divided for reach, divided in zip(system.layout.reach, system.layout.divided, strict=False))
+    layout = system.layout
+    return tuple(layout.reach[axis] if layout.divided[axis] else 0 for axis in range(AXES))
 
 
 class View:
@@ -46,9 +47,13 @@ class View:
         bonds = math.prod(self.shape) * len(system.bond_operators.each)
         self.has_potential_slots = system.potential is not None and not system.weighs_on_the_fly
         check_slots(self.sites * (3 if self.has_potential_slots else 1) + bonds)
-        self.can_change: Truths | bool = True  # by slot: whether an end is not vacant
         self.kept: dict[object, Any] = {}
-        self.geometry = self._geometry()
+        # By slot of a cell.
+        self.strengths: Reals  # 0 where the tile places no vertices
+        self.may_vanish: Truths  # whether it is a bond that a vacancy would make absent
+        self.can_change: Truths | bool = True  # whether an end is not vacant
+        self._neighbours: Integers  # [site, n], as `_ends_by_site` gives them: the near ones, then the far ones
+        self.geometry = self.completed(self._geometry())
 
     def cells(self) -> Integers:
         """Each cell's coordinates, counted from the tile's own first cell."""
@@ -59,77 +64,93 @@ class View:
 
         An end beyond the view wraps round to the view's lowest layer, whose states nothing uses.
         """
-        per_cell, bonds = (
-            self.system.lattice.sites_per_cell,
-            [bond_operator.bond for bond_operator in self.system.bond_operators.each],
-        )
-        offsets = [[(0,) * AXES] * 2] * per_cell + [[bond.cell_a, bond.cell_b] for bond in bonds]
-        within = [(site, site) for site in range(per_cell)] + [(bond.site_a, bond.site_b) for bond in bonds]
+        per_cell = self.system.lattice.sites_per_cell
+        bonds = [operator.bond for operator in self.system.bond_operators.each]
+        offsets = [(ORIGIN, ORIGIN)] * per_cell + [(bond.cell_a, bond.cell_b) for bond in bonds]
+        within = [(site, site) for site in range(per_cell)] + [bond.sites for bond in bonds]
         cells = (self.cells()[:, None, None, :] + np.array(offsets) + self.halo) % self.shape
         sites = np.ravel_multi_index(tuple(np.moveaxis(cells, -1, 0)), self.shape) * per_cell + np.array(within)
         return (cells - self.halo).reshape(-1, 2, AXES), sites.reshape(-1, 2)
 
-    def inside(self, cells: Integers, margin: Index = (0,) * AXES) -> Truths:
+    def inside(self, cells: Integers, margin: Index = ORIGIN) -> Truths:
+        """Whether they are the tile's own, and lie at least `margin` above its lower walls."""
         along = zip(np.moveaxis(cells, -1, 0), margin, self.widths, strict=True)
         return np.asarray(np.logical_and.reduce([(x >= low) & (x < width) for x, low, width in along]))
 
     def _kinds(self) -> Integers:
-        per_cell, bond_operators, cells = (
-            self.system.lattice.sites_per_cell,
-            self.system.bond_operators,
-            self.cells() + self.halo,
-        )
-        kinds = np.tile([vx.PRESENT] * per_cell + bond_operators.numbers, (len(cells), 1))
+        """By slot: the number of its kind of bond, which is absent if it crosses an open edge."""
+        operators = self.system.bond_operators
+        cells = self.cells() + self.halo
+        kinds = np.tile([vx.PRESENT] * self.system.lattice.sites_per_cell + operators.numbers, (len(cells), 1))
         for axis, edges in enumerate(self.edges):
-            spans = np.abs(bond_operators.steps[:, axis])
-            for step in range(1, spans.max() + 1) if edges else ():
+            if not edges:
+                continue
+            spans = np.abs(operators.steps[:, axis])
+            for step in range(1, spans.max() + 1):
                 kinds[np.ix_(np.isin(cells[:, axis] + step, edges), spans >= step)] |= vx.ABSENT
         return kinds.ravel()
 
     def _site_traits(self, bonded: Integers) -> Records:
-        system, site_traits = self.system, np.zeros(self.sites, SITE_TRAITS)
-        of_sites = system.site_types.of_sites
-        site_traits["site_type"] = site_types = np.tile(of_sites, self.sites // len(of_sites))
-        firsts = np.array(
-            [system.bond_operators.first_class(site_type) for site_type in range(len(system.site_types.types))]
-        )
-        site_traits["first"] = firsts[site_types] * self._class_types
-        site_traits["top"] = np.array([site.states - 1 for site in system.site_types.types])[site_types]
-        site_traits["is_bonded"][bonded] = True
-        return site_traits
+        types = self.system.site_types.types
+        of_sites = self.system.site_types.of_sites
+        numbers = np.tile(of_sites, self.sites // len(of_sites))
+        first_classes = np.array([self.system.bond_operators.first_class(number) for number in range(len(types))])
+        traits = np.zeros(self.sites, SITE_TRAITS)
+        traits["site_type"] = numbers
+        traits["first"] = first_classes[numbers] * self._class_types
+        traits["top"] = np.array([site.states - 1 for site in types])[numbers]
+        traits["is_bonded"][bonded] = True
+        return traits
+
+    def _at_walls(self, ends: Integers, is_site: Truths) -> tuple[Truths, Integers, Truths]:
+        """By slot: whether the tile counts its events, its frozen ends, and whether the tile places vertices on it."""
+        if not self.system.update.moving_walls:
+            inside = self.inside(ends)
+            frozen = np.where(inside.all(axis=1), vx.FREE, vx.PINNED)
+            return inside[:, 0], frozen, (frozen == vx.FREE) & ~is_site
+        # The first layer of each tile is frozen, so the tiles on both sides may lean on it.
+        owned = np.repeat(self.inside(self.cells()), len(self.system.bond_operators.steps))
+        frozen = ~self.inside(ends, self.halo) @ np.array([vx.A_FROZEN, vx.B_FROZEN])
+        return owned, frozen, owned & ~(is_site & (frozen == vx.PINNED))
+
+    def _potential_slots(self, site_slots: Records, site_traits: Records) -> Records:
+        slots = np.tile(site_slots, 2)
+        bases = np.array([vx.REPELS, vx.ATTRACTS]) * self._class_types
+        slots["base"] = np.add.outer(bases, site_traits["first"]).ravel()
+        return slots
 
     def _geometry(self) -> Geometry:
-        system, per_cell, cells = self.system, self.system.lattice.sites_per_cell, self.cells()
+        """All that `completed` does not add. It also sets the view's own arrays by slot."""
+        per_cell = self.system.lattice.sites_per_cell
+        operators = self.system.bond_operators
+        slots_per_cell = len(operators.steps)
+        cells = self.cells()
         ends, sites = self.ends()
-        is_site = np.tile(np.arange(len(sites) // len(cells)) < per_cell, len(cells))
-        if system.update.moving_walls:
-            # The first layer of each tile is frozen, so the tiles on both sides may lean on it.
-            owned = np.repeat(self.inside(cells), len(sites) // len(cells))
-            frozen = ~self.inside(ends, self.halo) @ np.array([vx.A_FROZEN, vx.B_FROZEN])
-            sampled = owned & ~(is_site & (frozen == vx.PINNED))
-        else:
-            inside = self.inside(ends)
-            owned = inside[:, 0]
-            frozen = np.where(inside.all(axis=1), vx.FREE, vx.PINNED)
-            sampled = (frozen == vx.FREE) & ~is_site
-        kinds, site_traits = self._kinds(), self._site_traits(sites[sampled & ~is_site])
-        base = (bond_class(0, 0) + kinds * vx.CLASSES_PER_KIND + frozen) * self._class_types
-        base = np.where(is_site & (frozen == vx.FREE), site_traits["first"][sites[:, 0]], base)
+        kinds = self._kinds()
+        is_site = np.tile(np.arange(slots_per_cell) < per_cell, len(cells))
+        owned, frozen, is_sampled = self._at_walls(ends, is_site)
+        is_sampled_bond = is_sampled & ~is_site
+        site_traits = self._site_traits(sites[is_sampled_bond])
+
         slots = np.zeros(len(sites), SLOT)
-        slots["a"], slots["b"], slots["base"], slots["owned"] = *sites.T, base, owned
-        strengths = np.tile(np.r_[np.ones(per_cell), system.bond_operators.mean_strengths], len(cells))
-        self.strengths: Reals = sampled * strengths
-        """By slot of a cell; 0 where the tile places no vertices."""
-        self.may_vanish: Truths = ~is_site & (kinds % vx.PRESENCES == vx.PRESENT)
-        near, far = (self._ends_by_site(sites, sampled & ~is_site & each) for each in self._near_and_far(kinds))
-        self._neighbours: Integers = np.hstack([near, far])
+        slots["a"], slots["b"] = sites.T
+        slots["owned"] = owned
+        of_bond = (vx.FIRST_BOND + kinds * vx.CLASSES_PER_KIND + frozen) * self._class_types
+        slots["base"] = np.where(is_site & (frozen == vx.FREE), site_traits["first"][sites[:, 0]], of_bond)
         if self.has_potential_slots:
-            extra = np.tile(slots[is_site], 2)
-            extra["base"] = np.add.outer(
-                np.array([vx.REPELS, vx.ATTRACTS]) * self._class_types, site_traits["first"]
-            ).ravel()
-            slots = np.concatenate([slots, extra], dtype=SLOT)
-        geometry = Geometry(
+            slots = np.concatenate([slots, self._potential_slots(slots[is_site], site_traits)], dtype=SLOT)
+
+        strengths = np.tile(np.r_[np.ones(per_cell), operators.mean_strengths], len(cells))
+        self.strengths = np.where(is_sampled, strengths, 0.0)
+        self.may_vanish = ~is_site & (kinds % vx.PRESENCES == vx.PRESENT)
+        is_near = np.array([not kind.is_far for kind in operators.kinds.values()])
+        is_counted = np.array([kind.is_counted for kind in operators.kinds.values()])
+        near = self._ends_by_site(sites, is_sampled_bond & is_near[kinds // vx.PRESENCES])
+        far = self._ends_by_site(sites, is_sampled_bond & is_counted[kinds // vx.PRESENCES])
+        self._neighbours = np.hstack([near, far])
+
+        is_own = np.repeat(self.inside(cells), per_cell)
+        return Geometry(
             slots=slots,
             picks=np.empty(0, PICK),
             rate=0.0,
@@ -138,14 +159,13 @@ class View:
             offset=0.0,
             site_traits=site_traits,
             potential=np.zeros(self.sites),
-            is_own=(is_own := np.repeat(self.inside(cells), per_cell)),
+            is_own=is_own,
             own_sites=np.flatnonzero(is_own).astype(np.uint32),
             free_sites=np.flatnonzero(frozen[is_site] == vx.FREE).astype(np.uint32),
             site_slot=np.flatnonzero(is_site).astype(np.uint32),
-            slots_per_cell=len(sites) // len(cells),
-            end_type=(vx.WALL if system.layout.divided[TIME] else vx.SEAM) * self._class_types,
+            slots_per_cell=slots_per_cell,
+            end_type=(vx.WALL if self.system.layout.divided[TIME] else vx.SEAM) * self._class_types,
         )
-        return self.completed(geometry)
 
     @property
     def _class_types(self) -> int:
@@ -154,50 +174,52 @@ class View:
     def classes(self, slots: Records) -> Integers:
         return np.asarray(slots["base"] // self._class_types)
 
-    def _near_and_far(self, kinds: Integers) -> tuple[Truths, Truths]:
-        """Of the slots. A far one with no coupling is neither."""
-        flags = np.array(
-            [
-                (not kind.is_far, kind.is_far and kind.coupling != 0)
-                for kind in self.system.bond_operators.kinds.values()
-            ]
-        )
-        return flags[kinds // vx.PRESENCES, 0], flags[kinds // vx.PRESENCES, 1]
-
     def _ends_by_site(self, sites: Integers, chosen: Truths) -> Integers:
         """[site, n]: its ends of those slots, as places in `sites.ravel()`. Sites with fewer are padded with -1."""
         ends = np.add.outer([0, 1], 2 * np.flatnonzero(chosen)).ravel()
         own = sites.ravel()[ends]
-        order, counts = np.argsort(own, kind="stable"), np.bincount(own, minlength=self.sites)
+        counts = np.bincount(own, minlength=self.sites)
+        order = np.argsort(own, kind="stable")
+        rows = own[order]
+        columns = np.arange(len(own)) - (np.cumsum(counts) - counts)[rows]
         table = np.full((self.sites, counts.max()), -1, np.int32)
-        table[own[order], np.arange(len(own)) - (np.cumsum(counts) - counts)[own[order]]] = ends[order]
+        table[rows, columns] = ends[order]
         return np.asarray(table)
 
-    def completed(self, geometry: Geometry) -> Geometry:
-        """With all that follows from its slots, its site_traits and the view's strengths."""
-        system, tables, slots = self.system, self.system.tables, geometry.slots[: len(self.strengths)]
+    def _cell_slots(self, geometry: Geometry) -> Records:
+        """Without those of a potential."""
+        return geometry.slots[: len(self.strengths)]
+
+    def _neighbour_table(self, slots: Records) -> Records:
         ends = np.zeros(2 * len(slots) + 1, NEIGHBOUR)  # the last pads, with a type that has no energy
-        ends["site"][:-1:2], ends["base"][:-1:2], ends["strength"][:-1:2] = slots["b"], slots["base"], self.strengths
-        ends["site"][1::2], ends["base"][1::2], ends["strength"][1::2] = (
-            slots["a"],
-            tables.mirror[slots["base"]],
-            self.strengths,
-        )
-        vacant = geometry.site_traits["site_type"][geometry.is_own & (geometry.site_traits["top"] == 0)]
-        empty = np.array([site.onsite[0] for site in system.site_types.types]) - system.shift * system.lowest
-        offset = -float(empty[vacant].sum())
+        from_a, from_b = ends[:-1:2], ends[1::2]
+        from_a["site"], from_b["site"] = slots["b"], slots["a"]
+        from_a["base"], from_b["base"] = slots["base"], self.system.tables.mirror[slots["base"]]
+        from_a["strength"] = from_b["strength"] = self.strengths
+        return ends.take(self._neighbours)
+
+    def _energy_offset(self, geometry: Geometry) -> float:
+        system = self.system
+        traits = geometry.site_traits
+        vacancies = traits["site_type"][geometry.is_own & (traits["top"] == 0)]
+        when_empty = np.array([site.onsite[0] for site in system.site_types.types]) - system.shift * system.lowest
+        offset = -float(when_empty[vacancies].sum())
         if system.bond_operators.counts_energy:
-            offset += float(
-                ((tables.weight + tables.energy) * (tables.role == vx.COUNTED))[slots["base"]] @ self.strengths
-            )
-        geometry = geometry._replace(neighbours=ends.take(self._neighbours), offset=offset)
-        return with_rates(geometry, self.rates(largest_weights(tables), geometry))
+            tables = system.tables
+            ceilings = np.where(tables.role == vx.COUNTED, tables.weight + tables.energy, 0.0)
+            offset += float(ceilings[self._cell_slots(geometry)["base"]] @ self.strengths)
+        return offset
+
+    def completed(self, geometry: Geometry) -> Geometry:
+        """With all that follows from its slots, the traits of its sites and the view's strengths."""
+        neighbours = self._neighbour_table(self._cell_slots(geometry))
+        geometry = geometry._replace(neighbours=neighbours, offset=self._energy_offset(geometry))
+        return with_rates(geometry, self.rates(largest_weights(self.system.tables), geometry))
 
     def rates(self, largest: Reals, geometry: Geometry) -> Reals:
         """Of candidates on the slots of the cells, from the largest weights by class."""
-        return np.asarray(
-            largest[self.classes(geometry.slots[: len(self.strengths)])] * self.strengths * self.can_change
-        )
+        rates = largest[self.classes(self._cell_slots(geometry))] * self.strengths
+        return np.where(self.can_change, rates, 0.0)
 
     def with_largest(self, largest: Reals) -> Geometry:
         return with_rates(self.geometry, self.rates(largest, self.geometry))
@@ -205,14 +227,15 @@ class View:
     @cached_property
     def signs(self) -> NDArray[np.int8]:
         """Each own site's sublattice sign, as if the tile's first cell were the origin; 0 in the halo."""
-        cells, lattice, sublattices = self.cells(), self.system.lattice, self.system.hamiltonian.sublattices
+        sublattices = self.system.hamiltonian.sublattices
+        if sublattices is None:
+            return np.zeros(self.sites, np.int8)
+        cells = self.cells()
         inside = self.inside(cells)
         for axis, edges in enumerate(self.edges):  # past an open edge, coordinates start again from 0
             passed = [edge - self.halo[axis] for edge in edges if edge > self.halo[axis]]
-            cells[:, axis] -= lattice.size[axis] * np.searchsorted(passed, cells[:, axis], side="right")
-        if sublattices is None:
-            return np.zeros(self.sites, np.int8)
-        return np.ravel(sublattices.of(cells) * inside[:, None]).astype(np.int8)
+            cells[:, axis] -= self.system.lattice.size[axis] * np.searchsorted(passed, cells[:, axis], side="right")
+        return np.ravel(np.where(inside[:, None], sublattices.of(cells), 0)).astype(np.int8)
 
     @cached_property
     def probed(self) -> Integers:
@@ -231,10 +254,15 @@ class View:
 
     def inner_sites(self, margin: int) -> Indices:
         """The free sites with that many free cells between them and each wall. Both sublattices get as many."""
-        low = np.array([halo and halo + margin for halo in self.halo])
-        counts = self.widths - low - margin * (low > 0)
-        cells, counts = self.own_cells, counts - counts % 2 * (low > 0) * (counts > 1)
-        return np.compress(((cells >= low) & (cells < low + counts)).all(axis=1), self.geometry.own_sites)
+        is_inner = np.ones(len(self.own_cells), bool)
+        for along, halo, width in zip(self.own_cells.T, self.halo, self.widths, strict=True):
+            if halo:
+                low = halo + margin
+                count = width - low - margin
+                if count > 1:
+                    count -= count % 2
+                is_inner &= (along >= low) & (along < low + count)
+        return self.geometry.own_sites[is_inner]
 
     @cached_property
     def own_cells(self) -> Integers:
@@ -271,19 +299,26 @@ def _wall_weights(system: System, widths: Index) -> Reals:
     if not (any(halo_of(system)) and is_even(layout)):
         return np.empty(0)
     view = _view(system, widths, ((),) * AXES)
-    ends, frozen = view.ends()[0], (view.halo + np.abs(system.bond_operators.steps)) * layout.divided[:TIME]
-    free = (1 - frozen * np.divide(layout.tiles, layout.extent)[:TIME]).prod(axis=1)
+    ends, _ = view.ends()
     is_free = view.inside(ends, view.halo).all(axis=1)
-    return np.asarray((np.tile(free, len(ends) // len(free)) - is_free) * view.geometry.slots["owned"][: len(ends)])
+    # By slot of one cell, and axis: the positions of a wall that would freeze it.
+    freezing = np.where(layout.divided[:TIME], view.halo + np.abs(system.bond_operators.steps), 0)
+    walls_per_cell = np.divide(layout.tiles, layout.extent)[:TIME]
+    chance_free = (1 - freezing * walls_per_cell).prod(axis=1)
+    weights = np.tile(chance_free, len(ends) // len(chance_free)) - is_free
+    return np.where(view.geometry.slots["owned"][: len(ends)], weights, 0.0)
 
 
 def view_at(system: System, corner: Index, widths: Index) -> View:
     """The view of a tile with that lowest cell. Tiles share it unless an open edge tells them apart."""
     lattice = system.lattice
-    edges = tuple(
-        () if periodic else tuple(range((halo - low) % size, width + 2 * halo + reach, size))
-        for reach, periodic, size, low, width, halo in zip(
-            system.hamiltonian.reach, lattice.periodic, lattice.size, corner, widths, halo_of(system), strict=True
-        )
-    )
-    return (_view if any(system.layout.divided) else _whole_view)(system, widths, edges)
+    edges: list[tuple[int, ...]] = []
+    for axis, halo in enumerate(halo_of(system)):
+        if lattice.periodic[axis]:
+            edges.append(())
+        else:
+            first = (halo - corner[axis]) % lattice.size[axis]
+            end = widths[axis] + 2 * halo + system.hamiltonian.reach[axis]
+            edges.append(tuple(range(first, end, lattice.size[axis])))
+    cached = _view if system.layout.has_walls else _whole_view
+    return cached(system, widths, tuple(edges))

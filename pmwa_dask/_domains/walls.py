@@ -29,8 +29,8 @@ def _shifts(layout: Layout, axis: int) -> range:
     return range(narrowest // 4, max(1, narrowest // 2) + 1)
 
 
-def _phase(layout: Layout, walls: Walls, axis: int) -> int:
-    """Along an axis that is not thin, wall i lies at (i length + phase) // count. This finds the phase again."""
+def _displacement(layout: Layout, walls: Walls, axis: int) -> int:
+    """Along an axis that is not thin, wall i lies at (i length + displacement) // count."""
     return sum(walls[axis][:-1]) - sum(layout.walls[axis][:-1])
 
 
@@ -38,14 +38,15 @@ def home_of(layout: Layout, walls: Walls, axis: int) -> int:
     """The first wall stays within a tile above this. It is 0, unless the walls predate format version 5."""
     if layout.is_thin(axis):
         return walls[axis][0] - walls[axis][0] % layout.widest(axis)
-    return _phase(layout, walls, axis) // layout.extent[axis] * layout.extent[axis] // layout.tiles[axis]
+    return _displacement(layout, walls, axis) // layout.extent[axis] * layout.extent[axis] // layout.tiles[axis]
 
 
 @lru_cache(maxsize=32)
-def _at_phase(layout: Layout, axis: int, phase: int) -> Index:
+def _displaced(layout: Layout, axis: int, displacement: int) -> Index:
     """The domains of a process share it, or their work would grow with the square of their number."""
-    length, count = layout.extent[axis], layout.tiles[axis]
-    return tuple((index * length + phase) // count for index in range(count + 1))
+    length = layout.extent[axis]
+    count = layout.tiles[axis]
+    return tuple((index * length + displacement) // count for index in range(count + 1))
 
 
 def is_even(layout: Layout) -> bool:
@@ -65,23 +66,31 @@ def move_walls(layout: Layout, walls: Walls, stream: Stream) -> Walls:
         if not layout.divided[axis]:
             moved.append(old)
             continue
-        shifts, length, count = _shifts(layout, axis), layout.extent[axis], layout.tiles[axis]
+        shifts = _shifts(layout, axis)
+        length = layout.extent[axis]
+        count = layout.tiles[axis]
         shift = shifts[int(draw(stream) * len(shifts))]
         if layout.is_thin(axis):
             origin = home_of(layout, walls, axis) + (old[0] + shift) % layout.widest(axis)
-            even = _at_phase(layout, axis, origin * count + int(draw(stream) * count))
+            even = _displaced(layout, axis, origin * count + int(draw(stream) * count))
             nudges = [int(draw(stream) < 0.5) for _ in range(count)]
             new = tuple(wall + nudge - nudges[0] for wall, nudge in zip(even, nudges + nudges[:1], strict=True))
         else:
-            turns, phase = divmod(_phase(layout, walls, axis), length)
-            new = _at_phase(layout, axis, turns * length + (phase + shift * count) % length)
+            laps, displacement = divmod(_displacement(layout, walls, axis), length)
+            new = _displaced(layout, axis, laps * length + (displacement + shift * count) % length)
         moved.append(new)
     return tuple(moved)
 
 
+def _halo(layout: Layout, axis: int) -> int:
+    return 0 if axis == TIME else layout.reach[axis]
+
+
 def slack(layout: Layout, axis: int) -> int:
     """How much further than the first wall another can move."""
-    return int(layout.extent[axis] % layout.tiles[axis] > 0) + 2 * layout.is_thin(axis)
+    by_rounding = 1 if layout.extent[axis] % layout.tiles[axis] else 0
+    by_nudges = 2 if layout.is_thin(axis) else 0
+    return by_rounding + by_nudges
 
 
 @lru_cache(maxsize=32)
@@ -89,23 +98,26 @@ def offsets_reached(layout: Layout, axis: int) -> range:
     """The values that `Overlap.offset` can take along an axis."""
     if not layout.divided[axis]:
         return range(1)
-    shifts, narrowest = _shifts(layout, axis), layout.extent[axis] // layout.tiles[axis]
-    beyond = slack(layout, axis) + (*layout.reach, 0)[axis]
+    shifts = _shifts(layout, axis)
+    narrowest = layout.extent[axis] // layout.tiles[axis]
+    beyond = slack(layout, axis) + _halo(layout, axis)
     up, down = shifts[-1] + beyond, layout.widest(axis) - max(shifts[0], 1) + beyond
     return range(-up // narrowest, -(-down // narrowest) + 1)
 
 
 def overlaps(layout: Layout, axis: int, old: Index, new: Index, tile: int) -> tuple[Overlap, ...]:
     """Where the cells or ticks of an old tile go, in ascending order."""
-    count, period = layout.tiles[axis], layout.extent[axis]
+    count = layout.tiles[axis]
+    period = layout.extent[axis]
     if not layout.divided[axis]:
         return (Overlap(0, (0, period, 0, period, period)),)
-    halo = layout.reach[axis] if axis != TIME else 0
+    halo = _halo(layout, axis)
     low, high = old[tile], old[tile + 1]
     found = []
     for offset in offsets_reached(layout, axis):
-        turns, other = divmod(tile + offset, count)
-        view_low, view_high = new[other] + turns * period - halo, new[other + 1] + turns * period + halo
+        laps, other = divmod(tile + offset, count)
+        view_low = new[other] + laps * period - halo
+        view_high = new[other + 1] + laps * period + halo
         first, end = max(low, view_low), min(high, view_high)
         if first < end:
             row = (first - low + halo, end - first, first - view_low, high - low + 2 * halo, view_high - view_low)

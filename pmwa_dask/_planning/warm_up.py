@@ -2,14 +2,26 @@
 
 import contextlib
 import functools
+import itertools
 import time
 from collections.abc import Iterator
 
+import numpy as np
+
 from pmwa_dask._domains.system import System
+from pmwa_dask._errors import Refused
 from pmwa_dask._host.clock import awake
 from pmwa_dask._host.locks import Lock
 from pmwa_dask._host.waiting import POLL_SECONDS
-from pmwa_dask._job.job import Job
+from pmwa_dask._lattice.lattice import AXES, Lattice
+from pmwa_dask._model.ensemble import Ensemble
+from pmwa_dask._model.hamiltonian import Hamiltonian, PotentialParts
+from pmwa_dask._model.site_types import SiteType, SiteTypes
+from pmwa_dask._model.terms import Term, hopping
+from pmwa_dask._observables import ARRAYS
+from pmwa_dask._simulation.layout import Index, Layout
+from pmwa_dask._simulation.measurements import Measurements, WantedArray
+from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._sweep.lane import sweep_lane
 from pmwa_dask._sweep.phases import make_domain
 from pmwa_dask._sweep.update import Update
@@ -23,15 +35,40 @@ def is_compiled(update: Update) -> bool:
     return CACHE_FOLDER is not None and (CACHE_FOLDER / f"{type(update).__name__}{MARKER}").exists()
 
 
-def _sweep_once(update: Update, tiles: list[int], array: str) -> None:
-    job = {
-        "model": dict(update.example_model),
-        "lattice": {"kind": "chain", "size": [6], "boundary": "open"},
-        "run": {"beta": 1, "eta": update.example_eta, "seed": 0, "update": update.word},
-        "parallel": {"domains": [1, 1], "tiles": tiles},
-        "measure": {"arrays": [array]},
-    }
-    domain = make_domain(System.of(Job(job)._simulation), (0, 0))
+def _example_chain(states: int, trap: float, eta: float) -> Ensemble:
+    """Six sites of free bosons, with open ends."""
+    lattice = Lattice(
+        size=(6, 1, 1), periodic=(False, True, True), axes=1, sites_per_cell=1, positions=((0.0,) * AXES,)
+    )
+    n = np.arange(float(states))
+    site = SiteType(n, np.sqrt(n[1:]), np.zeros(states), past_cut_off=0.0 if states > 2 else None)
+    hop = Term.on([((0,), 0), ((1,), 0)], hopping(1.0))
+    return Ensemble(Hamiltonian(lattice, SiteTypes((site,), (0,)), (hop,), eta, PotentialParts(trap=trap)), beta=1.0)
+
+
+def _simulation(update: Update, ensemble: Ensemble, tiles: Index, array: str) -> Simulation:
+    measure = Measurements(arrays=(WantedArray(array, ARRAYS[array].axes, ARRAYS[array].off_diagonal),))
+    return Simulation(ensemble, measure, Layout.of(ensemble, (1, 1), tiles), update, seed=0)
+
+
+def _examples(update: Update) -> list[Simulation]:
+    """Two that run all of its kernels, on the first chain that it accepts. A trap and a source need the most."""
+    for (states, trap), eta in itertools.product([(3, 1.0), (2, 0.0)], [1.0, 0.0]):
+        ensemble = _example_chain(states, trap, eta)
+        examples = [
+            _simulation(update, ensemble, (2, 2) if eta else (1, 1), "green_function"),
+            _simulation(update, ensemble, (2, 1), "density_map"),
+        ]
+        if update.serves(ensemble):
+            with contextlib.suppress(Refused):
+                for example in examples:
+                    update.check(example)
+                return examples
+    return []  # its kernels are then compiled when a run needs them
+
+
+def _sweep_once(simulation: Simulation) -> None:
+    domain = make_domain(System.of(simulation), (0, 0))
     domain.steer(domain.setting, 0)
     sweep_lane({(0, 0): domain}, 1)
 
@@ -58,8 +95,8 @@ def _turn_to_compile(update: Update) -> Iterator[None]:
 def warm_up(update: Update) -> None:
     """Run every kernel that this update's domains need. Processes that share the cache take turns to fill it."""
     with _turn_to_compile(update):
-        _sweep_once(update, [2, 2] if update.example_eta else [1, 1], "green_function")
-        _sweep_once(update, [2, 1], "density_map")
+        for example in _examples(update):
+            _sweep_once(example)
         if CACHE_FOLDER is not None and not why_not_kept():
             with contextlib.suppress(OSError):
                 (CACHE_FOLDER / f"{type(update).__name__}{MARKER}").touch()

@@ -21,7 +21,7 @@ Outbox = dict[int, Inbox]
 """What goes to each domain of the same replica, this one included."""
 
 
-class Phase(NamedTuple):
+class SweepPhase(NamedTuple):
     """A part of the sweep that needs no messages but those of the phase before it.
 
     An executor may call `begin` first, with the domain's mail to itself, while the rest is on its way. That
@@ -44,7 +44,7 @@ class Domain(ABC):
 
     @staticmethod
     @abstractmethod
-    def phases(system: System) -> tuple[Phase, ...]:
+    def phases(system: System) -> tuple[SweepPhase, ...]:
         """One sweep. Every phase but the last sends messages."""
 
     @staticmethod
@@ -59,7 +59,8 @@ class Domain(ABC):
 
     def adopt(self, system: System) -> None:
         """Go on from the same worldlines at another field or temperature. Nothing may have been measured yet."""
-        self.system, self.meter = system, Meter(system, self.number)
+        self.system = system
+        self.meter = Meter(system, self.number)
         for tile in self.tiles:
             tile.view, _ = place(system, self.walls, tile.index)
 

@@ -31,7 +31,8 @@ from pmwa_dask._worldlines.kernels.probes import ends_at, states_at
 @functools.lru_cache(maxsize=2)
 def _phases_of_b(system: System) -> Complexes:
     """On the whole lattice, with the signs that the sampled b lacks."""
-    lattice, signs = system.lattice, system.hamiltonian.marshall_signs
+    lattice = system.lattice
+    signs = system.hamiltonian.marshall_signs
     assert signs is not None
     waves = waves_of(lattice, system.measure).times(wave_of(signs))
     return np.ascontiguousarray(waves.on_sites(lattice).T)
@@ -42,10 +43,17 @@ class Meter:
 
     def __init__(self, system: System, number: int) -> None:
         self._system, self._number = system, number
-        self._sums, self._kernel_sums = all_sums(system), kernel_sums(system.update)
+        self._sums = all_sums(system)
+        self._kernel_sums = kernel_sums(system.update)
         self._readers = [family.read for family in FAMILIES if family.read and family.is_read(system)]
-        nothing = np.empty(0, np.int64), np.array(system.lattice.size), np.empty((0,) * (3 + AXES))
-        self.no_paths = Paths(*nothing, np.empty(0), np.empty((0, 0), complex), np.empty((0, 0)))
+        self.no_paths = Paths(
+            lags=np.empty(0, np.int64),
+            size=np.array(system.lattice.size),
+            visits=np.empty((0,) * (3 + AXES)),
+            by_distance=np.empty(0),
+            phases=np.empty((0, 0), complex),
+            in_waves=np.empty((0, 0)),
+        )
         self._rows: list[Reals] = []
         self._frames: list[Frame] = []
         self._parts: dict[int, list[Part]] = {}  # by the domain that they go to
@@ -55,10 +63,15 @@ class Meter:
 
     def begin_sweep(self) -> None:
         """Tiles add to `row` and `paths`, in a fixed order."""
-        system, probes, self._probing = self._system, self._system.probes, self.until_probe == 0
-        self._rows.append(row := np.zeros(self._sums.itemsize // 8))
-        self.row, self.extra = np.frombuffer(row, self._kernel_sums, 1), np.frombuffer(row, self._sums)
-        self.paths, self.needs_ticks = self.no_paths, self._probing and probes.by_intervals
+        system = self._system
+        probes = system.probes
+        row = np.zeros(self._sums.itemsize // 8)
+        self._rows.append(row)
+        self.row = np.frombuffer(row, self._kernel_sums, 1)
+        self.extra = np.frombuffer(row, self._sums)
+        self._probing = self.until_probe == 0
+        self.needs_ticks = self._probing and probes.by_intervals
+        self.paths = self.no_paths
         if self.until_probe is not None:
             self.until_probe = (self.until_probe - 1) % probes.measure.every
         if self._probing:
@@ -85,7 +98,10 @@ class Meter:
         """For `[measure]`, if this is a sweep for it."""
         if not self._probing:
             return
-        system, probes, frame, corner = self._system, self._system.probes, self._frames[-1], tile.corner(walls)
+        system = self._system
+        probes = self._system.probes
+        frame = self._frames[-1]
+        corner = tile.corner(walls)
         for name in probes.dynamic:
             term = ARRAYS[name].sampled(self._swept(tile, view, graph, tile.sight(walls), walls))
             frame.dynamic[name] = frame.dynamic.get(name, 0.0) + term
@@ -97,30 +113,35 @@ class Meter:
         rows = ticks.argsort()[: np.count_nonzero(ticks < tile.ticks)]
         if not (len(rows) and len(tile.view.geometry.own_sites)):
             return
-        box, states = tile.view.probed, states_at(tile.lines, tile.view.geometry.slots, ticks[rows])
+        box = tile.view.probed
+        states = states_at(tile.lines, tile.view.geometry.slots, ticks[rows])
         along = [low + np.arange(count) for low, count in zip(corner, box.shape[:TIME], strict=False)]
 
         def part_for(patch: Patch, positions: list[Integers]) -> Part:
-            sites, per_cell = box[np.ix_(*(found >= 0 for found in positions))].ravel(), box.shape[-1]
-            cells = np.ravel_multi_index(
-                np.ix_(*(found[found >= 0] for found in positions)), tuple(map(len, patch.held))
-            )
+            """`positions` has, for each axis, where each cell of the box lies in the patch, or -1."""
+            sites = box[np.ix_(*(found >= 0 for found in positions))].ravel()
+            in_patch = np.ix_(*(found[found >= 0] for found in positions))
+            cells = np.ravel_multi_index(in_patch, tuple(map(len, patch.held)))
+            per_cell = system.lattice.sites_per_cell
             ends = ends_at(graph, system.tables, sites, ticks[rows]) if probes.by_intervals else None
             return Part(rows, np.add.outer(cells * per_cell, np.arange(per_cell)).ravel(), states[:, sites], ends)
 
         if probes.gathers:
             whole = Patch.whole(system.lattice)
             frame.parts.append(part_for(whole, [whole.positions(axis, cells) for axis, cells in enumerate(along)]))
-        for domain, patch, positions in shares(system, walls, tile.index, along) if probes.in_patches else ():
-            self._parts.setdefault(domain, []).append(part_for(patch, positions))
+        if probes.in_patches:
+            for domain, patch, positions in shares(system, walls, tile.index, along):
+                self._parts.setdefault(domain, []).append(part_for(patch, positions))
 
     def take_parts(self) -> dict[int, list[Part]]:
-        parts, self._parts = self._parts, {}
+        parts = self._parts
+        self._parts = {}
         return parts
 
     def patch(self, walls: Walls) -> Correlations | None:
         """If this domain has one. The first call makes it, so the walls must be those of the chain by then."""
-        system, (*position, slab) = self._system, self._system.layout.domain_index(self._number)
+        system = self._system
+        *position, slab = self._system.layout.domain_index(self._number)
         if self._patch is None and slab == 0 and system.probes.in_patches:
             self._patch = Correlations(system, patch_at(system, homes_of(system, walls), tuple(position)))
             self.maps = Bins({name: self._patch.pixels(name).shape for name in system.measure.maps})
@@ -133,7 +154,8 @@ class Meter:
             sweep = Probed(patch, parts, frame.paths)
             self.maps.add({name: ARRAYS[name].sampled(sweep) for name in self.maps.sums})
             if not self._system.probes.gathers:
-                frame.terms, frame.paths = terms_of(sweep), None
+                frame.terms = terms_of(sweep)
+                frame.paths = None
 
     def pieces(self, walls: Walls) -> dict[str, Piece]:
         """The bins of its maps."""
@@ -143,9 +165,11 @@ class Meter:
 
     def take_sums(self) -> Reals:
         """The rows of the sweeps since the last call."""
-        rows, self._rows = np.array(self._rows), []
+        rows = np.array(self._rows)
+        self._rows = []
         return rows
 
     def take_frames(self) -> list[Frame]:
-        frames, self._frames = self._frames, []
+        frames = self._frames
+        self._frames = []
         return frames

@@ -12,8 +12,8 @@ from pmwa_dask._domains.system import System
 from pmwa_dask._domains.tile import NO_EVENTS, Tile, place
 from pmwa_dask._domains.walls import Overlap, boxes, move_walls, offsets_reached, overlaps
 from pmwa_dask._simulation.layout import TIME, Index
-from pmwa_dask._sweep.domain import Domain, Inbox, Outbox, Phase
-from pmwa_dask._worldlines.kernels.strips import cut_strips, join_strips
+from pmwa_dask._sweep.domain import Domain, Inbox, Outbox, SweepPhase
+from pmwa_dask._worldlines.kernels.strips import join_strips, split_into_strips
 
 
 class MovingDomain(Domain):
@@ -27,13 +27,13 @@ class MovingDomain(Domain):
         self._strips: Inbox = {}  # from its own tiles
 
     @staticmethod
-    def phases(system: System) -> tuple[Phase, ...]:
+    def phases(system: System) -> tuple[SweepPhase, ...]:
         name = "steps_3_to_6_vertices_heads_measure"
-        if not any(system.layout.divided):
-            return (Phase(name, MovingDomain.update_whole),)
+        if not system.layout.has_walls:
+            return (SweepPhase(name, MovingDomain.update_whole),)
         return (
-            Phase("steps_1_2_move_walls", MovingDomain.move_walls),
-            Phase(name, MovingDomain.update_tiles, begin=MovingDomain.update_inner_tiles),
+            SweepPhase("steps_1_2_move_walls", MovingDomain.move_walls),
+            SweepPhase(name, MovingDomain.update_tiles, begin=MovingDomain.update_inner_tiles),
         )
 
     @staticmethod
@@ -44,7 +44,7 @@ class MovingDomain(Domain):
         super().take_in(map(self._at_rest, tiles))
 
     def _at_rest(self, tile: Tile) -> Tile:
-        if any(self.system.layout.divided):
+        if self.system.layout.has_walls:
             tile.rest()
         return tile
 
@@ -54,14 +54,16 @@ class MovingDomain(Domain):
         Strips take twice the memory. So only the tiles that other domains wait for dissolve now, and the rest when
         a neighbour needs them.
         """
-        layout, old = self.system.layout, self.walls
+        layout = self.system.layout
+        old = self.walls
         self.meter.begin_sweep()
         self.walls = new = move_walls(layout, old, self.wall_stream)
         self._overlaps = [
             {tile: overlaps(layout, axis, old[axis], new[axis], tile) for tile in tiles}
             for axis, tiles in enumerate(self._ranges)
         ]
-        self._senders, exporting = [{tile: {tile} for tile in tiles} for tiles in self._ranges], set()
+        self._senders = [{tile: {tile} for tile in tiles} for tiles in self._ranges]
+        exporting = set()  # the axes and positions of the tiles that send to other domains
         for axis, by_tile in enumerate(self._overlaps):
             for sender, found in by_tile.items():
                 for receiver in ((sender + overlap.offset) % layout.tiles[axis] for overlap in found):
@@ -69,10 +71,10 @@ class MovingDomain(Domain):
                         self._senders[axis][receiver].add(sender)
                     else:
                         exporting.add((axis, sender))
-        self._undissolved, self._waiting = {tile.index: tile for tile in self.tiles}, set()
+        self._undissolved = {tile.index: tile for tile in self.tiles}
+        self._waiting = set(self._undissolved)
         outbox: Outbox = {self.number: self._strips}
         for tile in self.tiles:
-            self._waiting.add(tile.index)
             if not exporting.isdisjoint(enumerate(tile.index)):
                 self._dissolve(tile.index, outbox)
         del outbox[self.number]
@@ -86,7 +88,9 @@ class MovingDomain(Domain):
         if offsets:  # a tile along a thin axis may be empty for a sweep
             windows = np.array([overlap.row for overlap in in_time], np.int64)
             geometry = tile.view.geometry
-            strips = cut_strips(tile.bottom, tile.events, geometry.slots, geometry.slots_per_cell, space, windows)
+            strips = split_into_strips(
+                tile.bottom, tile.events, geometry.slots, geometry.slots_per_cell, space, windows
+            )
             for (window, offset), strip in zip(itertools.product(in_time, offsets), strips, strict=True):
                 tag = (*offset, window.offset)
                 self.post(outbox, tile, tag, tag, strip)
@@ -100,14 +104,12 @@ class MovingDomain(Domain):
     def _inner(self) -> frozenset[Index]:
         """The tiles whose strips all come from this domain."""
         layout = self.system.layout
-        along = [
-            [
-                tile
-                for tile in own
-                if all((tile - offset) % layout.tiles[axis] in own for offset in offsets_reached(layout, axis))
-            ]
-            for axis, own in enumerate(self._ranges)
-        ]
+
+        def is_inner(axis: int, tile: int) -> bool:
+            senders = ((tile - offset) % layout.tiles[axis] for offset in offsets_reached(layout, axis))
+            return all(sender in self._ranges[axis] for sender in senders)
+
+        along = [[tile for tile in own if is_inner(axis, tile)] for axis, own in enumerate(self._ranges)]
         return frozenset(itertools.product(*along))
 
     def update_inner_tiles(self, inbox: Inbox) -> None:

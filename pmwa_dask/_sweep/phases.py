@@ -1,13 +1,14 @@
 """What the executors need of a sweep, whichever update it is."""
 
 import functools
+import itertools
 
 import numpy as np
 
 from pmwa_dask._domains.patches import steps_to_patches
 from pmwa_dask._domains.system import System
-from pmwa_dask._simulation.layout import TIME
-from pmwa_dask._sweep.domain import Domain, Inbox, Outbox, Phase
+from pmwa_dask._simulation.layout import TIME, Index
+from pmwa_dask._sweep.domain import Domain, Inbox, Outbox, SweepPhase
 from pmwa_dask._sweep.update import update_of
 
 Address = tuple[int, int]
@@ -18,15 +19,17 @@ def make_domain(system: System, address: Address) -> Domain:
     return update_of(system).domain_type()(system, *address)
 
 
-def phases_of(system: System) -> tuple[Phase, ...]:
+def phases_of(system: System) -> tuple[SweepPhase, ...]:
     """For what is measured in patches, the last phase sends the tiles' probes on to one more."""
-    *first, last = phases = update_of(system).domain_type().phases(system)
+    phases = update_of(system).domain_type().phases(system)
     if not system.probes.in_patches:
         return phases
-    return *first, last._replace(run=functools.partial(_sending_probes, last)), Phase("measure_patches", _measure_patch)
+    *first, last = phases
+    sending = last._replace(run=functools.partial(_sending_probes, last))
+    return *first, sending, SweepPhase("measure_patches", _measure_patch)
 
 
-def _sending_probes(phase: Phase, domain: Domain, inbox: Inbox) -> Outbox:
+def _sending_probes(phase: SweepPhase, domain: Domain, inbox: Inbox) -> Outbox:
     phase.run(domain, inbox)
     return {number: {(): {(domain.number,): parts}} for number, parts in domain.meter.take_parts().items()}
 
@@ -39,14 +42,11 @@ def _measure_patch(domain: Domain, inbox: Inbox) -> Outbox:
 def receivers_of(system: System) -> list[list[int]]:
     """For each domain, the other domains that it may ever send to."""
     layout = system.layout
-    steps = {
-        tuple(
-            (corner * (count - 1) + step) // count
-            for corner, count, step in zip(edge, layout.tiles_per_domain, offset, strict=True)
-        )
-        for offset in update_of(system).domain_type().reach(system)
-        for edge in np.ndindex(*(2,) * len(offset))
-    }
+    per_domain = np.array(layout.tiles_per_domain)
+    corner_tiles = np.array(list(itertools.product(*((0, count - 1) for count in per_domain))))
+    steps: set[Index] = set()
+    for offset in update_of(system).domain_type().reach(system):
+        steps.update(map(tuple, ((corner_tiles + offset) // per_domain).tolist()))
     if system.probes.in_patches:
         steps |= {(*step, slab) for step in steps_to_patches(system) for slab in range(layout.domains[TIME])}
     receivers = []

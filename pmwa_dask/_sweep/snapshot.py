@@ -32,7 +32,7 @@ def words_of(domain: Domain) -> tuple[int, Iterator[Integers]]:
             yield np.pad(tile.bottom, (0, -len(tile.bottom) % 8)).view("<i8")
             yield tile.words
 
-    return rows.size + sum(_words_for(sites) + words for sites, words in rows[:, :2].tolist()), parts()
+    return rows.size + sum(_words_for(sites) + words for sites, words, *_ in rows.tolist()), parts()
 
 
 class StoredDomain:
@@ -47,14 +47,17 @@ class StoredDomain:
         self._system, self._walls, self._read, self._is_packed = system, walls, read, is_packed
         self._position = {index: position for position, index in enumerate(system.layout.tiles_of(number))}
         self._rows = read(0, ROW * len(self._position)).reshape(-1, ROW)
-        self._starts = np.cumsum([self._rows.size, *(_words_for(row[0]) + row[1] for row in self._rows)])
+        sizes = [_words_for(sites) + events for sites, events, *_ in self._rows]
+        self._starts = np.cumsum([self._rows.size, *sizes])
 
     def tile(self, index: Index) -> Tile:
         position = self._position[index]
-        start, (sites, events) = int(self._starts[position]), self._rows[position, :2].tolist()
+        start = int(self._starts[position])
+        sites, events, *stream = self._rows[position].tolist()
         view, ticks = place(self._system, self._walls, index)
         assert sites == view.sites
         bottom = self._read(start, _words_for(sites)).astype("<i8").view(np.uint8)[:sites].copy()
-        stream = self._rows[position, 2:].view(np.uint64).copy()
         words = self._read(start + _words_for(sites), events)
-        return Tile(index, view, ticks, bottom, unpacked(words) if self._is_packed else words, stream)
+        if self._is_packed:
+            words = unpacked(words)
+        return Tile(index, view, ticks, bottom, words, np.array(stream, np.int64).view(np.uint64))

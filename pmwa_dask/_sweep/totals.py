@@ -24,7 +24,8 @@ def merged(domains: int, *parts: Mapping[tuple[int, int, int], SumRows]) -> Subt
     nodes = {node: rows for part in parts for node, rows in part.items()}
     for level in range((domains - 1).bit_length()):
         span = 1 << level
-        for replica, first, _ in [node for node in nodes if node[2] == span and node[1] % (2 * span) == 0]:
+        lefts = [(replica, first) for replica, first, leaves in nodes if leaves == span and first % (2 * span) == 0]
+        for replica, first in lefts:
             left, right = (replica, first, span), (replica, first + span, span)
             if right in nodes:
                 nodes[replica, first, 2 * span] = nodes.pop(left) + nodes.pop(right)

@@ -5,9 +5,8 @@ from __future__ import annotations
 import math
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from pmwa_dask._errors import Refused
 from pmwa_dask._model.ensemble import Ensemble
@@ -25,9 +24,6 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Update(UpdateTraits, ABC):
     word: ClassVar[str]  # the value of `run.update` that asks for it
-    # Of a model that it serves, and that runs all of its kernels.
-    example_eta: ClassVar[float] = 1.0
-    example_model: ClassVar[Mapping[str, Any]] = {"kind": "bosons", "t": 1, "trap": 1, "nmax": 2}
 
     # For the plan, roughly.
     seconds_per_vertex: ClassVar[tuple[float, float]]  # in a long sweep, and in a short one

@@ -23,17 +23,23 @@ class Densities(NamedTuple):
 
 def estimate_densities(simulation: Simulation) -> Densities:
     simulation = simulation.of_ensemble(at_field(simulation.ensemble))
-    hamiltonian, eta, splits = simulation.hamiltonian, simulation.eta, split_of(simulation)
-    types, there = hamiltonian.site_types.types, 1 - hamiltonian.dilution
+    hamiltonian = simulation.hamiltonian
+    types = hamiltonian.site_types.types
+    occupied = 1 - hamiltonian.dilution
     amplitudes = [uniform_state(site, hamiltonian) for site in types]
-    chances, orders = [each**2 for each in amplitudes], there * np.array(list(map(order_of, types, amplitudes)))
-    at, cuts = orders[list(hamiltonian.site_types.of_sites)], there * eta
-    hops = sum(abs(bond.hopping) * at[bond.site_a] * at[bond.site_b] for bond in hamiltonian.bonds)
-    kinks, worms = float(hops / simulation.lattice.sites_per_cell / 2), eta * float(at.mean())
-    vertices = diagonal_rate(hamiltonian, splits, chances) + kinks + worms + cuts
+    chances = [each**2 for each in amplitudes]
+    order_by_type = occupied * np.array(list(map(order_of, types, amplitudes)))
+    order = order_by_type[list(hamiltonian.site_types.of_sites)]
+
+    hops = sum(abs(bond.hopping) * order[bond.site_a] * order[bond.site_b] for bond in hamiltonian.bonds)
+    kinks = float(hops / simulation.lattice.sites_per_cell / 2)
+    worms = simulation.eta * float(order.mean())
+    diagonal_cuts = occupied * simulation.eta
+    splits = split_of(simulation)
+    vertices = diagonal_rate(hamiltonian, splits, chances) + kinks + worms + diagonal_cuts
     if splits is None:
         return Densities(kinks, worms, vertices)
-    steps = max(
+    bounces = max(
         np.abs(np.diff(split.on_the_fly)) @ (own[1:] + own[:-1]) for split, own in zip(splits, chances, strict=True)
     )
-    return Densities(kinks, worms, vertices, float(steps) + sum(potential_sizes(hamiltonian).values()))
+    return Densities(kinks, worms, vertices, float(bounces) + sum(potential_sizes(hamiltonian).values()))

@@ -1,4 +1,4 @@
-"""Which part of a site's energy the heads pay on legs, so that no vertex has to stand for it.
+"""Which part of a site's energy the heads weigh on the fly, so that no vertex has to stand for it.
 
 Diagonal vertices come at the rate of a constant minus the energy, and that constant must exceed the energy of every
 state, however rare. So the bonds carry only the part near the least energy, which frees heads from bouncing.
@@ -14,57 +14,54 @@ from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._worldlines.weights import Split, Splits, diagonal_rate
 
 CARRIED = 1.4  # the range of a site's energy on each bond, in kinks' weights; efficiency is level from 1 to 2
-WORTH = 0.7  # heads are slower when they pay on legs, so a split must leave at most this share of the vertices
+WORTH = 0.7  # heads are slower on the fly, so a split must leave at most this share of the vertices
 
 
-def _lean(site_type: SiteType, hamiltonian: Hamiltonian, potentials: tuple[float, float], filling: float) -> Split:
-    """Where bonds pull one way and legs the other, a head must beat both in turn.
+def _split(site_type: SiteType, hamiltonian: Hamiltonian, potentials: tuple[float, float], filling: float) -> Split:
+    """Where the vertices pull one way and the on-the-fly energy the other, a head must beat both in turn.
 
     So the bonds also carry as much as the neighbours' coupling can cancel. And of each step in the energy, they carry
     only what is left at every value of the potential.
 
     With a cut-off, a coupling V is completed to a square, V/2 (a - b)^2 if it repels. That is small in usual states.
     """
-    z, cut_off = hamiltonian.coordination, site_type.past_cut_off is not None
-    stiffest = max(
-        abs(bond.coupling) * z[site] for bond in hamiltonian.bonds if not bond.is_long_range for site in bond.sites
-    )
-    hopping = 2 * sum(abs(bond.hopping) for bond in hamiltonian.bonds) / hamiltonian.lattice.sites_per_cell
-    coupling = (
-        2
-        * sum(bond.coupling for bond in hamiltonian.bonds if not bond.is_long_range)
-        / hamiltonian.lattice.sites_per_cell
-    )
-    element = max(1.0, float(np.interp(filling + 0.5, site_type.values[1:], site_type.raising**2)))
-    centre, cancelled = (
-        (filling, stiffest) if cut_off else (site_type.values.mean(), stiffest * np.ptp(site_type.values) ** 2 / 2)
-    )
-    energy = (
-        site_type.onsite
-        + coupling * centre * site_type.values
-        + cut_off * stiffest / 2 * (site_type.values - centre) ** 2
-    )
-    everywhere = np.r_[0.0, np.clip(0.0, *(np.diff(energy) + potential for potential in potentials)).cumsum()]
+    values = site_type.values
+    per_cell = hamiltonian.lattice.sites_per_cell
+    short_range = [bond for bond in hamiltonian.bonds if not bond.is_long_range]
+    # Each is summed over the bonds of a site.
+    hopping = 2 * sum(abs(bond.hopping) for bond in hamiltonian.bonds) / per_cell
+    coupling = 2 * sum(bond.coupling for bond in short_range) / per_cell
+    stiffest = max(abs(bond.coupling) * hamiltonian.coordination[site] for bond in short_range for site in bond.sites)
+
+    if site_type.past_cut_off is None:
+        energy = site_type.onsite + coupling * values.mean() * values
+        cancelled = float(stiffest * np.ptp(values) ** 2 / 2)
+    else:
+        energy = site_type.onsite + coupling * filling * values + stiffest / 2 * (values - filling) ** 2
+        cancelled = stiffest
+
+    lowest, highest = potentials
+    steps = np.clip(0.0, np.diff(energy) + lowest, np.diff(energy) + highest)  # the nearest to 0 in that range
+    everywhere = np.r_[0.0, steps.cumsum()]
+    element = max(1.0, float(np.interp(filling + 0.5, values[1:], site_type.raising**2)))
     carried = np.minimum(everywhere - everywhere.min(), CARRIED * hopping * element + cancelled)
-    return Split(energy - carried, element, np.abs(site_type.values - filling) < 2)
+    return Split(on_the_fly=energy - carried, element=element, usual=np.abs(values - filling) < 2)
 
 
 def split_of(simulation: Simulation) -> Splits:
-    """None if vertices carry everything. With a split, the whole potential is paid on legs too."""
-    hamiltonian, site_types = simulation.hamiltonian, simulation.hamiltonian.site_types
-    if not simulation.update.weighs_on_the_fly(hamiltonian, simulation.measure) or (
-        site_types.states == 2 and not hamiltonian.has_potential
-    ):
+    """None if vertices carry everything. With a split, the whole potential is weighed on the fly too."""
+    hamiltonian = simulation.hamiltonian
+    if not simulation.update.weighs_on_the_fly(hamiltonian, simulation.measure):
         return None
+    if hamiltonian.states == 2 and not hamiltonian.has_potential:
+        return None
+    types = hamiltonian.site_types.types
     potentials = potential_range(hamiltonian)
-    chances = [
-        uniform_state(site_type, hamiltonian, float(np.clip(0.0, *potentials))) ** 2 for site_type in site_types.types
+    weakest = float(np.clip(0.0, *potentials))
+    chances = [uniform_state(site_type, hamiltonian, weakest) ** 2 for site_type in types]
+    splits = [
+        _split(site_type, hamiltonian, potentials, filling=float(own @ site_type.values))
+        for site_type, own in zip(types, chances, strict=True)
     ]
-    fillings = (float(own @ site_type.values) for site_type, own in zip(site_types.types, chances, strict=True))
-    lean = [
-        _lean(site_type, hamiltonian, potentials, filling)
-        for site_type, filling in zip(site_types.types, fillings, strict=True)
-    ]
-    return (
-        lean if diagonal_rate(hamiltonian, lean, chances) < WORTH * diagonal_rate(hamiltonian, None, chances) else None
-    )
+    is_worth_it = diagonal_rate(hamiltonian, splits, chances) < WORTH * diagonal_rate(hamiltonian, None, chances)
+    return splits if is_worth_it else None

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmwa_dask._model.hamiltonian import Hamiltonian
-from pmwa_dask._ndarrays import Reals, Records, Types
+from pmwa_dask._ndarrays import Reals, Records
 from pmwa_dask._worldlines.bond_operators import BondKind, bond_operators_of
 from pmwa_dask._worldlines.kernels import vertices as vx
 from pmwa_dask._worldlines.kernels.tables import Tables
@@ -27,7 +27,7 @@ Legs = tuple[int, ...]
 
 # Orders of the legs round the circle of `flows`. With over two states, they pick different solutions.
 _ONWARD = 0, 2, 3, 1  # heads keep their direction in time, and so change the particle number fast
-_TURNING = 0, 1, 2, 3  # they turn back where they hop, and so change the staggered order fast
+_BACKWARD = 0, 1, 2, 3  # they reverse where they hop, and so change the staggered order fast
 
 
 @functools.lru_cache(maxsize=4096)
@@ -58,115 +58,132 @@ def _alias_row(choices: list[tuple[float, int]]) -> list[tuple[int, ...]]:
     # Rounding leaves crumbs on forbidden outcomes; those must never be drawn.
     left = [(vx.COLUMNS * weight / total, outcome) for weight, outcome in choices if weight > 1e-14 * total]
     row: list[tuple[int, ...]] = []
-    for column in range(vx.COLUMNS):
+    for columns_left in range(vx.COLUMNS, 0, -1):
         left.sort()
-        small, first = left.pop(0) if len(left) == vx.COLUMNS - column > 1 else (0.0, left[-1][1])
-        large, second = left.pop()
-        left.append((large - (1.0 - small), second))
-        row.append((int(small * 2**vx.THRESHOLD_BITS), first, second, 0))
+        large, above = left.pop()
+        if left and len(left) + 1 == columns_left:
+            small, below = left.pop(0)
+        else:  # there are columns to spare, so the largest fills this one alone
+            small = 0.0
+            below = above
+        left.append((large - (1.0 - small), above))
+        row.append((int(small * 2**vx.THRESHOLD_BITS), below, above, 0))
     return row
 
 
 def with_exits(tables: Tables, exits: Records) -> Tables:
-    """With these alias tables, and the short cuts that give the same outcome for the same random bits."""
-    rows, parts = exits.reshape(-1, vx.COLUMNS), 2 ** (vx.DIE_BITS - vx.COLUMN_BITS)
-    ways, outcomes = np.zeros((len(rows), vx.COLUMNS, parts), np.uint8), np.zeros((len(rows), vx.WAYS), _OUTCOME)
+    """With these alias tables, and the quick lookups that give the same outcome for the same random bits.
+
+    A die picks a column and one of its equal `parts`. It decides the outcome unless the threshold lies in that part.
+    """
+    rows = exits.reshape(-1, vx.COLUMNS)
     used = np.flatnonzero(rows["above"].any(axis=1))
-    edge, within = rows["threshold"][used, :, None] >> (64 - vx.DIE_BITS), np.arange(parts)
-    found = np.full((len(used), vx.COLUMNS, parts), vx.WAYS, np.uint8)
-    for side, decided in (("below", within < edge), ("above", within > edge)):
-        outcome = rows[side][used]
-        way = np.minimum(outcome >> vx.HEAD_SHIFT, vx.WAYS).astype(np.uint8)
-        np.copyto(found, way[..., None], where=decided | (rows["below"] == rows["above"])[used, :, None])
+    parts = np.arange(2 ** (vx.DIE_BITS - vx.COLUMN_BITS))
+    part_of_threshold = rows["threshold"][used, :, None] >> (64 - vx.DIE_BITS)
+    has_one_outcome = (rows["below"] == rows["above"])[used, :, None]
+
+    used_ways = np.full((len(used), vx.COLUMNS, len(parts)), vx.WAYS, np.uint8)
+    outcomes = np.zeros((len(rows), vx.WAYS), _OUTCOME)
+    for side, is_decided in ("below", parts < part_of_threshold), ("above", parts > part_of_threshold):
+        packed = rows[side][used]
+        way = np.minimum(packed >> vx.HEAD_SHIFT, vx.WAYS).astype(np.uint8)
+        np.copyto(used_ways, way[..., None], where=is_decided | has_one_outcome)
         row, column = np.nonzero(way < vx.WAYS)
-        at, own = (used[row], way[row, column]), outcome[row, column] & vx.TYPE_MASK
-        outcomes["own"][at], outcomes["other"][at] = own, (outcome[row, column] >> vx.OTHER_TYPE_SHIFT) & vx.TYPE_MASK
-        outcomes["gain"][at] = tables.tally[own] - tables.tally[used[row] // vx.HEADS]
-    ways[used] = found
+        at = used[row], way[row, column]
+        own_type = packed[row, column] & vx.TYPE_MASK
+        outcomes["own"][at] = own_type
+        outcomes["other"][at] = (packed[row, column] >> vx.OTHER_TYPE_SHIFT) & vx.TYPE_MASK
+        outcomes["gain"][at] = tables.tally[own_type] - tables.tally[used[row] // vx.HEADS]
+    ways = np.zeros((len(rows), vx.COLUMNS, len(parts)), np.uint8)
+    ways[used] = used_ways
     return tables._replace(exits=exits, ways=ways.ravel(), outcomes=outcomes.ravel())
 
 
-def _rises(splits: Splits, site_types: Types, d: int) -> Reals:
+def _rises(splits: Splits, tables: Tables) -> Reals:
+    """[type, head], flattened: the on-the-fly energy behind a head that comes to a vertex, less that ahead of it."""
     if splits is None:
         return np.empty(0)
-    on_the_fly = np.array([split.on_the_fly.take(range(d), mode="clip") for split in splits])
-    types, heads = np.arange(len(site_types))[:, None], np.arange(vx.HEADS)
-    moved = np.array([_CHANGE.get(move, 0) for move in range(vx.MOVES)])[types & vx.MOVE_MASK]
-    ahead = types // (d * vx.MOVES) % d + np.where(heads & vx.UP, 0, moved)
+    d = tables.states
+    energies = np.array([split.on_the_fly.take(range(d), mode="clip") for split in splits])
+    heads = np.arange(vx.HEADS)
+    changes = np.resize([_CHANGE.get(move, 0) for move in range(vx.MOVES)], len(tables.below))
+    ahead = tables.below[:, None] + np.where(heads & vx.UP, 0, changes[:, None])
     behind = ahead + np.where(heads & vx.ADDS, 1, -1)
-    return np.ravel(
-        on_the_fly[site_types[:, None], behind.clip(0, d - 1)] - on_the_fly[site_types[:, None], ahead.clip(0, d - 1)]
+    site_type = tables.site_type[:, None]
+    return np.ravel(energies[site_type, behind.clip(0, d - 1)] - energies[site_type, ahead.clip(0, d - 1)])
+
+
+def _blank_tables(hamiltonian: Hamiltonian, classes: int) -> Tables:
+    d = hamiltonian.states
+    types = vertex_type(d, classes, 0, 0, 0, 0)
+    return Tables(
+        states=d,
+        eta=float(hamiltonian.eta),
+        raising=hamiltonian.site_types.padded(lambda site: site.raising),
+        role=np.full(types, vx.BOND, np.uint8),
+        site_type=np.zeros(types, np.uint16),
+        weight=np.zeros(types),
+        accept=np.zeros(types, np.int64),
+        below=(np.arange(types) // (d * vx.MOVES) % d).astype(np.uint8),
+        on_wall=np.zeros(types, bool),
+        mirror=np.arange(types, dtype=np.uint16),
+        start=np.full((types, vx.HEADS), -1, np.int64),
+        exits=np.zeros(types * vx.HEADS * vx.COLUMNS, _COLUMN),
+        ways=np.empty(0, np.uint8),
+        outcomes=np.empty(0, _OUTCOME),
+        energy=np.zeros(types),
+        tally=np.zeros(types, np.int64),
+        pairs=np.zeros(types, PAIR),
+        rise=np.empty(0),
     )
 
 
 class _Builder:
-    def __init__(self, hamiltonian: Hamiltonian, splits: Splits, walls: bool) -> None:
-        site_types, eta = hamiltonian.site_types, hamiltonian.eta
-        self.site_types, self.bond_operators, self.d = site_types, bond_operators_of(hamiltonian), site_types.states
+    """Fills `tables`, one class of vertex at a time."""
+
+    def __init__(self, hamiltonian: Hamiltonian) -> None:
+        operators = bond_operators_of(hamiltonian)
+        self.site_types = hamiltonian.site_types
+        self.eta = hamiltonian.eta
+        self.d = hamiltonian.states
+        self.tables = _blank_tables(hamiltonian, operators.classes)
+        self.exits = self.tables.exits.reshape(-1, vx.HEADS, vx.COLUMNS)
         # The controls take a pair's action from the couplings to its neighbours.
-        self.fields = None if hamiltonian.has_tables or self.bond_operators.counts_energy else field_range(hamiltonian)
-        d, classes = self.d, self.bond_operators.classes
-        types = vertex_type(d, classes, 0, 0, 0, 0)
-        self.exits = np.zeros((types, vx.HEADS, vx.COLUMNS), _COLUMN)
-        self.tables = Tables(
-            states=d,
-            eta=float(eta),
-            raising=site_types.padded(lambda site: site.raising),
-            role=np.full(types, vx.BOND, np.uint8),
-            site_type=np.zeros(types, np.uint16),
-            weight=np.zeros(types),
-            accept=np.zeros(types, np.int64),
-            below=(np.arange(types) // (d * vx.MOVES) % d).astype(np.uint8),
-            on_wall=np.zeros(types, bool),
-            mirror=np.arange(types, dtype=np.uint16),
-            start=np.full((types, vx.HEADS), -1, np.int64),
-            exits=self.exits.reshape(-1),
-            ways=np.empty(0, np.uint8),
-            outcomes=np.empty(0, _OUTCOME),
-            energy=np.zeros(types),
-            tally=np.zeros(types, np.int64),
-            pairs=np.zeros(types, PAIR),
-            rise=np.empty(0),
-        )
-        for site_type in range(len(site_types.types)):
-            self._add_site_type(site_type, eta)
-        is_whole = all(hamiltonian.lattice.periodic) and not hamiltonian.dilution
-        for (number, kind), presence in itertools.product(self.bond_operators.kinds.items(), range(vx.PRESENCES)):
-            weights = weights_of(site_types, kind, eta, presence, splits)
-            for frozen in range(vx.CLASSES_PER_KIND):
-                occurs = (walls or frozen == vx.FREE) and (presence == vx.PRESENT or not is_whole)
-                self._add_class(bond_class(number + presence, frozen), frozen, kind, weights, occurs)
-        self.tables = self.tables._replace(rise=_rises(splits, self.tables.site_type, d))
+        self.fields = None if hamiltonian.has_tables or operators.counts_energy else field_range(hamiltonian)
 
     def _of_class(self, table: NDArray[Any], klass: int) -> NDArray[Any]:
         """[end, own state, other state, move]"""
         return np.asarray(table.reshape(-1, 2, self.d, self.d, vx.MOVES)[klass])
 
-    def _add_site_type(self, site_type: int, eta: float) -> None:
-        first, site = self.bond_operators.first_class(site_type), self.site_types.types[site_type]
-        for role in range(vx.FIRST_BOND):
-            for table, value in (
-                (self.tables.role, role),
-                (self.tables.site_type, site_type),
-                (self.tables.on_wall, role == vx.WALL),
-            ):
-                self._of_class(table, first + role)[:] = value
-        self._add_cuts(first + vx.CUT, site.raising, eta)
-        self._add_ends_of_time(first, site.states)
-        self._add_potential(first + vx.REPELS, np.arange(site.states, dtype=np.float64)[::-1] + potential_shift(eta))
-        self._add_potential(first + vx.ATTRACTS, np.arange(site.states, dtype=np.float64) + potential_shift(eta))
+    def _type_of(self, klass: int, end: int, legs: Sequence[int]) -> int:
+        own_below, own_above, other_below, _ = legs
+        return vertex_type(self.d, klass, end, own_below, other_below, _MOVE[own_above - own_below])
 
-    def _add_class(self, klass: int, frozen: int, kind: BondKind, weights: Weights, occurs: bool) -> None:
+    def add_site_type(self, site_type: int, first_class: int) -> None:
+        site = self.site_types.types[site_type]
+        for role in range(vx.FIRST_BOND):
+            self._of_class(self.tables.role, first_class + role)[:] = role
+            self._of_class(self.tables.site_type, first_class + role)[:] = site_type
+        self._of_class(self.tables.on_wall, first_class + vx.WALL)[:] = True
+        self._add_cuts(first_class + vx.CUT, site.raising, self.eta)
+        self._add_ends_of_time(first_class, site.states)
+        rising = np.arange(site.states, dtype=np.float64) + potential_shift(self.eta)
+        self._add_potential(first_class + vx.REPELS, rising[::-1])
+        self._add_potential(first_class + vx.ATTRACTS, rising)
+
+    def add_bond_class(self, klass: int, frozen: int, kind: BondKind, weights: Weights, occurs: bool) -> None:
         self._of_class(self.tables.site_type, klass)[:] = np.reshape(kind.site_types, (2, 1, 1, 1))
         self._of_class(self.tables.on_wall, klass)[:] = frozen == vx.PINNED
         self._add_bond(klass, frozen, kind, weights)
-        role = vx.LONE if kind.is_on_site else vx.COUNTED if kind.is_far and kind.coupling else vx.BOND
-        self._of_class(self.tables.role, klass)[..., vx.STAY] = role
         if kind.is_on_site:
+            self._of_class(self.tables.role, klass)[..., vx.STAY] = vx.SITE_OPERATOR
             self._add_potential(klass, weights.diagonal.diagonal())
-        elif occurs:
+            return
+        if kind.is_counted:
+            self._of_class(self.tables.role, klass)[..., vx.STAY] = vx.COUNTED
+        if occurs:
             repulsion = np.diff(np.diff(weights.energy), axis=0).mean() if kind.table else weights.coupling
-            self._add_exits(klass, frozen, weights.energy.shape, _ONWARD if repulsion < weights.hopping else _TURNING)
+            self._add_exits(klass, frozen, weights.energy.shape, _ONWARD if repulsion < weights.hopping else _BACKWARD)
 
     def _add_cuts(self, klass: int, raising: Reals, eta: float) -> None:
         """A diagonal cut weighs eta, and a worm eta times its element of Q.
@@ -185,12 +202,15 @@ class _Builder:
             return vertex_type(self.d, klass, 0, legs[0], legs[0], _MOVE[legs[1] - legs[0]])
 
         for legs in filter(weight, itertools.product(range(self.d), repeat=2)):
-            here, own = cut(legs), weight(legs)
-            self.tables.weight[here], self.tables.accept[here] = eta * own, 2**32
+            here = cut(legs)
+            own = weight(legs)
+            self.tables.weight[here] = eta * own
+            self.tables.accept[here] = 2**32
             for leg, change in itertools.product(range(2), (-1, 1)):
                 if not 0 <= legs[leg] + change <= len(raising):
                     continue
-                stopped = [state + change * (side == leg) for side, state in enumerate(legs)]
+                stopped = list(legs)
+                stopped[leg] += change
                 passed = [state + change for state in legs]
                 stops = min(own, weight(stopped))
                 passes = min(own - stops, max(weight(passed) - weight(stopped), 0.0))
@@ -211,8 +231,10 @@ class _Builder:
             self.tables.accept[here] = round(2**32 * weights[state] / (weights.max() or 1.0))
             for up, change in itertools.product((False, True), (-1, 1)):
                 if weights[state] and 0 <= state + change < len(weights):
-                    after, passes = types[state + change], min(weights[state], weights[state + change])
-                    on, back = _outcome(after, after, _head(up, change)), _outcome(here, here, _head(not up, -change))
+                    after = types[state + change]
+                    passes = min(weights[state], weights[state + change])
+                    on = _outcome(after, after, _head(up, change))
+                    back = _outcome(here, here, _head(not up, -change))
                     self.exits[here, _head(up, change)] = _alias_row([(passes, on), (weights[state] - passes, back)])
 
     def _add_ends_of_time(self, first: int, states: int) -> None:
@@ -221,15 +243,17 @@ class _Builder:
                 continue
             seam, after = (vertex_type(self.d, first + vx.SEAM, 0, s, s, vx.STAY) for s in (state, state + change))
             wall = vertex_type(self.d, first + vx.WALL, 0, state, state, vx.STAY)
-            head, self.tables.tally[seam] = _head(up, change), state << vx.SEAM_TALLY_SHIFT
+            head = _head(up, change)
+            self.tables.tally[seam] = state << vx.SEAM_TALLY_SHIFT
             self.exits[seam, head] = _alias_row([(1.0, _outcome(after, after, head, vx.CROSSES))])
             self.exits[wall, head] = _alias_row([(1.0, _outcome(wall, wall, _head(not up, -change)))])
 
     def _add_bond(self, klass: int, frozen: int, kind: BondKind, weights: Weights) -> None:
-        d, tables, (hopping, _, energy, diagonal) = self.d, self.tables, weights
-        pairs = pair_table(
-            self.site_types, kind, weights, self.fields if frozen == vx.FREE and not kind.is_far else None
-        )
+        d = self.d
+        tables = self.tables
+        hopping, _, energy, diagonal = weights
+        counts_pairs = frozen == vx.FREE and not kind.is_far
+        pairs = pair_table(self.site_types, kind, weights, self.fields if counts_pairs else None)
         for end, own, other, move in itertools.product(range(2), range(d), range(d), _CHANGE):
             here = vertex_type(d, klass, end, own, other, move)
             tables.mirror[here] = vertex_type(d, klass, 1 - end, other, own, _MOVE[-_CHANGE[move]])
@@ -238,15 +262,19 @@ class _Builder:
                 continue
             if move == vx.STAY:
                 states = (other, own) if end else (own, other)
-                tables.energy[here], tables.weight[here] = energy[states], diagonal[states]
+                tables.energy[here] = energy[states]
+                tables.weight[here] = diagonal[states]
                 tables.pairs[here] = pairs[states]
                 tables.accept[here] = round(2**32 * tables.weight[here] / (diagonal.max() or 1.0))
             else:
-                elements = tables.raising[[kind.site_types[end], kind.site_types[1 - end]], [min(ours), min(theirs)]]
-                tables.tally[here], tables.weight[here] = 1, hopping * elements.prod()
+                our_element = tables.raising[kind.site_types[end], min(ours)]
+                their_element = tables.raising[kind.site_types[1 - end], min(theirs)]
+                tables.weight[here] = hopping * (our_element * their_element)
+                tables.tally[here] = 1
 
     def _add_exits(self, klass: int, frozen: int, states: tuple[int, ...], order: Legs) -> None:
-        d, tables = self.d, self.tables
+        d = self.d
+        tables = self.tables
         for end, own, other, move in itertools.product(range(2), range(d), range(d), _CHANGE):
             if tables.weight[vertex_type(d, klass, end, own, other, move)] > 0:
                 legs = (own, own + _CHANGE[move], other, other - _CHANGE[move])
@@ -263,24 +291,31 @@ class _Builder:
         leg. The same set of mended vertices is reached from each of them, so symmetric flows between their
         weights are the directed-loop equations. Legs are ordered from end a, so both ends agree on the flows.
         """
-        d, tables = self.d, self.tables
-        own_frozen, other_frozen = bool(frozen & (1 << end)), bool(frozen & (2 >> end))
-        exits = (entry,) if own_frozen else (0, 1) if other_frozen else tuple(leg ^ 2 * end for leg in order)
-        weights, outcomes = [], []
+        d = self.d
+        tables = self.tables
+        own_end, other_end = (vx.B_FROZEN, vx.A_FROZEN) if end else (vx.A_FROZEN, vx.B_FROZEN)
+        if frozen & own_end:
+            exits = [entry]
+        elif frozen & other_end:
+            exits = [0, 1]
+        else:
+            exits = [(leg + 2 * end) % 4 for leg in order]
+        weights = []
+        outcomes = []
         for leg in exits:
             carried = -change if leg % 2 == entry % 2 else change
             new = list(legs)
             new[entry] += change
             new[leg] += carried
             if all(0 <= state < d for state in new) and abs(new[1] - new[0]) <= 1:
-                after = vertex_type(d, klass, end, new[0], new[2], _MOVE[new[1] - new[0]])
+                after = self._type_of(klass, end, new)
                 flags = vx.CROSSES if leg >= 2 else 0
                 weights.append(float(tables.weight[after]))
                 outcomes.append(_outcome(after, int(tables.mirror[after]), _head(leg % 2 == 1, carried), flags))
             else:
                 weights.append(0.0)
                 outcomes.append(0)
-        here = vertex_type(d, klass, end, legs[0], legs[2], _MOVE[legs[1] - legs[0]])
+        here = self._type_of(klass, end, legs)
         row = flows(*weights)[exits.index(entry)]
         choices = [(flow, outcome) for flow, outcome, w in zip(row, outcomes, weights, strict=True) if w > 0]
         if not sum(row) > 0:  # a weight lost in the rounding of the others: such a vertex never occurs
@@ -288,21 +323,33 @@ class _Builder:
         self.exits[here, _head(entry == 0, change)] = _alias_row(choices)
 
 
-def largest_weights(tables: Tables, highest: int = -1) -> Reals:
-    """The largest weight of a diagonal vertex of each class, among the states up to `highest`."""
+def largest_weights(tables: Tables, highest: int | None = None) -> Reals:
+    """The largest weight of a diagonal vertex of each class, among the states up to `highest` or among all."""
     d = tables.states
-    diagonal = tables.weight.reshape(-1, 2, d, d, vx.MOVES)[..., : highest % d + 1, : highest % d + 1, vx.STAY]
+    states = d if highest is None else highest + 1
+    diagonal = tables.weight.reshape(-1, 2, d, d, vx.MOVES)[..., :states, :states, vx.STAY]
     return np.asarray(diagonal.max(axis=(1, 2, 3)))
 
 
 def accepting_up_to(tables: Tables, highest: int) -> Tables:
     """For candidates that come at the rates of `largest_weights` with that state."""
-    largest = np.repeat(largest_weights(tables, highest), len(tables.weight) // len(largest_weights(tables)))
+    by_class = largest_weights(tables, highest)
+    largest = np.repeat(by_class, len(tables.weight) // len(by_class))
     shares = np.divide(tables.weight, largest, out=np.zeros_like(largest), where=largest > 0)
     return tables._replace(accept=np.rint(2**32 * np.minimum(shares, 1.0)).astype(np.int64))
 
 
 def build_tables(hamiltonian: Hamiltonian, splits: Splits = None, walls: bool = True) -> Tables:
-    """With many states, the exits take seconds. So they leave out `walls` and open edges that do not occur."""
-    tables = _Builder(hamiltonian, splits, walls).tables
+    """With many states, the exits take seconds. So they leave out `walls` and absent bonds that do not occur."""
+    builder = _Builder(hamiltonian)
+    operators = bond_operators_of(hamiltonian)
+    for site_type in range(len(hamiltonian.site_types.types)):
+        builder.add_site_type(site_type, operators.first_class(site_type))
+    has_absent_bonds = not all(hamiltonian.lattice.periodic) or hamiltonian.dilution > 0
+    for (number, kind), presence in itertools.product(operators.kinds.items(), range(vx.PRESENCES)):
+        weights = weights_of(hamiltonian.site_types, kind, hamiltonian.eta, presence, splits)
+        for frozen in range(vx.CLASSES_PER_KIND):
+            occurs = (walls or frozen == vx.FREE) and (has_absent_bonds or presence == vx.PRESENT)
+            builder.add_bond_class(bond_class(number + presence, frozen), frozen, kind, weights, occurs)
+    tables = builder.tables._replace(rise=_rises(splits, builder.tables))
     return with_exits(tables, tables.exits)

@@ -18,7 +18,7 @@ from pmwa_dask._worldlines.kernels import vertices as vx
 class Weights(NamedTuple):
     """Of one kind of bond. Matrices are by the states of ends a and b."""
 
-    hopping: float  # after the rotation
+    hopping: float  # with the Marshall signs, so never negative
     coupling: float
     energy: Reals  # with the bond's share of the one-site terms
     diagonal: Reals
@@ -30,7 +30,7 @@ class Weights(NamedTuple):
 
 
 class Split(NamedTuple):
-    """Of a site's energy, between its bonds and its legs. Arrays are by state."""
+    """Of a site's energy, into what its bonds carry and what heads weigh on the fly. Arrays are by state."""
 
     on_the_fly: Reals
     element: float  # a usual kink's weight, over the hopping
@@ -50,44 +50,47 @@ def weights_of(
 ) -> Weights:
     """A diagonal weight is a constant minus the energy that the bond carries.
 
-    Kinks are born from diagonal vertices, so the smallest weight stays well above zero. With no spread in
-    the energy, half a kink's weight is the least shift that frees the heads from bouncing.
+    Kinks are born from diagonal vertices, so the smallest weight stays well above zero. If the energy is the
+    same in all states, half a kink's weight is the least shift that frees the heads from bouncing.
 
     At eta = 0 the heads' paths are measured, so a head must reach every configuration with two worms. Vertices are
     placed only between loops, so each that such a configuration can have must also occur in the closed ones. There
     the smallest weight stays a fair part of the largest `step`, the energy of one particle, however weak the hopping.
     """
-    hopping, coupling, table = kind[:3] if presence == vx.PRESENT else (0.0, 0.0, ())
-    a, b = (site_types.types[site_type] for site_type in kind.site_types)
-    of_a, of_b = (
-        splits[site_type] if splits else _unsplit(site_types.types[site_type]) for site_type in kind.site_types
-    )
+    if presence == vx.ABSENT:
+        kind = kind._replace(hopping=0.0, coupling=0.0, table=())
+    type_a, type_b = kind.site_types
+    a, b = site_types.types[type_a], site_types.types[type_b]
+    of_a, of_b = (splits[type_a], splits[type_b]) if splits else (_unsplit(a), _unsplit(b))
 
     def with_shares(on_a: Reals, on_b: Reals) -> Reals:
-        return np.asarray(
-            np.add.outer(on_a / kind.parts[0], on_b / kind.parts[1]) + bond_energies(a, b, coupling, table)
-        )
+        parts_a, parts_b = kind.parts
+        shares = np.add.outer(on_a / parts_a, on_b / parts_b)
+        return np.asarray(shares + bond_energies(a, b, kind.coupling, kind.table))
 
     carried = with_shares(a.onsite - of_a.on_the_fly, b.onsite - of_b.on_the_fly)
-    kink = hopping * math.sqrt(of_a.element * of_b.element)
-    spread = float(np.ptp(common := carried[np.ix_(of_a.usual, of_b.usual)]))
-    step = max(float(np.abs(np.diff(common, axis=axis)).max()) for axis in range(2))
-    least = max(kink / 2 - spread / 2, kink / (2 if splits else 8), 0.0 if eta else step / 4 - kink)
-    return Weights(hopping, coupling, with_shares(a.onsite, b.onsite), carried.max() - carried + least)
+    usual = carried[np.ix_(of_a.usual, of_b.usual)]
+    kink = kind.hopping * math.sqrt(of_a.element * of_b.element)
+    least = max(kink / 2 - float(np.ptp(usual)) / 2, kink / (2 if splits else 8))
+    if eta == 0:
+        step = max(float(np.abs(np.diff(usual, axis=axis)).max()) for axis in range(2))
+        least = max(least, step / 4 - kink)
+    return Weights(kind.hopping, kind.coupling, with_shares(a.onsite, b.onsite), carried.max() - carried + least)
 
 
 def diagonal_rate(hamiltonian: Hamiltonian, splits: Splits, chances: Sequence[Reals]) -> float:
     """Roughly, the diagonal vertices per site and unit time, if each site type has these chances of its states."""
-    site_types, eta = hamiltonian.site_types, hamiltonian.eta
-    bond_operators, total = bond_operators_of(hamiltonian), 0.0
-    strengths = np.bincount(bond_operators.numbers, bond_operators.mean_strengths)
-    for number, kind in bond_operators.kinds.items():
-        diagonal = weights_of(site_types, kind, eta, splits=splits).diagonal
-        total += strengths[number] * float(chances[kind.site_types[0]] @ diagonal @ chances[kind.site_types[1]])
-    of_potential = (
-        0.0 if splits else sum(potential_sizes(hamiltonian).values()) * (site_types.states - 1 + potential_shift(eta))
-    )
-    return float(total / hamiltonian.lattice.sites_per_cell + of_potential) * (1 - hamiltonian.dilution)
+    operators = bond_operators_of(hamiltonian)
+    strengths = np.bincount(operators.numbers, operators.mean_strengths)
+    per_cell = 0.0
+    for number, kind in operators.kinds.items():
+        type_a, type_b = kind.site_types
+        diagonal = weights_of(hamiltonian.site_types, kind, hamiltonian.eta, splits=splits).diagonal
+        per_cell += strengths[number] * float(chances[type_a] @ diagonal @ chances[type_b])
+    rate = per_cell / hamiltonian.lattice.sites_per_cell
+    if not splits:
+        rate += sum(potential_sizes(hamiltonian).values()) * (hamiltonian.states - 1 + potential_shift(hamiltonian.eta))
+    return float(rate) * (1 - hamiltonian.dilution)
 
 
 def potential_shift(eta: float) -> float:
@@ -100,7 +103,8 @@ def had_vanishing_weights(hamiltonian: Hamiltonian) -> bool:
 
     That takes a bond with little or no hopping, or a potential. A trap's vertices vanish only at the cut-off nmax.
     """
-    site_types, kinds = hamiltonian.site_types, bond_operators_of(hamiltonian).kinds.values()
+    site_types = hamiltonian.site_types
+    kinds = bond_operators_of(hamiltonian).kinds.values()
     if hamiltonian.eta:
         return False
     harmless = "trap" if site_types.past_cut_off is not None and hamiltonian.potential.trap > 0 else ""

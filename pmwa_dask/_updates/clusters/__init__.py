@@ -6,9 +6,8 @@ It inherits the heads of `strings`, and their tuning, for the few measurements t
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING
 
 from pmwa_dask._errors import Refused
 from pmwa_dask._model.ensemble import Ensemble
@@ -16,7 +15,7 @@ from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._simulation.layout import Layout
 from pmwa_dask._simulation.measurements import Measurements
 from pmwa_dask._simulation.simulation import Simulation
-from pmwa_dask._updates.clusters.links import is_frustrated, obstacle_to_links
+from pmwa_dask._updates.clusters.graph_rates import is_frustrated, obstacle_to_flips
 from pmwa_dask._updates.strings import Loops, Strings
 from pmwa_dask._worldlines.densities import Densities
 
@@ -28,8 +27,8 @@ if TYPE_CHECKING:
 class Clusters(Strings):
     word = "clusters"
     flips_clusters = True
-    example_model: ClassVar[Mapping[str, Any]] = {"kind": "bosons", "t": 1}
-    seconds_per_vertex, bytes_per_vertex = (100e-9, 50e-9), 70
+    seconds_per_vertex = (100e-9, 50e-9)
+    bytes_per_vertex = 70
 
     strings_per_cut: tuple[float, float] = 0.0, 0.0
     measurements: tuple[int, int] = 6, 1  # each after a pass that draws new clusters and flips them
@@ -42,13 +41,13 @@ class Clusters(Strings):
         return ClustersDomain
 
     def suits(self, ensemble: Ensemble, measure: Measurements) -> bool:
-        """Frustration binds nearly everything into one cluster. At eta = 0, only heads measure b and b+."""
-        if obstacle_to_links(ensemble) or is_frustrated(ensemble.hamiltonian):
+        """Frustration joins nearly everything into one cluster. At eta = 0, only heads measure b and b+."""
+        if obstacle_to_flips(ensemble) or is_frustrated(ensemble.hamiltonian):
             return False
         return bool(ensemble.eta) or not measure.is_off_diagonal
 
     def check(self, simulation: Simulation) -> None:
-        if obstacle := obstacle_to_links(simulation.ensemble):
+        if obstacle := obstacle_to_flips(simulation.ensemble):
             raise Refused("run.update", f'"clusters" cannot run this job: {obstacle}. Leave the key out')
         super().check(simulation)
 

@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 
 class Scatter(Update):
     word = "scatter"
-    seconds_per_vertex, seconds_of_exchange, bytes_per_vertex = (120e-9, 120e-9), 6e-3, 110
+    seconds_per_vertex = (120e-9, 120e-9)
+    seconds_of_exchange = 6e-3
+    bytes_per_vertex = 110
 
     def domain_type(self) -> type[Domain]:
         from pmwa_dask._updates.scatter.domain import ScatterDomain
@@ -30,8 +32,8 @@ class Scatter(Update):
         if not bond_operators_of(simulation.hamiltonian).are_plain:
             raise Refused(
                 "run.update",
-                f'"{self.word}" cannot run sites that differ, vacancies, random bonds, a tail, or this many kinds of '
-                "bond. Leave the key out",
+                f'"{self.word}" cannot run sites that differ, vacancies, random bonds, long-range couplings, or this '
+                "many kinds of bond. Leave the key out",
             )
 
 

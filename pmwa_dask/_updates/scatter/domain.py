@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pmwa_dask._domains.system import System
 from pmwa_dask._domains.tile import Tile
 from pmwa_dask._simulation.layout import Index
-from pmwa_dask._sweep.domain import Domain, Inbox, Outbox, Phase
+from pmwa_dask._sweep.domain import Domain, Inbox, Outbox, SweepPhase
 from pmwa_dask._updates.scatter import Wormless
 from pmwa_dask._updates.scatter.kernels import boundary
 from pmwa_dask._updates.scatter.kernels.boundary import CROSSING, TICK
@@ -28,7 +28,9 @@ class ScatterDomain(Domain):
         self._held: dict[Index, tuple[Rows, ...]] = {}  # by each tile from one phase to the next
 
     def _find_ports(self) -> dict[Index, Ports]:
-        return {tile.index: ports_of(tile.view) for tile in self.tiles if any(self.system.layout.divided)}
+        if not self.system.layout.has_walls:
+            return {}
+        return {tile.index: ports_of(tile.view) for tile in self.tiles}
 
     def adopt(self, system: System) -> None:
         """The diagonal vertices that stay at the walls may have no weight there."""
@@ -38,14 +40,14 @@ class ScatterDomain(Domain):
             tile.events = tile.events[unpack(tile.events).move != STAY]
 
     @staticmethod
-    def phases(system: System) -> tuple[Phase, ...]:
+    def phases(system: System) -> tuple[SweepPhase, ...]:
         steps = "heat_bath" if isinstance(system.update, Wormless) else "worms_scatter"
-        update = Phase(f"steps_3_to_6_vertices_{steps}_measure", ScatterDomain.update_tiles)
-        if not any(system.layout.divided):
+        update = SweepPhase(f"steps_3_to_6_vertices_{steps}_measure", ScatterDomain.update_tiles)
+        if not system.layout.has_walls:
             return (update,)
         return (
-            Phase("steps_1_2_send_legs", ScatterDomain.send_legs),
-            Phase("steps_1_2_update_boundaries", ScatterDomain.update_boundaries),
+            SweepPhase("steps_1_2_send_legs", ScatterDomain.send_legs),
+            SweepPhase("steps_1_2_update_boundaries", ScatterDomain.update_boundaries),
             update,
         )
 
@@ -82,19 +84,31 @@ class ScatterDomain(Domain):
             )
             candidates = boundary.draw_candidates(crossings, tile.ticks, system.tick_length, tile.stream)
             self._held[tile.index] = joints, weights, candidates
-            parts = self._by_port(tile, joints, weights), self._by_port(tile, candidates, candidates)
-            self._send(outbox, tile, list(zip(*parts, starts[:-1].tolist(), strict=True)))
+            weights_by_port = self._by_port(tile, joints, weights)
+            candidates_by_port = self._by_port(tile, candidates, candidates)
+            self._send(outbox, tile, list(zip(weights_by_port, candidates_by_port, starts[:-1].tolist(), strict=True)))
         return outbox
+
+    def _candidates(self, tile: Tile, drawn: Rows, mail: list[Any]) -> Rows:
+        """At each port, those that its primary side drew, with this tile's numbers for the crossings."""
+        ports, starts, _ = self._ports[tile.index]
+        by_port = self._by_port(tile, drawn, drawn)
+        for number, (port, (_, theirs, their_start)) in enumerate(zip(ports, mail, strict=True)):
+            if not port.primary:
+                by_port[number] = theirs.copy()
+                by_port[number][:, CROSSING] += starts[number] - their_start
+        return np.concatenate(by_port)
 
     def update_boundaries(self, inbox: Inbox) -> Outbox:
         """Steps 1 and 2. Then tell the other side of each wall the new states at the candidates."""
         system = self.system
         outbox: Outbox = {}
         for tile in self.tiles:
-            ports, starts, crossings = self._ports[tile.index]
+            crossings = self._ports[tile.index].crossings
             joints, weights, drawn = self._held[tile.index]
-            mail, geometry = self._receive(inbox, tile), tile.view.geometry
-            theirs = np.concatenate([message[0] for message in mail])
+            mail = self._receive(inbox, tile)
+            geometry = tile.view.geometry
+            theirs = np.concatenate([their_weights for their_weights, _, _ in mail])
             assert theirs.shape == weights.shape, "the two sides of a wall disagree on its vertices"
             tile.events = boundary.update_joints(
                 tile.lines,
@@ -105,14 +119,7 @@ class ScatterDomain(Domain):
                 system.tables,
                 system.source,
             )
-            candidates = np.concatenate(
-                [
-                    own if port.primary else message[1] + (start - message[2], 0, 0)
-                    for port, start, own, message in zip(
-                        ports, starts, self._by_port(tile, drawn, drawn), mail, strict=False
-                    )
-                ]
-            )
+            candidates = self._candidates(tile, drawn, mail)
             order = candidates[:, TICK].argsort(kind="stable")
             states = boundary.own_states(candidates, order, tile.lines, geometry.slots, crossings.site)
             self._held[tile.index] = candidates, states
@@ -121,15 +128,19 @@ class ScatterDomain(Domain):
 
     def update_tiles(self, inbox: Inbox) -> Outbox:
         """Steps 3 to 6, one tile at a time, so that only its graph exists."""
-        system, walled = self.system, bool(self._ports)
+        system = self.system
+        walled = bool(self._ports)
         self.meter.begin_sweep()
-        row, tables, wormless = self.meter.row, system.tables, isinstance(system.update, Wormless)
+        row = self.meter.row
+        tables = system.tables
+        wormless = isinstance(system.update, Wormless)
         for tile in self.tiles:
             view = tile.working_view(self.walls)
             geometry = view.geometry
             if walled:
                 candidates, own = self._held.pop(tile.index)
-                theirs, crossings = np.concatenate(self._receive(inbox, tile)), self._ports[tile.index].crossings
+                theirs = np.concatenate(self._receive(inbox, tile))
+                crossings = self._ports[tile.index].crossings
                 tile.events = boundary.place_crossing_vertices(
                     tile.events, candidates, own, theirs, geometry, crossings, tables
                 )

@@ -9,7 +9,6 @@ from pmwa_dask._domains.view import View
 from pmwa_dask._ndarrays import Integers, Truths
 from pmwa_dask._simulation.layout import TIME, Index
 from pmwa_dask._updates.scatter.kernels.boundary import Crossings
-from pmwa_dask._worldlines.kernels.vertices import vertex_type
 from pmwa_dask._worldlines.scattering import largest_weights
 
 
@@ -38,7 +37,8 @@ class Ports(NamedTuple):
 @lru_cache(maxsize=64)
 def ports_of(view: View) -> Ports:
     """Within a port, bonds come in the order of their anchors, which both sides see alike."""
-    geometry, system = view.geometry, view.system
+    geometry = view.geometry
+    system = view.system
     cells, sites = view.ends()
     beyond = (cells >= view.widths).astype(int) - (cells < 0)
     own = ~beyond.any(axis=-1)
@@ -54,8 +54,9 @@ def ports_of(view: View) -> Ports:
     sizes = [len(group) for group in groups.values()]
     slots, own_sites = np.array([pair for group in groups.values() for pair in group], np.int64).T.copy()
     primary = np.repeat([port.primary for port in groups], sizes)
-    place, is_bond = np.arange(len(slots)), slots >= 0
-    classes = geometry.slots[slots]["base"] // vertex_type(system.tables.states, 1, 0, 0, 0, 0)
+    place = np.arange(len(slots))
+    is_bond = slots >= 0
+    classes = view.classes(geometry.slots[slots])
 
     def inverse(size: int, keys: Integers, chosen: Truths) -> Integers:
         table = np.full(size, -1, np.int64)

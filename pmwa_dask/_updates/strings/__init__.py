@@ -51,9 +51,13 @@ def next_doubling(done: int) -> int:
 @dataclass(frozen=True)
 class Strings(Update):
     word = "strings"
-    moving_walls = closed_loops = measures_within_sweep = True
+    moving_walls = True
+    closed_loops = True
+    measures_within_sweep = True
     sums: ClassVar[Mapping[str, tuple[int, ...]]] = dict.fromkeys((*_WORK, "undone"), ()) | _SHAPED
-    seconds_per_vertex, seconds_of_exchange, bytes_per_vertex = (200e-9, 80e-9), 3e-3, 45
+    seconds_per_vertex = (200e-9, 80e-9)
+    seconds_of_exchange = 3e-3
+    bytes_per_vertex = 45
 
     # In a long sweep, and in a short one.
     strings_per_cut: tuple[float, float] = 12.0, 3.0  # efficiency is level from 8 to 24, and from 3 to 8
@@ -71,7 +75,7 @@ class Strings(Update):
 
     def sweeps_briefly(self, layout: Layout) -> bool:
         """A huge lattice has small errors after the fewest sweeps that can converge, so those should be quick."""
-        return any(layout.divided) and not (layout.is_roomy and math.prod(layout.extent[:TIME]) <= HUGE)
+        return layout.has_walls and not (layout.is_roomy and math.prod(layout.extent[:TIME]) <= HUGE)
 
     def weighs_on_the_fly(self, hamiltonian: Hamiltonian, measure: Measurements) -> bool:
         """At eta > 0, b and b+ are measured on intervals that must have no energy."""
@@ -88,15 +92,20 @@ class Strings(Update):
         work = {name: state.get("work", {}).get(name, 0) + count for name, count in work.items()}
         by_level = sums["levels"].sum(axis=(0, 1)) + state.get("levels", 0)
         if done + sums.shape[1] < self.next_tuning(done):
-            return {**state, "work": work} | ({"levels": by_level.tolist()} if by_level.any() else {})
+            gathered = {**state, "work": work}
+            if by_level.any():
+                gathered["levels"] = by_level.tolist()
+            return gathered
         if by_level.any():
             return {"loops": levels.tuned(by_level, self.cover[system.is_brief], GROWTH, system.beta)}
         return {"loops": self._loops(system, work)}
 
     def _loops(self, system: System, work: Mapping[str, float]) -> float:
         """Attempts per site and unit time, so that loops make up for the legs that strings do not reach."""
-        attempts, cover = float(math.prod(system.layout.tiles)), self.cover[system.is_brief]
-        by_strings = work["string_steps"] * (system.eta * system.lattice.sites * system.beta >= FEWEST_CUTS * attempts)
+        attempts = float(math.prod(system.layout.tiles))
+        cover = self.cover[system.is_brief]
+        has_enough_cuts = system.eta * system.lattice.sites * system.beta >= FEWEST_CUTS * attempts
+        by_strings = work["string_steps"] if has_enough_cuts else 0.0
         if by_strings > min(cover, ENOUGH_FROM_STRINGS * self.strings_per_cut[system.is_brief]) * work["legs"]:
             return 0.0
         if work["loops"]:
@@ -115,7 +124,6 @@ class Loops(Strings):
     Walls in space leave the particle number free, and hold the winding round their axis.
     """
 
-    example_eta = 0.0
     whole_vertices: ClassVar[float] = 1e6  # up to here, a lattice gains too little from walls to give up its paths
     measurements: tuple[int, int] = 6, 1  # the stiffness gains little from more
     energy_every: tuple[int, int] = 3, 2

@@ -1,4 +1,4 @@
-"""Where walls may stand at eta = 0. They hold the winding round their axis, and cut short the paths of heads."""
+"""Where walls may stand at eta = 0. They hold the winding round their axis, and confine the paths of heads."""
 
 from collections.abc import Iterator
 
@@ -32,13 +32,15 @@ def why_whole(simulation: Simulation) -> str:
         return ""
     if any(_free_rings(simulation.ensemble)):
         return _FROZEN_WINDING
-    key = _needs_paths(simulation.measure)
-    return key and f"at run.eta = 0 walls would cut short the paths that {key} needs. Leave that out, or raise run.eta"
+    if key := _needs_paths(simulation.measure):
+        return f"at run.eta = 0 walls would cut short the paths that {key} needs. Leave that out, or raise run.eta"
+    return ""
 
 
 def obstacles(simulation: Simulation) -> Iterator[tuple[str, str]]:
     """To the walls of its layout: each key, and the cause."""
-    ensemble, layout = simulation.ensemble, simulation.layout
+    ensemble = simulation.ensemble
+    layout = simulation.layout
     for key, counts in ("parallel.domains", layout.domains), ("parallel.tiles", layout.tiles_per_domain):
         if counts[TIME] > 1:
             yield (

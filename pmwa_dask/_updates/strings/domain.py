@@ -14,7 +14,7 @@ from pmwa_dask._updates.strings import Strings
 from pmwa_dask._updates.strings.kernels.sweep import Heads, sweep_strings
 from pmwa_dask._updates.strings.levels import LEVELS, levels_of
 from pmwa_dask._worldlines.kernels.alias import PICK, alias_table
-from pmwa_dask._worldlines.kernels.controls import Turns, WithinSweep
+from pmwa_dask._worldlines.kernels.controls import Attempts, WithinSweep
 from pmwa_dask._worldlines.kernels.events import Geometry
 from pmwa_dask._worldlines.kernels.global_moves import move_globally
 from pmwa_dask._worldlines.kernels.graph import Graph, highest_state
@@ -42,33 +42,39 @@ class StringsDomain(MovingDomain):
     @property
     def _rare_states_weigh_most(self) -> bool:
         """With a split, a cut-off and a coupling. Candidates then come at the rate that the states in the tile need."""
-        system, has_cut_off = self.system, self.system.site_types.past_cut_off is not None
-        return (
-            system.weighs_on_the_fly
-            and has_cut_off
-            and any(kind.coupling for kind in system.bond_operators.kinds.values())
-        )
+        system = self.system
+        if not system.weighs_on_the_fly or system.site_types.past_cut_off is None:
+            return False
+        return any(kind.coupling for kind in system.bond_operators.kinds.values())
 
     def _update(self, tile: Tile) -> None:
-        view, sight = tile.working_view(self.walls), tile.sight(self.walls)
+        view = tile.working_view(self.walls)
+        sight = tile.sight(self.walls)
         graph = self._run_heads(tile, view, sight, self.meter.row, self.system.measurements)
         self.meter.read(tile, view, graph, sight, self.walls)
         self.meter.probe(tile, view, graph, self.walls)
 
     def _run_heads(self, tile: Tile, view: View, sight: Sight, row: Row, measurements: WithinSweep) -> Graph:
-        system, update, meter = self.system, self.system.update, self.meter
+        system = self.system
+        update = self.system.update
+        meter = self.meter
         assert isinstance(update, Strings)
-        geometry, tables, moves = view.geometry, system.tables, system.moves
+        geometry = view.geometry
+        tables = system.tables
+        moves = system.moves
         if self._rare_states_weigh_most:
+            # The global moves come first, and not in the kernel, because they can raise the highest state.
             sites = graph_for(view.sites, 0, 0.0).sites
             move_globally(moves, tile.lines, tile.stream, sites, geometry, tables)
             highest = min(highest_state(tile.lines, sites, geometry), tables.states - 1)
             geometry, tables = _up_to(view if system.hamiltonian.has_random_lattice else tile.view, highest)
-            geometry, moves = geometry._replace(potential=view.geometry.potential), moves._replace(straight=False)
+            geometry = geometry._replace(potential=view.geometry.potential)
+            moves = moves._replace(straight=False)
         graph = tile.graph(geometry)
         rate, tails = self._tails(geometry)
         loops = max(math.ceil(rate * tile.ticks * system.tick_length), update.fewest_loops)
-        timed, canonical = meter.needs_ticks or self._measures_windows, system.particles is not None
+        timed = meter.needs_ticks or self._measures_windows
+        canonical = system.particles is not None
         heads = Heads(update.strings_per_cut[system.is_brief], loops, tails, measurements, timed, canonical)
         tile.events = sweep_strings(
             row, tile.lines, tile.stream, graph, geometry, tables, moves, heads, meter.paths, sight
@@ -80,9 +86,10 @@ class StringsDomain(MovingDomain):
     def _tails(self, geometry: Geometry) -> tuple[float, Tails]:
         """The loops per unit time, and where they start."""
         system = self.system
-        if system.eta or system.potential is None or not any(system.layout.divided):
+        if system.eta or system.potential is None or not system.layout.has_walls:
             return self.setting[0] * len(geometry.free_sites), ANYWHERE
-        levels, rates = levels_of(system, geometry.potential), np.zeros(len(geometry.potential))
+        levels = levels_of(system, geometry.potential)
+        rates = np.zeros(len(geometry.potential))
         rates[geometry.free_sites] = np.resize(self.setting, LEVELS)[levels[geometry.free_sites]] + LEAST_RATE
         return float(rates.sum()), Tails(alias_table(rates), levels, np.zeros((LEVELS, 2)))
 
@@ -92,10 +99,12 @@ class StringsDomain(MovingDomain):
 
     def _measure_windows(self, tile: Tile, graph: Graph, geometry: Geometry, tables: Tables, loops: int) -> None:
         """More loops on the spent graph, from tails so far from the walls that the widest window is free."""
-        covered, system = self.meter.extra["bulk_covered"][0], self.system
+        covered = self.meter.extra["bulk_covered"][0]
+        system = self.system
         if len(sites := tile.view.inner_sites(len(covered) - 1)):
             paths = self.meter.no_paths._replace(size=np.array(tile.view.shape), by_distance=covered)
-            turns, row = Turns(loops, 0, tile.ticks, system.tick_length, 0, loops), np.zeros_like(self.meter.row)
+            attempts = Attempts(loops, 0, tile.ticks, system.tick_length, 0, loops)
+            row = np.zeros_like(self.meter.row)
             inner = geometry._replace(free_sites=sites)
-            run_loops(row[0], graph, inner, tables, turns, ANYWHERE, paths, tile.stream.copy())
+            run_loops(row[0], graph, inner, tables, attempts, ANYWHERE, paths, tile.stream.copy())
             self.meter.extra["bulk_loops"] += loops

@@ -23,7 +23,8 @@ def alias_table(rates: Reals) -> Records:
     short = [row for row in range(len(used)) if share[row] < 1]
     full = [row for row in range(len(used)) if share[row] >= 1]
     while short and full:
-        row, donor = short.pop(), full[-1]
+        row = short.pop()
+        donor = full[-1]
         table[row]["threshold"], table[row]["above"] = int(share[row] * 2**32), used[donor]
         share[donor] -= 1 - share[row]
         if share[donor] < 1:

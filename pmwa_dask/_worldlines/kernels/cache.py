@@ -30,7 +30,7 @@ def _processor() -> tuple[object, ...]:
 
 
 def _is_whole(path: Path) -> bool:
-    """Numba's files are pickles. It never syncs them, so a crash or a full disk can leave one empty or cut short."""
+    """Numba's files are pickles. It never syncs them, so a crash or a full disk can leave one empty or truncated."""
     try:
         with open(path, "rb") as file:
             file.seek(max(os.fstat(file.fileno()).st_size - 1, 0))
@@ -77,15 +77,21 @@ def _root() -> Path:
     return Path(os.environ.get("PMWA_CACHE_DIR") or default)
 
 
-def _cache_folder() -> Path | None:
-    """A folder for this kind of machine and these kernels. Numba alone would miss changes in a callee's file.
+def kernel_sources(package: Path) -> list[Path]:
+    """Kernels lie in folders of that name, and import nothing else that could change their code."""
+    return sorted(package.glob("**/kernels/*.py"))
 
-    Kernels lie in folders of that name, and take nothing from the rest of the package that could change their code.
-    """
+
+def digest_of(package: Path) -> str:
+    """Of this kind of machine and all kernels, wherever they lie. Numba alone would miss changes in a callee's file."""
     digest = hashlib.sha256(repr((numba.__version__, sys.version, _processor())).encode())
-    for source in sorted(PACKAGE.glob("**/kernels/*.py")):
+    for source in kernel_sources(package):
         digest.update(source.read_bytes())
-    folder = _root() / digest.hexdigest()[:16]
+    return digest.hexdigest()[:16]
+
+
+def _cache_folder() -> Path | None:
+    folder = _root() / digest_of(PACKAGE)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         drop_damaged(folder)

@@ -13,13 +13,13 @@ from pmwa_dask._worldlines.kernels.vertices import SEAM_TALLY_SHIFT
 
 
 class WithinSweep(NamedTuple):
-    """A sweep is looked at `total` times, after equal parts of its work. Some looks are *readings*, which cost more."""
+    """The measurements within a sweep, after equal parts of its work."""
 
     total: int
-    of_energy: int
+    of_energy: int  # those that also measure the energy, which costs more
 
 
-class Turns(NamedTuple):
+class Attempts(NamedTuple):
     """The heads that a tile tries in one sweep, loops first, and the time that it spans.
 
     Those from `first` to before `last` are next.
@@ -40,23 +40,23 @@ def gain_at_seams(tally: int) -> int:
 
 
 @inner
-def credit(sums: Sums, turns: Turns, turn: int, tally: int, at_cuts: int) -> None:
+def credit(sums: Sums, attempts: Attempts, attempt: int, tally: int, at_cuts: int) -> None:
     """Count what a head has gained, which the heads before it did not see.
 
     `tally` is its gain in `Tables.tally`, and `at_cuts` that in particles times ticks from the cuts at its ends.
     """
     at_seams = gain_at_seams(tally)
-    earlier = turn / (turns.loops + turns.strings)
+    earlier = attempt / (attempts.loops + attempts.strings)
     sums["control_kinks"] -= earlier * (tally - (at_seams << SEAM_TALLY_SHIFT))
-    sums["gain"][int(earlier * len(sums["gain"]))] += float(at_seams) * turns.ticks + at_cuts
+    sums["gain"][int(earlier * len(sums["gain"]))] += float(at_seams) * attempts.ticks + at_cuts
 
 
 @inner
 def measures_energy(measurements: WithinSweep, measurement: int) -> bool:
-    """They are evenly spread, and the last look is one."""
-    return (
-        measurement + 1
-    ) * measurements.of_energy // measurements.total > measurement * measurements.of_energy // measurements.total
+    """Those that do are evenly spaced, and the last is one of them."""
+    before = measurement * measurements.of_energy // measurements.total
+    after = (measurement + 1) * measurements.of_energy // measurements.total
+    return after > before
 
 
 @inner
@@ -64,12 +64,15 @@ def credit_energy(
     sums: Sums, seen: tuple[float, float, float, int], lines: Worldlines, measurements: WithinSweep, measurement: int
 ) -> None:
     """Count what `measure_pairs` has seen in these worldlines, and how they differ from the sweep's last."""
-    (long_pairs, short_pairs, energy, kinks), count = seen, measurements.of_energy
+    long_pairs, short_pairs, energy, kinks = seen
+    count = measurements.of_energy
     sums["control_long_pairs"] += long_pairs / count
     sums["control_short_pairs"] += short_pairs / count
-    for reading in range(count):
-        sign = int(reading == measurement * count // measurements.total) - int(measurement == measurements.total - 1)
+    own_index = measurement * count // measurements.total
+    is_last = measurement == measurements.total - 1
+    for index in range(count):
+        sign = int(index == own_index) - int(is_last)
         sums["control_diagonal"] += sign * energy / count
         sums["control_hops"] += sign * kinks / count
-        sums["action_by_energy_measurement"][reading] += sign * (energy - len(lines.events))
-        sums["worms_by_energy_measurement"][reading] += sign * (len(lines.events) - kinks)
+        sums["action_by_energy_measurement"][index] += sign * (energy - len(lines.events))
+        sums["worms_by_energy_measurement"][index] += sign * (len(lines.events) - kinks)

@@ -1,6 +1,7 @@
 """Events, the persistent form of worldlines.
 
-A tile keeps each site's state at its bottom and a list of events in order of time. An event is one word:
+An *event* is a kink or a worm. A tile keeps each site's state at its bottom and its events in order of time. Each is
+one word, and where kernels list diagonal vertices they use the same word with the move STAY:
 
     tick (36 bits, from the tile's bottom) | slot (25 bits) | move (2 bits)
 
@@ -118,7 +119,8 @@ def move_of_change(change: int) -> int:
 def replay(state: States, events: Events, slots: Records, done: int, tick: int) -> int:
     """Bring `state`, which has had `done` events, to just after a tick. Returns how many it has had then."""
     while done < len(events) and tick_of(events[done]) <= tick:
-        slot, change = slots[slot_of(events[done])], change_of(events[done])
+        slot = slots[slot_of(events[done])]
+        change = change_of(events[done])
         state[slot["b"]], state[slot["a"]] = state[slot["b"]] - change, state[slot["a"]] + change
         done += 1
     return done
@@ -126,7 +128,7 @@ def replay(state: States, events: Events, slots: Records, done: int, tick: int) 
 
 @no_alloc
 def merge_into(out: Events, first: Events, second: Events) -> None:
-    """Merge two lists in order of time. `second` may be the tail of `out`."""
+    """Merge two lists in order of time. `second` may be the end of `out`."""
     i = j = 0
     while i < len(first) and j < len(second):
         take = first[i] <= second[j]

@@ -47,11 +47,15 @@ def _survey(means: Reals, sites: Records, lines: Worldlines, geometry: Geometry,
     bottom, events, ticks, _ = lines
     for site in range(len(bottom)):
         means[site], sites[site]["state"], sites[site]["count"] = bottom[site], bottom[site], 0
-    gain, d, per_tick = 0.0, flip_gain.shape[1] + 1, 1.0 / ticks
+    gain = 0.0
+    d = flip_gain.shape[1] + 1
+    per_tick = 1.0 / ticks
     for event in events:
-        slot, rest = geometry.slots[slot_of(event)], (ticks - tick_of(event)) * per_tick
+        slot = geometry.slots[slot_of(event)]
+        rest = (ticks - tick_of(event)) * per_tick
         for end in range(1 + (slot["a"] != slot["b"])):
-            place, change = slot["b"] if end else slot["a"], (1 - 2 * end) * change_of(event)
+            place = slot["b"] if end else slot["a"]
+            change = (1 - 2 * end) * change_of(event)
             site = sites[place]
             site["count"] += 1
             means[place] += change * rest
@@ -63,7 +67,7 @@ def _survey(means: Reals, sites: Records, lines: Worldlines, geometry: Geometry,
 
 @no_alloc
 def _energy_of_flip(means: Reals, geometry: Geometry, tables: Tables) -> float:
-    """What turning every state n into top - n adds to the mean diagonal energy."""
+    """What changing every state n to top - n adds to the mean diagonal energy."""
     rise = 0.0
     for site in range(len(means)):
         top = i64(geometry.site_traits[site]["top"])
@@ -81,7 +85,8 @@ def _redraw_straight(
     site: int, means: Reals, weights: Reals, geometry: Geometry, tables: Tables, beta: float, u: float
 ) -> int:
     """A heat bath over the states of a site without events. `weights` is scratch."""
-    least, states = math.inf, i64(geometry.site_traits[site]["top"]) + 1
+    least = math.inf
+    states = i64(geometry.site_traits[site]["top"]) + 1
     for state in range(states):
         energy = geometry.potential[site] * state
         for bond in geometry.neighbours[site]:
@@ -106,7 +111,8 @@ def move_globally(
     if not moves.straight:
         return
     bottom, events, _, _ = lines
-    means, weights = np.empty(len(bottom)), np.empty(tables.states)
+    means = np.empty(len(bottom))
+    weights = np.empty(tables.states)
     gain = _survey(means, sites, lines, geometry, moves.flip_gain)
     if moves.flips:
         action = moves.beta * _energy_of_flip(means, geometry, tables) - gain

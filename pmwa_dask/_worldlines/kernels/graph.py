@@ -15,7 +15,7 @@ from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.events import Events, Geometry, States, Worldlines
 from pmwa_dask._worldlines.kernels.jit import i64, inner, kernel, no_alloc, u32
 from pmwa_dask._worldlines.kernels.tables import Tables
-from pmwa_dask._worldlines.kernels.vertices import COUNTED, CUT, LONE, MOVE_MASK, MOVES, REPELS, STAY
+from pmwa_dask._worldlines.kernels.vertices import COUNTED, CUT, MOVE_MASK, MOVES, REPELS, SITE_OPERATOR, STAY
 
 SITE: Final = np.dtype([("tick", np.int64), ("count", np.uint32), ("state", np.int32)])
 """A site during a pass up the time axis: its latest vertex, its number of vertices, its state."""
@@ -36,7 +36,7 @@ class Graph(NamedTuple):
     types: Types
     partner: Indices  # the entry of the vertex's other end, or the same if it has only one
     when: Integers  # the tick: of cuts, and of all once `entry_ticks` has been called
-    potential: Reals  # of its site, where heads pay on legs
+    potential: Reals  # of its site, where that is weighed on the fly
     spare: Types  # the types as they were before a long loop
     # By site.
     first_entry: Indices  # of the bottom, and one more for the end of the last run
@@ -57,7 +57,7 @@ def is_cut(vertex_type: int, tables: Tables) -> bool:
 @inner
 def is_potential(vertex_type: int, tables: Tables) -> bool:
     """Whether it stands for an energy of its one site."""
-    return bool(REPELS <= tables.role[u32(vertex_type)] <= LONE)
+    return bool(REPELS <= tables.role[u32(vertex_type)] <= SITE_OPERATOR)
 
 
 @inner
@@ -77,7 +77,8 @@ def _draw_candidates(
 ) -> int:
     """A Poisson process over the slots, `rate` per tick in all, with 32 random bits for each point."""
     random = rng.load(stream)
-    time, mean_gap = 0.0, 1.0 / rate
+    time = 0.0
+    mean_gap = 1.0 / rate
     for count in range(len(candidates)):
         gap, random = rng.exponential(random)
         time += gap * mean_gap
@@ -110,8 +111,12 @@ def place_vertices(
     on a site at a tick: near 1e-9.
     """
     bottom, events, ticks, _ = lines
-    d, sites, slots = tables.states, graph.sites, geometry.slots
-    vertices, first_type, words = graph.vertices, graph.first_type, graph.entry
+    d = tables.states
+    sites = graph.sites
+    slots = geometry.slots
+    vertices = graph.vertices
+    first_type = graph.first_type
+    words = graph.entry
     for site in range(len(bottom)):
         sites[site]["state"], sites[site]["tick"], sites[site]["count"] = bottom[site], -1, 0
     # The candidates wait further up the arrays that are filled from the start.
@@ -123,16 +128,19 @@ def place_vertices(
         event = events[index] if index < len(events) else NEVER
         while vertices[waiting] < event & ~BELOW_TICK:
             candidate = vertices[waiting]
-            tick, slot = ev.tick_of(candidate), slots[ev.slot_of(candidate)]
+            tick = ev.tick_of(candidate)
+            slot = slots[ev.slot_of(candidate)]
             a, b = sites[slot["a"]], sites[slot["b"]]
             vertex_type = u32(slot["base"] + (a["state"] * d + b["state"]) * MOVES)
             stays = (words[waiting] < tables.accept[vertex_type]) & (a["tick"] != tick) & (b["tick"] != tick)
             a["count"], b["count"] = a["count"] + stays, b["count"] + stays
             a["tick"] = b["tick"] = tick
             vertices[count], first_type[count] = candidate, vertex_type
-            count, waiting = u32(count + stays), u32(waiting + 1)
+            count = u32(count + stays)
+            waiting = u32(waiting + 1)
         if index < len(events):
-            slot, change = slots[ev.slot_of(event)], ev.change_of(event)
+            slot = slots[ev.slot_of(event)]
+            change = ev.change_of(event)
             a, b = sites[slot["a"]], sites[slot["b"]]
             listed = keep_worms or not is_cut(slot["base"], tables)
             vertices[count] = event
@@ -147,8 +155,12 @@ def place_vertices(
 @no_alloc
 def link(graph: Graph, count: int, bottom: States, geometry: Geometry, tables: Tables) -> int:
     """Lay the listed vertices out by site, and return the number of cuts."""
-    sites, slots, types, partner = graph.sites, geometry.slots, graph.types, graph.partner
-    low, next_entry = 0, graph.next_entry
+    sites = graph.sites
+    slots = geometry.slots
+    types = graph.types
+    partner = graph.partner
+    low = 0
+    next_entry = graph.next_entry
     for site in range(len(bottom)):
         high = low + sites[site]["count"] + 1
         graph.first_entry[site] = low
@@ -160,7 +172,8 @@ def link(graph: Graph, count: int, bottom: States, geometry: Geometry, tables: T
     graph.first_entry[len(bottom)] = low
     cuts = 0
     for vertex in range(count):
-        slot, vertex_type = slots[ev.slot_of(graph.vertices[vertex])], graph.first_type[vertex]
+        slot = slots[ev.slot_of(graph.vertices[vertex])]
+        vertex_type = graph.first_type[vertex]
         at_a, at_b = next_entry[slot["a"]], next_entry[slot["b"]]
         next_entry[slot["a"]], next_entry[slot["b"]] = at_a + 1, at_b + 1
         types[at_b], types[at_a] = tables.mirror[vertex_type], vertex_type
@@ -193,7 +206,8 @@ def read_back(
         bottom[site] = tables.below[graph.types[graph.first_entry[site]]]
     kept = 0
     for vertex in range(count):
-        event, entry = graph.vertices[vertex], graph.entry[vertex]
+        event = graph.vertices[vertex]
+        entry = graph.entry[vertex]
         move = graph.types[entry] & MOVE_MASK
         out[u32(kept)] = event & ~MOVE_MASK | move
         if keep_at_walls and move == STAY:
@@ -205,8 +219,10 @@ def read_back(
 @no_alloc
 def counted_vertices(graph: Graph, count: int, geometry: Geometry, tables: Tables) -> int:
     """The diagonal ones of far bonds. They come at the rate of a constant less the energy of those."""
+    if geometry.near == geometry.neighbours.shape[1]:
+        return 0
     found = 0
-    for vertex in range(count * (geometry.near < geometry.neighbours.shape[1])):
+    for vertex in range(count):
         found += tables.role[graph.types[graph.entry[vertex]]] == COUNTED
     return found
 
@@ -220,12 +236,14 @@ def entry_potentials(graph: Graph, potential: Reals) -> None:
 @no_alloc
 def highest_state(lines: Worldlines, sites: Records, geometry: Geometry) -> int:
     """Of the sites that have bonds in the tile. `sites` is scratch."""
-    highest, site_traits = 0, geometry.site_traits
+    highest = 0
+    site_traits = geometry.site_traits
     for site in range(len(lines.bottom)):
         sites[site]["state"] = lines.bottom[site]
         highest = max(highest, i64(lines.bottom[site]) * site_traits[site]["is_bonded"])
     for event in lines.events:
-        slot, change = geometry.slots[ev.slot_of(event)], ev.change_of(event)
+        slot = geometry.slots[ev.slot_of(event)]
+        change = ev.change_of(event)
         a, b = sites[slot["a"]], sites[slot["b"]]
         b["state"], a["state"] = b["state"] - change, a["state"] + change
         raised = slot["a"] if change > 0 else slot["b"]

@@ -3,9 +3,9 @@
 A step costs one *die*, a random byte, which nearly always decides the way out. Dice are thrown in bulk, so the
 loop over steps holds no generator and all its variables fit in registers.
 
-Energy that no vertex carries is paid on legs. A head that raises it spends its *patience*, an exponential number, at
-that rate, and bounces where none is left. So it passes a leg with the chance min(1, exp(-action)), and one random
-number serves from bounce to bounce.
+Energy that no vertex carries is weighed on the fly. A head draws a *budget* of action, an exponential number. It spends
+that wherever it raises the energy of a leg, and bounces where none is left. So it passes a leg with the chance
+min(1, exp(-action)), and one random number serves from bounce to bounce.
 """
 
 from typing import Final, NamedTuple
@@ -70,7 +70,8 @@ def draw_outcome(tables: Tables, vertex_type: int, head: int, word: int) -> int:
 
 @inner
 def _throw(dice: Bytes, stream: rng.Stream) -> None:
-    random, words = rng.load(stream), dice.view(np.int64)
+    random = rng.load(stream)
+    words = dice.view(np.int64)
     for index in range(DICE // 8):
         words[index], random = rng.bits(random)
     rng.save(stream, random)
@@ -87,15 +88,18 @@ def _expect_crossing(graph: Graph, here: int) -> None:
 @inner
 def _leave(graph: Graph, tables: Tables, here: int, row: int, way: int) -> tuple[int, int, int]:
     """Change the vertex at a head's entry. Returns the next entry, the head, and the gain in `Tables.tally`."""
-    other, outcome = i64(graph.partner[u64(here)]), tables.outcomes[u64(row * vx.WAYS + way)]
-    own_type, other_type, gain = outcome["own"], outcome["other"], outcome["gain"]
+    other = i64(graph.partner[u64(here)])
+    outcome = tables.outcomes[u64(row * vx.WAYS + way)]
+    own_type = outcome["own"]
+    other_type = outcome["other"]
+    gain = outcome["gain"]
     graph.types[u64(other)], graph.types[u64(here)] = other_type, own_type
     onward = (other if way & (vx.CROSSES >> vx.HEAD_SHIFT) else here) + (2 * (way & vx.UP) - 1)
     return onward, way & (vx.HEADS - 1), gain
 
 
 @inner
-def _patience(course: Course, stream: rng.Stream) -> float:
+def _draw_budget(course: Course, stream: rng.Stream) -> float:
     """In energy times ticks."""
     drawn, random = rng.exponential(rng.load(stream))
     rng.save(stream, random)
@@ -114,25 +118,29 @@ def first_reach(graph: Graph, tables: Tables, here: int, head: int, course: Cour
     """How many ticks a new head goes from the course's tick before it bounces, or PASSED if it comes to `here`."""
     if len(tables.rise) == 0:
         return PASSED
-    rise, patience = _rise(graph, tables, here, head), _patience(course, stream)
-    return int(patience / rise) if rise * abs(graph.when[u64(here)] - course.tick) > patience else PASSED
+    rise = _rise(graph, tables, here, head)
+    budget = _draw_budget(course, stream)
+    return int(budget / rise) if rise * abs(graph.when[u64(here)] - course.tick) > budget else PASSED
 
 
 @inner
 def _cross(
-    graph: Graph, tables: Tables, here: int, head: int, step: int, patience: float, course: Course, stream: rng.Stream
+    graph: Graph, tables: Tables, here: int, head: int, step: int, budget: float, course: Course, stream: rng.Stream
 ) -> tuple[int, int, float, bool]:
-    """Along the leg to `here`. Returns the entry that the head comes to, the head, its patience, and if it is home."""
-    behind, at_home = here + 1 - 2 * (head & vx.UP), here - (head & vx.UP) == course.home
-    rise, until = _rise(graph, tables, here, head), graph.when[u64(here)]
+    """Along the leg to `here`. Returns the entry that the head comes to, the head, its budget, and if it is home."""
+    behind = here + 1 - 2 * (head & vx.UP)
+    at_home = here - (head & vx.UP) == course.home
+    rise = _rise(graph, tables, here, head)
+    until = graph.when[u64(here)]
     if at_home:  # beyond the tail, the leg already has the state that the head brings
-        rise, until = -_rise(graph, tables, here, head ^ vx.ADDS), course.tick
+        rise = -_rise(graph, tables, here, head ^ vx.ADDS)
+        until = course.tick
     action = max(rise, 0.0) * abs(until - graph.when[u64(behind)])
-    if action <= patience:
+    if action <= budget:
         graph.reach[u64(step)] = PASSED
-        return here, head, patience - action, at_home
-    graph.reach[u64(step)] = int(patience / rise)
-    return behind, head ^ (vx.UP | vx.ADDS), _patience(course, stream), False
+        return here, head, budget - action, at_home
+    graph.reach[u64(step)] = int(budget / rise)
+    return behind, head ^ (vx.UP | vx.ADDS), _draw_budget(course, stream), False
 
 
 @inner
@@ -151,7 +159,7 @@ def walk(
 
     A string ends at a cut. A loop bounces where a string would stop, and ends at its tail.
     """
-    if len(tables.rise):  # each way is compiled on its own
+    if len(tables.rise):  # each case is compiled on its own
         return _walk(graph, tables, here, head, course, steps, limit, thrown, stream, True)
     return _walk(graph, tables, here, head, course, steps, limit, thrown, stream, False)
 
@@ -167,40 +175,48 @@ def _walk(
     limit: int,
     thrown: int,
     stream: rng.Stream,
-    pays: bool,
+    on_the_fly: bool,
 ) -> Walk:
-    tally, home, patience = 0, course.home, _patience(course, stream) if pays else 0.0
+    tally = 0
+    home = course.home
+    budget = _draw_budget(course, stream) if on_the_fly else 0.0
     while steps < limit:
         if thrown == DICE:
             _throw(graph.dice, stream)
             thrown = 0
         count = min(limit - steps, DICE - thrown)
-        dice, log, done = graph.dice[u64(thrown) :], graph.log[u64(steps) :], 0
+        dice = graph.dice[u64(thrown) :]
+        log = graph.log[u64(steps) :]
+        done = 0
         while done < count:
             # Each step waits for the type, so all that can be done without it is done first.
             _expect_crossing(graph, here)
-            met, by_type = i64(graph.types[u64(here)]), tables.ways[u64((head << vx.DIE_BITS) + dice[u64(done)]) :]
-            way, row = i64(by_type[u64(met * vx.HEADS << vx.DIE_BITS)]), met * vx.HEADS + head
+            met = i64(graph.types[u64(here)])
+            by_type = tables.ways[u64((head << vx.DIE_BITS) + dice[u64(done)]) :]
+            way = i64(by_type[u64(met * vx.HEADS << vx.DIE_BITS)])
+            row = met * vx.HEADS + head
             if way >= vx.WAYS:
                 break
             log[u64(done)] = here << LOG_SHIFT | row
             here, head, gain = _leave(graph, tables, here, row, way)
-            tally, done = tally + gain, done + 1
+            tally += gain
+            done += 1
             ended = home != NO_HOME and here - (head & vx.UP) == home
-            if pays:
-                here, head, patience, ended = _cross(graph, tables, here, head, steps + done, patience, course, stream)
+            if on_the_fly:
+                here, head, budget, ended = _cross(graph, tables, here, head, steps + done, budget, course, stream)
             if ended:
                 return Walk(here, head, steps + done, tally, thrown + done, 0)
-        steps, thrown = steps + done, thrown + done
+        steps += done
+        thrown += done
         if done == count:
             continue
         before = i64(graph.types[u64(here)])
-        word = i64(graph.dice[u64(thrown)]) << (64 - vx.DIE_BITS) | rng.draw_bits(stream) & (
-            2 ** (64 - vx.DIE_BITS) - 1
-        )
+        top_bits = i64(graph.dice[u64(thrown)]) << (64 - vx.DIE_BITS)
+        word = top_bits | rng.draw_bits(stream) & (2 ** (64 - vx.DIE_BITS) - 1)
         outcome = draw_outcome(tables, before, head, word)
         graph.log[u64(steps)] = logged(here, before, head)
-        steps, thrown = steps + 1, thrown + 1
+        steps += 1
+        thrown += 1
         if outcome >> vx.HEAD_SHIFT < vx.WAYS:
             here, head, gain = _leave(graph, tables, here, before * vx.HEADS + head, outcome >> vx.HEAD_SHIFT)
             tally += gain
@@ -209,8 +225,8 @@ def _walk(
         else:
             here, head = here + 1 - 2 * (head & vx.UP), head ^ (vx.UP | vx.ADDS)
         ended = home != NO_HOME and here - (head & vx.UP) == home
-        if pays:
-            here, head, patience, ended = _cross(graph, tables, here, head, steps, patience, course, stream)
+        if on_the_fly:
+            here, head, budget, ended = _cross(graph, tables, here, head, steps, budget, course, stream)
         if ended:
             return Walk(here, head, steps, tally, thrown, 0)
     return Walk(here, head, steps, tally, thrown, UNFINISHED)
@@ -226,6 +242,7 @@ def longest(entries: int, heads: int) -> int:
 def undo(types: Types, graph: Graph, tables: Tables, steps: int) -> None:
     """Take the first `steps` of the log back, in `types`."""
     for step in range(steps - 1, -1, -1):
-        entry, before = graph.log[step] >> LOG_SHIFT, logged_type(graph.log[step])
+        entry = graph.log[step] >> LOG_SHIFT
+        before = logged_type(graph.log[step])
         types[graph.partner[entry]] = tables.mirror[before]
         types[entry] = before

@@ -28,11 +28,14 @@ def _series(source: Source, mean: float, below: int, above: int, most: float) ->
 
     `mean` is I eta times the radius. No term is negative, so the sum keeps its precision however small it is.
     """
-    total, term, last = 0.0, 1.0, abs(above - below)
+    total = 0.0
+    term = 1.0
+    last = abs(above - below)
     for count in range(TERMS):
         part = term * source.powers[count, above, below]
         if part > 0.0:
-            total, last = total + part, count
+            total += part
+            last = count
         term *= mean / (count + 1)
         if total > most or term <= 1e-17 * total:
             break
@@ -88,14 +91,16 @@ def state_between(source: Source, before: int, after: int, rate: float, below: i
 def _add_few(out: list[int], source: Source, rate: float, interval: Interval, u: float, stream: rng.Stream) -> None:
     """The number of worms, their ticks, and then their sequence. If two ticks coincide, all is drawn again."""
     slot, low, high, state, end = interval
-    mean, distinct = (high - low) * rate * source.radius, False
+    mean = (high - low) * rate * source.radius
+    distinct = False
     total = _series(source, mean, state, end, math.inf)[0]
     while not distinct:
         ticks = np.empty(_series(source, mean, state, end, u * total)[1], np.int64)
         for index in range(len(ticks)):
             ticks[index] = low + int(rng.draw(stream) * (high - low))
         ticks.sort()
-        distinct, u = True, rng.draw(stream)
+        distinct = True
+        u = rng.draw(stream)
         for index in range(1, len(ticks)):
             distinct &= ticks[index] != ticks[index - 1]
     for index in range(len(ticks)):
@@ -109,11 +114,12 @@ def _add_few(out: list[int], source: Source, rate: float, interval: Interval, u:
 
 @kernel
 def add_worms(out: list[int], source: Source, rate: float, interval: Interval, u: float, stream: rng.Stream) -> None:
-    """Append the worms of an interval as events, in order of time. A long one is first cut into pieces."""
+    """Append the worms of an interval as events, in order of time. A long one is first split into pieces."""
     slot, low, high, state, end = interval
     while (high - low) * rate * source.radius > LONGEST_SERIES:
         piece = max(1, int(LONGEST_SERIES / (2 * rate * source.radius)))
         reached = state_between(source, piece, high - low - piece, rate, state, end, rng.draw(stream))
         _add_few(out, source, rate, Interval(slot, low, low + piece, state, reached), rng.draw(stream), stream)
-        low, state = low + piece, reached
+        low += piece
+        state = reached
     _add_few(out, source, rate, Interval(slot, low, high, state, end), u, stream)

@@ -7,7 +7,7 @@ from typing import Final, NamedTuple
 
 from pmwa_dask._ndarrays import Bytes, Complexes, Indices, Integers, Reals, Records
 from pmwa_dask._worldlines.kernels import rng
-from pmwa_dask._worldlines.kernels.controls import Turns, credit
+from pmwa_dask._worldlines.kernels.controls import Attempts, credit
 from pmwa_dask._worldlines.kernels.events import Geometry
 from pmwa_dask._worldlines.kernels.graph import Graph, state_above
 from pmwa_dask._worldlines.kernels.heads import (
@@ -78,14 +78,17 @@ def last_not_above(values: Integers | Indices, low: int, high: int, value: int) 
 @no_alloc
 def _record(graph: Graph, paths: Paths, tail: Tail, leg: int, low: int, high: int, weight: float) -> None:
     """Count a head's visit to the ticks [low, high) of a leg."""
-    lags, count, sites = paths.lags, len(paths.visits), tail.sites
+    lags = paths.lags
+    count = len(paths.visits)
+    sites = tail.sites
     low = max(low, 0)
     first = (low - tail.tick if tail.sense > 0 else tail.tick - high + 1) % (lags[count] - lags[0])
     lag = last_not_above(lags, 0, count, first - 1) + 1
     while lag < len(lags) and lags[lag] < first + high - low:
         _, ny, nz = paths.size
         per_cell = sites // (paths.size[0] * ny * nz)
-        site, basis = last_not_above(graph.first_entry, 0, sites, leg), paths.visits.shape[-1]
+        site = last_not_above(graph.first_entry, 0, sites, leg)
+        basis = paths.visits.shape[-1]
         ours, theirs = site // per_cell, tail.site // per_cell
         lowered, raised = (site, tail.site) if tail.sense > 0 else (tail.site, site)
         x = tail.sense * (ours // (ny * nz) - theirs // (ny * nz)) % paths.visits.shape[1]
@@ -98,7 +101,9 @@ def _record(graph: Graph, paths: Paths, tail: Tail, leg: int, low: int, high: in
 @no_alloc
 def _record_waves(graph: Graph, paths: Paths, tail: Tail, leg: int, low: int, high: int, weight: float) -> None:
     """The same at wave vectors, at one cost for any number of slices. The tail's own point is left out."""
-    slices, period, low = len(paths.in_waves) // 2, graph.when[i64(graph.first_entry[1]) - 1], max(low, 0)
+    slices = len(paths.in_waves) // 2
+    period = graph.when[i64(graph.first_entry[1]) - 1]
+    low = max(low, 0)
     first = (low - tail.tick if tail.sense > 0 else tail.tick - high + 1) % period
     begin, end = -(-first * slices // period), -(-(first + high - low) * slices // period)
     if begin < end:
@@ -115,11 +120,14 @@ def _record_waves(graph: Graph, paths: Paths, tail: Tail, leg: int, low: int, hi
 
 @no_alloc
 def _record_distance(graph: Graph, paths: Paths, tail: Tail, leg: int, covered: float) -> None:
-    per_cell, distance = tail.sites // (paths.size[0] * paths.size[1] * paths.size[2]), 0
+    per_cell = tail.sites // (paths.size[0] * paths.size[1] * paths.size[2])
+    distance = 0
     ours, theirs = last_not_above(graph.first_entry, 0, tail.sites, leg) // per_cell, tail.site // per_cell
     for cells in paths.size[::-1]:
         apart = (ours - theirs) % cells
-        distance, ours, theirs = max(distance, min(apart, cells - apart)), ours // cells, theirs // cells
+        distance = max(distance, min(apart, cells - apart))
+        ours = ours // cells
+        theirs = theirs // cells
     if distance < len(paths.by_distance):
         paths.by_distance[distance] += covered
 
@@ -157,19 +165,24 @@ def _visit_logged(graph: Graph, tables: Tables, paths: Paths, tail: Tail, first:
     records = len(paths.lags) + len(paths.by_distance) + len(paths.in_waves)
     if tables.raising.size == 1 and len(tables.rise) == records == 0:  # the commonest case
         return _legs_logged(graph, first, steps) * tail.element**2
-    covered, element = 0.0, tail.element
+    covered = 0.0
+    element = tail.element
     for step in range(first, steps):
         word = graph.log[u32(step)]
-        head, met = word & (HEADS - 1), logged_type(word)
+        head = word & (HEADS - 1)
+        met = logged_type(word)
         if tables.raising.size > 1:
             ahead = i64(tables.below[met]) if head & UP else state_above(met, tables)
             element = tables.raising[tables.site_type[met], u32(ahead - int(head & ADDS == 0))]
         leg = (word >> LOG_SHIFT) - (head & UP)
-        low, high, passes = graph.when[u32(leg)], graph.when[u32(leg + 1)], 1
+        low = graph.when[u32(leg)]
+        high = graph.when[u32(leg + 1)]
+        passes = 1
         if len(tables.rise):
             reach = graph.reach[u32(step)]
             bounced = reach != PASSED
-            length, passes = reach if bounced else high - low, 1 + bounced
+            length = reach if bounced else high - low
+            passes = 1 + bounced
             low, high = (high - length, high) if head & UP else (low, low + length)
         covered += _visit(graph, paths, tail, leg, low, high, passes * element)
     return covered
@@ -206,7 +219,9 @@ def _run_traced_loop(
     Estimators need every loop whole, so it goes on past the end of the log, in laps. Only a head that is
     trapped, as by a defect in a solid, reaches the limit.
     """
-    entries, here, tally = i64(graph.first_entry[tail.sites]), tail.leg + (head & UP), 0
+    entries = i64(graph.first_entry[tail.sites])
+    here = tail.leg + (head & UP)
+    tally = 0
     reach = first_reach(graph, tables, here, head, course, stream)
     if reach != PASSED:
         low = tail.tick - reach * (1 - (head & UP))
@@ -231,27 +246,30 @@ def _run_traced_loop(
 
 @inner
 def are_traced(geometry: Geometry, tables: Tables) -> bool:
-    """Whether loops measure their paths: at eta = 0, unless walls would cut them short."""
+    """Whether loops measure their paths: at eta = 0, unless walls would confine them."""
     return tables.eta == 0 and len(geometry.free_sites) == len(geometry.is_own)
 
 
 @inner
 def draw_tail(
-    graph: Graph, geometry: Geometry, tables: Tables, turns: Turns, tails: Tails, traced: bool, stream: rng.Stream
+    graph: Graph, geometry: Geometry, tables: Tables, attempts: Attempts, tails: Tails, traced: bool, stream: rng.Stream
 ) -> tuple[int, int, Course, int]:
     """A loop's site, head and course, and the lower of the two states at its tail, or -1 if it cannot start."""
     choice = int(rng.draw(stream) * (len(geometry.free_sites) * HEADS))
-    site, head = i64(geometry.free_sites[choice // HEADS]), choice % HEADS
+    site = i64(geometry.free_sites[choice // HEADS])
+    head = choice % HEADS
     if len(tails.picks):
         pick = tails.picks[choice // HEADS]
         site = i64(pick["below"] if u32(rng.draw_bits(stream)) < pick["threshold"] else pick["above"])
     low, high = i64(graph.first_entry[site]), i64(graph.first_entry[site + 1]) - 1
-    place = int(rng.draw(stream) * (turns.ticks if traced else high - low))
+    place = int(rng.draw(stream) * (attempts.ticks if traced else high - low))
     leg = last_not_above(graph.when, low, high, place) if traced else low + place
     lower = state_above(graph.types[leg], tables) - int(head & ADDS == 0)
     if len(tables.rise) and not traced:
         place = (graph.when[leg] + graph.when[leg + 1]) // 2
-    return site, head, Course(leg, place, turns.tick_length), lower if lower < geometry.site_traits[site]["top"] else -1
+    if lower >= geometry.site_traits[site]["top"]:
+        lower = -1
+    return site, head, Course(leg, place, attempts.tick_length), lower
 
 
 @no_alloc
@@ -260,7 +278,7 @@ def run_loops(
     graph: Graph,
     geometry: Geometry,
     tables: Tables,
-    turns: Turns,
+    attempts: Attempts,
     tails: Tails,
     paths: Paths,
     stream: rng.Stream,
@@ -271,13 +289,17 @@ def run_loops(
     scattering tables balance the rest. Loops over the length limit are undone, as their reverses are.
     Loops that measure their paths start uniformly in time.
     """
-    first, last, sites = turns.first, min(turns.last, turns.loops), len(geometry.is_own)
+    first = attempts.first
+    last = min(attempts.last, attempts.loops)
+    sites = len(geometry.is_own)
     if first >= last or len(geometry.free_sites) == 0:
         return
-    limit, thrown, covered = longest(i64(graph.first_entry[sites]), turns.loops if tables.eta else 1), DICE, 0.0
-    pays, traced = len(tables.rise) > 0, are_traced(geometry, tables) or len(paths.by_distance) > 0
-    for turn in range(first, last):
-        site, head, course, lower = draw_tail(graph, geometry, tables, turns, tails, traced, stream)
+    limit = longest(i64(graph.first_entry[sites]), attempts.loops if tables.eta else 1)
+    thrown = DICE
+    covered = 0.0
+    traced = are_traced(geometry, tables) or len(paths.by_distance) > 0
+    for attempt in range(first, last):
+        site, head, course, lower = draw_tail(graph, geometry, tables, attempts, tails, traced, stream)
         leg, place, _ = course
         if len(tails.picks):
             tails.counts[tails.levels[site], 0] += 1
@@ -286,7 +308,8 @@ def run_loops(
             continue
         if traced:
             element = tables.raising[geometry.site_traits[site]["site_type"], lower]
-            tail = Tail(site, leg, place, 1 if (head & ADDS != 0) == (head & UP != 0) else -1, element, sites)
+            sense = 1 if (head & ADDS != 0) == (head & UP != 0) else -1
+            tail = Tail(site, leg, place, sense, element, sites)
             length, tally, thrown = _run_traced_loop(sums, graph, tables, paths, tail, course, head, thrown, stream)
             covered += length
         elif first_reach(graph, tables, leg + (head & UP), head, course, stream) != PASSED:
@@ -301,7 +324,8 @@ def run_loops(
             if end == UNFINISHED:
                 undo(graph.types, graph, tables, steps)
                 continue
-        credit(sums, turns, turn, tally, 0)
+        credit(sums, attempts, attempt, tally, 0)
     sums["loops"] += last - first
-    sums["loop_steps"] += pays * (last - first)  # some bounce on their first leg, and that is work too
-    sums["path"] += covered * turns.tick_length / turns.loops
+    if len(tables.rise):  # some bounce on their first leg, and that is work too
+        sums["loop_steps"] += last - first
+    sums["path"] += covered * attempts.tick_length / attempts.loops

@@ -21,7 +21,7 @@ Row = Records
 
 
 class Sight(NamedTuple):
-    """How a tile lies in space-time."""
+    """Where a tile lies in space-time, as far as measurements need it."""
 
     signs: NDArray[np.int8]  # by site: its sublattice, as if the tile began at the origin; 0 unless the tile owns it
     sign: int  # what makes those the true signs; 0 on a lattice that is not bipartite
@@ -34,15 +34,22 @@ class Sight(NamedTuple):
 def count_events(sums: Sums, lines: Worldlines, listed: int, geometry: Geometry) -> None:
     """Add the tile's counts and particles. `listed` counts the graph's vertices, less the cuts that are not events."""
     bottom, events, ticks, tick_length = lines
-    particles, kinks, worms, foreign = 0.0, 0, 0, 0
+    particles = 0.0
+    kinks = 0
+    worms = 0
+    foreign = 0
     for site in geometry.own_sites:
         particles += float(ticks) * bottom[site]
     for event in events:
-        slot, change = geometry.slots[u32(slot_of(event))], change_of(event)
-        on_bond, counts = slot["a"] != slot["b"], slot["owned"] & (change != 0)
+        slot = geometry.slots[u32(slot_of(event))]
+        change = change_of(event)
+        on_bond = slot["a"] != slot["b"]
+        counts = slot["owned"] & (change != 0)
         gain = int(geometry.is_own[slot["a"]]) - int(geometry.is_own[slot["b"]] & on_bond)
         particles += float((ticks - tick_of(event)) * change * gain)
-        kinks, worms, foreign = kinks + (counts & on_bond), worms + (counts > on_bond), foreign + (not slot["owned"])
+        kinks += counts & on_bond
+        worms += counts > on_bond
+        foreign += not slot["owned"]
     sums["particles"] += particles * tick_length
     sums["kinks"] += kinks
     sums["worms"] += worms
@@ -53,14 +60,17 @@ def count_events(sums: Sums, lines: Worldlines, listed: int, geometry: Geometry)
 @no_alloc
 def measure(sums: Sums, lines: Worldlines, listed: int, tracks: Records, geometry: Geometry, tables: Tables) -> None:
     """The same, and the energy of its bonds."""
-    (bottom, events, ticks, tick_length), energy = lines, geometry.offset * lines.ticks
+    bottom, events, ticks, tick_length = lines
+    energy = geometry.offset * lines.ticks
     for site in range(len(bottom)):
         tracks[site]["state"] = bottom[site]
         for other in geometry.neighbours[site, : geometry.near]:
             states = bottom[site] * tables.states + bottom[other["site"]]
             energy += 0.5 * ticks * other["strength"] * tables.energy[u32(other["base"] + states * MOVES)]
     for event in events:
-        slot, change, rest = geometry.slots[slot_of(event)], change_of(event), float(ticks - tick_of(event))
+        slot = geometry.slots[slot_of(event)]
+        change = change_of(event)
+        rest = float(ticks - tick_of(event))
         energy += rest * change_site(slot["a"], change, 0.0, None, 0, tracks, geometry, tables)[0]
         if slot["a"] != slot["b"]:
             energy += rest * change_site(slot["b"], -change, 0.0, None, 0, tracks, geometry, tables)[0]
@@ -71,11 +81,14 @@ def measure(sums: Sums, lines: Worldlines, listed: int, tracks: Records, geometr
 @no_alloc
 def _staggered(slices: Reals, lines: Worldlines, slots: Records, sight: Sight) -> float:
     """Add the staggered order to `slices`, which are evenly spaced in beta, and return its integral over time."""
-    (bottom, events, ticks, tick_length), (signs, sign, first, period, _) = lines, sight
+    bottom, events, ticks, tick_length = lines
+    signs, sign, first, period, _ = sight
     order = 0
     for site in range(len(bottom)):
         order += signs[site] * bottom[site]
-    integral, spacing, done = float(order) * ticks, period // len(slices), 0
+    integral = float(order) * ticks
+    spacing = period // len(slices)
+    done = 0
     for index in range(-(-first // spacing), -(-(first + ticks) // spacing) + 1):
         until = index * spacing - first
         while done < len(events) and tick_of(events[done]) <= until:
@@ -93,7 +106,8 @@ def _staggered(slices: Reals, lines: Worldlines, slots: Records, sight: Sight) -
 def _hops(hops: Reals, events: Events, slots: Records, steps: Integers) -> None:
     x = y = z = 0
     for event in events:
-        kind, change = u32(slot_of(event)) % u32(len(steps)), change_of(event) * slots[u32(slot_of(event))]["owned"]
+        kind = u32(slot_of(event)) % u32(len(steps))
+        change = change_of(event) * slots[u32(slot_of(event))]["owned"]
         x, y, z = x - change * steps[kind, 0], y - change * steps[kind, 1], z - change * steps[kind, 2]
     hops[0], hops[1], hops[2] = hops[0] + x, hops[1] + y, hops[2] + z
 
@@ -109,12 +123,13 @@ def measure_hops(row: Row, events: Events, slots: Records, steps: Integers) -> N
 
 
 @no_alloc
-def take_look(sums: Sums, measurement: int, lines: Worldlines, slots: Records, sight: Sight, closed: bool) -> None:
-    """Measure both of those on worldlines that are not the sweep's last. Hops count only if these are `closed`."""
+def measure_within_sweep(
+    sums: Sums, measurement: int, lines: Worldlines, slots: Records, sight: Sight, closed: bool
+) -> None:
+    """The staggered order of worldlines that are not the last of the sweep, and their hops if they are `closed`."""
     if sight.sign:
-        sums["staggered_by_measurement"][measurement] += _staggered(
-            sums["staggered_slices_by_measurement"][measurement], lines, slots, sight
-        )
+        slices = sums["staggered_slices_by_measurement"][measurement]
+        sums["staggered_by_measurement"][measurement] += _staggered(slices, lines, slots, sight)
     if closed:
         _hops(sums["hops_by_measurement"][measurement], lines.events, slots, sight.steps)
 
@@ -122,11 +137,13 @@ def take_look(sums: Sums, measurement: int, lines: Worldlines, slots: Records, s
 @no_alloc
 def measure_potential(row: Row, lines: Worldlines, geometry: Geometry, lowest: Reals) -> None:
     """The energy of the particles in the potential. `lowest` has n or Sz in state 0, by site type."""
-    energy, potential = 0.0, geometry.potential
+    energy = 0.0
+    potential = geometry.potential
     for site in geometry.own_sites:
         energy += potential[site] * (lowest[geometry.site_traits[site]["site_type"]] + lines.bottom[site]) * lines.ticks
     for event in lines.events:
-        slot, gain = geometry.slots[slot_of(event)], float(change_of(event) * (lines.ticks - tick_of(event)))
+        slot = geometry.slots[slot_of(event)]
+        gain = float(change_of(event) * (lines.ticks - tick_of(event)))
         energy += potential[slot["a"]] * gain
         energy -= potential[slot["b"]] * gain * (slot["a"] != slot["b"])
     row[0]["diagonal_energy"] += energy * lines.tick_length
@@ -143,14 +160,17 @@ def measure_cells(fields: Reals, lines: Worldlines, geometry: Geometry, moves: R
     for site in geometry.own_sites:
         fields[0, site // per_cell] += bottom[site] * ticks * tick_length
     for event in events:
-        number, change = u32(slot_of(event)), change_of(event)
-        slot, gain = geometry.slots[number], change * (ticks - tick_of(event)) * tick_length
+        number = u32(slot_of(event))
+        change = change_of(event)
+        slot = geometry.slots[number]
+        gain = change * (ticks - tick_of(event)) * tick_length
         fields[0, slot["a"] // per_cell] += gain * geometry.is_own[slot["a"]]
         if slot["a"] == slot["b"]:
             fields[1, slot["a"] // per_cell] += slot["owned"] & (change != 0)
         else:
             fields[0, slot["b"] // per_cell] -= gain * geometry.is_own[slot["b"]]
-            cell, kind = number // u32(len(moves)), number % u32(len(moves))
+            cell = number // u32(len(moves))
+            kind = number % u32(len(moves))
             for axis in range(moves.shape[1]):
                 fields[2 + axis, cell] -= change * slot["owned"] * moves[kind, axis]
 
@@ -158,11 +178,13 @@ def measure_cells(fields: Reals, lines: Worldlines, geometry: Geometry, moves: R
 @no_alloc
 def measure_by_site(out: Reals, lines: Worldlines, geometry: Geometry) -> None:
     """By site of the cell: its particles integrated over time, and its worms."""
-    (bottom, events, ticks, tick_length), count = lines, u32(len(out))
+    bottom, events, ticks, tick_length = lines
+    count = u32(len(out))
     for site in geometry.own_sites:
         out[site % count, 0] += bottom[site] * ticks * tick_length
     for event in events:
-        slot, change = geometry.slots[u32(slot_of(event))], change_of(event)
+        slot = geometry.slots[u32(slot_of(event))]
+        change = change_of(event)
         gain = change * (ticks - tick_of(event)) * tick_length
         out[slot["a"] % count, 0] += gain * geometry.is_own[slot["a"]]
         if slot["a"] == slot["b"]:
@@ -175,7 +197,8 @@ def measure_by_site(out: Reals, lines: Worldlines, geometry: Geometry) -> None:
 def measure_hops_by_site(out: Reals, events: Events, slots: Records, steps: Integers) -> None:
     """By the site of the cell at end a, and axis."""
     for event in events:
-        slot, kind = slots[u32(slot_of(event))], u32(slot_of(event)) % u32(len(steps))
+        slot = slots[u32(slot_of(event))]
+        kind = u32(slot_of(event)) % u32(len(steps))
         for axis in range(steps.shape[1]):
             out[slot["a"] % u32(len(out)), axis] -= change_of(event) * slot["owned"] * steps[kind, axis]
 
@@ -191,7 +214,9 @@ def measure_highest(row: Row, lines: Worldlines, geometry: Geometry, sites: Reco
         sites[site]["state"] = state = i64(bottom[site]) - top
         full, nearly = full + ticks * (state == 0), nearly + ticks * (state == -1)
     for event in events:
-        slot, change, rest = geometry.slots[slot_of(event)], change_of(event), float(ticks - tick_of(event))
+        slot = geometry.slots[slot_of(event)]
+        change = change_of(event)
+        rest = float(ticks - tick_of(event))
         for end in range(1 + (slot["a"] != slot["b"])):
             place = u32(slot["b"] if end else slot["a"])
             if geometry.is_own[place]:

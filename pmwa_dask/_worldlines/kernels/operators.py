@@ -28,7 +28,7 @@ class Intervals(NamedTuple):
     rate: float  # eta times the tick length
     operators: Reals  # [site type, operator, state after, state before]
     sources: Sources
-    signs: Integers  # [operator, site]: what undoes the rotation; 0 at a vacancy
+    signs: Integers  # [operator, site]: the Marshall sign; 0 at a vacancy
     site_types: Integers  # by site of the cell
     states: Integers  # by site type
 
@@ -36,10 +36,8 @@ class Intervals(NamedTuple):
 @inner
 def _site(intervals: Intervals, site: int) -> tuple[Reals, Source, int]:
     """Its operators, its source and its number of states."""
-    site_type, (raising, radius, powers, levels, modes) = (
-        intervals.site_types[site % len(intervals.site_types)],
-        intervals.sources,
-    )
+    site_type = intervals.site_types[site % len(intervals.site_types)]
+    raising, radius, powers, levels, modes = intervals.sources
     source = Source(raising[site_type], radius[site_type], powers[site_type], levels[site_type], modes[site_type])
     return intervals.operators[site_type], source, intervals.states[site_type]
 
@@ -53,6 +51,11 @@ def _height(intervals: Intervals, row: int, site: int) -> int:
 def _foot(intervals: Intervals, row: int, site: int) -> int:
     """The tick of the interval's lower end, which tells it from the site's other intervals."""
     return int((intervals.ticks[row] - _height(intervals, row, site)) % intervals.period)
+
+
+@inner
+def _share_interval(intervals: Intervals, row: int, other_row: int, site: int) -> bool:
+    return _foot(intervals, row, site) == _foot(intervals, other_row, site)
 
 
 @inner
@@ -71,24 +74,27 @@ def _on_interval(intervals: Intervals, site: int, rows: Integers, operators: Int
     """The factor of one interval, for operators in the order in which they act. `vectors` is scratch."""
     first, last = intervals.ends[rows[0], site, BELOW], intervals.ends[rows[-1], site, ABOVE]
     matrices, source, d = _site(intervals, site)
-    dressed, bare, spare = vectors[0, :d], vectors[1, :d], vectors[2, :d]
-    for state in range(len(bare)):
-        dressed[state] = bare[state] = state == first & STATE
+    numerator = vectors[0, :d]
+    denominator = vectors[1, :d]
+    spare = vectors[2, :d]
+    for state in range(len(denominator)):
+        numerator[state] = denominator[state] = state == first & STATE
     reached = 0
     for index in range(len(rows) + 1):
         height = _height(intervals, rows[index], site) if index < len(rows) else reached + (last >> STATE_BITS)
-        _evolve(dressed, spare, source, intervals.rate * (height - reached))
-        _evolve(bare, spare, source, intervals.rate * (height - reached))
+        _evolve(numerator, spare, source, intervals.rate * (height - reached))
+        _evolve(denominator, spare, source, intervals.rate * (height - reached))
         reached = height
         if index < len(rows):
-            matrix, sign = matrices[operators[index]], intervals.signs[operators[index], site]
-            for after in range(len(bare)):
+            matrix = matrices[operators[index]]
+            sign = intervals.signs[operators[index], site]
+            for after in range(len(denominator)):
                 spare[after] = 0.0
-                for before in range(len(bare)):
-                    spare[after] += sign * matrix[after, before] * dressed[before]
-            for state in range(len(bare)):
-                dressed[state] = spare[state]
-    return float(dressed[last & STATE] / bare[last & STATE])
+                for before in range(len(denominator)):
+                    spare[after] += sign * matrix[after, before] * numerator[before]
+            for state in range(len(denominator)):
+                numerator[state] = spare[state]
+    return float(numerator[last & STATE] / denominator[last & STATE])
 
 
 @no_alloc
@@ -97,17 +103,19 @@ def _fill_singles(found: Reals, intervals: Intervals, early: Reals, late: Reals)
     for row in range(ends.shape[0]):
         for site in range(ends.shape[1]):
             operators, source, d = _site(intervals, site)
-            below, above, bare = ends[row, site, BELOW], ends[row, site, ABOVE], 0.0
+            below = ends[row, site, BELOW]
+            above = ends[row, site, ABOVE]
+            denominator = 0.0
             for state in range(d):
                 early[state] = transfer(source, intervals.rate * (below >> STATE_BITS), below & STATE, state)
                 late[state] = transfer(source, intervals.rate * (above >> STATE_BITS), state, above & STATE)
-                bare += early[state] * late[state]
+                denominator += early[state] * late[state]
             for index in range(len(operators)):
-                dressed = 0.0
+                numerator = 0.0
                 for after in range(d):
                     for before in range(max(after - 1, 0), min(after + 2, d)):
-                        dressed += late[after] * operators[index, after, before] * early[before]
-                found[index, row, site] = intervals.signs[index, site] * dressed / bare
+                        numerator += late[after] * operators[index, after, before] * early[before]
+                found[index, row, site] = intervals.signs[index, site] * numerator / denominator
 
 
 @kernel
@@ -125,22 +133,24 @@ def mean_product(intervals: Intervals, alone: Reals, operators: Integers, rows: 
 
     `alone` comes from `singles`. Of two factors at one time, the one on the right acts first.
     """
-    count, total = len(operators), 0.0
+    count = len(operators)
+    total = 0.0
     members, group_rows, group_operators = np.empty((3, count), np.int64)
     vectors = np.empty((3, intervals.operators.shape[-1]))
     for times in rows:
         for places in sites:
-            product, taken = 1.0, 0
+            product = 1.0
+            taken = 0
             for first in range(count):
                 if taken >> first & 1:
                     continue
-                site, size = places[first], 1
+                site = places[first]
+                size = 1
                 members[0] = first
                 for other in range(first + 1, count):
-                    if places[other] == site and _foot(intervals, times[other], site) == _foot(
-                        intervals, times[first], site
-                    ):
-                        at, height = size, _height(intervals, times[other], site)
+                    if places[other] == site and _share_interval(intervals, times[other], times[first], site):
+                        at = size
+                        height = _height(intervals, times[other], site)
                         while at and _height(intervals, times[members[at - 1]], site) >= height:
                             members[at], at = members[at - 1], at - 1
                         members[at], size, taken = other, size + 1, taken | 1 << other

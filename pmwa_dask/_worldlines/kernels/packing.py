@@ -32,17 +32,21 @@ def _second_run(count: int, width: int) -> int:
 
 @kernel
 def packed(events: Events) -> Integers:
-    count, places = len(events), 0
+    count = len(events)
+    places = 0
     for event in events:
         places |= event & (2**TICK_SHIFT - 1)
     last = tick_of(events[-1]) if count else 0
-    low, place = max(_bit_length(last // max(count, 1)) - 1, 0), _bit_length(places | 1)
+    low = max(_bit_length(last // max(count, 1)) - 1, 0)
+    place = _bit_length(places | 1)
     second = _second_run(count, low + place)
     words = np.zeros(second + ((last >> low) + count) // 64 + 1, np.int64)
     words[0] = count | low << COUNT_BITS | place << (COUNT_BITS + 8)
     for index in range(count):
-        tick, at = tick_of(events[index]), 64 + index * (low + place)
-        bits, high = (tick & ((1 << low) - 1)) << place | events[index] & ((1 << place) - 1), (tick >> low) + index
+        tick = tick_of(events[index])
+        at = 64 + index * (low + place)
+        bits = (tick & ((1 << low) - 1)) << place | events[index] & ((1 << place) - 1)
+        high = (tick >> low) + index
         words[u64(at >> 6)] |= bits << (at & 63)
         words[u64((at >> 6) + 1)] |= bits >> 1 >> (63 - (at & 63))
         words[u64(second + (high >> 6))] |= 1 << (high & 63)
@@ -51,8 +55,12 @@ def packed(events: Events) -> Integers:
 
 @kernel
 def unpacked(words: Integers) -> Events:
-    count, low, place = words[0] & (2**COUNT_BITS - 1), (words[0] >> COUNT_BITS) & 255, words[0] >> (COUNT_BITS + 8)
-    events, second, index = np.empty(count + 1, np.int64), _second_run(count, low + place), 0
+    count = words[0] & (2**COUNT_BITS - 1)
+    low = (words[0] >> COUNT_BITS) & 255
+    place = words[0] >> (COUNT_BITS + 8)
+    events = np.empty(count + 1, np.int64)
+    second = _second_run(count, low + place)
+    index = 0
     for number in range(len(words) - second):
         word = words[u64(second + number)]
         for bit in range(64):
@@ -69,7 +77,8 @@ def unpacked(words: Integers) -> Events:
 @kernel
 def without_halo(events: Events, geometry: Geometry) -> Events:
     """What happens in the halo alone is not the tile's to keep."""
-    kept, count = np.empty(len(events) + 1, np.int64), 0
+    kept = np.empty(len(events) + 1, np.int64)
+    count = 0
     for event in events:
         slot = geometry.slots[u64(slot_of(event))]
         kept[u64(count)] = event

@@ -48,7 +48,8 @@ def _less_room(gaps: Gaps, count: int, steep: float, long: float, short: float) 
     weights, cutoffs, lengths = gaps
     for gap in range(count):
         cutoff = cutoffs[gap] + steep
-        x, scale = cutoff * lengths[gap], weights[gap] / (56 * cutoff * cutoff)
+        x = cutoff * lengths[gap]
+        scale = weights[gap] / (56 * cutoff * cutoff)
         weights[gap], lengths[gap] = scale * _room(x), scale * _room(SHORTER * x) * SHORTER**-2
     for gap in range(count):
         long, short = long - weights[gap], short - lengths[gap]
@@ -67,19 +68,25 @@ def change_site(
     tables: Tables,
 ) -> tuple[float, int]:
     """Returns the gain in the energy of the site's bonds, and the new count of `gaps`, with those that end here."""
-    d, own = tables.states, tracks[u64(site)]
-    old, lasted = own["state"], now - own["time"]
+    d = tables.states
+    own = tracks[u64(site)]
+    old = own["state"]
+    lasted = now - own["time"]
     own["state"], own["time"] = changed(old, change, d), now
-    gain, step = 0.0, (own["state"] - old) * d * MOVES
+    gain = 0.0
+    step = (own["state"] - old) * d * MOVES
     for number in range(geometry.near):
         bond = geometry.neighbours[u64(site), number]
         other = tracks[bond["site"]]
         index = i64(bond["base"]) + (old * d + other["state"]) * MOVES
-        pair, delay, strength = tables.pairs[u64(index)], now - other["time"], bond["strength"]
+        pair = tables.pairs[u64(index)]
+        delay = now - other["time"]
+        strength = bond["strength"]
         gain += strength * (tables.pairs[u64(index + step)]["energy"] - pair["energy"])
         if gaps is not None:
             other["drift"] += strength * pair["coupling"] * change * delay
-            weight, gap = strength * strength * pair["weight"], u64(count)
+            weight = strength * strength * pair["weight"]
+            gap = u64(count)
             gaps.weight[gap], gaps.cutoff[gap], gaps.length[gap] = weight, pair["cutoff"], min(delay, lasted)
             count += weight > 0
     return gain, count
@@ -90,8 +97,11 @@ def measure_pairs(
     lines: Worldlines, tracks: Records, gaps: Gaps, geometry: Geometry, tables: Tables
 ) -> tuple[float, float, float, int]:
     """The two controls, the diagonal energy integrated over time, and the number of kinks."""
-    (bottom, events, ticks, tick_length), potential = lines, geometry.potential
-    d, span, steepest = tables.states, ticks * tick_length, 0.0
+    bottom, events, ticks, tick_length = lines
+    potential = geometry.potential
+    d = tables.states
+    span = ticks * tick_length
+    steepest = 0.0
     energy = span * geometry.offset
     for site in range(len(bottom)):
         track = tracks[site]
@@ -102,17 +112,25 @@ def measure_pairs(
             energy += 0.5 * span * bond["strength"] * pair["energy"]
             if pair["cutoff"]:
                 steepest = max(steepest, abs(potential[site] - potential[bond["site"]]))
-    steep, long, short, kinks, count = steepest / LONGEST_ACTION, 0.0, 0.0, 0, 0
+    steep = steepest / LONGEST_ACTION
+    long = 0.0
+    short = 0.0
+    kinks = 0
+    count = 0
     for event in events:
-        slot, change, now = geometry.slots[slot_of(event)], change_of(event), tick_of(event) * tick_length
+        slot = geometry.slots[slot_of(event)]
+        change = change_of(event)
+        now = tick_of(event) * tick_length
         a, b = tracks[slot["a"]], tracks[slot["b"]]
         back = (a["event"] == b["event"]) & ((a["event"] ^ event) & (2**TICK_SHIFT - 1) == RAISE | LOWER)
-        length, drift = now - a["time"], a["drift"] - b["drift"]
+        length = now - a["time"]
+        drift = a["drift"] - b["drift"]
         gain, count = change_site(slot["a"], change, now, gaps, count, tracks, geometry, tables)
         gain += potential[slot["a"]] * change
         if slot["a"] != slot["b"]:
             more, count = change_site(slot["b"], -change, now, gaps, count, tracks, geometry, tables)
-            gain, kinks = gain + more - potential[slot["b"]] * change, kinks + 1
+            gain = gain + more - potential[slot["b"]] * change
+            kinks += 1
         a["event"], b["event"], a["drift"], b["drift"] = event, event, 0.0, 0.0
         energy += (span - now) * gain
         if back:
@@ -122,9 +140,11 @@ def measure_pairs(
                 inverse = math.exp(change * drift - gain * length)
                 long, short = long + inverse * (1 - x) ** 6, short + inverse * max(1 - SHORTER * x, 0.0) ** 6
         if count >= BATCH:
-            (long, short), count = _less_room(gaps, count, steep, long, short), 0
+            long, short = _less_room(gaps, count, steep, long, short)
+            count = 0
     for site in range(len(bottom)):
         count = change_site(site, 0, span, gaps, count, tracks, geometry, tables)[1]
         if count >= BATCH or site == len(bottom) - 1:
-            (long, short), count = _less_room(gaps, count, steep, long, short), 0
+            long, short = _less_room(gaps, count, steep, long, short)
+            count = 0
     return long, short, energy, kinks

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from pmwa_dask._worldlines.kernels.jit import inner, u64
 
-_FOR_READING, _INTO_EVERY_CACHE, _AS_DATA = 0, 3, 1
+_FOR_READING = 0
+_INTO_EVERY_CACHE = 3
+_AS_DATA = 1
 
 
 def _typed_and_lowered(typing_context: Any, address: Any) -> Any:

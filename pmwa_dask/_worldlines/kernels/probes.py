@@ -22,7 +22,9 @@ ABOVE: Final = 1
 @kernel
 def states_at(lines: Worldlines, slots: Records, ticks: Integers) -> States:
     """By tick, in ascending order, and site."""
-    found, state, done = np.empty((len(ticks), len(lines.bottom)), np.uint8), lines.bottom.copy(), 0
+    found = np.empty((len(ticks), len(lines.bottom)), np.uint8)
+    state = lines.bottom.copy()
+    done = 0
     for row, tick in enumerate(ticks):
         done = replay(state, lines.events, slots, done, tick)
         for site in range(len(state)):

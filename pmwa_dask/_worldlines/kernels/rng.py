@@ -60,12 +60,12 @@ def below(state: State, bound: int) -> tuple[int, State]:
 
 
 _LAYERS = 256
-_TAIL = 7.69711747013105  # where the lowest of 256 layers of equal area under exp(-x) meets the curve
+_LAST_EDGE = 7.69711747013105  # where the lowest of 256 layers of equal area under exp(-x) meets the curve
 
 
 def _layer_widths() -> Reals:
-    area = (1 + _TAIL) * math.exp(-_TAIL)
-    widths = [1 + _TAIL, _TAIL]
+    area = (1 + _LAST_EDGE) * math.exp(-_LAST_EDGE)
+    widths = [1 + _LAST_EDGE, _LAST_EDGE]
     while len(widths) < _LAYERS:
         widths.append(-math.log(math.exp(-widths[-1]) + area / widths[-1]))
     return np.array([*widths, 0.0])
@@ -80,7 +80,7 @@ def _exponential_at_edge(state: State, layer: int, x: float) -> tuple[float, Sta
     offset = 0.0
     while x >= _WIDTH[layer + 1]:
         if layer == 0:
-            offset += _TAIL  # the tail is the whole distribution again
+            offset += _LAST_EDGE  # what lies beyond is the whole distribution again
         else:
             u, state = uniform(state)
             if _HEIGHT[layer] + u * (_HEIGHT[layer + 1] - _HEIGHT[layer]) < math.exp(-x):

@@ -1,4 +1,4 @@
-"""Moving the walls: cut a tile into strips for the tiles that will hold them, and join the strips there.
+"""Moving the walls: split a tile into strips for the tiles that will hold them, and join the strips there.
 
 A strip is one array: the number of its occupied sites, the number of its events, a word
 `site << 8 | state` for each occupied site, then the events. Sites, slots and ticks are the receiver's.
@@ -37,7 +37,7 @@ def _map_cells(target: NDArray[np.int32], box: Integers, per_cell: int) -> None:
 
 
 @kernel
-def cut_strips(
+def split_into_strips(
     bottom: States, events: Events, slots: Records, per_cell: int, boxes: Integers, windows: Integers
 ) -> list[Events]:
     """One strip for each window and, within it, each box. Windows come in order of time. `per_cell` counts slots."""

@@ -22,9 +22,9 @@ class Tables(NamedTuple):
     mirror: Types  # the same vertex seen from its other end
     start: Integers  # [type, head]: how that head leaves a cut; -1 if it cannot
     exits: Records  # [type, head, column], flattened: an alias table of the outcomes
-    ways: Bytes  # [type, head, top random bits], flattened: a short cut through `exits`
+    ways: Bytes  # [type, head, top random bits], flattened: a quick lookup ahead of `exits`
     outcomes: Records  # [type, head, way], flattened: the new types at both ends, and the gain in `tally`
     energy: Reals  # of a bond whose states are those of a diagonal vertex
     tally: Integers  # what the controls count
     pairs: Records  # by the type of a diagonal vertex
-    rise: Reals  # [type, head], flattened: what a head adds to the energy of its leg; empty if there is no split
+    rise: Reals  # [type, head], flattened: what a head adds to the on-the-fly energy; empty if there is none

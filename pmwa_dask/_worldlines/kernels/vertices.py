@@ -35,7 +35,7 @@ PINNED: Final = A_FROZEN | B_FROZEN
 CLASSES_PER_KIND: Final = 4
 
 # A type's role is its class on a site of the first site type, or else one of these.
-LONE: Final = 5  # the diagonal vertex of a channel that has both ends on one site
+SITE_OPERATOR: Final = 5  # the diagonal vertex of a bond operator that has both ends on one site
 BOND: Final = 6
 COUNTED: Final = 7  # a diagonal vertex of a bond whose energy is measured by the number of those
 

@@ -16,8 +16,10 @@ def measure_walls(sums: Reals, lines: Worldlines, geometry: Geometry, weights: R
     for site in geometry.own_sites:
         particles += weights[geometry.site_slot[site]] * lines.bottom[site] * lines.ticks
     for event in lines.events:
-        slot, weight = geometry.slots[u32(slot_of(event))], weights[u32(slot_of(event))]
-        on_bond, rest = slot["a"] != slot["b"], change_of(event) * (lines.ticks - tick_of(event))
+        slot = geometry.slots[u32(slot_of(event))]
+        weight = weights[u32(slot_of(event))]
+        on_bond = slot["a"] != slot["b"]
+        rest = change_of(event) * (lines.ticks - tick_of(event))
         kinks, worms = kinks + weight * on_bond, worms + weight * (not on_bond)
         particles += rest * (weights[geometry.site_slot[slot["a"]]] - on_bond * weights[geometry.site_slot[slot["b"]]])
     sums[0] += kinks

@@ -25,18 +25,26 @@ def _along(k: Reals, box: Box, axis: int) -> Complexes:
     """[cell, wave]"""
     found = np.empty((box.shape[axis], len(k)), np.complex128)
     for wave in range(len(k)):
-        step, phase = cmath.exp(-1j * k[wave, axis]), 0j
+        step = cmath.exp(-1j * k[wave, axis])
+        phase = 0j
         for cell in range(len(found)):
             x = (box.low[axis] + cell) % box.lattice[axis]
-            found[cell, wave] = phase = phase * step if cell and x % 64 else cmath.exp(-1j * k[wave, axis] * x)
+            if cell and x % 64:
+                phase *= step
+            else:  # afresh, so that rounding does not pile up
+                phase = cmath.exp(-1j * k[wave, axis] * x)
+            found[cell, wave] = phase
     return found
 
 
 @kernel
 def site_phases(k: Reals, in_cell: Complexes, box: Box, is_own: Truths) -> Complexes:
     """[site, wave]: 0 unless the tile owns the site."""
-    along_x, along_y, along_z = _along(k, box, 0), _along(k, box, 1), _along(k, box, 2)
-    phases, site = np.empty((len(is_own), len(k)), np.complex128), 0
+    along_x = _along(k, box, 0)
+    along_y = _along(k, box, 1)
+    along_z = _along(k, box, 2)
+    phases = np.empty((len(is_own), len(k)), np.complex128)
+    site = 0
     per_cell = len(is_own) // (len(along_x) * len(along_y) * len(along_z))
     for x in range(len(along_x)):
         for y in range(len(along_y)):
@@ -65,22 +73,27 @@ def add_amplitudes(
 
     The tile begins at the tick `first` of `period`, and adds to the slices that it spans.
     """
-    (bottom, events, ticks, _), slices = lines, out.shape[1]
-    slots, is_own = geometry.slots, geometry.is_own
+    bottom, events, ticks, _ = lines
+    slices = out.shape[1]
+    slots = geometry.slots
+    is_own = geometry.is_own
     for low in range(0, len(out), AT_ONCE):
         phases = site_phases(k[low : low + AT_ONCE], in_cell[low : low + AT_ONCE], box, is_own)
-        sums, done = np.zeros(phases.shape[1], np.complex128), 0
+        sums = np.zeros(phases.shape[1], np.complex128)
+        done = 0
         for site in range(len(bottom)):
-            value = (
-                lowest[geometry.site_traits[site]["site_type"]] * (geometry.site_traits[site]["top"] > 0) + bottom[site]
-            )
+            traits = geometry.site_traits[site]
+            value = bottom[site] + (lowest[traits["site_type"]] if traits["top"] > 0 else 0.0)
             for wave in range(len(sums)):
                 sums[wave] += phases[site, wave] * value
         for index in range(-(-first * slices // period), -(-(first + ticks) * slices // period)):
             until = index * period // slices - first
             while done < len(events) and tick_of(events[done]) <= until:
-                slot, change = slots[u32(slot_of(events[done]))], float(change_of(events[done]))
-                a, b, back = slot["a"], slot["b"], change * (slot["a"] != slot["b"])
+                slot = slots[u32(slot_of(events[done]))]
+                change = float(change_of(events[done]))
+                a = slot["a"]
+                b = slot["b"]
+                back = change * (slot["a"] != slot["b"])
                 for wave in range(len(sums)):
                     sums[wave] += complex(
                         phases[a, wave].real * change - phases[b, wave].real * back,

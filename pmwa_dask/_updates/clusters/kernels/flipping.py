@@ -9,7 +9,7 @@ from typing import Final
 import numpy as np
 
 from pmwa_dask._ndarrays import Indices, Records
-from pmwa_dask._updates.clusters.kernels.graphs import CUTS, TURNS
+from pmwa_dask._updates.clusters.kernels.graphs import CUT_GRAPH, HORIZONTAL_GRAPH
 from pmwa_dask._updates.clusters.kernels.linking import Forest
 from pmwa_dask._worldlines.kernels import events as ev
 from pmwa_dask._worldlines.kernels import rng
@@ -48,7 +48,8 @@ def _sign(node: int) -> int:
 @no_alloc
 def flip_bottom(forest: Forest, clusters: Records, lines: Worldlines, geometry: Geometry, sight: Sight) -> None:
     """And give the clusters the shares that they would have if nothing happened above the bottom."""
-    spins, ticks = len(forest.nodes) // len(lines.bottom), lines.ticks
+    spins = len(forest.nodes) // len(lines.bottom)
+    ticks = lines.ticks
     for site in geometry.own_sites:
         state = 0
         for node in forest.first_nodes[site * spins : (site + 1) * spins]:
@@ -70,21 +71,30 @@ def flip_vertices(
     """
     count = cuts = events = worms = 0
     for vertex in vertices:
-        event, below, above = vertex["event"], vertex["below"], vertex["above"]
+        event = vertex["event"]
+        below = vertex["below"]
+        above = vertex["above"]
         first, second = numbers[u64(below >> 1)], numbers[u64(above >> 1)]
-        lower, upper, place = clusters[first], clusters[second], places[u64(ev.slot_of(event))]
+        lower = clusters[first]
+        upper = clusters[second]
+        place = places[u64(ev.slot_of(event))]
         change = i64((above & 1) ^ upper["flips"]) - i64((below & 1) ^ lower["flips"])
         out[u64(count)] = event & ~MOVE_MASK | ev.move_of_change(change)
         count += change != 0
-        mean, is_cut = 1 - (first == second) * _sign(above) * _sign(below), event & MOVE_MASK == CUTS
-        events, worms, cuts = events + mean, worms + mean * is_cut, cuts + is_cut
-        rest, leaving, coming = ticks - ev.tick_of(event), _sign(below), _sign(above)
+        mean = 1 - (first == second) * _sign(above) * _sign(below)
+        is_cut = event & MOVE_MASK == CUT_GRAPH
+        events += mean
+        worms += mean * is_cut
+        cuts += is_cut
+        rest = ticks - ev.tick_of(event)
+        leaving = _sign(below)
+        coming = _sign(above)
         lower["staggered"] -= rest * (leaving * place["staggered"])
         upper["staggered"] += rest * (coming * place["staggered"])
         if closed:
-            turned = rest * (2 * (event & MOVE_MASK == TURNS))
-            lower["length"] -= turned
-            upper["length"] += turned
+            reversal = rest * (2 * (event & MOVE_MASK == HORIZONTAL_GRAPH))
+            lower["length"] -= reversal
+            upper["length"] += reversal
             lower["hops"] -= leaving * place["hops"]
             upper["hops"] += coming * place["hops"]
             if place["last_hops"]:
@@ -134,7 +144,8 @@ def credit_shares(
     sums: Sums, measurement: int, clusters: Records, lines: Worldlines, sight: Sight, middle: float
 ) -> float:
     """Returns the sum of the squared lengths."""
-    half, fixed = lines.tick_length / 2, clusters[0]
+    half = lines.tick_length / 2
+    fixed = clusters[0]
     sums["particles_by_measurement"][measurement] += fixed["particles"] * half
     sums["staggered_by_measurement"][measurement] += sight.sign * (2 * middle * lines.ticks + fixed["staggered"]) * half
     for axis, moved in enumerate(_hops_of(fixed)):

@@ -1,6 +1,6 @@
-"""Step 4 of `clusters`: give each vertex a link, and find the clusters that the links make.
+"""Step 4 of `clusters`: give each vertex a graph, and link its legs into clusters.
 
-Going up in time, each spin 1/2 is on a *fragment* of a cluster. Its *node* is `fragment << 1 | spin`. Links begin
+Going up in time, each spin 1/2 is on a *fragment* of a cluster. Its *node* is `fragment << 1 | spin`. Graphs begin
 fragments and join them, and the clusters are kept as trees whose roots are their earliest fragments. Fragment 0 is the
 cluster that cannot flip: the frozen sites, the walls in time, and all that is linked to them. Each site has room for as
 many spins as the widest. Those that it lacks, which at a vacancy are all, stay down in that cluster.
@@ -11,7 +11,7 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from pmwa_dask._ndarrays import Indices, Records
-from pmwa_dask._updates.clusters.kernels.graphs import BINDS, HOLDS, SWAPS, TURNS
+from pmwa_dask._updates.clusters.kernels.graphs import CROSS_GRAPH, FROZEN_GRAPH, HORIZONTAL_GRAPH, PINNED_GRAPH
 from pmwa_dask._worldlines.kernels import events as ev
 from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.events import Events, Geometry, States
@@ -37,7 +37,7 @@ PLACE: Final = np.dtype(
 )
 """A slot, with all that clusters need of it."""
 VERTEX: Final = np.dtype([("event", np.int64), ("below", np.uint32), ("above", np.uint32)])
-"""The nodes at end a. The lowest bits of `event` are the link, in place of the move."""
+"""The nodes at end a. The lowest bits of `event` are the graph, in place of the move."""
 
 
 class Forest(NamedTuple):
@@ -85,7 +85,7 @@ def plant(forest: Forest, bottom: States, geometry: Geometry, spins: int) -> int
 def _chosen_spins(
     nodes: Indices, rules: Records, place: np.void, rule: int, spins: int, random: rng.State
 ) -> tuple[int, int, rng.State]:
-    """A spin at each end, in proportion to the rate of links that those two would have."""
+    """A spin at each end, in proportion to the rate of graphs that those two would have."""
     site_a, site_b = i64(place["a"]), i64(place["b"])
     while True:
         a, random = rng.below(random, i64(place["spins_a"]))
@@ -98,7 +98,7 @@ def _chosen_spins(
 
 @no_alloc
 def _shift(nodes: Indices, site: int, change: int, spins: int) -> None:
-    """Follow an event between frozen sites. A view's outermost sites miss some, so there may be no spin to turn."""
+    """Follow an event between frozen sites. A view's outermost sites miss some, so there may be no spin to flip."""
     for spin in range(site * spins, (site + 1) * spins):
         if nodes[spin] == (change < 0):
             nodes[spin] = change > 0
@@ -116,16 +116,23 @@ def link_vertices(
     stream: rng.Stream,
 ) -> tuple[int, int]:
     """Link these vertices, which follow all that are linked. `counts` are those of fragments and of kept vertices."""
-    parents, nodes, (fragments, kept), random = forest.parents, forest.nodes, counts, rng.load(stream)
+    parents = forest.parents
+    nodes = forest.nodes
+    fragments, kept = counts
+    random = rng.load(stream)
     for event in vertices:
-        place, change = places[u64(ev.slot_of(event))], ev.change_of(event)
-        a, b, rule = i64(place["a"]), i64(place["b"]), place["rule"] + (event & MOVE_MASK)
+        place = places[u64(ev.slot_of(event))]
+        change = ev.change_of(event)
+        a = i64(place["a"])
+        b = i64(place["b"])
+        rule = place["rule"] + (event & MOVE_MASK)
         vertex = forest.vertices[u64(kept)]
         if place["pinned"]:
             _shift(nodes, a, change, spins)
             if a != b:
                 _shift(nodes, b, -change, spins)
-            vertex["event"], vertex["below"], vertex["above"] = event & ~MOVE_MASK | SWAPS, change < 0, change > 0
+            vertex["event"] = event & ~MOVE_MASK | CROSS_GRAPH
+            vertex["below"], vertex["above"] = change < 0, change > 0
             kept += 1
             continue
         if spins > 1:
@@ -133,24 +140,24 @@ def link_vertices(
         below_a, below_b = nodes[u64(a)], nodes[u64(b)]
         word, random = rng.bits(random)
         found = rules[u64(rule + (2 * (below_a & 1) + (below_b & 1)) * MOVES)]
-        link = found["first"] if u32(word) < found["chance"] else found["second"]
+        graph = found["first"] if u32(word) < found["chance"] else found["second"]
         spin = (below_a & 1) ^ (change != 0)
-        if link == BINDS:
+        if graph == FROZEN_GRAPH:
             _join(parents, below_a, below_b)
             continue
-        if link == SWAPS:
+        if graph == CROSS_GRAPH:
             nodes[u64(a)], nodes[u64(b)] = below_b, below_a
-        elif link == HOLDS:
+        elif graph == PINNED_GRAPH:
             _join(parents, below_a, 0)
             _join(parents, below_b, 0)
-            nodes[u64(a)], nodes[u64(b)], link = spin, spin ^ 1, SWAPS
+            nodes[u64(a)], nodes[u64(b)], graph = spin, spin ^ 1, CROSS_GRAPH
         else:
-            if link == TURNS:
+            if graph == HORIZONTAL_GRAPH:
                 _join(parents, below_a, below_b)
             parents[u64(fragments)] = fragments
             nodes[u64(b)], nodes[u64(a)] = fragments << 1 | spin ^ 1, fragments << 1 | spin
             fragments += 1
-        vertex["event"], vertex["below"], vertex["above"] = event & ~MOVE_MASK | link, below_a, nodes[u64(a)]
+        vertex["event"], vertex["below"], vertex["above"] = event & ~MOVE_MASK | graph, below_a, nodes[u64(a)]
         kept += 1
     rng.save(stream, random)
     return fragments, kept
@@ -159,13 +166,15 @@ def link_vertices(
 @no_alloc
 def close(forest: Forest, site_traits: Records, spins: int, periodic: bool, stream: rng.Stream) -> None:
     """Join each spin's top to a wall, or to a bottom of its site with the same spin, each as likely."""
-    nodes, first_nodes = forest.nodes, forest.first_nodes
+    nodes = forest.nodes
+    first_nodes = forest.first_nodes
     for spin in range(len(nodes)):
         if not periodic:
             _join(forest.parents, first_nodes[spin], 0)
             _join(forest.parents, nodes[spin], 0)
         elif first_nodes[spin] > 1:
-            other, left = spin, i64(site_traits[spin // spins]["top"]) - spin % spins
+            other = spin
+            left = i64(site_traits[spin // spins]["top"]) - spin % spins
             while left > 1:
                 other = spin + int(rng.draw(stream) * left)
                 if (nodes[other] ^ first_nodes[spin]) & 1 == 0:

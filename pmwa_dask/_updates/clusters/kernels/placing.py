@@ -15,7 +15,9 @@ from pmwa_dask._worldlines.kernels.vertices import STAY
 @no_alloc
 def _draw(candidates: Events, picks: Records, ticks: int, rate: float, stream: rng.Stream) -> int:
     """A Poisson process over the slots. What one number leaves over from the row of `picks` decides within that row."""
-    random, time, mean_gap = rng.load(stream), 0.0, 1.0 / rate
+    random = rng.load(stream)
+    time = 0.0
+    mean_gap = 1.0 / rate
     for count in range(len(candidates)):
         gap, random = rng.exponential(random)
         time += gap * mean_gap
@@ -44,7 +46,7 @@ def _collides(candidate: int, listed: Events, count: int, places: Records) -> bo
 
 
 @no_alloc
-def place_links(
+def place_graphs(
     vertices: Events, state: States, lines: Worldlines, places: Records, picks: Records, rate: float, stream: rng.Stream
 ) -> tuple[int, int]:
     """List the events, with new diagonal vertices between them. Returns how many there are, and how many candidates.
@@ -52,19 +54,24 @@ def place_links(
     `state` is a copy of the bottom.
     """
     events = lines.events
-    waiting, count, latest = len(events), 0, -1
+    waiting = len(events)
+    count = 0
+    latest = -1
     candidates = _draw(vertices[waiting:], picks, lines.ticks, rate, stream)
     for index in range(len(events) + 1):
         event = events[index] if index < len(events) else NEVER
         while ev.tick_of(vertices[u64(waiting)]) < ev.tick_of(event):
-            candidate, waiting = vertices[u64(waiting)], waiting + 1
+            candidate = vertices[u64(waiting)]
+            waiting += 1
             if ev.tick_of(candidate) == latest and _collides(candidate, vertices, count, places):
                 continue
-            place, latest = places[u64(ev.slot_of(candidate))], ev.tick_of(candidate)
+            place = places[u64(ev.slot_of(candidate))]
+            latest = ev.tick_of(candidate)
             vertices[u64(count)] = candidate
             count += (i64(place["stays"]) >> (2 * i64(state[place["a"]]) + state[place["b"]])) & 1
         if index < len(events):
-            place, latest = places[u64(ev.slot_of(event))], ev.tick_of(event)
+            place = places[u64(ev.slot_of(event))]
+            latest = ev.tick_of(event)
             state[place["a"]], state[place["b"]] = state[place["a"]] ^ 1, state[place["b"]] ^ 1
             vertices[u64(count)], count = event, count + 1
     return count, candidates

@@ -71,11 +71,13 @@ def find_joints(
     bottom, events, ticks, _ = lines
     count, _ = place_vertices(graph, lines, geometry, tables, 0.0, stream, True)
     link(graph, count, bottom, geometry, tables)
-    when, types = entry_ticks(graph, count, len(bottom), ticks), graph.types
+    when = entry_ticks(graph, count, len(bottom), ticks)
+    types = graph.types
     crossing = np.full(len(when), -1, np.int64)
     total = 0
     for vertex in range(count):
-        entry, place = graph.entry[vertex], crossings.of_slot[ev.slot_of(events[vertex])]
+        entry = graph.entry[vertex]
+        place = crossings.of_slot[ev.slot_of(events[vertex])]
         crossing[entry] = crossing[graph.partner[entry]] = place
         total += place >= 0
     for site in geometry.own_sites:
@@ -94,7 +96,8 @@ def find_joints(
         for entry in range(previous + 1, i64(graph.first_entry[site + 1])):
             if is_cut(types[entry], tables):
                 continue
-            from_below, from_above = crossing[previous] >= 0, crossing[entry] >= 0
+            from_below = crossing[previous] >= 0
+            from_above = crossing[entry] >= 0
             if from_below or from_above:
                 low, high = when[previous] + 1, when[entry]
                 marker = low if not from_below else high if not from_above else (low + high) // 2
@@ -122,7 +125,9 @@ def weigh_legs(joints: Integers, source: Source, ticks: int, rate: float, stream
     """What the other side needs to know of each joint. The missing leg at a wall in time weighs 1."""
     weights = np.ones((len(joints), len(source.levels), 3))
     for index, joint in enumerate(joints):
-        weights[index, 0, RANDOM], tick, legs = rng.draw(stream), joint[TICK], weights[index]
+        tick = joint[TICK]
+        legs = weights[index]
+        legs[0, RANDOM] = rng.draw(stream)
         for root in range(len(source.levels)):
             if tick >= 0:
                 legs[root, F_BELOW] = interval_weight(source, joint[LOW], tick, rate, joint[STATE_LOW], root)
@@ -182,11 +187,16 @@ def update_joints(
     source: Source,
 ) -> Events:
     """Steps 1 and 2: draw the states at the roots of every joint's legs, then the worms on those legs."""
-    (bottom, events, ticks, tick_length), (joints, own, theirs) = lines, legs
-    new, rate = ev.empty_list(), tables.eta * tick_length
+    bottom, events, ticks, tick_length = lines
+    joints, own, theirs = legs
+    new = ev.empty_list()
+    rate = tables.eta * tick_length
     for index, joint in enumerate(joints):
-        place, tick = joint[CROSSING], joint[TICK]
-        slot, site, primary = crossings.slot[place], crossings.site[place], crossings.primary[place]
+        place = joint[CROSSING]
+        tick = joint[TICK]
+        slot = crossings.slot[place]
+        site = crossings.site[place]
+        primary = crossings.primary[place]
         first, second = (own[index], theirs[index]) if primary else (theirs[index], own[index])
         if slot < 0:
             below = above = _temporal_root(first, second)
@@ -201,7 +211,8 @@ def update_joints(
         site_slot = i64(geometry.site_slot[site])
         sides = (joint[LOW], tick, joint[STATE_LOW], below), (tick + 1, joint[HIGH], above, joint[STATE_HIGH])
         for side, (low, high, state, end) in enumerate(sides):
-            if tick < ticks if side else tick >= 0:
+            has_leg = tick < ticks if side else tick >= 0
+            if has_leg:
                 u = rng.draw(stream)
                 if not has_no_worm(source, (high - low) * rate, state, end, u):
                     add_worms(new, source, rate, Interval(site_slot, low, high, state, end), u, stream)
@@ -228,10 +239,13 @@ def draw_candidates(crossings: Crossings, ticks: int, tick_length: float, stream
 @kernel
 def own_states(candidates: Integers, order: Integers, lines: Worldlines, slots: Records, sites: Integers) -> Integers:
     """Step 3, second part: the state of each candidate's own site, or TAKEN. `order` sorts them by time."""
-    state, last = lines.bottom.copy(), np.full(len(lines.bottom), -1, np.int64)
-    states, done = np.empty(len(candidates), np.int64), 0
+    state = lines.bottom.copy()
+    last = np.full(len(lines.bottom), -1, np.int64)
+    states = np.empty(len(candidates), np.int64)
+    done = 0
     for index in order:
-        tick, site = candidates[index, TICK], sites[candidates[index, CROSSING]]
+        tick = candidates[index, TICK]
+        site = sites[candidates[index, CROSSING]]
         before = ev.replay(state, lines.events, slots, done, tick - 1)
         done = ev.replay(state, lines.events, slots, before, tick)
         for event in lines.events[before:done]:
@@ -254,7 +268,8 @@ def place_crossing_vertices(
     """Step 3, last part: with both states known, each side keeps the same candidates."""
     new = []
     for index, candidate in enumerate(candidates):
-        slot, primary = crossings.slot[candidate[CROSSING]], crossings.primary[candidate[CROSSING]]
+        slot = crossings.slot[candidate[CROSSING]]
+        primary = crossings.primary[candidate[CROSSING]]
         a, b = (own[index], theirs[index]) if primary else (theirs[index], own[index])
         if a != TAKEN and b != TAKEN:
             vertex_type = geometry.slots[slot]["base"] + (a * tables.states + b) * MOVES

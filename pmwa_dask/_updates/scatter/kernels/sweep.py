@@ -73,7 +73,8 @@ def _attach(worms: Worms, worm: int, segment: int, side: int) -> None:
 
 @inner
 def _detach(worms: Worms, worm: int, side: int) -> None:
-    segment, inward = worms.segment[worm], worms.beside[worm, 1 - side]
+    segment = worms.segment[worm]
+    inward = worms.beside[worm, 1 - side]
     worms.outermost[segment, side] = inward
     if inward == NONE:
         worms.outermost[segment, 1 - side] = NONE
@@ -111,22 +112,28 @@ def create_worms(
     graph: Graph, when: Integers, geometry: Geometry, tables: Tables, source: Source, rate: float, stream: rng.Stream
 ) -> Worms:
     """Step 4: draw the worms of every interval afresh."""
-    found, segments = ev.empty_list(), ev.empty_list()
+    found = ev.empty_list()
+    segments = ev.empty_list()
     for site in geometry.own_sites:
-        bottom, top = i64(graph.first_entry[site]), i64(graph.first_entry[site + 1]) - 1
+        bottom = i64(graph.first_entry[site])
+        top = i64(graph.first_entry[site + 1]) - 1
         if not tables.on_wall[geometry.end_type]:
             state = _seam_state(graph, bottom, top, tables, source, rate, rng.draw(stream))
             set_end(graph, site, bottom, state, geometry, tables)
             set_end(graph, site, top, state, geometry, tables)
         for segment in range(bottom, top):
-            state, end = state_above(graph.types[segment], tables), i64(tables.below[graph.types[segment + 1]])
-            low, high, u = when[segment] + 1, when[segment + 1], rng.draw(stream)
+            state = state_above(graph.types[segment], tables)
+            end = i64(tables.below[graph.types[segment + 1]])
+            low = when[segment] + 1
+            high = when[segment + 1]
+            u = rng.draw(stream)
             if not has_no_worm(source, (high - low) * rate, state, end, u):
                 add_worms(found, source, rate, Interval(0, low, high, state, end), u, stream)
                 while len(segments) < len(found):
                     segments.append(segment)
     total = len(found)
-    (tick, home, change, direction), beside = np.empty((4, total), np.int64), np.empty((total, 2), np.int32)
+    tick, home, change, direction = np.empty((4, total), np.int64)
+    beside = np.empty((total, 2), np.int32)
     worms = Worms(tick, home, change, direction, beside, np.full((len(when), 2), NONE, np.int32), when)
     # Worms move in the order of their numbers, which must not depend on where they are.
     numbers = np.empty(total, np.int64)
@@ -165,7 +172,8 @@ def scatter_worms(graph: Graph, worms: Worms, tables: Tables, raising: Reals, cy
         for worm in range(len(worms.tick)):
             up = worms.direction[worm]
             here = worms.segment[worm] + up
-            vertex_type, other = graph.types[here], i64(graph.partner[here])
+            vertex_type = graph.types[here]
+            other = i64(graph.partner[here])
             worms.direction[worm] = 1 - up
             if worms.beside[worm, up] != NONE or tables.on_wall[vertex_type]:
                 continue
@@ -173,7 +181,8 @@ def scatter_worms(graph: Graph, worms: Worms, tables: Tables, raising: Reals, cy
             adds = (worms.change[worm] < 0) == (up == 1)
             word, random = rng.bits(random)
             outcome = draw_outcome(tables, vertex_type, up * UP + adds * ADDS, word)
-            entry, head = other if outcome & CROSSES else here, outcome >> HEAD_SHIFT
+            entry = other if outcome & CROSSES else here
+            head = outcome >> HEAD_SHIFT
             length = _leg_length(worms, entry, head & UP)
             u, random = rng.uniform(random)
             if tables.states > 2:
@@ -196,8 +205,9 @@ def scatter_worms(graph: Graph, worms: Worms, tables: Tables, raising: Reals, cy
 
 @no_alloc
 def _measure_across_walls(sums: Sums, events: Events, geometry: Geometry, tables: Tables, span: float) -> None:
-    """The far site of such a bond is out of sight, but its diagonal vertices come at (ceiling - energy)."""
-    slots, energy = geometry.slots, 0.0
+    """The far site of such a bond is in another tile, but its diagonal vertices come at (ceiling - energy)."""
+    slots = geometry.slots
+    energy = 0.0
     for slot in range(len(slots)):
         base = slots[slot]["base"]
         if slots[slot]["owned"] and tables.on_wall[base]:
@@ -229,7 +239,8 @@ def sweep_scatter(
     include the ones that bound a leg at a wall, for steps 1 and 2 of the next sweep. `wormless` draws worms
     only to measure, and to give step 3 the states between the vertices.
     """
-    (bottom, _, ticks, tick_length), sums = lines, row[0]
+    bottom, _, ticks, tick_length = lines
+    sums = row[0]
     move_globally(moves, lines, stream, graph.sites, geometry, tables)
     rate = geometry.rate * tick_length
     count, _ = place_vertices(graph, lines, geometry, tables, rate, stream, False)

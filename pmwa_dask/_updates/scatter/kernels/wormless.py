@@ -16,7 +16,9 @@ from pmwa_dask._worldlines.kernels.vertices import MOVES
 @inner
 def _weigh(legs: Reals, graph: Graph, entry: int, tables: Tables, source: Source, rate: float) -> None:
     """f of the legs below and above an entry, for each state at their roots."""
-    low, tick, high = graph.when[entry - 1] + 1, graph.when[entry], graph.when[entry + 1]
+    low = graph.when[entry - 1] + 1
+    tick = graph.when[entry]
+    high = graph.when[entry + 1]
     before, after = state_above(graph.types[entry - 1], tables), i64(tables.below[graph.types[entry + 1]])
     for root in range(tables.states):
         legs[root, F_BELOW] = interval_weight(source, low, tick, rate, before, root)
@@ -44,10 +46,12 @@ def bathe_vertices(graph: Graph, count: int, tables: Tables, source: Source, rat
     a, b = np.empty((tables.states, 3)), np.empty((tables.states, 3))
     for vertex in range(count):
         entry = i64(graph.entry[vertex])
-        other, vertex_type = i64(graph.partner[entry]), i64(graph.types[entry])
+        other = i64(graph.partner[entry])
+        vertex_type = i64(graph.types[entry])
         if tables.on_wall[vertex_type]:
             continue
-        base, a[0, RANDOM] = vertex_type - vertex_type % (tables.states**2 * MOVES), rng.draw(stream)
+        base = vertex_type - vertex_type % (tables.states**2 * MOVES)
+        a[0, RANDOM] = rng.draw(stream)
         _weigh(a, graph, entry, tables, source, rate)
         if other == entry:
             vertex_type = _site_root(base, a, tables)

@@ -6,7 +6,7 @@ from pmwa_dask._ndarrays import Reals
 from pmwa_dask._updates.strings.kernels.counts import KINK_ENDS, LEGS, LOOPS, SITES, STEPS
 from pmwa_dask._updates.strings.kernels.excursions import run_excursions
 from pmwa_dask._worldlines.kernels import rng
-from pmwa_dask._worldlines.kernels.controls import Turns, WithinSweep, credit, credit_energy, measures_energy
+from pmwa_dask._worldlines.kernels.controls import Attempts, WithinSweep, credit, credit_energy, measures_energy
 from pmwa_dask._worldlines.kernels.events import Events, Geometry, Worldlines, change_of
 from pmwa_dask._worldlines.kernels.global_moves import GlobalMoves, move_globally
 from pmwa_dask._worldlines.kernels.graph import (
@@ -32,7 +32,7 @@ from pmwa_dask._worldlines.kernels.heads import (
 )
 from pmwa_dask._worldlines.kernels.jit import i64, inner, kernel, no_alloc, u32, u64
 from pmwa_dask._worldlines.kernels.loops import Paths, Tails, are_traced, run_loops
-from pmwa_dask._worldlines.kernels.measure import Row, Sight, Sums, measure, take_look
+from pmwa_dask._worldlines.kernels.measure import Row, Sight, Sums, measure, measure_within_sweep
 from pmwa_dask._worldlines.kernels.pairs import empty_gaps, measure_pairs
 from pmwa_dask._worldlines.kernels.tables import Tables
 from pmwa_dask._worldlines.kernels.vertices import ADDS, CHANCE_SHIFT, HEADS, MOVE_MASK, STAY, TYPE_MASK, UP
@@ -59,7 +59,8 @@ def _start(graph: Graph, tables: Tables, entry: int, head: int, stream: rng.Stre
     """Let a head leave a cut, if it can. That is the first step in the log."""
     before = graph.types[u64(entry)]
     started = tables.start[before, u64(head)]
-    if started < 0 or (started >> CHANCE_SHIFT < 2**32 and u32(rng.draw_bits(stream)) >= started >> CHANCE_SHIFT):
+    chance = started >> CHANCE_SHIFT
+    if started < 0 or (chance < 2**32 and u32(rng.draw_bits(stream)) >= chance):
         return False
     graph.types[u64(entry)], graph.log[0] = started & TYPE_MASK, logged(entry, before, head)
     return True
@@ -67,7 +68,7 @@ def _start(graph: Graph, tables: Tables, entry: int, head: int, stream: rng.Stre
 
 @no_alloc
 def run_strings(
-    sums: Sums, graph: Graph, tables: Tables, entries: int, cuts: int, turns: Turns, stream: rng.Stream
+    sums: Sums, graph: Graph, tables: Tables, entries: int, cuts: int, attempts: Attempts, stream: rng.Stream
 ) -> float:
     """Step 5. Returns what these strings add to the mean number of worms over all strings, less the final number.
 
@@ -76,36 +77,43 @@ def run_strings(
     that has started is never rejected. One that grows past the length limit is undone, as its reverse is. The
     number of strings and that limit depend only on the numbers of cuts and entries, which strings leave alone.
     """
-    if turns.last <= turns.loops:
+    if attempts.last <= attempts.loops:
         return 0.0
-    limit, thrown, unseen, work = longest(entries, cuts), DICE, 0, 0
-    for turn in range(max(turns.first, turns.loops), turns.last):
+    limit = longest(entries, cuts)
+    thrown = DICE
+    unseen = 0
+    work = 0
+    for attempt in range(max(attempts.first, attempts.loops), attempts.last):
         choice = int(rng.draw(stream) * (cuts * HEADS))
-        entry, head = i64(graph.cuts[u64(choice // HEADS)]), choice % HEADS
+        entry = i64(graph.cuts[u64(choice // HEADS)])
+        head = choice % HEADS
         before = graph.types[u64(entry)]
         if not _start(graph, tables, entry, head, stream):
             continue
-        worms, particles = _at_cut(graph, entry, before, turns.ticks)
-        here, course = entry + 2 * (head & UP) - 1, Course(NO_HOME, graph.when[u64(entry)], turns.tick_length)
+        worms, particles = _at_cut(graph, entry, before, attempts.ticks)
+        here = entry + 2 * (head & UP) - 1
+        course = Course(NO_HOME, graph.when[u64(entry)], attempts.tick_length)
         if first_reach(graph, tables, here, head, course, stream) != PASSED:
             here, head = entry, head ^ (UP | ADDS)
         string = walk(graph, tables, here, head, course, 1, limit, thrown, stream)
-        thrown, work = string.thrown, work + string.steps - 1
+        thrown = string.thrown
+        work = work + string.steps - 1
         if string.end == UNFINISHED:
             undo(graph.types, graph, tables, limit)
             continue
         before, graph.types[u64(string.here)] = graph.types[u64(string.here)], string.end
-        more_worms, more_particles = _at_cut(graph, string.here, before, turns.ticks)
-        credit(sums, turns, turn, string.tally, particles + more_particles)
-        unseen += (worms + more_worms) * (turn - turns.loops)
+        more_worms, more_particles = _at_cut(graph, string.here, before, attempts.ticks)
+        credit(sums, attempts, attempt, string.tally, particles + more_particles)
+        unseen += (worms + more_worms) * (attempt - attempts.loops)
     sums["string_steps"] += work
-    return -unseen / turns.strings
+    return -unseen / attempts.strings
 
 
 @no_alloc
 def _count_by_level(counts: Reals, graph: Graph, geometry: Geometry, tails: Tails) -> None:
     for site in geometry.free_sites:
-        types, ends = graph.types[graph.first_entry[site] : graph.first_entry[site + 1]], 0
+        types = graph.types[graph.first_entry[site] : graph.first_entry[site + 1]]
+        ends = 0
         for vertex_type in types:
             ends += vertex_type & MOVE_MASK != STAY
         counts[tails.levels[site], SITES] += 1
@@ -130,7 +138,8 @@ def sweep_strings(
     sight: Sight,
 ) -> Events:
     """Update the bottom, add the measurements to `row`, and return the new events."""
-    (bottom, _, ticks, tick_length), (strings_per_cut, loops, tails, measurements, timed, canonical) = lines, heads
+    bottom, _, ticks, tick_length = lines
+    strings_per_cut, loops, tails, measurements, timed, canonical = heads
     sums = row[0]
     move_globally(moves, lines, stream, graph.sites, geometry, tables)
     rate = geometry.rate * tick_length
@@ -141,19 +150,22 @@ def sweep_strings(
     if len(tables.rise):
         entry_potentials(graph, geometry.potential)
     strings = int(2 * strings_per_cut * cuts)  # with two states, half of a cut's heads fit its legs
-    total, excess, gaps, counted = loops + strings, 0.0, empty_gaps(geometry), 0
+    total = loops + strings
+    excess = 0.0
+    gaps = empty_gaps(geometry)
+    counted = 0
     for measurement in range(measurements.total):
         first, last = total * measurement // measurements.total, total * (measurement + 1) // measurements.total
-        turns = Turns(loops, strings, ticks, tick_length, first, last)
+        attempts = Attempts(loops, strings, ticks, tick_length, first, last)
         if canonical:
-            run_excursions(sums, graph, geometry, tables, turns, tails, stream)
+            run_excursions(sums, graph, geometry, tables, attempts, tails, stream)
         else:
-            run_loops(sums, graph, geometry, tables, turns, tails, paths, stream)
-        excess += run_strings(sums, graph, tables, int(graph.first_entry[len(bottom)]), cuts, turns, stream)
+            run_loops(sums, graph, geometry, tables, attempts, tails, paths, stream)
+        excess += run_strings(sums, graph, tables, int(graph.first_entry[len(bottom)]), cuts, attempts, stream)
         events = graph.log[: read_back(graph.log, graph, count, bottom, geometry, tables, False)]
         lines = Worldlines(bottom, events, ticks, tick_length)
         if measurement < measurements.total - 1:
-            take_look(sums, measurement, lines, geometry.slots, sight, tables.eta == 0)
+            measure_within_sweep(sums, measurement, lines, geometry.slots, sight, tables.eta == 0)
         if measures_energy(measurements, measurement):
             long, short, energy, kinks = measure_pairs(lines, graph.tracks, gaps, geometry, tables)
             counted = counted_vertices(graph, count, geometry, tables)

@@ -1,11 +1,11 @@
-"""Steps 4 and 5 of `clusters` where every link is a turn: spins 1/2 at the Heisenberg point, with no source.
+"""Steps 4 and 5 of `clusters` where every graph is horizontal: spins 1/2 at the Heisenberg point, with no source.
 
 This gives what `linking` and `flipping` would, in half the time. Every cluster is one strand, so each open end can
 keep its root and its *mate*, the other end, and no root is sought.
 """
 
 from pmwa_dask._ndarrays import Indices, Records
-from pmwa_dask._updates.clusters.kernels.graphs import TURNS
+from pmwa_dask._updates.clusters.kernels.graphs import HORIZONTAL_GRAPH
 from pmwa_dask._updates.clusters.kernels.linking import Forest
 from pmwa_dask._worldlines.kernels import events as ev
 from pmwa_dask._worldlines.kernels.events import Events
@@ -14,40 +14,52 @@ from pmwa_dask._worldlines.kernels.vertices import LOWER, MOVE_MASK, RAISE, STAY
 
 
 @no_alloc
-def link_turns(
+def link_loops(
     forest: Forest, nodes: Indices, mates: Indices, vertices: Events, places: Records, counts: tuple[int, int]
 ) -> tuple[int, int]:
     """As `link_vertices`. `nodes` are the forest's and a spare one, the mate of each strand that reaches the bottom."""
-    parents, (fragments, kept) = forest.parents, counts
+    parents = forest.parents
+    fragments, kept = counts
     for event in vertices:
-        place, vertex = places[u64(ev.slot_of(event))], forest.vertices[u64(kept)]
+        place = places[u64(ev.slot_of(event))]
+        vertex = forest.vertices[u64(kept)]
         a, b = place["a"], place["b"]
-        below_a, below_b, mate_a, mate_b = i64(nodes[a]), i64(nodes[b]), mates[a], mates[b]
+        below_a = i64(nodes[a])
+        below_b = i64(nodes[b])
+        mate_a = mates[a]
+        mate_b = mates[b]
         root = min(below_a, below_b) >> 1
         parents[u64(max(below_a, below_b) >> 1)], parents[u64(fragments)] = root, fragments
         nodes[mate_a], nodes[mate_b] = root << 1 | below_b & 1, root << 1 | below_a & 1  # mates are opposite
         mates[mate_a], mates[mate_b] = mate_b, mate_a
         above = fragments << 1 | (below_a & 1) ^ (event & MOVE_MASK != STAY)
         nodes[a], nodes[b], mates[a], mates[b] = above, above ^ 1, b, a
-        vertex["event"], vertex["below"], vertex["above"] = event & ~MOVE_MASK | TURNS, below_a, above
-        fragments, kept = fragments + 1, kept + 1
+        vertex["event"], vertex["below"], vertex["above"] = event & ~MOVE_MASK | HORIZONTAL_GRAPH, below_a, above
+        fragments += 1
+        kept += 1
     return fragments, kept
 
 
 @no_alloc
-def flip_turns(
+def flip_loops(
     out: Events, vertices: Records, numbers: Indices, clusters: Records, places: Records, ticks: int
 ) -> tuple[int, int, int, int]:
     """As `flip_vertices`. Along a loop the staggered order keeps its sign, so its share is the loop's length."""
     count = events = 0
     for vertex in vertices:
-        event, below, above = vertex["event"], i64(vertex["below"]), i64(vertex["above"])
+        event = vertex["event"]
+        below = i64(vertex["below"])
+        above = i64(vertex["above"])
         first, second = numbers[u64(below >> 1)], numbers[u64(above >> 1)]
-        lower, upper, place = clusters[first], clusters[second], places[u64(ev.slot_of(event))]
+        lower = clusters[first]
+        upper = clusters[second]
+        place = places[u64(ev.slot_of(event))]
         was, comes = (below ^ lower["flips"]) & 1, (above ^ upper["flips"]) & 1
         out[u64(count)] = event & ~MOVE_MASK | (LOWER if was else RAISE)
         count += was ^ comes
-        leaving, coming, rest = 2 * (below & 1) - 1, 2 * (above & 1) - 1, 2 * (ticks - ev.tick_of(event))
+        leaving = 2 * (below & 1) - 1
+        coming = 2 * (above & 1) - 1
+        rest = 2 * (ticks - ev.tick_of(event))
         events += 1 - (first == second) * leaving * coming
         lower["length"] -= rest
         lower["hops"] -= leaving * place["hops"]

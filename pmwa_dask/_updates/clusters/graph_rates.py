@@ -1,0 +1,187 @@
+"""The rates of the graphs, which join the legs of spins 1/2 into clusters that flip without changing the weight.
+
+A site with d states is d - 1 spins 1/2. Each of its bonds acts alike on every pair of those, and its source on each.
+"""
+
+import functools
+import itertools
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from pmwa_dask._model.barriers import WEAK_HOPPING, frustrate
+from pmwa_dask._model.ensemble import Ensemble
+from pmwa_dask._model.hamiltonian import Hamiltonian
+from pmwa_dask._model.site_types import SiteType
+from pmwa_dask._model.symmetry import swaps_particles
+from pmwa_dask._ndarrays import Integers, Reals, Records
+from pmwa_dask._updates.clusters.kernels.graphs import (
+    CROSS_GRAPH,
+    CUT_GRAPH,
+    FROZEN_GRAPH,
+    HORIZONTAL_GRAPH,
+    PINNED_GRAPH,
+)
+from pmwa_dask._worldlines.bond_operators import bond_operators_of
+from pmwa_dask._worldlines.kernels import vertices as vx
+from pmwa_dask._worldlines.kernels.vertices import bond_class, vertex_type
+
+LEAST_SHARE = (1 - WEAK_HOPPING) / 2
+"""Of the hopping, for the rarer of the horizontal and the cross graph, on a frustrated lattice."""
+RULE: Final = np.dtype([("keep", np.int64), ("chance", np.int64), ("first", np.int32), ("second", np.int32)])
+"""For spins 1/2 at a vertex, with chances in 2^32: that they are the ones joined, and that the graph is the `first`."""
+ALWAYS: Final = 2**32
+
+
+class Rates(NamedTuple):
+    """Of graphs on one pair of spins 1/2. The first two add up to the weight of a kink."""
+
+    horizontal: float
+    cross: float
+    frozen_opposite: float
+    frozen_equal: float
+
+    @property
+    def opposite(self) -> float:
+        """Of all graphs on opposite spins."""
+        return self.horizontal + self.frozen_opposite
+
+    @property
+    def equal(self) -> float:
+        return self.cross + self.frozen_equal
+
+
+class GraphTables(NamedTuple):
+    rules: Records  # by the type that the vertex would have on sites with two states
+    largest: Reals  # by class: the most graphs per unit time that a slot can have
+    accept: Integers  # by the type of a diagonal vertex: 2^32 times its rate of graphs, over `largest`
+
+
+def _is_spin(site: SiteType) -> bool:
+    steps = np.arange(1, site.states)
+    return np.allclose(site.raising**2, steps * steps[::-1])
+
+
+def _has_linear_energy(site: SiteType) -> bool:
+    return bool(np.abs(np.diff(site.onsite, 2)).max(initial=0.0) <= 1e-14 * np.abs(site.onsite).max())
+
+
+def obstacle_to_flips(ensemble: Ensemble) -> str:
+    """Why flipping a cluster would change the weight. Empty if it would not."""
+    hamiltonian = ensemble.hamiltonian
+    types = ensemble.hamiltonian.site_types.types
+    if not all(map(_is_spin, types)):
+        return "bosons with more than two states on a site are not spins"
+    if ensemble.is_canonical:
+        return "flips do not keep run.particles or run.total_sz"
+    if hamiltonian.has_potential:
+        return "a trap, disorder, a potential or a staggered field acts on whole clusters"
+    if hamiltonian.has_long_range or hamiltonian.has_tables:
+        return "it has no graphs for long-range couplings, or for a table of bond energies"
+    if not all(map(_has_linear_energy, types)):
+        return "the single-ion anisotropy D is not 0, or the energy of a site is otherwise not linear in its state"
+    if not swaps_particles(ensemble):
+        return (
+            "flipping every spin, or swapping particles and holes, must leave the energy as it is. That takes h = 0, "
+            "or mu = z V / 2 with z neighbours on every site"
+        )
+    return ""
+
+
+@functools.lru_cache(maxsize=8)
+def is_frustrated(hamiltonian: Hamiltonian) -> bool:
+    """Whether some bonds allow only one kind of graph, and no straight worldlines are known that suit them all.
+
+    Flips then may not lead from every configuration to every other. On a triangle, horizontal graphs alone keep the
+    number of kinks even or odd.
+    """
+    return frustrate([bond_operator.bond for bond_operator in bond_operators_of(hamiltonian).each], hamiltonian)
+
+
+def rates_of(hopping: float, coupling: float, least: float = 0.0) -> Rates:
+    """Opposite spins must have more graphs than equal ones by the difference in their energies.
+
+    Frozen graphs are a last resort. Horizontal and cross ones each get at least the share `least` of the hopping.
+    """
+    difference = coupling / 2
+    horizontal = min(max((hopping + difference) / 2, least * hopping), (1 - least) * hopping)
+    rest = 0.0 if abs(difference) <= (1 - 2 * least) * hopping else difference - (2 * horizontal - hopping)
+    return Rates(horizontal, hopping - horizontal, max(rest, 0.0), max(-rest, 0.0))
+
+
+def _free_rates(hamiltonian: Hamiltonian) -> dict[int, Rates]:
+    """By the number of each kind of bond, away from walls."""
+    least = LEAST_SHARE if is_frustrated(hamiltonian) else 0.0
+    kinds = bond_operators_of(hamiltonian).kinds
+    return {number: rates_of(kind.hopping, kind.coupling, least) for number, kind in kinds.items()}
+
+
+@functools.lru_cache(maxsize=8)
+def has_frozen_graphs(hamiltonian: Hamiltonian) -> bool:
+    """Whether clusters are more than single loops."""
+    return any(rates.frozen_opposite or rates.frozen_equal for rates in _free_rates(hamiltonian).values())
+
+
+@functools.lru_cache(maxsize=8)
+def has_only_horizontal_graphs(hamiltonian: Hamiltonian) -> bool:
+    return not (has_frozen_graphs(hamiltonian) or any(rates.cross for rates in _free_rates(hamiltonian).values()))
+
+
+def _chance(part: float, whole: float) -> int:
+    return round(ALWAYS * part / whole) if whole else 0
+
+
+def _set_cut_rules(rules: Records, klass: int) -> None:
+    for spin, move in (0, vx.STAY), (0, vx.RAISE), (1, vx.STAY), (1, vx.LOWER):
+        rules[vertex_type(2, klass, 0, spin, spin, move)] = ALWAYS, ALWAYS, CUT_GRAPH, CUT_GRAPH
+
+
+def _set_bond_rules(rules: Records, klass: int, rates: Rates) -> None:
+    most = max(rates.opposite, rates.equal)
+    on_equal = _chance(rates.equal, most), _chance(rates.cross, rates.equal), CROSS_GRAPH, FROZEN_GRAPH
+    on_opposite = (
+        _chance(rates.opposite, most),
+        _chance(rates.horizontal, rates.opposite),
+        HORIZONTAL_GRAPH,
+        FROZEN_GRAPH,
+    )
+    if hopping := rates.horizontal + rates.cross:
+        on_kink = ALWAYS, _chance(rates.horizontal, hopping), HORIZONTAL_GRAPH, CROSS_GRAPH
+    else:
+        on_kink = ALWAYS, 0, PINNED_GRAPH, PINNED_GRAPH
+    for a, b in itertools.product(range(2), repeat=2):
+        rules[vertex_type(2, klass, 0, a, b, vx.STAY)] = on_equal if a == b else on_opposite
+    rules[vertex_type(2, klass, 0, 0, 1, vx.RAISE)] = on_kink
+    rules[vertex_type(2, klass, 0, 1, 0, vx.LOWER)] = on_kink
+
+
+def _rate_by_states(rates: Rates, spins_a: int, spins_b: int) -> Reals:
+    """Of all graphs between two sites with that many spins 1/2, by how many of each are up."""
+    ups_a, ups_b = np.arange(spins_a + 1), np.arange(spins_b + 1)
+    opposite_pairs = np.outer(ups_a, spins_b - ups_b) + np.outer(spins_a - ups_a, ups_b)
+    return np.asarray(rates.opposite * opposite_pairs + rates.equal * (spins_a * spins_b - opposite_pairs))
+
+
+def build_graph_tables(hamiltonian: Hamiltonian) -> GraphTables:
+    bond_operators = bond_operators_of(hamiltonian)
+    classes = bond_operators.classes
+    d = hamiltonian.states
+    spins = [site.states - 1 for site in hamiltonian.site_types.types]
+    rules = np.zeros(vertex_type(2, classes, 0, 0, 0, 0), RULE)
+    rules["first"] = rules["second"] = PINNED_GRAPH
+    by_states = np.zeros((classes, 2, d, d, vx.MOVES))
+    for site_type, count in enumerate(spins):
+        klass = bond_operators.first_class(site_type) + vx.CUT
+        by_states[klass, 0, :, :, vx.STAY] = hamiltonian.eta * count
+        _set_cut_rules(rules, klass)
+    for number, free in _free_rates(hamiltonian).items():
+        kind = bond_operators.kinds[number]
+        spins_a, spins_b = (spins[site_type] for site_type in kind.site_types)
+        at_wall = rates_of(0.0, kind.coupling)  # nothing hops there, and graphs only hold the free site
+        for frozen, rates in (vx.FREE, free), (vx.A_FROZEN, at_wall), (vx.B_FROZEN, at_wall):
+            klass = bond_class(number, frozen)
+            by_states[klass, 0, : spins_a + 1, : spins_b + 1, vx.STAY] = _rate_by_states(rates, spins_a, spins_b)
+            _set_bond_rules(rules, klass, rates)
+    largest = by_states.max(axis=(1, 2, 3, 4))
+    accept = np.rint(ALWAYS * by_states.reshape(classes, -1) / np.where(largest > 0, largest, 1.0)[:, None])
+    return GraphTables(rules, largest, accept.astype(np.int64).ravel())
