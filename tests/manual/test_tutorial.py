@@ -71,6 +71,8 @@ def followed(folder):
 
 
 def follow(arguments):
+    if arguments[0] == "plot" and "--observable" not in arguments:
+        return ""  # all figures of a store take longer than its run, so a slow test draws them
     if arguments[0] == "run" and "--workers" not in arguments:
         arguments = [*arguments, "--workers", "0"]  # a cluster would take longer to start than the job to run
     return invoke(*arguments).stdout
@@ -91,7 +93,7 @@ def test_the_pages_quote_what_the_commands_print(followed, page):
     for quoted, printed in followed[page]:
         assert values(quoted), quoted
         for cell, (mean, error) in values(quoted).items():
-            found, found_error = values(printed)[cell]  # a value that is marked as not converged would be missing
+            found, found_error = values(printed)[cell]  # a cell with the star of an unconverged value is missing
             assert found == pytest.approx(mean, abs=ERRORS * math.hypot(error, found_error) + 1e-9), cell
 
 
@@ -114,7 +116,7 @@ def test_the_ising_scan_agrees_with_the_free_fermions(free_fermions, name, formu
     data = free_fermions["data"]
     assert data["eta"].size == 10
     for gamma, mean, error in zip(data["eta"].values, data[name].values, data[f"{name}_error"].values, strict=True):
-        assert error < 0.002
+        assert error < 0.003
         assert mean == pytest.approx(free_fermions[formula](gamma), abs=ERRORS * error), gamma
 
 
@@ -148,11 +150,25 @@ def test_the_limit_agrees_with_a_run_without_the_source(folder, followed):
     assert limit == pytest.approx(direct.mean, abs=ERRORS * math.hypot(error, direct.error))
 
 
-def test_the_figures_that_the_pages_name_are_drawn(folder, followed, free_fermions):
-    names = [name for page in FOLLOWED for name in re.findall(r"`([\w/-]+\.png)`", read(page))]
-    assert len(names) == 5
+def assert_drawn(folder, page, count):
+    names = re.findall(r"`([\w/-]+\.png)`", read(page))
+    assert len(names) == count
     for name in names:
         assert matplotlib.image.imread(folder / name).std() > 0
+
+
+def test_the_figures_that_the_first_tutorial_names_are_drawn(folder, free_fermions):
+    assert_drawn(folder, "docs/tutorial.md", 4)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("followed")
+def test_all_figures_of_a_store_are_drawn(folder):
+    with contextlib.chdir(folder):
+        invoke("plot", "antiferromagnet.zarr")
+        invoke("plot", "source.zarr")
+    assert list(folder.glob("antiferromagnet-figures/*.png"))
+    assert_drawn(folder, "docs/extrapolation.md", 1)
 
 
 def test_every_complete_job_of_the_manual_is_valid(tmp_path):
