@@ -62,9 +62,9 @@ def test_orders_and_maps_are_those_of_the_whole_configuration(job):
     assert bins.sums["density_map"][0].ravel() == pytest.approx(
         np.mean([lines.state_at(t) for t in system.probes.ticks], axis=0)
     )
-    if lattice.sublattices:
-        signs = lattice.sublattices.of(lattice.cells()).ravel()
-        assert all(signs[a] == -signs[b] for a, b, _ in site_pairs(lattice))
+    if sublattices := system.hamiltonian.sublattices:
+        signs = sublattices.of(lattice.cells()).ravel()
+        assert all(signs[a] == -signs[b] for a, b, _ in site_pairs(system.hamiltonian))
         squares = np.array([(signs @ lines.state_at(k * lines.period // 8)) ** 2 for k in range(8)]) / lattice.sites
         assert found["staggered_order"] == pytest.approx(lines.time_average(lambda n: signs @ n) / lattice.sites)
         assert found["staggered_structure_factor"] == pytest.approx(squares.mean())

@@ -76,7 +76,7 @@ def test_every_scattering_is_balanced_by_its_reverse(t, V, mu, kind, nmax, split
 @pytest.mark.parametrize("nmax", [1, 3])
 def test_the_short_cut_gives_the_outcome_of_the_alias_tables(nmax):
     job = make_job(nmax=nmax, U=1.5, trap=0.1)
-    tables, shift = build_tables(job._hamiltonian.site_types, job._hamiltonian.lattice, 0.1), 64 - vx.DIE_BITS
+    tables, shift = build_tables(job._hamiltonian), 64 - vx.DIE_BITS
     rows = np.flatnonzero(tables.exits["above"].reshape(-1, vx.COLUMNS).any(axis=1))
     ways = tables.ways.reshape(-1, 2**vx.DIE_BITS)[rows]
     assert (ways < vx.WAYS).mean() > 0.9
