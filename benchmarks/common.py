@@ -1,6 +1,6 @@
 """The benchmark point, and sweeps that can be timed in short turns.
 
-On a shared machine speed drifts from minute to minute, so rivals take turns and are compared turn by turn.
+On a shared machine speed drifts from minute to minute, so the things compared take turns and are compared turn by turn.
 """
 
 from __future__ import annotations
@@ -55,9 +55,9 @@ def seconds_per_sweep(executor: Executor, sweeps: int) -> float:
 
 
 def equilibrated(store: Path, changes: dict[str, Any]) -> str:
-    """A store of 128x128 for larger lattices to start from."""
+    """A store, by default of 128x128, for larger lattices to start from."""
     keys = {"lattice.size": [128, 128], "run.thermalization": 100, "run.sweeps": 1}
-    pmwa_dask.run(POINT.replace(changes | keys), store, workers=0, progress=False)
+    pmwa_dask.run(POINT.replace(keys | changes), store, workers=0, progress=False)
     return str(store)
 
 

@@ -1,17 +1,18 @@
 """The time of a sweep in this clone, over that in a clone of another revision.
 
-python -m benchmarks.revisions OTHER_CLONE
+python -m benchmarks.revisions OTHER_CLONE [--jobs NAME ...] [--turns 40]
 
-Each clone sweeps in a process of its own, and they take turns on one core.
+Each clone runs its own `SWEEPER` in a process of its own, so their packages may differ in any way. They take turns on
+one core.
 """
 
 from __future__ import annotations
 
-import contextlib
 import json
 import os
 import subprocess
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 from benchmarks.common import arguments, quartiles
@@ -34,9 +35,23 @@ for order in map(json.loads, sys.stdin):
             chain.advance(chain.longest_block(), lambda: None)
     print(seconds_per_sweep(executor, order if isinstance(order, int) else 3), flush=True)
 """
+"""Reads lines of JSON: a job to thermalise, or a number of sweeps. It answers each with the seconds of a sweep."""
+SECONDS_PER_TURN = 0.05
 SUPERFLUID = RACES["hard-core"].model, {"beta": 8, "eta": 0.04}
 JOBS = {name: (race.model, race.run, 16) for name, race in RACES.items() if "dilution" not in race.model}
 JOBS |= {"source": (*SUPERFLUID, 16), "source, divided": (*SUPERFLUID, 128), "source, 4x4": (*SUPERFLUID, 4)}
+
+
+def start_sweeper(clone: Path) -> subprocess.Popen:
+    if not (clone / "benchmarks" / "revisions.py").is_file():
+        raise SystemExit(f"{clone} is not a clone of pmwa-dask")
+    command = [sys.executable, "-c", "from benchmarks.revisions import SWEEPER; exec(SWEEPER)"]
+    environment = os.environ | {"PYTHONPATH": str(clone.resolve())}
+    sweeper = subprocess.Popen(
+        command, cwd=clone, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    )
+    os.sched_setaffinity(sweeper.pid, [min(os.sched_getaffinity(0))])
+    return sweeper
 
 
 def ask(sweeper: subprocess.Popen, order: object) -> float:
@@ -44,20 +59,20 @@ def ask(sweeper: subprocess.Popen, order: object) -> float:
     return float(sweeper.stdout.readline())
 
 
-def main() -> None:
+def main(argv: Sequence[str] | None = None) -> None:
     parser = arguments(__doc__, turns=40)
     parser.add_argument("other", type=Path)
-    given, pipes = parser.parse_args(), {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
-    with contextlib.ExitStack() as stack:
-        ours, theirs = sweepers = [
-            stack.enter_context(subprocess.Popen([sys.executable, "-c", SWEEPER], cwd=clone, **pipes))
-            for clone in (Path(__file__).parents[1], given.other)
-        ]
-        for name, (model, run, size) in JOBS.items():
-            lattice, length = {"kind": "square", "size": [size] * 2}, {"sweeps": 10**9, "thermalization": 32, "seed": 1}
-            seconds = max(ask(each, {"model": model, "lattice": lattice, "run": run | length}) for each in sweepers)
-            sweeps = 1 + int(0.05 / seconds)
+    parser.add_argument("--jobs", nargs="+", choices=JOBS, default=list(JOBS), metavar="NAME")
+    given = parser.parse_args(argv)
+    with start_sweeper(given.other) as theirs, start_sweeper(Path(__file__).parents[1]) as ours:
+        for name in given.jobs:
+            model, run, size = JOBS[name]
+            job = {
+                "model": model,
+                "lattice": {"kind": "square", "size": [size, size]},
+                "run": run | {"sweeps": 10**9, "thermalization": 32, "seed": 1},
+            }
+            sweeps = 1 + int(SECONDS_PER_TURN / max(ask(ours, job), ask(theirs, job)))
             ratios = [ask(ours, sweeps) / ask(theirs, sweeps) for _ in range(given.turns)]
             print(f"{name:<18}{quartiles(ratios)}", flush=True)
 

@@ -46,11 +46,8 @@ class Worldlines:
         view, size = tile.view, self.system.lattice.size
         cells = np.indices(view.shape).reshape(3, -1).T - view.halo + corner[:3]
         per_cell = self.system.lattice.sites_per_cell
-        name = (
-            np.add.outer(np.ravel_multi_index(tuple(cells.T), size, mode="wrap") * per_cell, range(per_cell))
-            .ravel()
-            .tolist()
-        )
+        first_sites = np.ravel_multi_index(tuple(cells.T), size, mode="wrap") * per_cell
+        name = np.add.outer(first_sites, range(per_cell)).ravel().tolist()
         state = {site: int(tile.bottom[site]) for site in view.geometry.own_sites.tolist()}
         ticks = tile.events >> TICK_SHIFT
         assert np.all(np.diff(ticks) >= 0)

@@ -35,7 +35,7 @@ def _displacement(layout: Layout, walls: Walls, axis: int) -> int:
 
 
 def home_of(layout: Layout, walls: Walls, axis: int) -> int:
-    """The first wall stays within a tile above this. It is 0, unless the walls predate format version 5."""
+    """The first wall stays within a tile above this. It is 0, unless a checkpoint brought walls from elsewhere."""
     if layout.is_thin(axis):
         return walls[axis][0] - walls[axis][0] % layout.widest(axis)
     return _displacement(layout, walls, axis) // layout.extent[axis] * layout.extent[axis] // layout.tiles[axis]

@@ -36,10 +36,7 @@ def words_of(domain: Domain) -> tuple[int, Iterator[Integers]]:
 
 
 class StoredDomain:
-    """Gives the tiles of a stored domain, in any order. `read` takes a first word and a count.
-
-    Before format version 5, events were not packed.
-    """
+    """Gives the tiles of a stored domain, in any order. `read` takes a first word and a count."""
 
     def __init__(
         self, system: System, walls: Walls, number: int, read: Callable[[int, int], Integers], is_packed: bool

@@ -22,53 +22,28 @@ from tests.support import UPDATES, domains_of, make_job, swept, system_with, wit
 from tests.worldlines import Worldlines
 
 
-@given(jobs(), st.sampled_from([None, 24, 96]), st.sampled_from([0.0, 2.0]))
-def test_sweeps_keep_the_worldlines_whole_even_on_a_coarse_clock(job, ticks, loops):
-    system = system_with(job, ticks=ticks)
-    domains = domains_of(system, loops)
-    Worldlines(domains)
-    for _ in range(4):
-        sweep_lane(domains, 4)
-        Worldlines(domains)
-
-
-@given(jobs())
-def test_the_sums_over_domains_are_those_of_the_whole_configuration(job):
-    system = system_with(job)
-    domains = domains_of(system)
-    found = {name: series[0, -1] for name, series in swept(system, domains, 12).items()}
-    lines, sites = Worldlines(domains), system.lattice.sites
+def assert_sums_are_those_of(lines, found, job):
+    system, sites = lines.system, lines.system.lattice.sites
     assert (found["worms"], found["kinks"]) == (lines.count(worms=True), lines.count(worms=False))
     assert found["density"] == pytest.approx(lines.time_average(np.mean), abs=1e-10)
-    if job.run.update == "strings" or not any(system.layout.divided[:3]):  # else it counts vertices on the walls
-        a, b, couplings = map(
-            np.array, zip(*((a, b, bond.coupling) for a, b, bond in site_pairs(system.hamiltonian)), strict=True)
-        )
-        field = (0 if system.potential is None else site_potential(job._hamiltonian).ravel()) - job.model.mu
-        diagonal = lines.time_average(lambda n: couplings * n[a] @ n[b] + n @ (field + job.model.U / 2 * (n - 1)))
-        assert found["energy"] == pytest.approx((diagonal - found["kinks"] / job.run.beta) / sites, abs=1e-10)
+    if job.run.update != "strings" and any(system.layout.divided[:3]):
+        return  # the energy of bonds across fixed walls is counted from their vertices
+    pairs = [(a, b, bond.coupling) for a, b, bond in site_pairs(system.hamiltonian)]
+    a, b, couplings = map(np.array, zip(*pairs, strict=True))
+    field = (0 if system.potential is None else site_potential(job._hamiltonian).ravel()) - job.model.mu
+    diagonal = lines.time_average(lambda n: couplings * n[a] @ n[b] + n @ (field + job.model.U / 2 * (n - 1)))
+    assert found["energy"] == pytest.approx((diagonal - found["kinks"] / job.run.beta) / sites, abs=1e-10)
 
 
-@given(jobs())
-def test_orders_and_maps_are_those_of_the_whole_configuration(job):
-    system = system_with(job.replace({"measure.arrays": ["density_map"], "measure.slices": 5}), measurements=1)
-    domains, lattice = domains_of(system), system.lattice
-    sweep_lane(domains, 11)
-    for domain in domains.values():
-        domain.steer((0.0,), 0)
-    found = {name: series[0, 0] for name, series in swept(system, domains, 1).items()}
+@given(jobs(), st.sampled_from([None, 24, 96]), st.sampled_from([0.0, 2.0]))
+def test_sweeps_keep_the_worldlines_whole_and_sum_over_them_even_on_a_coarse_clock(job, ticks, loops):
+    system = system_with(job, ticks=ticks)
+    domains = domains_of(system, loops)
     lines = Worldlines(domains)
-    bins = with_maps(Bins({"density_map": (*lattice.size, lattice.sites_per_cell)}, 1), domains)
-    assert bins.sums["density_map"][0].ravel() == pytest.approx(
-        np.mean([lines.state_at(t) for t in system.probes.ticks], axis=0)
-    )
-    if sublattices := system.hamiltonian.sublattices:
-        signs = sublattices.of(lattice.cells()).ravel()
-        assert all(signs[a] == -signs[b] for a, b, _ in site_pairs(system.hamiltonian))
-        squares = np.array([(signs @ lines.state_at(k * lines.period // 8)) ** 2 for k in range(8)]) / lattice.sites
-        assert found["staggered_order"] == pytest.approx(lines.time_average(lambda n: signs @ n) / lattice.sites)
-        assert found["staggered_structure_factor"] == pytest.approx(squares.mean())
-        assert found["staggered_fourth_moment"] == pytest.approx((squares**2).mean())
+    for _ in range(4):
+        series = swept(system, domains, 4)
+        lines = Worldlines(domains)
+    assert_sums_are_those_of(lines, {name: values[0, -1] for name, values in series.items()}, job)
 
 
 @given(jobs(), st.sampled_from([None, 0, 1, 3]))
@@ -88,16 +63,40 @@ def test_domains_write_only_to_their_declared_receivers(job, reach):
                 gather(mail.setdefault(other, {}), inbox)
 
 
+@given(jobs())
+def test_orders_and_maps_are_those_of_the_whole_configuration(job):
+    system = system_with(job.replace({"measure.arrays": ["density_map"], "measure.slices": 5}), measurements=1)
+    lattice = system.lattice
+    domains = domains_of(system)
+    sweep_lane(domains, 5)
+    for domain in domains.values():
+        domain.steer((0.0,), 0)
+    found = {name: series[0, 0] for name, series in swept(system, domains, 1).items()}
+    lines = Worldlines(domains)
+    bins = with_maps(Bins({"density_map": (*lattice.size, lattice.sites_per_cell)}, 1), domains)
+    at_probes = [lines.state_at(tick) for tick in system.probes.ticks]
+    assert bins.sums["density_map"][0].ravel() == pytest.approx(np.mean(at_probes, axis=0))
+    if sublattices := system.hamiltonian.sublattices:
+        signs = sublattices.of(lattice.cells()).ravel()
+        assert all(signs[a] == -signs[b] for a, b, _ in site_pairs(system.hamiltonian))
+        squares = np.array([(signs @ lines.state_at(k * lines.period // 8)) ** 2 for k in range(8)]) / lattice.sites
+        assert found["staggered_order"] == pytest.approx(lines.time_average(lambda n: signs @ n) / lattice.sites)
+        assert found["staggered_structure_factor"] == pytest.approx(squares.mean())
+        assert found["staggered_fourth_moment"] == pytest.approx((squares**2).mean())
+
+
 @pytest.mark.parametrize(("length", "parts"), [(3, 2), (4, 2), (5, 2), (6, 2), (7, 3), (8, 2), (9, 8), (16, 2)])
 def test_moving_walls_set_every_plaquette_free(length, parts):
     layout = system_with(make_job(size=[length, length], domains=[parts, parts, 1])).layout
     walls, stream, free = layout.walls, new_stream(np.random.SeedSequence(0)), set()
-    for _ in range(20_000):
+    for moves in range(20_000):
         walls = move_walls(layout, walls, stream)
+        assert 0 <= walls[0][0] < length / parts + 1
         frozen = [{wall % length for wall in axis} for axis in walls[:2]]
         free.update(itertools.product(*([x for x in range(length) if not {x, (x + 1) % length} & f] for f in frozen)))
+        if moves > 200 and len(free) == length**2:
+            break
     assert len(free) == length**2
-    assert 0 <= walls[0][0] < length / parts + 1
 
 
 @pytest.mark.parametrize("update", UPDATES)
@@ -127,17 +126,17 @@ def test_scratch_memory_grows_by_itself():
 
 @given(jobs(), st.sampled_from([0.0, 2.0]))
 def test_the_gains_of_the_heads_add_up_to_the_change_in_particles(job, loops):
-    system = without_global_moves(system_with(job, measurements=3))  # several looks, even with walls
+    system = without_global_moves(system_with(job, measurements=3))  # several within a sweep, even with walls
     (total,) = total_sums(system, sweep_lane(domains_of(system, loops), 8))
     gains = total["gain"][1:].sum(axis=1) * system.tick_length
     assert gains == pytest.approx(np.diff(total["particles"]) * (job.run.update == "strings"), abs=1e-9)
 
 
 @given(st.integers(1, 70), st.lists(st.integers(0, 140)))
-def test_totals_have_the_same_bits_whoever_adds_up_which_domains(domains, cuts):
+def test_totals_have_the_same_bits_whoever_adds_up_which_domains(domains, edges):
     rows = np.random.default_rng(0).normal(size=(2, domains, 3, 4))
     leaves = [{(replica, number, 1): rows[replica, number]} for replica, number in np.ndindex(2, domains)]
-    lanes = [merged(domains, *leaves[low:high]) for low, high in itertools.pairwise([0, *sorted(cuts), 140])]
+    lanes = [merged(domains, *leaves[low:high]) for low, high in itertools.pairwise([0, *sorted(edges), 140])]
     assert max(map(len, lanes)) <= 4 * domains.bit_length()
     sums = np.dtype([("some", float, 4)])
     total = named_totals(sums, merged(domains, *lanes))

@@ -25,7 +25,7 @@ def test_the_generator_is_numpys_sfc64():
     assert [rng.draw(ours) for _ in range(1000)] == theirs.random(1000).tolist()
 
 
-def test_exponential_numbers_are_exponential_far_into_the_tail():
+def test_exponential_numbers_are_exponential_up_to_rare_values():
     @numba.njit
     def histogram(source, draws):
         counts, state = np.zeros(241), rng.load(source)

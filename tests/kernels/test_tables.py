@@ -73,8 +73,13 @@ def test_every_scattering_is_balanced_by_its_reverse(t, V, mu, kind, nmax, split
     assert rows >= 8
 
 
+@numba.njit
+def drawn(tables, rows, words):
+    return [draw_outcome(tables, row // vx.HEADS, row % vx.HEADS, words[n]) for n, row in enumerate(rows)]
+
+
 @pytest.mark.parametrize("nmax", [1, 3])
-def test_the_short_cut_gives_the_outcome_of_the_alias_tables(nmax):
+def test_the_quick_lookup_gives_the_outcome_of_the_alias_tables(nmax):
     job = make_job(nmax=nmax, U=1.5, trap=0.1)
     tables, shift = build_tables(job._hamiltonian), 64 - vx.DIE_BITS
     rows = np.flatnonzero(tables.exits["above"].reshape(-1, vx.COLUMNS).any(axis=1))
@@ -82,15 +87,11 @@ def test_the_short_cut_gives_the_outcome_of_the_alias_tables(nmax):
     assert (ways < vx.WAYS).mean() > 0.9
     which, dice = np.nonzero(ways < vx.WAYS)
     rows, ways = rows[which], ways[which, dice]
-    short = tables.outcomes.reshape(-1, vx.WAYS)[rows, ways]
-
-    @numba.njit
-    def drawn(tables, rows, words):
-        return [draw_outcome(tables, row // vx.HEADS, row % vx.HEADS, words[n]) for n, row in enumerate(rows)]
+    looked_up = tables.outcomes.reshape(-1, vx.WAYS)[rows, ways]
 
     for rest in (0, 2**shift - 1):
         outcomes = np.array(drawn(tables, rows, dice << shift | rest))
         np.testing.assert_array_equal(ways, outcomes >> vx.HEAD_SHIFT)
-        np.testing.assert_array_equal(short["own"], outcomes & vx.TYPE_MASK)
-        np.testing.assert_array_equal(short["other"], outcomes >> vx.OTHER_TYPE_SHIFT & vx.TYPE_MASK)
-    np.testing.assert_array_equal(short["gain"], tables.tally[short["own"]] - tables.tally[rows // vx.HEADS])
+        np.testing.assert_array_equal(looked_up["own"], outcomes & vx.TYPE_MASK)
+        np.testing.assert_array_equal(looked_up["other"], outcomes >> vx.OTHER_TYPE_SHIFT & vx.TYPE_MASK)
+    np.testing.assert_array_equal(looked_up["gain"], tables.tally[looked_up["own"]] - tables.tally[rows // vx.HEADS])

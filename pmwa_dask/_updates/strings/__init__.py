@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from pmwa_dask._diagnostic import Change, Diagnostic
 from pmwa_dask._errors import Refused
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.hamiltonian import Hamiltonian
@@ -150,9 +151,10 @@ class Loops(Strings):
     def watched(self, state: State, sums: Totals) -> State:
         return {**state, "undone": state.get("undone", 0) + int(sums["undone"].sum())}
 
-    def doubts(self, state: State) -> Iterator[str]:
+    def diagnostics(self, state: State) -> Iterator[Diagnostic]:
         if undone := state.get("undone"):
-            yield (
-                f"{undone} loops were undone for their length, so heads are trapped, as by the defects of a solid; "
-                "try another run.initial, or a small run.eta"
+            yield Diagnostic(
+                "{undone} loops were undone for their length, so heads are trapped, as by the defects of a solid",
+                found={"undone": undone},
+                changes=(Change("run.initial", "try another {key}"), Change("run.eta", "a small {key}")),
             )
