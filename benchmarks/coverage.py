@@ -1,6 +1,6 @@
-"""Whether the errors of crossings, gaps, entropies and averages cover the truth: on synthetic data, and over seeds.
+"""Whether the errors of limits, crossings, gaps, entropies and averages cover the truth, on synthetic data and in runs.
 
-python -m benchmarks.coverage [--draws 300] [--seeds 20] [--only WORD]
+python -m benchmarks.coverage [--draws 300] [--seeds 20] [--only WORD] [--processes N]
 """
 
 from __future__ import annotations
@@ -19,15 +19,19 @@ import numpy as np
 
 import pmwa_dask
 from pmwa_dask._fits.crossings import Crossing, crossings, logarithm_at
+from pmwa_dask._fits.extrapolation import extrapolate
 from pmwa_dask._fits.gaps import Decay, Gap, fitted_gap
-from pmwa_dask._fits.limit import GAP, Fit, Sample
+from pmwa_dask._fits.limit import ETA, GAP, GROUND_STATE, SIZE, Fit, Sample, uncertainty
 from pmwa_dask._statistics.estimate import Estimate
 
 SIZES = (8, 12, 16, 24, 32)
+ETAS = (0.01, 0.02, 0.03, 0.04, 0.05, 0.06)
 ISING = 1 / (2 * math.log(1 + math.sqrt(2)))  # Onsager's critical temperature, for spins 1/2
 
 Deviations = list[float]
 """From the truth, in error and spread together. NaN for what was declined or flagged."""
+Truth = Callable[[float], dict[str, float]]
+"""The observables at an eta."""
 
 
 def _off(fit: Fit, truth: float) -> float:
@@ -41,6 +45,100 @@ def _job(model: dict[str, Any], kind: str, size: list[Any], **run: Any) -> dict[
 def _run(job: dict[str, Any]) -> pmwa_dask.Results:
     with contextlib.redirect_stderr(io.StringIO()):
         return pmwa_dask.run(job, workers=0, progress=False)
+
+
+@functools.cache
+def _plane(boundary: str, beta: float) -> pmwa_dask.Job:
+    job = _job({"kind": "bosons", "t": 1}, "square", [128, 128], beta=beta)
+    job["lattice"]["boundary"] = boundary
+    return pmwa_dask.Job(job)
+
+
+def _measured(mean: float, error: float, random: np.random.Generator) -> Estimate:
+    return Estimate(mean + error * random.normal(), error, 1.0, True)
+
+
+def _log_uniform(random: np.random.Generator, low: float, high: float) -> float:
+    return math.exp(random.uniform(math.log(low), math.log(high)))
+
+
+def _in_eta(limit: str, name: str, truth: Truth, error: float, random: np.random.Generator) -> Fit:
+    """From the first three to six of `ETAS`."""
+    samples = []
+    for eta in ETAS[: random.integers(3, len(ETAS) + 1)]:
+        values = {key: _measured(mean, error if key == name else 1e-4, random) for key, mean in truth(eta).items()}
+        samples.append(Sample({"size": (128, 128), "eta": eta}, values))
+    fits = extrapolate(_plane("periodic", 50.0), samples, None, None)
+    return next(fit for fit in fits if (fit.limit, fit.observable) == (limit, name))
+
+
+def gapped_energy(random: np.random.Generator) -> tuple[Fit, float]:
+    """That of two levels, which is a series in eta^2 only while eta is well below their gap."""
+    gap = _log_uniform(random, 0.05, 0.5)
+
+    def truth(eta: float) -> dict[str, float]:
+        root = math.hypot(gap, eta)
+        return {"order_parameter": eta / root, "energy_with_source": -root}
+
+    return _in_eta(ETA, "energy_with_source", truth, _log_uniform(random, 3e-6, 3e-4), random), -gap
+
+
+def _superfluid(random: np.random.Generator) -> Truth:
+    """Spin waves, with a next term of either sign."""
+    first, second = random.uniform(0.1, 0.45), random.uniform(-0.4, 0.4)
+    return lambda eta: {
+        "order_parameter": 0.65 + first * eta**0.5 + second * eta,
+        "energy_with_source": -1 - 0.65 * eta - first * eta**1.5 / 1.5 - second * eta**2 / 2,
+        "compressibility": 0.1,
+    }
+
+
+def ordered_energy(random: np.random.Generator) -> tuple[Fit, float]:
+    return _in_eta(ETA, "energy_with_source", _superfluid(random), _log_uniform(random, 3e-6, 3e-4), random), -1.0
+
+
+def ground_state_order(random: np.random.Generator) -> tuple[Fit, float]:
+    return _in_eta(GROUND_STATE, "order_parameter", _superfluid(random), _log_uniform(random, 1e-4, 3e-3), random), 0.65
+
+
+def _in_size(
+    job: pmwa_dask.Job, name: str, truth: Callable[[int], float], error: float, random: np.random.Generator
+) -> Fit:
+    """From the first three to five of `SIZES`, with errors that may fall or rise with L."""
+    power = random.uniform(-1, 1)
+    samples = [
+        Sample({"size": (L, L), "eta": 0.0}, {name: _measured(truth(L), error * (L / 16) ** power, random)})
+        for L in SIZES[: random.integers(3, len(SIZES) + 1)]
+    ]
+    return next(fit for fit in extrapolate(job, samples, None, None) if fit.limit == SIZE)
+
+
+def gapped_size(random: np.random.Generator) -> tuple[Fit, float]:
+    xi, error = random.uniform(1.5, 6), _log_uniform(random, 1e-5, 1e-3)
+    return _in_size(
+        _plane("periodic", 50.0), "energy", lambda L: -1 - 0.1 * math.exp(-L / xi) / L**0.5, error, random
+    ), -1.0
+
+
+def gapless_size(random: np.random.Generator) -> tuple[Fit, float]:
+    second, error = random.uniform(-2, 2), _log_uniform(random, 1e-5, 1e-3)
+    return _in_size(_plane("periodic", 50.0), "energy", lambda L: -1 - 2 / L**3 + second / L**4, error, random), -1.0
+
+
+def faint_slope(random: np.random.Generator) -> tuple[Fit, float]:
+    """It is about as large as the errors."""
+    slope = _log_uniform(random, 0.01, 0.2)
+    return _in_size(_plane("periodic", 50.0), "energy", lambda L: -1 + slope / L, 1e-3, random), -1.0
+
+
+def open_edges(random: np.random.Generator) -> tuple[Fit, float]:
+    corners, error = random.uniform(-0.5, 0.5), _log_uniform(random, 1e-5, 1e-3)
+    return _in_size(_plane("open", 50.0), "energy", lambda L: -1 + 0.3 / L + corners / L**2, error, random), -1.0
+
+
+def limit(case: Callable[[np.random.Generator], tuple[Fit, float]], seed: int) -> Deviations:
+    fit, truth = case(np.random.default_rng(seed))
+    return [(fit.value - truth) / uncertainty(fit)]
 
 
 def synthetic_crossing(
@@ -165,7 +263,17 @@ def disorder(seed: int) -> Deviations:
 
 
 CONTINUUM = {float(level): 0.02 for level in 0.5 + 2.5 * np.linspace(0, 1, 50) ** 2}
+LIMITS = {
+    "eta -> 0, a gapped energy": gapped_energy,
+    "eta -> 0, an ordered energy": ordered_energy,
+    "eta -> 0, a ground state's order": ground_state_order,
+    "L -> infinity, gapped": gapped_size,
+    "L -> infinity, gapless": gapless_size,
+    "L -> infinity, a faint slope": faint_slope,
+    "L -> infinity, open edges": open_edges,
+}
 SYNTHETIC: dict[str, Callable[[int], Deviations]] = {
+    **{name: functools.partial(limit, case) for name, case in LIMITS.items()},
     "crossing, omega = 0.8": functools.partial(power_law, 0.8, 5e-3),
     "crossing, omega = 0.8, precise": functools.partial(power_law, 0.8, 3e-4),
     "crossing, omega = 2": functools.partial(power_law, 2.0, 2e-3),
@@ -192,10 +300,11 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=20, help="of each run")
     parser.add_argument("--first", type=int, default=1000, help="the first seed")
     parser.add_argument("--only", default="", help="the cases with this word in their names")
+    parser.add_argument("--processes", type=int, help="by default, one for each core")
     asked = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     print(f"{'':<36}{'values':>7}{'given':>7}{'chi2':>7}{'mean':>7}{'worst':>7}")
-    with multiprocessing.get_context("spawn").Pool() as pool:
+    with multiprocessing.get_context("spawn").Pool(asked.processes) as pool:
         for cases, count in (SYNTHETIC, asked.draws), (RUNS, asked.seeds):
             for name in (name for name in cases if asked.only in name and count):
                 every = np.concatenate(pool.map(cases[name], range(asked.first, asked.first + count), 1))
