@@ -18,7 +18,8 @@ from typing import Any
 import numpy as np
 
 import pmwa_dask
-from pmwa_dask._fits.crossings import Crossing, crossings, logarithm_at
+from pmwa_dask._fits.crossings import Crossing, crossings
+from pmwa_dask._fits.crossings.critical_point import logarithm_at
 from pmwa_dask._fits.extrapolation import extrapolate
 from pmwa_dask._fits.gaps import Decay, Gap, fitted_gap
 from pmwa_dask._fits.limit import ETA, GAP, GROUND_STATE, SIZE, Fit, Sample, uncertainty

@@ -34,7 +34,8 @@ FORMATS = ("png", "pdf", "svg")
 def _title(analysed: Sequence[Analysed]) -> str:
     """What these points have in common."""
     jobs, parameters = [each.asked for each in analysed], [each.point.parameters for each in analysed]
-    graph, without = graph_name(jobs), scanned(parameters)[0]
+    graph = graph_name(jobs)
+    without = scanned(parameters)[0]
     place = shown_parameters(parameters[0], without)
     if not graph and "size" not in without:
         place = {"size": parameters[0]["lattice"]["size"]} | place
@@ -50,7 +51,8 @@ def _of_arrays(results: Results, index: int) -> Figures:
 
 def _of_point(results: Results, store: Path, index: int) -> Figures:
     found = results._point(index)
-    record, title = found.record, _title([found])
+    record = found.record
+    title = _title([found])
     if record is None or not record.status.total:
         raise InputError(f"{store}: point {index} has no sweeps yet, so there is nothing to draw")
     if checkpoints := read_header(store).points[index].checkpoints:  # first, before a live run drops it
@@ -62,7 +64,8 @@ def _of_point(results: Results, store: Path, index: int) -> Figures:
 
 def _of_scan(results: Results) -> Figures:
     if len(points := results.points) > 1:
-        title, fits = _title(results._analysed), results._own_fits
+        title = _title(results._analysed)
+        fits = results._own_fits
         yield from scans(points, title)
         yield from limits(fits, title)
         yield from power_laws(points, fits, title)
@@ -76,11 +79,12 @@ def figures(results: Results, store: Path, point: int | None) -> Figures:
 
     index = max(range(len(results.points)), key=hardness) if point is None else point
     for name, figure in _of_point(results, store, index):
-        yield name + f"-point-{index}" * (len(results.points) > 1), figure
+        yield f"{name}-point-{index}" if len(results.points) > 1 else name, figure
     if results._shows_samples:
         yield from _of_scan(results)
     if results.averages:
-        averaged, place = results.averaged(), without_seed(results._point(index))
+        averaged = results.averaged()
+        place = without_seed(results._point(index))
         numbers = [number for number, each in enumerate(averaged._analysed) if without_seed(each) == place]
         for number in numbers:
             suffix = f"-{number}" if len(averaged.points) > 1 else ""

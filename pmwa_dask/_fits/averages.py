@@ -7,11 +7,12 @@ an error of its own. It must not be biased, and that is tested on all samples to
 import collections
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from pmwa_dask._diagnostics.verdict import Doubt
+from pmwa_dask._diagnostic import Change, Diagnostic, raising
 from pmwa_dask._estimates.arrays import Summary
 from pmwa_dask._estimates.estimators import root_of
 from pmwa_dask._fits.limit import DRAWS
@@ -28,11 +29,20 @@ FEWEST_EVENTS = 5  # a skewed average counts as the sum of so many rare samples
 DRIFT_IN_ERRORS = 3.5
 SMALL_BIAS = 0.5  # of the error
 
-_FEW = f"an error from the scatter takes {FEWEST_SAMPLES} samples; list more in model.{SEED}"
-_DOUBTFUL = "too many samples cannot be trusted, as their own warnings say; raise run.sweeps"
-_SKEWED = f"a few samples outweigh the rest, or all are alike; list more in model.{SEED}, or raise run.sweeps"
-_DRIFTING = "all samples together still drift, so the average is biased; raise run.thermalization"
-_SHORT = "the samples are too short for the variance that this is, and all err the same way; raise run.sweeps"
+_MORE_SEEDS = Change(f"model.{SEED}", "list more in {key}")
+_FEW = Diagnostic(f"an error from the scatter takes {FEWEST_SAMPLES} samples", changes=(_MORE_SEEDS,))
+_UNTRUSTED = Diagnostic(
+    "too many samples cannot be trusted, as their own warnings say", changes=(raising("run.sweeps"),)
+)
+_SKEWED = Diagnostic("a few samples outweigh the rest, or all are alike", changes=(_MORE_SEEDS, raising("run.sweeps")))
+_DRIFTING = Diagnostic(
+    "all samples together still drift, so the average is biased", changes=(raising("run.thermalization"),)
+)
+_SHORT = Diagnostic(
+    "the samples are too short for the variance that this is, and all err the same way",
+    changes=(raising("run.sweeps"),),
+)
+_AS_THE_ENERGY = Diagnostic("not converged until the energy is")
 
 
 def _error_of_mean(values: Reals) -> Reals:
@@ -51,34 +61,45 @@ def _values(samples: Sequence[Analysed], name: str) -> Reals:
     return root_of(found, float(_error_of_mean(found.series))) if isinstance(found, Root) else found
 
 
-def _share_of_doubt(trusted: Sequence[bool]) -> float:
+def _shift_by_untrusted(trusted: Sequence[bool]) -> float:
     """In errors: how far the other samples move the average, if each is off by the scatter."""
     return (len(trusted) - sum(trusted)) / math.sqrt(len(trusted))
 
 
-def _scalar(samples: Sequence[Analysed], name: str) -> tuple[Estimate, str]:
-    """With the reason for doubting it, if there is one."""
-    values, own = _values(samples, name), [sample.point.observables[name] for sample in samples]
-    are_converged, are_alike = all(each.converged or each.error == 0 for each in own), is_constant(values)
-    scatter = float(_error_of_mean(values))
-    if are_alike:
+def _is_drifting(drifts: Reals, scatter: float) -> bool:
+    if len(drifts) < 2:
+        return False
+    return bool(abs(drifts.mean()) > max(DRIFT_IN_ERRORS * float(_error_of_mean(drifts)), SMALL_BIAS * scatter, 1e-12))
+
+
+def _scalar(samples: Sequence[Analysed], name: str) -> tuple[Estimate, Diagnostic | None]:
+    """With the reason why it is not converged, if there is one."""
+    values = _values(samples, name)
+    own = [sample.point.observables[name] for sample in samples]
+    are_converged = all(each.converged or each.error == 0 for each in own)
+    if are_alike := is_constant(values):
         scatter = math.hypot(*(each.error for each in own)) / len(own) if are_converged else math.nan
+        is_skewed = not are_converged
+    else:
+        scatter = float(_error_of_mean(values))
+        is_skewed = not shape_of(values)[0] >= FEWEST_EVENTS
     drifts, biases = np.reshape([each.biases[name] for each in samples if name in each.biases], (-1, 2)).T
-    trusted = [found.converged or name in each.biases for found, each in zip(own, samples, strict=True)]
-    bias, doubt = float(biases.sum()) / len(own), _share_of_doubt(trusted)
-    drifting = len(drifts) > 1 and abs(drifts.mean()) > max(
-        DRIFT_IN_ERRORS * float(_error_of_mean(drifts)), SMALL_BIAS * scatter, 1e-12
-    )
-    reasons = {
-        _FEW: len(own) < FEWEST_SAMPLES and not (are_alike and are_converged),
-        _DOUBTFUL: doubt > SMALL_BIAS,
-        _SKEWED: not are_converged if are_alike else not shape_of(values)[0] >= FEWEST_EVENTS,
-        _DRIFTING: drifting,
-        _SHORT: bias > scatter and name not in thermal.FAMILY.scalars,  # whose bias is a cautious bound
-    }
-    reason = next((reason for reason, holds in reasons.items() if holds), "")
-    error = math.hypot(scatter, bias, scatter * min(doubt, SMALL_BIAS))
-    return Estimate(float(values.mean()), error, math.nan, not reason), reason
+    bias = float(biases.sum()) / len(own)
+    shift = _shift_by_untrusted([it.converged or name in each.biases for it, each in zip(own, samples, strict=True)])
+
+    diagnostic = None
+    if len(own) < FEWEST_SAMPLES and not (are_alike and are_converged):
+        diagnostic = _FEW
+    elif shift > SMALL_BIAS:
+        diagnostic = _UNTRUSTED
+    elif is_skewed:
+        diagnostic = _SKEWED
+    elif _is_drifting(drifts, scatter):
+        diagnostic = _DRIFTING
+    elif bias > scatter and name not in thermal.FAMILY.scalars:  # whose bias is a cautious bound
+        diagnostic = _SHORT
+    error = math.hypot(scatter, bias, scatter * min(shift, SMALL_BIAS))
+    return Estimate(float(values.mean()), error, math.nan, diagnostic is None), diagnostic
 
 
 def _noise(samples: Sequence[Analysed], found: Mapping[str, Estimate]) -> dict[str, Reals]:
@@ -111,28 +132,38 @@ def _tuning(points: Sequence[Point]) -> dict[str, dict[str, float]]:
         fields = np.array([point.tuned[key] for point in points])
         are_fixed = [math.isfinite(point.tuned_error[key]) for point in points]
         means[key] = float(fields.mean())
-        errors[key] = float(_error_of_mean(fields)) if _share_of_doubt(are_fixed) <= SMALL_BIAS else math.nan
+        errors[key] = float(_error_of_mean(fields)) if _shift_by_untrusted(are_fixed) <= SMALL_BIAS else math.nan
     return {"tuned": means, "tuned_error": errors}
+
+
+def _with_names(found: Iterable[tuple[str, Diagnostic]]) -> list[Diagnostic]:
+    """One of each kind, which names all the values that it is about."""
+    merged: dict[Hashable, Diagnostic] = {}
+    for name, diagnostic in found:
+        before = merged.get(diagnostic.kind, diagnostic)
+        merged[diagnostic.kind] = replace(before, names=(*before.names, name))
+    return list(merged.values())
 
 
 def _average(group: Sequence[Analysed]) -> Analysed:
     samples = [each for each in group if each.point.sweeps or each.point.finished]
-    first, points = samples[0], [sample.point for sample in samples]
-    names = [name for name in first.point.observables if all(name in point.observables for point in points)]
-    found = {name: _scalar(samples, name) for name in names}
-    doubts = collections.defaultdict(list)
-    for name, (_, reason) in found.items():
-        doubts[reason].append(name)
+    first = samples[0]
+    points = [sample.point for sample in samples]
+    observables, diagnostics = {}, []
+    for name in first.point.observables:
+        if all(name in point.observables for point in points):
+            observables[name], diagnostic = _scalar(samples, name)
+            if diagnostic:
+                diagnostics.append((name, diagnostic))
     arrays, converged = {}, {}
     for name in first.arrays:
         means = _means(samples, name)
         arrays[name] = Summary(means.mean(axis=0), _error_of_mean(means), np.full(means.shape[1:], np.nan))
         trusted = [each.converged[name] or bool(np.isfinite(each.arrays[name].error).any()) for each in samples]
-        converged[name] = found["energy"][0].converged and _share_of_doubt(trusted) <= SMALL_BIAS
-        converged[name] &= len(means) >= FEWEST_SAMPLES
-        doubts["" if converged[name] else "not converged until the energy is"].append(
-            spoken(name, first.job.model.kind)
-        )
+        has_enough = len(means) >= FEWEST_SAMPLES and _shift_by_untrusted(trusted) <= SMALL_BIAS
+        converged[name] = observables["energy"].converged and has_enough
+        if not converged[name]:
+            diagnostics.append((spoken(name, first.job.model.kind), _AS_THE_ENERGY))
     parameters = first.asked.to_dict()
     del parameters["model"][SEED]
     parameters["run"].pop("seed", None)
@@ -141,15 +172,18 @@ def _average(group: Sequence[Analysed]) -> Analysed:
         sweeps=min(point.sweeps for point in points),
         seconds=sum(point.seconds for point in points),
         finished=all(each.point.finished for each in group),
-        observables={name: estimate for name, (estimate, _) in found.items()},
+        observables=observables,
         samples=len(samples),
         left_out=first.point.left_out,
         **_tuning(points),
     )
-    warnings = [str(Doubt(reason, tuple(names))) for reason, names in doubts.items() if reason]
     return Analysed(
-        *(first.job, first.asked, average, arrays, converged),
-        warnings=warnings,
+        job=first.job,
+        asked=first.asked,
+        point=average,
+        arrays=arrays,
+        converged=converged,
+        warnings=[*_with_names(diagnostics)],
         bins=functools.partial(_means, samples),
         jumps=functools.partial(_jumps, samples),
         noise=_noise(samples, average.observables),

@@ -1,4 +1,4 @@
-"""In how many dimensions particles can move, which decides the forms of a limit."""
+"""In how many dimensions particles can move, which decides the ansatzes of a limit."""
 
 import collections
 import functools
@@ -21,11 +21,13 @@ def dimension(hamiltonian: Hamiltonian, axes: tuple[int, ...], weakest: float = 
             step = np.array(bond.step)[list(axes)]
             links[bond.site_a].append((bond.site_b, step))
             links[bond.site_b].append((bond.site_a, -step))
-    cells, rank = {}, 0
+    cells = {}
+    rank = 0
     for first in links:
         if first in cells or not axes:
             continue
-        cells[first], waiting, moves = np.zeros(len(axes), int), [first], []
+        cells[first] = np.zeros(len(axes), int)
+        waiting, moves = [first], []
         while waiting:
             site = waiting.pop()
             for other, step in links[site]:

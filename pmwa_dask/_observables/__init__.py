@@ -27,6 +27,7 @@ from pmwa_dask._observables import (
 from pmwa_dask._observables.correlators import CORRELATORS, range_of_correlator
 from pmwa_dask._observables.family import Family, Range, Totals
 from pmwa_dask._observables.pixels import shape_of
+from pmwa_dask._observables.scaling import Scaling
 from pmwa_dask._simulation.measurements import Measurements
 from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._statistics.estimate import Series
@@ -109,3 +110,11 @@ def range_of(simulation: Simulation, name: str, eta: float) -> Range:
     if name in own:
         return range_of_correlator(own[name], simulation.hamiltonian)
     return SCALARS[name].range(simulation.hamiltonian, eta)
+
+
+def scaling_of(simulation: Simulation, name: str) -> Scaling:
+    """That of a scalar or a correlator."""
+    for correlator in simulation.measure.correlators:
+        if correlator.name == name:
+            return Scaling(ladder_operators=correlator.ladder_operators)
+    return SCALARS[name].scaling

@@ -40,10 +40,10 @@ def _as_terms(first: Any, second: Any, rest: Reals | float = 0.0) -> Reals:
 def _from_terms(system: System, total: Reals) -> Reals:
     if not system.measure.momenta:
         return total
-    product = (total[0] * total[2] + total[1] * total[3]) / (
-        math.prod(system.lattice.size) * len(system.lattice.positions)
-    )
-    return np.asarray((product + total[4]).mean(axis=(1, 2)))
+    first_real, first_imag, second_real, second_imag, rest = total
+    sites = math.prod(system.lattice.size) * len(system.lattice.positions)
+    product = (first_real * second_real + first_imag * second_imag) / sites
+    return np.asarray((product + rest).mean(axis=(1, 2)))
 
 
 def _structure_factor(sweep: Probed) -> Reals:
@@ -54,7 +54,8 @@ def _structure_factor(sweep: Probed) -> Reals:
 
 
 def _momentum_distribution(sweep: Probed) -> Reals:
-    momenta, on_sites = sweep.measure.momenta, [sweep.on_site(B_DAGGER, B, site) for site in range(sweep.offsets.basis)]
+    momenta = sweep.measure.momenta
+    on_sites = [sweep.on_site(B_DAGGER, B, site) for site in range(sweep.offsets.basis)]
     if sweep.paths is not None:
         matrix = sweep.from_paths[0].copy()
     elif momenta:

@@ -19,6 +19,7 @@ from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.family import Family, Measured, Recorded, Scalar, Totals, Windows
 from pmwa_dask._observables.rare_event import RareEvent
 from pmwa_dask._observables.responses import effect_on_susceptibility
+from pmwa_dask._observables.scaling import Scaling
 from pmwa_dask._observables.stiffness import range_of_stiffness
 from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._statistics.estimate import Series
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
 RADII = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 DENSITY, ORDER, CURRENT = "bulk_density", "bulk_order", "bulk_current"
+_PARTICLES, _WORMS, _HOPS = slice(0, 1), slice(1, 2), slice(2, None)  # the fields whose waves are summed
 
 
 def obstacles(simulation: Simulation) -> Iterator[str]:
@@ -65,11 +67,10 @@ def _sized(system: System) -> dict[str, tuple[int, ...]]:
 @functools.lru_cache(maxsize=8)
 def _moves(system: System) -> Reals:
     """From end a to end b of each slot of a cell, in space."""
-    lattice, positions = system.lattice, np.resize(system.lattice.positions, (system.lattice.sites_per_cell, 3))
-    moves, bonds = (
-        system.bond_operators.steps.astype(float),
-        [bond_operator.bond for bond_operator in system.bond_operators.each],
-    )
+    lattice = system.lattice
+    positions = np.resize(lattice.positions, (lattice.sites_per_cell, 3))
+    bonds = [operator.bond for operator in system.bond_operators.each]
+    moves = system.bond_operators.steps.astype(float)
     moves[lattice.sites_per_cell :] += [positions[bond.site_b] - positions[bond.site_a] for bond in bonds]
     return np.ascontiguousarray(moves[:, : lattice.axes] @ system.modes.vectors[:, : lattice.axes])
 
@@ -106,13 +107,13 @@ def _power(waves: Any, system: System) -> Series:
 
 
 def _of_density(shell: int, system: System, sums: Totals) -> Series:
-    return _power(_waves(shell, system, sums)[:, :, :1], system)
+    return _power(_waves(shell, system, sums)[:, :, _PARTICLES], system)
 
 
 def _of_order(shell: int, system: System, sums: Totals) -> Series:
     if system.eta:
         return np.asarray(
-            (_power(_waves(shell, system, sums)[:, :, 1:2], system) - sums["worms"] / system.volume) / system.eta**2
+            (_power(_waves(shell, system, sums)[:, :, _WORMS], system) - sums["worms"] / system.volume) / system.eta**2
         )
     covered = sums["bulk_covered"][..., : RADII[min(shell, len(RADII) - 1)] + 1].sum(axis=-1)
     return np.asarray(2 * covered * system.tick_length / np.maximum(sums["bulk_loops"], 1))
@@ -120,7 +121,8 @@ def _of_order(shell: int, system: System, sums: Totals) -> Series:
 
 def _of_current(shell: int, system: System, sums: Totals) -> Series:
     """`stiffness` counts its twist by cells, and averages over the axes."""
-    modes, axes, hops = system.modes, system.lattice.axes, _waves(shell, system, sums)[:, :, 2:]
+    modes, axes = system.modes, system.lattice.axes
+    hops = _waves(shell, system, sums)[:, :, _HOPS]
     direction = (modes.k / np.sqrt(np.maximum(modes.squares, 1e-300))[:, None])[modes.shells[shell], :axes].T
     across = hops - direction * (hops * direction).sum(axis=-2, keepdims=True)
     in_cells = np.trace(np.linalg.inv(modes.vectors @ modes.vectors.T)) / axes
@@ -142,21 +144,21 @@ def _has_current(shell: int, simulation: Simulation) -> bool:
     """At eta = 0, a wave of current that is much longer than a tile changes only by slow diffusion."""
     if not _has_shell(shell, simulation):
         return False
+    if simulation.eta or not simulation.layout.has_walls:
+        return True
     width = min(cells / count for cells, count in zip(simulation.lattice.shape, simulation.layout.tiles, strict=False))
-    return bool(
-        simulation.eta
-        or not simulation.layout.has_walls
-        or _modes(simulation).squares[_modes(simulation).shells[shell]].mean() * width**2 > 1
-    )
+    modes = _modes(simulation)
+    return bool(modes.squares[modes.shells[shell]].mean() * width**2 > 1)
 
 
 def _windows(field: str, run: Measured) -> Windows | None:
     if field == ORDER and run.ensemble.is_canonical:  # it depends on a mu that such an ensemble does not have
         return None
     shells = [shell for shell in range(SHELLS) if f"{field}_{shell}" in run.series]
-    series, modes = [run.series[f"{field}_{shell}"] for shell in shells], _modes(run.simulation)
+    series = [run.series[f"{field}_{shell}"] for shell in shells]
     if field == ORDER and not run.eta:
         return Windows(series)
+    modes = _modes(run.simulation)
     members = [modes.shells[shell] for shell in shells]
     return Windows(series, [float(modes.squares[each].mean()) for each in members], list(map(len, members)))
 
@@ -188,7 +190,10 @@ RESPONSES = Family(
             r"{$kappa}_\infty", DENSITY, lambda run, event: run.beta * event.particles**2 / run.sites
         ),
         "bulk_order_susceptibility": _scalar(
-            r"\chi_{Q,\infty}", ORDER, functools.partial(effect_on_susceptibility, name=f"{ORDER}_0")
+            r"\chi_{Q,\infty}",
+            ORDER,
+            functools.partial(effect_on_susceptibility, name=f"{ORDER}_0"),
+            scaling=Scaling(diverges_with_order=True),
         ),
     },
     series=_series(DENSITY, _of_density, _has_shell) | _series(ORDER, _of_order, _has_order),

@@ -18,7 +18,14 @@ from pmwa_dask._model.hamiltonian import MOST_NAMED_SITES, Hamiltonian
 from pmwa_dask._observables.density import range_of_density
 from pmwa_dask._observables.family import Family, Measured, Range, Recorded, Scalar, Totals, Variance
 from pmwa_dask._observables.rare_event import RareEvent
-from pmwa_dask._observables.stiffness import range_of_stiffness, twist_response, why_no_windings, winding_species
+from pmwa_dask._observables.scaling import LIKE_THE_FREE_ENERGY, Scaling
+from pmwa_dask._observables.stiffness import (
+    SCALING_OF_A_SPECIES,
+    range_of_stiffness,
+    twist_response,
+    why_no_windings,
+    winding_species,
+)
 from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._statistics.estimate import Series
 
@@ -52,12 +59,9 @@ def _read(tile: SweptTile) -> None:
 
 
 def _density(site: int, system: System, sums: Totals) -> Series:
-    cells, there = (
-        _cells(system.lattice),
-        site_census(system.hamiltonian).counts[site :: len(system.lattice.positions)].sum(),
-    )
-    total = sums["by_site"][..., site, 0] / system.beta + there * system.site_types.at(site).values[0]
-    return np.asarray((total / cells).round(_DIGITS))
+    present = site_census(system.hamiltonian).counts[site :: len(system.lattice.positions)].sum()
+    total = sums["by_site"][..., site, 0] / system.beta + present * system.site_types.at(site).values[0]
+    return np.asarray((total / _cells(system.lattice)).round(_DIGITS))
 
 
 def _order(site: int, system: System, sums: Totals) -> Series:
@@ -124,6 +128,7 @@ def _of_site(site: int) -> tuple[Family, Family, Family]:
         range=range_of_density,
         mode=True,
         level=True,
+        scaling=Scaling(in_eta=LIKE_THE_FREE_ENERGY),
     )
     compressibility = Scalar(
         f"{{$kappa}}_{site}",
@@ -138,7 +143,7 @@ def _of_site(site: int) -> tuple[Family, Family, Family]:
         ),
         effect=_per_cell(lambda run, event: event.worms / (run.beta * run.eta)),
         range=lambda hamiltonian, eta: Range(0.0, hamiltonian.site_types.largest_source),
-        ladder_operators=1,
+        scaling=Scaling(ladder_operators=1),
     )
     return (
         _family(f"density_{site}", density, functools.partial(_density, site), fits, lambda simulation: ""),
@@ -162,6 +167,7 @@ def _of_species(first: int, second: int) -> Family:
         range=functools.partial(_range_of_stiffness, first != second),
         is_zero=lambda hamiltonian: not {first, second} <= winding_species(hamiltonian),
         mode=first == second,
+        scaling=SCALING_OF_A_SPECIES,
     )
     series = functools.partial(_stiffness, first, second)
     return _family(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pmwa_dask._observables.density import CONTROLLED_DENSITY, STAGES, stage_mean, stages
+from pmwa_dask._observables.density import CONTROLLED_DENSITY, GAINS, density_offsets, mean_within_sweep
 from pmwa_dask._observables.energy import plain_energy
 from pmwa_dask._observables.family import Family, Recorded, Totals
 from pmwa_dask._observables.order import plain_order
@@ -23,19 +23,19 @@ _SUMS = (
     "control_kinks",  # the average over the heads, less the final value
     "control_cuts",  # the diagonal cuts, averaged over the strings, less their known mean
     "control_candidates",  # those for diagonal vertices, less their known mean
-    "control_diagonal",  # the diagonal energy, averaged over the looks, less the final value
+    "control_diagonal",  # the diagonal energy, averaged over the measurements within a sweep, less the final value
     "control_hops",  # the same for the kinks
-    "control_long_pairs",  # averaged over the looks
+    "control_long_pairs",  # averaged over the measurements within a sweep
     "control_short_pairs",
 )
 _OF_WALLS = ("control_wall_kinks", "control_wall_worms", "control_wall_particles")  # less their known shares
 CONTROLS = ("control_particles", *_SUMS, *_OF_WALLS)
-"""In the order of their weights. A point of format version 2 has only the first three."""
+"""In the order of their weights, which stores keep: add new ones at the end."""
 
 PLAIN = {"energy": "plain_energy", "order_parameter": "plain_order_parameter"}
 """The series that controls are taken from, and their names without that."""
 CONTROLLED = PLAIN | {CONTROLLED_DENSITY: "stage_mean"}
-OF_DENSITY = CONTROLS[0], CONTROLS[-1]
+OF_DENSITY = "control_particles", "control_wall_particles"
 """The others would only add noise to it."""
 
 FEWEST_TILES = 8
@@ -43,7 +43,7 @@ ROUNDING = 1e-9
 TILE_VALUES = ("count", "volume", *CONTROLLED, *CONTROLS)
 # The moments are the products of each two of those values, and then how often each was positive, and negative.
 _OF_TILES = {"tile_totals": (len(TILE_VALUES),), "tile_moments": (len(TILE_VALUES) + 2, len(TILE_VALUES))}
-_LATER = np.arange(STAGES) / STAGES  # the share of the stages that do not see a gain
+_LATER = np.arange(GAINS) / GAINS  # the share of the measurements within a sweep that do not see a gain
 
 
 def _has_walls(simulation: Simulation) -> bool:
@@ -73,24 +73,29 @@ def _read(tile: SweptTile) -> None:
 
 def _add_sample(tile: SweptTile) -> None:
     """Each tile is a sample of how its energy, its worms and its particles follow its controls."""
-    system, sums, seen = tile.system, tile.extra[0], tile.extra["tile_totals"][0]
-    volume = seen[1] + len(tile.view.geometry.own_sites) * tile.lines.ticks * system.tick_length
+    system, sums = tile.system, tile.extra[0]
+    seen = tile.extra["tile_totals"][0]
+    count, volume = seen[:2]
+    volume += len(tile.view.geometry.own_sites) * tile.lines.ticks * system.tick_length
     plain = sums["diagonal_energy"] - sums["kinks"], sums["mean_worms"] / (system.eta or 1.0)
     particles = -system.tick_length * (sums["gain"] * _LATER).sum()
     controls = particles, *(sums[name] for name in _SUMS), *sums["walls"]
-    totals = np.array([seen[0] + 1, volume, *plain, sums["particles"] + particles, *controls])
-    own, seen[:] = totals - seen, totals
+    totals = np.array([count + 1, volume, *plain, sums["particles"] + particles, *controls])
+    own = totals - seen
+    seen[:] = totals
     tile.extra["tile_moments"][0] += np.vstack([np.outer(own, own), own > ROUNDING, own < -ROUNDING])
 
 
 FAMILY = Family(
-    series={"control_particles": Recorded(lambda system, sums: stages(system, sums).mean(axis=-1))}
+    series={"control_particles": Recorded(lambda system, sums: density_offsets(system, sums).mean(axis=-1))}
     | {name: Recorded(functools.partial(_per_volume, name)) for name in _SUMS}
     | {name: Recorded(functools.partial(_at_walls, index), _has_walls) for index, name in enumerate(_OF_WALLS)}
-    | {CONTROLLED_DENSITY: Recorded(stage_mean, _has_walls, refines=True)}
+    | {CONTROLLED_DENSITY: Recorded(mean_within_sweep, _has_walls, refines=True)}
     | {PLAIN["energy"]: Recorded(plain_energy), PLAIN["order_parameter"]: Recorded(plain_order)},
     sums=dict.fromkeys(_SUMS, ()),
     sized=lambda system: {"walls": (len(_OF_WALLS),)} | (_OF_TILES if tiles_are_samples(system) else {}),
     read=_read,
-    only=lambda simulation: "" if simulation.update.measures_within_sweep else "by an update that notes its stages",
+    only=lambda simulation: (
+        "" if simulation.update.measures_within_sweep else "by an update that measures within a sweep"
+    ),
 )

@@ -30,10 +30,10 @@ if TYPE_CHECKING:
 @functools.lru_cache(maxsize=2)
 def _ceiling(hamiltonian: Hamiltonian) -> float:
     """What the rate of diagonal vertices on the bonds and the energy of the bonds add up to."""
-    bond_operators, (sites, _) = bond_operators_of(hamiltonian), site_census(hamiltonian)
-    vacancies = (hamiltonian.lattice.sites / len(sites) - sites) @ hamiltonian.site_types.by_site(
-        lambda site: site.onsite[0], len(sites)
-    )
+    bond_operators = bond_operators_of(hamiltonian)
+    sites = site_census(hamiltonian).counts
+    lowest = hamiltonian.site_types.by_site(lambda site: site.onsite[0], len(sites))
+    vacancies = (hamiltonian.lattice.sites / len(sites) - sites) @ lowest
     totals = [np.bincount(bond_operators.numbers, strengths) for strengths in bond_operators.totals(sites)]
     return -float(vacancies) + sum(
         float(totals[presence][number]) * weights_of(hamiltonian.site_types, kind, hamiltonian.eta, presence).ceiling
@@ -86,8 +86,11 @@ _SCALARS = {
         effect=lambda run, event: event.kinks,
         is_zero=lambda hamiltonian: hamiltonian.hopping == 0,
         mode=True,
+        traced=True,
     ),
-    "vertices": Scalar("", _exact_vertices, lambda run, event: event.action + event.kinks, is_zero=has_no_terms),
+    "vertices": Scalar(
+        "", _exact_vertices, lambda run, event: event.action + event.kinks, is_zero=has_no_terms, traced=True
+    ),
 }
 FAMILY = Family(
     scalars=_SCALARS,

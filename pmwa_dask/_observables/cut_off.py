@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pmwa_dask._diagnostic import Change, Diagnostic
 from pmwa_dask._model.site_types import SiteTypes
 from pmwa_dask._ndarrays import Truths
 from pmwa_dask._observables.family import Family, Measured, Recorded
@@ -31,28 +32,30 @@ def _read(tile: SweptTile) -> None:
         )
 
 
-def _advice(run: Measured, estimates: Mapping[str, Estimate]) -> Iterator[str]:
+def _advice(run: Measured, estimates: Mapping[str, Estimate]) -> Iterator[Diagnostic]:
     """The occupations are taken to go on falling as they do at the cut-off, which overstates what is missing.
 
-    The sums over several site_types of site do not show that fall.
+    The sums over several site types do not show that fall.
     """
-    if "at_nmax" in run.series:
-        top, below = (float(run.series[name].mean()) for name in FAMILY.series)
-        below *= _has_cut_off(run.hamiltonian.site_types).sum() == 1
-        missing = top * top / max(below, top) if top else 0.0
-        energy = missing * (run.hamiltonian.site_types.past_cut_off or 0.0)
-        if missing > estimates["density"].error or energy > estimates["energy"].error or missing > 1e-3:
-            site_types = run.hamiltonian.site_types
-            where, key = (f"nmax = {site_types.states - 1}", "model.nmax")
-            if site_types.differ and len({site.states for site in site_types.types}) > 1:
-                where = key = "nmax"
-            yield (
-                f"sites are at the cut-off {where} for {top:.2g} of the time, so it may shift the results by more than "
-                f"their errors: raise {key}, unless the cut-off is meant"
-            )
+    if "at_nmax" not in run.series:
+        return
+    site_types = run.hamiltonian.site_types
+    top = float(run.series["at_nmax"].mean())
+    below = float(run.series["just_below_nmax"].mean()) if _has_cut_off(site_types).sum() == 1 else 0.0
+    missing = top * top / max(below, top) if top else 0.0
+    energy = missing * (site_types.past_cut_off or 0.0)
+    if missing > estimates["density"].error or energy > estimates["energy"].error or missing > 1e-3:
+        is_shared = len({site.states for site in site_types.types}) == 1
+        where = "nmax = {nmax}" if is_shared else "nmax"
+        yield Diagnostic(
+            f"sites are at the cut-off {where} for {{share:.2g}} of the time, so it may shift the results by more than "
+            "their errors",
+            found={"nmax": site_types.states - 1, "share": top},
+            changes=(Change("model.nmax" if is_shared else "nmax", "raise {key}, unless the cut-off is meant"),),
+        )
 
 
-FAMILY: Family = Family(
+FAMILY = Family(
     series={
         "at_nmax": Recorded(lambda system, sums: sums["highest"] / system.volume),
         "just_below_nmax": Recorded(lambda system, sums: sums["next_highest"] / system.volume),

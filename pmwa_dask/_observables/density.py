@@ -1,6 +1,6 @@
 """The density and the compressibility, or the magnetization and the susceptibility.
 
-The series `density` is that of the state at the end of a sweep. The states after each of its stages are fair samples
+The series `density` is that of the state at the end of a sweep. The measurements within a sweep are fair samples
 too, and the estimators use them all, through their mean and their variance about it.
 """
 
@@ -17,20 +17,22 @@ from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.conditions import at_any_number
 from pmwa_dask._observables.family import Family, Measured, Range, Recorded, Scalar, Totals, Variance
 from pmwa_dask._observables.rare_event import RareEvent
+from pmwa_dask._observables.scaling import LIKE_THE_FREE_ENERGY, Scaling
 from pmwa_dask._observables.within_sweep import MOST_MEASUREMENTS, Moments, by_measurement, over_flips
 from pmwa_dask._statistics.estimate import Series
 
 if TYPE_CHECKING:
     from pmwa_dask._domains.system import System
 
-STAGES = 16
+GAINS = 16
+"""The parts of a sweep in which the heads' gain of particles is counted. Each ends with a measurement."""
 CONTROLLED_DENSITY = "controlled_mean"
-"""With walls: the mean over the stages, less its control variates."""
-_WITHIN = Moments("stage")
+"""With walls: the mean within a sweep, less its control variates."""
+_WITHIN = Moments("stage")  # the name that stores have for it
 
 
-def stages(system: System, sums: Totals) -> Reals:
-    """The density after each stage of a sweep, less that at its end."""
+def density_offsets(system: System, sums: Totals) -> Reals:
+    """The density at each measurement within a sweep, less that at its end."""
     gained = sums["gain"].cumsum(axis=-1)
     return np.asarray((gained - gained[..., -1:]) * system.tick_length / system.volume)
 
@@ -46,10 +48,10 @@ def _within_sweeps(system: System, sums: Totals) -> Reals:
     if system.update.flips_clusters:
         half = system.lowest_density + (system.site_types.states - 1) / 2
         return np.asarray(by_measurement(system, sums, "particles") / system.volume + half)
-    return _density(system, sums["particles"][..., None], stages(system, sums))
+    return _density(system, sums["particles"][..., None], density_offsets(system, sums))
 
 
-def stage_mean(system: System, sums: Totals) -> Series:
+def mean_within_sweep(system: System, sums: Totals) -> Series:
     return np.asarray(_within_sweeps(system, sums).mean(axis=-1))
 
 
@@ -92,13 +94,15 @@ FAMILY = Family(
             range=range_of_density,
             mode=True,
             level=True,
+            scaling=Scaling(in_eta=LIKE_THE_FREE_ENERGY),
+            traced=True,
         ),
     },
     series={"density": Recorded(lambda system, sums: _density(system, sums["particles"]))}
     | _WITHIN.recorded(_within_sweeps, lambda system, sums: over_flips(system, sums, "particles") / system.volume**2),
     sums={
         "particles": (),  # integrated over time
-        "gain": (STAGES,),  # the particles times ticks that the heads gained in each stage
+        "gain": (GAINS,),  # the particles times ticks that the heads gained before each measurement
         "particles_by_measurement": (MOST_MEASUREMENTS,),  # counted from half of the most that any site can hold
         "particles_squares": (),
     },

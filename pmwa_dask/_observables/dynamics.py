@@ -59,10 +59,12 @@ def _correlated(system: System, amplitudes: Reals) -> Reals:
 
 def _from_paths(tile: SweptTile) -> Reals:
     """The tile is the whole lattice. On one site at one time, b b+ is diagonal."""
-    visits, site_traits = tile.paths.in_waves[:-1].cumsum(axis=0), tile.view.geometry.site_traits
+    visits = tile.paths.in_waves[:-1].cumsum(axis=0)
     found = visits.reshape(2, -1, visits.shape[1]).sum(axis=0) / tile.row[0]["loops"]
     squares = np.pad(tile.system.tables.raising**2, ((0, 0), (0, 1)))
-    found[0] += (squares[site_traits["site_type"], tile.lines.bottom] * (site_traits["top"] > 0)).mean()
+    sites = tile.view.geometry.site_traits
+    is_present = sites["top"] > 0
+    found[0] += np.where(is_present, squares[sites["site_type"], tile.lines.bottom], 0.0).mean()
     return np.asarray(found.round(_DIGITS))
 
 

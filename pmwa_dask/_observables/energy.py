@@ -15,6 +15,7 @@ from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.potential import potential_of, potential_sizes
 from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Totals
 from pmwa_dask._observables.order import plain_order
+from pmwa_dask._observables.scaling import LIKE_THE_FREE_ENERGY, LongWaves, Scaling, SourceAnsatzes
 from pmwa_dask._statistics.estimate import Series
 
 if TYPE_CHECKING:
@@ -52,9 +53,11 @@ def _range(hamiltonian: Hamiltonian, eta: float, shift: float = 0.0) -> Range:
     It is at least the sum of each term's least value, and at most its value at infinite temperature. A bond only
     ever widens the range, so it holds for open edges and for every size.
     """
-    site_types, lattice, sizes = hamiltonian.site_types, hamiltonian.lattice, potential_sizes(hamiltonian)
+    site_types, lattice = hamiltonian.site_types, hamiltonian.lattice
+    sizes = potential_sizes(hamiltonian)
     field = math.inf if sizes["trap"] else 2 * sizes["disorder"] + sizes["h_staggered"] + sizes["potential"]
-    field, widest = field * site_types.largest_value, 1 + hamiltonian.spread
+    field *= site_types.largest_value
+    widest = 1 + hamiltonian.spread
     least, hot = site_types.by_site(lambda site: (site.onsite.min(), site.onsite.mean())).T
     if hamiltonian.dilution:
         least, hot = np.minimum(least, 0.0), np.maximum(hot, 0.0)
@@ -62,15 +65,18 @@ def _range(hamiltonian: Hamiltonian, eta: float, shift: float = 0.0) -> Range:
     kinds = collections.Counter((*hamiltonian.ends(bond), bond.coupling, bond.table) for bond in hamiltonian.bonds)
     for kind, count in kinds.items():
         energies = np.multiply.outer([2 - widest, widest], bond_energies(*kind))
-        low, high = low + count * min(energies.min(), 0.0), high + count * max(energies.mean(axis=(1, 2)).max(), 0.0)
+        low += count * min(energies.min(), 0.0)
+        high += count * max(energies.mean(axis=(1, 2)).max(), 0.0)
     low -= widest * site_types.largest_hop * sum(abs(bond.hopping) for bond in hamiltonian.bonds)
-    low, high = low / lattice.sites_per_cell - eta * site_types.largest_source, high / lattice.sites_per_cell
+    low = low / lattice.sites_per_cell - eta * site_types.largest_source
+    high /= lattice.sites_per_cell
     return Range(float(low - field + shift), float(high + field + shift))
 
 
 def at_infinite_temperature(hamiltonian: Hamiltonian) -> tuple[float, float]:
     """The energy and the entropy of a site, when all states are equally likely."""
-    site_types, lattice, potential = hamiltonian.site_types, hamiltonian.lattice, potential_of(hamiltonian)
+    site_types, lattice = hamiltonian.site_types, hamiltonian.lattice
+    potential = potential_of(hamiltonian)
     sites, bonds = site_census(hamiltonian).counts, bond_census(hamiltonian)
     energy = sites @ site_types.by_site(lambda site: site.onsite.mean())
     factors = bonds.counts + hamiltonian.spread * (2 * bonds.draws - bonds.counts)
@@ -87,6 +93,8 @@ def has_no_terms(hamiltonian: Hamiltonian) -> bool:
     return not (bonds or hamiltonian.has_potential or any(site.onsite.any() for site in hamiltonian.site_types.types))
 
 
+# Without the source, the energy has no term linear in eta at T = 0.
+_IN_ETA = SourceAnsatzes(("eta^1.5", "eta", "eta^2", "eta+eta^1.5"), ("eta^2", "eta^2+eta^2*log(eta)"))
 FAMILY = Family(
     scalars={
         "energy": Scalar(
@@ -97,6 +105,8 @@ FAMILY = Family(
             is_zero=has_no_terms,
             mode=True,
             level=True,
+            scaling=Scaling(in_eta=_IN_ETA, long_waves=LongWaves.ENERGY, includes_field=True),
+            traced=True,
         ),
         "energy_with_source": Scalar(
             r"\langle H-\eta Q\rangle/N",
@@ -104,6 +114,7 @@ FAMILY = Family(
             effect=lambda run, event: max(event.action, event.worms) / run.volume,
             range=_range,
             level=True,
+            scaling=Scaling(in_eta=LIKE_THE_FREE_ENERGY, long_waves=LongWaves.ENERGY_WITH_SOURCE, includes_field=True),
         ),
     },
     series={"energy": Recorded(plain_energy), "energy_with_source": Recorded(_with_source)},

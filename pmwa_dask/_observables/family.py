@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from pmwa_dask._diagnostic import Diagnostic
 from pmwa_dask._lattice.lattice import Lattice
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._ndarrays import Reals, Records
 from pmwa_dask._observables.rare_event import RareEvent
+from pmwa_dask._observables.scaling import Invariant, Scaling
 from pmwa_dask._simulation.measurements import DYNAMIC_AXES, ArrayAxes, Measurements
 from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._statistics.estimate import Estimate, Series
@@ -40,9 +42,15 @@ class Range(NamedTuple):
         return 0.0 if self.or_zero and abs(value) < abs(value - inside) else inside
 
     def __str__(self) -> str:
-        span = f"at least {self.low:.4g}" if math.isinf(self.high) else f"from {self.low:.4g} to {self.high:.4g}"
-        span = f"only {self.low:.4g}" if self.low == self.high else "0, or " * self.or_zero + span
-        return span + f", since {self.why}" * bool(self.why)
+        if self.low == self.high:
+            span = f"only {self.low:.4g}"
+        elif math.isinf(self.high):
+            span = f"at least {self.low:.4g}"
+        else:
+            span = f"from {self.low:.4g} to {self.high:.4g}"
+        if self.or_zero:
+            span = f"0, or {span}"
+        return f"{span}, since {self.why}" if self.why else span
 
 
 class Measured(NamedTuple):
@@ -124,8 +132,18 @@ class Ratio(NamedTuple):
         found = self.linearised(exact.lattice, *(np.array([part]) for part in self.exact_parts(exact)))
         return math.sqrt(max(found.series[0].round(12), 0.0)) if isinstance(found, Root) else float(found[0])
 
-    def scalar(self, symbol: str, effect: Callable[[Measured, RareEvent], float], least: float) -> Scalar:
-        return Scalar(symbol, self.exact, effect, self.estimator, lambda hamiltonian, eta: Range(least), ratio=self)
+    def scalar(
+        self, symbol: str, effect: Callable[[Measured, RareEvent], float], least: float, invariant: Invariant
+    ) -> Scalar:
+        return Scalar(
+            symbol,
+            self.exact,
+            effect,
+            self.estimator,
+            range=lambda hamiltonian, eta: Range(least),
+            scaling=Scaling(invariant),
+            ratio=self,
+        )
 
 
 class Windows(NamedTuple):
@@ -142,7 +160,7 @@ class Windows(NamedTuple):
 class Declined(NamedTuple):
     """In place of an estimator."""
 
-    reason: str
+    reason: str | Diagnostic
 
 
 class Scalar(NamedTuple):
@@ -157,7 +175,8 @@ class Scalar(NamedTuple):
     mode: bool = False  # whether a slow mode of the chain would show in it
     level: bool = False  # whether a constant 0 is a value like any other, or only says that nothing happened
     heavy_tailed: bool = False  # whether one sweep can outweigh all before it
-    ladder_operators: int = 0  # the factors b or b+ in it, which decide how it approaches eta = 0
+    scaling: Scaling = Scaling()  # its limits and crossings
+    traced: bool = False  # whether the figures of a point's series and bins may show it
     ratio: Ratio | None = None
 
 
@@ -193,7 +212,7 @@ class Family(NamedTuple):
     fits: Callable[[Hamiltonian], object] = lambda hamiltonian: True  # nor in a model that it does not fit
     read: Callable[[SweptTile], None] | None = None  # adds a tile's part of the sums that its update does not
     only: Callable[[Simulation], str] = lambda simulation: ""  # if it lacks the family, where it is measured
-    advice: Callable[[Measured, Mapping[str, Estimate]], Iterable[str]] = lambda run, estimates: ()
+    advice: Callable[[Measured, Mapping[str, Estimate]], Iterable[Diagnostic]] = lambda run, estimates: ()
 
     def is_read(self, system: System) -> bool:
         return bool(self.asked(system.measure) and self.fits(system.hamiltonian))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Totals
+from pmwa_dask._observables.scaling import Scaling
 from pmwa_dask._statistics.estimate import Series
 
 if TYPE_CHECKING:
@@ -24,7 +25,8 @@ _ORDER = Scalar(
     range=lambda hamiltonian, eta: Range(0.0, hamiltonian.site_types.largest_source),
     is_zero=lambda hamiltonian: hamiltonian.eta == 0,
     mode=True,
-    ladder_operators=1,
+    scaling=Scaling(ladder_operators=1),
+    traced=True,
 )
 FAMILY = Family(
     scalars={"order_parameter": _ORDER},

@@ -21,6 +21,7 @@ from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.conditions import at_any_number
 from pmwa_dask._observables.family import Family, Measured, Ratio, Recorded, Root, Totals
 from pmwa_dask._observables.rare_event import RareEvent
+from pmwa_dask._observables.scaling import Invariant
 from pmwa_dask._observables.staggered import SLICES, at_slices, effect_on_binder_ratio
 from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._statistics.estimate import Series
@@ -37,10 +38,12 @@ _DIGITS = 12  # beyond which the phases leave only their rounding
 @functools.lru_cache(maxsize=8)
 def _waves(hamiltonian: Hamiltonian) -> Waves:
     lattice = hamiltonian.lattice
-    longest, ordering = max(lattice.size), ordering_wave(hamiltonian)
+    longest = max(lattice.size)
     steps = [2 * np.pi / longest * np.eye(AXES)[axis] for axis in range(AXES) if lattice.size[axis] == longest]
-    parts = [uniform := Waves.plane(lattice, np.zeros((1, AXES)))]
-    parts += [uniform.times(ordering), Waves.plane(lattice, np.array(steps)).times(ordering)] if ordering else []
+    uniform = Waves.plane(lattice, np.zeros((1, AXES)))
+    parts = [uniform]
+    if ordering := ordering_wave(hamiltonian):
+        parts += [uniform.times(ordering), Waves.plane(lattice, np.array(steps)).times(ordering)]
     return Waves(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -64,9 +67,8 @@ def _moment(waves: slice, power: int, system: System, sums: Totals) -> Series:
 
 
 def _exact_moment(waves: slice, power: int, exact: Spectrum) -> float:
-    sums = _waves(exact.hamiltonian).on_sites(exact.lattice)[waves] @ (
-        np.array(exact.z) - [[_centre(m)] for m in exact.types]
-    )
+    centred = np.array(exact.z) - [[_centre(site)] for site in exact.types]
+    sums = _waves(exact.hamiltonian).on_sites(exact.lattice)[waves] @ centred
     return exact.mean(exact.diagonal(((np.abs(sums) ** 2 / exact.sites) ** power).mean(axis=0).round(_DIGITS)))
 
 
@@ -101,8 +103,10 @@ _BINDER = Ratio(
 def _effect_on_length(run: Measured, event: RareEvent) -> float:
     if not isinstance(root := _LENGTH.estimator(run), Root) or _LENGTH.unit is None:
         return math.inf
-    (peak, shoulder), moved = (run.series[name].mean() for name in _LENGTH[:2]), max(event.staggered, event.particles)
-    on_peak, on_shoulder = (math.prod(at_slices(run, name, moved)) for name in _LENGTH[:2])
+    moved = max(event.staggered, event.particles)
+    peak, shoulder = run.series[_LENGTH.top].mean(), run.series[_LENGTH.bottom].mean()
+    on_peak = math.prod(at_slices(run, _LENGTH.top, moved))
+    on_shoulder = math.prod(at_slices(run, _LENGTH.bottom, moved))
     on_square = _LENGTH.unit(run.lattice) ** 2 * max(on_peak, on_shoulder * peak / shoulder) / shoulder
     return float(on_square / root.over(float(root.series.std()) / math.sqrt(root.series.size)))
 
@@ -112,7 +116,14 @@ def _series(**moments: tuple[slice, int]) -> dict[str, Recorded]:
 
 
 LENGTH = Family(
-    scalars={"correlation_length": _LENGTH.scalar(r"\xi", _effect_on_length, least=0.0)},
+    scalars={
+        "correlation_length": _LENGTH.scalar(
+            r"\xi",
+            _effect_on_length,
+            least=0.0,
+            invariant=Invariant(lambda length, beta, dimension: 1 / length, r"\xi/L"),
+        )
+    },
     series=_series(ordering_peak=(_PEAK, 1), ordering_shoulder=(_SHOULDER, 1)),
     sized=lambda system: {"ordering": (len(_waves(system.hamiltonian).k), SLICES, 2)},
     read=_read,
@@ -124,6 +135,7 @@ UNIFORM = Family(
             r"\langle M_0^4\rangle/\langle M_0^2\rangle^2",
             effect=lambda run, event: effect_on_binder_ratio(run, _BINDER, event.particles),
             least=1.0,
+            invariant=Invariant(),
         )
     },
     series=_series(uniform_second_moment=(_UNIFORM, 1), uniform_fourth_moment=(_UNIFORM, 2)),

@@ -25,8 +25,10 @@ class Correlations:
     """What all probed sweeps of a patch share."""
 
     def __init__(self, system: System, patch: Patch) -> None:
-        self.system, self.patch, self.offsets = system, patch, Offsets(system.lattice)
-        self.near, self.slices = Offsets(system.lattice, system.measure.range), system.probes.rows([0.0])[:, 0]
+        self.system, self.patch = system, patch
+        self.offsets = Offsets(system.lattice)
+        self.near = Offsets(system.lattice, system.measure.range)
+        self.slices = system.probes.rows([0.0])[:, 0]
         self.core = [patch.positions(axis, cells) for axis, cells in enumerate(patch.core)]
         self.share = math.prod(patch.widths) / math.prod(system.lattice.size)
 
@@ -69,10 +71,8 @@ class Correlations:
         found = {}
         for name, factors in self.system.measure.correlators:
             places = [self.offsets.split(factor.offset) for factor in factors]
-            sites, rows = (
-                self.offsets.placements(places, self.patch),
-                self.system.probes.rows([f.time for f in factors]),
-            )
+            sites = self.offsets.placements(places, self.patch)
+            rows = self.system.probes.rows([factor.time for factor in factors])
             found[name] = rows, sites, len(sites) / self.offsets.translations(places)
         return found
 
@@ -86,7 +86,8 @@ class Probed:
     def __init__(self, shared: Correlations, parts: Sequence[Part], paths: Reals | None) -> None:
         self.offsets: Offsets = shared.offsets
         self.shared, self.probes, self.measure = shared, shared.system.probes, shared.system.measure
-        self._parts, self.paths, self._shape = parts, paths, (len(self.probes.ticks), shared.patch.sites)
+        self._parts, self.paths = parts, paths
+        self._shape = len(self.probes.ticks), shared.patch.sites
 
     @cached_property
     def _states(self) -> Bytes:
@@ -116,18 +117,18 @@ class Probed:
 
     @cached_property
     def intervals(self) -> Intervals:
-        system, ends = self.shared.system, np.full((*self._shape, 2), np.iinfo(np.int64).max)
+        system = self.shared.system
+        ends = np.full((*self._shape, 2), np.iinfo(np.int64).max)
         for part in self._parts:
             assert part.ends is not None
             # Arrays that came over the network may be read-only or unaligned.
             keep_nearest(
                 ends, *(np.require(each, None, ["C", "A", "W"]) for each in (part.rows, part.sites, part.ends))
             )
-        shared, clock = self.shared, (self.probes.ticks, self.probes.period, system.eta * system.tick_length)
-        site_types, states = (
-            np.array(system.site_types.of_sites),
-            np.array([site.states for site in system.site_types.types]),
-        )
+        shared = self.shared
+        clock = self.probes.ticks, self.probes.period, system.eta * system.tick_length
+        site_types = np.array(system.site_types.of_sites)
+        states = np.array([site.states for site in system.site_types.types])
         return Intervals(ends, *clock, shared.operators, shared.sources, shared.signs, site_types, states)
 
     @cached_property
@@ -165,7 +166,9 @@ class Probed:
                 patch.widths, patch.margins, lattice.size, lattice.periodic, offsets.along, strict=True
             )
         ]
-        shape, axes = (slices,) * in_time + tuple(lengths[: lattice.axes]), range(1 - in_time, 1 + lattice.axes)
+        shape, axes = lengths[: lattice.axes], list(range(1, 1 + lattice.axes))
+        if in_time:
+            shape, axes = [slices, *shape], [0, *axes]
         first = second = fft.rfftn(self._padded(late), shape, axes)
         if early is not late or any(patch.margins):
             margins = [(0, 0), *((margin, margin) for margin in patch.margins), (0, 0), (0, 0)]

@@ -14,6 +14,7 @@ from pmwa_dask._observables.conditions import at_any_number, at_any_winding
 from pmwa_dask._observables.controls import PLAIN
 from pmwa_dask._observables.family import Declined, Family, Measured, Recorded, Scalar, Totals, Variance
 from pmwa_dask._observables.rare_event import RareEvent
+from pmwa_dask._observables.scaling import LongWaves, Scaling
 from pmwa_dask._observables.within_sweep import MOST_ENERGY_MEASUREMENTS, Moments
 from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._statistics.estimate import Series
@@ -69,7 +70,9 @@ def _specific_heat(run: Measured) -> Variance | None:
     if _counts_wall_vertices(run.simulation) and "wall_vertices" not in raw:
         return None
     action, within = _ACTION.of(run, run.volume * raw.get(PLAIN["energy"], raw["energy"]) - raw["worms"])
-    kinks = raw["kinks"] + (run.volume * raw["control_hops"] if "action_mean" in raw else 0)  # at the same readings
+    kinks = raw["kinks"]
+    if "action_mean" in raw:  # at the same measurements as the action
+        kinks = kinks + run.volume * raw["control_hops"]
     counted = kinks + _WORMS.of(run, raw["worms"])[0] + raw.get("wall_vertices", 0)
     return Variance(1 / run.sites, action, within - counted)
 
@@ -91,6 +94,7 @@ TO_SOURCE = Family(
             effect=effect_on_susceptibility,
             estimator=_order_susceptibility,
             heavy_tailed=True,
+            scaling=Scaling(diverges_with_order=True),
         ),
     },
     series={
@@ -101,12 +105,16 @@ TO_SOURCE = Family(
     }
     | _WORMS.recorded(_worms, when=lambda simulation: simulation.eta),
     # `path` is the mean imaginary time that a head covers at eta = 0, counting those that cannot start.
-    # The readings hold differences from the last state.
+    # The measurements within a sweep hold differences from the last state.
     sums={"path": (), "worms_by_energy_measurement": (MOST_ENERGY_MEASUREMENTS,)},
     only=lambda simulation: at_any_winding(simulation) or at_any_number(simulation),
 )
 TO_TEMPERATURE = Family(
-    scalars={"specific_heat": Scalar("C", _exact_heat, _effect_on_heat, _specific_heat)},
+    scalars={
+        "specific_heat": Scalar(
+            "C", _exact_heat, _effect_on_heat, _specific_heat, scaling=Scaling(long_waves=LongWaves.HEAT)
+        )
+    },
     series={"wall_vertices": Recorded(lambda system, sums: sums["wall_vertices"], _counts_wall_vertices)}
     | _ACTION.recorded(_action),
     sums={"wall_vertices": (), "action_by_energy_measurement": (MOST_ENERGY_MEASUREMENTS,)},

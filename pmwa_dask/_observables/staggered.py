@@ -14,6 +14,7 @@ from pmwa_dask._model.symmetry import swaps_sublattices
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.family import Family, Measured, Ratio, Recorded, Scalar, Totals, Variance
 from pmwa_dask._observables.rare_event import RareEvent
+from pmwa_dask._observables.scaling import Invariant
 from pmwa_dask._observables.within_sweep import MOST_MEASUREMENTS, Moments, by_measurement, over_flips
 from pmwa_dask._statistics.estimate import Series
 
@@ -46,12 +47,14 @@ def _order(system: System, integral: Reals) -> Reals:
 
 
 def _moment(power: int, system: System, sums: Totals) -> Series:
-    """Of M^2 / N, over the looks, the slices, and the signs of the clusters' shares."""
+    """Of M^2 / N, over the measurements within a sweep, the slices, and the signs of the clusters' shares."""
     measurements = system.measurements.total
     fixed = (by_measurement(system, sums, "staggered_slices") + _lowest(system)) ** 2
     spread = sums["slice_squares"][:, :, :measurements]
     terms = fixed + spread if power == 1 else fixed**2 + 6 * fixed * spread + 3 * spread**2
-    total = terms.reshape(*sums.shape, -1).sum(axis=-1) - 2 * (power - 1) * sums["slice_fourths"]
+    total = terms.reshape(*sums.shape, -1).sum(axis=-1)
+    if power == 2:
+        total -= 2 * sums["slice_fourths"]
     return np.asarray(total / (measurements * SLICES * float(system.lattice.sites) ** power))
 
 
@@ -76,8 +79,10 @@ def at_slices(run: Measured, square: str, moved: float) -> tuple[float, float]:
 
     It adds `moved` to M on average. One that does so only briefly is seen when it covers a slice, and then in full.
     """
-    typical, size = math.sqrt(run.sites * run.series[square].mean()), max(moved, 1.0)
-    return moved and min(max(moved, 1 / SLICES), 1.0), size * (size + 2 * typical) / run.sites
+    typical = math.sqrt(run.sites * run.series[square].mean())
+    size = max(moved, 1.0)
+    share = min(max(moved, 1 / SLICES), 1.0) if moved else 0.0
+    return share, size * (size + 2 * typical) / run.sites
 
 
 def _effect_on_susceptibility(run: Measured, event: RareEvent) -> float:
@@ -89,7 +94,8 @@ def _effect_on_susceptibility(run: Measured, event: RareEvent) -> float:
 def effect_on_binder_ratio(run: Measured, ratio: Ratio, moved: float) -> float:
     """If M has been only 0 or 1, the ratio has yet to meet the states with M = 2, which may well make most of it."""
     squares, fourths = run.series[ratio.bottom], run.series[ratio.top]
-    (share, change), mean = at_slices(run, ratio.bottom, moved), float(squares.mean())
+    share, change = at_slices(run, ratio.bottom, moved)
+    mean = float(squares.mean())
     if not mean:
         return math.inf
     span = densities_of(run.hamiltonian)
@@ -106,6 +112,7 @@ FAMILY = Family(
             exact=lambda exact: exact.mean(_exact_order(exact, 2)) / exact.sites,
             effect=lambda run, event: math.prod(at_slices(run, _SQUARE, event.staggered)),
             mode=True,
+            traced=True,
         ),
         "staggered_susceptibility": Scalar(
             r"\chi_M",
@@ -117,6 +124,7 @@ FAMILY = Family(
             r"\langle M^4\rangle/\langle M^2\rangle^2",
             effect=lambda run, event: effect_on_binder_ratio(run, _BINDER, event.staggered),
             least=1.0,
+            invariant=Invariant(),
         ),
     },
     series={
@@ -135,7 +143,7 @@ FAMILY = Family(
         "staggered_slices": (SLICES,),  # M at even times
         "staggered_slices_by_measurement": (MOST_MEASUREMENTS, SLICES),
         "slice_squares": (MOST_MEASUREMENTS, SLICES),
-        "slice_fourths": (),  # the fourth powers of the shares, over all looks and slices
+        "slice_fourths": (),  # the fourth powers of the shares, over all measurements and slices
     },
     read=_read,
     only=lambda simulation: "" if simulation.hamiltonian.sublattices else "on a bipartite lattice",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ from pmwa_dask._model.bonds import Bond
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._observables.conditions import at_any_winding
 from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Totals
+from pmwa_dask._observables.scaling import Data, Invariant, Scaling, Sizes, ZeroOrAtLeast
 from pmwa_dask._observables.within_sweep import MOST_MEASUREMENTS, by_measurement, over_flips
 from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._statistics.estimate import Series
@@ -39,7 +41,7 @@ def twist_response(exact: Spectrum, twisted: Callable[[Bond], object] = lambda b
     """Second-order perturbation theory in a twist of those bonds, averaged over the axes. It is not per site."""
     total = 0.0
     for axis in np.flatnonzero(exact.lattice.periodic[: exact.lattice.axes]):
-        hops = [(hop, bond.step[axis] * bool(twisted(bond))) for hop, bond in exact.hops]
+        hops = [(hop, bond.step[axis] if twisted(bond) else 0) for hop, bond in exact.hops]
         total += exact.mean(sum(step**2 * (hop + hop.T) for hop, step in hops))
         total -= exact.response(sum(step * (hop - hop.T) for hop, step in hops))
     return total / exact.lattice.axes
@@ -69,13 +71,53 @@ def range_of_stiffness(hamiltonian: Hamiltonian, eta: float) -> Range:
     """It is a variance of windings, and at most the kinetic energy along its axis."""
     lattice = hamiltonian.lattice
     twisted = sum(abs(bond.hopping) * sum(step**2 for step in bond.step) for bond in hamiltonian.bonds)
-    return Range(
-        0.0,
-        twisted
-        * (1 + hamiltonian.spread)
-        * hamiltonian.site_types.largest_hop
-        / (lattice.axes * lattice.sites_per_cell),
-    )
+    kinetic = twisted * (1 + hamiltonian.spread) * hamiltonian.site_types.largest_hop
+    return Range(0.0, kinetic / (lattice.axes * lattice.sites_per_cell))
+
+
+def _jump(sizes: Sizes, beta: float) -> float:
+    """The least stiffness of a superfluid plane. It may be more on a custom lattice, whose shape is unknown."""
+    lattice = sizes.ensemble.lattice
+    sites = lattice.sites_per_cell * np.delete(sizes.cells[0], sizes.axes).prod()
+    tensor = np.eye(lattice.axes)  # of the stiffness in the axes of the cell, up to a factor
+    if lattice.name != "custom" and lattice.axes == 2:
+        tensor = np.linalg.inv(lattice.basis_vectors @ lattice.basis_vectors.T)
+    mean = tensor[np.ix_(sizes.axes, sizes.axes)].diagonal()[:2].sum() / lattice.axes
+    return float(2 * mean / (math.pi * beta * sites * math.sqrt(np.linalg.det(tensor))))
+
+
+def _in_size(sizes: Sizes) -> list[str]:
+    if sizes.dimension == 2 and sizes.lengths[0] > sizes.thermal_length:  # vortices
+        return ["1/L", "1/L^2", "1/log(L)"]
+    return ["1/L", "1/L^2"]
+
+
+def _all_windings_grow(sizes: Sizes) -> bool:
+    """Those round an axis that stays short remain at any L."""
+    wound = sizes.ensemble.wound_axes
+    return sizes.periodic and not any(winds for axis, winds in enumerate(wound) if axis not in sizes.axes)
+
+
+def _on_infinite_chain(sizes: Sizes, data: Data) -> ZeroOrAtLeast | None:
+    if sizes.dimension < 2 and _all_windings_grow(sizes):
+        return ZeroOrAtLeast(math.inf, "a chain at T > 0 has no stiffness")
+    return None
+
+
+def _on_infinite_lattice(sizes: Sizes, data: Data) -> ZeroOrAtLeast | None:
+    """In three dimensions, L times the stiffness falls with L only in the normal phase."""
+    if sizes.dimension < 2 or not _all_windings_grow(sizes):
+        return _on_infinite_chain(sizes, data)
+    if sizes.dimension == 2:
+        return ZeroOrAtLeast(_jump(sizes, sizes.ensemble.beta), "a plane's stiffness jumps by 2T/pi")
+    scaled, errors = data.x * data.y, data.x * data.error
+    if len(scaled) > 1 and scaled[1] - scaled[0] > 2 * math.hypot(errors[0], errors[1]):
+        return ZeroOrAtLeast(math.inf, "L times the stiffness falls")
+    return None
+
+
+SCALING_OF_A_SPECIES = Scaling(in_size=_in_size, at_infinite_size=_on_infinite_chain)
+"""Only combinations of the species' stiffnesses have a universal jump."""
 
 
 _STIFFNESS = Scalar(
@@ -85,6 +127,13 @@ _STIFFNESS = Scalar(
     range=range_of_stiffness,
     is_zero=lambda hamiltonian: not winding_species(hamiltonian),
     mode=True,
+    scaling=Scaling(
+        invariant=Invariant(lambda length, beta, dimension: beta * length ** (dimension - 2), r"\beta L^{d-2}\rho_s"),
+        jump=_jump,
+        in_size=_in_size,
+        at_infinite_size=_on_infinite_lattice,
+    ),
+    traced=True,
 )
 FAMILY = Family(
     scalars={"stiffness": _STIFFNESS},

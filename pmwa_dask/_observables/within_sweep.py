@@ -1,7 +1,7 @@
-"""Averages over the looks that a sweep takes at its worldlines. Each look is a fair sample.
+"""Averages over the measurements within a sweep, each of which is a fair sample.
 
-An update that flips clusters does better. Its look at a sum over spins is that sum's mean over all flips, and beside
-the looks it adds up the squares of the clusters' shares, which are the variance about that mean.
+An update that flips clusters has improved estimators. It measures a sum over spins as that sum's mean over all flips,
+and also adds up the squares of the clusters' shares, which are the variance about that mean.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ MOST_ENERGY_MEASUREMENTS = 3
 
 
 def by_measurement(system: System, sums: Totals, name: str) -> Reals:
-    """That sum by replica, sweep and look, and then by its own axes."""
+    """That sum by replica, sweep and measurement, and then by its own axes."""
     found = sums[f"{name}_by_measurement"][:, :, : system.measurements.total].copy()
     if not system.update.flips_clusters:
         found[:, :, -1] = sums[name]
@@ -32,7 +32,7 @@ def by_measurement(system: System, sums: Totals, name: str) -> Reals:
 
 
 def over_flips(system: System, sums: Totals, name: str) -> Series:
-    """The variance of that sum over the flips of clusters, at a look."""
+    """The variance of that sum over the flips of clusters, at one measurement."""
     return np.asarray(sums[f"{name}_squares"] / system.measurements.total)
 
 

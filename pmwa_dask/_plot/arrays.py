@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pmwa_dask._job.kinds import internal
 from pmwa_dask._observables import ARRAYS
-from pmwa_dask._plot.style import SYMBOLS, Figures, filling, label_momenta, line_style, panels
+from pmwa_dask._plot.style import SYMBOLS, Figures, filling, flagged, label_momenta, line_style, panels
 
 MOST_SITES = 8
 
@@ -43,7 +43,8 @@ def _image(figure: Figure, axes: Axes, values: xarray.DataArray, name: str, peak
 
 def _map(data: xarray.Dataset, name: str, title: str) -> Figure:
     """The plane through the origin, or through the middle of the lattice, and cuts along its axes."""
-    dims, in_k = list(map(str, data[name].dims)), ARRAYS[internal(name)].axes == "wave vector"
+    dims = list(map(str, data[name].dims))
+    in_k = ARRAYS[internal(name)].axes == "wave vector"
     if in_k:
         data = data.assign_coords({dim: (data[dim] / np.pi + 1 - 1e-9) % 2 - 1 + 1e-9 for dim in dims})
         data = data.assign_coords({dim: data[dim].where(data[dim] > 1e-6 - 1, 1.0).round(8) for dim in dims})
@@ -95,10 +96,11 @@ def arrays(data: xarray.Dataset, title: str) -> Figures:
     for name in map(str, data):
         if name.endswith("_error") or data[name].isnull().any() or ARRAYS[internal(name)].is_dynamic:
             continue
-        part, heading = data[[name, f"{name}_error"]], title + ", not converged" * (not data[name].converged)
+        part = data[[name, f"{name}_error"]]
+        heading = flagged(title, data[name].converged)
         if "tau" in part.dims:
             first = {axis: 0 for axis in ("to_site", "from_site") if axis in part.dims}
-            yield name, _correlation(part.sel(first), name, heading + ", site 0 of each cell" * bool(first))
+            yield name, _correlation(part.sel(first), name, f"{heading}, site 0 of each cell" if first else heading)
         elif "k" in part.dims:
             yield name, _at_momenta(part, name, heading)
         elif "site" in part.dims:

@@ -8,13 +8,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from pmwa_dask._fits.crossings import JUMP, Crossing, logarithm_at
+from pmwa_dask._fits.crossings.critical_point import JUMP, Crossing, logarithm_at
 from pmwa_dask._fits.limit import Fit
-from pmwa_dask._plot.style import SYMBOLS, Figures, key_label, line_style, panels, place_label
+from pmwa_dask._job.kinds import internal
+from pmwa_dask._observables import SCALARS
+from pmwa_dask._plot.style import SYMBOLS, Figures, joined, key_label, line_style, numbered, panels, place_label
 from pmwa_dask._report.text import shown_spread
 from pmwa_dask._statistics.estimate import compact
 
-_SCALED = {"stiffness": r"$\beta L^{d-2}\rho_s$", "correlation_length": r"$\xi/L$"}
 _BAND: dict[str, Any] = {"color": "0.5", "alpha": 0.3, "linewidth": 0}
 
 
@@ -23,12 +24,15 @@ def _columns(curve: dict[str, Any]) -> tuple[Any, ...]:
 
 
 def _height(fit: Crossing) -> str:
-    return r"$\rho_s$ over its jump" if fit.form == JUMP else _SCALED.get(fit.observable) or SYMBOLS[fit.observable]
+    if fit.form == JUMP:
+        return f"{SYMBOLS[fit.observable]} over its jump"
+    invariant = SCALARS[internal(fit.observable)].scaling.invariant
+    return f"${invariant.symbol}$" if invariant and invariant.symbol else SYMBOLS[fit.observable]
 
 
 def _band(fit: Crossing) -> tuple[float, float]:
-    doubt = math.hypot(fit.error, np.nan_to_num(fit.spread))
-    return fit.value - doubt, fit.value + doubt
+    width = math.hypot(fit.error, np.nan_to_num(fit.spread))
+    return fit.value - width, fit.value + width
 
 
 def _curves(axes: Axes, fit: Crossing) -> None:
@@ -60,7 +64,7 @@ def _collapse(axes: Axes, fit: Crossing) -> None:
 
 
 def _drift(axes: Axes, fit: Crossing) -> None:
-    lengths, y, error = map(np.array, fit.data.values())
+    lengths, y, error = fit.columns
     axes.errorbar(1 / lengths, y, error, linestyle="", **line_style(0))
     axes.errorbar(0, fit.value, fit.error, color="black", marker="*", markersize=8)
     axes.axhspan(*_band(fit), **_BAND)
@@ -71,11 +75,12 @@ def _drift(axes: Axes, fit: Crossing) -> None:
 def crossings(fits: Sequence[Fit], title: str) -> Figures:
     found = [fit for fit in fits if isinstance(fit, Crossing) and fit.form]
     for fit in found:
-        parts = [_curves, *[_collapse] * (fit.form == JUMP or math.isfinite(fit.nu)), _drift]
-        figure, all_axes = panels(len(parts), ", ".join(filter(None, (title, place_label(fit.at)))), 3, (3.6, 3.1))
+        can_collapse = fit.form == JUMP or math.isfinite(fit.nu)
+        parts = [_curves, _collapse, _drift] if can_collapse else [_curves, _drift]
+        figure, all_axes = panels(len(parts), joined(title, place_label(fit.at)), 3, (3.6, 3.1))
         for draw, axes in zip(parts, all_axes, strict=True):
             draw(axes, fit)
             axes.xaxis.set_major_locator(MaxNLocator(5))
         alike = [each for each in found if each.observable == fit.observable]
         number = next(number for number, each in enumerate(alike, 1) if each is fit)
-        yield f"crossing-{fit.observable}" + f"-{number}" * (len(alike) > 1), figure
+        yield numbered(f"crossing-{fit.observable}", number, len(alike)), figure

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pmwa_dask._errors import InputError
-from pmwa_dask._fits.extrapolation import NOT_PHYSICAL
+from pmwa_dask._fits.limit import is_count
 from pmwa_dask._plot.style import (
     STYLE,
     Figures,
@@ -20,6 +20,7 @@ from pmwa_dask._plot.style import (
     filling,
     key_label,
     line_style,
+    numbered,
     panels,
     place_label,
     shared_legend,
@@ -52,7 +53,7 @@ def _curves(points: Sequence[Point], key: str) -> Curves:
 def pages(labels: Sequence[str]) -> list[tuple[str, Sequence[str]]]:
     """Each figure's suffix and curves."""
     starts = range(0, len(labels), MOST_CURVES)
-    return [(f"-{page}" * (len(starts) > 1), labels[at : at + MOST_CURVES]) for page, at in enumerate(starts, 1)]
+    return [(numbered("", page, len(starts)), labels[at : at + MOST_CURVES]) for page, at in enumerate(starts, 1)]
 
 
 def draw_unconverged(axes: Axes, x: Any, y: Any, error: Any, style: dict[str, Any]) -> None:
@@ -80,7 +81,7 @@ def draw_curve(axes: Axes, curve: Sequence[tuple[float, Point]], name: str, **st
 def scans(points: Sequence[Point], title: str) -> Figures:
     """What is exactly 0 at every point has no panel."""
     found = {name for point in points for name, value in point.observables.items() if value.error or value.mean}
-    names = [name for name in shown_names(points) if name in found and name not in NOT_PHYSICAL] or ["energy"]
+    names = [name for name in shown_names(points) if name in found and not is_count(name)] or ["energy"]
     for key in scanned([point.parameters for point in points])[0]:
         curves = _curves(points, key)
         for suffix, labels in pages(list(curves)):

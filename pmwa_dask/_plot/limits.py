@@ -18,8 +18,10 @@ from pmwa_dask._plot.style import (
     Figures,
     axis_label,
     file_word,
+    joined,
     key_label,
     line_style,
+    numbered,
     panels,
     place_label,
 )
@@ -30,10 +32,12 @@ from pmwa_dask._statistics.estimate import compact
 _FILE_WORDS = {ETA: "eta", GROUND_STATE: "ground-state", SIZE: "size"}
 
 
-def _formula(form: str) -> str:
-    if form == CONSTANT:
-        return form
-    return "in $" + re.sub(r"\^([\d.]+)", r"^{\1}", re.sub("(eta|xi|exp|log)", r"\\\1", form.replace("*", " "))) + "$"
+def _formula(ansatz: str) -> str:
+    if ansatz == CONSTANT:
+        return ansatz
+    tex = re.sub("(eta|xi|exp|log)", r"\\\1", ansatz.replace("*", " "))
+    tex = re.sub(r"\^([\d.]+)", r"^{\1}", tex)
+    return f"in ${tex}$"
 
 
 def _outcome(fit: Fit) -> str:
@@ -59,10 +63,11 @@ def _draw_data(axes: Axes, fit: Fit, style: dict[str, Any], label: str) -> None:
 def _draw_fit(axes: Axes, fit: Fit, style: dict[str, Any]) -> None:
     limit = "limit at $T = 0$:" if fit.limit == GROUND_STATE else "limit"
     outcome = f"{limit} {_outcome(fit)}, fit {_formula(fit.form)}" if fit.form else "declined"
-    _draw_data(axes, fit, style, f"{place_label(fit.at)}: " * bool(fit.at) + outcome)
+    _draw_data(axes, fit, style, f"{place_label(fit.at)}: {outcome}" if fit.at else outcome)
     if not fit.form:
         return
-    farthest, color = fit.data["x"][fit.points - 1], style["color"]
+    farthest = fit.data["x"][fit.points - 1]
+    color = style["color"]
     grid = np.linspace(1e-4, 1.03, 300) * (1 / farthest if fit.limit == SIZE else farthest)
     axes.plot(grid, fit.chosen.curve(1 / grid if fit.limit == SIZE else grid), color=color, linestyle="--")
     axes.errorbar(0, fit.value, fit.error, color=color, marker="*", markersize=8, elinewidth=2, zorder=3)
@@ -103,21 +108,22 @@ def power_laws(points: Sequence[Point], fits: Sequence[Fit], title: str) -> Figu
     places = scanned([point.parameters for point in points])
     for number, fit in enumerate(laws, 1):
         fixed = {key: value for key, value in fit.at.items() if key != "size"}
-        figure, (axes,) = panels(1, ", ".join(filter(None, (title, place_label(fixed)))), size=(6.0, 4.0))
+        figure, (axes,) = panels(1, joined(title, place_label(fixed)), size=(6.0, 4.0))
         curves: Curves = collections.defaultdict(list)
         for point, place in zip(points, places, strict=True):
             if place["eta"] and point.sweeps and all(place[key] == value for key, value in fixed.items()):
                 curves[place_label({"size": point.parameters["lattice"]["size"]})].append((place["eta"], point))
         for index, (label, curve) in enumerate(curves.items()):
             curve.sort(key=lambda pair: pair[0])
-            draw_curve(axes, curve, "order_parameter", label=label, **line_style(index))
-        x, y, error = map(np.array, fit.data.values())
+            draw_curve(axes, curve, fit.observable, label=label, **line_style(index))
+        x, y, error = fit.columns
         if "size" in fit.at and len(x):
             axes.errorbar(x, y, error, color="black", marker="*", markersize=8, linestyle="", label=r"$L=\infty$")
         if fit.form:
-            grid, law = np.geomspace(x[0] / 1.3, x[-1] * 1.3), r"$\eta^{1/\delta}$, $1/\delta$ = "
+            grid = np.geomspace(x[0] / 1.3, x[-1] * 1.3)
+            law = r"$\eta^{1/\delta}$, $1/\delta$ = "
             axes.plot(grid, fit.chosen.curve(grid), "k--", label=law + _outcome(fit))
-        axes.set(xscale="log", yscale="log", xlabel=key_label("eta"), ylabel=axis_label("order_parameter"))
+        axes.set(xscale="log", yscale="log", xlabel=key_label("eta"), ylabel=axis_label(fit.observable))
         for axis in (axes.xaxis, axes.yaxis):
             low, high = axis.get_view_interval()
             ticks = LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,))
@@ -125,4 +131,4 @@ def power_laws(points: Sequence[Point], fits: Sequence[Fit], title: str) -> Figu
             axis.set_major_formatter(StrMethodFormatter("{x:g}"))
             axis.set_minor_formatter(NullFormatter())
         axes.legend(*_legend_entries(axes))
-        yield "power-law" + f"-{number}" * (len(laws) > 1), figure
+        yield numbered("power-law", number, len(laws)), figure

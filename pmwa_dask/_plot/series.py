@@ -6,21 +6,26 @@ import numpy as np
 
 from pmwa_dask._estimates.estimators import Estimator, estimators_of
 from pmwa_dask._job.kinds import spoken
-from pmwa_dask._observables import only_where
+from pmwa_dask._observables import SCALARS, only_where
 from pmwa_dask._observables.family import Measured
-from pmwa_dask._plot.style import Figures, axis_label, filling, panels, shared_legend
+from pmwa_dask._plot.style import Figures, axis_label, filling, flagged, panels, shared_legend
 from pmwa_dask._statistics.estimate import FEWEST_BINS, Estimate, Series
 from pmwa_dask._store.record import Record
 
+MOST_PANELS = 4
 MOST_REPLICAS = 4
 MOST_DRAWN = 2000
 
 
 def _names(record: Record) -> list[str]:
-    """Four that the point has."""
-    wanted = ["energy", "density", "order_parameter" if record.job.run.eta else "stiffness"]
-    wanted += ["staggered_structure_factor", "kinks", "vertices"]
-    return [name for name in wanted if name in record.names and not only_where(name, record.job._simulation)][:4]
+    """The first that the point has, and that its Hamiltonian does not make 0."""
+    simulation = record.job._simulation
+    return [
+        name
+        for name, scalar in SCALARS.items()
+        if scalar.traced and name in record.names
+        if not (only_where(name, simulation) or scalar.is_zero(simulation.hamiltonian))
+    ][:MOST_PANELS]
 
 
 def traces(record: Record, estimates: Mapping[str, Estimate], title: str) -> Figures:
@@ -51,7 +56,8 @@ def binned_errors(series: Series) -> list[tuple[int, float, float]]:
         error = float(series.std(ddof=1) / np.sqrt(series.size))
         rows.append((width, error, error / np.sqrt(2 * (series.size - 1))))
         even = series.shape[1] // 2 * 2
-        series, width = (series[:, 0:even:2] + series[:, 1:even:2]) / 2, 2 * width
+        series = (series[:, 0:even:2] + series[:, 1:even:2]) / 2
+        width *= 2
     return rows
 
 
@@ -65,8 +71,9 @@ def binning(record: Record, estimates: Mapping[str, Estimate], title: str) -> Fi
         said = spoken(name, record.job.model.kind)
         found = estimators[name]
         assert isinstance(found, Estimator)
-        converged, bins = estimates[said].converged, np.transpose(binned_errors(found.series))
-        label = "error from bins" + ", not converged" * (not converged)
+        converged = estimates[said].converged
+        bins = np.transpose(binned_errors(found.series))
+        label = flagged("error from bins", converged)
         axes.errorbar(*bins, marker="o", label=label, **filling(converged))
         axes.axhline(estimates[said].error, color="black", linestyle="--", label="reported error")
         axes.set(xscale="log", xlabel="sweeps in a bin", ylabel="error of the mean", title=axis_label(said), ylim=0)

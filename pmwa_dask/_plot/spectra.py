@@ -1,6 +1,7 @@
 """Figures of the functions of k and tau, and of the gaps that are fitted to them."""
 
 import collections
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,8 +9,7 @@ from matplotlib.axes import Axes
 
 from pmwa_dask._fits.gaps import Gap
 from pmwa_dask._fits.limit import Fit
-from pmwa_dask._observables.dynamics import DIAGONAL
-from pmwa_dask._plot.style import SYMBOLS, Figures, label_momenta, line_style, panels, wave_label
+from pmwa_dask._plot.style import SYMBOLS, Figures, joined, label_momenta, line_style, panels, wave_label
 from pmwa_dask._statistics.estimate import compact
 
 MOST_DECAYS = 6
@@ -17,9 +17,10 @@ CLEAR = 2  # errors, that a value must be above 0 to be drawn
 
 
 def _decays(axes: Axes, fits: Sequence[Gap], beta: float) -> None:
-    for index, fit in enumerate(fits[:: -(-len(fits) // MOST_DECAYS)]):
-        tau, y, error = map(np.array, fit.data.values())
-        clear, style = np.logical_and.accumulate(~(y <= CLEAR * error)), line_style(index)
+    for index, fit in enumerate(fits[:: math.ceil(len(fits) / MOST_DECAYS)]):
+        tau, y, error = fit.columns
+        clear = np.logical_and.accumulate(~(y <= CLEAR * error))
+        style = line_style(index)
         label = rf"$\mathbf{{k}}/\pi$ = {wave_label(2 * np.array(fit.at['k']))}"
         label += f": {compact(fit.value, fit.error)}" if fit.form else ""
         axes.errorbar(
@@ -27,7 +28,9 @@ def _decays(axes: Axes, fits: Sequence[Gap], beta: float) -> None:
         )
         if fit.window:
             grid = np.linspace(fit.window[0], fit.window[1], 50)
-            curve = np.exp(-fit.value * grid) + (fit.observable == DIAGONAL) * np.exp(-fit.value * (beta - grid))
+            curve = np.exp(-fit.value * grid)
+            if "branch" not in fit.at:  # the function is its own mirror image
+                curve += np.exp(-fit.value * (beta - grid))
             axes.plot(grid, fit.weight * curve, color="black", linewidth=0.8, zorder=3)
     xlabel = r"$\beta-\tau$" if fits[0].at.get("branch") == "hole" else r"$\tau$"
     axes.set(xlabel=xlabel, ylabel=SYMBOLS[fits[0].observable])
@@ -53,8 +56,8 @@ def spectra(fits: Sequence[Fit], beta: float, title: str) -> Figures:
             groups[fit.observable, fit.at.get("branch", "")].append(fit)
     for (name, branch), members in groups.items():
         has_curve = sum(bool(fit.form) for fit in members) > 1
-        figure, all_axes = panels(1 + has_curve, ", ".join(filter(None, (title, branch))), size=(4.6, 3.6))
+        figure, all_axes = panels(2 if has_curve else 1, joined(title, branch), size=(4.6, 3.6))
         _decays(all_axes[0], members, beta)
         if has_curve:
             _energies(all_axes[1], members)
-        yield "-".join(filter(None, (name, branch))), figure
+        yield f"{name}-{branch}" if branch else name, figure

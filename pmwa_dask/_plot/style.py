@@ -64,6 +64,15 @@ def file_word(name: str, number: int) -> str:
     return name if name.isascii() and name.isidentifier() and len(name) < 60 else f"correlator-{number}"
 
 
+def numbered(name: str, number: int, count: int) -> str:
+    """The name of one of so many files."""
+    return f"{name}-{number}" if count > 1 else name
+
+
+def joined(*parts: str) -> str:
+    return ", ".join(filter(None, parts))
+
+
 def axis_label(name: str) -> str:
     """A correlator's name is the user's text, and never mathematics."""
     if name in SYMBOLS:
@@ -94,7 +103,7 @@ def wave_label(wave: Iterable[float]) -> str:
 
 def label_momenta(axes: Axes, waves: Reals) -> None:
     """An axis that counts these wave vectors, which are in units of pi."""
-    named = range(0, len(waves), -(-len(waves) // MOST_LABELS))
+    named = range(0, len(waves), math.ceil(len(waves) / MOST_LABELS))
     axes.set_xticks(named, [wave_label(waves[index]) for index in named])
     axes.set_xlabel(r"$\mathbf{k}/\pi$")
 
@@ -106,6 +115,10 @@ def line_style(index: int) -> dict[str, Any]:
 def filling(converged: bool) -> dict[str, Any]:
     """In every figure, a hollow marker means a value that is not converged, and nothing else."""
     return {} if converged else {"markerfacecolor": "white"}
+
+
+def flagged(text: str, converged: bool) -> str:
+    return text if converged else f"{text}, not converged"
 
 
 def panels(

@@ -31,7 +31,8 @@ class Row:
 
     def __init__(self, job: Job, checkpoint: Checkpoint) -> None:
         self._system = system = system_of(job)
-        self._walls, extent = stored_walls(checkpoint, 0), system.layout.extent
+        self._walls = stored_walls(checkpoint, 0)
+        extent = system.layout.extent
         self._stored = functools.cache(functools.partial(stored_domain, system_of(job), checkpoint, 0))
         longest = round(LONGEST / max(system.hamiltonian.hopping, job.run.eta, 1 / job.run.beta) / system.tick_length)
         self._lengths = min(extent[0], MOST_SITES), 1, 1, min(extent[TIME], longest)
@@ -96,12 +97,11 @@ def worldlines(job: Job, checkpoint: Checkpoint, title: str) -> Figures:
     row = Row(job, checkpoint)
     figure, (axes,) = panels(1, title, size=(7.0, 5.0))
     axes.vlines(row.sites, row.times[0], row.times[1], "0.88", linewidth=0.6, zorder=0)
-    values, (lowers, raises, counts) = (
-        job._hamiltonian.site_types.at(0).values,
-        (job._kind.symbols[key] for key in ("b", "bdag", "n")),
-    )
+    values = job._hamiltonian.site_types.at(0).values
+    lowers, raises, counts = (job._kind.symbols[key] for key in ("b", "bdag", "n"))
     for state in sorted(set(row.lines) - {0}):
-        width, label = 2 + 5 * (state - 1) / (len(values) - 1), f"${counts}={values[state]:g}$"
+        width = 2 + 5 * (state - 1) / (len(values) - 1)
+        label = f"${counts}={values[state]:g}$"
         axes.add_collection(LineCollection(row.lines[state], colors="C0", linewidths=width, label=label))
     for kind, label, style in (
         ("leaves", "hop into or out of the row", {"marker": "o", "s": 10, "facecolor": "white", "edgecolor": "C0"}),

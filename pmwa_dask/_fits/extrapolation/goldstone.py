@@ -1,7 +1,7 @@
 """What a fit in eta cannot see of an ordered phase: the long waves of its phase, which the source's gap holds still.
 
 They are free bosons, with a speed and a gap that the data give roughly. So it is known what the temperature and the
-lattice's size add to an observable at each eta, and at eta = 0. A form is fitted to that alone, and misses by its bias.
+lattice's size add to an observable at each eta, and at eta = 0. An ansatz fitted to that alone misses by its bias.
 """
 
 from __future__ import annotations
@@ -13,9 +13,10 @@ from functools import cached_property
 
 import numpy as np
 
-from pmwa_dask._fits.fitting import Data, fit_form, slope_in
+from pmwa_dask._fits.fitting import Trial, fit_ansatz, slope_in
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._ndarrays import Reals
+from pmwa_dask._observables.scaling import Data, LongWaves, Scaling
 
 COLD = 0.5
 """The highest T, over a plane's stiffness, at which it is taken to show its ground state. Vortices unbind at pi/2."""
@@ -32,10 +33,8 @@ def stiffnesses(hamiltonian: Hamiltonian, axes: Sequence[int], order: float) -> 
     That is too little, so the waves come out too slow, and what they add errs on the high side.
     """
     bonds = [bond for bond in hamiltonian.bonds if bond.hopping]
-    roots, inner = (
-        np.sqrt([[abs(bond.hopping)] for bond in bonds]),
-        np.zeros((len(bonds), hamiltonian.lattice.sites_per_cell)),
-    )
+    roots = np.sqrt([[abs(bond.hopping)] for bond in bonds])
+    inner = np.zeros((len(bonds), hamiltonian.lattice.sites_per_cell))
     for row, bond in zip(inner, bonds, strict=True):
         row[bond.site_a] -= 1
         row[bond.site_b] += 1
@@ -47,7 +46,8 @@ def stiffnesses(hamiltonian: Hamiltonian, axes: Sequence[int], order: float) -> 
 def _round_time(beta: float, s: Reals) -> Reals:
     """The sum of exp(-(n beta)^2 / 4s) over all n, in whichever form converges fast."""
     y = beta**2 / (4 * s)
-    direct, dual = np.exp(-(_IMAGES**2) * y), np.sqrt(np.pi / y) * np.exp(-((np.pi * _IMAGES) ** 2) / y)
+    direct = np.exp(-(_IMAGES**2) * y)
+    dual = np.sqrt(np.pi / y) * np.exp(-((np.pi * _IMAGES) ** 2) / y)
     return np.asarray(np.where(y > np.pi, direct.sum(axis=0), dual.sum(axis=0)))
 
 
@@ -117,39 +117,42 @@ class Goldstone:
         hotter, here, colder = -self.beta * _NEAR_BETA * self._traces(eta).sum(axis=1) / 2  # beta F
         return float((colder - hotter) / (2 * _SMALL * self.beta)), float((2 * here - hotter - colder) / _SMALL**2)
 
-    def added(self, name: str, ladder_operators: int, size: float, eta: float) -> float:
+    def added(self, scaling: Scaling, size: float, eta: float) -> float:
         """To an observable of that size, beyond its value in the ground state of the infinite lattice."""
-        if ladder_operators:
-            return -(ladder_operators**2) * size * self._depletion(eta)
+        if scaling.ladder_operators:
+            return -(scaling.ladder_operators**2) * size * self._depletion(eta)
         energy, heat = self._energy_and_heat(eta)
-        if name == "specific_heat":
+        if scaling.long_waves is LongWaves.HEAT:
             return heat
-        if name == "energy_with_source":
+        if scaling.long_waves is LongWaves.ENERGY_WITH_SOURCE:
             return energy
         if eta:
             energy -= eta * self.order * self._depletion(eta)
+        if scaling.long_waves is LongWaves.ENERGY:
+            return energy
         # What keeps the number of particles feels only the gradients of the phase, which the energy measures.
-        return energy if name == "energy" else size * energy * self.sites / self.mean_stiffness
+        return size * energy * self.sites / self.mean_stiffness
 
-    def _limits(self, name: str, ladder_operators: int, size: float) -> list[float]:
+    def _limits(self, scaling: Scaling, size: float) -> list[float]:
         """What is added at eta = 0: on the infinite lattice, and on this one, whose phase then turns freely."""
-        if ladder_operators:  # below three dimensions, only the ground state is ordered
-            return [self._infinite.added(name, ladder_operators, size, 0.0) if len(self.lengths) == 3 else 0.0]
-        name = "energy" if name == "energy_with_source" else name
+        if scaling.ladder_operators:  # below three dimensions, only the ground state is ordered
+            return [self._infinite.added(scaling, size, 0.0) if len(self.lengths) == 3 else 0.0]
+        if scaling.long_waves is LongWaves.ENERGY_WITH_SOURCE:
+            scaling = scaling._replace(long_waves=LongWaves.ENERGY)
         one_worm = 1 / (self.beta * self.sites * math.prod(self.lengths) * self.order)
-        return [self._infinite.added(name, 0, size, 0.0), self.added(name, 0, size, one_worm)]
+        return [self._infinite.added(scaling, size, 0.0), self.added(scaling, size, one_worm)]
 
-    def bias_of_limit(self, name: str, ladder_operators: int, form: str, data: Data) -> float:
+    def bias_of_limit(self, scaling: Scaling, trial: Trial, data: Data) -> float:
         size = abs(float(data.y[0]))
-        added = np.array([self.added(name, ladder_operators, size, eta) for eta in data.x])
-        fitted = fit_form(form, data._replace(y=added)).value
-        return max(abs(fitted - limit) for limit in self._limits(name, ladder_operators, size))
+        added = np.array([self.added(scaling, size, eta) for eta in data.x])
+        fitted = fit_ansatz(trial.form, data._replace(y=added)).value
+        return max(abs(fitted - limit) for limit in self._limits(scaling, size))
 
-    def bias_of_exponent(self, exponent: float, data: Data) -> float:
+    def bias_of_exponent(self, law: Trial, data: Data) -> float:
         """Against that of a chain's ground state, or that of an infinite plane at this temperature."""
 
         def slope(logarithms: Sequence[float]) -> float:
-            return slope_in(np.log(data.x), Data(data.x, np.array(logarithms), data.error / data.y))[0]
+            return slope_in(np.log(data.x), Data(data.x, np.array(logarithms), data.error / data.y)).slope
 
         if len(self.lengths) == 1:
             return abs(slope([self._depletion(eta) for eta in data.x]))
@@ -157,4 +160,4 @@ class Goldstone:
         # Q goes as sinh(beta gap / 2) to the power 2 / delta, which is a power of eta only for a gap far below T.
         gaps = [self.beta * self.gap(eta) for eta in data.x]
         steepening = slope([gap + 2 * math.log(-math.expm1(-gap)) for gap in gaps])
-        return abs(of_size) + abs(exponent) * (1 - 1 / steepening)
+        return abs(of_size) + abs(law.value) * (1 - 1 / steepening)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,12 +36,19 @@ class Bracket(NamedTuple):
     rises: bool  # whether the balance does
 
 
+class Pair(NamedTuple):
+    small: float
+    large: float
+
+
 class Meeting(NamedTuple):
-    sizes: tuple[float, float]
+    sizes: Pair
     x: Reals
     rough: float  # how far polynomials of another degree, or the unknown shape between two points, move it
-    heights: tuple[Reals, Reals]
-    slopes: tuple[Reals, Reals]
+    small_height: Reals
+    large_height: Reals
+    small_slope: Reals
+    large_slope: Reals
 
     @property
     def error(self) -> float:
@@ -49,8 +56,8 @@ class Meeting(NamedTuple):
 
     @property
     def inverse_nu(self) -> Reals:
-        ratio = self.slopes[1] / self.slopes[0]
-        return np.asarray(np.log(np.where(ratio > 0, ratio, np.nan)) / math.log(self.sizes[1] / self.sizes[0]))
+        ratio = self.large_slope / self.small_slope
+        return np.asarray(np.log(np.where(ratio > 0, ratio, np.nan)) / math.log(self.sizes.large / self.sizes.small))
 
 
 class _Fitted(NamedTuple):
@@ -64,18 +71,23 @@ class _Fitted(NamedTuple):
         coefficients = polynomial.polyder(self.coefficients, derivative) / self.scale**derivative
         return np.asarray(polynomial.polyval((x - self.centre) / self.scale, coefficients, tensor=False))
 
+    def without_draws(self) -> "_Fitted":
+        return self._replace(coefficients=self.coefficients[:, :1])
+
 
 def _polynomial(curve: Curve, centre: float, count: int, degree: int) -> _Fitted:
     near = np.abs(curve.x - centre).argsort(kind="stable")[:count]
-    scale, error = float(np.ptp(curve.x[near])), curve.error[near, None]
-    design, data = polynomial.polyvander((curve.x[near] - centre) / scale, degree) / error, curve.draws.T[near] / error
+    scale = float(np.ptp(curve.x[near]))
+    error = curve.error[near, None]
+    design = polynomial.polyvander((curve.x[near] - centre) / scale, degree) / error
+    data = curve.draws.T[near] / error
     coefficients = np.linalg.pinv(design) @ data
     chi2 = float(((design @ coefficients[:, 0] - data[:, 0]) ** 2).sum())
     return _Fitted(centre, scale, coefficients, chance_of(chi2, count - degree - 1))
 
 
 def _polynomials(curve: Curve, centre: float) -> tuple[_Fitted, _Fitted]:
-    """A cubic through as many of the nearest points as it fits, and a rival of another degree."""
+    """A cubic through as many of the nearest points as it fits, and an alternative of another degree."""
     for count in range(len(curve.x), CUBIC + 1, -1):
         if (found := _polynomial(curve, centre, count, CUBIC)).p >= GOOD_FIT:
             return found, _polynomial(curve, centre, count, CUBIC + 1)
@@ -110,19 +122,38 @@ def _unresolved(curve: Curve, x: float) -> float:
     return float(min(change**CUBIC, UNRESOLVED) * (curve.x[after] - curve.x[after - 1]))
 
 
-def meeting(small: Curve, large: Curve, balance: Balance, bracket: Bracket) -> Meeting | None:
+def _meeting(small: Curve, large: Curve, balance: Balance, bracket: Bracket) -> Meeting | None:
     centre, width = (bracket.low + bracket.high) / 2, bracket.high - bracket.low
-    grid, sign = np.linspace(centre - 0.75 * width, centre + 0.75 * width, GRID), 1 if bracket.rises else -1
-    fits = _polynomials(small, centre), _polynomials(large, centre)
+    grid = np.linspace(centre - 0.75 * width, centre + 0.75 * width, GRID)
 
     def roots(of_small: _Fitted, of_large: _Fitted) -> Reals:
         values = balance(of_small.at(grid[:, None]), of_large.at(grid[:, None]), large.length / small.length)
-        return _roots(grid, sign * values, centre)
+        return _roots(grid, values if bracket.rises else -values, centre)
 
-    (ours, our_rival), (theirs, their_rival) = fits
-    x, rival = roots(ours, theirs), roots(our_rival, their_rival)[0]
-    if np.isnan([x[0], rival]).any() or np.isnan(x).mean() > LOST:
+    of_small, other_of_small = _polynomials(small, centre)
+    of_large, other_of_large = _polynomials(large, centre)
+    x = roots(of_small, of_large)
+    (alternative,) = roots(other_of_small.without_draws(), other_of_large.without_draws())
+    if np.isnan([x[0], alternative]).any() or np.isnan(x).mean() > LOST:
         return None
-    heights, slopes = ((ours.at(x, order), theirs.at(x, order)) for order in (0, 1))
-    rough = math.hypot(rival - x[0], max(_unresolved(curve, x[0]) for curve in (small, large)))
-    return Meeting((small.length, large.length), x, rough, heights, slopes)
+    rough = math.hypot(alternative - x[0], max(_unresolved(small, x[0]), _unresolved(large, x[0])))
+    heights = of_small.at(x), of_large.at(x)
+    slopes = of_small.at(x, derivative=1), of_large.at(x, derivative=1)
+    return Meeting(Pair(small.length, large.length), x, rough, *heights, *slopes)
+
+
+def pairs_of(curves: Sequence[Curve]) -> Iterator[tuple[Curve, Curve]]:
+    """Each size after the one nearest to its half, from the largest. `curves` begin with the smallest."""
+    for count in range(len(curves) - 1, 0, -1):
+        large = curves[count]
+        yield min(curves[:count], key=lambda small: abs(math.log(2 * small.length / large.length))), large
+
+
+def meetings_near(curves: Sequence[Curve], balance: Balance, near: Bracket) -> list[Meeting]:
+    found = []
+    for small, large in pairs_of(curves):
+        like = [each for each in brackets(small, large, balance) if each.rises == near.rises]
+        nearest = min(like, key=lambda each: abs(each.low + each.high - near.low - near.high), default=near)
+        if met := _meeting(small, large, balance, nearest):
+            found.append(met)
+    return found
