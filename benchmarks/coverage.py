@@ -12,7 +12,7 @@ import io
 import math
 import multiprocessing
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,7 @@ ETAS = (0.01, 0.02, 0.03, 0.04, 0.05, 0.06)
 ISING = 1 / (2 * math.log(1 + math.sqrt(2)))  # Onsager's critical temperature, for spins 1/2
 
 Deviations = list[float]
-"""From the truth, in error and spread together. NaN for what was declined or flagged."""
+"""From the truth, in error and spread together. NaN for what was rejected or flagged."""
 Truth = Callable[[float], dict[str, float]]
 """The observables at an eta."""
 
@@ -103,12 +103,17 @@ def ground_state_order(random: np.random.Generator) -> tuple[Fit, float]:
 
 
 def _in_size(
-    job: pmwa_dask.Job, name: str, truth: Callable[[int], float], error: float, random: np.random.Generator
+    job: pmwa_dask.Job,
+    name: str,
+    truth: Callable[[int], float],
+    error: float,
+    random: np.random.Generator,
+    eta: float = 0.0,
 ) -> Fit:
     """From the first three to five of `SIZES`, with errors that may fall or rise with L."""
     power = random.uniform(-1, 1)
     samples = [
-        Sample({"size": (L, L), "eta": 0.0}, {name: _measured(truth(L), error * (L / 16) ** power, random)})
+        Sample({"size": (L, L), "eta": eta}, {name: _measured(truth(L), error * (L / 16) ** power, random)})
         for L in SIZES[: random.integers(3, len(SIZES) + 1)]
     ]
     return next(fit for fit in extrapolate(job, samples, None, None) if fit.limit == SIZE)
@@ -130,6 +135,13 @@ def faint_slope(random: np.random.Generator) -> tuple[Fit, float]:
     """It is about as large as the errors."""
     slope = _log_uniform(random, 0.01, 0.2)
     return _in_size(_plane("periodic", 50.0), "energy", lambda L: -1 + slope / L, 1e-3, random), -1.0
+
+
+def faint_decay(random: np.random.Generator) -> tuple[Fit, float]:
+    """With a source, which leaves only a constant and an exponential to fit."""
+    amplitude = _log_uniform(random, 0.002, 0.02)
+    job = _plane("periodic", 50.0)
+    return _in_size(job, "energy", lambda L: -1 + amplitude * math.exp(-L / 6), 1e-3, random, eta=0.01), -1.0
 
 
 def open_edges(random: np.random.Generator) -> tuple[Fit, float]:
@@ -271,6 +283,7 @@ LIMITS = {
     "L -> infinity, gapped": gapped_size,
     "L -> infinity, gapless": gapless_size,
     "L -> infinity, a faint slope": faint_slope,
+    "L -> infinity, a faint decay": faint_decay,
     "L -> infinity, open edges": open_edges,
 }
 SYNTHETIC: dict[str, Callable[[int], Deviations]] = {
@@ -295,20 +308,29 @@ RUNS: dict[str, Callable[[int], Deviations]] = {
 }
 
 
-def main() -> None:
+@contextlib.contextmanager
+def _mapping(processes: int | None) -> Iterator[Callable[..., Any]]:
+    if processes == 1:
+        yield map
+        return
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    with multiprocessing.get_context("spawn").Pool(processes) as pool:
+        yield pool.imap
+
+
+def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=300, help="of each kind of synthetic data")
     parser.add_argument("--seeds", type=int, default=20, help="of each run")
     parser.add_argument("--first", type=int, default=1000, help="the first seed")
     parser.add_argument("--only", default="", help="the cases with this word in their names")
     parser.add_argument("--processes", type=int, help="by default, one for each core")
-    asked = parser.parse_args()
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    asked = parser.parse_args(argv)
     print(f"{'':<36}{'values':>7}{'given':>7}{'chi2':>7}{'mean':>7}{'worst':>7}")
-    with multiprocessing.get_context("spawn").Pool(asked.processes) as pool:
+    with _mapping(asked.processes) as mapped:
         for cases, count in (SYNTHETIC, asked.draws), (RUNS, asked.seeds):
             for name in (name for name in cases if asked.only in name and count):
-                every = np.concatenate(pool.map(cases[name], range(asked.first, asked.first + count), 1))
+                every = np.concatenate(list(mapped(cases[name], range(asked.first, asked.first + count))))
                 given = every[np.isfinite(every)] if np.isfinite(every).any() else np.array([math.nan])
                 numbers = f"{np.mean(given**2):>7.2f}{given.mean():>7.2f}{np.abs(given).max():>7.1f}"
                 print(f"{name:<36}{len(every):>7}{np.isfinite(every).mean():>7.0%}{numbers}", flush=True)

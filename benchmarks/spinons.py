@@ -5,8 +5,9 @@ python -m benchmarks.spinons STORE [FIGURE]
 
 from __future__ import annotations
 
+import argparse
 import itertools
-import sys
+from collections.abc import Sequence
 
 import matplotlib
 import numpy as np
@@ -26,7 +27,8 @@ def bethe_energy(sites: int, numbers: np.ndarray) -> float:
 
 def lowest_triplets(sites: int) -> dict[int, float]:
     """Above the ground state, by the harmonic of their momentum. They are the states of two spinons."""
-    half, lowest = sites // 2, {}
+    half = sites // 2
+    lowest: dict[int, float] = {}
     ground = bethe_energy(sites, np.arange(half) - (half - 1) / 2)
     for numbers in map(np.array, itertools.combinations(np.arange(half + 1) - half / 2, half - 1)):
         harmonic = half - abs(round(numbers.sum()))
@@ -34,23 +36,30 @@ def lowest_triplets(sites: int) -> dict[int, float]:
     return lowest
 
 
-def main() -> None:
-    results = pmwa_dask.open_results(sys.argv[1])
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("store")
+    parser.add_argument("figures", nargs="*")
+    asked = parser.parse_args(argv)
+    results = pmwa_dask.open_results(asked.store)
     (sites,) = results.points[0].parameters["lattice"]["size"]
-    lowest, fits = lowest_triplets(sites), [fit for fit in results.fits if fit.form]
+    lowest = lowest_triplets(sites)
+    fits = [fit for fit in results.fits if fit.form]
     k, value, error, spread = np.transpose([(2 * fit.at["k"][0], fit.value, fit.error, fit.spread) for fit in fits])
-    exact, doubt = np.array([lowest[round(each * sites / 2)] for each in k]), np.hypot(error, spread)
-    for row in zip(k, value, error, spread, exact, (value - exact) / doubt, strict=True):
+    exact = np.array([lowest[round(each * sites / 2)] for each in k])
+    uncertainty = np.hypot(error, spread)
+    for row in zip(k, value, error, spread, exact, (value - exact) / uncertainty, strict=True):
         print("k/pi = {:.4f}: {:.4f} +- {:.4f}, spread {:.4f}; Bethe {:.4f}; off by {:.1f} of both".format(*row))
     with matplotlib.rc_context(STYLE):
-        figure, grid = Figure(figsize=(4.4, 3.3), layout="constrained"), np.linspace(0, 1, 100)
+        figure = Figure(figsize=(4.4, 3.3), layout="constrained")
+        grid = np.linspace(0, 1, 100)
         axes = figure.subplots()
         axes.plot(grid, np.pi / 2 * np.sin(np.pi * grid), "--", color="0.5", label=r"$(\pi/2)\sin k$, for $L=\infty$")
         axes.plot(k, exact, "_", color="black", markersize=10, label=f"Bethe ansatz, $L$ = {sites}")
-        axes.errorbar(k, value, doubt, marker="o", linestyle="", label="gap, with error and spread")
+        axes.errorbar(k, value, uncertainty, marker="o", linestyle="", label="gap, with error and spread")
         axes.set(xlabel=r"$k/\pi$", ylabel="lowest excitation energy", ylim=(0, None))
         axes.legend()
-        for path in sys.argv[2:]:
+        for path in asked.figures:
             figure.savefig(path)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from pmwa_dask._lattice.lattice import AXES
 from pmwa_dask._model.bonds import Bond
 from pmwa_dask._model.hamiltonian import Hamiltonian
+from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.conditions import at_any_winding
 from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Totals
 from pmwa_dask._observables.scaling import Data, Invariant, Scaling, Sizes, ZeroOrAtLeast
@@ -79,7 +80,7 @@ def _jump(sizes: Sizes, beta: float) -> float:
     """The least stiffness of a superfluid plane. It may be more on a custom lattice, whose shape is unknown."""
     lattice = sizes.ensemble.lattice
     sites = lattice.sites_per_cell * np.delete(sizes.cells[0], sizes.axes).prod()
-    tensor = np.eye(lattice.axes)  # of the stiffness in the axes of the cell, up to a factor
+    tensor: Reals = np.eye(lattice.axes)  # of the stiffness in the axes of the cell, up to a factor
     if lattice.name != "custom" and lattice.axes == 2:
         tensor = np.linalg.inv(lattice.basis_vectors @ lattice.basis_vectors.T)
     mean = tensor[np.ix_(sizes.axes, sizes.axes)].diagonal()[:2].sum() / lattice.axes

@@ -52,10 +52,9 @@ def _with_vortices(fit: Fit, blank: Fit, jump: float) -> Fit:
 
 def limits_in_size(line: Line, imposed: str | None) -> Iterator[Fit]:
     growth = Growth(line.job, [sample.place["size"] for sample in line.samples], line.samples[0].place["eta"])
+    obstacle = "" if imposed else _why_other_systems(line, growth)
     if growth.misshapen:
         obstacle = "the sizes differ in shape"
-    else:
-        obstacle = "" if imposed else _why_other_systems(line, growth)
     for name in line.names:
         blank = line.blank(SIZE, name, growth.lengths)
         if obstacle or (len(blank.data["x"]) < FEWEST_POINTS and not imposed):

@@ -9,6 +9,7 @@ import pytest
 from click.testing import CliRunner
 
 import pmwa_dask
+from benchmarks.coverage import LIMITS, SYNTHETIC
 from pmwa_dask._cli.main import main
 from pmwa_dask._fits.extrapolation import extrapolate
 from pmwa_dask._fits.fitting import checked_form
@@ -17,6 +18,7 @@ from pmwa_dask._statistics.estimate import Estimate, compact
 from tests.support import make_job, run_here, slow_cases
 
 ETAS = (0.01, 0.02, 0.03, 0.04, 0.05, 0.06)
+COLD = make_job(beta=50.0)
 
 
 def fits_of(truth, etas=ETAS, sizes=(128,), error=1e-4, seed=0, job=None, doubtful=(), **forms):
@@ -33,7 +35,7 @@ def fits_of(truth, etas=ETAS, sizes=(128,), error=1e-4, seed=0, job=None, doubtf
         for L in sizes
         for eta in etas
     ]
-    fits = extrapolate(job or make_job(beta=50.0), samples, forms.get("eta_form"), forms.get("size_form"))
+    fits = extrapolate(job or COLD, samples, forms.get("eta_form"), forms.get("size_form"))
     return {(fit.limit, fit.observable): fit for fit in fits}  # the last of each kind is that at L = infinity
 
 
@@ -74,6 +76,13 @@ def test_the_true_form_is_chosen_and_its_errors_are_honest(truth, key, limit, fo
     assert np.mean([abs(fit.value - limit) < 2 * np.hypot(fit.error, np.nan_to_num(fit.spread)) for fit in given]) > 0.9
 
 
+@pytest.mark.parametrize("case", LIMITS)
+def test_limits_cover_the_truth_where_no_ansatz_is_exact(case):
+    every = np.concatenate([SYNTHETIC[case](seed) for seed in range(40)])
+    assert np.mean(np.abs(every) < 2.5) > 0.75
+    assert np.mean(np.abs(every) > 2.5) < 0.1
+
+
 def test_the_density_of_a_site_has_the_forms_of_the_density():
     def mixture(eta, L):
         return ordered(eta, L) | dict.fromkeys(("density", "density_1"), 0.3 + 0.05 * eta**0.5)
@@ -91,10 +100,27 @@ def test_the_spread_covers_a_term_too_small_for_the_data_to_see():
     assert 0 < of_forms < fit.spread < 1.05 * of_forms  # on so large and cold a lattice, the long waves add little
 
 
-def test_a_marginal_fit_has_a_wider_error():
-    fits = (fits_of(gapped, etas=ETAS[:3], seed=seed)[ETA, "energy_with_source"] for seed in range(1000))
-    fit = next(fit for fit in fits if "marginal" in fit.note)
-    assert fit.error == pytest.approx(fit.chosen.error * np.sqrt(fit.chi2)) != fit.chosen.error
+def test_a_marginal_fit_is_given_and_says_so():
+    def scattered(eta, L):  # chi^2 is 8 for one degree of freedom
+        return gapped(eta, L) | {"density": 0.5 + (3.5e-4 if eta == ETAS[1] else 0.0)}
+
+    exact = [{name: Estimate(mean, 1e-4, 1.0, True) for name, mean in scattered(eta, 128).items()} for eta in ETAS[:3]]
+    samples = [Sample({"size": (128, 128), "eta": eta}, values) for eta, values in zip(ETAS, exact, strict=False)]
+    fit = next(fit for fit in extrapolate(make_job(), samples, None, None) if fit.observable == "density")
+    assert 0.001 < fit.chosen.p < 0.02
+    assert "marginal" in fit.note
+
+
+def test_the_spread_has_an_ansatz_that_only_the_farthest_point_rules_out():
+    def values(L):
+        energy = -1 - 0.1 * np.exp(-L / 5) / L**0.5
+        return {"energy": Estimate(energy, 3e-5 if L == 8 else 1e-4, 1.0, True)}
+
+    samples = [Sample({"size": (L, L), "eta": 0.0}, values(L)) for L in (8, 12, 16, 24, 32)]
+    (fit,) = extrapolate(make_job(beta=50.0), samples, None, None)
+    shorter = [trial for trial in fit.trials if trial.points == fit.points - 1 and trial.p >= 0.02]
+    assert {trial.form for trial in shorter} - {fit.form}
+    assert fit.spread >= max(abs(trial.value - fit.value) for trial in shorter)
 
 
 def test_the_power_law_of_several_sizes_is_that_of_their_limit():
@@ -122,7 +148,7 @@ def test_a_point_far_from_the_limit_is_left_out_and_the_fit_says_so():
         (gapped, {"doubtful": ETAS}, "the phase is unknown"),
     ],
 )
-def test_a_fit_is_declined_with_the_reason(truth, keys, reason):
+def test_a_fit_is_rejected_with_the_reason(truth, keys, reason):
     fit = fits_of(truth, **keys)[ETA, "energy_with_source"]
     assert (fit.form, np.isnan(fit.value), reason in fit.note) == (None, True, True)
 
@@ -149,7 +175,7 @@ def test_an_open_axis_that_does_not_grow_gives_none():
     assert abs(fit.value + 1) < fit.error
 
 
-def test_sizes_that_cannot_show_a_limit_are_declined():
+def test_sizes_that_cannot_show_a_limit_are_rejected():
     def solid(eta, L):
         return {"energy": -1 - 1 / L**3, "staggered_structure_factor": 0.2 * L**2}
 

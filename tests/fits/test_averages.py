@@ -82,7 +82,7 @@ def test_averages_are_in_every_output(measured):
 def test_an_average_is_flagged_for_what_more_samples_would_not_mend(measured, change, reason):
     (average,) = averages_of(list(filter(None, (change(*each) for each in enumerate(measured[1]._analysed)))))
     assert not average.point.observables["energy"].converged
-    assert any(reason in warning and warning.startswith("energy") for warning in average.warnings)
+    assert any(reason in warning.cause and "energy" in warning.names for warning in average.warnings)
 
 
 def _with_energy(sample, biases=None, **changes):

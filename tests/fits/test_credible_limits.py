@@ -83,7 +83,7 @@ def test_exact_values_are_in_their_ranges(model):
     job = make_job("chain", [4], model=model, beta=[0.01, 30.0], eta=[0.0, 9.0], measure={"correlators": correlators})
     for each, point in zip(job.points, pmwa_dask.exact(job).points, strict=True):
         for name, value in point.observables.items():
-            nearest = range_of(each, name, each.run.eta).nearest(value.mean)
+            nearest = each._range_of(name, each.run.eta).nearest(value.mean)
             assert math.isnan(value.mean) or nearest == pytest.approx(value.mean, abs=1e-9), name
 
 
@@ -100,7 +100,7 @@ def test_exact_values_are_in_their_ranges(model):
     ],
 )
 @pytest.mark.parametrize("form", [None, "1/L"])
-def test_a_limit_outside_the_range_is_declined(name, limit, slope, form):
+def test_a_limit_outside_the_range_is_rejected(name, limit, slope, form):
     job = lattice_job(2, boundary="open" if name != "stiffness" else "periodic", beta=30.0)
     fits = fits_of(job, lambda eta, L: {name: (limit + slope / L, 1e-4)}, [8, 12, 16], size_form=form)
     fit = fits[SIZE, name]
@@ -209,6 +209,31 @@ def test_data_that_show_no_limit_give_none(name, value, sizes, reason):
     fits = [fits_of(job, lambda eta, L: {name: value(L)}, sizes, seed=seed)[SIZE, name] for seed in range(20)]
     assert sum(fit.form is None for fit in fits) >= 18
     assert sum(reason in fit.note for fit in fits) >= 10
+
+
+def test_a_value_near_zero_is_no_noise_if_its_error_is_small_beside_its_range():
+    job = lattice_job(2, model={"kind": "xxz", "J": 1.0})
+    fits = fits_of(job, lambda eta, L: dict.fromkeys(("magnetization", "susceptibility"), (0.0, 2e-4)), [8, 16, 32])
+    assert abs(fits[SIZE, "magnetization"].value) < 1e-3
+    assert "noise" in fits[SIZE, "susceptibility"].note
+
+
+def test_a_stiffness_that_falls_faster_than_one_over_the_size_has_no_positive_limit():
+    def normal(eta, L):
+        return {"stiffness": (0.3 * L**-2.5, 2e-5)}
+
+    for seed in range(5):
+        fit = fits_of(lattice_job(3), normal, [8, 12, 16], seed=seed)[SIZE, "stiffness"]
+        assert "L times the stiffness falls" in fit.note
+        assert not fit.value > 0
+
+
+def test_an_order_parameter_that_falls_with_eta_tells_no_phase():
+    def stuck(eta, L):
+        return superfluid(eta, L) | {"order_parameter": (0.65 - 2 * eta, 1e-3), "energy": (-1.0, 1e-3)}
+
+    fit = fits_of(lattice_job(3), stuck, etas=ETAS)[ETA, "energy"]
+    assert (fit.form, "falls with eta" in fit.note) == (None, True)
 
 
 def test_a_noisy_order_parameter_tells_no_phase():

@@ -1,4 +1,4 @@
-"""A derived value covers the biases that its data cannot show, or is declined."""
+"""A derived value covers the biases that its data cannot show, or is rejected."""
 
 import math
 
@@ -9,11 +9,12 @@ from scipy import integrate
 from benchmarks.coverage import synthetic_crossing, synthetic_gap
 from pmwa_dask import Job
 from pmwa_dask._fits.extrapolation import extrapolate
-from pmwa_dask._fits.goldstone import Goldstone, stiffnesses
+from pmwa_dask._fits.extrapolation.goldstone import Goldstone, stiffnesses
 from pmwa_dask._fits.limit import ETA, EXPONENT, GROUND_STATE, SIZE, Sample, uncertainty
+from pmwa_dask._observables import SCALARS
 from pmwa_dask._report.fit_tables import fit_tables
 from pmwa_dask._statistics.estimate import Estimate
-from tests.analysis.test_credible_limits import ETAS, XY, fits_of, lattice_job, superfluid
+from tests.fits.test_credible_limits import ETAS, XY, fits_of, lattice_job, superfluid
 from tests.support import DATA, make_job, run_here
 
 Q = "order_parameter"
@@ -54,7 +55,7 @@ def test_a_warm_plane_gives_no_ground_state(beta, reason, form):
     ("kind", "expected"), [("square", 1.0), ("triangular", math.sqrt(3)), ("honeycomb", 1 / math.sqrt(3))]
 )
 def test_the_stiffness_of_the_condensate_is_that_of_a_network_of_resistors(kind, expected):
-    found = stiffnesses(make_job(kind, [6, 6], model=XY)._hamiltonian.lattice, (0, 1), math.sqrt(2))
+    found = stiffnesses(make_job(kind, [6, 6], model=XY)._hamiltonian, (0, 1), math.sqrt(2))
     assert math.sqrt(found.prod()) == pytest.approx(expected)
 
 
@@ -62,12 +63,14 @@ def test_the_long_waves_follow_the_laws_of_debye_and_of_a_rotor():
     speed, beta = 2.0, 20.0
     plane = Goldstone(beta, 0.6, 0.1, 1.0, (0.4, 0.4), (math.inf, math.inf))
     energy = 1.20206 / (math.pi * speed**2 * beta**3)
-    assert plane.added("energy", 0, 1.0, 0.0) == pytest.approx(energy, rel=0.01)
-    assert plane.added("specific_heat", 0, 1.0, 0.0) == pytest.approx(3 * beta * energy, rel=0.01)
+    assert plane.added(SCALARS["energy"].scaling, 1.0, 0.0) == pytest.approx(energy, rel=0.01)
+    assert plane.added(SCALARS["specific_heat"].scaling, 1.0, 0.0) == pytest.approx(3 * beta * energy, rel=0.01)
     lost = -math.log1p(-math.exp(-beta * plane.gap(1e-3))) / (4 * math.pi * 0.4 * beta)
-    assert plane.added(Q, 1, 1.0, 1e-3) == pytest.approx(-lost, rel=0.01)
+    assert plane.added(SCALARS[Q].scaling, 1.0, 1e-3) == pytest.approx(-lost, rel=0.01)
     small, eta = Goldstone(1.0, 0.6, 1e-3, 1.0, (400.0, 400.0), (8, 8)), 1e-6
-    assert small.added(Q, 1, 1.0, eta) == pytest.approx(-1 / (2 * 64 * eta * 0.6), rel=0.01)  # one over twice the worms
+    assert small.added(SCALARS[Q].scaling, 1.0, eta) == pytest.approx(
+        -1 / (2 * 64 * eta * 0.6), rel=0.01
+    )  # one over twice the worms
 
 
 @pytest.mark.slow
@@ -120,7 +123,7 @@ def excess_over_the_jump(square, L):
 
 
 @pytest.mark.parametrize("square", [-0.002, 0.0, 0.006, 0.015])
-def test_the_stiffness_near_its_jump_is_right_or_declined(square):
+def test_the_stiffness_near_its_jump_is_right_or_rejected(square):
     job, jump = lattice_job(2, beta=1.5), 2 / (math.pi * 1.5)
 
     def flowing(eta, L):

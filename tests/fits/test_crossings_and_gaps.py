@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import pmwa_dask
-from benchmarks.coverage import ISING, RUNS, SYNTHETIC, synthetic_crossing, synthetic_gap, synthetic_power_law
+from benchmarks.coverage import ISING, LIMITS, RUNS, SYNTHETIC, synthetic_crossing, synthetic_gap, synthetic_power_law
 from pmwa_dask._plot.critical import crossings
 from tests.support import invoke, make_job, run_here, slow_cases
 
 
 @slow_cases("gap, a continuum", "gap, a near second level", "gap, levels too close to tell apart")
-@pytest.mark.parametrize("case", SYNTHETIC)
+@pytest.mark.parametrize("case", [case for case in SYNTHETIC if case not in LIMITS])
 def test_errors_cover_the_truth_of_synthetic_data(case):
     every = np.concatenate([SYNTHETIC[case](seed) for seed in range(16)])
     given = every[np.isfinite(every)]
@@ -44,7 +44,7 @@ def test_errors_cover_the_truth_over_seeds(case):
     ("curve", "note"),
     [(lambda x, L: 3 - 1 / L + 0.1 * x, "do not cross"), (lambda x, L: 3 - 20 * (x - 2) / L**2, "do not steepen")],
 )
-def test_curves_without_a_transition_are_declined(curve, note):
+def test_curves_without_a_transition_are_rejected(curve, note):
     (fit,) = synthetic_crossing("binder_ratio", curve, np.linspace(1, 3, 7), 1e-3, 0)
     assert (fit.form, note in fit.note) == (None, True)
 
@@ -61,7 +61,7 @@ def test_both_ends_of_a_phase_are_found():
     ("levels", "error", "note"),
     [({0.05: 1.0}, 1e-4, "raise run.beta"), ({0.0: 0.1, 1.0: 1.0}, 1e-4, "ordered"), ({3.0: 1.0}, 0.02, "noise")],
 )
-def test_a_decay_without_a_gap_is_declined(levels, error, note):
+def test_a_decay_without_a_gap_is_rejected(levels, error, note):
     fit = synthetic_gap(levels, error, 0)
     assert (fit.form, note in fit.note) == (None, True)
 

@@ -64,11 +64,13 @@ def test_the_exact_entropy_is_that_of_a_singlet_and_a_triplet():
         assert point.observables["free_energy"].mean == pytest.approx(-math.log(weights.sum()) / beta / 2)
 
 
-def test_the_error_of_the_integration_covers_the_truth_on_any_grid():
-    found = {(job, grid): pulls(exact_scan(job, grid), 0.0, np.random.default_rng(0)) for job in JOBS for grid in GRIDS}
+@slow_cases("dimers", "spin-1", "zero-winding")
+@pytest.mark.parametrize("job", JOBS)
+def test_the_error_of_the_integration_covers_the_truth_on_any_grid(job):
+    found = {grid: pulls(exact_scan(job, grid), 0.0, np.random.default_rng(0)) for grid in GRIDS}
     assert max(np.abs(each).max(initial=0) for each in found.values()) < 2
-    assert all(len(found[job, "even-in-beta"]) == 40 for job in JOBS)
-    assert not any(found[job, "cold"] for job in JOBS)
+    assert len(found["even-in-beta"]) == 40
+    assert not found["cold"]
 
 
 def test_the_error_follows_the_noise_of_the_energies():
