@@ -9,6 +9,7 @@ from pathlib import Path
 import matplotlib
 
 from pmwa_dask._errors import InputError
+from pmwa_dask._estimates.arrays import as_dataset
 from pmwa_dask._fits.averages import without_seed
 from pmwa_dask._fits.gaps import gaps_of
 from pmwa_dask._host.outputs import OutputFolder
@@ -18,11 +19,12 @@ from pmwa_dask._plot.curves import key_to_draw, one_observable, scans
 from pmwa_dask._plot.limits import limits, power_laws
 from pmwa_dask._plot.series import binning, traces
 from pmwa_dask._plot.spectra import spectra
-from pmwa_dask._plot.style import STYLE, Figures, file_word, place_label
+from pmwa_dask._plot.style import STYLE, Figures, file_word, numbered, place_label
 from pmwa_dask._plot.worldlines import worldlines
 from pmwa_dask._points.point import Analysed
 from pmwa_dask._report.cell_text import graph_name
 from pmwa_dask._report.header import about_lattice
+from pmwa_dask._report.scan_results import ScanResults
 from pmwa_dask._report.text import scanned, shown_parameters
 from pmwa_dask._results import Results
 from pmwa_dask._store.checkpoint import Checkpoint
@@ -43,14 +45,13 @@ def _title(analysed: Sequence[Analysed]) -> str:
     return "\n".join([f"{where}, {place_label(place)}", *about_lattice(jobs)])
 
 
-def _of_arrays(results: Results, index: int) -> Figures:
-    found = results._point(index)
-    yield from arrays(results.arrays(index), title := _title([found]))
+def _of_arrays(found: Analysed) -> Figures:
+    title = _title([found])
+    yield from arrays(as_dataset(found.job, found.arrays, found.converged), title)
     yield from spectra(list(gaps_of(found, {})), found.job.run.beta, title)
 
 
-def _of_point(results: Results, store: Path, index: int) -> Figures:
-    found = results._point(index)
+def _of_point(found: Analysed, store: Path, index: int) -> Figures:
     record = found.record
     title = _title([found])
     if record is None or not record.status.total:
@@ -59,41 +60,48 @@ def _of_point(results: Results, store: Path, index: int) -> Figures:
         yield from worldlines(found.job, Checkpoint.of(store, checkpoints[0]), title)
     yield from traces(record, found.point.observables, title)
     yield from binning(record, found.point.observables, title)
-    yield from _of_arrays(results, index)
+    yield from _of_arrays(found)
 
 
-def _of_scan(results: Results) -> Figures:
-    if len(points := results.points) > 1:
-        title = _title(results._analysed)
-        fits = results._own_fits
-        yield from scans(points, title)
-        yield from limits(fits, title)
-        yield from power_laws(points, fits, title)
-        yield from crossings(fits, title)
+def _of_scan(scan: ScanResults) -> Figures:
+    if len(scan.points) > 1:
+        title = _title(scan.measured)
+        yield from scans(scan.points, title)
+        yield from limits(scan.fits, title)
+        yield from power_laws(scan.points, scan.fits, title)
+        yield from crossings(scan.fits, title)
+
+
+def _of_averages(averages: ScanResults, sample: Analysed) -> Figures:
+    """With the arrays of the average that has this sample."""
+    for number, average in enumerate(averages.measured):
+        if without_seed(average) == without_seed(sample):
+            for name, figure in _of_arrays(average):
+                yield numbered(name, number, len(averages.measured)), figure
+    yield from _of_scan(averages)
+
+
+def _hardness(found: Analysed) -> tuple[bool, int, float, float]:
+    has_begun = found.record is not None and found.record.status.total > 0
+    return has_begun, math.prod(found.job.lattice.size), found.job.run.beta, -found.job.run.eta
 
 
 def figures(results: Results, store: Path, point: int | None) -> Figures:
-    def hardness(index: int) -> tuple[bool, int, float, float]:
-        record = results._records[index]
-        return record.status.total > 0, math.prod(record.job.lattice.size), record.job.run.beta, -record.job.run.eta
-
-    index = max(range(len(results.points)), key=hardness) if point is None else point
-    for name, figure in _of_point(results, store, index):
-        yield f"{name}-point-{index}" if len(results.points) > 1 else name, figure
-    if results._shows_samples:
-        yield from _of_scan(results)
-    if results.averages:
-        averaged = results.averaged()
-        place = without_seed(results._point(index))
-        numbers = [number for number, each in enumerate(averaged._analysed) if without_seed(each) == place]
-        for number in numbers:
-            suffix = f"-{number}" if len(averaged.points) > 1 else ""
-            yield from ((f"average-{name}{suffix}", figure) for name, figure in _of_arrays(averaged, number))
-        yield from ((f"average-{name}", figure) for name, figure in _of_scan(averaged))
+    scan = results._scan
+    count = len(scan.measured)
+    index = max(range(count), key=lambda index: _hardness(scan.measured[index])) if point is None else point
+    for name, figure in _of_point(scan.point(index), store, index):
+        yield f"{name}-point-{index}" if count > 1 else name, figure
+    if scan.shows_samples:
+        yield from _of_scan(scan)
+    if scan.averages:
+        for name, figure in _of_averages(scan.averages, scan.point(index)):
+            yield f"average-{name}", figure
 
 
 def one_figure(results: Results, observable: str, against: str | None, log: bool | None) -> Figures:
-    key = key_to_draw(points := results._to_draw(against), against)
+    points = results._scan.points_to_draw(against)
+    key = key_to_draw(points, against)
     figure = one_observable(points, observable, key, log)
     yield f"{file_word(observable, list(results).index(observable))}-against-{key}", figure
 

@@ -183,7 +183,7 @@ def _average(group: Sequence[Analysed]) -> Analysed:
         point=average,
         arrays=arrays,
         converged=converged,
-        warnings=[*_with_names(diagnostics)],
+        warnings=list(_with_names(diagnostics)),
         bins=functools.partial(_means, samples),
         jumps=functools.partial(_jumps, samples),
         noise=_noise(samples, average.observables),

@@ -82,7 +82,7 @@ def _jump(sizes: Sizes, beta: float) -> float:
     sites = lattice.sites_per_cell * np.delete(sizes.cells[0], sizes.axes).prod()
     tensor: Reals = np.eye(lattice.axes)  # of the stiffness in the axes of the cell, up to a factor
     if lattice.name != "custom" and lattice.axes == 2:
-        tensor = np.linalg.inv(lattice.basis_vectors @ lattice.basis_vectors.T)
+        tensor = np.asarray(np.linalg.inv(lattice.basis_vectors @ lattice.basis_vectors.T), float)
     mean = tensor[np.ix_(sizes.axes, sizes.axes)].diagonal()[:2].sum() / lattice.axes
     return float(2 * mean / (math.pi * beta * sites * math.sqrt(np.linalg.det(tensor))))
 

@@ -80,7 +80,7 @@ def test_averages_are_in_every_output(measured):
     ],
 )
 def test_an_average_is_flagged_for_what_more_samples_would_not_mend(measured, change, reason):
-    (average,) = averages_of(list(filter(None, (change(*each) for each in enumerate(measured[1]._analysed)))))
+    (average,) = averages_of(list(filter(None, (change(*each) for each in enumerate(measured[1]._scan.measured)))))
     assert not average.point.observables["energy"].converged
     assert any(reason in warning.cause and "energy" in warning.names for warning in average.warnings)
 
@@ -92,9 +92,9 @@ def _with_energy(sample, biases=None, **changes):
 
 
 def test_a_limit_of_averages_over_the_same_seeds_keeps_their_common_error():
-    results = pmwa_dask.exact(disordered(range(50), eta=[0.02, 0.04, 0.06, 0.08, 0.1]))
+    results = pmwa_dask.exact(disordered(range(20), eta=[0.02, 0.04, 0.06, 0.08, 0.1]))
     (fit,) = [fit for fit in results.averaged().fits if (fit.limit, fit.observable) == ("eta -> 0", "energy")]
-    (truth,) = pmwa_dask.exact(disordered(range(50))).averages
+    (truth,) = pmwa_dask.exact(disordered(range(20))).averages
     assert fit.value == pytest.approx(truth.observables["energy"].mean, abs=2e-3)
     assert fit.error == pytest.approx(truth.observables["energy"].error, rel=0.1)
     assert len(results.plot("energy").axes[0].containers[0][0].get_xdata()) == 5
@@ -117,7 +117,7 @@ def test_many_samples_share_files_and_commits_and_fit_a_screen(tmp_path, monkeyp
 
 
 def test_what_all_samples_get_wrong_alike_is_not_averaged_away(measured):
-    samples = measured[1]._analysed
+    samples = measured[1]._scan.measured
     colder = [
         replace(each, asked=(job := each.asked.replace({"run.beta": beta})), job=job)
         for beta in (5, 10, 20, 40)

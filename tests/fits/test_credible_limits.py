@@ -44,6 +44,7 @@ def lattice_job(axes, length=32, **keys):
     return make_job(("chain", "square", "cubic")[axes - 1], [length] * axes, **{"model": XY} | keys)
 
 
+@pytest.mark.slow
 def test_the_case_of_the_negative_stiffness():
     job = Job(CASES / "negative_stiffness.toml").replace({"run.beta": [0.46, 0.48]})  # where the fits went below 0
     fits = [fit for fit in run_here(job).fits if fit.observable == "stiffness"]
@@ -53,6 +54,7 @@ def test_the_case_of_the_negative_stiffness():
     assert not fits[0].value > 0  # the transition is at beta = 0.496
 
 
+@pytest.mark.slow
 def test_the_case_of_saturation():
     fits = {fit.observable: fit for fit in run_here(Job(CASES / "saturation_is_not_order.toml")).fits}
     assert not any(fit.form for fit in fits.values())

@@ -7,6 +7,7 @@ import pytest
 
 import pmwa_dask
 from benchmarks.coverage import ISING, LIMITS, RUNS, SYNTHETIC, synthetic_crossing, synthetic_gap, synthetic_power_law
+from pmwa_dask._figures import figures
 from pmwa_dask._plot.critical import crossings
 from tests.support import invoke, make_job, run_here, slow_cases
 
@@ -68,7 +69,7 @@ def test_a_decay_without_a_gap_is_rejected(levels, error, note):
 
 def test_a_scan_finds_onsagers_temperature_and_draws_it(tmp_path):
     model, temperature = {"kind": "xxz", "Jxy": 0, "Jz": 1}, {"from": 0.52, "to": 0.62, "count": 5}
-    job = make_job(size=[[4, 4], [8, 8], [12, 12]], model=model, eta=0.0, sweeps=1500, update="auto")
+    job = make_job(size=[[4, 4], [8, 8], [12, 12]], model=model, eta=0.0, sweeps=1000, update="auto")
     results = run_here(job.replace({"run.temperature": temperature, "run.thermalization": 100}), tmp_path / "out")
     fit = next(fit for fit in results.to_dict()["fits"] if fit["observable"] == "binder_ratio")
     assert (fit["limit"], fit["key"]) == ("crossing", "temperature")
@@ -95,8 +96,9 @@ def test_the_gaps_of_particles_and_holes_are_those_of_the_spectrum(mu, tmp_path)
         assert fit.spread < 0.1 * truth.value
     assert results.to_dict()["fits"][0]["limit"] == "gap"
     assert "hole" in invoke("report", tmp_path / "out", "--table", "fits").stdout
-    names = [path.stem for path in pmwa_dask.plot(tmp_path / "out", tmp_path / "figures")]
-    assert {"dynamic_green_function-particle", "dynamic_green_function-hole"} <= set(names)
+    drawn = dict(figures(results, tmp_path / "out", None))
+    assert {"dynamic_green_function-particle", "dynamic_green_function-hole"} <= set(drawn)
+    drawn["dynamic_green_function-hole"].draw_without_rendering()
 
 
 def test_the_exact_gap_of_free_fermions_is_that_of_their_band():

@@ -45,7 +45,7 @@ def pulls(results, noise, chance):
         observables = {"energy_with_source": Estimate(energy, noise, 1.0, True)}
         return dataclasses.replace(point, point=dataclasses.replace(point.point, observables=observables), entropy=None)
 
-    found = with_entropy(list(map(sampled, results._analysed)))
+    found = with_entropy(list(map(sampled, results._scan.measured)))
     pairs = [
         (ours.point.observables[n], true.observables[n])
         for ours, true in zip(found, results.points, strict=True)

@@ -28,7 +28,8 @@ def invoke(*arguments):
 @pytest.fixture(scope="module")
 def scan(tmp_path_factory):
     store = tmp_path_factory.mktemp("scan") / "scan.zarr"
-    measure = {"arrays": PROBED_ARRAYS, "slices": 2, "correlators": {NAME: [["n", [0, 0], 0], ["n", [1, 0], 0]]}}
+    correlators = {NAME: [["n", [0, 0], 0], ["n", [1, 0], 0]]}
+    measure = {"arrays": PROBED_ARRAYS, "slices": 2, "every": 20, "correlators": correlators}
     job = make_job(size=[[2, 2], [4, 4], [6, 6]], eta=[0.2, 0.3, 0.45], sweeps=800, thermalization=50, measure=measure)
     return store, run_here(job, store)
 
@@ -80,11 +81,11 @@ def test_the_command_writes_every_figure_of_a_short_run(keys, suffix, tmp_path, 
     assert all(suffix.upper().encode() in (tmp_path / path).read_bytes()[:8] for path in printed)
 
 
-def test_bad_options_are_refused(scan, tmp_path):
-    store, _ = scan
+def test_bad_options_are_refused(tmp_path_factory, tmp_path):
+    run_here(make_job("chain", [4], eta=[0.2, 0.3], sweeps=2), store := tmp_path_factory.mktemp("store"))
     (tmp_path / "file").write_text("kept")
     for flags, message in (
-        (["--point", 9, "-o", tmp_path / "new"], "from 0 to 8"),
+        (["--point", 2, "-o", tmp_path / "new"], "from 0 to 1"),
         (["-o", tmp_path / "file"], "cannot be written"),
         (["-o", store / "energy"], "lies in the store"),
     ):

@@ -15,19 +15,28 @@ NAME = "<b>$x$ & y"
 
 
 @pytest.fixture(scope="module")
-def store(tmp_path_factory):
+def scan(tmp_path_factory):
     sizes = {"kind": "chain", "size": [[4], [6], [8]]}
     job = spins(lattice=sizes, temperature=[0.5, 0.75], sweeps=200)
-    run_here(
+    results = run_here(
         job.replace({"measure.correlators": {NAME: [["Sz", [0], 0], ["Sz", [1], 0]]}}),
         path := tmp_path_factory.mktemp("scan"),
     )
-    return path
+    return path, results
+
+
+@pytest.fixture
+def store(scan):
+    return scan[0]
+
+
+@pytest.fixture
+def results(scan):
+    return scan[1]
 
 
 @pytest.mark.parametrize("width", [50, 80, 200])
-def test_tables_fit_the_terminal_and_keep_every_number_whole(width, store, monkeypatch):
-    results = pmwa_dask.open_results(store)
+def test_tables_fit_the_terminal_and_keep_every_number_whole(width, results, monkeypatch):
     monkeypatch.setenv("COLUMNS", "1000")
     numbers = set(re.findall(NUMBER, str(results)))
     monkeypatch.setenv("COLUMNS", str(width))
@@ -36,8 +45,7 @@ def test_tables_fit_the_terminal_and_keep_every_number_whole(width, store, monke
     assert f"{results.points[5].observables['energy']:u}" in numbers
 
 
-def test_tables_have_what_was_given_and_nothing_idle(store):
-    results = pmwa_dask.open_results(store)
+def test_tables_have_what_was_given_and_nothing_idle(results):
     text = str(results)
     assert re.search(r"^point +L +temperature +sweeps +energy", text, re.MULTILINE)
     assert ("J = 1" in text, "L -> infinity at temperature = 0.5" in text) == (True, True)
@@ -48,8 +56,7 @@ def test_tables_have_what_was_given_and_nothing_idle(store):
     assert "worms" in table
 
 
-def test_a_notebook_gets_a_table_in_which_text_stays_text(store):
-    results = pmwa_dask.open_results(store)
+def test_a_notebook_gets_a_table_in_which_text_stays_text(results):
     page = xml.etree.ElementTree.fromstring(f"<page>{results._repr_html_().replace('<br>', '<br/>')}</page>")
     heading, *rows = ([cell.text for cell in row] for row in page.find("div/table"))
     assert NAME in heading
@@ -67,8 +74,7 @@ def test_an_estimate_serves_as_a_number():
     assert f"{found}" == repr(found)
 
 
-def test_one_observable_is_drawn_against_one_key(store, tmp_path):
-    results = pmwa_dask.open_results(store)
+def test_one_observable_is_drawn_against_one_key(store, results, tmp_path):
     (axes,) = (figure := results.plot("energy", "temperature")).axes
     assert (axes.get_xlabel(), axes.get_yscale(), figure._repr_png_()[1:4]) == ("$T$", "linear", b"PNG")
     curve = next(line for line in axes.containers if line.get_label() == "$L$ = 6").lines[0]
