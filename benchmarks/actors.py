@@ -28,6 +28,7 @@ from pmwa_dask._planning.plan import make_plan
 
 GRIDS = [(10, 20), (20, 40), (40, 80)]
 SWEEPS = 8
+LARGEST_SIZE, LARGEST_WORKERS = 10240, 3200
 
 
 def timed(function: Callable[[], object], per: int) -> str:
@@ -62,18 +63,19 @@ def record_domain() -> None:
     """Three by three of its domains stand for the lattice."""
     plan = make_plan(
         resolved({"run.beta": 16}).replace(
-            {"lattice.size": [10240] * 2, "parallel.domains": "auto", "parallel.tiles": "auto"}
+            {"lattice.size": [LARGEST_SIZE] * 2, "parallel.domains": "auto", "parallel.tiles": "auto"}
         ),
-        3200,
+        LARGEST_WORKERS,
     )
     parallel = plan.job.parallel
-    size = [3 * 10240 // count for count in parallel.domains[:2]]
+    size = [3 * LARGEST_SIZE // count for count in parallel.domains[:2]]
     job = plan.job.replace({"lattice.size": size, "parallel.domains": [3, 3, parallel.domains[2]]})
     executor = start(InProcess(), job, 6)
     seconds = seconds_per_sweep(executor, 2) / make_plan(job, 1).domains
     outbox = executor.each(lambda domain: domain.move_walls({}))[0, 0]
     sent = [len(pickle.dumps(inbox, protocol=5)) for number, inbox in outbox.items() if number]
-    print(f"one of {parallel.domains} domains of 10240x10240x16: {seconds:.3f} s a sweep, sends {sent} bytes")
+    lattice = f"{LARGEST_SIZE}x{LARGEST_SIZE}x16"
+    print(f"one of {parallel.domains} domains of {lattice}: {seconds:.3f} s a sweep, sends {sent} bytes")
 
 
 def main() -> None:

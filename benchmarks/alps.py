@@ -93,4 +93,4 @@ def run_alps(programs: Path, program: Program, job: Job, seconds: int) -> Measur
             scale = {"staggered_structure_factor": sites, "stiffness": 1}.get(name, in_cell)
             found[name] = [float(average.findtext(part)) / scale for part in ("MEAN", "ERROR")]
             count = int(average.findtext("COUNT"))
-    return spent * count / (count + program.thermalization), found
+    return Measured(spent * count / (count + program.thermalization), found)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import argparse
 import contextlib
 import io
+from collections.abc import Sequence
 from typing import Any
 
 import pmwa_dask
@@ -25,10 +26,10 @@ def costs(job: dict[str, Any], seconds: float) -> dict[str, float]:
     return {name: found.error**2 * point.seconds for name, found in point.observables.items() if name in NAMES}
 
 
-def main() -> None:
+def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=12, help="for each run")
-    seconds = parser.parse_args().seconds
+    seconds = parser.parse_args(argv).seconds
     for length, winding in CASES.items():
         run = {"beta": 4, "eta": 0, "winding": winding, "thermalization": 64, "seed": 1}
         job = {"model": {"kind": "bosons", "t": 1, "mu": MU}, "lattice": {"kind": "square", "size": [length] * 2}}

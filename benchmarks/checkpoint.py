@@ -1,6 +1,6 @@
 """The time of a durable checkpoint of 1024x1024x16 on two workers, against that of a sweep.
 
-python -m benchmarks.checkpoint [FOLDER]
+python -m benchmarks.checkpoint [FOLDER] [--size L]
 """
 
 from __future__ import annotations
@@ -8,12 +8,12 @@ from __future__ import annotations
 import contextlib
 import functools
 import statistics
-import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks.common import connected, resolved, start
+from benchmarks.common import arguments, connected, resolved, start
 from pmwa_dask._checkpoints import save_domains, system_of
 from pmwa_dask._parallel.local import Local
 from pmwa_dask._parallel.on_dask import OnDask
@@ -23,11 +23,14 @@ from pmwa_dask._store.record import Record
 from pmwa_dask._store.writer import Writer
 
 
-def main() -> None:
-    job = resolved({"lattice.size": [1024, 1024], "run.beta": 16, "parallel.domains": [2, 1, 1]})
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = arguments(__doc__, size=1024)
+    parser.add_argument("folder", nargs="?", default=".", help="on the disk to measure")
+    asked = parser.parse_args(argv)
+    job = resolved({"lattice.size": [asked.size] * 2, "run.beta": 16, "parallel.domains": [2, 1, 1]})
     record, sweeping, saving = Record(job), [], []
     with (
-        tempfile.TemporaryDirectory(dir=sys.argv[1] if sys.argv[1:] else ".") as folder,
+        tempfile.TemporaryDirectory(dir=asked.folder) as folder,
         contextlib.closing(Writer(Path(folder), overwrite=False)) as writer,
         Local(2).open() as client,
     ):

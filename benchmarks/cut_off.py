@@ -25,7 +25,7 @@ BOX = MOTT | {"model.U": 10, "model.mu": 3, "model.nmax": 6, "run.beta": 2, "mod
 def compare(title: str, base: Mapping[str, Any], changes: Mapping[str, Any]) -> None:
     end = time.monotonic() + 2 * SECONDS
     low, high = measured_while(lambda: time.monotonic() < end, [resolved(base), resolved({**base, **changes})], NAMES)
-    ratios = (f"{name} {low[1][name][1] ** 2 * low[0] / (high[1][name][1] ** 2 * high[0]):.2f}" for name in NAMES)
+    ratios = (f"{name} {high.efficiency(name) / low.efficiency(name):.2f}" for name in NAMES)
     print(f"{title}: {', '.join(ratios)}", flush=True)
 
 

@@ -7,10 +7,11 @@ from __future__ import annotations
 
 import subprocess
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 from benchmarks.common import resolved
-from benchmarks.side_by_side import options, peer_rows, race, report
+from benchmarks.side_by_side import Measured, options, peer_rows, race, report
 from pmwa_dask import Job
 
 CASES = {"hard-core": {}, "Bose-Hubbard": {"model.V": 0, "model.U": 16, "model.mu": 6, "model.nmax": 3}}
@@ -30,8 +31,8 @@ def prepare_peer(programs: Path, folder: Path, job: Job, bins: int, bin_sweeps: 
     subprocess.run([programs / "dla_pre", "std.toml"], cwd=folder, check=True, stdout=subprocess.DEVNULL)
 
 
-def main() -> None:
-    given = options(__doc__, 100)
+def main(argv: Sequence[str] | None = None) -> None:
+    given = options(__doc__, 100, argv)
     for case, changes in CASES.items():
         with tempfile.TemporaryDirectory() as name:
             folder, job = Path(name), resolved({"run.eta": 0} | changes)
@@ -40,7 +41,7 @@ def main() -> None:
             ours = race(given.prefix / "bin" / "dla", folder, {case: job}, ("energy", "density"))
             rows = peer_rows((folder / "sample.log").read_text())
         seconds = rows["time"][0] * given.bins * sweeps  # it reports the time of a measured sweep
-        report("dla", (seconds, {"energy": rows["ene"], "density": rows["amzu"]}), ours, given.bins)
+        report("dla", Measured(seconds, {"energy": rows["ene"], "density": rows["amzu"]}), ours, given.bins)
 
 
 if __name__ == "__main__":

@@ -8,15 +8,18 @@ python -m benchmarks.domains FIGURE
 
 from __future__ import annotations
 
+import argparse
 import dataclasses
 import functools
 import itertools
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import matplotlib
 import numpy as np
 
-from benchmarks.common import figure_path, resolved
+from benchmarks.common import resolved
 from pmwa_dask._domains.system import System
 from pmwa_dask._host.resources import cores
 from pmwa_dask._observables import series_from
@@ -27,6 +30,7 @@ from pmwa_dask._sweep.phases import make_domain
 from pmwa_dask._sweep.totals import total_sums
 from pmwa_dask._updates.strings import Strings
 
+POINT = {"lattice.size": [32, 32], "run.beta": 16, "run.eta": 0.06}
 PARTS = np.array([4, 3, 2, 1])  # along each of x, y and time
 SWEEPS = {"scatter": 12_000, "strings": 4000}
 NAMES = ("energy_with_source", "order_parameter")
@@ -34,8 +38,7 @@ NAMES = ("energy_with_source", "order_parameter")
 
 def measured(update: str, parts: int) -> dict[str, Estimate]:
     """Without controls, whose fit would add noise of its own."""
-    keys = {"lattice.size": [32, 32], "run.beta": 16, "run.eta": 0.06, "run.update": update}
-    job = resolved(keys | {"parallel.domains": [parts] * 3, "parallel.tiles": [1, 1, 1]})
+    job = resolved(POINT | {"run.update": update, "parallel.domains": [parts] * 3, "parallel.tiles": [1, 1, 1]})
     system = System.of(job._simulation)
     if isinstance(usual := system.update, Strings):
         brief = Strings(strings_per_cut=(usual.strings_per_cut[1],) * 2, measurements=(usual.measurements[1],) * 2)
@@ -47,8 +50,12 @@ def measured(update: str, parts: int) -> dict[str, Estimate]:
     return {name: estimate(series[name]) for name in (*NAMES, "worms")}
 
 
-def main() -> None:
-    path, cases, counts = figure_path(__doc__), list(itertools.product(SWEEPS, PARTS.tolist())), PARTS**3
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("figure", type=Path)
+    path = parser.parse_args(argv).figure
+    cases = list(itertools.product(SWEEPS, PARTS.tolist()))
+    counts = PARTS**3
     with ProcessPoolExecutor(cores()) as pool:
         found = dict(zip(cases, pool.map(measured, *zip(*cases, strict=True)), strict=True))
     for (update, parts), values in found.items():
@@ -56,7 +63,8 @@ def main() -> None:
     matplotlib.rcParams.update(STYLE)
     figure, all_axes = panels(len(NAMES), r"Error after 1,000 sweeps of $32\times32\times16$ at $\eta$ = 0.06")
     for (axes, name), (index, update) in itertools.product(zip(all_axes, NAMES, strict=True), enumerate(SWEEPS)):
-        errors, taus = np.transpose([dataclasses.astuple(found[update, parts][name])[1:3] for parts in PARTS])
+        estimates = [found[update, parts][name] for parts in PARTS]
+        errors, taus = np.transpose([(each.error, each.tau) for each in estimates])
         errors *= np.sqrt(SWEEPS[update] / 1000)
         relative = np.sqrt(8 * np.maximum(taus, 0.5) / SWEEPS[update])  # from a window of 8 tau
         line, covariance = np.polyfit(np.log(counts), np.log(errors), 1, w=1 / relative, cov="unscaled")
@@ -64,7 +72,7 @@ def main() -> None:
         fitted = np.exp(np.polyval(line, np.log(counts)))
         axes.errorbar(counts, errors, errors * relative, linestyle="", label=update, **line_style(index))
         axes.plot(counts, fitted, color=f"C{index}")
-        axes.annotate(f"$N^{{{line[0]:.2f}}}$", (counts[2], fitted[2]), (8, -16), textcoords="offset points")
+        axes.annotate(f"$N^{{{line[0]:.2f}}}$", (counts[-2], fitted[-2]), (8, -16), textcoords="offset points")
         axes.set(xscale="log", yscale="log", xlabel="domains $N$", ylabel="error", title=axis_label(name))
         axes.margins(y=0.15)
     shared_legend(figure, all_axes)

@@ -18,6 +18,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import psutil
@@ -97,7 +98,7 @@ def _await_moment(process: subprocess.Popen[str], store: Path, chance: random.Ra
 
 def _strike(process: subprocess.Popen[str], chance: random.Random) -> str:
     victims = workers_of(process)
-    fault = chance.choices(FAULTS, [3, 4 * bool(victims), 1, 2 * bool(victims)])[0]
+    (fault,) = chance.choices(FAULTS, [3, 4, 1, 2] if victims else [3, 0, 1, 0])
     number = signal.SIGKILL if fault.endswith("killed") else signal.SIGSTOP
     with contextlib.suppress(psutil.NoSuchProcess, ProcessLookupError):
         if fault.startswith("worker"):
@@ -129,7 +130,9 @@ def _finish(job: Path, store: Path, chance: random.Random, tally: collections.Co
                     if process.poll() is not None:
                         break
                     struck.append(_strike(process, chance))
-                    tally.update([struck[-1], *["inside a checkpoint write"] * inside])
+                    tally[struck[-1]] += 1
+                    if inside:
+                        tally["inside a checkpoint write"] += 1
                 status = process.wait(PATIENCE)
             except (TimeoutError, subprocess.TimeoutExpired):
                 status = None
@@ -145,26 +148,31 @@ def _finish(job: Path, store: Path, chance: random.Random, tally: collections.Co
             return
 
 
+def job_text(update: str, seed: int) -> str:
+    keys = KEYS[update]
+    has_walls_and_no_source = not keys["eta"] and keys["domains"] != [1, 1, 1]
+    winding = ', winding = "zero"' if has_walls_and_no_source else ""
+    return JOB.format(seed=seed, update=update.split()[0], winding=winding, **keys)
+
+
 def campaign(update: str, faults: int, seed: int, folder: Path) -> collections.Counter[str]:
     chance, tally = random.Random(f"{update} {seed}"), collections.Counter[str]()
     while sum(tally[fault] for fault in FAULTS) < faults:
         number = tally["runs compared"]
         job, store = (folder / f"{update}-{number}{ending}" for ending in (".toml", ".zarr"))
-        keys = KEYS[update]
-        winding = ', winding = "zero"' * (not keys["eta"] and keys["domains"] != [1, 1, 1])
-        job.write_text(JOB.format(seed=number, update=update.split()[0], winding=winding, **keys))
+        job.write_text(job_text(update, number))
         _finish(job, store, chance, tally, faults)
         assert_undisturbed(job, store)
         tally["runs compared"] += 1
     return tally
 
 
-def main() -> None:
+def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", type=int, default=50, help="for each update")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--update", nargs="+", default=list(KEYS), choices=list(KEYS))
-    given = parser.parse_args()
+    given = parser.parse_args(argv)
     for update in given.update:
         with tempfile.TemporaryDirectory() as folder:
             print(update, dict(campaign(update, given.faults, given.seed, Path(folder))), "all equal", flush=True)

@@ -1,19 +1,22 @@
-"""What vacancies, random bonds and tails add to the time of a sweep.
+"""What vacancies, random bonds and long-range couplings add to the time of a sweep.
 
 python -m benchmarks.materials
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from benchmarks.common import arguments, quartiles, resolved, seconds_per_sweep, start
 from pmwa_dask._parallel.executors import InProcess
 
-TAIL = {"lattice.size": [32, 32], "model.V": 1.0, "model.mu": 2.0, "model.V_power": 3}
+LONG_RANGE = {"lattice.size": [32, 32], "model.V": 1.0, "model.mu": 2.0, "model.V_power": 3}
 DIVIDED = {"lattice.size": [128, 128], "parallel.tiles": [2, 2, 1]}
+TURN_SECONDS = 0.2
 SERIES = {
-    "tail of 1/r^3, by its range": {reach: TAIL | {"model.tail_range": reach} for reach in (2, 4, 8, 15)},
+    "1/r^3, by its range": {reach: LONG_RANGE | {"model.tail_range": reach} for reach in (2, 4, 8, 15)},
     "divided, by its disorder": {
         "none": DIVIDED,
         **{key: DIVIDED | {f"model.{key}": 0.01, "model.disorder_seed": 1} for key in ("dilution", "bond_disorder")},
@@ -21,12 +24,12 @@ SERIES = {
 }
 
 
-def main() -> None:
-    turns = arguments(__doc__, turns=9).parse_args().turns
+def main(argv: Sequence[str] | None = None) -> None:
+    turns = arguments(__doc__, turns=9).parse_args(argv).turns
     for title, series in SERIES.items():
         jobs = [resolved(changes) for changes in series.values()]
         chains = [start(InProcess(), job, 20) for job in jobs]
-        sweeps = 1 + int(0.2 / seconds_per_sweep(chains[0], 1))
+        sweeps = 1 + int(TURN_SECONDS / seconds_per_sweep(chains[0], 1))
         times = np.array([[seconds_per_sweep(chain, sweeps) for chain in chains] for _ in range(turns)])
         print(title)
         for name, job, ratios in zip(series, jobs, times.T / times[:, 0], strict=True):

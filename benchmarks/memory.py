@@ -7,12 +7,14 @@ python -m benchmarks.memory [WORD ...]
 
 from __future__ import annotations
 
+import argparse
 import contextlib
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -85,9 +87,12 @@ def peaks_of(case: Case, folder: Path) -> list[int]:
     return list(peaks.values())
 
 
-def main() -> None:
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*", default=[""], help="the cases with one of these in their names")
+    words = parser.parse_args(argv).words
     for name, case in CASES.items():
-        if any(word in name for word in sys.argv[1:] or [""]):
+        if any(word in name for word in words):
             plans = list(make_plans(dict(enumerate(Job(case.sections()).points)), case.workers).values())
             with tempfile.TemporaryDirectory() as folder:
                 peaks = peaks_of(case, Path(folder))

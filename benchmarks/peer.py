@@ -8,6 +8,7 @@ from __future__ import annotations
 import re
 import subprocess
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -39,11 +40,11 @@ def read_peer(folder: Path) -> Measured:
     # Of its two estimators for the order parameter, take the better.
     order = min(rows["nwor"] / worms_per_order, 2 * rows["bmxu"], key=lambda row: row[1])
     seconds = float(re.findall(r"Measuring Time *= (\S+)", text)[0])
-    return seconds, dict(zip(NAMES, (rows["ene"], order, rows["bmzu"]), strict=True))
+    return Measured(seconds, dict(zip(NAMES, (rows["ene"], order, rows["bmzu"]), strict=True)))
 
 
-def main() -> None:
-    given = options(__doc__, 1000)
+def main(argv: Sequence[str] | None = None) -> None:
+    given = options(__doc__, 1000, argv)
     jobs = {update: resolved({"run.update": update}) for update in ("strings", "scatter")}
     with tempfile.TemporaryDirectory() as name:
         prepare_peer(given.prefix / "bin", Path(name), given.bins, given.bin_sweeps)

@@ -12,7 +12,7 @@ import argparse
 import json
 import math
 import subprocess
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -93,8 +93,9 @@ def run_loop_code(program: Path, job: Job, seconds: int) -> Measured:
         return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
 
     found = run(100, math.ceil(seconds / run(10, 10)["seconds"]))
-    spent, found["energy_with_source"] = found.pop("seconds"), found.pop("energy")
-    return spent, {name: [value["mean"], value["error"]] for name, value in found.items()}
+    spent = found.pop("seconds")
+    found["energy_with_source"] = found.pop("energy")
+    return Measured(spent, {name: [value["mean"], value["error"]] for name, value in found.items()})
 
 
 def run_race(job: Job, peers: Mapping[str, Callable[[], Measured]], names: tuple[str, ...]) -> list[float]:
@@ -103,22 +104,24 @@ def run_race(job: Job, peers: Mapping[str, Callable[[], Measured]], names: tuple
         running = {peer: pool.submit(run) for peer, run in peers.items()}
         (ours,) = measured_while(lambda: not all(each.done() for each in running.values()), [job], names)
     ratios, results = [], {peer: each.result() for peer, each in running.items()}
-    for name, (mean, error) in ours[1].items():
+    for name, (mean, error) in ours.values.items():
         rivals = {}
-        for peer, (seconds, values) in results.items():
-            their_mean, their_error = values.get(name, (math.nan, math.nan))
+        for peer, theirs in results.items():
+            their_mean, their_error = theirs.values.get(name, (math.nan, math.nan))
             if abs(their_mean - mean) < MOST_ERRORS * math.hypot(error, their_error):
-                rivals[peer] = 1 / (their_error**2 * seconds)
+                rivals[peer] = theirs.efficiency(name)
             else:
                 print(f"  {name}: {peer} is left out, with {their_mean:.6g} +- {their_error:.2g}")
-        best, efficiency = max(rivals, key=rivals.get, default=None), 1 / (error**2 * ours[0])
+        best = max(rivals, key=rivals.get, default=None)
+        efficiency = ours.efficiency(name)
         against = f"{best:<44}{rivals[best]:>9.2g}{efficiency / rivals[best]:>9.3g}" if best else "no peer"
         print(f"  {name:<28}{mean:>12.6g} +- {error:<9.2g}{efficiency:>9.2g}  {against}", flush=True)
-        ratios += [efficiency / rivals[best]] if best else []
+        if best:
+            ratios.append(efficiency / rivals[best])
     return ratios
 
 
-def main() -> None:
+def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("prefix", type=lambda text: Path(text).absolute(), help="the environment that has pyalps")
     parser.add_argument("--jobs", nargs="+", choices=RACES, default=list(RACES))
@@ -126,7 +129,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=int, default=30, help="for each peer on each job")
     parser.add_argument("--other", action="store_true", help="use the second set of couplings")
     parser.add_argument("--loop-code", type=lambda text: Path(text).absolute(), help=run_loop_code.__doc__)
-    given, ratios = parser.parse_args(), []
+    given, ratios = parser.parse_args(argv), []
     print("Each row: our value, our efficiency, the best peer, its efficiency, and the ratio")
     for title in given.jobs:
         race = RACES[title]

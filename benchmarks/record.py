@@ -14,25 +14,28 @@ from __future__ import annotations
 
 import shutil
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 from benchmarks.common import arguments, equilibrated
 from benchmarks.watched import watch
 
-BETA, REPEATS = 16, 5
+BETA = 16
+REPEATS = 5
+FIRST_SIZE = 128
 CHECKPOINT_BYTES = 6  # for each site and unit time
 
 
-def main() -> None:
+def main(argv: Sequence[str] | None = None) -> None:
     parser = arguments(__doc__, size=10240, sweeps=4)
     parser.add_argument("folder", type=Path)
-    asked, runs = parser.parse_args(), []
+    asked, runs = parser.parse_args(argv), []
     if shutil.disk_usage(asked.folder).free < (needed := 3 * CHECKPOINT_BYTES * BETA * asked.size**2):
         raise SystemExit(f"{asked.folder}: three checkpoints take {needed / 1e9:.0f} GB")
     if any(asked.folder.glob("*.zarr")):
         raise SystemExit(f"{asked.folder}: holds stores, which would be continued and not measured")
     part = asked.size // REPEATS
-    start = equilibrated(Path(asked.folder, "start.zarr"), {"run.beta": BETA})
+    start = equilibrated(Path(asked.folder, "start.zarr"), {"run.beta": BETA, "lattice.size": [FIRST_SIZE] * 2})
     for size, thermalization, sweeps in (part, 6, 4), (asked.size, 0, asked.sweeps):
         keys = {"beta": BETA, "thermalization": thermalization, "sweeps": sweeps, "start_from": start, "seed": size}
         store = Path(asked.folder, f"{size}.zarr")

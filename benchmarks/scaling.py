@@ -8,14 +8,17 @@ python -m benchmarks.scaling FIGURE
 
 from __future__ import annotations
 
+import argparse
 import itertools
 import time
+from collections.abc import Sequence
+from pathlib import Path
 
 import matplotlib
 import numpy as np
 from distributed import get_worker
 
-from benchmarks.common import connected, figure_path, quartiles, resolved, start
+from benchmarks.common import connected, quartiles, resolved, start
 from pmwa_dask._checkpoints import system_of
 from pmwa_dask._host.resources import cores
 from pmwa_dask._parallel import actor
@@ -24,6 +27,7 @@ from pmwa_dask._parallel.on_dask import OnDask
 from pmwa_dask._plot.style import STYLE, panels, shared_legend
 from pmwa_dask._sweep.lane import Mail, sweep_lane
 
+SIZE = 256
 TURNS = 9
 SWEEPS = {"strings": 6, "scatter": 2}
 PARTS = ("compute", "exchange", "idle")
@@ -56,15 +60,19 @@ class Timed(OnDask):
         return [part / sweeps for part in (compute, exchange, max(wall - compute - exchange, 0.0))]
 
 
-def main() -> None:
-    path, counts = figure_path(__doc__), [2**power for power in range(cores().bit_length())]
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("figure", type=Path)
+    path = parser.parse_args(argv).figure
+    counts = [2**power for power in range(cores().bit_length())]
     matplotlib.rcParams.update(STYLE)
     figure, all_axes = panels(4, "A worker's time for a sweep", size=(4.0, 2.6))
     with Local(counts[-1]).open() as client:
         for axes, (update, kind) in zip(all_axes, itertools.product(SWEEPS, ("strong", "weak")), strict=True):
             rivals = []
             for count in counts:
-                keys = {"lattice.size": [256 if kind == "strong" else 128 * count, 256], "run.update": update}
+                length = SIZE if kind == "strong" else SIZE // 2 * count
+                keys = {"lattice.size": [length, SIZE], "run.update": update}
                 job = resolved(keys | {"parallel.domains": [count, 1, 1]})
                 rivals.append(start(Timed(connected(client), system_of(job), "block"), job, 12))
             splits = np.array([[rival.split(SWEEPS[update]) for rival in rivals] for _ in range(TURNS)])

@@ -12,6 +12,7 @@ import re
 import subprocess
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,20 +24,27 @@ from pmwa_dask._parallel.executors import InProcess
 from pmwa_dask._run.chain import Chain
 from pmwa_dask._store.record import Record
 
-Measured = tuple[float, dict[str, Sequence[float]]]
-"""Seconds, and each observable's mean and error."""
-
+THERMALIZATION = 400
 FEWEST_SWEEPS = 1000
 LOOPBACK = {"OMPI_MCA_btl": "self", "OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_oob_tcp_if_include": "lo"}
 LOOPBACK |= {"UCX_TLS": "self,sm", "FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo"}  # for MPICH
 
 
-def options(description: str | None, bin_sweeps: int) -> argparse.Namespace:
+class Measured(NamedTuple):
+    seconds: float
+    values: dict[str, Sequence[float]]  # each observable's mean and error
+
+    def efficiency(self, name: str) -> float:
+        _, error = self.values[name]
+        return 1 / (error**2 * self.seconds)
+
+
+def options(description: str | None, bin_sweeps: int, argv: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("prefix", type=lambda text: Path(text).absolute())
     parser.add_argument("--bins", type=int, default=64)
     parser.add_argument("--bin-sweeps", type=int, default=bin_sweeps, help="of the peer; well above its tau")
-    return parser.parse_args()
+    return parser.parse_args(argv)
 
 
 def peer_rows(text: str) -> dict[str, np.ndarray]:
@@ -46,12 +54,13 @@ def peer_rows(text: str) -> dict[str, np.ndarray]:
 
 def _measured(record: Record, names: Sequence[str]) -> Measured:
     found = Verdict(record, [internal(name) for name in names]).estimates
-    return record.status.seconds, {name: (found[internal(name)].mean, found[internal(name)].error) for name in names}
+    values = {name: (found[internal(name)].mean, found[internal(name)].error) for name in names}
+    return Measured(record.status.seconds, values)
 
 
 def measured_while(busy: Callable[[], bool], jobs: Iterable[Job], names: Sequence[str]) -> list[Measured]:
     """The jobs take turns until the peer is no longer busy, and each has enough sweeps for its errors."""
-    endless = {"run.thermalization": 400, "run.sweeps": 10**9}
+    endless = {"run.thermalization": THERMALIZATION, "run.sweeps": 10**9}
     chains = [Chain(Record(job.replace(endless)), start(InProcess(), job, 1)) for job in jobs]
     while busy() or any(chain.record.status.sweeps < FEWEST_SWEEPS for chain in chains):
         for chain in chains:
@@ -70,9 +79,10 @@ def race(program: Path, folder: Path, jobs: Mapping[str, Job], names: Sequence[s
 
 
 def report(peer: str, theirs: Measured, ours: Mapping[str, Measured], bins: int) -> None:
-    for code, (seconds, values) in {peer: theirs, **ours}.items():
-        print(f"{code}, {seconds:.0f} s")
-        for name, (mean, error) in values.items():
-            ratio = theirs[1][name][1] ** 2 * theirs[0] / (error**2 * seconds)
-            print(f"  {name:<20}{mean:>10.6f} +- {error:.6f}   efficiency {1 / error**2 / seconds:8.2e}{ratio:>9.1f}x")
+    for code, measured in {peer: theirs, **ours}.items():
+        print(f"{code}, {measured.seconds:.0f} s")
+        for name, (mean, error) in measured.values.items():
+            efficiency = measured.efficiency(name)
+            ratio = efficiency / theirs.efficiency(name)
+            print(f"  {name:<20}{mean:>10.6f} +- {error:.6f}   efficiency {efficiency:8.2e}{ratio:>9.1f}x")
     print(f"With the peer's {bins} bins, each ratio is good to about {200 / np.sqrt(bins):.0f}%.")

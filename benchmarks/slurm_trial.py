@@ -17,7 +17,7 @@ import sys
 import tempfile
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -37,6 +37,7 @@ RANKS = {"scheduler": 0, "client": 1, "worker": 2, "last worker": 3}
 ENDLESS = 10**7
 FREED_SECONDS = 60
 SUSPENSION_SECONDS = 360
+PLANNED_WORKERS = (1, 3)
 
 
 class Trial:
@@ -199,11 +200,12 @@ def bad_input(folder: Path) -> str:
 
 
 def planned(folder: Path) -> str:
-    for workers in 1, 3:
+    for workers in PLANNED_WORKERS:
         trial = Trial(folder.with_name(f"{folder.name}-{workers}"), sweeps=300)
         command("pmwa", "plan", "job.toml", "--workers", workers, "--slurm", "job.sh", "--no-trial", cwd=trial.folder)
-        trial.expect(Job(trial.folder, "job.sh", *["--interface", "lo"] * (workers > 1)), "COMPLETED", 0)
-    return "ran on 1 task and on 5"
+        options = ["--interface", "lo"] if workers > 1 else []
+        trial.expect(Job(trial.folder, "job.sh", *options), "COMPLETED", 0)
+    return f"ran with {' and '.join(map(str, PLANNED_WORKERS))} workers"
 
 
 TRIALS: dict[str, Callable[[Path], str]] = {
@@ -239,12 +241,12 @@ def _passes(folder: Path, name: str) -> bool:
     return True
 
 
-def main() -> None:
+def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", default=[""], help="the trials with one of these words in their names")
     parser.add_argument("--at-once", type=int, default=3, help="a trial mostly waits")
     parser.add_argument("--keep", type=Path, help="a new folder for the logs and stores")
-    asked = parser.parse_args()
+    asked = parser.parse_args(argv)
     enter_namespace()
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     os.environ.update(UCX_TLS="self,sm", FI_PROVIDER="tcp", FI_TCP_IFACE="lo")

@@ -17,13 +17,14 @@ from pmwa_dask._parallel.executors import InProcess
 from pmwa_dask._parallel.local import Local
 from pmwa_dask._parallel.on_dask import OnDask
 
+SIZE = 384
 TURNS = 21
 SWEEPS = 4
 
 
 def main() -> None:
-    job = resolved({"lattice.size": [384, 384], "parallel.domains": [2, 1, 1]})
-    half = resolved({"lattice.size": [192, 384]})
+    job = resolved({"lattice.size": [SIZE, SIZE], "parallel.domains": [2, 1, 1]})
+    half = resolved({"lattice.size": [SIZE // 2, SIZE]})
     with Local(2).open() as client:
         apart = OnDask(connected(client), system_of(half), "block")
         apart.create(functools.partial(fresh_domain, half), [(0, 0), (1, 0)])

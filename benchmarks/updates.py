@@ -9,6 +9,7 @@ import pmwa_dask
 from benchmarks.common import POINT
 
 NAMES = ("energy", "order_parameter", "density")
+ETAS = (0.04, 0.5, 2.0, 8.0)
 KEYS = {"lattice.size": [8, 8], "run.beta": 4, "run.sweeps": 12_000, "run.thermalization": 2000}
 
 
@@ -20,7 +21,7 @@ def efficiencies(eta: float, update: str) -> list[float | None]:
 
 def main() -> None:
     print(", ".join(NAMES))
-    for eta in (0.04, 0.5, 2.0, 8.0):
+    for eta in ETAS:
         base = efficiencies(eta, "strings")
         for update in ("scatter", "wormless"):
             pairs = zip(efficiencies(eta, update), base, strict=True)

@@ -5,38 +5,44 @@ python -m benchmarks.volume [L ...]    # multiples of 128
 
 from __future__ import annotations
 
+import argparse
 import functools
-import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.common import equilibrated, quartiles, resolved, seconds_per_sweep
+from pmwa_dask import Job
 from pmwa_dask._checkpoints import borrowed_domain
 from pmwa_dask._parallel.executors import InProcess
 from pmwa_dask._store.checkpoint import Checkpoint
 from pmwa_dask._store.header import read_header
 
+SMALLEST = 128
 TURNS = 5
+SITES_IN_A_TURN = 2**20
 
 
-def main() -> None:
-    lengths = [128, *map(int, sys.argv[1:] or ["512", "2048"])]
+def cost_of(chain: InProcess, job: Job) -> float:
+    sites = job._hamiltonian.lattice.sites
+    return seconds_per_sweep(chain, max(1, SITES_IN_A_TURN // sites)) / (job.run.beta * sites)
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("lengths", nargs="*", type=int, default=[512, 2048])
+    lengths = [SMALLEST, *parser.parse_args(argv).lengths]
     jobs = [resolved({"lattice.size": [length, length]}) for length in lengths]
     chains = [InProcess() for _ in jobs]
     with tempfile.TemporaryDirectory() as folder:
-        store = Path(equilibrated(Path(folder, "small.zarr"), {}))
+        store = Path(equilibrated(Path(folder, "small.zarr"), {"lattice.size": [SMALLEST] * 2}))
         (donor,) = read_header(store).points
         checkpoint = Checkpoint.of(store, donor.checkpoints[0])
         for chain, job in zip(chains, jobs, strict=True):
             chain.create(functools.partial(borrowed_domain, job, donor.job, checkpoint), [(0, 0)])
-    costs = np.array(
-        [
-            [seconds_per_sweep(c, max(1, 2**20 // n**2)) / (8 * n**2) for n, c in zip(lengths, chains, strict=True)]
-            for _ in range(TURNS)
-        ]
-    )
+    costs = np.array([list(map(cost_of, chains, jobs)) for _ in range(TURNS)])
     for length, job, cost in zip(lengths, jobs, costs.T, strict=True):
         ratio = quartiles(cost / costs[:, 0])
         kind = "short" if job._update.sweeps_briefly(job._layout) else "long"

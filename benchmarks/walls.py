@@ -10,6 +10,7 @@ python -m benchmarks.walls [--size L] [--sweeps N] [--tiles N]    # along each a
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -65,8 +66,8 @@ def _other_seed(lattice: dict[str, object], sweeps: int) -> tuple[np.ndarray, np
     return measure(chains_of(lattice, SEEDS[1]), sweeps)
 
 
-def main() -> None:
-    asked = arguments(__doc__, size=256, sweeps=600, tiles=0).parse_args()
+def main(argv: Sequence[str] | None = None) -> None:
+    asked = arguments(__doc__, size=256, sweeps=600, tiles=0).parse_args(argv)
     tiles = [asked.tiles, asked.tiles, 1] if asked.tiles else "auto"
     lattice = {"lattice.size": [asked.size, asked.size], "parallel.tiles": tiles}
     with ProcessPoolExecutor(1) as pool:

@@ -5,10 +5,12 @@ python -m benchmarks.watched JOB STORE
 
 from __future__ import annotations
 
+import argparse
 import contextlib
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -60,8 +62,9 @@ def watch(store: Path, changes: dict[str, Any], job: Job = POINT) -> Watched:
                 processes = [run, *run.children(recursive=True)]
                 sizes = [process.memory_info().rss for process in processes]
                 peak, client_peak = max(peak, sum(sizes)), max(client_peak, sizes[0])
-                for process in processes if peak > MOST_BYTES else ():
-                    process.kill()
+                if peak > MOST_BYTES:
+                    for process in processes:
+                        process.kill()
             time.sleep(0.25)
     if run.returncode:
         raise SystemExit(f"pmwa ended with status {run.returncode}, at a peak of {peak / 2**30:.1f} GiB")
@@ -69,6 +72,14 @@ def watch(store: Path, changes: dict[str, Any], job: Job = POINT) -> Watched:
     return Watched(open_results(store), peak, client_peak, planned, plan.sweep_seconds(WORKERS))
 
 
-if __name__ == "__main__":
-    watched = watch(Path(sys.argv[2]), {}, Job(sys.argv[1]))
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("job")
+    parser.add_argument("store", type=Path)
+    asked = parser.parse_args(argv)
+    watched = watch(asked.store, {}, Job(asked.job))
     print(watched.results, *watched.results.warnings, watched, sep="\n")
+
+
+if __name__ == "__main__":
+    main()

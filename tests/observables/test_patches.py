@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import pmwa_dask
 from pmwa_dask import InputError
 from pmwa_dask._lattice.offsets import Offsets
-from pmwa_dask._observables import ARRAYS, array_shapes
+from pmwa_dask._observables import array_shapes
 from pmwa_dask._statistics.bins import Bins
 from pmwa_dask._sweep.lane import sweep_lane
 from tests.strategies import jobs
@@ -27,7 +27,7 @@ from tests.support import (
     with_maps,
 )
 
-FUNCTIONS = [name for name in PROBED_ARRAYS if not ARRAYS[name].is_map]
+FUNCTIONS = [name for name in PROBED_ARRAYS if name not in ("density_map", "column_density")]
 
 
 def one_sweep(job):
