@@ -4,9 +4,12 @@ Agreement means something only if the error is known and small. So every compari
 that it accepts, as a part of the value's scale. The scale is the exact value's size unless the test states another.
 """
 
+import functools
+import os
 import tempfile
 
 import numpy as np
+import pytest
 
 import pmwa_dask
 from pmwa_dask._statistics.estimate import mean_and_error
@@ -29,6 +32,7 @@ ONCE_A_SWEEP = ("correlation_length", "uniform_binder_ratio")  # they take the c
 ROUNDING = 1e-12
 FEWEST_TAUS = 200  # with fewer, the error is itself too uncertain
 MOST_GROWTH = 40
+PLAIN_FAULT = 7.0  # errors, which no sound chain reaches however often it is looked at
 
 
 class Biased(AssertionError):
@@ -88,6 +92,19 @@ def assert_same_means(ours, theirs, cap=MEAN_CAP):
     assert_agrees(found, {name: mean for name, (mean, _) in theirs.items()}, cap)
 
 
+def assert_same_chains(first, second):
+    """The basic series of two systems. Each runs until its errors are under its part of the cap."""
+
+    def enough(series):
+        is_sharp = all(
+            np.sqrt(2) * error <= 0.98 * MEAN_CAP * abs(mean) for mean, error in estimates_of(series).values()
+        )
+        length = series["energy"].size
+        return length >= MOST_GROWTH * 1000 or (is_sharp and length >= FEWEST_TAUS * slowest_tau(series.values()))
+
+    assert_same_means(*(estimates_of(sample(system, 1000, 300, enough=enough)) for system in (first, second)))
+
+
 def estimates_of(series):
     slowest = slowest_tau(series.values())
     return {name: mean_and_error(values, slowest)[:2] for name, values in series.items()}
@@ -125,11 +142,11 @@ def exact_means(job):
     return exact_of(job.replace({"parallel.domains": "auto", "parallel.tiles": "auto", "run.update": "strings"}))
 
 
-def assert_exact(job, system, sweeps=1000, loops=0.0, names=BASIC_SERIES):
+def assert_exact(job, system, sweeps=1000, loops=0.0, names=BASIC_SERIES, is_plain=lambda found: False):
     """The plain means of bare sweeps of `system`, which may have copies of the job's lattice, or a fault.
 
     It runs for at least `sweeps`, and on until the errors are under the cap. The means have no say in when it stops,
-    and a chain that needs MOST_GROWTH times as long fails. Returns the series.
+    but for `assert_caught`, and a chain that needs MOST_GROWTH times as long fails. Returns the series.
     """
     exact, zeros = exact_means(job), zeros_of(job)
     scales = exact | scales_of(job, exact)
@@ -137,7 +154,8 @@ def assert_exact(job, system, sweeps=1000, loops=0.0, names=BASIC_SERIES):
     def enough(series):
         found, length = estimates_of(series), series["energy"].size
         blunt = any(found[name][1] > MEAN_CAP * abs(scales[name]) for name in names)
-        return length >= MOST_GROWTH * sweeps or not (blunt or length < FEWEST_TAUS * slowest_tau(series.values()))
+        has_errors = length >= FEWEST_TAUS * slowest_tau(series.values())
+        return length >= MOST_GROWTH * sweeps or (has_errors and (not blunt or is_plain(found)))
 
     series = sample(system, sweeps, max(300, sweeps // 10), loops, enough)
     print(series["energy"].size, "sweeps")
@@ -145,7 +163,21 @@ def assert_exact(job, system, sweeps=1000, loops=0.0, names=BASIC_SERIES):
     return series
 
 
+def assert_caught(job, system, name, sweeps=1000, **options):
+    """`assert_exact` finds the fault of that system in the value of that name. It stops as soon as that is plain."""
+
+    def is_plain(found):
+        mean, error = found[name]
+        return abs(mean - exact_means(job)[name]) > PLAIN_FAULT * error
+
+    with pytest.raises(Biased, match=rf"\b{name} is"):
+        assert_exact(job, system, sweeps, is_plain=is_plain, **options)
+
+
 without_pilots = without_other_starts
+
+exact_results = functools.lru_cache(maxsize=4)(pmwa_dask.exact)
+"""For a test and its helpers to share."""
 
 
 def assert_run_is_exact(job, names=None, exact=None):
@@ -155,10 +187,10 @@ def assert_run_is_exact(job, names=None, exact=None):
     """
     ours = exact is None
     if ours:
-        exact = {name: mean for name, (mean, _) in reported(pmwa_dask.exact(job)).items()}
+        exact = {name: mean for name, (mean, _) in reported(exact_results(job)).items()}
     wanted = {name: value for name, value in exact.items() if names is None or name in names}
     scales, zeros, sweeps = exact | scales_of(job, exact), zeros_of(job), job.run.sweeps
-    with tempfile.TemporaryDirectory() as store, without_other_starts():
+    with tempfile.TemporaryDirectory(dir=os.environ.get("PYTEST_DEBUG_TEMPROOT")) as store, without_other_starts():
         while True:
             results = run_here(job.replace({"run.sweeps": sweeps}), store)
             excess = [results[name].error / abs(cap_of(name) * scales[name]) for name in wanted if name not in zeros]

@@ -1,5 +1,6 @@
 """Jobs, and short ways to run them."""
 
+import contextlib
 import dataclasses
 import functools
 import json
@@ -7,7 +8,6 @@ import os
 import subprocess
 import sys
 import time
-import zlib
 from pathlib import Path
 from unittest import mock
 
@@ -86,11 +86,16 @@ def exact_of(job):
     return {name: SCALARS[name].exact(spectrum) for name in BASIC_SERIES}
 
 
-def grouped(cases, physics):
-    """Cases with the same physics go to one process, which diagonalises it once."""
-    return [
-        pytest.param(case, marks=pytest.mark.xdist_group(str(zlib.crc32(physics(case).encode())))) for case in cases
-    ]
+def cases(names, quick, slow=()):
+    """Parametrise a test with the cases of `make test`, and those that only `make test-all` adds."""
+
+    def parameter(case, *marks):
+        values = case if isinstance(case, tuple) else (case,)
+        return pytest.param(*values, marks=marks)
+
+    return pytest.mark.parametrize(
+        names, [*map(parameter, quick), *(parameter(case, pytest.mark.slow) for case in slow)]
+    )
 
 
 def slow_cases(*ids):
@@ -243,6 +248,19 @@ def plain_cluster(workers, threads):
     return LocalCluster(
         n_workers=workers, threads_per_worker=threads, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     )
+
+
+@contextlib.contextmanager
+def workers_in_threads(workers):
+    """A client of workers that start at once, because they are in this process. Their mail still goes by loopback."""
+    from distributed import Client, LocalCluster
+
+    keys = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=workers, threads_per_worker=1, **keys) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
 
 
 def mock_commands(folder, monkeypatch, **scripts):

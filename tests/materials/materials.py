@@ -1,4 +1,4 @@
-"""Small jobs with sites that differ, disorder in the lattice, graphs, tails, and tables of energies."""
+"""Small jobs with sites that differ, disorder in the lattice, graphs, long-range couplings, and tables of energies."""
 
 from tests.materials.cases import xxz
 from tests.support import make_job

@@ -9,6 +9,7 @@ import xarray
 
 import pmwa_dask
 from pmwa_dask import InputError, Job
+from pmwa_dask._report.csv_text import csv_table
 from tests.exactness import (
     Biased,
     assert_agrees,
@@ -24,7 +25,7 @@ from tests.support import (
 
 
 def test_spins_follow_the_documented_hamiltonian():
-    """From spin matrices, with nothing rotated: dimers of S = 1 in every kind of field."""
+    """From spin matrices, with no Marshall sign: dimers of S = 1 in every kind of field."""
     fields = [0.3, -0.2, 0.0, 0.5]
     model = xxz(spin=1, Jxy=0.7, Jz=1.1, h=0.4, D=0.3, h_staggered=0.25, potential=fields)
     results = pmwa_dask.exact(make_job(model=model, **DIMERS, size=[2], beta=1.5, eta=0.2))
@@ -77,7 +78,7 @@ def test_negative_hopping_runs_as_the_same_model_with_a_staggered_source():
 
 @pytest.mark.parametrize(("nmax", "warned"), [(2, True), (6, False)])
 def test_a_cut_off_that_matters_is_warned_of(nmax, warned):
-    job = make_job("chain", [4], nmax=nmax, U=4.0, V=0.0, mu=2.0, sweeps=12_000, thermalization=200)
+    job = make_job("chain", [3], nmax=nmax, U=4.0, V=0.0, mu=2.0, sweeps=12_000, thermalization=200)
     results = run_here(job)
     unbounded = pmwa_dask.exact(job.replace({"model.nmax": 6}))["density"].mean
     with pytest.raises(Biased) if warned else contextlib.nullcontext():
@@ -85,7 +86,8 @@ def test_a_cut_off_that_matters_is_warned_of(nmax, warned):
     assert any("raise model.nmax" in warning for warning in results.warnings) == warned
 
 
-def test_spins_have_spin_names_everywhere(tmp_path):
+def test_spins_have_spin_names_everywhere(tmp_path, monkeypatch):
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *arguments, **options: None)  # only names matter
     measure = {
         "arrays": ["magnetization_map", "spin_correlation"],
         "correlators": {"xy": [["S+", [0, 0, 0], 0], ["s-", [0, 0, 1], 0]]},
@@ -96,16 +98,13 @@ def test_spins_have_spin_names_everywhere(tmp_path):
     results = run_here(job, tmp_path / "out")
     assert Job(job.to_dict()) == job
     assert results.arrays(0)["spin_correlation"].dims == ("tau", "rx", "ry", "to_site", "from_site")
+    table = csv_table(results._scan, "magnetization_map")
     figures = pmwa_dask.plot(tmp_path / "out", tmp_path / "figures")
     with xarray.open_zarr(tmp_path / "out", consolidated=False) as plain:
-        everything = (
-            f"{results.to_dict()} {results} {results.series()} {results._csv('magnetization_map')} {plain} {figures}"
-        )
-    assert ("magnetization" in everything, "density" in everything, "compressibility" in everything) == (
-        True,
-        False,
-        False,
-    )
+        everything = f"{results.to_dict()} {results} {results.series()} {table} {plain} {figures}"
+    assert "magnetization" in everything
+    assert "density" not in everything
+    assert "compressibility" not in everything
 
 
 @pytest.mark.parametrize("update", UPDATES)

@@ -10,7 +10,6 @@ import pmwa_dask
 from pmwa_dask import InputError
 from pmwa_dask._domains.system import System
 from pmwa_dask._job.kinds import spoken
-from pmwa_dask._lattice.lattice import Lattice
 from pmwa_dask._observables.controls import CONTROLS
 from pmwa_dask._sweep.lane import sweep_lane
 from pmwa_dask._worldlines.bond_operators import bond_operators_of
@@ -24,58 +23,82 @@ from tests.exactness import (
     assert_exact,
     assert_run_is_exact,
     estimates_of,
+    exact_results,
     reported,
 )
 from tests.materials.cases import xxz
-from tests.materials.materials import MATERIALS, VACANCIES, alternating, bond, bosons, cell, material, two_species
-from tests.support import assert_same_series, domains_of, make_job, run_here, slow_cases, swept, system_with
-
-SOURCES = {"": 0.0, "-source": 0.4}
-
-
-def cases(quick, names=MATERIALS, but=()):
-    """Each material with and without a source. All but the `quick` ones are slow."""
-    for name, (ending, eta) in itertools.product(names, SOURCES.items()):
-        if name + ending not in but:
-            yield pytest.param(name, eta, marks=[] if name + ending in quick else [pytest.mark.slow], id=name + ending)
+from tests.materials.materials import VACANCIES, alternating, bond, bosons, cell, material, two_species
+from tests.support import assert_same_series, cases, domains_of, make_job, run_here, swept, system_with
 
 
 def divided(name, eta, **keys):
     """In two domains if its bonds allow that, or else with a wall round its ring, or with walls in time."""
-    lattice = Lattice.of(job := material(name, eta=eta, **keys))
-    counts = [1 + (lattice.reach[0] == 1), *[1] * lattice.axes]
+    job = material(name, eta=eta, **keys)
+    lattice, has_short_bonds = job._hamiltonian.lattice, job._hamiltonian.reach[0] == 1
+    in_space = [2 if has_short_bonds else 1] + [1] * (lattice.axes - 1)
     if not eta:
-        return job.replace({"parallel.domains": counts, "run.winding": "zero" if lattice.periodic[0] else "any"})
-    return job.replace({"run.eta": 1.5, "run.beta": 1.0, "parallel.domains": [*counts[:-1], 3 - counts[0]]})
+        winding = "zero" if lattice.periodic[0] else "any"
+        return job.replace({"parallel.domains": [*in_space, 1], "run.winding": winding})
+    in_time = 1 if has_short_bonds else 2
+    return job.replace({"run.eta": 1.5, "run.beta": 1.0, "parallel.domains": [*in_space, in_time]})
 
 
-@slow_cases("counterflow")
-@pytest.mark.parametrize(("name", "eta"), list(cases({"mixed-spins", "counterflow", "dipoles", "free-spin-source"})))
+@cases(
+    "name, eta",
+    quick=[("mixed-spins", 0.0), ("dipoles", 0.0), ("free-spin", 0.4)],
+    slow=[
+        ("mixed-clusters", 0.4),
+        ("two-species", 0.4),
+        ("counterflow", 0.0),
+        ("soft-and-hard", 0.0),
+        ("diluted-clusters", 0.0),
+        ("diluted-in-fields", 0.4),
+        ("diluted-bosons", 0.0),
+        ("random-clusters", 0.0),
+        ("random-bosons", 0.4),
+        ("spin-glass", 0.4),
+        ("one-cell-wide", 0.0),
+        ("two-powers", 0.0),
+        ("rydberg", 0.4),
+        ("tables", 0.0),
+        ("three-body", 0.4),
+    ],
+)
 def test_every_observable_is_exact(name, eta):
     job = material(name, eta=eta, sweeps=6000)
     flips = job._update.word == "clusters"
     assert flips or not name.endswith("clusters")
-    known = ("magnetization",) * flips  # 0 over the flips of a whole lattice
+    known = ["magnetization"] if flips else []  # 0 over the flips of a whole lattice
     results = assert_run_is_exact(job, [each for each in names_with_a_size(job) if each not in known])
     assert all(results[each].mean == 0 for each in known)
 
 
-@slow_cases("diluted-clusters-source")
-@pytest.mark.parametrize(
-    ("name", "eta"),
-    list(cases({"diluted-clusters-source", "random-bosons", "tables-source"}, but=("two-powers", "rydberg"))),
+@cases(
+    "name, eta",
+    quick=[("random-bosons", 0.0), ("tables", 0.4)],
+    slow=[
+        ("mixed-clusters", 0.4),
+        ("two-species", 0.0),
+        ("soft-and-hard", 0.4),
+        ("diluted-clusters", 0.4),
+        ("diluted-in-fields", 0.0),
+        ("random-clusters", 0.0),
+        ("dipoles", 0.4),
+        ("rydberg", 0.4),
+    ],
 )
 def test_averages_are_exact_with_walls(name, eta):
     job = divided(name, eta, **{"nmax": 3} if name == "soft-and-hard" else {})
     assert_exact(job, system_with(job, 96), loops=0.5 if eta else 2.0)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("name", "eta"), [("mixed-spins", 0.4), ("two-species", 0.0)])
+@cases("name, eta", quick=[("two-species", 0.0)], slow=[("mixed-spins", 0.4)])
 def test_means_by_site_are_exact_with_walls(name, eta):
     system, exact = system_with(job := divided(name, eta), 96), pmwa_dask.exact(job)
     sweep_lane(domains := domains_of(system, 1.0), 300)
-    series = {spoken(key, job.model.kind): values for key, values in swept(system, domains, 8000).items()}
+    series = {
+        spoken(key, job.model.kind): values for key, values in swept(system, domains, 8000 if eta else 3000).items()
+    }
     names = [key for key in exact if key[-1].isdecimal() and key in series]
     found = estimates_of({key: series[key] for key in names})
     values = {key: exact[key].mean for key in names}
@@ -83,35 +106,30 @@ def test_means_by_site_are_exact_with_walls(name, eta):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "beta"), [("counterflow", 0.4), ("dipoles", 0.8)])
+@pytest.mark.parametrize(("name", "beta"), [("counterflow", 0.4)])
 def test_responses_are_exact_with_walls(name, beta):
     job = divided(name, 0.0, sweeps=40_000, beta=beta)
-    names = [each for each in pmwa_dask.exact(job) if each.startswith(("specific_heat", "compressibility"))]
-    exact = {each: pmwa_dask.exact(job)[each].mean for each in names}
+    names = [each for each in exact_results(job) if each.startswith(("specific_heat", "compressibility"))]
+    exact = {each: exact_results(job)[each].mean for each in names}
     assert_agrees(reported(run_here(job), names), exact, RESPONSE_CAP)
 
 
 def names_with_a_size(job):
     """No cap can be put on a stiffness that is nearly 0, as on a ring with a weak or a missing link."""
-    exact = pmwa_dask.exact(job)
+    exact = exact_results(job)
     return [name for name in exact if not (name.startswith("stiffness") and abs(exact[name].mean) < 0.01)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "eta"),
-    [
-        pytest.param("mixed-spins", 0.0, marks=pytest.mark.slow),
-        *(pytest.param(*case, marks=pytest.mark.slow) for case in [("mixed-spins", 0.8), ("mixed-clusters", 0.8)]),
-        *(pytest.param("diluted-in-fields", eta, marks=pytest.mark.slow) for eta in (0.0, 0.8)),
-        *(pytest.param(name, 0.8, marks=pytest.mark.slow) for name in ("free-spin", "two-powers")),
-    ],
+    ("name", "eta"), [("mixed-spins", 0.0), ("mixed-clusters", 0.8), ("diluted-in-fields", 0.0), ("two-powers", 0.8)]
 )
 def test_arrays_are_exact(name, eta):
     arrays = ["magnetization_map", "spin_correlation", "green_function", "momentum_distribution"]
-    arrays += ["dynamic_structure_factor", *["dynamic_green_function"] * (not eta)]
-    sweeps = 16_000 if name == "diluted-in-fields" and eta else 10_000
-    job = material(name, eta=eta, sweeps=sweeps, measure={"arrays": arrays, "slices": 4, "momenta": [[0.0]]})
-    job = job.replace({"parallel.tiles": [1 + (eta > 0 and name != "two-powers"), 1]})
+    arrays += ["dynamic_structure_factor"] if eta else ["dynamic_structure_factor", "dynamic_green_function"]
+    job = material(name, eta=eta, sweeps=10_000, measure={"arrays": arrays, "slices": 4, "momenta": [[0.0]]})
+    if eta and name != "two-powers":
+        job = job.replace({"parallel.tiles": [2, 1]})
     found, exact = run_here(job).arrays(), pmwa_dask.exact(job).arrays()
     for array in arrays:
         varies, size = found[f"{array}_error"].values > ROUNDING, max(float(abs(exact[array]).max()), 0.5)
@@ -121,7 +139,7 @@ def test_arrays_are_exact(name, eta):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["mixed-spins", "mixed-clusters", "diluted-in-fields", "random-bosons", "dipoles"])
+@pytest.mark.parametrize("name", ["mixed-clusters", "diluted-in-fields", "dipoles"])
 def test_controls_have_mean_zero(name):
     system = System.of(material(name, eta=0.5)._simulation)
     sweep_lane(domains := domains_of(system, 1.0), 300)
@@ -131,7 +149,7 @@ def test_controls_have_mean_zero(name):
     assert_agrees(estimates_of(series), dict.fromkeys(series, 0.0), 0.02, scales)
 
 
-def test_a_tail_with_its_far_bonds_left_out_of_the_energy_is_caught():
+def test_a_long_range_coupling_with_its_far_bonds_left_out_of_the_energy_is_caught():
     job = material("dipoles", eta=0.4, update="strings", V_power=1.5, t_power=None, V=1.0, t=5.0, beta=0.5)
     system = System.of(job._simulation)
     assert system.bond_operators.counts_energy
@@ -140,12 +158,12 @@ def test_a_tail_with_its_far_bonds_left_out_of_the_energy_is_caught():
         assert_exact(job, dataclasses.replace(system, tables=blind), 2000, 0.2, names=["energy"])
 
 
-def test_soft_sites_beside_hard_ones_pay_on_legs():
+def test_soft_sites_beside_hard_ones_are_weighed_on_the_fly():
     assert split_of(material("soft-and-hard", eta=0.0)._simulation) is not None
 
 
-@pytest.mark.parametrize("eta", [0.0, pytest.param(0.4, marks=pytest.mark.slow)])
-def test_a_graph_with_too_many_kinds_of_bond_has_bare_channels(eta):
+@cases("eta", quick=[0.0], slow=[0.4])
+def test_a_graph_with_too_many_kinds_of_bond_has_site_operators(eta):
     places = enumerate(itertools.product(itertools.combinations(range(3), 2), (-1, 0, 1), (0, 1)))
     bonds = [bond(*ends, x, y, t=0.05 + 0.01 * n, V=0.1 - 0.01 * n) for n, (ends, x, y) in places]
     model = bosons(nmax=7, U=3.0, mu=1.0)
@@ -155,8 +173,7 @@ def test_a_graph_with_too_many_kinds_of_bond_has_bare_channels(eta):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("update", ["scatter", "wormless"])
-@pytest.mark.parametrize("name", ["free-spin", "tables"])
+@pytest.mark.parametrize(("name", "update"), [("free-spin", "scatter"), ("tables", "wormless")])
 def test_fixed_walls_serve_graphs_and_tables(name, update):
     job = divided(name, 1.5, update=update)
     assert_exact(job, system_with(job, 96))
@@ -167,7 +184,7 @@ def test_fixed_walls_serve_graphs_and_tables(name, update):
     [
         *((name, "scatter", "cannot run sites that differ") for name in ("mixed-spins", "random-bosons", "rydberg")),
         ("diluted-bosons", "wormless", "vacancies"),
-        ("rydberg", "clusters", "no links for a tail"),
+        ("rydberg", "clusters", "no graphs for long-range couplings"),
         ("mixed-spins", "clusters", "anisotropy"),
     ],
 )

@@ -88,9 +88,9 @@ def test_two_species_respond_to_their_own_twists_and_fields():
 def test_vacancies_and_random_bonds():
     """The sample is read from the program, as a map of the sites that are there and a factor for each bond."""
     job = material("diluted-bosons", bond_disorder=0.6)
-    lattice = job._hamiltonian.lattice
-    places = [tuple(place[:2]) for place in lattice.cells()[present(lattice, lattice.cells())[:, 0]].tolist()]
-    factors = {frozenset((divmod(a, 3), divmod(c, 3))): each.hopping for a, c, each in site_pairs(lattice)}
+    hamiltonian, cells = job._hamiltonian, job._hamiltonian.lattice.cells()
+    places = [tuple(place[:2]) for place in cells[present(hamiltonian, cells)[:, 0]].tolist()]
+    factors = {frozenset((divmod(a, 3), divmod(c, 3))): each.hopping for a, c, each in site_pairs(hamiltonian)}
     b, n = (dict(zip(places, each, strict=True)) for each in particles(*[1] * len(places)))
     pairs = [((x, y), other) for x, y in places for other in (((x + 1) % 4, y), (x, y + 1)) if other in places]
     assert (len(pairs), len(set(factors.values()))) == (len(factors),) * 2
@@ -101,13 +101,14 @@ def test_vacancies_and_random_bonds():
 
 def test_a_sample_has_the_stated_distributions():
     keys = {"dilution": 0.3, "bond_disorder": 0.4, "disorder_seed": 1}
-    lattice, thinner = (make_job(size=[100, 100], **keys | {"dilution": p})._hamiltonian.lattice for p in (0.3, 0.5))
-    there, pairs = present(lattice, lattice.cells()).ravel(), site_pairs(lattice)
+    sample, thinner = (make_job(size=[100, 100], **keys | {"dilution": p})._hamiltonian for p in (0.3, 0.5))
+    cells = sample.lattice.cells()
+    there, pairs = present(sample, cells).ravel(), site_pairs(sample)
     assert scipy.stats.binomtest(int(there.sum()), 10_000, 0.7).pvalue > 0.001
     assert len(pairs) == pytest.approx(20_000 * there.mean() ** 2, rel=0.02)
     assert scipy.stats.kstest([each.hopping for *_, each in pairs], "uniform", (0.6, 0.8)).pvalue > 0.001
     assert all(each.coupling == pytest.approx(3 * each.hopping) for *_, each in pairs[:100])
-    assert not (present(thinner, lattice.cells()).ravel() & ~there).any()
+    assert not (present(thinner, cells).ravel() & ~there).any()
 
 
 def test_a_molecule_with_a_free_spin():
@@ -120,7 +121,7 @@ def test_a_molecule_with_a_free_spin():
     assert_means(job, H, Q, 4, magnetization_3=z[3])
 
 
-def test_a_single_cell_is_one_of_two_copies_and_a_lone_site_needs_no_bond():
+def test_a_single_cell_is_one_of_two_copies_and_a_single_site_needs_no_bond():
     ring = cell(3, bond(0, 1, 0), bond(1, 2, 0), bond(2, 0, 0), size=[1])
     job = make_job(
         **ring, boundary="open", model=bosons(U=4.0, mu=1.0, nmax=2), eta=0.0, sweeps=2000, thermalization=100
@@ -155,12 +156,13 @@ def test_a_rydberg_array():
     assert pmwa_dask.exact(job).points[0].left_out == pytest.approx({"V": beyond})
 
 
-def test_a_tail_on_a_triangular_ring_takes_cartesian_distances_and_every_image():
+def test_a_long_range_coupling_on_a_triangular_ring_takes_cartesian_distances_and_every_image():
     b, n = particles(*[1] * 9)
     H = -sum(n) * 1.2
     for (x, y), (dx, dy) in itertools.product(np.ndindex(3, 3), itertools.product(range(-2, 3), repeat=2)):
         r, i, j = math.hypot(dx - dy / 2, dy * math.sqrt(3) / 2), 3 * x + y, (x + dx) % 3 * 3 + (y + dy) % 3
-        H = H + ((3 / r**3 * n[i] @ n[j] - hop(b[i], b[j]) / r**2) / 2 if 0 < r < 1.9 else 0)
+        if 0 < r < 1.9:
+            H += (3 / r**3 * n[i] * n[j] - hop(b[i], b[j]) / r**2) / 2
     job = make_job("triangular", [3, 3], beta=BETA, V_power=3, t_power=2, tail_range=1.8)
     assert_means(job, H, sum(each + each.T for each in b), 9)
 
@@ -190,7 +192,7 @@ def test_the_energy_and_the_entropy_at_infinite_temperature(name):
     job = material(name, beta=1e-9, eta=0.0)
     exact = pmwa_dask.exact(job)
     assert at_infinite_temperature(job._hamiltonian) == pytest.approx(
-        (exact["energy"].mean, exact._analysed[0].entropy), abs=1e-6
+        (exact["energy"].mean, exact._scan.measured[0].entropy), abs=1e-6
     )
 
 

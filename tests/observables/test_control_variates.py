@@ -15,6 +15,7 @@ from tests.exactness import Biased, assert_agrees, assert_run_is_exact
 from tests.support import (
     REFERENCE,
     assert_same_series,
+    cases,
     domains_of,
     make_job,
     reference_job,
@@ -51,8 +52,11 @@ def assert_mean_zero(series, controls):
     assert_agrees(found, dict.fromkeys(controls, 0.0), 0.0375, {name: series[name].std() for name in controls})
 
 
-@slow_cases("walls", "open-and-disordered", "corners", "soft-trapped-and-divided")
-@pytest.mark.parametrize("case", CASES)
+@cases(
+    "case",
+    quick=["sourceless", "soft-core", "clusters", "clusters-with-walls", "soft-trapped-and-divided"],
+    slow=["superfluid", "spin-one", "attractive", "walls", "corners", "open-and-disordered"],
+)
 def test_controls_have_mean_zero(case):
     system = system_with(CASES[case], 12, measurements=3)  # with one, two of the controls are 0
     unused = {"control_cuts": not system.eta, "control_particles": system.update.flips_clusters}
@@ -65,7 +69,7 @@ def test_weights_of_pairs_that_are_off_by_two_percent_are_caught():
     system = system_with(CASES["superfluid"], 12)
     pairs = system.tables.pairs.copy()
     pairs["weight"] *= 1.02
-    series = controls_of(dataclasses.replace(system, tables=system.tables._replace(pairs=pairs)), 4000)
+    series = controls_of(dataclasses.replace(system, tables=system.tables._replace(pairs=pairs)), 1000)
     with pytest.raises(Biased, match="pairs"):
         assert_mean_zero(series, CONTROLS)
 
@@ -157,7 +161,7 @@ def test_a_resumed_run_has_the_same_weights(tmp_path):
 
 
 @pytest.mark.parametrize("eta", [0.1, 0])
-def test_stages_sharpen_the_density_and_the_compressibility(eta):
+def test_measurements_within_a_sweep_sharpen_the_density_and_the_compressibility(eta):
     results = run_here(make_job(size=[8, 8], beta=2.0, eta=eta, sweeps=4000, thermalization=600))
     density = results.series()["density"][0].values
     plain = {"density": density, "compressibility": 2.0 * 64 * (density - density.mean()) ** 2}

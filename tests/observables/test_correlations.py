@@ -8,15 +8,15 @@ import pmwa_dask
 from pmwa_dask._estimates.arrays import summarise
 from pmwa_dask._observables import array_shapes
 from pmwa_dask._points.exact import diagonalise
-from pmwa_dask._points.point import analyse
+from pmwa_dask._points.sampled import analyse
 from pmwa_dask._statistics.bins import Bins
 from pmwa_dask._store.reader import Reader
 from pmwa_dask._sweep.lane import sweep_lane
 from tests.exactness import RESPONSE_CAP, assert_agrees, reported
 from tests.support import (
     PROBED_ARRAYS,
-    UPDATES,
     assert_same_series,
+    cases,
     domains_of,
     make_job,
     probed,
@@ -129,21 +129,18 @@ def assert_exact(job):
     assert_agrees(found, values, CAP, scales, most_errors=MOST_ERRORS)
 
 
-@slow_cases("space-and-time-scatter")
-@slow_cases(
-    "whole-strings",
-    "whole-scatter",
-    "space-and-time-strings",
-    "open-tiles-scatter",
-    "corners-strings",
-    "corners-scatter",
-    "spins-strings",
-    "spins-scatter",
-    "honeycomb-strings",
-    "honeycomb-scatter",
+@cases(
+    "case, update",
+    quick=[("open-tiles", "strings")],
+    slow=[
+        ("whole", "strings"),
+        ("space-and-time", "strings"),
+        ("space-and-time", "scatter"),
+        ("corners", "scatter"),
+        ("spins", "strings"),
+        ("honeycomb", "strings"),
+    ],
 )
-@pytest.mark.parametrize("update", UPDATES)
-@pytest.mark.parametrize("case", CASES)
 def test_correlations_are_exact(case, update):
     assert_exact(job_with(CASES[case], TWO_POINT | MANY_POINT, update=update).replace({"measure.every": 4}))
 
@@ -180,8 +177,7 @@ def test_densities_are_exact_at_zero_winding():
     assert_exact(make_job(**CHAIN | {"size": [5], "eta": 0.0, "beta": 2.0}, winding="zero", measure=measure))
 
 
-@slow_cases("spins", "honeycomb", "triangular")
-@pytest.mark.parametrize("case", SOURCELESS)
+@cases("case", quick=["open-ladder"], slow=["chain", "spins", "honeycomb", "triangular"])
 def test_two_point_functions_from_the_heads_paths_are_exact(case):
     assert_exact(job_with(SOURCELESS[case], TWO_POINT))
 

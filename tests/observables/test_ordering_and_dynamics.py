@@ -7,8 +7,8 @@ import pmwa_dask
 from pmwa_dask import InputError, Stopped
 from pmwa_dask._statistics.bins import Bins
 from tests.exactness import assert_agrees, reported
-from tests.observables.test_definitions import SQUARE, TRIANGULAR, Dense
-from tests.support import assert_same_series, invoke, make_job, run_here, slow_cases
+from tests.observables.dense import SQUARE, TRIANGULAR, Dense
+from tests.support import assert_same_series, cases, invoke, make_job, run_here, slow_cases
 
 S, G = "dynamic_structure_factor", "dynamic_green_function"
 PHYSICS = {"V": 1.5, "mu": 0.7, "beta": 1.3}
@@ -76,7 +76,7 @@ def test_the_functions_of_k_and_tau_follow_their_definitions():
 SPINS = {"kind": "xxz", "Jxy": 1.0, "Jz": 0.6, "h": 0.3}
 CASES = {
     "paths": ("chain", [6], [S, G], {"model": SPINS, "eta": 0.0}),
-    "legs": (
+    "on the fly": (
         "chain",
         [4],
         [S, G],
@@ -91,8 +91,11 @@ CASES = {
 }
 
 
-@slow_cases("zero winding", "scatter", "divided", "honeycomb", "clusters")
-@pytest.mark.parametrize("case", CASES)
+@cases(
+    "case",
+    quick=["paths", "on the fly", "canonical", "divided"],
+    slow=["zero winding", "scatter", "honeycomb", "clusters"],
+)
 def test_runs_give_the_functions_of_k_and_tau(case):
     kind, size, arrays, keys = CASES[case]
     measure = {"arrays": arrays, "momenta": [[0.5] * len(size), [1 / size[0]] + [0] * (len(size) - 1)], "slices": 5}

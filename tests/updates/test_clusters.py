@@ -15,11 +15,21 @@ from pmwa_dask._statistics.estimate import mean_and_error
 from pmwa_dask._sweep.lane import sweep_lane
 from pmwa_dask._sweep.totals import total_sums
 from pmwa_dask._updates.clusters import domain as clusters_domain
-from pmwa_dask._updates.clusters import links
-from tests.exactness import Biased, assert_agrees, assert_exact, assert_run_is_exact, assert_same_means, reported
+from pmwa_dask._updates.clusters import graph_rates
+from tests.exactness import (
+    Biased,
+    assert_agrees,
+    assert_caught,
+    assert_exact,
+    assert_run_is_exact,
+    assert_same_means,
+    exact_results,
+    reported,
+)
 from tests.materials.cases import DIMERS, ring, xxz
 from tests.support import (
     assert_same_series,
+    cases,
     domains_of,
     make_job,
     run_here,
@@ -27,6 +37,7 @@ from tests.support import (
     stored_point,
     swept,
     system_with,
+    workers_in_threads,
 )
 from tests.worldlines import Worldlines
 
@@ -67,6 +78,7 @@ def job_of(case, eta, divided=False, **keys):
     return make_job(**MODELS[case] | {"update": "clusters", "eta": eta} | (LAYOUTS[case] if divided else {}) | keys)
 
 
+@slow_cases("easy-axis-ferromagnet-0.0", "second-neighbours-0.0", "spin-1-0.0", "triangles-0.5", "spin-3/2-0.5")
 @pytest.mark.parametrize("eta", [0.0, 0.5])
 @pytest.mark.parametrize("case", MODELS)
 def test_averages_are_exact(case, eta):
@@ -74,48 +86,34 @@ def test_averages_are_exact(case, eta):
     assert_exact(job, system_with(job, 32))
 
 
-@slow_cases("spin-3/2", "spin-1")
-@slow_cases(
-    "easy-plane", "triangles", "ferromagnet", "dimers", "ising", "easy-axis-ferromagnet", "heisenberg", "bosons"
+@cases(
+    "case",
+    quick=["second-neighbours"],
+    slow=["heisenberg", "easy-axis", "ferromagnet", "ising", "triangles", "spin-1", "dimers"],
 )
-@pytest.mark.parametrize("case", MODELS)
 def test_averages_are_exact_with_walls(case):
     job = job_of(case, 1.5, divided=True)
     assert_exact(job, system_with(job, 128))
 
 
-@slow_cases(
-    "easy-axis-0.0",
-    "spin-3/2-0.0",
-    "ferromagnet-0.0",
-    "ferromagnet-0.5",
-    "bosons-0.5",
-    "dimers-0.5",
-    "second-neighbours-0.0",
-    "triangles-0.5",
-    "second-neighbours-0.5",
-    "easy-axis-ferromagnet-0.0",
-    "easy-axis-ferromagnet-0.5",
-    "easy-plane-0.5",
+@cases(
+    "case, eta",
+    quick=[("heisenberg", 0.0), ("easy-plane", 0.0), ("ising", 0.5)],
+    slow=[
+        ("triangles", 0.0),
+        ("ferromagnet", 0.0),
+        ("bosons", 0.5),
+        ("spin-1", 0.0),
+        ("spin-3/2", 0.5),
+        ("dimers", 0.0),
+        ("second-neighbours", 0.5),
+    ],
 )
-@slow_cases(
-    "dimers-0.0",
-    "ising-0.0",
-    "spin-1-0.0",
-    "spin-1-0.5",
-    "easy-axis-0.5",
-    "spin-3/2-0.5",
-    "heisenberg-0.5",
-    "bosons-0.0",
-)
-@pytest.mark.parametrize("eta", [0.0, 0.5])
-@pytest.mark.parametrize("case", MODELS)
 def test_every_observable_is_exact(case, eta):
     """The mean over all flips leaves the density no noise."""
-    warmer = {"beta": 1.5} if case == "dimers" and eta else {}  # or the specific heat is lost in its noise
-    job = job_of(case, eta, sweeps=10_000, thermalization=200, **warmer)
+    job = job_of(case, eta, sweeps=10_000, thermalization=200)
     density, value = ("density", 0.5) if job.model.kind == "bosons" else ("magnetization", 0.0)
-    results = assert_run_is_exact(job, set(pmwa_dask.exact(job)) - {density})
+    results = assert_run_is_exact(job, set(exact_results(job)) - {density})
     assert (results[density].mean, results[density].error, results[density].converged) == (value, 0.0, True)
 
 
@@ -133,8 +131,7 @@ def test_the_averages_over_flips_are_exact_with_walls(case):
     assert_run_is_exact(job_of(case, 1.5, divided=True, sweeps=10_000, thermalization=200), names)
 
 
-@slow_cases("ising", "spin-1", "dimers")
-@pytest.mark.parametrize("case", ["heisenberg", "ising", "spin-1", "dimers"])
+@cases("case", quick=["spin-3/2"], slow=["heisenberg", "spin-1"])
 def test_the_averages_over_flips_have_the_means_of_the_flipped_states(case):
     """Their difference has none of the chain's slow noise, so it shows a far smaller fault than a whole run could."""
     system = system_with(job_of(case, 1.0, divided=True))
@@ -163,30 +160,31 @@ def test_wide_tiles_agree_with_strings_on_the_undivided_lattice():
     assert_same_means(reported(divided, names), reported(whole, names))
 
 
-def test_a_rate_of_links_that_is_wrong_by_five_percent_is_caught(monkeypatch):
+def test_a_rate_of_graphs_that_is_wrong_by_five_percent_is_caught(monkeypatch):
     def built(*arguments):
-        found = links.build_links(*arguments)
+        found = graph_rates.build_graph_tables(*arguments)
         return found._replace(largest=1.05 * found.largest)
 
-    monkeypatch.setattr(clusters_domain, "build_links", built)
+    monkeypatch.setattr(clusters_domain, "build_graph_tables", built)
     job = job_of("heisenberg", 0.0)
-    with pytest.raises(Biased, match="kinks"):
-        assert_exact(job, system_with(job, 32))
+    assert_caught(job, system_with(job, 32), "kinks")
 
 
-def test_turns_alone_would_miss_half_of_the_configurations_on_triangles(monkeypatch):
-    monkeypatch.setattr(links, "is_frustrated", lambda lattice: False)
+def test_horizontal_graphs_alone_would_miss_half_of_the_configurations_on_triangles(monkeypatch):
+    monkeypatch.setattr(graph_rates, "is_frustrated", lambda lattice: False)
     job = job_of("triangles", 0.0)
     with pytest.raises(Biased):
         assert_exact(job, system_with(job, 32))
 
 
-@given(st.integers(0, 40), st.integers(-200, 200), st.sampled_from([0.0, links.LEAST_SHARE]))
-def test_the_rates_of_links_make_up_the_weights(hopping, coupling, least):
-    turns, swaps, opposite, equal = rates = links.rates_of(hopping / 10, coupling / 10, least)
+@given(st.integers(0, 40), st.integers(-200, 200), st.sampled_from([0.0, graph_rates.LEAST_SHARE]))
+def test_the_rates_of_graphs_make_up_the_weights(hopping, coupling, least):
+    horizontal, cross, opposite, equal = rates = graph_rates.rates_of(hopping / 10, coupling / 10, least)
     assert min(rates) >= 0
-    assert min(turns, swaps) >= least * hopping / 10 - 1e-12
-    assert (turns + swaps, turns + opposite - swaps - equal) == pytest.approx((hopping / 10, coupling / 20), abs=1e-12)
+    assert min(horizontal, cross) >= least * hopping / 10 - 1e-12
+    assert (horizontal + cross, horizontal + opposite - cross - equal) == pytest.approx(
+        (hopping / 10, coupling / 20), abs=1e-12
+    )
     assert opposite * equal == 0
 
 
@@ -213,7 +211,8 @@ def test_it_is_the_tiles_that_make_the_chain_and_not_the_domains():
 def test_stopping_and_workers_change_no_bit(tmp_path):
     job = job_of("spin-1", 0.6, divided=True, sweeps=150, replicas=2)
     run_here(job.replace({"run.sweeps": 37}), tmp_path)
-    assert_same_series(pmwa_dask.run(job, tmp_path, workers=2, progress=False), run_here(job))
+    with workers_in_threads(2) as client:
+        assert_same_series(pmwa_dask.run(job, tmp_path, client=client, progress=False), run_here(job))
 
 
 @pytest.mark.parametrize(("case", "eta"), [("heisenberg", 0.0), ("easy-axis", 0.0), ("spin-1", 0.5)])

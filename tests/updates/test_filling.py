@@ -11,9 +11,19 @@ import pmwa_dask
 from pmwa_dask import InputError, Job, Stopped
 from pmwa_dask._domains.system import System
 from pmwa_dask._statistics.estimate import compact, mean_and_error
-from tests.exactness import assert_exact, assert_right_or_flagged, assert_run_is_exact
-from tests.observables.test_definitions import SQUARE, Dense
-from tests.support import assert_same_series, domains_of, invoke, make_job, run_here, slow_cases, swept, write_job
+from tests.exactness import assert_exact, assert_right_or_flagged, assert_run_is_exact, exact_results
+from tests.observables.dense import SQUARE, Dense
+from tests.support import (
+    assert_same_series,
+    cases,
+    domains_of,
+    invoke,
+    make_job,
+    run_here,
+    slow_cases,
+    swept,
+    write_job,
+)
 
 BOSONS = {"kind": "bosons", "t": 1.0, "V": 1.5}
 SPINS = {"kind": "xxz", "spin": 1, "J": 1.0, "D": 0.3}
@@ -36,17 +46,16 @@ CANONICAL = {
     "trap": ("chain", [4], {"particles": 5, "nmax": 3, "U": 8.0, "V": 0.0, "trap": 0.5, "boundary": "open"}),
     "disorder": ("square", [4, 2], {"particles": 4, "disorder": 1.5, "disorder_seed": 2}),
     "no hopping": ("chain", [8], {"particles": 3, "t": 0.0, "V": 1.0}),
-    "walls": ("chain", [10], {"particles": 4, "V": 0.5, "winding": "zero", "tiles": [2, 1]}),
+    "walls": ("chain", [8], {"particles": 3, "V": 0.5, "winding": "zero", "tiles": [2, 1]}),
     "walls in a trap": ("chain", [10], {"particles": 4, "V": 0.5, "trap": 0.05, "boundary": "open", "tiles": [2, 1]}),
 }
 
 
-@slow_cases("spins", "ring", "disorder", "walls in a trap")
-@pytest.mark.parametrize("case", CANONICAL)
+@cases("case", quick=["trap", "no hopping", "walls"], slow=["ring", "spins", "disorder", "walls in a trap"])
 def test_the_canonical_ensemble_is_exact(case):
     kind, size, keys = CANONICAL[case]
     job = make_job(kind, size, eta=0.0, beta=1.0, sweeps=6000, thermalization=200, update="auto", **keys)
-    exact = pmwa_dask.exact(job)
+    exact = exact_results(job)
     names = {"energy", "kinks", "vertices", "staggered_structure_factor", "stiffness"} & set(exact)
     results, mean = assert_run_is_exact(job, names), "density" if "particles" in keys else "magnetization"
     assert (results[mean].mean, results[mean].error) == (pytest.approx(exact[mean].mean), 0)

@@ -19,9 +19,10 @@ def diluted(size, dilution, seed, boundary="open", **keys):
     return make_job(size=size, boundary=boundary, model=model, **FLUID | keys)
 
 
-def frozen_by_rank(lattice, width):
+def frozen_by_rank(hamiltonian, width):
     """Along the first axis: the dimension of all closed flows, less that of the flows which windows span."""
-    pairs, length = site_pairs(lattice), lattice.size[0]
+    lattice, pairs = hamiltonian.lattice, site_pairs(hamiltonian)
+    length = lattice.size[0]
     borders = np.zeros((lattice.sites, len(pairs)))
     for number, (a, b, _) in enumerate(pairs):
         borders[[a, b], number] = -1, 1
@@ -36,9 +37,11 @@ def frozen_by_rank(lattice, width):
 def test_the_count_is_that_of_linear_algebra(boundary):
     counts = set()
     for seed, width in enumerate([2, 3, 4, 5, 8] * 4):
-        lattice = diluted([9, 8], 0.2, seed, boundary)._hamiltonian.lattice
-        counts.add(count := Hops.within(lattice, lattice.size).frozen(0, width, 9, boundary == "periodic"))
-        assert count == frozen_by_rank(lattice, width)
+        hamiltonian = diluted([9, 8], 0.2, seed, boundary)._hamiltonian
+        counts.add(
+            count := Hops.within(hamiltonian, hamiltonian.lattice.size).frozen(0, width, 9, boundary == "periodic")
+        )
+        assert count == frozen_by_rank(hamiltonian, width)
     assert len(counts) > 2
 
 
@@ -50,11 +53,14 @@ def test_wide_tiles_freeze_circuits_only_near_the_percolation_point():
     assert 0.1 < per_tile(0.38, "periodic") < 3
 
 
+def vacancies(hamiltonian):
+    return np.flatnonzero(~present(hamiltonian, hamiltonian.lattice.cells())).tolist()
+
+
 def with_a_hole():
     """The first sample of 3x3 sites that lacks only its centre."""
     jobs = (diluted([3, 3], 0.1, seed, sweeps=2000) for seed in range(1000))
-    lattices = ((job, job._hamiltonian.lattice) for job in jobs)
-    return next(job for job, each in lattices if np.flatnonzero(~present(each, each.cells())).tolist() == [4])
+    return next(job for job in jobs if vacancies(job._hamiltonian) == [4])
 
 
 def test_a_hole_that_fits_in_no_tile_is_flagged():
@@ -86,7 +92,7 @@ def test_a_lattice_that_nothing_can_wind_round_needs_no_twist():
 def test_exact_refuses_two_ways_round_that_only_one_rung_joins():
     jobs = (diluted([3, 3], 0.2, seed, ["periodic", "open"], winding="zero") for seed in range(1000))
     with pytest.raises(InputError, match="2 separate ways round axis 1"):
-        pmwa_dask.exact(next(job for job in jobs if frozen_by_rank(job._hamiltonian.lattice, 2) == 2))
+        pmwa_dask.exact(next(job for job in jobs if frozen_by_rank(job._hamiltonian, 2) == 2))
 
 
 def test_windings_round_one_cell_do_not_enter_a_run_at_zero_winding(tmp_path):

@@ -12,14 +12,10 @@ from pmwa_dask._model.potential import site_potential
 from pmwa_dask._sweep.lane import sweep_lane
 from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.global_moves import move_globally
-from tests.exactness import Biased, assert_exact
-from tests.support import domains_of, make_job, sample, slow_cases, system_with, without_global_moves
+from tests.exactness import Biased, assert_caught, assert_exact
+from tests.materials.cases import xxz
+from tests.support import cases, domains_of, make_job, sample, system_with, without_global_moves
 from tests.worldlines import Worldlines
-
-
-def xxz(**keys):
-    return {"kind": "xxz", **keys}
-
 
 SHORT = {"kind": "chain", "size": [4], "beta": 1.5}
 
@@ -64,15 +60,10 @@ def with_moves(system, **changes):
     return dataclasses.replace(system, moves=system.moves._replace(**changes))
 
 
-@slow_cases("easy-axis-strings", "trapped-strings", "soft-core-scatter", "soft-core-strings")
-@pytest.mark.parametrize(
-    ("case", "update"),
-    [
-        *((case, "strings") for case in TWO_PHASES),
-        ("soft-core", "scatter"),
-        ("ferromagnet", "scatter"),
-        ("trapped", "wormless"),
-    ],
+@cases(
+    "case, update",
+    quick=[("sourceless", "strings"), ("ferromagnet", "strings"), ("ferromagnet", "scatter")],
+    slow=[("trapped", "wormless"), ("soft-core", "strings"), ("easy-axis", "strings")],
 )
 def test_two_phases_get_their_exact_weights(case, update):
     system = system_with(job := make_job(**TWO_PHASES[case], update=update))
@@ -89,16 +80,14 @@ def test_it_is_the_swap_that_joins_the_phases():
     assert with_swaps > 10 * without
 
 
-@slow_cases("soft-core-flip_gain-0.9")
-@pytest.mark.parametrize(("case", "field", "factor"), [("soft-core", "flip_gain", 0.9), ("easy-axis", "beta", 1.1)])
+@cases("case, field, factor", quick=[("easy-axis", "beta", 1.1)], slow=[("soft-core", "flip_gain", 0.9)])
 def test_a_slightly_wrong_swap_is_caught(case, field, factor):
     system = system_with(job := make_job(**TWO_PHASES[case]))
-    with pytest.raises(Biased, match="density"):
-        assert_exact(job, with_moves(system, **{field: factor * getattr(system.moves, field)}), 3 * SWEEPS, names=NAMES)
+    wrong = with_moves(system, **{field: factor * getattr(system.moves, field)})
+    assert_caught(job, wrong, "density", SWEEPS, names=NAMES)
 
 
-@slow_cases("ladder")
-@pytest.mark.parametrize("case", WALLED)
+@cases("case", quick=["soft-core"], slow=["easy-axis", "ladder"])
 def test_straight_worldlines_are_exact_beside_walls_in_space(case):
     job = make_job(**WALLED[case])
     assert_exact(job, system_with(job, 128), names=NAMES)

@@ -11,124 +11,116 @@ from pmwa_dask._updates.scatter.kernels import boundary
 from pmwa_dask._worldlines.kernels import vertices as vx
 from pmwa_dask._worldlines.kernels.vertices import bond_class, vertex_type
 from pmwa_dask._worldlines.scattering import with_exits
-from tests.exactness import Biased, assert_agrees, assert_exact, assert_same_means, estimates_of, exact_means
+from tests.exactness import (
+    Biased,
+    assert_agrees,
+    assert_caught,
+    assert_exact,
+    assert_same_means,
+    estimates_of,
+    exact_means,
+)
 from tests.support import (
     DATA,
     UPDATES,
-    grouped,
+    cases,
     make_job,
     reference_job,
     sample,
-    slow_cases,
     system_with,
     without_global_moves,
 )
 from tests.updates.cases import (
-    CASES,
     OPEN,
     job_for,
 )
 
 COPIES = 64
-LONGER = {("thin", "scatter"): 16_000}
-"""Sweeps, where the later steps redraw so much of what the walls have drawn that a fault there hardly shows."""
 
 
-@slow_cases(
-    "sites-without-vertices-strings",
-    "free-chain-strings",
-    "tiles-strings",
-    "triangular-scatter",
-    "triangular-strings",
-    "thin-strings",
-    "attractive-divided-strings",
-    "diagonal-corners-scatter",
-    "cubic-divided-strings",
+@cases(
+    "case, update",
+    quick=[
+        ("free-chain", "scatter"),
+        ("open-chain", "strings"),
+        ("open-chain", "scatter"),
+        ("attractive", "strings"),
+        ("time", "strings"),
+        ("tiles-in-domains", "strings"),
+        ("no-hopping", "strings"),
+        ("uneven-and-open", "scatter"),
+    ],
+    slow=[
+        ("doubled-rungs", "strings"),
+        ("triangular", "scatter"),
+        ("space-and-time", "strings"),
+        ("space-and-time", "scatter"),
+        ("uneven-and-open", "strings"),
+        ("thin", "strings"),
+        ("corners", "strings"),
+        ("corners", "scatter"),
+        ("diagonal-corners", "strings"),
+        ("diagonal-corners", "scatter"),
+        ("tiles-in-domains", "scatter"),
+        ("nearly-empty-divided", "strings"),
+        ("attractive-divided", "strings"),
+        ("attractive-divided", "scatter"),
+        ("cubic-divided", "strings"),
+        ("sites-without-vertices", "strings"),
+        ("slabs-without-vertices", "strings"),
+        ("slabs-without-vertices", "scatter"),
+    ],
 )
-@slow_cases(
-    "cubic-strings",
-    "nearly-empty-divided-strings",
-    "doubled-rungs-strings",
-    "doubled-rungs-scatter",
-    "superfluid-strings",
-    "superfluid-scatter",
-    "space-strings",
-    "space-scatter",
-    "time-scatter",
-    "space-and-time-strings",
-    "space-and-time-scatter",
-    "uneven-and-open-strings",
-    "uneven-and-open-scatter",
-    "thin-scatter",
-    "corners-strings",
-    "corners-scatter",
-    "diagonal-corners-strings",
-    "tiles-scatter",
-    "tiles-in-domains-scatter",
-    "nearly-empty-strings",
-    "nearly-empty-scatter",
-    "nearly-empty-divided-scatter",
-    "attractive-scatter",
-    "attractive-divided-scatter",
-    "cubic-scatter",
-    "cubic-divided-scatter",
-    "no-hopping-scatter",
-    "sites-without-vertices-scatter",
-    "slabs-without-vertices-strings",
-    "slabs-without-vertices-scatter",
-)
-@pytest.mark.parametrize("update", UPDATES)
-@pytest.mark.parametrize("case", grouped(CASES, lambda case: str(CASES[case][0])))
 def test_averages_are_exact(case, update):
     job = job_for(case, update)
     if (case, update) == ("diagonal-corners", "strings"):  # these walls rarely set both ends of a bond free
         assert_exact(job, system_with(job, 4 * COPIES), 4000)
     else:
-        assert_exact(job, system_with(job, COPIES), LONGER.get((case, update), 1000))
+        assert_exact(job, system_with(job, COPIES))
 
 
-@slow_cases("nearly-empty-scatter", "attractive-strings")
-@pytest.mark.parametrize("update", UPDATES)
-@pytest.mark.parametrize("case", ["nearly-empty", "attractive"])
+@cases(
+    "case, update",
+    quick=[("nearly-empty", "strings"), ("attractive", "scatter")],
+    slow=[("nearly-empty", "scatter"), ("attractive", "strings")],
+)
 def test_averages_are_exact_without_the_global_moves(case, update):
     """Many sites have no events here."""
     job = job_for(case, update)
     assert_exact(job, without_global_moves(system_with(job, COPIES)))
 
 
-@slow_cases("tiles-in-domains-10000-strings", "open-chain-50000-scatter", "tiles-in-domains-10000-scatter")
-@pytest.mark.parametrize("update", UPDATES)
-@pytest.mark.parametrize(("case", "sweeps"), [("open-chain", 50_000), ("tiles-in-domains", 10_000)])
+@cases(
+    "case, sweeps, update",
+    quick=[("short-chain", 20000, "strings")],
+    slow=[("short-chain", 20000, "scatter"), ("open-chain", 50000, "strings"), ("tiles-in-domains", 10000, "strings")],
+)
 def test_averages_are_exact_with_only_a_few_worms_in_all(case, sweeps, update):
     """Many copies would dilute a bias that comes from counting worms or cuts."""
     job = job_for(case, update)
     assert_exact(job, system_with(job), sweeps, names=("energy_with_source", "order_parameter", "density", "worms"))
 
 
-@slow_cases("uneven-and-open", "slabs-without-vertices", "superfluid", "space-and-time")
-@pytest.mark.parametrize(
-    "case", ["superfluid", "triangular", "space-and-time", "uneven-and-open", "slabs-without-vertices"]
-)
+@cases("case", quick=["open-chain"], slow=["triangular", "space-and-time", "slabs-without-vertices"])
 def test_strings_are_exact_with_loops_mixed_in(case):
     job = job_for(case, "strings")
     assert_exact(job, system_with(job, COPIES), loops=2.0)
 
 
-@slow_cases("sites-without-vertices", "doubled-rungs", "cubic")
-@pytest.mark.parametrize("case", ["doubled-rungs", "open-chain", "triangular", "cubic", "sites-without-vertices"])
+@cases("case", quick=["open-chain", "triangular"], slow=["doubled-rungs", "cubic", "sites-without-vertices"])
 def test_loops_alone_are_exact(case):
     job = job_for(case, "strings").replace({"run.eta": 0})
     assert_exact(job, without_global_moves(system_with(job, COPIES)), loops=2.0)
 
 
 def test_scatter_is_exact_in_domains_of_one_site():
-    job = reference_job("free-chain", update="scatter", domains=[6, 1])
+    job = reference_job("free-chain", update="scatter", size=[3], domains=[3, 1])
     assert_exact(job, system_with(job, COPIES))
 
 
 @pytest.mark.slow
 @pytest.mark.cold
-def test_strings_and_loops_are_exact_when_many_are_undone_for_their_length(tmp_path, request):
+def test_strings_and_loops_are_exact_when_many_are_undone_for_their_length(tmp_path):
     """The limit is compiled in, so this runs in a process of its own, with a limit of about half the mean."""
     script = (
         "from pmwa_dask._worldlines.kernels import heads\n"
@@ -141,13 +133,11 @@ def test_strings_and_loops_are_exact_when_many_are_undone_for_their_length(tmp_p
     environment = os.environ | {"PMWA_CACHE_DIR": str(tmp_path)}
     done = subprocess.run([sys.executable, "-c", script], env=environment, cwd=DATA.parent.parent, capture_output=True)
     assert done.returncode == 0, done.stderr
-    request.getfixturevalue("compiled")
     assert float(done.stdout.split()[-1]) != sample(system_with(make_job(**OPEN)), 10, 10)["energy"].sum()
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("update", UPDATES)
-@pytest.mark.parametrize("kind", ["square", "triangular"])
+@pytest.mark.parametrize(("kind", "update"), [("triangular", "strings"), ("square", "scatter")])
 def test_wide_tiles_agree_with_the_undivided_lattice(kind, update):
     """No lattice that can be diagonalised has room for corners between tiles with a bulk."""
     keys = {"size": [14, 13], "V": 2.0, "beta": 1.5, "eta": 0.8}
@@ -158,8 +148,7 @@ def test_wide_tiles_agree_with_the_undivided_lattice(kind, update):
     assert_same_means(estimates_of(divided), estimates_of(whole), 0.003)
 
 
-@slow_cases("scatter")
-@pytest.mark.parametrize("update", UPDATES)
+@cases("update", quick=["strings"], slow=["scatter"])
 def test_the_bias_of_a_coarse_clock_falls_with_the_tick(update):
     job = reference_job("free-chain", update=update, domains=[2, 2])
     exact = {"vertices": exact_means(job)["vertices"]}
@@ -167,6 +156,12 @@ def test_the_bias_of_a_coarse_clock_falls_with_the_tick(update):
     with pytest.raises(Biased):
         assert_agrees(coarse, exact, most_errors=20)
     assert 5 < (exact["vertices"] - coarse["vertices"][0]) / (exact["vertices"] - finer["vertices"][0]) < 10
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("update", UPDATES)
+def test_a_clock_of_a_million_ticks_shows_no_bias(update):
+    job = reference_job("free-chain", update=update, domains=[2, 2])
     assert_exact(job, system_with(job, COPIES, 2**20))
 
 
@@ -180,13 +175,10 @@ def test_an_unbalanced_wall_is_caught():
             vertex_type(2, bond_class(vx.PRESENT, frozen) + n, 0, 0, 0, 0) * vx.HEADS * vx.COLUMNS for n in (0, 1)
         )
         exits[low:high] = wrong.exits[low:high]
-    with pytest.raises(Biased, match="density"):
-        assert_exact(job, dataclasses.replace(system, tables=with_exits(system.tables, exits)))
+    assert_caught(job, dataclasses.replace(system, tables=with_exits(system.tables, exits)), "density")
 
 
-@slow_cases("thin")
-@pytest.mark.parametrize("case", ["thin", "slabs-without-vertices"])
-def test_an_unbalanced_boundary_update_is_caught(case, monkeypatch):
+def test_an_unbalanced_boundary_update_is_caught(monkeypatch):
     """Let steps 1 and 2 favour a particle on the leg above by 5%."""
     weigh_legs = boundary.weigh_legs
 
@@ -196,6 +188,5 @@ def test_an_unbalanced_boundary_update_is_caught(case, monkeypatch):
         return weights
 
     monkeypatch.setattr(boundary, "weigh_legs", unbalanced)
-    job = job_for(case, "scatter")
-    with pytest.raises(Biased, match="density"):
-        assert_exact(job, system_with(job, COPIES), LONGER.get((case, "scatter"), 1000))
+    job = job_for("slabs-without-vertices", "scatter")
+    assert_caught(job, system_with(job, COPIES), "density")

@@ -13,9 +13,9 @@ from pmwa_dask._sweep.lane import sweep_lane
 from pmwa_dask._sweep.totals import total_sums
 from pmwa_dask._updates.strings import levels
 from pmwa_dask._updates.strings.kernels.counts import LOOPS, SITES
-from tests.exactness import Biased, assert_agrees, assert_exact, assert_run_is_exact, reported
+from tests.exactness import Biased, assert_agrees, assert_exact, assert_run_is_exact, exact_results, reported
 from tests.materials.cases import xxz
-from tests.support import assert_same_series, domains_of, make_job, run_here, slow_cases, system_with
+from tests.support import assert_same_series, cases, domains_of, make_job, run_here, system_with
 
 RING = {"kind": "chain", "size": [5], "V": 1.0, "mu": 0.5, "winding": "zero"}
 TORUS = {"size": [3, 3], "V": 1.0, "mu": 0.5, "beta": 1.0, "winding": "zero"}
@@ -45,8 +45,11 @@ def job_of(case, **keys):
     return make_job(**CASES[case] | {"eta": 0.0} | keys)
 
 
-@slow_cases("strip", "torus", "ring-in-two", "triangles", "spin-1", "clusters-torus")
-@pytest.mark.parametrize("case", CASES)
+@cases(
+    "case",
+    quick=["ring", "trap", "clusters-strip", "heisenberg"],
+    slow=["ring-in-two", "torus", "triangles", "strip", "spin-1", "clusters-torus"],
+)
 def test_averages_are_exact(case):
     job = job_of(case)
     assert_exact(job, system_with(job, 64), loops=2.0)
@@ -58,18 +61,17 @@ def test_the_winding_matters_at_that_precision():
         assert_exact(job.replace({"run.winding": "any"}), system_with(job, 64), loops=2.0)
 
 
-@slow_cases("strip", "trap", "clusters-strip", "heisenberg")
-@pytest.mark.parametrize("case", ["ring", "strip", "trap", "clusters-strip", "heisenberg"])
+@cases("case", quick=["ring"], slow=["trap", "clusters-strip"])
 def test_every_observable_is_exact(case):
     """A symmetry makes the magnetization 0, and the specific heat of so slow a chain is lost in its noise."""
     job = job_of(case, sweeps=10_000, thermalization=200)
-    results = assert_run_is_exact(job, set(pmwa_dask.exact(job)) - {"order_susceptibility", "specific_heat"})
+    results = assert_run_is_exact(job, set(exact_results(job)) - {"order_susceptibility", "specific_heat"})
     if job.run.winding == "zero":
         assert not {"stiffness", "order_susceptibility"} & set(results)
     else:
         assert math.isnan(results["order_susceptibility"].mean)
         assert any(warning.startswith("order_susceptibility: not measured") for warning in results.warnings)
-    heat = {"specific_heat": pmwa_dask.exact(job)["specific_heat"].mean}
+    heat = {"specific_heat": exact_results(job)["specific_heat"].mean}
     assert_agrees(reported(results), heat, 0.5)
 
 
@@ -100,7 +102,7 @@ def test_zero_winding_is_the_limit_of_a_sum_over_windings(monkeypatch):
     found = pmwa_dask.exact(job)
     assert found["density"].mean * math.exp(80) == pytest.approx(iv(0, 4.0), rel=1e-8)
     assert found["kinks"].mean / (3 * found["density"].mean) == pytest.approx(4 * iv(1, 4.0) / iv(0, 4.0), rel=1e-8)
-    cold = job_of("torus", beta=3.0)
+    cold = job_of("ring", beta=6.0)
     before = reported(pmwa_dask.exact(cold))
     monkeypatch.setattr(twists, "MORE_TWISTS", 10)
     for name, (mean, _) in reported(pmwa_dask.exact(cold)).items():

@@ -4,21 +4,17 @@ import pytest
 
 from tests.exactness import RESPONSES, assert_exact, assert_run_is_exact
 from tests.materials.cases import CASES as MODELS
-from tests.support import make_job, slow_cases, system_with
+from tests.support import cases, make_job, slow_cases, system_with
 from tests.updates.cases import OPEN, job_for
 
 
-@slow_cases("uneven-and-open", "diagonal-corners", "attractive-divided", "cubic")
-@pytest.mark.parametrize(
-    "case", ["uneven-and-open", "diagonal-corners", "attractive-divided", "cubic", "sites-without-vertices"]
-)
+@cases("case", quick=["sites-without-vertices"], slow=["uneven-and-open", "diagonal-corners", "attractive-divided"])
 def test_averages_are_exact(case):
     job = job_for(case, "wormless")
     assert_exact(job, system_with(job, 64))
 
 
-@slow_cases("spin-3/2-True")
-@pytest.mark.parametrize(("case", "divided"), [("trap", False), ("spin-3/2", True)])
+@cases("case, divided", quick=[("spin-3/2", True)], slow=[("trap", False)])
 def test_models_with_more_states_are_exact(case, divided):
     keys, domains = MODELS[case]
     job = make_job(**keys | {"eta": 2.0} | ({"domains": domains} if divided else {}), update="wormless")

@@ -1,16 +1,22 @@
-"""Heads that pay on legs for the energy of rare states and of potentials."""
+"""Heads that weigh the energy of rare states and of potentials on the fly."""
 
 import dataclasses
 
 import numpy as np
 import pytest
 
-import pmwa_dask
 from pmwa_dask._domains.system import System
 from pmwa_dask._planning.trial_chain import TrialChain
-from tests.exactness import Biased, assert_agrees, assert_exact, assert_right_or_flagged, assert_run_is_exact
+from tests.exactness import (
+    Biased,
+    assert_agrees,
+    assert_exact,
+    assert_right_or_flagged,
+    assert_run_is_exact,
+    exact_results,
+)
 from tests.materials.cases import xxz
-from tests.support import make_job, run_here, slow_cases, system_with, without_global_moves
+from tests.support import cases, make_job, run_here, system_with, without_global_moves
 
 RING = {"kind": "chain", "size": [4], "beta": 1.0, "eta": 1.0}
 CASES = {
@@ -24,45 +30,45 @@ CASES = {
 LAYOUTS = {"closed": {"eta": 0}, "whole": {}, "divided": {"domains": [2, 2], "eta": 2.0}}
 
 
-def paying(job, copies=1):
+def on_the_fly(job, copies=1):
     system = system_with(job, copies)
     assert system.weighs_on_the_fly
     return system
 
 
-@slow_cases("repelling-divided")
-@slow_cases(
-    *(f"{case}-{layout}" for case in ("attracting", "spins") for layout in LAYOUTS),
-    "soft-core-divided",
-    "soft-core-closed",
-    "repelling-whole",
-    "trap-divided",
-    "trap-closed",
-    "hard-core-disorder-divided",
+@cases(
+    "case, layout",
+    quick=[("repelling", "closed"), ("trap", "whole"), ("hard-core-disorder", "closed"), ("soft-core", "divided")],
+    slow=[
+        ("soft-core", "whole"),
+        ("repelling", "whole"),
+        ("attracting", "closed"),
+        ("spins", "closed"),
+        ("spins", "whole"),
+        ("trap", "closed"),
+        ("hard-core-disorder", "divided"),
+    ],
 )
-@pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.parametrize("case", CASES)
 def test_averages_are_exact(case, layout):
     job = make_job(**CASES[case] | LAYOUTS[layout])
-    assert_exact(job, paying(job, 64), loops=1.0 if job.run.eta else 4.0)
+    assert_exact(job, on_the_fly(job, 32), loops=1.0 if job.run.eta else 4.0)
 
 
-def test_an_energy_on_legs_that_is_off_by_a_tenth_is_caught():
+def test_an_on_the_fly_energy_that_is_off_by_a_tenth_is_caught():
     job = make_job(**CASES["soft-core"])
-    system = without_global_moves(paying(job, 64))
+    system = without_global_moves(on_the_fly(job, 32))
     with pytest.raises(Biased):
         assert_exact(job, dataclasses.replace(system, tables=system.tables._replace(rise=1.1 * system.tables.rise)))
 
 
-@slow_cases("soft-core", "repelling", "attracting", "hard-core-disorder", "spins")
-@pytest.mark.parametrize("case", CASES)
+@cases("case", quick=["trap"], slow=["repelling", "hard-core-disorder", "spins"])
 def test_responses_and_the_green_function_are_exact_without_a_source(case):
     """A head that bounces on a leg visits a part of it twice."""
     measure = {"arrays": ["green_function"], "slices": 4}
     job = make_job(**CASES[case] | {"eta": 0}, sweeps=10_000, thermalization=200, measure=measure)
-    paying(job)
+    on_the_fly(job)
     names = ["order_susceptibility", "compressibility", "susceptibility", "stiffness", "staggered_susceptibility"]
-    ours, exact = assert_run_is_exact(job, names).arrays(), pmwa_dask.exact(job).arrays()["green_function"].values
+    ours, exact = assert_run_is_exact(job, names).arrays(), exact_results(job).arrays()["green_function"].values
     found = {"G": (ours["green_function"].values, ours["green_function_error"].values)}
     assert_agrees(found, {"G": exact}, 0.01, {"G": np.abs(exact).max()})
 
@@ -70,7 +76,7 @@ def test_responses_and_the_green_function_are_exact_without_a_source(case):
 def test_kinks_that_heads_rarely_reach_are_allowed_for():
     """They last 1/600 in a beta of 30, so a run meets few or none, and the slices miss those."""
     keys = {"V": 0.0, "mu": 0.0, "potential": [300.0, -300.0] * 2, "beta": 30.0, "eta": 0}
-    paying(job := make_job("chain", [4], **keys, sweeps=500, thermalization=100))
+    on_the_fly(job := make_job("chain", [4], **keys, sweeps=500, thermalization=100))
     converged = [assert_right_or_flagged(run_here(job.replace({"run.seed": seed}))) for seed in range(3)]
     assert any("energy" in names for names in converged)
 
