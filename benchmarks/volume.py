@@ -34,6 +34,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("lengths", nargs="*", type=int, default=[512, 2048])
     lengths = [SMALLEST, *parser.parse_args(argv).lengths]
+    if any(length % SMALLEST for length in lengths):
+        parser.error(f"each length must be a multiple of {SMALLEST}")
     jobs = [resolved({"lattice.size": [length, length]}) for length in lengths]
     chains = [InProcess() for _ in jobs]
     with tempfile.TemporaryDirectory() as folder:

@@ -69,6 +69,8 @@ def test_volume_starts_larger_lattices_from_the_smallest(monkeypatch, capsys):
     assert numbers(r"(?m)^#x", printed) == [4, 8]
     assert numbers("ratio #", printed)[0] == 1
     assert_positive("# ns", printed, 2)
+    with pytest.raises(SystemExit):
+        volume.main(["6"])
 
 
 def test_walls_gives_efficiencies_by_both_methods(monkeypatch, capsys):
