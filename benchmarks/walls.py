@@ -27,6 +27,7 @@ from pmwa_dask._store.record import Record
 NAMES = ("energy", "order_parameter", "density")
 SEEDS = (1, 2)
 THERMALIZATION = 100
+SMALL_THERMALIZATION = 1000
 SWEEPS_ALONE = 100
 SMALL_SWEEPS = 32  # for each of the large lattice
 WINDOW = 6  # sweeps, which is about ten autocorrelation times
@@ -43,7 +44,7 @@ def variances_of(record: Record) -> np.ndarray:
 
 def chains_of(lattice: dict[str, object], seed: int) -> list[Chain]:
     keys = {"run.thermalization": THERMALIZATION, "run.sweeps": 10**9, "run.seed": seed}
-    jobs = resolved(keys | lattice), resolved(keys | {"run.thermalization": 1000})
+    jobs = resolved(keys | lattice), resolved(keys | {"run.thermalization": SMALL_THERMALIZATION})
     return [Chain(Record(job), start(InProcess(), job, 1)) for job in jobs]
 
 

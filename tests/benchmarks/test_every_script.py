@@ -11,4 +11,5 @@ def test_every_script_has_a_smoke_test():
     scripts = {path.stem for path in files if '__name__ == "__main__"' in path.read_text()}
     tests = "".join(path.read_text() for path in Path(__file__).parent.glob("test_*.py"))
     assert "race" in scripts
-    assert not scripts - set(re.findall(r"(\w+)\.main\(", tests))
+    untested = scripts - set(re.findall(r"(\w+)\.main\(", tests))
+    assert not untested

@@ -74,7 +74,7 @@ def test_volume_starts_larger_lattices_from_the_smallest(monkeypatch, capsys):
 
 
 def test_walls_gives_efficiencies_by_both_methods(monkeypatch, capsys):
-    set_constants(monkeypatch, walls, THERMALIZATION=10, SWEEPS_ALONE=2, SMALL_SWEEPS=32)
+    set_constants(monkeypatch, walls, THERMALIZATION=10, SWEEPS_ALONE=2, SMALL_THERMALIZATION=10, SMALL_SWEEPS=4)
     set_constants(monkeypatch, walls, ProcessPoolExecutor=ThreadPoolExecutor)
     walls.main(["--size", "8", "--tiles", "2", "--sweeps", "30"])
     printed = capsys.readouterr().out
