@@ -29,14 +29,16 @@ Bias = Callable[[Trial, Data], float]
 def _choose(ansatzes: Sequence[str], data: Data, least_dof: int, allowed: Range) -> tuple[Trial | None, list[Trial]]:
     """The best acceptable fit, else a marginal one to all points or None; and all that were weighed.
 
-    If no ansatz fits all points, those farthest from the limit are left out one by one, while half of them and
-    `least_dof` remain. The best has the least chi^2 + 2 parameters. Its alternatives include the fits with one point
-    less, since the farthest point alone may have ruled out the true ansatz.
+    If no ansatz fits all points, those farthest from the limit are left out one by one, while `least_dof` remain.
+    The best has the least chi^2 + 2 parameters. Its alternatives include the fits with one point less, since the
+    farthest point alone may have ruled out the true ansatz.
+
+    An average with Akaike weights gives half the uncertainty, but too little of it where a slope hides in the noise.
     """
 
     def trials(count: int) -> list[Trial]:
         spare = 1 if count == len(data.x) else least_dof
-        testable = [ansatz for ansatz in ansatzes if count >= max(parameters_of(ansatz) + spare, len(data.x) / 2)]
+        testable = [ansatz for ansatz in ansatzes if count >= parameters_of(ansatz) + spare]
         return [trial for ansatz in testable if (trial := fit_within(ansatz, data.first(count), allowed))]
 
     weighed = of_all = trials(len(data.x))
