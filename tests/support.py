@@ -208,10 +208,10 @@ def compile_updates(*words):
 def without_other_starts():
     """Within it, the checks from other starts find nothing. That holds on Dask workers too, but not for `pmwa`."""
 
-    def nothing_found(job, field, own, setting, level, done):  # local, so that workers get it without importing us
-        return {"sweeps": level, "size": list(job.lattice.size), "annealed": 0, "findings": []}
+    def nothing_found(job, field, reference, setting, sweeps, thermalization):  # local, so workers need not import us
+        return {"sweeps": sweeps, "size": list(job.lattice.size), "annealed": 0, "findings": []}
 
-    return mock.patch("pmwa_dask._run.other_starts._flown", nothing_found)
+    return mock.patch("pmwa_dask._run.other_starts._check", nothing_found)
 
 
 def run_here(job, store=None, **options):

@@ -1,4 +1,4 @@
-"""The job of a point on a smaller lattice, for trials and pilots."""
+"""The job of a point on a smaller lattice, for trials and for the check from other starts."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,7 +16,8 @@ NARROWEST = 4  # cells
 
 def resized_model(job: Job, size: Sequence[int]) -> dict[str, Any]:
     """A trap keeps its depth at the edge, and a listed potential is cut out of the middle, at an even offset."""
-    model, whole = job.to_dict()["model"], job.lattice.size
+    model = job.to_dict()["model"]
+    whole = job.lattice.size
     if model.get("trap"):
         model["trap"] *= sum(cells**2 for cells in whole) / sum(cells**2 for cells in size)
     if job.model.potential is not None:
@@ -43,25 +44,30 @@ def copy_of(job: Job, model: Mapping[str, Any], size: Sequence[int], grid: Seque
 
 def _smaller_sizes(job: Job) -> Iterator[list[int]]:
     """Ever smaller. Each axis keeps its parity, and the same room for the best pattern."""
-    size, reach = list(job.lattice.size), job._hamiltonian.reach
+    size = list(job.lattice.size)
+    narrowest = [max(NARROWEST, 2 * reach + 1) for reach in job._hamiltonian.reach]
     best = product_states(job._ensemble)[0]
     steps = [2 if best.is_uniform else math.lcm(2, period) for period in best.period]
-    while axes := [a for a, cells in enumerate(size) if cells - steps[a] >= max(NARROWEST, 2 * reach[a] + 1)]:
+    while axes := [axis for axis, cells in enumerate(size) if cells - steps[axis] >= narrowest[axis]]:
         axis = max(axes, key=size.__getitem__)
-        size[axis] -= steps[axis] * max(1, size[axis] // (4 * steps[axis]))
+        size[axis] -= steps[axis] * max(1, size[axis] // (4 * steps[axis]))  # about a quarter
         yield list(size)
 
 
 def copy_within(plan: Plan, sites: float) -> Plan:
     """The largest copy that has no more sites, or else the smallest. Its tiles are as wide as the job's."""
-    job, size = plan.job, list(plan.job.lattice.size)
-    cells, smaller = sites / job._hamiltonian.lattice.sites_per_cell, _smaller_sizes(job)
+    job = plan.job
+    cells = sites / job._hamiltonian.lattice.sites_per_cell
+    size = list(job.lattice.size)
+    smaller = _smaller_sizes(job)
     while math.prod(size) > cells and (following := next(smaller, None)):
         size = following
     if tuple(size) == job.lattice.size:
         return plan
     grid = [max(1, count * new // old) for count, new, old in zip(plan.grid, size, job.lattice.size, strict=False)]
+    model = resized_model(job, size)
+    tiles_in_time = plan.grid[-1]
     try:
-        return copy_of(job, resized_model(job, size), size, [*grid, plan.grid[-1]])
+        return copy_of(job, model, size, [*grid, tiles_in_time])
     except InputError:  # tiles too thin for the bonds
-        return copy_of(job, resized_model(job, size), size, [1] * len(size) + [plan.grid[-1]])
+        return copy_of(job, model, size, [1] * len(size) + [tiles_in_time])

@@ -14,19 +14,28 @@ from pmwa_dask._sweep.phases import make_domain
 from pmwa_dask._sweep.totals import total_sums
 from pmwa_dask._sweep.update import update_of
 
+NO_LIMIT: Setting = (math.inf,)
+
 
 class TrialChain:
     """It is tuned during its first `tuned` sweeps, to a setting of `most` at the highest."""
 
-    def __init__(self, system: System, tuned: int, most: Setting = (math.inf,)) -> None:
+    def __init__(self, system: System, tuned: int, most: Setting = NO_LIMIT) -> None:
         self.domains = {(0, n): make_domain(system, (0, n)) for n in range(system.layout.domain_count)}
-        self._system, self._tuned, self._sums, self.sweeps = system, tuned, list[Totals](), 0
+        self.sweeps = 0
+        self.setting = system.update.setting({})
+        self._system = system
+        self._tuned = tuned
+        self._most = most
+        self._sums: list[Totals] = []
         self._state: State = {}
-        self._most, self.setting = most, system.update.setting({})
 
     def restart_in(self, system: System) -> None:
         """Go on from its worldlines at another temperature, with no sweeps behind it."""
-        self._system, self._sums, self._state, self.sweeps = system, [], {}, 0
+        self._system = system
+        self.sweeps = 0
+        self._sums = []
+        self._state = {}
         for domain in self.domains.values():
             domain.adopt(system)
 

@@ -7,7 +7,7 @@ from benchmarks.calibration import values_of
 from benchmarks.elimination import classical_means
 from benchmarks.random_jobs import random_job
 from pmwa_dask import Job
-from pmwa_dask._run import other_starts as pilots
+from pmwa_dask._run import extra_chains, other_starts
 from tests.support import DATA, make_job, run_here, slow_cases
 
 pytestmark = pytest.mark.other_starts
@@ -51,7 +51,7 @@ def test_a_cold_glass_in_a_local_minimum_is_not_converged(seed):
 def test_a_random_field_with_traps_is_converged_and_right_once_annealing_confirms_its_state():
     job = random_job(2, 97, "fields")
     results = run_here(job)
-    assert results._records[0].status.pilots["annealed"] >= pilots.ARRIVALS
+    assert results._records[0].status.pilots["annealed"] >= extra_chains.ARRIVALS
     assert results["energy"].converged
     assert results["energy"].mean == pytest.approx(classical_means(job)["energy"], abs=4 * results["energy"].error)
 
@@ -59,7 +59,7 @@ def test_a_random_field_with_traps_is_converged_and_right_once_annealing_confirm
 @pytest.mark.parametrize(("most_seconds", "reason"), [(10.0, "ends at"), (0.1, "too large to be checked")])
 def test_a_trap_in_one_part_of_a_listed_potential_is_not_converged(most_seconds, reason, monkeypatch):
     """Twenty spins would gain by turning together, far from the middle of the chain."""
-    monkeypatch.setattr(pilots, "SECONDS", (0.1, most_seconds))
+    monkeypatch.setattr(other_starts, "MOST_SECONDS", most_seconds)
     model = {"kind": "xxz", "Jxy": 0, "Jz": -4, "potential": [3.0] * 10 + [-0.5] * 20 + [3.0] * 90}
     job = make_job("chain", [120], "open", model=model, beta=5, eta=0, sweeps=200, initial="empty")
     results = run_here(job)

@@ -9,7 +9,7 @@ import pytest
 import pmwa_dask
 from pmwa_dask import open_results
 from pmwa_dask._domains.start import start_of
-from pmwa_dask._run import other_starts as pilots
+from pmwa_dask._run import other_starts
 from tests.exactness import assert_right_or_flagged
 from tests.support import DATA, assert_same_series, make_job, run_here, slow_cases, stored_point
 
@@ -103,7 +103,7 @@ def test_pilots_leave_the_chain_alone_and_find_the_same_after_a_restart(tmp_path
     run_here(job.replace({"run.sweeps": 150}), tmp_path)
     assert stored_point(tmp_path).status.pilots["sweeps"] == 100
     assert_same_series(run_here(job, tmp_path), whole)
-    monkeypatch.delattr(pilots, "_flown")
+    monkeypatch.delattr(other_starts, "_check")
     assert open_results(tmp_path).warnings == whole.warnings != []
 
 
