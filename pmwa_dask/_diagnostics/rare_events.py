@@ -1,234 +1,234 @@
-"""Rare events that a chain may not have met yet, and how far they could move each observable.
+"""The kinds of rare event that a chain may not have met yet: how large each is, how likely, and how long it lasts.
 
 A series cannot show what has not happened. But the size of each kind of event is known, and if a run has met none,
-it should not have met more than a few. A value is in doubt if those few would move it by more than its error.
+it should not have met more than a few.
 """
 
-import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from pmwa_dask._diagnostics.starts import Finding
-from pmwa_dask._job.job import Job
+from pmwa_dask._diagnostics.gap import dearest_step, least_gap
 from pmwa_dask._model.barriers import opposed_energy
 from pmwa_dask._model.filling import densities_of
-from pmwa_dask._model.potential import potential_sizes, site_potential
 from pmwa_dask._model.symmetry import energy_of_swap, is_swap_linear, swaps_sublattices
-from pmwa_dask._observables import SCALARS
 from pmwa_dask._observables.family import Measured
 from pmwa_dask._observables.rare_event import RareEvent
 from pmwa_dask._simulation.layout import TIME
-from pmwa_dask._store.record import Record
+from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._worldlines.densities import estimate_densities
 
 UNSEEN = 3.0  # with more to be expected, a run meets one 19 times in 20
-SITES_PER_MODE = 3  # in a solid, the cheapest particle or hole may live on one site in three
 WORST_CASE = 3.0  # the tolerance for events whose size or chance is mostly overstated
 WORMS_TO_END_KINKS = 2.0  # for each site; on small hot lattices, this gives about their autocorrelation time
 TRIES = 10  # of heads to end a pair of worms, in a sweep
-MOST_FIELDS = 10_000
+HOT = 0.5  # beta times an energy, up to which the lowest order in it holds
 
 
-def _classical_gap(job: Job) -> float:
-    """Without hopping or a source: the least energy, other than none, that changing one site can cost anywhere."""
-    lattice, site_types = job._hamiltonian.lattice, job._hamiltonian.site_types
-    if (
-        job._hamiltonian.hopping
-        or job.run.eta
-        or job._ensemble.is_canonical
-        or (job._hamiltonian.has_potential and lattice.sites > MOST_FIELDS)
-    ):
-        return 0.0
-    if (
-        job._hamiltonian.spread
-        or job._hamiltonian.has_tables
-        or lattice.sites_per_cell * len(job._hamiltonian.bonds) > MOST_FIELDS
-    ):
-        return 0.0
-    potential, gap = site_potential(job._hamiltonian), math.inf
-    none = [] if all(lattice.periodic) and not job._hamiltonian.dilution else [0.0]
-    for site in range(lattice.sites_per_cell):
-        model, fields = site_types.at(site), np.zeros(1) if potential is None else np.unique(potential[..., site])
-        ends = ((bond.coupling, a, b) for bond in job._hamiltonian.bonds for a, b in itertools.permutations(bond.sites))
-        for steps in (
-            coupling * np.r_[site_types.at(other).values, none] for coupling, own, other in ends if own == site
-        ):
-            fields = np.unique(np.add.outer(fields, steps).round(12))
-            if len(fields) > MOST_FIELDS:
-                return 0.0
-        steps = np.diff(np.sort(model.onsite + np.outer(fields, model.values)))
-        gap = min(gap, float(steps.min(initial=math.inf, where=steps > 1e-11)))
-    return gap
+class _Scales(NamedTuple):
+    """What several kinds share. Times are in sweeps."""
+
+    lifetime: float  # of a pair of kinks or worms
+    thermal_lifetime: float  # of a thermal particle or hole
+    thermal_chance: float  # that one is there
+    brief: float  # the part of beta for which a pair of kinks or worms moves a particle
 
 
-def _least_gap(record: Record, lifetime: float) -> float:
-    """A low estimate of the energy of a particle or a hole.
-
-    A mode of energy E adds 2 / E to the susceptibility of Q for each site that it lives on. Worms measure that, and
-    the run may have missed a few pairs of them.
-    """
-    job, raw, lattice = record.job, record.measured, record.job._hamiltonian.lattice
-    sites = lattice.sites
-    if eta := job.run.eta:
-        missed = 2 * UNSEEN * lifetime / raw["worms"].size
-        response = raw["order_parameter"].mean() / eta + missed / (job.run.beta * sites * eta**2)
-    else:
-        response = raw["order_susceptibility"].mean() if "order_susceptibility" in raw else 0.0
-    is_local = job._hamiltonian.has_potential or job._hamiltonian.has_random_lattice or max(lattice.size) == 1
-    diluted = max(
-        SITES_PER_MODE,
-        sites
-        if is_local
-        else lattice.sites_per_cell
-        * (job._hamiltonian.site_types.are_listed or len(set(job._hamiltonian.species)) > 1),
-    )
-    return float(max(2 / (diluted * response) if response > 0 else 0.0, _classical_gap(job)))
+def _samples(run: Measured) -> int:
+    return run.series["density"].size
 
 
-def _dearest_step(job: Job) -> float:
-    """Roughly, the most energy that one particle can cost."""
-    site_types = job._hamiltonian.site_types
-    on_site = float(np.abs(site_types.steps).max()) + 3 * sum(potential_sizes(job._hamiltonian).values())
-    return on_site + job._hamiltonian.band + 2 * job.run.eta * site_types.largest_element
+def _wait_for_worm(run: Measured) -> float:
+    """In sweeps, until there is one anywhere."""
+    return 1 / max(float(run.series["worms"].mean()), 1 / _samples(run))
 
 
-def _of_finding(job: Job, finding: Finding, sites: int) -> RareEvent:
-    """`sites` are those of the pilot."""
-    jump = {name: value - finding.ours[name] for name, value in finding.theirs.items()}
-    spread = math.sqrt(abs(jump["fluctuation"]))
-    by_site = [
-        abs(each) / job._hamiltonian.lattice.sites_per_cell
-        for name, each in jump.items()
-        if name.startswith("density_")
-    ]
-    return RareEvent(
-        finding,
-        finding.sweeps,
-        action=job.run.beta * sites * abs(jump["energy"]) + abs(jump["worms"]),
-        particles=sites * max(abs(jump["density"]), spread, *by_site),
-        staggered=sites * abs(jump.get("staggered_order", 0.0)),
-        kinks=abs(jump["kinks"]),
-        worms=abs(jump["worms"]),
-    )
+def _confinement(simulation: Simulation) -> float:
+    """The energy that a free particle gains when it is kept between the walls of a tile."""
+    hamiltonian, layout = simulation.hamiltonian, simulation.layout
+    energy = 0.0
+    for axis in range(TIME):
+        if layout.divided[axis]:
+            wave = math.pi / max(2, layout.extent[axis] // layout.tiles[axis] - layout.reach[axis])
+            energy += sum(2 * abs(bond.hopping) * (1 - math.cos(wave * bond.step[axis])) for bond in hamiltonian.bonds)
+    return energy * hamiltonian.site_types.largest_hop / hamiltonian.lattice.sites_per_cell
 
 
-def _mirror_image(record: Record, lifetime: float) -> RareEvent:
-    """The swap of particles and holes, whose chance follows from the fields."""
-    job, raw, sites = record.job, record.measured, record.job._hamiltonian.lattice.sites
-    density, order = raw["density"], raw.get("staggered_order", np.zeros(1))
-    action = job.run.beta * sites * energy_of_swap(job._hamiltonian, raw)
-    return RareEvent(
-        "mirror image",
+def _wait_for_particle(run: Measured, lifetime: float) -> float:
+    """In sweeps. At eta = 0, a particle comes or goes only if its whole worldline fits between walls."""
+    if run.eta:
+        return lifetime
+    seen = _samples(run) / (1 + np.count_nonzero(np.diff(run.series["density"])))
+    hindered = math.log(lifetime) + run.beta * _confinement(run.simulation)
+    return max(lifetime, math.exp(min(hindered, math.log(seen))))
+
+
+def _scales_of(run: Measured, slowest: float) -> _Scales:
+    relaxation = lifetime = max(1.0, 2 * slowest)
+    if not run.simulation.update.closed_loops:  # then an event lasts until a worm ends it
+        lifetime = max(lifetime, _wait_for_worm(run))
+    is_hot = run.beta * dearest_step(run.hamiltonian) < HOT  # then whole worldlines turn over freely
+    gap = run.beta * least_gap(run, missed_worms=2 * UNSEEN * lifetime / _samples(run))
+    return _Scales(
         lifetime,
-        float(np.exp(-np.logaddexp(0.0, action)).mean()),
-        abs(float(action.mean())),
-        particles=2 * sites * abs(density.mean() - densities_of(job._hamiltonian).middle),
-        staggered=0.0
-        if "staggered_order" not in raw or swaps_sublattices(job._ensemble)
-        else 2 * sites * abs(order.mean()),
+        thermal_lifetime=_wait_for_particle(run, relaxation if is_hot else lifetime),
+        thermal_chance=min(1.0, 2 * run.sites * math.exp(-gap)),
+        brief=1 / max(1.0, gap),
+    )
+
+
+def _hops(run: Measured) -> Iterator[tuple[int, float]]:
+    """For each bond of the cell: its copies, and beta times its largest matrix element."""
+    hamiltonian = run.hamiltonian
+    element = run.beta * hamiltonian.site_types.largest_hop * (1 + hamiltonian.spread)
+    for bond in hamiltonian.bonds:
+        yield run.lattice.count(bond.step), element * abs(bond.hopping)
+
+
+def _source(run: Measured) -> float:
+    """Beta times the largest eigenvalue of the source on a site."""
+    return run.beta * run.eta * run.hamiltonian.site_types.largest_source
+
+
+def _is_nearly_classical(run: Measured) -> bool:
+    """Then kinks and worms come in single pairs. Twice the lowest order bounds their chance, at any couplings."""
+    return run.hamiltonian.neighbours * max(hop for _, hop in _hops(run)) + _source(run) < HOT
+
+
+def _chance_of_kinks(run: Measured) -> float:
+    """A hop is undone by another, or by two worms."""
+    if not _is_nearly_classical(run):
+        return 1.0
+    return min(1.0, sum(copies * hop * (hop + 2 * _source(run) ** 2) for copies, hop in _hops(run)))
+
+
+def _chance_of_worms(run: Measured) -> float:
+    return min(1.0, run.sites * _source(run) ** 2) if _is_nearly_classical(run) else 1.0
+
+
+def _is_blocked(run: Measured) -> bool:
+    """Nothing hops in an empty or a full lattice, until a thermal particle or hole does so for all of beta."""
+    span = densities_of(run.hamiltonian)
+    return not run.eta and any(np.allclose(run.series["density"], end, 0, 1e-14) for end in (span.low, span.high))
+
+
+def _hopping(cause: str, run: Measured, scales: _Scales) -> RareEvent:
+    """With the lifetime and the chance of whatever needs a hop, and no size yet."""
+    if _is_blocked(run):
+        return RareEvent(cause, scales.thermal_lifetime, scales.thermal_chance)
+    return RareEvent(cause, scales.lifetime, _chance_of_kinks(run))
+
+
+def _thermal_particles(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
+    """What is rare enough to be missed, and yet common enough to matter, costs about this action."""
+    action = min(math.log(_samples(run) * run.sites), run.beta * dearest_step(run.hamiltonian))
+    lifetime, chance = scales.thermal_lifetime, scales.thermal_chance
+    yield RareEvent("thermal particles", lifetime, chance, action, particles=1, staggered=1, tolerance=WORST_CASE)
+
+
+def _mirror_image(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
+    """The swap of particles and holes, whose chance follows from the fields."""
+    if any(run.simulation.layout.divided) or run.ensemble.is_canonical or not is_swap_linear(run.hamiltonian):
+        return
+    actions = run.volume * energy_of_swap(run.hamiltonian, run.series)
+    chances, action = np.exp(-np.logaddexp(0.0, actions)), abs(float(actions.mean()))
+    chance = float(chances.mean())
+    if action:  # a state that is nearly its own image swaps often, and that changes little
+        chance = min(chance, float(np.mean(chances * np.abs(actions))) / action)
+    excess = abs(run.series["density"].mean() - densities_of(run.hamiltonian).middle)
+    order = 0.0
+    if "staggered_order" in run.series and not swaps_sublattices(run.ensemble):
+        order = abs(run.series["staggered_order"].mean())
+    yield RareEvent(
+        "mirror image",
+        scales.lifetime,
+        chance,
+        action,
+        particles=2 * run.sites * excess,
+        staggered=2 * run.sites * order,
         tolerance=WORST_CASE,
     )
 
 
-def _wait_for_worm(record: Record) -> float:
-    """In sweeps, until there is one anywhere."""
-    worms = record.measured["worms"]
-    return 1 / max(float(worms.mean()), 1 / worms.size)
+def _kinks(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
+    hamiltonian = run.hamiltonian
+    if hamiltonian.hopping:
+        kinks = 2.0
+        if _is_blocked(run):
+            kinks += run.beta * hamiltonian.hopping * hamiltonian.neighbours
+        yield _hopping("kinks", run, scales)._replace(action=2, kinks=kinks)
 
 
-def _confinement(job: Job) -> float:
-    """The energy that a free particle gains when it is kept between the walls of a tile."""
-    lattice, layout, energy = job._hamiltonian.lattice, job._layout, 0.0
-    for axis in filter(layout.divided.__getitem__, range(TIME)):
-        wave = math.pi / max(2, layout.extent[axis] // layout.tiles[axis] - layout.reach[axis])
-        energy += sum(2 * abs(bond.hopping) * (1 - math.cos(wave * bond.step[axis])) for bond in job._hamiltonian.bonds)
-    return energy * job._hamiltonian.site_types.largest_hop / lattice.sites_per_cell
+def _windings(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
+    if run.hamiltonian.hopping:
+        shortest = min((cells for cells in run.lattice.size if cells > 1), default=1)
+        yield _hopping("windings", run, scales)._replace(windings=shortest**2)
 
 
-def _wait_for_particle(record: Record, lifetime: float) -> float:
-    """In sweeps. At eta = 0, a particle comes or goes only if its whole worldline fits between walls."""
-    job, density = record.job, record.measured["density"]
-    if job.run.eta:
-        return lifetime
-    seen = density.size / (1 + np.count_nonzero(np.diff(density)))
-    return max(lifetime, math.exp(min(math.log(lifetime) + job.run.beta * _confinement(job), math.log(seen))))
+def _worms(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
+    if run.eta:
+        yield RareEvent("worms", scales.lifetime, _chance_of_worms(run), worms=2)
 
 
-def _lasting_kinks(record: Record) -> RareEvent:
-    """Without closed loops, a hop and the hop back stay until worms come to their own two sites."""
-    job, lattice = record.job, record.job._hamiltonian.lattice
-    element = job.run.beta * job._hamiltonian.site_types.largest_hop
-    chance = sum(lattice.count(bond.step) * (element * bond.hopping) ** 2 for bond in job._hamiltonian.bonds) / 2
-    lifetime = WORMS_TO_END_KINKS * lattice.sites * _wait_for_worm(record)
-    return RareEvent("lasting kinks", lifetime, min(1.0, chance), action=2, kinks=2)
-
-
-def _brief_kinks(job: Job, lifetime: float) -> Iterator[RareEvent]:
-    """A head that pays on legs gets no further than 1 / gap. So in a wide gap, it takes many sweeps to meet a pair."""
-    densities, lattice = estimate_densities(job._simulation), job._hamiltonian.lattice
-    if densities.bounces > lifetime * densities.vertices:
-        squares = sum(
-            lattice.count(bond.step) * (job._hamiltonian.site_types.largest_hop * bond.hopping) ** 2
-            for bond in job._hamiltonian.bonds
+def _virtual_particles(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
+    """What a pair of worms or kinks moves while it lasts. Kinks keep the number."""
+    cause, brief = "virtual particles", scales.brief
+    if run.eta:
+        chance = _chance_of_worms(run) + _chance_of_kinks(run)
+        yield RareEvent(
+            cause, scales.lifetime, min(1.0, chance), action=1, particles=brief, staggered=brief, tolerance=WORST_CASE
         )
-        chance = min(1.0, job.run.beta * squares / densities.bounces)
-        yield RareEvent("brief kinks", densities.bounces / densities.vertices, chance, action=2, kinks=2)
+    elif run.hamiltonian.hopping:
+        yield _hopping(cause, run, scales)._replace(staggered=brief, tolerance=WORST_CASE)
 
 
-def _lasting_worms(record: Record, brief: float) -> Iterator[RareEvent]:
+def _lasting_kinks(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
+    """Without closed loops, a hop and the hop back stay until worms come to their own two sites."""
+    if run.hamiltonian.hopping and not run.simulation.update.closed_loops:
+        chance = sum(copies * hop**2 for copies, hop in _hops(run)) / 2
+        lifetime = WORMS_TO_END_KINKS * run.sites * _wait_for_worm(run)
+        yield RareEvent("lasting kinks", lifetime, min(1.0, chance), action=2, kinks=2)
+
+
+def _brief_kinks(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
+    """A head that is weighed on the fly gets no further than 1 / gap. So in a wide gap, it seldom meets a pair."""
+    densities = estimate_densities(run.simulation)
+    if run.hamiltonian.hopping and densities.bounces > scales.lifetime * densities.vertices:
+        chance = sum(copies * hop**2 for copies, hop in _hops(run)) / (run.beta * densities.bounces)
+        yield RareEvent("brief kinks", densities.bounces / densities.vertices, min(1.0, chance), action=2, kinks=2)
+
+
+def _lasting_worms(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
     """Where a site's terms oppose each other, a pair of worms is cheap, yet hard for a head to make and to end.
 
-    Half of the weight is in pairs that span more than twice the usual part of beta, `brief`.
+    Half of the weight is in pairs that span more than twice the usual part of beta.
     """
-    job, worms, span = record.job, record.measured["worms"], min(1.0, 2 * brief)
-    lifetime = math.exp(min(opposed_energy(job._ensemble) * job.run.beta * span, math.log(TRIES * worms.size))) / TRIES
-    if lifetime > 1:
-        chance = min(1.0, float(worms.mean()) + UNSEEN / worms.size)
+    span = min(1.0, 2 * scales.brief)
+    barrier = opposed_energy(run.ensemble) * run.beta * span
+    lifetime = math.exp(min(barrier, math.log(TRIES * _samples(run)))) / TRIES
+    if run.eta and lifetime > 1:
+        chance = min(1.0, float(run.series["worms"].mean()) + UNSEEN / _samples(run))
         yield RareEvent(
-            "lasting worms", lifetime, chance, 2, particles=span, staggered=span, worms=2, tolerance=WORST_CASE
+            "lasting worms", lifetime, chance, action=2, particles=span, staggered=span, worms=2, tolerance=WORST_CASE
         )
 
 
-def events_of(record: Record, findings: list[Finding], slowest: float) -> Iterator[RareEvent]:
-    """`findings` are the states that pilots lingered in, and `slowest` the chain's longest autocorrelation time."""
-    job, raw, lattice = record.job, record.measured, record.job._hamiltonian.lattice
-    lifetime = max(1.0, 2 * slowest)
-    if not job._update.closed_loops:  # then an event lasts until a worm ends it
-        lifetime = max(lifetime, _wait_for_worm(record))
-    gap = job.run.beta * _least_gap(record, lifetime)
-    chance = min(1.0, 2 * lattice.sites * math.exp(-gap))  # that a thermal particle or hole is there
-    brief = 1 / max(1.0, gap)  # the part of beta for which a pair of kinks or worms moves a particle
-    # What is rare enough to be missed, and yet common enough to matter, costs about this action.
-    action = min(math.log(raw["density"].size * lattice.sites), job.run.beta * _dearest_step(job))
-    thermal = _wait_for_particle(record, lifetime)
-    yield RareEvent("excitations", thermal, chance, action, particles=1, staggered=1, tolerance=WORST_CASE)
-    if not (any(job._layout.divided) or job._ensemble.is_canonical) and is_swap_linear(job._hamiltonian):
-        yield _mirror_image(record, lifetime)
-    if job._hamiltonian.hopping:
-        # Nothing hops in an empty or a full lattice, until an excitation does so for all of beta.
-        blocked = not job.run.eta and any(
-            np.allclose(raw["density"], end, 0, 1e-14) for end in densities_of(job._hamiltonian)[::2]
-        )
-        hops = 2 + blocked * job.run.beta * job._hamiltonian.hopping * job._hamiltonian.neighbours
-        hopping = (thermal, chance) if blocked else (lifetime, 1.0)
-        yield RareEvent("kinks", *hopping, action=2, kinks=hops)
-        yield RareEvent("virtual hops", *hopping, staggered=brief, tolerance=WORST_CASE)
-        yield RareEvent("windings", *hopping, windings=min([n for n in job.lattice.size if n > 1] or [1]) ** 2)
-        yield from _brief_kinks(job, lifetime)
-        if not job._update.closed_loops:
-            yield _lasting_kinks(record)
-    if job.run.eta:
-        yield RareEvent("worms", lifetime, worms=2)
-        yield RareEvent("virtual particles", lifetime, 1.0, 1, particles=brief, staggered=brief, tolerance=WORST_CASE)
-        yield from _lasting_worms(record, brief)
-    for finding in findings:
-        yield _of_finding(job, finding, math.prod(record.status.pilots["size"]) * lattice.sites_per_cell)
+KINDS: dict[str, Callable[[Measured, _Scales], Iterator[RareEvent]]] = {
+    "thermal particles": _thermal_particles,
+    "mirror image": _mirror_image,
+    "kinks": _kinks,
+    "windings": _windings,
+    "worms": _worms,
+    "virtual particles": _virtual_particles,
+    "lasting kinks": _lasting_kinks,
+    "brief kinks": _brief_kinks,
+    "lasting worms": _lasting_worms,
+}
 
 
-def shifts(record: Record, event: RareEvent, names: Iterable[str]) -> dict[str, float]:
-    """The most that events of this kind, unseen so far, are likely to add to each mean."""
-    run = Measured(record.job._simulation, record.measured)
-    share = min(event.chance, UNSEEN * event.lifetime / run.series["density"].size)
-    return {name: share * SCALARS[name].effect(run, event) for name in names if share}
+def events_of(run: Measured, slowest: float) -> list[RareEvent]:
+    """`slowest` is the chain's longest autocorrelation time."""
+    scales = _scales_of(run, slowest)
+    return [event for kind in KINDS.values() for event in kind(run, scales)]

@@ -1,0 +1,138 @@
+"""All that the checks know of a run: its simulation, the series of its observables, and how it came about."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from pmwa_dask._diagnostics.rare_events import events_of
+from pmwa_dask._diagnostics.starts import Finding
+from pmwa_dask._diagnostics.widening import Sampled, Widened, widened
+from pmwa_dask._estimates.controls import plain_series
+from pmwa_dask._estimates.estimators import Estimator, estimators_of
+from pmwa_dask._job.kinds.kind import Filling
+from pmwa_dask._model.ensemble import Ensemble
+from pmwa_dask._observables import SCALARS, SERIES
+from pmwa_dask._observables.family import Declined, Measured
+from pmwa_dask._simulation.simulation import Simulation
+from pmwa_dask._statistics.estimate import Series, estimate, events_in, mean_and_error
+from pmwa_dask._store.record import Record, Status
+
+_MODES = tuple(name for name, scalar in SCALARS.items() if scalar.mode)
+
+
+class Mode(NamedTuple):
+    """A series in which a slow motion of the chain would show."""
+
+    series: Series
+    tau: float
+
+
+@dataclass(frozen=True)
+class Chain:
+    run: Measured
+    status: Status
+    wanted: Collection[str]  # the observables to judge, if the run has them
+    asked: Ensemble  # with the density that mu or h was tuned to
+    filling: Filling  # the job's keys for those
+    may_have_holes: bool  # whether the lattice is diluted, or the user's own
+    has_biased_paths: bool
+
+    @classmethod
+    def of(cls, record: Record, wanted: Collection[str]) -> "Chain":
+        job = record.job
+        return cls(
+            Measured(job._simulation, record.measured),
+            record.status,
+            wanted,
+            asked=record.asked._ensemble,
+            filling=job._kind.filling,
+            may_have_holes=bool(job.model.dilution) or job.lattice.kind == "custom",
+            has_biased_paths=record.has_biased_paths,
+        )
+
+    @property
+    def simulation(self) -> Simulation:
+        return self.run.simulation
+
+    @property
+    def sweeps(self) -> int:
+        """The measured ones of each replica."""
+        return self.status.sweeps
+
+    @property
+    def replicas(self) -> int:
+        return len(self.run.series["density"])
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """The other states that chains from other starts have stayed in."""
+        return [Finding(**found) for found in self.status.pilots.get("findings", ())]
+
+    @cached_property
+    def _estimators(self) -> dict[str, Estimator | Declined]:
+        return estimators_of(self.run, {*self.wanted, *_MODES})
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [name for name in self._estimators if name in self.wanted]
+
+    @cached_property
+    def zeros(self) -> list[str]:
+        """The observables that the Hamiltonian makes 0."""
+        if not self.sweeps:
+            return []
+        return [name for name in self.names if SCALARS[name].is_zero(self.run.hamiltonian)]
+
+    @cached_property
+    def estimators(self) -> dict[str, Estimator | Declined]:
+        """Of all the others."""
+        return {name: self._estimators[name] for name in self.names if name not in self.zeros}
+
+    @cached_property
+    def modes(self) -> list[Mode]:
+        found = (self._estimators.get(name) for name in _MODES)
+        modes = (Mode(each.series, mean_and_error(each.series)[2]) for each in found if isinstance(each, Estimator))
+        return [mode for mode in modes if not math.isnan(mode.tau)]
+
+    @cached_property
+    def slowest(self) -> float:
+        """The longest autocorrelation time that the chain shows, in sweeps."""
+        return max((mode.tau for mode in self.modes), default=0.0)
+
+    @cached_property
+    def uncontrolled(self) -> dict[str, Series]:
+        """The series that have control variates, without them."""
+        return plain_series(self.run.series, self.run.eta)
+
+    def _plain_noise(self) -> dict[str, float]:
+        coarse = {name: series for name, series in self.run.series.items() if not _refines(name)}
+        plain = estimators_of(Measured(self.simulation, coarse | self.uncontrolled), self.estimators)
+        return {
+            name: float(each.series.std()) / math.sqrt(each.series.size)
+            for name, each in plain.items()
+            if isinstance(each, Estimator) and each.series.size
+        }
+
+    @cached_property
+    def values(self) -> dict[str, Sampled]:
+        """As their series alone give them."""
+        values, noise = {}, self._plain_noise()
+        for name, estimator in self.estimators.items():
+            if isinstance(estimator, Estimator):
+                found = estimate(estimator.series, self.slowest)
+                found = replace(found, error=math.hypot(found.error, estimator.bias))
+                events = events_in(estimator.series, found.tau)
+                values[name] = Sampled(estimator.series, found, events, noise.get(name, math.nan))
+        return values
+
+    @cached_property
+    def errors(self) -> dict[str, Widened]:
+        """With room for rare events."""
+        events = events_of(self.run, self.slowest)
+        return {name: widened(self.run, name, value, events) for name, value in self.values.items()}
+
+
+def _refines(name: str) -> bool:
+    return name in SERIES and SERIES[name].refines
