@@ -112,7 +112,9 @@ def as_dataset(job: Job, summaries: Mapping[str, Summary], converged: Mapping[st
     for name, summary in summaries.items():
         if name != CORRELATORS:
             prefix, before, of_cell = _AXES[ARRAYS[name].axes]
-            axes = [*before, *(prefix + letter for letter in letters), *of_cell * (lattice.sites_per_cell > 1)]
+            axes = [*before, *(prefix + letter for letter in letters)]
+            if lattice.sites_per_cell > 1:
+                axes += of_cell
             if ARRAYS[name].axes == "column":
                 del axes[summed_axis(job._measurements, lattice)]
             axes = [*before, "k"] if momenta and prefix == "k" else axes

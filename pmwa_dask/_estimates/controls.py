@@ -88,7 +88,7 @@ def _weights(plain: Series, controls: Sequence[Series], known: Sequence[float]) 
 
 
 def _stored(series: Mapping[str, Series]) -> tuple[dict[str, str], list[str]]:
-    """The parts of CONTROLLED and CONTROLS that a point has. An earlier format version lacks the last of each."""
+    """The parts of CONTROLLED and CONTROLS that a point records."""
     return {name: plain for name, plain in CONTROLLED.items() if name in series}, [c for c in CONTROLS if c in series]
 
 

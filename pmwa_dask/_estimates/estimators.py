@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pmwa_dask._diagnostic import Diagnostic
 from pmwa_dask._estimates.plateau import plateau_of
 from pmwa_dask._observables import SCALARS, only_where
 from pmwa_dask._observables.family import Declined, Measured, Root, Variance, Windows
@@ -21,13 +22,25 @@ SKEWED = 3.0  # the square of a normal error has so long a tail that its standar
 class Estimator(NamedTuple):
     series: Series  # whose mean the observable is
     bias: float = 0.0  # what the error of that mean leaves out: a window's, or the second order of a variance
-    doubt: str = ""
+    doubt: Diagnostic | None = None  # why its mean cannot be trusted
 
 
 def root_of(square: Root, error: float) -> Series:
     """A series with the root as its mean, given the error of the square. Rounding must not make it negative."""
     mean = float(square.series.mean())
-    return np.asarray(math.sqrt(max(mean, 1e-26)) + (square.series - mean) * (error > 0 and 1 / square.over(error)))
+    slope = 1 / square.over(error) if error > 0 else 0.0
+    return np.asarray(math.sqrt(max(mean, 1e-26)) + (square.series - mean) * slope)
+
+
+def _of_variance(variance: Variance) -> Estimator:
+    """Deviations from the sample's own mean are too small by the error of that mean."""
+    mean, error, _ = mean_and_error(variance.series)
+    correction = np.nan_to_num(error) ** 2
+    if is_constant(variance.series):
+        squares = np.zeros_like(variance.series)
+    else:
+        squares = (variance.series - mean) ** 2 + correction
+    return Estimator(variance.factor * (squares + variance.rest), SKEWED * variance.factor * correction)
 
 
 def estimators_of(run: Measured, names: Collection[str] = SCALARS) -> dict[str, Estimator | Declined]:
@@ -43,11 +56,7 @@ def estimators_of(run: Measured, names: Collection[str] = SCALARS) -> dict[str, 
         elif isinstance(found, Declined):
             estimators[name] = found
         elif isinstance(found, Variance):
-            mean, error, _ = mean_and_error(found.series)
-            # Deviations from the sample's own mean are too small by the error of that mean.
-            square = np.nan_to_num(error) ** 2
-            variance = ((found.series - mean) ** 2 + square) * (not is_constant(found.series))
-            estimators[name] = Estimator(found.factor * (variance + found.rest), SKEWED * found.factor * square)
+            estimators[name] = _of_variance(found)
         elif isinstance(found, Root):
             estimators[name] = Estimator(root_of(found, mean_and_error(found.series)[1]))
         elif found is not None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from pmwa_dask._job.job import Job
 from pmwa_dask._mean_field.field import first_field, symmetric_field
+from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.filling import densities_of
 from pmwa_dask._observables.density import within_sweeps
 from pmwa_dask._observables.family import Measured, Totals
@@ -32,7 +33,7 @@ WIDEST_MISS = 0.02
 IDLE_EXCESS = 0.3  # of its spread: a smaller mean does not slow the canonical update
 
 
-class _Reading(NamedTuple):
+class _Miss(NamedTuple):
     """In particles: how many more there are than wanted, the error of that, and their standard deviation."""
 
     miss: float
@@ -40,10 +41,14 @@ class _Reading(NamedTuple):
     spread: float
 
 
-def room_of(job: Job) -> float:
+def room_in(ensemble: Ensemble) -> float:
     """How far the wanted density is from an empty and a full lattice, up to 1/2."""
-    wanted, span = job._ensemble.wanted_density or 0.0, densities_of(job._hamiltonian)
+    wanted, span = ensemble.wanted_density or 0.0, densities_of(ensemble.hamiltonian)
     return min(wanted - span.low, span.high - wanted, 0.5)
+
+
+def room_of(job: Job) -> float:
+    return room_in(job._ensemble)
 
 
 def _last(job: Job) -> int:
@@ -78,14 +83,14 @@ def watched(job: Job, state: State, sums: Totals) -> State:
     return {**state, "excess": (sums["excess"].sum(axis=(0, 1)) + state.get("excess", 0)).tolist()}
 
 
-def _of_excursions(state: State) -> _Reading:
+def _of_excursions(state: State) -> _Miss:
     count, first, second = state["excess"]
     miss = first / max(count, 1)
     spread = math.sqrt(max(second / max(count, 1) - miss**2, 0.0))
-    return _Reading(miss, IDLE_EXCESS * spread, spread)
+    return _Miss(miss, IDLE_EXCESS * spread, spread)
 
 
-def _of_density(record: Record) -> _Reading:
+def _of_density(record: Record) -> _Miss:
     """The first third of the sweeps in a field is left for the density to follow it."""
     job, status = record.asked, record.status
     run = Measured(job._simulation, record.latest(math.ceil(2 / 3 * (status.total - status.tuning.get("since", 0)))))
@@ -93,12 +98,10 @@ def _of_density(record: Record) -> _Reading:
     mean, error, _ = mean_and_error(means)
     spread = math.sqrt(means.var() + np.mean(within))
     error = np.fmax(error, spread / math.sqrt(means.size))
-    return _Reading(
-        *(float(run.sites * each) for each in (mean - (job._ensemble.wanted_density or 0.0), error, spread))
-    )
+    return _Miss(*(float(run.sites * each) for each in (mean - (job._ensemble.wanted_density or 0.0), error, spread)))
 
 
-def _step(job: Job, state: State, now: _Reading) -> tuple[float, bool]:
+def _step(job: Job, state: State, now: _Miss) -> tuple[float, bool]:
     """And whether it is Newton's own."""
     beta, hamiltonian, before = job.run.beta, job._hamiltonian, state.get("step", 0.0)
     slope = beta * now.spread**2
@@ -119,7 +122,9 @@ def tuned(record: Record) -> State:
     job, state, done = record.asked, dict(record.status.tuning), record.status.total
     now = _of_excursions(state) if job._ensemble.is_canonical else _of_density(record)
     step, is_near = _step(job, state, now)
-    aim = math.inf if job._ensemble.is_canonical else PRECISION * room_of(job) * job._hamiltonian.lattice.sites
+    aim = (
+        math.inf if job._ensemble.is_canonical else PRECISION * room_in(job._ensemble) * job._hamiltonian.lattice.sites
+    )
     is_close = abs(now.miss) <= (now.error if job._ensemble.is_canonical else max(3 * now.error, aim))
     is_known = now.error <= aim and done - state.get("since", 0) >= SHORTEST // 4
     if done == _last(job) or (job.run.thermalization == "auto" and done >= SHORTEST and is_close and is_known):

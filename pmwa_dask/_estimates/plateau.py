@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pmwa_dask._diagnostic import Diagnostic, raising
 from pmwa_dask._observables.family import Declined, Windows
 from pmwa_dask._statistics.estimate import FEWEST_SWEEPS, Series, mean_and_error
 
@@ -25,7 +26,7 @@ AGREES_IN_ERRORS = 4.0
 class Plateau(NamedTuple):
     series: Series
     bias: float
-    doubt: str
+    doubt: Diagnostic | None
 
 
 def _limits(windows: Windows) -> list[Series]:
@@ -90,7 +91,9 @@ def plateau_of(windows: Windows) -> Plateau | Declined:
             "too few widths of window fit to show a plateau; raise lattice.size or run.sweeps, or at run.eta = 0 use "
             "wider tiles"
         )
-    level, shown, steepest = list[_Window](), list[_Window](), 0.0
+    level: list[_Window] = []
+    shown: list[_Window] = []  # those of them that are plateaus
+    steepest = 0.0
     within = _agrees_within(limits[0].size)
     for index in range(HALVING, len(limits)):
         # A response that vanishes at k = 0 is judged by its size at the edge of the window.
@@ -99,7 +102,8 @@ def plateau_of(windows: Windows) -> Plateau | Declined:
         wider = (_apart(window.limit, other) for other in limits[index + 1 :])
         if window.clear_drift <= FLAT and all(gap <= window.drift + within * blur for gap, blur in wider):
             level.append(window)
-            shown += [window] * _is_plateau(window, steepest)
+            if _is_plateau(window, steepest):
+                shown.append(window)
         steepest = max(steepest, window.clear_drift)
     if not (shown or (level and steepest < STEEP)):
         return Declined(
@@ -107,6 +111,5 @@ def plateau_of(windows: Windows) -> Plateau | Declined:
             "or where it diverges; a larger lattice or more sweeps may show one"
         )
     best = min(shown or level, key=lambda window: window.error)
-    return Plateau(
-        best.limit, best.bias, "" if shown else "too noisy to show a plateau; raise run.sweeps or lattice.size"
-    )
+    noisy = Diagnostic("too noisy to show a plateau", changes=(raising("run.sweeps"), raising("lattice.size")))
+    return Plateau(best.limit, best.bias, None if shown else noisy)
