@@ -12,7 +12,6 @@ from benchmarks.draw import Draw
 from benchmarks.frozen_jobs import FROZEN
 from pmwa_dask import InputError, Job
 from pmwa_dask._job.unused_keys import unused_keys
-from pmwa_dask._model.site_types import SiteTypes
 from pmwa_dask._planning.plan import make_plan
 from pmwa_dask._worldlines.on_the_fly import split_of
 
@@ -49,7 +48,9 @@ class _Draw(Draw):
     def model(self) -> tuple[dict[str, Any], int]:
         """With its number of states on a site."""
         hopping = self.logarithmic(0.01, 0.3) if self.chance(0.15) else self.between(0.3, 1.5)
-        hopping *= self.one_of(1, -1) * (not self.chance(0.1))
+        hopping *= self.one_of(1, -1)
+        if self.chance(0.1):
+            hopping = 0.0
         if self.chance(0.5):
             spin = self.one_of(0.5, 0.5, 0.5, 1, 1, 1.5, 2)
             model = {"kind": "xxz", "spin": spin, "Jxy": hopping, "Jz": self.coupling(2, 0.15)}
@@ -80,7 +81,8 @@ class _Draw(Draw):
             run |= {"update": update, "eta": self.logarithmic(*(0.4, 3) if many_worms else (0.02, 2))}
         if self.chance(0.1):
             run["initial"] = self.one_of("empty", "full", "checkerboard", "random")
-        sweeps = USUAL_SWEEPS // (1 + divided)  # on so small a lattice, walls make a sweep five times as long
+        # On so small a lattice, walls make a sweep five times as long.
+        sweeps = USUAL_SWEEPS // 2 if divided else USUAL_SWEEPS
         target = {"sweeps": 2 * sweeps, "target_error": {"energy": self.logarithmic(0.002, 0.05)}}
         return run | self.one_of(*[{"sweeps": sweeps}] * 3, {"sweeps": 200}, target)
 
@@ -89,7 +91,8 @@ class _Draw(Draw):
         if divided:
             space, time = self.one_of((2, 1), (2, 1), (2, 1), (1, 2), (1, 3), (2, 2))
             self.one_of(*grids)[int(np.argmax(size))], self.one_of(*grids)[-1] = space, time
-        return {"domains": grids[0], "tiles": grids[1], "replicas": 1 + (not divided and self.chance(0.15))}
+        replicas = 2 if not divided and self.chance(0.15) else 1
+        return {"domains": grids[0], "tiles": grids[1], "replicas": replicas}
 
     def measure(self, lattice: dict[str, Any], sites: int, beta: float) -> dict[str, Any]:
         origin = [0] * (len(lattice["size"]) + (sites > math.prod(lattice["size"])))
@@ -145,11 +148,8 @@ def _with_filling(sections: dict[str, Any]) -> dict[str, Any]:
     if is_canonical and is_walled:
         sections = _with_walls_and_no_source(sections)
     job = Job(sections)
-    values, sites, (field, mean, total) = (
-        job._hamiltonian.site_types.widest.values,
-        job._hamiltonian.lattice.sites,
-        job._kind.filling,
-    )
+    values, sites = job._hamiltonian.site_types.widest.values, job._hamiltonian.lattice.sites
+    field, mean, total = job._kind.filling
     if not is_canonical:
         model = {key: value for key, value in sections["model"].items() if key != field}
         density = round(values[0] + np.ptp(values) * choice.uniform(0.1, 0.9), 2)
@@ -162,7 +162,9 @@ def _with_filling(sections: dict[str, Any]) -> dict[str, Any]:
 
 
 def _with_dynamics(sections: dict[str, Any]) -> dict[str, Any]:
-    arrays = ["dynamic_structure_factor", *["dynamic_green_function"] * (sections["run"]["eta"] == 0)]
+    arrays = ["dynamic_structure_factor"]
+    if sections["run"]["eta"] == 0:
+        arrays.append("dynamic_green_function")
     momenta = [[(cells // part) / cells for cells in sections["lattice"]["size"]] for part in (2, 3)]
     return sections | {"measure": {"arrays": arrays, "momenta": momenta, "slices": 5}}
 
@@ -191,9 +193,9 @@ def _as_graph(draw: _Draw, sections: dict[str, Any]) -> dict[str, Any]:
     return sections | {"lattice": {"kind": "custom", "size": [1], "sites": sites, "bonds": bonds}}
 
 
-def _with_tail(draw: _Draw, sections: dict[str, Any]) -> dict[str, Any]:
+def _with_long_range(draw: _Draw, sections: dict[str, Any]) -> dict[str, Any]:
     keys = ("Jxy", "Jz") if sections["model"]["kind"] == "xxz" else ("t", "V")
-    powers = {f"{key}_power": draw.one_of(2, 3, 6) for key in keys[draw.chance(0.6) :]}
+    powers = {f"{key}_power": draw.one_of(2, 3, 6) for key in (keys[1:] if draw.chance(0.6) else keys)}
     return sections | {"model": sections["model"] | powers | {"tail_range": draw.one_of(1.5, 2, 3, 4)}}
 
 
@@ -205,7 +207,7 @@ def _with_tables(draw: _Draw, sections: dict[str, Any]) -> dict[str, Any]:
     return sections | {"model": sections["model"] | tables}
 
 
-MATERIALS = (_with_other_sites, _with_random_lattice, _as_graph, _with_tail, _with_tables)
+MATERIALS = (_with_other_sites, _with_random_lattice, _as_graph, _with_long_range, _with_tables)
 
 
 def _of_material(sections: dict[str, Any], number: int) -> dict[str, Any]:
@@ -217,12 +219,8 @@ def _of_material(sections: dict[str, Any], number: int) -> dict[str, Any]:
     sections |= {"run": sections["run"] | {"update": "auto"}, "parallel": draw.parallel(size, is_divided)}
     if draw.chance(0.2) and max(size) > 1:
         sections = _with_walls_and_no_source(sections) | {"model": sections["model"]}
-    if (
-        math.prod(
-            SiteTypes.of(job := Job(sections)).by_site(lambda model: model.states, job._hamiltonian.lattice.sites)
-        )
-        > MOST_STATES
-    ):
+    hamiltonian = Job(sections)._hamiltonian
+    if math.prod(hamiltonian.site_types.by_site(lambda site: site.states, hamiltonian.lattice.sites)) > MOST_STATES:
         raise InputError("too large")
     return sections
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pmwa_dask._diagnostics.thermalization import WATCHED, has_settled, next_check
-from tests.analysis.series import correlated
+from tests.statistics.series import correlated
 
 
 @pytest.mark.parametrize("decay", [5, 100, 1000])

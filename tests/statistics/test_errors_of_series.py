@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pmwa_dask._statistics.estimate import estimate, events_in, is_drifting, mean_and_error, sweeps_needed
-from tests.analysis.series import correlated
+from tests.statistics.series import correlated
 from tests.support import slow_cases
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from pmwa_dask._diagnostics.verdict import Verdict
-from tests.exactness import reported, without_pilots
 from tests.support import (
     REFERENCE,
     reference_job,
@@ -17,7 +16,7 @@ from tests.support import (
 @pytest.mark.parametrize(
     ("name", "update", "domains", "sweeps"),
     [
-        pytest.param("open-chain", "strings", [1, 1], 1000, id="strings-whole"),
+        pytest.param("open-chain", "strings", [1, 1], 500, id="strings-whole"),
         pytest.param("free-chain", "strings", [2, 1], 600, id="strings-space"),
         pytest.param("free-chain", "strings", [2, 2], 2000, id="strings-space-and-time"),
         pytest.param("free-chain", "scatter", [1, 1], 5000, id="scatter-whole"),
@@ -32,9 +31,9 @@ def test_error_bars_are_honest_over_many_seeds(name, update, domains, sweeps):
     squares = []
     for seed in range(100):
         job = reference_job(name, update=update, domains=domains, seed=seed, sweeps=sweeps, thermalization="auto")
-        with without_pilots():
-            results = run_here(job)
-        found = reported(Verdict(results._records[0])._found, exact)
+        results = run_here(job)
+        values = Verdict(results._records[0], exact).chain.values
+        found = {each: (values[each].estimate.mean, values[each].estimate.error) for each in exact}
         assert all(results[each].error >= error for each, (_, error) in found.items())
         squares.append([((mean - exact[each]) / error) ** 2 for each, (mean, error) in found.items()])
     chi_squared = dict(zip(exact, np.mean(squares, axis=0).tolist(), strict=True))

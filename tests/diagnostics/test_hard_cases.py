@@ -5,9 +5,10 @@ import math
 import pytest
 
 import pmwa_dask
+from benchmarks.calibration import Tally, values_of
 from pmwa_dask import Job
 from tests.exactness import assert_agrees, assert_right_or_flagged, reported
-from tests.support import DATA, run_here, slow_cases
+from tests.support import DATA, make_job, run_here, slow_cases
 
 pytestmark = pytest.mark.other_starts
 
@@ -66,3 +67,46 @@ def test_what_a_chain_cannot_sample_is_flagged(name, doubted, reason):
     results = run_here(case(name))
     assert doubted not in assert_right_or_flagged(results)
     assert reason in "".join(results.warnings)
+
+
+def test_a_value_that_the_controls_leave_constant_still_has_an_error():
+    """Nearly free spins: the worms are half the cuts, whose mean is known, in every sweep of this short run."""
+    job = make_job(
+        size=[2, 2], t=0.013, V=0.0, mu=0.0, beta=3.4, eta=2.0, update="clusters", sweeps=100, thermalization=300
+    )
+    results = run_here(job)
+    assert results["order_parameter"].mean == pytest.approx(1.0, abs=1e-12)
+    assert "order_parameter" in assert_right_or_flagged(results)
+
+
+@pytest.mark.parametrize(
+    ("job", "rule"),
+    [
+        pytest.param((731905, 1966, ""), "worms", id="no worm in the run"),
+        pytest.param((5, 1380, ""), "lasting kinks", id="no lasting pair of kinks"),
+        pytest.param((11, 36, "walls"), "thermal particles", id="no hole fits between walls"),
+        pytest.param((271828, 80, "materials"), "held by walls", id="no state between two mirror images"),
+        pytest.param((602214, 158, "materials"), "few events", id="a frozen state shows every digit of a coupling"),
+        pytest.param((299792, 95, "materials"), "worms", id="other noise hides that a fifth of the usual worms came"),
+    ],
+)
+def test_a_rule_keeps_a_wrong_value_of_a_random_job_from_being_converged(job, rule):
+    values = values_of(*job, switch_off=[rule])
+    with_rule, without = (Tally.of([value for value in values if value.without == off]) for off in ("", rule))
+    assert (with_rule.over_5, without.over_5 > 0) == (0, True)
+
+
+@slow_cases("few magnons in one of two mirror images")
+@pytest.mark.parametrize(
+    "job",
+    [
+        pytest.param((731905, 49), id="a state never reached"),
+        pytest.param((731905, 287), id="a state reached too rarely"),
+        pytest.param((11, 6, "walls"), id="no magnon fits between walls"),
+        pytest.param((11, 161, "walls"), id="few magnons in one of two mirror images"),
+    ],
+)
+def test_the_energy_of_a_random_job_that_misses_a_state_is_flagged(job):
+    values = values_of(*job)
+    assert [value.converged for value in values if value.name == "energy"] == [False]
+    assert not [value for value in values if value.converged and abs(value.deviation) > 4]

@@ -9,7 +9,6 @@ import pmwa_dask
 from pmwa_dask._diagnostics.verdict import Verdict
 from pmwa_dask._estimates import field_tuning
 from pmwa_dask._fits.limit import GAP
-from pmwa_dask._mean_field import field as fields
 from tests.support import make_job, run_here, slow_cases
 
 BOSONS = {"kind": "bosons", "t": 1.0, "V": 1.5}
@@ -19,8 +18,8 @@ S, G = "dynamic_structure_factor", "dynamic_green_function"
 def run_at(job, field_of_seed):
     """In place of the tuning, whose miss is a matter of chance."""
     with pytest.MonkeyPatch.context() as patch:
-        for module in fields, field_tuning:
-            patch.setattr(module, "first_field", lambda job: field_of_seed[job.model.disorder_seed])
+        for module in "pmwa_dask._job.job", "pmwa_dask._estimates.field_tuning":
+            patch.setattr(f"{module}.first_field", lambda ensemble: field_of_seed[ensemble.hamiltonian.disorder.seed])
         patch.setattr(field_tuning, "is_under_way", lambda record: False)
         return run_here(job)
 

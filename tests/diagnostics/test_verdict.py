@@ -5,15 +5,14 @@ import functools
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from pmwa_dask._diagnostics.binned import judge_bins
 from pmwa_dask._diagnostics.verdict import Verdict
 from pmwa_dask._store.record import Record
-from tests.analysis.series import correlated
 from tests.exactness import assert_right_or_flagged, zeros_of
+from tests.statistics.series import correlated
 from tests.support import make_job, run_here
-
-pytestmark = pytest.mark.other_starts
 
 SWEEPS = 4000
 
@@ -21,7 +20,7 @@ SWEEPS = 4000
 @functools.cache
 def _sound(**keys):
     job = make_job("chain", [6], **{"V": 1.0, "mu": 0.5, "eta": 0.8, "sweeps": SWEEPS, "thermalization": 200} | keys)
-    return run_here(job.replace({"measure.arrays": ["green_function"]}))._records[0]
+    return run_here(job.replace({"measure.arrays": ["green_function"], "measure.slices": 1}))._records[0]
 
 
 def sound(**keys) -> Record:
@@ -32,8 +31,8 @@ def doubted(record):
     """The names that are not converged, and the warnings."""
     verdict = Verdict(record)
     names = {name for name, value in verdict.estimates.items() if not value.converged}
-    assert bool(names) == bool(verdict.doubts)
-    return names, "\n".join(map(str, verdict.doubts))
+    assert bool(names) == bool(verdict.diagnostics)
+    return names, "\n".join(map(str, verdict.diagnostics))
 
 
 def test_a_sound_run_has_no_doubt():
@@ -102,12 +101,31 @@ def test_a_mode_that_the_run_has_hardly_seen_move_leaves_nothing_converged():
     assert "nothing is converged" in doubted(record)[1]
 
 
-@pytest.mark.parametrize(("events", "enough"), [(0, False), (3, False), (100, True)])
+@pytest.mark.parametrize(("events", "enough"), [(0, False), (1, False), (100, True)])
 def test_a_value_that_rests_on_a_few_events_is_doubted(events, enough):
     record = sound(eta=0)
     record.measured["stiffness"][:] = 0
     record.measured["stiffness"][0, np.random.default_rng(0).choice(SWEEPS, events, replace=False)] = 3.0
     assert ("stiffness" not in doubted(record)[0]) == enough
+
+
+@pytest.mark.parametrize("events", [3, 6, 12])
+def test_the_error_of_a_few_events_reaches_the_rate_that_would_give_so_few_once_in_100_000_runs(events):
+    record = sound(eta=0)
+    record.measured["stiffness"][:] = 0
+    record.measured["stiffness"][0, :: SWEEPS // events + 1] = 3.0
+    found = Verdict(record).estimates["stiffness"]
+    assert found.converged
+    assert stats.poisson.cdf(events, (found.mean + 5 * found.error) * SWEEPS / 3.0) < 1e-5
+
+
+@pytest.mark.parametrize("update", ["strings", "wormless"])
+def test_a_hot_run_that_meets_no_kink_or_worm_has_a_sharp_energy(update):
+    job = make_job("chain", [4], V=1.0, mu=0.5, beta=0.002, eta=0.5, update=update, sweeps=1000, thermalization=100)
+    results = run_here(job)
+    assert results["kinks"].mean == results["worms"].mean == 0
+    assert {"energy", "energy_with_source", "compressibility"} <= assert_right_or_flagged(results)
+    assert results["energy"].error < 0.02  # one pair of kinks in the run would shift it by 0.25
 
 
 @pytest.mark.parametrize(("beta", "known"), [(40.0, True), (4.0, False)])
@@ -120,13 +138,14 @@ def test_a_constant_has_no_error_only_if_nothing_could_change_it(beta, known):
 
 @pytest.mark.parametrize(("keys", "biased"), [({}, False), ({"t": 0.0}, True), ({"trap": -0.1}, True)])
 def test_paths_from_an_earlier_format_are_doubted_where_a_weight_vanished(keys, biased):
-    record = sound(eta=0, **keys)
+    record = sound(eta=0, sweeps=1000, **keys) if keys else sound(eta=0)
     assert "order_susceptibility" not in doubted(record)[0]
     record.note(inherited=True)
     assert ("order_susceptibility" in doubted(record)[0]) == biased
     assert judge_bins(record, Verdict(record)).converged["green_function"] != biased
 
 
+@pytest.mark.other_starts
 @pytest.mark.parametrize("eta", [0.01, 0.05, 0.2])
 def test_a_small_lattice_with_few_worms_is_converged(eta):
     job = make_job("chain", [6], V=1.0, mu=0.5, eta=eta, sweeps=2000, thermalization="auto")
