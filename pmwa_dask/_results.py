@@ -12,9 +12,8 @@ from pmwa_dask._estimates.arrays import as_dataset, bins_as_array
 from pmwa_dask._fits.limit import Fit
 from pmwa_dask._job.kinds import internal, spoken
 from pmwa_dask._ndarrays import Reals
-from pmwa_dask._points.point import Analysed, Point
+from pmwa_dask._points.point import Point
 from pmwa_dask._report.columns import parameter_columns, value_columns
-from pmwa_dask._report.csv_text import csv_table
 from pmwa_dask._report.json_data import json_data
 from pmwa_dask._report.rendering import as_html, as_text
 from pmwa_dask._report.scan_results import ScanResults, combine
@@ -124,26 +123,3 @@ class Results:
 
     def _repr_html_(self) -> str:
         return "".join(map(as_html, tables_of(self._scan)))
-
-    # Until their last users take the scan
-
-    @property
-    def _analysed(self) -> list[Analysed]:
-        return list(self._scan.measured)
-
-    @property
-    def _shows_samples(self) -> bool:
-        return self._scan.shows_samples
-
-    @property
-    def _own_fits(self) -> list[Fit]:
-        return list(self._scan.fits)
-
-    def _point(self, point: int | None) -> Analysed:
-        return self._scan.point(point)
-
-    def _to_draw(self, against: str | None) -> list[Point]:
-        return self._scan.points_to_draw(against)
-
-    def _csv(self, table: str) -> str:
-        return csv_table(self._scan, table)

@@ -68,7 +68,6 @@ def advice_for(record: Record, estimates: Mapping[str, Estimate]) -> Iterator[Di
     yield from missed_targets(record, estimates)
     yield from few_worms(job, estimates["worms"].mean)
     for family in FAMILIES:
-        for each in family.advice(Measured(job._simulation, record.measured), estimates):
-            yield Diagnostic(each) if isinstance(each, str) else each
+        yield from family.advice(Measured(job._simulation, record.measured), estimates)
     yield from undivided(job)
     yield from misfit_order(job)

@@ -19,12 +19,12 @@ Setting = tuple[float, ...]
 class UpdateTraits:
     moving_walls: ClassVar[bool] = False  # or else fixed ones, at which diagonal vertices stay from sweep to sweep
     closed_loops: ClassVar[bool] = False  # whether it can end an excitation without a worm
-    measures_within_sweep: ClassVar[bool] = False  # whether it fills the sums of the controls and of the stages
-    flips_clusters: ClassVar[bool] = False  # whether its looks hold averages over all flips, in place of states
+    measures_within_sweep: ClassVar[bool] = False  # whether it fills the sums of control variates and their like
+    flips_clusters: ClassVar[bool] = False  # whether it measures averages over all flips, in place of states
     sums: ClassVar[Mapping[str, tuple[int, ...]]] = {}  # the shapes of its own, beside those of the observables
 
     measurements: tuple[int, int] = 1, 1  # at the worldlines in a long sweep, and in a short one
-    energy_every: tuple[int, int] = 1, 1  # with all energy on vertices, and with some on legs
+    energy_every: tuple[int, int] = 1, 1  # with all energy on vertices, and with some weighed on the fly
 
     def sweeps_briefly(self, layout: Layout) -> bool:
         """Whether its sweeps are short ones. What walls freeze gains nothing from more work until they move."""
@@ -38,9 +38,6 @@ class UpdateTraits:
         """What the domains need to know of the state."""
         return (0.0,)
 
-    def doubts(self, state: State) -> Iterable[str]:
-        return ()
-
     def diagnostics(self, state: State) -> Iterable[Diagnostic]:
         """Reasons to trust nothing that the chain has measured."""
-        return map(Diagnostic, self.doubts(state))
+        return ()
