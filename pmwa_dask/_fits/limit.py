@@ -45,7 +45,7 @@ class Sample(NamedTuple):
 class Fit:
     """One limit of one observable, `at` the scanned parameters that stay fixed.
 
-    `error` is statistical. `spread` is the largest distance to the value of another acceptable fit, plus any
+    `error` is statistical. `spread` is the largest distance to another acceptable fit, plus any
     bias that is known to remain, or NaN.
     If the fit was rejected, `form` is None, the numbers are NaN, and `note` gives the reason.
     """

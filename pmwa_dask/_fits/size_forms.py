@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from pmwa_dask._fits.dimension import dimension
-from pmwa_dask._fits.fitting import CONSTANT, EXPONENTIAL
 from pmwa_dask._fits.limit import scaling_in
 from pmwa_dask._job.job import Job
 from pmwa_dask._observables.family import Range
@@ -22,7 +21,7 @@ class Growth:
         self.job, self.eta = job, eta
         cells = np.array(sizes, float)
         axes = tuple(np.flatnonzero(np.ptp(cells, axis=0)).tolist())
-        self.sizes = Sizes(job._ensemble, cells, axes, dimension(job._hamiltonian, axes))
+        self.sizes = Sizes(job._ensemble, cells, axes, dimension(job._hamiltonian, axes), has_source=eta > 0)
         self.lengths: list[float] = self.sizes.lengths.tolist()
 
     @property
@@ -33,9 +32,7 @@ class Growth:
     def ansatzes(self, name: str) -> list[str]:
         if not self.sizes.periodic:  # edges and corners
             return ["1/L", "1/L+1/L^2"]
-        if self.eta:  # the source opens a gap
-            return [CONSTANT, EXPONENTIAL]
-        return [CONSTANT, EXPONENTIAL, *scaling_in(self.job, name).in_size(self.sizes)]
+        return scaling_in(self.job, name).in_size(self.sizes)
 
     def allowed(self, name: str, data: Data) -> Range:
         allowed = self.job._range_of(name, self.eta)

@@ -14,7 +14,7 @@ from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._ndarrays import Reals, Records
 from pmwa_dask._observables.rare_event import RareEvent
-from pmwa_dask._observables.scaling import Invariant, Scaling
+from pmwa_dask._observables.scaling import Scaling
 from pmwa_dask._simulation.measurements import DYNAMIC_AXES, ArrayAxes, Measurements
 from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._statistics.estimate import Estimate, Series
@@ -133,7 +133,7 @@ class Ratio(NamedTuple):
         return math.sqrt(max(found.series[0].round(12), 0.0)) if isinstance(found, Root) else float(found[0])
 
     def scalar(
-        self, symbol: str, effect: Callable[[Measured, RareEvent], float], least: float, invariant: Invariant
+        self, symbol: str, effect: Callable[[Measured, RareEvent], float], least: float, scaling: Scaling
     ) -> Scalar:
         return Scalar(
             symbol,
@@ -141,7 +141,7 @@ class Ratio(NamedTuple):
             effect,
             self.estimator,
             range=lambda hamiltonian, eta: Range(least),
-            scaling=Scaling(invariant),
+            scaling=scaling,
             ratio=self,
         )
 

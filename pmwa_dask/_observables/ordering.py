@@ -21,7 +21,7 @@ from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.conditions import at_any_number
 from pmwa_dask._observables.family import Family, Measured, Ratio, Recorded, Root, Totals
 from pmwa_dask._observables.rare_event import RareEvent
-from pmwa_dask._observables.scaling import Invariant
+from pmwa_dask._observables.scaling import BINDER_RATIO, Invariant, Scaling
 from pmwa_dask._observables.staggered import SLICES, at_slices, effect_on_binder_ratio
 from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._statistics.estimate import Series
@@ -121,7 +121,7 @@ LENGTH = Family(
             r"\xi",
             _effect_on_length,
             least=0.0,
-            invariant=Invariant(lambda length, beta, dimension: 1 / length, r"\xi/L"),
+            scaling=Scaling(Invariant(lambda length, beta, dimension: 1 / length, r"\xi/L")),
         )
     },
     series=_series(ordering_peak=(_PEAK, 1), ordering_shoulder=(_SHOULDER, 1)),
@@ -135,7 +135,7 @@ UNIFORM = Family(
             r"\langle M_0^4\rangle/\langle M_0^2\rangle^2",
             effect=lambda run, event: effect_on_binder_ratio(run, _BINDER, event.particles),
             least=1.0,
-            invariant=Invariant(),
+            scaling=BINDER_RATIO,
         )
     },
     series=_series(uniform_second_moment=(_UNIFORM, 1), uniform_fourth_moment=(_UNIFORM, 2)),

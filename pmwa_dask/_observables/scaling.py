@@ -41,6 +41,7 @@ class Sizes(NamedTuple):
     cells: Reals  # [lattice, axis], the largest lattice first
     axes: tuple[int, ...]  # those that grow
     dimension: int  # the number of directions, along those axes, in which particles can move
+    has_source: bool
 
     @property
     def lengths(self) -> Reals:
@@ -96,12 +97,27 @@ class LongWaves(enum.Enum):
     SHARE = enum.auto()  # the same share of its value as their energy is of the stiffness
 
 
-def gapless_powers(sizes: Sizes) -> list[str]:
+GAPPED = ("constant", "exp(-L/xi)")
+"""The ansatzes in L where correlations are short, as they always are with a source."""
+
+
+def _gapless_powers(sizes: Sizes) -> list[str]:
     """Gapless modes in d dimensions leave powers of 1/L, up to 1/L^d, or 1/L^(d+1) in the ground state."""
     highest = sizes.dimension or len(sizes.axes)
     if sizes.lengths[-1] < 2 * sizes.thermal_length:
         highest += 1
     return ["1/L", *(f"1/L^{power}" for power in range(2, highest + 1))]
+
+
+def like_a_local_value(sizes: Sizes) -> list[str]:
+    return [*GAPPED] if sizes.has_source else [*GAPPED, *_gapless_powers(sizes)]
+
+
+def like_a_cumulant(sizes: Sizes) -> list[str]:
+    """The distribution of a sum over the lattice nears its limit as one over the volume, even with a gap."""
+    power = len(sizes.axes)
+    first = "1/L" if power == 1 else f"1/L^{power}"
+    return list(dict.fromkeys([*like_a_local_value(sizes), first, f"{first}+1/L^{2 * power}"]))
 
 
 class Scaling(NamedTuple):
@@ -112,7 +128,7 @@ class Scaling(NamedTuple):
     jump: Callable[[Sizes, float], float] | None = None  # at a Kosterlitz-Thouless transition of a plane, at that beta
 
     # As L grows
-    in_size: Callable[[Sizes], list[str]] = gapless_powers  # the ansatzes of a gapless phase on a periodic lattice
+    in_size: Callable[[Sizes], list[str]] = like_a_local_value  # the ansatzes on a periodic lattice
     at_infinite_size: Callable[[Sizes, Data], ZeroOrAtLeast | None] = lambda sizes, data: None
 
     # As eta falls
@@ -121,3 +137,6 @@ class Scaling(NamedTuple):
     long_waves: LongWaves = LongWaves.SHARE
     diverges_with_order: bool = False
     includes_field: bool = False  # whether it has the term -mu n, which changes with eta at a tuned density
+
+
+BINDER_RATIO = Scaling(Invariant(), in_size=like_a_cumulant)

@@ -14,7 +14,7 @@ from pmwa_dask._model.symmetry import swaps_sublattices
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.family import Family, Measured, Ratio, Recorded, Scalar, Totals, Variance
 from pmwa_dask._observables.rare_event import RareEvent
-from pmwa_dask._observables.scaling import Invariant
+from pmwa_dask._observables.scaling import BINDER_RATIO
 from pmwa_dask._observables.within_sweep import MOST_MEASUREMENTS, Moments, by_measurement, over_flips
 from pmwa_dask._statistics.estimate import Series
 
@@ -124,7 +124,7 @@ FAMILY = Family(
             r"\langle M^4\rangle/\langle M^2\rangle^2",
             effect=lambda run, event: effect_on_binder_ratio(run, _BINDER, event.staggered),
             least=1.0,
-            invariant=Invariant(),
+            scaling=BINDER_RATIO,
         ),
     },
     series={

@@ -15,7 +15,7 @@ from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.conditions import at_any_winding
 from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Totals
-from pmwa_dask._observables.scaling import Data, Invariant, Scaling, Sizes, ZeroOrAtLeast
+from pmwa_dask._observables.scaling import GAPPED, Data, Invariant, Scaling, Sizes, ZeroOrAtLeast
 from pmwa_dask._observables.within_sweep import MOST_MEASUREMENTS, by_measurement, over_flips
 from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._statistics.estimate import Series
@@ -89,8 +89,8 @@ def _jump(sizes: Sizes, beta: float) -> float:
 
 def _in_size(sizes: Sizes) -> list[str]:
     if sizes.dimension == 2 and sizes.lengths[0] > sizes.thermal_length:  # vortices
-        return ["1/L", "1/L^2", "1/log(L)"]
-    return ["1/L", "1/L^2"]
+        return [*GAPPED, "1/L", "1/L^2", "1/log(L)"]
+    return [*GAPPED, "1/L", "1/L^2"]
 
 
 def _all_windings_grow(sizes: Sizes) -> bool:

@@ -153,6 +153,25 @@ def test_a_gap_covers_levels_that_cannot_be_told_apart(levels):
         assert fit.value - 0.5 < 2 * uncertainty(fit) < 0.1
 
 
+@pytest.mark.parametrize("eta", [0.0, 0.1])
+def test_a_binder_ratio_covers_its_slow_approach_to_that_of_a_gaussian(eta):
+    """Like that of Heisenberg rings at beta = 4, which an exponential takes to 2.74."""
+
+    def disordered(eta, L):
+        return {"binder_ratio": (3 - 11 / L + 21.5 / L**2, 3e-3)}
+
+    fit = fits_of(lattice_job(1, beta=4.0), disordered, [6, 8, 12, 16, 24], [eta])[SIZE, "binder_ratio"]
+    assert abs(fit.value - 3) < 2 * uncertainty(fit)
+
+
+def test_an_alternative_that_agrees_by_chance_leaves_its_error_in_the_spread():
+    samples = [Sample({"size": (L, L), "eta": 0.0}, {"energy": Estimate(-1.0, 1e-3, 1.0, True)}) for L in (8, 12, 16)]
+    (fit,) = extrapolate(lattice_job(2), samples, None, None)
+    slope = next(trial for trial in fit.trials if trial.form == "1/L")
+    assert (fit.form, slope.value) == ("constant", pytest.approx(fit.value))
+    assert uncertainty(fit) == pytest.approx(slope.error)
+
+
 def test_nu_covers_its_drift():
     def curve(x, L):
         return 2.0 - 0.8 * math.tanh(0.1 * (x - 2.0) * L ** (1 / 0.7) * (1 + 2 * L**-0.8) + 0.3)

@@ -107,10 +107,16 @@ def _may_diverge(limit: str, data: Data, best: Trial | None) -> bool:
     return line.slope >= 3 * line.error and (best is None or line.chi2 < best.chi2 + 4)
 
 
+def _distance(best: Trial, other: Trial) -> float:
+    """A less precise fit that agrees by chance has not shown that the two limits are closer than its extra error."""
+    extra_variance = max(other.error**2 - best.error**2, 0.0)
+    return max(abs(other.value - best.value), math.sqrt(extra_variance))
+
+
 def _spread(best: Trial, trials: Sequence[Trial], least_chance: float) -> float:
     """A fit without a degree of freedom has no chance, and counts."""
     alternatives = [trial for trial in trials if trial is not best and not trial.p < least_chance]
-    return max((abs(trial.value - best.value) for trial in alternatives), default=math.nan)
+    return max((_distance(best, trial) for trial in alternatives), default=math.nan)
 
 
 def fitted(
