@@ -22,8 +22,6 @@ EXACT_ZERO = Estimate(0.0, 0.0, 0.5, True)
 DECLINED = Estimate(math.nan, math.nan, math.nan, False)
 UNSURE = 0.3  # how far off an autocorrelation time from a short series may be on average
 
-Doubt = Diagnostic
-
 
 class Bias(NamedTuple):
     """What no number of such runs would average away."""

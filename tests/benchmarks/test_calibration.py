@@ -9,27 +9,37 @@ from benchmarks import calibration
 from benchmarks.calibration import Tally, Value, campaign
 from benchmarks.frozen_jobs import FROZEN
 from benchmarks.random_jobs import VARIANTS, random_job
-from tests.support import slow_cases
 
 SEED = 11
 
 
+def assert_calibrated(values, least_share):
+    """Over sets of 70 jobs, chi2 is 0.93 with a standard deviation of 0.09, and a share has one of 0.04."""
+    tally = Tally.of(values)
+    print(tally)
+    assert tally.over_5 == 0
+    assert 0.7 < tally.measured_chi2 < 1.2
+    assert tally.bounds < 0.35 * tally.converged
+    assert tally.share > least_share
+
+
+def is_quick(job):
+    return job.run.update == "strings" and not job._layout.has_walls
+
+
 @pytest.mark.other_starts
-@slow_cases(*filter(None, VARIANTS))
-@pytest.mark.parametrize("only", VARIANTS, ids=[only or "plain" for only in VARIANTS])
-def test_converged_values_of_random_jobs_are_right(only):
-    """Over sets of 80 jobs, chi2 has a standard deviation of 0.085, and the shares one of 0.04."""
-    values = campaign(SEED, range(80), only=only)
-    every = Tally.of(values)
-    print(every)
-    assert every.over_5 == 0
-    assert 0.72 < every.measured_chi2 < 1.22
-    assert every.bounds < 0.35 * every.converged
-    if only == "walls":
-        assert every.share > 0.5
-    else:
-        assert every.share > 0.65
-        assert Tally.of([value for value in values if value.is_usual]).share > 0.8
+def test_most_values_of_random_jobs_are_converged_and_those_are_right():
+    """Jobs with walls or without closed loops take five times as long, so only the first few are run."""
+    values = campaign(SEED, [number for number in range(85) if number < 10 or is_quick(random_job(SEED, number))])
+    assert_calibrated(values, least_share=0.72)
+    assert Tally.of([value for value in values if value.is_usual]).share > 0.85
+
+
+@pytest.mark.slow
+@pytest.mark.other_starts
+@pytest.mark.parametrize("only", VARIANTS)
+def test_so_are_those_of_every_kind(only):
+    assert_calibrated(campaign(SEED, range(100, 170), only=only), least_share=0.5 if only == "walls" else 0.65)
 
 
 @pytest.mark.slow

@@ -75,7 +75,7 @@ def test_a_value_far_outside_its_range_is_doubted():
 
 
 def test_replicas_that_disagree_are_doubted():
-    record = sound(replicas=2)
+    record = sound(replicas=2, sweeps=1500)
     assert doubted(record)[0] == set()
     for name in ("density", "stage_mean"):
         record.measured[name][1] += 0.1
