@@ -23,8 +23,8 @@ def test_bonds_join_exactly_the_nearest_sites(kind, distance, neighbours):
     apart = np.linalg.norm(places[:, None] - places, axis=-1)
     assert apart[apart > 0].min() == pytest.approx(distance)
     nearest = np.argwhere(np.triu(np.isclose(apart, distance))).tolist()
-    assert sorted(sorted(pair[:2]) for pair in site_pairs(lattice)) == nearest
-    assert set(lattice.coordination.values()) == {neighbours}
+    assert sorted(sorted(pair[:2]) for pair in site_pairs(job._hamiltonian)) == nearest
+    assert set(job._hamiltonian.coordination.values()) == {neighbours}
     assert site_potential(job._hamiltonian).ravel() == pytest.approx(
         2 * ((places - places.mean(axis=0)) ** 2).sum(axis=1)
     )
@@ -42,8 +42,10 @@ def test_disorder_is_uniform_and_follows_its_seed_alone():
 
 @pytest.mark.parametrize(("kind", "count"), [("square", 9 + 12), ("triangular", 9 + 12 + 9)])
 def test_an_open_axis_has_fewer_bonds(kind, count):
-    lattice = make_job(kind, [4, 3], ["open", "periodic"])._hamiltonian.lattice
-    assert sum(map(lattice.count, lattice.bonds)) == len(site_pairs(lattice)) == count
+    hamiltonian = make_job(kind, [4, 3], ["open", "periodic"])._hamiltonian
+    assert (
+        sum(hamiltonian.lattice.count(bond.step) for bond in hamiltonian.bonds) == len(site_pairs(hamiltonian)) == count
+    )
 
 
 def test_a_seed_gives_the_same_disorder_in_every_release():
