@@ -61,12 +61,6 @@ def equilibrated(store: Path, changes: dict[str, Any]) -> str:
     return str(store)
 
 
-def figure_path(description: str | None) -> Path:
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("figure", type=Path)
-    return parser.parse_args().figure
-
-
 def arguments(description: str | None, **defaults: int) -> argparse.ArgumentParser:
     """A parser with an option for each of these whole numbers."""
     parser = argparse.ArgumentParser(description=description)

@@ -96,19 +96,3 @@ def diagonal_rate(hamiltonian: Hamiltonian, splits: Splits, chances: Sequence[Re
 def potential_shift(eta: float) -> float:
     """The least weight of a potential's vertex, in units of the potential. `weights_of` says why eta = 0 needs one."""
     return 0.0 if eta else 0.5
-
-
-def had_vanishing_weights(hamiltonian: Hamiltonian) -> bool:
-    """Whether the tables of format versions 1 to 3, which lacked those shifts, could mislead heads at eta = 0.
-
-    That takes a bond with little or no hopping, or a potential. A trap's vertices vanish only at the cut-off nmax.
-    """
-    site_types = hamiltonian.site_types
-    kinds = bond_operators_of(hamiltonian).kinds.values()
-    if hamiltonian.eta:
-        return False
-    harmless = "trap" if site_types.past_cut_off is not None and hamiltonian.potential.trap > 0 else ""
-    if any(size for key, size in potential_sizes(hamiltonian).items() if key != harmless):
-        return True
-    least = [[weights_of(site_types, kind, eta).diagonal.min() for eta in (1.0, 0.0)] for kind in kinds]
-    return any(old < new / 16 for old, new in least)
