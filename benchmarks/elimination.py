@@ -18,10 +18,13 @@ def _along(values: np.ndarray, site: int, front: list[int]) -> np.ndarray:
 
 def classical_means(job: Job) -> dict[str, float]:
     """The energy, the density and their responses, under the names that the job's results have."""
-    hamiltonian, lattice, beta = job._hamiltonian, job._hamiltonian.lattice, job.run.beta
+    hamiltonian = job._hamiltonian
+    lattice = hamiltonian.lattice
+    beta = job.run.beta
     if hamiltonian.hopping or job.run.eta or hamiltonian.dilution:
         raise ValueError("elimination takes no hopping, no source and no vacancies")
-    potential, pairs = site_potential(job._hamiltonian), site_pairs(hamiltonian)
+    pairs = site_pairs(hamiltonian)
+    potential = site_potential(hamiltonian)
     fields = np.zeros(lattice.sites) if potential is None else potential.ravel()
     last_needed = [max([site, *(max(a, b) for a, b, _ in pairs if site in (a, b))]) for site in range(lattice.sites)]
 
@@ -30,14 +33,14 @@ def classical_means(job: Job) -> dict[str, float]:
     log_weight, means, variances = np.zeros(()), np.zeros(2), np.zeros(2)
     for site in range(lattice.sites):
         front.append(site)
-        model = hamiltonian.site_types.at(site % lattice.sites_per_cell)
-        energy = _along(model.onsite + fields[site] * model.values, site, front)
+        site_type = hamiltonian.site_types.at(site % lattice.sites_per_cell)
+        energy = _along(site_type.onsite + fields[site] * site_type.values, site, front)
         for a, b, bond in pairs:
             if max(a, b) == site:
                 states_a, states_b = map(np.arange, hamiltonian.energies(bond).shape)
                 energy = energy + hamiltonian.energies(bond)[_along(states_a, a, front), _along(states_b, b, front)]
         log_weight = log_weight[..., None] - beta * energy
-        added = np.stack(np.broadcast_arrays(energy, _along(model.values, site, front)), axis=-1)
+        added = np.stack(np.broadcast_arrays(energy, _along(site_type.values, site, front)), axis=-1)
         means, variances = means[..., None, :] + added, variances[..., None, :]
         for done in [each for each in front if last_needed[each] <= site]:
             axis = front.index(done)

@@ -49,13 +49,8 @@ def _glass(draw: Draw) -> Sections:
     model = ISING | {"Jz": 4}
     if draw.chance(0.8):
         model["potential"] = [draw.between(-0.4, 0.4) for _ in range(sites)]
-    return _job(
-        draw,
-        model,
-        {"kind": "custom", "sites": sites, "bonds": bonds},
-        draw.logarithmic(1, min(50, VOLUME / sites)),
-        eta,
-    )
+    lattice = {"kind": "custom", "sites": sites, "bonds": bonds}
+    return _job(draw, model, lattice, draw.logarithmic(1, min(50, VOLUME / sites)), eta)
 
 
 def _random_fields(draw: Draw) -> Sections:
@@ -70,7 +65,8 @@ def _random_fields(draw: Draw) -> Sections:
 
 def _blume_capel(draw: Draw) -> Sections:
     """Spins 1 near D = 2, where order gives way to Sz = 0. In the antiferromagnet, both have no magnetization."""
-    size, beta = draw.one_of([4, 4], [8, 4], [18, 4], [18, 4], [32, 4], [12, 6]), draw.logarithmic(1.7, 5)
+    size = draw.one_of([4, 4], [8, 4], [18, 4], [18, 4], [32, 4], [12, 6])
+    beta = draw.logarithmic(1.7, 5)
     coexistence = 2 - 1.2 * math.exp(-2.3 * beta)  # roughly
     anisotropy = round(coexistence + draw.random.normal() * 4 / (beta * math.prod(size)), 4)
     model = ISING | {"spin": 1, "Jz": draw.one_of(1, 1, -1), "D": anisotropy}
@@ -82,8 +78,11 @@ def _transition(draw: Draw) -> Sections:
     """Within a few T of where two phases have one free energy."""
     if draw.chance(0.5):
         return _blume_capel(draw)
-    beta, eta, t = draw.logarithmic(1, 20), draw.one_of(0.0, draw.logarithmic(0.05, 1)), draw.logarithmic(0.05, 1)
-    miss, coupling = draw.random.normal() / beta, draw.between(2, 6)
+    beta = draw.logarithmic(1, 20)
+    eta = draw.one_of(0.0, draw.logarithmic(0.05, 1))
+    t = draw.logarithmic(0.05, 1)
+    miss = draw.random.normal() / beta
+    coupling = draw.between(2, 6)
     if draw.chance(0.5):  # a liquid and its gas
         model = {"kind": "bosons", "t": t, "V": -coupling, "mu": round(-2 * coupling + miss / 2, 3)}
         return _job(draw, model, {"kind": "square", "size": draw.one_of([4, 2], [3, 3])}, beta, eta)

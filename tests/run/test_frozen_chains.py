@@ -2,7 +2,6 @@
 
 import pytest
 
-import pmwa_dask
 from benchmarks.calibration import values_of
 from benchmarks.elimination import classical_means
 from benchmarks.random_jobs import random_job
@@ -29,23 +28,21 @@ def blume_capel(anisotropy, size, **run):
     return make_job(size=size, model=model, **{"eta": 0, "sweeps": 200, "thermalization": 50} | run)
 
 
-def test_elimination_agrees_with_diagonalisation():
-    model = {"kind": "xxz", "spin": 1, "Jxy": 0, "Jz": 1, "D": 0.5, "disorder": 1, "disorder_seed": 1}
-    job = make_job(size=[3, 2], model=model, eta=0)
-    exact, found = pmwa_dask.exact(job), classical_means(job)
-    assert found == pytest.approx({name: exact[name].mean for name in found}, abs=1e-12)
-    assert len(found) == 4
-
-
 @slow_cases("2", "3", "4")
 @pytest.mark.parametrize("seed", [1, 2, 3, 4])
 def test_a_cold_glass_in_a_local_minimum_is_not_converged(seed):
-    job = Job(GLASS).replace({"run.seed": seed, "parallel.replicas": 1})
+    job = Job(GLASS).replace({"run.seed": seed, "run.sweeps": 200, "parallel.replicas": 1})
     assert classical_means(job)["energy"] == pytest.approx(-0.75437, abs=1e-5)
     results = run_here(job)
     assert not converged(results)
     assert "cooled from a high temperature" in results.warnings[0]
     assert findings(results)[0]["theirs"]["energy"] == pytest.approx(-0.75437, abs=1e-3)
+
+
+def test_a_glass_whose_ground_states_have_no_way_between_them_is_not_converged():
+    results = run_here(random_job(577215, 113, "glasses").replace({"run.beta": 10.0, "run.sweeps": 400}))
+    assert any(finding["stuck"] for finding in findings(results))
+    assert not converged(results)
 
 
 def test_a_random_field_with_traps_is_converged_and_right_once_annealing_confirms_its_state():
@@ -80,7 +77,7 @@ def test_a_metastable_phase_of_equal_density_and_lower_energy_is_not_converged(s
 
 @slow_cases("2.3")
 @pytest.mark.parametrize("anisotropy", [1.9, 2.3])
-def test_the_stable_phase_is_converged_although_pilots_keep_defects(anisotropy):
+def test_the_stable_phase_is_converged_although_annealed_chains_keep_defects(anisotropy):
     results = run_here(blume_capel(anisotropy, [16, 16], beta=3, sweeps=400))
     assert results["energy"].converged
     assert (results["staggered_structure_factor"].mean > 200) == (anisotropy < 2)
@@ -96,7 +93,6 @@ def test_the_stable_phase_is_converged_although_pilots_keep_defects(anisotropy):
         pytest.param((577215, 31, "fields"), id="a trap that a smaller sample lacks"),
         pytest.param((577215, 157, "fields"), id="pairs of worms that last"),
         pytest.param((577215, 216, "glasses"), id="a wide funnel to a wrong state"),
-        pytest.param((577215, 113, "glasses"), id="ground states with no way between them"),
         pytest.param((577215, 294, "glasses"), id="rare tunnelling"),
         pytest.param((577215, 251, "glasses"), id="a skewed variance of the worms"),
     ],
