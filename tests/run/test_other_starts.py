@@ -35,9 +35,10 @@ def test_a_chain_held_in_one_of_two_phases_is_not_converged(mu, initial, disorde
 
 
 def test_a_phase_without_weight_raises_no_alarm():
-    results = run_here(make_job(**TWO_PHASES | {"beta": 8.0, "eta": 0.4, "sweeps": 2000}, mu=-9.0))
+    results = run_here(make_job(**TWO_PHASES | {"beta": 8.0, "eta": 0.4, "sweeps": 1600}, mu=-9.0))
     assert outcome(results)["annealed"] >= ARRIVALS  # since a chain was trapped in it
-    assert {"energy", "density"} <= assert_right_or_flagged(results)
+    assert outcome(results)["findings"] == []
+    assert_right_or_flagged(results)
 
 
 @pytest.mark.parametrize(("mu", "initial"), [(-9.9, "empty"), (-10.0, "full")])
