@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from pmwa_dask._diagnostic import Change, Diagnostic
-from pmwa_dask._diagnostics.bounds import upper_bound
 from pmwa_dask._job.job import Job
-from pmwa_dask._observables import SCALARS, only_where
+from pmwa_dask._observables import only_where
 from pmwa_dask._statistics.estimate import Estimate
 from pmwa_dask._store.record import Record
 
@@ -13,19 +12,6 @@ from pmwa_dask._store.record import Record
 def targets_of(job: Job) -> dict[str, float]:
     """A stored job may also name an observable that has no meaning for it. Nothing waits for that one."""
     return {name: target for name, target in job.run.target_error or () if not only_where(name, job._simulation)}
-
-
-def is_bounded_by_target(job: Job, name: str, mean: float, error: float) -> bool:
-    """Whether a value that rests on too few events is known to lie between 0 and its target error.
-
-    `error` has room for the events that the run may have missed. That room bounds neither a ratio, nor a value that
-    one sweep can outweigh.
-    """
-    scalar, target = SCALARS[name], dict(job.run.target_error or ()).get(name)
-    if target is None or scalar.ratio or scalar.heavy_tailed:
-        return False
-    possible = job._range_of(name, job.run.eta)
-    return possible.low == 0 and upper_bound(mean, error, possible) <= target
 
 
 def may_meet(targets: Mapping[str, float], found: Mapping[str, Estimate]) -> bool:

@@ -47,10 +47,6 @@ def room_in(ensemble: Ensemble) -> float:
     return min(wanted - span.low, span.high - wanted, 0.5)
 
 
-def room_of(job: Job) -> float:
-    return room_in(job._ensemble)
-
-
 def _last(job: Job) -> int:
     return LONGEST if job.run.thermalization == "auto" else int(SHARE * job.run.thermalization)
 

@@ -10,7 +10,7 @@ import numpy as np
 from pmwa_dask._diagnostics.binned import Binned
 from pmwa_dask._diagnostics.verdict import first_reasons
 from pmwa_dask._estimates.arrays import Summary, independent_width, means_in_bins
-from pmwa_dask._estimates.field_tuning import room_of
+from pmwa_dask._estimates.field_tuning import room_in
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables import ARRAYS, SCALARS
 from pmwa_dask._observables.correlators import CORRELATORS
@@ -51,7 +51,7 @@ class ReweightedBins:
             for name, slope in slopes.items()
             if name in estimates and SCALARS[name].mode and not SCALARS[name].level and estimates[name].mean > 0
         ]
-        return max([STEEPEST / room_of(self._record.asked), *clear])
+        return max([STEEPEST / room_in(self._record.asked._ensemble), *clear])
 
     def _line(self, rows: Reals, excess: Reals, is_smooth: bool) -> _Line:
         """A few bins give a noisy slope. Unless it is clear, it is drawn towards 0 if its noise exceeds what to expect.

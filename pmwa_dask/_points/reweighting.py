@@ -24,7 +24,6 @@ from pmwa_dask._points.miss import Miss, can_miss
 from pmwa_dask._statistics.estimate import Estimate, Series, estimate, is_constant, mean_and_error
 from pmwa_dask._store.record import Record
 
-ENERGIES = ("energy", "energy_with_source")
 _OF_HEADS = ("order_susceptibility", "bulk_order_susceptibility")  # at eta = 0
 
 
@@ -113,7 +112,8 @@ class Reweighting:
         return tuple(
             name
             for name, found in self._verdict.estimates.items()
-            if (name in ENERGIES and self._wanted) or self._unknown_rate(name, np.nan_to_num(found.mean))
+            if (SCALARS[name].scaling.includes_field and self._wanted)
+            or self._unknown_rate(name, np.nan_to_num(found.mean))
         )
 
     def _moved(self, name: str, series: Series, ratios: Mapping[str, Series]) -> Estimate:
@@ -128,7 +128,7 @@ class Reweighting:
         errors = [math.hypot(slope_error, slope * miss.bend) * miss.reach]
         if miss.fixes_field:
             errors.append(self._unknown_rate(name, found.mean) * miss.step_reach)
-        if miss.fixes_field and name in ENERGIES:  # they have the term -mu n
+        if miss.fixes_field and SCALARS[name].scaling.includes_field:  # it has the term -mu n
             slope -= self._wanted / miss.compressibility.mean
             errors.append(self._wanted * miss.step_systematic)
         slowest = self._verdict.slowest

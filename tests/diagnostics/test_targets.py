@@ -6,7 +6,8 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask._diagnostic import Diagnostic, raising
-from pmwa_dask._diagnostics.targets import is_bounded_by_target, stopped_at_target
+from pmwa_dask._diagnostics.checks.values import is_bounded_by_target
+from pmwa_dask._diagnostics.targets import stopped_at_target
 from tests.support import DATA, invoke, make_job, run_here, slow_cases
 
 LOBE = DATA / "cases" / "defaults" / "stiffness_target_in_a_lobe.toml"
@@ -39,8 +40,11 @@ def test_a_bound_from_a_few_windings_holds_the_exact_stiffness(seed):
 def test_only_a_value_that_cannot_be_negative_is_bounded_and_only_below_its_target():
     names = "stiffness", "energy", "binder_ratio", "order_susceptibility"
     job = make_job(eta=0.0, target_error=dict.fromkeys(names, 0.1))
-    assert [is_bounded_by_target(job, name, 0.0, 0.01) for name in (*names, "kinks")] == [True, *[False] * 4]
-    assert not is_bounded_by_target(job, "stiffness", 0.09, 0.01)
+    assert [is_bounded_by_target(job._simulation, name, 0.0, 0.01) for name in (*names, "kinks")] == [
+        True,
+        *[False] * 4,
+    ]
+    assert not is_bounded_by_target(job._simulation, "stiffness", 0.09, 0.01)
 
 
 def test_only_advice_to_sweep_more_recalls_that_the_target_stopped_the_run():
