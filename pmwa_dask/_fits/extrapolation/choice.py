@@ -84,14 +84,14 @@ def _why_none_fits(ansatzes: Sequence[str], data: Data, trials: Sequence[Trial],
     return f"{cause}; add points nearer to the limit"
 
 
-def _why_too_noisy(value: float, doubt: float, used: Data, allowed: Range) -> str:
+def _why_too_noisy(value: float, uncertainty: float, used: Data, allowed: Range) -> str:
     width = allowed.high - allowed.low
-    if not width or doubt < SHARP * width < math.inf:
+    if not width or uncertainty < SHARP * width < math.inf:
         return ""
     if chance_of(float(np.sum((used.y / used.error) ** 2)), len(used.x)) > MARGINAL:
         return "the data are noise, since they cannot be told from 0; run more sweeps"
     largest = float(np.abs(used.y).max())
-    if max(doubt, abs(value) - largest) > LOOSEST * largest:
+    if max(uncertainty, abs(value) - largest) > LOOSEST * largest:
         return "the data do not constrain the limit; run more sweeps, or add points nearer to it"
     return ""
 
@@ -162,8 +162,8 @@ def fitted(
     if bias:
         of_ansatzes = np.nan_to_num(fit.spread) if blank.limit == EXPONENT else spread_or_step(fit)
         fit = replace(fit, spread=float(of_ansatzes) + bias(best, used))
-    doubt = fit.error if imposed else math.hypot(fit.error, np.nan_to_num(fit.spread))
-    if blank.limit != EXPONENT and (cause := _why_too_noisy(fit.value, doubt, used, allowed)):
+    uncertainty = fit.error if imposed else math.hypot(fit.error, np.nan_to_num(fit.spread))
+    if blank.limit != EXPONENT and (cause := _why_too_noisy(fit.value, uncertainty, used, allowed)):
         return noted(blank, cause)
     if best.value in (allowed.low, allowed.high) or (allowed.or_zero and best.value == 0):
         return noted(fit, f"held at the bound of what is possible ({allowed})")
