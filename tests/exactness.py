@@ -174,8 +174,6 @@ def assert_caught(job, system, name, sweeps=1000, **options):
         assert_exact(job, system, sweeps, is_plain=is_plain, **options)
 
 
-without_pilots = without_other_starts
-
 exact_results = functools.lru_cache(maxsize=4)(pmwa_dask.exact)
 """For a test and its helpers to share."""
 

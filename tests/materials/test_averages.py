@@ -84,6 +84,6 @@ def test_responses_are_exact(case, keys):
 def test_cells_with_several_sites_agree_across_walls_in_space(kind, update):
     """Lattices that can be diagonalised have no room for them."""
     keys = HOT | {"kind": kind, "size": [8, 7], "boundary": ["open", "periodic"], "trap": 0.1, "mu": 2.0}
-    whole = make_job(**keys | {"t": 0.8}, update="scatter")  # whose sweeps are the quickest
+    whole = make_job(**keys | {"t": 1.4}, update="scatter")  # whose sweeps are the quickest
     divided = whole.replace({"run.update": update, "parallel.domains": [2, 2, 1]})
     assert_same_chains(system_with(divided, 4), system_with(whole, 4))

@@ -169,7 +169,7 @@ def test_a_graph_with_too_many_kinds_of_bond_has_site_operators(eta):
     model = bosons(nmax=7, U=3.0, mu=1.0)
     job = make_job(**cell(3, *bonds, size=[1, 1]), model=model, eta=eta, beta=1.0, thermalization=300)
     assert sum(bond_operator.bond.is_on_site for bond_operator in bond_operators_of(job._hamiltonian).each) == 3
-    assert_run_is_exact(job.replace({"run.sweeps": 6000}))
+    assert_exact(job, system_with(job, 32), loops=4.0)
 
 
 @pytest.mark.slow

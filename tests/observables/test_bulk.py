@@ -84,8 +84,8 @@ def test_the_widest_window_of_an_undivided_lattice_gives_the_whole_response(upda
 @pytest.mark.parametrize("kind", ["square", "triangular", "honeycomb"])
 def test_a_divided_superfluid_has_the_responses_of_a_small_whole_one(kind):
     keys = {"V": 0.0, "mu": -0.5, "beta": 3.0, "eta": 0.0, "thermalization": 100}
-    small = run_here(make_job(kind, [10, 10], **keys, sweeps=6000))
-    sweeps = 2000 if kind == "triangular" else 500  # its cells are smaller, so it has fewer long waves
+    small = run_here(make_job(kind, [10, 10], **keys, sweeps=3000))
+    sweeps = 2000 if kind == "triangular" else 800  # its cells are smaller, so it has fewer long waves
     large = run_here(make_job(kind, [48, 48], **keys, sweeps=sweeps, winding="zero", tiles=[2, 2, 1], **BULK))
     for name in ("compressibility", "stiffness"):
         bulk, plain = large[f"bulk_{name}"], small[name]

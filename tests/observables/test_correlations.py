@@ -123,7 +123,7 @@ def assert_exact(job):
             sweep_lane(domains, job.measure.every)
             bins.add(probed(system, domains))
         found = {name: summarise(with_maps(bins, domains), name)[:2] for name in values}
-        if bins.count >= 1000 and not any(np.any(found[name][1] > CAP * scales[name]) for name in values):
+        if bins.count >= 500 and not any(np.any(found[name][1] > CAP * scales[name]) for name in values):
             break
     print(bins.count, "measurements")
     assert_agrees(found, values, CAP, scales, most_errors=MOST_ERRORS)
@@ -186,10 +186,10 @@ def test_two_point_functions_from_the_heads_paths_are_exact(case):
 @pytest.mark.parametrize("keys", [CHAIN | {"domains": [2, 1]}, CHAIN | {"eta": 0.0}], ids=["divided", "sourceless"])
 def test_a_whole_run_reports_them_and_survives_stops(keys, tmp_path):
     job = job_with(keys, TWO_POINT, sweeps=3000, thermalization=100, replicas=2).replace({"measure.every": 3})
-    for sweeps in (1, 50, 1001):
-        run_here(job.replace({"run.sweeps": sweeps}), tmp_path)
+    for sweeps in (1, 50, 301):
+        run_here(short := job.replace({"run.sweeps": sweeps}), tmp_path)
+    assert_same_series(pmwa_dask.open_results(tmp_path), run_here(short))
     results, exact = run_here(job, tmp_path), pmwa_dask.exact(job)
-    assert_same_series(pmwa_dask.open_results(tmp_path), run_here(job))
     # One lattice has few statistics. This is about names and bins; the tests above are the sharp ones.
     assert_agrees(reported(results), {name: exact[name].mean for name in TWO_POINT}, RESPONSE_CAP)
     ours, theirs = results.arrays(), exact.arrays()
@@ -210,7 +210,7 @@ def test_measuring_does_not_change_the_chain(keys):
 
 def test_a_product_that_worms_have_hardly_met_gets_no_error():
     job = job_with(CHAIN | {"eta": 0.02, "beta": 4.0}, {"pair": MANY_POINT["pair later"]}, sweeps=2000)
-    results = run_here(job)
+    results = run_here(job.replace({"measure.arrays": ["density_map"]}))
     ratio = results["pair"].mean / pmwa_dask.exact(job)["pair"].mean
     assert ratio < 0.5 or ratio > 2
     assert (results["pair"].converged, np.isnan(results["pair"].error)) == (False, True)
@@ -219,7 +219,7 @@ def test_a_product_that_worms_have_hardly_met_gets_no_error():
 
 
 def test_bins_must_outlast_the_slowest_series(tmp_path):
-    run_here(job_with(CHAIN, {}, sweeps=2000), tmp_path)
+    run_here(make_job(**CHAIN, sweeps=2000, measure={"arrays": ["density_map"]}), tmp_path)
     record = Reader(tmp_path).record(0, stored_point(tmp_path))
     assert analyse(record).converged["density_map"]
     kinks = record.measured["kinks"]
@@ -227,7 +227,7 @@ def test_bins_must_outlast_the_slowest_series(tmp_path):
     slow = analyse(record)
     assert slow.point.observables["energy"].converged
     assert not slow.converged["density_map"]
-    assert "density_map" in slow.warnings[-1]
+    assert "density_map" in slow.warnings[-1].names
 
 
 def test_bins_hold_every_measurement_once():

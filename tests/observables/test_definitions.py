@@ -88,7 +88,7 @@ def test_exact_arrays_and_correlators_follow_their_definitions():
 HOT = {"kind": "chain", "V": 2.0, "mu": 1.0, "beta": 1.0, "eta": 0.8}
 SAMPLED = {
     "whole": HOT | {"size": [6]},
-    "space": HOT | {"size": [8], "domains": [2, 1]},
+    "space": HOT | {"size": [6], "domains": [2, 1]},
     "time": HOT | {"size": [6], "domains": [1, 2]},
     "odd-and-open": HOT | {"size": [7], "boundary": "open", "tiles": [2, 1]},
 }
@@ -101,8 +101,8 @@ SOURCELESS = {
 
 @cases(
     "case, update",
-    quick=[("whole", "strings"), ("whole", "scatter"), ("time", "strings")],
-    slow=[("space", "strings"), ("space", "scatter"), ("odd-and-open", "strings"), ("time", "scatter")],
+    quick=[("whole", "strings"), ("whole", "scatter"), ("space", "strings")],
+    slow=[("time", "strings"), ("space", "scatter"), ("odd-and-open", "strings")],
 )
 def test_every_observable_is_exact(case, update):
     assert_run_is_exact(make_job(**SAMPLED[case], update=update, sweeps=12_000, thermalization=300))

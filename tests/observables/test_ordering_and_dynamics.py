@@ -85,6 +85,7 @@ CASES = {
     "honeycomb": ("honeycomb", [2, 2], [S, G, "green_function"], {"model": SPINS, "eta": 0.0}),
     "clusters": ("chain", [4], [S, G], {"model": {"kind": "xxz", "spin": 1, "J": 1}, "eta": 0.0, "update": "clusters"}),
     "divided": ("chain", [6], [S, "density_map"], {"eta": 3.0, "domains": [2, 2], "boundary": "open"}),
+    "slabs": ("chain", [4], [S], {"eta": 3.0, "domains": [1, 2], "sweeps": 5000}),
     "scatter": ("chain", [6], [S], {"eta": 3.0, "domains": [2, 2], "update": "scatter"}),
     "zero winding": ("chain", [8], [S], {"eta": 0.0, "winding": "zero", "tiles": [2, 1], "V": 0.5, "mu": 0.0}),
     "canonical": ("chain", [6], [S], {"eta": 0.0, "particles": 2}),
@@ -93,13 +94,13 @@ CASES = {
 
 @cases(
     "case",
-    quick=["paths", "on the fly", "canonical", "divided"],
-    slow=["zero winding", "scatter", "honeycomb", "clusters"],
+    quick=["paths", "on the fly", "canonical", "slabs"],
+    slow=["divided", "scatter", "zero winding", "honeycomb", "clusters"],
 )
 def test_runs_give_the_functions_of_k_and_tau(case):
     kind, size, arrays, keys = CASES[case]
     measure = {"arrays": arrays, "momenta": [[0.5] * len(size), [1 / size[0]] + [0] * (len(size) - 1)], "slices": 5}
-    job = make_job(kind, size, beta=1.0, sweeps=10000, thermalization=200, measure=measure, **keys)
+    job = make_job(kind, size, beta=1.0, thermalization=200, measure=measure, **{"sweeps": 10_000} | keys)
     found, exact = run_here(job).arrays(), pmwa_dask.exact(job).arrays()
     names = [name for name in arrays if name in (S, G)]
     assert_agrees(

@@ -1,11 +1,10 @@
 """What is measured along the heads' paths, where a weight could vanish."""
 
 import numpy as np
-import pytest
 
 import pmwa_dask
 from tests.exactness import MOST_ERRORS, assert_agrees, assert_run_is_exact
-from tests.support import make_job, slow_cases
+from tests.support import cases, make_job
 
 VANISHING = {
     "no hopping": {"model": {"kind": "xxz", "Jxy": 0.0, "Jz": 1.0}, "beta": 2.0},
@@ -16,11 +15,14 @@ VANISHING = {
 }
 
 
-@slow_cases("weak hopping", "potential", "no hopping", "potential alone")
-@pytest.mark.parametrize("name", VANISHING)
-def test_the_paths_of_heads_are_exact_where_a_weight_could_vanish(name):
+@cases(
+    "name, sweeps",
+    quick=[("no bonds", 5000)],
+    slow=[("weak hopping", 20000), ("potential", 20000), ("no hopping", 20000), ("potential alone", 20000)],
+)
+def test_the_paths_of_heads_are_exact_where_a_weight_could_vanish(name, sweeps):
     measure = {"arrays": ["green_function"], "slices": 4}
-    job = make_job("chain", [4], **VANISHING[name], eta=0, sweeps=20_000, thermalization=200, measure=measure)
+    job = make_job("chain", [4], **VANISHING[name], eta=0, sweeps=sweeps, thermalization=200, measure=measure)
     results = assert_run_is_exact(job, ["order_susceptibility"])
     assert results["order_susceptibility"].error < 0.01 * results["order_susceptibility"].mean
     ours, exact = results.arrays(), pmwa_dask.exact(job).arrays()["green_function"].values

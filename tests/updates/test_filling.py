@@ -46,7 +46,7 @@ CANONICAL = {
     "trap": ("chain", [4], {"particles": 5, "nmax": 3, "U": 8.0, "V": 0.0, "trap": 0.5, "boundary": "open"}),
     "disorder": ("square", [4, 2], {"particles": 4, "disorder": 1.5, "disorder_seed": 2}),
     "no hopping": ("chain", [8], {"particles": 3, "t": 0.0, "V": 1.0}),
-    "walls": ("chain", [8], {"particles": 3, "V": 0.5, "winding": "zero", "tiles": [2, 1]}),
+    "walls": ("chain", [10], {"particles": 4, "V": 0.5, "winding": "zero", "tiles": [2, 1]}),
     "walls in a trap": ("chain", [10], {"particles": 4, "V": 0.5, "trap": 0.05, "boundary": "open", "tiles": [2, 1]}),
 }
 
@@ -57,6 +57,8 @@ def test_the_canonical_ensemble_is_exact(case):
     job = make_job(kind, size, eta=0.0, beta=1.0, sweeps=6000, thermalization=200, update="auto", **keys)
     exact = exact_results(job)
     names = {"energy", "kinks", "vertices", "staggered_structure_factor", "stiffness"} & set(exact)
+    if "tiles" in keys:
+        names.remove("kinks")  # the energy counts them too, and its controls remove most of their slow noise
     results, mean = assert_run_is_exact(job, names), "density" if "particles" in keys else "magnetization"
     assert (results[mean].mean, results[mean].error) == (pytest.approx(exact[mean].mean), 0)
     assert {mean, "energy"} <= assert_right_or_flagged(results)

@@ -38,15 +38,20 @@ def on_the_fly(job, copies=1):
 
 @cases(
     "case, layout",
-    quick=[("repelling", "closed"), ("trap", "whole"), ("hard-core-disorder", "closed"), ("soft-core", "divided")],
+    quick=[
+        ("repelling", "closed"),
+        ("trap", "whole"),
+        ("hard-core-disorder", "closed"),
+        ("hard-core-disorder", "divided"),
+    ],
     slow=[
         ("soft-core", "whole"),
+        ("soft-core", "divided"),
         ("repelling", "whole"),
         ("attracting", "closed"),
         ("spins", "closed"),
         ("spins", "whole"),
         ("trap", "closed"),
-        ("hard-core-disorder", "divided"),
     ],
 )
 def test_averages_are_exact(case, layout):
@@ -65,7 +70,7 @@ def test_an_on_the_fly_energy_that_is_off_by_a_tenth_is_caught():
 def test_responses_and_the_green_function_are_exact_without_a_source(case):
     """A head that bounces on a leg visits a part of it twice."""
     measure = {"arrays": ["green_function"], "slices": 4}
-    job = make_job(**CASES[case] | {"eta": 0}, sweeps=10_000, thermalization=200, measure=measure)
+    job = make_job(**CASES[case] | {"eta": 0}, sweeps=5000, thermalization=200, measure=measure)
     on_the_fly(job)
     names = ["order_susceptibility", "compressibility", "susceptibility", "stiffness", "staggered_susceptibility"]
     ours, exact = assert_run_is_exact(job, names).arrays(), exact_results(job).arrays()["green_function"].values

@@ -165,10 +165,11 @@ def test_a_clock_of_a_million_ticks_shows_no_bias(update):
     assert_exact(job, system_with(job, COPIES, 2**20))
 
 
-def test_an_unbalanced_wall_is_caught():
+@cases("mu", quick=[0.2], slow=[0.05])
+def test_an_unbalanced_wall_is_caught(mu):
     """Next to a frozen site, let heads scatter as if mu were a little larger."""
     job = job_for("thin", "strings")
-    system, wrong = system_with(job, COPIES), system_with(job.replace({"model.mu": 0.05})).tables
+    system, wrong = system_with(job, COPIES), system_with(job.replace({"model.mu": mu})).tables
     exits = system.tables.exits.copy()
     for frozen in (vx.A_FROZEN, vx.B_FROZEN):
         low, high = (

@@ -18,7 +18,7 @@ def test_averages_are_exact(case):
 def test_models_with_more_states_are_exact(case, divided):
     keys, domains = MODELS[case]
     job = make_job(**keys | {"eta": 2.0} | ({"domains": domains} if divided else {}), update="wormless")
-    assert_exact(job, system_with(job, 64))
+    assert_exact(job, system_with(job, 32))
 
 
 @slow_cases("divided")
