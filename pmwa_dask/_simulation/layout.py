@@ -19,7 +19,7 @@ TIME = AXES
 TICKS = 2**36
 """Ticks in beta."""
 VIEWS_KEPT = 64  # by a process
-WHOLE_VIEWS_KEPT = 2  # those of a whole lattice: they are large, and each point, field and pilot has its own
+WHOLE_VIEWS_KEPT = 2  # those of a whole lattice: they are large, and each point, field and extra chain has its own
 ROOMY = 20  # a tile's width, in the reach of a bond
 
 Index = tuple[int, ...]

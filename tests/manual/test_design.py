@@ -79,6 +79,8 @@ ADDED = {
 SCRIPT = """
 import json, pmwa_dask
 pmwa_dask.__path__.insert(0, "added")
+import pmwa_dask._job
+pmwa_dask._job.__path__.insert(0, "added/_job")
 job = {
     "model": {"kind": "rotors", "EJ": 1.0, "EC": 0.7, "E1": 0.3, "trap": 0.3},
     "lattice": {"kind": "chain", "size": [4], "boundary": "open"},
@@ -96,10 +98,11 @@ pmwa_dask.plot("out", "figures")
 
 def test_an_observable_a_model_and_an_update_each_take_one_file_and_one_line(tmp_path):
     for part, (source, place, entry) in ADDED.items():
+        assert not re.search(r"\b[Jj]ob\b", source)
         (folder := tmp_path / "added" / part).mkdir(parents=True)
         (folder / "added.py").write_text(source)
-        imports = f"__path__.append({str(PACKAGE / part)!r})\nfrom . import added\n"
-        registry = imports + (PACKAGE / part / "__init__.py").read_text()
+        imports = f"\n__path__.append({str(PACKAGE / part)!r})\nfrom . import added\nfrom pmwa_dask"
+        registry = (PACKAGE / part / "__init__.py").read_text().replace("\nfrom pmwa_dask", imports, 1)
         (folder / "__init__.py").write_text(registry.replace(place, place + entry, 1))
     done = subprocess.run([sys.executable, "-c", SCRIPT], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
@@ -114,4 +117,5 @@ def test_the_examples_are_quoted_from_the_code():
     quotes = re.findall(r"```python\n# (\S+)\n(.*?)```", text, re.DOTALL)
     assert len(quotes) == text.count("```python") > 0
     for path, quote in quotes:
+        assert not re.search(r"\b[Jj]ob\b", quote), path
         assert " ".join(quote.split()) in " ".join((PACKAGE / path).read_text().split()), path

@@ -1,7 +1,5 @@
 """The kinds of model. The package calls everything by its name for bosons, and translates what users read and write."""
 
-import re
-
 from pmwa_dask._job.kinds import bosons, xxz
 from pmwa_dask._job.kinds.kind import Kind
 from pmwa_dask._model.hamiltonian import MOST_NAMED_SITES
@@ -31,7 +29,3 @@ def every_word(*names: str) -> list[str]:
 
 def internal(name: str) -> str:
     return _FOR_BOSONS.get(name.lower(), name)
-
-
-def in_words_of(kind: str, message: str) -> str:
-    return re.sub(r"\w{2,}", lambda match: spoken(match[0], kind), message)
