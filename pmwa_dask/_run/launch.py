@@ -201,10 +201,6 @@ class _Launch:
                 writer.keep_other_starts(index, record)
 
 
-def checked(records: list[Record]) -> list[Record]:
-    return records
-
-
 def _finished(store: Path, stored: Sequence[StoredPoint], jobs: Mapping[int, Job]) -> dict[int, Record]:
     """The records of the points that need no run: those that are finished, or are not asked for."""
     records = {}

@@ -73,21 +73,20 @@ def test_the_limit_on_open_files_is_raised_for_a_while():
 
 
 def test_the_clock_counts_a_wait_but_not_a_suspension():
+    """Two processes wait side by side, and one of them is suspended meanwhile."""
     script = (
-        "import time\nfrom pmwa_dask._host.clock import awake\n"
-        "lag = time.monotonic() - awake()\n"
-        "for _ in range(2): print(flush=True); input(); print(time.monotonic() - awake() - lag, flush=True)"
+        "import time\nfrom pmwa_dask._host import clock\nclock.TICK_SECONDS, clock.SHORTEST_SUSPENSION = 0.1, 1.0\n"
+        "lag = time.monotonic() - clock.awake()\n"
+        "print(flush=True); input(); print(time.monotonic() - clock.awake() - lag)"
     )
-    with subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
-        lags = []
-        for number in signal.SIGCONT, signal.SIGSTOP:
-            process.stdout.readline()
-            process.send_signal(number)
-            time.sleep(3.5)
-            process.send_signal(signal.SIGCONT)
-            os.write(process.stdin.fileno(), b"\n")
-            lags.append(float(process.stdout.readline()))
-    assert lags[0] < 1 < 3 < lags[1]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    waiting, suspended = processes = [subprocess.Popen([sys.executable, "-c", script], **pipes) for _ in range(2)]
+    for process in processes:
+        process.stdout.readline()
+    suspended.send_signal(signal.SIGSTOP)
+    time.sleep(1.5)
+    suspended.send_signal(signal.SIGCONT)
+    assert float(waiting.communicate(b"\n")[0]) < 0.5 < 1 < float(suspended.communicate(b"\n")[0])
 
 
 @pytest.mark.parametrize(
@@ -121,17 +120,19 @@ def test_the_lock_holds_where_flock_does_not(tmp_path, monkeypatch):
 
 
 @slow_cases("nbc-100")
+@pytest.mark.usefixtures("compiled")
 @pytest.mark.parametrize(("ending", "size"), [("nbi", 0), ("nbc", 100)])
 def test_a_damaged_kernel_is_compiled_again(ending, size, tmp_path):
+    results = run_here(job := make_job(eta=0))  # which compiles that kernel
     folder = shutil.copytree(cache.CACHE_FOLDER, tmp_path / "cache" / cache.CACHE_FOLDER.name)
     damaged = list(folder.glob(f"*/measure.measure_hops*.{ending}"))
     for path in damaged:
         os.truncate(path, size)
-    path = write_job(tmp_path / "job.toml", job := make_job(eta=0))
+    path = write_job(tmp_path / "job.toml", job)
     done = pmwa("run", path, "--workers", 0, cwd=tmp_path, env={"PMWA_CACHE_DIR": str(folder.parent)})
     assert done.returncode == 0, done.stderr
     assert max(path.stat().st_size for path in damaged if path.exists()) > size
-    assert_same_series(open_results(tmp_path / "job.zarr"), run_here(job))
+    assert_same_series(open_results(tmp_path / "job.zarr"), results)
 
 
 def test_processors_of_one_name_and_other_features_have_their_own_kernels(monkeypatch, tmp_path):

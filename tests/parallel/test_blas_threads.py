@@ -13,6 +13,7 @@ import pmwa_dask
 from pmwa_dask._host import threads
 from pmwa_dask._host.resources import cores
 from pmwa_dask._sweep.domain import Domain
+from tests.parallel.clusters import threaded_cluster
 from tests.parallel.test_mpi import on_loopback, ranks  # noqa: F401
 from tests.support import make_job, slow_cases
 
@@ -68,8 +69,6 @@ def in_passing_thread(function, *arguments):
 
 @pytest.mark.parametrize("asked", [None, "2"])
 def test_a_worker_with_no_nanny_is_limited_only_while_it_works(asked, monkeypatch, request):
-    from distributed import Client, LocalCluster
-
     def counts():
         return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
 
@@ -80,11 +79,7 @@ def test_a_worker_with_no_nanny_is_limited_only_while_it_works(asked, monkeypatc
     threads._unlimited_libraries.cache_clear()
     limit = in_passing_thread(threadpool_limits, 2, "blas")
     request.addfinalizer(lambda: in_passing_thread(limit.restore_original_limits))
-    where = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **where) as cluster,
-        Client(cluster) as client,
-    ):
+    with threaded_cluster(1, 1) as client:
         pmwa_dask.run(make_job(replicas=2, sweeps=3, thermalization=0), client=client, progress=False)
         assert (seen, counts()) == ({int(asked or 1)}, {2})
     threads._unlimited_libraries.cache_clear()

@@ -15,7 +15,6 @@ from pmwa_dask import InputError, open_results
 from pmwa_dask._parallel.ranks import Rank, check_ranks, choose_interface
 from tests.support import (
     ENDLESS,
-    UPDATES,
     assert_resumes_exactly,
     assert_same_series,
     make_job,
@@ -33,7 +32,7 @@ MPIEXEC = shlex.split(os.environ.get("PMWA_TEST_MPIEXEC", _WHEEL))
 
 
 @pytest.fixture(autouse=True)
-def on_loopback(monkeypatch, tmp_path):
+def on_loopback(monkeypatch, tmp_path, compiled):
     monkeypatch.chdir(tmp_path)
     for name, value in {"UCX_TLS": "self,sm", "FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo"}.items():
         monkeypatch.setenv(name, value)
@@ -44,15 +43,15 @@ def ranks(count):
     return [*MPIEXEC, "-n", str(count)]
 
 
-@slow_cases("scatter")
-@pytest.mark.parametrize("update", UPDATES)
-def test_mpi_gives_the_same_bits_and_continues_any_store(update):
-    job = make_job(update=update, domains=[2, 1, 2], replicas=2)
+@slow_cases("scatter-3")
+@pytest.mark.parametrize(("update", "workers"), [("strings", 2), ("scatter", 3)])
+def test_mpi_gives_the_same_bits_and_continues_any_store(update, workers):
+    job = make_job(update=update, domains=[2, 1, 2], replicas=2, sweeps=12, thermalization=3)
     run_here(job.replace({"run.sweeps": 5}), "job.zarr")
-    done = pmwa("run", write_job(Path("job.toml"), job), "--mpi", "--interface", "lo", launcher=ranks(5))
+    done = pmwa("run", write_job(Path("job.toml"), job), "--mpi", "--interface", "lo", launcher=ranks(workers + 2))
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("order_parameter") == 1
-    assert "on 3 workers" in done.stderr
+    assert f"on {workers} workers" in done.stderr
     assert "Traceback" not in done.stderr
     assert_same_series(open_results("job.zarr"), run_here(job))
 
@@ -75,7 +74,7 @@ def test_bad_input_is_reported_once_with_status_2(count, arguments, message):
 
 
 def test_ranks_without_the_flag_do_not_fight_over_a_store():
-    done = pmwa("run", "job.toml", "--overwrite", launcher=ranks(3))
+    done = pmwa("run", "job.toml", "--overwrite", launcher=ranks(2))
     assert (done.returncode, "add --mpi" in done.stderr) == (2, True)
     assert os.listdir() == ["job.toml"]
 
@@ -98,7 +97,7 @@ def test_an_exception_on_any_rank_ends_the_job_with_status_1(victim):
         f"import {module}\nfrom pmwa_dask._cli.main import main\n"
         f"def fail(*arguments, **options): raise ZeroDivisionError('on purpose')\n{module}.{attribute} = fail\nmain()"
     )
-    command = [*ranks(4), sys.executable, "broken.py", "run", "job.toml", "--mpi", "--interface", "lo"]
+    command = [*ranks(3), sys.executable, "broken.py", "run", "job.toml", "--mpi", "--interface", "lo"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=200)
     assert (done.returncode, "on purpose" in done.stderr) == (1, True), done.stderr
 
@@ -107,16 +106,16 @@ def test_an_exception_on_any_rank_ends_the_job_with_status_1(victim):
 @pytest.mark.parametrize("number", [signal.SIGUSR1, signal.SIGKILL])
 def test_a_signalled_job_ends_and_resumes(number):
     store = Path("job.zarr")
-    launcher = ["sh", "-c", 'ulimit -Sn 256; exec "$@"', "sh", *ranks(4)]
+    launcher = ["sh", "-c", 'ulimit -Sn 256; exec "$@"', "sh", *ranks(3)]
     with start_pmwa(
-        "run", "job.toml", "--mpi", "--interface", "lo", "--checkpoint-every", "1s", launcher=launcher
+        "run", "job.toml", "--mpi", "--interface", "lo", "--checkpoint-every", "100ms", launcher=launcher
     ) as process:
         try:
             wait_for_point(store, process, lambda point: point.checkpoints)
             python = [
                 member for member in psutil.Process(process.pid).children(recursive=True) if "python" in member.name()
             ]
-            assert len(python) == 4
+            assert len(python) == 3
             assert all(len(set(member.rlimit(psutil.RLIMIT_NOFILE))) == 1 for member in python)
             listening = [
                 c for member in python for c in member.net_connections("inet") if c.status == psutil.CONN_LISTEN
@@ -141,7 +140,7 @@ def test_a_signalled_job_ends_and_resumes(number):
 )
 def test_a_frozen_rank_ends_the_job_with_status_75(rank, moment, monkeypatch):
     """To the other ranks, it is as one that was killed under a launcher which lets them live."""
-    monkeypatch.setenv("PMWA_PATIENCE", "5")
+    monkeypatch.setenv("PMWA_PATIENCE", "4")
     when = {"forming": "True", "mid-run": "glob.glob('job.zarr/checkpoints/0*/zarr.json')"}[moment]
     Path("freezing.py").write_text(
         "import glob, os, signal, threading, time\nfrom pmwa_dask._cli.main import main\n"
@@ -151,7 +150,7 @@ def test_a_frozen_rank_ends_the_job_with_status_75(rank, moment, monkeypatch):
         "    initialize(self, *given)\nWorld._initialize = begin\nmain()"
     )
     command = [*ranks(4), sys.executable, "freezing.py", "run", "job.toml", "--mpi", "--interface", "lo"]
-    done = subprocess.run([*command, "--checkpoint-every", "1s"], capture_output=True, text=True, timeout=200)
+    done = subprocess.run([*command, "--checkpoint-every", "100ms"], capture_output=True, text=True, timeout=200)
     fault = "has not formed" if moment == "forming" else "has not answered"
     assert (done.returncode, fault in done.stderr, "Traceback" in done.stderr) == (75, True, False), done.stderr
 

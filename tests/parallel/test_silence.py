@@ -16,6 +16,7 @@ from benchmarks.fault_campaign import workers_of
 from pmwa_dask._host import stopping
 from pmwa_dask._run.runner import Runner
 from pmwa_dask._store.header import read_header
+from tests.parallel.clusters import threaded_cluster
 from tests.support import (
     ENDLESS,
     assert_resumes_exactly,
@@ -31,7 +32,7 @@ from tests.support import (
 
 
 @pytest.fixture(autouse=True)
-def impatient(monkeypatch):
+def impatient(monkeypatch, compiled):
     monkeypatch.setenv("PMWA_PATIENCE", "5")
 
 
@@ -117,12 +118,13 @@ def test_a_suspension_costs_no_worker_and_none_of_the_time_limit(tmp_path):
 
 @slow_cases("2")
 @pytest.mark.parametrize("workers", [0, 2])
-def test_work_that_hangs_is_given_up_at_the_time_limit(workers, tmp_path):
+def test_work_that_hangs_is_given_up_at_the_time_limit(workers, tmp_path, monkeypatch):
     """Its process is alive and answers, as when a file system hangs."""
     script = (
         "import time\nfrom pmwa_dask._cli.main import main\nfrom pmwa_dask._run import runner\n"
         "runner.fresh_domain = lambda *arguments: time.sleep(1000)\nmain()"
     )
+    monkeypatch.setenv("PMWA_PATIENCE", "1")
     command = [sys.executable, "-c", script, "run", write_job(tmp_path / "job.toml", ENDLESS), "--time-limit", "1s"]
     done = subprocess.run([*command, f"--workers={workers}"], cwd=tmp_path, capture_output=True, text=True, timeout=90)
     assert (done.returncode, "the work under way had not ended" in done.stderr) == (75, True), done.stderr
@@ -131,7 +133,7 @@ def test_work_that_hangs_is_given_up_at_the_time_limit(workers, tmp_path):
 def test_a_run_saves_before_its_workers_job_ends_and_then_stops(tmp_path):
     with plain_cluster(1, 1) as cluster, Client(cluster) as client:
         pmwa_dask.run(ENDLESS.replace({"run.sweeps": 1}), client=client, progress=False)
-        client.run(lambda end: os.environ.update(SLURM_JOB_ID="8", SLURM_JOB_END_TIME=end), f"{time.time() + 8:.0f}")
+        client.run(lambda end: os.environ.update(SLURM_JOB_ID="8", SLURM_JOB_END_TIME=end), f"{time.time() + 5:.0f}")
 
         def expire():
             deadline = time.monotonic() + 60
@@ -147,14 +149,14 @@ def test_a_run_saves_before_its_workers_job_ends_and_then_stops(tmp_path):
 
 
 def test_workers_that_come_late_get_their_share_at_a_checkpoint(tmp_path, monkeypatch):
-    job, lanes, sweep = ENDLESS.replace({"run.sweeps": 30}), [], Runner._sweep
-    with plain_cluster(1, 1) as cluster, Client(cluster) as client:
+    job, lanes, sweep = ENDLESS.replace({"run.sweeps": 3, "run.thermalization": 1}), [], Runner._sweep
+    with threaded_cluster(1, 1) as client:
 
         def after_growing(self, save_first):
             lanes.append(self.executor.lanes)
-            cluster.scale(2)
+            client.cluster.scale(2)
             client.wait_for_workers(2)
-            time.sleep(0.5)  # for the last roll call to be out of date
+            time.sleep(0.5)  # for the last look at the heartbeats to be out of date
             return sweep(self, save_first)
 
         with monkeypatch.context() as patch:

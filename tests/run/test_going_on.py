@@ -1,19 +1,15 @@
 """A run goes on when its source has moved or "auto" changes, and never starts where it could not save."""
 
-import os
 import shutil
-import sys
 
 import pytest
-from distributed import Client
 
-import pmwa_dask
 from pmwa_dask import InputError, Job, Stopped, open_results
 from pmwa_dask._run.continuing import continued
 from pmwa_dask._run.runner import Runner
 from pmwa_dask._store.header import Header, StoredPoint, read_header
 from pmwa_dask._store.record import Status
-from tests.support import DATA, assert_same_series, invoke, make_job, plain_cluster, run_here, slow_cases
+from tests.support import DATA, assert_same_series, invoke, make_job, run_here, slow_cases
 
 CASES = DATA / "cases" / "stores"
 FOUR = ("--set", "model.mu=[0.1,0.2,0.3,0.4]")
@@ -116,23 +112,3 @@ def test_an_automatic_cut_off_does_not_continue_hard_core_bosons():
     soft = make_job(U=4.0, nmax="auto")
     with pytest.raises(InputError, match=rf"model.nmax is 1 there and {soft.model.nmax} here"):
         places(soft, header_of(soft.replace({"model.nmax": 1})))
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
-def test_a_store_that_the_workers_cannot_see_is_refused_before_it_changes(tmp_path, monkeypatch):
-    """The path leads each process to its own folder, as one on the disk of a node does."""
-    ours, theirs, store = tmp_path / "ours", tmp_path / "theirs", "/proc/self/cwd/out"
-    job = make_job(sweeps=2, thermalization=1)
-    run_here(job, ours / "out")
-    shutil.copytree(ours, theirs)  # not even a copy will do
-    before = {path: path.read_bytes() for path in ours.rglob("*") if path.is_file()}
-    with plain_cluster(1, 1) as cluster, Client(cluster) as client:
-        client.run(os.chdir, str(theirs))
-        monkeypatch.chdir(ours)
-        for overwrite in False, True:
-            with pytest.raises(InputError, match=f"{store}: a worker on .* cannot see this store"):
-                pmwa_dask.run(job.replace({"run.sweeps": 10**6}), store, client, overwrite=overwrite, progress=False)
-        shutil.rmtree(theirs / "out")
-        with pytest.raises(InputError, match=f"{store}: a worker on .* cannot see this store"):
-            pmwa_dask.run(job.replace({"run.start_from": store}), None, client, progress=False)
-    assert {path: path.read_bytes() for path in ours.rglob("*") if path.is_file()} == before

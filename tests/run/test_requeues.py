@@ -13,6 +13,7 @@ from pmwa_dask._parallel.executors import InProcess
 from pmwa_dask._planning.batch import Request, batch_script, request_for
 from pmwa_dask._planning.plan import make_plan
 from pmwa_dask._run import pace
+from tests.store.jobs import job_with_few_series
 from tests.support import assert_same_series, invoke, make_job, mock_commands, run_here, stored_point, write_job
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "slurm.sh"
@@ -26,7 +27,7 @@ def attempt(monkeypatch, tmp_path):
         monkeypatch.setenv("SLURM_JOB_ID", str(number))
         monkeypatch.setenv("SLURM_RESTART_COUNT", str(restarts))
         try:
-            run_here(job or make_job(), tmp_path / "out", time_limit=time_limit, **options)
+            run_here(job or job_with_few_series(), tmp_path / "out", time_limit=time_limit, **options)
         except Stopped:
             return stored_point(tmp_path / "out").status.total if (tmp_path / "out" / "zarr.json").exists() else 0
         return "finished"
@@ -39,7 +40,7 @@ def stop_at_once(*arguments):
 
 
 def test_overwrite_replaces_a_store_once_for_each_job(attempt, tmp_path, monkeypatch):
-    assert attempt(6, 0, make_job(seed=2), 600) == "finished"
+    assert attempt(6, 0, job_with_few_series(seed=2), 600) == "finished"
     with monkeypatch.context() as patch:
         patch.setattr(InProcess, "create", stop_at_once)
         assert attempt(7, 0, overwrite=True) == 50
@@ -48,7 +49,7 @@ def test_overwrite_replaces_a_store_once_for_each_job(attempt, tmp_path, monkeyp
     (tmp_path / "out" / "checkpoints" / "attempts.json").write_text("{")
     assert attempt(7, 7, overwrite=True) == 9
     assert {attempt(7, restarts, time_limit=600, overwrite=True) for restarts in range(8, 14)} == {"finished"}
-    assert_same_series(open_results(tmp_path / "out"), run_here(make_job()))
+    assert_same_series(open_results(tmp_path / "out"), run_here(job_with_few_series()))
     assert [attempt(8, restarts, overwrite=True) for restarts in (7, 8)] == [1, 2]
 
 

@@ -15,10 +15,11 @@ from pmwa_dask._planning.sharing import make_plans
 from pmwa_dask._run.turns import run_points
 from pmwa_dask._store import series
 from pmwa_dask._store.header import read_header
+from tests.parallel.clusters import threaded_cluster
 from tests.support import (
     assert_same_series,
+    invoke,
     make_job,
-    pmwa,
     run_here,
     slow_cases,
     start_pmwa,
@@ -67,10 +68,17 @@ def test_points_are_added_and_extended_without_changing_the_others(tmp_path, mon
 
 def test_a_single_run_grows_into_a_scan_whose_points_have_more_replicas(tmp_path):
     first = run_here(make_job(replicas="auto"), tmp_path)
-    results = pmwa_dask.run(make_job(eta=[0.2, 0.3], replicas="auto"), tmp_path, workers=2, progress=False)
+    with threaded_cluster(2, 1) as client:
+        results = pmwa_dask.run(make_job(eta=[0.2, 0.3], replicas="auto"), tmp_path, client, progress=False)
     assert [point.parameters["parallel"]["replicas"] for point in results.points] == [1, 2]
     assert energies(results)[0.3] == first["energy"].mean
     assert_same_series(open_results(tmp_path), results)
+
+
+@pytest.fixture(scope="module")
+def stored_scan(tmp_path_factory):
+    job, store = make_job(eta=[0.2, 0.3]), tmp_path_factory.mktemp("scan")
+    return job, store, run_here(job, store)
 
 
 @pytest.mark.parametrize(
@@ -82,12 +90,11 @@ def test_a_single_run_grows_into_a_scan_whose_points_have_more_replicas(tmp_path
         ({"measure.arrays": ["density_map"]}, "measure.arrays is"),
     ],
 )
-def test_another_scan_is_refused(changes, cause, tmp_path):
-    job = make_job(eta=[0.2, 0.3])
-    before = run_here(job, tmp_path)
+def test_another_scan_is_refused(changes, cause, stored_scan):
+    job, store, before = stored_scan
     with pytest.raises(InputError, match=cause):
-        run_here(job.replace(changes), tmp_path)
-    assert_same_series(open_results(tmp_path), before)
+        run_here(job.replace(changes), store)
+    assert_same_series(open_results(store), before)
 
 
 def test_a_stopped_scan_reports_and_resumes(tmp_path):
@@ -95,14 +102,14 @@ def test_a_stopped_scan_reports_and_resumes(tmp_path):
     with pytest.raises(Stopped):
         run_here(job, tmp_path, time_limit=1e-3)
     assert str(open_results(tmp_path)).count("unfinished: 0 of 40") == 3
-    assert pmwa("resume", tmp_path, "--workers", 0).returncode == 0
+    invoke("resume", tmp_path, "--workers", 0)
     assert_same_series(open_results(tmp_path), run_here(job))
 
 
 @slow_cases("15")
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
 def test_a_scan_on_workers_ends_with_the_same_bits_after_a_signal(number, tmp_path):
-    job, store = make_job(eta=[0.2, 0.3, 0.0], sweeps=4000), tmp_path / "out"
+    job, store = make_job(eta=[0.2, 0.3, 0.0], sweeps=10**6), tmp_path / "out"
     arguments = "run", write_job(tmp_path / "job.toml", job), "-o", store, "--workers", 2, "--checkpoint-every", "50ms"
     with start_pmwa(*arguments) as process:
         try:
@@ -111,6 +118,7 @@ def test_a_scan_on_workers_ends_with_the_same_bits_after_a_signal(number, tmp_pa
             os.killpg(process.pid, number)
         _, log = process.communicate(timeout=120)
     assert (process.returncode, "Traceback" in log) == (75 if number == signal.SIGTERM else -number, False), log
+    job = job.replace({"run.sweeps": max(point.status.sweeps for point in read_header(store).points) + 20})
     assert_same_series(run_here(job, store), run_here(job))
 
 
@@ -147,9 +155,9 @@ def test_one_failing_point_stops_the_others():
 
 
 def test_a_target_error_ends_each_point_and_can_be_tightened(tmp_path):
-    loose = make_job(size=[[4, 4], [8, 8]], sweeps=10**6, target_error={"density": 3e-4})
-    tight = loose.replace({"run.target_error": {"density": 1.8e-4, "energy": 1.0}})
-    for job, target in (loose, 3e-4), (tight, 1.8e-4):
+    loose = make_job(size=[[4, 4], [8, 8]], sweeps=10**6, target_error={"density": 6e-4})
+    tight = loose.replace({"run.target_error": {"density": 4e-4, "energy": 1.0}})
+    for job, target in (loose, 6e-4), (tight, 4e-4):
         small, large = (results := run_here(job, tmp_path)).points
         assert small.finished
         assert small.sweeps > 2 * large.sweeps

@@ -2,6 +2,7 @@
 
 import itertools
 import shutil
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 
 from pmwa_dask import InputError, Job, Stopped
 from pmwa_dask._checkpoints import borrowed_domain, restored_domain, system_of
+from pmwa_dask._store import writer
 from pmwa_dask._store.checkpoint import Checkpoint
 from pmwa_dask._sweep.lane import sweep_lane
 from tests.strategies import jobs
@@ -26,7 +28,8 @@ def domains_by(make, job):
 def test_the_worldlines_arrive_whole_in_any_layout_and_repeat(tmp_path_factory, old, data):
     store = tmp_path_factory.mktemp("old")
     old = old.replace({"run.sweeps": 2})
-    run_here(old, store)
+    with mock.patch.object(writer, "create_series"), mock.patch.object(writer, "write_series"):  # they take longest
+        run_here(old, store)
     checkpoint = Checkpoint.of(store, stored_point(store).checkpoints[0])
     size = [length * data.draw(st.integers(1, 2)) for length in old.lattice.size]
     new = old.replace(
@@ -74,6 +77,12 @@ def test_a_new_chain_starts_equilibrated_and_outlives_its_source(tmp_path):
     assert_same_series(run_here(job, tmp_path / "new"), whole)
 
 
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    run_here(make_job(), store := tmp_path_factory.mktemp("source") / "run.zarr")
+    return store
+
+
 @pytest.mark.parametrize(
     ("keys", "store", "cause"),
     [
@@ -84,16 +93,16 @@ def test_a_new_chain_starts_equilibrated_and_outlives_its_source(tmp_path):
         ({}, "old", "own store"),
     ],
 )
-def test_a_configuration_that_does_not_fit_is_refused(keys, store, cause, tmp_path):
-    run_here(make_job(), tmp_path / "old")
+def test_a_configuration_that_does_not_fit_is_refused(keys, store, cause, source, tmp_path):
+    shutil.copytree(source, tmp_path / "old")
     with pytest.raises(InputError, match=f"run.start_from: .*{cause}"):
         run_here(make_job(start_from=tmp_path / "old", **keys), tmp_path / store, overwrite=True)
     assert stored_point(tmp_path / "old").status.sweeps == 40
 
 
-def test_another_source_of_the_same_name_is_another_job(tmp_path):
+def test_another_source_of_the_same_name_is_another_job(source, tmp_path):
     for phase in ("solid", "fluid"):
-        run_here(make_job(), tmp_path / phase / "run.zarr")
+        shutil.copytree(source, tmp_path / phase / "run.zarr")
     run_here(make_job(start_from=tmp_path / "solid" / "run.zarr"), tmp_path / "new")
     with pytest.raises(InputError, match=r"another job.*run\.start_from"):
         run_here(make_job(start_from=tmp_path / "fluid" / "run.zarr"), tmp_path / "new")

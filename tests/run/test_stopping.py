@@ -1,5 +1,6 @@
 """Signals, time limits and deaths, in real processes."""
 
+import ipaddress
 import json
 import os
 import signal
@@ -18,6 +19,8 @@ from tests.support import (
     UPDATES,
     assert_resumes_exactly,
     assert_same_series,
+    compile_updates,
+    invoke,
     make_job,
     pmwa,
     run_here,
@@ -32,11 +35,16 @@ from tests.support import (
 @slow_cases("2", "10")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
 def test_a_signal_to_all_processes_checkpoints_and_exits_75(number, tmp_path):
+    """While it runs, it can be reported on, and it listens on loopback alone."""
     store = tmp_path / "out"
     with start_pmwa("run", write_job(tmp_path / "job.toml", ENDLESS), "-o", store, "--workers", 2, "--json") as process:
         try:
             wait_for_point(store, process, lambda point: point.status.sweeps)
-            live, family = pmwa("report", store), psutil.Process(process.pid).children(recursive=True)
+            family = psutil.Process(process.pid).children(recursive=True)
+            sockets = [
+                found for each in (psutil.Process(process.pid), *family) for found in each.net_connections("inet")
+            ]
+            live = invoke("report", store)
         finally:
             os.killpg(process.pid, number)
         printed, log = process.communicate(timeout=120)
@@ -45,6 +53,8 @@ def test_a_signal_to_all_processes_checkpoints_and_exits_75(number, tmp_path):
     assert "Traceback" not in log
     assert "died" not in log
     assert "\x1b" not in log
+    assert sum(found.status == psutil.CONN_LISTEN for found in sockets) >= 3
+    assert all(ipaddress.ip_address(found.laddr.ip).is_loopback for found in sockets)
     assert "unfinished: " in live.stdout
     assert "density" in live.stdout
     point = stored_point(store)
@@ -57,8 +67,8 @@ def test_a_signal_to_all_processes_checkpoints_and_exits_75(number, tmp_path):
 
 def test_a_run_killed_outright_resumes_from_its_checkpoint_with_the_same_bits(tmp_path, monkeypatch):
     store, path = tmp_path / "out", write_job(tmp_path / "job.toml", ENDLESS)
-    with start_pmwa("run", path, "-o", store, "--workers", 2, "--checkpoint-every", "100ms") as process:
-        try:
+    with start_pmwa("run", path, "-o", store, "--workers", 0, "--checkpoint-every", "100ms") as process:
+        try:  # test_scans.py does the same to a run on workers
             wait_for_point(store, process, lambda point: any(saved.status.sweeps for saved in point.checkpoints))
         finally:
             os.killpg(process.pid, signal.SIGKILL)
@@ -80,6 +90,7 @@ def test_a_run_killed_outright_resumes_from_its_checkpoint_with_the_same_bits(tm
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("compiled")
 def test_slurms_end_time_is_the_default_limit(tmp_path):
     path, end = write_job(tmp_path / "job.toml", ENDLESS), {"SLURM_JOB_END_TIME": str(int(time.time()) + 8)}
     done = pmwa("run", path, "-o", tmp_path / "out", "--workers", 0, env=end)
@@ -89,7 +100,9 @@ def test_slurms_end_time_is_the_default_limit(tmp_path):
 
 def test_a_live_store_always_reads_as_a_part_of_the_whole(tmp_path):
     store, seen = tmp_path / "out", []
-    path = write_job(tmp_path / "job.toml", ENDLESS)
+    job = ENDLESS.replace({"run.update": "scatter"})  # with few series, it commits more often
+    path = write_job(tmp_path / "job.toml", job)
+    compile_updates("scatter")
     with start_pmwa("run", path, "-o", store, "--workers", 0, "--checkpoint-every", "10ms") as process:
         try:
             wait_for_point(store, process, lambda point: point.status.sweeps)
@@ -99,21 +112,26 @@ def test_a_live_store_always_reads_as_a_part_of_the_whole(tmp_path):
             process.terminate()
             process.communicate(timeout=120)
     assert process.returncode == 75
-    whole = run_here(ENDLESS.replace({"run.sweeps": len(seen[-1])})).series()["energy"].values[0, 0].tolist()
+    whole = run_here(job.replace({"run.sweeps": len(seen[-1])})).series()["energy"].values[0, 0].tolist()
     assert all(series == whole[: len(series)] for series in seen)
 
 
 def test_a_run_outlives_a_worker(tmp_path):
-    store, job = tmp_path / "out", ENDLESS.replace({"run.sweeps": 800})
-    path = write_job(tmp_path / "job.toml", job)
+    store, path = tmp_path / "out", write_job(tmp_path / "job.toml", ENDLESS)
     with start_pmwa("run", path, "-o", store, "--workers", 2, "--checkpoint-every", "100ms") as process:
-        wait_for_point(store, process, lambda point: point.checkpoints)
-        workers_of(process)[0].kill()
-        _, log = process.communicate(timeout=200)
-    assert process.returncode == 0, log
+        try:
+            wait_for_point(store, process, lambda point: point.checkpoints)
+            workers_of(process)[0].kill()
+            last = stored_point(store)
+            for _ in range(2):  # the first may have been under way
+                last = wait_for_point(store, process, lambda point, last=last: point.checkpoints != last.checkpoints)
+        finally:
+            process.terminate()
+        _, log = process.communicate(timeout=120)
+    assert process.returncode == 75, log
     assert "going back to the last checkpoint" in log
     assert "Traceback" not in log
-    assert_same_series(pmwa_dask.open_results(store), run_here(job))
+    assert_resumes_exactly(store)
 
 
 def test_restarts_are_bounded(monkeypatch, capsys):

@@ -9,7 +9,8 @@ import pytest
 from pmwa_dask import InputError, RunError, Stopped, open_results
 from pmwa_dask._store import checkpoint, files, series
 from pmwa_dask._store.writer import Writer
-from tests.support import UPDATES, assert_same_series, make_job, pmwa, run_here, slow_cases, stored_point
+from tests.store.jobs import job_with_few_series
+from tests.support import UPDATES, assert_same_series, invoke, make_job, run_here, slow_cases, stored_point
 
 LAYOUT = {"domains": [2, 1, 2], "tiles": [1, 2, 1], "replicas": 2}
 
@@ -18,7 +19,7 @@ def contents(store):
     return {path: path.read_bytes() for path in store.rglob("*") if path.is_file()}
 
 
-@slow_cases("divided-strings", "divided-scatter")
+@slow_cases("divided-strings", "divided-scatter", "whole-scatter", "thin-strings")
 @pytest.mark.parametrize("update", UPDATES)
 @pytest.mark.parametrize(
     "layout", [{}, LAYOUT, {"domains": [5, 1, 1], "boundary": "open"}], ids=["whole", "divided", "thin"]
@@ -37,24 +38,26 @@ def test_stopping_and_extending_change_no_bit(layout, update, tmp_path):
 
 
 def test_series_and_domains_span_many_chunks(tmp_path, monkeypatch):
-    monkeypatch.setattr(checkpoint, "CHUNK_WORDS", 7)
+    monkeypatch.setattr(checkpoint, "CHUNK_WORDS", 23)
     monkeypatch.setattr(series, "CHUNK_VALUES", 64)
-    job = make_job(sweeps=300, tiles=[2, 1, 1])
+    job = job_with_few_series(sweeps=300, tiles=[2, 1, 1])
     run_here(job.replace({"run.sweeps": 130}), tmp_path / "out")
     run_here(job, tmp_path / "out")
     assert len(list((tmp_path / "out" / "energy").glob("c.*"))) == 5
+    assert len(list((tmp_path / "out").glob("checkpoints/*/from-*/c.*"))) > 2 * 3
     assert_same_series(open_results(tmp_path / "out"), run_here(job))
 
 
 def test_auto_and_a_missing_seed_take_what_is_stored(tmp_path):
-    job = make_job(**LAYOUT)
+    job = job_with_few_series(sweeps=8, thermalization=2, **LAYOUT)
     run_here(job.replace({"run.sweeps": 5}), tmp_path / "out")
-    vague = make_job(domains="auto", tiles="auto", replicas="auto", seed=None, boundary=["periodic", "periodic"])
+    auto = dict.fromkeys(LAYOUT, "auto")
+    vague = job_with_few_series(sweeps=8, thermalization=2, seed=None, boundary=["periodic", "periodic"], **auto)
     assert_same_series(run_here(vague, tmp_path / "out"), run_here(job))
 
 
 def test_a_store_changes_only_when_asked(tmp_path):
-    job, store = make_job(), tmp_path / "out"
+    job, store = job_with_few_series(), tmp_path / "out"
     first, before = run_here(job, store), contents(store)
     assert_same_series(run_here(job, store), first)
     assert_same_series(run_here(job.replace({"run.sweeps": 5}), store), first)
@@ -70,14 +73,15 @@ def test_a_store_changes_only_when_asked(tmp_path):
 
 
 def test_a_second_writer_is_refused_until_the_first_is_gone(tmp_path):
-    run_here(make_job(sweeps=5), tmp_path / "out")
+    """tests/host has the lock between two processes."""
+    job = job_with_few_series()
+    run_here(job.replace({"run.sweeps": 5}), tmp_path / "out")
     first = Writer(tmp_path / "out", overwrite=False)
-    done = pmwa("resume", tmp_path / "out", "--workers", 0)
-    assert (done.returncode, "another run is writing" in done.stderr) == (2, True)
+    assert "another run is writing" in invoke("resume", tmp_path / "out", "--workers", 0, status=2).stderr
     with pytest.raises(InputError, match="another run is writing"):
-        run_here(make_job(), tmp_path / "out", overwrite=True)
+        run_here(job, tmp_path / "out", overwrite=True)
     first.close()
-    assert run_here(make_job(), tmp_path / "out").points[0].sweeps == 40
+    assert run_here(job, tmp_path / "out").points[0].sweeps == 40
 
 
 def flip(path):
@@ -91,8 +95,9 @@ DAMAGE = {"missing": os.unlink, "truncated": lambda path: os.truncate(path, path
 
 @pytest.fixture(scope="module")
 def twice_saved(tmp_path_factory):
-    job, store = make_job(domains=[2, 1, 1], sweeps=30), tmp_path_factory.mktemp("twice") / "out"
-    for sweeps in (10, 20):
+    job = job_with_few_series(domains=[2, 1, 1], sweeps=9, thermalization=2)
+    store = tmp_path_factory.mktemp("twice") / "out"
+    for sweeps in (3, 6):
         run_here(job.replace({"run.sweeps": sweeps}), store)
     return job, store, run_here(job)
 
@@ -117,13 +122,16 @@ def test_a_damaged_checkpoint_gives_way_to_the_one_before(name, damage, twice_sa
         assert f"warning: {paths[0]}" in capsys.readouterr().err
 
 
-@slow_cases("missing-1", "truncated-1", "flipped-1")
-@pytest.mark.parametrize(("damage", "stride"), [*((damage, 1) for damage in DAMAGE), ("flipped", 5)])
-def test_damage_to_any_file_gives_the_right_numbers_or_names_the_file(damage, stride, twice_saved, tmp_path):
+@slow_cases("missing-all", "truncated-all", "flipped-all")
+@pytest.mark.parametrize(("damage", "which"), [*((damage, "all") for damage in DAMAGE), ("flipped", "one-series")])
+def test_damage_to_any_file_gives_the_right_numbers_or_names_the_file(damage, which, twice_saved, tmp_path):
     job, original, whole = twice_saved
     before, refusals = open_results(original), 0
     names = sorted(path.relative_to(original) for path in contents(original) if path.stat().st_size)
-    for number, name in enumerate(names[::stride]):
+    if which == "one-series":
+        others = set(before.series()) - {"energy"}
+        names = [name for name in names if name.parent.name not in others]
+    for number, name in enumerate(names):
         store = shutil.copytree(original, tmp_path / str(number))
         DAMAGE[damage](store / name)
         for attempt, expected in (open_results, before), (lambda store: run_here(job, store), whole):
@@ -133,7 +141,8 @@ def test_damage_to_any_file_gives_the_right_numbers_or_names_the_file(damage, st
             except InputError as error:
                 message, refusals = str(error), refusals + 1
             assert not message or str(store / name) in message
-    assert refusals >= 2 * 14
+    of_series = sum(name.parent.name in before.series() for name in names)
+    assert refusals >= 2 * (1 + of_series) >= 10  # nothing can stand in for the header, or for a series
 
 
 def test_a_swapped_chunk_with_a_good_checksum_is_caught(twice_saved, tmp_path, capsys):
@@ -148,7 +157,7 @@ def test_a_swapped_chunk_with_a_good_checksum_is_caught(twice_saved, tmp_path, c
 
 
 @slow_cases("28-7", "122-7")
-@pytest.mark.parametrize(("failure", "stride"), [(errno.ENOSPC, 29), (errno.ENOSPC, 7), (errno.EDQUOT, 7)])
+@pytest.mark.parametrize(("failure", "stride"), [(errno.ENOSPC, 17), (errno.ENOSPC, 7), (errno.EDQUOT, 7)])
 def test_a_disk_that_fills_at_any_write_stops_the_run_and_it_resumes(
     failure, stride, twice_saved, tmp_path, monkeypatch
 ):

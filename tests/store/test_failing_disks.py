@@ -15,7 +15,8 @@ from pmwa_dask._store import attempts
 from pmwa_dask._store.checkpoint import Checkpoint
 from pmwa_dask._store.header import read_header
 from pmwa_dask._store.writer import Writer
-from tests.support import DATA, invoke, make_job, run_here, stored_point
+from tests.store.jobs import job_with_few_series
+from tests.support import DATA, invoke, run_here, stored_point
 
 
 @pytest.fixture(autouse=True)
@@ -42,7 +43,9 @@ def fail_once(patch, folder, turn, function="stat", code=errno.EIO):
 @pytest.fixture(scope="module")
 def store(tmp_path_factory):
     bonds = [{"from": site, "to": site + 1} for site in range(17)]
-    job = make_job("custom", [1], "open", sites=18, bonds=bonds, potential=np.arange(18.0), sweeps=2, thermalization=1)
+    job = job_with_few_series(
+        "custom", [1], "open", sites=18, bonds=bonds, potential=np.arange(18.0), sweeps=2, thermalization=1
+    )
     run_here(job, path := tmp_path_factory.mktemp("failing") / "out")
     return path
 

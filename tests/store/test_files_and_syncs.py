@@ -15,6 +15,8 @@ from pmwa_dask._store import files, recent
 from pmwa_dask._store.header import StoredPoint
 from pmwa_dask._store.record import Record
 from pmwa_dask._store.writer import Writer
+from tests.parallel.clusters import threaded_cluster
+from tests.store.jobs import job_with_few_series
 from tests.support import assert_same_series, invoke, make_job, run_here, write_job
 
 
@@ -26,11 +28,10 @@ def syncs(monkeypatch):
 
 def test_the_files_of_a_checkpoint_follow_the_workers(tmp_path):
     measure = {"arrays": ["density_map"], "every": 1}
-    job = make_job(size=[80, 80], domains=[20, 20, 1], sweeps=4, thermalization=1, measure=measure)
+    job = make_job(size=[16, 16], domains=[4, 4, 1], sweeps=4, thermalization=1, measure=measure)
     run_here(job.replace({"run.sweeps": 2}), tmp_path)
-    environment = dict(os.environ)
-    pmwa_dask.run(job.replace({"run.sweeps": 3}), tmp_path, workers=2, progress=False)
-    assert os.environ == environment
+    with threaded_cluster(2, 1) as client:
+        pmwa_dask.run(job.replace({"run.sweeps": 3}), tmp_path, client, progress=False)
     assert sorted(len(list(folder.rglob("*"))) for folder in tmp_path.glob("checkpoints/0*")) == [4, 7]
     assert len(list(tmp_path.rglob("*"))) < 400
     assert_same_series(run_here(job, tmp_path), run_here(job))
@@ -39,7 +40,7 @@ def test_the_files_of_a_checkpoint_follow_the_workers(tmp_path):
 @contextlib.contextmanager
 def growing(store):
     """Gives a function that adds random sweeps to a point, and lets readers see them."""
-    job = make_job(replicas=3, sweeps=1000)
+    job = job_with_few_series(replicas=3, sweeps=1000)
     record, chance = Record(job), np.random.default_rng(0)
     with contextlib.closing(Writer(store, overwrite=True)) as writer:
         writer.intend([StoredPoint(job, record.names, record.status)], record.names)
@@ -79,7 +80,7 @@ def test_a_writer_stops_when_another_has_got_past_the_locks(tmp_path, monkeypatc
         add(5)
         files.write_group(tmp_path, files.read_group(tmp_path) | {"note": "a user's own"})
         add(5)
-        theirs = run_here(make_job(seed=2), tmp_path, overwrite=True)
+        theirs = run_here(job_with_few_series(seed=2), tmp_path, overwrite=True)
         with pytest.raises(RunError, match="another run has written"):
             add(5)
     assert_same_series(open_results(tmp_path), theirs)
@@ -102,7 +103,7 @@ def test_the_drive_is_flushed_where_fsync_does_not(tmp_path, syncs, monkeypatch)
 
 
 def test_a_full_disk_is_no_reason_to_requeue(tmp_path, monkeypatch):
-    path = write_job(tmp_path / "job.toml", make_job())
+    path = write_job(tmp_path / "job.toml", job_with_few_series())
     invoke("run", path, "-o", tmp_path / "out", "--workers", 0, "--set", "run.sweeps=1")
 
     def fail(descriptor):

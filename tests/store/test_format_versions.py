@@ -14,7 +14,7 @@ import pmwa_dask
 from pmwa_dask import open_results
 from pmwa_dask._estimates.arrays import summarise
 from pmwa_dask._observables.controls import PLAIN
-from tests.support import DATA, UPDATES, invoke, run_here, stored_point
+from tests.support import DATA, UPDATES, invoke, run_here, slow_cases, stored_point
 
 
 def note_unpickling(patch):
@@ -63,7 +63,7 @@ def test_a_store_of_format_version_1_takes_new_points(tmp_path):
 
 def test_a_store_of_format_version_2_keeps_its_controls_beside_new_points(tmp_path):
     store = shutil.copytree(DATA / "format-2.zarr", tmp_path / "out")
-    job = stored_point(store).job.replace({"run.eta": [0.0, 1.0, 2.0], "run.sweeps": 1000, "run.seed": 1})
+    job = stored_point(store).job.replace({"run.eta": [0.0, 1.0, 2.0], "run.sweeps": 300, "run.seed": 1})
     run_here(job, store)
     _, old, new = (record.status.weights["energy"] for record in open_results(store)._records)
     assert (len(old), len(new)) == (3, 8)
@@ -80,6 +80,13 @@ def test_divided_stores_with_a_map_open_and_resume(name, tmp_path):
     longer = run_here(job.replace({"run.sweeps": 101}), store).arrays()["density_map"].values
     particles = 2 * job.measure.slices * (101 * longer - 100 * np.array(expected["density_map"]))
     np.testing.assert_allclose(particles, np.clip(particles.round(), 0, 2 * job.measure.slices), atol=1e-9)
+
+
+@slow_cases("5", "6")
+@pytest.mark.parametrize("name", ["3-maps", "5", "6", "7"])
+def test_their_maps_come_to_the_exact_ones(name, tmp_path):
+    store = shutil.copytree(DATA / f"format-{name}.zarr", tmp_path / "out")
+    job = stored_point(store).job
     found, exact = run_here(job.replace({"run.sweeps": 600}), store), pmwa_dask.exact(job)
     means, errors = found.arrays()["density_map"].values, found.arrays()["density_map_error"].values
     right = exact.arrays()["density_map"].values
@@ -122,10 +129,17 @@ def test_later_format_versions_open_and_resume(version, tmp_path):
             stored.arrays(index)["green_function"], expected["green_function"][index], rtol=1e-12
         )
         assert point.observables["g"].mean == pytest.approx(expected["g"][index], rel=1e-12)
+    sweeps = stored.series().sizes["sweep"]
+    invoke("resume", store, "--sweeps", sweeps + 3, "--workers", 0)
+    np.testing.assert_array_equal(open_results(store).series()["energy"][..., :-3], expected["energy"])
+
+
+@slow_cases("3", "4")
+@pytest.mark.parametrize("version", [2, 3, 4])
+def test_their_correlators_come_to_the_exact_ones(version, tmp_path):
+    store = shutil.copytree(DATA / f"format-{version}.zarr", tmp_path / "out")
     invoke("resume", store, "--sweeps", 1000, "--workers", 0)
-    resumed = open_results(store)
-    np.testing.assert_array_equal(resumed.series()["energy"][..., : stored.series().sizes["sweep"]], expected["energy"])
-    for point in resumed.points:
+    for point in open_results(store).points:
         found = point.observables["g"]
         assert abs(found.mean - pmwa_dask.exact(point.parameters)["g"].mean) < 4 * found.error
 

@@ -8,7 +8,8 @@ from pmwa_dask import InputError, open_results
 from pmwa_dask._run.continuing import continued
 from pmwa_dask._store.header import Header, StoredPoint, read_header
 from pmwa_dask._store.record import Status
-from tests.support import make_job, run_here
+from tests.store.jobs import job_with_few_series
+from tests.support import run_here
 
 
 def ring(sites):
@@ -16,7 +17,7 @@ def ring(sites):
 
 
 def on_graph(bonds, sites, **keys):
-    return make_job("custom", [1], "open", sites=sites, bonds=bonds, sweeps=2, thermalization=1, **keys)
+    return job_with_few_series("custom", [1], "open", sites=sites, bonds=bonds, sweeps=2, thermalization=1, **keys)
 
 
 def test_the_samples_on_a_graph_share_one_copy_of_it(tmp_path):
