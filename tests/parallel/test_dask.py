@@ -22,7 +22,7 @@ import pmwa_dask
 from pmwa_dask import InputError
 from pmwa_dask._parallel import on_dask
 from pmwa_dask._parallel.local import Local
-from pmwa_dask._parallel.security import _credentials
+from pmwa_dask._parallel.security import _credentials, cluster_config
 from tests.parallel.clusters import threaded_cluster
 from tests.support import (
     UPDATES,
@@ -40,8 +40,11 @@ pytestmark = pytest.mark.xdist_group("clusters")
 
 @pytest.fixture(scope="module")
 def processes(compiled):
-    """Two worker processes, with Dask's own settings."""
-    with plain_cluster(2, 1) as cluster, Client(cluster, set_as_default=False) as client:
+    """Two worker processes, with Dask's own settings but for its monitors, which keep an idle worker busy."""
+    quiet = {key: value for key, value in cluster_config(False).items() if "profile" in key or ".admin." in key}
+    with dask.config.set(quiet):
+        cluster = plain_cluster(2, 1)
+    with cluster, Client(cluster, set_as_default=False) as client:
         yield client
 
 
@@ -160,15 +163,19 @@ def test_an_error_in_one_domain_ends_the_run_instead_of_hanging_its_neighbours(c
 
 
 def count_received_bytes():
-    """From now on, count every byte of every message that this process receives."""
+    """From now on, count the bytes that this process receives, but for heartbeats, which grow with the time."""
     from distributed.comm import tcp
 
     decode = tcp.__dict__.setdefault("real_from_frames", tcp.from_frames)
     tcp.received_bytes = 0
 
-    def counting(frames, **options):
-        tcp.received_bytes += sum(memoryview(frame).nbytes for frame in frames)
-        return decode(frames, **options)
+    async def counting(frames, **options):
+        size = sum(memoryview(frame).nbytes for frame in frames)
+        message = await decode(frames, **options)
+        about = (message.get("op"), message.get("type")) if isinstance(message, dict) else ()
+        if "heartbeat_worker" not in about and "Scheduler" not in about:
+            tcp.received_bytes += size
+        return message
 
     tcp.from_frames = counting
 
@@ -192,9 +199,10 @@ def test_boundary_data_passes_through_neither_client_nor_scheduler(processes, up
         job = make_job(size=[8, length], beta=8, domains=[2, 1, 1], update=update, sweeps=10, thermalization=0)
         pmwa_dask.run(job, client=processes, grain=grain, progress=False)
         traffic.append((received_bytes(), min(processes.run(received_bytes).values())))
-    (_, worker_small), (here_large, worker_large) = traffic
+    (here_small, worker_small), (here_large, worker_large) = traffic
     assert worker_large > max(3e6, 10 * worker_small)
-    assert 0 < here_large < 0.1 * worker_large
+    assert here_small > 0
+    assert here_large - here_small < 0.02 * worker_large
 
 
 @pytest.mark.parametrize("flag", ["--scheduler", "--scheduler-file"])
