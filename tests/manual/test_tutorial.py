@@ -15,7 +15,7 @@ import pmwa_dask
 from tests.manual.pages import PAGES, ROOT, blocks, files, read
 from tests.support import invoke
 
-FOLLOWED = ["README.md", "docs/tutorial.md", "docs/extrapolation.md"]
+FIRST_PAGES = ["README.md", "docs/tutorial.md"]
 ERRORS = 4  # how far apart two values may lie
 
 pytestmark = pytest.mark.xdist_group("tutorial")  # one process follows the pages, once
@@ -45,37 +45,53 @@ def values(text):
     return found
 
 
+def run_command(arguments, all_figures):
+    if arguments[0] == "plot" and "--observable" not in arguments and not all_figures:
+        return ""  # all figures of a store take longer than its run
+    if arguments[0] == "run" and "--workers" not in arguments:
+        arguments = [*arguments, "--workers", "0"]  # a cluster would take longer to start than the job to run
+    return invoke(*arguments).stdout
+
+
+def follow(page, folder, all_figures):
+    """Save a page's files and run its commands. This gives each output that it quotes, with what was really printed."""
+    for name, text in files(page).items():
+        (folder / name).write_text(text, encoding="utf-8")
+    outputs, printed = [], ""
+    with contextlib.chdir(folder):
+        for language, text in blocks(page):
+            if language == "sh":
+                commands = [shlex.split(line, comments=True) for line in text.splitlines()]
+                printed = "".join(run_command(words[1:], all_figures) for words in commands if words[0] == "pmwa")
+            elif language == "text":
+                outputs.append((text, printed))
+    return outputs
+
+
+def assert_quoted_as_printed(outputs):
+    assert outputs
+    for quoted, printed in outputs:
+        assert values(quoted), quoted
+        for cell, (mean, error) in values(quoted).items():
+            found, found_error = values(printed)[cell]  # a cell with the star of an unconverged value is missing
+            assert found == pytest.approx(mean, abs=ERRORS * math.hypot(error, found_error) + 1e-9), cell
+
+
+def assert_drawn(folder, page, count):
+    names = re.findall(r"`([\w/-]+\.png)`", read(page))
+    assert len(names) == count
+    for name in names:
+        assert matplotlib.image.imread(folder / name).std() > 0
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("tutorial")
-    for page in FOLLOWED:
-        for name, text in files(page).items():
-            (folder / name).write_text(text, encoding="utf-8")
-    return folder
+    return tmp_path_factory.mktemp("tutorial")
 
 
 @pytest.fixture(scope="module")
 def followed(folder):
-    """Run every `pmwa` command. For each page, this gives each output that it quotes, with what was really printed."""
-    outputs = {page: [] for page in FOLLOWED}
-    with contextlib.chdir(folder):
-        for page in FOLLOWED:
-            printed = ""
-            for language, text in blocks(page):
-                if language == "sh":
-                    commands = [shlex.split(line, comments=True) for line in text.splitlines()]
-                    printed = "".join(follow(arguments) for program, *arguments in commands if program == "pmwa")
-                elif language == "text":
-                    outputs[page].append((text, printed))
-    return outputs
-
-
-def follow(arguments):
-    if arguments[0] == "plot" and "--observable" not in arguments:
-        return ""  # all figures of a store take longer than its run, so a slow test draws them
-    if arguments[0] == "run" and "--workers" not in arguments:
-        arguments = [*arguments, "--workers", "0"]  # a cluster would take longer to start than the job to run
-    return invoke(*arguments).stdout
+    return {page: follow(page, folder, all_figures=False) for page in FIRST_PAGES}
 
 
 @pytest.fixture(scope="module")
@@ -87,14 +103,9 @@ def free_fermions(folder, followed):
     return script
 
 
-@pytest.mark.parametrize("page", FOLLOWED)
+@pytest.mark.parametrize("page", FIRST_PAGES)
 def test_the_pages_quote_what_the_commands_print(followed, page):
-    assert followed[page]
-    for quoted, printed in followed[page]:
-        assert values(quoted), quoted
-        for cell, (mean, error) in values(quoted).items():
-            found, found_error = values(printed)[cell]  # a cell with the star of an unconverged value is missing
-            assert found == pytest.approx(mean, abs=ERRORS * math.hypot(error, found_error) + 1e-9), cell
+    assert_quoted_as_printed(followed[page])
 
 
 def test_the_antiferromagnet_has_the_published_energy(folder, followed):
@@ -141,34 +152,22 @@ def test_the_hubbard_scan_has_a_mott_plateau_between_two_superfluids(folder, fol
     assert (superfluid["stiffness"] > 0.5).all()
 
 
-def test_the_limit_agrees_with_a_run_without_the_source(folder, followed):
-    ((_, printed),) = followed["docs/extrapolation.md"]
-    limit, error = values(printed)["energy", "limit"]
-    job = pmwa_dask.Job(folder / "source.toml").replace({"run.eta": 0.0})
-    direct = pmwa_dask.run(job, workers=0, progress=False)["energy"]
-    assert max(error, direct.error) < 0.003
-    assert limit == pytest.approx(direct.mean, abs=ERRORS * math.hypot(error, direct.error))
-
-
-def assert_drawn(folder, page, count):
-    names = re.findall(r"`([\w/-]+\.png)`", read(page))
-    assert len(names) == count
-    for name in names:
-        assert matplotlib.image.imread(folder / name).std() > 0
-
-
 def test_the_figures_that_the_first_tutorial_names_are_drawn(folder, free_fermions):
     assert_drawn(folder, "docs/tutorial.md", 4)
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("followed")
-def test_all_figures_of_a_store_are_drawn(folder):
-    with contextlib.chdir(folder):
-        invoke("plot", "antiferromagnet.zarr")
-        invoke("plot", "source.zarr")
-    assert list(folder.glob("antiferromagnet-figures/*.png"))
-    assert_drawn(folder, "docs/extrapolation.md", 1)
+def test_the_extrapolation_is_as_its_page_says_and_agrees_with_a_run_without_the_source(tmp_path):
+    outputs = follow("docs/extrapolation.md", tmp_path, all_figures=True)
+    assert_quoted_as_printed(outputs)
+    assert_drawn(tmp_path, "docs/extrapolation.md", 1)
+
+    ((_, printed),) = outputs
+    limit, error = values(printed)["energy", "limit"]
+    job = pmwa_dask.Job(tmp_path / "source.toml").replace({"run.eta": 0.0})
+    direct = pmwa_dask.run(job, workers=0, progress=False)["energy"]
+    assert max(error, direct.error) < 0.003
+    assert limit == pytest.approx(direct.mean, abs=ERRORS * math.hypot(error, direct.error))
 
 
 def test_every_complete_job_of_the_manual_is_valid(tmp_path):
