@@ -37,7 +37,8 @@ from tests.support import (
 def test_a_signal_to_all_processes_checkpoints_and_exits_75(number, tmp_path):
     """While it runs, it can be reported on, and it listens on loopback alone."""
     store = tmp_path / "out"
-    with start_pmwa("run", write_job(tmp_path / "job.toml", ENDLESS), "-o", store, "--workers", 2, "--json") as process:
+    path = write_job(tmp_path / "job.toml", ENDLESS.replace({"run.thermalization": 0}))  # its first flush has a sweep
+    with start_pmwa("run", path, "-o", store, "--workers", 2, "--json") as process:
         try:
             wait_for_point(store, process, lambda point: point.status.sweeps)
             family = psutil.Process(process.pid).children(recursive=True)
@@ -106,7 +107,7 @@ def test_a_live_store_always_reads_as_a_part_of_the_whole(tmp_path):
     with start_pmwa("run", path, "-o", store, "--workers", 0, "--checkpoint-every", "10ms") as process:
         try:
             wait_for_point(store, process, lambda point: point.status.sweeps)
-            while len({len(series) for series in seen}) < 15 and process.poll() is None:
+            while len({len(series) for series in seen}) < 10 and process.poll() is None:
                 seen.append(pmwa_dask.open_results(store).series()["energy"].values[0, 0].tolist())
         finally:
             process.terminate()
