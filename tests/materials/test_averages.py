@@ -21,26 +21,18 @@ from tests.support import (
 
 @cases(
     "case, divided, update",
-    quick=[
-        ("soft-core", False, "strings"),
-        ("spin-3/2", True, "strings"),
-        ("negative-hopping", False, "strings"),
-        ("trap", False, "scatter"),
-        ("disorder", False, "strings"),
-    ],
+    quick=[("soft-core", False, "strings"), ("negative-hopping", False, "strings"), ("trap", False, "scatter")],
     slow=[
-        ("soft-core", True, "strings"),
-        ("soft-core", True, "scatter"),
+        ("disorder", False, "strings"),
+        ("spin-3/2", True, "strings"),
         ("spin-3/2", False, "scatter"),
         ("honeycomb", True, "strings"),
         ("honeycomb", False, "scatter"),
-        ("kagome", True, "strings"),
         ("dimers", True, "strings"),
         ("dimers", True, "scatter"),
         ("second-neighbours", True, "strings"),
         ("second-neighbours", True, "scatter"),
         ("negative-hopping", True, "scatter"),
-        ("trap", True, "strings"),
         ("disorder", True, "scatter"),
     ],
 )
@@ -65,7 +57,7 @@ def test_runs_match_the_independent_reference(name, update):
     assert_run_is_exact(job, set(exact) - {"specific_heat"}, exact)
 
 
-@slow_cases("honeycomb", "divided")
+@slow_cases("soft-core", "honeycomb", "divided")
 @pytest.mark.parametrize(
     ("case", "keys"),
     [

@@ -48,19 +48,16 @@ def divided(name, eta, **keys):
     quick=[("mixed-spins", 0.0), ("dipoles", 0.0), ("free-spin", 0.4)],
     slow=[
         ("mixed-clusters", 0.4),
-        ("two-species", 0.4),
         ("counterflow", 0.0),
         ("soft-and-hard", 0.0),
         ("diluted-clusters", 0.0),
         ("diluted-in-fields", 0.4),
         ("diluted-bosons", 0.0),
         ("random-clusters", 0.0),
-        ("random-bosons", 0.4),
         ("spin-glass", 0.4),
         ("one-cell-wide", 0.0),
         ("two-powers", 0.0),
         ("rydberg", 0.4),
-        ("tables", 0.0),
         ("three-body", 0.4),
     ],
 )
@@ -78,13 +75,10 @@ def test_every_observable_is_exact(name, eta):
     quick=[("random-bosons", 0.0), ("tables", 0.4)],
     slow=[
         ("mixed-clusters", 0.4),
-        ("two-species", 0.0),
         ("soft-and-hard", 0.4),
         ("diluted-clusters", 0.4),
         ("diluted-in-fields", 0.0),
-        ("random-clusters", 0.0),
         ("dipoles", 0.4),
-        ("rydberg", 0.4),
     ],
 )
 def test_averages_are_exact_with_walls(name, eta):

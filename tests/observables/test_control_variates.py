@@ -54,8 +54,17 @@ def assert_mean_zero(series, controls):
 
 @cases(
     "case",
-    quick=["sourceless", "soft-core", "clusters", "clusters-with-walls", "soft-trapped-and-divided"],
-    slow=["superfluid", "spin-one", "attractive", "walls", "corners", "open-and-disordered"],
+    quick=["sourceless", "clusters", "soft-trapped-and-divided"],
+    slow=[
+        "superfluid",
+        "soft-core",
+        "spin-one",
+        "attractive",
+        "walls",
+        "corners",
+        "open-and-disordered",
+        "clusters-with-walls",
+    ],
 )
 def test_controls_have_mean_zero(case):
     system = system_with(CASES[case], 12, measurements=3)  # with one, two of the controls are 0

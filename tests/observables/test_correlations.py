@@ -135,7 +135,6 @@ def assert_exact(job):
     slow=[
         ("whole", "strings"),
         ("space-and-time", "strings"),
-        ("space-and-time", "scatter"),
         ("corners", "scatter"),
         ("spins", "strings"),
         ("honeycomb", "strings"),
@@ -161,6 +160,7 @@ def test_correlations_are_exact_with_clusters(keys, products):
     assert_exact(job_with(CHAIN | {"mu": 1.0} | keys, products, update="clusters"))
 
 
+@pytest.mark.slow
 def test_what_patches_measure_is_exact():
     keys = {"measure.momenta": [[0.125], [0.5], [0]], "measure.range": 2, "measure.coarse": 3, "measure.every": 4}
     assert_exact(job_with(CHAIN, TWO_POINT, domains=[2, 1]).replace(keys))

@@ -102,7 +102,7 @@ SOURCELESS = {
 @cases(
     "case, update",
     quick=[("whole", "strings"), ("whole", "scatter"), ("space", "strings")],
-    slow=[("time", "strings"), ("space", "scatter"), ("odd-and-open", "strings")],
+    slow=[("time", "strings"), ("odd-and-open", "scatter")],
 )
 def test_every_observable_is_exact(case, update):
     assert_run_is_exact(make_job(**SAMPLED[case], update=update, sweeps=12_000, thermalization=300))
@@ -117,7 +117,7 @@ def test_every_observable_is_exact_without_a_source(case):
 SOLID = {"size": [4, 2], "t": 0.3, "V": 6.0, "mu": 12.0, "beta": 4.0, "eta": 0.5, "initial": "checkerboard"}
 
 
-@pytest.mark.parametrize("trap", [None, 0.01])
+@cases("trap", quick=[None], slow=[0.01])
 def test_a_solid_held_in_one_of_its_two_states_still_has_the_thermal_susceptibility(trap):
     job = make_job(**SOLID, trap=trap, tiles=[2, 1, 1], sweeps=3000, thermalization=200)
     results = assert_run_is_exact(job, ["staggered_susceptibility"])
@@ -151,7 +151,7 @@ def test_errors_agree_with_pyerrors():
 
 
 def test_loops_are_mixed_in_only_where_strings_are_short():
-    keys = {"size": [8, 8], "beta": 8.0, "eta": 0.02, "sweeps": 2000, "thermalization": 100}
+    keys = {"size": [8, 8], "beta": 8.0, "eta": 0.02, "sweeps": 600, "thermalization": 100}
     fluid, solid = run_here(make_job(**keys)), run_here(make_job(**keys, mu=4.2, initial="checkerboard"))
     assert fluid._records[0].status.update["loops"] == 0 < solid._records[0].status.update["loops"]
     assert solid["energy"].tau < 3

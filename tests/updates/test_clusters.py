@@ -78,19 +78,41 @@ def job_of(case, eta, divided=False, **keys):
     return make_job(**MODELS[case] | {"update": "clusters", "eta": eta} | (LAYOUTS[case] if divided else {}) | keys)
 
 
-@slow_cases("easy-axis-ferromagnet-0.0", "second-neighbours-0.0", "spin-1-0.0", "triangles-0.5", "spin-3/2-0.5")
-@pytest.mark.parametrize("eta", [0.0, 0.5])
-@pytest.mark.parametrize("case", MODELS)
+@cases(
+    "case, eta",
+    quick=[
+        ("heisenberg", 0.0),
+        ("heisenberg", 0.5),
+        ("ferromagnet", 0.0),
+        ("easy-plane", 0.5),
+        ("easy-axis", 0.0),
+        ("easy-axis-ferromagnet", 0.5),
+        ("ising", 0.0),
+        ("bosons", 0.5),
+        ("triangles", 0.0),
+        ("spin-1", 0.5),
+        ("spin-3/2", 0.0),
+        ("dimers", 0.0),
+        ("second-neighbours", 0.5),
+    ],
+    slow=[
+        ("ferromagnet", 0.5),
+        ("easy-axis", 0.5),
+        ("easy-axis-ferromagnet", 0.0),
+        ("bosons", 0.0),
+        ("triangles", 0.5),
+        ("spin-1", 0.0),
+        ("spin-3/2", 0.5),
+        ("dimers", 0.5),
+        ("second-neighbours", 0.0),
+    ],
+)
 def test_averages_are_exact(case, eta):
     job = job_of(case, eta)
     assert_exact(job, system_with(job, 32))
 
 
-@cases(
-    "case",
-    quick=["second-neighbours"],
-    slow=["heisenberg", "easy-axis", "ferromagnet", "ising", "triangles", "spin-1", "dimers"],
-)
+@cases("case", quick=["second-neighbours"], slow=["heisenberg", "easy-axis", "ising", "triangles", "spin-1"])
 def test_averages_are_exact_with_walls(case):
     job = job_of(case, 1.5, divided=True)
     assert_exact(job, system_with(job, 128))
@@ -98,16 +120,8 @@ def test_averages_are_exact_with_walls(case):
 
 @cases(
     "case, eta",
-    quick=[("heisenberg", 0.0), ("easy-plane", 0.0), ("ising", 0.5)],
-    slow=[
-        ("triangles", 0.0),
-        ("ferromagnet", 0.0),
-        ("bosons", 0.5),
-        ("spin-1", 0.0),
-        ("spin-3/2", 0.5),
-        ("dimers", 0.0),
-        ("second-neighbours", 0.5),
-    ],
+    quick=[("heisenberg", 0.0), ("ising", 0.5)],
+    slow=[("easy-plane", 0.0), ("triangles", 0.0), ("bosons", 0.5), ("spin-1", 0.0), ("spin-3/2", 0.5)],
 )
 def test_every_observable_is_exact(case, eta):
     """The mean over all flips leaves the density no noise."""

@@ -62,8 +62,8 @@ def with_moves(system, **changes):
 
 @cases(
     "case, update",
-    quick=[("sourceless", "strings"), ("ferromagnet", "strings"), ("ferromagnet", "scatter")],
-    slow=[("trapped", "wormless"), ("soft-core", "strings"), ("easy-axis", "strings")],
+    quick=[("ferromagnet", "strings"), ("ferromagnet", "scatter")],
+    slow=[("sourceless", "strings"), ("trapped", "wormless"), ("soft-core", "strings"), ("easy-axis", "strings")],
 )
 def test_two_phases_get_their_exact_weights(case, update):
     system = system_with(job := make_job(**TWO_PHASES[case], update=update))

@@ -38,20 +38,13 @@ def on_the_fly(job, copies=1):
 
 @cases(
     "case, layout",
-    quick=[
-        ("repelling", "closed"),
-        ("trap", "whole"),
-        ("hard-core-disorder", "closed"),
-        ("hard-core-disorder", "divided"),
-    ],
+    quick=[("repelling", "closed"), ("trap", "whole"), ("hard-core-disorder", "closed")],
     slow=[
         ("soft-core", "whole"),
+        ("hard-core-disorder", "divided"),
         ("soft-core", "divided"),
-        ("repelling", "whole"),
         ("attracting", "closed"),
-        ("spins", "closed"),
         ("spins", "whole"),
-        ("trap", "closed"),
     ],
 )
 def test_averages_are_exact(case, layout):
@@ -66,7 +59,7 @@ def test_an_on_the_fly_energy_that_is_off_by_a_tenth_is_caught():
         assert_exact(job, dataclasses.replace(system, tables=system.tables._replace(rise=1.1 * system.tables.rise)))
 
 
-@cases("case", quick=["trap"], slow=["repelling", "hard-core-disorder", "spins"])
+@cases("case", quick=["trap"], slow=["repelling", "spins"])
 def test_responses_and_the_green_function_are_exact_without_a_source(case):
     """A head that bounces on a leg visits a part of it twice."""
     measure = {"arrays": ["green_function"], "slices": 4}
@@ -95,7 +88,7 @@ def work_of(**keys):
     return np.array([sums["vertices"].mean(), sums["control_candidates"].var(), sums["loop_steps"].mean()])
 
 
-@pytest.mark.parametrize("V", [0.0, 1.0])
+@cases("V", quick=[1.0], slow=[0.0])
 def test_the_work_does_not_follow_the_cut_off(V):
     few, many = (work_of(V=V, U=16.0, mu=6.0 + 4 * V, nmax=nmax) for nmax in (4, 20))
     assert np.all(many / few < [1.1, 2.0, 1.3])

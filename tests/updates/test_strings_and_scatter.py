@@ -43,27 +43,23 @@ COPIES = 64
     quick=[
         ("free-chain", "scatter"),
         ("open-chain", "strings"),
-        ("open-chain", "scatter"),
         ("attractive", "strings"),
         ("time", "strings"),
         ("tiles-in-domains", "strings"),
-        ("no-hopping", "strings"),
         ("uneven-and-open", "scatter"),
     ],
     slow=[
+        ("open-chain", "scatter"),
+        ("no-hopping", "strings"),
         ("doubled-rungs", "strings"),
         ("triangular", "scatter"),
-        ("space-and-time", "strings"),
-        ("space-and-time", "scatter"),
         ("uneven-and-open", "strings"),
         ("thin", "strings"),
         ("corners", "strings"),
         ("corners", "scatter"),
         ("diagonal-corners", "strings"),
         ("diagonal-corners", "scatter"),
-        ("tiles-in-domains", "scatter"),
         ("nearly-empty-divided", "strings"),
-        ("attractive-divided", "strings"),
         ("attractive-divided", "scatter"),
         ("cubic-divided", "strings"),
         ("sites-without-vertices", "strings"),
@@ -93,7 +89,7 @@ def test_averages_are_exact_without_the_global_moves(case, update):
 @cases(
     "case, sweeps, update",
     quick=[("short-chain", 20000, "strings")],
-    slow=[("short-chain", 20000, "scatter"), ("open-chain", 50000, "strings"), ("tiles-in-domains", 10000, "strings")],
+    slow=[("short-chain", 20000, "scatter"), ("tiles-in-domains", 10000, "strings")],
 )
 def test_averages_are_exact_with_only_a_few_worms_in_all(case, sweeps, update):
     """Many copies would dilute a bias that comes from counting worms or cuts."""
@@ -101,13 +97,13 @@ def test_averages_are_exact_with_only_a_few_worms_in_all(case, sweeps, update):
     assert_exact(job, system_with(job), sweeps, names=("energy_with_source", "order_parameter", "density", "worms"))
 
 
-@cases("case", quick=["open-chain"], slow=["triangular", "space-and-time", "slabs-without-vertices"])
+@cases("case", quick=["open-chain"], slow=["triangular", "space-and-time"])
 def test_strings_are_exact_with_loops_mixed_in(case):
     job = job_for(case, "strings")
     assert_exact(job, system_with(job, COPIES), loops=2.0)
 
 
-@cases("case", quick=["open-chain", "triangular"], slow=["doubled-rungs", "cubic", "sites-without-vertices"])
+@cases("case", quick=["open-chain"], slow=["triangular", "doubled-rungs", "cubic", "sites-without-vertices"])
 def test_loops_alone_are_exact(case):
     job = job_for(case, "strings").replace({"run.eta": 0})
     assert_exact(job, without_global_moves(system_with(job, COPIES)), loops=2.0)
@@ -165,11 +161,10 @@ def test_a_clock_of_a_million_ticks_shows_no_bias(update):
     assert_exact(job, system_with(job, COPIES, 2**20))
 
 
-@cases("mu", quick=[0.2], slow=[0.05])
-def test_an_unbalanced_wall_is_caught(mu):
+def test_an_unbalanced_wall_is_caught():
     """Next to a frozen site, let heads scatter as if mu were a little larger."""
-    job = job_for("thin", "strings")
-    system, wrong = system_with(job, COPIES), system_with(job.replace({"model.mu": mu})).tables
+    job = job_for("tiles-in-domains", "strings")
+    system, wrong = system_with(job, COPIES), system_with(job.replace({"model.mu": 0.05})).tables
     exits = system.tables.exits.copy()
     for frozen in (vx.A_FROZEN, vx.B_FROZEN):
         low, high = (

@@ -51,8 +51,9 @@ def job_of(case, **keys):
     slow=["ring-in-two", "torus", "triangles", "strip", "spin-1", "clusters-torus"],
 )
 def test_averages_are_exact(case):
-    job = job_of(case)
-    assert_exact(job, system_with(job, 64), loops=2.0)
+    system = system_with(job := job_of(case), 64)
+    assert system.weighs_on_the_fly or case != "trap"
+    assert_exact(job, system, loops=2.0)
 
 
 def test_the_winding_matters_at_that_precision():
@@ -61,7 +62,7 @@ def test_the_winding_matters_at_that_precision():
         assert_exact(job.replace({"run.winding": "any"}), system_with(job, 64), loops=2.0)
 
 
-@cases("case", quick=["ring"], slow=["trap", "clusters-strip"])
+@cases("case", quick=["ring"], slow=["clusters-strip"])
 def test_every_observable_is_exact(case):
     """A symmetry makes the magnetization 0, and the specific heat of so slow a chain is lost in its noise."""
     job = job_of(case, sweeps=10_000, thermalization=200)

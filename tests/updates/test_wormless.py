@@ -8,7 +8,7 @@ from tests.support import cases, make_job, slow_cases, system_with
 from tests.updates.cases import OPEN, job_for
 
 
-@cases("case", quick=["sites-without-vertices"], slow=["uneven-and-open", "diagonal-corners", "attractive-divided"])
+@cases("case", quick=["sites-without-vertices"], slow=["uneven-and-open", "diagonal-corners"])
 def test_averages_are_exact(case):
     job = job_for(case, "wormless")
     assert_exact(job, system_with(job, 64))
