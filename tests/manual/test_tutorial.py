@@ -16,6 +16,7 @@ from tests.manual.pages import PAGES, ROOT, blocks, files, read
 from tests.support import invoke
 
 FIRST_PAGES = ["README.md", "docs/tutorial.md"]
+SCANS = [["run", "ising.toml"], ["run", "hubbard.toml"]]  # these take most of the time, so they get fewer sweeps
 ERRORS = 4  # how far apart two values may lie
 
 pytestmark = pytest.mark.xdist_group("tutorial")  # one process follows the pages, once
@@ -50,6 +51,8 @@ def run_command(arguments, all_figures):
         return ""  # all figures of a store take longer than its run
     if arguments[0] == "run" and "--workers" not in arguments:
         arguments = [*arguments, "--workers", "0"]  # a cluster would take longer to start than the job to run
+    if arguments[:2] in SCANS and "--set" not in arguments:
+        arguments = [*arguments, "--set", "run.sweeps=400"]
     return invoke(*arguments).stdout
 
 
