@@ -19,7 +19,8 @@ from pathlib import Path
 from distributed import Client
 
 from benchmarks.common import connected, resolved, seconds_per_sweep, start
-from pmwa_dask._checkpoints import fresh_domain, save_domains, system_of
+from pmwa_dask._checkpoints import save_domains
+from pmwa_dask._job.systems import fresh_domain, system_of
 from pmwa_dask._parallel.actor import take_sums
 from pmwa_dask._parallel.executors import InProcess
 from pmwa_dask._parallel.local import Local

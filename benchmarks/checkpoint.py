@@ -14,7 +14,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from benchmarks.common import arguments, connected, resolved, start
-from pmwa_dask._checkpoints import save_domains, system_of
+from pmwa_dask._checkpoints import save_domains
+from pmwa_dask._job.systems import system_of
 from pmwa_dask._parallel.local import Local
 from pmwa_dask._parallel.on_dask import OnDask
 from pmwa_dask._run.chain import Chain

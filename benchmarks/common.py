@@ -17,8 +17,8 @@ from distributed import Client
 
 import pmwa_dask
 from pmwa_dask import Job
-from pmwa_dask._checkpoints import fresh_domain
 from pmwa_dask._host.stopping import Stop
+from pmwa_dask._job.systems import fresh_domain
 from pmwa_dask._parallel.clusters import Given
 from pmwa_dask._parallel.connection import Connection
 from pmwa_dask._parallel.executors import Executor

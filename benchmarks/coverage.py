@@ -18,11 +18,11 @@ from typing import Any
 import numpy as np
 
 import pmwa_dask
-from pmwa_dask._fits.crossings import Crossing, crossings
-from pmwa_dask._fits.crossings.critical_point import logarithm_at
+from pmwa_dask._fits.crossings import crossings
+from pmwa_dask._fits.crossings.critical_point import Crossing, logarithm_at
 from pmwa_dask._fits.extrapolation import extrapolate
 from pmwa_dask._fits.gaps import Decay, Gap, fitted_gap
-from pmwa_dask._fits.limit import ETA, GAP, GROUND_STATE, SIZE, Fit, Sample, uncertainty
+from pmwa_dask._fits.records import ETA, GAP, GROUND_STATE, SIZE, Fit, Sample, uncertainty
 from pmwa_dask._statistics.estimate import Estimate
 
 SIZES = (8, 12, 16, 24, 32)

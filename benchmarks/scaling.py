@@ -19,8 +19,8 @@ import numpy as np
 from distributed import get_worker
 
 from benchmarks.common import connected, quartiles, resolved, start
-from pmwa_dask._checkpoints import system_of
 from pmwa_dask._host.resources import cores
+from pmwa_dask._job.systems import system_of
 from pmwa_dask._parallel import actor
 from pmwa_dask._parallel.local import Local
 from pmwa_dask._parallel.on_dask import OnDask

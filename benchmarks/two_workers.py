@@ -12,7 +12,7 @@ import functools
 import numpy as np
 
 from benchmarks.common import connected, quartiles, resolved, seconds_per_sweep, start
-from pmwa_dask._checkpoints import fresh_domain, system_of
+from pmwa_dask._job.systems import fresh_domain, system_of
 from pmwa_dask._parallel.executors import InProcess
 from pmwa_dask._parallel.local import Local
 from pmwa_dask._parallel.on_dask import OnDask

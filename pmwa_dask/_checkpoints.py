@@ -11,24 +11,14 @@ from pmwa_dask._domains.regrid import refill
 from pmwa_dask._domains.system import System
 from pmwa_dask._domains.tile import Tile
 from pmwa_dask._job.job import Job
+from pmwa_dask._job.systems import fresh_domain, system_of
 from pmwa_dask._parallel.executors import Executor
 from pmwa_dask._simulation.layout import Index, Walls
 from pmwa_dask._statistics.bins import Piece
 from pmwa_dask._store.checkpoint import Checkpoint, Entry, bins_name, domain_name, read_piece, write_entries
 from pmwa_dask._sweep.domain import Domain
-from pmwa_dask._sweep.phases import Address, make_domain
+from pmwa_dask._sweep.phases import Address
 from pmwa_dask._sweep.snapshot import StoredDomain, words_of
-
-_system = functools.lru_cache(maxsize=4)(System.of)
-
-
-def system_of(job: Job, field: float | None = None) -> System:
-    """The domains of a worker share it."""
-    return _system(job._simulation, field)
-
-
-def fresh_domain(job: Job, address: Address, field: float | None = None) -> Domain:
-    return make_domain(system_of(job, field), address)
 
 
 def _entries_of(domain: Domain) -> dict[str, Entry]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pmwa_dask._errors import InputError
 from pmwa_dask._estimates.arrays import as_dataset, bins_as_array
-from pmwa_dask._fits.limit import Fit
+from pmwa_dask._fits.records import Fit
 from pmwa_dask._job.kinds import internal, spoken
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._points.point import Point

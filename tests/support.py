@@ -20,7 +20,7 @@ from pmwa_dask import Job, _updates
 from pmwa_dask._cli.main import main
 from pmwa_dask._domains.system import System
 from pmwa_dask._exact.twists import spectrum_of
-from pmwa_dask._job.reading import KEYS
+from pmwa_dask._job.syntax.reading import KEYS
 from pmwa_dask._lattice.patch import Patch
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._observables import ARRAYS, SCALARS, series_from

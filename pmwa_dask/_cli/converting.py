@@ -9,7 +9,7 @@ from pmwa_dask._cli.writing import check_target, write_text
 from pmwa_dask._errors import InputError
 from pmwa_dask._job.dsqss.dla import is_dla
 from pmwa_dask._job.dsqss.pmwa import is_dsqss
-from pmwa_dask._job.reading import read_text
+from pmwa_dask._job.syntax.reading import read_text
 from pmwa_dask._job.unused_keys import announce
 
 

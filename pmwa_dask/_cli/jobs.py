@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pmwa_dask._job.job import Job, read_job
-from pmwa_dask._job.reading import parse_setting
+from pmwa_dask._job.syntax.reading import parse_setting
 from pmwa_dask._job.unused_keys import announce
 from pmwa_dask._planning.checks import check_length
 

@@ -18,7 +18,7 @@ from pmwa_dask._host.resources import cores
 from pmwa_dask._host.stopping import Stop
 from pmwa_dask._host.waiting import watchdog
 from pmwa_dask._input.durations import seconds_in
-from pmwa_dask._job.reading import parse_setting
+from pmwa_dask._job.syntax.reading import parse_setting
 from pmwa_dask._job.unused_keys import unused_keys_of_store
 from pmwa_dask._log import log, warn
 from pmwa_dask._parallel.clusters import Cluster, Running

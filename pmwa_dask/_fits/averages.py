@@ -15,7 +15,7 @@ import numpy as np
 from pmwa_dask._diagnostic import Change, Diagnostic, raising
 from pmwa_dask._estimates.arrays import Summary
 from pmwa_dask._estimates.estimators import root_of
-from pmwa_dask._fits.limit import DRAWS
+from pmwa_dask._fits.records import DRAWS
 from pmwa_dask._job.kinds import spoken
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables import SCALARS, dynamics, thermal

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmwa_dask._fits.fitting import ACCEPTABLE
-from pmwa_dask._fits.limit import GAP, Fit, noted
+from pmwa_dask._fits.records import GAP, Fit, noted
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.dynamics import BRANCHES
 from pmwa_dask._points.point import Analysed

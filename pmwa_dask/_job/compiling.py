@@ -6,8 +6,8 @@ from typing import Any
 
 from pmwa_dask._job.kinds import KINDS
 from pmwa_dask._job.kinds.kind import Keys, Kind
-from pmwa_dask._job.parts import Own
-from pmwa_dask._job.schema import LatticeSection, Sections
+from pmwa_dask._job.sections.parts import Own
+from pmwa_dask._job.sections.schema import LatticeSection, Sections
 from pmwa_dask._lattice.lattice import AXES, ORIGIN, Cell, Lattice
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.hamiltonian import Disorder, Hamiltonian, PotentialParts

@@ -7,7 +7,7 @@ from pmwa_dask._errors import Refused
 from pmwa_dask._input.values import is_auto
 from pmwa_dask._job.compiling import own_keys_of_types
 from pmwa_dask._job.kinds.bosons import BOSONS
-from pmwa_dask._job.schema import LatticeSection
+from pmwa_dask._job.sections.schema import LatticeSection
 from pmwa_dask._mean_field.cut_off import needed_states
 from pmwa_dask._mean_field.field import at_field
 from pmwa_dask._model.ensemble import Ensemble

@@ -13,32 +13,33 @@ from typing import Any, TypeAlias
 
 from pmwa_dask._errors import InputError, Refused
 from pmwa_dask._job import cut_off
+from pmwa_dask._job.checks.terms import faults_of_terms
+from pmwa_dask._job.checks.validation import validated
 from pmwa_dask._job.compiling import compiled_ensemble, compiled_layout, compiled_measurements
 from pmwa_dask._job.files.cells import Names
-from pmwa_dask._job.graphs import with_files
+from pmwa_dask._job.files.graphs import with_files
 from pmwa_dask._job.kinds import KINDS, internal, spoken
 from pmwa_dask._job.kinds.kind import Kind, ModelSection
 from pmwa_dask._job.limits import check_values
-from pmwa_dask._job.parts import CellBond, CellSite
-from pmwa_dask._job.reading import canonical, changed
-from pmwa_dask._job.scan import PART_PATH, SCANNABLE, as_changes, combinations, lists_in, point_seed, scanned_in
-from pmwa_dask._job.schema import (
+from pmwa_dask._job.sections.parts import CellBond, CellSite
+from pmwa_dask._job.sections.schema import (
     LatticeSection,
     MeasureSection,
     ParallelSection,
     RunSection,
     Sections,
 )
-from pmwa_dask._job.shorthands import TIED_TO_SIZE, clashes, given_in, is_formula, spelled_out
 from pmwa_dask._job.sources import read_sections, told_at_once
-from pmwa_dask._job.terms import faults_of_terms
-from pmwa_dask._job.validation import validated
+from pmwa_dask._job.syntax.reading import canonical, changed
+from pmwa_dask._job.syntax.scan import PART_PATH, SCANNABLE, as_changes, combinations, lists_in, point_seed, scanned_in
+from pmwa_dask._job.syntax.shorthands import TIED_TO_SIZE, clashes, given_in, is_formula, spelled_out
 from pmwa_dask._mean_field.field import first_field
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.long_range import share_beyond
-from pmwa_dask._observables import range_of
+from pmwa_dask._observables import range_of, scaling_of
 from pmwa_dask._observables.family import Range
+from pmwa_dask._observables.scaling import Scaling
 from pmwa_dask._simulation.layout import Layout
 from pmwa_dask._simulation.measurements import Measurements
 from pmwa_dask._simulation.simulation import Simulation
@@ -187,10 +188,16 @@ class Job:
         """The job that its results are those of, once mu or h has that value."""
         return self if getattr(self.model, self._kind.filling.mean, None) is None else self._at_field(field)
 
-    def _range_of(self, name: str, eta: float) -> Range:
-        """What a scalar or a correlator can be, by the name that this kind of model gives it."""
+    def _internal(self, name: str) -> str:
+        """Of a scalar or a correlator, from the name that this kind of model gives it."""
         is_own = any(correlator.name == name for correlator in self.measure.correlators)
-        return range_of(self._simulation, name if is_own else internal(name), eta)
+        return name if is_own else internal(name)
+
+    def _range_of(self, name: str, eta: float) -> Range:
+        return range_of(self._simulation, self._internal(name), eta)
+
+    def _scaling_of(self, name: str) -> Scaling:
+        return scaling_of(self._simulation, self._internal(name))
 
     @property
     def _left_out(self) -> dict[str, float]:

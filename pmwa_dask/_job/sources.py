@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pmwa_dask._job.dsqss import dla, pmwa
-from pmwa_dask._job.reading import canonical, changed, doubts_about, parse_toml, read_text
+from pmwa_dask._job.syntax.reading import canonical, changed, doubts_about, parse_toml, read_text
 from pmwa_dask._log import warn
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from pmwa_dask._job.job import Job
 from pmwa_dask._job.kinds import KINDS
 from pmwa_dask._job.kinds.kind import RANDOM_KEYS
-from pmwa_dask._job.parts import COUPLINGS
+from pmwa_dask._job.sections.parts import COUPLINGS
 from pmwa_dask._log import warn
 from pmwa_dask._model.long_range import Pair, pairs_within
 from pmwa_dask._observables import ARRAYS, only_where

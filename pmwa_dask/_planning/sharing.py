@@ -7,7 +7,7 @@ from typing import Any
 
 from pmwa_dask._errors import InputError
 from pmwa_dask._job.job import Job
-from pmwa_dask._job.schema import MeasureSection
+from pmwa_dask._job.sections.schema import MeasureSection
 from pmwa_dask._planning.plan import BYTES_PER_PROCESS, Plan, make_plan
 from pmwa_dask._updates.strings.dividing import why_whole
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pmwa_dask._fits.crossings.critical_point import JUMP, Crossing, logarithm_at
-from pmwa_dask._fits.limit import Fit
+from pmwa_dask._fits.records import Fit
 from pmwa_dask._job.kinds import internal
 from pmwa_dask._observables import SCALARS
 from pmwa_dask._plot.style import SYMBOLS, Figures, joined, key_label, line_style, numbered, panels, place_label

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pmwa_dask._errors import InputError
-from pmwa_dask._fits.limit import is_count
+from pmwa_dask._fits.records import is_count
 from pmwa_dask._plot.style import (
     STYLE,
     Figures,

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from pmwa_dask._fits.fitting import CONSTANT
-from pmwa_dask._fits.limit import ETA, EXPONENT, GROUND_STATE, SIZE, Fit
+from pmwa_dask._fits.records import ETA, EXPONENT, GROUND_STATE, SIZE, Fit
 from pmwa_dask._plot.curves import Curves, draw_curve, draw_unconverged, explain, pages
 from pmwa_dask._plot.style import (
     Figures,

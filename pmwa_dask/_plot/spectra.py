@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pmwa_dask._fits.gaps import Gap
-from pmwa_dask._fits.limit import Fit
+from pmwa_dask._fits.records import Fit
 from pmwa_dask._plot.style import SYMBOLS, Figures, joined, label_momenta, line_style, panels, wave_label
 from pmwa_dask._statistics.estimate import compact
 

@@ -9,9 +9,10 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
-from pmwa_dask._checkpoints import stored_domain, stored_walls, system_of
+from pmwa_dask._checkpoints import stored_domain, stored_walls
 from pmwa_dask._domains.tile import Tile
 from pmwa_dask._job.job import Job
+from pmwa_dask._job.systems import system_of
 from pmwa_dask._plot.style import Figures, panels, shared_legend
 from pmwa_dask._simulation.layout import TIME, Index
 from pmwa_dask._store.checkpoint import Checkpoint

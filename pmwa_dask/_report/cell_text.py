@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pmwa_dask._job.cell import CUSTOM
 from pmwa_dask._job.job import Job
-from pmwa_dask._job.scan import scanned_in
+from pmwa_dask._job.sections.cell import CUSTOM
+from pmwa_dask._job.syntax.scan import scanned_in
 from pmwa_dask._report.text import shown
 
 MOST_LISTED = 6  # sets of values; more are given by their ranges

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from pmwa_dask._fits.crossings import Crossing
-from pmwa_dask._fits.limit import Fit
-from pmwa_dask._job.scan import scanned_parts
+from pmwa_dask._fits.crossings.critical_point import Crossing
+from pmwa_dask._fits.records import Fit
+from pmwa_dask._job.syntax.scan import scanned_parts
 from pmwa_dask._points.point import Average, Point
 from pmwa_dask._report.text import as_asked, shown
 

@@ -4,9 +4,9 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 
-from pmwa_dask._fits.crossings import Crossing
+from pmwa_dask._fits.crossings.critical_point import Crossing
 from pmwa_dask._fits.gaps import Gap
-from pmwa_dask._fits.limit import EXPONENT, Fit
+from pmwa_dask._fits.records import EXPONENT, Fit
 from pmwa_dask._report.rendering import Table, columns_of
 from pmwa_dask._report.text import label, shown, shown_spread
 from pmwa_dask._statistics.estimate import compact

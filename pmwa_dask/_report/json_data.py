@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from pmwa_dask._fits.limit import Fit
+from pmwa_dask._fits.records import Fit
 from pmwa_dask._points.point import Average, Point
 
 

@@ -10,7 +10,7 @@ from pmwa_dask._fits.averages import FEWEST_SAMPLES, SEED, averages_of
 from pmwa_dask._fits.extrapolation import extrapolate
 from pmwa_dask._fits.fitting import checked_form
 from pmwa_dask._fits.gaps import gaps_of
-from pmwa_dask._fits.limit import Fit, Sample
+from pmwa_dask._fits.records import Fit, Sample
 from pmwa_dask._fits.thermodynamics import with_entropy
 from pmwa_dask._points.miss import can_miss
 from pmwa_dask._points.point import Analysed, Average, Point

@@ -5,10 +5,10 @@ import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
-from pmwa_dask._fits.limit import Fit
+from pmwa_dask._fits.records import Fit
 from pmwa_dask._job.kinds import KINDS
-from pmwa_dask._job.scan import SCANNABLE, scanned_parts
-from pmwa_dask._job.shorthands import SHORTHANDS
+from pmwa_dask._job.syntax.scan import SCANNABLE, scanned_parts
+from pmwa_dask._job.syntax.shorthands import SHORTHANDS
 from pmwa_dask._statistics.estimate import digits_for
 
 Parameters = Mapping[str, Mapping[str, Any]]

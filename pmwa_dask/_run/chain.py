@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pmwa_dask._checkpoints import system_of
 from pmwa_dask._diagnostics import targets, thermalization
 from pmwa_dask._estimates import controls, field_tuning
 from pmwa_dask._host.clock import awake
+from pmwa_dask._job.systems import system_of
 from pmwa_dask._lattice.patch import Patch
 from pmwa_dask._observables import array_shapes, series_from
 from pmwa_dask._observables.controls import CONTROLS, tiles_are_samples

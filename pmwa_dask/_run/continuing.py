@@ -12,8 +12,8 @@ from pmwa_dask._input.text import clipped
 from pmwa_dask._job import cut_off
 from pmwa_dask._job.job import Job
 from pmwa_dask._job.potential import Potential
-from pmwa_dask._job.scan import point_seed
-from pmwa_dask._job.shorthands import SHORTHANDS
+from pmwa_dask._job.syntax.scan import point_seed
+from pmwa_dask._job.syntax.shorthands import SHORTHANDS
 from pmwa_dask._store.header import Header, StoredPoint
 
 NOT_SET = "not set"

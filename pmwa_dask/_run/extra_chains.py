@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmwa_dask._checkpoints import system_of
 from pmwa_dask._diagnostics.starts import ANNEALED, PATTERN, UNHINDERED, Finding
 from pmwa_dask._diagnostics.starts.comparisons import Comparison, compare_annealed, compare_chain, compare_copy
 from pmwa_dask._diagnostics.starts.reference import Reference
 from pmwa_dask._domains.start import Start, start_of
 from pmwa_dask._domains.system import OTHER_STARTS_STREAM, System
+from pmwa_dask._job.systems import system_of
 from pmwa_dask._mean_field.product_states import product_states
 from pmwa_dask._planning.copies import copy_of
 from pmwa_dask._planning.plan import Plan

@@ -123,7 +123,7 @@ class _Launch:
         if self.connection is None:
             return InProcess()
 
-        from pmwa_dask._checkpoints import system_of
+        from pmwa_dask._job.systems import system_of
         from pmwa_dask._parallel.on_dask import OnDask
         from pmwa_dask._run.on_workers import prepare_worker
 

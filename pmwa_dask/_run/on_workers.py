@@ -4,10 +4,10 @@ import socket
 from collections.abc import Mapping
 from pathlib import Path
 
-from pmwa_dask._checkpoints import system_of
 from pmwa_dask._errors import InputError
 from pmwa_dask._host.disk import exists
 from pmwa_dask._job.job import Job
+from pmwa_dask._job.systems import system_of
 from pmwa_dask._planning.warm_up import warm_up
 from pmwa_dask._sweep.domain import Domain
 from pmwa_dask._sweep.update import Update

@@ -6,10 +6,11 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pmwa_dask._checkpoints import borrowed_domain, fresh_domain, pieces_of, restored_domain, save_domains
+from pmwa_dask._checkpoints import borrowed_domain, pieces_of, restored_domain, save_domains
 from pmwa_dask._errors import Damaged, RunError, Stopped, WorkerLost
 from pmwa_dask._host.clock import awake
 from pmwa_dask._host.stopping import Stop
+from pmwa_dask._job.systems import fresh_domain
 from pmwa_dask._parallel.executors import Executor
 from pmwa_dask._planning.plan import Plan
 from pmwa_dask._planning.series import SeriesRoom

@@ -10,7 +10,7 @@ import pytest
 
 from pmwa_dask import Job
 from pmwa_dask._host import outputs
-from pmwa_dask._job.columns import is_column
+from pmwa_dask._job.checks.columns import is_column
 from pmwa_dask._report.csv_text import as_csv
 from tests.support import DATA, invoke, run_here
 

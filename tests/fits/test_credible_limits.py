@@ -8,7 +8,7 @@ import pytest
 import pmwa_dask
 from pmwa_dask import Job
 from pmwa_dask._fits.extrapolation import extrapolate
-from pmwa_dask._fits.limit import ETA, EXPONENT, GROUND_STATE, SIZE, Sample
+from pmwa_dask._fits.records import ETA, EXPONENT, GROUND_STATE, SIZE, Sample
 from pmwa_dask._observables import range_of
 from pmwa_dask._report.fit_tables import fit_tables
 from pmwa_dask._statistics.estimate import Estimate

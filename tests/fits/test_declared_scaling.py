@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.coverage import synthetic_crossing
-from pmwa_dask._fits.limit import ETA, SIZE
+from pmwa_dask._fits.records import ETA, SIZE
 from pmwa_dask._observables import SCALARS
 from pmwa_dask._observables.family import Scalar
 from pmwa_dask._observables.scaling import Invariant, Scaling, SourceAnsatzes, ZeroOrAtLeast

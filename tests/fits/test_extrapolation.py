@@ -13,7 +13,7 @@ from benchmarks.coverage import LIMITS, SYNTHETIC
 from pmwa_dask._cli.main import main
 from pmwa_dask._fits.extrapolation import extrapolate
 from pmwa_dask._fits.fitting import checked_form
-from pmwa_dask._fits.limit import ETA, EXPONENT, GROUND_STATE, SIZE, Sample
+from pmwa_dask._fits.records import ETA, EXPONENT, GROUND_STATE, SIZE, Sample
 from pmwa_dask._statistics.estimate import Estimate, compact
 from tests.support import make_job, run_here, slow_cases
 

@@ -10,7 +10,7 @@ from benchmarks.coverage import synthetic_crossing, synthetic_gap
 from pmwa_dask import Job
 from pmwa_dask._fits.extrapolation import extrapolate
 from pmwa_dask._fits.extrapolation.goldstone import Goldstone, stiffnesses
-from pmwa_dask._fits.limit import ETA, EXPONENT, GROUND_STATE, SIZE, Sample, uncertainty
+from pmwa_dask._fits.records import ETA, EXPONENT, GROUND_STATE, SIZE, Sample, uncertainty
 from pmwa_dask._observables import SCALARS
 from pmwa_dask._report.fit_tables import fit_tables
 from pmwa_dask._statistics.estimate import Estimate

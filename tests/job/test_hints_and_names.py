@@ -4,7 +4,7 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask import InputError
-from pmwa_dask._job.columns import is_column
+from pmwa_dask._job.checks.columns import is_column
 from tests.support import invoke, make_job, write_job
 
 SPINS = make_job("chain", [4], model={"kind": "xxz", "Jxy": 1.0})

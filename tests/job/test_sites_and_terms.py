@@ -6,7 +6,7 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask import InputError, Job
-from pmwa_dask._fits.size_forms import Growth
+from pmwa_dask._fits.growth import Growth
 from pmwa_dask._job.unused_keys import unused_keys
 from pmwa_dask._planning.plan import make_plan
 from tests.materials.cases import xxz

@@ -8,7 +8,7 @@ import pytest
 import pmwa_dask
 from pmwa_dask._diagnostics.verdict import Verdict
 from pmwa_dask._estimates import field_tuning
-from pmwa_dask._fits.limit import GAP
+from pmwa_dask._fits.records import GAP
 from tests.support import make_job, run_here, slow_cases
 
 BOSONS = {"kind": "bosons", "t": 1.0, "V": 1.5}

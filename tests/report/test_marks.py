@@ -9,7 +9,7 @@ import pytest
 from pmwa_dask import Job
 from pmwa_dask._figures import figures
 from pmwa_dask._fits.extrapolation import extrapolate
-from pmwa_dask._fits.limit import Sample
+from pmwa_dask._fits.records import Sample
 from pmwa_dask._plot.curves import scans
 from pmwa_dask._plot.limits import limits, power_laws
 from pmwa_dask._points.point import Analysed, Point

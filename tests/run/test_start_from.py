@@ -10,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pmwa_dask import InputError, Job, Stopped
-from pmwa_dask._checkpoints import borrowed_domain, restored_domain, system_of
+from pmwa_dask._checkpoints import borrowed_domain, restored_domain
+from pmwa_dask._job.systems import system_of
 from pmwa_dask._store import writer
 from pmwa_dask._store.checkpoint import Checkpoint
 from pmwa_dask._sweep.lane import sweep_lane

@@ -57,8 +57,8 @@ def test_the_canonical_ensemble_is_exact(case):
     job = make_job(kind, size, eta=0.0, beta=1.0, sweeps=6000, thermalization=200, update="auto", **keys)
     exact = exact_results(job)
     names = {"energy", "kinks", "vertices", "staggered_structure_factor", "stiffness"} & set(exact)
-    if "tiles" in keys:
-        names.remove("kinks")  # the energy counts them too, and its controls remove most of their slow noise
+    if case == "walls":  # walls make them slow, so the slow case has them; the energy counts them too
+        names.remove("kinks")
     results, mean = assert_run_is_exact(job, names), "density" if "particles" in keys else "magnetization"
     assert (results[mean].mean, results[mean].error) == (pytest.approx(exact[mean].mean), 0)
     assert {mean, "energy"} <= assert_right_or_flagged(results)

@@ -55,6 +55,7 @@ COPIES = 64
         ("triangular", "scatter"),
         ("uneven-and-open", "strings"),
         ("thin", "strings"),
+        ("thin", "scatter"),
         ("corners", "strings"),
         ("corners", "scatter"),
         ("diagonal-corners", "strings"),
@@ -71,6 +72,8 @@ def test_averages_are_exact(case, update):
     job = job_for(case, update)
     if (case, update) == ("diagonal-corners", "strings"):  # these walls rarely set both ends of a bond free
         assert_exact(job, system_with(job, 4 * COPIES), 4000)
+    elif (case, update) == ("thin", "scatter"):  # later steps redraw so much that a fault at these walls hardly shows
+        assert_exact(job, system_with(job, COPIES), 16_000)
     else:
         assert_exact(job, system_with(job, COPIES))
 

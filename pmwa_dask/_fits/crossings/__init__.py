@@ -10,8 +10,8 @@ import numpy as np
 
 from pmwa_dask._fits.crossings.critical_point import Crossing, difference, of_power_laws, of_vortices, same_constant
 from pmwa_dask._fits.crossings.pairs_of_sizes import Curve, brackets, meetings_near, pairs_of
-from pmwa_dask._fits.limit import CROSSING, DRAWS, Sample, noted, scaling_in
-from pmwa_dask._fits.size_forms import Growth
+from pmwa_dask._fits.growth import Growth
+from pmwa_dask._fits.records import CROSSING, DRAWS, Sample, noted
 from pmwa_dask._job.job import Job
 
 __all__ = ["Crossing", "crossings", "is_critical"]
@@ -26,7 +26,7 @@ class _Invariant:
 
     def __init__(self, job: Job, samples: Sequence[Sample], key: str, name: str, beta_follows_size: bool) -> None:
         self.samples, self.key, self.name = samples, key, name
-        self.scaling = scaling_in(job, name)
+        self.scaling = job._scaling_of(name)
         self.shapes = sorted({sample.place["size"] for sample in samples}, reverse=True)
         self.growth = Growth(job, self.shapes, samples[0].place["eta"])
         self.jump = self.scaling.jump if self.growth.sizes.dimension == 2 and not beta_follows_size else None
@@ -112,7 +112,7 @@ def _along(job: Job, samples: Sequence[Sample], key: str, fixed: Sequence[str], 
         if len({sample.place["size"] for sample in group}) < 2 or not all(_scales(job, sample) for sample in group):
             continue
         for name in dict.fromkeys(name for sample in group for name in sample.values):
-            if scaling_in(job, name).invariant:
+            if job._scaling_of(name).invariant:
                 data: dict[str, list[float]] = {"x": [], "y": [], "error": []}
                 blank = Crossing(CROSSING, name, dict(zip(fixed, at, strict=True)), data, key=key)
                 yield from _crossings(_Invariant(group[0].job or job, group, key, name, is_tied), blank)

@@ -9,8 +9,8 @@ import numpy as np
 
 from pmwa_dask._fits.crossings.pairs_of_sizes import Meeting
 from pmwa_dask._fits.fitting import ACCEPTABLE, CONSTANT, chance_of
-from pmwa_dask._fits.limit import Fit, noted
-from pmwa_dask._fits.size_forms import WIDEST_EXCESS
+from pmwa_dask._fits.growth import WIDEST_EXCESS
+from pmwa_dask._fits.records import Fit, noted
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._statistics.estimate import compact
 

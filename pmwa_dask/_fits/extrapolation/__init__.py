@@ -7,7 +7,7 @@ from pmwa_dask._fits.crossings import crossings, is_critical
 from pmwa_dask._fits.extrapolation.in_eta import limits_in_eta
 from pmwa_dask._fits.extrapolation.in_size import infinite_sample, limits_in_size
 from pmwa_dask._fits.extrapolation.line import Line
-from pmwa_dask._fits.limit import Fit, Sample
+from pmwa_dask._fits.records import Fit, Sample
 from pmwa_dask._job.job import Job
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pmwa_dask._fits.fitting import ACCEPTABLE, CONSTANT, Trial, chance_of, fit_within, parameters_of, slope_in
-from pmwa_dask._fits.limit import ETA, EXPONENT, FEWEST_POINTS, GROUND_STATE, SIZE, Fit, noted, spread_or_step
+from pmwa_dask._fits.records import ETA, EXPONENT, FEWEST_POINTS, GROUND_STATE, SIZE, Fit, noted, spread_or_step
 from pmwa_dask._observables.family import Range
 from pmwa_dask._observables.scaling import Data
 

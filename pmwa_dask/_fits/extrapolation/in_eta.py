@@ -10,7 +10,7 @@ from pmwa_dask._fits.extrapolation.choice import Bias, fitted
 from pmwa_dask._fits.extrapolation.line import Line
 from pmwa_dask._fits.extrapolation.phase import GAPPED, ORDERED, Phase, phase_of
 from pmwa_dask._fits.fitting import POWER_LAW
-from pmwa_dask._fits.limit import ETA, EXPONENT, GROUND_STATE, INFINITE, ORDER, Fit, noted, scaling_in
+from pmwa_dask._fits.records import ETA, EXPONENT, GROUND_STATE, INFINITE, ORDER, Fit, noted
 from pmwa_dask._job.kinds import spoken
 from pmwa_dask._observables.family import Range
 from pmwa_dask._observables.scaling import LIKE_THE_FREE_ENERGY, Scaling
@@ -56,7 +56,7 @@ def _at_weak_sources(
 
 def _limit(line: Line, phase: Phase, blank: Fit, imposed: str | None) -> Fit:
     job = line.job
-    scaling = scaling_in(job, blank.observable)
+    scaling = job._scaling_of(blank.observable)
     ansatzes = phase.ansatzes(scaling)
     if scaling.includes_field and line.samples[0].field_follows:
         if phase.kind == GAPPED and _is_plateau(line):
@@ -97,7 +97,7 @@ def _exponent(line: Line, phase: Phase) -> Fit:
 
 
 def limits_in_eta(line: Line, imposed: str | None) -> Iterator[Fit]:
-    scalings = {name: scaling for name in line.names if (scaling := scaling_in(line.job, name)).in_eta}
+    scalings = {name: scaling for name in line.names if (scaling := line.job._scaling_of(name)).in_eta}
     if not scalings:
         return
     phase = _phase(line)

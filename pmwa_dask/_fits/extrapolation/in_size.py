@@ -10,8 +10,8 @@ import numpy as np
 from pmwa_dask._fits.extrapolation.choice import fitted
 from pmwa_dask._fits.extrapolation.line import Line, is_exact
 from pmwa_dask._fits.fitting import LOGARITHM
-from pmwa_dask._fits.limit import FEWEST_POINTS, INFINITE, SIZE, Fit, Sample, noted, scaling_in, uncertainty
-from pmwa_dask._fits.size_forms import WIDEST_EXCESS, Growth
+from pmwa_dask._fits.growth import WIDEST_EXCESS, Growth
+from pmwa_dask._fits.records import FEWEST_POINTS, INFINITE, SIZE, Fit, Sample, noted, uncertainty
 from pmwa_dask._statistics.estimate import Estimate
 
 
@@ -65,7 +65,7 @@ def limits_in_size(line: Line, imposed: str | None) -> Iterator[Fit]:
         allowed = growth.allowed(name, blank.columns)
         fit = partial(fitted, ansatzes=growth.ansatzes(name), imposed=imposed, allowed=allowed)
         found = line.with_shared_noise(fit, blank, growth.lengths)
-        if scaling_in(line.job, name).jump and allowed.or_zero and found.value > 0 and not imposed:
+        if line.job._scaling_of(name).jump and allowed.or_zero and found.value > 0 and not imposed:
             found = _with_vortices(found, blank, jump=allowed.low)
         yield found
 

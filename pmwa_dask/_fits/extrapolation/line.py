@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmwa_dask._fits.fitting import fit_ansatz
-from pmwa_dask._fits.limit import FEWEST_POINTS, Fit, Sample, is_count
+from pmwa_dask._fits.records import FEWEST_POINTS, Fit, Sample, is_count
 from pmwa_dask._job.job import Job
 from pmwa_dask._observables.scaling import Data
 from pmwa_dask._statistics.estimate import Estimate

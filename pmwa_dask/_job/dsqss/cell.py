@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from pmwa_dask._input.text import clipped
 from pmwa_dask._input.values import as_real, as_whole, spelled
-from pmwa_dask._job.cell import CELLS, CUSTOM
 from pmwa_dask._job.dsqss.tables import Table, as_text
+from pmwa_dask._job.sections.cell import CELLS, CUSTOM
 
 HYPERCUBIC = ("chain", "square", "cubic")
 _PLANAR = ("triangular", "honeycomb", "kagome")

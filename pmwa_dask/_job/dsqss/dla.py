@@ -10,12 +10,12 @@ from typing import Any, NamedTuple, cast
 
 from pmwa_dask._input.text import clipped
 from pmwa_dask._input.values import as_real, as_whole, real, sweep_count
-from pmwa_dask._job.cell import CUSTOM
-from pmwa_dask._job.consistency import MOST_SLICES
+from pmwa_dask._job.checks.consistency import MOST_SLICES
 from pmwa_dask._job.dsqss.cell import Ends, TypedLattice, lattice_in
 from pmwa_dask._job.dsqss.tables import Table, as_text
-from pmwa_dask._job.measure import MOST_MOMENTA
-from pmwa_dask._job.reading import parse_toml
+from pmwa_dask._job.sections.cell import CUSTOM
+from pmwa_dask._job.sections.measure import MOST_MOMENTA
+from pmwa_dask._job.syntax.reading import parse_toml
 
 _NOT_NEEDED = """
     algfile cfoutfile ckoutfile latfile ndecor nmcsd nmcse npre nsegmax ntherm nvermax outfile runtype sfoutfile

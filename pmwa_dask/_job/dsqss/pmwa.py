@@ -9,7 +9,7 @@ from pmwa_dask._host.disk import is_file
 from pmwa_dask._input.text import clipped
 from pmwa_dask._job.dsqss.keys import Keys, is_zero
 from pmwa_dask._job.dsqss.lattice import size_and_beta
-from pmwa_dask._job.reading import read_text
+from pmwa_dask._job.syntax.reading import read_text
 
 _INITIAL = {0: "empty", 1: "checkerboard", 2: "random"}
 _KINDS = {"boson": "bosons", "spin": "xxz"}

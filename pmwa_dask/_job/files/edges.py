@@ -11,7 +11,7 @@ from typing import NamedTuple
 from pmwa_dask._job.files.cells import INDEX_COLUMNS, Label, counts, is_word
 from pmwa_dask._job.files.records import MOST_LINES, NOTES, below, graph_text, label_in, numbers_of
 from pmwa_dask._job.files.table import SPACES, Row, Table, lines_of, read_table, words_of
-from pmwa_dask._job.parts import NUMBERS
+from pmwa_dask._job.sections.parts import NUMBERS
 
 _PLAIN_ENDS = [("from", "to"), ("source", "target"), ("src", "dst"), ("start", "end"), ("fromnodeid", "tonodeid")]
 _STEMS = ("node", "site", "vertex", "atom", "spin", "id", "var", "v", "x")

@@ -9,7 +9,7 @@ from pmwa_dask._input.text import clipped
 from pmwa_dask._job.files.cells import INDEX_COLUMNS, LABEL_COLUMNS, NO_VALUE, Label, is_word, label, number_in, quoted
 from pmwa_dask._job.files.table import Row, opened, read_table, text_in
 from pmwa_dask._job.limits import MOST_BONDS, MOST_JOB_BYTES
-from pmwa_dask._job.parts import NUMBERS
+from pmwa_dask._job.sections.parts import NUMBERS
 
 MOST_LINES = 4 * MOST_BONDS
 NOTES = ("comment", "comments", "note", "notes", "remark", "remarks", "timeset")

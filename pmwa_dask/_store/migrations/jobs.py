@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from pmwa_dask._errors import InputError
-from pmwa_dask._job.columns import is_column
+from pmwa_dask._job.checks.columns import is_column
 from pmwa_dask._job.job import Job
 from pmwa_dask._job.unused_keys import UnusedKey, unused_in
 from pmwa_dask._model.long_range import least_distance

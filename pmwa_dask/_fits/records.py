@@ -11,10 +11,9 @@ import numpy as np
 
 from pmwa_dask._fits.fitting import Trial
 from pmwa_dask._job.job import Job
-from pmwa_dask._job.kinds import internal
 from pmwa_dask._ndarrays import Reals
-from pmwa_dask._observables import SCALARS, scaling_of
-from pmwa_dask._observables.scaling import Data, Scaling
+from pmwa_dask._observables import SCALARS
+from pmwa_dask._observables.scaling import Data
 from pmwa_dask._statistics.estimate import Estimate
 
 ETA, SIZE, EXPONENT, CROSSING, GAP = "eta -> 0", "L -> infinity", "1/delta", "crossing", "gap"
@@ -80,12 +79,6 @@ AnyFit = TypeVar("AnyFit", bound=Fit)
 def is_count(name: str) -> bool:
     """A number of worms or vertices has no limit and no figure."""
     return name in SCALARS and not SCALARS[name].symbol
-
-
-def scaling_in(job: Job, name: str) -> Scaling:
-    """That of a scalar or a correlator, by the name that this kind of model gives it."""
-    is_own = any(correlator.name == name for correlator in job.measure.correlators)
-    return scaling_of(job._simulation, name if is_own else internal(name))
 
 
 def noted(fit: AnyFit, note: str) -> AnyFit:

@@ -9,7 +9,7 @@ from pmwa_dask._input.misspelt import suggestion
 from pmwa_dask._input.text import clipped
 from pmwa_dask._input.values import as_real, as_whole, spelled
 from pmwa_dask._job.kinds import every_word, internal
-from pmwa_dask._job.parts import as_rows
+from pmwa_dask._job.sections.parts import as_rows
 from pmwa_dask._model.site_types import OPERATORS, RAISES
 from pmwa_dask._ndarrays import Rows
 from pmwa_dask._observables import ARRAYS, SCALARS, by_site, dynamics

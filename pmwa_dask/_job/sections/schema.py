@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, model_validator
 
 from pmwa_dask._input.values import path, real, reals, sweep_count, truth, validator, whole, wholes, word
-from pmwa_dask._job.cell import CELLS, CUSTOM, UnitCell
 from pmwa_dask._job.kinds import KINDS
 from pmwa_dask._job.kinds.kind import ModelSection, Section
-from pmwa_dask._job.measure import as_arrays, as_correlators, as_momenta, as_targets, with_dynamics
-from pmwa_dask._job.parts import CellBond, CellSite, as_bonds, as_rows, as_sites
+from pmwa_dask._job.sections.cell import CELLS, CUSTOM, UnitCell
+from pmwa_dask._job.sections.measure import as_arrays, as_correlators, as_momenta, as_targets, with_dynamics
+from pmwa_dask._job.sections.parts import CellBond, CellSite, as_bonds, as_rows, as_sites
 from pmwa_dask._lattice.lattice import LETTERS
 from pmwa_dask._ndarrays import Rows
 from pmwa_dask._simulation.measurements import Correlator

@@ -6,13 +6,13 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from pmwa_dask._errors import InputError
-from pmwa_dask._job.consistency import faults
+from pmwa_dask._job.checks.consistency import faults
 from pmwa_dask._job.files.cells import Names
-from pmwa_dask._job.hints import for_fault
 from pmwa_dask._job.kinds import KINDS
 from pmwa_dask._job.kinds.kind import ModelSection
 from pmwa_dask._job.potential import as_potential
-from pmwa_dask._job.schema import KindSection, Sections
+from pmwa_dask._job.sections.schema import KindSection, Sections
+from pmwa_dask._job.syntax.hints import for_fault
 
 
 def validated(data: Mapping[str, Any], name: str, site_names: Names) -> Sections:

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
+from pmwa_dask._job.checks.consistency import Faults
 from pmwa_dask._job.compiling import compiled_measurements
-from pmwa_dask._job.consistency import Faults
 from pmwa_dask._job.kinds import KINDS
 from pmwa_dask._job.kinds.kind import RANDOM_KEYS
-from pmwa_dask._job.schema import Sections
+from pmwa_dask._job.sections.schema import Sections
 from pmwa_dask._model.filling import span_of
 from pmwa_dask._model.hamiltonian import Hamiltonian
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from pmwa_dask._job.kinds.kind import Kind
-from pmwa_dask._job.parts import SHORT_COUPLINGS, CellBond, Own
+from pmwa_dask._job.sections.parts import SHORT_COUPLINGS, CellBond, Own
 from pmwa_dask._ndarrays import Rows
 
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from pmwa_dask._job.cell import CELLS, CUSTOM, faults_in
-from pmwa_dask._job.columns import is_column
-from pmwa_dask._job.hints import size_hint
+from pmwa_dask._job.checks.columns import is_column
 from pmwa_dask._job.kinds import KINDS
-from pmwa_dask._job.schema import Sections
+from pmwa_dask._job.sections.cell import CELLS, CUSTOM, faults_in
+from pmwa_dask._job.sections.schema import Sections
+from pmwa_dask._job.syntax.hints import size_hint
 from pmwa_dask._lattice.lattice import LETTERS
 from pmwa_dask._observables import ARRAYS
 

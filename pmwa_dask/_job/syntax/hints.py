@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from pmwa_dask._job.cell import CELLS
 from pmwa_dask._job.kinds import KINDS
-from pmwa_dask._job.shorthands import TIED_TO_SIZE
+from pmwa_dask._job.sections.cell import CELLS
+from pmwa_dask._job.syntax.shorthands import TIED_TO_SIZE
 
 _MISSING = {
     "model.kind": "write " + " or ".join(f'kind = "{name}"' for name in KINDS),

@@ -9,14 +9,14 @@ from typing import Any
 
 from pmwa_dask._errors import InputError
 from pmwa_dask._input.text import clipped
-from pmwa_dask._job.cell import CUSTOM
 from pmwa_dask._job.files.bonds import Bonds, bonds_of
 from pmwa_dask._job.files.cells import INDEX_COLUMNS, Label, Naming, quoted
 from pmwa_dask._job.files.cells import Names as Names
 from pmwa_dask._job.files.edges import Edge, Edges, read_edges
 from pmwa_dask._job.files.records import Site, read_sites
 from pmwa_dask._job.kinds import KINDS
-from pmwa_dask._job.parts import MOST_SITES, as_sites
+from pmwa_dask._job.sections.cell import CUSTOM
+from pmwa_dask._job.sections.parts import MOST_SITES, as_sites
 from pmwa_dask._log import log
 
 _LIST_THEM = "list the sites in a file for lattice.sites, in a column `label`"

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from pmwa_dask._fits.dimension import dimension
-from pmwa_dask._fits.limit import scaling_in
 from pmwa_dask._job.job import Job
 from pmwa_dask._observables.family import Range
 from pmwa_dask._observables.scaling import Data, Sizes
@@ -32,11 +31,11 @@ class Growth:
     def ansatzes(self, name: str) -> list[str]:
         if not self.sizes.periodic:  # edges and corners
             return ["1/L", "1/L+1/L^2"]
-        return scaling_in(self.job, name).in_size(self.sizes)
+        return self.job._scaling_of(name).in_size(self.sizes)
 
     def allowed(self, name: str, data: Data) -> Range:
         allowed = self.job._range_of(name, self.eta)
-        if (narrower := scaling_in(self.job, name).at_infinite_size(self.sizes, data)) is None:
+        if (narrower := self.job._scaling_of(name).at_infinite_size(self.sizes, data)) is None:
             return allowed
         if narrower.least < allowed.high:
             return Range(narrower.least, allowed.high, or_zero=True, why=narrower.why)

@@ -12,8 +12,8 @@ from pmwa_dask._errors import InputError
 from pmwa_dask._input.values import as_real, as_whole
 from pmwa_dask._job.kinds import KINDS
 from pmwa_dask._job.kinds.kind import RANDOM_KEYS, ModelSection
-from pmwa_dask._job.parts import NUMBERS, SCANNED, CellBond, CellSite
-from pmwa_dask._job.shorthands import SHORTHANDS, given_in
+from pmwa_dask._job.sections.parts import NUMBERS, SCANNED, CellBond, CellSite
+from pmwa_dask._job.syntax.shorthands import SHORTHANDS, given_in
 
 _NOT_OWN = {*ModelSection.model_fields, *(each.key for each in SHORTHANDS)}
 _OWN = (key for kind in KINDS.values() for key in kind.section.model_fields if key not in _NOT_OWN)

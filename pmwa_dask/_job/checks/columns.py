@@ -1,8 +1,8 @@
 """The names that the results give to their columns, in tables, CSV and xarray. No correlator may take one."""
 
 from pmwa_dask._job.kinds import KINDS, internal
-from pmwa_dask._job.reading import KEYS
-from pmwa_dask._job.scan import PART_PATH
+from pmwa_dask._job.syntax.reading import KEYS
+from pmwa_dask._job.syntax.scan import PART_PATH
 from pmwa_dask._observables import ARRAYS, SCALARS
 
 _OF_PARAMETERS = {name for section, keys in KEYS.items() if section != "measure" for name in (section, *keys)}

@@ -1,0 +1,1 @@
+"""What the keys of one point must satisfy, alone and together."""

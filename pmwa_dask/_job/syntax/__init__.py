@@ -1,0 +1,1 @@
+"""How a job is written: TOML, changes, shorthands and scans, with hints for what is not understood."""
