@@ -187,8 +187,8 @@ def _lasting_kinks(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
     """Without closed loops, a hop and the hop back stay until worms come to their own two sites."""
     if run.hamiltonian.hopping and not run.simulation.update.closed_loops:
         chance = sum(copies * hop**2 for copies, hop in _hops(run)) / 2
-        lifetime = WORMS_TO_END_KINKS * run.sites * _wait_for_worm(run)
-        yield RareEvent("lasting kinks", lifetime, min(1.0, chance), action=2, kinks=2)
+        tau = WORMS_TO_END_KINKS * run.sites * _wait_for_worm(run)
+        yield RareEvent("lasting kinks", 2 * tau, min(1.0, chance), action=2, kinks=2)
 
 
 def _lasting_worms(run: Measured, scales: _Scales) -> Iterator[RareEvent]:

@@ -84,6 +84,7 @@ def test_a_value_that_the_controls_leave_constant_still_has_an_error():
     [
         pytest.param((731905, 1966, ""), "worms", id="no worm in the run"),
         pytest.param((5, 1380, ""), "lasting kinks", id="no lasting pair of kinks"),
+        pytest.param((731905, 49, ""), "lasting kinks", id="a sixth of the usual kinks"),
         pytest.param((11, 36, "walls"), "thermal particles", id="no hole fits between walls"),
         pytest.param((271828, 80, "materials"), "held by walls", id="no state between two mirror images"),
         pytest.param((602214, 158, "materials"), "few events", id="a frozen state shows every digit of a coupling"),
@@ -100,7 +101,6 @@ def test_a_rule_keeps_a_wrong_value_of_a_random_job_from_being_converged(job, ru
 @pytest.mark.parametrize(
     "job",
     [
-        pytest.param((731905, 49), id="a state never reached"),
         pytest.param((731905, 287), id="a state reached too rarely"),
         pytest.param((11, 6, "walls"), id="no magnon fits between walls"),
         pytest.param((11, 161, "walls"), id="few magnons in one of two mirror images"),
