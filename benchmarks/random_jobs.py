@@ -228,13 +228,13 @@ def _of_material(sections: dict[str, Any], number: int) -> dict[str, Any]:
 VARIANTS = {
     "": dict,
     "clusters": _without_fields,
-    "legs": _with_rare_states,
+    "on-the-fly": _with_rare_states,
     "walls": _with_walls_and_no_source,
     "filling": _with_filling,
     "dynamics": _with_dynamics,
     "materials": dict,
 }
-WANTED = {"legs": split_of, "walls": lambda simulation: simulation.layout.has_walls}
+WANTED = {"on-the-fly": split_of, "walls": lambda simulation: simulation.layout.has_walls}
 KINDS = (*VARIANTS, *FROZEN)
 
 

@@ -22,7 +22,7 @@ SKEWED = 3.0  # the square of a normal error has so long a tail that its standar
 class Estimator(NamedTuple):
     series: Series  # whose mean the observable is
     bias: float = 0.0  # what the error of that mean leaves out: a window's, or the second order of a variance
-    doubt: Diagnostic | None = None  # why its mean cannot be trusted
+    diagnostic: Diagnostic | None = None  # why its mean cannot be trusted
 
 
 def root_of(square: Root, error: float) -> Series:

@@ -26,7 +26,7 @@ AGREES_IN_ERRORS = 4.0
 class Plateau(NamedTuple):
     series: Series
     bias: float
-    doubt: Diagnostic | None
+    diagnostic: Diagnostic | None
 
 
 def _limits(windows: Windows) -> list[Series]:

@@ -70,7 +70,7 @@ def _terms(ansatz: str, xi: float = 1.0) -> list[Callable[[Reals], Reals]]:
     return [] if ansatz == CONSTANT else [term(text) for text in ansatz.split("+")]
 
 
-def checked_form(given: object, variable: str, option: str) -> str:
+def checked_ansatz(given: object, variable: str, option: str) -> str:
     """A user's ansatz in `eta` or `L`, in the usual spelling."""
     text = str(given).replace(" ", "").replace("**", "^").lower()
     if variable == "eta":

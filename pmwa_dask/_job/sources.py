@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pmwa_dask._job.dsqss import dla, pmwa
-from pmwa_dask._job.syntax.reading import canonical, changed, doubts_about, parse_toml, read_text
+from pmwa_dask._job.syntax.reading import canonical, changed, parse_toml, read_text, warnings_about
 from pmwa_dask._log import warn
 
 
@@ -22,7 +22,7 @@ def read_sections(path: Path, changes: Mapping[str, Any]) -> tuple[dict[str, Any
         given = data.get(section, {}).get(key)
         if isinstance(given, str) and given and not (key == "sites" and given.isdecimal()):
             data[section][key] = path.parent / os.path.expanduser(given)
-    return data, doubts_about(text)
+    return data, warnings_about(text)
 
 
 def told_at_once(notes: Iterable[str], name: str) -> tuple[str, ...]:

@@ -106,19 +106,19 @@ def _range_of_stiffness(is_cross: bool, hamiltonian: Hamiltonian, eta: float) ->
 
 
 def _family(
-    name: str, scalar: Scalar, series: Any, fits: Callable[[Hamiltonian], bool], only: Callable[[Simulation], str]
+    name: str, scalar: Scalar, series: Any, applies: Callable[[Hamiltonian], bool], only: Callable[[Simulation], str]
 ) -> Family:
     def where(simulation: Simulation) -> str:
-        if fits(simulation.hamiltonian):
+        if applies(simulation.hamiltonian):
             return only(simulation)
         return "on a cell that has that site or species, and whose sites differ"
 
     recorded = {name: Recorded(series)} if series else {}
-    return Family({name: scalar}, series=recorded, fits=fits, only=where)
+    return Family({name: scalar}, series=recorded, applies=applies, only=where)
 
 
 def _of_site(site: int) -> tuple[Family, Family, Family]:
-    def fits(hamiltonian: Hamiltonian) -> bool:
+    def applies(hamiltonian: Hamiltonian) -> bool:
         return site < hamiltonian.named_sites
 
     density = Scalar(
@@ -146,13 +146,13 @@ def _of_site(site: int) -> tuple[Family, Family, Family]:
         scaling=Scaling(ladder_operators=1),
     )
     return (
-        _family(f"density_{site}", density, functools.partial(_density, site), fits, lambda simulation: ""),
-        _family(f"compressibility_{site}", compressibility, None, fits, lambda simulation: ""),
+        _family(f"density_{site}", density, functools.partial(_density, site), applies, lambda simulation: ""),
+        _family(f"compressibility_{site}", compressibility, None, applies, lambda simulation: ""),
         _family(
             f"order_parameter_{site}",
             order,
             functools.partial(_order, site),
-            fits,
+            applies,
             lambda simulation: "" if simulation.eta else "at run.eta > 0",
         ),
     )
@@ -185,7 +185,7 @@ _SUMS = Family(
         "by_site": (system.hamiltonian.named_sites, 2),
         "hops_by_site": (system.hamiltonian.named_sites, AXES),
     },
-    fits=lambda hamiltonian: hamiltonian.named_sites,
+    applies=lambda hamiltonian: hamiltonian.named_sites,
     read=_read,
 )
 FAMILIES = (

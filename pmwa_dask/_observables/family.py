@@ -209,10 +209,10 @@ class Family(NamedTuple):
     sums: Mapping[str, tuple[int, ...]] = {}  # the shape of each that tiles add to
     sized: Callable[[System], Mapping[str, tuple[int, ...]]] = lambda system: {}  # more sums, which no update sees
     asked: Callable[[Measurements], object] = lambda measure: True  # if not, it costs nothing
-    fits: Callable[[Hamiltonian], object] = lambda hamiltonian: True  # nor in a model that it does not fit
+    applies: Callable[[Hamiltonian], object] = lambda hamiltonian: True  # nor in a model that it does not fit
     read: Callable[[SweptTile], None] | None = None  # adds a tile's part of the sums that its update does not
     only: Callable[[Simulation], str] = lambda simulation: ""  # if it lacks the family, where it is measured
     advice: Callable[[Measured, Mapping[str, Estimate]], Iterable[Diagnostic]] = lambda run, estimates: ()
 
     def is_read(self, system: System) -> bool:
-        return bool(self.asked(system.measure) and self.fits(system.hamiltonian))
+        return bool(self.asked(system.measure) and self.applies(system.hamiltonian))

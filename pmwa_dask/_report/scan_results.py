@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pmwa_dask._errors import InputError
 from pmwa_dask._fits.averages import FEWEST_SAMPLES, SEED, averages_of
 from pmwa_dask._fits.extrapolation import extrapolate
-from pmwa_dask._fits.fitting import checked_form
+from pmwa_dask._fits.fitting import checked_ansatz
 from pmwa_dask._fits.gaps import gaps_of
 from pmwa_dask._fits.records import Fit, Sample
 from pmwa_dask._fits.thermodynamics import with_entropy
@@ -84,9 +84,9 @@ def _fits(analysed: Sequence[Analysed], eta_form: str | None, size_form: str | N
 def combine(measured: Sequence[Analysed], eta_form: str | None = None, size_form: str | None = None) -> ScanResults:
     """A form is the ansatz that the user has chosen for that limit."""
     if eta_form is not None:
-        eta_form = checked_form(eta_form, "eta", "eta form")
+        eta_form = checked_ansatz(eta_form, "eta", "eta form")
     if size_form is not None:
-        size_form = checked_form(size_form, "L", "size form")
+        size_form = checked_ansatz(size_form, "L", "size form")
     analysed = with_entropy(measured)
     averages = averages_of(analysed)
     is_fitted = not averages or len(analysed) <= MOST_FITTED

@@ -16,7 +16,7 @@ class Rule(NamedTuple):
     """Both give the integral from beta = 0 to each point, when applied to the energies at all points."""
 
     weights: Reals
-    rivals: Reals  # by rival: its weights less those above
+    alternatives: Reals  # by alternative: its weights less those above
 
 
 def _weights(betas: Reals, used: Truths, scale: float) -> Reals:
@@ -32,7 +32,7 @@ def _weights(betas: Reals, used: Truths, scale: float) -> Reals:
 
 
 def rule_for(betas: Reals, energies: Reals) -> Rule:
-    """`betas` rise from 0. The rivals are splines in other variables, and splines through every second point."""
+    """`betas` rise from 0. The alternatives are splines in other variables, and splines through every second point."""
     fallen = np.maximum.accumulate(energies[0] - energies)
     scale = max(float(np.interp(fallen[-1] / 2, fallen, betas)), betas[1] / 2)  # where it has gone half of its way
     numbers = np.arange(len(betas))
@@ -43,6 +43,6 @@ def rule_for(betas: Reals, energies: Reals) -> Rule:
 
 
 def integration_error(rule: Rule, energies: Reals) -> Reals:
-    """Step by step, so that a rival cannot agree by having erred both ways."""
-    steps = np.abs(np.diff(rule.rivals @ energies, axis=1, prepend=0.0)).max(axis=0)
+    """Step by step, so that an alternative cannot agree by having erred both ways."""
+    steps = np.abs(np.diff(rule.alternatives @ energies, axis=1, prepend=0.0)).max(axis=0)
     return np.asarray(np.sqrt(np.cumsum(steps**2)))

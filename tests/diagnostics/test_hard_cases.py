@@ -57,15 +57,15 @@ def test_a_chain_that_barriers_could_hold_is_converged_and_right(name, exact):
 
 
 @pytest.mark.parametrize(
-    ("name", "doubted", "reason"),
+    ("name", "flagged", "reason"),
     [
         ("hot_specific_heat", "specific_heat", "too few rare events"),
         ("triangular_half_filling", "density", "loops were undone"),
     ],
 )
-def test_what_a_chain_cannot_sample_is_flagged(name, doubted, reason):
+def test_what_a_chain_cannot_sample_is_flagged(name, flagged, reason):
     results = run_here(case(name))
-    assert doubted not in assert_right_or_flagged(results)
+    assert flagged not in assert_right_or_flagged(results)
     assert reason in "".join(results.warnings)
 
 

@@ -1,4 +1,4 @@
-"""Each reason for doubt, on a sound run whose record is then changed in one way."""
+"""Each diagnostic, on a sound run whose record is then changed in one way."""
 
 import copy
 import functools
@@ -27,7 +27,7 @@ def sound(**keys) -> Record:
     return copy.deepcopy(_sound(**keys))
 
 
-def doubted(record):
+def flagged(record):
     """The names that are not converged, and the warnings."""
     verdict = Verdict(record)
     names = {name for name, value in verdict.estimates.items() if not value.converged}
@@ -35,8 +35,8 @@ def doubted(record):
     return names, "\n".join(map(str, verdict.diagnostics))
 
 
-def test_a_sound_run_has_no_doubt():
-    assert doubted(sound()) == (set(), "")
+def test_a_sound_run_has_no_diagnostic():
+    assert flagged(sound()) == (set(), "")
 
 
 @pytest.mark.parametrize(
@@ -48,47 +48,47 @@ def test_a_sound_run_has_no_doubt():
         ({"pilots": {}}, "not yet been checked"),
     ],
 )
-def test_a_doubt_about_the_chain_holds_for_every_value_and_array(change, reason):
+def test_a_diagnostic_of_the_chain_holds_for_every_value_and_array(change, reason):
     record = sound(eta=0) if "update" in change else sound()
     record.note(**change)
-    names, text = doubted(record)
+    names, text = flagged(record)
     assert names == set(Verdict(record).estimates) - set(zeros_of(record.job))
     assert reason in text
     assert judge_bins(record, Verdict(record)).converged == {"green_function": False}
 
 
-def test_a_drift_is_doubted():
+def test_a_drift_is_flagged():
     record = sound()
     record.measured["vertices"][:] += 5 * np.exp(-np.arange(SWEEPS) / 200)
-    names, text = doubted(record)
+    names, text = flagged(record)
     assert names == {"vertices"}
     assert "run.thermalization = 4200" in text
 
 
-def test_a_value_far_outside_its_range_is_doubted():
+def test_a_value_far_outside_its_range_is_flagged():
     record = sound()
-    assert "specific_heat" not in doubted(record)[0]
+    assert "specific_heat" not in flagged(record)[0]
     record.measured["action_variance"][:] -= 100
-    names, text = doubted(record)
+    names, text = flagged(record)
     assert names == {"specific_heat"}
     assert "the true value is at least 0" in text
 
 
-def test_replicas_that_disagree_are_doubted():
+def test_replicas_that_disagree_are_flagged():
     record = sound(replicas=2, sweeps=1500)
-    assert doubted(record)[0] == set()
+    assert flagged(record)[0] == set()
     for name in ("density", "stage_mean"):
         record.measured[name][1] += 0.1
-    assert {"density", "energy"} <= doubted(record)[0]
+    assert {"density", "energy"} <= flagged(record)[0]
     assert Verdict(record).estimates["density"].error > 0.01
 
 
-def test_a_value_that_follows_a_slow_mode_is_doubted_with_it():
+def test_a_value_that_follows_a_slow_mode_is_flagged_with_it():
     record, slow = sound(), correlated(0, 60, SWEEPS)
-    assert "vertices" not in doubted(record)[0]
+    assert "vertices" not in flagged(record)[0]
     record.measured["kinks"][:] += 30 * slow
     record.measured["vertices"][:] += 0.12 * record.measured["vertices"].std() * slow
-    names, text = doubted(record)
+    names, text = flagged(record)
     assert 200 * Verdict(record).estimates["vertices"].tau < SWEEPS
     assert {"kinks", "vertices"} <= names
     assert "density" not in names
@@ -98,15 +98,15 @@ def test_a_value_that_follows_a_slow_mode_is_doubted_with_it():
 def test_a_mode_that_the_run_has_hardly_seen_move_leaves_nothing_converged():
     record = sound()
     record.measured["kinks"][:] += 30 * correlated(0, 600, SWEEPS)
-    assert "nothing is converged" in doubted(record)[1]
+    assert "nothing is converged" in flagged(record)[1]
 
 
 @pytest.mark.parametrize(("events", "enough"), [(0, False), (1, False), (100, True)])
-def test_a_value_that_rests_on_a_few_events_is_doubted(events, enough):
+def test_a_value_that_rests_on_a_few_events_is_flagged(events, enough):
     record = sound(eta=0)
     record.measured["stiffness"][:] = 0
     record.measured["stiffness"][0, np.random.default_rng(0).choice(SWEEPS, events, replace=False)] = 3.0
-    assert ("stiffness" not in doubted(record)[0]) == enough
+    assert ("stiffness" not in flagged(record)[0]) == enough
 
 
 @pytest.mark.parametrize("events", [3, 6, 12])
@@ -137,11 +137,11 @@ def test_a_constant_has_no_error_only_if_nothing_could_change_it(beta, known):
 
 
 @pytest.mark.parametrize(("keys", "biased"), [({}, False), ({"t": 0.0}, True), ({"trap": -0.1}, True)])
-def test_paths_from_an_earlier_format_are_doubted_where_a_weight_vanished(keys, biased):
+def test_paths_from_an_earlier_format_are_flagged_where_a_weight_vanished(keys, biased):
     record = sound(eta=0, sweeps=1000, **keys) if keys else sound(eta=0)
-    assert "order_susceptibility" not in doubted(record)[0]
+    assert "order_susceptibility" not in flagged(record)[0]
     record.note(inherited=True)
-    assert ("order_susceptibility" in doubted(record)[0]) == biased
+    assert ("order_susceptibility" in flagged(record)[0]) == biased
     assert judge_bins(record, Verdict(record)).converged["green_function"] != biased
 
 

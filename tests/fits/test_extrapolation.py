@@ -12,7 +12,7 @@ import pmwa_dask
 from benchmarks.coverage import LIMITS, SYNTHETIC
 from pmwa_dask._cli.main import main
 from pmwa_dask._fits.extrapolation import extrapolate
-from pmwa_dask._fits.fitting import checked_form
+from pmwa_dask._fits.fitting import checked_ansatz
 from pmwa_dask._fits.records import ETA, EXPONENT, GROUND_STATE, SIZE, Sample
 from pmwa_dask._statistics.estimate import Estimate, compact
 from tests.support import make_job, run_here, slow_cases
@@ -184,12 +184,12 @@ def test_sizes_that_cannot_show_a_limit_are_rejected():
 
 
 def test_forms_may_be_spelled_freely_but_not_wrongly():
-    assert checked_form(" ETA + eta**1.5", "eta", "") == "eta+eta^1.5"
-    assert checked_form("eta + eta*log(eta)", "eta", "") == "eta+eta*log(eta)"
-    assert [checked_form(form, "L", "") for form in ("1/l^2", "exponential")] == ["1/L^2", "exp(-L/xi)"]
+    assert checked_ansatz(" ETA + eta**1.5", "eta", "") == "eta+eta^1.5"
+    assert checked_ansatz("eta + eta*log(eta)", "eta", "") == "eta+eta*log(eta)"
+    assert [checked_ansatz(form, "L", "") for form in ("1/l^2", "exponential")] == ["1/L^2", "exp(-L/xi)"]
     for form in ("", "eta+eta", "eta^0", "1/L", "eta^-1", "sin(eta)"):
         with pytest.raises(pmwa_dask.InputError, match="expected different powers"):
-            checked_form(form, "eta", "")
+            checked_ansatz(form, "eta", "")
 
 
 def test_errors_in_brackets():

@@ -128,7 +128,7 @@ def test_the_error_covers_the_bias_of_the_window(response, limit):
     for seed in range(30):
         found = plateau_of(shells(response, seed))
         mean, error, _ = mean_and_error(found.series)
-        assert not found.doubt
+        assert not found.diagnostic
         assert math.hypot(error, found.bias) < 0.05
         deviations.append((mean - limit) / math.hypot(error, found.bias))
     assert np.mean(np.square(deviations)) < 1.5
@@ -140,7 +140,7 @@ def test_the_error_covers_the_bias_of_the_window(response, limit):
 def test_a_response_with_no_plateau_is_declined(response, sweeps):
     for seed in range(20):
         found = plateau_of(shells(response, seed, sweeps))
-        assert isinstance(found, Declined) or (found.doubt and sweeps < 100)
+        assert isinstance(found, Declined) or (found.diagnostic and sweeps < 100)
 
 
 def test_a_few_sweeps_of_a_flat_response_give_a_value():

@@ -21,7 +21,7 @@ OUT_OF_RANGE = 3.0  # in errors
 
 def of_estimators(chain: Chain) -> Iterator[Diagnostic]:
     for name, estimator in chain.estimators.items():
-        reason = estimator.reason if isinstance(estimator, Declined) else estimator.doubt
+        reason = estimator.reason if isinstance(estimator, Declined) else estimator.diagnostic
         if isinstance(reason, Diagnostic):
             yield replace(reason, names=(name,))
         elif reason:

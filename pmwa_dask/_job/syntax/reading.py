@@ -59,7 +59,7 @@ def parse_toml(path: Path, text: str) -> dict[str, Any]:
         raise InputError(f"{path}: {clipped(line.strip())!r}: this number has too many digits") from None
 
 
-def doubts_about(text: str) -> list[str]:
+def warnings_about(text: str) -> list[str]:
     """Lists to scan that are valid TOML, but look like numbers with decimal commas."""
     paths = (*SCANNABLE, *(f"{each.section}.{each.key}" for each in SHORTHANDS))
     real = {
