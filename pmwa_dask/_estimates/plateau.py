@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmwa_dask._diagnostic import Diagnostic, raising
+from pmwa_dask._diagnostic import Change, Diagnostic, raising
 from pmwa_dask._observables.family import Declined, Windows
 from pmwa_dask._statistics.estimate import FEWEST_SWEEPS, Series, mean_and_error
 
@@ -87,10 +87,12 @@ def _is_plateau(window: _Window, narrower: float) -> bool:
 def plateau_of(windows: Windows) -> Plateau | Declined:
     limits = _limits(windows) if windows.series and windows.series[0].size else []
     if len(limits) <= HALVING:
-        return Declined(
-            "too few widths of window fit to show a plateau; raise lattice.size or run.sweeps, or at run.eta = 0 use "
-            "wider tiles"
+        changes = (
+            raising("lattice.size"),
+            raising("run.sweeps"),
+            Change("parallel.tiles", "at run.eta = 0 use wider tiles"),
         )
+        return Declined(Diagnostic("too few widths of window fit to show a plateau", changes=changes))
     level: list[_Window] = []
     shown: list[_Window] = []  # those of them that are plateaus
     steepest = 0.0

@@ -1,11 +1,12 @@
 """From the validated sections of one point to the plain objects that everything below takes."""
 
 import dataclasses
+import functools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pmwa_dask._job.kinds import KINDS
-from pmwa_dask._job.kinds.kind import Keys, Kind
+from pmwa_dask._job.kinds.kind import Keys, Kind, ModelSection
 from pmwa_dask._job.sections.parts import Own
 from pmwa_dask._job.sections.schema import LatticeSection, Sections
 from pmwa_dask._lattice.lattice import AXES, ORIGIN, Cell, Lattice
@@ -61,24 +62,39 @@ def _joins_two_sites(lattice: Lattice, start: int, end: int, offset: Cell) -> bo
     return start != end or any(lattice.size[axis] > 1 for axis in along)
 
 
-def _listed_terms(kind: Kind, sections: Sections, lattice: Lattice) -> Iterator[Term]:
-    for bond in sections.lattice._cell.bonds:
-        keys, offset = vars(sections.model) | dict(bond.couplings), bond.offset or ORIGIN
+def _listed_terms(kind: Kind, model: ModelSection, section: LatticeSection, lattice: Lattice) -> Iterator[Term]:
+    for bond in section._cell.bonds:
+        keys, offset = vars(model) | dict(bond.couplings), bond.offset or ORIGIN
         if _joins_two_sites(lattice, bond.start, bond.end, offset):
             yield _term(kind, keys, bond.start, bond.end, offset).times(keys.get("scale", 1.0))
 
 
-def _long_range_terms(kind: Kind, sections: Sections, lattice: Lattice, listed: Sequence[Term]) -> Iterator[Term]:
+def _long_range_terms(
+    kind: Kind, model: ModelSection, unit: float | None, lattice: Lattice, listed: Sequence[Term]
+) -> Iterator[Term]:
     """Between the sites that no listed bond joins."""
-    model, powers = sections.model, kind.powers(sections.model)
+    powers = kind.powers(model)
     if not (powers and model.tail_range):
         return
     joined, keys = {frozenset(term.sites) for term in listed}, vars(model) | {"bond_energy": None}
-    for distance, start, end, offset in pairs_within(lattice, model.tail_range, sections.lattice.tail_unit):
+    for distance, start, end, offset in pairs_within(lattice, model.tail_range, unit):
         fallen = {key: keys[key] * distance ** -powers[key] if key in powers else 0.0 for key in kind.bond_keys}
         term = _term(kind, keys | fallen, start, end, offset)
         if term.acts and frozenset(term.sites) not in joined:
             yield term._replace(is_long_range=True)
+
+
+@functools.lru_cache(maxsize=16)
+def _terms(model: ModelSection, section: LatticeSection) -> tuple[Term, ...]:
+    kind, lattice = KINDS[model.kind], _lattice(section)
+    listed = list(_listed_terms(kind, model, section, lattice))
+    return *listed, *_long_range_terms(kind, model, section.tail_unit, lattice, listed)
+
+
+def _for_terms(kind: Kind, model: ModelSection) -> ModelSection:
+    """Without the keys that no bond reads, so that the samples of a large graph share their terms."""
+    unread = {"disorder_seed", "potential", kind.filling.field, kind.filling.mean} & vars(model).keys()
+    return model.model_copy(update=dict.fromkeys(unread))
 
 
 def _potential(sections: Sections) -> PotentialParts:
@@ -93,12 +109,11 @@ def _potential(sections: Sections) -> PotentialParts:
 
 
 def _hamiltonian(kind: Kind, sections: Sections) -> Hamiltonian:
-    model, lattice = sections.model, _lattice(sections.lattice)
-    listed = list(_listed_terms(kind, sections, lattice))
+    model = sections.model
     return Hamiltonian(
-        lattice=lattice,
+        lattice=_lattice(sections.lattice),
         site_types=_site_types(kind, sections),
-        terms=(*listed, *_long_range_terms(kind, sections, lattice, listed)),
+        terms=_terms(_for_terms(kind, model), sections.lattice),
         eta=sections.run.eta,
         potential=_potential(sections),
         disorder=Disorder(

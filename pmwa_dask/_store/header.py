@@ -155,7 +155,7 @@ def _whole_jobs(entries: list[dict[str, Any]], store: Path) -> list[dict[str, An
 
 
 def _point(stored: dict[str, Any], job: Job) -> StoredPoint:
-    entry = migrated_point(stored, job._ensemble)
+    entry = migrated_point(stored, job)
     checkpoints = tuple(
         Committed(each["name"], each["digest"], Status(**each["status"])) for each in entry["checkpoints"]
     )

@@ -15,11 +15,15 @@ UPDATES = (
     scatter.Wormless(),
 )
 AUTO = "auto"
+MOST_STATES = 32  # of a site; the tables of no Hamiltonian have room for so many
 
 
 def chosen_update(word: str, ensemble: Ensemble, measure: Measurements) -> Update:
     """For that value of `run.update`."""
-    ensemble = at_field(ensemble)
+    if ensemble.hamiltonian.states <= MOST_STATES:
+        ensemble = at_field(ensemble)
+    elif word == AUTO:  # it can only be diagonalised, and its mean field would take too long
+        word = strings.Strings.word
     serving = (update for update in UPDATES if update.serves(ensemble))
     if word == AUTO:
         return next(update for update in serving if update.suits(ensemble, measure))

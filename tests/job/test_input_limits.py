@@ -16,7 +16,7 @@ from pmwa_dask._job.limits import MOST_BONDS, MOST_JOB_BYTES
 from pmwa_dask._planning.checks import check_runnable
 from pmwa_dask._run import launch
 from pmwa_dask._store.files import digest_of
-from tests.support import CLEAN, DATA, invoke, make_job, run_here
+from tests.support import CLEAN, DATA, invoke, make_job, run_here, write_job
 
 DEEP = "[" * 10**5 + "]" * 10**5
 TOO_LARGE = {
@@ -140,3 +140,17 @@ def test_slots_must_fit_an_event():
     scratch.check_slots(2**25)
     with pytest.raises(InputError, match=r"parallel\.tiles: .* sites and bonds"):
         scratch.check_slots(2**25 + 1)
+
+
+@pytest.mark.parametrize("command", ["plan", "exact"])
+@pytest.mark.parametrize(
+    ("model", "key"),
+    [
+        ({"kind": "bosons", "t": 1, "U": 1, "nmax": 3000, "density": 1.3}, "model.nmax"),
+        ({"kind": "xxz", "J": 1, "spin": 4000}, "model.spin"),
+    ],
+)
+def test_too_many_states_are_refused_before_a_mean_field_is_solved(command, model, key, monkeypatch):
+    monkeypatch.delattr("pmwa_dask._mean_field.uniform._candidates")
+    write_job(Path("job.toml"), make_job("chain", [4], model=model, eta=0.0, update="auto", target_error=0.01))
+    assert f"job.toml: {key}: " in invoke(command, "job.toml", status=2).stderr

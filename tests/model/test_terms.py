@@ -106,3 +106,9 @@ def test_every_update_refuses_a_term_that_is_no_bond(name, update):
     ensemble = Ensemble(dataclasses.replace(simulation.hamiltonian, terms=terms), simulation.beta)
     with pytest.raises(Refused, match="cannot"):
         update.check(simulation.of_ensemble(ensemble))
+
+
+def test_the_samples_of_a_scan_share_their_terms():
+    first, second = make_job(disorder=1.0, disorder_seed=[1, 2]).points
+    assert first._hamiltonian.terms is second._hamiltonian.terms
+    assert first._hamiltonian != second._hamiltonian

@@ -102,7 +102,7 @@ def test_any_other_is_flagged_until_resume_has_checked_it(name, tmp_path, monkey
 def test_checks_without_annealing_count_only_where_no_chain_could_freeze(keys, counts):
     def migrated(checks):
         status = {"pilots": checks}
-        entry = migrated_point({"status": status, "checkpoints": [{"status": status}]}, make_job(**keys)._ensemble)
+        entry = migrated_point({"status": status, "checkpoints": [{"status": status}]}, make_job(**keys))
         return [entry["status"]["pilots"], entry["checkpoints"][0]["status"]["pilots"]]
 
     old = {"sweeps": 100, "size": keys["size"], "findings": []}

@@ -6,6 +6,7 @@ and checks of the points that were begun in an earlier one.
 
 from typing import Any
 
+from pmwa_dask._job.job import Job
 from pmwa_dask._model.barriers import is_ising_like
 from pmwa_dask._model.ensemble import Ensemble
 
@@ -23,27 +24,25 @@ def _could_pass_frozen_chain(ensemble: Ensemble) -> bool:
     return is_ising_like(ensemble) or ensemble.hamiltonian.lattice.sites > _MOST_SITES_CHECKED
 
 
-def _migrated_status(stored: dict[str, Any], ensemble: Ensemble) -> dict[str, Any]:
+def _migrated_status(stored: dict[str, Any], job: Job) -> dict[str, Any]:
     """A key that is still missing takes its default."""
     status = dict(stored)
     status.pop("hands", None)  # format 3 chose the stage that gave a sweep's density with them
     status.setdefault("update", {key: status.pop(key) for key in _UPDATE_KEYS if key in status})
     status.setdefault("inherited", True)  # format 4 was the first with that key
     checks = status.get("pilots")
-    if checks and "annealed" not in checks and _could_pass_frozen_chain(ensemble):
+    if checks and "annealed" not in checks and _could_pass_frozen_chain(job._ensemble):
         status["pilots"] = {}  # so its values are flagged, until `pmwa resume` has checked it again
     return status
 
 
-def migrated_point(stored: dict[str, Any], ensemble: Ensemble) -> dict[str, Any]:
-    """`ensemble` is that of its job."""
+def migrated_point(stored: dict[str, Any], job: Job) -> dict[str, Any]:
     return {
         "series": _SERIES_OF_FORMAT_1,
         "recent": 0,  # format 6 was the first with a file of recent sweeps
         **stored,
-        "status": _migrated_status(stored["status"], ensemble),
+        "status": _migrated_status(stored["status"], job),
         "checkpoints": [
-            checkpoint | {"status": _migrated_status(checkpoint["status"], ensemble)}
-            for checkpoint in stored["checkpoints"]
+            checkpoint | {"status": _migrated_status(checkpoint["status"], job)} for checkpoint in stored["checkpoints"]
         ],
     }
