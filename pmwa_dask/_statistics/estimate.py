@@ -167,11 +167,11 @@ def shared_variance(series: Series, mode: Series, tau: float) -> float:
 def estimate(series: Series, slowest: float = 0.0) -> Estimate:
     """It is not converged until a `Verdict` has found nothing wrong.
 
-    The error of a skewed series is smallest when the mean is farthest off. It is widened for that, so that the
-    squared deviation in errors has the mean 1.
+    The error of a short series is itself uncertain, and that of a skewed one is smallest when the mean is farthest
+    off. It is widened for both, so that the squared deviation in errors has the mean 1.
     """
     mean, error, tau = mean_and_error(series, slowest)
     if not math.isnan(error):
-        events, _ = _shape(series, tau)
-        error *= math.sqrt(1 + 2 / max(events, 2))
+        events, outliers = _shape(series, tau)
+        error *= math.sqrt(1 + 2 / max(events, 2) + 2 / max(outliers, 2))
     return Estimate(mean, error, tau, False)
