@@ -18,6 +18,7 @@ from pmwa_dask._observables.family import Measured
 from pmwa_dask._observables.rare_event import RareEvent
 from pmwa_dask._simulation.layout import TIME
 from pmwa_dask._simulation.simulation import Simulation
+from pmwa_dask._worldlines.densities import estimate_densities
 
 UNSEEN = 3.0  # with more to be expected, a run meets one 19 times in 20
 WORST_CASE = 3.0  # the tolerance for events whose size or chance is mostly overstated
@@ -191,6 +192,14 @@ def _lasting_kinks(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
         yield RareEvent("lasting kinks", 2 * tau, min(1.0, chance), action=2, kinks=2)
 
 
+def _brief_kinks(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
+    """A head that is weighed on the fly gets no further than 1 / gap. So in a wide gap, it seldom meets a pair."""
+    densities = estimate_densities(run.simulation)
+    if run.hamiltonian.hopping and densities.bounces > scales.lifetime * densities.vertices:
+        chance = sum(copies * hop**2 for copies, hop in _hops(run)) / (run.beta * densities.bounces)
+        yield RareEvent("brief kinks", densities.bounces / densities.vertices, min(1.0, chance), action=2, kinks=2)
+
+
 def _lasting_worms(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
     """Where a site's terms oppose each other, a pair of worms is cheap, yet hard for a head to make and to end.
 
@@ -214,6 +223,7 @@ KINDS: dict[str, Callable[[Measured, _Scales], Iterator[RareEvent]]] = {
     "worms": _worms,
     "virtual particles": _virtual_particles,
     "lasting kinks": _lasting_kinks,
+    "brief kinks": _brief_kinks,
     "lasting worms": _lasting_worms,
 }
 
