@@ -13,17 +13,21 @@ import numpy as np
 from pmwa_dask._diagnostics.gap import dearest_step, least_gap
 from pmwa_dask._model.barriers import opposed_energy
 from pmwa_dask._model.filling import densities_of
-from pmwa_dask._model.symmetry import energy_of_swap, is_swap_linear, swaps_sublattices
+from pmwa_dask._model.symmetry import energy_of_swap, is_swap_linear, swaps_particles, swaps_sublattices
 from pmwa_dask._observables.family import Measured
 from pmwa_dask._observables.rare_event import RareEvent
 from pmwa_dask._simulation.layout import TIME
 from pmwa_dask._simulation.simulation import Simulation
+from pmwa_dask._statistics.estimate import Series
 from pmwa_dask._worldlines.densities import estimate_densities
 
 UNSEEN = 3.0  # with more to be expected, a run meets one 19 times in 20
 WORST_CASE = 3.0  # the tolerance for events whose size or chance is mostly overstated
 WORMS_TO_END_KINKS = 2.0  # for each site; on small hot lattices, this gives about their autocorrelation time
 TRIES = 10  # of heads to end a pair of worms, in a sweep
+SEEN_TUNNELLING = 20  # sweeps between the two signs of an order, from which the series itself shows their weight
+TUNNELLING_LIFETIME = 10.0  # in those of a pair of kinks
+MOST_STEP = 0.7  # the most weight that one step of tunnelling keeps, in a lattice that is ordered
 HOT = 0.5  # beta times an energy, up to which the lowest order in it holds
 
 
@@ -215,6 +219,45 @@ def _lasting_worms(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
         )
 
 
+def _is_two_valued(order: Series) -> bool:
+    """Whether an order, averaged over imaginary time, has hardly ever been between its two signs."""
+    sizes = np.abs(order)
+    typical = float(np.median(sizes))
+    return typical > 0 and np.count_nonzero(sizes < typical / 2) < min(SEEN_TUNNELLING, sizes.size / 10)
+
+
+def _tunnelling(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
+    """A small ordered lattice can pass to its mirror image and back within beta, which heads seldom make it do.
+
+    Each of the kinks or worms on the way costs a factor of the amplitude over the coupling that holds the order.
+    """
+    hamiltonian, types = run.hamiltonian, run.hamiltonian.site_types
+    amplitude = hamiltonian.neighbours * hamiltonian.hopping * types.largest_hop + run.eta * types.largest_source
+    holding = hamiltonian.band - hamiltonian.neighbours * hamiltonian.hopping * types.largest_hop
+    if not (amplitude and holding > 0):
+        return
+    orders = {}
+    if "staggered_order" in run.series and swaps_sublattices(run.ensemble):
+        orders["staggered"] = run.series["staggered_order"]
+    if run.eta and swaps_particles(run.ensemble):
+        orders["particles"] = run.series["density"] - densities_of(hamiltonian).middle
+    for kind, order in orders.items():
+        if _is_two_valued(order):
+            total = run.sites * float(np.median(np.abs(order)))
+            steps = total if kind == "staggered" and hamiltonian.hopping else 2 * total
+            splitting = holding * min(amplitude / holding, MOST_STEP) ** steps
+            yield RareEvent(
+                "tunnelling",
+                TUNNELLING_LIFETIME * scales.lifetime,
+                min(1.0, (run.beta * splitting) ** 2 / 8),
+                action=2,
+                particles=total / 2 if kind == "particles" else 0.0,
+                staggered=total / 2 if kind == "staggered" else 0.0,
+                kinks=2 * steps if hamiltonian.hopping else 0.0,
+                tolerance=WORST_CASE,
+            )
+
+
 KINDS: dict[str, Callable[[Measured, _Scales], Iterator[RareEvent]]] = {
     "thermal particles": _thermal_particles,
     "mirror image": _mirror_image,
@@ -225,6 +268,7 @@ KINDS: dict[str, Callable[[Measured, _Scales], Iterator[RareEvent]]] = {
     "lasting kinks": _lasting_kinks,
     "brief kinks": _brief_kinks,
     "lasting worms": _lasting_worms,
+    "tunnelling": _tunnelling,
 }
 
 
