@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmwa_dask._diagnostics.gap import dearest_step, least_gap
-from pmwa_dask._model.barriers import opposed_energy
+from pmwa_dask._model.barriers import may_be_glassy, opposed_energy
 from pmwa_dask._model.filling import densities_of
 from pmwa_dask._model.symmetry import energy_of_swap, is_swap_linear, swaps_particles, swaps_sublattices
 from pmwa_dask._observables.family import Measured
@@ -75,10 +75,12 @@ def _scales_of(run: Measured, slowest: float) -> _Scales:
         lifetime = max(lifetime, _wait_for_worm(run))
     is_hot = run.beta * dearest_step(run.hamiltonian) < HOT  # then whole worldlines turn over freely
     gap = run.beta * least_gap(run, missed_worms=2 * UNSEEN * lifetime / _samples(run))
+    # The gap is that of one site. In a glass, a cluster may flip for far less.
+    thermal_chance = 1.0 if may_be_glassy(run.ensemble) else min(1.0, 2 * run.sites * math.exp(-gap))
     return _Scales(
         lifetime,
         thermal_lifetime=_wait_for_particle(run, relaxation if is_hot else lifetime),
-        thermal_chance=min(1.0, 2 * run.sites * math.exp(-gap)),
+        thermal_chance=thermal_chance,
         brief=1 / max(1.0, gap),
     )
 

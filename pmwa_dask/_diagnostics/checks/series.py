@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator
 
 from pmwa_dask._diagnostic import Change, Diagnostic, raising
-from pmwa_dask._diagnostics.chain import Chain
+from pmwa_dask._diagnostics.chain import Chain, Mode
 from pmwa_dask._diagnostics.widening import MANY_EVENTS
+from pmwa_dask._observables import SCALARS
 from pmwa_dask._statistics.estimate import is_drifting, shared_variance, sweeps_needed
 
 UNEXPLORED_IN_TAUS = 25  # in a shorter run, a mode has not shown what it is coupled to
@@ -26,6 +27,13 @@ def unexplored(chain: Chain) -> Iterator[Diagnostic]:
         yield _too_short(chain, chain.slowest)
 
 
+def _follows(chain: Chain, name: str, mode: Mode) -> bool:
+    """The long paths of heads may come from the rare side of a mode, and then a short run shows no sign of that."""
+    if SCALARS[name].heavy_tailed and not chain.run.eta:
+        return True
+    return shared_variance(chain.values[name].series, mode.series, mode.tau) > COUPLED
+
+
 def slow(chain: Chain) -> Iterator[Diagnostic]:
     """Values whose own autocorrelation time is too long, and those that follow a mode which is that slow."""
 
@@ -36,7 +44,7 @@ def slow(chain: Chain) -> Iterator[Diagnostic]:
     taus = {}
     for name, value in chain.values.items():
         if not math.isnan(own := value.estimate.tau):
-            followed = [mode.tau for mode in slow_modes if shared_variance(value.series, *mode) > COUPLED]
+            followed = [mode.tau for mode in slow_modes if _follows(chain, name, mode)]
             if is_too_long(tau := max([own, *followed])):
                 taus[name] = tau
     if taus:
