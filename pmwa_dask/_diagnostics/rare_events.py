@@ -225,7 +225,7 @@ def _is_two_valued(order: Series) -> bool:
     """Whether an order, averaged over imaginary time, has hardly ever been between its two signs."""
     sizes = np.abs(order)
     typical = float(np.median(sizes))
-    return typical > 0 and np.count_nonzero(sizes < typical / 2) < min(SEEN_TUNNELLING, sizes.size / 10)
+    return typical > 0 and int(np.count_nonzero(sizes < typical / 2)) < min(SEEN_TUNNELLING, sizes.size / 10)
 
 
 def _tunnelling(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
