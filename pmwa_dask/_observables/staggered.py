@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from pmwa_dask._observables.swept import SweptTile
 
 SLICES = 8
+HEAVY_TAILED_RATIO = 5.0
 _SQUARE = "staggered_structure_factor"
 _WITHIN = Moments("staggered")
 
@@ -91,16 +92,25 @@ def _effect_on_susceptibility(run: Measured, event: RareEvent) -> float:
     return run.beta * event.staggered * (event.staggered + 2 * typical) / run.sites
 
 
-def effect_on_binder_ratio(run: Measured, ratio: Ratio, moved: float) -> float:
-    """If M has been only 0 or 1, the ratio has yet to meet the states with M = 2, which may well make most of it."""
+def _beyond_the_tail(run: Measured, ratio: Ratio) -> float:
+    """M^2 / N for twice the largest M that the run has met, or for the largest that there is."""
     squares, fourths = run.series[ratio.bottom], run.series[ratio.top]
+    largest_met = float(np.max(fourths[squares > 0] / squares[squares > 0]))
+    span = densities_of(run.hamiltonian)
+    return min(4 * largest_met, run.sites * ((span.high - span.low) / 2) ** 2)
+
+
+def effect_on_binder_ratio(run: Measured, ratio: Ratio, moved: float) -> float:
+    """A ratio far above the Gaussian 3 rests on the tail of M, so states beyond those met may well make most of it.
+
+    They are those with M = 2 where it has been only 0 or 1, or the ordered phase beside a first-order transition.
+    """
     share, change = at_slices(run, ratio.bottom, moved)
-    mean = float(squares.mean())
+    mean = float(run.series[ratio.bottom].mean())
     if not mean:
         return math.inf
-    span = densities_of(run.hamiltonian)
-    if moved == 1 and np.allclose(run.sites * fourths, squares) and run.sites * (span.high - span.low) >= 4:
-        change = 4 / run.sites
+    if moved >= 1 and run.series[ratio.top].mean() > HEAVY_TAILED_RATIO * mean**2:
+        change = max(change, _beyond_the_tail(run, ratio))
     return share * (change / mean) ** 2
 
 

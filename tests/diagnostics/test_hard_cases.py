@@ -113,13 +113,14 @@ def test_the_energy_of_a_random_job_that_misses_a_state_is_flagged(job):
 
 
 @pytest.mark.parametrize(
-    ("number", "kind"),
+    "job",
     [
-        pytest.param(216, "", id="tunnelling between two Neel states"),
-        pytest.param(120, "glasses", id="a cluster that flips for less than any one spin"),
-        pytest.param(160, "glasses", id="long paths in the rare state of a slow mode"),
+        pytest.param((240913, 216), id="tunnelling between two Neel states"),
+        pytest.param((240913, 120, "glasses"), id="a cluster that flips for less than any one spin"),
+        pytest.param((240913, 160, "glasses"), id="long paths in the rare state of a slow mode"),
+        pytest.param((811907, 131, "transitions"), id="a brief ordered phase that makes most of the Binder ratio"),
     ],
 )
-def test_a_rare_state_that_the_series_does_not_show_leaves_no_value_wrong(number, kind):
-    deviations = [abs(value.deviation) for value in values_of(240913, number, kind) if value.converged]
+def test_a_rare_state_that_the_series_does_not_show_leaves_no_value_wrong(job):
+    deviations = [abs(value.deviation) for value in values_of(*job) if value.converged]
     assert max(size for size in deviations if not math.isnan(size)) < 4
