@@ -1,6 +1,5 @@
 """Which arrays and correlators are converged. They keep bins and no series, so they lean on the chain's verdict."""
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -10,7 +9,6 @@ from pmwa_dask._diagnostic import Change, Diagnostic, raising
 from pmwa_dask._diagnostics.verdict import Verdict, first_reasons
 from pmwa_dask._estimates.arrays import Summary, events_in_bins, is_converged, summarise
 from pmwa_dask._observables.correlators import CORRELATORS
-from pmwa_dask._simulation.measurements import Correlator
 from pmwa_dask._statistics.bins import BINS
 from pmwa_dask._statistics.estimate import Estimate
 from pmwa_dask._store.migrations.biased_paths import BIASED_PATHS
@@ -18,6 +16,7 @@ from pmwa_dask._store.record import Record
 
 FEWEST_HITS = 100
 FEWEST_EVENTS = 10  # of a correlator
+FACTORS_OF_ARRAY = 2  # the most operators in one of its entries
 
 
 class Binned(NamedTuple):
@@ -92,14 +91,12 @@ def _summaries(record: Record) -> dict[str, Summary]:
     return summaries
 
 
-def _of_correlator(correlator: Correlator, summary: Summary, verdict: Verdict, converged: bool) -> Estimate:
-    simulation = verdict.chain.simulation
-    mean, error, tau = map(float, summary)
-    if converged:  # a particle that the run has missed would change each factor
-        site_types, factors = simulation.hamiltonian.site_types, len(correlator.factors)
-        largest = max(site_types.largest_value, site_types.largest_element)
-        error = math.hypot(error, factors * largest ** (factors - 1) * verdict.chain.errors["density"].unseen)
-    return Estimate(mean, error, tau * simulation.measure.every, converged)
+def _widened(summary: Summary, factors: int, verdict: Verdict) -> Summary:
+    """For a product of that many operators. A particle that the run has missed would change each of them."""
+    site_types = verdict.chain.run.hamiltonian.site_types
+    largest = max(site_types.largest_value, site_types.largest_element)
+    room = factors * largest ** (factors - 1) * verdict.chain.errors["density"].unseen
+    return summary._replace(error=np.hypot(summary.error, room))
 
 
 def judge_bins(record: Record, verdict: Verdict) -> Binned:
@@ -111,8 +108,13 @@ def judge_bins(record: Record, verdict: Verdict) -> Binned:
         summaries[name] = summaries[name]._replace(error=unknown, tau=unknown)
     diagnostics = first_reasons(_diagnostics(record, verdict, summaries, unmet), list(summaries))
     converged = {name: all(name not in each.names for each in diagnostics) for name in summaries}
-    correlators = {
-        each.name: _of_correlator(each, summaries.pop(each.name), verdict, converged[each.name])
-        for each in record.job._measurements.correlators
-    }
+    measure = record.job._measurements
+    factors = {each.name: len(each.factors) for each in measure.correlators}
+    for name in summaries:
+        if converged[name]:
+            summaries[name] = _widened(summaries[name], factors.get(name, FACTORS_OF_ARRAY), verdict)
+    correlators = {}
+    for name in factors:
+        mean, error, tau = map(float, summaries.pop(name))
+        correlators[name] = Estimate(mean, error, tau * measure.every, converged[name])
     return Binned(summaries, converged, correlators, diagnostics)

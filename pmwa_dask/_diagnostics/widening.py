@@ -31,6 +31,11 @@ class Widened(NamedTuple):
     unseen: float  # the part of it that is for events which the run may have missed
 
 
+def poisson_factor(events: float) -> float:
+    """By which a scatter from so few events may be too small. Upper limits of a count k lie about sqrt(k) + 2 apart."""
+    return 1 + 2 / math.sqrt(events or 1.0) if events < MANY_EVENTS else 1.0
+
+
 def _missed(event: RareEvent, run: Measured, name: str) -> float:
     """The error for the few events of this kind that the run may have missed."""
     share = min(event.chance, UNSEEN * event.lifetime / run.series["density"].size)
@@ -66,10 +71,7 @@ def widened(run: Measured, name: str, value: Sampled, events: Iterable[RareEvent
     unseen = max((_room_for(event, run, name, value) for event in events), default=0.0)
     if is_constant(value.series):
         return Widened(0.0 if _is_fixed(run, name) else UNSEEN * unseen, unseen)
-    error = value.estimate.error
-    if value.events < MANY_EVENTS:  # the upper limits of a Poisson count k lie about sqrt(k) + 2 apart
-        error *= 1 + 2 / math.sqrt(value.events or 1.0)
-    error = math.hypot(error, unseen)
+    error = math.hypot(value.estimate.error * poisson_factor(value.events), unseen)
     if SCALARS[name].heavy_tailed:
         # A run that has missed the tail looks well-behaved. What it missed exceeds all that it has seen.
         largest = float(value.series.max()) - value.estimate.mean

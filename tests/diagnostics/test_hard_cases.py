@@ -119,6 +119,8 @@ def test_the_energy_of_a_random_job_that_misses_a_state_is_flagged(job):
         pytest.param((240913, 120, "glasses"), id="a cluster that flips for less than any one spin"),
         pytest.param((240913, 160, "glasses"), id="long paths in the rare state of a slow mode"),
         pytest.param((811907, 131, "transitions"), id="a brief ordered phase that makes most of the Binder ratio"),
+        pytest.param((460817, 198, "transitions"), id="one short excursion towards the other phase"),
+        pytest.param((460817, 50, "dynamics"), id="a Green function that only a thermal magnon gives"),
     ],
 )
 def test_a_rare_state_that_the_series_does_not_show_leaves_no_value_wrong(job):

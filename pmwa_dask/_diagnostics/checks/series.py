@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from pmwa_dask._diagnostic import Change, Diagnostic, raising
 from pmwa_dask._diagnostics.chain import Chain, Mode
-from pmwa_dask._diagnostics.widening import MANY_EVENTS
+from pmwa_dask._diagnostics.widening import MANY_EVENTS, poisson_factor
 from pmwa_dask._observables import SCALARS
-from pmwa_dask._statistics.estimate import is_drifting, shared_variance, sweeps_needed
+from pmwa_dask._statistics.estimate import events_in, is_drifting, shared_variance, sweeps_needed
 
 UNEXPLORED_IN_TAUS = 25  # in a shorter run, a mode has not shown what it is coupled to
 COUPLED = 0.25  # the share in a value's variance from which it counts as coupled to a slow mode
@@ -28,10 +28,11 @@ def unexplored(chain: Chain) -> Iterator[Diagnostic]:
 
 
 def _follows(chain: Chain, name: str, mode: Mode) -> bool:
-    """The long paths of heads may come from the rare side of a mode, and then a short run shows no sign of that."""
-    if SCALARS[name].heavy_tailed and not chain.run.eta:
+    """A mode that has made few excursions may move a value by more than it has so far."""
+    if SCALARS[name].heavy_tailed and not chain.run.eta:  # the long paths of heads may come from its rare side alone
         return True
-    return shared_variance(chain.values[name].series, mode.series, mode.tau) > COUPLED
+    share = shared_variance(chain.values[name].series, mode.series, mode.tau)
+    return share * poisson_factor(events_in(mode.series, mode.tau)) ** 2 > COUPLED
 
 
 def slow(chain: Chain) -> Iterator[Diagnostic]:
