@@ -1,6 +1,7 @@
 """Which arrays and correlators are converged. They keep bins and no series, so they lean on the chain's verdict."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,6 @@ from pmwa_dask._estimates.arrays import Summary, events_in_bins, is_converged, s
 from pmwa_dask._observables.correlators import CORRELATORS
 from pmwa_dask._statistics.bins import BINS
 from pmwa_dask._statistics.estimate import Estimate
-from pmwa_dask._store.migrations.biased_paths import BIASED_PATHS
 from pmwa_dask._store.record import Record
 
 FEWEST_HITS = 100
@@ -65,10 +65,10 @@ def _diagnostics(
     # Bins cannot see a drift, a slow mode or a missing state. The series can.
     if not (verdict.estimates["energy"].converged and verdict.estimates["density"].converged):
         yield Diagnostic("not converged until energy and {name[density]} are", tuple(summaries))
-    if record.has_biased_paths:
+    if fault := verdict.chain.fault_of_paths:
         arrays = (each.name for each in measure.arrays if each.off_diagonal)
         products = (each.name for each in measure.correlators if each.ladder_operators)
-        yield Diagnostic(BIASED_PATHS, (*arrays, *products))
+        yield replace(fault, names=(*arrays, *products))
     slowest = verdict.slowest / measure.every
     few = [name for name, summary in summaries.items() if not is_converged(bins, summary.tau, slowest)]
     if measure.correlators:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from pmwa_dask._diagnostics.rare_events import events_of
+from pmwa_dask._diagnostic import Change, Diagnostic, raising
+from pmwa_dask._diagnostics.rare_events import events_of, misses_long_paths
 from pmwa_dask._diagnostics.starts import Finding
 from pmwa_dask._diagnostics.widening import Sampled, Widened, widened
 from pmwa_dask._estimates.controls import plain_series
@@ -17,6 +18,7 @@ from pmwa_dask._observables import SCALARS, SERIES
 from pmwa_dask._observables.family import Declined, Measured
 from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._statistics.estimate import Series, estimate, events_in, mean_and_error
+from pmwa_dask._store.migrations.biased_paths import BIASED_PATHS
 from pmwa_dask._store.record import Record, Status
 
 _MODES = tuple(name for name, scalar in SCALARS.items() if scalar.mode)
@@ -100,6 +102,18 @@ class Chain:
     def slowest(self) -> float:
         """The longest autocorrelation time that the chain shows, in sweeps."""
         return max((mode.tau for mode in self.modes), default=0.0)
+
+    @cached_property
+    def fault_of_paths(self) -> Diagnostic | None:
+        """Why nothing that is measured along the paths of heads can be trusted. It has no names yet."""
+        if self.has_biased_paths:
+            return Diagnostic(BIASED_PATHS)
+        if self.sweeps and misses_long_paths(self.run, self.slowest):
+            return Diagnostic(
+                "heads seldom get far where a site's couplings and field cancel, so the value may be far too small",
+                changes=(Change("run.beta", "lower {key}"), raising("run.eta")),
+            )
+        return None
 
     @cached_property
     def uncontrolled(self) -> dict[str, Series]:

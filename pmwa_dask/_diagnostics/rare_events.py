@@ -206,14 +206,25 @@ def _brief_kinks(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
         yield RareEvent("brief kinks", densities.bounces / densities.vertices, min(1.0, chance), action=2, kinks=2)
 
 
-def _lasting_worms(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
-    """Where a site's terms oppose each other, a pair of worms is cheap, yet hard for a head to make and to end.
+def _long_span(scales: _Scales) -> float:
+    """Half of the weight is in pairs of worms that span more than this part of beta."""
+    return min(1.0, 2 * scales.brief)
 
-    Half of the weight is in pairs that span more than twice the usual part of beta.
-    """
-    span = min(1.0, 2 * scales.brief)
-    barrier = opposed_energy(run.ensemble) * run.beta * span
-    lifetime = math.exp(min(barrier, math.log(TRIES * _samples(run)))) / TRIES
+
+def _wait_at_barrier(run: Measured, scales: _Scales) -> float:
+    """In sweeps, until a head gets that far where a site's terms oppose each other; at most the whole run."""
+    barrier = opposed_energy(run.ensemble) * run.beta * _long_span(scales)
+    return math.exp(min(barrier, math.log(TRIES * _samples(run)))) / TRIES
+
+
+def misses_long_paths(run: Measured, slowest: float) -> bool:
+    """At eta = 0, whether too few heads pass that barrier to show the weight that lies beyond it."""
+    return not run.eta and UNSEEN * _wait_at_barrier(run, _scales_of(run, slowest)) > _samples(run)
+
+
+def _lasting_worms(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
+    """Beyond that barrier, a pair of worms is cheap, yet hard for a head to make and to end."""
+    span, lifetime = _long_span(scales), _wait_at_barrier(run, scales)
     if run.eta and lifetime > 1:
         chance = min(1.0, float(run.series["worms"].mean()) + UNSEEN / _samples(run))
         yield RareEvent(

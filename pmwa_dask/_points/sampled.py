@@ -75,7 +75,8 @@ def _point(record: Record, estimates: Mapping[str, Estimate], reweighting: Rewei
 
 def _biases(record: Record, verdict: Verdict, binned: Binned) -> dict[str, Bias]:
     biases = verdict.biases()
-    if "energy" in biases and not record.has_biased_paths:  # correlators have no series of their own to show a drift
+    # Correlators have no series of their own to show a drift.
+    if "energy" in biases and not verdict.chain.fault_of_paths:
         biases |= {name: Bias(0.0, 0.0) for name, found in binned.correlators.items() if math.isfinite(found.error)}
     return biases
 

@@ -88,6 +88,7 @@ def test_a_value_that_the_controls_leave_constant_still_has_an_error():
         pytest.param((11, 36, "walls"), "thermal particles", id="no hole fits between walls"),
         pytest.param((271828, 80, "materials"), "held by walls", id="no state between two mirror images"),
         pytest.param((602214, 158, "materials"), "few events", id="a frozen state shows every digit of a coupling"),
+        pytest.param((460817, 312, "glasses"), "biased paths", id="no head turns a spin whose bonds cancel"),
         pytest.param((299792, 95, "materials"), "worms", id="other noise hides that a fifth of the usual worms came"),
     ],
 )

@@ -1,6 +1,7 @@
 """What went wrong on the way: in thermalisation, in the tuning of mu or h, or in the update."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,6 @@ from pmwa_dask._diagnostic import Change, Diagnostic, raising
 from pmwa_dask._diagnostics.chain import Chain
 from pmwa_dask._estimates.field_tuning import WIDEST_MISS, room_in
 from pmwa_dask._statistics.estimate import mean_and_error
-from pmwa_dask._store.migrations.biased_paths import BIASED_PATHS
 
 MISS_IN_ERRORS = 3.0
 
@@ -43,5 +43,5 @@ def mistuned(chain: Chain) -> Iterator[Diagnostic]:
 
 
 def biased_paths(chain: Chain) -> Iterator[Diagnostic]:
-    if chain.has_biased_paths:
-        yield Diagnostic(BIASED_PATHS, ("order_susceptibility",))
+    if chain.fault_of_paths:
+        yield replace(chain.fault_of_paths, names=("order_susceptibility", "bulk_order_susceptibility"))
