@@ -100,16 +100,19 @@ def _beyond_the_tail(run: Measured, ratio: Ratio) -> float:
     return min(4 * largest_met, run.sites * ((span.high - span.low) / 2) ** 2)
 
 
-def effect_on_binder_ratio(run: Measured, ratio: Ratio, moved: float) -> float:
-    """A ratio far above the Gaussian 3 rests on the tail of M, so states beyond those met may well make most of it.
+def _rests_on_the_tail(run: Measured, ratio: Ratio) -> bool:
+    """If the ratio is far above the Gaussian 3, as beside a first-order transition, or M has been only 0 or 1."""
+    squares, fourths = run.series[ratio.bottom], run.series[ratio.top]
+    return bool(fourths.mean() > HEAVY_TAILED_RATIO * squares.mean() ** 2 or np.allclose(run.sites * fourths, squares))
 
-    They are those with M = 2 where it has been only 0 or 1, or the ordered phase beside a first-order transition.
-    """
+
+def effect_on_binder_ratio(run: Measured, ratio: Ratio, moved: float) -> float:
+    """Where it rests on the tail of M, states beyond those that the run has met may well make most of it."""
     share, change = at_slices(run, ratio.bottom, moved)
     mean = float(run.series[ratio.bottom].mean())
     if not mean:
         return math.inf
-    if moved >= 1 and run.series[ratio.top].mean() > HEAVY_TAILED_RATIO * mean**2:
+    if moved >= 1 and _rests_on_the_tail(run, ratio):
         change = max(change, _beyond_the_tail(run, ratio))
     return share * (change / mean) ** 2
 
