@@ -36,15 +36,15 @@ PARTS = ("compute", "exchange", "idle")
 class TimedPost(actor._Post):
     seconds = 0.0
 
-    def send(self, mail: Mail) -> None:
+    def send(self, step: int, mail: Mail) -> None:
         began = time.thread_time()
-        super().send(mail)
+        super().send(step, mail)
         self.seconds += time.thread_time() - began
 
 
-def timed_block(route: actor.Route, sweeps: int) -> tuple[float, float]:
+def timed_block(route: actor.Route, done: int, sweeps: int) -> tuple[float, float]:
     worker, thread, process = get_worker(), time.thread_time(), time.process_time()
-    post = TimedPost(worker, route)
+    post = TimedPost(worker, route, done)
     with post.sending():
         sweep_lane({address: worker.state.actors[key].domain for address, key in route.keys.items()}, sweeps, post)
     compute = time.thread_time() - thread - post.seconds
@@ -55,7 +55,9 @@ class Timed(OnDask):
     def split(self, sweeps: int) -> list[float]:
         """Each of PARTS, in seconds for a sweep."""
         began = time.perf_counter()
-        busy = self._results([self._drive("timed", timed_block, route, sweeps) for route in self._lanes.values()])
+        routes = self._lanes.values()
+        busy = self._results([self._drive("timed", timed_block, route, self._done, sweeps) for route in routes])
+        self._done += sweeps * len(self._phases)
         wall, (compute, exchange) = time.perf_counter() - began, np.mean(busy, axis=0)
         return [part / sweeps for part in (compute, exchange, max(wall - compute - exchange, 0.0))]
 

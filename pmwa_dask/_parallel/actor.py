@@ -33,12 +33,18 @@ class Peer(NamedTuple):
     key: str
 
 
+class Round(NamedTuple):
+    """The mail that a task exchanges after one phase."""
+
+    peers: dict[Address, Peer]  # for each domain elsewhere that it may send to, the actor that takes its mail
+    senders: int  # deliveries to expect
+
+
 class Route(NamedTuple):
     """The actors that a task drives, and with whom they exchange mail. The first one's box takes it in."""
 
     keys: dict[Address, str]
-    peers: dict[Address, Peer]  # for each domain elsewhere that they may send to, the actor that takes its mail
-    senders: int  # deliveries to expect each round
+    rounds: tuple[Round, ...]  # by phase
 
 
 class DomainActor:
@@ -48,7 +54,6 @@ class DomainActor:
     def __init__(self, make: MakeDomain, address: Address) -> None:
         self.domain = make(address)
         self.mailbox = Mailbox()
-        self.round = 0
         self.own_mail: Inbox = {}  # from one task of the step grain to the next
 
     async def deliver(self, round_: int, mail: bytes) -> None:
@@ -64,9 +69,10 @@ def _actor(worker: Worker, key: str) -> DomainActor:
 
 
 class _Post:
-    """Sends mail straight to other actors, one message for each and round."""
+    """Sends mail straight to other actors, one message for each and round. `done` counts the phases before it."""
 
-    def __init__(self, worker: Worker, route: Route) -> None:
+    def __init__(self, worker: Worker, route: Route, done: int) -> None:
+        self._done = done
         self._worker = worker
         self._route = route
         self._key = next(iter(route.keys.values()))
@@ -80,13 +86,19 @@ class _Post:
         except (OSError, KeyError) as error:
             raise WorkerLost(f"{peer.worker} cannot be reached") from error
 
-    def send(self, mail: Mail) -> None:
+    def _round(self, step: int) -> Round:
+        return self._route.rounds[(self._done + step) % len(self._route.rounds)]
+
+    def send(self, step: int, mail: Mail) -> None:
         """Every peer gets a message, if only an empty one, so that it knows how many to wait for."""
+        peers = self._round(step).peers
+        if not peers:
+            return
         self.check()
-        round_ = self._first.round = self._first.round + 1
-        bundles: dict[Peer, Mail] = {peer: {} for peer in self._route.peers.values()}
+        round_ = self._done + step
+        bundles: dict[Peer, Mail] = {peer: {} for peer in peers.values()}
         for address in list(mail):
-            bundles[self._route.peers[address]][address] = mail.pop(address)
+            bundles[peers[address]][address] = mail.pop(address)
         for peer, bundle in bundles.items():
             if peer.worker == self._worker.address:
                 _actor(self._worker, peer.key).mailbox.put(round_, bundle)
@@ -94,9 +106,9 @@ class _Post:
                 call = self._call(peer, round_, pickle.dumps(bundle, protocol=5))
                 self._in_flight[on_loop(self._worker, call)] = awake() + self._patience
 
-    def receive(self) -> Mail:
+    def receive(self, step: int) -> Mail:
         mail: Mail = {}
-        for delivery in self._first.mailbox.take(self._first.round, self._route.senders, self.check):
+        for delivery in self._first.mailbox.take(self._done + step, self._round(step).senders, self.check):
             merge_mail(mail, delivery)
         return mail
 
@@ -125,31 +137,29 @@ class _Post:
 
 
 @limited_for_a_while()
-def sweep_block(route: Route, sweeps: int) -> Subtotals:
+def sweep_block(route: Route, done: int, sweeps: int) -> Subtotals:
     """The block grain: many sweeps of one lane, kept in step with the others by the mail alone."""
     worker = get_worker()
     secede()  # it waits for other tasks, so it must not keep a thread from them
-    post = _Post(worker, route)
+    post = _Post(worker, route, done)
     with post.sending():
         return sweep_lane({address: _actor(worker, key).domain for address, key in route.keys.items()}, sweeps, post)
 
 
 @limited_for_a_while()
-def sweep_step(route: Route, index: int, *after: None) -> None:
+def sweep_step(route: Route, done: int, *after: None) -> None:
     """The step grain: one phase of one domain. The tasks in `after` have delivered its mail."""
     worker = get_worker()
     ((address, key),) = route.keys.items()
     replica, own_number = address
     actor = _actor(worker, key)
-    post = _Post(worker, route)
+    post = _Post(worker, route, done)
     phases = phases_of(actor.domain.system)
-    if index:
-        gather(actor.own_mail, post.receive().get(address, {}))
-    outbox = phases[index].run(actor.domain, actor.own_mail)
+    gather(actor.own_mail, post.receive(-1).get(address, {}))
+    outbox = phases[done % len(phases)].run(actor.domain, actor.own_mail)
     actor.own_mail = outbox.pop(own_number, {})
-    if index + 1 < len(phases):
-        with post.sending():
-            post.send({(replica, number): inbox for number, inbox in outbox.items()})
+    with post.sending():
+        post.send(0, {(replica, number): inbox for number, inbox in outbox.items()})
 
 
 def take_sums(route: Route, *after: None) -> Subtotals:

@@ -17,14 +17,14 @@ from pmwa_dask._errors import RunError, WorkerLost
 from pmwa_dask._host import slurm
 from pmwa_dask._host.clock import awake
 from pmwa_dask._host.waiting import POLL_SECONDS, patience, result_of
-from pmwa_dask._parallel.actor import DomainActor, Peer, Route, on_lane, sweep_block, sweep_step, take_sums
+from pmwa_dask._parallel.actor import DomainActor, Peer, Round, Route, on_lane, sweep_block, sweep_step, take_sums
 from pmwa_dask._parallel.connection import Connection
 from pmwa_dask._parallel.executors import Executor
 from pmwa_dask._parallel.heartbeat import Workers
 from pmwa_dask._parallel.internals import on_loop
-from pmwa_dask._sweep.domain import Domain
+from pmwa_dask._sweep.domain import Domain, Receivers
 from pmwa_dask._sweep.lane import MakeDomain
-from pmwa_dask._sweep.phases import Address, phases_of, receivers_of
+from pmwa_dask._sweep.phases import Address, phases_of
 from pmwa_dask._sweep.totals import Subtotals, merged
 
 Result = TypeVar("Result")
@@ -81,9 +81,8 @@ class OnDask(Executor):
         self._share = share
         self.lanes = 0
         self._connection = connection
-        self._system = system
         self._grain = grain
-        self._receivers = receivers_of(system)
+        self._phases = phases_of(system)
         self._domains = system.layout.domain_count
         self._actors: list[Future[Any]] = []
         self._tasks: list[Future[Any]] = []
@@ -128,6 +127,7 @@ class OnDask(Executor):
         self._steps = self._routes({address: address for address in addresses}) if self._grain == "step" else {}
         self._workers = set(lanes)
         self.lanes = len(lanes)
+        self._done = 0  # phases, which number the rounds of mail
         self._paused_since = math.inf
         self._prepare_workers()
         # The actors of a worker share one `make`, and what it has read. In order, they read each chunk once.
@@ -145,15 +145,21 @@ class OnDask(Executor):
         members: dict[Group, list[Address]] = collections.defaultdict(list)
         for address, group in group_of.items():
             members[group].append(address)
-        peers: dict[Group, dict[Address, Peer]] = {group: {} for group in members}
-        senders: dict[Group, set[Group]] = {group: set() for group in members}
-        for (replica, number), group in group_of.items():
-            for receiver in self._receivers[number]:
-                if (other := group_of[replica, receiver]) != group:
-                    peers[group][replica, receiver] = self._places[members[other][0]]
-                    senders[other].add(group)
+
+        @functools.cache
+        def rounds_of(receivers: Receivers) -> dict[Group, Round]:
+            peers: dict[Group, dict[Address, Peer]] = {group: {} for group in members}
+            senders: dict[Group, set[Group]] = {group: set() for group in members}
+            for (replica, number), group in group_of.items():
+                for receiver in receivers(number):
+                    if (other := group_of[replica, receiver]) != group:
+                        peers[group][replica, receiver] = self._places[members[other][0]]
+                        senders[other].add(group)
+            return {group: Round(peers[group], len(senders[group])) for group in members}
+
+        by_phase = [rounds_of(phase.receivers) for phase in self._phases]
         return {
-            group: Route({at: self._places[at].key for at in addresses}, peers[group], len(senders[group]))
+            group: Route({at: self._places[at].key for at in addresses}, tuple(rounds[group] for rounds in by_phase))
             for group, addresses in members.items()
         }
 
@@ -226,19 +232,16 @@ class OnDask(Executor):
 
     def _step_graph(self, sweeps: int) -> list[Future[Any]]:
         """One task for each domain and phase, after its own last one and those of its senders."""
-        phases = phases_of(self._system)
-        senders: dict[Address, list[Address]] = {address: [] for address in self._steps}
-        for address, route in self._steps.items():
-            for receiver in route.peers:
-                senders[receiver].append(address)
         last: dict[Address, Future[Any]] = {}
-        for _, (index, phase) in itertools.product(range(sweeps), enumerate(phases)):
-            tasks = {}
-            for address, route in self._steps.items():
-                awaited = [address, *senders[address]] if index else [address]  # the first phase takes no mail
-                after = [last[each] for each in awaited] if last else []
-                tasks[address] = self._drive(phase.name, sweep_step, route, index, *after)
-            last = tasks
+        senders: dict[Address, list[Future[Any]]] = {}
+        for done, phase in enumerate(self._phases * sweeps, self._done):
+            mailed, senders = senders, collections.defaultdict(list)
+            for address in mailed if phase.is_relay else self._steps:
+                replica, number = address
+                after = [*mailed.get(address, ()), *([last[address]] if address in last else ())]
+                last[address] = self._drive(phase.name, sweep_step, self._steps[address], done, *after)
+                for receiver in phase.receivers(number):
+                    senders[replica, receiver].append(last[address])
         return [self._drive("sums", take_sums, route, last[at]) for at, route in self._steps.items()]
 
     def _added_up(self, tasks: list[Future[Any]], routes: list[Route]) -> list[Future[Any]]:
@@ -258,7 +261,8 @@ class OnDask(Executor):
             tasks = self._step_graph(sweeps)
         else:
             routes = list(self._lanes.values())
-            tasks = [self._drive("sweeps", sweep_block, route, sweeps) for route in routes]
+            tasks = [self._drive("sweeps", sweep_block, route, self._done, sweeps) for route in routes]
+        self._done += sweeps * len(self._phases)
         self._tasks = self._added_up(tasks, routes)
         meanwhile()
         return merged(self._domains, *self._results(self._tasks))

@@ -21,6 +21,14 @@ Outbox = dict[int, Inbox]
 """What goes to each domain of the same replica, this one included."""
 
 
+Receivers = Callable[[int], Collection[int]]
+"""For a domain, all those that it may ever send to in some phase."""
+
+
+def nobody(domain: int) -> tuple[()]:
+    return ()
+
+
 class SweepPhase(NamedTuple):
     """A part of the sweep that needs no messages but those of the phase before it.
 
@@ -30,7 +38,9 @@ class SweepPhase(NamedTuple):
 
     name: str
     run: Callable[[Any, Inbox], Outbox]
+    receivers: Receivers = nobody
     begin: Callable[[Any, Inbox], None] | None = None
+    is_relay: bool = False  # whether only the receivers of the phase before it take part
 
 
 class Domain(ABC):
@@ -45,12 +55,7 @@ class Domain(ABC):
     @staticmethod
     @abstractmethod
     def phases(system: System) -> tuple[SweepPhase, ...]:
-        """One sweep. Every phase but the last sends messages."""
-
-    @staticmethod
-    @abstractmethod
-    def reach(system: System) -> list[Index]:
-        """Every offset from a tile to a tile that it may ever send to."""
+        """One sweep. The last phase sends nothing."""
 
     def take_in(self, tiles: Iterable[Tile]) -> None:
         """Replace its tiles by these, which may be made as they are asked for."""

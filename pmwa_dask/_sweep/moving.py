@@ -13,6 +13,7 @@ from pmwa_dask._domains.tile import NO_EVENTS, Tile, place
 from pmwa_dask._domains.walls import Overlap, boxes, move_walls, offsets_reached, overlaps
 from pmwa_dask._simulation.layout import TIME, Index
 from pmwa_dask._sweep.domain import Domain, Inbox, Outbox, SweepPhase
+from pmwa_dask._sweep.neighbours import Neighbours
 from pmwa_dask._worldlines.kernels.strips import join_strips, split_into_strips
 
 
@@ -31,14 +32,11 @@ class MovingDomain(Domain):
         name = "steps_3_to_6_vertices_heads_measure"
         if not system.layout.has_walls:
             return (SweepPhase(name, MovingDomain.update_whole),)
+        offsets = itertools.product(*(offsets_reached(system.layout, axis) for axis in range(TIME + 1)))
         return (
-            SweepPhase("steps_1_2_move_walls", MovingDomain.move_walls),
+            SweepPhase("steps_1_2_move_walls", MovingDomain.move_walls, Neighbours.of_tiles(system.layout, offsets)),
             SweepPhase(name, MovingDomain.update_tiles, begin=MovingDomain.update_inner_tiles),
         )
-
-    @staticmethod
-    def reach(system: System) -> list[Index]:
-        return list(itertools.product(*(offsets_reached(system.layout, axis) for axis in range(TIME + 1))))
 
     def take_in(self, tiles: Iterable[Tile]) -> None:
         super().take_in(map(self._at_rest, tiles))

@@ -14,7 +14,7 @@ from pmwa_dask._model.disorder import site_pairs
 from pmwa_dask._model.potential import site_potential
 from pmwa_dask._statistics.bins import Bins
 from pmwa_dask._sweep.lane import sweep_lane
-from pmwa_dask._sweep.phases import gather, make_domain, phases_of, receivers_of
+from pmwa_dask._sweep.phases import gather, make_domain, phases_of
 from pmwa_dask._sweep.totals import merged, named_totals, total_sums
 from pmwa_dask._worldlines.kernels.rng import new_stream
 from tests.strategies import jobs
@@ -50,15 +50,15 @@ def test_sweeps_keep_the_worldlines_whole_and_sum_over_them_even_on_a_coarse_clo
 def test_domains_write_only_to_their_declared_receivers(job, reach):
     measure = {} if reach is None else {"measure.arrays": ["density_correlation"], "measure.range": reach}
     system = system_with(job.replace(measure))
-    domains, receivers = domains_of(system), receivers_of(system)
+    domains = domains_of(system)
     for domain in domains.values():
         domain.steer(domain.setting, 0)
     mail = {}
     for phase in phases_of(system) * 10:
         received, mail = mail, {}
-        for (_, number), domain in domains.items():
-            outbox = phase.run(domain, received.get(number, {}))
-            assert set(outbox) <= {number, *receivers[number]}
+        for number in received if phase.is_relay else range(len(domains)):
+            outbox = phase.run(domains[0, number], received.get(number, {}))
+            assert set(outbox) <= {number, *phase.receivers(number)}
             for other, inbox in outbox.items():
                 gather(mail.setdefault(other, {}), inbox)
 

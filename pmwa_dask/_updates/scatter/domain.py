@@ -10,6 +10,7 @@ from pmwa_dask._domains.system import System
 from pmwa_dask._domains.tile import Tile
 from pmwa_dask._simulation.layout import Index
 from pmwa_dask._sweep.domain import Domain, Inbox, Outbox, SweepPhase
+from pmwa_dask._sweep.neighbours import Neighbours
 from pmwa_dask._updates.scatter import Wormless
 from pmwa_dask._updates.scatter.kernels import boundary
 from pmwa_dask._updates.scatter.kernels.boundary import CROSSING, TICK
@@ -45,16 +46,14 @@ class ScatterDomain(Domain):
         update = SweepPhase(f"steps_3_to_6_vertices_{steps}_measure", ScatterDomain.update_tiles)
         if not system.layout.has_walls:
             return (update,)
+        *in_space, in_time = ((-1, 0, 1) if divided else (0,) for divided in system.layout.divided)
+        offsets = [(*offset, 0) for offset in itertools.product(*in_space)] + [(0, 0, 0, step) for step in in_time]
+        neighbours = Neighbours.of_tiles(system.layout, offsets)
         return (
-            SweepPhase("steps_1_2_send_legs", ScatterDomain.send_legs),
-            SweepPhase("steps_1_2_update_boundaries", ScatterDomain.update_boundaries),
+            SweepPhase("steps_1_2_send_legs", ScatterDomain.send_legs, neighbours),
+            SweepPhase("steps_1_2_update_boundaries", ScatterDomain.update_boundaries, neighbours),
             update,
         )
-
-    @staticmethod
-    def reach(system: System) -> list[Index]:
-        *in_space, in_time = ((-1, 0, 1) if divided else (0,) for divided in system.layout.divided)
-        return [(*offset, 0) for offset in itertools.product(*in_space)] + [(0, 0, 0, step) for step in in_time]
 
     def _by_port(self, tile: Tile, table: Rows, rows: Rows) -> list[Rows]:
         """Split `rows` by the crossing of the same row in `table`."""
