@@ -16,10 +16,14 @@ def jobs(draw):
         ("custom", 2, 6),
     ]
     kind, axes, longest = draw(st.sampled_from(kinds))
-    update = draw(st.sampled_from([*UPDATES, "wormless"]))
+    update = draw(st.sampled_from([*UPDATES, "wormless", "clusters"]))
     size = [draw(st.integers(2, longest)) for _ in range(axes)]
     most = [length - (update == "strings") for length in size] + [3]
     more = draw(st.sampled_from([{}, {"nmax": 3, "U": 2.0}, {"trap": 0.2, "disorder": 2.0, "disorder_seed": 1}]))
+    couplings = {"V": draw(st.sampled_from([-2.0, 0.0, 3.0])), "mu": draw(st.sampled_from([-3.0, 0.0, 1.2]))}
+    if update == "clusters":
+        more = draw(st.sampled_from([{}, {"spin": 1}, {"dilution": 0.2, "bond_disorder": 0.5, "disorder_seed": 1}]))
+        couplings = {"model": {"kind": "xxz", "Jxy": -1.0, "Jz": couplings["V"] / 2}}
     if kind == "custom":
         size[0] = draw(st.integers(3, 16))
         most[0] = max(1, size[0] // 5)
@@ -37,10 +41,9 @@ def jobs(draw):
         update=update,
         domains=domains,
         tiles=[draw(st.integers(1, min(2, count // n))) for count, n in zip(most, domains, strict=True)],
-        V=draw(st.sampled_from([-2.0, 0.0, 3.0])),
-        mu=draw(st.sampled_from([-3.0, 0.0, 1.2])),
-        eta=draw(st.sampled_from([0.05, 0.5, 3.0])),
+        eta=draw(st.sampled_from([0.05, 0.5, 3.0] + [0.0] * (update == "clusters"))),
         initial=draw(st.sampled_from(["auto", "empty", "full", "checkerboard", "random"])),
         seed=draw(st.integers(0, 1000)),
+        **couplings,
         **more,
     )

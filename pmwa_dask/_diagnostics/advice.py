@@ -25,7 +25,7 @@ def few_worms(job: Job, worms: float) -> Iterator[Diagnostic]:
     # A string is as long as the order parameter over eta. In a gapped phase it is too short to meet a wall.
     volume = job._hamiltonian.lattice.sites * job.run.beta
     is_short = worms < SHORT_STRING * (job.run.eta * volume) ** 2 / tiles
-    if job.run.eta and tiles > 1 and worms < FEWEST_WORMS * tiles and not is_short:
+    if job.run.eta and job._simulation.is_confined and worms < FEWEST_WORMS * tiles and not is_short:
         unit = "domain" if tiles == layout.domain_count else "tile"
         yield Diagnostic(
             "a {unit} holds only {worms:.2g} worms on average, and with under {fewest} the walls slow the chain",
@@ -68,6 +68,6 @@ def advice_for(record: Record, estimates: Mapping[str, Estimate]) -> Iterator[Di
     yield from missed_targets(record, estimates)
     yield from few_worms(job, estimates["worms"].mean)
     for family in FAMILIES:
-        yield from family.advice(Measured(job._simulation, record.measured), estimates)
+        yield from family.advice(Measured(record.simulation, record.measured), estimates)
     yield from undivided(job)
     yield from misfit_order(job)

@@ -32,7 +32,7 @@ def _unmet(record: Record, estimates: Mapping[str, Estimate]) -> tuple[str, ...]
     At eta > 0, a product of n operators b or b+ owes its value to the placements that have a worm on all n
     intervals. Without those, what remains is far too small, and so is its error.
     """
-    simulation = record.job._simulation
+    simulation = record.simulation
     measure, sites = simulation.measure, simulation.lattice.sites
     if simulation.eta == 0 or not record.bins.count:
         return ()

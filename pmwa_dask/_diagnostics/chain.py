@@ -45,7 +45,7 @@ class Chain:
     def of(cls, record: Record, wanted: Collection[str]) -> "Chain":
         job = record.job
         return cls(
-            Measured(job._simulation, record.measured),
+            Measured(record.simulation, record.measured),
             record.status,
             wanted,
             asked=record.asked._ensemble,

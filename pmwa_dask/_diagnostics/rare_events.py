@@ -54,7 +54,7 @@ def _confinement(simulation: Simulation) -> float:
     hamiltonian, layout = simulation.hamiltonian, simulation.layout
     energy = 0.0
     for axis in range(TIME):
-        if layout.divided[axis]:
+        if simulation.confined_axes[axis]:
             wave = math.pi / max(2, layout.extent[axis] // layout.tiles[axis] - layout.reach[axis])
             energy += sum(2 * abs(bond.hopping) * (1 - math.cos(wave * bond.step[axis])) for bond in hamiltonian.bonds)
     return energy * hamiltonian.site_types.largest_hop / hamiltonian.lattice.sites_per_cell
@@ -136,7 +136,7 @@ def _thermal_particles(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
 
 def _mirror_image(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
     """The swap of particles and holes, whose chance follows from the fields."""
-    if any(run.simulation.layout.divided) or run.ensemble.is_canonical or not is_swap_linear(run.hamiltonian):
+    if run.simulation.is_confined or run.ensemble.is_canonical or not is_swap_linear(run.hamiltonian):
         return
     actions = run.volume * energy_of_swap(run.hamiltonian, run.series)
     chances, action = np.exp(-np.logaddexp(0.0, actions)), abs(float(actions.mean()))

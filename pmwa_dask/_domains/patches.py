@@ -40,7 +40,7 @@ def _steps_along(system: System, axis: int) -> set[int]:
     count = system.layout.domains[axis]
     narrowest = layout.extent[axis] // count
     cells_down = cells_up = system.probes.margin + slack(layout, axis)
-    if system.update.moving_walls:
+    if not system.update.wall_vertices:  # walls that move no more may have moved before a checkpoint
         cells_up += layout.widest(axis) - 1 + layout.reach[axis]
     steps_down = min(math.ceil(cells_down / narrowest), count)
     steps_up = min(math.ceil(cells_up / narrowest), count)

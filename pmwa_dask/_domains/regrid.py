@@ -60,7 +60,7 @@ def refill(tile: Tile, old: System, old_walls: Walls, old_tile: Callable[[Index]
             source = old_tile(index)
             box = np.array(rows, np.int64)
             events = source.events
-            if not old.update.moving_walls:
+            if old.update.wall_vertices:
                 events = events[unpack(events).move != STAY]  # diagonal vertices are redrawn anyway
             if margins:
                 events = events[_slots(source, events)["owned"]]
@@ -70,7 +70,7 @@ def refill(tile: Tile, old: System, old_walls: Walls, old_tile: Callable[[Index]
         return join_strips(np.concatenate(strips), tile.view.sites)
 
     tile.bottom, events = gathered(margins=False)
-    if not old.update.moving_walls:  # at a corner, the tile of a bond's anchor may hold neither end, nor its kinks
+    if old.update.wall_vertices:  # at a corner, the tile of a bond's anchor may hold neither end, nor its kinks
         _, events = gathered(margins=True)
     tile.events = without_halo(events, tile.view.geometry)
     return tile

@@ -64,6 +64,7 @@ class System:
     seed: int
     measure: Measurements
     particles: int | None  # in the canonical ensemble
+    unwound_axes: tuple[bool, ...]
     shift: float  # there, what the field of `tables` has beyond that of `hamiltonian`
 
     @classmethod
@@ -85,6 +86,7 @@ class System:
             seed=simulation.seed,
             measure=simulation.measure,
             particles=simulation.ensemble.particles,
+            unwound_axes=simulation.ensemble.unwound_axes,
             shift=swept.hamiltonian.field - measured.hamiltonian.field,
         )
 

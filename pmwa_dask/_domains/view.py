@@ -39,8 +39,8 @@ def halo_of(system: System) -> Index:
 class View:
     """`edges` lists, for each axis, the cells of the view that lie just past an open edge of the lattice."""
 
-    def __init__(self, system: System, widths: Index, edges: Edges) -> None:
-        self.system, self.widths, self.edges = system, widths, edges
+    def __init__(self, system: System, widths: Index, edges: Edges, *, freezes: bool = True) -> None:
+        self.system, self.widths, self.edges, self._freezes = system, widths, edges, freezes
         self.halo = halo_of(system)
         self.shape = tuple(width + 2 * halo for width, halo in zip(widths, self.halo, strict=True))
         self.sites = math.prod(self.shape) * system.lattice.sites_per_cell
@@ -54,6 +54,11 @@ class View:
         self.can_change: Truths | bool = True  # whether an end is not vacant
         self._neighbours: Integers  # [site, n], as `_ends_by_site` gives them: the near ones, then the far ones
         self.geometry = self.completed(self._geometry())
+
+    @cached_property
+    def unfrozen(self) -> View:
+        """The same cells and slots, as an update sees them that crosses walls."""
+        return View(self.system, self.widths, self.edges, freezes=False) if any(self.halo) else self
 
     def cells(self) -> Integers:
         """Each cell's coordinates, counted from the tile's own first cell."""
@@ -104,7 +109,10 @@ class View:
 
     def _at_walls(self, ends: Integers, is_site: Truths) -> tuple[Truths, Integers, Truths]:
         """By slot: whether the tile counts its events, its frozen ends, and whether the tile places vertices on it."""
-        if not self.system.update.moving_walls:
+        if not self._freezes:
+            inside = self.inside(ends)
+            return inside[:, 0], np.full(len(ends), vx.FREE), inside[:, 0] | inside[:, 1]
+        if self.system.update.wall_vertices:
             inside = self.inside(ends)
             frozen = np.where(inside.all(axis=1), vx.FREE, vx.PINNED)
             return inside[:, 0], frozen, (frozen == vx.FREE) & ~is_site
@@ -241,9 +249,9 @@ class View:
     def probed(self) -> Integers:
         """[cell along each axis, site of the cell]: the sites that have vertices of this tile on them.
 
-        They begin at its lowest cell. With moving walls they include the upper halo, the frozen layer of other tiles.
+        They begin at its lowest cell. With frozen layers they include the upper halo, the frozen layer of other tiles.
         """
-        upper = self.system.update.moving_walls
+        upper = not self.system.update.wall_vertices
         box = (slice(halo, None if upper else halo + width) for halo, width in zip(self.halo, self.widths, strict=True))
         return np.arange(self.sites).reshape(*self.shape, -1)[*box].copy()
 
@@ -296,7 +304,7 @@ _whole_view = lru_cache(maxsize=WHOLE_VIEWS_KEPT)(View)
 def _wall_weights(system: System, widths: Index) -> Reals:
     """Neither an open edge nor a potential changes them, so all tiles of one shape share them."""
     layout = system.layout
-    if not (any(halo_of(system)) and is_even(layout)):
+    if not (system.update.moving_walls and any(halo_of(system)) and is_even(layout)):
         return np.empty(0)
     view = _view(system, widths, ((),) * AXES)
     ends, _ = view.ends()

@@ -21,6 +21,7 @@ from pmwa_dask._observables.rare_event import RareEvent
 from pmwa_dask._observables.responses import effect_on_susceptibility
 from pmwa_dask._observables.scaling import Scaling
 from pmwa_dask._observables.stiffness import range_of_stiffness
+from pmwa_dask._simulation.layout import TIME
 from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._statistics.estimate import Series
 
@@ -136,6 +137,8 @@ def _has_shell(shell: int, simulation: Simulation) -> bool:
 def _has_order(shell: int, simulation: Simulation) -> bool:
     if simulation.eta:
         return _has_shell(shell, simulation)
+    if simulation.layout.divided[TIME]:  # heads would bounce there
+        return False
     widest = _widest_window(simulation.lattice.shape, simulation.layout.tiles, simulation.layout.divided)
     return shell < len(RADII) and RADII[shell] <= widest and not simulation.ensemble.is_canonical
 
@@ -144,7 +147,7 @@ def _has_current(shell: int, simulation: Simulation) -> bool:
     """At eta = 0, a wave of current that is much longer than a tile changes only by slow diffusion."""
     if not _has_shell(shell, simulation):
         return False
-    if simulation.eta or not simulation.layout.has_walls:
+    if simulation.eta or not simulation.is_confined:
         return True
     width = min(cells / count for cells, count in zip(simulation.lattice.shape, simulation.layout.tiles, strict=False))
     modes = _modes(simulation)

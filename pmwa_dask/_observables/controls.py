@@ -46,8 +46,8 @@ _OF_TILES = {"tile_totals": (len(TILE_VALUES),), "tile_moments": (len(TILE_VALUE
 _LATER = np.arange(GAINS) / GAINS  # the share of the measurements within a sweep that do not see a gain
 
 
-def _has_walls(simulation: Simulation) -> bool:
-    return simulation.layout.has_walls
+def _is_confined(simulation: Simulation) -> bool:
+    return simulation.is_confined
 
 
 def _per_volume(name: str, system: System, sums: Totals) -> Series:
@@ -59,11 +59,12 @@ def _at_walls(index: int, system: System, sums: Totals) -> Series:
 
 
 def tiles_are_samples(system: System) -> bool:
-    return system.update.measures_within_sweep and math.prod(system.layout.tiles) >= FEWEST_TILES
+    """That takes tiles that are each swept on their own."""
+    return system.update.moving_walls and math.prod(system.layout.tiles) >= FEWEST_TILES
 
 
 def _read(tile: SweptTile) -> None:
-    if tile.system.update.measures_within_sweep and len(tile.view.wall_weights):
+    if len(tile.view.wall_weights):
         from pmwa_dask._worldlines.kernels.walls import measure_walls
 
         measure_walls(tile.extra["walls"][0], tile.lines, tile.view.geometry, tile.view.wall_weights)
@@ -89,8 +90,8 @@ def _add_sample(tile: SweptTile) -> None:
 FAMILY = Family(
     series={"control_particles": Recorded(lambda system, sums: density_offsets(system, sums).mean(axis=-1))}
     | {name: Recorded(functools.partial(_per_volume, name)) for name in _SUMS}
-    | {name: Recorded(functools.partial(_at_walls, index), _has_walls) for index, name in enumerate(_OF_WALLS)}
-    | {CONTROLLED_DENSITY: Recorded(mean_within_sweep, _has_walls, refines=True)}
+    | {name: Recorded(functools.partial(_at_walls, index), _is_confined) for index, name in enumerate(_OF_WALLS)}
+    | {CONTROLLED_DENSITY: Recorded(mean_within_sweep, _is_confined, refines=True)}
     | {PLAIN["energy"]: Recorded(plain_energy), PLAIN["order_parameter"]: Recorded(plain_order)},
     sums=dict.fromkeys(_SUMS, ()),
     sized=lambda system: {"walls": (len(_OF_WALLS),)} | (_OF_TILES if tiles_are_samples(system) else {}),

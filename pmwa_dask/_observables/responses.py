@@ -42,7 +42,7 @@ def _order_susceptibility(run: Measured) -> Series | Variance | Declined | None:
     if eta := run.eta:
         mean, within = _WORMS.of(run, run.series["worms"])
         return Variance(1 / (run.volume * eta**2), mean, within - mean)
-    if run.simulation.layout.has_walls:
+    if run.simulation.has_cut_paths:
         return Declined(
             "not measured, because at run.eta = 0 it comes from the paths of heads, which walls cut short; one domain "
             "of one tile gives it"
@@ -61,7 +61,7 @@ def effect_on_susceptibility(run: Measured, event: RareEvent, name: str = "order
 def _counts_wall_vertices(simulation: Simulation) -> bool:
     """Across a fixed wall in space, and on far bonds, the diagonal energy is counted from the vertices."""
     return bond_operators_of(simulation.hamiltonian).counts_energy or (
-        not simulation.update.moving_walls and max(simulation.layout.tiles[:-1]) > 1
+        simulation.update.wall_vertices and max(simulation.layout.tiles[:-1]) > 1
     )
 
 
@@ -100,7 +100,7 @@ TO_SOURCE = Family(
     series={
         "order_susceptibility": Recorded(
             lambda system, sums: 2 * sums["path"],
-            lambda simulation: not (simulation.eta or simulation.layout.has_walls),
+            lambda simulation: not (simulation.eta or simulation.has_cut_paths),
         ),
     }
     | _WORMS.recorded(_worms, when=lambda simulation: simulation.eta),

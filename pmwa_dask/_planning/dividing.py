@@ -40,23 +40,26 @@ def _auto_domains(job: Job, densities: Densities, workers: int, divisible: Seque
     """As many domains as workers, or the largest divisor of that which leaves each domain enough to do.
 
     Walls in time keep worldlines from winding round beta, so time takes only the factors that space has no room for.
+    For an update that crosses walls, it is one more axis, as long as a site has vertices.
     """
     lengths = [length if may_cut else 0.0 for length, may_cut in zip(_lengths(job), divisible, strict=False)]
+    if job._update.crosses_walls and divisible[-1]:
+        lengths.append(job.run.beta * densities.vertices)
     volume = job._hamiltonian.lattice.sites * job.run.beta
     most = min(workers, volume * densities.vertices / DOMAIN_VERTICES)
-    if job.run.eta:
+    if job.run.eta and not job._update.crosses_walls:
         most = min(most, volume * densities.worms / DOMAIN_WORMS)
     for count in range(int(most), 1, -1):
         if workers % count:
             continue
-        grid = [1] * (len(lengths) + 1)
+        grid = [1] * len(divisible)
         for factor in _prime_factors(count):
             longest = max(range(len(lengths)), key=lambda axis: lengths[axis] / grid[axis])
             has_room = lengths[longest] // (grid[longest] * factor) >= NARROWEST
             grid[longest if has_room else -1] *= factor
         if grid[-1] <= (_most_slabs(job) if divisible[-1] else 1):
             return tuple(grid)
-    return (1,) * (len(lengths) + 1)
+    return (1,) * len(divisible)
 
 
 def _prime_factors(number: int) -> list[int]:
@@ -68,12 +71,16 @@ def _prime_factors(number: int) -> list[int]:
 def _auto_tiles(job: Job, densities: Densities, domains: Counts, divisible: Sequence[bool]) -> Counts:
     """Tiles as near to cubes as they can be, of the size that the densities ask for.
 
-    They span all of beta, even beyond the cache, unless the scratch memory of the narrowest would be too large.
+    They span all of beta, even beyond the cache, unless the scratch memory of the narrowest would be too large. An
+    update that crosses walls divides space only for the sake of the cache, and time takes the rest.
     """
     vertices = min(job._update.tile_vertices(densities), LARGEST_TILE)
     in_domain = _work(job, densities) / math.prod(domains)
     lengths = [length / n for length, n in zip(_lengths(job), domains, strict=False)]
-    count = in_domain / vertices
+    count = job._hamiltonian.lattice.sites / math.prod(domains[:-1]) / job._update.tile_sites
+    cuts_time_freely = job._update.crosses_walls and divisible[-1]
+    if not cuts_time_freely:
+        count = max(count, in_domain / vertices)
     grid = [1] * len(lengths)
     left = sorted((axis for axis in range(len(lengths)) if divisible[axis]), key=lengths.__getitem__)
     while left and count > 1:
@@ -81,7 +88,11 @@ def _auto_tiles(job: Job, densities: Densities, domains: Counts, divisible: Sequ
         axis = left.pop(0)
         grid[axis] = max(1, min(round(lengths[axis] / side), int(lengths[axis] / NARROWEST_TILE)))
         count /= grid[axis]
-    slabs = int(in_domain / math.prod(grid) / LARGEST_TILE) if count > 2 and divisible[-1] else 1
+    in_column = in_domain / math.prod(grid)
+    if cuts_time_freely:
+        slabs = round(in_column / vertices)
+    else:
+        slabs = int(in_column / LARGEST_TILE) if count > 2 and divisible[-1] else 1
     return (*grid, max(1, min(slabs, _most_slabs(job) // domains[-1])))
 
 

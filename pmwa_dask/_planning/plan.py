@@ -24,6 +24,8 @@ SLOWEST_WORKER = 1.15  # the time of the one that all others wait for, over that
 SECONDS_PER_TILE = 1e-4
 BYTES_PER_PROCESS = 210e6
 VIEW_BYTES = 80  # for each site and bond
+OWN_VIEW_BYTES = 250  # the same for the views of a tile whose clusters merge
+WAITING_SPIN_BYTES = 40
 MAKING_BYTES = 200  # the same while a view is made
 FRAME_COPIES = 6  # while arrays are computed from the probes of a sweep
 PACKED_BYTES = 4.9  # for each event
@@ -67,7 +69,7 @@ class Plan:
     @property
     def grain(self) -> str:
         """A task for each step pays only if steps are long and the scheduler can keep up with them."""
-        return "step" if self.domain_seconds > max(2.0, 0.5 * self.actors) else "block"
+        return "step" if self.domain_seconds / self.job._update.rounds > max(2.0, 0.5 * self.actors) else "block"
 
     def summary(self, workers: int) -> str:
         parallel = self.job.to_dict()["parallel"]
@@ -133,9 +135,20 @@ class Plan:
         return 0.0 if self.job.model.potential is None else 8.0 * self.job._hamiltonian.lattice.sites
 
     @property
+    def _waiting_bytes(self) -> float:
+        """What the tiles of a replica hold while their clusters merge. With disorder, each has views of its own."""
+        job = self.job
+        if not (job._update.crosses_walls and job._layout.has_walls):
+            return 0.0
+        spins = self._with_halos * job._hamiltonian.lattice.sites * (job._hamiltonian.states - 1)
+        views = OWN_VIEW_BYTES * self.view_slots * self.tiles if job._hamiltonian.has_random_lattice else 0.0
+        vertices = job._update.waiting_bytes * self._with_halos * self.volume * self.densities.vertices
+        return vertices + WAITING_SPIN_BYTES * spins * self.grid[-1] + views
+
+    @property
     def domain_bytes(self) -> float:
         """What one domain keeps: its worldlines, and its part of the probes and the maps."""
-        state = WITH_GAPS * self._state_bytes + 2e3 * self.tiles + 2e4 * self.domains
+        state = WITH_GAPS * max(self._state_bytes, self._waiting_bytes) + 2e3 * self.tiles + 2e4 * self.domains
         frame = self._probes.frame_bytes(self.job._hamiltonian.lattice.sites)
         maps = self._bins_of(self.job._measurements.maps)
         return (state + frame + maps + self._potential_bytes / self.replicas) / self.domains

@@ -35,7 +35,7 @@ class Miss:
 
     @staticmethod
     def of(record: Record, verdict: Verdict) -> "Miss":
-        found = estimators_of(Measured(record.job._simulation, record.measured), ("density", "compressibility"))
+        found = estimators_of(Measured(record.simulation, record.measured), ("density", "compressibility"))
         density, compressibility = found["density"], found["compressibility"]
         assert isinstance(density, Estimator)
         assert isinstance(compressibility, Estimator)

@@ -59,11 +59,9 @@ class Reweighting:
         self._verdict = verdict
         self.miss = Miss.of(record, verdict)
         self._wanted = record.asked._ensemble.wanted_density or 0.0
-        self._run = Measured(record.job._simulation, record.measured)
+        self._run = Measured(record.simulation, record.measured)
         # Control variates have their own dependence on the field, so slopes are taken without them.
-        self._plain = Measured(
-            record.job._simulation, record.measured | plain_series(record.measured, record.job.run.eta)
-        )
+        self._plain = Measured(record.simulation, record.measured | plain_series(record.measured, record.job.run.eta))
 
     @staticmethod
     def of(record: Record, verdict: Verdict) -> "Reweighting | None":

@@ -40,7 +40,7 @@ class _IndependentBins:
 
     def jumps(self) -> Reals | None:
         record, name = self.record, dynamics.OFF_DIAGONAL
-        series = jump_of(Measured(record.job._simulation, record.measured))
+        series = jump_of(Measured(record.simulation, record.measured))
         if series is None:
             return None
         return self._reported(name, means_in_bins(record, series, self._width(name)))

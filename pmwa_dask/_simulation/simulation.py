@@ -36,5 +36,19 @@ class Simulation:
     def eta(self) -> float:
         return self.ensemble.eta
 
+    @property
+    def confined_axes(self) -> tuple[bool, ...]:
+        """For each axis of space and then time, whether it has walls that the update cannot cross."""
+        return tuple(divided and not self.update.crosses_walls for divided in self.layout.divided)
+
+    @property
+    def is_confined(self) -> bool:
+        return any(self.confined_axes)
+
+    @property
+    def has_cut_paths(self) -> bool:
+        """Whether walls keep it from measuring the response to the source at eta = 0."""
+        return self.is_confined or (self.layout.has_walls and self.update.measures_by_paths(self.hamiltonian))
+
     def of_ensemble(self, ensemble: Ensemble) -> "Simulation":
         return dataclasses.replace(self, ensemble=ensemble)

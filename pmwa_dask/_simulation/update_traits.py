@@ -17,18 +17,24 @@ Setting = tuple[float, ...]
 
 @dataclass(frozen=True)
 class UpdateTraits:
-    moving_walls: ClassVar[bool] = False  # or else fixed ones, at which diagonal vertices stay from sweep to sweep
+    moving_walls: ClassVar[bool] = False
+    wall_vertices: ClassVar[bool] = False  # whether diagonal vertices stay at the walls from sweep to sweep
     closed_loops: ClassVar[bool] = False  # whether it can end an excitation without a worm
     measures_within_sweep: ClassVar[bool] = False  # whether it fills the sums of control variates and their like
     flips_clusters: ClassVar[bool] = False  # whether it measures averages over all flips, in place of states
     sums: ClassVar[Mapping[str, tuple[int, ...]]] = {}  # the shapes of its own, beside those of the observables
 
+    crosses_walls: bool = False  # whether a divided lattice has the chain of an undivided one
     measurements: tuple[int, int] = 1, 1  # at the worldlines in a long sweep, and in a short one
     energy_every: tuple[int, int] = 1, 1  # with all energy on vertices, and with some weighed on the fly
 
     def sweeps_briefly(self, layout: Layout) -> bool:
         """Whether its sweeps are short ones. What walls freeze gains nothing from more work until they move."""
         return layout.has_walls
+
+    def measures_by_paths(self, hamiltonian: Hamiltonian) -> bool:
+        """Whether its response to the source at eta = 0 comes from the paths of heads, which walls cut short."""
+        return True
 
     def weighs_on_the_fly(self, hamiltonian: Hamiltonian, measure: Measurements) -> bool:
         """Whether its heads can pay for energy that no vertex carries."""

@@ -9,9 +9,11 @@ import numpy as np
 from pmwa_dask._job.job import Job
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables import array_shapes, finer_bins, recorded_by
+from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._statistics.bins import Bins
 from pmwa_dask._statistics.estimate import FEWEST_SWEEPS
 from pmwa_dask._store.migrations.biased_paths import had_vanishing_weights
+from pmwa_dask._store.migrations.confined_clusters import as_begun
 
 SERIES_AXES = ("point", "replica", "sweep")
 
@@ -69,6 +71,11 @@ class Record:
     def job(self) -> Job:
         """The job that was `asked`, with the mu or h that it has been tuned to."""
         return self.asked._tuned_to(self.field)
+
+    @property
+    def simulation(self) -> Simulation:
+        """That its series are judged by."""
+        return as_begun(self.job._simulation, self.names)
 
     @property
     def thermalization(self) -> SeriesByName:

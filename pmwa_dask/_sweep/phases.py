@@ -14,13 +14,13 @@ Address = tuple[int, int]
 
 
 def make_domain(system: System, address: Address) -> Domain:
-    return update_of(system).domain_type()(system, *address)
+    return update_of(system).domain_type(system.layout)(system, *address)
 
 
 @functools.lru_cache(maxsize=4)
 def phases_of(system: System) -> tuple[SweepPhase, ...]:
     """For what is measured in patches, the last phase sends the tiles' probes on to one more."""
-    phases = update_of(system).domain_type().phases(system)
+    phases = update_of(system).domain_type(system.layout).phases(system)
     if not system.probes.in_patches:
         return phases
     *first, last = phases

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, ClassVar
 from pmwa_dask._errors import Refused
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._observables.family import Totals
+from pmwa_dask._simulation.layout import Layout
 from pmwa_dask._simulation.measurements import Measurements
 from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._simulation.update_traits import State, UpdateTraits
@@ -29,9 +30,12 @@ class Update(UpdateTraits, ABC):
     seconds_per_vertex: ClassVar[tuple[float, float]]  # in a long sweep, and in a short one
     seconds_of_exchange: ClassVar[float]
     bytes_per_vertex: ClassVar[int]  # of the tile in work
+    waiting_bytes: ClassVar[int] = 0  # for each vertex of all other tiles
+    rounds: ClassVar[int] = 1  # of messages in a sweep
+    tile_sites: ClassVar[float] = math.inf  # the best number for a tile, whatever its vertices
 
     @abstractmethod
-    def domain_type(self) -> type[Domain]:
+    def domain_type(self, layout: Layout) -> type[Domain]:
         """The domains whose phases are its sweep."""
 
     def serves(self, ensemble: Ensemble) -> bool:

@@ -14,8 +14,7 @@ from pmwa_dask._planning.plan import make_plan
 from pmwa_dask._statistics.estimate import mean_and_error
 from pmwa_dask._sweep.lane import sweep_lane
 from pmwa_dask._sweep.totals import total_sums
-from pmwa_dask._updates.clusters import domain as clusters_domain
-from pmwa_dask._updates.clusters import graph_rates
+from pmwa_dask._updates.clusters import graph_rates, graph_sets
 from tests.exactness import (
     Biased,
     assert_agrees,
@@ -179,7 +178,7 @@ def test_a_rate_of_graphs_that_is_wrong_by_five_percent_is_caught(monkeypatch):
         found = graph_rates.build_graph_tables(*arguments)
         return found._replace(largest=1.05 * found.largest)
 
-    monkeypatch.setattr(clusters_domain, "build_graph_tables", built)
+    monkeypatch.setattr(graph_sets, "build_graph_tables", built)
     job = job_of("heisenberg", 0.0)
     assert_caught(job, system_with(job, 32), "kinks")
 

@@ -73,7 +73,7 @@ def other_state(chain: Chain) -> Iterator[Diagnostic]:
     if finding.start == starts.SMALL_COPY:
         cause += "; this lattice may be held in one phase, or keep defects"
         changes = (Change("run.initial", "compare runs from other {key}"),)
-    elif chain.simulation.layout.divided[TIME]:
+    elif chain.simulation.confined_axes[TIME]:
         changes = (
             Change("parallel.domains", "walls in time hold particles back, so divide space alone"),
             raising("run.eta"),

@@ -22,7 +22,7 @@ HARMLESS = 0.3  # a bias, in errors
 def few_worms(chain: Chain) -> Iterator[Diagnostic]:
     tiles = math.prod(chain.simulation.layout.tiles)
     worms = float(chain.run.series["worms"].mean())
-    if chain.run.eta and tiles > 1 and worms < FEWEST_WORMS * tiles:
+    if chain.run.eta and chain.simulation.is_confined and worms < FEWEST_WORMS * tiles:
         yield Diagnostic(
             "with {worms:.2g} worms in all, the chain can miss rare states, because only worms lead past walls",
             found={"worms": worms},
@@ -33,7 +33,7 @@ def few_worms(chain: Chain) -> Iterator[Diagnostic]:
 def frozen_flow(chain: Chain) -> Iterator[Diagnostic]:
     """Each flow that is held fixed takes up to T/2 from the energy."""
     run, layout = chain.run, chain.simulation.layout
-    if run.eta or not any(layout.divided) or not chain.may_have_holes:
+    if run.eta or not chain.simulation.is_confined or not chain.may_have_holes:
         return
     shift = frozen_by_tiles(run.hamiltonian, layout.free_widths) / (2 * run.beta)
     if shift and not shift < HARMLESS * mean_and_error(run.series["energy"])[1]:
@@ -67,7 +67,7 @@ def _sides_of_sites(run: Measured) -> Iterator[Series]:
 
 
 def held_in_one_phase(chain: Chain) -> Iterator[Diagnostic]:
-    if chain.simulation.layout.has_walls and chain.run.sites <= WHOLE_SITES and _is_held(chain.run):
+    if chain.simulation.is_confined and chain.run.sites <= WHOLE_SITES and _is_held(chain.run):
         yield Diagnostic(
             "walls held the chain in one of two phases that are each other's mirror image, and on so small a "
             "lattice the states between them have weight",

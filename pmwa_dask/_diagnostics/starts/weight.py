@@ -60,7 +60,7 @@ def has_no_weight(simulation: Simulation, ours: State, theirs: State, run_sites:
 
     Both are states of `simulation`, whose lattice may be smaller. `annealed` says that cooling led to `theirs`.
     """
-    if simulation.layout.divided[TIME]:  # then what holds this state also holds the lighter ones on the way from it
+    if simulation.confined_axes[TIME]:  # then what holds this state also holds the lighter ones on the way from it
         return False
     hamiltonian, beta, sites = simulation.hamiltonian, simulation.beta, simulation.lattice.sites
     # Beta times the difference in energy per site. The worms give the source's part of it.

@@ -5,7 +5,6 @@ It inherits the heads of `strings`, and their tuning, for the few measurements t
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -15,7 +14,7 @@ from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._simulation.layout import Layout
 from pmwa_dask._simulation.measurements import Measurements
 from pmwa_dask._simulation.simulation import Simulation
-from pmwa_dask._updates.clusters.graph_rates import is_frustrated, obstacle_to_flips
+from pmwa_dask._updates.clusters.graph_rates import has_frozen_graphs, is_frustrated, obstacle_to_flips
 from pmwa_dask._updates.strings import Loops, Strings
 from pmwa_dask._worldlines.densities import Densities
 
@@ -26,19 +25,26 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Clusters(Strings):
     word = "clusters"
+    moving_walls = False
     flips_clusters = True
-    seconds_per_vertex = (100e-9, 50e-9)
+    seconds_per_vertex = (100e-9, 100e-9)
+    seconds_of_exchange = 25e-3
     bytes_per_vertex = 70
+    waiting_bytes = 16
+    rounds = 15
+    tile_sites = 4096  # a pass jumps from site to site, so their tables should fit a core's own cache
 
+    crosses_walls: bool = True
     strings_per_cut: tuple[float, float] = 0.0, 0.0
-    measurements: tuple[int, int] = 6, 1  # each after a pass that draws new clusters and flips them
+    measurements: tuple[int, int] = 6, 6  # each after a pass that draws new clusters and flips them
     energy_every: tuple[int, int] = 3, 3
     cover: tuple[float, float] = 2.0, 2.0
 
-    def domain_type(self) -> type[Domain]:
+    def domain_type(self, layout: Layout) -> type[Domain]:
+        from pmwa_dask._updates.clusters.divided import DividedDomain
         from pmwa_dask._updates.clusters.domain import ClustersDomain
 
-        return ClustersDomain
+        return DividedDomain if layout.has_walls else ClustersDomain
 
     def suits(self, ensemble: Ensemble, measure: Measurements) -> bool:
         """Frustration joins nearly everything into one cluster. At eta = 0, only heads measure b and b+."""
@@ -52,19 +58,22 @@ class Clusters(Strings):
         super().check(simulation)
 
     def sweeps_briefly(self, layout: Layout) -> bool:
-        return layout.has_walls
+        return False
+
+    def measures_by_paths(self, hamiltonian: Hamiltonian) -> bool:
+        """Or else by the lengths of its loops."""
+        return has_frozen_graphs(hamiltonian)
 
     def weighs_on_the_fly(self, hamiltonian: Hamiltonian, measure: Measurements) -> bool:
         return False
 
     def tile_vertices(self, densities: Densities) -> float:
-        """A cluster that touches a wall cannot flip, and the passes read memory in sequence."""
-        return math.inf
+        return 1e6
 
 
 @dataclass(frozen=True)
 class ClosedClusters(Clusters, Loops):
     """With no source."""
 
-    whole_vertices = 3e7  # clusters span an ordered lattice, so walls cost much, and only save memory
+    whole_vertices = 3e7
     fewest_loops: int = Loops.fewest_loops

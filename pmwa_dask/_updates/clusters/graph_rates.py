@@ -15,13 +15,7 @@ from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.site_types import SiteType
 from pmwa_dask._model.symmetry import swaps_particles
 from pmwa_dask._ndarrays import Integers, Reals, Records
-from pmwa_dask._updates.clusters.kernels.graphs import (
-    CROSS_GRAPH,
-    CUT_GRAPH,
-    FROZEN_GRAPH,
-    HORIZONTAL_GRAPH,
-    PINNED_GRAPH,
-)
+from pmwa_dask._updates.clusters.kernels.graphs import CROSS_GRAPH, CUT_GRAPH, FROZEN_GRAPH, HORIZONTAL_GRAPH
 from pmwa_dask._worldlines.bond_operators import bond_operators_of
 from pmwa_dask._worldlines.kernels import vertices as vx
 from pmwa_dask._worldlines.kernels.vertices import bond_class, vertex_type
@@ -109,8 +103,8 @@ def rates_of(hopping: float, coupling: float, least: float = 0.0) -> Rates:
     return Rates(horizontal, hopping - horizontal, max(rest, 0.0), max(-rest, 0.0))
 
 
-def _free_rates(hamiltonian: Hamiltonian) -> dict[int, Rates]:
-    """By the number of each kind of bond, away from walls."""
+def _rates_by_kind(hamiltonian: Hamiltonian) -> dict[int, Rates]:
+    """By the number of each kind of bond."""
     least = LEAST_SHARE if is_frustrated(hamiltonian) else 0.0
     kinds = bond_operators_of(hamiltonian).kinds
     return {number: rates_of(kind.hopping, kind.coupling, least) for number, kind in kinds.items()}
@@ -119,12 +113,12 @@ def _free_rates(hamiltonian: Hamiltonian) -> dict[int, Rates]:
 @functools.lru_cache(maxsize=8)
 def has_frozen_graphs(hamiltonian: Hamiltonian) -> bool:
     """Whether clusters are more than single loops."""
-    return any(rates.frozen_opposite or rates.frozen_equal for rates in _free_rates(hamiltonian).values())
+    return any(rates.frozen_opposite or rates.frozen_equal for rates in _rates_by_kind(hamiltonian).values())
 
 
 @functools.lru_cache(maxsize=8)
 def has_only_horizontal_graphs(hamiltonian: Hamiltonian) -> bool:
-    return not (has_frozen_graphs(hamiltonian) or any(rates.cross for rates in _free_rates(hamiltonian).values()))
+    return not (has_frozen_graphs(hamiltonian) or any(rates.cross for rates in _rates_by_kind(hamiltonian).values()))
 
 
 def _chance(part: float, whole: float) -> int:
@@ -145,14 +139,12 @@ def _set_bond_rules(rules: Records, klass: int, rates: Rates) -> None:
         HORIZONTAL_GRAPH,
         FROZEN_GRAPH,
     )
-    if hopping := rates.horizontal + rates.cross:
-        on_kink = ALWAYS, _chance(rates.horizontal, hopping), HORIZONTAL_GRAPH, CROSS_GRAPH
-    else:
-        on_kink = ALWAYS, 0, PINNED_GRAPH, PINNED_GRAPH
     for a, b in itertools.product(range(2), repeat=2):
         rules[vertex_type(2, klass, 0, a, b, vx.STAY)] = on_equal if a == b else on_opposite
-    rules[vertex_type(2, klass, 0, 0, 1, vx.RAISE)] = on_kink
-    rules[vertex_type(2, klass, 0, 1, 0, vx.LOWER)] = on_kink
+    if hopping := rates.horizontal + rates.cross:
+        on_kink = ALWAYS, _chance(rates.horizontal, hopping), HORIZONTAL_GRAPH, CROSS_GRAPH
+        rules[vertex_type(2, klass, 0, 0, 1, vx.RAISE)] = on_kink
+        rules[vertex_type(2, klass, 0, 1, 0, vx.LOWER)] = on_kink
 
 
 def _rate_by_states(rates: Rates, spins_a: int, spins_b: int) -> Reals:
@@ -168,20 +160,17 @@ def build_graph_tables(hamiltonian: Hamiltonian) -> GraphTables:
     d = hamiltonian.states
     spins = [site.states - 1 for site in hamiltonian.site_types.types]
     rules = np.zeros(vertex_type(2, classes, 0, 0, 0, 0), RULE)
-    rules["first"] = rules["second"] = PINNED_GRAPH
     by_states = np.zeros((classes, 2, d, d, vx.MOVES))
     for site_type, count in enumerate(spins):
         klass = bond_operators.first_class(site_type) + vx.CUT
         by_states[klass, 0, :, :, vx.STAY] = hamiltonian.eta * count
         _set_cut_rules(rules, klass)
-    for number, free in _free_rates(hamiltonian).items():
+    for number, rates in _rates_by_kind(hamiltonian).items():
         kind = bond_operators.kinds[number]
         spins_a, spins_b = (spins[site_type] for site_type in kind.site_types)
-        at_wall = rates_of(0.0, kind.coupling)  # nothing hops there, and graphs only hold the free site
-        for frozen, rates in (vx.FREE, free), (vx.A_FROZEN, at_wall), (vx.B_FROZEN, at_wall):
-            klass = bond_class(number, frozen)
-            by_states[klass, 0, : spins_a + 1, : spins_b + 1, vx.STAY] = _rate_by_states(rates, spins_a, spins_b)
-            _set_bond_rules(rules, klass, rates)
+        klass = bond_class(number, vx.FREE)
+        by_states[klass, 0, : spins_a + 1, : spins_b + 1, vx.STAY] = _rate_by_states(rates, spins_a, spins_b)
+        _set_bond_rules(rules, klass, rates)
     largest = by_states.max(axis=(1, 2, 3, 4))
     accept = np.rint(ALWAYS * by_states.reshape(classes, -1) / np.where(largest > 0, largest, 1.0)[:, None])
     return GraphTables(rules, largest, accept.astype(np.int64).ravel())

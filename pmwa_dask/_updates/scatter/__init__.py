@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from pmwa_dask._errors import Refused
+from pmwa_dask._simulation.layout import Layout
 from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._sweep.update import Update
 from pmwa_dask._worldlines.bond_operators import bond_operators_of
@@ -15,11 +16,12 @@ if TYPE_CHECKING:
 
 class Scatter(Update):
     word = "scatter"
+    wall_vertices = True
     seconds_per_vertex = (120e-9, 120e-9)
     seconds_of_exchange = 6e-3
     bytes_per_vertex = 110
 
-    def domain_type(self) -> type[Domain]:
+    def domain_type(self, layout: Layout) -> type[Domain]:
         from pmwa_dask._updates.scatter.domain import ScatterDomain
 
         return ScatterDomain

@@ -66,7 +66,7 @@ class Strings(Update):
     cover: tuple[float, float] = 3.0, 3.0  # steps of heads for each leg; efficiency is level from 1.7 to 3 in the solid
     fewest_loops: int = 0
 
-    def domain_type(self) -> type[Domain]:
+    def domain_type(self, layout: Layout) -> type[Domain]:
         from pmwa_dask._updates.strings.domain import StringsDomain
 
         return StringsDomain

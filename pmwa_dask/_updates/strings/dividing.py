@@ -1,10 +1,11 @@
-"""Where walls may stand at eta = 0. They hold the winding round their axis, and confine the paths of heads."""
+"""Where walls may stand at eta = 0.
+
+They confine the paths of heads. Unless the update crosses them, they also hold the winding round their axis.
+"""
 
 from collections.abc import Iterator
 
-from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._simulation.layout import TIME
-from pmwa_dask._simulation.measurements import Measurements
 from pmwa_dask._simulation.simulation import Simulation
 
 WAYS_OUT = (
@@ -14,25 +15,34 @@ WAYS_OUT = (
 _FROZEN_WINDING = f"at run.eta = 0, walls would freeze the winding round a periodic axis. {WAYS_OUT}"
 
 
-def _free_rings(ensemble: Ensemble) -> list[bool]:
-    """For each axis, whether worldlines must be free to wind round it."""
-    return [ring and not unwound for ring, unwound in zip(ensemble.lattice.rings, ensemble.unwound_axes, strict=True)]
+def _whole_axes(simulation: Simulation) -> list[bool]:
+    """For each axis of space and then time, whether walls would hold a winding that must be free."""
+    ensemble = simulation.ensemble
+    free = [ring and not unwound for ring, unwound in zip(ensemble.lattice.rings, ensemble.unwound_axes, strict=True)]
+    return [is_free and not simulation.update.crosses_walls for is_free in (*free, True)]
 
 
-def _needs_paths(measure: Measurements) -> str:
+def _key_of_ladder_operators(simulation: Simulation) -> str:
+    measure = simulation.measure
+    if not measure.is_off_diagonal:
+        return ""
+    return "measure.correlators" if measure.has_ladder_correlators else "measure.arrays"
+
+
+def _needs_paths(simulation: Simulation) -> str:
     """The key that asks for what only heads with no walls can measure, if there is one."""
-    if measure.is_off_diagonal:
-        return "measure.correlators" if measure.has_ladder_correlators else "measure.arrays"
-    return "run.target_error" if "order_susceptibility" in dict(measure.targets) else ""
+    is_target = "order_susceptibility" in dict(simulation.measure.targets)
+    by_paths = simulation.update.measures_by_paths(simulation.hamiltonian)
+    return _key_of_ladder_operators(simulation) or ("run.target_error" if is_target and by_paths else "")
 
 
 def why_whole(simulation: Simulation) -> str:
     """What keeps some axis from being divided, with the ways out; or nothing."""
     if simulation.eta:
         return ""
-    if any(_free_rings(simulation.ensemble)):
+    if any(_whole_axes(simulation)[:TIME]):
         return _FROZEN_WINDING
-    if key := _needs_paths(simulation.measure):
+    if key := _needs_paths(simulation):
         return f"at run.eta = 0 walls would cut short the paths that {key} needs. Leave that out, or raise run.eta"
     return ""
 
@@ -41,13 +51,14 @@ def obstacles(simulation: Simulation) -> Iterator[tuple[str, str]]:
     """To the walls of its layout: each key, and the cause."""
     ensemble = simulation.ensemble
     layout = simulation.layout
+    *in_space, in_time = _whole_axes(simulation)
     for key, counts in ("parallel.domains", layout.domains), ("parallel.tiles", layout.tiles_per_domain):
-        if counts[TIME] > 1:
+        if counts[TIME] > 1 and in_time:
             yield (
                 key,
                 "at run.eta = 0, walls in time would freeze the particle number: make the last count 1, or use eta > 0",
             )
-        if any(count > 1 and is_free for count, is_free in zip(counts, _free_rings(ensemble), strict=False)):
+        if any(count > 1 and is_whole for count, is_whole in zip(counts, in_space, strict=False)):
             yield key, _FROZEN_WINDING
     for axis, (cells, reach) in enumerate(zip(ensemble.lattice.size, layout.reach, strict=True)):
         if ensemble.unwound_axes[axis] and cells <= 2 * reach:
@@ -55,7 +66,7 @@ def obstacles(simulation: Simulation) -> Iterator[tuple[str, str]]:
                 "run.winding",
                 f'"zero" puts a wall across periodic axis {axis + 1}, which takes {2 * reach + 1} cells or more',
             )
-    if any(layout.divided[:TIME]) and (key := _needs_paths(simulation.measure)):
+    if layout.has_walls and (key := _needs_paths(simulation)):
         yield (
             key,
             "at run.eta = 0, b and b+ are measured along the paths of heads, which walls cut short. Use one tile with "
@@ -67,5 +78,8 @@ def divisible_axes(simulation: Simulation, *, is_large: bool) -> tuple[bool, ...
     """For each axis that is used and then time, whether "auto" may divide it."""
     ensemble = simulation.ensemble
     asked = any(ensemble.unwound_axes) or simulation.layout.domain_count > 1
-    wanted = asked or (is_large and not _needs_paths(simulation.measure))
-    return (*(wanted and not is_free for is_free in _free_rings(ensemble)[: ensemble.lattice.axes]), False)
+    measure = simulation.measure
+    is_free = not (simulation.update.measures_by_paths(ensemble.hamiltonian) or measure.bulk)
+    wanted = asked or ((is_large or is_free) and not _needs_paths(simulation))
+    *in_space, in_time = (wanted and not is_whole for is_whole in _whole_axes(simulation))
+    return (*in_space[: ensemble.lattice.axes], in_time and not measure.bulk)

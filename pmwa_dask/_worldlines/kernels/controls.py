@@ -6,7 +6,6 @@ any given head is as good a sample as the last one.
 
 from typing import NamedTuple
 
-from pmwa_dask._worldlines.kernels.events import Worldlines
 from pmwa_dask._worldlines.kernels.jit import inner
 from pmwa_dask._worldlines.kernels.measure import Sums
 from pmwa_dask._worldlines.kernels.vertices import SEAM_TALLY_SHIFT
@@ -61,9 +60,9 @@ def measures_energy(measurements: WithinSweep, measurement: int) -> bool:
 
 @inner
 def credit_energy(
-    sums: Sums, seen: tuple[float, float, float, int], lines: Worldlines, measurements: WithinSweep, measurement: int
+    sums: Sums, seen: tuple[float, float, float, int], events: int, measurements: WithinSweep, measurement: int
 ) -> None:
-    """Count what `measure_pairs` has seen in these worldlines, and how they differ from the sweep's last."""
+    """Count what `measure_pairs` has seen in worldlines of that many events, and how they differ from the last."""
     long_pairs, short_pairs, energy, kinks = seen
     count = measurements.of_energy
     sums["control_long_pairs"] += long_pairs / count
@@ -74,5 +73,5 @@ def credit_energy(
         sign = int(index == own_index) - int(is_last)
         sums["control_diagonal"] += sign * energy / count
         sums["control_hops"] += sign * kinks / count
-        sums["action_by_energy_measurement"][index] += sign * (energy - len(lines.events))
-        sums["worms_by_energy_measurement"][index] += sign * (len(lines.events) - kinks)
+        sums["action_by_energy_measurement"][index] += sign * (energy - events)
+        sums["worms_by_energy_measurement"][index] += sign * (events - kinks)

@@ -2,18 +2,19 @@
 
 A sum over spins is a fixed part plus a share for each cluster, whose sign its flip decides. So its mean is the fixed
 part, and its variance is the sum of the squared shares. Shares are kept doubled, with spins of +1 and -1.
+
+A tile's clusters from 1 on may reach other tiles. Their shares are not squared here, but handed on as rows of `shares`.
 """
 
 from typing import Final
 
 import numpy as np
 
-from pmwa_dask._ndarrays import Indices, Records
-from pmwa_dask._updates.clusters.kernels.graphs import CUT_GRAPH, HORIZONTAL_GRAPH
-from pmwa_dask._updates.clusters.kernels.linking import Forest
+from pmwa_dask._ndarrays import Indices, Reals, Records
+from pmwa_dask._updates.clusters.kernels.graphs import BOTH_ENDS, CUT_GRAPH, END_B, HORIZONTAL_GRAPH, GraphSet
 from pmwa_dask._worldlines.kernels import events as ev
 from pmwa_dask._worldlines.kernels import rng
-from pmwa_dask._worldlines.kernels.events import Events, Geometry, Worldlines
+from pmwa_dask._worldlines.kernels.events import Events, Worldlines
 from pmwa_dask._worldlines.kernels.jit import i64, inner, no_alloc, u64
 from pmwa_dask._worldlines.kernels.measure import Sight, Sums
 from pmwa_dask._worldlines.kernels.vertices import MOVE_MASK
@@ -30,10 +31,17 @@ CLUSTER: Final = np.dtype(
     ],
     align=True,
 )
+# The columns of a row of shares. The hops have one for each axis, and the staggered order one for each slice.
+PARTICLES: Final = 0
+STAGGERED: Final = 1
+LENGTH: Final = 2
+HOPS: Final = 3
+AT_SLICES: Final = 6
 
 
 @no_alloc
 def toss(clusters: Records, stream: rng.Stream) -> None:
+    """All but the first."""
     word = 0
     for number in range(1, len(clusters)):
         word = rng.draw_bits(stream) if number % 64 == 1 else word >> 1
@@ -46,14 +54,16 @@ def _sign(node: int) -> int:
 
 
 @no_alloc
-def flip_bottom(forest: Forest, clusters: Records, lines: Worldlines, geometry: Geometry, sight: Sight) -> None:
+def flip_bottom(
+    nodes: Indices, numbers: Indices, clusters: Records, lines: Worldlines, graph_set: GraphSet, sight: Sight
+) -> None:
     """And give the clusters the shares that they would have if nothing happened above the bottom."""
-    spins = len(forest.nodes) // len(lines.bottom)
+    spins = graph_set.most_spins
     ticks = lines.ticks
-    for site in geometry.own_sites:
+    for site in graph_set.own_sites:
         state = 0
-        for node in forest.first_nodes[site * spins : (site + 1) * spins]:
-            cluster = clusters[forest.parents[node >> 1]]
+        for node in nodes[site * spins : (site + 1) * spins]:
+            cluster = clusters[numbers[node >> 1]]
             cluster["particles"] += _sign(node) * ticks
             cluster["staggered"] += _sign(node) * sight.signs[site] * ticks
             cluster["length"] += ticks
@@ -83,7 +93,7 @@ def flip_vertices(
         count += change != 0
         mean = 1 - (first == second) * _sign(above) * _sign(below)
         is_cut = event & MOVE_MASK == CUT_GRAPH
-        events += mean
+        events += mean * (place["own"] != END_B)
         worms += mean * is_cut
         cuts += is_cut
         rest = ticks - ev.tick_of(event)
@@ -92,7 +102,7 @@ def flip_vertices(
         lower["staggered"] -= rest * (leaving * place["staggered"])
         upper["staggered"] += rest * (coming * place["staggered"])
         if closed:
-            reversal = rest * (2 * (event & MOVE_MASK == HORIZONTAL_GRAPH))
+            reversal = rest * (event & MOVE_MASK == HORIZONTAL_GRAPH) << (place["own"] == BOTH_ENDS)
             lower["length"] -= reversal
             upper["length"] += reversal
             lower["hops"] -= leaving * place["hops"]
@@ -114,6 +124,7 @@ def credit_slice(
     nodes: Indices,
     numbers: Indices,
     clusters: Records,
+    shares: Reals,
     sight: Sight,
     middle: float,
 ) -> None:
@@ -125,6 +136,9 @@ def credit_slice(
             clusters[numbers[u64(node >> 1)]]["at_slice"] += sight.signs[site] * _sign(node)
     sums["staggered_slices_by_measurement"][measurement, index] += sight.sign * (middle + clusters[0]["at_slice"] / 2)
     squares, fourths, clusters[0]["at_slice"] = 0.0, 0.0, 0
+    for row in range(len(shares)):
+        cluster = clusters[1 + row]
+        shares[row, AT_SLICES + index], cluster["at_slice"] = sight.sign * cluster["at_slice"], 0
     for node in nodes:
         cluster = clusters[numbers[u64(node >> 1)]]
         square, cluster["at_slice"] = float(cluster["at_slice"]) ** 2, 0
@@ -139,25 +153,62 @@ def _hops_of(cluster: np.void) -> tuple[float, float, float]:
     return float(cluster["hops"] - (second << 32)), float(second), float(cluster["last_hops"])
 
 
+@inner
+def _credit_squares(
+    sums: Sums, particles: float, staggered: float, hops: float, lengths: float, tick_length: float, path_weight: float
+) -> None:
+    sums["particles_squares"] += particles * (tick_length / 2) ** 2
+    sums["staggered_squares"] += staggered * (tick_length / 2) ** 2
+    sums["hops_squares"] += hops / 4
+    sums["path"] += lengths * tick_length**2 * path_weight
+
+
 @no_alloc
 def credit_shares(
-    sums: Sums, measurement: int, clusters: Records, lines: Worldlines, sight: Sight, middle: float
-) -> float:
-    """Returns the sum of the squared lengths."""
+    sums: Sums,
+    measurement: int,
+    clusters: Records,
+    shares: Reals,
+    lines: Worldlines,
+    sight: Sight,
+    middle: float,
+    path_weight: float,
+) -> None:
     half = lines.tick_length / 2
     fixed = clusters[0]
     sums["particles_by_measurement"][measurement] += fixed["particles"] * half
     sums["staggered_by_measurement"][measurement] += sight.sign * (2 * middle * lines.ticks + fixed["staggered"]) * half
     for axis, moved in enumerate(_hops_of(fixed)):
         sums["hops_by_measurement"][measurement, axis] += moved / 2
+    for row in range(len(shares)):
+        cluster = clusters[1 + row]
+        shares[row, PARTICLES] = cluster["particles"]
+        shares[row, STAGGERED] = sight.sign * cluster["staggered"]
+        shares[row, LENGTH] = cluster["length"]
+        shares[row, HOPS], shares[row, HOPS + 1], shares[row, HOPS + 2] = _hops_of(cluster)
     particles = staggered = hops = lengths = 0.0
-    for cluster in clusters[1:]:
+    for cluster in clusters[1 + len(shares) :]:
         particles += float(cluster["particles"]) ** 2
         staggered += float(cluster["staggered"]) ** 2
         lengths += float(cluster["length"]) ** 2
         x, y, z = _hops_of(cluster)
         hops += x * x + y * y + z * z
-    sums["particles_squares"] += particles * half**2
-    sums["staggered_squares"] += staggered * half**2
-    sums["hops_squares"] += hops / 4
-    return lengths * lines.tick_length**2
+    _credit_squares(sums, particles, staggered, hops, lengths, lines.tick_length, path_weight)
+
+
+@no_alloc
+def credit_whole_shares(sums: Sums, measurement: int, shares: Reals, tick_length: float, path_weight: float) -> None:
+    """Those of clusters that several tiles have a part of, once all parts have been added up."""
+    particles = staggered = hops = lengths = fourths = 0.0
+    at_slices = sums["slice_squares"][measurement]
+    for row in range(len(shares)):
+        particles += shares[row, PARTICLES] ** 2
+        staggered += shares[row, STAGGERED] ** 2
+        lengths += shares[row, LENGTH] ** 2
+        hops += shares[row, HOPS] ** 2 + shares[row, HOPS + 1] ** 2 + shares[row, HOPS + 2] ** 2
+        for index in range(len(at_slices)):
+            square = shares[row, AT_SLICES + index] ** 2
+            at_slices[index] += square / 4
+            fourths += square * square
+    sums["slice_fourths"] += fourths / 16
+    _credit_squares(sums, particles, staggered, hops, lengths, tick_length, path_weight)

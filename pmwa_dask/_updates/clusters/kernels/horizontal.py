@@ -5,8 +5,8 @@ keep its root and its *mate*, the other end, and no root is sought.
 """
 
 from pmwa_dask._ndarrays import Indices, Records
-from pmwa_dask._updates.clusters.kernels.graphs import HORIZONTAL_GRAPH
-from pmwa_dask._updates.clusters.kernels.linking import Forest
+from pmwa_dask._updates.clusters.kernels.graphs import BOTH_ENDS, END_B, HORIZONTAL_GRAPH
+from pmwa_dask._updates.clusters.kernels.linking import Counts, Forest, add_port
 from pmwa_dask._worldlines.kernels import events as ev
 from pmwa_dask._worldlines.kernels.events import Events
 from pmwa_dask._worldlines.kernels.jit import i64, no_alloc, u64
@@ -15,15 +15,23 @@ from pmwa_dask._worldlines.kernels.vertices import LOWER, MOVE_MASK, RAISE, STAY
 
 @no_alloc
 def link_loops(
-    forest: Forest, nodes: Indices, mates: Indices, vertices: Events, places: Records, counts: tuple[int, int]
-) -> tuple[int, int]:
-    """As `link_vertices`. `nodes` are the forest's and a spare one, the mate of each strand that reaches the bottom."""
+    forest: Forest, nodes: Indices, mates: Indices, vertices: Events, places: Records, counts: Counts
+) -> Counts:
+    """As `link_vertices`. `nodes` are the forest's and a spare one, the mate of a strand from the bottom or a port."""
     parents = forest.parents
-    fragments, kept = counts
+    spare = len(nodes) - 1
+    fragments, kept, ports = counts
     for event in vertices:
         place = places[u64(ev.slot_of(event))]
-        vertex = forest.vertices[u64(kept)]
         a, b = place["a"], place["b"]
+        if place["own"] != BOTH_ENDS:
+            is_end_b = place["own"] == END_B
+            own = b if is_end_b else a
+            mates[mates[own]] = spare
+            mates[own] = spare
+            fragments, kept, ports = add_port(forest, event, own, is_end_b, True, (fragments, kept, ports))
+            continue
+        vertex = forest.vertices[u64(kept)]
         below_a = i64(nodes[a])
         below_b = i64(nodes[b])
         mate_a = mates[a]
@@ -37,12 +45,12 @@ def link_loops(
         vertex["event"], vertex["below"], vertex["above"] = event & ~MOVE_MASK | HORIZONTAL_GRAPH, below_a, above
         fragments += 1
         kept += 1
-    return fragments, kept
+    return fragments, kept, ports
 
 
 @no_alloc
 def flip_loops(
-    out: Events, vertices: Records, numbers: Indices, clusters: Records, places: Records, ticks: int
+    out: Events, vertices: Records, numbers: Indices, clusters: Records, places: Records, ticks: int, sign: int
 ) -> tuple[int, int, int, int]:
     """As `flip_vertices`. Along a loop the staggered order keeps its sign, so its share is the loop's length."""
     count = events = 0
@@ -59,8 +67,8 @@ def flip_loops(
         count += was ^ comes
         leaving = 2 * (below & 1) - 1
         coming = 2 * (above & 1) - 1
-        rest = 2 * (ticks - ev.tick_of(event))
-        events += 1 - (first == second) * leaving * coming
+        rest = (ticks - ev.tick_of(event)) << (place["own"] == BOTH_ENDS)
+        events += (1 - (first == second) * leaving * coming) * (place["own"] != END_B)
         lower["length"] -= rest
         lower["hops"] -= leaving * place["hops"]
         upper["length"] += rest
@@ -69,5 +77,5 @@ def flip_loops(
             lower["last_hops"] -= leaving * place["last_hops"]
             upper["last_hops"] += coming * place["last_hops"]
     for cluster in clusters[1:]:
-        cluster["staggered"] = cluster["length"]
+        cluster["staggered"] = sign * cluster["length"]
     return count, 0, events, 0

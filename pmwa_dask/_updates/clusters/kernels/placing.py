@@ -13,7 +13,7 @@ from pmwa_dask._worldlines.kernels.vertices import STAY
 
 
 @no_alloc
-def _draw(candidates: Events, picks: Records, ticks: int, rate: float, stream: rng.Stream) -> int:
+def draw_candidates(candidates: Events, picks: Records, ticks: int, rate: float, stream: rng.Stream) -> int:
     """A Poisson process over the slots. What one number leaves over from the row of `picks` decides within that row."""
     random = rng.load(stream)
     time = 0.0
@@ -34,7 +34,7 @@ def _draw(candidates: Events, picks: Records, ticks: int, rate: float, stream: r
 
 
 @inner
-def _collides(candidate: int, listed: Events, count: int, places: Records) -> bool:
+def collides(candidate: int, listed: Events, count: int, places: Records) -> bool:
     """Whether it shares its tick and a site with one of the vertices that are listed."""
     ours = places[ev.slot_of(candidate)]
     while count and ev.tick_of(listed[count - 1]) == ev.tick_of(candidate):
@@ -57,13 +57,13 @@ def place_graphs(
     waiting = len(events)
     count = 0
     latest = -1
-    candidates = _draw(vertices[waiting:], picks, lines.ticks, rate, stream)
+    candidates = draw_candidates(vertices[waiting:], picks, lines.ticks, rate, stream)
     for index in range(len(events) + 1):
         event = events[index] if index < len(events) else NEVER
         while ev.tick_of(vertices[u64(waiting)]) < ev.tick_of(event):
             candidate = vertices[u64(waiting)]
             waiting += 1
-            if ev.tick_of(candidate) == latest and _collides(candidate, vertices, count, places):
+            if ev.tick_of(candidate) == latest and collides(candidate, vertices, count, places):
                 continue
             place = places[u64(ev.slot_of(candidate))]
             latest = ev.tick_of(candidate)
@@ -72,6 +72,7 @@ def place_graphs(
         if index < len(events):
             place = places[u64(ev.slot_of(event))]
             latest = ev.tick_of(event)
-            state[place["a"]], state[place["b"]] = state[place["a"]] ^ 1, state[place["b"]] ^ 1
+            flips = (event ^ event >> 1) & 1  # not the candidates of walls, which are listed as events are
+            state[place["a"]], state[place["b"]] = state[place["a"]] ^ flips, state[place["b"]] ^ flips
             vertices[u64(count)], count = event, count + 1
     return count, candidates

@@ -169,7 +169,7 @@ def sweep_strings(
         if measures_energy(measurements, measurement):
             long, short, energy, kinks = measure_pairs(lines, graph.tracks, gaps, geometry, tables)
             counted = counted_vertices(graph, count, geometry, tables)
-            credit_energy(sums, (long, short, energy - counted, kinks), lines, measurements, measurement)
+            credit_energy(sums, (long, short, energy - counted, kinks), len(lines.events), measurements, measurement)
     sums["diagonal_energy"] -= counted
     sums["wall_vertices"] += counted
     with_cuts = 0

@@ -1,0 +1,98 @@
+"""The graphs of a view, as the kernels read them."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from pmwa_dask._domains.scratch import check_slots
+from pmwa_dask._domains.system import System
+from pmwa_dask._domains.view import View, kept_with_view, with_rates
+from pmwa_dask._ndarrays import Reals, Records
+from pmwa_dask._updates.clusters.graph_rates import (
+    GraphTables,
+    build_graph_tables,
+    has_frozen_graphs,
+    has_only_horizontal_graphs,
+)
+from pmwa_dask._updates.clusters.kernels.graphs import BOTH_ENDS, END_A, END_B, NO_END, PLACE, GraphSet
+from pmwa_dask._worldlines.kernels.events import Geometry
+from pmwa_dask._worldlines.kernels.tables import Tables
+from pmwa_dask._worldlines.kernels.vertices import MOVES, vertex_type
+
+
+class ViewGraphs(NamedTuple):
+    graph_set: GraphSet
+    # These two place diagonal vertices at the rates of the graphs, on the slots that do not cross a wall.
+    geometry: Geometry
+    tables: Tables
+
+
+@lru_cache(maxsize=8)
+def _graph_tables(system: System) -> GraphTables:
+    return build_graph_tables(system.hamiltonian)
+
+
+def _places(view: View) -> Records:
+    """All but their field `stays`."""
+    geometry = view.geometry
+    slots = geometry.slots
+    a, b = slots["a"], slots["b"]
+    places = np.zeros(len(slots), PLACE)
+    places["a"], places["b"] = a, b
+    places["spins_a"] = geometry.site_traits["top"][a]
+    places["spins_b"] = geometry.site_traits["top"][b]
+    places["rule"] = view.classes(slots) * vertex_type(2, 1, 0, 0, 0, 0)
+    owns_a, owns_b = geometry.is_own[a], geometry.is_own[b]
+    places["own"] = np.select([owns_a & owns_b, owns_a, owns_b], [BOTH_ENDS, END_A, END_B], NO_END)
+    for name, weights in ("particles", geometry.is_own.astype(np.int8)), ("staggered", view.signs):
+        places[name] = weights[a] - np.where(a != b, weights[b], 0)
+    steps = view.system.bond_operators.steps
+    x, y, z = np.where(owns_a, -np.tile(steps.T, len(slots) // len(steps)), 0)
+    places["hops"] = x + (y << 32)
+    places["last_hops"] = z
+    return places
+
+
+def rates_of_candidates(view: View) -> Reals:
+    """By slot."""
+    return view.rates(_graph_tables(view.system).largest, view.geometry)
+
+
+def are_loops(system: System) -> bool:
+    """Whether every cluster is one closed loop that is free to flip. Its length then measures the source's response."""
+    return not (system.eta or has_frozen_graphs(system.hamiltonian) or any(system.unwound_axes))
+
+
+def path_weight(system: System) -> float:
+    return 1 / (2 * system.volume * system.measurements.total) if are_loops(system) else 0.0
+
+
+@kept_with_view
+def graphs_of(view: View) -> ViewGraphs:
+    """For a view in which no site is frozen."""
+    system = view.system
+    geometry = view.geometry
+    most_spins = system.tables.states - 1
+    check_slots(view.sites * most_spins)  # which also keeps the shares within 63 bits
+    rules, _, accept = _graph_tables(system)
+
+    places = _places(view)
+    by_spins = accept[geometry.slots["base"][:, None] + MOVES * np.arange(4)]
+    always, sometimes = np.divmod(by_spins, 2**32)
+    places["stays"] = always @ (1 << np.arange(4))
+
+    spins = geometry.site_traits["top"] * geometry.is_own
+    graph_set = GraphSet(
+        places=places,
+        rules=rules,
+        own_sites=geometry.own_sites,
+        spins=spins,
+        most_spins=most_spins,
+        cuts=float(system.eta * spins.sum()),
+        path_weight=path_weight(system),
+        is_certain=most_spins == 1 and not sometimes.any(),
+        are_horizontal=most_spins == 1 and are_loops(system) and has_only_horizontal_graphs(system.hamiltonian),
+    )
+    inner_rates = np.where(places["own"] == BOTH_ENDS, rates_of_candidates(view), 0.0)
+    return ViewGraphs(graph_set, with_rates(geometry, inner_rates), system.tables._replace(accept=accept))

@@ -1,0 +1,32 @@
+"""Sets as trees of `parents`, whose roots are their lowest members."""
+
+from pmwa_dask._ndarrays import Indices
+from pmwa_dask._worldlines.kernels.jit import inner, no_alloc, u32
+
+
+@inner
+def _root(parents: Indices, member: int) -> int:
+    """Two steps mostly reach it, so the processor can foresee that the loop is skipped."""
+    root = parents[parents[u32(member)]]
+    while parents[root] != root:
+        grandparent = parents[parents[root]]
+        parents[root], root = grandparent, grandparent
+    return u32(root)
+
+
+@inner
+def join(parents: Indices, first: int, second: int) -> None:
+    one, other = _root(parents, first), _root(parents, second)
+    parents[max(one, other)] = min(one, other)
+
+
+@no_alloc
+def number_sets(parents: Indices) -> int:
+    """Replace each member's parent by the number of its set. Returns how many sets there are."""
+    sets = 0
+    for member in range(len(parents)):
+        parent = parents[member]
+        is_root = parent == member
+        parents[member] = sets if is_root else parents[parent]
+        sets += is_root
+    return sets

@@ -1,0 +1,88 @@
+"""One tile of a divided lattice, through the steps of a pass."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pmwa_dask._domains.placing import placed_at
+from pmwa_dask._domains.scratch import graph_for
+from pmwa_dask._domains.tile import NO_EVENTS, Tile
+from pmwa_dask._ndarrays import Indices, Reals
+from pmwa_dask._simulation.layout import TIME, Index, Walls
+from pmwa_dask._updates.clusters.faces import faces_of
+from pmwa_dask._updates.clusters.graph_sets import graphs_of
+from pmwa_dask._updates.clusters.halos import boxes_of_halos, counted_and_sent
+from pmwa_dask._updates.clusters.kernels.halos import strips_for_halos, with_halo
+from pmwa_dask._updates.clusters.kernels.merging import Surface
+from pmwa_dask._updates.clusters.kernels.passes import measure_energy
+from pmwa_dask._updates.clusters.kernels.placing import place_graphs
+from pmwa_dask._updates.clusters.kernels.walls import Waiting, flip_as_labelled, link_to_surface, with_candidates
+from pmwa_dask._worldlines.kernels.events import Events
+from pmwa_dask._worldlines.kernels.graph import place_vertices
+from pmwa_dask._worldlines.kernels.measure import Row
+from pmwa_dask._worldlines.kernels.rng import Stream
+
+
+class WalledTile:
+    """Its walls stay where they are, so all that depends on its place is found once."""
+
+    def __init__(self, tile: Tile, walls: Walls) -> None:
+        self.tile = tile
+        self.view = tile.working_view(walls)
+        self.sight = tile.sight(walls)
+        self._measurements = self.view.system.measurements
+        unfrozen = placed_at(tile.view.unfrozen, tile.corner(walls)[:TIME])
+        self._graphs = graphs_of(unfrozen)
+        self._faces = faces_of(unfrozen, walls, tile.index)
+        self._offsets, self._boxes = boxes_of_halos(tile.view, walls, tile.index)
+        self._is_counted, self._is_sent = counted_and_sent(tile.view)
+        self._waiting: Waiting | None = None
+
+    def link(self, row: Row, seed: Stream) -> Surface:
+        tile = self.tile
+        graph_set, geometry, tables = self._graphs
+        tile.events, surplus = with_candidates(tile.lines, graph_set.places, self._faces, seed)
+        lines = tile.lines
+        graph = tile.graph(geometry)
+        rate = geometry.rate * lines.tick_length
+        if graph_set.is_certain:
+            state = lines.bottom.copy()
+            count, drawn = place_graphs(
+                graph.vertices, state, lines, graph_set.places, geometry.picks, rate, tile.stream
+            )
+        else:
+            count, drawn = place_vertices(graph, lines, geometry, tables, rate, tile.stream, True)
+        surplus += drawn - rate * lines.ticks
+        vertices = graph.vertices[:count]
+        surface, self._waiting = link_to_surface(
+            row, self._measurements.total, vertices, surplus, lines, tile.stream, graph_set, self._faces, self.sight
+        )
+        tile.events = NO_EVENTS
+        return surface
+
+    def flip(self, row: Row, measurement: int, labels: Indices) -> Reals:
+        """Returns the shares of the clusters that reach its surface."""
+        tile, graph_set = self.tile, self._graphs.graph_set
+        waiting, self._waiting = self._waiting, None
+        assert waiting is not None
+        tile.events, shares = flip_as_labelled(
+            row, measurement, self._measurements.total, waiting, labels, tile.lines, tile.stream, graph_set, self.sight
+        )
+        return shares
+
+    def strips(self) -> Iterator[tuple[Index, Events]]:
+        """For the halos of other tiles, each with the offset of its tile."""
+        if self._offsets:
+            geometry = self.view.geometry
+            strips = strips_for_halos(
+                self.tile.lines, geometry.is_own, self._is_sent, geometry.slots, geometry.slots_per_cell, self._boxes
+            )
+            yield from zip(self._offsets, strips, strict=True)
+
+    def measure_energy(self, row: Row, measurement: int, strips: list[Events]) -> None:
+        """The tile keeps the halo that these strips give it until the next pass."""
+        tile, geometry = self.tile, self.view.geometry
+        if strips:
+            tile.bottom, tile.events = with_halo(tile.lines, geometry.is_own, self._is_counted, np.concatenate(strips))
+        tracks = graph_for(self.view.sites, 0, 0.0).tracks
+        measure_energy(row, measurement, self._measurements, tile.lines, tracks, geometry, self.view.system.tables)
