@@ -35,6 +35,7 @@ class Watched(NamedTuple):
     client_peak: int
     planned_bytes: float
     planned_seconds: float
+    volume: float
 
     @property
     def sweep_seconds(self) -> float:
@@ -43,6 +44,7 @@ class Watched(NamedTuple):
     def __str__(self) -> str:
         return (
             f"{self.peak / 2**30:.2f} GiB in all (plan: {self.planned_bytes / self.peak:.2f} of that), "
+            f"{self.peak / self.volume:.1f} bytes for each site and unit time, "
             f"client {self.client_peak / 2**30:.2f} GiB, {self.sweep_seconds:.3g} s a sweep "
             f"(plan: {self.planned_seconds / self.sweep_seconds:.2f} of that)"
         )
@@ -69,7 +71,7 @@ def watch(store: Path, changes: dict[str, Any], job: Job = POINT) -> Watched:
     if run.returncode:
         raise SystemExit(f"pmwa ended with status {run.returncode}, at a peak of {peak / 2**30:.1f} GiB")
     planned = memory_at_most([plan], WORKERS).total
-    return Watched(open_results(store), peak, client_peak, planned, plan.sweep_seconds(WORKERS))
+    return Watched(open_results(store), peak, client_peak, planned, plan.sweep_seconds(WORKERS), plan.volume)
 
 
 def main(argv: Sequence[str] | None = None) -> None:

@@ -22,7 +22,7 @@ def jobs(draw):
     more = draw(st.sampled_from([{}, {"nmax": 3, "U": 2.0}, {"trap": 0.2, "disorder": 2.0, "disorder_seed": 1}]))
     couplings = {"V": draw(st.sampled_from([-2.0, 0.0, 3.0])), "mu": draw(st.sampled_from([-3.0, 0.0, 1.2]))}
     if update == "clusters":
-        more = draw(st.sampled_from([{}, {"spin": 1}, {"dilution": 0.2, "bond_disorder": 0.5, "disorder_seed": 1}]))
+        more = draw(st.sampled_from([{}, {"spin": 1}, {"dilution": 0.1, "bond_disorder": 0.5, "disorder_seed": 1}]))
         couplings = {"model": {"kind": "xxz", "Jxy": -1.0, "Jz": couplings["V"] / 2}}
     if kind == "custom":
         size[0] = draw(st.integers(3, 16))

@@ -17,6 +17,7 @@ from click.testing import CliRunner
 
 import pmwa_dask
 from pmwa_dask import Job, _updates
+from pmwa_dask._checkpoints import restored_domain
 from pmwa_dask._cli.main import main
 from pmwa_dask._domains.system import System
 from pmwa_dask._exact.twists import spectrum_of
@@ -26,6 +27,7 @@ from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._observables import ARRAYS, SCALARS, series_from
 from pmwa_dask._observables.probed import Correlations
 from pmwa_dask._planning.warm_up import warm_up
+from pmwa_dask._store.checkpoint import Checkpoint
 from pmwa_dask._store.header import read_header
 from pmwa_dask._sweep.arrays import values_of
 from pmwa_dask._sweep.lane import sweep_lane
@@ -274,6 +276,14 @@ def mock_commands(folder, monkeypatch, **scripts):
 
 def stored_point(store):
     return read_header(store).points[0]
+
+
+def stored_domains(store):
+    """Those of the first replica, in the last checkpoint of the first point."""
+    point = stored_point(store)
+    checkpoint = Checkpoint.of(store, point.checkpoints[0])
+    addresses = [(0, number) for number in range(point.job._layout.domain_count)]
+    return {address: restored_domain(point.job, checkpoint, 0, address) for address in addresses}
 
 
 def wait_for_point(store, process, condition):

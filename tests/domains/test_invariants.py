@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from pmwa_dask._domains.system import System
 from pmwa_dask._domains.walls import move_walls
-from pmwa_dask._model.disorder import site_pairs
+from pmwa_dask._model.disorder import present, site_pairs
 from pmwa_dask._model.potential import site_potential
 from pmwa_dask._statistics.bins import Bins
 from pmwa_dask._sweep.lane import sweep_lane
@@ -22,16 +22,25 @@ from tests.support import UPDATES, domains_of, make_job, swept, system_with, wit
 from tests.worldlines import Worldlines
 
 
+def lowest_values(system):
+    """Of n or Sz, by site."""
+    return system.lowest[0] * present(system.hamiltonian, system.lattice.cells()).ravel()
+
+
 def assert_sums_are_those_of(lines, found, job):
     system, sites = lines.system, lines.system.lattice.sites
     assert (found["worms"], found["kinks"]) == (lines.count(worms=True), lines.count(worms=False))
-    assert found["density"] == pytest.approx(lines.time_average(np.mean), abs=1e-10)
-    if job.run.update != "strings" and any(system.layout.divided[:3]):
-        return  # the energy of bonds across fixed walls is counted from their vertices
+    lowest = lowest_values(system)
+    assert found["density"] == pytest.approx(lines.time_average(lambda n: np.mean(n + lowest)), abs=1e-10)
+    if system.update.wall_vertices and any(system.layout.divided[:3]):
+        return  # the energy of bonds across those walls is counted from their vertices
     pairs = [(a, b, bond.coupling) for a, b, bond in site_pairs(system.hamiltonian)]
-    a, b, couplings = map(np.array, zip(*pairs, strict=True))
-    field = (0 if system.potential is None else site_potential(job._hamiltonian).ravel()) - job.model.mu
-    diagonal = lines.time_average(lambda n: couplings * n[a] @ n[b] + n @ (field + job.model.U / 2 * (n - 1)))
+    a, b, couplings = map(np.array, zip((0, 0, 0.0), *pairs, strict=True))  # vacancies may leave no bond
+    mu, U = getattr(job.model, "mu", 0.0), getattr(job.model, "U", 0.0)
+    field = (0 if system.potential is None else site_potential(job._hamiltonian).ravel()) - mu
+    diagonal = lines.time_average(
+        lambda n: couplings * (n + lowest)[a] @ (n + lowest)[b] + n @ (field + U / 2 * (n - 1))
+    )
     assert found["energy"] == pytest.approx((diagonal - found["kinks"] / job.run.beta) / sites, abs=1e-10)
 
 
@@ -74,13 +83,21 @@ def test_orders_and_maps_are_those_of_the_whole_configuration(job):
     found = {name: series[0, 0] for name, series in swept(system, domains, 1).items()}
     lines = Worldlines(domains)
     bins = with_maps(Bins({"density_map": (*lattice.size, lattice.sites_per_cell)}, 1), domains)
-    at_probes = [lines.state_at(tick) for tick in system.probes.ticks]
+    lowest = lowest_values(system)
+    at_probes = [lines.state_at(tick) + lowest for tick in system.probes.ticks]
     assert bins.sums["density_map"][0].ravel() == pytest.approx(np.mean(at_probes, axis=0))
     if sublattices := system.hamiltonian.sublattices:
         signs = sublattices.of(lattice.cells()).ravel()
         assert all(signs[a] == -signs[b] for a, b, _ in site_pairs(system.hamiltonian))
-        squares = np.array([(signs @ lines.state_at(k * lines.period // 8)) ** 2 for k in range(8)]) / lattice.sites
-        assert found["staggered_order"] == pytest.approx(lines.time_average(lambda n: signs @ n) / lattice.sites)
+        squares = (
+            np.array([(signs @ (lines.state_at(k * lines.period // 8) + lowest)) ** 2 for k in range(8)])
+            / lattice.sites
+        )
+        assert found["staggered_order"] == pytest.approx(
+            lines.time_average(lambda n: signs @ (n + lowest)) / lattice.sites
+        )
+        if system.update.flips_clusters:
+            return  # its moments are means over all flips
         assert found["staggered_structure_factor"] == pytest.approx(squares.mean())
         assert found["staggered_fourth_moment"] == pytest.approx((squares**2).mean())
 

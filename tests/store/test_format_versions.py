@@ -14,7 +14,9 @@ import pmwa_dask
 from pmwa_dask import open_results
 from pmwa_dask._estimates.arrays import summarise
 from pmwa_dask._observables.controls import PLAIN
-from tests.support import DATA, UPDATES, invoke, run_here, slow_cases, stored_point
+from tests.exactness import assert_agrees, estimates_of
+from tests.support import DATA, UPDATES, exact_of, invoke, run_here, slow_cases, stored_domains, stored_point
+from tests.worldlines import Worldlines
 
 
 def note_unpickling(patch):
@@ -154,6 +156,20 @@ def test_a_store_keeps_its_tuned_field_and_its_finer_bins(tmp_path):
     exact = pmwa_dask.exact(stored_point(store).job)
     assert abs(resumed["energy"].mean - exact["energy"].mean) < 4 * resumed["energy"].error
     assert (abs(resumed.arrays()[name] - exact.arrays()[name]) < 4 * resumed.arrays()[f"{name}_error"]).all()
+
+
+def test_clusters_that_walls_held_go_on_across_those_walls(tmp_path):
+    """Release 0.5.0 wrote it. Its walls in space and in time have moved, and some of its tiles are empty."""
+    shutil.unpack_archive(DATA / "format-8-confined-clusters.zip", store := tmp_path / "out")
+    before, job = open_results(store), stored_point(store).job
+    assert 0 in np.diff(stored_domains(store)[0, 0].walls[0])
+    assert not before["magnetization"].converged
+    resumed = run_here(job.replace({"run.sweeps": 700}), store)
+    np.testing.assert_array_equal(resumed.series()["energy"][..., : job.run.sweeps], before.series()["energy"])
+    assert Worldlines(stored_domains(store)).count(worms=True) > 0
+    assert resumed._records[0].simulation.is_confined
+    new = {name: resumed.series()[name].values[0, :, job.run.sweeps :] for name in ("energy", "order_parameter")}
+    assert_agrees(estimates_of(new), {name: exact_of(job)[name] for name in new}, 0.02)
 
 
 def test_a_scan_on_a_graph_of_format_version_8_opens_and_resumes(tmp_path):

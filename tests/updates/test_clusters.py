@@ -1,4 +1,4 @@
-"""`clusters` against exact diagonalisation, whole and divided, and the choice that "auto" makes."""
+"""`clusters` against exact diagonalisation on an undivided lattice, and the choice that "auto" makes."""
 
 import dataclasses
 
@@ -9,21 +9,15 @@ from hypothesis import strategies as st
 
 import pmwa_dask
 from pmwa_dask import InputError
-from pmwa_dask._observables import series_from
 from pmwa_dask._planning.plan import make_plan
 from pmwa_dask._statistics.estimate import mean_and_error
-from pmwa_dask._sweep.lane import sweep_lane
-from pmwa_dask._sweep.totals import total_sums
 from pmwa_dask._updates.clusters import graph_rates, graph_sets
 from tests.exactness import (
     Biased,
-    assert_agrees,
     assert_caught,
     assert_exact,
     assert_run_is_exact,
-    assert_same_means,
     exact_results,
-    reported,
 )
 from tests.materials.cases import DIMERS, ring, xxz
 from tests.support import (
@@ -32,13 +26,10 @@ from tests.support import (
     domains_of,
     make_job,
     run_here,
-    slow_cases,
     stored_point,
     swept,
     system_with,
-    workers_in_threads,
 )
-from tests.worldlines import Worldlines
 
 CHAIN = {"kind": "chain", "size": [6], "beta": 1.0}
 HEISENBERG = {"model": xxz(Jxy=1.0, Jz=1.0), "size": [4, 2], "beta": 1.0}
@@ -57,24 +48,10 @@ MODELS = {
     "second-neighbours": {"model": xxz(Jxy=-0.8, Jz=0.9), **ring((1, {}), (2, {"Jxy": -0.4, "Jz": -0.6}))}
     | {"size": [10], "boundary": "open", "beta": 1.0},
 }
-LAYOUTS = {
-    "heisenberg": {"domains": [2, 1, 2]},
-    "ferromagnet": {"tiles": [1, 2]},
-    "easy-plane": {"domains": [2, 2, 1]},
-    "easy-axis": {"tiles": [2, 1, 1]},
-    "easy-axis-ferromagnet": {"domains": [4, 1]},
-    "ising": {"domains": [2, 1, 1], "tiles": [1, 1, 2]},
-    "bosons": {"domains": [1, 1, 3]},
-    "triangles": {"domains": [2, 2, 1]},
-    "spin-1": {"domains": [2, 2]},
-    "spin-3/2": {"domains": [2, 1]},
-    "dimers": {"domains": [2, 1], "size": [4], "beta": 1.5},
-    "second-neighbours": {"domains": [2, 1]},
-}
 
 
-def job_of(case, eta, divided=False, **keys):
-    return make_job(**MODELS[case] | {"update": "clusters", "eta": eta} | (LAYOUTS[case] if divided else {}) | keys)
+def job_of(case, eta, **keys):
+    return make_job(**MODELS[case] | {"update": "clusters", "eta": eta} | keys)
 
 
 @cases(
@@ -111,12 +88,6 @@ def test_averages_are_exact(case, eta):
     assert_exact(job, system_with(job, 32))
 
 
-@cases("case", quick=["second-neighbours"], slow=["heisenberg", "easy-axis", "ising", "triangles", "spin-1"])
-def test_averages_are_exact_with_walls(case):
-    job = job_of(case, 1.5, divided=True)
-    assert_exact(job, system_with(job, 128))
-
-
 @cases(
     "case, eta",
     quick=[("heisenberg", 0.0), ("ising", 0.5)],
@@ -128,49 +99,6 @@ def test_every_observable_is_exact(case, eta):
     density, value = ("density", 0.5) if job.model.kind == "bosons" else ("magnetization", 0.0)
     results = assert_run_is_exact(job, set(exact_results(job)) - {density})
     assert (results[density].mean, results[density].error, results[density].converged) == (value, 0.0, True)
-
-
-@slow_cases("easy-axis")
-@pytest.mark.parametrize("case", ["easy-axis", "spin-3/2"])
-def test_the_averages_over_flips_are_exact_with_walls(case):
-    """Each tile adds its own fixed part and shares. The other estimators are those of `strings`."""
-    names = (
-        "magnetization",
-        "susceptibility",
-        "staggered_structure_factor",
-        "staggered_susceptibility",
-        "binder_ratio",
-    )
-    assert_run_is_exact(job_of(case, 1.5, divided=True, sweeps=10_000, thermalization=200), names)
-
-
-@cases("case", quick=["spin-3/2"], slow=["heisenberg", "spin-1"])
-def test_the_averages_over_flips_have_the_means_of_the_flipped_states(case):
-    """Their difference has none of the chain's slow noise, so it shows a far smaller fault than a whole run could."""
-    system = system_with(job_of(case, 1.0, divided=True))
-    sums = total_sums(system, sweep_lane(domains_of(system), 12_000))
-    series, squares = series_from(system, sums), sums["staggered_slices"] ** 2 / system.lattice.sites
-    if case == "spin-1":  # its sublattices differ in size, and the sums count from the lowest state
-        squares = (sums["staggered_slices"] - 1) ** 2 / system.lattice.sites
-    pairs = {
-        "square": (series["staggered_structure_factor"], squares.mean(axis=-1)),
-        "fourth": (series["staggered_fourth_moment"], (squares**2).mean(axis=-1)),
-        "staggered": (series["staggered_mean"] ** 2 + series["staggered_variance"], series["staggered_order"] ** 2),
-        "uniform": (series["stage_mean"] ** 2 + series["stage_variance"], series["density"] ** 2),
-    }
-    found = {name: mean_and_error(averaged - plain)[:2] for name, (averaged, plain) in pairs.items()}
-    assert_agrees(found, dict.fromkeys(pairs, 0.0), 0.02, {name: plain.mean() for name, (_, plain) in pairs.items()})
-
-
-@pytest.mark.slow
-def test_wide_tiles_agree_with_strings_on_the_undivided_lattice():
-    """No lattice that can be diagonalised has room for corners between tiles with a bulk."""
-    keys = {"model": xxz(spin=1, Jxy=0.5, Jz=0.7), "size": [26, 24], "boundary": ["open", "periodic"], "beta": 0.8}
-    keys |= {"eta": 0.5, "thermalization": 200}
-    names = ("energy", "order_parameter", "kinks", "vertices")
-    whole = run_here(make_job(**keys, sweeps=1500))
-    divided = run_here(make_job(**keys, sweeps=5000, update="clusters", domains=[2, 1, 1], tiles=[1, 2, 1]))
-    assert_same_means(reported(divided, names), reported(whole, names))
 
 
 def test_a_rate_of_graphs_that_is_wrong_by_five_percent_is_caught(monkeypatch):
@@ -199,33 +127,6 @@ def test_the_rates_of_graphs_make_up_the_weights(hopping, coupling, least):
         (hopping / 10, coupling / 20), abs=1e-12
     )
     assert opposite * equal == 0
-
-
-@pytest.mark.parametrize("ticks", [None, 24])
-@pytest.mark.parametrize("case", MODELS)
-def test_sweeps_keep_the_worldlines_whole_even_on_a_coarse_clock(case, ticks):
-    domains = domains_of(system_with(job_of(case, 0.6, divided=True), 3, ticks))
-    for _ in range(10):
-        sweep_lane(domains, 5)
-        lines = Worldlines(domains)
-    assert lines.count(worms=True) + lines.count(worms=False) > 0
-
-
-def test_it_is_the_tiles_that_make_the_chain_and_not_the_domains():
-    configurations = []
-    for domains, tiles in ([1, 1, 1], [4, 2, 2]), ([2, 2, 1], [2, 1, 2]), ([4, 2, 2], [1, 1, 1]):
-        parts = domains_of(system_with(job_of("heisenberg", 0.3, size=[12, 6], domains=domains, tiles=tiles)))
-        sweep_lane(parts, 30)
-        configurations.append(Worldlines(parts).changes)
-    assert len(configurations[0]) > 50
-    assert configurations[0] == configurations[1] == configurations[2]
-
-
-def test_stopping_and_workers_change_no_bit(tmp_path):
-    job = job_of("spin-1", 0.6, divided=True, sweeps=150, replicas=2)
-    run_here(job.replace({"run.sweeps": 37}), tmp_path)
-    with workers_in_threads(2) as client:
-        assert_same_series(pmwa_dask.run(job, tmp_path, client=client, progress=False), run_here(job))
 
 
 @pytest.mark.parametrize(("case", "eta"), [("heisenberg", 0.0), ("easy-axis", 0.0), ("spin-1", 0.5)])
@@ -263,11 +164,6 @@ def test_what_it_cannot_run_is_refused_with_the_reason_and_auto_takes_strings(re
     with pytest.raises(InputError, match=f"run.update: .*{reason}"):
         make_plan(make_job(**REFUSED[reason], update="clusters"), 1)
     assert make_plan(make_job(**REFUSED[reason], update="auto"), 1).job.run.update == "strings"
-
-
-def test_walls_in_time_are_refused_without_a_source():
-    with pytest.raises(InputError, match="walls in time would freeze"):
-        make_plan(job_of("heisenberg", 0.0, divided=True), 1)
 
 
 @pytest.mark.parametrize(

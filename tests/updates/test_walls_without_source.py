@@ -62,9 +62,9 @@ def test_the_winding_matters_at_that_precision():
         assert_exact(job.replace({"run.winding": "any"}), system_with(job, 64), loops=2.0)
 
 
-@cases("case", quick=["ring"], slow=["clusters-strip"])
+@cases("case", quick=["ring"], slow=["strip", "heisenberg"])
 def test_every_observable_is_exact(case):
-    """A symmetry makes the magnetization 0, and the specific heat of so slow a chain is lost in its noise."""
+    """The specific heat of so slow a chain is lost in its noise."""
     job = job_of(case, sweeps=10_000, thermalization=200)
     results = assert_run_is_exact(job, set(exact_results(job)) - {"order_susceptibility", "specific_heat"})
     if job.run.winding == "zero":

@@ -144,5 +144,5 @@ class DividedDomain(ClustersDomain):
     def measure(self, inbox: Inbox) -> Outbox:
         for walled in self._walled:
             self._measure(walled.tile, walled.view, walled.sight)
-            walled.tile.events = without_halo(walled.tile.events, walled.view.geometry)
+            walled.keep(without_halo(walled.tile.events, walled.view.geometry))
         return {}

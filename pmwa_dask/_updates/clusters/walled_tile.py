@@ -1,5 +1,6 @@
 """One tile of a divided lattice, through the steps of a pass."""
 
+import mmap
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,12 +8,13 @@ import numpy as np
 from pmwa_dask._domains.placing import placed_at
 from pmwa_dask._domains.scratch import graph_for
 from pmwa_dask._domains.tile import NO_EVENTS, Tile
-from pmwa_dask._ndarrays import Indices, Reals
+from pmwa_dask._ndarrays import Indices, Reals, Records
 from pmwa_dask._simulation.layout import TIME, Index, Walls
 from pmwa_dask._updates.clusters.faces import faces_of
 from pmwa_dask._updates.clusters.graph_sets import graphs_of
 from pmwa_dask._updates.clusters.halos import boxes_of_halos, counted_and_sent
 from pmwa_dask._updates.clusters.kernels.halos import strips_for_halos, with_halo
+from pmwa_dask._updates.clusters.kernels.linking import VERTEX
 from pmwa_dask._updates.clusters.kernels.merging import Surface
 from pmwa_dask._updates.clusters.kernels.passes import measure_energy
 from pmwa_dask._updates.clusters.kernels.placing import place_graphs
@@ -37,6 +39,20 @@ class WalledTile:
         self._offsets, self._boxes = boxes_of_halos(tile.view, walls, tile.index)
         self._is_counted, self._is_sent = counted_and_sent(tile.view)
         self._waiting: Waiting | None = None
+        self._room: Records = np.empty(0, VERTEX)
+
+    def _room_for(self, vertices: int) -> Records:
+        """For its vertices while it waits, and its events at other times.
+
+        They are most of a run's memory. Pages of their own cost nothing until they are used, and leave no gaps.
+        """
+        if len(self._room) <= vertices:
+            self._room = np.frombuffer(mmap.mmap(-1, (2 * vertices + 1) * VERTEX.itemsize, mmap.MAP_PRIVATE), VERTEX)
+        return self._room
+
+    def keep(self, events: Events) -> None:
+        self.tile.events = self._room_for(len(events) // 2).view(np.int64)[: len(events)]
+        self.tile.events[:] = events
 
     def link(self, row: Row, seed: Stream) -> Surface:
         tile = self.tile
@@ -53,9 +69,18 @@ class WalledTile:
         else:
             count, drawn = place_vertices(graph, lines, geometry, tables, rate, tile.stream, True)
         surplus += drawn - rate * lines.ticks
-        vertices = graph.vertices[:count]
+        room, vertices = self._room_for(count), graph.vertices[:count]
         surface, self._waiting = link_to_surface(
-            row, self._measurements.total, vertices, surplus, lines, tile.stream, graph_set, self._faces, self.sight
+            room,
+            row,
+            self._measurements.total,
+            vertices,
+            surplus,
+            lines,
+            tile.stream,
+            graph_set,
+            self._faces,
+            self.sight,
         )
         tile.events = NO_EVENTS
         return surface
@@ -65,8 +90,9 @@ class WalledTile:
         tile, graph_set = self.tile, self._graphs.graph_set
         waiting, self._waiting = self._waiting, None
         assert waiting is not None
+        out, measurements = self._room.view(np.int64), self._measurements.total
         tile.events, shares = flip_as_labelled(
-            row, measurement, self._measurements.total, waiting, labels, tile.lines, tile.stream, graph_set, self.sight
+            out, row, measurement, measurements, waiting, labels, tile.lines, tile.stream, graph_set, self.sight
         )
         return shares
 
@@ -83,6 +109,7 @@ class WalledTile:
         """The tile keeps the halo that these strips give it until the next pass."""
         tile, geometry = self.tile, self.view.geometry
         if strips:
-            tile.bottom, tile.events = with_halo(tile.lines, geometry.is_own, self._is_counted, np.concatenate(strips))
+            tile.bottom, events = with_halo(tile.lines, geometry.is_own, self._is_counted, np.concatenate(strips))
+            self.keep(events)
         tracks = graph_for(self.view.sites, 0, 0.0).tracks
         measure_energy(row, measurement, self._measurements, tile.lines, tracks, geometry, self.view.system.tables)

@@ -170,7 +170,7 @@ def _of_cluster(node: int, clusters: Indices) -> int:
 
 
 @kernel
-def _linked(forest: Forest) -> tuple[Linked, int]:
+def _linked(forest: Forest, room: Records) -> tuple[Linked, int]:
     """In the least memory, since all tiles wait at once. A vertex that no flip can make an event is left out.
 
     Also returns how many of those are cuts.
@@ -183,15 +183,16 @@ def _linked(forest: Forest) -> tuple[Linked, int]:
     for vertex in forest.vertices:
         event = vertex["event"]
         below, above = _of_cluster(vertex["below"], clusters), _of_cluster(vertex["above"], clusters)
-        new = forest.vertices[u64(kept)]
+        new = room[u64(kept)]
         new["event"], new["below"], new["above"] = event, below, above
         kept += below != above
         cuts += (below == above) & (event & MOVE_MASK == CUT_GRAPH)
-    return Linked(forest.first_nodes, forest.slices, forest.vertices[:kept].copy()), cuts
+    return Linked(forest.first_nodes, forest.slices, room[:kept]), cuts
 
 
 @kernel
 def link_to_surface(
+    room: Records,
     row: Row,
     measurements: int,
     vertices: Events,
@@ -202,7 +203,10 @@ def link_to_surface(
     faces: Faces,
     sight: Sight,
 ) -> tuple[Surface, Waiting]:
-    """The first half of a pass. `lines` has the candidates of the walls, and `surplus` is that of all candidates."""
+    """The first half of a pass. `lines` has the candidates of the walls, and `surplus` is that of all candidates.
+
+    The vertices that wait go into `room`.
+    """
     forest = grown(vertices, len(lines.events), lines, graph_set, slice_ticks(row, lines.ticks, sight), stream)
     if len(faces.keys) == len(faces.rates):
         close_in_time(forest)
@@ -215,7 +219,7 @@ def link_to_surface(
         word = rng.draw_bits(stream) if number % 64 == 0 else word >> 1
         coins[number] = word & 1
     windings = _windings(forest.ports, places, legs, len(opened), faces.windings)
-    linked, cuts = _linked(forest)
+    linked, cuts = _linked(forest, room)
     row[0]["control_cuts"] += cuts / measurements
     row[0]["control_candidates"] += surplus / measurements
     return Surface(found, legs, coins, windings), Waiting(linked, opened, count)
@@ -223,6 +227,7 @@ def link_to_surface(
 
 @kernel
 def flip_as_labelled(
+    out: Events,
     row: Row,
     measurement: int,
     measurements: int,
@@ -233,14 +238,16 @@ def flip_as_labelled(
     graph_set: GraphSet,
     sight: Sight,
 ) -> tuple[Events, Reals]:
-    """The second half. Returns the events on the tile's own sites, and a row of shares for each number of a label."""
+    """The second half. Returns the events on the tile's own sites, and a row of shares for each number of a label.
+
+    The events go into `out`, which may be the room of the vertices.
+    """
     numbers, shared, count = numbered(waiting.clusters, waiting.opened, labels)
     clusters = np.zeros(count, CLUSTER)
     for label in labels:
         clusters[label >> 1]["flips"] = label & 1
     toss(clusters[shared:], stream)
-    out = np.empty(len(waiting.linked.vertices) + 1, np.int64)
     events, shares = flip(
         out, row, measurement, measurements, waiting.linked, numbers, clusters, shared, lines, graph_set, sight
     )
-    return out[:events].copy(), shares
+    return out[:events], shares
