@@ -189,6 +189,7 @@ GROUPS: dict[str, Callable[[Value], bool]] = {
     "  strings": lambda value: value.is_usual and value.update == "strings",
     "  scatter and wormless": lambda value: value.is_usual and value.update in ("scatter", "wormless"),
     "divided": lambda value: value.divided,
+    "  2,000 sweeps": lambda value: value.divided and value.sweeps == USUAL_SWEEPS,
     "200 sweeps": lambda value: value.sweeps == 200,
     "target error": lambda value: value.sweeps is None,
     "correlation_length": lambda value: value.name == "correlation_length",

@@ -122,6 +122,25 @@ def _without_fields(sections: dict[str, Any]) -> dict[str, Any]:
     return sections
 
 
+def _divided_anywhere(job: Job) -> Job:
+    """Along one or two of its axes of space and time, in domains or in tiles."""
+    choice = np.random.default_rng(job.run.seed)
+    lengths = [*job.lattice.size, 3]
+    grids = [[1] * len(lengths) for _ in range(2)]
+    for axis in choice.choice(len(lengths), choice.integers(1, 3), replace=False):
+        grids[choice.integers(2)][axis] = int(choice.integers(2, min(lengths[axis], 3) + 1))
+    return job.replace({"parallel.domains": grids[0], "parallel.tiles": grids[1]})
+
+
+def _as_whole_clusters(sections: dict[str, Any]) -> dict[str, Any]:
+    whole = [1] * (len(sections["lattice"]["size"]) + 1)
+    run = {key: value for key, value in sections["run"].items() if key != "target_error"} | {"sweeps": USUAL_SWEEPS}
+    parallel = {"domains": whole, "tiles": whole, "replicas": 1}
+    return _without_fields(
+        {"model": sections["model"], "lattice": sections["lattice"], "run": run, "parallel": parallel}
+    )
+
+
 def _with_rare_states(sections: dict[str, Any]) -> dict[str, Any]:
     """Soft-core bosons get as many states as can be diagonalised, and a stronger repulsion."""
     model, sections = sections["model"], sections | {"run": sections["run"] | {"update": "strings"}}
@@ -225,9 +244,11 @@ def _of_material(sections: dict[str, Any], number: int) -> dict[str, Any]:
     return sections
 
 
+TWINS = "divided-clusters"  # each job comes twice: whole, and then divided
 VARIANTS = {
     "": dict,
     "clusters": _without_fields,
+    TWINS: _as_whole_clusters,
     "on-the-fly": _with_rare_states,
     "walls": _with_walls_and_no_source,
     "filling": _with_filling,
@@ -240,6 +261,8 @@ KINDS = (*VARIANTS, *FROZEN)
 
 def random_job(seed: int, number: int, only: str = "") -> Job:
     """Jobs that are refused, as for a sign problem, and the slowest ones are drawn again."""
+    if only == TWINS and number % 2:
+        return _divided_anywhere(random_job(seed, number - 1, only))
     draw = _Draw(seed, number)
     if only in FROZEN:
         return make_plan(Job(FROZEN[only](draw)), 1).job

@@ -22,6 +22,7 @@ from pmwa_dask._observables import (
     responses,
     staggered,
     stiffness,
+    sublattice,
     thermal,
 )
 from pmwa_dask._observables.correlators import CORRELATORS, range_of_correlator
@@ -44,6 +45,7 @@ FAMILIES = (
     responses.TO_TEMPERATURE,
     thermal.FAMILY,
     staggered.FAMILY,
+    sublattice.FAMILY,
     ordering.LENGTH,
     ordering.UNIFORM,
     stiffness.FAMILY,

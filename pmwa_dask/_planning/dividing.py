@@ -15,9 +15,13 @@ SITE_VERTICES = 4  # what a site itself costs, which matters at high temperature
 NARROWEST = 4
 NARROWEST_TILE = 8  # a narrower one loses more to its frozen layer than it gains from the cache
 
-# Below this a sweep is over in a few exchange rounds, and replicas use the workers better than domains.
-DOMAIN_VERTICES = 400_000
+# A domain's sweep should last as long as this many of its exchanges. Replicas have none, and no walls, but each must
+# thermalise and reach the fewest sweeps. That is most of a short run.
+EXCHANGES_IN_SHORT_RUN = 1.3
+EXCHANGES_IN_LONG_RUN = 6.0
+SHORT_RUN = 400  # sweeps
 DOMAIN_WORMS = 100
+_LOCAL = ("energy", "energy_with_source", "density", "order_parameter")
 
 
 def _lengths(job: Job) -> list[float]:
@@ -36,6 +40,15 @@ def _most_slabs(job: Job) -> int:
     return max(1, min(int(job.run.beta * speed / NARROWEST), MOST_SLABS))
 
 
+def _is_short(job: Job) -> bool:
+    """For targets, by a guess: a sweep has a variance of 1, or for a local observable of 1 over the volume."""
+    assert job.run.sweeps is not None
+    volume = job._hamiltonian.lattice.sites * job.run.beta
+    targets = job._measurements.targets
+    needed = [(1 / volume if name in _LOCAL else 1.0) / target / target for name, target in targets]
+    return min(job.run.sweeps, max(needed, default=math.inf)) <= SHORT_RUN
+
+
 def _auto_domains(job: Job, densities: Densities, workers: int, divisible: Sequence[bool]) -> Counts:
     """As many domains as workers, or the largest divisor of that which leaves each domain enough to do.
 
@@ -46,7 +59,10 @@ def _auto_domains(job: Job, densities: Densities, workers: int, divisible: Seque
     if job._update.crosses_walls and divisible[-1]:
         lengths.append(job.run.beta * densities.vertices)
     volume = job._hamiltonian.lattice.sites * job.run.beta
-    most = min(workers, volume * densities.vertices / DOMAIN_VERTICES)
+    update = job._update
+    exchanges = EXCHANGES_IN_SHORT_RUN if _is_short(job) else EXCHANGES_IN_LONG_RUN
+    seconds = volume * densities.vertices * update.seconds_per_vertex[False]
+    most = min(workers, seconds / (exchanges * update.seconds_of_exchange))
     if job.run.eta and not job._update.crosses_walls:
         most = min(most, volume * densities.worms / DOMAIN_WORMS)
     for count in range(int(most), 1, -1):

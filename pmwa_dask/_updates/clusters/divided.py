@@ -91,7 +91,7 @@ class DividedDomain(ClustersDomain):
         """The whole lattice has no surface, and so needs no labels from above."""
         return self._to(self._parents[level], [NO_LABELS if level == len(self._levels) - 1 else surface])
 
-    def _added_up(self, level: int, measurement: int, shares: list[Reals]) -> Reals:
+    def _added_up(self, level: int, measurement: int, shares: Iterable[Reals]) -> Reals:
         system = self.system
         return self._mergers[level].add_up(self.meter.row, measurement, shares, system.tick_length, path_weight(system))
 
@@ -115,8 +115,8 @@ class DividedDomain(ClustersDomain):
         labels = _from_domains(inbox)
         if self._merges_tiles:
             labels = self._mergers[0].hand_down(measurement, *labels)
-        shares = [tile.flip(self.meter.row, measurement, own) for tile, own in zip(self._walled, labels, strict=True)]
-        self._shares.append(self._added_up(0, measurement, shares) if self._merges_tiles else shares[0])
+        shares = (tile.flip(self.meter.row, measurement, own) for tile, own in zip(self._walled, labels, strict=True))
+        self._shares.append(self._added_up(0, measurement, shares) if self._merges_tiles else next(shares))
         return {}
 
     def send_halos(self, inbox: Inbox) -> Outbox:
@@ -138,7 +138,7 @@ class DividedDomain(ClustersDomain):
 
     def add_up(self, inbox: Inbox, level: Level) -> Outbox:
         by_pass = enumerate(zip(*_from_domains(inbox), strict=True))
-        shares = [self._added_up(level.number, measurement, list(parts)) for measurement, parts in by_pass]
+        shares = [self._added_up(level.number, measurement, parts) for measurement, parts in by_pass]
         return self._to(self._parents[level.number], [shares])
 
     def measure(self, inbox: Inbox) -> Outbox:

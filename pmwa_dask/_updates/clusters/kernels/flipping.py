@@ -16,7 +16,7 @@ from pmwa_dask._worldlines.kernels import events as ev
 from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.events import Events, Worldlines
 from pmwa_dask._worldlines.kernels.jit import i64, inner, no_alloc, u64
-from pmwa_dask._worldlines.kernels.measure import Sight, Sums
+from pmwa_dask._worldlines.kernels.measure import Row, Sight, Sums
 from pmwa_dask._worldlines.kernels.vertices import MOVE_MASK
 
 CLUSTER: Final = np.dtype(
@@ -197,17 +197,18 @@ def credit_shares(
 
 
 @no_alloc
-def credit_whole_shares(sums: Sums, measurement: int, shares: Reals, tick_length: float, path_weight: float) -> None:
+def credit_whole_shares(row: Row, measurement: int, shares: Reals, tick_length: float, path_weight: float) -> None:
     """Those of clusters that several tiles have a part of, once all parts have been added up."""
+    sums = row[0]
     particles = staggered = hops = lengths = fourths = 0.0
     at_slices = sums["slice_squares"][measurement]
-    for row in range(len(shares)):
-        particles += shares[row, PARTICLES] ** 2
-        staggered += shares[row, STAGGERED] ** 2
-        lengths += shares[row, LENGTH] ** 2
-        hops += shares[row, HOPS] ** 2 + shares[row, HOPS + 1] ** 2 + shares[row, HOPS + 2] ** 2
+    for cluster in range(len(shares)):
+        particles += shares[cluster, PARTICLES] ** 2
+        staggered += shares[cluster, STAGGERED] ** 2
+        lengths += shares[cluster, LENGTH] ** 2
+        hops += shares[cluster, HOPS] ** 2 + shares[cluster, HOPS + 1] ** 2 + shares[cluster, HOPS + 2] ** 2
         for index in range(len(at_slices)):
-            square = shares[row, AT_SLICES + index] ** 2
+            square = shares[cluster, AT_SLICES + index] ** 2
             at_slices[index] += square / 4
             fourths += square * square
     sums["slice_fourths"] += fourths / 16

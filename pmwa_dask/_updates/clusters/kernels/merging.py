@@ -13,11 +13,9 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from pmwa_dask._ndarrays import Bytes, Indices, Integers, Reals
-from pmwa_dask._updates.clusters.kernels.flipping import credit_whole_shares
 from pmwa_dask._updates.clusters.kernels.graphs import CROSS_GRAPH, FROZEN_GRAPH
 from pmwa_dask._updates.clusters.kernels.union_find import join, number_sets
 from pmwa_dask._worldlines.kernels.jit import i64, kernel, no_alloc, u64
-from pmwa_dask._worldlines.kernels.measure import Row
 
 MARK_BITS: Final = 2
 MARK_MASK: Final = (1 << MARK_BITS) - 1
@@ -209,14 +207,8 @@ def labelled(box: Box, labels: Indices) -> tuple[Indices, Sources]:
     return found, Sources(sources[:rows].copy(), shared, count)
 
 
-@kernel
-def added_up(
-    row: Row, measurement: int, sources: Sources, shares: Reals, tick_length: float, path_weight: float
-) -> Reals:
-    """Measure the clusters that close in a box, from its parts' shares. Returns the shares of the others."""
-    totals = np.zeros((sources.total, shares.shape[1]))
-    for index in range(len(shares)):
+@no_alloc
+def add_shares(totals: Reals, numbers: Indices, shares: Reals) -> None:
+    for row in range(len(shares)):
         for column in range(shares.shape[1]):
-            totals[sources.numbers[index], column] += shares[index, column]
-    credit_whole_shares(row[0], measurement, totals[1 + sources.shared :], tick_length, path_weight)
-    return totals[1 : 1 + sources.shared].copy()
+            totals[numbers[row], column] += shares[row, column]

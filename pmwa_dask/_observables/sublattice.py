@@ -1,0 +1,69 @@
+"""The sublattice magnetization of an isotropic antiferromagnet. Sz shows a third of the square of its order."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from pmwa_dask._model.symmetry import swaps_particles
+from pmwa_dask._observables import staggered
+from pmwa_dask._observables.family import Family, Measured, Range, Root, Scalar
+from pmwa_dask._observables.rare_event import RareEvent
+from pmwa_dask._observables.scaling import Data, Scaling, Sizes, ZeroOrAtLeast
+from pmwa_dask._simulation.simulation import Simulation
+
+if TYPE_CHECKING:
+    from pmwa_dask._exact.spectrum import Spectrum
+
+COMPONENTS = 3
+_SQUARE = "staggered_structure_factor"
+
+
+def _where(simulation: Simulation) -> str:
+    ensemble, hamiltonian = simulation.ensemble, simulation.hamiltonian
+    site, *others = hamiltonian.site_types.types
+    are_like_spins = not (others or hamiltonian.has_random_lattice or site.values.mean() or site.onsite.any())
+    has_plain_bonds = hamiltonian.sublattices and not (hamiltonian.has_long_range or hamiltonian.has_tables)
+    is_heisenberg = hamiltonian.hopping and all(bond.coupling == 2 * abs(bond.hopping) for bond in hamiltonian.bonds)
+    has_axis = simulation.eta or ensemble.is_canonical or any(ensemble.unwound_axes)
+    if are_like_spins and has_plain_bonds and is_heisenberg and not has_axis and swaps_particles(ensemble):
+        return ""
+    return "for a Heisenberg antiferromagnet of like spins with no field and no disorder, at any winding and total Sz"
+
+
+def _estimator(run: Measured) -> Root | None:
+    return Root(COMPONENTS * run.series[_SQUARE] / run.sites) if _SQUARE in run.series else None
+
+
+def _exact(exact: Spectrum) -> float:
+    square = staggered.FAMILY.scalars[_SQUARE].exact
+    assert square is not None
+    return math.sqrt(COMPONENTS * square(exact) / exact.sites)
+
+
+def _effect(run: Measured, event: RareEvent) -> float:
+    on_square = staggered.FAMILY.scalars[_SQUARE].effect(run, event) / run.sites
+    return COMPONENTS * on_square / (2 * math.sqrt(COMPONENTS * run.series[_SQUARE].mean() / run.sites) or 1.0)
+
+
+def _at_infinite_size(sizes: Sizes, data: Data) -> ZeroOrAtLeast | None:
+    if sizes.dimension < 3:
+        return ZeroOrAtLeast(
+            math.inf, 'a chain or a plane has no order at T > 0; for the ground state, try beta = "L/4"'
+        )
+    return None
+
+
+FAMILY = Family(
+    scalars={
+        "sublattice_magnetization": Scalar(
+            "m_s",
+            _exact,
+            _effect,
+            _estimator,
+            range=lambda hamiltonian, eta: Range(0.0, hamiltonian.site_types.largest_value),
+            scaling=Scaling(in_size=lambda sizes: ["1/L", "1/L+1/L^2"], at_infinite_size=_at_infinite_size),
+        )
+    },
+    only=_where,
+)
