@@ -1,7 +1,7 @@
 """Kill or freeze runs at random moments, resume them, and demand the undisturbed results bit for bit.
 
 A worker is killed or frozen for good. The whole job is killed, or frozen for longer than a worker may be silent and
-then thawed, which must cost it no sweep.
+then thawed, which must cost it no sweep. With `clusters`, half of the faults of workers come in the middle of a merge.
 
 python -m benchmarks.fault_campaign [--faults N] [--update NAME ...]
 """
@@ -25,6 +25,7 @@ import psutil
 import xarray
 
 import pmwa_dask
+from benchmarks import fault_in_merge
 from pmwa_dask._store.header import read_header
 
 PMWA = (sys.executable, "-m", "pmwa_dask")
@@ -42,7 +43,7 @@ KEYS = {
     "scatter": DIVIDED,
     "wormless": DIVIDED,
     "clusters": DIVIDED | {"V": 2, "mu": 4},
-    "clusters at eta = 0": {"V": 2, "mu": 4, "eta": 0, "domains": [1, 1, 1], "tiles": [1, 1, 1], "replicas": 3},
+    "clusters at eta = 0": DIVIDED | {"V": 2, "mu": 4, "eta": 0, "domains": [3, 1, 1], "replicas": 3},
 }
 FAULTS = ("job killed", "worker killed", "job frozen", "worker frozen")
 SILENCE = 4  # seconds, in place of the usual 30
@@ -96,12 +97,30 @@ def _await_moment(process: subprocess.Popen[str], store: Path, chance: random.Ra
     time.sleep(chance.uniform(0, {"any": 6.0, "writing": 0.05, "after": 0.7}[moment]))
 
 
-def _strike(process: subprocess.Popen[str], chance: random.Random) -> str:
+def _strike_in_merge(order: Path, number: int) -> bool:
+    """Returns whether a worker has taken the order."""
+    order.with_suffix(".new").write_text(str(int(number)))
+    order.with_suffix(".new").rename(order)
+    until = time.monotonic() + SILENCE
+    while order.exists() and time.monotonic() < until:
+        time.sleep(0.01)
+    try:
+        order.unlink()
+    except FileNotFoundError:
+        return True
+    return False
+
+
+def _strike(
+    process: subprocess.Popen[str], chance: random.Random, order: Path | None, tally: collections.Counter[str]
+) -> str:
     victims = workers_of(process)
     (fault,) = chance.choices(FAULTS, [3, 4, 1, 2] if victims else [3, 0, 1, 0])
     number = signal.SIGKILL if fault.endswith("killed") else signal.SIGSTOP
     with contextlib.suppress(psutil.NoSuchProcess, ProcessLookupError):
-        if fault.startswith("worker"):
+        if fault.startswith("worker") and order and chance.random() < 0.5 and _strike_in_merge(order, number):
+            tally["inside a merge"] += 1
+        elif fault.startswith("worker"):
             chance.choice(victims).send_signal(number)
         else:
             os.killpg(process.pid, number)
@@ -115,6 +134,10 @@ def _strike(process: subprocess.Popen[str], chance: random.Random) -> str:
 def _finish(job: Path, store: Path, chance: random.Random, tally: collections.Counter[str], faults: int) -> None:
     """Start the same command, on any number of workers, until it ends by itself."""
     environment = os.environ | {"PMWA_PATIENCE": str(SILENCE)}
+    order = store.with_suffix(".fault") if pmwa_dask.Job(job)._update.crosses_walls else None
+    if order:
+        preload = {"DASK_DISTRIBUTED__WORKER__PRELOAD": repr([fault_in_merge.__file__])}
+        environment |= preload | {fault_in_merge.ORDER: str(order)}
     while True:
         command = [*PMWA, "run", job, "-o", store, "--checkpoint-every", "200ms"]
         command += ["--workers", str(chance.choice([0, 1, 2, 2, 2]))]
@@ -129,7 +152,7 @@ def _finish(job: Path, store: Path, chance: random.Random, tally: collections.Co
                     inside = bool(_folders(store)[1])
                     if process.poll() is not None:
                         break
-                    struck.append(_strike(process, chance))
+                    struck.append(_strike(process, chance, order, tally))
                     tally[struck[-1]] += 1
                     if inside:
                         tally["inside a checkpoint write"] += 1
@@ -150,8 +173,7 @@ def _finish(job: Path, store: Path, chance: random.Random, tally: collections.Co
 
 def job_text(update: str, seed: int) -> str:
     keys = KEYS[update]
-    has_walls_and_no_source = not keys["eta"] and keys["domains"] != [1, 1, 1]
-    winding = ', winding = "zero"' if has_walls_and_no_source else ""
+    winding = ', winding = "zero"' if update == "strings at eta = 0" else ""
     return JOB.format(seed=seed, update=update.split()[0], winding=winding, **keys)
 
 

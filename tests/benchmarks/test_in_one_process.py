@@ -5,8 +5,20 @@ from concurrent.futures import ThreadPoolExecutor
 import matplotlib
 import numpy as np
 import pytest
+import scipy.signal
 
-from benchmarks import canonical, common, cut_off, domains, materials, side_by_side, updates, volume, walls
+from benchmarks import (
+    canonical,
+    common,
+    cut_off,
+    divided_clusters,
+    domains,
+    materials,
+    side_by_side,
+    updates,
+    volume,
+    walls,
+)
 from tests.benchmarks.shrinking import TINY, TINY_POINT, assert_positive, numbers, set_constants
 
 
@@ -27,6 +39,19 @@ def test_cut_off_compares_three_pairs_of_jobs(monkeypatch, capsys):
     set_constants(monkeypatch, side_by_side, FEWEST_SWEEPS=100, THERMALIZATION=20)
     cut_off.main()
     assert_positive("energy #, density #, compressibility #", capsys.readouterr().out, 9)
+
+
+def test_divided_clusters_compares_every_observable_that_changes(monkeypatch, capsys):
+    set_constants(monkeypatch, divided_clusters, THERMALIZATION=2)
+    divided_clusters.main(["--size", "4", "--sweeps", "24", "--only", "heisenberg"])
+    printed = capsys.readouterr().out
+    assert_positive("# of that speed", printed, 1)
+    assert len(numbers("(?:stiffness|magnetization|susceptibility) .*efficiency #", printed)) == 5
+
+
+def test_tau_from_windows_is_that_of_a_known_chain():
+    series = scipy.signal.lfilter([1.0], [1.0, -0.5], np.random.default_rng(0).normal(size=200_000))
+    assert divided_clusters.tau_of(series, 10) == pytest.approx(1.5, rel=0.03)
 
 
 def test_domains_fits_an_exponent_and_draws_it(monkeypatch, capsys, tmp_path):

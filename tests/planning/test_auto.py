@@ -16,11 +16,43 @@ AUTO = {"domains": "auto", "tiles": "auto", "replicas": "auto", "eta": 0.01, "be
 
 @pytest.mark.parametrize(
     ("length", "workers", "domains", "replicas"),
-    [(8, 0, 1, 1), (8, 4, 1, 4), (128, 2, 2, 1), (128, 12, 3, 4), (10240, 3200, 3200, 1)],
+    [(8, 0, 1, 1), (8, 4, 1, 4), (128, 2, 2, 1), (128, 32, 16, 2), (10240, 3200, 3200, 1)],
 )
 def test_small_lattices_get_replicas_and_large_ones_domains(length, workers, domains, replicas):
-    plan = make_plan(make_job(size=[length, length], **AUTO), workers)
+    plan = make_plan(make_job(size=[length, length], **AUTO, sweeps=10_000), workers)
     assert (plan.domains, plan.replicas) == (domains, replicas)
+
+
+@pytest.mark.parametrize(
+    ("keys", "domains"),
+    [
+        ({"sweeps": 200}, 2),
+        ({"sweeps": 10_000}, 1),
+        ({"sweeps": 10_000, "target_error": {"energy": 1e-3}}, 2),
+        ({"sweeps": 10_000, "target_error": {"energy": 1e-3, "compressibility": 1e-3}}, 1),
+    ],
+)
+def test_a_short_run_shares_its_thermalisation_among_domains(keys, domains):
+    assert make_plan(make_job(size=[40, 40], **AUTO | {"eta": 0.04} | keys), 2).domains == domains
+
+
+SPINS = AUTO | {"model": {"kind": "xxz", "J": 1.0}, "eta": 0.0, "update": "auto", "sweeps": 10_000}
+
+
+@pytest.mark.parametrize(
+    ("size", "keys", "domains", "grid"),
+    [
+        ([64, 64], {}, 1, (1, 1, 1)),
+        ([256, 256], {"beta": 1.0}, 1, (4, 4, 1)),
+        ([256, 256], {"beta": 64.0}, 2, (4, 4, 1)),
+        ([16, 16], {"beta": 8000.0}, 2, (1, 1, 4)),
+        ([256, 256], {"beta": 64.0, "model": {"kind": "xxz", "Jxy": 1.0, "Jz": 1.5}}, 1, (1, 1, 1)),
+    ],
+    ids=["small", "hot", "large", "cold", "heads measure its response"],
+)
+def test_clusters_get_tiles_for_the_cache_and_walls_where_they_are_fewest(size, keys, domains, grid):
+    plan = make_plan(make_job(size=size, **SPINS | keys), 2)
+    assert (plan.domains, plan.grid) == (domains, grid)
 
 
 @pytest.mark.parametrize(
