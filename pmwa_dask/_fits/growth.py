@@ -16,11 +16,11 @@ WIDEST_EXCESS = 0.5
 class Growth:
     """Sizes of one job, the largest first."""
 
-    def __init__(self, job: Job, sizes: Sequence[Sequence[int]], eta: float) -> None:
+    def __init__(self, job: Job, sizes: Sequence[Sequence[int]], eta: float, cool: bool = False) -> None:
         self.job, self.eta = job, eta
         cells = np.array(sizes, float)
         axes = tuple(np.flatnonzero(np.ptp(cells, axis=0)).tolist())
-        self.sizes = Sizes(job._ensemble, cells, axes, dimension(job._hamiltonian, axes), has_source=eta > 0)
+        self.sizes = Sizes(job._ensemble, cells, axes, dimension(job._hamiltonian, axes), eta > 0, cool)
         self.lengths: list[float] = self.sizes.lengths.tolist()
 
     @property

@@ -42,6 +42,7 @@ class Sizes(NamedTuple):
     axes: tuple[int, ...]  # those that grow
     dimension: int  # the number of directions, along those axes, in which particles can move
     has_source: bool
+    cool_as_they_grow: bool = False  # whether beta is in proportion to L, so that their limit is the ground state
 
     @property
     def lengths(self) -> Reals:
@@ -130,6 +131,7 @@ class Scaling(NamedTuple):
     # As L grows
     in_size: Callable[[Sizes], list[str]] = like_a_local_value  # the ansatzes on a periodic lattice
     at_infinite_size: Callable[[Sizes, Data], ZeroOrAtLeast | None] = lambda sizes, data: None
+    in_ground_state: bool = False  # whether those two also hold where beta is in proportion to L
 
     # As eta falls
     in_eta: SourceAnsatzes | None = LIKE_THE_ORDER  # None if no phase gives it an ansatz

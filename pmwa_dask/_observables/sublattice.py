@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from pmwa_dask._model.symmetry import swaps_particles
 from pmwa_dask._observables import staggered
 from pmwa_dask._observables.family import Family, Measured, Range, Root, Scalar
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     from pmwa_dask._exact.spectrum import Spectrum
 
 COMPONENTS = 3
+STEEPEST_FALL = 0.25  # the power of 1/L that an ordered phase may still show. A critical point has 0.5.
 _SQUARE = "staggered_structure_factor"
 
 
@@ -46,11 +49,21 @@ def _effect(run: Measured, event: RareEvent) -> float:
     return COMPONENTS * on_square / (2 * math.sqrt(COMPONENTS * run.series[_SQUARE].mean() / run.sites) or 1.0)
 
 
+def _in_size(sizes: Sizes) -> list[str]:
+    """Goldstone modes add a series in 1/L, whose first power is two less than their dimensions."""
+    first = max(sizes.dimension + sizes.cool_as_they_grow - 2, 1)
+    terms = ["1/L" if power == 1 else f"1/L^{power}" for power in range(first, first + 3)]
+    return ["+".join(terms[:count]) for count in (2, 3)]
+
+
 def _at_infinite_size(sizes: Sizes, data: Data) -> ZeroOrAtLeast | None:
-    if sizes.dimension < 3:
-        return ZeroOrAtLeast(
-            math.inf, 'a chain or a plane has no order at T > 0; for the ground state, try beta = "L/4"'
-        )
+    if sizes.dimension < 2:
+        return ZeroOrAtLeast(math.inf, "a chain has no order")
+    if sizes.dimension + sizes.cool_as_they_grow < 3:
+        return ZeroOrAtLeast(math.inf, 'a plane has no order at T > 0; for its ground state, write beta = "L/4"')
+    half = int(np.abs(np.log(2 * data.x / data.x[0])).argmin()) if len(data.x) else 0
+    if half and data.y[0] < data.y[half] * (data.x[half] / data.x[0]) ** STEEPEST_FALL:
+        return ZeroOrAtLeast(math.inf, "it still falls as a power of L")
     return None
 
 
@@ -62,7 +75,7 @@ FAMILY = Family(
             _effect,
             _estimator,
             range=lambda hamiltonian, eta: Range(0.0, hamiltonian.site_types.largest_value),
-            scaling=Scaling(in_size=lambda sizes: ["1/L", "1/L+1/L^2"], at_infinite_size=_at_infinite_size),
+            scaling=Scaling(in_size=_in_size, at_infinite_size=_at_infinite_size, in_ground_state=True),
         )
     },
     only=_where,

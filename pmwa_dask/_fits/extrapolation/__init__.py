@@ -7,7 +7,7 @@ from pmwa_dask._fits.crossings import crossings, is_critical
 from pmwa_dask._fits.extrapolation.in_eta import limits_in_eta
 from pmwa_dask._fits.extrapolation.in_size import infinite_sample, limits_in_size
 from pmwa_dask._fits.extrapolation.line import Line
-from pmwa_dask._fits.records import Fit, Sample
+from pmwa_dask._fits.records import FEWEST_POINTS, Fit, Sample
 from pmwa_dask._job.job import Job
 
 
@@ -23,6 +23,19 @@ def _lines(job: Job, samples: Iterable[Sample], key: str, scanned: Sequence[str]
             yield Line(group[0].job or job, group, at)
 
 
+def _cooling_lines(job: Job, samples: Iterable[Sample], scanned: Sequence[str]) -> Iterator[Line]:
+    """The sets of sizes whose beta is in proportion to L."""
+
+    def with_ratio(sample: Sample) -> Sample:
+        place = {key: value for key, value in sample.place.items() if key != "temperature"}
+        beta = sample.place.get("beta") or 1 / sample.place["temperature"]
+        return sample._replace(place=place | {"beta": f"{beta / max(place['size']):.6g}*L"})
+
+    keys = list(dict.fromkeys("beta" if key == "temperature" else key for key in scanned))
+    lines = _lines(job, map(with_ratio, samples), "size", keys) if "beta" in keys else ()
+    return (line for line in lines if len(line.samples) >= FEWEST_POINTS)
+
+
 def extrapolate(job: Job, samples: Sequence[Sample], eta_form: str | None, size_form: str | None) -> list[Fit]:
     """Every crossing and limit that the samples allow. `job` is that of any one of them."""
     scanned = [key for key in samples[0].place if len({sample.place[key] for sample in samples}) > 1]
@@ -34,6 +47,10 @@ def extrapolate(job: Job, samples: Sequence[Sample], eta_form: str | None, size_
             found = list(limits_in_size(line, size_form))
             fits += found
             infinite.append(infinite_sample(line, found))
+    quantum = [fit for fit in critical if {"beta", "temperature"}.isdisjoint([fit.key, *fit.at])]
+    for line in _cooling_lines(job, samples, scanned):
+        if size_form or not is_critical(line.samples[0].place, quantum):
+            fits += limits_in_size(line, size_form, cool=True)
     with_source = [sample for sample in (*samples, *infinite) if sample.place["eta"] > 0]
     for line in _lines(job, with_source, "eta", scanned):
         fits += limits_in_eta(line, eta_form)

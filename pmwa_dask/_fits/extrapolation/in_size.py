@@ -50,12 +50,13 @@ def _with_vortices(fit: Fit, blank: Fit, jump: float) -> Fit:
     return replace(fit, spread=float(np.fmax(fit.spread, distance)))
 
 
-def limits_in_size(line: Line, imposed: str | None) -> Iterator[Fit]:
-    growth = Growth(line.job, [sample.place["size"] for sample in line.samples], line.samples[0].place["eta"])
+def limits_in_size(line: Line, imposed: str | None, cool: bool = False) -> Iterator[Fit]:
+    """`cool` says that beta is in proportion to L."""
+    growth = Growth(line.job, [sample.place["size"] for sample in line.samples], line.samples[0].place["eta"], cool)
     obstacle = "" if imposed else _why_other_systems(line, growth)
     if growth.misshapen:
         obstacle = "the sizes differ in shape"
-    for name in line.names:
+    for name in (name for name in line.names if not cool or line.job._scaling_of(name).in_ground_state):
         blank = line.blank(SIZE, name, growth.lengths)
         if obstacle or (len(blank.data["x"]) < FEWEST_POINTS and not imposed):
             yield noted(blank, obstacle or f"a fit needs {FEWEST_POINTS} sizes")
