@@ -30,9 +30,10 @@ from pmwa_dask._job.sections.schema import (
     Sections,
 )
 from pmwa_dask._job.sources import read_sections, told_at_once
+from pmwa_dask._job.syntax.formulas import formulas_in, worked_out
 from pmwa_dask._job.syntax.reading import canonical, changed
 from pmwa_dask._job.syntax.scan import PART_PATH, SCANNABLE, as_changes, combinations, lists_in, point_seed, scanned_in
-from pmwa_dask._job.syntax.shorthands import TIED_TO_SIZE, clashes, given_in, is_formula, spelled_out
+from pmwa_dask._job.syntax.shorthands import clashes, given_in, spelled_out
 from pmwa_dask._mean_field.field import first_field
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.hamiltonian import Hamiltonian
@@ -59,6 +60,7 @@ class Job:
     _site_names: Names  # what its files call the sites, which the labels of a potential are matched to
     _chose_nmax: bool  # whether a job that is made from this one chooses its cut-off again
     _has_auto_nmax: bool  # whether "auto" gave its cut-off, as it also does to a point that keeps that number
+    _formulas: dict[str, Any]  # by path: those that a job made from this one works out again
 
     def __init__(self, source: JobSource) -> None:
         data: Mapping[str, Any]
@@ -94,17 +96,20 @@ class Job:
                 nmax = cut_off.enough_for((point._ensemble, point.lattice) for point in trial._points or [trial])
             data["model"] |= {"nmax": nmax, "potential": trial.model.potential}
         lists = lists_in(data, name)
+        self._formulas = formulas_in(data)
         self._points: list[Job] = []
         for values in combinations(lists) if lists else ():
             self._points.append(Job._named(changed(data, as_changes(data, values), name), name, (), self._site_names))
             data["model"]["potential"] = self._points[0].model.potential  # its file is read once
             self._points[-1]._has_auto_nmax = self._has_auto_nmax
-        self._sections: Sections = (
-            self._with_lists(lists) if lists else validated(spelled_out(data), name, self._site_names)
-        )
+            self._points[-1]._formulas = {}
+        with self._refusing():
+            self._sections: Sections = (
+                self._with_lists(lists) if lists else validated(spelled_out(worked_out(data)), name, self._site_names)
+            )
         # What the sections of a scan cannot hold: its formulas, and the lists within its sites and bonds.
-        run, of_parts = data.get("run", {}), [path for path in lists if PART_PATH.fullmatch(path)]
-        self._unresolved = {f"run.{key}": run[key] for key in TIED_TO_SIZE if lists and is_formula(run.get(key))}
+        of_parts = [path for path in lists if PART_PATH.fullmatch(path)]
+        self._unresolved: dict[str, Any] = dict(self._formulas) if lists else {}
         self._unresolved |= as_changes(data, {path: list(self._values_at(path)) for path in of_parts})
         self.model: ModelSection = self._sections.model
         self.lattice: LatticeSection = self._sections.lattice
@@ -130,8 +135,11 @@ class Job:
             counts = collections.Counter(point._value_at(path) for point in self._points)
             if len(counts) < len(given):
                 raise self._error(path, f"{_plain(counts.most_common(1)[0][0])} is in the list twice")
+        for path in lists.keys() & self._formulas:
+            if len(set(self._points)) < len(self._points):
+                raise self._error(path, "two entries of the list give the same point")
         sections = self._points[0]._sections
-        for path in dict.fromkeys([*lists, *self._points[0]._coordinates, *(f"run.{key}" for key in TIED_TO_SIZE)]):
+        for path in dict.fromkeys([*lists, *self._points[0]._coordinates, *self._formulas]):
             section, _, key = path.partition(".")
             values = self._values_at(path)
             if hasattr(getattr(sections, section), key) and (path in lists or len(values) > 1):
@@ -217,17 +225,18 @@ class Job:
     def points(self) -> list[Job]:
         """A job for each combination of the lists. If there are several, each has a seed derived from `run.seed`."""
         if not self._points:
-            return [self._with_fixed_nmax()]
+            return [self._as_point()]
         if self.run.seed is None or len(self._points) < 2:
             return list(self._points)
         return [point.replace({"run.seed": point_seed(self.run.seed, point._coordinates)}) for point in self._points]
 
-    def _with_fixed_nmax(self) -> Job:
-        """A point must keep its states when its mu is tuned."""
-        if not self._chose_nmax:
+    def _as_point(self) -> Job:
+        """A point must keep its states when its mu is tuned, and its other numbers when one of them is changed."""
+        if not (self._chose_nmax or self._formulas):
             return self
         point = copy.copy(self)
         point._chose_nmax = False
+        point._formulas = {}
         return point
 
     def _error(self, key: str, cause: str) -> InputError:
@@ -267,7 +276,7 @@ class Job:
         data["model"] = {key: value for key, value in data["model"].items() if key in self.model.model_fields_set}
         if self._chose_nmax:
             data["model"]["nmax"] = "auto"
-        return data
+        return changed(data, self._formulas, self._name) if self._formulas else data
 
     def to_dict(self) -> dict[str, dict[str, Any]]:
         """The sections as plain dicts and lists, with the defaults filled in."""

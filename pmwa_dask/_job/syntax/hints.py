@@ -6,7 +6,7 @@ from typing import Any
 
 from pmwa_dask._job.kinds import KINDS
 from pmwa_dask._job.sections.cell import CELLS
-from pmwa_dask._job.syntax.shorthands import TIED_TO_SIZE
+from pmwa_dask._job.syntax.formulas import MAY_FOLLOW, names_a_key
 
 _MISSING = {
     "model.kind": "write " + " or ".join(f'kind = "{name}"' for name in KINDS),
@@ -115,6 +115,6 @@ def for_fault(path: str, data: Mapping[str, Any]) -> str:
         and str(value).lower().lstrip("+ ").startswith(("inf", "∞"))
     ):
         return "; for the ground state, raise beta until the results stop changing, as in beta = [16, 32, 64]"
-    if section == "run" and key in TIED_TO_SIZE and isinstance(value, str) and "l" in value.lower():
-        return '; to tie it to the size, write one such as "2*L", "L/2", "L^2" or "1/L"'
+    if path in MAY_FOLLOW and isinstance(value, str) and names_a_key(value):
+        return '; to make it follow the size or one other key, write one such as "2*L", "L^2", "1/L" or "0.371*U"'
     return ""

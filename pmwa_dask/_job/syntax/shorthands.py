@@ -1,7 +1,6 @@
 """Keys that stand for others, such as `temperature` for `beta`. A point holds both, and only people read the first."""
 
 import contextlib
-import re
 from collections.abc import Callable, Iterator, Mapping, MutableMapping
 from typing import Any, NamedTuple
 
@@ -18,11 +17,6 @@ class Shorthand(NamedTuple):
 
 TEMPERATURE = Shorthand("run", "temperature", ("beta",), lambda temperature: 1 / temperature)
 SHORTHANDS = (*(Shorthand("model", *each) for kind in KINDS.values() for each in kind.shorthands.items()), TEMPERATURE)
-TIED_TO_SIZE = ("beta", "temperature")
-"""The keys of `[run]` that may be a formula in L."""
-
-_NUMBER = r"(\d{1,9}\.?\d{0,17}|\.\d{1,17})"
-_FORMULA = re.compile(rf"(?:{_NUMBER}([*/]?))?l(?:\^{_NUMBER})?(?:/{_NUMBER})?")
 
 
 def given_in(data: Mapping[str, Any]) -> Iterator[Shorthand]:
@@ -73,35 +67,9 @@ def make_way(keys: MutableMapping[str, Any], section: str, key: str) -> None:
             keys.update({other: value for other in each.sets if other != key})
 
 
-def is_formula(value: Any) -> bool:
-    return isinstance(value, str) and _match(value) is not None
-
-
-def _match(text: str) -> re.Match[str] | None:
-    return _FORMULA.fullmatch(text.lower().replace(" ", "").replace("**", "^"))
-
-
-def _at_size(formula: str, size: Any) -> float:
-    """1 for a size that validation will refuse."""
-    found = _match(formula)
-    assert found is not None
-    factor, power, divisor = (float(number or 1) for number in found.group(1, 3, 4))
-    try:
-        length = max(map(as_real, size.tolist() if hasattr(size, "tolist") else size))
-    except (ValueError, TypeError):
-        return 1.0
-    try:
-        return float(factor * max(length, 1) ** (-power if found[2] == "/" else power) / divisor)
-    except (OverflowError, ZeroDivisionError):
-        return float("inf")
-
-
 def spelled_out(data: Mapping[str, Any]) -> dict[str, Any]:
-    """The sections of one point, with numbers for its formulas and with the keys that its shorthands set."""
+    """The sections of one point, with the keys that its shorthands set."""
     result = {name: dict(keys) for name, keys in data.items()}
-    for key in TIED_TO_SIZE:
-        if is_formula(formula := result.get("run", {}).get(key)):
-            result["run"][key] = _at_size(str(formula), result.get("lattice", {}).get("size"))
     for each in given_in(result):
         meant = meant_by(each, result[each.section][each.key])
         is_refused = meant is None or (each is TEMPERATURE and meant <= 0)  # and one message is enough
