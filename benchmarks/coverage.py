@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import optimize
 
 import pmwa_dask
 from pmwa_dask._fits.crossings import crossings
@@ -23,6 +24,7 @@ from pmwa_dask._fits.crossings.critical_point import Crossing, logarithm_at
 from pmwa_dask._fits.extrapolation import extrapolate
 from pmwa_dask._fits.gaps import Decay, Gap, fitted_gap
 from pmwa_dask._fits.records import ETA, GAP, GROUND_STATE, SIZE, Fit, Sample, uncertainty
+from pmwa_dask._fits.source_crossings import SourceCrossing, source_crossings
 from pmwa_dask._statistics.estimate import Estimate
 
 SIZES = (8, 12, 16, 24, 32)
@@ -206,6 +208,51 @@ def vortices(seed: int) -> Deviations:
     return [_off(synthetic_crossing("stiffness", curve, np.linspace(2.8, 3.25, 7), 6e-4, seed)[0], 3.0)]
 
 
+TIP, XY_BETA, XY_GAMMA = 16.742, 0.3487, 1.3178  # U/t at the tip of the Mott lobe, and its exponents
+XY_EXPONENT = XY_BETA / (XY_BETA + XY_GAMMA)
+SOURCES = (0.01, 0.02, 0.04, 0.08, 0.16, 0.32)
+
+
+def near_the_tip(U: float, eta: float, leading: float = 0.0, background: float = 0.0) -> float:
+    """Q from the equation of state of Arrott and Noakes, with the amplitudes of the Bose-Hubbard model.
+
+    The corrections add `leading` / xi^0.8 and `background` / xi^2 to the slope of ln Q against ln eta.
+    """
+    order = optimize.brentq(lambda q: (eta / q) ** (1 / XY_GAMMA) - 0.12 * (U - TIP) - q ** (1 / XY_BETA), 1e-9, 10)
+    length = 0.9 * eta**-0.4
+    return float(1.68 * order * math.exp(leading * length**-0.8 / 0.32 + background * length**-2 / 0.8))
+
+
+def source_scan(
+    order: Callable[[float, float], float], values: Sequence[float], etas: Sequence[float], error: float, seed: int
+) -> list[Sample]:
+    """Of U and eta, on 64 x 64 cells. `error` is the relative one at eta = 0.01, and falls as in a run."""
+    random, samples = np.random.default_rng(seed), []
+    for U in values:
+        for eta in etas:
+            mean = order(U, eta)
+            measured = {
+                "order_parameter": _measured(mean, mean * error * (eta / 0.01) ** -0.6, random),
+                "compressibility": _measured(0.055 * eta**0.37, 1e-4, random),
+            }
+            samples.append(Sample({"mu": 0.371 * U, "U": float(U), "size": (64, 64), "eta": eta}, measured))
+    return samples
+
+
+def synthetic_tip(leading: float, background: float, count: int, error: float, seed: int) -> SourceCrossing:
+    """From the first `count` of `SOURCES`, with the critical point anywhere in the middle of the scan."""
+    values = TIP + np.random.default_rng([seed, 1]).uniform(-0.15, 0.15) + np.linspace(-0.5, 0.5, 5)
+    order = functools.partial(near_the_tip, leading=leading, background=background)
+    samples = source_scan(order, values.tolist(), SOURCES[:count], error, seed)
+    return next(source_crossings(_plane("periodic", 50.0), samples))
+
+
+def tip(leading: float, background: float, count: int, error: float, seed: int) -> Deviations:
+    """Of the critical value and of 1/delta."""
+    fit = synthetic_tip(leading, background, count, error, seed)
+    return [_off(fit, TIP), (fit.exponent - XY_EXPONENT) / math.hypot(fit.exponent_error, fit.exponent_spread)]
+
+
 def synthetic_gap(levels: dict[float, float], error: float, seed: int, beta: float = 40.0) -> Gap:
     """With noise that is correlated over tau, as that of S(k, tau) is."""
     tau = np.linspace(0, beta / 2, 81)
@@ -294,6 +341,9 @@ SYNTHETIC: dict[str, Callable[[int], Deviations]] = {
     "crossing, a coarse scan": coarse_scan,
     "nu": exponent,
     "Kosterlitz-Thouless": vortices,
+    "source, one correction": functools.partial(tip, -0.05, 0.0, 6, 3e-3),
+    "source, corrections that cancel": functools.partial(tip, -0.08, 0.05, 6, 1e-3),
+    "source, three eta": functools.partial(tip, -0.1, 0.0, 3, 2e-3),
     "gap, one level": functools.partial(gap, {0.5: 1.0}, 1e-3),
     "gap, a far second level": functools.partial(gap, {0.5: 1.0, 1.5: 0.3}, 1e-4),
     "gap, a near second level": functools.partial(gap, {0.5: 1.0, 0.8: 0.5}, 1e-4),

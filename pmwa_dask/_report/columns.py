@@ -8,6 +8,7 @@ from typing import Any
 
 from pmwa_dask._fits.crossings.critical_point import Crossing
 from pmwa_dask._fits.records import Fit
+from pmwa_dask._fits.source_crossings import SourceCrossing
 from pmwa_dask._job.syntax.scan import scanned_parts
 from pmwa_dask._points.point import Average, Point
 from pmwa_dask._report.text import as_asked, shown
@@ -72,4 +73,6 @@ def fit_columns(fits: Sequence[Fit]) -> Columns:
     columns |= attributes("value", "error", "spread", "form", "chi2", "dof", "points", "note")
     if any(isinstance(fit, Crossing) for fit in fits):
         columns |= attributes("key", "nu", "nu_error", "nu_spread")
+    if any(isinstance(fit, SourceCrossing) for fit in fits):
+        columns |= attributes("exponent", "exponent_error", "exponent_spread")
     return columns

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from pmwa_dask._fits.crossings.critical_point import Crossing
 from pmwa_dask._fits.gaps import Gap
 from pmwa_dask._fits.records import EXPONENT, Fit
+from pmwa_dask._fits.source_crossings import SourceCrossing
 from pmwa_dask._report.rendering import Table, columns_of
 from pmwa_dask._report.text import label, shown, shown_spread
 from pmwa_dask._statistics.estimate import compact
@@ -18,6 +19,8 @@ def _title(fit: Fit) -> str:
     at = {key: value for key, value in fit.at.items() if not (isinstance(fit, Gap) and key in _OF_GAP)}
     if isinstance(fit, Gap):
         what = f"gaps from {fit.observable}"
+    elif isinstance(fit, SourceCrossing):
+        what = f"crossings in {fit.key}, of the slopes of ln Q against ln eta"
     elif isinstance(fit, Crossing):
         what = f"crossings in {fit.key}"
     else:
@@ -38,15 +41,31 @@ def _row(fit: Fit) -> dict[str, str]:
         fitted["tau"] = " to ".join(f"{tau:.3g}" for tau in fit.window)
     else:
         fitted["pairs" if isinstance(fit, Crossing) else "points"] = f"{fit.points} of {len(fit.data['x'])}"
-    if isinstance(fit, Crossing):
+    if isinstance(fit, SourceCrossing):
+        fitted["pairs"] = f"{fit.points} of {len(fit.curves)}"
+        fitted["1/delta"] = compact(fit.exponent, fit.exponent_error)
+        fitted["1/delta spread"] = f"{fit.exponent_spread:.2g}"
+    elif isinstance(fit, Crossing):
         fitted["nu"] = compact(fit.nu, fit.nu_error) if math.isfinite(fit.nu) else ""
         fitted["nu spread"] = f"{fit.nu_spread:.2g}" if math.isfinite(fit.nu) else ""
     return row | {key: cell if math.isfinite(fit.chi2) or key == "form" else "" for key, cell in fitted.items()}
 
 
+def _of_source(fit: SourceCrossing) -> Iterator[str]:
+    if fit.form:
+        pairs = zip(fit.pairs, fit.data["y"], fit.data["error"], strict=True)
+        slopes = [f"{compact(y, error)} for {low:g}/{high:g}" for (low, high), y, error in pairs]
+        yield f"the slope there, by pair of eta: {', '.join(reversed(slopes))}"
+    if fit.near:
+        values = " to ".join(dict.fromkeys(map(shown, (fit.near[0], fit.near[-1]))))
+        yield f"at {fit.key} = {values}, near the transition, the limits eta -> 0 are left out unless a form is imposed"
+
+
 def _drifts(fits: Sequence[Fit]) -> Iterator[str]:
     for fit in fits:
-        if isinstance(fit, Crossing) and fit.form:
+        if isinstance(fit, SourceCrossing):
+            yield from _of_source(fit)
+        elif isinstance(fit, Crossing) and fit.form:
             pairs = zip(fit.pairs, fit.data["y"], fit.data["error"], strict=True)
             crossed = [f"{compact(y, error)} for {small:g}/{large:g}" for (small, large), y, error in pairs]
             yield f"{fit.observable}, by pair of L: {', '.join(reversed(crossed))}"

@@ -11,6 +11,7 @@ from pmwa_dask._fits.extrapolation import extrapolate
 from pmwa_dask._fits.fitting import checked_ansatz
 from pmwa_dask._fits.gaps import gaps_of
 from pmwa_dask._fits.records import Fit, Sample
+from pmwa_dask._fits.source_crossings import feels_a_transition, source_crossings
 from pmwa_dask._fits.thermodynamics import with_entropy
 from pmwa_dask._points.miss import can_miss
 from pmwa_dask._points.point import Analysed, Average, Point
@@ -75,7 +76,9 @@ def _fits(analysed: Sequence[Analysed], eta_form: str | None, size_form: str | N
     parameters = [each.point.parameters for each in analysed]
     places = [{key.partition(".")[2]: value for key, value in each.asked._coordinates.items()} for each in analysed]
     samples = list(map(_sample, analysed, as_said(places, parameters)))
-    fits = list(extrapolate(analysed[0].job, samples, eta_form, size_form))
+    critical = list(source_crossings(analysed[0].job, samples))
+    limits = extrapolate(analysed[0].job, samples, eta_form, size_form)
+    fits = [*critical, *(fit for fit in limits if eta_form or not feels_a_transition(fit, critical))]
     for each, place in zip(analysed, scanned(parameters), strict=True):
         fits += gaps_of(each, place)
     return fits

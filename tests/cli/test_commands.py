@@ -159,6 +159,7 @@ def test_an_unwritable_cache_is_no_obstacle_to_compiling(job_file):
     "kosterlitz_thouless.toml",
     "entropy.toml",
     "windings.toml",
+    "mott_tip.toml",
     "paper_order_parameter.toml",
     "paper_solid.toml",
     "direct_solid.toml",

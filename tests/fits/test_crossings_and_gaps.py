@@ -12,6 +12,7 @@ from pmwa_dask._plot.critical import crossings
 from tests.support import invoke, make_job, run_here, slow_cases
 
 
+@slow_cases("source, one correction", "source, three eta")
 @slow_cases("gap, a continuum", "gap, a near second level", "gap, levels too close to tell apart")
 @pytest.mark.parametrize("case", [case for case in SYNTHETIC if case not in LIMITS])
 def test_errors_cover_the_truth_of_synthetic_data(case):

@@ -1,6 +1,5 @@
 """Critical points of a scan over sizes and one key, from the crossings of quantities that have no dimension there."""
 
-import collections
 import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -8,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pmwa_dask._fits.axes import FEWEST_VALUES, Plane, planes
 from pmwa_dask._fits.crossings.critical_point import Crossing, difference, of_power_laws, of_vortices, same_constant
 from pmwa_dask._fits.crossings.pairs_of_sizes import Curve, brackets, meetings_near, pairs_of
 from pmwa_dask._fits.growth import Growth
@@ -15,10 +15,6 @@ from pmwa_dask._fits.records import CROSSING, DRAWS, Sample, noted
 from pmwa_dask._job.job import Job
 
 __all__ = ["Crossing", "crossings", "is_critical"]
-
-FEWEST_VALUES = 3
-_NO_AXES = ("size", "disorder_seed", "nmax", "spin", "tail_range")  # as endings, since a site may have its own
-_TEMPERATURES = ("beta", "temperature")
 
 
 class _Invariant:
@@ -103,41 +99,21 @@ def _scales(job: Job, sample: Sample) -> bool:
     return not (ensemble.hamiltonian.potential.trap or ensemble.is_canonical or is_one_sample)
 
 
-def _along(job: Job, samples: Sequence[Sample], key: str, fixed: Sequence[str], is_tied: bool) -> Iterator[Crossing]:
-    """For each set of values of the `fixed` keys."""
-    groups = collections.defaultdict(list)
-    for sample in samples:
-        groups[tuple(sample.place[other] for other in fixed)].append(sample)
-    for at, group in groups.items():
-        if len({sample.place["size"] for sample in group}) < 2 or not all(_scales(job, sample) for sample in group):
-            continue
-        for name in dict.fromkeys(name for sample in group for name in sample.values):
-            if job._scaling_of(name).invariant:
-                data: dict[str, list[float]] = {"x": [], "y": [], "error": []}
-                blank = Crossing(CROSSING, name, dict(zip(fixed, at, strict=True)), data, key=key)
-                yield from _crossings(_Invariant(group[0].job or job, group, key, name, is_tied), blank)
+def _in_plane(job: Job, plane: Plane) -> Iterator[Crossing]:
+    samples = plane.samples
+    if len({sample.place["size"] for sample in samples}) < 2 or not all(_scales(job, sample) for sample in samples):
+        return
+    for name in dict.fromkeys(name for sample in samples for name in sample.values):
+        if job._scaling_of(name).invariant:
+            blank = Crossing(CROSSING, name, plane.at, {"x": [], "y": [], "error": []}, key=plane.key)
+            invariant = _Invariant(samples[0].job or job, samples, plane.key, name, plane.beta_follows_scale)
+            yield from _crossings(invariant, blank)
 
 
 def crossings(job: Job, samples: Sequence[Sample]) -> list[Crossing]:
-    """For each scanned key, and each set of values of the others. Beta counts as no key where it follows the size.
-
-    A scan in eta is mostly made for its limit, so it gets only the crossings that it has.
-    """
-
-    def count(*keys: str) -> int:
-        return len({tuple(sample.place[key] for key in keys) for sample in samples})
-
-    if count("size") < 2:
-        return []
-    scanned = [key for key in samples[0].place if key != "size" and count(key) > 1]
-    tied = [key for key in scanned if key in _TEMPERATURES and count(key, "size") == count("size")]
-    free = [key for key in scanned if key not in tied]
-    found = []
-    for key in free:
-        if count(key) >= FEWEST_VALUES and not key.endswith(_NO_AXES):
-            fits = _along(job, samples, key, [other for other in free if other != key], bool(tied))
-            found += [fit for fit in fits if fit.form or key != "eta"]
-    return found
+    """A scan in eta is mostly made for its limit, so it gets only the crossings that it has."""
+    found = (fit for plane in planes(samples, "size") for fit in _in_plane(job, plane))
+    return [fit for fit in found if fit.form or fit.key != "eta"]
 
 
 def is_critical(place: dict[str, Any], found: Sequence[Crossing]) -> bool:

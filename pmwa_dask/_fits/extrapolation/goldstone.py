@@ -81,7 +81,7 @@ class Goldstone:
         return self.beta * self.mean_stiffness >= 1 / COLD
 
     @cached_property
-    def _infinite(self) -> Goldstone:
+    def infinite(self) -> Goldstone:
         return replace(self, lengths=(math.inf,) * len(self.lengths))
 
     @cached_property
@@ -103,12 +103,12 @@ class Goldstone:
         """
         in_time = np.array([_round_time(self.beta * share, self._times) for share in _NEAR_BETA])
         weights = _STEP / (np.sqrt(4 * np.pi * self._times) * self.sites)
-        return np.asarray(weights * (in_time * self._in_space - self._infinite._in_space))
+        return np.asarray(weights * (in_time * self._in_space - self.infinite._in_space))
 
     def _traces(self, eta: float) -> Reals:
         return np.asarray(self._gapless_traces * np.exp(-self._times * self.gap(eta) ** 2))
 
-    def _depletion(self, eta: float) -> float:
+    def depletion(self, eta: float) -> float:
         """The share of Q that is lost: half of the variance of the phase."""
         return float(self._times @ self._traces(eta)[1]) / (2 * self.compressibility)
 
@@ -120,14 +120,14 @@ class Goldstone:
     def added(self, scaling: Scaling, size: float, eta: float) -> float:
         """To an observable of that size, beyond its value in the ground state of the infinite lattice."""
         if scaling.ladder_operators:
-            return -(scaling.ladder_operators**2) * size * self._depletion(eta)
+            return -(scaling.ladder_operators**2) * size * self.depletion(eta)
         energy, heat = self._energy_and_heat(eta)
         if scaling.long_waves is LongWaves.HEAT:
             return heat
         if scaling.long_waves is LongWaves.ENERGY_WITH_SOURCE:
             return energy
         if eta:
-            energy -= eta * self.order * self._depletion(eta)
+            energy -= eta * self.order * self.depletion(eta)
         if scaling.long_waves is LongWaves.ENERGY:
             return energy
         # What keeps the number of particles feels only the gradients of the phase, which the energy measures.
@@ -136,11 +136,11 @@ class Goldstone:
     def _limits(self, scaling: Scaling, size: float) -> list[float]:
         """What is added at eta = 0: on the infinite lattice, and on this one, whose phase then turns freely."""
         if scaling.ladder_operators:  # below three dimensions, only the ground state is ordered
-            return [self._infinite.added(scaling, size, 0.0) if len(self.lengths) == 3 else 0.0]
+            return [self.infinite.added(scaling, size, 0.0) if len(self.lengths) == 3 else 0.0]
         if scaling.long_waves is LongWaves.ENERGY_WITH_SOURCE:
             scaling = scaling._replace(long_waves=LongWaves.ENERGY)
         one_worm = 1 / (self.beta * self.sites * math.prod(self.lengths) * self.order)
-        return [self._infinite.added(scaling, size, 0.0), self.added(scaling, size, one_worm)]
+        return [self.infinite.added(scaling, size, 0.0), self.added(scaling, size, one_worm)]
 
     def bias_of_limit(self, scaling: Scaling, trial: Trial, data: Data) -> float:
         size = abs(float(data.y[0]))
@@ -155,8 +155,8 @@ class Goldstone:
             return slope_in(np.log(data.x), Data(data.x, np.array(logarithms), data.error / data.y)).slope
 
         if len(self.lengths) == 1:
-            return abs(slope([self._depletion(eta) for eta in data.x]))
-        of_size = slope([self._depletion(eta) - self._infinite._depletion(eta) for eta in data.x])
+            return abs(slope([self.depletion(eta) for eta in data.x]))
+        of_size = slope([self.depletion(eta) - self.infinite.depletion(eta) for eta in data.x])
         # Q goes as sinh(beta gap / 2) to the power 2 / delta, which is a power of eta only for a gap far below T.
         gaps = [self.beta * self.gap(eta) for eta in data.x]
         steepening = slope([gap + 2 * math.log(-math.expm1(-gap)) for gap in gaps])

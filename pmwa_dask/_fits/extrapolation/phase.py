@@ -103,29 +103,30 @@ def _power_law(order: Data, ordered_below: float) -> Trial | None:
     return None
 
 
-def _long_axes(size: Sequence[float], healing: float = 0.0) -> tuple[int, ...]:
+def long_axes(size: Sequence[float], healing: float = 0.0) -> tuple[int, ...]:
     """An axis is short, as on a ladder, if the others are far longer and the source cannot bend the phase across it."""
     return tuple(axis for axis, n in enumerate(size) if 2 * n > max(size) or n > max(4, 2 * healing))
 
 
-def _healing(hamiltonian: Hamiltonian, eta: float, order: float) -> float:
+def healing_length(hamiltonian: Hamiltonian, eta: float, order: float) -> float:
+    """In cells: how far the phase can bend against the source."""
     return math.sqrt(hamiltonian.hopping * order / (2 * eta))
 
 
-def _dimension(hamiltonian: Hamiltonian, size: Sequence[float], eta: float, order: float) -> int:
+def dimension_at(hamiltonian: Hamiltonian, size: Sequence[float], eta: float, order: float) -> int:
     """Of the hops beside which this eta is weak, along the axes that are long."""
     neighbours = 2 * sum(bond.hopping != 0 for bond in hamiltonian.bonds) / hamiltonian.lattice.sites_per_cell
     if not neighbours or order <= 0:
         return 0
-    axes = _long_axes(size, _healing(hamiltonian, eta, order))
+    axes = long_axes(size, healing_length(hamiltonian, eta, order))
     return dimension(hamiltonian, axes, eta / (WEAK_SOURCE * neighbours * order / 2))
 
 
-def _waves(ensemble: Ensemble, size: Sequence[float], space: int, order: Data, compressibility: float) -> Goldstone:
+def waves_of(ensemble: Ensemble, size: Sequence[float], space: int, order: Data, compressibility: float) -> Goldstone:
     """The stiffest direction is taken to be the shortest, in which the size matters most."""
     hamiltonian = ensemble.hamiltonian
     nearest = float(order.y[0])
-    axes = _long_axes(size, _healing(hamiltonian, order.x[0], nearest))
+    axes = long_axes(size, healing_length(hamiltonian, order.x[0], nearest))
     across = math.prod(n for axis, n in enumerate(size) if axis not in axes)
     stiffness = tuple((across * stiffnesses(hamiltonian, axes, nearest)[:space]).tolist())
     lengths = tuple(sorted(size[axis] for axis in axes)[:space])
@@ -147,7 +148,7 @@ def _phase(ensemble: Ensemble, size: Sequence[float], order: Data, worms: float,
     if len(order.x) < 2 or order.y.min() <= 0:
         return _unknown("the phase is unknown without a converged, positive order_parameter at two eta")
     order = order._replace(error=np.maximum(order.weighable().error, 1e-12 * order.y))
-    dimensions = [_dimension(ensemble.hamiltonian, size, *point) for point in zip(order.x, order.y, strict=True)]
+    dimensions = [dimension_at(ensemble.hamiltonian, size, *point) for point in zip(order.x, order.y, strict=True)]
     space = dimensions[0]
     ordered_below = CRITICAL_BELOW if space < 2 else ORDERED_BELOW
     if (law := _power_law(order, ordered_below)) is None:
@@ -174,11 +175,11 @@ def _phase(ensemble: Ensemble, size: Sequence[float], order: Data, worms: float,
     if math.isnan(gap):
         return _unknown(f"{seen}, but the gap that the source opens is unknown without a compressibility")
     exponent = fit_ansatz(POWER_LAW, order.first(int(np.sum(order.x <= weak_up_to)))).value
-    waves = _waves(ensemble, size, space, order, compressibility)
+    waves = waves_of(ensemble, size, space, order, compressibility)
     return Phase(kind, f"{kind} ({seen})", exponent, space, _with_time(space, gap), weak_up_to, waves)
 
 
 def phase_of(ensemble: Ensemble, size: Sequence[float], order: Data, worms: float, compressibility: float) -> Phase:
     """`worms` are those at the smallest eta. Either it or `compressibility` may be NaN."""
     phase = _phase(ensemble, size, order, worms, compressibility)
-    return phase if phase.dimension else replace(phase, dimension=dimension(ensemble.hamiltonian, _long_axes(size)))
+    return phase if phase.dimension else replace(phase, dimension=dimension(ensemble.hamiltonian, long_axes(size)))
