@@ -106,6 +106,7 @@ def solved(points: Points, ansatz: Ansatz, start: float) -> Solution:
 
     whiten, span = _whitening(points), float(np.ptp(points.x))
     data = whiten @ points.logarithm
+    start = float(np.clip(start, points.x.min(), points.x.max()))
 
     def design(unknown: Reals) -> Reals:
         """`unknown` are the critical value, in spans from the start, and p."""

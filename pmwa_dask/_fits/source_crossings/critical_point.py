@@ -84,7 +84,8 @@ class _Window:
             yield solved(points.less(sign * size * points.correction(omitted, points.eta)), ansatz, best.critical)
         if ansatz.omega is not None:
             yield from (solved(points, ansatz._replace(omega=omega), best.critical) for omega in OTHER_OMEGAS)
-            if len(etas_of(fewer := _without_largest_eta(self.columns))) > FEWEST_POINTS:
+            fewer = _without_largest_eta(self.columns)
+            if len(fewer) >= FEWEST_VALUES and len(etas_of(fewer)) > FEWEST_POINTS:
                 yield solved(Points.of(fewer, points.length), ansatz, best.critical)
 
 
