@@ -4,7 +4,7 @@ import contextlib
 import functools
 import itertools
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -25,14 +25,24 @@ from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._sweep.lane import sweep_lane
 from pmwa_dask._sweep.phases import make_domain
 from pmwa_dask._sweep.update import Update
-from pmwa_dask._worldlines.kernels.cache import CACHE_FOLDER, MARKER, has_room, why_not_kept
+from pmwa_dask._worldlines.kernels.cache import CACHE_FOLDER, MARKER, drop_damaged, has_room, why_not_kept
 
 LONGEST_TURN = 600.0
 """The seconds after which a process that holds the cache is taken to hang."""
+PAUSE_SHARE = 0.2
+"""Of the time waited so far. Hundreds of workers may wait at once, and each try is a call on a shared disk."""
 
 
 def is_compiled(update: Update) -> bool:
     return CACHE_FOLDER is not None and (CACHE_FOLDER / f"{type(update).__name__}{MARKER}").exists()
+
+
+def not_compiled(updates: Iterable[Update]) -> list[Update]:
+    """The client asks this once. It looks for damage too, or else every worker would find it, and compile."""
+    if CACHE_FOLDER is not None:
+        with contextlib.suppress(OSError):
+            drop_damaged(CACHE_FOLDER)
+    return [update for update in updates if not is_compiled(update)]
 
 
 def _example_chain(states: int, trap: float, eta: float) -> Ensemble:
@@ -77,15 +87,15 @@ def _sweep_once(simulation: Simulation) -> None:
 def _turn_to_compile(update: Update) -> Iterator[None]:
     """Without a turn, the work is merely done twice. On a full disk it has to be, so nobody is kept waiting."""
     with contextlib.ExitStack() as stack:
-        deadline = awake() + LONGEST_TURN
-        while CACHE_FOLDER is not None and not is_compiled(update) and awake() < deadline:
+        began = awake()
+        while CACHE_FOLDER is not None and not is_compiled(update) and awake() < began + LONGEST_TURN:
             try:
                 stack.callback(Lock(CACHE_FOLDER / "compiler.lock").close)
                 if not has_room(CACHE_FOLDER):
                     stack.close()
                 break
             except BlockingIOError:
-                time.sleep(POLL_SECONDS)
+                time.sleep(max(POLL_SECONDS, PAUSE_SHARE * (awake() - began)))
             except OSError:
                 break
         yield
@@ -97,6 +107,6 @@ def warm_up(update: Update) -> None:
     with _turn_to_compile(update):
         for example in _examples(update):
             _sweep_once(example)
-        if CACHE_FOLDER is not None and not why_not_kept():
+        if CACHE_FOLDER is not None and not why_not_kept() and not is_compiled(update):
             with contextlib.suppress(OSError):
                 (CACHE_FOLDER / f"{type(update).__name__}{MARKER}").touch()

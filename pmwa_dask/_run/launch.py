@@ -81,10 +81,10 @@ class _Launch:
         return self.stack.enter_context(contextlib.closing(Connection(cluster, self.stop, self.progress.note)))
 
     def _compile(self, updates: Collection[Update]) -> None:
-        from pmwa_dask._planning.warm_up import is_compiled, warm_up
+        from pmwa_dask._planning.warm_up import not_compiled, warm_up
         from pmwa_dask._worldlines.kernels.cache import why_not_kept
 
-        if missing := [update for update in updates if not is_compiled(update)]:
+        if missing := not_compiled(updates):
             self.progress.note("compiling the kernels; this takes a minute or two, and only the first time")
         for update in missing if self.options.cluster else updates:
             warm_up(update)

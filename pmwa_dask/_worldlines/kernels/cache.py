@@ -40,12 +40,15 @@ def _is_whole(path: Path) -> bool:
 
 
 def drop_damaged(folder: Path) -> None:
-    """Numba compiles a missing file anew, but fails on a damaged one."""
+    """Numba compiles a missing file anew, but fails on a damaged one. This opens every file, so few should call it."""
     if damaged := [path for path in folder.glob("*/*.nb[ic]") if not _is_whole(path)]:
         # A new index numbers its files from 1 again, and would name an old one if it could not write over it.
         indexed = [path for index in damaged for path in index.parent.glob(f"{index.stem}.*.nbc")]
-        for path in *folder.glob(f"*{MARKER}"), *indexed, *damaged:
-            path.unlink(missing_ok=True)
+        try:
+            for path in *folder.glob(f"*{MARKER}"), *indexed, *damaged:
+                path.unlink(missing_ok=True)
+        except OSError as error:
+            note_failure(error)
 
 
 def note_failure(error: OSError) -> None:
@@ -93,8 +96,8 @@ def digest_of(package: Path) -> str:
 def _cache_folder() -> Path | None:
     folder = _root() / digest_of(PACKAGE)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        drop_damaged(folder)
+        if not folder.is_dir():  # a shared file system answers that from its cache, but never a `mkdir`
+            folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         note_failure(error)
         return None

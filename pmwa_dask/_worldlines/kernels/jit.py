@@ -1,6 +1,7 @@
 """Numba's decorator with the project's defaults."""
 
 import contextlib
+import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -9,7 +10,7 @@ import numba
 import numpy as np
 
 from pmwa_dask._host.libraries import gone
-from pmwa_dask._worldlines.kernels.cache import CACHE_FOLDER, PACKAGE, note_failure
+from pmwa_dask._worldlines.kernels.cache import CACHE_FOLDER, PACKAGE, drop_damaged, note_failure
 
 try:
     from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserProvidedCacheLocator
@@ -24,6 +25,8 @@ u32 = cast(Callable[[Any], int], np.uint32)
 """Marks an index as not negative, which spares Numba's test for counting from the end."""
 u64 = cast(Callable[[Any], int], np.uint64)
 """The same, at no cost at all, for an index that is not used in arithmetic."""
+
+_CUT_SHORT = (EOFError, pickle.UnpicklingError)
 
 
 class _Locator(UserProvidedCacheLocator):
@@ -58,13 +61,18 @@ class _Cache(FunctionCache):
     _impl_class = _Files
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        assert CACHE_FOLDER is not None
         with contextlib.suppress(OSError):
-            return super().load_overload(signature, context)  # type: ignore[no-untyped-call]
+            try:
+                return super().load_overload(signature, context)  # type: ignore[no-untyped-call]
+            except _CUT_SHORT:
+                drop_damaged(CACHE_FOLDER)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
-            super().save_overload(signature, compiled)  # type: ignore[no-untyped-call]
+            with contextlib.suppress(*_CUT_SHORT):  # an index that could not be dropped
+                super().save_overload(signature, compiled)  # type: ignore[no-untyped-call]
         except OSError as error:
             note_failure(error)
 
