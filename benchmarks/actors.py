@@ -55,7 +55,7 @@ def costs(client: Client, grid: tuple[int, int]) -> None:
         routes = list(actors._routes({address: address for address in addresses}).values())
 
         def one_task_each() -> None:
-            actors._results(actors._added_up([actors._drive("sums", take_sums, route) for route in routes], routes))
+            actors._results(actors._added_up([actors._task("sums", take_sums, route) for route in routes], routes))
 
         print("  a task of its own:", timed(one_task_each, count), flush=True)
 

@@ -105,10 +105,10 @@ def run(
     check_length(job)
     about_job = announce(job)
     with options.stop.listening():
-        records, reason = launch(job.points, job.run.seed, None if store is None else _path(store), options)
+        reason, scan = launch(job.points, job.run.seed, None if store is None else _path(store), options)
     if reason:
         raise Stopped(f"stopped by {reason}; " + (f"{store} can be resumed" if store else "there was no store"))
-    results = Results(combine([analyse(record) for record in records]), about_job)
+    results = Results(scan(), about_job)
     for warning in results.warnings:
         if warning not in about_job:
             warn(warning)

@@ -144,14 +144,14 @@ def report(
 ) -> None:
     """Print the results in a store and the limits of its scan, also while its run goes on."""
     from pmwa_dask._api import stored_scan
-    from pmwa_dask._cli.output import show
+    from pmwa_dask._cli.output import output_of
 
     table = _one_format(as_json, as_dsqss, as_csv, table)
     with exit_status():
         scan, about_job = stored_scan(store.expanduser(), **forms)
         if averages:
             scan, about_job = scan.averaged(), []
-        show(scan, about_job, is_announced=False, as_json=as_json, as_dsqss=as_dsqss, table=table)
+        output_of(scan, about_job, is_announced=False, as_json=as_json, as_dsqss=as_dsqss, table=table).show()
 
 
 @main.command()
@@ -247,9 +247,11 @@ def exact(job: Path, settings: tuple[str, ...], as_json: bool, as_dsqss: bool, a
         about_job = announce(read)
 
         from pmwa_dask._api import exact_scan
-        from pmwa_dask._cli.output import show
+        from pmwa_dask._cli.output import output_of
 
-        show(exact_scan(read), about_job, is_announced=True, as_json=as_json, as_dsqss=as_dsqss, table=table)
+        output_of(
+            exact_scan(read), about_job, is_announced=True, as_json=as_json, as_dsqss=as_dsqss, table=table
+        ).show()
 
 
 @main.command()

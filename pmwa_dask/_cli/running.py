@@ -11,12 +11,13 @@ from pathlib import Path
 import psutil
 
 from pmwa_dask._cli.jobs import Points
-from pmwa_dask._cli.output import show
+from pmwa_dask._cli.output import Output, output_of
 from pmwa_dask._cli.status import exit_status
 from pmwa_dask._errors import FAILED, STOPPED, InputError, Stopped
+from pmwa_dask._host.clock import awake
 from pmwa_dask._host.resources import cores
 from pmwa_dask._host.stopping import Stop
-from pmwa_dask._host.waiting import watchdog
+from pmwa_dask._host.waiting import in_background, result_of, watchdog
 from pmwa_dask._input.durations import seconds_in
 from pmwa_dask._job.syntax.reading import parse_setting
 from pmwa_dask._job.unused_keys import unused_keys_of_store
@@ -26,8 +27,6 @@ from pmwa_dask._parallel.local import Local
 from pmwa_dask._parallel.mpi import World
 from pmwa_dask._parallel.ranks import refuse_unannounced_mpi
 from pmwa_dask._planning.checks import check_length
-from pmwa_dask._points.sampled import analyse
-from pmwa_dask._report.scan_results import combine
 from pmwa_dask._run.launch import Options, launch
 from pmwa_dask._store.header import read_header
 
@@ -91,6 +90,24 @@ def _leave(world: World | None, message: str) -> None:
     os._exit(STOPPED)
 
 
+class _OutOfTime(Exception):
+    pass
+
+
+def _show_in_time(prepare: Callable[[], Output], seconds: float, store: Path) -> None:
+    """The results of a large scan could take longer than a batch job has left."""
+    due = awake() + seconds
+
+    def check() -> None:
+        if awake() > due:
+            raise _OutOfTime
+
+    try:
+        result_of(in_background(prepare), check).show()
+    except _OutOfTime:
+        warn(f"there is no time left to analyse the results; see them with: pmwa report {shlex.quote(str(store))}")
+
+
 def _run_as_client(load_points: Callable[[], Points], store: Path, flags: Flags, world: World | None) -> None:
     if flags.as_json and flags.as_dsqss:
         raise InputError("choose one of --json and --dsqss")
@@ -108,10 +125,13 @@ def _run_as_client(load_points: Callable[[], Points], store: Path, flags: Flags,
             checkpoint_every=every,
             progress=True,
         )
-        records, reason = launch(points.jobs, points.seed, store, options)
+        reason, scan = launch(points.jobs, points.seed, store, options)
+
+    def prepare() -> Output:
+        return output_of(scan(), points.about_job, is_announced=True, as_json=flags.as_json, as_dsqss=flags.as_dsqss)
+
     try:
-        scan = combine([analyse(record) for record in records])
-        show(scan, points.about_job, is_announced=True, as_json=flags.as_json, as_dsqss=flags.as_dsqss)
+        _show_in_time(prepare, stop.seconds_for_results(), store)
     finally:  # even if the results cannot be printed, a batch script must learn that the run is to go on
         if reason:
             raise Stopped(f"stopped by {reason}; continue with: pmwa resume {shlex.quote(str(store))}")

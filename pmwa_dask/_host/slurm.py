@@ -12,6 +12,7 @@ from pmwa_dask._input.durations import seconds_in
 
 SQUEUE_SECONDS = 20
 MARGIN_SECONDS = 60.0
+MARGIN_SHARE = 0.1  # of a short job
 
 
 class Attempt(NamedTuple):
@@ -52,6 +53,11 @@ def _from_squeue(ours: Attempt) -> float | None:
     return None
 
 
+def margin_of(seconds: float) -> float:
+    """The one that `seconds_left` has taken off, if it gave these."""
+    return min(MARGIN_SECONDS, seconds * MARGIN_SHARE / (1 - MARGIN_SHARE))
+
+
 def seconds_left() -> tuple[float, str]:
     """Until the job's end, less a margin, because that end comes with SIGKILL. And a warning, if there is cause."""
     end = number_in("SLURM_JOB_END_TIME")
@@ -60,7 +66,7 @@ def seconds_left() -> tuple[float, str]:
     if end <= time.time():  # Slurm sets it only from release 23.02, and never brings it up to date
         left = _from_squeue(ours) if ours else None
     if left is not None:
-        return left - min(MARGIN_SECONDS, 0.1 * left), ""
+        return left - min(MARGIN_SECONDS, MARGIN_SHARE * left), ""
     causes = []
     if end:
         causes.append("SLURM_JOB_END_TIME is in the past")

@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Iterator
 from types import FrameType
+from typing import NamedTuple
 
 from pmwa_dask._errors import Stopped
 from pmwa_dask._host import slurm
@@ -21,6 +22,14 @@ HUNG_FACTOR = 50
 """Work hangs once it has taken that many times the patience, and that many times as long as it should."""
 REQUEUE_SECONDS = 20.0
 """What a batch script needs before its job ends."""
+RESULTS_SECONDS = 10.0
+"""The most by which the results may hold up a stop."""
+
+
+class _Work(NamedTuple):
+    seconds: float  # that it should take
+    began: float
+    ending: float
 
 
 class Stop:
@@ -33,7 +42,8 @@ class Stop:
         self._asks_slurm = time_limit is None
         self._deadline = awake() + (time_limit or math.inf)
         self._signalled_at = self._waiting_since = math.inf
-        self._under_way: list[tuple[float, float]] = []  # the seconds that each should take, and when it began
+        self._under_way: list[_Work] = []
+        self._margin = math.inf  # from the deadline to the end of a Slurm job
 
     def seconds_left(self) -> float:
         return self._deadline - awake()
@@ -43,10 +53,16 @@ class Stop:
             return self.reason
         return self.limit if self.seconds_left() < 0 else ""
 
+    def seconds_for_results(self) -> float:
+        """Once the sweeps are saved. Most of Slurm's margin is for closing the cluster, and for the requeue."""
+        left = self.seconds_left()
+        wanted = RESULTS_SECONDS + (0.0 if self.why() else left)
+        return max(min(wanted, left + self._margin / 3), 1.0)
+
     @contextlib.contextmanager
-    def waits_for(self, seconds: float) -> Iterator[None]:
-        """Around work that is worth finishing before a stop, with the time that it should take."""
-        self._under_way.append(work := (seconds, awake()))
+    def waits_for(self, seconds: float, ending: float | None = None) -> Iterator[None]:
+        """Around work that may hang, with the time that it should take, and how much of that a stop is to wait for."""
+        self._under_way.append(work := _Work(seconds, awake(), seconds if ending is None else ending))
         try:
             yield
         finally:
@@ -57,13 +73,13 @@ class Stop:
         """A message, if work hangs, or the run should have stopped long ago and has finished nothing. Ask often."""
         now = awake() - grace
         under_way = list(self._under_way)
-        for seconds, began in under_way:
+        for seconds, began, _ in under_way:
             if now > began + HUNG_PATIENCES * self._patience + HUNG_FACTOR * seconds:
                 return f"stopped, because work that should take {seconds:.2g} s had not ended after {now - began:.0f} s"
         if not (reason := self.why()):
             return ""
         since = self._waiting_since = min(self._waiting_since, awake())
-        due = since + self._patience + 2 * max((seconds for seconds, _ in under_way), default=0.0)
+        due = since + self._patience + 2 * max((work.ending for work in under_way), default=0.0)
         if self._asks_slurm:
             due = min(due, self._deadline + slurm.MARGIN_SECONDS - REQUEUE_SECONDS)
         if now <= due:
@@ -79,6 +95,7 @@ class Stop:
         seconds, warning = slurm.seconds_left()
         self.limit = "the time limit of the Slurm job"
         self._deadline = awake() + seconds
+        self._margin = slurm.margin_of(seconds)
         if warning:
             warn(warning)
 

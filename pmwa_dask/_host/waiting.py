@@ -39,9 +39,9 @@ def in_background(function: Callable[[], Result]) -> Future[Result]:
     return future
 
 
-def result_of(future: Future[Result], check: Callable[[], None]) -> Result:
-    """`check` is called a few times a second, and raises to give up."""
-    while not future.done() and not wait([future], POLL_SECONDS).done:
+def result_of(future: Future[Result], check: Callable[[], None], pause: float = POLL_SECONDS) -> Result:
+    """`check` is called after each `pause`, and raises to give up."""
+    while not future.done() and not wait([future], pause).done:
         check()
     return future.result()
 

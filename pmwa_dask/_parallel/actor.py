@@ -10,12 +10,15 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from typing import NamedTuple, TypeVar
 
+import numpy as np
 from distributed import Status, Worker, get_worker, secede
 
 from pmwa_dask._errors import WorkerLost
 from pmwa_dask._host.clock import awake
 from pmwa_dask._host.threads import limited_for_a_while
-from pmwa_dask._host.waiting import patience, result_of
+from pmwa_dask._host.waiting import POLL_SECONDS, patience, result_of
+from pmwa_dask._parallel.executors import Driver
+from pmwa_dask._parallel.gate import Gate
 from pmwa_dask._parallel.internals import actors_of, call_actor, on_loop
 from pmwa_dask._parallel.mailbox import Mailbox
 from pmwa_dask._sweep.domain import Domain, Inbox, subtotals_of
@@ -55,6 +58,12 @@ class DomainActor:
         self.domain = make(address)
         self.mailbox = Mailbox()
         self.own_mail: Inbox = {}  # from one task of the step grain to the next
+        self._gates: dict[int, Gate] = {}
+
+    def gate(self, block: int) -> Gate:
+        """Whichever of the block's task and the client's call to end it comes first makes it."""
+        self._gates.pop(block - 1, None)
+        return self._gates.setdefault(block, Gate())
 
     async def deliver(self, round_: int, mail: bytes) -> None:
         # As one pickle, hundreds of strips cost Dask one frame, and arrive writable and aligned.
@@ -68,11 +77,20 @@ def _actor(worker: Worker, key: str) -> DomainActor:
     return actor
 
 
+def _first_actor(route: Route) -> DomainActor:
+    return _actor(get_worker(), next(iter(route.keys.values())))
+
+
+def _domains(route: Route) -> dict[Address, Domain]:
+    worker = get_worker()
+    return {address: _actor(worker, key).domain for address, key in route.keys.items()}
+
+
 class _Post:
     """Sends mail straight to other actors, one message for each and round. `done` counts the phases before it."""
 
     def __init__(self, worker: Worker, route: Route, done: int) -> None:
-        self._done = done
+        self.done = done
         self._worker = worker
         self._route = route
         self._key = next(iter(route.keys.values()))
@@ -87,7 +105,7 @@ class _Post:
             raise WorkerLost(f"{peer.worker} cannot be reached") from error
 
     def _round(self, step: int) -> Round:
-        return self._route.rounds[(self._done + step) % len(self._route.rounds)]
+        return self._route.rounds[(self.done + step) % len(self._route.rounds)]
 
     def send(self, step: int, mail: Mail) -> None:
         """Every peer gets a message, if only an empty one, so that it knows how many to wait for."""
@@ -95,7 +113,7 @@ class _Post:
         if not peers:
             return
         self.check()
-        round_ = self._done + step
+        round_ = self.done + step
         bundles: dict[Peer, Mail] = {peer: {} for peer in peers.values()}
         for address in list(mail):
             bundles[peers[address]][address] = mail.pop(address)
@@ -108,7 +126,7 @@ class _Post:
 
     def receive(self, step: int) -> Mail:
         mail: Mail = {}
-        for delivery in self._first.mailbox.take(self._done + step, self._round(step).senders, self.check):
+        for delivery in self._first.mailbox.take(self.done + step, self._round(step).senders, self.check):
             merge_mail(mail, delivery)
         return mail
 
@@ -137,13 +155,31 @@ class _Post:
 
 
 @limited_for_a_while()
-def sweep_block(route: Route, done: int, sweeps: int) -> Subtotals:
+def sweep_block(route: Route, block: int, done: int, sweeps: int) -> Subtotals:
     """The block grain: many sweeps of one lane, kept in step with the others by the mail alone."""
-    worker = get_worker()
     secede()  # it waits for other tasks, so it must not keep a thread from them
-    post = _Post(worker, route, done)
+    post = _Post(get_worker(), route, done)
+    gate = _first_actor(route).gate(block)
+    domains = _domains(route)
+    parts = []
+    step = 1  # sweeps between two looks at the gate
     with post.sending():
-        return sweep_lane({address: _actor(worker, key).domain for address, key in route.keys.items()}, sweeps, post)
+        while sweeps and (count := gate.begin(min(step, sweeps), post.check)):
+            began = awake()
+            parts.append(sweep_lane(domains, count, post))
+            post.done += count * len(route.rounds)
+            sweeps -= count
+            if awake() < began + POLL_SECONDS:
+                step *= 2
+    return {node: np.concatenate([part[node] for part in parts]) for node in parts[0]}
+
+
+def hold_lane(route: Route, block: int) -> int:
+    return _first_actor(route).gate(block).hold()
+
+
+def end_lane(route: Route, block: int, sweeps: int) -> None:
+    _first_actor(route).gate(block).end_after(sweeps)
 
 
 @limited_for_a_while()
@@ -163,10 +199,16 @@ def sweep_step(route: Route, done: int, *after: None) -> None:
 
 
 def take_sums(route: Route, *after: None) -> Subtotals:
-    return subtotals_of([_actor(get_worker(), key).domain for key in route.keys.values()])
+    return subtotals_of(_domains(route).values())
 
 
 @limited_for_a_while()
 def on_lane(route: Route, function: Callable[[Sequence[Domain]], Result]) -> Result:
-    worker = get_worker()
-    return function([_actor(worker, key).domain for key in route.keys.values()])
+    return function(list(_domains(route).values()))
+
+
+@limited_for_a_while()
+def drive_lane(route: Route, block: int, driver: Driver[Result]) -> Result:
+    """It is to end when it is held, and fails if the client has let the actors go."""
+    secede()  # so that `hold_lane` gets a thread
+    return driver(lambda: _first_actor(route).gate(block).is_held, list(_domains(route).values()))

@@ -1,6 +1,7 @@
 """A cluster's client, with workers ready to use."""
 
 import contextlib
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -23,6 +24,7 @@ class Connection:
         self._stack = contextlib.ExitStack()
         self._heartbeats: Heartbeats | None = None
         self._was_ready = False
+        self._wanted = cluster.workers or 1
         self.reopened = 0  # how often the cluster has been replaced
         self._turn = threading.Lock()
 
@@ -39,13 +41,20 @@ class Connection:
                 self._note(f"dashboard: http://127.0.0.1:{port}/status")
         return self._heartbeats
 
-    def __call__(self) -> Heartbeats:
-        with self._turn:  # each running point of a scan has a thread
-            return self._wait()
+    def __call__(self, afresh: bool = False) -> Heartbeats:
+        """The scheduler is asked `afresh` after a loss. Otherwise the points of a scan share its answers."""
+        with self._turn:  # each running point has a thread
+            heartbeats = self._open()
+            there = len(heartbeats.answering(0.0 if afresh else heartbeats.usual_age))
+            if there < self._wanted:
+                heartbeats = self._wait(heartbeats)
+                there = len(heartbeats.answering(math.inf))
+            self._was_ready = True
+            self._wanted = max(min(self._cluster.workers or 1, there), 1)  # no later point waits for the same ones
+            return heartbeats
 
-    def _wait(self) -> Heartbeats:
-        heartbeats = self._open()
-        wanted = self._cluster.workers or 1
+    def _wait(self, heartbeats: Heartbeats) -> Heartbeats:
+        wanted = self._wanted
         began = awake()
         told = False
         while (there := len(heartbeats.answering())) < wanted:
@@ -67,5 +76,4 @@ class Connection:
                 self._note(f"waiting for workers: {there} of {wanted} are there")
                 told = True
             time.sleep(min(POLL_SECONDS + waited / 100, 2.0))
-        self._was_ready = True
         return heartbeats

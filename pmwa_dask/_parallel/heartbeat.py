@@ -23,6 +23,19 @@ Result = TypeVar("Result")
 Workers = dict[str, dict[str, Any]]
 """What the scheduler says of each, by address."""
 
+CHECKS = 15
+"""Of the heartbeats, within the time that a worker may be silent."""
+
+
+def lanes_of(workers: Workers) -> list[str]:
+    """Each worker's address, once for each of its threads. Workers of one host come together."""
+
+    def nearness(address: str) -> tuple[Any, ...]:
+        name = str(workers[address]["name"])
+        return workers[address]["host"], len(name), name
+
+    return [address for address in sorted(workers, key=nearness) for _ in range(workers[address]["nthreads"])]
+
 
 class _Beat(NamedTuple):
     by_scheduler: float  # its time on the scheduler's clock
@@ -38,6 +51,8 @@ class Heartbeats:
         self._turn = threading.Lock()
         self.silent: set[str] = set()
         self.names: set[object] = set()  # of all workers that it has ever had
+        self.lanes: list[str] = []  # of those that answer
+        self.prepared: dict[str, dict[object, float]] = {}  # for each worker what it has done, and when its job ends
         self._answering: Workers = {}
         self._asked_at = -math.inf
         self._beats: dict[str, _Beat] = {}  # the last of each worker
@@ -68,6 +83,11 @@ class Heartbeats:
                 self._refresh()
             return self._answering
 
+    @property
+    def usual_age(self) -> float:
+        """The cost of an answer grows with the workers, and so does the time between their heartbeats."""
+        return max(patience() / CHECKS, len(self._beats) / 200)
+
     def _refresh(self) -> None:
         known: Workers = self.ask(functools.partial(self.client.scheduler_info, n_workers=-1))["workers"]
         now = awake()
@@ -82,3 +102,5 @@ class Heartbeats:
         self.names |= {worker["name"] for worker in known.values()}
         self._asked_at = now
         self._answering = {address: worker for address, worker in known.items() if address not in self.silent}
+        self.lanes = lanes_of(self._answering)
+        self.prepared = {address: self.prepared.get(address, {}) for address in known}

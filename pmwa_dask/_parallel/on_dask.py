@@ -7,7 +7,7 @@ import itertools
 import math
 import uuid
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, wait
 from typing import Any, TypeVar
 
 from distributed import Future, KilledWorker
@@ -17,9 +17,21 @@ from pmwa_dask._errors import RunError, WorkerLost
 from pmwa_dask._host import slurm
 from pmwa_dask._host.clock import awake
 from pmwa_dask._host.waiting import POLL_SECONDS, patience, result_of
-from pmwa_dask._parallel.actor import DomainActor, Peer, Round, Route, on_lane, sweep_block, sweep_step, take_sums
+from pmwa_dask._parallel.actor import (
+    DomainActor,
+    Peer,
+    Round,
+    Route,
+    drive_lane,
+    end_lane,
+    hold_lane,
+    on_lane,
+    sweep_block,
+    sweep_step,
+    take_sums,
+)
 from pmwa_dask._parallel.connection import Connection
-from pmwa_dask._parallel.executors import Executor
+from pmwa_dask._parallel.executors import Driver, Executor, never
 from pmwa_dask._parallel.heartbeat import Workers
 from pmwa_dask._parallel.internals import on_loop
 from pmwa_dask._sweep.domain import Domain, Receivers
@@ -30,8 +42,8 @@ from pmwa_dask._sweep.totals import Subtotals, merged
 Result = TypeVar("Result")
 Group = TypeVar("Group", bound=Hashable)
 
-HEARTBEAT_CHECKS = 15
-"""Within the time that a worker may be silent."""
+CHECKS_A_SECOND = 100
+"""By all points of a scan together, while they wait."""
 FAN_IN = 32
 
 
@@ -53,16 +65,6 @@ def _seconds_left() -> float:
     return _end_of_job() - awake()
 
 
-def lanes_of(workers: Workers) -> list[str]:
-    """Each worker's address, once for each of its threads. Workers of one host come together."""
-
-    def nearness(address: str) -> tuple[Any, ...]:
-        name = str(workers[address]["name"])
-        return workers[address]["host"], len(name), name
-
-    return [address for address in sorted(workers, key=nearness) for _ in range(workers[address]["nthreads"])]
-
-
 class OnDask(Executor):
     """`grain` is "block" or "step".
 
@@ -82,6 +84,7 @@ class OnDask(Executor):
         self.lanes = 0
         self._connection = connection
         self._grain = grain
+        self.can_end_early = grain == "block"
         self._phases = phases_of(system)
         self._domains = system.layout.domain_count
         self._actors: list[Future[Any]] = []
@@ -90,30 +93,39 @@ class OnDask(Executor):
         self._end = math.inf
         self._count = itertools.count()
 
-    def _our_lanes(self, workers: Workers, domains: int) -> list[str]:
-        lanes = lanes_of(workers)
+    def _our_lanes(self, domains: int) -> list[str]:
+        lanes = self._heartbeats.lanes
         numbers = dict.fromkeys(number % len(lanes) for number in self._share) if lanes else {}
         return ([lanes[number] for number in numbers] or lanes)[:domains]
 
     def could_grow(self) -> bool:
-        return len(self._our_lanes(self._answering(), len(self._places))) > self.lanes
+        self._answering()
+        return len(self._our_lanes(len(self._places))) > self.lanes
 
     def seconds_left(self) -> float:
         return self._end - awake()
 
     def _prepare_workers(self) -> None:
-        """Workers that others start may be in batch jobs of their own. One of each job asks when it ends."""
-        workers = list(self._workers)
-        jobs = self._results([self._submit("warm_up", worker, _prepared, self._prepare) for worker in workers])
-        askers = {job: worker for job, worker in zip(jobs, workers, strict=True) if job and job != slurm.attempt()}
-        tasks = [self._submit("end", worker, _seconds_left) for worker in askers.values()]
-        self._end = min(self._results(tasks)) + awake() if tasks else math.inf
+        """Once in a run. Workers that others start may be in batch jobs, and one of each job asks when it ends."""
+        notes = {worker: self._heartbeats.prepared.get(worker, {}) for worker in self._workers}
+        if new := [worker for worker in notes if self._prepare not in notes[worker]]:
+            jobs = self._results([self._submit("warm_up", worker, _prepared, self._prepare) for worker in new])
+            askers = {job: worker for job, worker in zip(jobs, new, strict=True) if job and job != slurm.attempt()}
+            tasks = [self._submit("end", worker, _seconds_left) for worker in askers.values()]
+            left = dict(zip(askers, self._results(tasks), strict=True)) if tasks else {}
+            for job, worker in zip(jobs, new, strict=True):
+                notes[worker][self._prepare] = awake() + left.get(job, math.inf)
+        self._end = min(ends[self._prepare] for ends in notes.values())
+
+    def wait_for_workers(self) -> None:
+        self.close()
+        self._connection(afresh=self.lanes > 0)
 
     def create(self, make: MakeDomain, addresses: list[Address]) -> None:
         self.close()
         self._heartbeats = self._connection()
         self._client = self._heartbeats.client
-        lanes = self._our_lanes(self._heartbeats.answering(math.inf), len(addresses))
+        lanes = self._our_lanes(len(addresses))
         if not lanes:
             raise WorkerLost("no worker is left")
         self._prefix = f"domain-{uuid.uuid4().hex}"
@@ -127,11 +139,14 @@ class OnDask(Executor):
         self._steps = self._routes({address: address for address in addresses}) if self._grain == "step" else {}
         self._workers = set(lanes)
         self.lanes = len(lanes)
+        points = len(self._heartbeats.lanes) / self.lanes if self._share else 1
+        self._pause = max(POLL_SECONDS, points / CHECKS_A_SECOND)
         self._done = 0  # phases, which number the rounds of mail
+        self._blocks = itertools.count()
         self._paused_since = math.inf
         self._prepare_workers()
         # The actors of a worker share one `make`, and what it has read. In order, they read each chunk once.
-        shared = self._submit("job", lanes[0], _same, make)
+        shared = self._submit("job", lanes[0], _same, make) if len(addresses) > 1 else make
         actors = [
             self._client.submit(DomainActor, shared, address, key=key, workers=[worker], actor=True, priority=-turn)
             for turn, (address, (worker, key)) in enumerate(self._places.items())
@@ -170,32 +185,44 @@ class OnDask(Executor):
     def _worker_of(self, route: Route) -> str:
         return self._places[next(iter(route.keys))].worker
 
-    def _drive(self, name: str, function: Callable[..., Any], route: Route, *arguments: Any) -> Future[Any]:
+    def _task(self, name: str, function: Callable[..., Any], route: Route, *arguments: Any) -> Future[Any]:
         return self._submit(name, self._worker_of(route), function, route, *arguments)
 
-    def _await(self, tasks: list[Future[Any]]) -> None:
-        """The neighbours of a dead worker or a failed task would wait for ever, so watch for both."""
+    def _await(self, tasks: list[Future[Any]], is_enough: Callable[[], bool] = never) -> bool:
+        """Returns whether they have finished before the wait `is_enough`.
+
+        The neighbours of a dead worker or a failed task would wait for ever, so watch for both.
+        """
         self._tasks = tasks
-        pending = tasks[::-1]
-        while True:
-            with contextlib.suppress(TimeoutError, CancelledError):
-                while pending:
-                    if pending[-1].status != "finished" and pending[-1].exception(timeout=POLL_SECONDS):
-                        break
-                    pending.pop()
-            self._check_actors()
-            for task in pending:
-                if task.status in ("cancelled", "lost"):
-                    raise WorkerLost("a worker died")
-                if task.status == "error":
-                    error = task.exception()
-                    raise WorkerLost("a worker died") if isinstance(error, KilledWorker) else error
-            if not pending:
-                return
-            self._check()
+
+        async def until_one_fails() -> None:
+            with contextlib.suppress(CancelledError):
+                for task in tasks:
+                    if task.status != "finished" and await task.exception(asynchronous=True):
+                        return
+
+        while any(task.status != "finished" for task in tasks):
+            ended = on_loop(self._client, until_one_fails())
+            while not wait([ended], self._pause).done:
+                self._check_tasks(tasks)
+                self._check()
+                if is_enough():
+                    return False
+            self._check_tasks(tasks)
+            ended.result()
+        return True
+
+    def _check_tasks(self, tasks: list[Future[Any]]) -> None:
+        self._check_actors()
+        for task in tasks:
+            if task.status in ("cancelled", "lost"):
+                raise WorkerLost("a worker died")
+            if task.status == "error":
+                error = task.exception()
+                raise WorkerLost("a worker died") if isinstance(error, KilledWorker) else error
 
     def _answering(self) -> Workers:
-        return self._heartbeats.answering(max(patience() / HEARTBEAT_CHECKS, self.lanes / 200))
+        return self._heartbeats.answering(self._heartbeats.usual_age)
 
     def _check_actors(self) -> None:
         self._heartbeats.check()
@@ -208,7 +235,7 @@ class OnDask(Executor):
         workers = self._answering()
         if silent := self._workers & self._heartbeats.silent:
             raise WorkerLost(f"the worker {min(silent)} has not answered for {patience(len(workers)):.0f} s")
-        if not self._workers <= set(workers):  # one may die before it has an actor
+        if not self._workers <= workers.keys():  # one may die before it has an actor
             raise WorkerLost("a worker died")
         paused = [address for address in self._workers if workers[address]["status"] == "paused"]
         self._paused_since = min(self._paused_since, awake()) if paused else math.inf
@@ -226,7 +253,7 @@ class OnDask(Executor):
         # A result that dies with its worker just now never comes. `close` then ends the gathering, by
         # cancelling the tasks; cancelling the gathering itself would leave Dask's waiters behind.
         try:
-            return result_of(on_loop(self._client, gather()), self._check)
+            return result_of(on_loop(self._client, gather()), self._check, self._pause)
         except (TimeoutError, CancelledError):
             raise WorkerLost("a worker died") from None
 
@@ -239,10 +266,10 @@ class OnDask(Executor):
             for address in mailed if phase.is_relay else self._steps:
                 replica, number = address
                 after = [*mailed.get(address, ()), *([last[address]] if address in last else ())]
-                last[address] = self._drive(phase.name, sweep_step, self._steps[address], done, *after)
+                last[address] = self._task(phase.name, sweep_step, self._steps[address], done, *after)
                 for receiver in phase.receivers(number):
                     senders[replica, receiver].append(last[address])
-        return [self._drive("sums", take_sums, route, last[at]) for at, route in self._steps.items()]
+        return [self._task("sums", take_sums, route, last[at]) for at, route in self._steps.items()]
 
     def _added_up(self, tasks: list[Future[Any]], routes: list[Route]) -> list[Future[Any]]:
         """Let the workers add up the tasks' sums, until the client needs to fetch only a few."""
@@ -255,20 +282,37 @@ class OnDask(Executor):
             workers = workers[::FAN_IN]
         return tasks
 
-    def sweep(self, sweeps: int, meanwhile: Callable[[], None]) -> Subtotals:
+    def _end_early(self, block: int) -> None:
+        routes = self._lanes.values()
+        begun = self._results([self._task("hold", hold_lane, route, block) for route in routes])
+        self._await([self._task("release", end_lane, route, block, max(*begun, 1)) for route in routes])
+
+    def sweep(self, sweeps: int, meanwhile: Callable[[], None], should_end: Callable[[], bool] = never) -> Subtotals:
+        block = next(self._blocks)
         if self._grain == "step":
             routes = list(self._steps.values())
             tasks = self._step_graph(sweeps)
         else:
             routes = list(self._lanes.values())
-            tasks = [self._drive("sweeps", sweep_block, route, self._done, sweeps) for route in routes]
-        self._done += sweeps * len(self._phases)
-        self._tasks = self._added_up(tasks, routes)
+            tasks = [self._task("sweeps", sweep_block, route, block, self._done, sweeps) for route in routes]
+        tasks = self._tasks = self._added_up(tasks, routes)
         meanwhile()
-        return merged(self._domains, *self._results(self._tasks))
+        if self.can_end_early and not self._await(tasks, should_end):
+            self._end_early(block)
+        sums = merged(self._domains, *self._results(tasks))
+        self._done += len(next(iter(sums.values()))) * len(self._phases)
+        return sums
 
     def by_lane(self, function: Callable[[Sequence[Domain]], Result]) -> list[Result]:
-        return self._results([self._drive("visit", on_lane, route, function) for route in self._lanes.values()])
+        return self._results([self._task("visit", on_lane, route, function) for route in self._lanes.values()])
+
+    def drive(self, driver: Driver[Result], should_end: Callable[[], bool]) -> Result:
+        (route,) = self._lanes.values()
+        block = next(self._blocks)
+        task = self._task("stretch", drive_lane, route, block, driver)
+        if not self._await([task], should_end):
+            self._await([self._task("hold", hold_lane, route, block)])
+        return self._results([task])[0]  # type: ignore[no-any-return]
 
     def close(self) -> None:
         """It waits for no answer. Tasks that still wait for mail end when they find their actors gone."""

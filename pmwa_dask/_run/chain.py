@@ -17,7 +17,7 @@ from pmwa_dask._observables.controls import CONTROLS, tiles_are_samples
 from pmwa_dask._observables.family import Totals
 from pmwa_dask._observables.probed import Correlations
 from pmwa_dask._observables.sums import all_sums
-from pmwa_dask._parallel.executors import Executor
+from pmwa_dask._parallel.executors import Executor, never
 from pmwa_dask._points.reweighting import reported
 from pmwa_dask._run.on_workers import retune
 from pmwa_dask._run.other_starts import check_other_starts
@@ -31,6 +31,7 @@ from pmwa_dask._updates.strings import next_doubling
 
 LONGEST_FIT = 2**16
 SUM_BYTES = 2**25  # of a domain's rows in a block
+ALL_SUM_BYTES = 2**28  # of those of all replicas
 FRAME_BYTES = 2**27
 """The most that a block hands over, unless one sweep has more."""
 
@@ -117,9 +118,8 @@ class Chain:
     def longest_block(self) -> int:
         """The sweeps to the next decision."""
         status, target = self.record.status, self.record.target
-        until_fit = min(
-            self._next_fit(status.total) - status.total, max(1, SUM_BYTES // all_sums(self._system).itemsize)
-        )
+        most_rows = min(SUM_BYTES, ALL_SUM_BYTES // self.record.replicas) // all_sums(self._system).itemsize
+        until_fit = min(self._next_fit(status.total) - status.total, max(1, most_rows))
         if not status.thermalized:
             until_tuning = self._update.next_tuning(self._in_this_field) - self._in_this_field
             return min(until_fit, until_tuning, min(self._end_of_thermalization(), self._next_field()) - status.total)
@@ -158,8 +158,8 @@ class Chain:
             ]
             self.record.bins.add({name: sum(each[name] for each in values) / len(values) for name in values[0]})  # type: ignore[misc]
 
-    def advance(self, sweeps: int, meanwhile: Callable[[], None]) -> float:
-        """Run at most `longest_block` sweeps, and return the seconds that they took."""
+    def advance(self, sweeps: int, meanwhile: Callable[[], None], should_end: Callable[[], bool] = never) -> float:
+        """Run at most `longest_block` sweeps, or fewer if it `should_end`, and return the seconds that they took."""
         record = self.record
         before = self.record.status
         may_end = None if before.thermalized else self._end_of_thermalization()
@@ -167,7 +167,7 @@ class Chain:
         done = self._in_this_field
         self._steer()
         began = awake()
-        sums = self._executor.sweep(sweeps, meanwhile)
+        sums = self._executor.sweep(sweeps, meanwhile, should_end)
         if before.thermalized and self._correlations:
             self._bin_frames(self._correlations)
         seconds = awake() - began

@@ -6,10 +6,10 @@ import contextlib
 import functools
 import importlib.util
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from pmwa_dask._errors import InputError, Stopped, WorkerLost
 from pmwa_dask._host.resources import machine_memory
@@ -24,9 +24,12 @@ from pmwa_dask._planning.plan import Plan, make_plan
 from pmwa_dask._planning.series import SeriesRoom
 from pmwa_dask._planning.sharing import check_memory, make_plans
 from pmwa_dask._report.header import about_lattice
+from pmwa_dask._report.scan_results import ScanResults
 from pmwa_dask._report.text import labels_of
+from pmwa_dask._run.analysis import Analysis
 from pmwa_dask._run.continuing import continued
 from pmwa_dask._run.origin import Donors
+from pmwa_dask._run.pace import Flushes
 from pmwa_dask._run.progress import Tally, progress_for
 from pmwa_dask._run.turns import run_points
 from pmwa_dask._statistics.estimate import FEWEST_SWEEPS
@@ -56,6 +59,11 @@ class Options:
     progress: bool
 
 
+class Ending(NamedTuple):
+    reason: str  # why the run stopped early, if it did
+    results: Callable[[], ScanResults]  # of all points in the store; this may take long
+
+
 def _updates_of(jobs: Iterable[Job]) -> set[Update]:
     """With those that their checks from other starts use."""
     updates = set()
@@ -74,6 +82,9 @@ class _Launch:
         self.memory: float | None = None
         self.connection: Connection | None = None
         self.stop = options.stop
+        self.analysis = Analysis()
+        self._stores: dict[Path, Path] = {}  # a file of each that the workers must see
+        self._preparations: dict[Update, Callable[[], None]] = {}
         self.progress = progress_for(options.progress)
         stack.callback(self.progress.close)
 
@@ -97,7 +108,7 @@ class _Launch:
         self.workers = (cluster.workers or 1) if cluster else 0
         memory = cluster.memory if cluster else machine_memory()
         if cluster and memory is None:
-            self.connection = self._connection(cluster)
+            self.connection = self.connection or self._connection(cluster)
             found = self.connection().answering(math.inf).values()
             self.workers = sum(worker["nthreads"] for worker in found)
             if all(worker["host"] == "127.0.0.1" for worker in found):
@@ -116,8 +127,7 @@ class _Launch:
     def _reopened(self) -> int:
         return self.connection.reopened if self.connection else 0
 
-    def _executor(self, plan: Plan, lanes: Sequence[int], stores: Mapping[Path, Path]) -> Executor:
-        """`stores` has a file of each store that the workers must see."""
+    def _executor(self, plan: Plan, lanes: Sequence[int]) -> Executor:
         from pmwa_dask._parallel.executors import InProcess
 
         if self.connection is None:
@@ -128,8 +138,22 @@ class _Launch:
         from pmwa_dask._run.on_workers import prepare_worker
 
         grain = plan.grain if self.options.grain == "auto" else self.options.grain
-        prepare = functools.partial(prepare_worker, stores, plan.job._update)
+        update = plan.job._update
+        prepare = self._preparations.setdefault(update, functools.partial(prepare_worker, self._stores, update))
         return OnDask(self.connection, system_of(plan.job), grain, lanes, prepare)
+
+    def _take_turns(
+        self, plans: Mapping[int, Plan], writer: Writer | None, work: Callable[[int, Sequence[int]], None]
+    ) -> None:
+        self._compile(_updates_of(plan.job for plan in plans.values()))
+        if self.connection and len(plans) > 1:
+            with contextlib.suppress(WorkerLost):  # a runner tries again
+                self.connection()  # here, because only the main thread can keep signals from new workers
+        try:
+            run_points(plans, self.workers, self.stop, work)
+        finally:
+            if writer:
+                writer.settle()
 
     def run(self, jobs: Mapping[int, Job], stored: list[StoredPoint], writer: Writer | None) -> dict[int, Record]:
         """Run these points, add the new ones to `stored`, and return the records of those that got a turn."""
@@ -149,56 +173,79 @@ class _Launch:
         if writer:
             writer.intend(stored, every_word(*SERIES))
             writer.spare(saved for donor in donors.values() if donor for saved in donor.point.checkpoints)
-        stores = {path: path / METADATA for path in {donor.store.absolute() for donor in donors.values() if donor}}
+        donating = {donor.store.absolute() for donor in donors.values() if donor}
+        self._stores = {path: path / METADATA for path in donating}
         if writer and self.connection:
-            stores[writer.path.absolute()] = writer.probe()
+            self._stores[writer.path.absolute()] = writer.probe()
         labels = [f"{label}: " if label else "" for label in labels_of([point.job.to_dict() for point in stored])]
         for line in about_lattice([point.job for point in stored]):
             self.progress.note(line)
         if len(stored) > 1:
             self.progress.note(f"{len(plans)} of {len(stored)} points to run")
-        self._compile(_updates_of(jobs.values()))
-        if self.connection and len(plans) > 1:
-            with contextlib.suppress(WorkerLost):  # a runner tries again
-                self.connection()  # here, because only the main thread can keep signals from new workers
 
         from pmwa_dask._run.runner import Runner, Shared
 
         progress = Tally(self.progress, len(plans)) if len(plans) > MANY_POINTS else self.progress
-        shared = Shared(writer, self.options.checkpoint_every, self.stop, progress, self._reopened, room)
+        busy = min(self.workers, sum(plan.actors for plan in plans.values()))
+        every = self.options.checkpoint_every
+        shared = Shared(writer, every, self.stop, progress, self._reopened, room, busy, Flushes())
 
         def run_point(index: int, lanes: Sequence[int]) -> None:
             plan = plans[index]
             label = labels[index]
             progress.note(label + plan.summary(len(lanes) or self.workers))
-            with contextlib.closing(self._executor(plan, lanes, stores)) as executor:
+            with contextlib.closing(self._executor(plan, lanes)) as executor:
                 records[index] = Runner(plan, index, label, donors.get(index), executor, shared).run()
+            self.analysis.begin(records[index])
 
-        try:
-            run_points(plans, self.workers, self.stop, run_point)
-        finally:
-            if writer:
-                writer.settle()
+        with self.analysis.meanwhile() if self.connection else contextlib.nullcontext():
+            self._take_turns(plans, writer, run_point)
         if not records:
             raise Stopped(f"stopped by {self.stop.reason} before any new sweep")
         return records
 
+    def _check_on_lane(self, record: Record, plan: Plan, lanes: Sequence[int]) -> None:
+        """An executor runs the check beside the point's first domain, so it needs some, if only fresh ones."""
+        from pmwa_dask._job.systems import fresh_domain
+        from pmwa_dask._run.other_starts import check_other_starts
+        from pmwa_dask._run.runner import OTHER_STARTS_SECONDS
+
+        with contextlib.closing(self._executor(plan, lanes)) as executor, contextlib.suppress(WorkerLost):
+            executor.wait_for_workers()
+            with self.stop.waits_for(OTHER_STARTS_SECONDS, ending=0.0):
+                executor.create(functools.partial(fresh_domain, plan.job), [(0, n) for n in range(plan.domains)])
+                check_other_starts(record, executor)
+
     def check_finished(self, records: Sequence[Record], writer: Writer | None) -> None:
         """Check from other starts each finished point that still lacks that, and save each outcome as it comes.
 
-        Its run had no time left for the checks, or it was made by a release whose checks do not count.
+        Its run had no time left for the checks, or it was made by a release whose checks do not count. Several points
+        share the workers, and hear a request to stop.
         """
-        unchecked = {i: record for i, record in enumerate(records) if record.finished and record.awaits_other_starts}
-        if not unchecked:
+        unchecked = {i: record for i, record in enumerate(records) if _is_unchecked(record)}
+        if not unchecked or (len(unchecked) > 1 and self.stop.reason):
             return
         from pmwa_dask._run.other_starts import check_other_starts
 
-        self._compile(_updates_of(record.job for record in unchecked.values()))
+        jobs = {index: record.asked for index, record in unchecked.items()}
+        is_shared = self.options.cluster is not None and len(jobs) > 1
+        plans = self.place(jobs) if is_shared else make_plans(jobs, 0)
         self.progress.note(f"checking {len(unchecked)} of {len(records)} points from other starts")
-        for index, record in unchecked.items():
-            check_other_starts(record)
+
+        def check(index: int, lanes: Sequence[int]) -> None:
+            if is_shared:
+                self._check_on_lane(unchecked[index], plans[index], lanes)
+            check_other_starts(unchecked[index])  # unless that has done it
             if writer:
-                writer.keep_other_starts(index, record)
+                writer.keep_other_starts(index, unchecked[index])
+            if reason := self.stop.why():
+                self.stop.reason = reason
+
+        self._take_turns(plans, writer, check)
+
+
+def _is_unchecked(record: Record) -> bool:
+    return record.finished and record.awaits_other_starts
 
 
 def _finished(store: Path, stored: Sequence[StoredPoint], jobs: Mapping[int, Job]) -> dict[int, Record]:
@@ -213,8 +260,8 @@ def _finished(store: Path, stored: Sequence[StoredPoint], jobs: Mapping[int, Job
     return records
 
 
-def launch(points: Sequence[Job], seed: int | None, store: Path | None, options: Options) -> tuple[list[Record], str]:
-    """The records of all points in the store, and why the run stopped early if it did. `seed` is the whole job's."""
+def launch(points: Sequence[Job], seed: int | None, store: Path | None, options: Options) -> Ending:
+    """`seed` is the whole job's."""
     if options.grain not in GRAINS:
         raise InputError(f"grain: expected one of {', '.join(GRAINS)}, got {options.grain!r}")
     if options.cluster and options.cluster.dashboard is not None and not importlib.util.find_spec("bokeh"):
@@ -235,18 +282,26 @@ def launch(points: Sequence[Job], seed: int | None, store: Path | None, options:
             jobs = continued(points, seed, writer.header, writer.path)
             stored = [replace(point, job=jobs.get(i, point.job)) for i, point in enumerate(writer.header.points)]
             records = _finished(writer.path, stored, jobs)
+        for record in records.values():
+            state.analysis.begin(record)
         if todo := {index: job for index, job in jobs.items() if index not in records}:
             records |= state.run(todo, stored, writer)
         else:
             held = f"{stored[0].status.sweeps} sweeps" if len(stored) == 1 else "every point"
             state.progress.note(f"{store} already holds {held} of this job")
         reader = Reader(writer.path) if writer else None
-        found = [
-            records.get(index) or (reader.record(index, point) if reader else Record(point.job))
-            for index, point in enumerate(stored)
-        ]
+
+        def all_records() -> list[Record]:
+            return [
+                records.get(index) or (reader.record(index, point) if reader else Record(point.job))
+                for index, point in enumerate(stored)
+            ]
+
+        if not all(index in records and records[index].finished for index in jobs):
+            return Ending(state.stop.reason, lambda: state.analysis.results(all_records()))
+        found = all_records()
         state.check_finished(found, writer)
-        is_done = all(found[index].finished for index in jobs)
-        if writer and is_done:
+        reason = state.stop.reason if any(map(_is_unchecked, found)) else ""
+        if writer and not reason:
             writer.note_finished()
-        return found, "" if is_done else state.stop.reason
+        return Ending(reason, lambda: state.analysis.results(found))

@@ -14,11 +14,11 @@ from pmwa_dask._job.systems import fresh_domain
 from pmwa_dask._parallel.executors import Executor
 from pmwa_dask._planning.plan import Plan
 from pmwa_dask._planning.series import SeriesRoom
-from pmwa_dask._run import short
+from pmwa_dask._run import stretch
 from pmwa_dask._run.chain import Chain
 from pmwa_dask._run.origin import Donor
 from pmwa_dask._run.other_starts import check_other_starts
-from pmwa_dask._run.pace import Pace
+from pmwa_dask._run.pace import Flushes, Pace
 from pmwa_dask._run.progress import Progress
 from pmwa_dask._store.checkpoint import Checkpoint, read_bins
 from pmwa_dask._store.header import Committed
@@ -29,6 +29,7 @@ from pmwa_dask._sweep.lane import MakeDomain
 
 FLUSH_SECONDS = 3.0
 OTHER_STARTS_SECONDS = 30.0  # what a check from other starts may take on a slow machine
+LOADING_SECONDS = 10.0  # of the kernels. The deadline that follows from it leaves the time to compile them.
 MOST_RESTARTS = 5
 """With no new checkpoint between them."""
 
@@ -42,6 +43,8 @@ class Shared(NamedTuple):
     progress: Progress
     clusters_replaced: Callable[[], int]
     room: SeriesRoom
+    lanes: int  # that its points use at once
+    flushes: Flushes
 
 
 class Runner:
@@ -61,6 +64,8 @@ class Runner:
         self.progress = shared.progress
         self.clusters_replaced = shared.clusters_replaced
         self.room = shared.room
+        self.all_lanes = shared.lanes
+        self.flushes = shared.flushes
 
     def run(self) -> Record:
         self._restarts = 0
@@ -124,8 +129,8 @@ class Runner:
         checkpoint = Checkpoint.checked(donor.store, committed)
         self._create(functools.partial(borrowed_domain, self.job, donor.point.job, checkpoint))
 
-    def _start(self) -> bool:
-        """Make the domains. Returns whether their state exists only in memory and in another run's store."""
+    def _load(self) -> tuple[Committed, ...]:
+        """Make the record and the domains. Returns the checkpoints that still count."""
         self._record = Record(self.job)
         checkpoints = self.writer.stored(self.index).checkpoints if self.writer else ()
         if self.writer and checkpoints:
@@ -140,20 +145,28 @@ class Runner:
             self._newest_whole(self.donor.point.checkpoints, functools.partial(self._borrow, self.donor))
         else:
             self._create(functools.partial(fresh_domain, self.job))
+        return checkpoints
+
+    def _start(self) -> bool:
+        """Returns whether the domains' state exists only in memory and in another run's store."""
+        self.executor.wait_for_workers()
+        with self.stop.waits_for(LOADING_SECONDS + self.plan.checkpoint_seconds, ending=0.0):
+            checkpoints = self._load()
         if self.stop.reason:  # an early Ctrl-C must still save a store from --overwrite
             raise Stopped(f"stopped by {self.stop.reason} before any new sweep{' of a point' if self.label else ''}")
         if self.writer:
             self.writer.start(self.index, self._record, checkpoints)
+        self._chain: Chain | None = None
         # The short points of a scan would spend their time on it.
         self._flush_due = awake() + FLUSH_SECONDS if self.label else 0.0
         return self.donor is not None and not checkpoints
 
     def _flush(self) -> None:
-        """Let `pmwa report` see the sweeps so far, at a cost of 1% of the time or less."""
-        began = awake()
-        if self.writer and began >= self._flush_due and self._record.status.total:
-            self.writer.flush(self.index, self._record)
-            self._flush_due = began + max(FLUSH_SECONDS, 100 * (awake() - began))
+        """Let `pmwa report` see the sweeps so far."""
+        if not (self.writer and awake() >= self._flush_due and self._record.status.total):
+            return
+        if self.flushes.try_one(functools.partial(self.writer.flush, self.index, self._record)):
+            self._flush_due = awake() + FLUSH_SECONDS
 
     def _checkpoint(self, pace: Pace) -> None:
         with self.stop.waits_for(pace.saving), pace.timing_checkpoint():
@@ -161,40 +174,56 @@ class Runner:
                 self.writer.checkpoint(self.index, self._record, functools.partial(save_domains, self.executor))
                 self._restarts = 0
 
-    def _run_if_short(self, pace: Pace) -> bool:
-        """For the points of a scan, and only far from any time limit. Returns whether it is finished."""
-        if self.room.is_tight:  # only `_sweep` counts sweeps against the memory
+    def _is_driven_by_its_lane(self) -> bool:
+        if self._chain or self.room.is_tight:  # only `_block` counts sweeps against the memory
             return False
-        spare = pace.spare(min(self.stop.seconds_left(), self.executor.seconds_left(), self.checkpoint_every))
-        if not (self.label and self.executor.lanes == 1 and short.is_short(self.plan) and spare > OTHER_STARTS_SECONDS):
-            return False
-        with self.stop.waits_for(short.SECONDS + OTHER_STARTS_SECONDS):
-            (self._record,) = self.executor.by_lane(functools.partial(short.driven, self._record))
-        if self._record.finished:
-            self.progress.update(self.label, self._record, None)
-            self._checkpoint(pace)
-        return self._record.finished
+        return bool(self.label) and self.executor.lanes == 1 and self._record.nbytes <= stretch.RECORD_BYTES
+
+    def _should_end(self, pace: Pace) -> bool:
+        """Work may be slower than it was aimed for, so look at the time too."""
+        return bool(self.stop.reason) or pace.is_last(self.stop.seconds_left())
+
+    def _stretch(self, pace: Pace, spare: float) -> None:
+        seconds = max(min(pace.longest_stretch, self.checkpoint_every, spare), 0.0)
+        drive = functools.partial(stretch.driven, self._record, seconds, spare - seconds > OTHER_STARTS_SECONDS)
+        expected = seconds + pace.per_sweep
+        with self.stop.waits_for(expected + OTHER_STARTS_SECONDS, pace.to_end(expected) + OTHER_STARTS_SECONDS):
+            self._record, sweeps, spent = self.executor.drive(drive, lambda: self._should_end(pace))
+        pace.time_block(sweeps, spent)
+        if not (self._record.finished or self.stop.reason):
+            self._flush()
+
+    def _block(self, pace: Pace) -> None:
+        record = self._record
+        self._chain = self._chain or Chain(record, self.executor)
+        count = min(pace.block, self._chain.longest_block())
+        if not self.room.claim(self.index, record.status.total + count):
+            if pace.unsaved_sweeps:
+                self._checkpoint(pace)
+            raise self.room.exhausted(self.label, record.status.sweeps)
+        checks = OTHER_STARTS_SECONDS if self.job.run.target_error else 0.0  # reaching a target calls for them
+        expected = count * pace.per_sweep
+        ending = pace.to_end(expected) if self.executor.can_end_early else expected
+        before = record.status.total
+        with self.stop.waits_for(expected + checks, ending + checks):
+            seconds = self._chain.advance(count, self._flush, lambda: self._should_end(pace))
+        pace.time_block(record.status.total - before, seconds)
 
     def _sweep(self, save_first: bool) -> bool:
         """Returns whether to go on from the last checkpoint, on more workers."""
         executor = self.executor
-        pace = Pace(self.plan, self.executor.lanes, has_store=self.writer is not None)
+        all_lanes = max(self.all_lanes, executor.lanes) if executor.can_end_early else 0
+        pace = Pace(self.plan, executor.lanes, has_store=self.writer is not None, all_lanes=all_lanes)
         if save_first:
             self._checkpoint(pace)
-        if self._run_if_short(pace):
-            return False
-        record = self._record
-        chain = Chain(self._record, executor)
         has_parted = False  # with a checkpoint, from workers whose own batch job ends
-        while not record.finished:
-            count = min(pace.block, chain.longest_block())
-            if not self.room.claim(self.index, record.status.total + count):
-                if pace.unsaved_sweeps:
-                    self._checkpoint(pace)
-                raise self.room.exhausted(self.label, record.status.sweeps)
-            checks = OTHER_STARTS_SECONDS if self.job.run.target_error else 0.0  # reaching a target calls for them
-            with self.stop.waits_for(count * pace.per_sweep + checks):
-                pace.time_block(count, chain.advance(count, self._flush))
+        spare = pace.spare(min(self.stop.seconds_left(), executor.seconds_left()))
+        while not self._record.finished:
+            if self._is_driven_by_its_lane():
+                self._stretch(pace, spare)
+            else:
+                self._block(pace)
+            record = self._record
             self.progress.update(self.label, record, pace.forecast.per_sweep)
 
             if not (pace.is_timed or record.finished or self.stop.reason) and pace.is_last(self.stop.seconds_left()):

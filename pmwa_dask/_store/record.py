@@ -85,6 +85,10 @@ class Record:
     def measured(self) -> SeriesByName:
         return {name: v[:, self.status.thermalization : self.status.total] for name, v in self._series.items()}
 
+    @property
+    def nbytes(self) -> int:
+        return sum(values.nbytes for values in (*self._series.values(), *self.bins.sums.values()))
+
     def latest(self, count: int) -> SeriesByName:
         return {name: values[:, self.status.total - count : self.status.total] for name, values in self._series.items()}
 

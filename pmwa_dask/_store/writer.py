@@ -4,7 +4,7 @@ import contextlib
 import os
 import secrets
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
@@ -58,7 +58,8 @@ class Writer:
     """Holds the store's lock until closed. Nothing in the store changes before the first `start`.
 
     Points may be written from a thread each. A requeued job does not `overwrite` what it has saved itself.
-    Of many points, those that finish wait for the next commit, in `header` and `_waiting`.
+    Of many points, those that finish wait for the next commit, in `header` and `_waiting`. Checkpoints that are
+    ready at the same time share a commit, as those of all running points are at a time limit.
     """
 
     def __init__(self, path: Path, *, overwrite: bool) -> None:
@@ -68,7 +69,9 @@ class Writer:
         self._own = OwnFiles(path)
         self._in_use = {*Lock.names(LOCK), ATTEMPTS}  # in `checkpoints`, though the header does not name them
         self._graphs: set[str] = set()  # the digests of those that are known to be whole
-        self._waiting: dict[int, Addition] = {}
+        self._waiting: list[Addition] = []
+        self._is_behind = False  # whether the header on the disk is older than `header`
+        self._saved: dict[int, tuple[Record, Committed]] = {}  # checkpoints whose threads wait for their turn
         self._commit_due = 0.0
         self._has_new_series = False  # in which no earlier writer can have left anything
         self._cleaner = ThreadPoolExecutor(1)
@@ -147,13 +150,24 @@ class Writer:
             if (digest := point.entry.get("graph")) and digest not in self._graphs:
                 keep_graph(self.path, graph_of(point.job.to_dict()["lattice"]))
                 self._graphs.add(digest)
-        if additions := [*self._waiting.values(), *more]:
+        if additions := [*self._waiting, *more]:
             write_series(self.path, header.points, additions)
         self._digest = write_header(self.path, header)
         self.header = header
         self._stamp = self._header_stamp()
-        self._waiting = {}
+        self._waiting = []
+        self._is_behind = False
         self._commit_due = awake() + PAUSE * (awake() - began)
+
+    def _commit_in_time(self, header: Header, *more: Addition) -> bool:
+        """For finished points. Returns whether that was now."""
+        if self._has_many and awake() < self._commit_due:
+            self.header = header
+            self._waiting += more
+            self._is_behind = True
+            return False
+        self._commit(header, *more)
+        return True
 
     @property
     def _has_many(self) -> bool:
@@ -161,15 +175,16 @@ class Writer:
 
     def settle(self) -> None:
         """Commit the points that wait for it."""
-        if self._waiting and self.header:
+        if self._is_behind and self.header:
             with self._exclusively():
                 self._commit(self.header)
                 self._remove_leftovers()
 
-    def _with(self, index: int, **changes: Any) -> Header:
+    def _with(self, changed: Mapping[int, StoredPoint]) -> Header:
         assert self.header is not None
         points = list(self.header.points)
-        points[index] = replace(points[index], **changes)
+        for index, point in changed.items():
+            points[index] = point
         return replace(self.header, points=tuple(points))
 
     def _remove_leftovers(self) -> None:
@@ -196,10 +211,11 @@ class Writer:
         return path
 
     def keep_other_starts(self, index: int, record: Record) -> None:
-        """Commit what the checks from other starts found after this point's last checkpoint."""
+        """Commit what the checks from other starts found after this point's last checkpoint, or let it wait."""
         with self._exclusively():
-            header = self._with(index, status=replace(self.stored(index).status, pilots=record.status.pilots))
-            self._commit(replace(header, versions=_with_ours(header.versions)))
+            point = self.stored(index)
+            header = self._with({index: replace(point, status=replace(point.status, pilots=record.status.pilots))})
+            self._commit_in_time(replace(header, versions=_with_ours(header.versions)))
 
     def note_finished(self) -> None:
         """A job that is requeued for the sake of another store may come back to this one, and add nothing."""
@@ -244,39 +260,50 @@ class Writer:
         with self._exclusively():
             changes: dict[str, Any] = {"status": record.status, "checkpoints": checkpoints, "recent": 0}
             if self._intended is None:
-                is_unchanged = replace(self.stored(index), **changes) == self.stored(index)
-                if is_unchanged and (self._has_many or self._has_new_series):
+                point = replace(self.stored(index), **changes)
+                if point == self.stored(index) and (self._has_many or self._has_new_series):
                     return
-                self._commit(self._with(index, **changes))
+                self._commit(self._with({index: point}))
             else:
                 self._intended[index] = replace(self._intended[index], **changes)
                 self._open(self._intended)
                 self._intended = None
             self._remove_leftovers()
             # A dead writer may have gone past even the old header, so rewrite the ends whatever it says.
-            write_series(self.path, self._with(index).points, [Addition(index, record, None)])
+            write_series(self.path, self._with({}).points, [Addition(index, record, None)])
 
-    def _file(self, index: int, record: Record, **changes: Any) -> None:
-        """Commit all of a point's sweeps to the series' arrays."""
-        header = self._with(index, status=record.status, recent=0, **changes)
-        addition = Addition(index, record, self.stored(index).filed)
-        if self._has_many and record.finished and awake() < self._commit_due:
-            self.header = header
-            self._waiting[index] = addition
-        else:
-            self._commit(header, addition)
-            self._remove_leftovers()
+    def _file(self, records: Mapping[int, Record], saved: Mapping[int, Committed]) -> None:
+        """Commit all sweeps of these points to the series' arrays, with the new checkpoints that they have."""
+        changed = {}
+        additions = []
+        for index, record in records.items():
+            point = self.stored(index)
+            kept = (saved[index], *point.checkpoints)[:KEPT_CHECKPOINTS] if index in saved else point.checkpoints
+            changed[index] = replace(point, status=record.status, recent=0, checkpoints=kept)
+            additions.append(Addition(index, record, point.filed))
+        if not all(record.finished for record in records.values()):
+            self._commit(self._with(changed), *additions)
+        elif not self._commit_in_time(self._with(changed), *additions):
+            return
+        self._remove_leftovers()
 
     def flush(self, index: int, record: Record) -> None:
         """Let readers see the sweeps so far."""
         with self._exclusively():
             recent = record.status.total - self.stored(index).filed.total
-            header = self._with(index, status=record.status, recent=recent)
-            if not is_short(header.points[index]):
-                self._file(index, record)
+            point = replace(self.stored(index), status=record.status, recent=recent)
+            if not is_short(point):
+                self._file({index: record}, {})
             elif recent:
-                write_recent(self.path, index, header.points[index], record)
-                self._commit(header)
+                write_recent(self.path, index, point, record)
+                self._commit(self._with({index: point}))
+
+    def _file_saved(self) -> None:
+        ready = self._saved.copy()
+        self._file({i: record for i, (record, _) in ready.items()}, {i: saved for i, (_, saved) in ready.items()})
+        for index, (_, saved) in ready.items():
+            self._in_use.remove(saved.name)
+            self._saved.pop(index, None)
 
     def checkpoint(self, index: int, record: Record, save: Callable[[Path], dict[str, Any]]) -> None:
         """`save` has the actors fill a folder, and returns their part of its manifest."""
@@ -300,7 +327,10 @@ class Writer:
         except BaseException:
             self._own.remove(CHECKPOINTS, name)
             raise
-        with self._exclusively():
-            self._in_use.remove(name)
-            kept = (Committed(name, digest_of(manifest), record.status), *self.stored(index).checkpoints)
-            self._file(index, record, checkpoints=kept[:KEPT_CHECKPOINTS])
+        self._saved[index] = record, Committed(name, digest_of(manifest), record.status)
+        try:
+            with self._exclusively():
+                if index in self._saved:
+                    self._file_saved()
+        finally:
+            self._saved.pop(index, None)

@@ -1,10 +1,12 @@
 """The cache of kernels only saves time: whatever its disk does, they run."""
 
+import contextlib
 import errno
 import importlib.util
 import os
 import resource
 import tempfile
+import types
 
 import pytest
 
@@ -89,3 +91,23 @@ def test_a_damaged_index_takes_its_kernels_along(load, folder):
     os.truncate(next(folder.glob("*/*.nbi")), 0)
     cache.drop_damaged(folder)
     assert not list(folder.glob("*/*"))
+
+
+@pytest.mark.parametrize("ending", ["nbi", "nbc"])
+def test_a_process_looks_for_damage_only_when_it_meets_some(ending, load, folder, monkeypatch):
+    opened, is_whole = [], cache._is_whole
+    monkeypatch.setattr(cache, "_is_whole", lambda path: opened.append(path) or is_whole(path))
+    monkeypatch.setenv("PMWA_CACHE_DIR", str(cache.CACHE_FOLDER.parent))
+    assert (cache._cache_folder(), load()(2), load()(2), opened) == (cache.CACHE_FOLDER, 4, 4, [])
+    os.truncate(next(folder.glob(f"*/*.{ending}")), 30)
+    assert (load()(2), len(opened)) == (4, 2)
+    assert ((twice := load())(2), len(twice.stats.cache_hits)) == (4, 1)
+
+
+def test_a_worker_asks_ever_more_rarely_for_its_turn_to_compile(folder, monkeypatch):
+    pauses = []
+    monkeypatch.setattr(warm_up, "awake", lambda: sum(pauses))
+    monkeypatch.setattr(warm_up, "time", types.SimpleNamespace(sleep=pauses.append))
+    with contextlib.closing(Lock(folder / "compiler.lock")), warm_up._turn_to_compile(UPDATES[0]):
+        assert sum(pauses) >= warm_up.LONGEST_TURN
+    assert len(pauses) < 50

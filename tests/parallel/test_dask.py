@@ -297,11 +297,12 @@ def test_a_worker_paused_for_memory_ends_the_run_with_advice(monkeypatch):
 def test_a_worker_that_dies_with_its_result_is_noticed_quietly(monkeypatch, caplog):
     job, await_tasks, killed = make_job(domains=[2, 1, 1]), on_dask.OnDask._await, []
 
-    def die_after(self, tasks):
-        await_tasks(self, tasks)
+    def die_after(self, tasks, *arguments):
+        have_finished = await_tasks(self, tasks, *arguments)
         if tasks[0].key[0] == "sweeps" and not killed:
             killed.extend(self._client.run(os.getpid).values())
             os.kill(killed[0], signal.SIGKILL)
+        return have_finished
 
     monkeypatch.setattr(on_dask.OnDask, "_await", die_after)
     assert_same_series(pmwa_dask.run(job, workers=1, progress=False), run_here(job))

@@ -36,9 +36,9 @@ def test_a_later_stall_keeps_the_forecast_and_a_lasting_change_moves_it():
 def test_every_estimate_of_a_run_is_the_time_of_its_remaining_sweeps(capsys, monkeypatch):
     advance = Chain.advance
 
-    def timed(self, sweeps, meanwhile):
+    def timed(self, sweeps, *arguments):
         is_starting = self.record.status.total < 2
-        advance(self, sweeps, meanwhile)
+        advance(self, sweeps, *arguments)
         return SWEEP * sweeps + (10 if is_starting else 0)
 
     monkeypatch.setattr(Chain, "advance", timed)
