@@ -1,8 +1,9 @@
 """The shipped examples under a real Slurm, with faults. Each result must equal the run in one process, bit for bit.
 
-It starts the cluster of `slurm_cluster` in a network namespace of its own, and also needs dask-jobqueue.
+It starts the cluster of `slurm_cluster` in a network namespace of its own, and also needs dask-jobqueue. With
+`--nodes 2`, each job is spread over two nodes with a delay between them.
 
-python -m benchmarks.slurm_trial [--only WORD ...] [--at-once N] [--keep FOLDER]
+python -m benchmarks.slurm_trial [--only WORD ...] [--nodes N] [--at-once N] [--keep FOLDER]
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from __future__ import annotations
 import argparse
 import contextlib
 import functools
+import math
 import os
 import signal
 import subprocess
@@ -21,8 +23,11 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import psutil
+
 from benchmarks.fault_campaign import assert_undisturbed
-from benchmarks.slurm_cluster import Job, command, enter_namespace, slurm, until
+from benchmarks.nodes import INTERFACE, command, enter_namespace, network, until
+from benchmarks.slurm_cluster import PROGRAMS, Job, slurm
 from pmwa_dask import InputError
 from pmwa_dask._store.header import StoredPoint, read_header
 
@@ -38,6 +43,11 @@ ENDLESS = 10**7
 FREED_SECONDS = 60
 SUSPENSION_SECONDS = 360
 PLANNED_WORKERS = (1, 3)
+DELAY = 1e-3  # seconds from node to node
+
+
+def _interface() -> str:
+    return INTERFACE if INTERFACE in psutil.net_if_addrs() else "lo"
 
 
 class Trial:
@@ -53,8 +63,10 @@ class Trial:
         (self.folder / "next.toml").replace(self.folder / "job.toml")
 
     def submit(self, *options: object, minutes: int = 30) -> Job:
-        script = ("--ntasks", len(RANKS), "--time", minutes, EXAMPLES / "slurm.sh")
-        return Job(self.folder, *script, "job.toml", "--interface", "lo", *options)
+        nodes = len(command("sinfo", "--noheader", "--Node").splitlines())
+        spread = "--nodes", nodes, "--ntasks", len(RANKS), "--ntasks-per-node", math.ceil(len(RANKS) / nodes)
+        script = (*spread, "--time", minutes, EXAMPLES / "slurm.sh")
+        return Job(self.folder, *script, "job.toml", "--interface", _interface(), *options)
 
     def point(self) -> StoredPoint | None:
         with contextlib.suppress(InputError):
@@ -126,8 +138,8 @@ def suspension(folder: Path) -> str:
 
 def expiring_workers(folder: Path) -> str:
     trial = Trial(folder)
-    queue = "--jobs", "1", "--workers-per-job", "2", "--memory", "2GB", "--walltime", "00:01:00", "--interface", "lo"
-    words = [sys.executable, EXAMPLES / "jobqueue.py", "job.toml", "job.zarr", *queue]
+    queue = "--jobs", "1", "--workers-per-job", "2", "--memory", "2GB", "--walltime", "00:01:00"
+    words = [sys.executable, EXAMPLES / "jobqueue.py", "job.toml", "job.zarr", *queue, "--interface", _interface()]
     with open(folder / "log", "w") as log, subprocess.Popen(words, cwd=folder, stdout=log, stderr=log) as process:
         try:
             first = until(trial.saved, "a checkpoint before the workers' end")
@@ -170,7 +182,7 @@ def array(folder: Path) -> str:
     trial = Trial(folder)
     script = (EXAMPLES / "slurm.sh").read_text().replace('"$@"', '"$@" -o "task-$SLURM_ARRAY_TASK_ID.zarr"')
     (folder / "array.sh").write_text(script)
-    options = "job.toml", "--interface", "lo", "--checkpoint-every", "2s"
+    options = "job.toml", "--interface", _interface(), "--checkpoint-every", "2s"
     number = Job(folder, "--array", "0-2", "--ntasks", 3, "array.sh", *options).number
     tasks = [f"{number}_{task}" for task in range(3)]
 
@@ -203,7 +215,7 @@ def planned(folder: Path) -> str:
     for workers in PLANNED_WORKERS:
         trial = Trial(folder.with_name(f"{folder.name}-{workers}"), sweeps=300)
         command("pmwa", "plan", "job.toml", "--workers", workers, "--slurm", "job.sh", "--no-trial", cwd=trial.folder)
-        options = ["--interface", "lo"] if workers > 1 else []
+        options = ["--interface", _interface()] if workers > 1 else []
         trial.expect(Job(trial.folder, "job.sh", *options), "COMPLETED", 0)
     return f"ran with {' and '.join(map(str, PLANNED_WORKERS))} workers"
 
@@ -244,21 +256,26 @@ def _passes(folder: Path, name: str) -> bool:
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", default=[""], help="the trials with one of these words in their names")
+    parser.add_argument("--nodes", type=int, default=0, help="beside the one that submits; by default that is all")
     parser.add_argument("--at-once", type=int, default=3, help="a trial mostly waits")
     parser.add_argument("--keep", type=Path, help="a new folder for the logs and stores")
     asked = parser.parse_args(argv)
-    enter_namespace()
+    enter_namespace(*PROGRAMS)
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    os.environ.update(UCX_TLS="self,sm", FI_PROVIDER="tcp", FI_TCP_IFACE="lo")
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, network(asked.nodes, DELAY) as net:
+        os.environ.update(UCX_TLS="self,sm", FI_PROVIDER="tcp", FI_TCP_IFACE=_interface())
+        if asked.nodes:
+            os.environ.update(UCX_TLS="self,sm,tcp", UCX_NET_DEVICES=INTERFACE, SLURM_DISTRIBUTION="cyclic")
         folder = Path(asked.keep or scratch).absolute()
-        with slurm(folder / "slurm"), ThreadPoolExecutor(asked.at_once) as pool:
+        with slurm(folder / "slurm", net), ThreadPoolExecutor(asked.at_once) as pool:
             print(command("sinfo", "--version"), end="")
             command("pmwa", "run", "job.toml", "--workers", 0, cwd=Trial(folder / "compiling", sweeps=100).folder)
             passed: list[bool] = []
             for trials in TRIALS, ALONE:
                 names = [name for name in trials if any(word in name for word in asked.only)]
                 passed += pool.map(functools.partial(_passes, folder), names)
+        if asked.nodes:
+            print(f"{net.traffic().bytes / 1e6:.0f} MB have passed between the nodes")
     print(f"{sum(passed)} of {len(passed)} trials passed")
     sys.exit(not (passed and all(passed)))
 

@@ -7,7 +7,7 @@ from unittest import mock
 
 import pytest
 
-from benchmarks import fault_campaign, slurm_cluster, slurm_trial
+from benchmarks import fault_campaign, nodes, slurm_cluster, slurm_trial
 from pmwa_dask import Job
 from pmwa_dask._planning.plan import make_plan
 from tests.benchmarks.shrinking import set_constants
@@ -34,7 +34,7 @@ def test_the_fault_campaign_notices_a_run_that_differs(monkeypatch):
 def test_the_cluster_names_the_programs_that_it_lacks(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(SystemExit, match="slurmctld, munged, unshare, ip: not installed"):
-        slurm_cluster.enter_namespace()
+        nodes.enter_namespace(*slurm_cluster.PROGRAMS)
 
 
 MOCK_SLURM = {
@@ -50,7 +50,7 @@ MOCK_SLURM = {
 
 def command_with_pmwa_here(*words, cwd=None):
     if words[0] != "pmwa":
-        return slurm_cluster.command(*words, cwd=cwd)
+        return nodes.command(*words, cwd=cwd)
     with contextlib.chdir(cwd):
         return invoke(*words[1:]).stdout
 
@@ -58,7 +58,7 @@ def command_with_pmwa_here(*words, cwd=None):
 @pytest.mark.usefixtures("compiled")
 def test_a_slurm_trial_runs_the_script_of_the_plan_and_compares_its_store(monkeypatch, capsys, tmp_path):
     mock_commands(tmp_path, monkeypatch, **MOCK_SLURM)
-    set_constants(monkeypatch, slurm_trial, enter_namespace=lambda: None, command=command_with_pmwa_here)
+    set_constants(monkeypatch, slurm_trial, enter_namespace=lambda *programs: None, command=command_with_pmwa_here)
     set_constants(monkeypatch, slurm_trial, PLANNED_WORKERS=[1], JOB=slurm_trial.JOB.replace("{sweeps}", "10"))
     with mock.patch.dict(os.environ), pytest.raises(SystemExit) as ending:
         slurm_trial.main(["--only", "pmwa plan", "--keep", str(tmp_path / "kept")])
