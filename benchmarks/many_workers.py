@@ -34,7 +34,7 @@ HEISENBERG = Job(
     | {"model": {"kind": "xxz", "Jxy": 1.0, "Jz": 1.0}, "run": {"beta": 8.0, "eta": 0.0, "sweeps": 1, "seed": 1}}
 )
 MODELS = {"strings": POINT, "clusters": HEISENBERG}
-DOMAINS = {"strings": (128, 256, 16), "clusters": (256, 256, 32)}
+DOMAINS = {"strings": (128, 256, 16), "clusters": (128, 128, 64)}
 """Their cells and beta. The first is one of 3,200 domains of the paper's largest lattice."""
 DONOR_CELLS = 32
 DONOR_SWEEPS = 50

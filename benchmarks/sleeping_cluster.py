@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import gc
+import io
 import json
 import os
 import pickle
@@ -65,8 +66,9 @@ async def _serve(orders: Orders, name: int | None) -> None:
 def _load_libraries(job: Job) -> None:
     """By a tiny run. On a cluster each worker does that on a core of its own, while here they would take turns."""
     run = {"beta": 1.0, "eta": job.run.eta, "update": job.run.update, "sweeps": 2, "thermalization": 0}
-    tiny = {"model": job.to_dict()["model"], "lattice": {"kind": "square", "size": [4, 4]}, "run": run}
-    with tempfile.TemporaryDirectory() as store:
+    tiny = {"model": job.to_dict()["model"], "lattice": {"kind": "square", "size": [8, 8]}, "run": run}
+    tiny["parallel"] = {"tiles": [2, 1, 1]}
+    with tempfile.TemporaryDirectory() as store, contextlib.redirect_stderr(io.StringIO()):
         pmwa_dask.run(tiny, store, workers=0, progress=False)
 
 

@@ -264,8 +264,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     with tempfile.TemporaryDirectory() as scratch, network(asked.nodes, DELAY) as net:
         os.environ.update(UCX_TLS="self,sm", FI_PROVIDER="tcp", FI_TCP_IFACE=_interface())
-        if asked.nodes:
-            os.environ.update(UCX_TLS="self,sm,tcp", UCX_NET_DEVICES=INTERFACE, SLURM_DISTRIBUTION="cyclic")
+        if asked.nodes:  # between nodes, the addresses of UCX are too long for the PMI-2 of Slurm 22.05
+            os.environ.update(MPIR_CVAR_CH4_NETMOD="ofi", SLURM_DISTRIBUTION="cyclic")
         folder = Path(asked.keep or scratch).absolute()
         with slurm(folder / "slurm", net), ThreadPoolExecutor(asked.at_once) as pool:
             print(command("sinfo", "--version"), end="")

@@ -64,7 +64,7 @@ class Recording:
 @contextlib.contextmanager
 def _replaced(job: Job, wrap: Callable[[int, SweepPhase], SweepPhase], take_sums: Any, check: Any) -> Iterator[None]:
     """For the domains of this job's layout. Those that warm up or check from other starts stay as they are."""
-    kind = job._update.domain_type()
+    kind = job._update.domain_type(job._layout)
     real = kind.phases
 
     def phases(system: System) -> tuple[SweepPhase, ...]:
@@ -92,7 +92,7 @@ def _sizes(inbox: Inbox) -> dict[Index, dict[Index, int]]:
 def record(job: Job) -> Recording:
     """Of a resolved point with one replica."""
     recording = Recording()
-    real_sums = job._update.domain_type().take_sums
+    real_sums = job._update.domain_type(job._layout).take_sums
     real_check = other_starts._check
 
     def is_recorded(domain: Domain) -> bool:
