@@ -135,8 +135,8 @@ class Tally(Progress):
         done = len(self._done)
         now = time.monotonic()
         if now >= self._due or done == self._points:
+            self._due = now + _pause(now - self._began)  # first, or other threads write the same line meanwhile
             self._shown.note(f"{done:,} of {self._points:,} points are finished{self._left(now, done)}")
-            self._due = now + _pause(now - self._began)
 
 
 def progress_for(shown: bool) -> Progress:

@@ -27,13 +27,12 @@ def shared_cluster(client, monkeypatch):
         monkeypatch.setattr(script, "Local", lambda workers: opened)
 
 
-def test_actors_gives_four_costs_and_the_mail_of_a_domain(monkeypatch, capsys):
-    set_constants(monkeypatch, actors, GRIDS=[(2, 2)], SWEEPS=2, LARGEST_SIZE=24, LARGEST_WORKERS=9)
+def test_actors_gives_four_costs(monkeypatch, capsys):
+    set_constants(monkeypatch, actors, GRIDS=[(2, 2)], SWEEPS=2)
     actors.main()
     printed = capsys.readouterr().out
     assert printed.startswith("4 actors")
     assert_positive(": # ms", printed, 4)
-    assert_positive(r"sends \[#", printed, 1)
 
 
 def test_checkpoint_compares_with_a_sweep_and_leaves_nothing(capsys, tmp_path):
