@@ -34,8 +34,8 @@ HEISENBERG = Job(
     | {"model": {"kind": "xxz", "Jxy": 1.0, "Jz": 1.0}, "run": {"beta": 8.0, "eta": 0.0, "sweeps": 1, "seed": 1}}
 )
 MODELS = {"strings": POINT, "clusters": HEISENBERG}
-DOMAINS = {"strings": (128, 256, 16), "clusters": (128, 128, 64)}
-"""Their cells and beta. The first is one of 3,200 domains of the paper's largest lattice."""
+DOMAINS = {"strings": (512, 512, 16), "clusters": (128, 128, 64)}
+"""Their cells and beta."""
 DONOR_CELLS = 32
 DONOR_SWEEPS = 50
 POINT_CELLS = 64
@@ -47,9 +47,9 @@ class Case(NamedTuple):
     recorded: Job  # the resolved point whose recording stands for each of the job's
 
 
-def lattice(update: str, workers: int, sweeps: int, folder: Path) -> Case:
+def lattice(update: str, domain: Sequence[int], workers: int, sweeps: int, folder: Path) -> Case:
     """One domain for each worker. It starts from copies of a small lattice, so one sweep is enough to record."""
-    *cells, beta = DOMAINS[update]
+    *cells, beta = domain
     rows = max(count for count in range(1, math.isqrt(workers) + 1) if workers % count == 0)
     grid = [workers // rows, rows]
     job = MODELS[update].replace({"run.beta": beta, "run.update": update})
@@ -109,7 +109,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser = arguments(__doc__, workers=100, nodes=4, points=1000)
     parser.add_argument("case", choices=["lattice", "scan"])
     parser.add_argument("--update", choices=MODELS, default="strings")
-    parser.add_argument("--sweeps", type=int, help="by default 99 of the lattice, and 1,000 of each point")
+    parser.add_argument("--domain", type=int, nargs=3, metavar=("X", "Y", "BETA"), help="of each worker")
+    parser.add_argument("--sweeps", type=int, help="by default 99 of the lattice, and 600 of each point")
     parser.add_argument("--delay", type=float, default=1.0, help="milliseconds from node to node, each way")
     parser.add_argument("--time-limit", type=int, help="seconds, to see how promptly the run stops")
     parser.add_argument("--keep", type=Path, help="a folder that keeps the recordings for later runs")
@@ -120,9 +121,9 @@ def main(argv: Sequence[str] | None = None) -> None:
         kept = Path(asked.keep or scratch).absolute()
         kept.mkdir(exist_ok=True)
         if asked.case == "lattice":
-            case = lattice(asked.update, asked.workers, asked.sweeps or 99, kept)
+            case = lattice(asked.update, asked.domain or DOMAINS[asked.update], asked.workers, asked.sweeps or 99, kept)
         else:
-            case = scan(asked.update, asked.points, asked.sweeps or 1000)
+            case = scan(asked.update, asked.points, asked.sweeps or 600)
         point = case.recorded
         name = "-".join(map(str, [asked.update, *point.lattice.size, point.run.sweeps]))
         recording = recording_of(point, kept / f"{name}.pickle")

@@ -22,12 +22,10 @@ import numpy as np
 import psutil
 from distributed import Client, Scheduler, Security, Worker
 
-import pmwa_dask
 from benchmarks import stand_in
 from benchmarks.nodes import Network, Node, until
 from pmwa_dask import Job
-from pmwa_dask._host.threads import limited_on_loading
-from pmwa_dask._parallel import on_dask  # noqa: F401 (for the forks to share)
+from pmwa_dask._host.threads import limited_for_a_while, limited_on_loading
 from pmwa_dask._parallel.clusters import closed_soon, quiet_dask
 from pmwa_dask._parallel.security import LOOPBACK, cluster_config, new_security
 
@@ -65,10 +63,12 @@ async def _serve(orders: Orders, name: int | None) -> None:
 
 def _load_libraries(job: Job) -> None:
     """By a tiny run. On a cluster each worker does that on a core of its own, while here they would take turns."""
+    import pmwa_dask._parallel.on_dask
+
     run = {"beta": 1.0, "eta": job.run.eta, "update": job.run.update, "sweeps": 2, "thermalization": 0}
     tiny = {"model": job.to_dict()["model"], "lattice": {"kind": "square", "size": [8, 8]}, "run": run}
     tiny["parallel"] = {"tiles": [2, 1, 1]}
-    with tempfile.TemporaryDirectory() as store, contextlib.redirect_stderr(io.StringIO()):
+    with tempfile.TemporaryDirectory() as store, contextlib.redirect_stderr(io.StringIO()), limited_for_a_while():
         pmwa_dask.run(tiny, store, workers=0, progress=False)
 
 

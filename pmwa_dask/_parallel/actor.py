@@ -4,6 +4,7 @@ All actors of a worker share one thread, so no actor method computes or waits. T
 actors' state, and an actor's only remote method puts mail in its box.
 """
 
+import asyncio
 import contextlib
 import pickle
 from collections.abc import Callable, Iterator, Sequence
@@ -104,6 +105,9 @@ class _Post:
         except (OSError, KeyError) as error:
             raise WorkerLost(f"{peer.worker} cannot be reached") from error
 
+    async def _call_all(self, round_: int, parcels: dict[Peer, bytes]) -> None:
+        await asyncio.gather(*(self._call(peer, round_, mail) for peer, mail in parcels.items()))
+
     def _round(self, step: int) -> Round:
         return self._route.rounds[(self.done + step) % len(self._route.rounds)]
 
@@ -117,12 +121,14 @@ class _Post:
         bundles: dict[Peer, Mail] = {peer: {} for peer in peers.values()}
         for address in list(mail):
             bundles[peers[address]][address] = mail.pop(address)
+        parcels = {}
         for peer, bundle in bundles.items():
             if peer.worker == self._worker.address:
                 _actor(self._worker, peer.key).mailbox.put(round_, bundle)
             else:
-                call = self._call(peer, round_, pickle.dumps(bundle, protocol=5))
-                self._in_flight[on_loop(self._worker, call)] = awake() + self._patience
+                parcels[peer] = pickle.dumps(bundle, protocol=5)
+        if parcels:
+            self._in_flight[on_loop(self._worker, self._call_all(round_, parcels))] = awake() + self._patience
 
     def receive(self, step: int) -> Mail:
         mail: Mail = {}

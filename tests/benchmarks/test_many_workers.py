@@ -25,8 +25,8 @@ def test_a_replay_gives_the_recorded_series_and_sleeps_for_the_recorded_time(mon
 @pytest.mark.slow
 @pytest.mark.parametrize(("case", "points"), [("lattice", 1), ("scan", 3)])
 def test_real_workers_replay_a_recording(case, points, monkeypatch, capsys):
-    set_constants(monkeypatch, many_workers, DOMAINS={"strings": (8, 8, 1)}, DONOR_CELLS=4, POINT_CELLS=4)
-    many_workers.main([case, "--workers", "2", "--nodes", "0", "--points", "3", "--sweeps", "20"])
+    set_constants(monkeypatch, many_workers, DONOR_CELLS=4, POINT_CELLS=4)
+    many_workers.main(f"{case} --workers 2 --nodes 0 --domain 8 8 1 --points 3 --sweeps 20".split())
     printed = capsys.readouterr().out
     assert_positive("2 workers, # s: efficiency", printed, 1)
     assert_positive("sweep takes # s", printed, 1)
