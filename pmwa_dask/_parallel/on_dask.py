@@ -34,7 +34,7 @@ from pmwa_dask._parallel.connection import Connection
 from pmwa_dask._parallel.executors import Driver, Executor, never
 from pmwa_dask._parallel.heartbeat import Workers
 from pmwa_dask._parallel.internals import on_loop
-from pmwa_dask._sweep.domain import Domain, Receivers
+from pmwa_dask._sweep.domain import Domain, Receivers, SweepPhase
 from pmwa_dask._sweep.lane import MakeDomain
 from pmwa_dask._sweep.phases import Address, phases_of
 from pmwa_dask._sweep.totals import Subtotals, merged
@@ -66,7 +66,7 @@ def _seconds_left() -> float:
 
 
 class OnDask(Executor):
-    """`grain` is "block" or "step".
+    """`grain` is "block" or "step". Only `sweep` needs the `system`, so a function may put off making it.
 
     Each worker calls `prepare` first. `share` numbers the lanes that this point may use; by default it has them all.
     """
@@ -74,7 +74,7 @@ class OnDask(Executor):
     def __init__(
         self,
         connection: Connection,
-        system: System,
+        system: System | Callable[[], System],
         grain: str,
         share: Sequence[int] = (),
         prepare: Callable[[], None] = lambda: None,
@@ -85,13 +85,20 @@ class OnDask(Executor):
         self._connection = connection
         self._grain = grain
         self.can_end_early = grain == "block"
-        self._phases = phases_of(system)
-        self._domains = system.layout.domain_count
+        self._given = system
         self._actors: list[Future[Any]] = []
         self._tasks: list[Future[Any]] = []
         self._prefix = ""
         self._end = math.inf
         self._count = itertools.count()
+
+    @functools.cached_property
+    def _system(self) -> System:
+        return self._given() if callable(self._given) else self._given
+
+    @functools.cached_property
+    def _phases(self) -> tuple[SweepPhase, ...]:
+        return phases_of(self._system)
 
     def _our_lanes(self, domains: int) -> list[str]:
         lanes = self._heartbeats.lanes
@@ -136,7 +143,8 @@ class OnDask(Executor):
             for (replica, number), lane in lane_of.items()
         }
         self._lanes = self._routes(lane_of)
-        self._steps = self._routes({address: address for address in addresses}) if self._grain == "step" else {}
+        self._groups: Mapping[Address, Any] = {at: at for at in addresses} if self._grain == "step" else lane_of
+        self._sweepers: dict[Any, Route] = {}
         self._workers = set(lanes)
         self.lanes = len(lanes)
         points = len(self._heartbeats.lanes) / self.lanes if self._share else 1
@@ -155,8 +163,8 @@ class OnDask(Executor):
         self._actors = actors
         self._tasks = []
 
-    def _routes(self, group_of: Mapping[Address, Group]) -> dict[Group, Route]:
-        """A route for each group of domains that one task drives."""
+    def _routes(self, group_of: Mapping[Address, Group], phases: Sequence[SweepPhase] = ()) -> dict[Group, Route]:
+        """A route for each group of domains that one task drives, with the mail of these phases."""
         members: dict[Group, list[Address]] = collections.defaultdict(list)
         for address, group in group_of.items():
             members[group].append(address)
@@ -172,7 +180,7 @@ class OnDask(Executor):
                         senders[other].add(group)
             return {group: Round(peers[group], len(senders[group])) for group in members}
 
-        by_phase = [rounds_of(phase.receivers) for phase in self._phases]
+        by_phase = [rounds_of(phase.receivers) for phase in phases]
         return {
             group: Route({at: self._places[at].key for at in addresses}, tuple(rounds[group] for rounds in by_phase))
             for group, addresses in members.items()
@@ -263,20 +271,21 @@ class OnDask(Executor):
         senders: dict[Address, list[Future[Any]]] = {}
         for done, phase in enumerate(self._phases * sweeps, self._done):
             mailed, senders = senders, collections.defaultdict(list)
-            for address in mailed if phase.is_relay else self._steps:
+            for address in mailed if phase.is_relay else self._sweepers:
                 replica, number = address
                 after = [*mailed.get(address, ()), *([last[address]] if address in last else ())]
-                last[address] = self._task(phase.name, sweep_step, self._steps[address], done, *after)
+                last[address] = self._task(phase.name, sweep_step, self._sweepers[address], done, *after)
                 for receiver in phase.receivers(number):
                     senders[replica, receiver].append(last[address])
-        return [self._task("sums", take_sums, route, last[at]) for at, route in self._steps.items()]
+        return [self._task("sums", take_sums, route, last[at]) for at, route in self._sweepers.items()]
 
     def _added_up(self, tasks: list[Future[Any]], routes: list[Route]) -> list[Future[Any]]:
         """Let the workers add up the tasks' sums, until the client needs to fetch only a few."""
         workers = [self._worker_of(route) for route in routes]
+        domains = self._system.layout.domain_count
         while len(tasks) > FAN_IN:
             tasks = [
-                self._submit("sums", workers[first], merged, self._domains, *tasks[first : first + FAN_IN])
+                self._submit("sums", workers[first], merged, domains, *tasks[first : first + FAN_IN])
                 for first in range(0, len(tasks), FAN_IN)
             ]
             workers = workers[::FAN_IN]
@@ -289,17 +298,17 @@ class OnDask(Executor):
 
     def sweep(self, sweeps: int, meanwhile: Callable[[], None], should_end: Callable[[], bool] = never) -> Subtotals:
         block = next(self._blocks)
+        self._sweepers = self._sweepers or self._routes(self._groups, self._phases)
+        routes = list(self._sweepers.values())
         if self._grain == "step":
-            routes = list(self._steps.values())
             tasks = self._step_graph(sweeps)
         else:
-            routes = list(self._lanes.values())
             tasks = [self._task("sweeps", sweep_block, route, block, self._done, sweeps) for route in routes]
         tasks = self._tasks = self._added_up(tasks, routes)
         meanwhile()
         if self.can_end_early and not self._await(tasks, should_end):
             self._end_early(block)
-        sums = merged(self._domains, *self._results(tasks))
+        sums = merged(self._system.layout.domain_count, *self._results(tasks))
         self._done += len(next(iter(sums.values()))) * len(self._phases)
         return sums
 

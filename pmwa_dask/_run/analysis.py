@@ -3,6 +3,7 @@
 import contextlib
 import queue
 import threading
+import time
 from collections.abc import Iterator, Sequence
 
 from pmwa_dask._host.waiting import in_background
@@ -10,6 +11,9 @@ from pmwa_dask._points.point import Analysed
 from pmwa_dask._points.sampled import analyse
 from pmwa_dask._report.scan_results import ScanResults, combine
 from pmwa_dask._store.record import Record
+
+PAUSE = 3
+"""After each point, in the time that it took. Points end in crowds, and their workers need the client first."""
 
 
 class Analysis:
@@ -29,7 +33,9 @@ class Analysis:
 
         def work() -> None:
             while (record := self._waiting.get()) and not ended.is_set():
+                began = time.thread_time()
                 self._done[record] = analyse(record)
+                ended.wait(PAUSE * (time.thread_time() - began))
 
         in_background(work)
         try:

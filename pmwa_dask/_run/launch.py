@@ -140,7 +140,7 @@ class _Launch:
         grain = plan.grain if self.options.grain == "auto" else self.options.grain
         update = plan.job._update
         prepare = self._preparations.setdefault(update, functools.partial(prepare_worker, self._stores, update))
-        return OnDask(self.connection, system_of(plan.job), grain, lanes, prepare)
+        return OnDask(self.connection, functools.partial(system_of, plan.job), grain, lanes, prepare)
 
     def _take_turns(
         self, plans: Mapping[int, Plan], writer: Writer | None, work: Callable[[int, Sequence[int]], None]
