@@ -110,7 +110,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("case", choices=["lattice", "scan"])
     parser.add_argument("--update", choices=MODELS, default="strings")
     parser.add_argument("--domain", type=int, nargs=3, metavar=("X", "Y", "BETA"), help="of each worker")
-    parser.add_argument("--sweeps", type=int, help="by default 99 of the lattice, and 600 of each point")
+    parser.add_argument("--sweeps", type=int, help="by default 99 of the lattice, and 800 of each point")
+    parser.add_argument("--even", action="store_true", help="leave out the scatter of the recorded times")
     parser.add_argument("--delay", type=float, default=1.0, help="milliseconds from node to node, each way")
     parser.add_argument("--time-limit", type=int, help="seconds, to see how promptly the run stops")
     parser.add_argument("--keep", type=Path, help="a folder that keeps the recordings for later runs")
@@ -123,10 +124,12 @@ def main(argv: Sequence[str] | None = None) -> None:
         if asked.case == "lattice":
             case = lattice(asked.update, asked.domain or DOMAINS[asked.update], asked.workers, asked.sweeps or 99, kept)
         else:
-            case = scan(asked.update, asked.points, asked.sweeps or 600)
+            case = scan(asked.update, asked.points, asked.sweeps or 800)
         point = case.recorded
         name = "-".join(map(str, [asked.update, *point.lattice.size, point.run.sweeps]))
         recording = recording_of(point, kept / f"{name}.pickle")
+        if asked.even:
+            recording = recording.evened()
         print(f"{point.lattice.size} at beta = {point.run.beta:g}: {recording}", flush=True)
         with (
             network(asked.nodes, asked.delay / 1e3) as net,

@@ -12,7 +12,7 @@ import pickle
 import random
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 from unittest import mock
 
@@ -48,6 +48,16 @@ class Recording:
         """The mean for one domain."""
         total = sum(amount(step) for steps in self.steps.values() for step in steps)
         return total / sum(map(len, self.rows.values()))
+
+    def evened(self) -> Recording:
+        """As on cores of one steady speed: in a phase that all domains take part in, each takes their mean time."""
+        steps = dict(self.steps)
+        for phase in {phase for phase, _ in steps}:
+            keys = [key for key in steps if key[0] == phase]
+            if len(keys) == len(self.rows):
+                early, rest = np.mean([(each.early_seconds, each.seconds) for key in keys for each in steps[key]], 0)
+                steps |= {key: [Step(early, rest, each.mail) for each in steps[key]] for key in keys}
+        return replace(self, steps=steps)
 
     def __str__(self) -> str:
         def sent(step: Step) -> float:
@@ -164,7 +174,20 @@ class _Player:
         self._chance = random.Random(number)
         self._sweep = -1
         self._has_begun = False
-        self.rows: list[Reals] = []
+        self._owed = 0.0
+        self._rows: list[Reals] = []
+
+    def _work(self, seconds: float) -> None:
+        """A domain without neighbours sleeps once for a whole block, since hundreds would wait for a core to wake."""
+        if len(_recording.rows) == 1:
+            self._owed += seconds
+        else:
+            _sleep(seconds)
+
+    def take_rows(self) -> Reals:
+        _sleep(self._owed)
+        rows, self._rows, self._owed = self._rows, [], 0.0
+        return np.array(rows)
 
     def _step(self, index: int, number: int) -> Step:
         steps = _recording.steps[index, number]
@@ -175,7 +198,7 @@ class _Player:
 
     def begin(self, index: int, phase: SweepPhase) -> None:
         if (index, self._number) in _recording.steps:
-            _sleep(self._timing(index, phase).early_seconds)
+            self._work(self._timing(index, phase).early_seconds)
             self._has_begun = True
 
     def run(self, index: int, phase: SweepPhase) -> Outbox:
@@ -183,9 +206,9 @@ class _Player:
             self._sweep += 1
             self._like = self._chance.randrange(len(_recording.rows))
             rows = _recording.rows[self._like]
-            self.rows.append(rows[self._sweep % len(rows)])
+            self._rows.append(rows[self._sweep % len(rows)])
         timing = self._timing(index, phase)
-        _sleep(timing.seconds if self._has_begun else timing.early_seconds + timing.seconds)
+        self._work(timing.seconds if self._has_begun else timing.early_seconds + timing.seconds)
         self._has_begun = False
         outbox: Outbox = {}
         for receiver, inbox in self._step(index, self._number).mail.items():
@@ -213,9 +236,7 @@ def _replayed(index: int, phase: SweepPhase) -> SweepPhase:
 
 
 def _replayed_sums(domain: Domain) -> Subtotals:
-    player = _player(domain)
-    rows, player.rows = player.rows, []
-    return {(domain.replica, domain.number, 1): np.array(rows)}
+    return {(domain.replica, domain.number, 1): _player(domain).take_rows()}
 
 
 @functools.wraps(other_starts._check)  # so that it travels under that name
