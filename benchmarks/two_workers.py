@@ -35,9 +35,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser = arguments(__doc__)
     parser.add_argument("--clusters", action="store_true")
     if parser.parse_args(argv).clusters:
-        job = make_plan(Job(HEISENBERG), 1).job
+        job, sweeps = make_plan(Job(HEISENBERG), 1).job, SWEEPS // 2
     else:
-        job = resolved({"lattice.size": [SIZE, SIZE], "parallel.domains": [2, 1, 1]})
+        job, sweeps = resolved({"lattice.size": [SIZE, SIZE], "parallel.domains": [2, 1, 1]}), SWEEPS
     length, width = job.lattice.size
     half = job.replace({"lattice.size": [length // 2, width], "parallel.domains": [1, 1, 1]})
     with Local(2).open() as client:
@@ -50,7 +50,7 @@ def main(argv: Sequence[str] | None = None) -> None:
             "two workers, step grain": start(OnDask(connected(client), system_of(job), "step"), job, 10),
             "two workers, no exchange": apart,
         }
-        seconds = np.array([[seconds_per_sweep(rival, SWEEPS) for rival in rivals.values()] for _ in range(TURNS)])
+        seconds = np.array([[seconds_per_sweep(rival, sweeps) for rival in rivals.values()] for _ in range(TURNS)])
     for name, times in zip(rivals, seconds.T, strict=True):
         print(f"{name}: {1e3 * np.median(times):.0f} ms a sweep, speed-up {quartiles(seconds[:, 0] / times)}")
         print(f"  of the speed with no exchange: {quartiles(seconds[:, -1] / times)}")

@@ -8,7 +8,7 @@ import asyncio
 import contextlib
 import pickle
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -60,6 +60,8 @@ class DomainActor:
         self.mailbox = Mailbox()
         self.own_mail: Inbox = {}  # from one task of the step grain to the next
         self._gates: dict[int, Gate] = {}
+        # Dask would give each block a new thread, with scratch memory and a heap of its own.
+        self.sweeper = ThreadPoolExecutor(1, "sweeps")
 
     def gate(self, block: int) -> Gate:
         """Whichever of the block's task and the client's call to end it comes first makes it."""
@@ -165,15 +167,20 @@ def sweep_block(route: Route, block: int, done: int, sweeps: int) -> Subtotals:
     """The block grain: many sweeps of one lane, kept in step with the others by the mail alone."""
     secede()  # it waits for other tasks, so it must not keep a thread from them
     post = _Post(get_worker(), route, done)
-    gate = _first_actor(route).gate(block)
-    domains = _domains(route)
+    first = _first_actor(route)
+    return first.sweeper.submit(
+        _sweep_until, first.gate(block), _domains(route), sweeps, post, len(route.rounds)
+    ).result()
+
+
+def _sweep_until(gate: Gate, domains: dict[Address, Domain], sweeps: int, post: _Post, phases: int) -> Subtotals:
     parts = []
     step = 1  # sweeps between two looks at the gate
     with post.sending():
         while sweeps and (count := gate.begin(min(step, sweeps), post.check)):
             began = awake()
             parts.append(sweep_lane(domains, count, post))
-            post.done += count * len(route.rounds)
+            post.done += count * phases
             sweeps -= count
             if awake() < began + POLL_SECONDS:
                 step *= 2

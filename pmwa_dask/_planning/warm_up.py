@@ -62,12 +62,13 @@ def _simulation(update: Update, ensemble: Ensemble, tiles: Index, array: str) ->
 
 
 def _examples(update: Update) -> list[Simulation]:
-    """Two that run all of its kernels, on the first chain that it accepts. A trap and a source need the most."""
+    """Three that run all of its kernels, on the first chain that it accepts. A trap and a source need the most."""
     for (states, trap), eta in itertools.product([(3, 1.0), (2, 0.0)], [1.0, 0.0]):
         ensemble = _example_chain(states, trap, eta)
         examples = [
             _simulation(update, ensemble, (2, 2) if eta else (1, 1), "green_function"),
             _simulation(update, ensemble, (2, 1), "density_map"),
+            _simulation(update, ensemble, (1, 1), "density_map"),
         ]
         if update.serves(ensemble):
             with contextlib.suppress(Refused):

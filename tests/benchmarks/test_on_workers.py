@@ -53,6 +53,6 @@ def test_scaling_splits_the_time_of_each_worker(monkeypatch, capsys, tmp_path):
 
 def test_two_workers_are_compared_with_one_process(monkeypatch, capsys):
     set_constants(monkeypatch, two_workers, SIZE=8, TURNS=2, SWEEPS=1)
-    two_workers.main()
+    two_workers.main([])
     speed_ups = numbers("speed-up #", capsys.readouterr().out)
     assert (len(speed_ups), speed_ups[0]) == (4, 1)
