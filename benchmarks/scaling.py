@@ -55,8 +55,8 @@ class Timed(OnDask):
     def split(self, sweeps: int) -> list[float]:
         """Each of PARTS, in seconds for a sweep."""
         began = time.perf_counter()
-        routes = self._lanes.values()
-        busy = self._results([self._drive("timed", timed_block, route, self._done, sweeps) for route in routes])
+        routes = self._sweepers.values()
+        busy = self._results([self._task("timed", timed_block, route, self._done, sweeps) for route in routes])
         self._done += sweeps * len(self._phases)
         wall, (compute, exchange) = time.perf_counter() - began, np.mean(busy, axis=0)
         return [part / sweeps for part in (compute, exchange, max(wall - compute - exchange, 0.0))]

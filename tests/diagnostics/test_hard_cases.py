@@ -5,6 +5,7 @@ import math
 import pytest
 
 import pmwa_dask
+from benchmarks import calibration
 from benchmarks.calibration import Tally, values_of
 from pmwa_dask import Job
 from tests.exactness import assert_agrees, assert_right_or_flagged, reported
@@ -86,7 +87,6 @@ def test_a_value_that_the_controls_leave_constant_still_has_an_error():
         pytest.param((5, 1380, ""), "lasting kinks", id="no lasting pair of kinks"),
         pytest.param((731905, 49, ""), "lasting kinks", id="a sixth of the usual kinks"),
         pytest.param((11, 36, "walls"), "thermal particles", id="no hole fits between walls"),
-        pytest.param((271828, 80, "materials"), "held by walls", id="no state between two mirror images"),
         pytest.param((602214, 158, "materials"), "few events", id="a frozen state shows every digit of a coupling"),
         pytest.param((460817, 312, "glasses"), "biased paths", id="no head turns a spin whose bonds cancel"),
         pytest.param((299792, 95, "materials"), "worms", id="other noise hides that a fifth of the usual worms came"),
@@ -98,19 +98,29 @@ def test_a_rule_keeps_a_wrong_value_of_a_random_job_from_being_converged(job, ru
     assert (with_rule.over_5, without.over_5 > 0) == (0, True)
 
 
-@slow_cases("few magnons in one of two mirror images")
+def assert_energy_is(converged, values):
+    assert [value.converged for value in values if value.name == "energy"] == [converged]
+    assert not [value for value in values if value.converged and abs(value.deviation) > 4]
+
+
+def test_the_energy_of_a_random_job_that_reaches_a_state_too_rarely_is_flagged():
+    assert_energy_is(False, values_of(731905, 287))
+
+
+@slow_cases("few magnons in one of two mirror images", "no state between two mirror images")
 @pytest.mark.parametrize(
     "job",
     [
-        pytest.param((731905, 287), id="a state reached too rarely"),
         pytest.param((11, 6, "walls"), id="no magnon fits between walls"),
         pytest.param((11, 161, "walls"), id="few magnons in one of two mirror images"),
+        pytest.param((271828, 80, "materials"), id="no state between two mirror images"),
     ],
 )
-def test_the_energy_of_a_random_job_that_misses_a_state_is_flagged(job):
-    values = values_of(*job)
-    assert [value.converged for value in values if value.name == "energy"] == [False]
-    assert not [value for value in values if value.converged and abs(value.deviation) > 4]
+def test_a_state_that_walls_keep_from_heads_is_flagged_and_clusters_reach_it(job, monkeypatch):
+    assert_energy_is(True, values_of(*job))
+    with_heads = calibration.random_job(*job).replace({"run.update": "strings"})
+    monkeypatch.setattr(calibration, "random_job", lambda *arguments: with_heads)
+    assert_energy_is(False, values_of(*job))
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,7 @@ def test_patches_add_up_to_the_whole(job, reach, coarse, data):
     harmonics = data.draw(st.lists(st.tuples(*(st.integers(0, n - 1) for n in size)), min_size=1, max_size=3))
     pair = [["b", [1, *origin[1:]], 0.0], ["b+", origin, job.run.beta / 3]]
     job = job.replace({"measure.arrays": ["density_map", *FUNCTIONS], "measure.slices": 3})
-    job = job.replace({"measure.correlators": {"pair": pair}})
+    job = job.replace({"measure.correlators": {"pair": pair}, "run.eta": job.run.eta or 0.5})  # walls need a source
     local = {"measure.momenta": np.divide(harmonics, size), "measure.range": reach, "measure.coarse": coarse}
     (system, whole), (other, found) = one_sweep(job), one_sweep(job.replace(local))
     assert system.probes.gathers

@@ -32,12 +32,14 @@ def test_the_worldlines_arrive_whole_in_any_layout_and_repeat(tmp_path_factory, 
     with mock.patch.object(writer, "create_series"), mock.patch.object(writer, "write_series"):  # they take longest
         run_here(old, store)
     checkpoint = Checkpoint.of(store, stored_point(store).checkpoints[0])
-    size = [length * data.draw(st.integers(1, 2)) for length in old.lattice.size]
+    is_random = old._hamiltonian.has_random_lattice  # its vacancies do not repeat, and `scatter` refuses it
+    size = [length * data.draw(st.integers(1, 1 if is_random else 2)) for length in old.lattice.size]
     new = old.replace(
         {
             "lattice.size": size,
             "run.beta": 3.0,
-            "run.update": data.draw(st.sampled_from(UPDATES)),
+            "run.eta": old.run.eta or 0.5,
+            "run.update": data.draw(st.sampled_from([old.run.update, *(UPDATES[:1] if is_random else UPDATES)])),
             "parallel.domains": [data.draw(st.integers(1, min(3, length - 1))) for length in [*size, 4]],
             "parallel.tiles": [1] * (len(size) + 1),
         }

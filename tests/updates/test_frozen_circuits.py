@@ -8,6 +8,7 @@ import pmwa_dask
 from pmwa_dask import InputError
 from pmwa_dask._model.circuits import Hops, frozen_by_tiles
 from pmwa_dask._model.disorder import present, site_pairs
+from tests.exactness import assert_right_or_flagged
 from tests.materials.materials import bond, bosons, cell, two_species
 from tests.support import make_job, run_here
 
@@ -69,7 +70,8 @@ def test_a_hole_that_fits_in_no_tile_is_flagged():
     shift = 8 / 9 * pmwa_dask.exact(ring)["energy"].mean - pmwa_dask.exact(job)["energy"].mean
     assert shift == pytest.approx(frozen_by_tiles(job._hamiltonian, (2, 3, 1)) / (2 * job.run.beta), rel=0.5)
     assert run_here(job)["energy"].converged
-    found = run_here(job.replace({"parallel.tiles": [2, 1, 1]}))
+    assert "energy" in assert_right_or_flagged(run_here(job.replace({"parallel.tiles": [2, 1, 1]})))  # clusters cross
+    found = run_here(job.replace({"parallel.tiles": [2, 1, 1], "run.update": "strings"}))
     assert not any(found[name].converged for name in ("energy", "kinks", "compressibility"))
     assert any("holes in the lattice" in warning for warning in found.warnings)
 

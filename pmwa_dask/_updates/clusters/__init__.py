@@ -28,7 +28,7 @@ class Clusters(Strings):
     moving_walls = False
     flips_clusters = True
     seconds_per_vertex = (100e-9, 100e-9)
-    seconds_of_exchange = 25e-3
+    seconds_of_exchange = 15e-3
     bytes_per_vertex = 70
     waiting_bytes = 16
     rounds = 15

@@ -25,6 +25,7 @@ from pmwa_dask._updates.clusters.kernels.merging import Surface
 from pmwa_dask._updates.clusters.tree import NO_LABELS, Level, Merger, levels_of
 from pmwa_dask._updates.clusters.walled_tile import WalledTile
 from pmwa_dask._worldlines.kernels.controls import measures_energy
+from pmwa_dask._worldlines.kernels.events import Events
 from pmwa_dask._worldlines.kernels.packing import without_halo
 from pmwa_dask._worldlines.kernels.rng import draw_bits
 
@@ -50,10 +51,13 @@ def _phases(system: System) -> Iterator[SweepPhase]:
         yield SweepPhase("flip", functools.partial(DividedDomain.flip, measurement=measurement))
         if measures_energy(system.measurements, measurement):
             yield SweepPhase("send_halos", DividedDomain.send_halos, neighbours)
-            yield SweepPhase("measure_energy", functools.partial(DividedDomain.measure_energy, measurement=measurement))
-    yield SweepPhase("send_shares", DividedDomain.send_shares, bottom.parent)
+            if measurement < system.measurements.total - 1:
+                yield SweepPhase("measure_energy", DividedDomain.take_halos_and_measure)
+    # The shares are a long message, so the last energy is measured while they travel.
+    yield SweepPhase("send_shares", DividedDomain.take_halos_and_send_shares, bottom.parent)
     for level in upper:
-        yield SweepPhase("add_up", functools.partial(DividedDomain.add_up, level=level), level.parent, is_relay=True)
+        run = functools.partial(DividedDomain.add_up, level=level)
+        yield SweepPhase("add_up", run, level.parent, begin=DividedDomain.measure_energy, is_relay=True)
     yield SweepPhase("measure", DividedDomain.measure)
 
 
@@ -66,6 +70,8 @@ class DividedDomain(ClustersDomain):
         self._merges_tiles = len(self.tiles) > 1 or len(self._levels) == 1  # else its one tile is its box
         self._mergers: dict[int, Merger] = collections.defaultdict(Merger)  # by level
         self._shares: list[Reals] = []  # by pass
+        self._flipped = 0  # the last pass
+        self._halos: list[dict[Index, Events]] = []  # by tile, until the energy is measured
 
     @staticmethod
     def phases(system: System) -> tuple[SweepPhase, ...]:
@@ -112,6 +118,7 @@ class DividedDomain(ClustersDomain):
         return self._to(self._children[level.number], labels)
 
     def flip(self, inbox: Inbox, measurement: int) -> Outbox:
+        self._flipped = measurement
         labels = _from_domains(inbox)
         if self._merges_tiles:
             labels = self._mergers[0].hand_down(measurement, *labels)
@@ -126,22 +133,33 @@ class DividedDomain(ClustersDomain):
                 self.post(outbox, walled.tile, offset, offset, strip)
         return outbox
 
-    def measure_energy(self, inbox: Inbox, measurement: int) -> Outbox:
-        for walled in self._walled:
-            strips = inbox.pop(walled.tile.index, {})
-            walled.measure_energy(self.meter.row, measurement, [strips[offset] for offset in sorted(strips)])
+    def _take_halos(self, inbox: Inbox) -> None:
+        self._halos = [inbox.pop(tile.index, {}) for tile in self.tiles]
+
+    def measure_energy(self, inbox: Inbox) -> None:
+        """If halos have come since it last did."""
+        halos, self._halos = self._halos, []
+        for walled, strips in zip(self._walled, halos, strict=False):
+            walled.measure_energy(self.meter.row, self._flipped, [strips[offset] for offset in sorted(strips)])
+
+    def take_halos_and_measure(self, inbox: Inbox) -> Outbox:
+        self._take_halos(inbox)
+        self.measure_energy(inbox)
         return {}
 
-    def send_shares(self, inbox: Inbox) -> Outbox:
+    def take_halos_and_send_shares(self, inbox: Inbox) -> Outbox:
+        self._take_halos(inbox)
         shares, self._shares = self._shares, []
         return self._to(self._parents[0], [shares])
 
     def add_up(self, inbox: Inbox, level: Level) -> Outbox:
+        self.measure_energy(inbox)
         by_pass = enumerate(zip(*_from_domains(inbox), strict=True))
         shares = [self._added_up(level.number, measurement, parts) for measurement, parts in by_pass]
         return self._to(self._parents[level.number], [shares])
 
     def measure(self, inbox: Inbox) -> Outbox:
+        self.measure_energy(inbox)
         for walled in self._walled:
             self._measure(walled.tile, walled.view, walled.sight)
             walled.keep(without_halo(walled.tile.events, walled.view.geometry))
