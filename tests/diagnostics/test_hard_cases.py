@@ -107,6 +107,15 @@ def test_the_energy_of_a_random_job_that_reaches_a_state_too_rarely_is_flagged()
     assert_energy_is(False, values_of(731905, 287))
 
 
+def test_walls_that_hold_a_small_ferromagnet_in_one_phase_leave_nothing_converged():
+    keys = {"model": {"kind": "xxz", "Jxy": -1.0, "Jz": -3.0}, "beta": 8.0, "eta": 0.0, "sweeps": 300}
+    job = make_job("chain", [8], "open", **keys, tiles=[2, 1], initial="full")
+    held = run_here(job)
+    assert any("walls held the chain in one of two phases" in warning for warning in held.warnings)
+    assert not held["energy"].converged
+    assert "susceptibility" in assert_right_or_flagged(run_here(job.replace({"run.update": "clusters"})))
+
+
 @slow_cases("few magnons in one of two mirror images", "no state between two mirror images")
 @pytest.mark.parametrize(
     "job",
