@@ -64,8 +64,8 @@ class System:
     seed: int
     measure: Measurements
     particles: int | None  # in the canonical ensemble
-    unwound_axes: tuple[bool, ...]
     shift: float  # there, what the field of `tables` has beyond that of `hamiltonian`
+    unwound_axes: tuple[bool, ...]
 
     @classmethod
     def of(cls, simulation: Simulation, field: float | None = None) -> System:
@@ -86,8 +86,8 @@ class System:
             seed=simulation.seed,
             measure=simulation.measure,
             particles=simulation.ensemble.particles,
-            unwound_axes=simulation.ensemble.unwound_axes,
             shift=swept.hamiltonian.field - measured.hamiltonian.field,
+            unwound_axes=simulation.ensemble.unwound_axes,
         )
 
     @cached_property

@@ -56,14 +56,14 @@ def _auto_domains(job: Job, densities: Densities, workers: int, divisible: Seque
     For an update that crosses walls, it is one more axis, as long as a site has vertices.
     """
     lengths = [length if may_cut else 0.0 for length, may_cut in zip(_lengths(job), divisible, strict=False)]
-    if job._update.crosses_walls and divisible[-1]:
+    update = job._update
+    if update.crosses_walls and divisible[-1]:
         lengths.append(job.run.beta * densities.vertices)
     volume = job._hamiltonian.lattice.sites * job.run.beta
-    update = job._update
     exchanges = EXCHANGES_IN_SHORT_RUN if _is_short(job) else EXCHANGES_IN_LONG_RUN
     seconds = volume * densities.vertices * update.seconds_per_vertex[False]
     most = min(workers, seconds / (exchanges * update.seconds_of_exchange))
-    if job.run.eta and not job._update.crosses_walls:
+    if job.run.eta and not update.crosses_walls:
         most = min(most, volume * densities.worms / DOMAIN_WORMS)
     for count in range(int(most), 1, -1):
         if workers % count:

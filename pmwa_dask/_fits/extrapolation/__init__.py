@@ -3,6 +3,7 @@
 import collections
 from collections.abc import Iterable, Iterator, Sequence
 
+from pmwa_dask._fits.axes import TEMPERATURES
 from pmwa_dask._fits.crossings import crossings, is_critical
 from pmwa_dask._fits.extrapolation.in_eta import limits_in_eta
 from pmwa_dask._fits.extrapolation.in_size import infinite_sample, limits_in_size
@@ -47,7 +48,7 @@ def extrapolate(job: Job, samples: Sequence[Sample], eta_form: str | None, size_
             found = list(limits_in_size(line, size_form))
             fits += found
             infinite.append(infinite_sample(line, found))
-    quantum = [fit for fit in critical if {"beta", "temperature"}.isdisjoint([fit.key, *fit.at])]
+    quantum = [fit for fit in critical if set(TEMPERATURES).isdisjoint([fit.key, *fit.at])]
     for line in _cooling_lines(job, samples, scanned):
         if size_form or not is_critical(line.samples[0].place, quantum):
             fits += limits_in_size(line, size_form, cool=True)

@@ -22,18 +22,14 @@ def _whole_axes(simulation: Simulation) -> list[bool]:
     return [is_free and not simulation.update.crosses_walls for is_free in (*free, True)]
 
 
-def _key_of_ladder_operators(simulation: Simulation) -> str:
-    measure = simulation.measure
-    if not measure.is_off_diagonal:
-        return ""
-    return "measure.correlators" if measure.has_ladder_correlators else "measure.arrays"
-
-
 def _needs_paths(simulation: Simulation) -> str:
     """The key that asks for what only heads with no walls can measure, if there is one."""
-    is_target = "order_susceptibility" in dict(simulation.measure.targets)
+    measure = simulation.measure
+    if measure.is_off_diagonal:
+        return "measure.correlators" if measure.has_ladder_correlators else "measure.arrays"
+    is_target = "order_susceptibility" in dict(measure.targets)
     by_paths = simulation.update.measures_by_paths(simulation.hamiltonian)
-    return _key_of_ladder_operators(simulation) or ("run.target_error" if is_target and by_paths else "")
+    return "run.target_error" if is_target and by_paths else ""
 
 
 def why_whole(simulation: Simulation) -> str:
