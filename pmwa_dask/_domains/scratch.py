@@ -29,9 +29,13 @@ def check_slots(slots: int) -> None:
         raise _too_large(slots, MOST_SLOTS, "sites and bonds")
 
 
+def most_vertices(events: int, candidates: float) -> int:
+    """From those events, and a Poisson number of candidates with that mean."""
+    return events + int(candidates + 12 * math.sqrt(candidates)) + 100
+
+
 def graph_for(sites: int, events: int, candidates: float) -> Graph:
-    """A graph with room for the events and for a Poisson number of candidates with that mean."""
-    vertices = events + int(candidates + 12 * math.sqrt(candidates)) + 100
+    vertices = most_vertices(events, candidates)
     graph: Graph | None = getattr(_local, "graph", None)
     if graph is None or len(graph.vertices) < vertices or len(graph.sites) < sites:
         # The plan has checked only an estimate. A graph that is large enough has passed this check already.

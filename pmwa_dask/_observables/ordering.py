@@ -22,9 +22,10 @@ from pmwa_dask._observables.conditions import at_any_number
 from pmwa_dask._observables.family import Family, Measured, Ratio, Recorded, Root, Totals
 from pmwa_dask._observables.rare_event import RareEvent
 from pmwa_dask._observables.scaling import BINDER_RATIO, Invariant, Scaling
-from pmwa_dask._observables.staggered import SLICES, at_slices, effect_on_binder_ratio
+from pmwa_dask._observables.staggered import at_slices, effect_on_binder_ratio
 from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._statistics.estimate import Series
+from pmwa_dask._worldlines.kernels.slices import SLICES
 
 if TYPE_CHECKING:
     from pmwa_dask._domains.system import System

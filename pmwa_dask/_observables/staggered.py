@@ -17,13 +17,13 @@ from pmwa_dask._observables.rare_event import RareEvent
 from pmwa_dask._observables.scaling import BINDER_RATIO
 from pmwa_dask._observables.within_sweep import MOST_MEASUREMENTS, Moments, by_measurement, over_flips
 from pmwa_dask._statistics.estimate import Series
+from pmwa_dask._worldlines.kernels.slices import SLICES
 
 if TYPE_CHECKING:
     from pmwa_dask._domains.system import System
     from pmwa_dask._exact.spectrum import Matrix, Spectrum
     from pmwa_dask._observables.swept import SweptTile
 
-SLICES = 8
 HEAVY_TAILED_RATIO = 5.0
 _SQUARE = "staggered_structure_factor"
 _WITHIN = Moments("staggered")

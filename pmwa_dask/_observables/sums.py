@@ -11,9 +11,15 @@ from pmwa_dask._observables import FAMILIES, SUMS
 from pmwa_dask._simulation.update_traits import UpdateTraits
 
 
+@functools.cache
+def _one_object(sums: np.dtype[np.void]) -> np.dtype[np.void]:
+    """At each call, Numba would compare any other object with the first that it saw, field by field."""
+    return sums
+
+
 def kernel_sums(update: UpdateTraits) -> np.dtype[np.void]:
     """Those that the update's kernels fill. They are the same for every model, so that kernels are compiled once."""
-    return np.dtype([(name, np.float64, shape) for name, shape in (SUMS | dict(update.sums)).items()])
+    return _one_object(np.dtype([(name, np.float64, shape) for name, shape in (SUMS | dict(update.sums)).items()]))
 
 
 @functools.lru_cache(maxsize=4)

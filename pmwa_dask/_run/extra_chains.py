@@ -64,7 +64,7 @@ class ExtraChains:
         self._ensemble = plan.job._ensemble
         self._initial = "auto" if job.run.start_from else job.run.initial
         self._is_copy = plan is not run.plan
-        self._is_hindered = (plan.tiles > 1 and not job._update.crosses_walls) or not job._update.closed_loops
+        self._is_hindered = (plan.tiles > 1 and run.reference.simulation.is_confined) or not job._update.closed_loops
         self._streams = itertools.count()
         self._spare_sweeps = max(seconds / sweep_seconds(plan), USUAL_SWEEPS)
 

@@ -107,7 +107,7 @@ def check_other_starts(record: Record, executor: Executor | None = None) -> None
     if not record.awaits_other_starts:
         return
     job, status, sweeps = record.job, record.status, record.checked_sweeps
-    reference = Reference.of(job._simulation, {name: values[:, :sweeps] for name, values in record.measured.items()})
+    reference = Reference.of(record.simulation, {name: each[:, :sweeps] for name, each in record.measured.items()})
     setting = job._update.setting(status.update)
     check = functools.partial(_check, job, record.field, reference, setting, sweeps, status.thermalization)
     if executor:

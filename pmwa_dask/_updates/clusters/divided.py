@@ -14,7 +14,7 @@ import numpy as np
 
 from pmwa_dask._domains.system import System
 from pmwa_dask._domains.tile import Tile
-from pmwa_dask._ndarrays import Reals
+from pmwa_dask._ndarrays import Records
 from pmwa_dask._simulation.layout import Index
 from pmwa_dask._sweep.domain import Inbox, Outbox, SweepPhase
 from pmwa_dask._sweep.neighbours import Neighbours
@@ -69,7 +69,7 @@ class DividedDomain(ClustersDomain):
         self._children = [level.children(number) for level in self._levels]
         self._merges_tiles = len(self.tiles) > 1 or len(self._levels) == 1  # else its one tile is its box
         self._mergers: dict[int, Merger] = collections.defaultdict(Merger)  # by level
-        self._shares: list[Reals] = []  # by pass
+        self._shares: list[Records] = []  # by pass
         self._flipped = 0  # the last pass
         self._halos: list[dict[Index, Events]] = []  # by tile, until the energy is measured
 
@@ -97,7 +97,7 @@ class DividedDomain(ClustersDomain):
         """The whole lattice has no surface, and so needs no labels from above."""
         return self._to(self._parents[level], [NO_LABELS if level == len(self._levels) - 1 else surface])
 
-    def _added_up(self, level: int, measurement: int, shares: Iterable[Reals]) -> Reals:
+    def _added_up(self, level: int, measurement: int, shares: Iterable[Records]) -> Records:
         system = self.system
         return self._mergers[level].add_up(self.meter.row, measurement, shares, system.tick_length, path_weight(system))
 

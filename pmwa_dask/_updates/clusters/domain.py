@@ -28,13 +28,11 @@ class ClustersDomain(HeadsDomain):
         (tile,) = self.tiles
         view = tile.working_view(self.walls)
         sight = tile.sight(self.walls)
-        graph_set, geometry, tables = graphs_of(view)
+        graphs = graphs_of(view)
         # Later passes may start with more events. On average, there are never more than two for each candidate.
-        candidates = min(system.measurements.total, 3) * geometry.rate * tile.ticks * system.tick_length
+        candidates = min(system.measurements.total, 3) * graphs.geometry.rate * tile.ticks * system.tick_length
         graph = graph_for(view.sites, len(tile.events), candidates)
-        tile.events = sweep_clusters(
-            self.meter.row, tile.lines, tile.stream, graph, geometry, tables, graph_set, sight, system.measurements
-        )
+        tile.events = sweep_clusters(self.meter.row, tile.lines, tile.stream, graph, graphs, sight, system.measurements)
         self._measure(tile, view, sight)
         return {}
 

@@ -1,7 +1,6 @@
 """The graphs of a view, as the kernels read them."""
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,17 +14,8 @@ from pmwa_dask._updates.clusters.graph_rates import (
     has_frozen_graphs,
     has_only_horizontal_graphs,
 )
-from pmwa_dask._updates.clusters.kernels.graphs import BOTH_ENDS, END_A, END_B, NO_END, PLACE, GraphSet
-from pmwa_dask._worldlines.kernels.events import Geometry
-from pmwa_dask._worldlines.kernels.tables import Tables
+from pmwa_dask._updates.clusters.kernels.graphs import BOTH_ENDS, END_A, END_B, NO_END, PLACE, GraphSet, ViewGraphs
 from pmwa_dask._worldlines.kernels.vertices import MOVES, vertex_type
-
-
-class ViewGraphs(NamedTuple):
-    graph_set: GraphSet
-    # These two place diagonal vertices at the rates of the graphs, on the slots that do not cross a wall.
-    geometry: Geometry
-    tables: Tables
 
 
 @lru_cache(maxsize=8)

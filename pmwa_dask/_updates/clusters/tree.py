@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmwa_dask._ndarrays import Indices, Reals
-from pmwa_dask._observables.staggered import SLICES
+from pmwa_dask._ndarrays import Indices, Records
 from pmwa_dask._simulation.layout import Layout
-from pmwa_dask._updates.clusters.kernels.flipping import AT_SLICES, credit_whole_shares
-from pmwa_dask._updates.clusters.kernels.merging import Box, Sources, Surface, add_shares, labelled, merged
+from pmwa_dask._updates.clusters.kernels.flipping import SHARE, add_shares, credit_whole_shares
+from pmwa_dask._updates.clusters.kernels.merging import Box, Sources, Surface, labelled, merged
 from pmwa_dask._worldlines.kernels.measure import Row
 
 NO_LABELS: Indices = np.empty(0, np.uint32)
@@ -69,13 +68,13 @@ class Merger:
         return [found[first:end] for first, end in itertools.pairwise(ends)]
 
     def add_up(
-        self, row: Row, measurement: int, parts: Iterable[Reals], tick_length: float, path_weight: float
-    ) -> Reals:
+        self, row: Row, measurement: int, parts: Iterable[Records], tick_length: float, path_weight: float
+    ) -> Records:
         """Measure the clusters that close here, from the shares of each part. Returns the shares of the others."""
         numbers, shared, total = self._sources.pop(measurement)
-        totals = np.zeros((total, AT_SLICES + SLICES))
+        totals = np.zeros(total, SHARE)
         for shares in parts:
             add_shares(totals, numbers, shares)
             numbers = numbers[len(shares) :]
         credit_whole_shares(row, measurement, totals[1 + shared :], tick_length, path_weight)
-        return totals[1 : 1 + shared].copy()
+        return totals.take(np.arange(1, 1 + shared))  # a copy would go field by field

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from pmwa_dask._domains.placing import placed_at
-from pmwa_dask._domains.scratch import graph_for
+from pmwa_dask._domains.scratch import graph_for, most_vertices
 from pmwa_dask._domains.tile import NO_EVENTS, Tile
-from pmwa_dask._ndarrays import Indices, Reals, Records
+from pmwa_dask._ndarrays import Indices, Records
 from pmwa_dask._simulation.layout import TIME, Index, Walls
 from pmwa_dask._updates.clusters.faces import faces_of
 from pmwa_dask._updates.clusters.graph_sets import graphs_of
@@ -17,10 +17,8 @@ from pmwa_dask._updates.clusters.kernels.halos import strips_for_halos, with_hal
 from pmwa_dask._updates.clusters.kernels.linking import VERTEX
 from pmwa_dask._updates.clusters.kernels.merging import Surface
 from pmwa_dask._updates.clusters.kernels.passes import measure_energy
-from pmwa_dask._updates.clusters.kernels.placing import place_graphs
-from pmwa_dask._updates.clusters.kernels.walls import Waiting, flip_as_labelled, link_to_surface, with_candidates
+from pmwa_dask._updates.clusters.kernels.walls import Waiting, flip_as_labelled, link_to_surface
 from pmwa_dask._worldlines.kernels.events import Events
-from pmwa_dask._worldlines.kernels.graph import place_vertices
 from pmwa_dask._worldlines.kernels.measure import Row
 from pmwa_dask._worldlines.kernels.rng import Stream
 
@@ -36,6 +34,8 @@ class WalledTile:
         unfrozen = placed_at(tile.view.unfrozen, tile.corner(walls)[:TIME])
         self._graphs = graphs_of(unfrozen)
         self._faces = faces_of(unfrozen, walls, tile.index)
+        rate = self._graphs.geometry.rate + self._faces.rates.sum()
+        self._candidates = float(rate * tile.ticks * self.view.system.tick_length)  # on average
         self._offsets, self._boxes = boxes_of_halos(tile.view, walls, tile.index)
         self._is_counted, self._is_sent = counted_and_sent(tile.view)
         self._waiting: Waiting | None = None
@@ -46,46 +46,26 @@ class WalledTile:
 
         They are most of a run's memory. Pages of their own cost nothing until they are used, and leave no gaps.
         """
-        if len(self._room) <= vertices:
-            self._room = np.frombuffer(mmap.mmap(-1, (2 * vertices + 1) * VERTEX.itemsize, mmap.MAP_PRIVATE), VERTEX)
+        if len(self._room) < vertices:
+            self._room = np.frombuffer(mmap.mmap(-1, 3 * vertices // 2 * VERTEX.itemsize, mmap.MAP_PRIVATE), VERTEX)
         return self._room
 
     def keep(self, events: Events) -> None:
-        self.tile.events = self._room_for(len(events) // 2).view(np.int64)[: len(events)]
+        self.tile.events = self._room_for(len(events) // 2 + 1).view(np.int64)[: len(events)]
         self.tile.events[:] = events
 
     def link(self, row: Row, seed: Stream) -> Surface:
         tile = self.tile
-        graph_set, geometry, tables = self._graphs
-        tile.events, surplus = with_candidates(tile.lines, graph_set.places, self._faces, seed)
-        lines = tile.lines
-        graph = tile.graph(geometry)
-        rate = geometry.rate * lines.tick_length
-        if graph_set.is_certain:
-            state = lines.bottom.copy()
-            count, drawn = place_graphs(
-                graph.vertices, state, lines, graph_set.places, geometry.picks, rate, tile.stream
-            )
-        else:
-            count, drawn = place_vertices(graph, lines, geometry, tables, rate, tile.stream, True)
-        surplus += drawn - rate * lines.ticks
-        room, vertices = self._room_for(count), graph.vertices[:count]
+        scratch = graph_for(self.view.sites, len(tile.events), self._candidates)
+        room = self._room_for(most_vertices(len(tile.events), self._candidates))
+        measurements = self._measurements.total
         surface, self._waiting = link_to_surface(
-            room,
-            row,
-            self._measurements.total,
-            vertices,
-            surplus,
-            lines,
-            tile.stream,
-            graph_set,
-            self._faces,
-            self.sight,
+            room, row, measurements, tile.lines, tile.stream, seed, scratch, self._graphs, self._faces, self.sight
         )
         tile.events = NO_EVENTS
         return surface
 
-    def flip(self, row: Row, measurement: int, labels: Indices) -> Reals:
+    def flip(self, row: Row, measurement: int, labels: Indices) -> Records:
         """Returns the shares of the clusters that reach its surface."""
         tile, graph_set = self.tile, self._graphs.graph_set
         waiting, self._waiting = self._waiting, None

@@ -3,20 +3,21 @@
 A sum over spins is a fixed part plus a share for each cluster, whose sign its flip decides. So its mean is the fixed
 part, and its variance is the sum of the squared shares. Shares are kept doubled, with spins of +1 and -1.
 
-A tile's clusters from 1 on may reach other tiles. Their shares are not squared here, but handed on as rows of `shares`.
+A tile's clusters from 1 on may reach other tiles. Their shares are not squared here, but handed on in `shares`.
 """
 
 from typing import Final
 
 import numpy as np
 
-from pmwa_dask._ndarrays import Indices, Reals, Records
+from pmwa_dask._ndarrays import Indices, Records
 from pmwa_dask._updates.clusters.kernels.graphs import BOTH_ENDS, CUT_GRAPH, END_B, HORIZONTAL_GRAPH, GraphSet
 from pmwa_dask._worldlines.kernels import events as ev
 from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.events import Events, Worldlines
 from pmwa_dask._worldlines.kernels.jit import i64, inner, no_alloc, u64
 from pmwa_dask._worldlines.kernels.measure import Row, Sight, Sums
+from pmwa_dask._worldlines.kernels.slices import SLICES
 from pmwa_dask._worldlines.kernels.vertices import MOVE_MASK
 
 CLUSTER: Final = np.dtype(
@@ -31,12 +32,17 @@ CLUSTER: Final = np.dtype(
     ],
     align=True,
 )
-# The columns of a row of shares. The hops have one for each axis, and the staggered order one for each slice.
-PARTICLES: Final = 0
-STAGGERED: Final = 1
-LENGTH: Final = 2
-HOPS: Final = 3
-AT_SLICES: Final = 6
+SHARE: Final = np.dtype(
+    [
+        ("particles", np.float64),
+        ("staggered", np.float64),
+        ("length", np.float64),
+        ("hops", np.float32, 3),  # these two are whole numbers, and exact up to 2^24
+        ("at_slices", np.float32, SLICES),
+    ],
+    align=True,
+)
+"""A box's part of a cluster that reaches its surface. These are most of the mail."""
 
 
 @no_alloc
@@ -124,7 +130,7 @@ def credit_slice(
     nodes: Indices,
     numbers: Indices,
     clusters: Records,
-    shares: Reals,
+    shares: Records,
     sight: Sight,
     middle: float,
 ) -> None:
@@ -138,7 +144,7 @@ def credit_slice(
     squares, fourths, clusters[0]["at_slice"] = 0.0, 0.0, 0
     for row in range(len(shares)):
         cluster = clusters[1 + row]
-        shares[row, AT_SLICES + index], cluster["at_slice"] = sight.sign * cluster["at_slice"], 0
+        shares[row]["at_slices"][index], cluster["at_slice"] = sight.sign * cluster["at_slice"], 0
     for node in nodes:
         cluster = clusters[numbers[u64(node >> 1)]]
         square, cluster["at_slice"] = float(cluster["at_slice"]) ** 2, 0
@@ -168,7 +174,7 @@ def credit_shares(
     sums: Sums,
     measurement: int,
     clusters: Records,
-    shares: Reals,
+    shares: Records,
     lines: Worldlines,
     sight: Sight,
     middle: float,
@@ -181,11 +187,11 @@ def credit_shares(
     for axis, moved in enumerate(_hops_of(fixed)):
         sums["hops_by_measurement"][measurement, axis] += moved / 2
     for row in range(len(shares)):
-        cluster = clusters[1 + row]
-        shares[row, PARTICLES] = cluster["particles"]
-        shares[row, STAGGERED] = sight.sign * cluster["staggered"]
-        shares[row, LENGTH] = cluster["length"]
-        shares[row, HOPS], shares[row, HOPS + 1], shares[row, HOPS + 2] = _hops_of(cluster)
+        cluster, share = clusters[1 + row], shares[row]
+        share["particles"] = cluster["particles"]
+        share["staggered"] = sight.sign * cluster["staggered"]
+        share["length"] = cluster["length"]
+        share["hops"][0], share["hops"][1], share["hops"][2] = _hops_of(cluster)
     particles = staggered = hops = lengths = 0.0
     for cluster in clusters[1 + len(shares) :]:
         particles += float(cluster["particles"]) ** 2
@@ -197,18 +203,32 @@ def credit_shares(
 
 
 @no_alloc
-def credit_whole_shares(row: Row, measurement: int, shares: Reals, tick_length: float, path_weight: float) -> None:
+def add_shares(totals: Records, numbers: Indices, shares: Records) -> None:
+    for row in range(len(shares)):
+        total, share = totals[numbers[row]], shares[row]
+        total["particles"] += share["particles"]
+        total["staggered"] += share["staggered"]
+        total["length"] += share["length"]
+        for axis in range(3):
+            total["hops"][axis] += share["hops"][axis]
+        for index in range(SLICES):
+            total["at_slices"][index] += share["at_slices"][index]
+
+
+@no_alloc
+def credit_whole_shares(row: Row, measurement: int, shares: Records, tick_length: float, path_weight: float) -> None:
     """Those of clusters that several tiles have a part of, once all parts have been added up."""
     sums = row[0]
     particles = staggered = hops = lengths = fourths = 0.0
     at_slices = sums["slice_squares"][measurement]
-    for cluster in range(len(shares)):
-        particles += shares[cluster, PARTICLES] ** 2
-        staggered += shares[cluster, STAGGERED] ** 2
-        lengths += shares[cluster, LENGTH] ** 2
-        hops += shares[cluster, HOPS] ** 2 + shares[cluster, HOPS + 1] ** 2 + shares[cluster, HOPS + 2] ** 2
-        for index in range(len(at_slices)):
-            square = shares[cluster, AT_SLICES + index] ** 2
+    for share in shares:
+        particles += share["particles"] ** 2
+        staggered += share["staggered"] ** 2
+        lengths += share["length"] ** 2
+        for axis in range(3):
+            hops += np.float64(share["hops"][axis]) ** 2
+        for index in range(SLICES):
+            square = np.float64(share["at_slices"][index]) ** 2
             at_slices[index] += square / 4
             fourths += square * square
     sums["slice_fourths"] += fourths / 16

@@ -12,7 +12,7 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
-from pmwa_dask._ndarrays import Bytes, Indices, Integers, Reals
+from pmwa_dask._ndarrays import Bytes, Indices, Integers
 from pmwa_dask._updates.clusters.kernels.graphs import CROSS_GRAPH, FROZEN_GRAPH
 from pmwa_dask._updates.clusters.kernels.union_find import join, number_sets
 from pmwa_dask._worldlines.kernels.jit import i64, kernel, no_alloc, u64
@@ -205,10 +205,3 @@ def labelled(box: Box, labels: Indices) -> tuple[Indices, Sources]:
         first += box.sizes[part, 1]
         rows += seen - 1
     return found, Sources(sources[:rows].copy(), shared, count)
-
-
-@no_alloc
-def add_shares(totals: Reals, numbers: Indices, shares: Reals) -> None:
-    for row in range(len(shares)):
-        for column in range(shares.shape[1]):
-            totals[numbers[row], column] += shares[row, column]

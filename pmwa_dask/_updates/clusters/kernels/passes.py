@@ -4,18 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmwa_dask._ndarrays import Indices, Integers, Reals, Records
+from pmwa_dask._ndarrays import Indices, Integers, Records
 from pmwa_dask._updates.clusters.kernels import flipping, horizontal, linking
-from pmwa_dask._updates.clusters.kernels.graphs import GraphSet
+from pmwa_dask._updates.clusters.kernels.graphs import GraphSet, ViewGraphs
 from pmwa_dask._updates.clusters.kernels.linking import VERTEX, Forest
+from pmwa_dask._updates.clusters.kernels.placing import place_graphs
 from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.controls import WithinSweep, credit_energy
 from pmwa_dask._worldlines.kernels.events import TICK_SHIFT, Events, Geometry, Worldlines, slot_of
-from pmwa_dask._worldlines.kernels.graph import BELOW_TICK
+from pmwa_dask._worldlines.kernels.graph import BELOW_TICK, Graph, place_vertices
 from pmwa_dask._worldlines.kernels.jit import kernel, u64
 from pmwa_dask._worldlines.kernels.loops import last_not_above
 from pmwa_dask._worldlines.kernels.measure import Row, Sight, count_events
 from pmwa_dask._worldlines.kernels.pairs import empty_gaps, measure_pairs
+from pmwa_dask._worldlines.kernels.slices import SLICES
 from pmwa_dask._worldlines.kernels.tables import Tables
 
 
@@ -28,15 +30,23 @@ class Linked(NamedTuple):
 
 
 @kernel
-def _spacing(row: Row, sight: Sight) -> int:
-    return int(sight.period // row[0]["slice_squares"].shape[1])
+def slice_ticks(ticks: int, sight: Sight) -> Integers:
+    """Those in the tile at which the staggered order is read. Only a bipartite lattice has one."""
+    spacing = sight.period // SLICES
+    return np.arange(-sight.first % spacing, ticks if sight.sign else 0, spacing)
 
 
 @kernel
-def slice_ticks(row: Row, ticks: int, sight: Sight) -> Integers:
-    """Those in the tile at which the staggered order is read. Only a bipartite lattice has one."""
-    spacing = _spacing(row, sight)
-    return np.arange(-sight.first % spacing, ticks if sight.sign else 0, spacing)
+def placed(scratch: Graph, lines: Worldlines, graphs: ViewGraphs, stream: rng.Stream) -> tuple[Events, float]:
+    """The events with new diagonal vertices between them, and how many more candidates there were than the mean."""
+    graph_set, geometry, tables = graphs
+    rate = geometry.rate * lines.tick_length
+    if graph_set.is_certain:
+        state = lines.bottom.copy()
+        count, drawn = place_graphs(scratch.vertices, state, lines, graph_set.places, geometry.picks, rate, stream)
+    else:
+        count, drawn = place_vertices(scratch, lines, geometry, tables, rate, stream, True)
+    return scratch.vertices[:count], drawn - rate * lines.ticks
 
 
 @kernel
@@ -96,13 +106,13 @@ def flip(
     lines: Worldlines,
     graph_set: GraphSet,
     sight: Sight,
-) -> tuple[int, Reals]:
+) -> tuple[int, Records]:
     """Flip the bottom, and list the new events in `out`. `numbers` leads from the nodes to the tossed `clusters`.
 
     Returns the number of events, and the shares of the first `shared` clusters, which other tiles have a part of.
     """
     sums = row[0]
-    shares = np.zeros((shared, flipping.AT_SLICES + sums["slice_squares"].shape[1]))
+    shares = np.zeros(shared, flipping.SHARE)
     flipping.flip_bottom(linked.first_nodes, numbers, clusters, lines, graph_set, sight)
     given = out, linked.vertices, numbers, clusters, graph_set.places, lines.ticks
     if graph_set.are_horizontal:
@@ -110,8 +120,8 @@ def flip(
     else:
         count, cuts, events, worms = flipping.flip_vertices(*given, graph_set.cuts == 0)
     middle = sight.signs.sum() * graph_set.most_spins / 2
-    for number, tick in enumerate(slice_ticks(row, lines.ticks, sight)):
-        index = (sight.first + tick) % sight.period // _spacing(row, sight)
+    for number, tick in enumerate(slice_ticks(lines.ticks, sight)):
+        index = (sight.first + tick) % sight.period // (sight.period // SLICES)
         flipping.credit_slice(sums, measurement, index, linked.slices[number], numbers, clusters, shares, sight, middle)
     flipping.credit_shares(sums, measurement, clusters, shares, lines, sight, middle, graph_set.path_weight)
     sums["control_cuts"] += (cuts - worms / 2 - graph_set.cuts * lines.ticks * lines.tick_length) / measurements

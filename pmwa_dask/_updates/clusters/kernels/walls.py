@@ -11,15 +11,16 @@ import numpy as np
 
 from pmwa_dask._ndarrays import Indices, Integers, Reals, Records
 from pmwa_dask._updates.clusters.kernels.flipping import CLUSTER, toss
-from pmwa_dask._updates.clusters.kernels.graphs import CUT_GRAPH, END_B, NO_END, GraphSet
+from pmwa_dask._updates.clusters.kernels.graphs import CUT_GRAPH, END_B, NO_END, GraphSet, ViewGraphs
 from pmwa_dask._updates.clusters.kernels.linking import Forest, close_in_time
 from pmwa_dask._updates.clusters.kernels.merging import FAR_SIDE, MARK_BITS, NO_GRAPH, Surface, numbered, open_clusters
-from pmwa_dask._updates.clusters.kernels.passes import Linked, flip, grown, slice_ticks
+from pmwa_dask._updates.clusters.kernels.passes import Linked, flip, grown, placed, slice_ticks
 from pmwa_dask._updates.clusters.kernels.placing import collides, draw_candidates
 from pmwa_dask._updates.clusters.kernels.union_find import number_sets
 from pmwa_dask._worldlines.kernels import events as ev
 from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.events import Events, Worldlines, merge_into
+from pmwa_dask._worldlines.kernels.graph import Graph
 from pmwa_dask._worldlines.kernels.jit import i64, inner, kernel, no_alloc, u32, u64
 from pmwa_dask._worldlines.kernels.measure import Row, Sight
 from pmwa_dask._worldlines.kernels.vertices import MOVE_MASK, MOVES, STAY
@@ -70,7 +71,7 @@ def _settle_ties(events: Events, places: Records) -> None:
 
 
 @kernel
-def with_candidates(lines: Worldlines, places: Records, faces: Faces, seed: rng.Stream) -> tuple[Events, float]:
+def _with_candidates(lines: Worldlines, places: Records, faces: Faces, seed: rng.Stream) -> tuple[Events, float]:
     """The events on the tile's own sites, and the candidates of its walls. `seed` is the same in all tiles.
 
     Also returns how many more candidates than the mean there are, on the faces that it counts.
@@ -195,19 +196,22 @@ def link_to_surface(
     room: Records,
     row: Row,
     measurements: int,
-    vertices: Events,
-    surplus: float,
     lines: Worldlines,
     stream: rng.Stream,
-    graph_set: GraphSet,
+    seed: rng.Stream,
+    scratch: Graph,
+    graphs: ViewGraphs,
     faces: Faces,
     sight: Sight,
 ) -> tuple[Surface, Waiting]:
-    """The first half of a pass. `lines` has the candidates of the walls, and `surplus` is that of all candidates.
-
-    The vertices that wait go into `room`.
-    """
-    forest = grown(vertices, len(lines.events), lines, graph_set, slice_ticks(row, lines.ticks, sight), stream)
+    """The first half of a pass. The vertices that wait go into `room`, which may be that of the events."""
+    graph_set = graphs.graph_set
+    listed, at_walls = _with_candidates(lines, graph_set.places, faces, seed)
+    lines = Worldlines(lines.bottom, listed, lines.ticks, lines.tick_length)
+    vertices, within = placed(scratch, lines, graphs, stream)
+    if len(vertices) > len(room):
+        raise MemoryError("the room for waiting vertices is too small")
+    forest = grown(vertices, len(listed), lines, graph_set, slice_ticks(lines.ticks, sight), stream)
     if len(faces.keys) == len(faces.rates):
         close_in_time(forest)
     count = number_sets(forest.parents)
@@ -221,7 +225,7 @@ def link_to_surface(
     windings = _windings(forest.ports, places, legs, len(opened), faces.windings)
     linked, cuts = _linked(forest, room)
     row[0]["control_cuts"] += cuts / measurements
-    row[0]["control_candidates"] += surplus / measurements
+    row[0]["control_candidates"] += (at_walls + within) / measurements
     return Surface(found, legs, coins, windings), Waiting(linked, opened, count)
 
 
@@ -237,8 +241,8 @@ def flip_as_labelled(
     stream: rng.Stream,
     graph_set: GraphSet,
     sight: Sight,
-) -> tuple[Events, Reals]:
-    """The second half. Returns the events on the tile's own sites, and a row of shares for each number of a label.
+) -> tuple[Events, Records]:
+    """The second half. Returns the events on the tile's own sites, and the shares for each number of a label.
 
     The events go into `out`, which may be the room of the vertices.
     """
