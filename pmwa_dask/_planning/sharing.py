@@ -14,9 +14,10 @@ from pmwa_dask._updates.strings.dividing import why_whole
 
 def make_plans(jobs: Mapping[int, Job], workers: int) -> dict[int, Plan]:
     """Resolve each point for a share of the workers that follows its cost. Points alone on a worker need no mail."""
-    costs = {index: make_plan(job, 1).cost for index, job in jobs.items()}
-    total = sum(costs.values())
-    return {index: make_plan(job, int(workers * costs[index] / total + 1e-9)) for index, job in jobs.items()}
+    alone = {index: make_plan(job, 1) for index, job in jobs.items()}
+    total = sum(plan.cost for plan in alone.values())
+    shares = {index: int(workers * plan.cost / total + 1e-9) for index, plan in alone.items()}
+    return {index: make_plan(jobs[index], share) if share > 1 else alone[index] for index, share in shares.items()}
 
 
 def memory_needed(plans: Sequence[Plan], workers: int) -> float:

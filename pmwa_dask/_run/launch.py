@@ -69,7 +69,7 @@ def _updates_of(jobs: Iterable[Job]) -> set[Update]:
     updates = set()
     for job in jobs:
         updates.add(job._update)
-        if (job.run.sweeps or 0) >= FEWEST_SWEEPS:
+        if (job.run.sweeps or 0) >= FEWEST_SWEEPS and not job._update.closed_loops:
             updates.add(job.replace({"run.update": with_closed_loops(job._update)})._update)
     return updates
 
