@@ -14,7 +14,8 @@ from pmwa_dask._updates.clusters.graph_rates import (
     has_frozen_graphs,
     has_only_horizontal_graphs,
 )
-from pmwa_dask._updates.clusters.kernels.graphs import BOTH_ENDS, END_A, END_B, NO_END, PLACE, GraphSet, ViewGraphs
+from pmwa_dask._updates.clusters.kernels.graphs import BOTH_ENDS, END_A, END_B, NO_END, PLACE, GraphSet
+from pmwa_dask._updates.clusters.kernels.passes import ViewGraphs
 from pmwa_dask._worldlines.kernels.vertices import MOVES, vertex_type
 
 

@@ -5,8 +5,6 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from pmwa_dask._ndarrays import Bytes, Indices, Records
-from pmwa_dask._worldlines.kernels.events import Geometry
-from pmwa_dask._worldlines.kernels.tables import Tables
 
 HORIZONTAL_GRAPH: Final = 0  # joins the two below, and the two above; it needs opposite spins
 CROSS_GRAPH: Final = 1  # joins each below to the other site's above; on a diagonal vertex it needs equal spins
@@ -51,10 +49,3 @@ class GraphSet(NamedTuple):
     path_weight: float  # of a squared length. It is 0 unless every cluster is one closed loop.
     is_certain: bool  # whether the spins alone decide if a candidate stays, as `placing` needs
     are_horizontal: bool  # whether all graphs are, as `horizontal` needs
-
-
-class ViewGraphs(NamedTuple):
-    graph_set: GraphSet
-    # These two place diagonal vertices at the rates of the graphs, on the slots that do not cross a wall.
-    geometry: Geometry
-    tables: Tables

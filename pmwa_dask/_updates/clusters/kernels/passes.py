@@ -6,7 +6,7 @@ import numpy as np
 
 from pmwa_dask._ndarrays import Indices, Integers, Records
 from pmwa_dask._updates.clusters.kernels import flipping, horizontal, linking
-from pmwa_dask._updates.clusters.kernels.graphs import GraphSet, ViewGraphs
+from pmwa_dask._updates.clusters.kernels.graphs import GraphSet
 from pmwa_dask._updates.clusters.kernels.linking import VERTEX, Forest
 from pmwa_dask._updates.clusters.kernels.placing import place_graphs
 from pmwa_dask._worldlines.kernels import rng
@@ -19,6 +19,13 @@ from pmwa_dask._worldlines.kernels.measure import Row, Sight, count_events
 from pmwa_dask._worldlines.kernels.pairs import empty_gaps, measure_pairs
 from pmwa_dask._worldlines.kernels.slices import SLICES
 from pmwa_dask._worldlines.kernels.tables import Tables
+
+
+class ViewGraphs(NamedTuple):
+    graph_set: GraphSet
+    # These two place diagonal vertices at the rates of the graphs, on the slots that do not cross a wall.
+    geometry: Geometry
+    tables: Tables
 
 
 class Linked(NamedTuple):

@@ -3,9 +3,16 @@
 import numpy as np
 
 from pmwa_dask._updates.clusters.kernels.flipping import CLUSTER, toss
-from pmwa_dask._updates.clusters.kernels.graphs import ViewGraphs
 from pmwa_dask._updates.clusters.kernels.linking import close_in_time
-from pmwa_dask._updates.clusters.kernels.passes import Linked, flip, grown, measure_energy, placed, slice_ticks
+from pmwa_dask._updates.clusters.kernels.passes import (
+    Linked,
+    ViewGraphs,
+    flip,
+    grown,
+    measure_energy,
+    placed,
+    slice_ticks,
+)
 from pmwa_dask._updates.clusters.kernels.union_find import number_sets
 from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.controls import WithinSweep, measures_energy

@@ -11,10 +11,10 @@ import numpy as np
 
 from pmwa_dask._ndarrays import Indices, Integers, Reals, Records
 from pmwa_dask._updates.clusters.kernels.flipping import CLUSTER, toss
-from pmwa_dask._updates.clusters.kernels.graphs import CUT_GRAPH, END_B, NO_END, GraphSet, ViewGraphs
+from pmwa_dask._updates.clusters.kernels.graphs import CUT_GRAPH, END_B, NO_END, GraphSet
 from pmwa_dask._updates.clusters.kernels.linking import Forest, close_in_time
 from pmwa_dask._updates.clusters.kernels.merging import FAR_SIDE, MARK_BITS, NO_GRAPH, Surface, numbered, open_clusters
-from pmwa_dask._updates.clusters.kernels.passes import Linked, flip, grown, placed, slice_ticks
+from pmwa_dask._updates.clusters.kernels.passes import Linked, ViewGraphs, flip, grown, placed, slice_ticks
 from pmwa_dask._updates.clusters.kernels.placing import collides, draw_candidates
 from pmwa_dask._updates.clusters.kernels.union_find import number_sets
 from pmwa_dask._worldlines.kernels import events as ev
