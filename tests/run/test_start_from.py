@@ -34,13 +34,16 @@ def test_the_worldlines_arrive_whole_in_any_layout_and_repeat(tmp_path_factory, 
     checkpoint = Checkpoint.of(store, stored_point(store).checkpoints[0])
     is_random = old._hamiltonian.has_random_lattice  # its vacancies do not repeat, and `scatter` refuses it
     size = [length * data.draw(st.integers(1, 1 if is_random else 2)) for length in old.lattice.size]
+    most = [
+        n // (2 * reach + 1) if reach > 1 else n - 1 for n, reach in zip(size, old._hamiltonian.reach, strict=False)
+    ]
     new = old.replace(
         {
             "lattice.size": size,
             "run.beta": 3.0,
             "run.eta": old.run.eta or 0.5,
             "run.update": data.draw(st.sampled_from([old.run.update, *(UPDATES[:1] if is_random else UPDATES)])),
-            "parallel.domains": [data.draw(st.integers(1, min(3, length - 1))) for length in [*size, 4]],
+            "parallel.domains": [data.draw(st.integers(1, min(3, max(parts, 1)))) for parts in [*most, 3]],
             "parallel.tiles": [1] * (len(size) + 1),
         }
     )

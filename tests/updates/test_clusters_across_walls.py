@@ -59,6 +59,8 @@ LAYOUTS = {
 }
 BY_HEADS = ("easy-axis", "easy-axis-ferromagnet", "ising", "triangles", "spin-1", "second-neighbours")
 """Their clusters are more than loops, so at eta = 0 only an undivided lattice has an `order_susceptibility`."""
+HARDLY_WIND = ("easy-axis-ferromagnet", "dimers")
+"""At eta = 0, their stiffness is too small to be resolved."""
 
 
 def job_of(case, eta, **keys):
@@ -83,6 +85,7 @@ def test_averages_are_exact(case, eta):
 def test_the_sums_over_clusters_are_exact(case, eta):
     names = {"susceptibility", "compressibility", "stiffness", "staggered_susceptibility", "binder_ratio"}
     names |= {"staggered_structure_factor"} | (set() if eta or case in BY_HEADS else {"order_susceptibility"})
+    names -= {"stiffness"} if case in HARDLY_WIND and not eta else set()
     assert_run_is_exact(job_of(case, eta, sweeps=1200, thermalization=50), names)
 
 

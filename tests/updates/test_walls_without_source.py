@@ -66,7 +66,9 @@ def test_the_winding_matters_at_that_precision():
 def test_every_observable_is_exact(case):
     """The specific heat of so slow a chain is lost in its noise."""
     job = job_of(case, sweeps=10_000, thermalization=200)
-    results = assert_run_is_exact(job, set(exact_results(job)) - {"order_susceptibility", "specific_heat"})
+    known = {"magnetization"} if case == "heisenberg" else set()  # every loop flips, which leaves it no noise
+    results = assert_run_is_exact(job, set(exact_results(job)) - {"order_susceptibility", "specific_heat"} - known)
+    assert all((results[name].mean, results[name].error) == (0.0, 0.0) for name in known)
     if job.run.winding == "zero":
         assert not {"stiffness", "order_susceptibility"} & set(results)
     else:
