@@ -27,7 +27,7 @@ class Estimator(NamedTuple):
 
 def root_of(square: Root, error: float) -> Series:
     """A series with the root as its mean, given the error of the square. Rounding must not make it negative."""
-    mean = float(square.series.mean())
+    mean = float(square.series.mean()) if square.series.size else 0.0
     slope = 1 / square.over(error) if error > 0 else 0.0
     return np.asarray(math.sqrt(max(mean, 1e-26)) + (square.series - mean) * slope)
 

@@ -100,7 +100,8 @@ def largest_key(job: Job) -> str:
 
 def check_length(job: Job) -> None:
     """For a length that is asked for now. A store that was begun with a greater one may still be resumed."""
-    sweeps = None if job.run.target_error else job.run.sweeps  # with a target it is only a bound
+    asked = max(job.run.sweeps) if isinstance(job.run.sweeps, tuple) else job.run.sweeps  # a formula gives several
+    sweeps = None if job.run.target_error else asked  # with a target it is only a bound
     for key, count in ("sweeps", sweeps), ("thermalization", job.run.thermalization):
         if isinstance(count, int) and count > MOST_SWEEPS:
             hint = ". `pmwa resume --sweeps` can extend the run" if key == "sweeps" else ""

@@ -3,6 +3,7 @@
 import pytest
 
 from pmwa_dask import InputError, Job
+from tests.support import run_here
 
 
 def hubbard(run=None, **model):
@@ -31,6 +32,14 @@ def test_a_key_that_follows_adds_no_points_and_each_is_the_job_with_its_number()
     scan = hubbard(U=[8, 16], mu="U/4", run={"temperature": "2/U", "eta": [0.1, 0.2]})
     assert (scan.model.mu, scan.run.beta, len(scan.points)) == ((2, 4), (4, 8), 4)
     assert scan.points[2:] == hubbard(mu=4, run={"temperature": 0.125, "eta": [0.1, 0.2]}).points
+
+
+def test_sweeps_follow_the_size_and_are_rounded_up(tmp_path):
+    scan = hubbard().replace({"lattice.size": [[3], [4]], "run.sweeps": "200/L^2"})
+    assert Job(scan.to_dict()) == scan
+    assert [point.sweeps for point in run_here(scan, tmp_path).points] == [23, 13]
+    with pytest.raises(InputError, match=r"run\.sweeps: "):
+        hubbard(mu=0).replace({"run.sweeps": "1/mu"})
 
 
 def test_a_shorthand_follows_and_is_followed():

@@ -12,10 +12,11 @@ from pmwa_dask._job.syntax.shorthands import SHORTHANDS
 
 _COUNTS = ("size", "nmax", "spin", "disorder_seed", "particles", "total_sz")
 _PATHS = (*SCANNABLE, *(f"{each.section}.{each.key}" for each in SHORTHANDS))
-MAY_FOLLOW = tuple(path for path in _PATHS if path.partition(".")[2] not in _COUNTS)
-"""The keys that may be a formula, and may stand in one."""
-_SIZE = "lattice.size"
-_LEADERS = {"l": _SIZE} | {path.partition(".")[2].lower(): path for path in MAY_FOLLOW}
+_REALS = tuple(path for path in _PATHS if path.partition(".")[2] not in _COUNTS)
+_SIZE, _SWEEPS = "lattice.size", "run.sweeps"
+MAY_FOLLOW = (*_REALS, _SWEEPS)
+"""The keys that may be a formula."""
+_LEADERS = {"l": _SIZE} | {path.partition(".")[2].lower(): path for path in _REALS}
 
 _NUMBER = r"(?:\d{1,9}\.?\d{0,17}|\.\d{1,17})(?:e[-+]?\d{1,2})?"
 _FORMULA = re.compile(
@@ -95,5 +96,6 @@ def worked_out(data: Mapping[str, Any]) -> dict[str, Any]:
     for path in MAY_FOLLOW:
         if formula := _parsed(_given(data, path)):
             section, _, key = path.partition(".")
-            result[section][key] = _value(data, path, formula)
+            value = _value(data, path, formula)
+            result[section][key] = math.ceil(value) if path == _SWEEPS and math.isfinite(value) else value
     return result
