@@ -1,8 +1,8 @@
 """The time to a converged result in the layout that "auto" chooses, over that of the best obvious layout.
 
 The obvious ones give the two workers a replica each, or a domain each; with the tiles that "auto" would choose, or with
-none. Each run stops when the energy and the job's slowest observable are converged. A run that takes three times as
-long as "auto" did is given up.
+none. Each run stops when the energy and the job's slowest observable are converged. A run that takes twice as long
+as "auto" did is given up, and counts with that time.
 
 python -m benchmarks.layouts [--seeds N] [--only NAME ...]
 """
@@ -26,7 +26,8 @@ from pmwa_dask._parallel.local import Local
 from pmwa_dask._planning.plan import make_plan
 
 WORKERS = 2
-GIVE_UP = 3
+GIVE_UP = 2
+MARGIN = 5.0  # seconds, since a run stops ahead of its time limit
 ANY_ERROR = 1e6
 HEISENBERG = {"kind": "xxz", "J": 1.0}
 HARD_CORE = {"kind": "bosons", "t": 1.0, "V": 3.0}
@@ -39,8 +40,10 @@ JOBS: dict[str, tuple[dict[str, Any], int, float, float, str]] = {  # the model,
     "critical bosons": (HUBBARD | {"U": 16.74, "mu": 6.21}, 32, 4.0, 0.04, "order_parameter"),
     "superfluid, small": (HARD_CORE | {"mu": 1.2}, 16, 8.0, 0.04, "order_parameter"),
     "superfluid": (HARD_CORE | {"mu": 1.2}, 48, 8.0, 0.04, "order_parameter"),
+    "superfluid, large": (HARD_CORE | {"mu": 1.2}, 96, 8.0, 0.04, "order_parameter"),
     "superfluid, weak source": (HARD_CORE | {"mu": 1.2}, 48, 8.0, 0.002, "order_parameter"),
     "solid": (HARD_CORE | {"mu": 5.5}, 64, 8.0, 0.04, "order_parameter"),
+    "solid, large": (HARD_CORE | {"mu": 5.5}, 112, 8.0, 0.04, "order_parameter"),
     "Mott insulator": (HUBBARD | {"U": 25.0, "mu": 10.0}, 48, 4.0, 0.04, "order_parameter"),
 }
 WHOLE = [1, 1, 1]
@@ -63,9 +66,9 @@ def job_of(name: str, layout: dict[str, Any], seed: int) -> Job:
 
 def seconds_to_converge(job: Job, client: Client, most: float) -> float:
     began = time.perf_counter()
-    with contextlib.redirect_stderr(io.StringIO()):
-        results = pmwa_dask.run(job, client=client, progress=False, time_limit=most if most < math.inf else None)
-    return time.perf_counter() - began if results.points[0].finished else math.inf
+    with contextlib.redirect_stderr(io.StringIO()), contextlib.suppress(pmwa_dask.Stopped):
+        pmwa_dask.run(job, client=client, progress=False, time_limit=most if most < math.inf else None)
+    return time.perf_counter() - began
 
 
 def compare(name: str, client: Client, seeds: int) -> dict[str, float]:
@@ -77,7 +80,8 @@ def compare(name: str, client: Client, seeds: int) -> dict[str, float]:
             with contextlib.suppress(InputError):
                 job = job_of(name, keys, seed)
                 if job not in found:
-                    found[job] = seconds_to_converge(job, client, GIVE_UP * next(iter(found.values()), math.inf))
+                    of_auto = next(iter(found.values()), math.inf)
+                    found[job] = seconds_to_converge(job, client, GIVE_UP * of_auto + MARGIN)
                 seconds.setdefault(layout, []).append(found[job])
     return {layout: statistics.median(each) for layout, each in seconds.items()}
 

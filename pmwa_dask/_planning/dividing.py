@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from pmwa_dask._job.job import Job
+from pmwa_dask._statistics.estimate import REPLICA_IN_TAUS, TOTAL_IN_TAUS
 from pmwa_dask._worldlines.densities import Densities
 
 Counts = tuple[int, ...]
@@ -16,7 +17,8 @@ NARROWEST = 4
 NARROWEST_TILE = 8  # a narrower one loses more to its frozen layer than it gains from the cache
 
 # A domain's sweep should last as long as this many of its exchanges. Replicas have none, and no walls, but each must
-# thermalise and reach the fewest sweeps. That is most of a short run.
+# thermalise and reach the fewest sweeps. So more than two do not shorten a short run.
+USEFUL_REPLICAS = TOTAL_IN_TAUS // REPLICA_IN_TAUS
 EXCHANGES_IN_SHORT_RUN = 1.3
 EXCHANGES_IN_LONG_RUN = 6.0
 SHORT_RUN = 400  # sweeps
@@ -60,9 +62,10 @@ def _auto_domains(job: Job, densities: Densities, workers: int, divisible: Seque
     if update.crosses_walls and divisible[-1]:
         lengths.append(job.run.beta * densities.vertices)
     volume = job._hamiltonian.lattice.sites * job.run.beta
-    exchanges = EXCHANGES_IN_SHORT_RUN if _is_short(job) else EXCHANGES_IN_LONG_RUN
-    seconds = volume * densities.vertices * update.seconds_per_vertex[False]
-    most = min(workers, seconds / (exchanges * update.seconds_of_exchange))
+    exchanges = volume * densities.vertices * update.seconds_per_vertex[False] / update.seconds_of_exchange
+    most = min(workers, exchanges / EXCHANGES_IN_LONG_RUN)
+    if _is_short(job):
+        most = max(most, min(workers / USEFUL_REPLICAS, exchanges / EXCHANGES_IN_SHORT_RUN))
     if job.run.eta and not update.crosses_walls:
         most = min(most, volume * densities.worms / DOMAIN_WORMS)
     for count in range(int(most), 1, -1):

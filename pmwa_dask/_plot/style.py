@@ -92,6 +92,8 @@ def place_label(place: Mapping[str, Any]) -> str:
             return f"$L$ = {value[0]}"
         if key == "size":
             return r"$L=\infty$" if isinstance(value, str) else shown(list(value)).replace("x", r"$\times$")
+        if isinstance(value, str):  # it follows the size
+            return f"{key_label(key)} = {value.replace('*L', '$L$')}"
         return f"{key_label(key)} = {value:g}"
 
     return ", ".join(one(key, value) for key, value in place.items())

@@ -9,6 +9,7 @@ import pmwa_dask
 from pmwa_dask._fits.extrapolation import extrapolate
 from pmwa_dask._fits.records import Sample
 from pmwa_dask._observables import only_where
+from pmwa_dask._plot.limits import limits
 from pmwa_dask._report.fit_tables import fit_tables
 from pmwa_dask._statistics.estimate import Estimate
 from tests.materials.cases import xxz
@@ -79,6 +80,11 @@ def test_with_beta_in_proportion_to_the_size_its_limit_is_the_ground_state():
 def test_no_order_is_claimed_where_there_is_none(truth, beta, kind, axes, reason):
     (fit,) = (fit for fit in fits_of(truth, beta, kind, axes) if fit.observable == NAME)
     assert (fit.form, reason in fit.note) == (None, True)
+
+
+def test_the_figure_of_its_limit_says_how_beta_follows_the_size():
+    ((_, figure),) = limits(fits_of(ordered, lambda L: L / 4), "")
+    assert "= 0.25$L$: limit" in figure.legends[0].get_texts()[0].get_text()
 
 
 def test_a_scan_gives_the_order_of_the_square_lattice():

@@ -145,12 +145,16 @@ def test_a_frozen_rank_ends_the_job_with_status_75(rank, moment, monkeypatch):
     Path("freezing.py").write_text(
         "import glob, os, signal, threading, time\nfrom pmwa_dask._cli.main import main\n"
         "from pmwa_dask._parallel.mpi import World\ninitialize = World._initialize\n"
-        f"def freeze():\n    while not {when}: time.sleep(0.1)\n    os.kill(os.getpid(), signal.SIGSTOP)\n"
+        f"def freeze():\n    while not {when}: time.sleep(0.1)\n"
+        "    with open('frozen', 'w') as file: file.write(str(os.getpid()))\n"
+        "    os.kill(os.getpid(), signal.SIGSTOP)\n"
         f"def begin(self, *given):\n    if self._comm.rank == {rank}: threading.Thread(target=freeze).start()\n"
         "    initialize(self, *given)\nWorld._initialize = begin\nmain()"
     )
     command = [*ranks(4), sys.executable, "freezing.py", "run", "job.toml", "--mpi", "--interface", "lo"]
     done = subprocess.run([*command, "--checkpoint-every", "100ms"], capture_output=True, text=True, timeout=200)
+    with contextlib.suppress(ProcessLookupError):  # the launcher may leave it behind
+        os.kill(int(Path("frozen").read_text()), signal.SIGKILL)
     fault = "has not formed" if moment == "forming" else "has not answered"
     assert (done.returncode, fault in done.stderr, "Traceback" in done.stderr) == (75, True, False), done.stderr
 

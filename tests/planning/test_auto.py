@@ -33,7 +33,9 @@ def test_small_lattices_get_replicas_and_large_ones_domains(length, workers, dom
     ],
 )
 def test_a_short_run_shares_its_thermalisation_among_domains(keys, domains):
-    assert make_plan(make_job(size=[40, 40], **AUTO | {"eta": 0.04} | keys), 2).domains == domains
+    """Beyond two replicas, which share its measurements."""
+    job = make_job(size=[40, 40], **AUTO | {"eta": 0.04} | keys)
+    assert (make_plan(job, 2).domains, make_plan(job, 4).domains) == (1, domains)
 
 
 SPINS = AUTO | {"model": {"kind": "xxz", "J": 1.0}, "eta": 0.0, "update": "auto", "sweeps": 10_000}
