@@ -15,6 +15,7 @@ import numpy as np
 
 from pmwa_dask._ndarrays import Bytes, Indices, Integers, Reals, Records, Truths
 from pmwa_dask._worldlines.kernels.jit import inner, kernel, no_alloc
+from pmwa_dask._worldlines.kernels.references import by_reference
 from pmwa_dask._worldlines.kernels.vertices import MOVE_BITS, MOVE_MASK
 
 SLOT_BITS: Final = 25
@@ -63,6 +64,7 @@ def unpack(events: Events) -> Unpacked:
     return Unpacked(events >> TICK_SHIFT, (events >> MOVE_BITS) % 2**SLOT_BITS, events & MOVE_MASK)
 
 
+@by_reference
 class Geometry(NamedTuple):
     """A tile's sites and slots. Its *view* is its own cells and a halo beyond each wall in space."""
 

@@ -14,6 +14,7 @@ from pmwa_dask._worldlines.kernels import events as ev
 from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.events import Events, Geometry, States, Worldlines
 from pmwa_dask._worldlines.kernels.jit import i64, inner, kernel, no_alloc, u32
+from pmwa_dask._worldlines.kernels.references import by_reference
 from pmwa_dask._worldlines.kernels.tables import Tables
 from pmwa_dask._worldlines.kernels.vertices import COUNTED, CUT, MOVE_MASK, MOVES, REPELS, SITE_OPERATOR, STAY
 
@@ -27,6 +28,10 @@ NEVER: Final = 2**63 - 1
 BELOW_TICK: Final = 2**ev.TICK_SHIFT - 1
 
 
+by_reference(Tables)  # its own file is read without Numba
+
+
+@by_reference
 class Graph(NamedTuple):
     # By vertex, in order of time.
     vertices: Events

@@ -1,12 +1,12 @@
 """Numba's decorator with the project's defaults."""
 
 import contextlib
+import functools
 import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 
 from pmwa_dask._host.libraries import gone
@@ -14,8 +14,11 @@ from pmwa_dask._worldlines.kernels.cache import CACHE_FOLDER, PACKAGE, drop_dama
 
 try:
     from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserProvidedCacheLocator
+    from numba.core.registry import CPUDispatcher
+
+    from pmwa_dask._worldlines.kernels.subroutines import WholeCompiler, subroutine_type
 except ImportError as error:
-    raise gone("numba", f"a class of its cache ({error})") from None
+    raise gone("numba", f"a class of its compiler ({error})") from None
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -77,11 +80,18 @@ class _Cache(FunctionCache):
             note_failure(error)
 
 
+class _Kernel(CPUDispatcher):
+    """Python calls it through its own machine code, and other kernels as a subroutine."""
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:  # type: ignore[override]
+        return subroutine_type(self.py_func, self.targetoptions)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     """The option `_nrt` and the cache of a single function are private parts of Numba."""
-    compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    if compiled is function:  # NUMBA_DISABLE_JIT leaves it as it is
-        return function
+    options |= {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled: Any = _Kernel(function, targetoptions=options, pipeline_class=WholeCompiler)  # type: ignore[no-untyped-call]
     if not hasattr(getattr(getattr(compiled, "targetdescr", None), "options", None), "_nrt"):
         raise gone("numba", "the option _nrt")
     if CACHE_FOLDER is not None:

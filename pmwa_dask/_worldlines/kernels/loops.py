@@ -25,6 +25,7 @@ from pmwa_dask._worldlines.kernels.heads import (
 )
 from pmwa_dask._worldlines.kernels.jit import i64, inner, no_alloc, u32, u64
 from pmwa_dask._worldlines.kernels.measure import Sums
+from pmwa_dask._worldlines.kernels.references import by_reference
 from pmwa_dask._worldlines.kernels.tables import Tables
 from pmwa_dask._worldlines.kernels.vertices import ADDS, HEADS, UP
 
@@ -32,6 +33,7 @@ LAPS: Final = 1000
 """At eta = 0 a loop may take this many times as many steps as the graph has entries."""
 
 
+@by_reference
 class Paths(NamedTuple):
     """Where heads go, seen from their tails. The mean number of visits for one attempt is the Green function.
 
@@ -46,6 +48,7 @@ class Paths(NamedTuple):
     in_waves: Reals  # [slice over two periods, wave]: the visits with their phases, less those of the slice before
 
 
+@by_reference
 class Tails(NamedTuple):
     """Where loops start. With no `picks`, on all free sites alike."""
 

@@ -25,9 +25,12 @@ from pmwa_dask._worldlines.kernels import events as ev
 from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.events import Events, States
 from pmwa_dask._worldlines.kernels.jit import i64, inner, no_alloc, u32, u64
+from pmwa_dask._worldlines.kernels.references import by_reference
 from pmwa_dask._worldlines.kernels.vertices import MOVE_MASK, MOVES, RAISE
 
 VERTEX: Final = np.dtype([("event", np.int64), ("below", np.uint32), ("above", np.uint32)])
+
+by_reference(GraphSet)  # its own file is read without Numba
 
 Counts = tuple[int, int, int]
 """Of fragments, of vertices and of ports."""

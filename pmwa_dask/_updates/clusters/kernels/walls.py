@@ -23,12 +23,14 @@ from pmwa_dask._worldlines.kernels.events import Events, Worldlines, merge_into
 from pmwa_dask._worldlines.kernels.graph import Graph
 from pmwa_dask._worldlines.kernels.jit import i64, inner, kernel, no_alloc, u32, u64
 from pmwa_dask._worldlines.kernels.measure import Row, Sight
+from pmwa_dask._worldlines.kernels.references import by_reference
 from pmwa_dask._worldlines.kernels.vertices import MOVE_MASK, MOVES, STAY
 
 VOID: Final = 3  # as the move of a candidate: it shares its tick and a site with another vertex, and cannot stay
 MIXING_ROUNDS: Final = 18
 
 
+@by_reference
 class Faces(NamedTuple):
     """Of one tile. It has one in space for each other tile and end of a bond; and then perhaps its top and bottom."""
 
