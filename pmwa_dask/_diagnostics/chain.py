@@ -6,12 +6,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from pmwa_dask._diagnostic import Change, Diagnostic, raising
 from pmwa_dask._diagnostics.rare_events import events_of, misses_long_paths
 from pmwa_dask._diagnostics.starts import Finding
-from pmwa_dask._diagnostics.widening import Sampled, Widened, widened
+from pmwa_dask._diagnostics.widening import MANY_EVENTS, Sampled, Widened, widened
 from pmwa_dask._estimates.controls import plain_series
 from pmwa_dask._estimates.estimators import Estimator, estimators_of
+from pmwa_dask._estimates.sharpening import Sharpener
 from pmwa_dask._job.kinds.kind import Filling
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._observables import SCALARS, SERIES
@@ -142,10 +145,32 @@ class Chain:
         return values
 
     @cached_property
+    def sharpened(self) -> dict[str, Sampled]:
+        """The same with control variates, where they help. No check reads these.
+
+        A run at a tuned field goes without: the weights of control variates do not follow it to the wanted density.
+        """
+        found = dict(self.values)
+        names = [name for name, value in found.items() if SCALARS[name].takes_controls and value.events >= MANY_EVENTS]
+        if self.asked.wanted_density is not None and not self.asked.is_canonical:
+            return found
+        for name, estimator in estimators_of(self.run, names, Sharpener(self.run.series, self.slowest)).items():
+            plain = found[name]
+            if isinstance(estimator, Estimator) and not np.array_equal(estimator.series, plain.series):
+                sharp = estimate(estimator.series, max(self.slowest, plain.estimate.tau))
+                if math.isfinite(sharp.error):
+                    sharp = replace(sharp, error=math.hypot(sharp.error, estimator.bias))
+                    events = min(plain.events, events_in(estimator.series, plain.estimate.tau))
+                    found[name] = Sampled(estimator.series, sharp, events, plain.plain_noise)
+        return found
+
+    @cached_property
     def errors(self) -> dict[str, Widened]:
-        """With room for rare events."""
+        """Of the sharpened values, with room for rare events."""
         events = events_of(self.run, self.slowest)
-        return {name: widened(self.run, name, value, events) for name, value in self.values.items()}
+        return {
+            name: widened(self.run, name, value, self.sharpened[name], events) for name, value in self.values.items()
+        }
 
 
 def _refines(name: str) -> bool:

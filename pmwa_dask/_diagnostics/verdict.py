@@ -80,10 +80,10 @@ class Verdict:
         found = self.chain.values[name].estimate
         if not self.sound or any(name in each.names for each in self.diagnostics):
             return found
-        error = self.chain.errors[name].error
-        if error == 0 and abs(found.mean) < ROUNDING:
+        mean, error = self.chain.sharpened[name].estimate.mean, self.chain.errors[name].error
+        if error == 0 and abs(mean) < ROUNDING:
             return EXACT_ZERO
-        return Estimate(found.mean, error, 0.5 if math.isnan(found.tau) else found.tau, converged=True)
+        return Estimate(mean, error, 0.5 if math.isnan(found.tau) else found.tau, converged=True)
 
     @cached_property
     def estimates(self) -> dict[str, Estimate]:

@@ -67,11 +67,12 @@ def _is_fixed(run: Measured, name: str) -> bool:
     return name == "density" and (swaps_particles(run.ensemble) or run.ensemble.is_canonical)
 
 
-def widened(run: Measured, name: str, value: Sampled, events: Iterable[RareEvent]) -> Widened:
+def widened(run: Measured, name: str, value: Sampled, sharpened: Sampled, events: Iterable[RareEvent]) -> Widened:
+    """The error of the `sharpened` value. Control variates say nothing of what the run has missed."""
     unseen = max((_room_for(event, run, name, value) for event in events), default=0.0)
     if is_constant(value.series):
         return Widened(0.0 if _is_fixed(run, name) else UNSEEN * unseen, unseen)
-    error = math.hypot(value.estimate.error * poisson_factor(value.events), unseen)
+    error = math.hypot(sharpened.estimate.error * poisson_factor(sharpened.events), unseen)
     if SCALARS[name].heavy_tailed:
         # A run that has missed the tail looks well-behaved. What it missed exceeds all that it has seen.
         largest = float(value.series.max()) - value.estimate.mean

@@ -12,6 +12,7 @@ from pmwa_dask._worldlines.kernels.heads import DICE, LONGEST_EXTRA, LONGEST_IN_
 
 _local = threading.local()
 _HEADROOM = 1.25
+_OF_A_BRANCH = "types", "spare", "log", "dice"  # what heads change. Pages cost nothing until they are used.
 MOST_ENTRIES = 2**32 - 1  # they are numbered in 32 bits, and so is the end of the last
 MOST_SLOTS = 2**SLOT_BITS
 
@@ -64,4 +65,11 @@ def graph_for(sites: int, events: int, candidates: float) -> Graph:
             reach=np.empty(LONGEST_IN_ENTRIES * entries + LONGEST_EXTRA + 1, np.int64),
             dice=np.empty(DICE, np.uint8),
         )
+        _local.twin = graph._replace(**{name: np.empty_like(getattr(graph, name)) for name in _OF_A_BRANCH})
     return graph
+
+
+def with_twin(graph: Graph) -> tuple[Graph, Graph]:
+    """The thread's latest graph, and one with the same vertices for a second branch of heads."""
+    assert graph is _local.graph
+    return graph, _local.twin

@@ -137,9 +137,11 @@ class System:
 
     @cached_property
     def measurements(self) -> WithinSweep:
-        total = self.update.measurements[self.is_brief]
+        has_twin = self.update.has_twin[self.is_brief] and not self.weighs_on_the_fly and self.particles is None
+        branches = 1 + has_twin
+        total = branches * self.update.measurements[self.is_brief]
         every = self.update.energy_every[self.weighs_on_the_fly]
-        return WithinSweep(total, of_energy=math.ceil(total / every))
+        return WithinSweep(total, of_energy=math.ceil(total / every), branches=branches)
 
     @cached_property
     def modes(self) -> Modes:

@@ -32,7 +32,7 @@ def window_sums(series: Series, width: int) -> Series:
     return np.ravel(running[:, width:] - running[:, :-width])
 
 
-def _takes_both_signs(control: Series) -> bool:
+def takes_both_signs(control: Series) -> bool:
     return bool(min(np.mean(control > 0), np.mean(control < 0)) > RAREST_SIGN)
 
 
@@ -71,7 +71,7 @@ def _weights(plain: Series, controls: Sequence[Series], known: Sequence[float]) 
 
     `known` weights are corrected only as far as the fit stands out from its own noise (James and Stein).
     """
-    usable = [index for index, control in enumerate(controls) if _takes_both_signs(control)]
+    usable = [index for index, control in enumerate(controls) if takes_both_signs(control)]
     if math.isnan(tau := mean_and_error(plain)[2]) or not usable or plain.shape[1] < 2 * SHORTEST_WINDOW:
         return None
     used, start = [controls[index] for index in usable], np.take(known or [0.0] * len(controls), usable)

@@ -5,7 +5,7 @@ and that series has its autocorrelation time and error. So all observables are e
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +43,9 @@ def _of_variance(variance: Variance) -> Estimator:
     return Estimator(variance.factor * (squares + variance.rest), SKEWED * variance.factor * correction)
 
 
-def estimators_of(run: Measured, names: Collection[str] = SCALARS) -> dict[str, Estimator | Declined]:
+def estimators_of(
+    run: Measured, names: Collection[str] = SCALARS, sharpen: Callable[[Series], Series] = lambda series: series
+) -> dict[str, Estimator | Declined]:
     """For each of those observables that the point has. A store may also hold series that mean nothing there."""
     estimators: dict[str, Estimator | Declined] = {}
     for name, scalar in SCALARS.items():
@@ -56,9 +58,11 @@ def estimators_of(run: Measured, names: Collection[str] = SCALARS) -> dict[str, 
         elif isinstance(found, Declined):
             estimators[name] = found
         elif isinstance(found, Variance):
-            estimators[name] = _of_variance(found)
+            plain = _of_variance(found)
+            estimators[name] = plain._replace(series=sharpen(plain.series))
         elif isinstance(found, Root):
-            estimators[name] = Estimator(root_of(found, mean_and_error(found.series)[1]))
+            square = sharpen(found.series)
+            estimators[name] = Estimator(root_of(Root(square), mean_and_error(square)[1]))
         elif found is not None:
-            estimators[name] = Estimator(found)
+            estimators[name] = Estimator(sharpen(found))
     return estimators

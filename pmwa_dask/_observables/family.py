@@ -141,6 +141,7 @@ class Ratio(NamedTuple):
             effect,
             self.estimator,
             range=lambda hamiltonian, eta: Range(least),
+            takes_controls=True,
             scaling=scaling,
             ratio=self,
         )
@@ -174,6 +175,7 @@ class Scalar(NamedTuple):
     is_zero: Callable[[Hamiltonian], object] = lambda hamiltonian: False  # by the Hamiltonian, and not merely so far
     mode: bool = False  # whether a slow mode of the chain would show in it
     level: bool = False  # whether a constant 0 is a value like any other, or only says that nothing happened
+    takes_controls: bool = False  # whether the analysis takes control variates off its estimator
     heavy_tailed: bool = False  # whether one sweep can outweigh all before it
     scaling: Scaling = Scaling()  # its limits and crossings
     traced: bool = False  # whether the figures of a point's series and bins may show it

@@ -93,6 +93,7 @@ TO_SOURCE = Family(
             exact=lambda exact: exact.response(exact.source) / exact.sites,
             effect=effect_on_susceptibility,
             estimator=_order_susceptibility,
+            takes_controls=True,
             heavy_tailed=True,
             scaling=Scaling(diverges_with_order=True),
         ),

@@ -125,6 +125,7 @@ FAMILY = Family(
             exact=lambda exact: exact.mean(_exact_order(exact, 2)) / exact.sites,
             effect=lambda run, event: math.prod(at_slices(run, _SQUARE, event.staggered)),
             mode=True,
+            takes_controls=True,
             traced=True,
         ),
         "staggered_susceptibility": Scalar(
@@ -132,6 +133,7 @@ FAMILY = Family(
             exact=lambda exact: exact.response(_exact_order(exact, 1)) / exact.sites,
             effect=_effect_on_susceptibility,
             estimator=_susceptibility,
+            takes_controls=True,
         ),
         "binder_ratio": _BINDER.scalar(
             r"\langle M^4\rangle/\langle M^2\rangle^2",

@@ -128,6 +128,7 @@ _STIFFNESS = Scalar(
     range=range_of_stiffness,
     is_zero=lambda hamiltonian: not winding_species(hamiltonian),
     mode=True,
+    takes_controls=True,
     scaling=Scaling(
         invariant=Invariant(lambda length, beta, dimension: beta * length ** (dimension - 2), r"\beta L^{d-2}\rho_s"),
         jump=_jump,

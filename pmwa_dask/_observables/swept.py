@@ -9,8 +9,8 @@ from pmwa_dask._ndarrays import Reals
 from pmwa_dask._simulation.layout import Index
 from pmwa_dask._worldlines.kernels.events import Worldlines
 from pmwa_dask._worldlines.kernels.graph import Graph
-from pmwa_dask._worldlines.kernels.loops import Paths
 from pmwa_dask._worldlines.kernels.measure import Row, Sight
+from pmwa_dask._worldlines.kernels.paths import Paths
 from pmwa_dask._worldlines.kernels.waves import Box, add_amplitudes
 
 

@@ -19,8 +19,8 @@ from pmwa_dask._statistics.estimate import Series
 if TYPE_CHECKING:
     from pmwa_dask._domains.system import System
 
-MOST_MEASUREMENTS = 6
-MOST_ENERGY_MEASUREMENTS = 3
+MOST_MEASUREMENTS = 12
+MOST_ENERGY_MEASUREMENTS = 4
 
 
 def by_measurement(system: System, sums: Totals, name: str) -> Reals:

@@ -25,7 +25,8 @@ class UpdateTraits:
     sums: ClassVar[Mapping[str, tuple[int, ...]]] = {}  # the shapes of its own, beside those of the observables
 
     crosses_walls: bool = False  # whether a divided lattice has the chain of an undivided one
-    measurements: tuple[int, int] = 1, 1  # at the worldlines in a long sweep, and in a short one
+    has_twin: tuple[bool, bool] = False, False  # a second branch of heads, in a long sweep and in a short one
+    measurements: tuple[int, int] = 1, 1  # of the worldlines in each branch, likewise
     energy_every: tuple[int, int] = 1, 1  # with all energy on vertices, and with some weighed on the fly
 
     def sweeps_briefly(self, layout: Layout) -> bool:

@@ -23,8 +23,8 @@ from pmwa_dask._simulation.layout import TIME, Walls
 from pmwa_dask._statistics.bins import Bins, Piece
 from pmwa_dask._sweep.arrays import terms_of
 from pmwa_dask._worldlines.kernels.graph import Graph
-from pmwa_dask._worldlines.kernels.loops import Paths
 from pmwa_dask._worldlines.kernels.measure import Sight
+from pmwa_dask._worldlines.kernels.paths import Paths
 from pmwa_dask._worldlines.kernels.probes import ends_at, states_at
 
 

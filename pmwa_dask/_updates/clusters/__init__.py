@@ -35,6 +35,7 @@ class Clusters(Strings):
     tile_sites = 4096  # a pass jumps from site to site, so their tables should fit a core's own cache
 
     crosses_walls: bool = True
+    has_twin: tuple[bool, bool] = False, False
     strings_per_cut: tuple[float, float] = 0.0, 0.0
     measurements: tuple[int, int] = 6, 6  # each after a pass that draws new clusters and flips them
     energy_every: tuple[int, int] = 3, 3

@@ -121,6 +121,11 @@ def has_only_horizontal_graphs(hamiltonian: Hamiltonian) -> bool:
     return not (has_frozen_graphs(hamiltonian) or any(rates.cross for rates in _rates_by_kind(hamiltonian).values()))
 
 
+@functools.lru_cache(maxsize=8)
+def has_only_frozen_graphs(hamiltonian: Hamiltonian) -> bool:
+    return not any(rates.horizontal or rates.cross for rates in _rates_by_kind(hamiltonian).values())
+
+
 def _chance(part: float, whole: float) -> int:
     return round(ALWAYS * part / whole) if whole else 0
 

@@ -12,9 +12,10 @@ from pmwa_dask._updates.clusters.graph_rates import (
     GraphTables,
     build_graph_tables,
     has_frozen_graphs,
+    has_only_frozen_graphs,
     has_only_horizontal_graphs,
 )
-from pmwa_dask._updates.clusters.kernels.graphs import BOTH_ENDS, END_A, END_B, NO_END, PLACE, GraphSet
+from pmwa_dask._updates.clusters.kernels.graphs import BOTH_ENDS, CUT_GRAPH, END_A, END_B, NO_END, PLACE, GraphSet
 from pmwa_dask._updates.clusters.kernels.passes import ViewGraphs
 from pmwa_dask._worldlines.kernels.vertices import MOVES, vertex_type
 
@@ -25,7 +26,7 @@ def _graph_tables(system: System) -> GraphTables:
 
 
 def _places(view: View) -> Records:
-    """All but their field `stays`."""
+    """All but the fields that follow from the graphs."""
     geometry = view.geometry
     slots = geometry.slots
     a, b = slots["a"], slots["b"]
@@ -71,6 +72,7 @@ def graphs_of(view: View) -> ViewGraphs:
     places = _places(view)
     by_spins = accept[geometry.slots["base"][:, None] + MOVES * np.arange(4)]
     always, sometimes = np.divmod(by_spins, 2**32)
+    places["is_cut"] = rules["first"][places["rule"]] == CUT_GRAPH
     places["stays"] = always @ (1 << np.arange(4))
 
     spins = geometry.site_traits["top"] * geometry.is_own
@@ -84,6 +86,7 @@ def graphs_of(view: View) -> ViewGraphs:
         path_weight=path_weight(system),
         is_certain=most_spins == 1 and not sometimes.any(),
         are_horizontal=most_spins == 1 and are_loops(system) and has_only_horizontal_graphs(system.hamiltonian),
+        are_frozen=most_spins == 1 and has_only_frozen_graphs(system.hamiltonian),
     )
     inner_rates = np.where(places["own"] == BOTH_ENDS, rates_of_candidates(view), 0.0)
     return ViewGraphs(graph_set, with_rates(geometry, inner_rates), system.tables._replace(accept=accept))

@@ -60,9 +60,10 @@ class Strings(Update):
     seconds_of_exchange = 3e-3
     bytes_per_vertex = 45
 
-    # In a long sweep, and in a short one.
-    strings_per_cut: tuple[float, float] = 12.0, 3.0  # efficiency is level from 8 to 24, and from 3 to 8
-    measurements: tuple[int, int] = 3, 1
+    # In a long sweep, and in a short one. The numbers are for each branch.
+    has_twin: tuple[bool, bool] = True, False
+    strings_per_cut: tuple[float, float] = 8.0, 3.0  # efficiency is level from 6 to 16, and from 3 to 8
+    measurements: tuple[int, int] = 2, 1
     cover: tuple[float, float] = 3.0, 3.0  # steps of heads for each leg; efficiency is level from 1.7 to 3 in the solid
     fewest_loops: int = 0
 
@@ -111,7 +112,7 @@ class Strings(Update):
             return 0.0
         if work["loops"]:
             wanted = (cover * work["legs"] - by_strings) / max(work["loop_steps"], 1)
-            attempts = min(wanted, GROWTH) * work["loops"] / work["sweeps"]
+            attempts = min(wanted, GROWTH) * work["loops"] / (work["sweeps"] * system.measurements.branches)
         return attempts / system.volume
 
     def setting(self, state: State) -> Setting:
@@ -127,8 +128,8 @@ class Loops(Strings):
 
     whole_vertices: ClassVar[float] = 1e6  # up to here, a lattice gains too little from walls to give up its paths
     measurements: tuple[int, int] = 6, 1  # the stiffness gains little from more
-    energy_every: tuple[int, int] = 3, 2
-    cover: tuple[float, float] = 6.0, 3.0  # efficiency is level from 4 to 10
+    energy_every: tuple[int, int] = 6, 2
+    cover: tuple[float, float] = 8.0, 3.0  # efficiency is level from 6 to 12
     fewest_loops: int = 4
 
     def serves(self, ensemble: Ensemble) -> bool:

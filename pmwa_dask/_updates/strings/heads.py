@@ -5,20 +5,22 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from pmwa_dask._domains.scratch import graph_for
+from pmwa_dask._domains.scratch import graph_for, with_twin
 from pmwa_dask._domains.system import System
 from pmwa_dask._domains.tile import Tile
 from pmwa_dask._domains.view import View, kept_with_view
 from pmwa_dask._sweep.domain import Domain
 from pmwa_dask._updates.strings import Strings
+from pmwa_dask._updates.strings.kernels.branches import Attempts
+from pmwa_dask._updates.strings.kernels.heads import run_traced_loops
+from pmwa_dask._updates.strings.kernels.loops import Tails
 from pmwa_dask._updates.strings.kernels.sweep import Heads, sweep_strings
 from pmwa_dask._updates.strings.levels import LEVELS, levels_of
 from pmwa_dask._worldlines.kernels.alias import PICK, alias_table
-from pmwa_dask._worldlines.kernels.controls import Attempts, WithinSweep
+from pmwa_dask._worldlines.kernels.controls import WithinSweep
 from pmwa_dask._worldlines.kernels.events import Geometry
 from pmwa_dask._worldlines.kernels.global_moves import move_globally
 from pmwa_dask._worldlines.kernels.graph import Graph, highest_state
-from pmwa_dask._worldlines.kernels.loops import Tails, run_loops
 from pmwa_dask._worldlines.kernels.measure import Row, Sight
 from pmwa_dask._worldlines.kernels.tables import Tables
 from pmwa_dask._worldlines.scattering import accepting_up_to, largest_weights
@@ -70,7 +72,7 @@ class HeadsDomain(Domain):
         canonical = system.particles is not None
         heads = Heads(update.strings_per_cut[system.is_brief], loops, tails, measurements, timed, canonical)
         tile.events = sweep_strings(
-            row, tile.lines, tile.stream, graph, geometry, tables, moves, heads, meter.paths, sight
+            row, tile.lines, tile.stream, with_twin(graph), geometry, tables, moves, heads, meter.paths, sight
         )
         if self._measures_windows:
             self._measure_windows(tile, graph, geometry, tables, 1 + loops // WINDOW_SHARE)
@@ -96,8 +98,18 @@ class HeadsDomain(Domain):
         system = self.system
         if len(sites := tile.view.inner_sites(len(covered) - 1)):
             paths = self.meter.no_paths._replace(size=np.array(tile.view.shape), by_distance=covered)
-            attempts = Attempts(loops, 0, tile.ticks, system.tick_length, 0, loops)
+            attempts = Attempts(
+                loops=loops,
+                strings=0,
+                branches=1,
+                are_traced=True,
+                is_canonical=False,
+                entries=int(graph.first_entry[tile.view.sites]),
+                cuts=0,
+                ticks=tile.ticks,
+                tick_length=system.tick_length,
+            )
             row = np.zeros_like(self.meter.row)
             inner = geometry._replace(free_sites=sites)
-            run_loops(row[0], graph, inner, tables, attempts, ANYWHERE, paths, tile.stream.copy())
+            run_traced_loops(row, graph, inner, tables, attempts, ANYWHERE, paths, tile.stream.copy())
             self.meter.extra["bulk_loops"] += loops

@@ -16,20 +16,7 @@ class WithinSweep(NamedTuple):
 
     total: int
     of_energy: int  # those that also measure the energy, which costs more
-
-
-class Attempts(NamedTuple):
-    """The heads that a tile tries in one sweep, loops first, and the time that it spans.
-
-    Those from `first` to before `last` are next.
-    """
-
-    loops: int
-    strings: int
-    ticks: int
-    tick_length: float
-    first: int
-    last: int
+    branches: int  # of heads, which have equal numbers of them
 
 
 @inner
@@ -39,15 +26,14 @@ def gain_at_seams(tally: int) -> int:
 
 
 @inner
-def credit(sums: Sums, attempts: Attempts, attempt: int, tally: int, at_cuts: int) -> None:
-    """Count what a head has gained, which the heads before it did not see.
+def credit(sums: Sums, earlier: float, tally: int, at_cuts: float, ticks: int) -> None:
+    """Count what a head has gained, which the `earlier` share of the heads did not see.
 
     `tally` is its gain in `Tables.tally`, and `at_cuts` that in particles times ticks from the cuts at its ends.
     """
     at_seams = gain_at_seams(tally)
-    earlier = attempt / (attempts.loops + attempts.strings)
     sums["control_kinks"] -= earlier * (tally - (at_seams << SEAM_TALLY_SHIFT))
-    sums["gain"][int(earlier * len(sums["gain"]))] += float(at_seams) * attempts.ticks + at_cuts
+    sums["gain"][int(earlier * len(sums["gain"]))] += float(at_seams) * ticks + at_cuts
 
 
 @inner

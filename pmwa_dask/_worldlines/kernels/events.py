@@ -20,6 +20,8 @@ from pmwa_dask._worldlines.kernels.vertices import MOVE_BITS, MOVE_MASK
 
 SLOT_BITS: Final = 25
 TICK_SHIFT: Final = SLOT_BITS + MOVE_BITS
+BELOW_TICK: Final = 2**TICK_SHIFT - 1
+NEVER: Final = 2**63 - 1  # later than any event
 
 Events = Integers
 States = Bytes

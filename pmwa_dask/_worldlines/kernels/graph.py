@@ -12,8 +12,9 @@ import numpy as np
 from pmwa_dask._ndarrays import Bytes, Indices, Integers, Reals, Records, Types
 from pmwa_dask._worldlines.kernels import events as ev
 from pmwa_dask._worldlines.kernels import rng
-from pmwa_dask._worldlines.kernels.events import Events, Geometry, States, Worldlines
-from pmwa_dask._worldlines.kernels.jit import i64, inner, kernel, no_alloc, u32
+from pmwa_dask._worldlines.kernels.candidates import draw_candidates
+from pmwa_dask._worldlines.kernels.events import BELOW_TICK, NEVER, Events, Geometry, States, Worldlines
+from pmwa_dask._worldlines.kernels.jit import i64, inner, kernel, no_alloc, u32, u64
 from pmwa_dask._worldlines.kernels.references import by_reference
 from pmwa_dask._worldlines.kernels.tables import Tables
 from pmwa_dask._worldlines.kernels.vertices import COUNTED, CUT, MOVE_MASK, MOVES, REPELS, SITE_OPERATOR, STAY
@@ -23,9 +24,6 @@ SITE: Final = np.dtype([("tick", np.int64), ("count", np.uint32), ("state", np.i
 TRACK: Final = np.dtype([("event", np.int64), ("time", np.float64), ("drift", np.float64), ("state", np.int64)])
 """A site in the search for pairs: its latest event, the time of that, the changes in its neighbours' field since
 then, each times its delay, and its state."""
-
-NEVER: Final = 2**63 - 1
-BELOW_TICK: Final = 2**ev.TICK_SHIFT - 1
 
 
 by_reference(Tables)  # its own file is read without Numba
@@ -55,6 +53,24 @@ class Graph(NamedTuple):
 
 
 @inner
+def last_not_above(values: Integers | Indices, low: int, high: int, value: int) -> int:
+    """The last index in [low, high) whose item is at most `value`, or low - 1."""
+    while low < high:
+        middle = (low + high) >> 1
+        if values[u64(middle)] <= value:
+            low = middle + 1
+        else:
+            high = middle
+    return low - 1
+
+
+@no_alloc
+def copy_types(out: Types, types: Types, entries: int) -> None:
+    for entry in range(entries):
+        out[entry] = types[entry]
+
+
+@inner
 def is_cut(vertex_type: int, tables: Tables) -> bool:
     return bool(tables.role[u32(vertex_type)] == CUT)
 
@@ -74,29 +90,6 @@ def state_above(vertex_type: int, tables: Tables) -> int:
 def set_end(graph: Graph, site: int, entry: int, state: int, geometry: Geometry, tables: Tables) -> None:
     """Give a site's top or bottom its state."""
     graph.types[entry] = geometry.end_type + geometry.site_traits[site]["first"] + state * (tables.states + 1) * MOVES
-
-
-@no_alloc
-def _draw_candidates(
-    candidates: Events, words: Indices, picks: Records, ticks: int, rate: float, stream: rng.Stream
-) -> int:
-    """A Poisson process over the slots, `rate` per tick in all, with 32 random bits for each point."""
-    random = rng.load(stream)
-    time = 0.0
-    mean_gap = 1.0 / rate
-    for count in range(len(candidates)):
-        gap, random = rng.exponential(random)
-        time += gap * mean_gap
-        if not time < ticks:
-            rng.save(stream, random)
-            return count
-        row, random = rng.below(random, len(picks))
-        word, random = rng.bits(random)
-        pick = picks[u32(row)]
-        below, above = pick["below"], pick["above"]
-        candidates[count] = ev.pack(int(time), below if u32(word) < pick["threshold"] else above, STAY)
-        words[count] = u32(word >> 32)
-    raise MemoryError("the scratch graph is too small")
 
 
 @no_alloc
@@ -126,8 +119,8 @@ def place_vertices(
         sites[site]["state"], sites[site]["tick"], sites[site]["count"] = bottom[site], -1, 0
     # The candidates wait further up the arrays that are filled from the start.
     waiting = u32(len(events))
-    end = waiting + _draw_candidates(vertices[waiting:], words[waiting:], geometry.picks, ticks, rate, stream)
-    vertices[end] = NEVER
+    candidates = draw_candidates(vertices[waiting:], geometry.picks, ticks, rate, stream)
+    rng.fill(words[len(events) // 2 * 2 : (len(events) + candidates + 1) // 2 * 2].view(np.int64), stream)
     count = u32(0)
     for index in range(len(events) + 1):
         event = events[index] if index < len(events) else NEVER
@@ -154,7 +147,7 @@ def place_vertices(
             a["count"], b["count"] = a["count"] + listed, b["count"] + listed
             a["tick"] = b["tick"] = ev.tick_of(event)
             b["state"], a["state"] = ev.changed(b["state"], -change, d), ev.changed(a["state"], change, d)
-    return i64(count), end - len(events)
+    return i64(count), candidates
 
 
 @no_alloc

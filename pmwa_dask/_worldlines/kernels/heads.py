@@ -29,7 +29,7 @@ DICE: Final = 512
 LOG_TYPE_SHIFT: Final = 2
 LOG_SHIFT: Final = 18
 
-NO_HOME: Final = -1
+NO_HOME: Final = -1  # no leg has this number
 UNFINISHED: Final = -1
 PASSED: Final = -1
 
@@ -69,12 +69,8 @@ def draw_outcome(tables: Tables, vertex_type: int, head: int, word: int) -> int:
 
 
 @inner
-def _throw(dice: Bytes, stream: rng.Stream) -> None:
-    random = rng.load(stream)
-    words = dice.view(np.int64)
-    for index in range(DICE // 8):
-        words[index], random = rng.bits(random)
-    rng.save(stream, random)
+def throw(dice: Bytes, stream: rng.Stream) -> None:
+    rng.fill(dice.view(np.int64), stream)
 
 
 @inner
@@ -86,16 +82,27 @@ def _expect_crossing(graph: Graph, here: int) -> None:
 
 
 @inner
-def _leave(graph: Graph, tables: Tables, here: int, row: int, way: int) -> tuple[int, int, int]:
+def way_out(graph: Graph, tables: Tables, here: int, head: int, die: int) -> tuple[int, int]:
+    """The row of the tables for a head at that entry, and the way that the die gives it."""
+    row = i64(graph.types[u64(here)]) * vx.HEADS + head
+    return row, i64(tables.ways[u64((row << vx.DIE_BITS) + die)])
+
+
+@inner
+def next_leg(here: int, other: int, way: int) -> int:
+    """From a vertex with those two entries."""
+    return (other if way & (vx.CROSSES >> vx.HEAD_SHIFT) else here) + (way & vx.UP) - 1
+
+
+@inner
+def leave(graph: Graph, tables: Tables, here: int, other: int, row: int, way: int) -> tuple[int, int, int]:
     """Change the vertex at a head's entry. Returns the next entry, the head, and the gain in `Tables.tally`."""
-    other = i64(graph.partner[u64(here)])
     outcome = tables.outcomes[u64(row * vx.WAYS + way)]
     own_type = outcome["own"]
     other_type = outcome["other"]
     gain = outcome["gain"]
     graph.types[u64(other)], graph.types[u64(here)] = other_type, own_type
-    onward = (other if way & (vx.CROSSES >> vx.HEAD_SHIFT) else here) + (2 * (way & vx.UP) - 1)
-    return onward, way & (vx.HEADS - 1), gain
+    return next_leg(here, other, way) + (way & vx.UP), way & (vx.HEADS - 1), gain
 
 
 @inner
@@ -143,7 +150,7 @@ def _cross(
     return behind, head ^ (vx.UP | vx.ADDS), _draw_budget(course, stream), False
 
 
-@inner
+@no_alloc
 def walk(
     graph: Graph,
     tables: Tables,
@@ -182,26 +189,21 @@ def _walk(
     budget = _draw_budget(course, stream) if on_the_fly else 0.0
     while steps < limit:
         if thrown == DICE:
-            _throw(graph.dice, stream)
+            throw(graph.dice, stream)
             thrown = 0
         count = min(limit - steps, DICE - thrown)
-        dice = graph.dice[u64(thrown) :]
-        log = graph.log[u64(steps) :]
         done = 0
         while done < count:
-            # Each step waits for the type, so all that can be done without it is done first.
             _expect_crossing(graph, here)
-            met = i64(graph.types[u64(here)])
-            by_type = tables.ways[u64((head << vx.DIE_BITS) + dice[u64(done)]) :]
-            way = i64(by_type[u64(met * vx.HEADS << vx.DIE_BITS)])
-            row = met * vx.HEADS + head
+            row, way = way_out(graph, tables, here, head, graph.dice[u64(thrown + done)])
             if way >= vx.WAYS:
                 break
-            log[u64(done)] = here << LOG_SHIFT | row
-            here, head, gain = _leave(graph, tables, here, row, way)
+            other = i64(graph.partner[u64(here)])
+            graph.log[u64(steps + done)] = here << LOG_SHIFT | row
+            here, head, gain = leave(graph, tables, here, other, row, way)
             tally += gain
             done += 1
-            ended = home != NO_HOME and here - (head & vx.UP) == home
+            ended = here - (head & vx.UP) == home
             if on_the_fly:
                 here, head, budget, ended = _cross(graph, tables, here, head, steps + done, budget, course, stream)
             if ended:
@@ -218,13 +220,14 @@ def _walk(
         steps += 1
         thrown += 1
         if outcome >> vx.HEAD_SHIFT < vx.WAYS:
-            here, head, gain = _leave(graph, tables, here, before * vx.HEADS + head, outcome >> vx.HEAD_SHIFT)
+            other = i64(graph.partner[u64(here)])
+            here, head, gain = leave(graph, tables, here, other, before * vx.HEADS + head, outcome >> vx.HEAD_SHIFT)
             tally += gain
         elif home == NO_HOME:
             return Walk(here, head, steps, tally, thrown, outcome & vx.TYPE_MASK)
         else:
             here, head = here + 1 - 2 * (head & vx.UP), head ^ (vx.UP | vx.ADDS)
-        ended = home != NO_HOME and here - (head & vx.UP) == home
+        ended = here - (head & vx.UP) == home
         if on_the_fly:
             here, head, budget, ended = _cross(graph, tables, here, head, steps, budget, course, stream)
         if ended:

@@ -103,12 +103,12 @@ def _compile(function: Function, **options: Any) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile a function. It releases the GIL, or it would block its worker's mail and heartbeats."""
-    return _compile(function)
+    return _compile(function, _nrt=True, forceinline=False)
 
 
 def no_alloc(function: Function) -> Function:
     """Compile a function that allocates nothing, so that its arrays need no reference counting."""
-    return _compile(function, _nrt=False)
+    return _compile(function, _nrt=False, forceinline=False)
 
 
 def inner(function: Function) -> Function:

@@ -14,6 +14,7 @@ import numpy as np
 from pmwa_dask._ndarrays import Reals, Records
 from pmwa_dask._worldlines.kernels.events import TICK_SHIFT, Geometry, Worldlines, change_of, changed, slot_of, tick_of
 from pmwa_dask._worldlines.kernels.jit import i64, inner, kernel, no_alloc, u64
+from pmwa_dask._worldlines.kernels.sums import folded_sum
 from pmwa_dask._worldlines.kernels.tables import LONGEST_ACTION, Tables
 from pmwa_dask._worldlines.kernels.vertices import LOWER, MOVES, RAISE
 
@@ -51,9 +52,7 @@ def _less_room(gaps: Gaps, count: int, steep: float, long: float, short: float) 
         x = cutoff * lengths[gap]
         scale = weights[gap] / (56 * cutoff * cutoff)
         weights[gap], lengths[gap] = scale * _room(x), scale * _room(SHORTER * x) * SHORTER**-2
-    for gap in range(count):
-        long, short = long - weights[gap], short - lengths[gap]
-    return long, short
+    return long - folded_sum(weights[:count]), short - folded_sum(lengths[:count])
 
 
 @inner

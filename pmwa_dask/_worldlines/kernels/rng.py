@@ -2,6 +2,9 @@
 
 Hot loops `load` the four words of state into a tuple that stays in registers, thread it through every
 draw, and `save` it at the end.
+
+Each number of SFC64 waits for the one before. So loops for vector registers draw only a *key* from it, and take their
+numbers from `hashed`. They use whole numbers, sums, products and quotients alone, which every processor rounds alike.
 """
 
 import math
@@ -9,7 +12,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._ndarrays import Reals
+from pmwa_dask._ndarrays import Integers, Reals
 from pmwa_dask._worldlines.kernels.jit import i64, inner, no_alloc
 
 Stream = NDArray[np.uint64]
@@ -114,3 +117,41 @@ def draw_bits(stream: Stream) -> int:
 def draw(stream: Stream) -> float:
     """One `uniform` number, for code that is not hot."""
     return _fraction(draw_bits(stream))
+
+
+@inner
+def hashed(key: int, index: int) -> int:
+    """64 random bits for each index: the generator SplitMix64, with that key as its seed."""
+    word = np.uint64(key) + np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15)
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return i64(word ^ (word >> np.uint64(31)))
+
+
+@no_alloc
+def fill(words: Integers, stream: Stream) -> None:
+    key = draw_bits(stream)
+    for index in range(len(words)):
+        words[index] = hashed(key, index)
+
+
+_FRACTION_BITS = 52
+_ONE = int(np.float64(1.0).view(np.int64))
+_ROOT_OF_HALF = int(np.sqrt(0.5).view(np.int64))
+_LOG_OF_TWO = 0.6931471805599453
+
+
+@inner
+def exponential_of(word: int) -> float:
+    """-log(u) to 14 digits, for the u in (0, 1] that these bits stand for. The library's differs between machines.
+
+    With u = 2^power m and m near 1, it sums the series of log(m) in s = (m - 1) / (m + 1).
+    """
+    u = 2.0 - np.int64(_ONE | word & (2**_FRACTION_BITS - 1)).view(np.float64)
+    of_u = np.float64(u).view(np.int64)
+    power = (of_u - _ROOT_OF_HALF) >> _FRACTION_BITS
+    m = np.int64(of_u - (power << _FRACTION_BITS)).view(np.float64)
+    s = (m - 1) / (m + 1)
+    x = s * s
+    series = 2 + x * (2 / 3 + x * (2 / 5 + x * (2 / 7 + x * (2 / 9 + x * (2 / 11 + x * (2 / 13 + x * (2 / 15)))))))
+    return float(np.int32(-power) * _LOG_OF_TWO - s * series)

@@ -6,32 +6,34 @@ part, and its variance is the sum of the squared shares. Shares are kept doubled
 A tile's clusters from 1 on may reach other tiles. Their shares are not squared here, but handed on in `shares`.
 """
 
-from typing import Final
+from typing import Final, NamedTuple
 
 import numpy as np
 
-from pmwa_dask._ndarrays import Indices, Records
+from pmwa_dask._ndarrays import Bytes, Indices, Integers, Reals, Records
 from pmwa_dask._updates.clusters.kernels.graphs import BOTH_ENDS, CUT_GRAPH, END_B, HORIZONTAL_GRAPH, GraphSet
 from pmwa_dask._worldlines.kernels import events as ev
 from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.events import Events, Worldlines
-from pmwa_dask._worldlines.kernels.jit import i64, inner, no_alloc, u64
+from pmwa_dask._worldlines.kernels.jit import i64, inner, kernel, no_alloc, u64
 from pmwa_dask._worldlines.kernels.measure import Row, Sight, Sums
 from pmwa_dask._worldlines.kernels.slices import SLICES
-from pmwa_dask._worldlines.kernels.vertices import MOVE_MASK
+from pmwa_dask._worldlines.kernels.sums import folded_sum, sum_of_squares
+from pmwa_dask._worldlines.kernels.vertices import MOVE_MASK, RAISE
 
-CLUSTER: Final = np.dtype(
-    [
-        ("particles", np.int64),  # integrated over ticks, as are the next two
-        ("staggered", np.int64),
-        ("length", np.int64),
-        ("hops", np.int64),  # packed as in PLACE
-        ("last_hops", np.int64),
-        ("at_slice", np.int32),  # the staggered order
-        ("flips", np.uint8),
-    ],
-    align=True,
-)
+
+class Clusters(NamedTuple):
+    """Of a tile, each field by cluster."""
+
+    particles: Integers  # integrated over ticks, as are the next two
+    staggered: Integers
+    length: Integers
+    hops: Integers  # packed as in PLACE
+    last_hops: Integers
+    at_slice: Integers  # the staggered order
+    flips: Bytes
+
+
 SHARE: Final = np.dtype(
     [
         ("particles", np.float64),
@@ -45,13 +47,17 @@ SHARE: Final = np.dtype(
 """A box's part of a cluster that reaches its surface. These are most of the mail."""
 
 
+@kernel
+def new_clusters(count: int) -> Clusters:
+    shares = np.zeros((6, count), np.int64)
+    return Clusters(shares[0], shares[1], shares[2], shares[3], shares[4], shares[5], np.zeros(count, np.uint8))
+
+
 @no_alloc
-def toss(clusters: Records, stream: rng.Stream) -> None:
-    """All but the first."""
-    word = 0
-    for number in range(1, len(clusters)):
-        word = rng.draw_bits(stream) if number % 64 == 1 else word >> 1
-        clusters[number]["flips"] = word & 1
+def toss(flips: Bytes, stream: rng.Stream) -> None:
+    key = rng.draw_bits(stream)
+    for number in range(len(flips)):
+        flips[number] = rng.hashed(key, number) < 0
 
 
 @inner
@@ -61,25 +67,43 @@ def _sign(node: int) -> int:
 
 @no_alloc
 def flip_bottom(
-    nodes: Indices, numbers: Indices, clusters: Records, lines: Worldlines, graph_set: GraphSet, sight: Sight
+    nodes: Indices, numbers: Indices, clusters: Clusters, lines: Worldlines, graph_set: GraphSet, sight: Sight
 ) -> None:
     """And give the clusters the shares that they would have if nothing happened above the bottom."""
     spins = graph_set.most_spins
     ticks = lines.ticks
     for site in graph_set.own_sites:
         state = 0
-        for node in nodes[site * spins : (site + 1) * spins]:
-            cluster = clusters[numbers[node >> 1]]
-            cluster["particles"] += _sign(node) * ticks
-            cluster["staggered"] += _sign(node) * sight.signs[site] * ticks
-            cluster["length"] += ticks
-            state += (node & 1) ^ cluster["flips"]
+        for spin in range(spins):
+            node = nodes[u64(site * spins + spin)]
+            cluster = numbers[u64(node >> 1)]
+            clusters.particles[cluster] += _sign(node) * ticks
+            clusters.staggered[cluster] += _sign(node) * sight.signs[site] * ticks
+            clusters.length[cluster] += ticks
+            state += (node & 1) ^ clusters.flips[cluster]
         lines.bottom[site] = state
+
+
+@inner
+def mean_events(lower: int, upper: int, below: int, above: int) -> int:
+    """Twice the chance, over all flips, that a vertex with those clusters and nodes is an event."""
+    return 1 + (lower == upper) * _sign(below ^ above)
+
+
+@inner
+def move_hops(clusters: Clusters, lower: int, upper: int, below: int, above: int, place: np.void) -> None:
+    """Add the hops that a vertex with those nodes makes if just one of its two clusters flips."""
+    hops, last_hops = place["hops"], i64(place["last_hops"])
+    clusters.hops[lower] -= _sign(below) * hops
+    clusters.hops[upper] += _sign(above) * hops
+    if last_hops:
+        clusters.last_hops[lower] -= _sign(below) * last_hops
+        clusters.last_hops[upper] += _sign(above) * last_hops
 
 
 @no_alloc
 def flip_vertices(
-    out: Events, vertices: Records, numbers: Indices, clusters: Records, places: Records, ticks: int, closed: bool
+    out: Events, vertices: Records, numbers: Indices, clusters: Clusters, places: Records, ticks: int, closed: bool
 ) -> tuple[int, int, int, int]:
     """List the events after the flips in `out`, and complete the shares. Lengths and hops need `closed` loops.
 
@@ -88,37 +112,31 @@ def flip_vertices(
     count = cuts = events = worms = 0
     for vertex in vertices:
         event = vertex["event"]
-        below = vertex["below"]
-        above = vertex["above"]
-        first, second = numbers[u64(below >> 1)], numbers[u64(above >> 1)]
-        lower = clusters[first]
-        upper = clusters[second]
+        below = i64(vertex["below"])
+        above = i64(vertex["above"])
+        lower, upper = numbers[u64(below >> 1)], numbers[u64(above >> 1)]
         place = places[u64(ev.slot_of(event))]
-        change = i64((above & 1) ^ upper["flips"]) - i64((below & 1) ^ lower["flips"])
-        out[u64(count)] = event & ~MOVE_MASK | ev.move_of_change(change)
-        count += change != 0
-        mean = 1 - (first == second) * _sign(above) * _sign(below)
+        was, comes = (below ^ clusters.flips[lower]) & 1, (above ^ clusters.flips[upper]) & 1
+        out[u64(count)] = event & ~MOVE_MASK | RAISE + was  # LOWER is the next move
+        count += was ^ comes
+        mean = mean_events(lower, upper, below, above)
         is_cut = event & MOVE_MASK == CUT_GRAPH
         events += mean * (place["own"] != END_B)
         worms += mean * is_cut
         cuts += is_cut
         rest = ticks - ev.tick_of(event)
-        leaving = _sign(below)
-        coming = _sign(above)
-        lower["staggered"] -= rest * (leaving * place["staggered"])
-        upper["staggered"] += rest * (coming * place["staggered"])
+        staggered = rest * place["staggered"]
+        clusters.staggered[lower] -= _sign(below) * staggered
+        clusters.staggered[upper] += _sign(above) * staggered
         if closed:
             reversal = rest * (event & MOVE_MASK == HORIZONTAL_GRAPH) << (place["own"] == BOTH_ENDS)
-            lower["length"] -= reversal
-            upper["length"] += reversal
-            lower["hops"] -= leaving * place["hops"]
-            upper["hops"] += coming * place["hops"]
-            if place["last_hops"]:
-                lower["last_hops"] -= leaving * place["last_hops"]
-                upper["last_hops"] += coming * place["last_hops"]
+            clusters.length[lower] -= reversal
+            clusters.length[upper] += reversal
+            move_hops(clusters, lower, upper, below, above, place)
         else:
-            lower["particles"] -= rest * (leaving * place["particles"])
-            upper["particles"] += rest * (coming * place["particles"])
+            particles = rest * place["particles"]
+            clusters.particles[lower] -= _sign(below) * particles
+            clusters.particles[upper] += _sign(above) * particles
     return count, cuts, events, worms
 
 
@@ -129,7 +147,7 @@ def credit_slice(
     index: int,
     nodes: Indices,
     numbers: Indices,
-    clusters: Records,
+    at_slice: Integers,
     shares: Records,
     sight: Sight,
     middle: float,
@@ -139,24 +157,23 @@ def credit_slice(
     for spin in range(spins):
         for site in range(len(sight.signs)):
             node = nodes[u64(site * spins + spin)]
-            clusters[numbers[u64(node >> 1)]]["at_slice"] += sight.signs[site] * _sign(node)
-    sums["staggered_slices_by_measurement"][measurement, index] += sight.sign * (middle + clusters[0]["at_slice"] / 2)
-    squares, fourths, clusters[0]["at_slice"] = 0.0, 0.0, 0
+            at_slice[numbers[u64(node >> 1)]] += sight.signs[site] * _sign(node)
+    sums["staggered_slices_by_measurement"][measurement, index] += sight.sign * (middle + at_slice[0] / 2)
+    squares, fourths, at_slice[0] = 0.0, 0.0, 0
     for row in range(len(shares)):
-        cluster = clusters[1 + row]
-        shares[row]["at_slices"][index], cluster["at_slice"] = sight.sign * cluster["at_slice"], 0
+        shares[row]["at_slices"][index], at_slice[1 + row] = sight.sign * at_slice[1 + row], 0
     for node in nodes:
-        cluster = clusters[numbers[u64(node >> 1)]]
-        square, cluster["at_slice"] = float(cluster["at_slice"]) ** 2, 0
+        cluster = numbers[u64(node >> 1)]
+        square, at_slice[cluster] = float(at_slice[cluster]) ** 2, 0
         squares, fourths = squares + square, fourths + square * square
     sums["slice_squares"][measurement, index] += squares / 4
     sums["slice_fourths"] += fourths / 16
 
 
 @inner
-def _hops_of(cluster: np.void) -> tuple[float, float, float]:
-    second = (cluster["hops"] + 2**31) >> 32
-    return float(cluster["hops"] - (second << 32)), float(second), float(cluster["last_hops"])
+def _unpacked(hops: int, last_hops: int) -> tuple[float, float, float]:
+    second = (hops + 2**31) >> 32
+    return float(hops - (second << 32)), float(second), float(last_hops)
 
 
 @inner
@@ -170,36 +187,66 @@ def _credit_squares(
 
 
 @no_alloc
+def _after_flips(shares: Integers, flips: Bytes) -> int:
+    """Their sum, without the fixed part."""
+    total = 0
+    for cluster in range(1, len(shares)):
+        total += -shares[u64(cluster)] if flips[u64(cluster)] else shares[u64(cluster)]
+    return total
+
+
+@no_alloc
+def credit_flips(sums: Sums, measurement: int, clusters: Clusters, tick_length: float, sign: int) -> None:
+    """What the shares add up to with the flips that were really tossed, for the control variates."""
+    flips = clusters.flips
+    sums["particles_flipped"][measurement] += _after_flips(clusters.particles, flips) * tick_length / 2
+    sums["staggered_flipped"][measurement] += sign * _after_flips(clusters.staggered, flips) * tick_length / 2
+    for axis, hops in enumerate(_unpacked(_after_flips(clusters.hops, flips), _after_flips(clusters.last_hops, flips))):
+        sums["hops_flipped"][measurement, axis] += hops / 2
+
+
+@no_alloc
+def _squared_hops(hops: Integers, last_hops: Integers, scratch: Reals) -> float:
+    for cluster in range(len(hops)):
+        x, y, z = _unpacked(hops[cluster], last_hops[cluster])
+        scratch[cluster] = x * x + y * y + z * z
+    return folded_sum(scratch[: len(hops)])
+
+
+@kernel
 def credit_shares(
     sums: Sums,
     measurement: int,
-    clusters: Records,
+    clusters: Clusters,
     shares: Records,
     lines: Worldlines,
     sight: Sight,
     middle: float,
     path_weight: float,
 ) -> None:
+    particles, staggered, length, hops, last_hops, _, _ = clusters
     half = lines.tick_length / 2
-    fixed = clusters[0]
-    sums["particles_by_measurement"][measurement] += fixed["particles"] * half
-    sums["staggered_by_measurement"][measurement] += sight.sign * (2 * middle * lines.ticks + fixed["staggered"]) * half
-    for axis, moved in enumerate(_hops_of(fixed)):
+    sums["particles_by_measurement"][measurement] += particles[0] * half
+    sums["staggered_by_measurement"][measurement] += sight.sign * (2 * middle * lines.ticks + staggered[0]) * half
+    for axis, moved in enumerate(_unpacked(hops[0], last_hops[0])):
         sums["hops_by_measurement"][measurement, axis] += moved / 2
-    for row in range(len(shares)):
-        cluster, share = clusters[1 + row], shares[row]
-        share["particles"] = cluster["particles"]
-        share["staggered"] = sight.sign * cluster["staggered"]
-        share["length"] = cluster["length"]
-        share["hops"][0], share["hops"][1], share["hops"][2] = _hops_of(cluster)
-    particles = staggered = hops = lengths = 0.0
-    for cluster in clusters[1 + len(shares) :]:
-        particles += float(cluster["particles"]) ** 2
-        staggered += float(cluster["staggered"]) ** 2
-        lengths += float(cluster["length"]) ** 2
-        x, y, z = _hops_of(cluster)
-        hops += x * x + y * y + z * z
-    _credit_squares(sums, particles, staggered, hops, lengths, lines.tick_length, path_weight)
+    for cluster in range(1, 1 + len(shares)):
+        share = shares[cluster - 1]
+        share["particles"] = particles[cluster]
+        share["staggered"] = sight.sign * staggered[cluster]
+        share["length"] = length[cluster]
+        share["hops"][0], share["hops"][1], share["hops"][2] = _unpacked(hops[cluster], last_hops[cluster])
+    own = 1 + len(shares)
+    scratch = np.empty(len(particles))
+    _credit_squares(
+        sums,
+        sum_of_squares(particles[own:], scratch),
+        sum_of_squares(staggered[own:], scratch),
+        _squared_hops(hops[own:], last_hops[own:], scratch),
+        sum_of_squares(length[own:], scratch),
+        lines.tick_length,
+        path_weight,
+    )
 
 
 @no_alloc

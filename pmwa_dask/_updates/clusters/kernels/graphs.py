@@ -30,7 +30,8 @@ PLACE: Final = np.dtype(
         ("spins_a", np.uint8),
         ("spins_b", np.uint8),
         ("hops", np.int64),  # along the first axis, plus those along the second times 2^32
-        ("last_hops", np.int64),
+        ("last_hops", np.int32),
+        ("is_cut", np.uint8),
     ],
     align=True,
 )
@@ -49,3 +50,4 @@ class GraphSet(NamedTuple):
     path_weight: float  # of a squared length. It is 0 unless every cluster is one closed loop.
     is_certain: bool  # whether the spins alone decide if a candidate stays, as `placing` needs
     are_horizontal: bool  # whether all graphs are, as `horizontal` needs
+    are_frozen: bool  # whether all graphs on bonds are, as `frozen` needs

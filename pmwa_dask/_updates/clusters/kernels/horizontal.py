@@ -5,12 +5,13 @@ keep its root and its *mate*, the other end, and no root is sought.
 """
 
 from pmwa_dask._ndarrays import Indices, Records
+from pmwa_dask._updates.clusters.kernels.flipping import Clusters, mean_events, move_hops
 from pmwa_dask._updates.clusters.kernels.graphs import BOTH_ENDS, END_B, HORIZONTAL_GRAPH
 from pmwa_dask._updates.clusters.kernels.linking import Counts, Forest, add_port
 from pmwa_dask._worldlines.kernels import events as ev
 from pmwa_dask._worldlines.kernels.events import Events
 from pmwa_dask._worldlines.kernels.jit import i64, no_alloc, u64
-from pmwa_dask._worldlines.kernels.vertices import LOWER, MOVE_MASK, RAISE, STAY
+from pmwa_dask._worldlines.kernels.vertices import MOVE_MASK, RAISE, STAY
 
 
 @no_alloc
@@ -50,7 +51,7 @@ def link_loops(
 
 @no_alloc
 def flip_loops(
-    out: Events, vertices: Records, numbers: Indices, clusters: Records, places: Records, ticks: int, sign: int
+    out: Events, vertices: Records, numbers: Indices, clusters: Clusters, places: Records, ticks: int, sign: int
 ) -> tuple[int, int, int, int]:
     """As `flip_vertices`. Along a loop the staggered order keeps its sign, so its share is the loop's length."""
     count = events = 0
@@ -58,24 +59,17 @@ def flip_loops(
         event = vertex["event"]
         below = i64(vertex["below"])
         above = i64(vertex["above"])
-        first, second = numbers[u64(below >> 1)], numbers[u64(above >> 1)]
-        lower = clusters[first]
-        upper = clusters[second]
+        lower, upper = numbers[u64(below >> 1)], numbers[u64(above >> 1)]
         place = places[u64(ev.slot_of(event))]
-        was, comes = (below ^ lower["flips"]) & 1, (above ^ upper["flips"]) & 1
-        out[u64(count)] = event & ~MOVE_MASK | (LOWER if was else RAISE)
+        was, comes = (below ^ clusters.flips[lower]) & 1, (above ^ clusters.flips[upper]) & 1
+        out[u64(count)] = event & ~MOVE_MASK | RAISE + was
         count += was ^ comes
-        leaving = 2 * (below & 1) - 1
-        coming = 2 * (above & 1) - 1
-        rest = (ticks - ev.tick_of(event)) << (place["own"] == BOTH_ENDS)
-        events += (1 - (first == second) * leaving * coming) * (place["own"] != END_B)
-        lower["length"] -= rest
-        lower["hops"] -= leaving * place["hops"]
-        upper["length"] += rest
-        upper["hops"] += coming * place["hops"]
-        if place["last_hops"]:
-            lower["last_hops"] -= leaving * place["last_hops"]
-            upper["last_hops"] += coming * place["last_hops"]
-    for cluster in clusters[1:]:
-        cluster["staggered"] = sign * cluster["length"]
+        own = place["own"]
+        events += mean_events(lower, upper, below, above) * (own != END_B)
+        reversal = (ticks - ev.tick_of(event)) << (own == BOTH_ENDS)
+        clusters.length[lower] -= reversal
+        clusters.length[upper] += reversal
+        move_hops(clusters, lower, upper, below, above, place)
+    for cluster in range(1, len(clusters.length)):
+        clusters.staggered[u64(cluster)] = sign * clusters.length[u64(cluster)]
     return count, 0, events, 0

@@ -5,16 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pmwa_dask._ndarrays import Indices, Integers, Records
-from pmwa_dask._updates.clusters.kernels import flipping, horizontal, linking
+from pmwa_dask._updates.clusters.kernels import flipping, frozen, horizontal, linking
 from pmwa_dask._updates.clusters.kernels.graphs import GraphSet
 from pmwa_dask._updates.clusters.kernels.linking import VERTEX, Forest
 from pmwa_dask._updates.clusters.kernels.placing import place_graphs
 from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.controls import WithinSweep, credit_energy
-from pmwa_dask._worldlines.kernels.events import TICK_SHIFT, Events, Geometry, Worldlines, slot_of
-from pmwa_dask._worldlines.kernels.graph import BELOW_TICK, Graph, place_vertices
+from pmwa_dask._worldlines.kernels.events import BELOW_TICK, TICK_SHIFT, Events, Geometry, Worldlines, slot_of
+from pmwa_dask._worldlines.kernels.graph import Graph, last_not_above, place_vertices
 from pmwa_dask._worldlines.kernels.jit import kernel, u64
-from pmwa_dask._worldlines.kernels.loops import last_not_above
 from pmwa_dask._worldlines.kernels.measure import Row, Sight, count_events
 from pmwa_dask._worldlines.kernels.pairs import empty_gaps, measure_pairs
 from pmwa_dask._worldlines.kernels.slices import SLICES
@@ -82,6 +81,8 @@ def grown(
         done = end
         if graph_set.are_horizontal:
             counts = horizontal.link_loops(forest, nodes, mates, part, graph_set.places, counts)
+        elif graph_set.are_frozen:
+            counts = frozen.link_frozen(forest, part, graph_set.places, counts)
         else:
             counts = linking.link_vertices(forest, part, graph_set, counts, stream)
         if row < len(ticks):
@@ -108,7 +109,7 @@ def flip(
     measurements: int,
     linked: Linked,
     numbers: Indices,
-    clusters: Records,
+    clusters: flipping.Clusters,
     shared: int,
     lines: Worldlines,
     graph_set: GraphSet,
@@ -129,8 +130,11 @@ def flip(
     middle = sight.signs.sum() * graph_set.most_spins / 2
     for number, tick in enumerate(slice_ticks(lines.ticks, sight)):
         index = (sight.first + tick) % sight.period // (sight.period // SLICES)
-        flipping.credit_slice(sums, measurement, index, linked.slices[number], numbers, clusters, shares, sight, middle)
+        flipping.credit_slice(
+            sums, measurement, index, linked.slices[number], numbers, clusters.at_slice, shares, sight, middle
+        )
     flipping.credit_shares(sums, measurement, clusters, shares, lines, sight, middle, graph_set.path_weight)
+    flipping.credit_flips(sums, measurement, clusters, lines.tick_length, sight.sign)
     sums["control_cuts"] += (cuts - worms / 2 - graph_set.cuts * lines.ticks * lines.tick_length) / measurements
     sums["control_kinks"] += (events - worms) / 2 / measurements
     sums["mean_worms"] += worms / 2 / measurements

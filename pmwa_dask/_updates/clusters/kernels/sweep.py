@@ -1,8 +1,6 @@
 """A sweep of `clusters` on an undivided lattice: one pass for each measurement within the sweep."""
 
-import numpy as np
-
-from pmwa_dask._updates.clusters.kernels.flipping import CLUSTER, toss
+from pmwa_dask._updates.clusters.kernels.flipping import new_clusters, toss
 from pmwa_dask._updates.clusters.kernels.linking import close_in_time
 from pmwa_dask._updates.clusters.kernels.passes import (
     Linked,
@@ -18,7 +16,7 @@ from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.controls import WithinSweep, measures_energy
 from pmwa_dask._worldlines.kernels.events import Events, Worldlines
 from pmwa_dask._worldlines.kernels.graph import Graph
-from pmwa_dask._worldlines.kernels.jit import i64, kernel
+from pmwa_dask._worldlines.kernels.jit import kernel
 from pmwa_dask._worldlines.kernels.measure import Row, Sight
 
 
@@ -35,14 +33,14 @@ def sweep_clusters(
     """Update the bottom, add the measurements to `row`, and return the new events."""
     graph_set, geometry, tables = graphs
     ticks = slice_ticks(lines.ticks, sight)
-    none = i64(0)  # ports, and clusters that other tiles share. Numba would compile anew for a literal.
+    none = 0  # ports, and clusters that other tiles share
     for measurement in range(measurements.total):
         vertices, surplus = placed(graph, lines, graphs, stream)
         row[0]["control_candidates"] += surplus / measurements.total
         forest = grown(vertices, none, lines, graph_set, ticks, stream)
         close_in_time(forest)
-        clusters = np.zeros(number_sets(forest.parents), CLUSTER)
-        toss(clusters, stream)
+        clusters = new_clusters(number_sets(forest.parents))
+        toss(clusters.flips[1:], stream)
         linked = Linked(forest.first_nodes, forest.slices, forest.vertices)
         count, _ = flip(
             graph.log,

@@ -5,7 +5,7 @@ from pmwa_dask._worldlines.kernels.jit import inner, no_alloc, u32
 
 
 @inner
-def _root(parents: Indices, member: int) -> int:
+def root_of(parents: Indices, member: int) -> int:
     """Two steps mostly reach it, so the processor can foresee that the loop is skipped."""
     root = parents[parents[u32(member)]]
     while parents[root] != root:
@@ -16,7 +16,7 @@ def _root(parents: Indices, member: int) -> int:
 
 @inner
 def join(parents: Indices, first: int, second: int) -> None:
-    one, other = _root(parents, first), _root(parents, second)
+    one, other = root_of(parents, first), root_of(parents, second)
     parents[max(one, other)] = min(one, other)
 
 
@@ -26,7 +26,7 @@ def number_sets(parents: Indices) -> int:
     sets = 0
     for member in range(len(parents)):
         parent = parents[member]
-        is_root = parent == member
-        parents[member] = sets if is_root else parents[parent]
-        sets += is_root
+        parents[member] = sets  # which a root then reads back, so that nothing branches
+        parents[member] = parents[parent]
+        sets += parent == member
     return sets

@@ -10,15 +10,16 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from pmwa_dask._ndarrays import Indices, Integers, Reals, Records
-from pmwa_dask._updates.clusters.kernels.flipping import CLUSTER, toss
+from pmwa_dask._updates.clusters.kernels.flipping import new_clusters, toss
 from pmwa_dask._updates.clusters.kernels.graphs import CUT_GRAPH, END_B, NO_END, GraphSet
 from pmwa_dask._updates.clusters.kernels.linking import Forest, close_in_time
 from pmwa_dask._updates.clusters.kernels.merging import FAR_SIDE, MARK_BITS, NO_GRAPH, Surface, numbered, open_clusters
 from pmwa_dask._updates.clusters.kernels.passes import Linked, ViewGraphs, flip, grown, placed, slice_ticks
-from pmwa_dask._updates.clusters.kernels.placing import collides, draw_candidates
+from pmwa_dask._updates.clusters.kernels.placing import collides
 from pmwa_dask._updates.clusters.kernels.union_find import number_sets
 from pmwa_dask._worldlines.kernels import events as ev
 from pmwa_dask._worldlines.kernels import rng
+from pmwa_dask._worldlines.kernels.candidates import draw_candidates
 from pmwa_dask._worldlines.kernels.events import Events, Worldlines, merge_into
 from pmwa_dask._worldlines.kernels.graph import Graph
 from pmwa_dask._worldlines.kernels.jit import i64, inner, kernel, no_alloc, u32, u64
@@ -220,10 +221,7 @@ def link_to_surface(
     found, legs, places = _legs(forest, graph_set, faces, stream)
     opened = open_clusters(legs, forest.parents, count)
     coins = np.empty(len(opened), np.uint8)
-    word = 0
-    for number in range(len(coins)):
-        word = rng.draw_bits(stream) if number % 64 == 0 else word >> 1
-        coins[number] = word & 1
+    toss(coins, stream)
     windings = _windings(forest.ports, places, legs, len(opened), faces.windings)
     linked, cuts = _linked(forest, room)
     row[0]["control_cuts"] += cuts / measurements
@@ -249,10 +247,10 @@ def flip_as_labelled(
     The events go into `out`, which may be the room of the vertices.
     """
     numbers, shared, count = numbered(waiting.clusters, waiting.opened, labels)
-    clusters = np.zeros(count, CLUSTER)
+    clusters = new_clusters(count)
     for label in labels:
-        clusters[label >> 1]["flips"] = label & 1
-    toss(clusters[shared:], stream)
+        clusters.flips[label >> 1] = label & 1
+    toss(clusters.flips[shared + 1 :], stream)
     events, shares = flip(
         out, row, measurement, measurements, waiting.linked, numbers, clusters, shared, lines, graph_set, sight
     )

@@ -3,14 +3,17 @@
 from typing import NamedTuple
 
 from pmwa_dask._ndarrays import Reals
+from pmwa_dask._updates.strings.kernels.branches import OWN, TWIN, Attempts, credit_jump
 from pmwa_dask._updates.strings.kernels.counts import KINK_ENDS, LEGS, LOOPS, SITES, STEPS
-from pmwa_dask._updates.strings.kernels.excursions import run_excursions
+from pmwa_dask._updates.strings.kernels.heads import new_branches, run_heads
+from pmwa_dask._updates.strings.kernels.loops import Tails
 from pmwa_dask._worldlines.kernels import rng
-from pmwa_dask._worldlines.kernels.controls import Attempts, WithinSweep, credit, credit_energy, measures_energy
-from pmwa_dask._worldlines.kernels.events import Events, Geometry, Worldlines, change_of
+from pmwa_dask._worldlines.kernels.controls import WithinSweep, credit_energy, measures_energy
+from pmwa_dask._worldlines.kernels.events import Events, Geometry, Worldlines
 from pmwa_dask._worldlines.kernels.global_moves import GlobalMoves, move_globally
 from pmwa_dask._worldlines.kernels.graph import (
     Graph,
+    copy_types,
     counted_vertices,
     entry_potentials,
     entry_ticks,
@@ -18,99 +21,48 @@ from pmwa_dask._worldlines.kernels.graph import (
     place_vertices,
     read_back,
 )
-from pmwa_dask._worldlines.kernels.heads import (
-    DICE,
-    NO_HOME,
-    PASSED,
-    UNFINISHED,
-    Course,
-    first_reach,
-    logged,
-    longest,
-    undo,
-    walk,
-)
-from pmwa_dask._worldlines.kernels.jit import i64, inner, kernel, no_alloc, u32, u64
-from pmwa_dask._worldlines.kernels.loops import Paths, Tails, are_traced, run_loops
+from pmwa_dask._worldlines.kernels.jit import i64, inner, kernel, no_alloc
 from pmwa_dask._worldlines.kernels.measure import Row, Sight, Sums, measure, measure_within_sweep
 from pmwa_dask._worldlines.kernels.pairs import empty_gaps, measure_pairs
+from pmwa_dask._worldlines.kernels.paths import Paths
 from pmwa_dask._worldlines.kernels.tables import Tables
-from pmwa_dask._worldlines.kernels.vertices import ADDS, CHANCE_SHIFT, HEADS, MOVE_MASK, STAY, TYPE_MASK, UP
+from pmwa_dask._worldlines.kernels.vertices import MOVE_MASK, STAY
 
 
 class Heads(NamedTuple):
+    """For each branch."""
+
     strings_per_cut: float
     loops: int
     tails: Tails
-    measurements: WithinSweep
+    measurements: WithinSweep  # of all branches
     timed: bool  # whether the graph must be left with the ticks of its entries
     canonical: bool
 
 
 @inner
-def _at_cut(graph: Graph, entry: int, before: int, ticks: int) -> tuple[int, int]:
-    """The gain in worms at a cut that has changed, and that in particles times ticks from there to the top."""
-    old, new = change_of(before), change_of(graph.types[u64(entry)])
-    return abs(new) - abs(old), (new - old) * (ticks - graph.when[u64(entry)])
-
-
-@inner
-def _start(graph: Graph, tables: Tables, entry: int, head: int, stream: rng.Stream) -> bool:
-    """Let a head leave a cut, if it can. That is the first step in the log."""
-    before = graph.types[u64(entry)]
-    started = tables.start[before, u64(head)]
-    chance = started >> CHANCE_SHIFT
-    if started < 0 or (chance < 2**32 and u32(rng.draw_bits(stream)) >= chance):
-        return False
-    graph.types[u64(entry)], graph.log[0] = started & TYPE_MASK, logged(entry, before, head)
-    return True
-
-
-@no_alloc
-def run_strings(
-    sums: Sums, graph: Graph, tables: Tables, entries: int, cuts: int, attempts: Attempts, stream: rng.Stream
-) -> float:
-    """Step 5. Returns what these strings add to the mean number of worms over all strings, less the final number.
-
-    A string from one cut to another is undone by the string that starts where it stopped. Both starts are
-    tried equally often, and the tables balance the cuts at its ends and the vertices on the way, so a string
-    that has started is never rejected. One that grows past the length limit is undone, as its reverse is. The
-    number of strings and that limit depend only on the numbers of cuts and entries, which strings leave alone.
-    """
-    if attempts.last <= attempts.loops:
-        return 0.0
-    limit = longest(entries, cuts)
-    thrown = DICE
-    unseen = 0
-    work = 0
-    for attempt in range(max(attempts.first, attempts.loops), attempts.last):
-        choice = int(rng.draw(stream) * (cuts * HEADS))
-        entry = i64(graph.cuts[u64(choice // HEADS)])
-        head = choice % HEADS
-        before = graph.types[u64(entry)]
-        if not _start(graph, tables, entry, head, stream):
-            continue
-        worms, particles = _at_cut(graph, entry, before, attempts.ticks)
-        here = entry + 2 * (head & UP) - 1
-        course = Course(NO_HOME, graph.when[u64(entry)], attempts.tick_length)
-        if first_reach(graph, tables, here, head, course, stream) != PASSED:
-            here, head = entry, head ^ (UP | ADDS)
-        string = walk(graph, tables, here, head, course, 1, limit, thrown, stream)
-        thrown = string.thrown
-        work = work + string.steps - 1
-        if string.end == UNFINISHED:
-            undo(graph.types, graph, tables, limit)
-            continue
-        before, graph.types[u64(string.here)] = graph.types[u64(string.here)], string.end
-        more_worms, more_particles = _at_cut(graph, string.here, before, attempts.ticks)
-        credit(sums, attempts, attempt, string.tally, particles + more_particles)
-        unseen += (worms + more_worms) * (attempt - attempts.loops)
-    sums["string_steps"] += work
-    return -unseen / attempts.strings
+def _attempts(heads: Heads, graph: Graph, cuts: int, lines: Worldlines, geometry: Geometry, tables: Tables) -> Attempts:
+    """They depend on nothing that the heads change."""
+    entries = i64(graph.first_entry[len(lines.bottom)])
+    loops = heads.loops if len(geometry.free_sites) else 0
+    has_walls = len(geometry.free_sites) < len(geometry.is_own)  # which would cut paths short
+    are_traced = tables.eta == 0 and not heads.canonical and not has_walls
+    strings = int(2 * heads.strings_per_cut * cuts)  # with two states, half of a cut's heads fit its legs
+    return Attempts(
+        loops,
+        strings,
+        heads.measurements.branches,
+        are_traced,
+        heads.canonical,
+        entries,
+        cuts,
+        lines.ticks,
+        lines.tick_length,
+    )
 
 
 @no_alloc
-def _count_by_level(counts: Reals, graph: Graph, geometry: Geometry, tails: Tails) -> None:
+def _count_by_level(counts: Reals, graph: Graph, geometry: Geometry, tails: Tails, branches: int) -> None:
     for site in geometry.free_sites:
         types = graph.types[graph.first_entry[site] : graph.first_entry[site + 1]]
         ends = 0
@@ -120,8 +72,34 @@ def _count_by_level(counts: Reals, graph: Graph, geometry: Geometry, tails: Tail
         counts[tails.levels[site], LEGS] += len(types) - 1
         counts[tails.levels[site], KINK_ENDS] += ends
     for level in range(len(counts)):
-        counts[level, LOOPS] += tails.counts[level, 0]
-        counts[level, STEPS] += tails.counts[level, 1]
+        counts[level, LOOPS] += tails.counts[level, 0] / branches
+        counts[level, STEPS] += tails.counts[level, 1] / branches
+
+
+@no_alloc
+def _count_work(sums: Sums, graph: Graph, geometry: Geometry, attempts: Attempts, tails: Tails) -> None:
+    """For the tuning."""
+    legs = 0
+    for site in geometry.free_sites:
+        legs += i64(graph.first_entry[site + 1]) - i64(graph.first_entry[site]) - 1
+    sums["legs"] += attempts.branches * legs
+    sums["loops"] += attempts.branches * attempts.loops
+    if len(tails.picks):
+        _count_by_level(sums["levels"], graph, geometry, tails, attempts.branches)
+
+
+@no_alloc
+def _count_cuts(sums: Sums, graph: Graph, geometry: Geometry, tables: Tables, attempts: Attempts, unseen: int) -> int:
+    """Returns the diagonal ones. `unseen` has the worms that each string gained, times the strings before it."""
+    with_cuts = diagonal = 0
+    for site in geometry.free_sites:
+        with_cuts += geometry.site_traits[site]["top"] > 0
+    for entry in graph.cuts[: attempts.cuts]:
+        diagonal += graph.types[entry] & MOVE_MASK == STAY
+    excess = -unseen / max(attempts.branches * attempts.strings, 1)  # of the mean over the strings
+    sums["control_cuts"] += diagonal - excess - tables.eta * with_cuts * attempts.ticks * attempts.tick_length
+    sums["mean_worms"] += excess
+    return diagonal
 
 
 @kernel
@@ -129,7 +107,7 @@ def sweep_strings(
     row: Row,
     lines: Worldlines,
     stream: rng.Stream,
-    graph: Graph,
+    graphs: tuple[Graph, Graph],
     geometry: Geometry,
     tables: Tables,
     moves: GlobalMoves,
@@ -137,52 +115,57 @@ def sweep_strings(
     paths: Paths,
     sight: Sight,
 ) -> Events:
-    """Update the bottom, add the measurements to `row`, and return the new events."""
+    """Update the bottom, add the measurements to `row`, and return the new events. `graphs` are by branch."""
     bottom, _, ticks, tick_length = lines
-    strings_per_cut, loops, tails, measurements, timed, canonical = heads
+    measurements = heads.measurements
+    own, twin = graphs
     sums = row[0]
-    move_globally(moves, lines, stream, graph.sites, geometry, tables)
+    move_globally(moves, lines, stream, own.sites, geometry, tables)
     rate = geometry.rate * tick_length
-    count, candidates = place_vertices(graph, lines, geometry, tables, rate, stream, True)
-    cuts = link(graph, count, bottom, geometry, tables)
-    if timed or are_traced(geometry, tables) or len(tables.rise):
-        entry_ticks(graph, count, len(bottom), ticks)
+    count, candidates = place_vertices(own, lines, geometry, tables, rate, stream, True)
+    attempts = _attempts(heads, own, link(own, count, bottom, geometry, tables), lines, geometry, tables)
+    if heads.timed or attempts.are_traced or len(tables.rise):
+        entry_ticks(own, count, len(bottom), ticks)
     if len(tables.rise):
-        entry_potentials(graph, geometry.potential)
-    strings = int(2 * strings_per_cut * cuts)  # with two states, half of a cut's heads fit its legs
-    total = loops + strings
-    excess = 0.0
+        entry_potentials(own, geometry.potential)
+    if attempts.branches > 1:
+        copy_types(twin.types, own.types, attempts.entries)
+
+    in_branch = attempts.loops + attempts.strings
+    parts = measurements.total // attempts.branches
+    branches = new_branches(attempts, in_branch // parts)
     gaps = empty_gaps(geometry)
     counted = 0
-    for measurement in range(measurements.total):
-        first, last = total * measurement // measurements.total, total * (measurement + 1) // measurements.total
-        attempts = Attempts(loops, strings, ticks, tick_length, first, last)
-        if canonical:
-            run_excursions(sums, graph, geometry, tables, attempts, tails, stream)
-        else:
-            run_loops(sums, graph, geometry, tables, attempts, tails, paths, stream)
-        excess += run_strings(sums, graph, tables, int(graph.first_entry[len(bottom)]), cuts, attempts, stream)
+    number = i64(OWN)
+    while branches[OWN]["measured"] < parts:
+        number = run_heads(sums, branches, number, graphs, geometry, tables, attempts, heads.tails, paths, stream)
+        branch = branches[number]
+        measurement = branch["earlier"] * parts + branch["measured"]
+        is_last = measurement == measurements.total - 1
+        if is_last and branches[TWIN]["measured"] < measurements.total - parts:
+            number = TWIN  # the last measurement leaves the worldlines that the chain goes on from
+            continue
+        graph = twin if number == TWIN else own
         events = graph.log[: read_back(graph.log, graph, count, bottom, geometry, tables, False)]
         lines = Worldlines(bottom, events, ticks, tick_length)
-        if measurement < measurements.total - 1:
+        if not is_last:
             measure_within_sweep(sums, measurement, lines, geometry.slots, sight, tables.eta == 0)
         if measures_energy(measurements, measurement):
             long, short, energy, kinks = measure_pairs(lines, graph.tracks, gaps, geometry, tables)
             counted = counted_vertices(graph, count, geometry, tables)
             credit_energy(sums, (long, short, energy - counted, kinks), len(lines.events), measurements, measurement)
+        branch["measured"] += 1
+        if branch["measured"] < parts:
+            branch["until"] = in_branch * (branch["measured"] + 1) // parts
+        else:
+            number = OWN
+    credit_jump(sums, branches[TWIN], attempts)
+
     sums["diagonal_energy"] -= counted
     sums["wall_vertices"] += counted
-    with_cuts = 0
-    for site in geometry.free_sites:
-        with_cuts += geometry.site_traits[site]["top"] > 0
-        sums["legs"] += i64(graph.first_entry[site + 1]) - i64(graph.first_entry[site]) - 1
-    if len(tails.picks):
-        _count_by_level(sums["levels"], graph, geometry, tails)
-    diagonal_cuts = 0
-    for entry in graph.cuts[:cuts]:
-        diagonal_cuts += graph.types[entry] & MOVE_MASK == STAY
-    measure(sums, lines, count - diagonal_cuts, graph.tracks, geometry, tables)
-    sums["control_cuts"] += diagonal_cuts - excess - tables.eta * with_cuts * ticks * tick_length
     sums["control_candidates"] += candidates - rate * ticks
-    sums["mean_worms"] += excess
+    _count_work(sums, own, geometry, attempts, heads.tails)
+    unseen = branches[OWN]["unseen_worms"] + branches[TWIN]["unseen_worms"]
+    diagonal_cuts = _count_cuts(sums, own, geometry, tables, attempts, unseen)
+    measure(sums, lines, count - diagonal_cuts, own.tracks, geometry, tables)
     return lines.events.copy()
