@@ -41,7 +41,8 @@ def measured(update: str, parts: int) -> dict[str, Estimate]:
     job = resolved(POINT | {"run.update": update, "parallel.domains": [parts] * 3, "parallel.tiles": [1, 1, 1]})
     system = System.of(job._simulation)
     if isinstance(usual := system.update, Strings):
-        brief = Strings(strings_per_cut=(usual.strings_per_cut[1],) * 2, measurements=(usual.measurements[1],) * 2)
+        fields = "has_twin", "strings_per_cut", "measurements"
+        brief = Strings(**{name: (getattr(usual, name)[1],) * 2 for name in fields})
         system = dataclasses.replace(system, update=brief)
     executor = InProcess()
     executor.create(functools.partial(make_domain, system), [(0, number) for number in range(parts**3)])

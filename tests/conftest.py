@@ -16,9 +16,24 @@ sys.dont_write_bytecode = False
 if os.access("/dev/shm", os.W_OK) and shutil.disk_usage("/dev/shm").free > 2**30:
     os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", "/dev/shm")  # a store syncs every file, which a disk makes slow
 
+from numba.core import event  # noqa: E402  NumPy must not load before its threads are set
+
 settings.register_profile("whole", derandomize=True, deadline=None, database=None, max_examples=150)
 settings.register_profile("quick", settings.get_profile("whole"), max_examples=60)
 settings.load_profile("whole")
+
+
+class _Compiler(event.Listener):
+    has_run = False
+
+    def on_start(self, event):
+        pass
+
+    def on_end(self, event):
+        self.has_run = True
+
+
+event.register("numba:compile", _compiler := _Compiler())
 
 FEW_KERNELS = ("job", "model", "lattice", "exact", "input", "statistics", "estimates", "fits", "planning")
 """Folders whose tests mostly need no kernel."""
@@ -59,9 +74,6 @@ def _rank(item):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """One process fills the shared cache, while the others start with the tests that do not wait for it."""
-    from tests import compiling
-
-    compiling.take_turns()
     items.sort(key=_rank)
     for item in items:
         if item.get_closest_marker("cold"):
@@ -74,12 +86,14 @@ def pytest_runtest_protocol(item):
 
     This is no fixture, because the fixtures of a module would be set up before it.
     """
-    from tests import compiling
     from tests.support import without_other_starts
 
     with contextlib.nullcontext() if item.get_closest_marker("other_starts") else without_other_starts():
         outcome = yield
-    compiling.set_leftovers_aside()
+    if _compiler.has_run:  # or every full collection of garbage walks through all that it has left
+        _compiler.has_run = False
+        gc.collect()
+        gc.freeze()
     return outcome
 
 

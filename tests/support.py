@@ -26,7 +26,7 @@ from pmwa_dask._lattice.patch import Patch
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._observables import ARRAYS, SCALARS, series_from
 from pmwa_dask._observables.probed import Correlations
-from pmwa_dask._planning.warm_up import warm_up
+from pmwa_dask._planning.warm_up import Example, Use, warm_up
 from pmwa_dask._store.checkpoint import Checkpoint
 from pmwa_dask._store.header import read_header
 from pmwa_dask._sweep.arrays import values_of
@@ -130,10 +130,11 @@ def _with_copies(hamiltonian, copies):
     return _Copies(**hamiltonian.__getstate__() | {"lattice": lattice, "terms": terms})
 
 
-def system_with(job, copies=1, ticks=None, measurements=None):
+def system_with(job, copies=1, ticks=None, measurements=None, twin=False):
     """`copies` puts that many unconnected lattices into one unit cell: the same physics, with more statistics.
 
     The sweep is that of a run. But a swap of particles and holes acts on all copies at once, so it is rarely taken.
+    With a number of `measurements` for each branch, it has a `twin` only if that is asked for.
     """
     system = System.of(job._simulation)
     potential = system.potential and (lambda cells: np.tile(system.potential(cells), copies))
@@ -144,7 +145,7 @@ def system_with(job, copies=1, ticks=None, measurements=None):
     changes |= {"hamiltonian": _with_copies(system.hamiltonian, copies), "layout": layout, "potential": potential}
     if measurements and isinstance(system.update, Strings):
         changes["update"] = dataclasses.replace(
-            system.update, measurements=(measurements, measurements), energy_every=(1, 1)
+            system.update, measurements=(measurements, measurements), energy_every=(1, 1), has_twin=(twin, twin)
         )
     return dataclasses.replace(system, **changes)
 
@@ -204,7 +205,8 @@ def compile_updates(*words):
     """Before a test starts a clock. Other tests compile a kernel when they first call it."""
     for update in _updates.UPDATES:
         if update.word in words:
-            warm_up(update)
+            for use in Use:
+                warm_up(Example(update, use))
 
 
 def without_other_starts():

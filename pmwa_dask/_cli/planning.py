@@ -73,11 +73,11 @@ def _show_point(plan: Plan, workers: int) -> None:
 def _after_trial(plans: list[Plan], trial: bool | None) -> list[Plan]:
     """The costliest point is tried, and the times of the others are corrected in proportion."""
     from pmwa_dask._planning.trial import tried
-    from pmwa_dask._planning.warm_up import is_compiled
+    from pmwa_dask._planning.warm_up import examples_for, is_compiled
 
     costliest = max(plans, key=lambda plan: plan.cost)
-    if trial is None and not is_compiled(costliest.job._update):
-        warn("memory and time are rough until the kernels are compiled; --trial does that, in about a minute")
+    if trial is None and not all(map(is_compiled, examples_for(costliest.job._simulation))):
+        warn("memory and time are rough until the kernels are compiled; --trial does that, in about 15 seconds")
         return plans
     if (found := tried(costliest)) is None:
         warn("memory and time are rough, because no lattice like this one is small enough for a trial")

@@ -13,7 +13,7 @@ from pmwa_dask._worldlines.densities import Densities, estimate_densities
 
 MARGIN = 1.5  # on what grows with the job
 PROCESS_BYTES = 330e6  # with MPI, the kernels, the buffers of a checkpoint and the checks from other starts
-COMPILER_BYTES = 700e6  # more, which a process that has compiled does not give back
+COMPILER_BYTES = 700e6  # more, for a process that compiles, or for the two that do so beside a client
 SCHEDULER_BYTES = 1e6  # for each worker
 ACTOR_BYTES = 30e3  # with its tasks, in the scheduler and in the client
 POINT_BYTES = 300e3  # of a scan, in the client: its job and its results

@@ -6,7 +6,7 @@ import contextlib
 import functools
 import importlib.util
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -38,11 +38,11 @@ from pmwa_dask._store.header import MANY_POINTS, StoredPoint
 from pmwa_dask._store.reader import Reader
 from pmwa_dask._store.record import Record, Status, is_finished
 from pmwa_dask._store.writer import Writer
-from pmwa_dask._sweep.update import Update
 from pmwa_dask._updates import with_closed_loops
 
 if TYPE_CHECKING:  # it brings Numba, and a job that is refused should not wait for that
     from pmwa_dask._parallel.executors import Executor
+    from pmwa_dask._planning.warm_up import Example
 
 GRAINS = ("auto", "block", "step")
 
@@ -64,14 +64,16 @@ class Ending(NamedTuple):
     results: Callable[[], ScanResults]  # of all points in the store; this may take long
 
 
-def _updates_of(jobs: Iterable[Job]) -> set[Update]:
-    """With those that their checks from other starts use."""
-    updates = set()
+def _examples_for(jobs: Iterable[Job]) -> list[Example]:
+    """With those that their checks from other starts need."""
+    from pmwa_dask._planning.warm_up import Example, Use, examples_for
+
+    examples: list[Example] = []
     for job in jobs:
-        updates.add(job._update)
+        examples += examples_for(job._simulation)
         if (job.run.sweeps or 0) >= FEWEST_SWEEPS and not job._update.closed_loops:
-            updates.add(job.replace({"run.update": with_closed_loops(job._update)})._update)
-    return updates
+            examples.append(Example(job.replace({"run.update": with_closed_loops(job._update)})._update, Use.WHOLE))
+    return list(dict.fromkeys(examples))
 
 
 class _Launch:
@@ -84,23 +86,33 @@ class _Launch:
         self.stop = options.stop
         self.analysis = Analysis()
         self._stores: dict[Path, Path] = {}  # a file of each that the workers must see
-        self._preparations: dict[Update, Callable[[], None]] = {}
+        self._preparations: dict[tuple[Example, ...], Callable[[], None]] = {}
         self.progress = progress_for(options.progress)
         stack.callback(self.progress.close)
 
     def _connection(self, cluster: Cluster) -> Connection:
         return self.stack.enter_context(contextlib.closing(Connection(cluster, self.stop, self.progress.note)))
 
-    def _compile(self, updates: Collection[Update]) -> None:
-        from pmwa_dask._planning.warm_up import not_compiled, warm_up
+    def _compile(self, jobs: Iterable[Job], meanwhile: Callable[[], None] = lambda: None) -> None:
+        """`meanwhile` is called only if there is something to compile."""
+        from pmwa_dask._planning.compilers import compile_on_all_cores
+        from pmwa_dask._planning.warm_up import is_compiled, not_compiled, warm_up
         from pmwa_dask._worldlines.kernels.cache import why_not_kept
 
-        if missing := not_compiled(updates):
-            self.progress.note("compiling the kernels; this takes a minute or two, and only the first time")
-        for update in missing if self.options.cluster else updates:
-            warm_up(update)
+        examples = _examples_for(jobs)
+        if missing := not_compiled(examples):
+            self.progress.note("compiling the kernels; this takes about 15 seconds, and only the first time")
+            compile_on_all_cores(missing, meanwhile)
+        for example in examples:
+            if not (self.options.cluster and is_compiled(example)):
+                warm_up(example)
         if missing and (warning := why_not_kept()):
             self.progress.warn(warning)
+
+    def _open_cluster(self) -> None:
+        if self.connection:
+            with contextlib.suppress(WorkerLost):  # a runner tries again
+                self.connection()
 
     def place(self, jobs: Mapping[int, Job]) -> dict[int, Plan]:
         """Resolve the points for the workers at hand."""
@@ -135,20 +147,20 @@ class _Launch:
 
         from pmwa_dask._job.systems import system_of
         from pmwa_dask._parallel.on_dask import OnDask
+        from pmwa_dask._planning.warm_up import examples_for
         from pmwa_dask._run.on_workers import prepare_worker
 
         grain = plan.grain if self.options.grain == "auto" else self.options.grain
-        update = plan.job._update
-        prepare = self._preparations.setdefault(update, functools.partial(prepare_worker, self._stores, update))
+        examples = examples_for(plan.job._simulation)
+        prepare = self._preparations.setdefault(examples, functools.partial(prepare_worker, self._stores, examples))
         return OnDask(self.connection, functools.partial(system_of, plan.job), grain, lanes, prepare)
 
     def _take_turns(
         self, plans: Mapping[int, Plan], writer: Writer | None, work: Callable[[int, Sequence[int]], None]
     ) -> None:
-        self._compile(_updates_of(plan.job for plan in plans.values()))
-        if self.connection and len(plans) > 1:
-            with contextlib.suppress(WorkerLost):  # a runner tries again
-                self.connection()  # here, because only the main thread can keep signals from new workers
+        self._compile((plan.job for plan in plans.values()), self._open_cluster)
+        if len(plans) > 1:
+            self._open_cluster()  # here, because only the main thread can keep signals from new workers
         try:
             run_points(plans, self.workers, self.stop, work)
         finally:

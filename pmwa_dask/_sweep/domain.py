@@ -57,6 +57,12 @@ class Domain(ABC):
     def phases(system: System) -> tuple[SweepPhase, ...]:
         """One sweep. The last phase sends nothing."""
 
+    def sweep_alone(self, sweeps: int) -> None:
+        """Where a sweep has only one phase, and so no messages."""
+        (phase,) = self.phases(self.system)
+        for _ in range(sweeps):
+            phase.run(self, {})
+
     def take_in(self, tiles: Iterable[Tile]) -> None:
         """Replace its tiles by these, which may be made as they are asked for."""
         for position, tile in enumerate(tiles):

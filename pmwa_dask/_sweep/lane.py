@@ -22,6 +22,10 @@ class Exchange(Protocol):
 
 def sweep_lane(domains: Mapping[Address, Domain], sweeps: int, exchange: Exchange | None = None) -> Subtotals:
     phases = phases_of(next(iter(domains.values())).system)
+    if len(phases) == 1:
+        for domain in domains.values():
+            domain.sweep_alone(sweeps)
+        return subtotals_of(domains.values())
     for sweep in range(sweeps):
         mail: Mail = {}
         for index, phase in enumerate(phases):

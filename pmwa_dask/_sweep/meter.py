@@ -61,11 +61,13 @@ class Meter:
         self.maps: Bins | None = None  # of its patch
         self.until_probe: int | None = None
 
-    def begin_sweep(self) -> None:
-        """Tiles add to `row` and `paths`, in a fixed order."""
+    def begin_sweep(self, of_kernel: Reals | None = None) -> None:
+        """Tiles add to `row` and `paths`, in a fixed order. A kernel that has already run gives its sums."""
         system = self._system
         probes = system.probes
         row = np.zeros(self._sums.itemsize // 8)
+        if of_kernel is not None:
+            row[: len(of_kernel)] = of_kernel
         self._rows.append(row)
         self.row = np.frombuffer(row, self._kernel_sums, 1)
         self.extra = np.frombuffer(row, self._sums)

@@ -56,25 +56,47 @@ def test_a_disk_that_takes_no_new_file_still_serves_its_kernels(load, folder, tm
 
 def test_a_disk_that_fills_blocks_nobody_and_is_used_again_later(load, folder, monkeypatch):
     """Files can be made, such as the lock and the marker, but they take hardly a byte."""
-
-    def sweep(*arguments):
-        Lock(folder / "compiler.lock").close()  # it raises if others would have to wait for this process
-        assert load()(2) == 4
-
+    example = warm_up.Example(UPDATES[0], warm_up.Use.WHOLE)
+    monkeypatch.setattr(warm_up, "_run", lambda *arguments: load()(2))
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    monkeypatch.setattr(warm_up, "_sweep_once", sweep)
     resource.setrlimit(resource.RLIMIT_FSIZE, (2000, before[1]))
     try:
-        warm_up.warm_up.__wrapped__(UPDATES[0])
+        with cache.turn_to_compile(folder, "twice", lambda: False):
+            Lock(folder / "twice.lock").close()  # it raises if others would have to wait for this process
+        warm_up.warm_up.__wrapped__(example)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
     assert cache.why_not_kept()
-    assert not warm_up.is_compiled(UPDATES[0])
+    assert not warm_up.is_compiled(example)
 
     monkeypatch.setattr(cache, "_failures", [])
-    monkeypatch.setattr(warm_up, "_sweep_once", lambda *arguments: load()(2))
-    warm_up.warm_up.__wrapped__(UPDATES[0])
-    assert warm_up.is_compiled(UPDATES[0])
+    warm_up.warm_up.__wrapped__(example)
+    assert warm_up.is_compiled(example)
+    assert ((twice := load())(2), len(twice.stats.cache_hits)) == (4, 1)
+
+
+def test_a_shared_folder_is_read_and_never_written(load, folder, tmp_path, monkeypatch):
+    load()(2)
+    (folder / (example := warm_up.Example(UPDATES[0], warm_up.Use.WHOLE)).marker).touch()
+    before = {path: path.stat().st_mtime_ns for path in (folder, *folder.rglob("*"))}
+    (own := tmp_path / "own").mkdir()
+    for module in jit, warm_up:
+        monkeypatch.setattr(module, "SHARED_FOLDER", folder)
+        monkeypatch.setattr(module, "CACHE_FOLDER", own)
+    assert warm_up.is_compiled(example)
+    assert ((twice := load())(2), len(twice.stats.cache_hits), list(own.iterdir())) == (4, 1, [])
+    assert load()(0.25) == 0.5
+    assert len(list(own.rglob("*.nbc"))) == 1
+    assert {path: path.stat().st_mtime_ns for path in (folder, *folder.rglob("*"))} == before
+
+
+def test_a_process_that_waits_for_its_turn_takes_the_kernel_that_another_has_compiled(load, folder, monkeypatch):
+    def meanwhile(seconds):
+        lock.close()
+        load()(2)
+
+    lock = Lock(folder / "tiny.twice.lock")
+    monkeypatch.setattr(cache, "time", types.SimpleNamespace(sleep=meanwhile))
     assert ((twice := load())(2), len(twice.stats.cache_hits)) == (4, 1)
 
 
@@ -106,8 +128,8 @@ def test_a_process_looks_for_damage_only_when_it_meets_some(ending, load, folder
 
 def test_a_worker_asks_ever_more_rarely_for_its_turn_to_compile(folder, monkeypatch):
     pauses = []
-    monkeypatch.setattr(warm_up, "awake", lambda: sum(pauses))
-    monkeypatch.setattr(warm_up, "time", types.SimpleNamespace(sleep=pauses.append))
-    with contextlib.closing(Lock(folder / "compiler.lock")), warm_up._turn_to_compile(UPDATES[0]):
-        assert sum(pauses) >= warm_up.LONGEST_TURN
-    assert len(pauses) < 50
+    monkeypatch.setattr(cache, "awake", lambda: sum(pauses))
+    monkeypatch.setattr(cache, "time", types.SimpleNamespace(sleep=pauses.append))
+    with contextlib.closing(Lock(folder / "twice.lock")), cache.turn_to_compile(folder, "twice", lambda: False):
+        assert sum(pauses) >= cache.LONGEST_TURN
+    assert len(pauses) < 100

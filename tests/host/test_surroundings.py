@@ -9,8 +9,8 @@ import signal
 import subprocess
 import sys
 import time
+import types
 
-import numba
 import pytest
 
 from pmwa_dask import InputError, RunError, open_results
@@ -146,7 +146,7 @@ def test_processors_of_one_name_and_other_features_have_their_own_kernels(monkey
 def test_a_private_part_that_is_gone_is_named_with_the_cure(monkeypatch):
     with pytest.raises(RunError, match=r"lacks state\.actors.*pip install distributed=="):
         internals.actors_of(object())
-    monkeypatch.setattr(numba, "njit", lambda **options: lambda function: object())
+    monkeypatch.setattr(jit._Kernel, "targetdescr", types.SimpleNamespace(options=object()))
     with pytest.raises(RunError, match=r"lacks the option _nrt.*pip install numba=="):
         jit.inner(abs)
 

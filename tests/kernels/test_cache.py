@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from pmwa_dask._planning.warm_up import _examples
+from pmwa_dask._planning.warm_up import Example, Use, simulation_of
 from pmwa_dask._updates import UPDATES
 from pmwa_dask._worldlines.kernels.cache import CACHE_FOLDER, PACKAGE, digest_of, kernel_sources
 
@@ -56,6 +56,6 @@ def test_the_digest_follows_the_source_of_every_kernel_and_nothing_else(tmp_path
 
 @pytest.mark.parametrize("update", UPDATES, ids=lambda update: type(update).__name__)
 def test_every_update_has_examples_to_compile_its_kernels_on(update):
-    examples = _examples(update)
-    assert any(example.layout.has_walls for example in examples)
-    assert any(example.measure.is_off_diagonal for example in examples)
+    examples = {use: simulation_of(Example(update, use)) for use in Use}
+    assert [use for use in Use if examples[use].layout.has_walls] == [Use.DIVIDED]
+    assert [use for use in Use if examples[use].measure.is_off_diagonal] == [Use.PATHS]

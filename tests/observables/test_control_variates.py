@@ -67,7 +67,7 @@ def assert_mean_zero(series, controls):
     ],
 )
 def test_controls_have_mean_zero(case):
-    system = system_with(CASES[case], 12, measurements=3)  # with one, two of the controls are 0
+    system = system_with(CASES[case], 12, measurements=2, twin=True)  # with one, two of the controls are 0
     unused = {"control_cuts": not system.eta, "control_particles": system.update.flips_clusters}
     has_even_walls = any(system.layout.divided[:3]) and is_even(system.layout) and not system.update.crosses_walls
     unused |= dict.fromkeys(CONTROLS[-3:], not has_even_walls)

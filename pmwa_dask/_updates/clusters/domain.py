@@ -8,6 +8,7 @@ from pmwa_dask._domains.scratch import graph_for
 from pmwa_dask._domains.system import System
 from pmwa_dask._domains.tile import Tile
 from pmwa_dask._domains.view import View
+from pmwa_dask._observables.sums import kernel_sums
 from pmwa_dask._sweep.domain import Inbox, Outbox, SweepPhase
 from pmwa_dask._updates.clusters.graph_sets import are_loops, graphs_of
 from pmwa_dask._updates.clusters.kernels.sweep import sweep_clusters
@@ -16,6 +17,9 @@ from pmwa_dask._worldlines.kernels.controls import WithinSweep
 from pmwa_dask._worldlines.kernels.graph import Graph
 from pmwa_dask._worldlines.kernels.measure import Sight
 
+VERTICES_AT_ONCE = 100_000  # the states between those sweeps stay in the core's own cache
+ROW_IN_VERTICES = 500
+
 
 class ClustersDomain(HeadsDomain):
     @staticmethod
@@ -23,18 +27,31 @@ class ClustersDomain(HeadsDomain):
         return (SweepPhase("link_flip_measure", ClustersDomain.update_whole),)
 
     def update_whole(self, inbox: Inbox) -> Outbox:
+        self.sweep_alone(1)
+        return {}
+
+    def sweep_alone(self, sweeps: int) -> None:
+        """A small lattice does several in one call of the kernel, and is then measured as it was after each."""
         system = self.system
-        self.meter.begin_sweep()
         (tile,) = self.tiles
         view = tile.working_view(self.walls)
         sight = tile.sight(self.walls)
         graphs = graphs_of(view)
-        # Later passes may start with more events. On average, there are never more than two for each candidate.
-        candidates = min(system.measurements.total, 3) * graphs.geometry.rate * tile.ticks * system.tick_length
-        graph = graph_for(view.sites, len(tile.events), candidates)
-        tile.events = sweep_clusters(self.meter.row, tile.lines, tile.stream, graph, graphs, sight, system.measurements)
-        self._measure(tile, view, sight)
-        return {}
+        candidates = graphs.geometry.rate * tile.ticks * system.tick_length
+        at_once = max(1, int(VERTICES_AT_ONCE / (candidates + view.sites + ROW_IN_VERTICES)))
+        for done in range(0, sweeps, at_once):
+            count = min(at_once, sweeps - done)
+            rows = np.zeros(count, kernel_sums(system.update))
+            bottoms, streams = np.tile(tile.bottom, (count, 1)), np.tile(tile.stream, (count, 1))
+            # Later passes may start with more events. On average, there are never more than two for each candidate.
+            graph = graph_for(view.sites, len(tile.events), 3 * candidates)
+            events = sweep_clusters(
+                rows, bottoms, streams, tile.lines, tile.stream, graph, graphs, sight, system.measurements
+            )
+            for sweep, row in enumerate(rows.view(np.float64).reshape(count, -1)):
+                tile.bottom, tile.events, tile.stream = bottoms[sweep], events[sweep], streams[sweep]
+                self.meter.begin_sweep(row)
+                self._measure(tile, view, sight)
 
     @cached_property
     def _needs_loops(self) -> bool:

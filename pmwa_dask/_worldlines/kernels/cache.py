@@ -1,4 +1,4 @@
-"""The folder that compiled kernels are kept in."""
+"""The folders that compiled kernels are kept in, and the turns that processes take to fill them."""
 
 import contextlib
 import hashlib
@@ -6,16 +6,26 @@ import os
 import pickle
 import sys
 import tempfile
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numba
 from llvmlite import binding
 
+from pmwa_dask._host.clock import awake
+from pmwa_dask._host.locks import Lock
+from pmwa_dask._host.waiting import POLL_SECONDS
+
 PACKAGE = Path(__file__).parents[2]
 MARKER = ".compiled"
-"""The ending of a file which says that all kernels of an update are there."""
-LARGEST_FILE = 2**23
+"""The ending of a file which says that all kernels of an example are there."""
+LARGEST_FILE = 2**22
 """No kernel takes more bytes."""
+LONGEST_TURN = 600.0
+"""The seconds after which a process that compiles a kernel is taken to hang."""
+PAUSE_SHARE = 0.1
+"""Of the time waited so far. Hundreds of workers may wait at once, and each try is a call on a shared disk."""
 
 _failures: list[OSError] = []
 
@@ -75,6 +85,29 @@ def has_room(folder: Path) -> bool:
     return True
 
 
+@contextlib.contextmanager
+def turn_to_compile(folder: Path, name: str, is_done: Callable[[], bool]) -> Iterator[None]:
+    """Wait for a turn, or until another process `is_done`.
+
+    Without a turn, the work is merely done twice. On a full disk it has to be, so nobody is kept waiting.
+    """
+    with contextlib.ExitStack() as stack:
+        began = awake()
+        while awake() < began + LONGEST_TURN:
+            try:
+                stack.callback(Lock(folder / f"{name}.lock").close)
+                if is_done() or not has_room(folder):
+                    stack.close()
+                break
+            except BlockingIOError:
+                time.sleep(max(POLL_SECONDS, PAUSE_SHARE * (awake() - began)))
+                if is_done():
+                    break
+            except OSError:
+                break
+        yield
+
+
 def _root() -> Path:
     default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "pmwa-dask")
     return Path(os.environ.get("PMWA_CACHE_DIR") or default)
@@ -93,6 +126,11 @@ def digest_of(package: Path) -> str:
     return digest.hexdigest()[:16]
 
 
+def _shared_folder() -> Path | None:
+    root = os.environ.get("PMWA_SHARED_CACHE_DIR")
+    return Path(root, digest_of(PACKAGE)) if root else None
+
+
 def _cache_folder() -> Path | None:
     folder = _root() / digest_of(PACKAGE)
     try:
@@ -105,3 +143,5 @@ def _cache_folder() -> Path | None:
 
 
 CACHE_FOLDER = _cache_folder()
+SHARED_FOLDER = _shared_folder()
+"""Someone else's, which is only read."""

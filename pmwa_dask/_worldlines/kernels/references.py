@@ -15,7 +15,7 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, lower_getattr_generic, models, register_model, typeof_impl, unbox
 
 Kind = TypeVar("Kind", bound=type)
-_OWNERS = "meminfo", "parent"  # the fields of an array that keep it alive
+_OWNERS = 2  # the first fields of an array, which keep it alive
 
 
 class _Reference(types.Type):
@@ -42,12 +42,12 @@ class _Fields(AttributeTemplate):
         return dict(zip(reference.whole.fields, reference.whole, strict=True)).get(name)
 
 
-def _load_constant(builder: Any, pointer: Any) -> Any:
-    """Word by word, each marked so that LLVM may move it out of a loop."""
+def _load_constant(builder: Any, pointer: Any, first: int = 0) -> Any:
+    """Word by word, each marked so that LLVM may move it out of a loop. Fields before the `first` are 0."""
     kind = pointer.type.pointee
     if isinstance(kind, ir.Aggregate):
-        value = kind(ir.Undefined)
-        for index in range(len(kind.elements)):
+        value = kind(None)
+        for index in range(first, len(kind.elements)):
             word = _load_constant(builder, cgutils.gep_inbounds(builder, pointer, 0, index))
             value = builder.insert_value(value, word, index)
         return value
@@ -59,12 +59,8 @@ def _load_constant(builder: Any, pointer: Any) -> Any:
 @lower_getattr_generic(_Reference)
 def _field(context: Any, builder: Any, reference: _Reference, pointer: Any, name: str) -> Any:
     index = reference.whole.fields.index(name)
-    value = _load_constant(builder, cgutils.gep_inbounds(builder, pointer, 0, index))
-    if isinstance(kind := reference.whole[index], types.Array):
-        model = context.data_model_manager[kind]
-        for owner in _OWNERS:
-            value = model.set(builder, value, model.get(builder, value, owner).type(None), owner)
-    return value
+    place = cgutils.gep_inbounds(builder, pointer, 0, index)
+    return _load_constant(builder, place, _OWNERS if isinstance(reference.whole[index], types.Array) else 0)
 
 
 @unbox(_Reference)

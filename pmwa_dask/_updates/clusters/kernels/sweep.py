@@ -1,5 +1,6 @@
-"""A sweep of `clusters` on an undivided lattice: one pass for each measurement within the sweep."""
+"""Sweeps of `clusters` on an undivided lattice: one pass for each measurement within the sweep."""
 
+from pmwa_dask._ndarrays import Bytes
 from pmwa_dask._updates.clusters.kernels.flipping import new_clusters, toss
 from pmwa_dask._updates.clusters.kernels.linking import close_in_time
 from pmwa_dask._updates.clusters.kernels.passes import (
@@ -21,7 +22,7 @@ from pmwa_dask._worldlines.kernels.measure import Row, Sight
 
 
 @kernel
-def sweep_clusters(
+def _sweep(
     row: Row,
     lines: Worldlines,
     stream: rng.Stream,
@@ -59,3 +60,27 @@ def sweep_clusters(
         if measures_energy(measurements, measurement):
             measure_energy(row, measurement, measurements, lines, graph.tracks, geometry, tables)
     return lines.events.copy()
+
+
+@kernel
+def sweep_clusters(
+    rows: Row,
+    bottoms: Bytes,
+    streams: rng.Stream,
+    lines: Worldlines,
+    stream: rng.Stream,
+    graph: Graph,
+    graphs: ViewGraphs,
+    sight: Sight,
+    measurements: WithinSweep,
+) -> list[Events]:
+    """One sweep for each of the rows. `bottoms`, `streams` and the events that it returns are the state after each."""
+    found = []
+    for sweep in range(len(rows)):
+        events = _sweep(rows[sweep : sweep + 1], lines, stream, graph, graphs, sight, measurements)
+        found.append(events)
+        for site in range(len(lines.bottom)):
+            bottoms[sweep, site] = lines.bottom[site]
+        rng.save(streams[sweep], rng.load(stream))
+        lines = Worldlines(lines.bottom, events, lines.ticks, lines.tick_length)
+    return found

@@ -1,0 +1,59 @@
+"""Processes that fill the cache of kernels, one for each core. Numba compiles on a single core in each process.
+
+They only save time. Whatever one of them fails to do is done again, with its error, by the process that needs it.
+"""
+
+import contextlib
+import gc
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable, Sequence
+
+from pmwa_dask._host.resources import cores, machine_memory
+from pmwa_dask._planning.warm_up import Example, Use, warm_up
+from pmwa_dask._worldlines.kernels.cache import CACHE_FOLDER, PACKAGE, has_room
+
+MOST_COMPILERS = 4
+COMPILER_BYTES = 350e6  # of each
+SHARE_OF_MEMORY = 0.1  # that they may take, if there are more than two
+
+
+def shares_of(examples: Sequence[Example], count: int) -> list[list[Example]]:
+    """For at most that many processes. The sweep of a whole lattice takes about as long as all the rest."""
+    wholes = [example for example in examples if example.use is Use.WHOLE]
+    others = [example for example in examples if example.use is not Use.WHOLE]
+    first = min(len(wholes), count - 1 if others else count)
+    shares = [wholes[number::first] for number in range(first)]
+    shares += [others[number :: count - first] for number in range(count - first)]
+    return [share for share in shares if share]
+
+
+def compile_on_all_cores(examples: Sequence[Example], meanwhile: Callable[[], None] = lambda: None) -> None:
+    can_help = bool(examples) and cores() > 1 and CACHE_FOLDER is not None and has_room(CACHE_FOLDER)
+    count = min(cores(), MOST_COMPILERS, max(2, int(SHARE_OF_MEMORY * machine_memory() / COMPILER_BYTES)))
+    path = os.pathsep.join([str(PACKAGE.parent), *sys.path])
+    with contextlib.ExitStack() as stack:
+        processes = []
+        for share in shares_of(examples, count) if can_help else ():
+            with contextlib.suppress(OSError):
+                process = subprocess.Popen(
+                    [sys.executable, "-P", "-m", __name__, pickle.dumps(share).hex()],
+                    env=os.environ | {"PYTHONPATH": path},
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.DEVNULL,
+                )
+                processes.append(stack.enter_context(process))
+                stack.callback(process.kill)
+        meanwhile()
+        for process in processes:
+            process.wait()
+
+
+if __name__ == "__main__":
+    gc.disable()  # the compiler makes many objects, and this process is soon over
+    for example in pickle.loads(bytes.fromhex(sys.argv[1])):
+        warm_up(example)
+    os._exit(0)
