@@ -71,9 +71,10 @@ def _sample(job: Job) -> str:
     return ONE_CELL.format(parts="\n".join(parts))
 
 
-def run_alps(programs: Path, program: Program, job: Job, seconds: int) -> Measured:
-    """Stop it after that time. Its thermalisation does not count, and its errors are those that it reports."""
+def run_alps(programs: Path, program: Program, job: Job, seconds: int, seed: int = 0) -> Measured:
+    """Stop it after that time. Its errors are those that it reports."""
     keys = _parameters(job) | {"ALGORITHM": '"loop"', "THERMALIZATION": program.thermalization, "SWEEPS": 10**9}
+    keys["SEED"] = seed
     flags = ["-r", "1"] if program.name == "loop" else ["--Tmin", "1", "--Tmax", "1"]
     sites = job.lattice.size[0] ** 2
     in_cell = sites if job.model.dilution else 1  # its densities are per cell
@@ -93,4 +94,5 @@ def run_alps(programs: Path, program: Program, job: Job, seconds: int) -> Measur
             scale = {"staggered_structure_factor": sites, "stiffness": 1}.get(name, in_cell)
             found[name] = [float(average.findtext(part)) / scale for part in ("MEAN", "ERROR")]
             count = int(average.findtext("COUNT"))
-    return Measured(spent * count / (count + program.thermalization), found)
+    measuring = spent * count / (count + program.thermalization)
+    return Measured(measuring, found, spent - measuring)

@@ -1,17 +1,17 @@
-"""Efficiency against the best of ALPS's programs for each model and observable, with run.update = "auto".
+"""Efficiency against the best peer for each model and observable, with run.update = "auto".
 
 python -m venv PREFIX && PREFIX/bin/pip install pyalps
 python -m benchmarks.race PREFIX
 
-The peers of a job run one after another on one core, while pmwa runs on another for as long.
+The peers are ALPS's programs, and for the Heisenberg model also `loop_code.cpp`, which needs a C++ compiler. Those of a
+job run one after another on one core, while pmwa runs on another for as long.
 """
 
 from __future__ import annotations
 
 import argparse
-import json
 import math
-import subprocess
+import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchmarks.alps import Program, run_alps
+from benchmarks.loop_code import built_in, run_loop_code
 from benchmarks.side_by_side import Measured, measured_while
 from pmwa_dask import Job
 from pmwa_dask._planning.plan import make_plan
@@ -85,17 +86,25 @@ RACES = {
 }
 
 
-def run_loop_code(program: Path, job: Job, seconds: int) -> Measured:
-    """`PROGRAM L BETA BINS SWEEPS_PER_BIN` must print JSON: its `seconds`, and a `mean` and `error` for our names."""
+def job_of(race: Race, size: int) -> Job:
+    lattice = {"kind": "square", "size": [size, size]}
+    return Job({"model": race.model, "lattice": lattice, "run": race.run | {"sweeps": 1, "seed": 1}})
 
-    def run(bins: int, sweeps: int) -> dict[str, Any]:
-        command = [program, *map(str, (job.lattice.size[0], job.run.beta, bins, sweeps))]
-        return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
 
-    found = run(100, math.ceil(seconds / run(10, 10)["seconds"]))
-    spent = found.pop("seconds")
-    found["energy_with_source"] = found.pop("energy")
-    return Measured(spent, {name: [value["mean"], value["error"]] for name, value in found.items()})
+def peers_of(title: str, job: Job, prefix: Path, seconds: int, folder: Path) -> dict[str, Callable[..., Measured]]:
+    """Each may be given a seed. The loop code is built in that folder."""
+    peers = {str(each): partial(run_alps, prefix / "bin", each, job, seconds) for each in RACES[title].programs}
+    if title == "heisenberg":
+        peers["loop code"] = partial(run_loop_code, built_in(folder), job, seconds)
+    return dict(peers)
+
+
+def agrees(name: str, peer: str, theirs: Measured, ours: Measured) -> bool:
+    (mean, error), (their_mean, their_error) = ours.values[name], theirs.values.get(name, (math.nan, math.nan))
+    if abs(their_mean - mean) < MOST_ERRORS * math.hypot(error, their_error):
+        return True
+    print(f"  {name}: {peer} is left out, with {their_mean:.6g} +- {their_error:.2g}")
+    return False
 
 
 def run_race(job: Job, peers: Mapping[str, Callable[[], Measured]], names: tuple[str, ...]) -> list[float]:
@@ -105,13 +114,7 @@ def run_race(job: Job, peers: Mapping[str, Callable[[], Measured]], names: tuple
         (ours,) = measured_while(lambda: not all(each.done() for each in running.values()), [job], names)
     ratios, results = [], {peer: each.result() for peer, each in running.items()}
     for name, (mean, error) in ours.values.items():
-        rivals = {}
-        for peer, theirs in results.items():
-            their_mean, their_error = theirs.values.get(name, (math.nan, math.nan))
-            if abs(their_mean - mean) < MOST_ERRORS * math.hypot(error, their_error):
-                rivals[peer] = theirs.efficiency(name)
-            else:
-                print(f"  {name}: {peer} is left out, with {their_mean:.6g} +- {their_error:.2g}")
+        rivals = {peer: each.efficiency(name) for peer, each in results.items() if agrees(name, peer, each, ours)}
         best = max(rivals, key=rivals.get, default=None)
         efficiency = ours.efficiency(name)
         against = f"{best:<44}{rivals[best]:>9.2g}{efficiency / rivals[best]:>9.3g}" if best else "no peer"
@@ -128,19 +131,14 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--size", type=int, default=16)
     parser.add_argument("--seconds", type=int, default=30, help="for each peer on each job")
     parser.add_argument("--other", action="store_true", help="use the second set of couplings")
-    parser.add_argument("--loop-code", type=lambda text: Path(text).absolute(), help=run_loop_code.__doc__)
     given, ratios = parser.parse_args(argv), []
     print("Each row: our value, our efficiency, the best peer, its efficiency, and the ratio")
     for title in given.jobs:
         race = RACES[title]
-        lattice, run = {"kind": "square", "size": [given.size] * 2}, race.run | {"sweeps": 1, "seed": 1}
-        job = Job({"model": race.model, "lattice": lattice, "run": run}).replace(race.other if given.other else {})
-        job = make_plan(job, 1).job
-        peers = {str(each): partial(run_alps, given.prefix / "bin", each, job, given.seconds) for each in race.programs}
-        if given.loop_code and title == "heisenberg":
-            peers["loop code"] = partial(run_loop_code, given.loop_code, job, given.seconds)
+        job = make_plan(job_of(race, given.size).replace(race.other if given.other else {}), 1).job
         print(f"{title}, {job.run.update}")
-        ratios += run_race(job, peers, race.names)
+        with tempfile.TemporaryDirectory() as folder:
+            ratios += run_race(job, peers_of(title, job, given.prefix, given.seconds, Path(folder)), race.names)
     print(f"The ratios run from {min(ratios):.3g} to {max(ratios):.3g}.")
 
 

@@ -33,6 +33,7 @@ LOOPBACK |= {"UCX_TLS": "self,sm", "FI_PROVIDER": "tcp", "FI_TCP_IFACE": "lo"}  
 class Measured(NamedTuple):
     seconds: float
     values: dict[str, Sequence[float]]  # each observable's mean and error
+    thermalizing: float = 0.0  # seconds
 
     def efficiency(self, name: str) -> float:
         _, error = self.values[name]

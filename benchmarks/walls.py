@@ -1,8 +1,8 @@
 """What walls cost: the efficiency of a tiled lattice over that of 16x16x8, which is one tile, in alternating turns.
 
-Two seeds run at once, one on each core. The cores share a cache, so one seed then goes on alone, to time its sweeps.
-The errors that a run reports are themselves noisy after so few sweeps, so the variance of the mean is also taken from
-windows of a few sweeps.
+Two seeds run at once, one on each core. The cores share a cache, so one seed then goes on to time its sweeps: alone,
+and while the other core streams through memory. The errors that a run reports are themselves noisy after so few sweeps,
+so the variance of the mean is also taken from windows of a few sweeps.
 
 python -m benchmarks.walls [--size L] [--sweeps N] [--tiles N]    # along each axis; by default, as "auto" chooses
 """
@@ -10,6 +10,7 @@ python -m benchmarks.walls [--size L] [--sweeps N] [--tiles N]    # along each a
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 
@@ -28,7 +29,8 @@ NAMES = ("energy", "order_parameter", "density")
 SEEDS = (1, 2)
 THERMALIZATION = 100
 SMALL_THERMALIZATION = 1000
-SWEEPS_ALONE = 100
+SWEEPS_ALONE = 50
+STREAMED_BYTES = 2**29
 SMALL_SWEEPS = 32  # for each of the large lattice
 WINDOW = 6  # sweeps, which is about ten autocorrelation times
 
@@ -67,6 +69,13 @@ def _other_seed(lattice: dict[str, object], sweeps: int) -> tuple[np.ndarray, np
     return measure(chains_of(lattice, SEEDS[1]), sweeps)
 
 
+def _stream_through_memory(seconds: float) -> None:
+    source, target = np.ones(STREAMED_BYTES // 16), np.ones(STREAMED_BYTES // 16)
+    end = time.monotonic() + seconds
+    while time.monotonic() < end:
+        np.copyto(target, source)
+
+
 def main(argv: Sequence[str] | None = None) -> None:
     asked = arguments(__doc__, size=256, sweeps=600, tiles=0).parse_args(argv)
     tiles = [asked.tiles, asked.tiles, 1] if asked.tiles else "auto"
@@ -75,11 +84,16 @@ def main(argv: Sequence[str] | None = None) -> None:
         other = pool.submit(_other_seed, lattice, asked.sweeps)
         ours = measure(chains := chains_of(lattice, SEEDS[0]), asked.sweeps)
         busy, variances = (np.mean(both, axis=0) for both in zip(ours, other.result(), strict=True))
-    idle = race(chains, SWEEPS_ALONE)
+        began = time.monotonic()
+        idle = race(chains, SWEEPS_ALONE)
+        streams = pool.submit(_stream_through_memory, time.monotonic() - began)
+        turns = [race(chains, 1)]
+        while not streams.done():
+            turns.append(race(chains, 1))
     print(f"{asked.size}x{asked.size}x8 in tiles {resolved(lattice).parallel.tiles}")
     samples = len(SEEDS) * asked.sweeps
     methods = ("reported errors", 6 / math.sqrt(samples)), ("windows", math.sqrt(4 * WINDOW / (3 * samples)))
-    for core, seconds in ("idle", idle), ("busy", busy):
+    for core, seconds in ("idle", idle), ("busy", busy), ("streaming", np.mean(turns, axis=0)):
         for (method, noise), tiled, whole in zip(methods, *(seconds[:, None, None] * variances), strict=True):
             print(f"With the other core {core}, from {method}; ratios are good to {noise:.0%}")
             for name, large, small in zip(NAMES, tiled, whole, strict=True):

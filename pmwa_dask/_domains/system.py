@@ -144,6 +144,11 @@ class System:
         return WithinSweep(total, of_energy=math.ceil(total / every), branches=branches)
 
     @cached_property
+    def states_read(self) -> int:
+        """In a sweep, by the observables of long waves. Clusters keep no state before the last."""
+        return self.measurements.of_energy if self.measure.bulk and not self.update.flips_clusters else 1
+
+    @cached_property
     def modes(self) -> Modes:
         return modes_of(self.lattice)
 

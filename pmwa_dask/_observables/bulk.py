@@ -18,7 +18,7 @@ from pmwa_dask._lattice.modes import SHELLS, Modes, modes_of
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.family import Family, Measured, Recorded, Scalar, Totals, Windows
 from pmwa_dask._observables.rare_event import RareEvent
-from pmwa_dask._observables.responses import effect_on_susceptibility
+from pmwa_dask._observables.responses import effect_on_susceptibility, worms_within_sweep
 from pmwa_dask._observables.scaling import Scaling
 from pmwa_dask._observables.stiffness import range_of_stiffness
 from pmwa_dask._simulation.layout import TIME
@@ -60,7 +60,7 @@ def _widest_window(size: tuple[int, ...], tiles: tuple[int, ...], walls: tuple[b
 
 def _sized(system: System) -> dict[str, tuple[int, ...]]:
     lattice, layout = system.lattice, system.layout
-    waves: dict[str, tuple[int, ...]] = {"bulk_waves": (2 + lattice.axes, len(system.modes.k), 2)}
+    waves: dict[str, tuple[int, ...]] = {"bulk_waves": (system.states_read, 2 + lattice.axes, len(system.modes.k), 2)}
     radius = _widest_window(lattice.size, layout.tiles, layout.divided)
     return waves if system.eta else waves | {"bulk_covered": (radius + 1,), "bulk_loops": ()}
 
@@ -85,8 +85,9 @@ def _read(tile: SweptTile) -> None:
     from pmwa_dask._worldlines.kernels.measure import measure_cells
 
     system, view, axes = tile.system, tile.view, tile.system.lattice.axes
-    fields = np.zeros((2 + axes, math.prod(view.shape)))
-    measure_cells(fields, tile.lines, view.geometry, _moves(system))
+    fields = np.zeros((system.states_read, 2 + axes, math.prod(view.shape)))
+    for of_state, lines in zip(fields, (*tile.earlier, tile.lines), strict=True):
+        measure_cells(of_state, lines, view.geometry, _moves(system))
     waves: Any = fields.reshape(-1, *view.shape[:axes])
     for axis in reversed(range(axes)):
         phases = _phases(system.modes, axis, tile.corner[axis] - view.halo[axis], view.shape[axis])
@@ -96,26 +97,27 @@ def _read(tile: SweptTile) -> None:
 
 
 def _waves(shell: int, system: System, sums: Totals) -> Any:
-    """[replica, sweep, field, mode]"""
-    return sums["bulk_waves"][:, :, :, system.modes.shells[shell]] @ np.array([1, 1j])
+    """[replica, sweep, state, field, mode]"""
+    return sums["bulk_waves"][..., system.modes.shells[shell], :] @ np.array([1, 1j])
 
 
 def _power(waves: Any, system: System) -> Series:
-    """Summed over the fields, and averaged over the modes."""
+    """Summed over the fields, and averaged over the states and the modes."""
     return np.asarray(
-        (waves.real**2 + waves.imag**2).sum(axis=-2).sum(axis=-1) / (max(waves.shape[-1], 1) * system.volume)
+        (waves.real**2 + waves.imag**2).sum(axis=-2).sum(axis=-1).mean(axis=-1)
+        / (max(waves.shape[-1], 1) * system.volume)
     )
 
 
 def _of_density(shell: int, system: System, sums: Totals) -> Series:
-    return _power(_waves(shell, system, sums)[:, :, _PARTICLES], system)
+    return _power(_waves(shell, system, sums)[..., _PARTICLES, :], system)
 
 
 def _of_order(shell: int, system: System, sums: Totals) -> Series:
     if system.eta:
-        return np.asarray(
-            (_power(_waves(shell, system, sums)[:, :, _WORMS], system) - sums["worms"] / system.volume) / system.eta**2
-        )
+        worms = worms_within_sweep(system, sums)[..., -system.states_read :].mean(axis=-1)
+        power = _power(_waves(shell, system, sums)[..., _WORMS, :], system)
+        return np.asarray((power - worms / system.volume) / system.eta**2)
     covered = sums["bulk_covered"][..., : RADII[min(shell, len(RADII) - 1)] + 1].sum(axis=-1)
     return np.asarray(2 * covered * system.tick_length / np.maximum(sums["bulk_loops"], 1))
 
@@ -123,7 +125,7 @@ def _of_order(shell: int, system: System, sums: Totals) -> Series:
 def _of_current(shell: int, system: System, sums: Totals) -> Series:
     """`stiffness` counts its twist by cells, and averages over the axes."""
     modes, axes = system.modes, system.lattice.axes
-    hops = _waves(shell, system, sums)[:, :, _HOPS]
+    hops = _waves(shell, system, sums)[..., _HOPS, :]
     direction = (modes.k / np.sqrt(np.maximum(modes.squares, 1e-300))[:, None])[modes.shells[shell], :axes].T
     across = hops - direction * (hops * direction).sum(axis=-2, keepdims=True)
     in_cells = np.trace(np.linalg.inv(modes.vectors @ modes.vectors.T)) / axes

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _WORMS, _ACTION = Moments("worms"), Moments("action")
 
 
-def _worms(system: System, sums: Totals) -> Reals:
+def worms_within_sweep(system: System, sums: Totals) -> Reals:
     return np.asarray(
         sums["worms"][..., None] + sums["worms_by_energy_measurement"][..., : system.measurements.of_energy]
     )
@@ -104,7 +104,7 @@ TO_SOURCE = Family(
             lambda simulation: not (simulation.eta or simulation.has_cut_paths),
         ),
     }
-    | _WORMS.recorded(_worms, when=lambda simulation: simulation.eta),
+    | _WORMS.recorded(worms_within_sweep, when=lambda simulation: simulation.eta),
     # `path` is the mean imaginary time that a head covers at eta = 0, counting those that cannot start.
     # The measurements within a sweep hold differences from the last state.
     sums={"path": (), "worms_by_energy_measurement": (MOST_ENERGY_MEASUREMENTS,)},

@@ -1,5 +1,6 @@
 """A tile just after its update, as the observables read it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from pmwa_dask._domains.system import System
@@ -24,6 +25,7 @@ class SweptTile(NamedTuple):
     sight: Sight
     corner: Index
     paths: Paths
+    earlier: Sequence[Worldlines]  # the others of `System.states_read`
 
     def add_amplitudes(self, out: Reals, waves: Waves, lowest: Reals) -> None:
         """To [wave, slice, real or imaginary part]: its sites' sum of phase times value, with `lowest` by site type."""

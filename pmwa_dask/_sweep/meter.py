@@ -1,6 +1,7 @@
 """A domain's measurements, from when they are made until the runner takes them."""
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from pmwa_dask._observables.swept import SweptTile
 from pmwa_dask._simulation.layout import TIME, Walls
 from pmwa_dask._statistics.bins import Bins, Piece
 from pmwa_dask._sweep.arrays import terms_of
+from pmwa_dask._worldlines.kernels.events import Worldlines
 from pmwa_dask._worldlines.kernels.graph import Graph
 from pmwa_dask._worldlines.kernels.measure import Sight
 from pmwa_dask._worldlines.kernels.paths import Paths
@@ -86,15 +88,21 @@ class Meter:
                 visits = np.zeros((len(probes.lags), *Offsets(system.lattice).shape))
                 self.paths = self.paths._replace(lags=np.r_[probes.lags, probes.lags + probes.period], visits=visits)
 
-    def read(self, tile: Tile, view: View, graph: Graph, sight: Sight, walls: Walls) -> None:
+    def read(
+        self, tile: Tile, view: View, graph: Graph, sight: Sight, walls: Walls, earlier: Sequence[Worldlines] = ()
+    ) -> None:
         """Measure what the update's kernel has not. `view` and `graph` are those of its sweep."""
-        swept = self._swept(tile, view, graph, sight, walls)
+        swept = self._swept(tile, view, graph, sight, walls, earlier)
         for read in self._readers:
             read(swept)
 
-    def _swept(self, tile: Tile, view: View, graph: Graph, sight: Sight, walls: Walls) -> SweptTile:
+    def _swept(
+        self, tile: Tile, view: View, graph: Graph, sight: Sight, walls: Walls, earlier: Sequence[Worldlines] = ()
+    ) -> SweptTile:
         corner = tile.corner(walls)
-        return SweptTile(self._system, self.row, self.extra, tile.lines, view, graph, sight, corner, self.paths)
+        return SweptTile(
+            self._system, self.row, self.extra, tile.lines, view, graph, sight, corner, self.paths, earlier
+        )
 
     def probe(self, tile: Tile, view: View, graph: Graph, walls: Walls) -> None:
         """For `[measure]`, if this is a sweep for it."""

@@ -1,14 +1,19 @@
 """The scripts that race other programs. Mocks take their place: each keeps its input, and prints made-up values."""
 
+import contextlib
+import math
+import shutil
 import tomllib
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import pytest
 
-from benchmarks import alps, common, directed_loops, peer, race, side_by_side
+from benchmarks import alps, common, directed_loops, large_race, loop_code, peer, race, side_by_side
+from benchmarks.side_by_side import Measured
 from pmwa_dask._model.disorder import site_pairs
 from tests.benchmarks.shrinking import TINY_POINT, assert_positive, numbers, set_constants
-from tests.support import mock_commands
+from tests.support import mock_commands, run_here, workers_in_threads
 
 
 @pytest.fixture(autouse=True)
@@ -60,21 +65,46 @@ def alps_output(**averages):
 
 def test_race_leaves_out_a_peer_that_is_wrong(monkeypatch, capsys, tmp_path):
     output = alps_output(**{"Energy Density": (-0.7, 0.5), "Susceptibility": (99, 0.01)})
-    loop_code = '{"seconds": 2, "energy": {"mean": -0.7, "error": 9}}'
     programs = {
         "parameter2xml": f'cp "$1" {tmp_path}',
         "loop": f'echo "{output}" > job.task1.out.xml',
-        "own": f"echo '{loop_code}'",
     }
     mock_commands(tmp_path, monkeypatch, **programs)
     spent = alps.processor_seconds
     monkeypatch.setattr(alps, "processor_seconds", lambda process: 1 + spent(process))  # the mock takes no time
-    race.main([str(tmp_path), "--jobs", "heisenberg", "--size", "4", "--other", "--loop-code", f"{tmp_path}/bin/own"])
+    monkeypatch.setattr(race, "built_in", lambda folder: None)
+    monkeypatch.setattr(race, "run_loop_code", lambda *given: Measured(2, {"energy_with_source": (-0.7, 9)}))
+    race.main([str(tmp_path), "--jobs", "heisenberg", "--size", "4", "--other"])
     assert {"L=4", "T=0.2", "local_S=0.5"} <= set((tmp_path / "job").read_text().split("; "))
     printed = capsys.readouterr().out
     assert 'susceptibility: loop ALGORITHM="loop; sse"; is left out, with 99' in printed
     assert printed.count("no peer") == 4
     assert_positive(r'energy_with_source .* loop ALGORITHM="loop; sse"; +# +#', printed, 2)
+
+
+@pytest.mark.skipif(not shutil.which("c++"), reason="it needs a C++ compiler")
+def test_the_loop_code_agrees_with_us(tmp_path):
+    job = race.job_of(race.RACES["heisenberg"], 4).replace({"run.beta": 2.0, "run.sweeps": 4000})
+    theirs, ours = loop_code.run_loop_code(loop_code.built_in(tmp_path), job, 0.3), run_here(job)
+    assert set(theirs.values) == set(race.RACES["heisenberg"].names)
+    for name, (mean, error) in theirs.values.items():
+        assert abs(mean - ours[name].mean) < 5 * math.hypot(error, ours[name].error) < 0.1 * abs(mean)
+
+
+@pytest.mark.other_starts
+def test_the_large_race_adds_thermalisation_to_the_time_of_two_chains(monkeypatch, capsys, tmp_path):
+    def peer(seed):
+        return Measured(4.0, {"energy_with_source": (-0.8, 0.1), "susceptibility": (1e6, 1.0)}, thermalizing=seed)
+
+    monkeypatch.setattr(large_race, "peers_of", lambda *given: {"mock": peer})
+    with workers_in_threads(2) as client:
+        cluster = SimpleNamespace(open=lambda: contextlib.nullcontext(client))
+        monkeypatch.setattr(large_race, "Local", lambda workers: cluster)
+        large_race.main([str(tmp_path), "--jobs", "ising", "--size", "4"])
+    printed = capsys.readouterr().out
+    assert "susceptibility: mock is left out" in printed
+    assert_positive("mock +# s +#", printed, 2)
+    assert large_race.seconds_to_reach("energy_with_source", 0.01, [peer(1), peer(2)]) == pytest.approx(1.5 + 200)
 
 
 def test_a_diluted_lattice_goes_to_alps_as_one_cell(monkeypatch, tmp_path):

@@ -100,8 +100,8 @@ def test_volume_starts_larger_lattices_from_the_smallest(monkeypatch, capsys):
 
 def test_walls_gives_efficiencies_by_both_methods(monkeypatch, capsys):
     set_constants(monkeypatch, walls, THERMALIZATION=10, SWEEPS_ALONE=2, SMALL_THERMALIZATION=10, SMALL_SWEEPS=4)
-    set_constants(monkeypatch, walls, ProcessPoolExecutor=ThreadPoolExecutor)
+    set_constants(monkeypatch, walls, ProcessPoolExecutor=ThreadPoolExecutor, STREAMED_BYTES=2**16)
     walls.main(["--size", "8", "--tiles", "2", "--sweeps", "30"])
     printed = capsys.readouterr().out
     assert "in tiles (2, 2, 1)" in printed
-    assert_positive("# over #", printed, 24)
+    assert_positive("# over #", printed, 36)

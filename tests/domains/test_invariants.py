@@ -143,9 +143,7 @@ def test_scratch_memory_grows_by_itself():
 
 @given(jobs(), st.sampled_from([0.0, 2.0]), st.booleans())
 def test_the_gains_of_the_heads_add_up_to_the_change_in_particles(job, loops, twin):
-    system = without_global_moves(
-        system_with(job, measurements=2, twin=twin)
-    )  # several within a sweep, even with walls
+    system = without_global_moves(system_with(job, measurements=2, twin=twin))  # even with walls
     (total,) = total_sums(system, sweep_lane(domains_of(system, loops), 8))
     gains = total["gain"][1:].sum(axis=1) * system.tick_length
     assert gains == pytest.approx(np.diff(total["particles"]) * (job.run.update == "strings"), abs=1e-9)

@@ -74,7 +74,7 @@ class ClustersDomain(HeadsDomain):
     def _measure_with_heads(self, copy: Tile, sight: Sight) -> Graph:
         """Off-diagonal operators need the vertices or the heads of `strings`. They work on a copy of the tile."""
         row = np.zeros_like(self.meter.row)
-        graph = self._run_heads(copy, copy.view, sight, row, WithinSweep(1, 1, 1))
+        graph, _ = self._run_heads(copy, copy.view, sight, row, WithinSweep(1, 1, 1))
         for name in self.system.update.sums:
             self.meter.row[name] += row[name]
         if not are_loops(self.system):

@@ -9,6 +9,6 @@ class StringsDomain(MovingDomain, HeadsDomain):
     def _update(self, tile: Tile) -> None:
         view = tile.working_view(self.walls)
         sight = tile.sight(self.walls)
-        graph = self._run_heads(tile, view, sight, self.meter.row, self.system.measurements)
-        self.meter.read(tile, view, graph, sight, self.walls)
+        graph, earlier = self._run_heads(tile, view, sight, self.meter.row, self.system.measurements)
+        self.meter.read(tile, view, graph, sight, self.walls, earlier)
         self.meter.probe(tile, view, graph, self.walls)

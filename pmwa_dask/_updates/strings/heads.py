@@ -18,7 +18,7 @@ from pmwa_dask._updates.strings.kernels.sweep import Heads, sweep_strings
 from pmwa_dask._updates.strings.levels import LEVELS, levels_of
 from pmwa_dask._worldlines.kernels.alias import PICK, alias_table
 from pmwa_dask._worldlines.kernels.controls import WithinSweep
-from pmwa_dask._worldlines.kernels.events import Geometry
+from pmwa_dask._worldlines.kernels.events import Geometry, Worldlines
 from pmwa_dask._worldlines.kernels.global_moves import move_globally
 from pmwa_dask._worldlines.kernels.graph import Graph, highest_state
 from pmwa_dask._worldlines.kernels.measure import Row, Sight
@@ -49,7 +49,10 @@ class HeadsDomain(Domain):
             return False
         return any(kind.coupling for kind in system.bond_operators.kinds.values())
 
-    def _run_heads(self, tile: Tile, view: View, sight: Sight, row: Row, measurements: WithinSweep) -> Graph:
+    def _run_heads(
+        self, tile: Tile, view: View, sight: Sight, row: Row, measurements: WithinSweep
+    ) -> tuple[Graph, list[Worldlines]]:
+        """Returns the graph, and those of the states that observables read which came before the last."""
         system = self.system
         update = self.system.update
         meter = self.meter
@@ -71,12 +74,15 @@ class HeadsDomain(Domain):
         timed = meter.needs_ticks or self._measures_windows
         canonical = system.particles is not None
         heads = Heads(update.strings_per_cut[system.is_brief], loops, tails, measurements, timed, canonical)
-        tile.events = sweep_strings(
-            row, tile.lines, tile.stream, with_twin(graph), geometry, tables, moves, heads, meter.paths, sight
+        bottoms = np.empty((min(system.states_read, measurements.of_energy) - 1, view.sites), np.uint8)
+        *events, tile.events = sweep_strings(
+            row, tile.lines, tile.stream, with_twin(graph), geometry, tables, moves, heads, meter.paths, sight, bottoms
         )
         if self._measures_windows:
             self._measure_windows(tile, graph, geometry, tables, 1 + loops // WINDOW_SHARE)
-        return graph
+        return graph, [
+            Worldlines(*state, tile.ticks, system.tick_length) for state in zip(bottoms, events, strict=True)
+        ]
 
     def _tails(self, geometry: Geometry) -> tuple[float, Tails]:
         """The loops per unit time, and where they start."""

@@ -32,26 +32,10 @@ class _Lowered(JITCodeLibrary):
         self._finalized = True
 
 
-def _with_callees(libraries: list[Any]) -> list[Any]:
-    """Each comes before its callees, because the linker drops what nothing has called yet."""
-    found: dict[Any, None] = {}
-
-    def visit(library: Any) -> None:
-        if library not in found:
-            for callee in library._linking_libraries if isinstance(library, _Lowered) else ():
-                visit(callee)
-            found[library] = None
-
-    for library in libraries:
-        visit(library)
-    return list(found)[::-1]
-
-
 class _Whole(_Lowered):
     """A kernel that Python calls."""
 
     def finalize(self) -> None:
-        self._linking_libraries = _with_callees(self._linking_libraries)
         JITCodeLibrary.finalize(self)
 
     def _optimize_final_module(self) -> None:
@@ -84,7 +68,7 @@ def subroutine_type(function: Callable[..., Any], options: dict[str, Any]) -> An
         return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library)
 
     class Template(AbstractTemplate):
-        key = lowered
+        key = staticmethod(lowered)
 
         def generic(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
             found = lowered(tuple(map(types.unliteral, arguments)))
@@ -93,9 +77,10 @@ def subroutine_type(function: Callable[..., Any], options: dict[str, Any]) -> An
     @lower_builtin(lowered, types.VarArg(types.Any))
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         callee = lowered(signature.args)
-        context.active_code_library.add_linking_library(callee.library)
+        # Each comes after one of its callers, because the linker drops what nothing has called yet.
+        for library in dict.fromkeys([callee.library, *callee.library._linking_libraries]):
+            context.active_code_library.add_linking_library(library)
         result = context.call_internal(builder, callee.fndesc, signature, values)
         return imputils.impl_ret_new_ref(context, builder, signature.return_type, result)
 
-    Template.key = staticmethod(lowered)
     return types.Function(Template)

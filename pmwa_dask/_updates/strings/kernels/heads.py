@@ -11,7 +11,7 @@ from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.events import Geometry
 from pmwa_dask._worldlines.kernels.graph import Graph
 from pmwa_dask._worldlines.kernels.heads import DICE, NO_HOME, UNFINISHED, Course, walk
-from pmwa_dask._worldlines.kernels.jit import i64, kernel, no_alloc, u64
+from pmwa_dask._worldlines.kernels.jit import kernel, no_alloc, u64
 from pmwa_dask._worldlines.kernels.measure import Row, Sums
 from pmwa_dask._worldlines.kernels.paths import Paths
 from pmwa_dask._worldlines.kernels.tables import Tables
@@ -91,4 +91,4 @@ def run_traced_loops(
 ) -> None:
     """One branch on a graph whose sweep is over, for the sake of `paths`."""
     branches = new_branches(attempts, attempts.loops)
-    run_heads(row[0], branches, i64(OWN), (graph, graph), geometry, tables, attempts, tails, paths, stream)
+    run_heads(row[0], branches, OWN, (graph, graph), geometry, tables, attempts, tails, paths, stream)

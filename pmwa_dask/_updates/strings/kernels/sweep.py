@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pmwa_dask._ndarrays import Reals
+from pmwa_dask._ndarrays import Bytes, Reals
 from pmwa_dask._updates.strings.kernels.branches import OWN, TWIN, Attempts, credit_jump
 from pmwa_dask._updates.strings.kernels.counts import KINK_ENDS, LEGS, LOOPS, SITES, STEPS
 from pmwa_dask._updates.strings.kernels.heads import new_branches, run_heads
@@ -114,8 +114,13 @@ def sweep_strings(
     heads: Heads,
     paths: Paths,
     sight: Sight,
-) -> Events:
-    """Update the bottom, add the measurements to `row`, and return the new events. `graphs` are by branch."""
+    earlier_bottoms: Bytes,
+) -> list[Events]:
+    """Update the bottom, and add the measurements to `row`. `graphs` are by branch.
+
+    If `earlier_bottoms` has rows, they get the states at the measurements of the energy before the last. It returns
+    the events of each of those, and then the new ones.
+    """
     bottom, _, ticks, tick_length = lines
     measurements = heads.measurements
     own, twin = graphs
@@ -135,8 +140,9 @@ def sweep_strings(
     parts = measurements.total // attempts.branches
     branches = new_branches(attempts, in_branch // parts)
     gaps = empty_gaps(geometry)
+    found = [lines.events] * (len(earlier_bottoms) + 1)
     counted = 0
-    number = i64(OWN)
+    number = OWN
     while branches[OWN]["measured"] < parts:
         number = run_heads(sums, branches, number, graphs, geometry, tables, attempts, heads.tails, paths, stream)
         branch = branches[number]
@@ -154,6 +160,10 @@ def sweep_strings(
             long, short, energy, kinks = measure_pairs(lines, graph.tracks, gaps, geometry, tables)
             counted = counted_vertices(graph, count, geometry, tables)
             credit_energy(sums, (long, short, energy - counted, kinks), len(lines.events), measurements, measurement)
+            if (index := measurement * measurements.of_energy // measurements.total) < len(earlier_bottoms):
+                found[index] = events.copy()
+                for site in range(len(bottom)):
+                    earlier_bottoms[index, site] = bottom[site]
         branch["measured"] += 1
         if branch["measured"] < parts:
             branch["until"] = in_branch * (branch["measured"] + 1) // parts
@@ -168,4 +178,5 @@ def sweep_strings(
     unseen = branches[OWN]["unseen_worms"] + branches[TWIN]["unseen_worms"]
     diagonal_cuts = _count_cuts(sums, own, geometry, tables, attempts, unseen)
     measure(sums, lines, count - diagonal_cuts, own.tracks, geometry, tables)
-    return lines.events.copy()
+    found[-1] = lines.events.copy()
+    return found
