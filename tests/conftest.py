@@ -10,6 +10,8 @@ from hypothesis import settings
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # tests already run one process per core
 for name in [name for name in os.environ if name.startswith("SLURM_")]:
     del os.environ[name]
+os.environ["PMWA_CORE_CACHE_KIB"] = "1536"  # tiles follow it
+os.environ.pop("PMWA_SHARED_CACHE_DIR", None)
 os.environ["COLUMNS"] = "116"  # tables follow the terminal
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of the many subprocesses compiles the package again
 sys.dont_write_bytecode = False

@@ -1,4 +1,4 @@
-"""The cores, the memory and the open files that this process may use."""
+"""The cores, their cache, the memory and the open files that this process may use."""
 
 import contextlib
 import math
@@ -9,8 +9,12 @@ from pathlib import Path, PurePosixPath
 
 import psutil
 
+from pmwa_dask._errors import InputError
+
 MEMBERSHIP = Path("/proc/self/cgroup")
 CGROUPS = Path("/sys/fs/cgroup")
+SECOND_CACHE = Path("/sys/devices/system/cpu/cpu0/cache/index2/size")
+USUAL_CACHE_KIB = 1024
 MOST_OPEN_FILES = 2**20
 MACOS_OPEN_FILES = 10240  # it refuses more, whatever its hard limit says
 
@@ -38,6 +42,17 @@ def cores() -> int:
         if quota := _numbers(group, "cpu.max") or _numbers(group, "cpu.cfs_quota_us", "cpu.cfs_period_us"):
             counts.append(math.ceil(quota[0] / quota[1]))
     return min(counts)
+
+
+def core_cache() -> int:
+    """The bytes of a core's L2 cache. A user may name that of other machines, and only Linux says it."""
+    if given := os.environ.get("PMWA_CORE_CACHE_KIB"):
+        if not (given.isascii() and given.isdigit() and len(given) < 10):
+            raise InputError(f"PMWA_CORE_CACHE_KIB: {given!r} is not a whole number of KiB, such as 1024")
+        return 2**10 * int(given)
+    with contextlib.suppress(OSError, ValueError):
+        return 2**10 * int(SECOND_CACHE.read_text().strip().removesuffix("K"))
+    return 2**10 * USUAL_CACHE_KIB
 
 
 def machine_memory() -> float:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from pmwa_dask._host.resources import core_cache
 from pmwa_dask._job.job import Job
 from pmwa_dask._statistics.estimate import REPLICA_IN_TAUS, TOTAL_IN_TAUS
 from pmwa_dask._worldlines.densities import Densities
@@ -14,6 +15,9 @@ MOST_SLABS = 2**16
 LARGEST_TILE = 4_000_000  # vertices, which bounds the scratch memory
 SITE_VERTICES = 4  # what a site itself costs, which matters at high temperature
 NARROWEST = 4
+NOMINAL_CACHE = 1.5 * 2**20  # bytes of a core, which the updates give the sizes of their tiles for
+CACHE_RANGE = 2**20, 2**21  # walls cost more than a smaller one would gain, and little at the larger
+LEAST_TILES = 2  # that a lattice must fill before an update that crosses walls gains from any
 NARROWEST_TILE = 8  # a narrower one loses more to its frozen layer than it gains from the cache
 
 # A domain's sweep should last as long as this many of its exchanges. Replicas have none, and no walls, but each must
@@ -93,10 +97,13 @@ def _auto_tiles(job: Job, densities: Densities, domains: Counts, divisible: Sequ
     They span all of beta, even beyond the cache, unless the scratch memory of the narrowest would be too large. An
     update that crosses walls divides space only for the sake of the cache, and time takes the rest.
     """
-    vertices = min(job._update.tile_vertices(densities), LARGEST_TILE)
+    scale = min(max(core_cache(), CACHE_RANGE[0]), CACHE_RANGE[1]) / NOMINAL_CACHE
+    vertices = min(scale * job._update.tile_vertices(densities), LARGEST_TILE)
     in_domain = _work(job, densities) / math.prod(domains)
     lengths = [length / n for length, n in zip(_lengths(job), domains, strict=False)]
-    count = job._hamiltonian.lattice.sites / math.prod(domains[:-1]) / job._update.tile_sites
+    count = job._hamiltonian.lattice.sites / math.prod(domains[:-1]) / (scale * job._update.tile_sites)
+    if count < LEAST_TILES and math.prod(domains) == 1:
+        count = 0.0
     cuts_time_freely = job._update.crosses_walls and divisible[-1]
     if not cuts_time_freely:
         count = max(count, in_domain / vertices)

@@ -160,7 +160,8 @@ def sweep_strings(
             long, short, energy, kinks = measure_pairs(lines, graph.tracks, gaps, geometry, tables)
             counted = counted_vertices(graph, count, geometry, tables)
             credit_energy(sums, (long, short, energy - counted, kinks), len(lines.events), measurements, measurement)
-            if (index := measurement * measurements.of_energy // measurements.total) < len(earlier_bottoms):
+            index = measurement * measurements.of_energy // measurements.total
+            if index < len(earlier_bottoms):
                 found[index] = events.copy()
                 for site in range(len(bottom)):
                     earlier_bottoms[index, site] = bottom[site]
