@@ -103,11 +103,15 @@ def _arrays(found: pmwa_dask.Results, exact: pmwa_dask.Results) -> Iterator[Comp
             yield Compared(name, bool(ours[name].converged), _in_errors(off[entry], error[entry]))
 
 
-def _judged_without(rule: str, record: Record, exact: Mapping[str, float]) -> list[Compared]:
+def judged(record: Record, exact: Mapping[str, float]) -> list[Compared]:
+    found = {spoken(name, record.job.model.kind): each for name, each in reported(record, SCALARS).items()}
+    return list(_scalars(found, exact, _bounds(record)))
+
+
+def judged_without(rule: str, record: Record, exact: Mapping[str, float]) -> list[Compared]:
     with mock.patch.dict(RULES[rule]):
         del RULES[rule][rule]
-        found = {spoken(name, record.job.model.kind): each for name, each in reported(record, SCALARS).items()}
-        return list(_scalars(found, exact, _bounds(record)))
+        return judged(record, exact)
 
 
 def values_of(seed: int, number: int, only: str = "", switch_off: Sequence[str] = ()) -> list[Value]:
@@ -124,7 +128,7 @@ def values_of(seed: int, number: int, only: str = "", switch_off: Sequence[str] 
                 arrays = list(_arrays(results, diagonalised))
     (record,) = results._records
     compared = {"": [*_scalars({name: results[name] for name in exact}, exact, _bounds(record)), *arrays]}
-    compared |= {rule: _judged_without(rule, record, exact) for rule in switch_off}
+    compared |= {rule: judged_without(rule, record, exact) for rule in switch_off}
     traits = job.run.beta, job.run.update, job._layout.has_walls, None if job.run.target_error else job.run.sweeps
     return [Value(number, *each, *traits, rule) for rule in compared for each in compared[rule]]
 

@@ -84,7 +84,7 @@ def main(argv: Sequence[str] | None = None) -> None:
             best = min(times, key=lambda peer: times[peer], default="no peer")
             seconds = times.get(best, math.nan)
             print(
-                f"  {name:<28}{mean:>12.6g} +- {error:<9.2g}{best:<44}{seconds:>8.1f} s{seconds / ours.seconds:>7.2f}"
+                f"  {name:<28}{mean:>12.6g} +- {error:<9.2g}{best:<44}{seconds:>8.1f} s {seconds / ours.seconds:>7.2f}"
             )
 
 

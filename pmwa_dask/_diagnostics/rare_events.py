@@ -28,6 +28,7 @@ TRIES = 10  # of heads to end a pair of worms, in a sweep
 SEEN_TUNNELLING = 20  # sweeps between the two signs of an order, from which the series itself shows their weight
 TUNNELLING_LIFETIME = 10.0  # in those of a pair of kinks
 MOST_STEP = 0.7  # the most weight that one step of tunnelling keeps, in a lattice that is ordered
+NEARLY_ALWAYS = 0.98  # of the sweeps; a few brief visits do not show how long others last
 HOT = 0.5  # beta times an energy, up to which the lowest order in it holds
 
 
@@ -117,7 +118,8 @@ def _chance_of_worms(run: Measured) -> float:
 def _is_blocked(run: Measured) -> bool:
     """Nothing hops in an empty or a full lattice, until a thermal particle or hole does so for all of beta."""
     span = densities_of(run.hamiltonian)
-    return not run.eta and any(np.allclose(run.series["density"], end, 0, 1e-14) for end in (span.low, span.high))
+    shares = (np.isclose(run.series["density"], end, 0, 1e-14).mean() for end in (span.low, span.high))
+    return not run.eta and bool(max(shares) > NEARLY_ALWAYS)
 
 
 def _hopping(cause: str, run: Measured, scales: _Scales) -> RareEvent:

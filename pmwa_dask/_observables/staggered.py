@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from pmwa_dask._exact.spectrum import Matrix, Spectrum
     from pmwa_dask._observables.swept import SweptTile
 
-HEAVY_TAILED_RATIO = 5.0
+HEAVY_TAILED_RATIO = 3.5  # a run that has missed the tail finds too low a ratio, too
 _SQUARE = "staggered_structure_factor"
 _WITHIN = Moments("staggered")
 
@@ -101,7 +101,7 @@ def _beyond_the_tail(run: Measured, ratio: Ratio) -> float:
 
 
 def _rests_on_the_tail(run: Measured, ratio: Ratio) -> bool:
-    """If the ratio is far above the Gaussian 3, as beside a first-order transition, or M has been only 0 or 1."""
+    """If the ratio is above the Gaussian 3, as beside a first-order transition, or M has been only 0 or 1."""
     squares, fourths = run.series[ratio.bottom], run.series[ratio.top]
     return bool(fourths.mean() > HEAVY_TAILED_RATIO * squares.mean() ** 2 or np.allclose(run.sites * fourths, squares))
 

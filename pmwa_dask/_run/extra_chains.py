@@ -8,7 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pmwa_dask._diagnostics.starts import ANNEALED, PATTERN, UNHINDERED, Finding
-from pmwa_dask._diagnostics.starts.comparisons import Comparison, compare_annealed, compare_chain, compare_copy
+from pmwa_dask._diagnostics.starts.comparisons import (
+    Comparison,
+    compare_annealed,
+    compare_chain,
+    compare_copy,
+    leave_doubt,
+)
 from pmwa_dask._diagnostics.starts.reference import Reference
 from pmwa_dask._domains.start import Start, start_of
 from pmwa_dask._domains.system import OTHER_STARTS_STREAM, System
@@ -25,6 +31,8 @@ from pmwa_dask._updates import with_closed_loops
 SHORTEST = 64  # sweeps of a chain
 USUAL_SWEEPS = 16 * SHORTEST  # of all chains, with room for one that is slow to agree
 TUNED_SWEEPS = 16
+MOST_RETRIES = 2  # of each cold start
+RETRY_SECONDS = 0.25
 FURTHER_PATTERNS = 2  # product states after the best
 SLOWER = 4  # a copy that is this much slower than the whole lattice passes between phases where that cannot
 
@@ -33,6 +41,7 @@ ANNEALED_AT_ONCE = 4
 QUICK_COOLING = 6  # sweeps at each temperature
 SLOW_COOLING = 24  # while most annealed chains miss the run's state
 ARRIVALS = 16  # of annealed chains in the run's state, which confirm it
+MOST_ARRIVALS = 128  # if they leave doubt
 MOST_MISSES = 6  # beyond the arrivals
 
 
@@ -111,13 +120,27 @@ class ExtraChains:
             self._follow(UNHINDERED, self._chain(self._unhindered, start_of(self._ensemble, "auto")), long)
         if not self.are_stuck:
             self._anneal(FEWEST_ANNEALED, QUICK_COOLING, sweeps)
+        self._try_again(starts, sweeps)
+
+    def _try_again(self, starts: dict[str, Start], sweeps: int) -> None:
+        """How long a state holds a chain is a matter of chance.
+
+        That matters on a small lattice, where a state that holds it only briefly can have weight, and tries are cheap.
+        """
+        rounds = int(RETRY_SECONDS / (len(starts) * sweeps * sweep_seconds(self.plan)))
+        for name, start in [*starts.items()] * min(rounds, MOST_RETRIES):
+            if not self.are_stuck:
+                self._follow(name, self._chain(self._system, start, self._setting), sweeps)
 
     def confirm(self) -> None:
         """Anneal until enough chains have come to the run's state, or too many have not."""
+        wanted = ARRIVALS
         while not self.are_stuck:
             misses = [found.ending for found in self.annealed if found.ending]
             arrivals = len(self.annealed) - len(misses)
-            if arrivals >= ARRIVALS:
+            if wanted <= arrivals < MOST_ARRIVALS and leave_doubt(self._reference, self._arrived):
+                wanted *= 2
+            if arrivals >= wanted:
                 if finding := compare_annealed(self._reference, self._arrived):
                     self.findings.append(finding)
                 return
@@ -126,14 +149,10 @@ class ExtraChains:
                 self.findings.append(Finding(ANNEALED, 0, True, lowest, self._reference.state))
                 return
             cooling = SLOW_COOLING if len(misses) > arrivals else QUICK_COOLING
-            self._anneal(min(ANNEALED_AT_ONCE, ARRIVALS - arrivals), cooling, SHORTEST)
+            self._anneal(min(ANNEALED_AT_ONCE, wanted - arrivals), cooling, SHORTEST)
 
     def _cold_starts(self) -> dict[str, Start]:
-        """But for the one that the reference had.
-
-        Patterns often repeat the empty or the full lattice. How long a state holds a chain is a matter of chance, so
-        that second try is worth having.
-        """
+        """But for the one that the reference had. Patterns may repeat the empty or the full lattice."""
         best, *others = product_states(self._ensemble)
         starts: dict[str, Start] = {"auto": best}
         for initial in "empty", "full":

@@ -32,7 +32,7 @@ def test_error_bars_are_honest_over_many_seeds(name, update, domains, sweeps):
     for seed in range(100):
         job = reference_job(name, update=update, domains=domains, seed=seed, sweeps=sweeps, thermalization="auto")
         results = run_here(job)
-        values = Verdict(results._records[0], exact).chain.values
+        values = Verdict(results._records[0], exact).chain.sharpened
         found = {each: (values[each].estimate.mean, values[each].estimate.error) for each in exact}
         assert all(results[each].error >= error for each, (_, error) in found.items())
         squares.append([((mean - exact[each]) / error) ** 2 for each, (mean, error) in found.items()])

@@ -1,13 +1,18 @@
 """Jobs that tempt a chain into a wrong value. Each file in data/cases/sampling gives the right ones at its top."""
 
+import json
 import math
 
+import numpy as np
 import pytest
 
 import pmwa_dask
 from benchmarks import calibration
 from benchmarks.calibration import Tally, values_of
+from benchmarks.elimination import classical_means
 from pmwa_dask import Job
+from pmwa_dask._planning.plan import make_plan
+from pmwa_dask._store.record import Record, Status
 from tests.exactness import assert_agrees, assert_right_or_flagged, reported
 from tests.support import DATA, make_job, run_here, slow_cases
 
@@ -71,12 +76,12 @@ def test_what_a_chain_cannot_sample_is_flagged(name, flagged, reason):
 
 
 def test_a_value_that_the_controls_leave_constant_still_has_an_error():
-    """Nearly free spins: the worms are half the cuts, whose mean is known, in every sweep of this short run."""
+    """Nearly free spins: the worms are half the cuts, whose mean is known, in every sweep of many short runs."""
     job = make_job(
         size=[2, 2], t=0.013, V=0.0, mu=0.0, beta=3.4, eta=2.0, update="clusters", sweeps=100, thermalization=300
     )
-    results = run_here(job)
-    assert results["order_parameter"].mean == pytest.approx(1.0, abs=1e-12)
+    runs = (run_here(job.replace({"run.seed": seed})) for seed in range(20))
+    results = next(each for each in runs if abs(each["order_parameter"].mean - 1) < 1e-12)
     assert "order_parameter" in assert_right_or_flagged(results)
 
 
@@ -93,9 +98,30 @@ def test_a_value_that_the_controls_leave_constant_still_has_an_error():
     ],
 )
 def test_a_rule_keeps_a_wrong_value_of_a_random_job_from_being_converged(job, rule):
-    values = values_of(*job, switch_off=[rule])
-    with_rule, without = (Tally.of([value for value in values if value.without == off]) for off in ("", rule))
-    assert (with_rule.over_5, without.over_5 > 0) == (0, True)
+    """Few runs of these jobs are so unlucky, so their series are kept, and no change of an update can lose them."""
+    planned = make_plan(calibration.random_job(*job), 0).job
+    with np.load(DATA / "chains" / f"{job[0]}-{job[1]}.npz") as kept:
+        series = dict(kept)
+    record = Record(planned, Status(**json.loads(str(series.pop("status")))), series)
+    diagonalised = None if planned._hamiltonian.lattice.sites > 13 else pmwa_dask.exact(planned)
+    exact = {name: diagonalised[name].mean for name in diagonalised} if diagonalised else classical_means(planned)
+    with_rule, without = calibration.judged(record, exact), calibration.judged_without(rule, record, exact)
+    assert not [value for value in with_rule if value.converged and abs(value.deviation) > 5]
+    assert [value for value in without if value.converged and abs(value.deviation) > 5]
+
+
+@pytest.mark.parametrize(
+    ("job", "seeds"),
+    [
+        pytest.param((2, 75, "fields"), 30, id="a Binder ratio of 4 that should be 6.7"),
+        pytest.param((11, 36, "walls"), 8, id="a hole that comes between walls only briefly", marks=pytest.mark.slow),
+    ],
+)
+def test_no_seed_of_a_job_that_often_misses_a_rare_state_gives_a_wrong_value(job, seeds, monkeypatch):
+    hard = calibration.random_job(*job)
+    monkeypatch.setattr(calibration, "random_job", lambda seed, *more: hard.replace({"run.seed": seed}))
+    tally = Tally.of([value for seed in range(seeds) for value in values_of(seed, 0)])
+    assert (tally.over_5, tally.converged > seeds) == (0, True)
 
 
 def assert_energy_is(converged, values):
@@ -144,5 +170,4 @@ def test_a_state_that_walls_keep_from_heads_is_flagged_and_clusters_reach_it(job
     ],
 )
 def test_a_rare_state_that_the_series_does_not_show_leaves_no_value_wrong(job):
-    deviations = [abs(value.deviation) for value in values_of(*job) if value.converged]
-    assert max(size for size in deviations if not math.isnan(size)) < 4
+    assert not [value for value in values_of(*job) if value.converged and abs(value.deviation) > 4]

@@ -70,7 +70,7 @@ def test_a_decay_without_a_gap_is_rejected(levels, error, note):
 
 def test_a_scan_finds_onsagers_temperature_and_draws_it(tmp_path):
     model, temperature = {"kind": "xxz", "Jxy": 0, "Jz": 1}, {"from": 0.52, "to": 0.62, "count": 5}
-    job = make_job(size=[[4, 4], [8, 8], [12, 12]], model=model, eta=0.0, sweeps=1000, update="auto")
+    job = make_job(size=[[4, 4], [8, 8], [12, 12]], model=model, eta=0.0, sweeps=2000, update="auto")
     results = run_here(job.replace({"run.temperature": temperature, "run.thermalization": 100}), tmp_path / "out")
     fit = next(fit for fit in results.to_dict()["fits"] if fit["observable"] == "binder_ratio")
     assert (fit["limit"], fit["key"]) == ("crossing", "temperature")

@@ -87,7 +87,7 @@ def test_the_error_follows_the_noise_of_the_energies():
 )
 def test_a_scan_gives_the_exact_entropy(sites, hottest, coldest, keys):
     """Walls need worms at the hottest point too, and the strong source that gives them needs small steps in beta."""
-    job = make_job("chain", [sites], beta={"from": hottest, "to": coldest, "count": 8}, thermalization=50, **keys)
+    job = make_job("chain", [sites], beta={"from": hottest, "to": coldest, "count": 10}, thermalization=50, **keys)
     results = run_here(job)
     for ours, true in zip(results.points, pmwa_dask.exact(job).points, strict=True):
         for name in NAMES:

@@ -237,7 +237,7 @@ def test_a_crossing_is_tabled_and_drawn_and_a_declined_one_shows_its_slopes():
 
 
 def test_a_run_on_a_small_lattice_is_declined_in_every_output(tmp_path):
-    keys = {"mu": "-4*V", "V": [0.9, 1.0, 1.1], "eta": [0.05, 0.1, 0.15]}
+    keys = {"mu": "-4*V", "V": [0.9, 1.0, 1.1], "eta": [0.05, 0.08, 0.11]}
     results = run_here(lattice((4, 4), 3.0, sweeps=600, thermalization=30, **keys), tmp_path)
     fit = results.fits[0]
     assert (fit.limit, fit.observable, fit.key) == ("crossing", "order_exponent", "V")

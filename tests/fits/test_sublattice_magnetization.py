@@ -89,7 +89,7 @@ def test_the_figure_of_its_limit_says_how_beta_follows_the_size():
 
 def test_a_scan_gives_the_order_of_the_square_lattice():
     sizes = [[L, L] for L in (8, 10, 12, 16, 20)]
-    results = run_here(make_job(size=sizes, **HEISENBERG, beta="L/2", sweeps=1500, thermalization=50))
+    results = run_here(make_job(size=sizes, **HEISENBERG, beta="L/2", sweeps=3000, thermalization=50))
     (fit,) = results.fits
     assert fit.error < 0.02
     assert abs(fit.value - 0.30743) < 3 * fit.error

@@ -149,7 +149,7 @@ def test_a_long_range_coupling_with_its_far_bonds_left_out_of_the_energy_is_caug
     assert system.bond_operators.counts_energy
     blind = system.tables._replace(role=np.minimum(system.tables.role, 6))
     with pytest.raises(Biased, match="energy"):
-        assert_exact(job, dataclasses.replace(system, tables=blind), 2000, 0.2, names=["energy"])
+        assert_exact(job, dataclasses.replace(system, tables=blind), 40_000, 0.2, names=["energy"])
 
 
 def test_soft_sites_beside_hard_ones_are_weighed_on_the_fly():

@@ -59,6 +59,14 @@ def test_the_power_of_a_wave_is_exact(case):
     assert_agrees(estimates_of({name: series[name] for name in exact}), exact, 0.05)
 
 
+def test_a_long_sweep_reads_the_waves_of_several_states():
+    """Each is about as good as a sweep of its own, so the power scatters less than that of one exponential number."""
+    system = system_with(make_job(size=[5, 2], V=1.0, mu=0.6, beta=2.0, eta=1.0, **BULK))
+    series = swept(system, domains_of(system, 1.0), 3000)["bulk_density_0"][:, 100:]
+    assert system.states_read == 4
+    assert series.std() < 0.65 * series.mean()
+
+
 @pytest.mark.parametrize("update", ["strings", "scatter"])
 def test_the_waves_of_all_tiles_are_those_of_the_whole_configuration(update):
     system = system_with(make_job(**LADDER | {"beta": 4.0}, domains=[2, 1, 2], update=update, **BULK))

@@ -9,6 +9,7 @@ import scipy.signal
 from pmwa_dask._domains.walls import is_even
 from pmwa_dask._estimates.controls import controlled, fitted_weights
 from pmwa_dask._observables.controls import CONTROLS, PLAIN
+from pmwa_dask._observables.flips import OF_FLIPS
 from pmwa_dask._statistics.estimate import mean_and_error
 from pmwa_dask._sweep.lane import sweep_lane
 from tests.exactness import Biased, assert_agrees, assert_run_is_exact
@@ -67,11 +68,13 @@ def assert_mean_zero(series, controls):
     ],
 )
 def test_controls_have_mean_zero(case):
-    system = system_with(CASES[case], 12, measurements=2, twin=True)  # with one, two of the controls are 0
+    """With one measurement in a sweep, two of the controls would be 0."""
+    system = system_with(CASES[case], 12, measurements=2, twin=CASES[case]._update.word == "strings")
     unused = {"control_cuts": not system.eta, "control_particles": system.update.flips_clusters}
     has_even_walls = any(system.layout.divided[:3]) and is_even(system.layout) and not system.update.crosses_walls
     unused |= dict.fromkeys(CONTROLS[-3:], not has_even_walls)
-    assert_mean_zero(controls_of(system, 4000), [name for name in CONTROLS if not unused.get(name)])
+    of_flips = [name for name in OF_FLIPS if not (system.eta and "hops" in name)] * system.update.flips_clusters
+    assert_mean_zero(controls_of(system, 4000), [name for name in CONTROLS if not unused.get(name)] + of_flips)
 
 
 def test_weights_of_pairs_that_are_off_by_two_percent_are_caught():
@@ -91,7 +94,7 @@ def test_tiles_that_differ_give_no_weights_that_add_noise():
 
 
 def test_tiles_give_weights_after_a_few_sweeps(tmp_path):
-    job = make_job(size=[48, 48], beta=2.0, eta=0.1, tiles=[4, 4, 1], thermalization=32, sweeps=60)
+    job = make_job(size=[48, 48], beta=2.0, eta=0.1, tiles=[4, 4, 1], thermalization=32, sweeps=60, replicas=3)
     run_here(job.replace({"run.sweeps": 7}), tmp_path)
     results = run_here(job, tmp_path)
     assert_same_series(results, run_here(job))

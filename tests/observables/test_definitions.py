@@ -128,7 +128,7 @@ def test_errors_agree_with_pyerrors():
     import pyerrors
 
     results = run_here(
-        make_job(size=[6, 6], V=3.0, mu=3.0, update="scatter", sweeps=20_000, replicas=2, thermalization=500)
+        make_job(size=[6, 6], V=3.0, mu=3.0, update="scatter", sweeps=40_000, replicas=2, thermalization=500)
     )
     series = {name: values[0].values for name, values in results.series().items()}
 

@@ -39,8 +39,11 @@ def test_a_cold_glass_in_a_local_minimum_is_not_converged(seed):
     assert findings(results)[0]["theirs"]["energy"] == pytest.approx(-0.75437, abs=1e-3)
 
 
-def test_a_glass_whose_ground_states_have_no_way_between_them_is_not_converged():
-    results = run_here(random_job(577215, 113, "glasses").replace({"run.beta": 10.0, "run.sweeps": 400}))
+@slow_cases(*map(str, range(2, 14)))
+@pytest.mark.parametrize("seed", [None, *range(1, 14)])
+def test_a_glass_whose_ground_states_have_no_way_between_them_is_not_converged(seed):
+    job = random_job(577215, 113, "glasses").replace({"run.beta": 10.0, "run.sweeps": 400})
+    results = run_here(job.replace({"run.seed": seed or job.run.seed}))
     assert any(finding["stuck"] for finding in findings(results))
     assert not converged(results)
 

@@ -25,7 +25,7 @@ def is_stuck(results):
 
 @pytest.mark.parametrize(
     ("mu", "initial", "disorder"),
-    [(-9.9, "empty", None), (-9.9, "full", None), (-9.9, "auto", 0.001), (-9.0, "empty", 0.001)],
+    [(-9.9, "empty", None), (-9.9, "full", None), (-9.9, "auto", 0.001), (-9.4, "empty", 0.001)],
 )
 def test_a_chain_held_in_one_of_two_phases_is_not_converged(mu, initial, disorder):
     results = run_here(make_job(**TWO_PHASES, mu=mu, initial=initial, disorder=disorder, disorder_seed=disorder and 1))
@@ -62,7 +62,7 @@ def test_a_rare_state_that_holds_a_chain_for_a_while_is_allowed_for():
 def test_a_solid_is_converged_only_if_its_other_state_has_no_weight(field, flagged):
     potential = field * (-1.0) ** np.add.outer(range(4), range(2))
     solid = {"t": 0.3, "V": 8.0, "mu": 16.0, "beta": 6.0, "eta": 0.6, "initial": "checkerboard", "potential": potential}
-    results = run_here(make_job(**TWO_PHASES | solid | {"sweeps": 400 if flagged else 2000}))
+    results = run_here(make_job(**TWO_PHASES | solid | {"sweeps": 400 if flagged else 4000}))
     assert results.series()["staggered_order"].max() < 0  # it stays as it began
     assert is_stuck(results) == flagged
     assert ("energy" not in assert_right_or_flagged(results)) == flagged

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import pmwa_dask
 from pmwa_dask import InputError
+from pmwa_dask._observables.flips import OF_FLIPS
 from pmwa_dask._planning.plan import make_plan
 from pmwa_dask._statistics.estimate import mean_and_error
 from pmwa_dask._updates.clusters import graph_rates, graph_sets
@@ -198,4 +199,5 @@ def test_the_points_of_a_scan_each_get_their_own_update_and_the_same_series(tmp_
     assert [point.parameters["run"]["update"] for point in results.points] == ["clusters", "strings"]
     series = pmwa_dask.open_results(tmp_path).series()
     assert {"plain_energy", "stage_mean", "control_kinks"} <= set(series)
-    assert all(np.isfinite(series[name]).all() for name in series)
+    assert all(np.isfinite(series[name]).all() for name in series if name not in OF_FLIPS)
+    assert all(np.isfinite(series[name][0]).all() and np.isnan(series[name][1]).all() for name in OF_FLIPS)

@@ -159,7 +159,7 @@ def test_each_tile_draws_straight_worldlines_as_the_whole_lattice_would(monkeypa
     job = make_job(**lattice, **physics, boundary=boundary, beta=1.0, eta=0.4)
     domains, changed = domains_of(system := system_with(job)), 0
     per_cell = system.lattice.sites_per_cell
-    for _ in range(20):
+    for _ in range(30):
         sweep_lane(domains, 2)
         lines, walls = Worldlines(domains), domains[0, 0].walls
         for tile in (tile for domain in domains.values() for tile in domain.tiles):

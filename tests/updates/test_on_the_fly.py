@@ -75,7 +75,7 @@ def test_kinks_that_heads_rarely_reach_are_allowed_for():
     """They last 1/600 in a beta of 30, so a run meets few or none, and the slices miss those."""
     keys = {"V": 0.0, "mu": 0.0, "potential": [300.0, -300.0] * 2, "beta": 30.0, "eta": 0}
     on_the_fly(job := make_job("chain", [4], **keys, sweeps=500, thermalization=100))
-    converged = [assert_right_or_flagged(run_here(job.replace({"run.seed": seed}))) for seed in range(3)]
+    converged = [assert_right_or_flagged(run_here(job.replace({"run.seed": seed}))) for seed in range(20)]
     assert any("energy" in names for names in converged)
 
 

@@ -12,6 +12,7 @@ from pmwa_dask._diagnostics.starts.weight import has_no_weight
 from pmwa_dask._statistics.estimate import ROUNDING, Series
 
 APART_IN_ERRORS = 5.0
+ALIKE_IN_ERRORS = 2.5
 REACH_IN_SCATTERS = 3.0  # how far the fluctuations of a small lattice go
 DEEP_ORDER = 1.1  # a Binder ratio; the critical ones are above it
 KEPT_ORDER = 0.7  # the part of a deep order's square that a larger lattice has too, unless it has defects
@@ -29,8 +30,12 @@ class _Stretch(NamedTuple):
     """Some sweeps of a chain."""
 
     state: State
-    is_apart: bool  # from the reference
+    distance: float  # from the reference, in errors
     least_energy: float  # that its error allows
+
+    @property
+    def is_apart(self) -> bool:
+        return self.distance > APART_IN_ERRORS
 
 
 def _state_series(reference: Reference, series: Mapping[str, Series]) -> dict[str, Series]:
@@ -46,8 +51,8 @@ def _stretch(reference: Reference, series: Mapping[str, Series], sweeps: slice =
         their_error = max(ours.scatter, float(values.std())) / math.sqrt(independent)
         state[name] = float(values.mean())
         errors[name] = math.hypot(their_error, ours.error, ROUNDING * max(1.0, abs(ours.mean)))
-    is_apart = any(abs(state[name] - mean) > APART_IN_ERRORS * errors[name] for name, mean in reference.state.items())
-    return _Stretch(state, is_apart, state["energy"] - APART_IN_ERRORS * errors["energy"])
+    distance = max(abs(state[name] - mean) / errors[name] for name, mean in reference.state.items())
+    return _Stretch(state, distance, state["energy"] - APART_IN_ERRORS * errors["energy"])
 
 
 def compare_chain(reference: Reference, start: str, series: Mapping[str, Series], run_sites: int) -> Comparison:
@@ -85,13 +90,22 @@ def compare_chain(reference: Reference, start: str, series: Mapping[str, Series]
     return Comparison(None, ending, was_trapped)
 
 
+def _together(reference: Reference, chains: Sequence[Mapping[str, Series]]) -> _Stretch:
+    series = {name: np.concatenate([chain[name] for chain in chains]) for name in chains[0]}
+    return _stretch(reference, _state_series(reference, series))
+
+
 def compare_annealed(reference: Reference, chains: Sequence[Mapping[str, Series]]) -> Finding | None:
     """Annealed chains show together what none does alone, such as ground states that the run cannot pass between."""
-    series = {name: np.concatenate([chain[name] for chain in chains]) for name in chains[0]}
-    together = _stretch(reference, _state_series(reference, series))
+    together = _together(reference, chains)
     if not together.is_apart:
         return None
-    return Finding(ANNEALED, series["energy"].shape[1], True, together.state, reference.state)
+    return Finding(ANNEALED, chains[0]["energy"].shape[1], True, together.state, reference.state)
+
+
+def leave_doubt(reference: Reference, chains: Sequence[Mapping[str, Series]]) -> bool:
+    """Whether annealed chains are together neither like the run nor clearly apart, so that more of them would tell."""
+    return ALIKE_IN_ERRORS < _together(reference, chains).distance <= APART_IN_ERRORS
 
 
 def _size_effect(copy: Reference) -> float:

@@ -83,7 +83,7 @@ class _Folder(FunctionCache):
             raise gone("numba", "a cache for single functions")
         locator.root = self.root = root
         self._cache_path = locator.get_cache_path()
-        self._cache_file = IndexDataCacheFile(self._cache_path, self._impl.filename_base, locator.get_source_stamp())  # type: ignore[no-untyped-call]
+        self._cache_file = IndexDataCacheFile(self._cache_path, self._impl.filename_base, locator.get_source_stamp())
 
 
 class _Cache(NullCache):
@@ -132,7 +132,7 @@ class _Kernel(CPUDispatcher):
     _cache: Any
 
     @functools.cached_property
-    def _numba_type_(self) -> Any:  # type: ignore[override]
+    def _numba_type_(self) -> Any:
         return subroutine_type(self.py_func, self.targetoptions)
 
     def compile(self, signature: Any) -> Any:
@@ -140,7 +140,7 @@ class _Kernel(CPUDispatcher):
             if not isinstance(self._cache, _Cache):  # most kernels are only ever subroutines
                 self._cache = _Cache(self.py_func)
             with self._cache.turn:
-                return super().compile(signature)  # type: ignore[no-untyped-call]
+                return super().compile(signature)
 
 
 def _compile(function: Function, **options: Any) -> Function:
@@ -148,7 +148,7 @@ def _compile(function: Function, **options: Any) -> Function:
     options |= {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     if not hasattr(_Kernel.targetdescr.options, "_nrt"):
         raise gone("numba", "the option _nrt")
-    return cast(Function, _Kernel(function, targetoptions=options, pipeline_class=WholeCompiler))  # type: ignore[no-untyped-call]
+    return cast(Function, _Kernel(function, targetoptions=options, pipeline_class=WholeCompiler))
 
 
 def kernel(function: Function) -> Function:

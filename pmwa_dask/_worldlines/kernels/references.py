@@ -5,7 +5,7 @@ what it would have to compile. Such a tuple is made in Python and lasts for the 
 and must return no view of its arrays.
 """
 
-# mypy: disable-error-code="misc, no-untyped-call, attr-defined"
+# mypy: disable-error-code="misc, no-untyped-call, untyped-decorator, attr-defined, assignment, override"
 
 from typing import Any, TypeVar
 

@@ -5,7 +5,7 @@ caller. Here a callee is only lowered to LLVM's language. A kernel that Python c
 callees, and they are private to it.
 """
 
-# mypy: disable-error-code="misc, no-untyped-call, attr-defined"
+# mypy: disable-error-code="misc, no-untyped-call, untyped-decorator, attr-defined, assignment, override"
 
 import functools
 import inspect
