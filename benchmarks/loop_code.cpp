@@ -109,7 +109,7 @@ int main(int, char **argv) {
   }
   printf(", \"seconds\": %g", seconds_since(begin));
   for (int k = 0; k < OBSERVABLES; k++) {
-    double error = sqrt((squares[k] - sum[k] * sum[k]) / (bins - 1));
+    double error = sqrt(fmax(squares[k] - sum[k] * sum[k], 0) / (bins - 1));
     printf(",\n \"%s\": {\"mean\": %.9g, \"error\": %.3g}", NAMES[k], sum[k], error);
   }
   puts("}");

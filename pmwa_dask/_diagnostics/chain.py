@@ -19,6 +19,7 @@ from pmwa_dask._job.kinds.kind import Filling
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._observables import SCALARS, SERIES
 from pmwa_dask._observables.family import Declined, Measured
+from pmwa_dask._observables.rare_event import RareEvent
 from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._statistics.estimate import Series, estimate, events_in, mean_and_error
 from pmwa_dask._store.migrations.biased_paths import BIASED_PATHS
@@ -165,12 +166,17 @@ class Chain:
         return found
 
     @cached_property
+    def _rare_events(self) -> list[RareEvent]:
+        return events_of(self.run, self.slowest)
+
+    @cached_property
     def errors(self) -> dict[str, Widened]:
-        """Of the sharpened values, with room for rare events."""
-        events = events_of(self.run, self.slowest)
-        return {
-            name: widened(self.run, name, value, self.sharpened[name], events) for name, value in self.values.items()
-        }
+        """With room for rare events."""
+        return {name: widened(self.run, name, value, value, self._rare_events) for name, value in self.values.items()}
+
+    def sharpened_error(self, name: str) -> float:
+        """Likewise."""
+        return widened(self.run, name, self.values[name], self.sharpened[name], self._rare_events).error
 
 
 def _refines(name: str) -> bool:

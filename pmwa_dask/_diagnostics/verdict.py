@@ -77,13 +77,14 @@ class Verdict:
             return EXACT_ZERO
         if name not in self.chain.values:
             return DECLINED
-        found = self.chain.values[name].estimate
+        tau = self.chain.values[name].estimate.tau
+        found = replace(self.chain.sharpened[name].estimate, tau=tau)
         if not self.sound or any(name in each.names for each in self.diagnostics):
             return found
-        mean, error = self.chain.sharpened[name].estimate.mean, self.chain.errors[name].error
-        if error == 0 and abs(mean) < ROUNDING:
+        error = self.chain.sharpened_error(name)
+        if error == 0 and abs(found.mean) < ROUNDING:
             return EXACT_ZERO
-        return Estimate(mean, error, 0.5 if math.isnan(found.tau) else found.tau, converged=True)
+        return Estimate(found.mean, error, 0.5 if math.isnan(tau) else tau, converged=True)
 
     @cached_property
     def estimates(self) -> dict[str, Estimate]:

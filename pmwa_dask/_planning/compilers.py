@@ -33,7 +33,7 @@ def shares_of(examples: Sequence[Example], count: int) -> list[list[Example]]:
 def compile_on_all_cores(examples: Sequence[Example], meanwhile: Callable[[], None] = lambda: None) -> None:
     can_help = bool(examples) and cores() > 1 and CACHE_FOLDER is not None and has_room(CACHE_FOLDER)
     count = min(cores(), MOST_COMPILERS, max(2, int(SHARE_OF_MEMORY * machine_memory() / COMPILER_BYTES)))
-    path = os.pathsep.join([str(PACKAGE.parent), *sys.path])
+    path = os.pathsep.join(map(str, [PACKAGE.parent, *sys.path]))
     with contextlib.ExitStack() as stack:
         processes = []
         for share in shares_of(examples, count) if can_help else ():

@@ -104,7 +104,8 @@ class _Launch:
             self.progress.note("compiling the kernels; this takes about 15 seconds, and only the first time")
             compile_on_all_cores(missing, meanwhile)
         for example in examples:
-            if not (self.options.cluster and is_compiled(example)):
+            is_left_to_workers = self.options.cluster and is_compiled(example)
+            if not (is_left_to_workers or self.stop.reason):  # a signal to all processes has ended the compilers too
                 warm_up(example)
         if missing and (warning := why_not_kept()):
             self.progress.warn(warning)

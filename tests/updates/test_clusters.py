@@ -9,10 +9,16 @@ from hypothesis import strategies as st
 
 import pmwa_dask
 from pmwa_dask import InputError
+from pmwa_dask._domains.tile import NO_EVENTS
 from pmwa_dask._observables.flips import OF_FLIPS
 from pmwa_dask._planning.plan import make_plan
 from pmwa_dask._statistics.estimate import mean_and_error
+from pmwa_dask._sweep.lane import sweep_lane
+from pmwa_dask._sweep.totals import total_sums
 from pmwa_dask._updates.clusters import graph_rates, graph_sets
+from pmwa_dask._updates.clusters.graph_sets import graphs_of
+from pmwa_dask._updates.clusters.kernels.placing import keep_candidates
+from pmwa_dask._worldlines.kernels.events import NEVER, pack
 from tests.exactness import (
     Biased,
     assert_caught,
@@ -201,3 +207,28 @@ def test_the_points_of_a_scan_each_get_their_own_update_and_the_same_series(tmp_
     assert {"plain_energy", "stage_mean", "control_kinks"} <= set(series)
     assert all(np.isfinite(series[name]).all() for name in series if name not in OF_FLIPS)
     assert all(np.isfinite(series[name][0]).all() and np.isnan(series[name][1]).all() for name in OF_FLIPS)
+
+
+def test_a_candidate_at_the_last_tick_of_beta_is_placed_like_any_other():
+    """One in 2^36 comes there, so every long run has some."""
+    (tile,) = domains_of(system_with(job_of("heisenberg", 0.0)))[0, 0].tiles
+    places = graphs_of(tile.view).graph_set.places
+    slot = int(np.flatnonzero(places["stays"])[0])
+    state = np.zeros(tile.view.sites, np.uint8)
+    state[places["a"][slot]] = 1
+    vertices = np.array([candidate := pack(2**36 - 1, slot, 0), NEVER])
+    assert (keep_candidates(vertices, 1, state, NO_EVENTS, places), vertices[0]) == (1, candidate)
+
+
+@pytest.mark.parametrize("keys", [{}, {"tiles": [2, 1, 2]}], ids=["whole", "divided"])
+@pytest.mark.parametrize("couplings", [(1, 1, 0.0), (1, 0.3, 0.0), (0, 1, 0.7)], ids=["Heisenberg", "XXZ", "Ising"])
+def test_the_shares_with_their_flips_add_up_to_the_state_after_the_pass(couplings, keys):
+    hopping, coupling, eta = couplings
+    model = {"kind": "xxz", "Jxy": hopping, "Jz": coupling}
+    system = system_with(make_job(size=[6, 4], model=model, beta=3.0, eta=eta, update="clusters", **keys))
+    (sums,) = total_sums(system, sweep_lane(domains_of(system), 30))
+    last, half_filled = system.measurements.total - 1, system.volume / 2
+    for name, offset in ("particles", half_filled), ("staggered", 0), ("hops", 0):
+        after = sums[f"{name}_by_measurement"][:, last] + sums[f"{name}_flipped"][:, last] + offset
+        np.testing.assert_allclose(after, sums[name], atol=1e-9)
+    assert np.ptp(sums["staggered"]) > 1

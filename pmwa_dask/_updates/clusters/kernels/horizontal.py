@@ -51,7 +51,7 @@ def link_loops(
 
 @no_alloc
 def flip_loops(
-    out: Events, vertices: Records, numbers: Indices, clusters: Clusters, places: Records, ticks: int, sign: int
+    out: Events, vertices: Records, numbers: Indices, clusters: Clusters, places: Records, ticks: int
 ) -> tuple[int, int, int, int]:
     """As `flip_vertices`. Along a loop the staggered order keeps its sign, so its share is the loop's length."""
     count = events = 0
@@ -69,7 +69,9 @@ def flip_loops(
         reversal = (ticks - ev.tick_of(event)) << (own == BOTH_ENDS)
         clusters.length[lower] -= reversal
         clusters.length[upper] += reversal
+        clusters.staggered[upper] = (2 * (above & 1) - 1) * place["staggered"]
         move_hops(clusters, lower, upper, below, above, place)
     for cluster in range(1, len(clusters.length)):
-        clusters.staggered[u64(cluster)] = sign * clusters.length[u64(cluster)]
+        staggered = clusters.staggered[u64(cluster)]
+        clusters.staggered[u64(cluster)] = (int(staggered > 0) - int(staggered < 0)) * clusters.length[u64(cluster)]
     return count, 0, events, 0

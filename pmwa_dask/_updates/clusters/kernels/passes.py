@@ -124,7 +124,7 @@ def flip(
     flipping.flip_bottom(linked.first_nodes, numbers, clusters, lines, graph_set, sight)
     given = out, linked.vertices, numbers, clusters, graph_set.places, lines.ticks
     if graph_set.are_horizontal:
-        count, cuts, events, worms = horizontal.flip_loops(*given, sight.sign)
+        count, cuts, events, worms = horizontal.flip_loops(*given)
     else:
         count, cuts, events, worms = flipping.flip_vertices(*given, graph_set.cuts == 0)
     middle = sight.signs.sum() * graph_set.most_spins / 2

@@ -44,19 +44,24 @@ def _drop_collisions(vertices: Events, places: Records) -> None:
 def place_graphs(
     vertices: Events, state: States, lines: Worldlines, places: Records, picks: Records, rate: float, stream: rng.Stream
 ) -> tuple[int, int]:
-    """List the events, with new diagonal vertices between them. Returns how many there are, and how many candidates.
+    """List the events, with new diagonal vertices between them. Returns how many there are, and how many candidates."""
+    candidates = draw_candidates(vertices[len(lines.events) :], picks, lines.ticks, rate, stream)
+    return keep_candidates(vertices, candidates, state, lines.events, places), candidates
 
-    `state` is a copy of the bottom. It cannot be foreseen which kind comes next, so nothing branches on that.
+
+@no_alloc
+def keep_candidates(vertices: Events, candidates: int, state: States, events: Events, places: Records) -> int:
+    """They wait in `vertices`, after room for the events and before a NEVER. `state` is a copy of the bottom.
+
+    It cannot be foreseen which kind comes next, so nothing branches on that.
     """
-    events = lines.events
-    waiting = len(events)  # the candidates wait further up the array that is filled from the start
-    candidates = draw_candidates(vertices[waiting:], picks, lines.ticks, rate, stream)
+    waiting = len(events)
     merged = vertices[: len(events) + candidates]
     done = 0
     for index in range(len(merged)):
-        event = events[u64(done)] if done < len(events) else NEVER
+        event = events[u64(done)] if done < len(events) else -1  # without its sign, later than even the last tick
         candidate = vertices[u64(waiting)]
-        is_event = i64(event <= candidate | BELOW_TICK)
+        is_event = i64(u64(event) <= u64(candidate | BELOW_TICK))
         vertex = candidate ^ (candidate ^ event) & -is_event
         done += is_event
         waiting += 1 - is_event
@@ -75,4 +80,4 @@ def place_graphs(
     for vertex in merged:  # in the first loop, each load of a spin would wait for this count
         merged[u64(count)] = vertex
         count += vertex >= 0
-    return count, candidates
+    return count
