@@ -58,7 +58,7 @@ class Strings(Update):
     sums: ClassVar[Mapping[str, tuple[int, ...]]] = dict.fromkeys((*_WORK, "undone"), ()) | _SHAPED
     seconds_per_vertex = (200e-9, 80e-9)
     seconds_of_exchange = 3e-3
-    bytes_per_vertex = 45
+    bytes_per_vertex = 50
 
     # In a long sweep, and in a short one. The numbers are for each branch.
     has_twin: tuple[bool, bool] = True, False
@@ -126,6 +126,7 @@ class Loops(Strings):
     Walls in space leave the particle number free, and hold the winding round their axis.
     """
 
+    bytes_per_vertex = 70  # loops are long, and so are the logs of both branches
     whole_vertices: ClassVar[float] = 1e6  # up to here, a lattice gains too little from walls to give up its paths
     measurements: tuple[int, int] = 6, 1  # the stiffness gains little from more
     energy_every: tuple[int, int] = 6, 2

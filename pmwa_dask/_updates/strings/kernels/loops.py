@@ -23,6 +23,8 @@ from pmwa_dask._worldlines.kernels.vertices import ADDS, HEADS, UP
 LAPS: Final = 250
 """Estimators need every loop whole, so one that measures its path may fill the log this many times. Only a head that is
 trapped, as by a defect in a solid, does that."""
+LONG_LAP: Final = 2**21
+"""In steps. The end of a lap takes time, but the log of a large lattice should not take much memory."""
 
 
 @by_reference
@@ -97,6 +99,8 @@ def begin_loop(
         return
     here = course.home + (head & UP)
     limit = longest(attempts.entries, attempts.loops if tables.eta else 1)
+    if attempts.are_traced:
+        limit = min(limit, max(attempts.entries, LONG_LAP))
     set_out(branch, here, head, course, 0, limit)
     branch["site"], branch["laps"] = site, 0
     reach = first_reach(graph, tables, here, head, course, stream)
