@@ -55,7 +55,7 @@ def test_the_power_of_a_wave_is_exact(case):
     sweep_lane(domains, 100)
     if case != "whole":  # the worms are too noisy for the slower sweeps; the next test covers walls
         exact.pop("bulk_order_0", None)
-    series = swept(system, domains, 10_000 if case == "sourceless" else 45_000 if case == "whole" else 20_000)
+    series = swept(system, domains, {"sourceless": 10_000, "whole": 45_000, "space-and-time": 40_000}.get(case, 20_000))
     assert_agrees(estimates_of({name: series[name] for name in exact}), exact, 0.05)
 
 

@@ -75,7 +75,7 @@ FERROMAGNET = {"kind": "xxz", "Jxy": 0.0, "Jz": -4.0, "h": 0.02}
 @slow_cases("auto-True")
 @pytest.mark.parametrize(("initial", "sound"), [("auto", True), ("empty", False)])
 def test_a_large_lattice_is_judged_by_a_smaller_copy(initial, sound):
-    results = run_here(make_job(**LARGE, model=FERROMAGNET, initial=initial, sweeps=400 if sound else 100))
+    results = run_here(make_job(**LARGE, model=FERROMAGNET, initial=initial, sweeps=1400 if sound else 100))
     assert np.prod(outcome(results)["size"]) < 32 * 32
     assert is_stuck(results) != sound
     assert (results["magnetization"].mean > 0) == results["magnetization"].converged == sound
