@@ -91,7 +91,6 @@ FAMILY = Family(
             exact=lambda exact: exact.mean(exact.diagonal(sum(exact.z))) / exact.sites,
             effect=lambda run, event: event.particles / run.sites,
             estimator=_mean,
-            takes_controls=True,
             range=range_of_density,
             mode=True,
             level=True,

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pmwa_dask._model.barriers import may_be_glassy
 from pmwa_dask._model.disorder import site_census
 from pmwa_dask._model.filling import densities_of
 from pmwa_dask._model.symmetry import swaps_sublattices
@@ -24,7 +25,8 @@ if TYPE_CHECKING:
     from pmwa_dask._exact.spectrum import Matrix, Spectrum
     from pmwa_dask._observables.swept import SweptTile
 
-HEAVY_TAILED_RATIO = 3.5  # a run that has missed the tail finds too low a ratio, too
+HEAVY_TAILED_RATIO = 5.0
+GLASSY_RATIO = 3.5  # there a whole cluster may flip for little, and a run that has missed that finds too low a ratio
 _SQUARE = "staggered_structure_factor"
 _WITHIN = Moments("staggered")
 
@@ -103,7 +105,8 @@ def _beyond_the_tail(run: Measured, ratio: Ratio) -> float:
 def _rests_on_the_tail(run: Measured, ratio: Ratio) -> bool:
     """If the ratio is above the Gaussian 3, as beside a first-order transition, or M has been only 0 or 1."""
     squares, fourths = run.series[ratio.bottom], run.series[ratio.top]
-    return bool(fourths.mean() > HEAVY_TAILED_RATIO * squares.mean() ** 2 or np.allclose(run.sites * fourths, squares))
+    heavy = GLASSY_RATIO if may_be_glassy(run.ensemble) else HEAVY_TAILED_RATIO
+    return bool(fourths.mean() > heavy * squares.mean() ** 2 or np.allclose(run.sites * fourths, squares))
 
 
 def effect_on_binder_ratio(run: Measured, ratio: Ratio, moved: float) -> float:

@@ -2,7 +2,6 @@
 
 import math
 
-import numba
 import numpy as np
 import pytest
 from scipy import linalg, stats
@@ -11,6 +10,7 @@ from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.alias import alias_table
 from pmwa_dask._worldlines.kernels.events import change_of, empty_list
 from pmwa_dask._worldlines.kernels.intervals import Interval, add_worms, has_no_worm, transfer
+from pmwa_dask._worldlines.kernels.jit import kernel
 from pmwa_dask._worldlines.kernels.source import source_of
 from tests.support import make_job
 
@@ -26,7 +26,7 @@ def test_the_generator_is_numpys_sfc64():
 
 
 def test_exponential_numbers_are_exponential_up_to_rare_values():
-    @numba.njit
+    @kernel
     def histogram(source, draws):
         counts, state = np.zeros(241), rng.load(source)
         for _ in range(draws):
@@ -38,7 +38,7 @@ def test_exponential_numbers_are_exponential_up_to_rare_values():
     assert stats.chisquare(histogram(stream(), 10**8), 10**8 * chances).pvalue > 1e-3
 
 
-@numba.njit
+@kernel
 def draw_worms(source, x, below, above, draws, random):
     """For each interval, its number of worms and the change at the first."""
     found = np.zeros((draws, 2), np.int64)

@@ -3,7 +3,6 @@
 import collections
 import dataclasses
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,6 +10,7 @@ from hypothesis import strategies as st
 
 from pmwa_dask._worldlines.kernels import vertices as vx
 from pmwa_dask._worldlines.kernels.heads import draw_outcome
+from pmwa_dask._worldlines.kernels.jit import kernel
 from pmwa_dask._worldlines.on_the_fly import split_of
 from pmwa_dask._worldlines.scattering import build_tables, flows
 from tests.support import make_job
@@ -73,7 +73,7 @@ def test_every_scattering_is_balanced_by_its_reverse(t, V, mu, kind, nmax, split
     assert rows >= 8
 
 
-@numba.njit
+@kernel
 def drawn(tables, rows, words):
     return [draw_outcome(tables, row // vx.HEADS, row % vx.HEADS, words[n]) for n, row in enumerate(rows)]
 
