@@ -10,14 +10,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pmwa_dask._estimates.controls import OVERLAP_GAIN, SHORTEST_WINDOW, takes_both_signs, window_sums
+from pmwa_dask._estimates.controls import OVERLAP_GAIN, SHORTEST_WINDOW, WINDOW_IN_TAUS, takes_both_signs, window_sums
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.controls import CONTROLS
 from pmwa_dask._observables.flips import OF_FLIPS
 from pmwa_dask._statistics.estimate import Series
 
 PARTS = 4
-WINDOW_IN_TAUS = 6
 FEWEST_WINDOWS = 8  # in a part
 LEAST_SHARE = 0.02  # of the variance that is left, which one more control must explain
 LEAST_GAIN = 8  # times what chance alone would explain

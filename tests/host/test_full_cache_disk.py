@@ -56,8 +56,12 @@ def test_a_disk_that_takes_no_new_file_still_serves_its_kernels(load, folder, tm
 
 def test_a_disk_that_fills_blocks_nobody_and_is_used_again_later(load, folder, monkeypatch):
     """Files can be made, such as the lock and the marker, but they take hardly a byte."""
+
+    def run(*arguments):
+        assert load()(2) == 4
+
     example = warm_up.Example(UPDATES[0], warm_up.Use.WHOLE)
-    monkeypatch.setattr(warm_up, "_run", lambda *arguments: load()(2))
+    monkeypatch.setattr(warm_up, "_run", run)
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (2000, before[1]))
     try:

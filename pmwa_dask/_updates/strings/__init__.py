@@ -62,7 +62,7 @@ class Strings(Update):
 
     # In a long sweep, and in a short one. The numbers are for each branch.
     has_twin: tuple[bool, bool] = True, False
-    strings_per_cut: tuple[float, float] = 8.0, 3.0  # efficiency is level from 6 to 16, and from 3 to 8
+    strings_per_cut: tuple[float, float] = 8.0, 3.0  # efficiency is level from 8 to 16, and from 3 to 8
     measurements: tuple[int, int] = 2, 1
     cover: tuple[float, float] = 3.0, 3.0  # steps of heads for each leg; efficiency is level from 1.7 to 3 in the solid
     fewest_loops: int = 0
@@ -130,7 +130,7 @@ class Loops(Strings):
     whole_vertices: ClassVar[float] = 1e6  # up to here, a lattice gains too little from walls to give up its paths
     measurements: tuple[int, int] = 6, 1  # the stiffness gains little from more
     energy_every: tuple[int, int] = 6, 2
-    cover: tuple[float, float] = 8.0, 3.0  # efficiency is level from 6 to 12
+    cover: tuple[float, float] = 8.0, 3.0  # efficiency is level from 6 to 8
     fewest_loops: int = 4
 
     def serves(self, ensemble: Ensemble) -> bool:
