@@ -11,6 +11,7 @@ from pmwa_dask._job.sections.parts import Own
 from pmwa_dask._job.sections.schema import LatticeSection, Sections
 from pmwa_dask._lattice.lattice import AXES, ORIGIN, Cell, Lattice
 from pmwa_dask._model.ensemble import Ensemble
+from pmwa_dask._model.gathering import with_terms
 from pmwa_dask._model.hamiltonian import Disorder, Hamiltonian, PotentialParts
 from pmwa_dask._model.long_range import pairs_within
 from pmwa_dask._model.site_types import SiteTypes
@@ -110,7 +111,7 @@ def _potential(sections: Sections) -> PotentialParts:
 
 def _hamiltonian(kind: Kind, sections: Sections) -> Hamiltonian:
     model = sections.model
-    return Hamiltonian(
+    plain = Hamiltonian(
         lattice=_lattice(sections.lattice),
         site_types=_site_types(kind, sections),
         terms=_terms(_for_terms(kind, model), sections.lattice),
@@ -121,6 +122,7 @@ def _hamiltonian(kind: Kind, sections: Sections) -> Hamiltonian:
         ),
         has_plain_source=model.source == "uniform",
     )
+    return with_terms(plain, kind.terms(vars(model), plain.lattice))
 
 
 def compiled_ensemble(sections: Sections) -> Ensemble:

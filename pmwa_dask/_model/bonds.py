@@ -1,4 +1,4 @@
-"""The terms that the samplers take: a hop between two sites, and an energy that is diagonal in their states."""
+"""The terms that the fastest samplers take: a hop between two sites, and an energy that is diagonal in their states."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ import numpy as np
 
 from pmwa_dask._lattice.lattice import ORIGIN, Cell
 from pmwa_dask._lattice.signs import SignRule
-from pmwa_dask._model.site_types import COUNTS, LOWERS, RAISES, SiteType
-from pmwa_dask._model.terms import Term
+from pmwa_dask._model.site_types import COUNTS, LOWERS, RAISES, SiteType, SiteTypes
+from pmwa_dask._model.terms import Term, hopping
 from pmwa_dask._ndarrays import Reals, Rows
 
 _HOP, _HOP_BACK, _INTERACTION = (RAISES, LOWERS), (LOWERS, RAISES), (COUNTS, COUNTS)
@@ -31,15 +31,33 @@ class Bond(NamedTuple):
     def of(cls, term: Term) -> Bond | None:
         """None if the term does not have this form."""
         couplings: dict[object, float] = dict.fromkeys((_HOP, _HOP_BACK, _INTERACTION), 0.0)
-        if len(term.sites) != 2 or any(product.operators not in couplings for product in term.products):
+        if (
+            len(term.sites) != 2
+            or term.elements
+            or any(product.operators not in couplings for product in term.products)
+        ):
             return None
         for coupling, operators in term.products:
             couplings[operators] += coupling
         if couplings[_HOP] != couplings[_HOP_BACK]:
             return None
         a, b = term.sites
-        hopping, coupling = 0.0 - couplings[_HOP], couplings[_INTERACTION]
-        return cls(a.cell, b.cell, a.number, b.number, hopping, coupling, term.table, term.is_long_range)
+        amplitude, coupling = 0.0 - couplings[_HOP], couplings[_INTERACTION]
+        return cls(a.cell, b.cell, a.number, b.number, amplitude, coupling, term.table, term.is_long_range)
+
+    @classmethod
+    def nearest(cls, term: Term, site_types: SiteTypes) -> Bond:
+        """To any term on two sites, by least squares, and with no table."""
+        a, b = term.sites
+        ours, theirs = site_types.at(a.number), site_types.at(b.number)
+        matrix = term.matrix(site_types).real
+        hop = Term(term.sites, hopping(1.0)).matrix(site_types)
+        product = np.outer(ours.values - ours.values.mean(), theirs.values - theirs.values.mean()).ravel()
+        amplitude = float((matrix * hop).sum() / (hop * hop).sum())
+        coupling = float(matrix.diagonal() @ product / (product @ product))
+        scale = float(abs(matrix).max()) or 1.0
+        amplitude, coupling = (float(f"{x:.14g}") if abs(x) > 1e-13 * scale else 0.0 for x in (amplitude, coupling))
+        return cls(a.cell, b.cell, a.number, b.number, amplitude, coupling, (), term.is_long_range)
 
     @classmethod
     def on_site(cls, site: int) -> Bond:

@@ -59,7 +59,7 @@ def draws(hamiltonian: Hamiltonian, cells: Integers, numbers: Integers) -> Reals
     """[anchor, number], in (0, 1): where the factors of those terms lie between their least and their most."""
     if not hamiltonian.spread:
         return np.full((len(cells), len(numbers)), 0.5)
-    lattice, per_cell = hamiltonian.lattice, len(hamiltonian.bonds) + len(hamiltonian.other_terms)
+    lattice, per_cell = hamiltonian.lattice, hamiltonian.numbered_terms
     of_basis = numbers % (per_cell * len(lattice.positions) // lattice.sites_per_cell)
     places = _cell_numbers(lattice, cells)[:, None] * BONDS_PER_CELL + of_basis
     whole = np.floor((noise(hamiltonian.disorder.seed, BONDS, places) + 1) * 2 ** (DRAW_BITS - 1))
@@ -68,6 +68,11 @@ def draws(hamiltonian: Hamiltonian, cells: Integers, numbers: Integers) -> Reals
 
 def _factors(hamiltonian: Hamiltonian, drawn: Reals) -> list[float]:
     return list((1 + hamiltonian.spread * (2 * drawn - 1)).tolist())
+
+
+def factors_of(hamiltonian: Hamiltonian, term: Term, drawn: Reals) -> Reals:
+    """A term on one site is a field, and has none."""
+    return np.asarray(1 + (hamiltonian.spread if len(term.sites) > 1 else 0.0) * (2 * drawn - 1))
 
 
 def cells_in_parts(lattice: Lattice) -> Iterator[Integers]:
@@ -101,7 +106,7 @@ def term_copies(hamiltonian: Hamiltonian) -> Iterator[tuple[Term, list[list[int]
     """Each term, the sites of its copies, and their factors. Meant for small lattices."""
     for term, number in zip(hamiltonian.terms, hamiltonian.term_numbers, strict=True):
         copies = _copies(hamiltonian, term.sites, number, hamiltonian.lattice.cells())
-        yield term, copies.sites.tolist(), _factors(hamiltonian, copies.draws)
+        yield term, copies.sites.tolist(), factors_of(hamiltonian, term, copies.draws).tolist()
 
 
 def site_pairs(hamiltonian: Hamiltonian) -> list[tuple[int, int, Bond]]:

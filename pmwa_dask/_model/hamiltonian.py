@@ -2,7 +2,8 @@
 
     H - eta Q = sum over sites of [own energy + potential Z - eta sign (b + b+)] + sum over cells of terms
 
-Z is n or Sz. The signs in the source Q are the Marshall signs, which make every hopping positive.
+Z is n or Sz. The signs in the source Q are the Marshall signs, which make every hopping positive. A uniform transverse
+field is sampled as a source. So `eta` holds its size too, although it belongs to H.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ from pmwa_dask._lattice.lattice import AXES, Cell, Lattice
 from pmwa_dask._lattice.signs import Signs, signs_for
 from pmwa_dask._model.bonds import Bond, bond_energies
 from pmwa_dask._model.site_types import SiteType, SiteTypes
+from pmwa_dask._model.tails import Tail
 from pmwa_dask._model.terms import Term
 from pmwa_dask._ndarrays import Reals
 
@@ -61,6 +63,9 @@ class Hamiltonian:
     potential: PotentialParts = PotentialParts()  # noqa: RUF009
     disorder: Disorder = Disorder()  # noqa: RUF009
     has_plain_source: bool = False  # whether Q has no signs, whatever the hoppings
+    tails: tuple[Tail, ...] = ()
+    transverse: float = 0.0  # the g of a term -g (b + b+) on every site. Q then has the sign of g.
+    transverse_name: str = ""  # of that term
 
     def __hash__(self) -> int:
         return self._hash
@@ -68,7 +73,7 @@ class Hamiltonian:
     @cached_property
     def _hash(self) -> int:
         """A graph has thousands of terms, and many caches have a Hamiltonian as their key."""
-        return hash((self.lattice, self.site_types, self.terms, self.eta, self.potential, self.disorder))
+        return hash((self.lattice, self.site_types, self.terms, self.eta, self.potential, self.disorder, self.tails))
 
     def __getstate__(self) -> dict[str, Any]:
         """Text has another hash in another process."""
@@ -110,16 +115,33 @@ class Hamiltonian:
 
     @cached_property
     def _as_bonds(self) -> list[Bond | None]:
-        return [Bond.of(term) for term in self.terms]
+        """For each term on two sites."""
+        return [
+            (Bond.of(term) or Bond.nearest(term, self.site_types)) if len(term.sites) == 2 else None
+            for term in self.terms
+        ]
 
     @cached_property
     def other_terms(self) -> tuple[Term, ...]:
-        """Those that are no `Bond`. They can be diagonalised, and not sampled."""
-        return tuple(term for term, bond in zip(self.terms, self._as_bonds, strict=True) if bond is None)
+        """Those that are no `Bond`."""
+        return tuple(term for term in self.terms if Bond.of(term) is None)
+
+    @property
+    def is_general(self) -> bool:
+        """Whether `bonds` do not say it all. They then serve only for guesses, and for the shape of the lattice."""
+        return bool(self.other_terms or self.tails)
+
+    @cached_property
+    def conserves_number(self) -> bool:
+        """Whether the terms keep the sum of n or Sz. A source never does."""
+        return not any(term.changes(self.site_types)[0].sum(axis=1).any() for term in self.other_terms)
 
     @cached_property
     def bonds(self) -> tuple[Bond, ...]:
-        """The short-range ones, then one on each site that has none of those, then the long-range ones."""
+        """The short-range ones, then one on each site that has none of those, then the long-range ones.
+
+        Any other term on two sites stands here as the bond that is nearest to it.
+        """
         bonds = [bond for bond in self._as_bonds if bond]
         short = [bond for bond in bonds if not bond.is_long_range]
         bonded = {site for bond in short for site in bond.sites}
@@ -133,6 +155,10 @@ class Hamiltonian:
         long = (number for number, bond in enumerate(self.bonds) if bond.is_long_range)
         other = itertools.count(len(self.bonds))
         return [next(other if bond is None else long if bond.is_long_range else short) for bond in self._as_bonds]
+
+    @cached_property
+    def numbered_terms(self) -> int:
+        return len(self.bonds) + self._as_bonds.count(None)
 
     def ends(self, bond: Bond) -> tuple[SiteType, SiteType]:
         return self.site_types.at(bond.site_a), self.site_types.at(bond.site_b)
@@ -219,14 +245,22 @@ class Hamiltonian:
                 return signs
         return None
 
+    @property
+    def _along_field(self) -> Signs:
+        return Signs((0,) * AXES, (1 if self.transverse > 0 else -1,) * self.lattice.sites_per_cell)
+
     @cached_property
     def marshall_signs(self) -> Signs | None:
         """The signs of b that make every hopping positive. Without any, there is a sign problem."""
+        if self.transverse:
+            return self._along_field if all(bond.hopping > 0 for bond in self.hops) else None
         return signs_for(self.lattice, [bond.rule(1 if bond.hopping > 0 else -1) for bond in self.hops])
 
     @property
     def signs_in_source(self) -> Signs | None:
         """None for the plain sum. Only a Hamiltonian that cannot be sampled has that beside a negative hopping."""
+        if self.transverse:
+            return self._along_field if self.transverse < 0 else None
         if self.has_plain_source or self.marshall_signs is None or self.marshall_signs.uniform:
             return None
         return self.marshall_signs
@@ -234,6 +268,6 @@ class Hamiltonian:
     @property
     def source_pattern(self) -> str:
         """The signs of Q in a word: "uniform", "staggered" if they are those of the sublattices, or else "mixed"."""
-        if self.signs_in_source is None:
+        if self.signs_in_source is None or self.transverse:
             return "uniform"
         return "staggered" if self.signs_in_source == self.sublattices else "mixed"

@@ -11,7 +11,7 @@ import numpy as np
 
 from pmwa_dask._lattice.lattice import AXES, Cell
 from pmwa_dask._model.site_types import COUNTS, LOWERS, OPERATORS, RAISES, SiteType, SiteTypes
-from pmwa_dask._ndarrays import Reals, Rows
+from pmwa_dask._ndarrays import Integers, Reals, Rows
 
 Operator = str | Rows
 """On one site: one of `OPERATORS`, or a matrix."""
@@ -22,6 +22,14 @@ class Site(NamedTuple):
 
     cell: Cell
     number: int  # within the cell
+
+
+class Element(NamedTuple):
+    """States are numbered as in `Term.matrix`."""
+
+    after: int
+    before: int
+    value: complex
 
 
 class Product(NamedTuple):
@@ -48,12 +56,14 @@ def _matrix_of(operator: Operator, site: SiteType) -> Reals:
 
 
 class Term(NamedTuple):
-    """A sum of products of operators, and a table of energies. Any matrix can be written so."""
+    """A sum of products of operators, a table of energies, and any elements of a matrix."""
 
     sites: tuple[Site, ...]
     products: tuple[Product, ...] = ()
     table: tuple[Any, ...] = ()  # with an axis for each site, by its state
     is_long_range: bool = False
+    elements: tuple[Element, ...] = ()
+    name: str = ""  # the key of the job that a message about it names
 
     @classmethod
     def on(cls, sites: Sequence[tuple[Cell, int]], products: Sequence[Product], table: tuple[Any, ...] = ()) -> Term:
@@ -64,13 +74,37 @@ class Term(NamedTuple):
         anchored = tuple(Site(cell, number) for cell, (_, number) in zip(cells, sites, strict=True))
         return cls(anchored, tuple(products), table if table and np.any(table) else ())
 
+    @classmethod
+    def of_matrix(cls, sites: Sequence[tuple[Cell, int]], matrix: Any, name: str) -> Term:
+        """Sites are as for `on`. The matrix may be dense or sparse, and complex."""
+        from scipy import sparse
+
+        entries = sparse.coo_array(matrix)
+        entries.sum_duplicates()
+        values = entries.data if entries.data.imag.any() else entries.data.real
+        elements = map(Element, entries.row.tolist(), entries.col.tolist(), values.tolist())
+        return cls.on(sites, ())._replace(elements=tuple(each for each in elements if each.value), name=name)
+
     @property
     def acts(self) -> bool:
-        return any(product.coupling for product in self.products) or bool(self.table and np.any(self.table))
+        has_products = any(product.coupling for product in self.products)
+        return has_products or any(each.value for each in self.elements) or bool(self.table and np.any(self.table))
+
+    def shape(self, site_types: SiteTypes) -> tuple[int, ...]:
+        """The number of states of each of its sites."""
+        return tuple(site_types.at(site.number).states for site in self.sites)
+
+    def changes(self, site_types: SiteTypes) -> tuple[Integers, Any]:
+        """For each element off the diagonal: what it adds to the state of each site, and its value."""
+        entries, shape = self.matrix(site_types).tocoo(), self.shape(site_types)
+        kept = (entries.row != entries.col) & (entries.data != 0)
+        after, before = (np.array(np.unravel_index(states[kept], shape)) for states in (entries.row, entries.col))
+        return (after - before).T, entries.data[kept]
 
     def times(self, factor: float) -> Term:
         products = tuple(Product(factor * coupling, operators) for coupling, operators in self.products)
-        return self._replace(products=products, table=_scaled(self.table, factor))
+        elements = tuple(each._replace(value=factor * each.value) for each in self.elements)
+        return self._replace(products=products, table=_scaled(self.table, factor), elements=elements)
 
     def matrix(self, site_types: SiteTypes) -> Any:
         """Sparse, in the product of its sites' states, with the last site running fastest."""
@@ -83,4 +117,7 @@ class Term(NamedTuple):
             if coupling:
                 factors = map(sparse.coo_array, map(_matrix_of, operators, types))
                 total = total + coupling * functools.reduce(sparse.kron, factors)
+        if self.elements:
+            after, before, values = zip(*self.elements, strict=True)
+            total = total + sparse.coo_array((values, (after, before)), shape=(states, states))
         return sparse.csc_array(total)

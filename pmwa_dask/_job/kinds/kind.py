@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
 from pmwa_dask._input.values import real, reals, validator, whole, word
+from pmwa_dask._lattice.lattice import Lattice
 from pmwa_dask._model.site_types import SiteType
-from pmwa_dask._model.terms import Product
+from pmwa_dask._model.terms import Product, Term
 
 Real = Annotated[float, real()]
 Power = Annotated[float | None, real(positive=True, optional=True)]
@@ -79,6 +80,7 @@ class Kind(NamedTuple):
     shorthands: Mapping[str, tuple[str, ...]] = {}  # keys that give their value to several others
     filling: Filling = Filling("", "", "")
     site_keys: tuple[str, ...] = ()  # those of which a site of the cell may have its own
+    terms: Callable[[Keys, Lattice], Iterable[Term]] = lambda keys, lattice: ()  # beyond those of its sites and bonds
 
     @property
     def power_keys(self) -> dict[str, str]:
