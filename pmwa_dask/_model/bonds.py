@@ -31,11 +31,7 @@ class Bond(NamedTuple):
     def of(cls, term: Term) -> Bond | None:
         """None if the term does not have this form."""
         couplings: dict[object, float] = dict.fromkeys((_HOP, _HOP_BACK, _INTERACTION), 0.0)
-        if (
-            len(term.sites) != 2
-            or term.elements
-            or any(product.operators not in couplings for product in term.products)
-        ):
+        if len(term.sites) != 2 or term.elements or any(each.operators not in couplings for each in term.products):
             return None
         for coupling, operators in term.products:
             couplings[operators] += coupling

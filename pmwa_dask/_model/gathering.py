@@ -33,7 +33,7 @@ def _summed(terms: Sequence[Term], site_types: SiteTypes) -> Term:
     """On the sites of the first, and with the name of the first that has one."""
     sites, name = terms[0].sites, next((term.name for term in terms if term.name), "model")
     matrices = [_in_order(term, sites, site_types) for term in terms]
-    total, small = sum(matrices), ROUNDING * max(abs(matrix).max() for matrix in matrices)
+    total, small = sum(matrices[1:], matrices[0]), ROUNDING * max(abs(matrix).max() for matrix in matrices)
     if abs(total - total.conj().T).max() > small:
         raise Refused(
             name,

@@ -84,7 +84,7 @@ def test_the_levels_of_any_term_are_those_of_its_dense_matrix(name, periodic):
 
 
 def test_another_term_leaves_the_random_factors_of_the_bonds_alone():
-    disorder, nothing = Disorder(spread=0.5, seed=3), CASES["pair creation"][0].times(0.0)
+    disorder, nothing = Disorder(spread=0.5, seed=3), CASES["correlated hopping"][0].times(0.0)
     uniform, alone, beside = (
         spectrum_of(Ensemble(hamiltonian, beta=1.0)).levels
         for hamiltonian in (chain(BOND), chain(BOND, disorder=disorder), chain(nothing, BOND, disorder=disorder))
