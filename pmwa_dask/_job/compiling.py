@@ -7,6 +7,7 @@ from typing import Any
 
 from pmwa_dask._job.kinds import KINDS
 from pmwa_dask._job.kinds.kind import Keys, Kind, ModelSection
+from pmwa_dask._job.listed_terms import fitting, listed_terms
 from pmwa_dask._job.sections.parts import Own
 from pmwa_dask._job.sections.schema import LatticeSection, Sections
 from pmwa_dask._lattice.lattice import AXES, ORIGIN, Cell, Lattice
@@ -21,7 +22,7 @@ from pmwa_dask._simulation.layout import Layout
 from pmwa_dask._simulation.measurements import Measurements, WantedArray
 
 
-def _lattice(section: LatticeSection) -> Lattice:
+def lattice_of(section: LatticeSection) -> Lattice:
     cell, unused = section._cell, AXES - len(section.size)
     return Lattice(
         size=section.size + (1,) * unused,
@@ -63,11 +64,20 @@ def _joins_two_sites(lattice: Lattice, start: int, end: int, offset: Cell) -> bo
     return start != end or any(lattice.size[axis] > 1 for axis in along)
 
 
-def _listed_terms(kind: Kind, model: ModelSection, section: LatticeSection, lattice: Lattice) -> Iterator[Term]:
+def _bond_terms(kind: Kind, model: ModelSection, section: LatticeSection, lattice: Lattice) -> Iterator[Term]:
     for bond in section._cell.bonds:
         keys, offset = vars(model) | dict(bond.couplings), bond.offset or ORIGIN
         if _joins_two_sites(lattice, bond.start, bond.end, offset):
             yield _term(kind, keys, bond.start, bond.end, offset).times(keys.get("scale", 1.0))
+
+
+def _beside_bonds(kind: Kind, model: ModelSection, section: LatticeSection, lattice: Lattice) -> Iterator[Term]:
+    for bond in section._cell.bonds if kind.beside_bond_keys else ():
+        own, offset = dict(bond.couplings), bond.offset or ORIGIN
+        name, products = kind.beside_bond(vars(model), own)
+        if products and _joins_two_sites(lattice, bond.start, bond.end, offset):
+            term = Term.on([(ORIGIN, bond.start), (offset, bond.end)], products)
+            yield term._replace(name=name).times(own.get("scale", 1.0))
 
 
 def _long_range_terms(
@@ -87,14 +97,14 @@ def _long_range_terms(
 
 @functools.lru_cache(maxsize=16)
 def _terms(model: ModelSection, section: LatticeSection) -> tuple[Term, ...]:
-    kind, lattice = KINDS[model.kind], _lattice(section)
-    listed = list(_listed_terms(kind, model, section, lattice))
+    kind, lattice = KINDS[model.kind], lattice_of(section)
+    listed = list(_bond_terms(kind, model, section, lattice))
     return *listed, *_long_range_terms(kind, model, section.tail_unit, lattice, listed)
 
 
 def _for_terms(kind: Kind, model: ModelSection) -> ModelSection:
     """Without the keys that no bond reads, so that the samples of a large graph share their terms."""
-    unread = {"disorder_seed", "potential", kind.filling.field, kind.filling.mean} & vars(model).keys()
+    unread = {"disorder_seed", "potential", "terms", kind.filling.field, kind.filling.mean} & vars(model).keys()
     return model.model_copy(update=dict.fromkeys(unread))
 
 
@@ -112,7 +122,7 @@ def _potential(sections: Sections) -> PotentialParts:
 def _hamiltonian(kind: Kind, sections: Sections) -> Hamiltonian:
     model = sections.model
     plain = Hamiltonian(
-        lattice=_lattice(sections.lattice),
+        lattice=lattice_of(sections.lattice),
         site_types=_site_types(kind, sections),
         terms=_terms(_for_terms(kind, model), sections.lattice),
         eta=sections.run.eta,
@@ -122,7 +132,12 @@ def _hamiltonian(kind: Kind, sections: Sections) -> Hamiltonian:
         ),
         has_plain_source=model.source == "uniform",
     )
-    return with_terms(plain, kind.terms(vars(model), plain.lattice))
+    more = (
+        *listed_terms(model.terms, plain.lattice, plain.site_types),
+        *_beside_bonds(kind, model, sections.lattice, plain.lattice),
+        *kind.terms(vars(model), plain.lattice),
+    )
+    return with_terms(plain, fitting(more, plain.lattice))
 
 
 def compiled_ensemble(sections: Sections) -> Ensemble:

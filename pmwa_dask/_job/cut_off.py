@@ -1,6 +1,6 @@
 """The cut-off that `nmax = "auto"` stands for, and the jobs that have it by default."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from pmwa_dask._errors import Refused
@@ -37,11 +37,14 @@ def is_chosen(data: Mapping[str, Any]) -> bool:
     return any("nmax" not in own and ("U" in model or "u" in own) for own in sites)
 
 
-def has_tables(data: Mapping[str, Any]) -> bool:
-    """Of energies by state: in the model, or on a site or a bond."""
+def obstacles(data: Mapping[str, Any]) -> Iterator[str]:
+    """Why no cut-off can be chosen for this job."""
     in_model = {key for key, value in data["model"].items() if value is not None}
     every = [in_model, *_keys_of(data, "sites"), *_keys_of(data, "bonds")]
-    return any(keys & {"site_energy", "bond_energy"} for keys in every)
+    if any(keys & {"site_energy", "bond_energy"} for keys in every):
+        yield f"a table of energies fixes the states, and {AUTO} cannot; write a number"
+    if "terms" in in_model:
+        yield f"{AUTO} cannot tell how many particles model.terms put on a site; write a number"
 
 
 def _needed(ensemble: Ensemble, lattice: LatticeSection) -> int:

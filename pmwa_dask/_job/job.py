@@ -29,6 +29,7 @@ from pmwa_dask._job.sections.schema import (
     RunSection,
     Sections,
 )
+from pmwa_dask._job.sections.terms import ListedTerm
 from pmwa_dask._job.sources import read_sections, told_at_once
 from pmwa_dask._job.syntax.formulas import formulas_in, worked_out
 from pmwa_dask._job.syntax.reading import canonical, changed
@@ -87,10 +88,8 @@ class Job:
             raise self._error(key, cause)
         self._chose_nmax = self._has_auto_nmax = cut_off.is_chosen(data)
         if self._chose_nmax:
-            if cut_off.has_tables(data):
-                raise self._error(
-                    cut_off.KEY, f"a table of energies fixes the states, and {cut_off.AUTO} cannot; write a number"
-                )
+            for cause in cut_off.obstacles(data):
+                raise self._error(cut_off.KEY, cause)
             trial = Job._named(changed(data, {cut_off.KEY: cut_off.TRIED}, name), name, (), self._site_names)
             with self._refusing():
                 nmax = cut_off.enough_for((point._ensemble, point.lattice) for point in trial._points or [trial])
@@ -335,7 +334,7 @@ def _plain(value: Any, key: str = "", kind: str = "") -> Any:
         return {name: [[spoken(o, kind), list(at), time] for o, at, time in factors] for name, factors in value}
     if key == "arrays":
         return [spoken(name, kind) for name in value]
-    if isinstance(value, CellBond | CellSite):
+    if isinstance(value, CellBond | CellSite | ListedTerm):
         return value.to_dict()
     return [_plain(item) for item in value] if isinstance(value, tuple) else value
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from pmwa_dask._job.checks.consistency import Faults
-from pmwa_dask._job.compiling import compiled_measurements
+from pmwa_dask._job.compiling import compiled_measurements, lattice_of
 from pmwa_dask._job.kinds import KINDS
 from pmwa_dask._job.kinds.kind import RANDOM_KEYS
 from pmwa_dask._job.sections.schema import Sections
@@ -60,7 +60,7 @@ def _fields(sections: Sections) -> Faults:
         yield "lattice.fields", f"expected {len(cell.sites)} numbers, one for each site of the cell, got {len(fields)}"
     spins = {dict(own).get("spin", keys.get("spin")) for own in cell.own or [()]}
     of_bonds = {key for bond in cell.bonds for key, _ in bond.couplings} - {"scale"}
-    if spins != {0.5} or keys.get("Jxy") or keys["bond_energy"] or of_bonds:
+    if spins != {0.5} or any(map(keys.get, ("Jxy", "Jx", "Jy"))) or keys["bond_energy"] or of_bonds:
         yield (
             "lattice.fields",
             "these, or the lines of lattice.bonds that join a site to itself, are the fields of an Ising model. They "
@@ -76,9 +76,26 @@ def _long_range(sections: Sections, hamiltonian: Callable[[], Hamiltonian]) -> F
         hamiltonian()  # which refuses a range that does not fit
 
 
+def _further_terms(sections: Sections, hamiltonian: Callable[[], Hamiltonian]) -> Faults:
+    keys = vars(sections.model)
+    for key in ("Jx", "Jy"):
+        if keys.get(key) is not None and keys["Jxy"]:
+            yield f"model.{key}", f"Jx and Jy stand in place of Jxy; remove {'J' if keys['J'] else 'Jxy'}"
+        if keys.get(key) is not None and keys["Jxy_power"]:
+            yield f"model.{key}", "only Jxy and Jz have tails; write Jxy, or list further neighbours in lattice.bonds"
+    if sections.model.terms or any(KINDS[sections.model.kind].terms(keys, lattice_of(sections.lattice))):
+        hamiltonian()  # which refuses a term that does not fit, or is not Hermitian
+
+
 def _staggered_field(sections: Sections, hamiltonian: Callable[[], Hamiltonian]) -> Faults:
     if getattr(sections.model, "h_staggered", None) and hamiltonian().sublattices is None:
         yield "model.h_staggered", "this lattice is not bipartite; give the fields in model.potential"
+
+
+def _changes_number(hamiltonian: Hamiltonian) -> str:
+    """The name of a term that does."""
+    changing = (term for term in hamiltonian.other_terms if term.changes(hamiltonian.site_types)[0].sum(axis=1).any())
+    return hamiltonian.transverse_name or next((term.name for term in changing), "")
 
 
 def _filling(sections: Sections, hamiltonian: Callable[[], Hamiltonian]) -> Faults:
@@ -102,6 +119,8 @@ def _filling(sections: Sections, hamiltonian: Callable[[], Hamiltonian]) -> Faul
             key,
             f"must be from {low:.15g} to {high:.15g} in steps of 1 on {sites} sites {with_states}, got {total:.15g}",
         )
+    if changing := _changes_number(hamiltonian()):
+        yield key, f"{changing} changes it; remove one of the two, {instead}"
     if run.eta:
         yield key, f"a source changes it; set run.eta = 0, {instead}"
     if compiled_measurements(sections).is_off_diagonal:
@@ -112,5 +131,5 @@ def faults_of_terms(sections: Sections, hamiltonian: Callable[[], Hamiltonian]) 
     """The Hamiltonian is asked for only once it can be made, and only if a check needs it."""
     for faults in _random, _tables, _fields:
         yield from faults(sections)
-    for later in _long_range, _staggered_field, _filling:
+    for later in _long_range, _further_terms, _staggered_field, _filling:
         yield from later(sections, hamiltonian)

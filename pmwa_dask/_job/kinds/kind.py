@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, model_validator
 
 from pmwa_dask._input.values import real, reals, validator, whole, word
+from pmwa_dask._job.sections.terms import ListedTerm, as_terms
 from pmwa_dask._lattice.lattice import Lattice
 from pmwa_dask._model.site_types import SiteType
 from pmwa_dask._model.terms import Product, Term
@@ -46,6 +47,17 @@ class ModelSection(OwnKeys):
         tuple[tuple[float, ...], ...] | None,
         reals(2, "a row of energies for each state of a bond's first site, such as [[0, 0], [0, 2.0]]"),
     ] = None
+    terms: Annotated[tuple[ListedTerm, ...] | None, validator(as_terms)] = None
+
+    in_place_of_required: ClassVar[tuple[str, ...]] = ("terms",)
+    """Beside any of these keys, the couplings that have no default are 0."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_zeros(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or all(given.get(key) is None for key in cls.in_place_of_required):
+            return given
+        return {key: 0.0 for key, field in cls.model_fields.items() if field.is_required() and key != "kind"} | given
 
 
 RANDOM_KEYS = ("disorder", "dilution", "bond_disorder")
@@ -81,6 +93,9 @@ class Kind(NamedTuple):
     filling: Filling = Filling("", "", "")
     site_keys: tuple[str, ...] = ()  # those of which a site of the cell may have its own
     terms: Callable[[Keys, Lattice], Iterable[Term]] = lambda keys, lattice: ()  # beyond those of its sites and bonds
+    # Further products on each listed bond, from the model's keys and the bond's own; and the key that names them.
+    beside_bond: Callable[[Keys, Keys], tuple[str, tuple[Product, ...]]] = lambda keys, own: ("", ())
+    beside_bond_keys: tuple[str, ...] = ()  # those of its keys of which a bond may have its own
 
     @property
     def power_keys(self) -> dict[str, str]:

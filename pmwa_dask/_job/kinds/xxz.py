@@ -1,21 +1,26 @@
-"""The XXZ model of any spin."""
+"""The XXZ and XYZ models of any spin."""
 
+from collections.abc import Iterator
 from typing import Annotated
 
 import numpy as np
 
 from pmwa_dask._input.values import half_whole, real
 from pmwa_dask._job.kinds.kind import Filling, Keys, Kind, ModelSection, OwnKeys, Power, Real
-from pmwa_dask._model.site_types import SiteType
-from pmwa_dask._model.terms import hopping, interaction
+from pmwa_dask._lattice.lattice import ORIGIN, Lattice
+from pmwa_dask._model.site_types import LOWERS, RAISES, SiteType
+from pmwa_dask._model.terms import Product, Term, hopping, interaction
 
 
 class _Keys(OwnKeys):
     spin: Annotated[float, half_whole()] = 0.5
     J: Annotated[float | None, real(optional=True)] = None
     Jxy: Real
+    Jx: Annotated[float | None, real(optional=True)] = None
+    Jy: Annotated[float | None, real(optional=True)] = None
     Jz: Real = 0.0
     h: Real = 0.0
+    hx: Annotated[float | None, real(optional=True)] = None
     magnetization: Annotated[float | None, real(optional=True)] = None
     D: Annotated[float | None, real(optional=True)] = None
     h_staggered: Annotated[float | None, real(optional=True)] = None
@@ -25,12 +30,29 @@ class _Keys(OwnKeys):
 
 
 class SpinSection(ModelSection, _Keys):
-    pass
+    in_place_of_required = ("terms", "Jx", "Jy")
 
 
 def _site(keys: Keys) -> SiteType:
     m = np.arange(2 * (spin := keys["spin"]) + 1) - spin
     return SiteType(m, np.sqrt(spin * (spin + 1) - m[:-1] * m[1:]), (keys["D"] or 0.0) * m**2, keys["h"])
+
+
+def _in_plane(keys: Keys, own: Keys) -> tuple[str, tuple[Product, ...]]:
+    """Jx Sx Sx + Jy Sy Sy, less what Jxy gives the bond already. Its own Jxy stands for both."""
+    given = {key: own.get(key, None if "Jxy" in own else keys[key]) for key in ("Jx", "Jy")}
+    x, y = (0.0 if value is None else value - own.get("Jxy", keys["Jxy"]) for value in given.values())
+    if not (x or y):
+        return "", ()
+    pairs = Product((x - y) / 4, (RAISES, RAISES)), Product((x - y) / 4, (LOWERS, LOWERS))
+    name = "lattice.bonds" if given.keys() & own.keys() else "model.Jx" if x else "model.Jy"
+    return name, hopping(-(x + y) / 4) + pairs
+
+
+def _transverse_field(keys: Keys, lattice: Lattice) -> Iterator[Term]:
+    for site in range(lattice.sites_per_cell) if keys["hx"] else ():
+        products = [Product(-keys["hx"] / 2, (operator,)) for operator in (RAISES, LOWERS)]
+        yield Term.on([(ORIGIN, site)], products)._replace(name="model.hx")
 
 
 XXZ = Kind(
@@ -47,7 +69,8 @@ XXZ = Kind(
     | {"density_map": "magnetization_map", "density_correlation": "spin_correlation"}
     | {"column_density": "column_magnetization", "bulk_compressibility": "bulk_susceptibility"},
     symbols={"b": "S^-", "bdag": "S^+", "n": "S^z", "kappa": r"\chi"}
-    | {"spin": "S", "J": "J", "Jxy": "J_{xy}", "Jz": "J_z", "h": "h", "D": "D", "magnetization": "m"},
+    | {"spin": "S", "J": "J", "Jxy": "J_{xy}", "Jz": "J_z", "h": "h", "D": "D", "magnetization": "m"}
+    | {"Jx": "J_x", "Jy": "J_y", "hx": "h_x"},
     missing={"Jxy": "write J = 1.0 for the Heisenberg model, or Jxy = 1.0 and any Jz; Jxy = 0 is an Ising model"},
     needs_states={
         "D": "only adds D/4 to the energy of a site, because spin = 0.5 (the default); add one such as spin = 1 to "
@@ -56,4 +79,7 @@ XXZ = Kind(
     shorthands={"J": ("Jxy", "Jz"), "J_power": ("Jxy_power", "Jz_power")},
     filling=Filling("h", "magnetization", "total_sz"),
     site_keys=("spin", "h", "D"),
+    terms=_transverse_field,
+    beside_bond=_in_plane,
+    beside_bond_keys=("Jx", "Jy"),
 )

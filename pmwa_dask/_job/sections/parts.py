@@ -10,22 +10,23 @@ from pmwa_dask._input.text import clipped
 from pmwa_dask._input.values import as_real, as_reals, as_whole, is_auto, spelled
 from pmwa_dask._job.kinds import KINDS
 from pmwa_dask._job.kinds.kind import ModelSection, Section
+from pmwa_dask._job.sections.terms import SCANNED as SCANNED
 from pmwa_dask._ndarrays import Rows
 
 Own = tuple[tuple[str, Any], ...]
 """Keys and values that take the place of the model's."""
 Part = TypeVar("Part")
 
-SCANNED = "scanned"
 MOST_SITES = 2**15
 
 COUPLINGS = tuple(dict.fromkeys(key for kind in KINDS.values() for key in kind.bond_keys))
+_BESIDE = (key for kind in KINDS.values() for key in kind.beside_bond_keys)
 SHORT_COUPLINGS = {
     key: sets for kind in KINDS.values() for key, sets in kind.shorthands.items() if sets[0] in COUPLINGS
 }
 _SITE_SECTIONS = {key: kind.section for kind in KINDS.values() for key in kind.site_keys}
 NUMBERS = {
-    "bond": {key.lower(): key for key in ("scale", *COUPLINGS, *SHORT_COUPLINGS)},
+    "bond": {key.lower(): key for key in ("scale", *COUPLINGS, *SHORT_COUPLINGS, *_BESIDE)},
     "site": {key.lower(): key for key in _SITE_SECTIONS},
 }
 """The numbers that each may have, by their spelling in small letters. They can be scanned."""

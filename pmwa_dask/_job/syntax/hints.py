@@ -18,7 +18,7 @@ _MISSING = {
 }
 _OTHER_NAMES = {
     "temp kt": "write temperature in [run], such as temperature = 0.25",
-    "jx jy": "only Jx = Jy can be simulated, and that coupling is Jxy in [model]",
+    "term interactions operators": "write each term of your own as a table [[model.terms]]",
     "s": "write spin in [model], such as spin = 1.5",
     "filling rho": "write density in [model] to tune mu to it, or particles in [run] for a fixed number",
     "hz": "for the term -hz Sz, write h in [model]",
@@ -71,24 +71,13 @@ def size_hint(given: Any, axes: int | None) -> str:
     return f"to scan these lengths, write size = {[[length] * axes for length in lengths]}"
 
 
-def _for_transverse_field(model: Mapping[Any, Any]) -> str:
-    """The source of spins is a field along x, but a staggered one wherever Jxy > 0."""
-    given = (_value_of(key, model) for key in ("jxy", "j"))
-    couplings = [each for value in given for each in (value if isinstance(value, list) else [value])]
-    if any(isinstance(each, int | float) and each > 0 for each in couplings):
-        return "a uniform field along x beside Jxy > 0 has a sign problem, and cannot be simulated"
-    return (
-        "if no bond has Jxy > 0, eta in [run] is a uniform field along x: it adds -2 eta Sx, or -eta sigma_x, to a spin"
-    )
-
-
 def for_unknown(key: str, value: Any, neighbours: Mapping[Any, Any], section: str | None = None) -> str:
     """For a name that other programs use, or else nothing. No hint may lead to another model than the one meant."""
     name, kind = key.lower(), kind_in(neighbours)
     if name in _SIZE_NAMES:
         return f"{size_hint(value, _axes(neighbours))} in [lattice], with the cells along each axis"
-    if name in ("hx", "gamma") and (kind == "xxz" or section == "run"):
-        return _for_transverse_field(neighbours)
+    if name == "gamma" and kind == "xxz":
+        return "for the term -hx Sx, write hx in [model]"
     if name == "delta" and kind == "xxz":
         return "if it is the anisotropy Jz/Jxy, write both couplings: Jxy, and Jz as Delta times Jxy"
     if _OF_SOME_BONDS.fullmatch(name):
