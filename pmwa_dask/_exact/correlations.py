@@ -1,4 +1,4 @@
-"""The correlation functions of a small lattice."""
+"""The correlation functions of a small lattice. With complex terms they are complex, and differ at k and -k."""
 
 import functools
 import math
@@ -26,16 +26,16 @@ class ExactCorrelations:
 
     def _make_matrix(self, block: int, operator: str, site: int) -> Any:
         if operator == LOWERS:
-            return self._matrix(block, RAISES, site).T
+            return self._matrix(block, RAISES, site).conj().T
         spectrum = self.spectrum
         return self._blocks[block].matrix(
             spectrum.raising[site] if operator == RAISES else spectrum.diagonal(spectrum.z[site])
         )
 
-    def correlate(self, late: str, early: str, *, in_time: bool) -> Reals:
+    def correlate(self, late: str, early: str, *, in_time: bool) -> Complexes:
         """By time and offset, or by offset at equal times."""
         spectrum, times = self.spectrum, self._times[: None if in_time else 1]
-        values = np.zeros((len(times), *self.offsets.shape))
+        values = np.zeros((len(times), *self.offsets.shape), complex)
         for index in np.ndindex(*self.offsets.shape):
             offset = tuple(int(along[i]) for along, i in zip(self.offsets.along, index, strict=False))
             pairs = self.offsets.placements([(offset, index[-2]), ((0, 0, 0), index[-1])]).tolist()
@@ -43,8 +43,10 @@ class ExactCorrelations:
                 matrix = functools.partial(self._matrix, block)
                 product = sum(matrix(late, there) * matrix(early, here).swapaxes(-1, -2) for there, here in pairs)
                 before, between = (np.exp(-t[:, None] * gaps[..., None, :]) for t in (spectrum.beta - times, times))
-                terms = ((before @ product) * between).sum(axis=-1).real
+                terms = ((before @ product) * between).sum(axis=-1)
                 values[:, *index] += terms.reshape(-1, len(times)).sum(axis=0) / (len(pairs) * spectrum.partition)
+        if not spectrum.is_complex:  # the twists that are left out would cancel it
+            values.imag = 0
         return values if in_time else values[0]
 
     def lowest(self, operator: str, phases: Complexes) -> float:
@@ -55,7 +57,7 @@ class ExactCorrelations:
         return float(reached.min()) if reached.size else math.nan
 
     def product(self, factors: Sequence[tuple[str, int, float]]) -> float:
-        """Each factor is an operator, its site, and the time from the one on its right, round beta."""
+        """The real part. A factor is an operator, its site, and the time from the one on its right, round beta."""
         total = 0.0
         for block, (gaps, _) in enumerate(self._blocks):
             steps = (

@@ -11,8 +11,8 @@ from pmwa_dask._model.ensemble import Ensemble
 
 
 def _total_at(ensemble: Ensemble, first: float) -> Callable[[float], float]:
-    """The mean sum of n or Sz. Without a source, a field only shifts the levels."""
-    if ensemble.eta:
+    """The mean sum of n or Sz. Where that is conserved, a field only shifts the levels."""
+    if ensemble.eta or not ensemble.hamiltonian.conserves_number:
 
         def total(field: float) -> float:
             spectrum = spectrum_of(at_field(ensemble, field))

@@ -1,18 +1,18 @@
 """A small lattice in the basis of its eigenstates."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
-from pmwa_dask._model.bonds import Bond
-from pmwa_dask._model.disorder import present, site_pairs, term_copies
+from pmwa_dask._model.disorder import present, term_copies
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.potential import site_potential
 from pmwa_dask._model.site_types import VACANCY, SiteType
+from pmwa_dask._model.terms import Term
 from pmwa_dask._ndarrays import Integers, Reals
 
 Matrix = Any
@@ -55,6 +55,23 @@ class Basis:
         return sparse.csr_array((entries.data, (after, entries.col)), shape=(self.size, self.size))
 
 
+class Move(NamedTuple):
+    """The elements of one copy of a term that lie off the diagonal."""
+
+    sites: Integers  # in the lattice
+    cells: Integers  # [site, axis]: from the term's anchor
+    entries: Matrix  # in coordinate form
+    changes: Integers  # [element, site]: what it adds to the state
+
+    def displacements(self, axis: int, counted: Integers) -> Integers:
+        """By element: how many cells it moves the particles on those sites of the lattice, which keep their number."""
+        return np.asarray(self.changes @ (self.cells[:, axis] * np.isin(self.sites, counted)))
+
+    def times(self, factors: Any) -> Matrix:
+        """With a factor for each element."""
+        return sparse.csr_array((factors * self.entries.data, self.entries.coords), shape=self.entries.shape)
+
+
 class Spectrum:
     energy: float  # <H - eta Q>
     order: float  # <Q>
@@ -78,25 +95,31 @@ class Spectrum:
         signs = signed.of(cells).ravel() if signed else np.ones(self.sites)
         self.sources = [float(sign) * (up + up.T) for sign, up in zip(signs, self.raising, strict=True)]
         self.source: Matrix = sum(self.sources)
-        terms = self._sum_of_terms()
+        terms = self.sum_of(matrix for _, _, matrix in self._copies())
+        self.is_complex = bool(np.iscomplexobj(terms))
         onsite = sum(site.onsite[states] for site, states in zip(self.types, basis.states, strict=True))
         off_diagonal = terms - sparse.diags_array(terms.diagonal())
-        self._solve(onsite + terms.diagonal() + self.potential @ self.z, off_diagonal)
+        self._solve(onsite + terms.diagonal().real + self.potential @ self.z, off_diagonal)
 
-    def _sum_of_terms(self) -> Matrix:
-        total = sparse.csr_array((self._basis.size,) * 2)
+    def _copies(self) -> Iterator[tuple[Term, list[int], Matrix]]:
         for term, copies, factors in term_copies(self.hamiltonian):
             matrix = term.matrix(self.hamiltonian.site_types)
             for sites, factor in zip(copies, factors, strict=True):
-                total = total + factor * self._basis.embedded(matrix, sites)
-        return total
+                yield term, sites, factor * self._basis.embedded(matrix, sites)
+
+    def sum_of(self, matrices: Iterable[Matrix]) -> Matrix:
+        return sum(matrices, sparse.csr_array((self._basis.size,) * 2))
 
     @cached_property
-    def hops(self) -> list[tuple[Matrix, Bond]]:
-        """For each bond that is there: its hopping times the hop from end a to end b. There is at least one."""
-        pairs = site_pairs(self.hamiltonian)
-        hops = [(bond.hopping * self.raising[b] @ self.raising[a].T, bond) for a, b, bond in pairs]
-        return hops or [(sparse.csr_array((self._basis.size,) * 2), self.hamiltonian.bonds[0])]
+    def moves(self) -> list[Move]:
+        found, states = [], np.array(self._basis.states)
+        for term, sites, matrix in self._copies():
+            entries = sparse.coo_array(matrix - sparse.diags_array(matrix.diagonal()))
+            entries.eliminate_zeros()
+            if entries.nnz:
+                changes = states[np.ix_(sites, entries.row)] - states[np.ix_(sites, entries.col)]
+                found.append(Move(np.array(sites), np.array([site.cell for site in term.sites]), entries, changes.T))
+        return found
 
     def _sectors(self, off_diagonal: Matrix) -> list[Integers]:
         """The sets of states of the basis that this part of H does not connect, and that the ensemble allows."""
@@ -114,7 +137,7 @@ class Spectrum:
         levels, first = np.concatenate([levels for levels, _ in solved]), 0
         order = levels.argsort(kind="stable")
         self.levels, self.totals = levels[order], np.sum(self.z, axis=0)[np.concatenate(sectors)[order]]
-        self.vectors, places = np.zeros((len(diagonal), len(levels)), order="F"), order.argsort()
+        self.vectors, places = np.zeros((len(diagonal), len(levels)), rows.dtype, "F"), order.argsort()
         for states, (_, vectors) in zip(sectors, solved, strict=True):
             self.vectors[np.ix_(states, places[first : first + len(states)])] = vectors
             first += len(states)
@@ -129,20 +152,25 @@ class Spectrum:
         self.energy = float(self.levels @ self.weights)
 
     def blocks(self) -> Iterator[Block]:
-        yield Block(self.gaps, lambda operator: self.vectors.T @ (operator @ self.vectors))
+        yield Block(self.gaps, lambda operator: self.vectors.conj().T @ (operator @ self.vectors))
 
     def diagonal(self, values: Any) -> Matrix:
         return sparse.diags_array(np.asarray(values, float))
 
-    def mean(self, operator: Matrix) -> float:
+    def _mean(self, operator: Matrix) -> Any:
         low = self._occupied
-        return float(np.einsum("ik,ik->k", low, operator @ low) @ self.weights[: low.shape[1]])
+        return np.einsum("ik,ik->k", low.conj(), operator @ low) @ self.weights[: low.shape[1]]
+
+    def mean(self, operator: Matrix) -> float:
+        """Of a Hermitian operator."""
+        return float(self._mean(operator).real)
 
     def response(self, operator: Matrix) -> float:
-        """The integral over tau of <O^T(tau) O(0)>, less beta <O>^2, for a symmetric or antisymmetric O."""
-        centred = operator @ self._occupied - self.mean(operator) * self._occupied
+        """The integral over tau of <O+(tau) O(0)>, less beta |<O>|^2, for a Hermitian or anti-Hermitian O."""
+        centred = operator @ self._occupied - self._mean(operator) * self._occupied
         total = 0.0
-        for level, row in enumerate(centred.T @ self.vectors):
+        for level, row in enumerate(centred.conj().T @ self.vectors):
+            squares = np.abs(row[level:]) ** 2
             kernel = response_kernel(self.beta * (self.gaps[level:] - self.gaps[level]))
-            total += self.weights[level] * (2 * row[level:] ** 2 @ kernel - row[level] ** 2)
+            total += self.weights[level] * (2 * squares @ kernel - squares[0])
         return self.beta * total

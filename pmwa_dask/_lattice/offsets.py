@@ -85,8 +85,8 @@ class Offsets:
         """[wave vector, site of the cell]: the phase exp(-i k x) of each site."""
         return np.asarray(np.exp(-1j * self.waves(momenta) @ np.transpose(self.lattice.positions)))
 
-    def spectrum(self, correlation: Reals, momenta: Rows | None = None) -> Reals:
-        """The sum over all pairs of sites with the phase cos(k r), over the number of sites: at those k, or at all."""
+    def spectrum(self, correlation: NDArray[Any], momenta: Rows | None = None) -> Reals:
+        """The sum over all pairs of sites with the phase exp(-i k r), for each site: at those k, or at all."""
         folded = correlation * self.share
         if momenta:
             sums, phases = self.amplitudes(folded[None], self.along, momenta)[:, 0], self.in_cell(momenta)

@@ -42,10 +42,11 @@ class Hops(NamedTuple):
                 fits = (is_whole | (anchors + np.abs(bond.step) < corner)).all(axis=1)
                 ends.append(bond_copies(hamiltonian, number, anchors[fits]).sites)
                 steps.append(np.tile(bond.step, (len(ends[-1]), 1)))
-        return Hops._of(lattice, np.concatenate(ends), np.concatenate(steps))
+        return Hops.of(lattice, np.concatenate(ends), np.concatenate(steps))
 
     @staticmethod
-    def _of(lattice: Lattice, ends: Integers, steps: Integers) -> Hops:
+    def of(lattice: Lattice, ends: Integers, steps: Integers) -> Hops:
+        """The ends are sites of the lattice."""
         sites, numbers = np.unique(ends, return_inverse=True)
         cells = np.transpose(np.unravel_index(sites // lattice.sites_per_cell, lattice.size))
         return Hops(numbers.reshape(-1, 2), steps, sites, cells)
@@ -62,7 +63,7 @@ class Hops(NamedTuple):
         """Between which no particle moves."""
         count, labels = self._connected()
         for own in labels[self.ends[:, 0]] == np.arange(count)[:, None]:
-            yield Hops._of(lattice, self.sites[self.ends[own]], self.steps[own])
+            yield Hops.of(lattice, self.sites[self.ends[own]], self.steps[own])
 
     def frozen(self, axis: int, width: int, length: int, is_ring: bool) -> int:
         """How many independent circuits fit in no window of that width. A wide window skips some places.

@@ -71,11 +71,12 @@ def _momentum_distribution(sweep: Probed) -> Reals:
 
 
 def _exact_in_time(late: str, early: str, exact: ExactCorrelations) -> Reals:
-    return Offsets(exact.spectrum.lattice, exact.measure.range).picked(exact.correlate(late, early, in_time=True))
+    return Offsets(exact.spectrum.lattice, exact.measure.range).picked(exact.correlate(late, early, in_time=True).real)
 
 
 def _exact_spectrum(late: str, early: str, exact: ExactCorrelations) -> Reals:
-    return exact.offsets.spectrum(exact.correlate(late, early, in_time=False), exact.measure.momenta)
+    """The adjoint stands on the left, so its sites have the phase exp(i k x)."""
+    return exact.offsets.spectrum(exact.correlate(late, early, in_time=False).conj(), exact.measure.momenta)
 
 
 FAMILY = Family(

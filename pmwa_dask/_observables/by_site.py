@@ -80,7 +80,9 @@ def _number(exact: Spectrum, site: int) -> Matrix:
 
 def _exact_stiffness(first: int, second: int, exact: Spectrum) -> float:
     def of(*species: int) -> float:
-        return twist_response(exact, lambda bond: exact.hamiltonian.species[bond.site_a] in species)
+        return twist_response(
+            exact, np.flatnonzero(np.isin(np.resize(exact.hamiltonian.species, exact.sites), species))
+        )
 
     return (of(first) if first == second else (of(first, second) - of(first) - of(second)) / 2) / _cells(exact.lattice)
 

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pmwa_dask._lattice.lattice import AXES
-from pmwa_dask._model.bonds import Bond
 from pmwa_dask._model.hamiltonian import Hamiltonian
-from pmwa_dask._ndarrays import Reals
+from pmwa_dask._ndarrays import Integers, Reals
 from pmwa_dask._observables.conditions import at_any_winding
 from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Totals
 from pmwa_dask._observables.scaling import GAPPED, Data, Invariant, Scaling, Sizes, ZeroOrAtLeast
@@ -38,13 +36,16 @@ def _series(system: System, sums: Totals) -> Series:
     return np.asarray(squares / (system.lattice.axes * system.volume))
 
 
-def twist_response(exact: Spectrum, twisted: Callable[[Bond], object] = lambda bond: True) -> float:
-    """Second-order perturbation theory in a twist of those bonds, averaged over the axes. It is not per site."""
+def twist_response(exact: Spectrum, twisted: Integers) -> float:
+    """Second-order perturbation theory in a twist of those sites, averaged over the axes. It is not per site.
+
+    An element that moves particles by d cells gains the phase exp(i d phi).
+    """
     total = 0.0
-    for axis in np.flatnonzero(exact.lattice.periodic[: exact.lattice.axes]):
-        hops = [(hop, bond.step[axis] if twisted(bond) else 0) for hop, bond in exact.hops]
-        total += exact.mean(sum(step**2 * (hop + hop.T) for hop, step in hops))
-        total -= exact.response(sum(step * (hop - hop.T) for hop, step in hops))
+    for axis in np.flatnonzero(exact.lattice.periodic[: exact.lattice.axes]).tolist():
+        moves = [(move, move.displacements(axis, twisted)) for move in exact.moves]
+        total -= exact.mean(exact.sum_of(move.times(steps**2) for move, steps in moves))
+        total -= exact.response(exact.sum_of(move.times(steps) for move, steps in moves))
     return total / exact.lattice.axes
 
 
@@ -123,7 +124,7 @@ SCALING_OF_A_SPECIES = Scaling(in_size=_in_size, at_infinite_size=_on_infinite_c
 
 _STIFFNESS = Scalar(
     r"\rho_s",
-    exact=lambda exact: twist_response(exact) / exact.sites,
+    exact=lambda exact: twist_response(exact, np.arange(exact.sites)) / exact.sites,
     effect=lambda run, event: event.windings / (run.lattice.axes * run.volume),
     range=range_of_stiffness,
     is_zero=lambda hamiltonian: not winding_species(hamiltonian),

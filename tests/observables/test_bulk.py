@@ -33,10 +33,10 @@ CASES = {
 def exact_powers(job):
     """At the one wave vector that the ladder has room for. The hops across it are its transverse ones."""
     exact, found = Spectrum(job._ensemble), {}
-    x, pairs = exact.lattice.cells()[:, 0], site_pairs(exact.hamiltonian)
+    x, pairs, up = exact.lattice.cells()[:, 0], site_pairs(exact.hamiltonian), exact.raising
     for wave in np.cos(2 * np.pi * x / 5), np.sin(2 * np.pi * x / 5):
-        source = sum(float(phase) * (up + up.T) for phase, up in zip(wave, exact.raising, strict=True))
-        across = [(float(wave[a]), hop) for (a, _, _), (hop, b) in zip(pairs, exact.hops, strict=True) if b.step[1]]
+        source = sum(float(phase) * (each + each.T) for phase, each in zip(wave, up, strict=True))
+        across = [(float(wave[a]), bond.hopping * up[b] @ up[a].T) for a, b, bond in pairs if bond.step[1]]
         kinetic = exact.mean(sum(phase**2 * (hop + hop.T) for phase, hop in across))
         parts = {
             "bulk_density_0": exact.response(exact.diagonal(wave @ exact.z)),
