@@ -24,15 +24,15 @@ def few_worms(job: Job, worms: float) -> Iterator[Diagnostic]:
     tiles = math.prod(layout.tiles)
     # A string is as long as the order parameter over eta. In a gapped phase it is too short to meet a wall.
     volume = job._hamiltonian.lattice.sites * job.run.beta
-    is_short = worms < SHORT_STRING * (job.run.eta * volume) ** 2 / tiles
-    if job.run.eta and job._simulation.is_confined and worms < FEWEST_WORMS * tiles and not is_short:
+    is_short = worms < SHORT_STRING * (job._hamiltonian.eta * volume) ** 2 / tiles
+    if job._hamiltonian.eta and job._simulation.is_confined and worms < FEWEST_WORMS * tiles and not is_short:
         unit = "domain" if tiles == layout.domain_count else "tile"
         yield Diagnostic(
             "a {unit} holds only {worms:.2g} worms on average, and with under {fewest} the walls slow the chain",
             found={"unit": unit, "worms": worms / tiles, "fewest": FEWEST_WORMS},
             changes=(
                 Change(f"parallel.{unit}s", "use fewer {key} (replicas have no walls)"),
-                Change("run.eta", "a larger {key}"),
+                Change(job._hamiltonian.source_key, "a larger {key}"),
             ),
         )
 

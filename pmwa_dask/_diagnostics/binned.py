@@ -53,14 +53,14 @@ def _diagnostics(
     record: Record, verdict: Verdict, summaries: Mapping[str, Summary], unmet: tuple[str, ...]
 ) -> Iterator[Diagnostic]:
     measure, bins = record.job._measurements, record.bins
+    hamiltonian = record.job._hamiltonian
+    changes = [raising(hamiltonian.source_key), raising("run.sweeps")]
+    if not hamiltonian.transverse:
+        changes.append(Change("run.eta", "take two-point functions from {key} = {value}", 0))
     yield Diagnostic(
         "worms have met its operators too rarely, so the value is far too small or far too large",
         unmet,
-        changes=(
-            raising("run.eta"),
-            raising("run.sweeps"),
-            Change("run.eta", "take two-point functions from {key} = {value}", 0),
-        ),
+        changes=tuple(changes),
     )
     # Bins cannot see a drift, a slow mode or a missing state. The series can.
     if not (verdict.estimates["energy"].converged and verdict.estimates["density"].converged):

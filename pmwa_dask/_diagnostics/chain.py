@@ -122,7 +122,7 @@ class Chain:
     @cached_property
     def uncontrolled(self) -> dict[str, Series]:
         """The series that have control variates, without them."""
-        return plain_series(self.run.series, self.run.eta)
+        return plain_series(self.run.series, self.run.hamiltonian)
 
     def _plain_noise(self) -> dict[str, float]:
         coarse = {name: series for name, series in self.run.series.items() if not _refines(name)}

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.controls import CONTROLLED, CONTROLS, OF_DENSITY, PLAIN, TILE_VALUES
 from pmwa_dask._observables.energy import with_source
@@ -131,16 +132,16 @@ def weights_from_tiles(moments: Reals, series: Mapping[str, Series]) -> dict[str
     return found
 
 
-def controlled(series: Mapping[str, Series], weights: Weights, eta: float) -> dict[str, Series]:
+def controlled(series: Mapping[str, Series], weights: Weights, hamiltonian: Hamiltonian) -> dict[str, Series]:
     """The series of some sweeps, with the controls taken off."""
     found = dict(series)
     for name, row in weights.items():
         found[name] = _less_controls(series[name], series, row)
-    return with_source(found, eta)
+    return with_source(found, hamiltonian)
 
 
-def plain_series(series: Mapping[str, Series], eta: float) -> dict[str, Series]:
+def plain_series(series: Mapping[str, Series], hamiltonian: Hamiltonian) -> dict[str, Series]:
     """Without the controls. Their noise stays the same throughout a run, so drifts are sought in these."""
     if CONTROLS[0] not in series:
         return {}
-    return with_source({name: series[stored] for name, stored in PLAIN.items()}, eta)
+    return with_source({name: series[stored] for name, stored in PLAIN.items()}, hamiltonian)

@@ -20,7 +20,8 @@ class Growth:
         self.job, self.eta = job, eta
         cells = np.array(sizes, float)
         axes = tuple(np.flatnonzero(np.ptp(cells, axis=0)).tolist())
-        self.sizes = Sizes(job._ensemble, cells, axes, dimension(job._hamiltonian, axes), eta > 0, cool)
+        has_source = bool(eta or job._hamiltonian.transverse)
+        self.sizes = Sizes(job._ensemble, cells, axes, dimension(job._hamiltonian, axes), has_source, cool)
         self.lengths: list[float] = self.sizes.lengths.tolist()
 
     @property

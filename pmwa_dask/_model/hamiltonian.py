@@ -80,6 +80,16 @@ class Hamiltonian:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     @property
+    def added_source(self) -> float:
+        """The part of `eta` that is no part of H, and so not of the energy: run.eta."""
+        return self.eta - abs(self.transverse)
+
+    @property
+    def source_key(self) -> str:
+        """The key of the job that advice about the number of worms names."""
+        return self.transverse_name if self.transverse and not self.added_source else "run.eta"
+
+    @property
     def field(self) -> float:
         """mu or h"""
         return self.site_types.field

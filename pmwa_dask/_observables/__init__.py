@@ -41,6 +41,7 @@ FAMILIES = (
     energy.FAMILY,
     order.FAMILY,
     density.FAMILY,
+    order.TRANSVERSE,
     density.RESPONSE,
     responses.TO_SOURCE,
     responses.TO_TEMPERATURE,

@@ -78,7 +78,8 @@ def _add_sample(tile: SweptTile) -> None:
     seen = tile.extra["tile_totals"][0]
     count, volume = seen[:2]
     volume += len(tile.view.geometry.own_sites) * tile.lines.ticks * system.tick_length
-    plain = sums["diagonal_energy"] - sums["kinks"], sums["mean_worms"] / (system.eta or 1.0)
+    order = sums["mean_worms"] / (system.eta or 1.0)
+    plain = sums["diagonal_energy"] - sums["kinks"] - abs(system.hamiltonian.transverse) * order, order
     particles = -system.tick_length * (sums["gain"] * _LATER).sum()
     controls = particles, *(sums[name] for name in _SUMS), *sums["walls"]
     totals = np.array([count + 1, volume, *plain, sums["particles"] + particles, *controls])

@@ -1,4 +1,4 @@
-"""The energy, without and with the source."""
+"""The energy, without and with the source. A transverse field is sampled as a source, but belongs to both."""
 
 from __future__ import annotations
 
@@ -13,8 +13,9 @@ from pmwa_dask._model.bonds import bond_energies
 from pmwa_dask._model.disorder import bond_census, cells_in_parts, site_census
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.potential import potential_of, potential_sizes
-from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Totals
+from pmwa_dask._observables.family import Family, Measured, Range, Recorded, Scalar, Totals
 from pmwa_dask._observables.order import plain_order
+from pmwa_dask._observables.rare_event import RareEvent
 from pmwa_dask._observables.scaling import LIKE_THE_FREE_ENERGY, LongWaves, Scaling, SourceAnsatzes
 from pmwa_dask._statistics.estimate import Series
 
@@ -34,17 +35,23 @@ def _read(tile: SweptTile) -> None:
 
 
 def plain_energy(system: System, sums: Totals) -> Series:
-    return np.asarray((sums["diagonal_energy"] - sums["kinks"]) / system.volume)
+    of_field = abs(system.hamiltonian.transverse) * plain_order(system, sums)
+    return np.asarray((sums["diagonal_energy"] - sums["kinks"]) / system.volume - of_field)
 
 
-def with_source(series: Mapping[str, Series], eta: float) -> dict[str, Series]:
+def without_worms(energy: Series, order: Series, hamiltonian: Hamiltonian) -> Series:
+    """From those two series without control variates: the energy of each sweep's last state, less all its worms'."""
+    return energy + abs(hamiltonian.transverse) * order
+
+
+def with_source(series: Mapping[str, Series], hamiltonian: Hamiltonian) -> dict[str, Series]:
     """These series, and the energy with the source that follows from them."""
-    return {**series, "energy_with_source": series["energy"] - eta * series["order_parameter"]}
+    return {**series, "energy_with_source": series["energy"] - hamiltonian.added_source * series["order_parameter"]}
 
 
 def _with_source(system: System, sums: Totals) -> Series:
     parts = {"energy": plain_energy(system, sums), "order_parameter": plain_order(system, sums)}
-    return with_source(parts, system.eta)["energy_with_source"]
+    return with_source(parts, system.hamiltonian)["energy_with_source"]
 
 
 def _range(hamiltonian: Hamiltonian, eta: float, shift: float = 0.0) -> Range:
@@ -73,6 +80,14 @@ def _range(hamiltonian: Hamiltonian, eta: float, shift: float = 0.0) -> Range:
     return Range(float(low - field + shift), float(high + field + shift))
 
 
+def _range_without_source(hamiltonian: Hamiltonian, eta: float) -> Range:
+    return _range(hamiltonian, eta, (eta - abs(hamiltonian.transverse)) * hamiltonian.site_types.largest_source)
+
+
+def _effect(run: Measured, event: RareEvent) -> float:
+    return max(event.action, event.worms if run.hamiltonian.transverse else 0.0) / run.volume
+
+
 def at_infinite_temperature(hamiltonian: Hamiltonian) -> tuple[float, float]:
     """The energy and the entropy of a site, when all states are equally likely."""
     site_types, lattice = hamiltonian.site_types, hamiltonian.lattice
@@ -99,10 +114,10 @@ FAMILY = Family(
     scalars={
         "energy": Scalar(
             r"\langle H\rangle/N",
-            exact=lambda exact: (exact.energy + exact.eta * exact.order) / exact.sites,
-            effect=lambda run, event: event.action / run.volume,
-            range=lambda hamiltonian, eta: _range(hamiltonian, eta, eta * hamiltonian.site_types.largest_source),
-            is_zero=has_no_terms,
+            exact=lambda exact: (exact.energy + exact.hamiltonian.added_source * exact.order) / exact.sites,
+            effect=_effect,
+            range=_range_without_source,
+            is_zero=lambda hamiltonian: has_no_terms(hamiltonian) and not hamiltonian.transverse,
             mode=True,
             level=True,
             scaling=Scaling(in_eta=_IN_ETA, long_waves=LongWaves.ENERGY, includes_field=True),

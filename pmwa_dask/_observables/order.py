@@ -1,4 +1,4 @@
-"""The order parameter <Q>, from the number of worms."""
+"""The order parameter <Q>, from the number of worms, and the magnetization along a transverse field."""
 
 from __future__ import annotations
 
@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._observables.family import Family, Range, Recorded, Scalar, Totals
 from pmwa_dask._observables.scaling import Scaling
+from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._statistics.estimate import Series
 
 if TYPE_CHECKING:
@@ -32,4 +34,37 @@ FAMILY = Family(
     scalars={"order_parameter": _ORDER},
     series={"order_parameter": Recorded(plain_order)},
     sums={"mean_worms": ()},  # averaged over the configurations that the sweep went through
+)
+
+
+def _along_x(hamiltonian: Hamiltonian) -> float:
+    """(b + b+) / 2, which is Sx, over Q."""
+    return -0.5 if hamiltonian.transverse < 0 else 0.5
+
+
+def _where_transverse(simulation: Simulation) -> str:
+    """A field that a scan takes through 0 still has its name, and a symmetry then gives the value."""
+    hamiltonian = simulation.hamiltonian
+    is_zero = hamiltonian.transverse_name and not hamiltonian.eta and hamiltonian.conserves_number
+    return "" if hamiltonian.transverse or is_zero else "in a uniform transverse field"
+
+
+def _range_along_x(hamiltonian: Hamiltonian, eta: float) -> Range:
+    most = hamiltonian.site_types.largest_source / 2
+    return Range(-most, 0.0) if hamiltonian.transverse < 0 else Range(0.0, most)
+
+
+TRANSVERSE = Family(
+    scalars={
+        "transverse_magnetization": Scalar(
+            r"\langle $x\rangle",
+            exact=lambda exact: _along_x(exact.hamiltonian) * exact.order / exact.sites,
+            effect=lambda run, event: _ORDER.effect(run, event) / 2,
+            estimator=lambda run: _along_x(run.hamiltonian) * run.series["order_parameter"],
+            range=_range_along_x,
+            is_zero=_ORDER.is_zero,
+            scaling=_ORDER.scaling,
+        )
+    },
+    only=_where_transverse,
 )

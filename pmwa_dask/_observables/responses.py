@@ -12,6 +12,7 @@ import numpy as np
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.conditions import at_any_number, at_any_winding
 from pmwa_dask._observables.controls import PLAIN
+from pmwa_dask._observables.energy import without_worms
 from pmwa_dask._observables.family import Declined, Family, Measured, Recorded, Scalar, Totals, Variance
 from pmwa_dask._observables.rare_event import RareEvent
 from pmwa_dask._observables.scaling import LongWaves, Scaling
@@ -69,7 +70,8 @@ def _specific_heat(run: Measured) -> Variance | None:
     raw = run.series
     if _counts_wall_vertices(run.simulation) and "wall_vertices" not in raw:
         return None
-    action, within = _ACTION.of(run, run.volume * raw.get(PLAIN["energy"], raw["energy"]) - raw["worms"])
+    energy, order = (raw.get(PLAIN[name], raw[name]) for name in ("energy", "order_parameter"))
+    action, within = _ACTION.of(run, run.volume * without_worms(energy, order, run.hamiltonian) - raw["worms"])
     kinks = raw["kinks"]
     if "action_mean" in raw:  # at the same measurements as the action
         kinks = kinks + run.volume * raw["control_hops"]

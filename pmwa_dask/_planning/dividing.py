@@ -27,7 +27,7 @@ EXCHANGES_IN_SHORT_RUN = 1.3
 EXCHANGES_IN_LONG_RUN = 6.0
 SHORT_RUN = 400  # sweeps
 DOMAIN_WORMS = 100
-_LOCAL = ("energy", "energy_with_source", "density", "order_parameter")
+_LOCAL = ("energy", "energy_with_source", "density", "order_parameter", "transverse_magnetization")
 
 
 def _lengths(job: Job) -> list[float]:
@@ -42,7 +42,8 @@ def _work(job: Job, densities: Densities) -> float:
 
 def _most_slabs(job: Job) -> int:
     """Each should last for a few hops."""
-    speed = max(job._hamiltonian.hopping, *(abs(bond.coupling) / 4 for bond in job._hamiltonian.bonds), job.run.eta)
+    hamiltonian = job._hamiltonian
+    speed = max(hamiltonian.hopping, *(abs(bond.coupling) / 4 for bond in hamiltonian.bonds), hamiltonian.eta)
     return max(1, min(int(job.run.beta * speed / NARROWEST), MOST_SLABS))
 
 
@@ -70,7 +71,7 @@ def _auto_domains(job: Job, densities: Densities, workers: int, divisible: Seque
     most = min(workers, exchanges / EXCHANGES_IN_LONG_RUN)
     if _is_short(job):
         most = max(most, min(workers / USEFUL_REPLICAS, exchanges / EXCHANGES_IN_SHORT_RUN))
-    if job.run.eta and not update.crosses_walls:
+    if job._hamiltonian.eta and not update.crosses_walls:
         most = min(most, volume * densities.worms / DOMAIN_WORMS)
     for count in range(int(most), 1, -1):
         if workers % count:

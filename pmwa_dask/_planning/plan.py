@@ -127,7 +127,7 @@ class Plan:
 
     @property
     def _probes(self) -> Probes:
-        return Probes(self.job._measurements, self.job.run.beta, self.job.run.eta, TICKS)
+        return Probes(self.job._measurements, self.job.run.beta, self.job._hamiltonian.eta, TICKS)
 
     @property
     def _potential_bytes(self) -> float:

@@ -42,7 +42,7 @@ MOST_LABELS = 6
 MARKERS = "osD^v<>ph*"
 
 SYMBOLS = {
-    spoken(name, kind.name): f"${Template(each.symbol).substitute(kind.symbols)}$"
+    spoken(name, kind.name): f"${Template(each.symbol).substitute({'x': 'S^x', **kind.symbols})}$"
     for kind in KINDS.values()
     for name, each in (SCALARS | ARRAYS).items()
     if each.symbol

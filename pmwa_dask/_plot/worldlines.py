@@ -35,7 +35,7 @@ class Row:
         self._walls = stored_walls(checkpoint, 0)
         extent = system.layout.extent
         self._stored = functools.cache(functools.partial(stored_domain, system_of(job), checkpoint, 0))
-        longest = round(LONGEST / max(system.hamiltonian.hopping, job.run.eta, 1 / job.run.beta) / system.tick_length)
+        longest = round(LONGEST / max(system.hamiltonian.hopping, system.eta, 1 / job.run.beta) / system.tick_length)
         self._lengths = min(extent[0], MOST_SITES), 1, 1, min(extent[TIME], longest)
         self.across = [0 if system.lattice.periodic[axis] else extent[axis] // 2 for axis in (1, 2)]
         self._starts = tuple(

@@ -19,6 +19,7 @@ from pmwa_dask._estimates.controls import plain_series
 from pmwa_dask._estimates.estimators import Estimator, estimators_of
 from pmwa_dask._observables import SCALARS
 from pmwa_dask._observables.density import within_sweeps
+from pmwa_dask._observables.energy import without_worms
 from pmwa_dask._observables.family import Measured
 from pmwa_dask._points.miss import Miss, can_miss
 from pmwa_dask._statistics.estimate import Estimate, Series, estimate, is_constant, mean_and_error
@@ -61,7 +62,8 @@ class Reweighting:
         self._wanted = record.asked._ensemble.wanted_density or 0.0
         self._run = Measured(record.simulation, record.measured)
         # Control variates have their own dependence on the field, so slopes are taken without them.
-        self._plain = Measured(record.simulation, record.measured | plain_series(record.measured, record.job.run.eta))
+        plain = plain_series(record.measured, self._run.hamiltonian)
+        self._plain = Measured(record.simulation, record.measured | plain)
 
     @staticmethod
     def of(record: Record, verdict: Verdict) -> "Reweighting | None":
@@ -72,10 +74,12 @@ class Reweighting:
     def _of_last_states(self) -> dict[str, Series]:
         """The observables that are also known in the very states whose density is."""
         series = self._plain.series
-        eta = self._job.run.eta
+        hamiltonian = self._run.hamiltonian
         source = series["worms"] / self._run.volume
-        found = {name: series[name] for name in ("energy", "worms", "kinks")}
-        return found | {"energy_with_source": series["energy"] - source, "order_parameter": source / (eta or 1.0)}
+        order = source / (hamiltonian.eta or 1.0)
+        rest = without_worms(series["energy"], series["order_parameter"], hamiltonian)
+        found = {name: series[name] for name in ("worms", "kinks")} | {"order_parameter": order}
+        return found | {"energy": rest - abs(hamiltonian.transverse) * order, "energy_with_source": rest - source}
 
     def _slope_of(self, plain: Series) -> Slope:
         """A mean over a sweep hides how its states went with their density. Two regressions show what that is worth."""
@@ -100,7 +104,7 @@ class Reweighting:
         """How fast a definition may change with the field, where the series cannot show that."""
         if name == "vertices":  # their rates follow the field
             return self._run.volume * (self._job._hamiltonian.site_types.states - 1)
-        if name in _OF_HEADS and not self._job.run.eta:  # the head's particle feels it for as long as it is there
+        if name in _OF_HEADS and not self._run.eta:  # the head's particle feels it for as long as it is there
             return abs(value) * self._job.run.beta / 4
         return 0.0
 

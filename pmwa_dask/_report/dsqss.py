@@ -59,7 +59,7 @@ def _lines(point: Point) -> Iterator[str]:
     kind, run = point.parameters["model"]["kind"], point.parameters["run"]
     density = point.observables.get(spoken("density", kind))
     wanted = list(_of_pmwa(run["beta"]))
-    if not run["eta"]:
+    if not (run["eta"] or point.observables["order_parameter"].mean):  # a transverse field gives it too
         wanted += _of_dla(point.parameters)
     for theirs, ours, factor, power in wanted:
         if not (found := point.observables.get(spoken(ours, kind))):

@@ -58,7 +58,9 @@ def _waves(job: Job) -> Lines:
     signs = job._hamiltonian.signs_in_source
     users = collections.defaultdict(list)
     uniform = []
-    if signs and (job.run.eta or not only_where("order_susceptibility", job._simulation)):
+    if job._hamiltonian.transverse:
+        uniform = ["a source along the transverse field"] if job.run.eta else []
+    elif signs and (job.run.eta or not only_where("order_susceptibility", job._simulation)):
         word = "the staggered source" if job._hamiltonian.source_pattern == "staggered" else "the source"
         users[_pattern(lattice, wave_of(signs))].append(word)
     elif job.run.eta:

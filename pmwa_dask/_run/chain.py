@@ -174,7 +174,7 @@ class Chain:
         total = total_sums(self._system, sums)
         series = series_from(self._system, total)
         if self._controlled:
-            series = controls.controlled(series, before.weights, self._job.run.eta)
+            series = controls.controlled(series, before.weights, self._system.hamiltonian)
         record.extend(series, seconds)
         self._add_moments(total)
         if record.status.total == self._next_fit(before.total):
@@ -198,7 +198,7 @@ class Chain:
         run = self._job.run
         length = record.status.total - self._frozen_at
         series = record.latest(length)
-        series |= controls.plain_series(series, run.eta)
+        series |= controls.plain_series(series, self._system.hamiltonian)
         settled = run.thermalization != "auto" or thermalization.has_settled(series)
         if settled or length >= thermalization.LONGEST:
             record.note(thermalized=True, settled=settled)

@@ -58,8 +58,8 @@ def _obstacle(job: Job, point: StoredPoint, path: Path) -> str:
     theirs, ours = (each._hamiltonian.site_types.by_site(lambda model: model.states) for each in (point.job, job))
     if point.job.model.kind != job.model.kind or (theirs > ours).any():
         return f"{path} holds {point.job.model.kind} with {theirs[(theirs > ours).argmax()]:g} states on a site"
-    if point.job.run.eta and not job.run.eta:
-        return f"the worldlines in {path} end in worms, and here eta = 0"
+    if was.eta and not is_now.eta:
+        return f"the worldlines in {path} end in worms, and here {was.source_key.removeprefix('run.')} = 0"
     if job._ensemble.is_canonical and not (
         point.job._ensemble.is_canonical and _particles(point.job) == _particles(job)
     ):

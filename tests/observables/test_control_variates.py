@@ -132,7 +132,7 @@ def test_weights_are_fitted_only_where_they_gain():
     series |= {plain: series[name] for name, plain in PLAIN.items()}
     weights = fitted_weights(series, {})
     assert weights == {"energy": [pytest.approx(2, abs=0.05), pytest.approx(-1, abs=0.05), 0.0]}
-    after = controlled(series, weights, 0.1)
+    after = controlled(series, weights, make_job(eta=0.1)._hamiltonian)
     assert after["energy"].std() < 0.2 * after["plain_energy"].std()
     np.testing.assert_array_equal(after["energy_with_source"], after["energy"] - 0.1 * own)
 

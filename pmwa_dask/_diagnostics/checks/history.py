@@ -18,7 +18,7 @@ def unsettled(chain: Chain) -> Iterator[Diagnostic]:
         yield Diagnostic(
             "the chain had not settled after {sweeps} sweeps of automatic thermalisation",
             found={"sweeps": chain.status.thermalization},
-            changes=(Change("run.thermalization", "set {key} higher"), raising("run.eta")),
+            changes=(Change("run.thermalization", "set {key} higher"), raising(chain.run.hamiltonian.source_key)),
         )
 
 

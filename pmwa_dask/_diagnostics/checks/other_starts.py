@@ -69,6 +69,7 @@ def other_state(chain: Chain) -> Iterator[Diagnostic]:
         theirs += " with other fluctuations"
     run = "one from the start of this run" if where and finding.start != starts.SMALL_COPY else "this run"
     cause = f"{where}{_source_of(finding)} ends at {theirs}, and {run} at {ours}"
+    more_worms = raising(chain.run.hamiltonian.source_key)
     changes: tuple[Change, ...]
     if finding.start == starts.SMALL_COPY:
         cause += "; this lattice may be held in one phase, or keep defects"
@@ -76,14 +77,14 @@ def other_state(chain: Chain) -> Iterator[Diagnostic]:
     elif chain.simulation.confined_axes[TIME]:
         changes = (
             Change("parallel.domains", "walls in time hold particles back, so divide space alone"),
-            raising("run.eta"),
+            more_worms,
         )
     elif finding.start == starts.UNHINDERED:
-        changes = Change("run.update", 'use {key} = "strings" with fewer domains and tiles'), raising("run.eta")
+        changes = Change("run.update", 'use {key} = "strings" with fewer domains and tiles'), more_worms
     else:
         cause += ", and no update has passed between these states"
         compare = Change("run.initial", "at a first-order transition compare the free energies of runs from each {key}")
-        changes = raising("run.sweeps"), raising("run.eta"), Change("run.beta", "lower {key}"), compare
+        changes = raising("run.sweeps"), more_worms, Change("run.beta", "lower {key}"), compare
     yield Diagnostic(
         cause, found={"size": _checked_size(chain), "theirs": finding.theirs, "ours": finding.ours}, changes=changes
     )

@@ -62,7 +62,7 @@ def few_events(chain: Chain) -> Iterator[Diagnostic]:
     if run.eta:
         kinds.append("worms")
     if run.eta and "worms" in names:
-        changes.append(raising("run.eta"))
+        changes.append(raising(run.hamiltonian.source_key))
     if not run.eta and math.prod(chain.simulation.layout.tiles) > 1:
         changes.append(Change("parallel.tiles", "use fewer tiles"))
     listed = ", ".join([*kinds, "thermal particles or domain walls"])

@@ -26,7 +26,10 @@ def few_worms(chain: Chain) -> Iterator[Diagnostic]:
         yield Diagnostic(
             "with {worms:.2g} worms in all, the chain can miss rare states, because only worms lead past walls",
             found={"worms": worms},
-            changes=(raising("run.eta"), Change("parallel.domains", "use one domain of one tile")),
+            changes=(
+                raising(chain.run.hamiltonian.source_key),
+                Change("parallel.domains", "use one domain of one tile"),
+            ),
         )
 
 

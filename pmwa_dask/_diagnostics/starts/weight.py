@@ -64,7 +64,8 @@ def has_no_weight(simulation: Simulation, ours: State, theirs: State, run_sites:
         return False
     hamiltonian, beta, sites = simulation.hamiltonian, simulation.beta, simulation.lattice.sites
     # Beta times the difference in energy per site. The worms give the source's part of it.
-    rise = beta * (theirs["energy"] - ours["energy"]) - (theirs["worms"] - ours["worms"]) / sites
+    share = hamiltonian.added_source / (hamiltonian.eta or 1.0)
+    rise = beta * (theirs["energy"] - ours["energy"]) - share * (theirs["worms"] - ours["worms"]) / sites
     if run_sites * (rise - most_entropy(hamiltonian, theirs)) > DECISIVE:
         return True
 

@@ -54,5 +54,6 @@ def extrapolate(job: Job, samples: Sequence[Sample], eta_form: str | None, size_
             fits += limits_in_size(line, size_form, cool=True)
     with_source = [sample for sample in (*samples, *infinite) if sample.place["eta"] > 0]
     for line in _lines(job, with_source, "eta", scanned):
-        fits += limits_in_eta(line, eta_form)
+        if not line.job._hamiltonian.transverse:  # beside that, eta only adds to the field, and may as well be 0
+            fits += limits_in_eta(line, eta_form)
     return fits

@@ -104,8 +104,12 @@ def _in_plane(job: Job, plane: Plane) -> list[SourceCrossing]:
 
 
 def source_crossings(job: Job, samples: Sequence[Sample]) -> Iterator[SourceCrossing]:
-    """Where nothing hops, as in an Ising model, Q is no order parameter and gets none. Nor do exact results."""
+    """Where nothing hops, as in an Ising model, Q is no order parameter and gets none.
+
+    Nor do exact results, or a transverse field, which leaves eta no symmetry to break.
+    """
     with_source = [sample for sample in samples if sample.place["eta"] > 0]
+    with_source = [sample for sample in with_source if not (sample.job or job)._hamiltonian.transverse]
     if all(is_exact(sample.values[ORDER]) for sample in with_source if ORDER in sample.values):
         return
     for plane in planes(with_source, "eta"):
