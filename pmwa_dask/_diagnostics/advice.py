@@ -58,7 +58,7 @@ def misfit_order(job: Job) -> Iterator[Diagnostic]:
         yield Diagnostic(
             "the order that {coupling} favours does not fit round this periodic lattice, so an ordered phase would "
             "have a seam",
-            found={"coupling": job._kind.bond_keys[1]},
+            found={"coupling": job._kind.bond_keys[-1]},
             changes=(Change("lattice.size", "make {key} " + wanted),),
         )
 

@@ -33,7 +33,15 @@ from pmwa_dask._job.sections.terms import ListedTerm
 from pmwa_dask._job.sources import read_sections, told_at_once
 from pmwa_dask._job.syntax.formulas import formulas_in, worked_out
 from pmwa_dask._job.syntax.reading import canonical, changed
-from pmwa_dask._job.syntax.scan import PART_PATH, SCANNABLE, as_changes, combinations, lists_in, point_seed, scanned_in
+from pmwa_dask._job.syntax.scan import (
+    PART_PATH,
+    SCANNABLE_IN,
+    as_changes,
+    combinations,
+    lists_in,
+    point_seed,
+    scanned_in,
+)
 from pmwa_dask._job.syntax.shorthands import clashes, given_in, spelled_out
 from pmwa_dask._mean_field.field import first_field
 from pmwa_dask._model.ensemble import Ensemble
@@ -201,7 +209,8 @@ class Job:
         return name if is_own else internal(name)
 
     def _range_of(self, name: str, eta: float) -> Range:
-        return range_of(self._simulation, self._internal(name), eta)
+        """`eta` is a value of run.eta."""
+        return range_of(self._simulation, self._internal(name), eta + abs(self._hamiltonian.transverse))
 
     def _scaling_of(self, name: str) -> Scaling:
         return scaling_of(self._simulation, self._internal(name))
@@ -216,9 +225,10 @@ class Job:
     @property
     def _coordinates(self) -> dict[str, Any]:
         """The values that can be scanned, of the keys that this kind of model has."""
-        keys = ((path, getattr(self, path.partition(".")[0]), path.partition(".")[2]) for path in SCANNABLE)
+        paths = SCANNABLE_IN[self.model.kind]
+        keys = ((path, getattr(self, path.partition(".")[0]), path.partition(".")[2]) for path in paths)
         own = scanned_in(self.lattice._site_tables, self.lattice.bonds or ())
-        return {path: getattr(section, key) or 0 for path, section, key in keys if hasattr(section, key)} | own
+        return {path: getattr(section, key) or 0 for path, section, key in keys} | own
 
     @property
     def points(self) -> list[Job]:

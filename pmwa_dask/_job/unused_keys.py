@@ -55,7 +55,7 @@ def _is_set(job: Job, path: str) -> bool:
     """To something other than its default, and than the 0 that stands for no such term."""
     name, _, key = path.partition(".")
     section = getattr(job, name)
-    if key not in type(section).model_fields:
+    if key not in type(section).model_fields or key in job._kind.shorthands:
         return False
     value = getattr(section, key)
     return bool(value != type(section).model_fields[key].default and (value != 0 or key == "disorder_seed"))

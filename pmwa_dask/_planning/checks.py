@@ -47,14 +47,14 @@ def _check_signs(job: Job) -> None:
         if shown:
             loop += f", through {shown},"
         raise job._error(
-            f"model.{kind.bond_keys[0]}",
+            f"model.{kind.hopping_key}",
             f"a sign problem: {loop} has an odd number of {kind.negative_bonds}, "
             f"so some paths have negative weights; {cure}. `pmwa exact` takes small lattices",
         )
     if job.model.source == "uniform" and not hamiltonian.marshall_signs.uniform:
         raise job._error("model.source", "a sign problem: with these couplings only a staggered source has none")
     if hamiltonian.spread > 1 and hamiltonian.hopping:
-        cause = f"a sign problem: above 1, it gives {kind.bond_keys[0]} random signs. `pmwa exact` takes small lattices"
+        cause = f"a sign problem: above 1, it gives {kind.hopping_key} random signs. `pmwa exact` takes small lattices"
         raise job._error("model.bond_disorder", cause)
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from pmwa_dask._fits.records import Fit
 from pmwa_dask._job.kinds import KINDS
-from pmwa_dask._job.syntax.scan import SCANNABLE, scanned_parts
-from pmwa_dask._job.syntax.shorthands import SHORTHANDS
+from pmwa_dask._job.syntax.scan import SCANNABLE_IN, scanned_parts
+from pmwa_dask._job.syntax.shorthands import shorthands_of
 from pmwa_dask._statistics.estimate import digits_for
 
 Parameters = Mapping[str, Mapping[str, Any]]
@@ -41,14 +41,15 @@ def numbered(points: Sequence[int], count: int) -> str:
 
 def place_of(parameters: Parameters) -> dict[str, Any]:
     """The values that can be scanned, by their bare keys."""
-    paths = (path.split(".") for path in SCANNABLE)
+    paths = (path.split(".") for path in SCANNABLE_IN[parameters["model"]["kind"]])
     place = {key: parameters[section][key] for section, key in paths if key in parameters[section]}
     return place | {path.partition(".")[2]: value for path, value in scanned_parts(parameters["lattice"]).items()}
 
 
 def as_said(places: Sequence[Mapping[str, Any]], points: Sequence[Parameters]) -> list[dict[str, Any]]:
     """Those places, with each shorthand that all their points have instead of the keys that it sets."""
-    said = [each for each in SHORTHANDS if all(each.key in parameters[each.section] for parameters in points)]
+    known = shorthands_of(points[0]["model"])
+    said = [each for each in known if all(each.key in parameters[each.section] for parameters in points)]
     instead = {key: each for each in said for key in each.sets}
 
     def as_in(parameters: Parameters, key: str, value: Any) -> tuple[str, Any]:
@@ -89,7 +90,7 @@ def shown_parameters(parameters: Parameters, without: Collection[str] = ()) -> d
     hidden = {"size", *without}
     if kind.states(place) == 2:
         hidden.update(kind.hidden_with_two_states)
-    hidden |= {each.key for each in SHORTHANDS if hidden.intersection(each.sets)}
+    hidden |= {each.key for each in shorthands_of(parameters["model"]) if hidden.intersection(each.sets)}
     return {key: value for key, value in place.items() if key not in hidden}
 
 

@@ -13,7 +13,7 @@ from pmwa_dask._job import cut_off
 from pmwa_dask._job.job import Job
 from pmwa_dask._job.potential import Potential
 from pmwa_dask._job.syntax.scan import point_seed
-from pmwa_dask._job.syntax.shorthands import SHORTHANDS
+from pmwa_dask._job.syntax.shorthands import shorthands_of
 from pmwa_dask._store.header import Header, StoredPoint
 
 NOT_SET = "not set"
@@ -35,7 +35,7 @@ def _keys(job: Job) -> dict[str, dict[str, Any]]:
     terms -= {"disorder_seed", job._kind.filling.mean}
     keys["model"] = {key: value for key, value in keys["model"].items() if value != 0 or key not in terms}
     keys["model"].pop("source", None)  # a run has the same one whether or not it is named
-    for each in SHORTHANDS:
+    for each in shorthands_of(keys["model"]):
         keys[each.section].pop(each.key, None)
     keys["run"].pop("target_error", None)
     del keys["run"]["sweeps"]

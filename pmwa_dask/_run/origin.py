@@ -48,7 +48,7 @@ def _obstacle(job: Job, point: StoredPoint, path: Path) -> str:
         hint = ", or only one of the two has random ones" if bool(was.spread) != bool(is_now.spread) else ""
         return f"{path} holds a lattice with other bonds{hint}"
     if any(theirs.hopping and not ours.hopping for ours, theirs in zip(now, before, strict=True)):
-        return f"the worldlines in {path} hop, and here {job._kind.bond_keys[0]} = 0"
+        return f"the worldlines in {path} hop, and here {job._kind.hopping_key} = 0"
     if is_now.dilution and not (
         was.has_random_lattice
         and (old.size, was.disorder.seed) == (new.size, job.model.disorder_seed)

@@ -59,10 +59,11 @@ def _site(keys):
     return SiteType(charge, np.ones(keys["levels"] - 1), keys["EC"] * charge**2)
 
 ROTORS = Kind(
-    "rotors", Section, lambda keys: keys["levels"], _site,
+    "rotors", Section, _site,
     lambda keys: hopping(keys["EJ"] / 2) + interaction(keys["E1"]), ("EJ", "E1"),
-    "levels", lambda states: states, "junctions with EJ < 0", {"density": "charge"},
-    {"b": "e^{-i\\\\phi}", "bdag": "e^{i\\\\phi}", "n": "q", "kappa": "C"}, {"EJ": "write EJ = 1"}, {},
+    {"density": "charge"},
+    {"b": "e^{-i\\\\phi}", "bdag": "e^{i\\\\phi}", "n": "q", "kappa": "C"}, {"EJ": "write EJ = 1"},
+    hopping_key="EJ", states=lambda keys: keys["levels"], states_key="levels",
 )
 """
 UPDATE = """

@@ -101,7 +101,8 @@ def _totals(sections: Sections) -> Faults:
     kind = KINDS[sections.model.kind]
     for key in sorted(_TOTALS - {kind.filling.total}):
         if getattr(sections.run, key) is not None:
-            yield f"run.{key}", f'model.kind = "{kind.name}" has no such key; write run.{kind.filling.total}'
+            instead = f"; write run.{kind.filling.total}" if kind.filling.total else ""
+            yield f"run.{key}", f'model.kind = "{kind.name}" has no such key{instead}'
 
 
 def faults(sections: Sections) -> Faults:

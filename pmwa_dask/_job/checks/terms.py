@@ -24,10 +24,8 @@ def _tables(sections: Sections) -> Faults:
     cell, kind, shared, states = sections.lattice._cell, KINDS[sections.model.kind], vars(sections.model), []
     for site, own in enumerate(map(dict, cell.own or [()] * len(cell.sites))):
         if foreign := [key for key in own if key not in (*kind.site_keys, "site_energy")]:
-            yield (
-                "lattice.sites",
-                f"site {site}: this model's sites have {', '.join(kind.site_keys)}, and no {foreign[0]}",
-            )
+            known = ", ".join(kind.site_keys) or "only site_energy"
+            yield "lattice.sites", f"site {site}: this model's sites have {known}, and no {foreign[0]}"
         states.append(kind.states(keys := shared | own))
         if states[-1] > MOST_STATES:
             yield (
@@ -37,8 +35,7 @@ def _tables(sections: Sections) -> Faults:
         if (given := keys["site_energy"]) and len(given) != states[-1]:
             yield (
                 f"lattice.sites: site {site}: site_energy" if "site_energy" in own else "model.site_energy",
-                f"expected {states[-1]} energies, one for each state with {kind.states_key} = "
-                f"{keys[kind.states_key]:g}, got {len(given)}",
+                f"expected {states[-1]} energies, one for each state {kind.with_states(keys)}, got {len(given)}",
             )
     for number, bond in enumerate(cell.bonds, 1):
         own = dict(bond.couplings)
@@ -105,8 +102,9 @@ def _filling(sections: Sections, hamiltonian: Callable[[], Hamiltonian]) -> Faul
     if mean is None and total is None:
         return
     (low, _, high), sites = span_of(hamiltonian()), hamiltonian().lattice.sites
-    with_states = f"with model.{kind.states_key} = {getattr(sections.model, kind.states_key):g}"
-    with_states = "with these sites" if sections.lattice._cell.own else with_states
+    with_states = "with these sites"
+    if kind.states_key and not sections.lattice._cell.own:
+        with_states = f"with model.{kind.states_key} = {getattr(sections.model, kind.states_key):g}"
     if sections.model.dilution:
         with_states += f" and the vacancies of seed {sections.model.disorder_seed}"
     if mean is not None and not low < mean * sites < high:

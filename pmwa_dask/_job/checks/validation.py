@@ -11,6 +11,7 @@ from pmwa_dask._job.files.cells import Names
 from pmwa_dask._job.kinds import KINDS
 from pmwa_dask._job.kinds.kind import ModelSection
 from pmwa_dask._job.potential import as_potential
+from pmwa_dask._job.sections.parts import with_shorthands
 from pmwa_dask._job.sections.schema import KindSection, Sections
 from pmwa_dask._job.syntax.hints import for_fault
 
@@ -33,6 +34,12 @@ def validated(data: Mapping[str, Any], name: str, site_names: Names) -> Sections
     sections: Sections = check(Sections, {"lattice": {}, "run": {}, **data, "model": model or ModelSection(kind="")})
     if lines:
         raise InputError("\n".join(lines))
+    if sections.lattice.bonds:
+        try:
+            bonds = with_shorthands(sections.lattice.bonds, KINDS[kind])
+        except ValueError as error:
+            raise InputError(f"{name}: lattice.bonds: {error}") from None
+        sections = sections.model_copy(update={"lattice": sections.lattice.model_copy(update={"bonds": bonds})})
     for key, cause in faults(sections):
         raise InputError(f"{name}: {key}: {cause}")
     if model.potential is None:

@@ -37,9 +37,9 @@ BOSONS = Kind(
     site=_site,
     bond=lambda keys: hopping(keys["t"]) + interaction(keys["V"]),
     bond_keys=("t", "V"),
+    hopping_key="t",
     states_key="nmax",
     key_for_states=lambda states: states - 1,
-    negative_bonds="bonds with negative hopping",
     words={},
     symbols={"b": "b", "bdag": r"b^\dagger", "kappa": r"\kappa", "mu": r"\mu", "density": "n"}
     | {key: key for key in "ntVU"},

@@ -77,17 +77,18 @@ class Kind(NamedTuple):
 
     name: str
     section: type[ModelSection]
-    states: Callable[[Keys], int]  # of a site
     site: Callable[[Keys], SiteType]
     bond: Callable[[Keys], tuple[Product, ...]]
-    bond_keys: tuple[str, str]  # those that set its hopping and its diagonal coupling
-    states_key: str
-    key_for_states: Callable[[int], float]  # the value of `states_key` that gives so many
-    negative_bonds: str  # what its users call bonds with a negative hopping
+    bond_keys: tuple[str, ...]  # the couplings that `bond` reads; the last one gives it its diagonal energy
     words: Mapping[str, str]  # its names for observables and operators, where they are not those for bosons
     symbols: Mapping[str, str]  # in TeX: of its keys, and for the $names in the symbols of observables
     missing: Mapping[str, str]  # what to write for each key that has no default
-    needs_states: Mapping[str, str]  # the warning for each key that does nothing on a site with two states
+    hopping_key: str = "terms"  # the one that messages about hopping name
+    negative_bonds: str = "bonds with negative hopping"  # as its users call them
+    states: Callable[[Keys], int] = lambda keys: 2  # of a site
+    states_key: str = ""  # the one that sets those, if any does
+    key_for_states: Callable[[int], float] = float  # its value for so many
+    needs_states: Mapping[str, str] = {}  # the warning for each key that does nothing on a site with two states
     hidden_with_two_states: tuple[str, ...] = ()  # keys that titles leave out
     shorthands: Mapping[str, tuple[str, ...]] = {}  # keys that give their value to several others
     filling: Filling = Filling("", "", "")
@@ -101,6 +102,14 @@ class Kind(NamedTuple):
     def power_keys(self) -> dict[str, str]:
         """By the key of each coupling that can have a tail."""
         return {key: f"{key}_power" for key in self.bond_keys if f"{key}_power" in self.section.model_fields}
+
+    @property
+    def bond_shorthands(self) -> dict[str, tuple[str, ...]]:
+        return {key: sets for key, sets in self.shorthands.items() if sets[0] in self.bond_keys}
+
+    def with_states(self, keys: Keys) -> str:
+        """For a message about a site's number of states."""
+        return f"with {self.states_key} = {keys[self.states_key]:g}" if self.states_key else "of a site"
 
     def powers(self, model: ModelSection) -> dict[str, float]:
         """By the key of each coupling that has a long range."""

@@ -62,6 +62,7 @@ XXZ = Kind(
     site=_site,
     bond=lambda keys: hopping(-keys["Jxy"] / 2) + interaction(keys["Jz"]),
     bond_keys=("Jxy", "Jz"),
+    hopping_key="Jxy",
     states_key="spin",
     key_for_states=lambda states: (states - 1) / 2,
     negative_bonds="antiferromagnetic bonds (Jxy > 0)",

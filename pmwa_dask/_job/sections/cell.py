@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from pmwa_dask._job.kinds.kind import Kind
-from pmwa_dask._job.sections.parts import SHORT_COUPLINGS, CellBond, Own
+from pmwa_dask._job.sections.parts import CellBond, Own
 from pmwa_dask._ndarrays import Rows
 
 
@@ -38,7 +38,8 @@ CUSTOM = "custom"
 
 
 def _bond_faults(cell: UnitCell, size: tuple[int, ...], kind: Kind) -> Iterator[str]:
-    axes, seen, known = len(size), set[tuple[int, int, tuple[int, ...]]](), {"scale", "bond_energy", *kind.bond_keys}
+    axes, seen = len(size), set[tuple[int, int, tuple[int, ...]]]()
+    known = {"scale", "bond_energy", *kind.bond_keys, *kind.bond_shorthands, *kind.beside_bond_keys}
     for number, (start, end, given, own, _) in enumerate(cell.bonds, 1):
         cause, offset = "", (0,) * axes if given is None else given
         if len(offset) != axes:
@@ -51,7 +52,7 @@ def _bond_faults(cell: UnitCell, size: tuple[int, ...], kind: Kind) -> Iterator[
             cause = "it is as long as the lattice"
         elif {(start, end, offset), (end, start, tuple(-step for step in offset))} & seen:
             cause = "it is there already; a bond counts for both directions"
-        elif foreign := [key for key, _ in own if {*SHORT_COUPLINGS.get(key, [key])} - known]:
+        elif foreign := [key for key, _ in own if key not in known]:
             cause = f"this model's bonds have {' and '.join(kind.bond_keys)}, and no {foreign[0]}"
         if cause:
             yield f"bond {number}: {cause}"

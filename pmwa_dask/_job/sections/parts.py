@@ -9,7 +9,7 @@ from pmwa_dask._input.misspelt import likely_name
 from pmwa_dask._input.text import clipped
 from pmwa_dask._input.values import as_real, as_reals, as_whole, is_auto, spelled
 from pmwa_dask._job.kinds import KINDS
-from pmwa_dask._job.kinds.kind import ModelSection, Section
+from pmwa_dask._job.kinds.kind import Kind, ModelSection, Section
 from pmwa_dask._job.sections.terms import SCANNED as SCANNED
 from pmwa_dask._ndarrays import Rows
 
@@ -21,12 +21,10 @@ MOST_SITES = 2**15
 
 COUPLINGS = tuple(dict.fromkeys(key for kind in KINDS.values() for key in kind.bond_keys))
 _BESIDE = (key for kind in KINDS.values() for key in kind.beside_bond_keys)
-SHORT_COUPLINGS = {
-    key: sets for kind in KINDS.values() for key, sets in kind.shorthands.items() if sets[0] in COUPLINGS
-}
+_SHORT = (key for kind in KINDS.values() for key in kind.bond_shorthands)
 _SITE_SECTIONS = {key: kind.section for kind in KINDS.values() for key in kind.site_keys}
 NUMBERS = {
-    "bond": {key.lower(): key for key in ("scale", *COUPLINGS, *SHORT_COUPLINGS, *_BESIDE)},
+    "bond": {key.lower(): key for key in ("scale", *COUPLINGS, *_SHORT, *_BESIDE)},
     "site": {key.lower(): key for key in _SITE_SECTIONS},
 }
 """The numbers that each may have, by their spelling in small letters. They can be scanned."""
@@ -118,9 +116,6 @@ def _bond(table: Any) -> CellBond:
     if not isinstance(offset, list | tuple) and (offset is not None or start == end):
         raise ValueError("`offset` must be a list with one whole number per axis")
     own = {key: _as_in(ModelSection, key, v) if key == "bond_energy" else as_real(v) for key, v in keys.items()}
-    for key, other in [(short, each) for short in own.keys() & SHORT_COUPLINGS for each in SHORT_COUPLINGS[short]]:
-        if own.setdefault(other, own[key]) != own[key]:
-            raise ValueError(f"`{key}` sets {' and '.join(SHORT_COUPLINGS[key])}, so remove either it or {other}")
     steps = None if offset is None else tuple(as_whole(step, -(2**31)) for step in offset)
     return CellBond(start, end, steps, tuple(sorted(own.items())), _marks(table, own))
 
@@ -148,6 +143,22 @@ def _each(tables: Any, parse: Callable[[Any], Part], part: str, first: int) -> t
         except ValueError as error:
             raise ValueError(f"{part} {number}: {error}") from None
     return _shared(tuple(found))
+
+
+def _spelled_out(shorthands: Mapping[str, tuple[str, ...]], bond: CellBond) -> CellBond:
+    own = dict(bond.couplings)
+    for key, other in [(short, each) for short in own.keys() & shorthands for each in shorthands[short]]:
+        if own.setdefault(other, own[key]) != own[key]:
+            raise ValueError(f"`{key}` sets {' and '.join(shorthands[key])}, so remove either it or {other}")
+    return bond._replace(couplings=tuple(sorted(own.items())))
+
+
+def with_shorthands(bonds: tuple[CellBond, ...], kind: Kind) -> tuple[CellBond, ...]:
+    """With the keys that their shorthands set in that kind of model. Raises ValueError."""
+    shorthands = kind.bond_shorthands
+    if not any(key in shorthands for bond in bonds for key, _ in bond.couplings):
+        return bonds
+    return _each(bonds, functools.partial(_spelled_out, shorthands), "bond", 1)
 
 
 def as_sites(value: Any) -> int | Rows | tuple[CellSite, ...] | None:

@@ -5,22 +5,29 @@ import itertools
 import json
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from pmwa_dask._errors import InputError
 from pmwa_dask._input.values import as_real, as_whole
 from pmwa_dask._job.kinds import KINDS
-from pmwa_dask._job.kinds.kind import RANDOM_KEYS, ModelSection
+from pmwa_dask._job.kinds.kind import RANDOM_KEYS, Kind, ModelSection
 from pmwa_dask._job.sections.parts import NUMBERS, SCANNED, CellBond, CellSite
-from pmwa_dask._job.syntax.shorthands import SHORTHANDS, given_in
+from pmwa_dask._job.syntax.shorthands import given_in
 
-_NOT_OWN = {*ModelSection.model_fields, *(each.key for each in SHORTHANDS)}
-_OWN = (key for kind in KINDS.values() for key in kind.section.model_fields if key not in _NOT_OWN)
-_OF_MODEL = dict.fromkeys((*_OWN, "tail_range", "trap", *RANDOM_KEYS, "disorder_seed"))
-_TOTALS = (f"run.{kind.filling.total}" for kind in KINDS.values() if kind.filling.total)
-SCANNABLE = (*(f"model.{key}" for key in _OF_MODEL), "lattice.size", *_TOTALS, "run.beta", "run.eta")
-"""The keys that tell one point from another, beside those of bonds and sites. The last varies fastest."""
+
+def _scannable(kinds: Iterable[Kind]) -> tuple[str, ...]:
+    shared = ModelSection.model_fields
+    own = (key for kind in kinds for key in kind.section.model_fields if key not in (*shared, *kind.shorthands))
+    of_model = (f"model.{key}" for key in (*own, "tail_range", "trap", *RANDOM_KEYS, "disorder_seed"))
+    totals = (f"run.{kind.filling.total}" for kind in KINDS.values() if kind.filling.total)
+    return tuple(dict.fromkeys((*of_model, "lattice.size", *totals, "run.beta", "run.eta")))
+
+
+SCANNABLE_IN = {name: _scannable([kind]) for name, kind in KINDS.items()}
+"""By kind: the keys that tell one point from another, beside those of bonds and sites. The last varies fastest."""
+SCANNABLE = _scannable(KINDS.values())
+"""In any kind."""
 
 MOST_POINTS = 20_000  # the client holds the series of all
 _RANGE_KEYS = ("from", "to", "count")
@@ -79,7 +86,8 @@ def scanned_in(sites: Sequence[CellSite], bonds: Sequence[CellBond]) -> dict[str
 def _candidates(data: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     """Each path that can be scanned, with its value. A shorthand takes the place of the first key that it sets."""
     instead = {f"{each.section}.{each.sets[0]}": f"{each.section}.{each.key}" for each in given_in(data)}
-    for path in (instead.get(path, path) for path in SCANNABLE):
+    paths = SCANNABLE_IN.get(str(data.get("model", {}).get("kind")).strip().lower(), SCANNABLE)
+    for path in (instead.get(path, path) for path in paths):
         section, _, key = path.partition(".")
         if key == "size":
             for part, start, table in _parts(data.get(section, {})):

@@ -16,15 +16,21 @@ class Shorthand(NamedTuple):
 
 
 TEMPERATURE = Shorthand("run", "temperature", ("beta",), lambda temperature: 1 / temperature)
-SHORTHANDS = (*(Shorthand("model", *each) for kind in KINDS.values() for each in kind.shorthands.items()), TEMPERATURE)
+
+
+def shorthands_of(model: Mapping[str, Any]) -> tuple[Shorthand, ...]:
+    """For that `[model]`, which need not be validated. What is a shorthand in one kind may be a key of another."""
+    kind = KINDS.get(str(model.get("kind")).strip().lower())
+    return *(Shorthand("model", *each) for each in (kind.shorthands.items() if kind else ())), TEMPERATURE
+
+
+SHORTHANDS = tuple(dict.fromkeys(each for name in KINDS for each in shorthands_of({"kind": name})))
 
 
 def given_in(data: Mapping[str, Any]) -> Iterator[Shorthand]:
     """Those that a job has, and that its kind of model knows."""
-    kind = KINDS.get(str(data.get("model", {}).get("kind")).strip().lower())
-    for each in SHORTHANDS:
-        known = each.section != "model" or (kind is not None and each.key in kind.shorthands)
-        if known and data.get(each.section, {}).get(each.key) is not None:
+    for each in shorthands_of(data.get("model", {})):
+        if data.get(each.section, {}).get(each.key) is not None:
             yield each
 
 
@@ -59,7 +65,7 @@ def make_way(keys: MutableMapping[str, Any], section: str, key: str) -> None:
     """Before a key is changed, remove what would clash with it."""
     for field, mean, _ in (kind.filling for kind in KINDS.values() if section == "model"):
         keys.pop({field: mean, mean: field}.get(key, ""), None)
-    for each in (each for each in SHORTHANDS if each.section == section):
+    for each in (each for each in shorthands_of(keys) if each.section == section):
         if key == each.key:
             for other in each.sets:
                 keys.pop(other, None)
