@@ -31,13 +31,14 @@ from pmwa_dask._job.sections.schema import (
 )
 from pmwa_dask._job.sections.terms import ListedTerm
 from pmwa_dask._job.sources import read_sections, told_at_once
+from pmwa_dask._job.syntax.couplings import scanned_couplings_of
 from pmwa_dask._job.syntax.formulas import formulas_in, worked_out
 from pmwa_dask._job.syntax.reading import canonical, changed
 from pmwa_dask._job.syntax.scan import (
-    PART_PATH,
     SCANNABLE_IN,
     as_changes,
     combinations,
+    is_within_a_table,
     lists_in,
     point_seed,
     scanned_in,
@@ -114,8 +115,8 @@ class Job:
             self._sections: Sections = (
                 self._with_lists(lists) if lists else validated(spelled_out(worked_out(data)), name, self._site_names)
             )
-        # What the sections of a scan cannot hold: its formulas, and the lists within its sites and bonds.
-        of_parts = [path for path in lists if PART_PATH.fullmatch(path)]
+        # What the sections of a scan cannot hold: its formulas, and the lists within its terms, sites and bonds.
+        of_parts = [path for path in lists if is_within_a_table(path)]
         self._unresolved: dict[str, Any] = dict(self._formulas) if lists else {}
         self._unresolved |= as_changes(data, {path: list(self._values_at(path)) for path in of_parts})
         self.model: ModelSection = self._sections.model
@@ -227,7 +228,8 @@ class Job:
         """The values that can be scanned, of the keys that this kind of model has."""
         paths = SCANNABLE_IN[self.model.kind]
         keys = ((path, getattr(self, path.partition(".")[0]), path.partition(".")[2]) for path in paths)
-        own = scanned_in(self.lattice._site_tables, self.lattice.bonds or ())
+        own = scanned_couplings_of(self.model.terms or ())
+        own |= scanned_in(self.lattice._site_tables, self.lattice.bonds or ())
         return {path: getattr(section, key) or 0 for path, section, key in keys} | own
 
     @property

@@ -1,4 +1,4 @@
-"""The sites and bonds of a cell in words: how many have which values."""
+"""The sites, bonds and terms of a cell in words: how many have which values."""
 
 import collections
 from collections.abc import Callable, Iterator, Sequence
@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 
 from pmwa_dask._job.job import Job
+from pmwa_dask._job.kinds.xxz import XXZ, in_plane
 from pmwa_dask._job.sections.cell import CUSTOM
+from pmwa_dask._job.sections.terms import ListedTerm, Place
+from pmwa_dask._job.syntax.couplings import coupling_path
 from pmwa_dask._job.syntax.scan import scanned_in
 from pmwa_dask._report.text import shown
 
@@ -29,7 +32,8 @@ def _counted(count: int, noun: str) -> str:
 
 def _census(job: Job) -> str:
     cell = job.lattice._cell
-    return f"{_counted(len(cell.sites), 'site')} and {_counted(len(cell.bonds), 'bond')}"
+    terms = _counted(len(job.model.terms), "term") if job.model.terms and not cell.bonds else ""
+    return f"{_counted(len(cell.sites), 'site')} and {terms or _counted(len(cell.bonds), 'bond')}"
 
 
 def graph_name(jobs: Sequence[Job]) -> str:
@@ -41,9 +45,11 @@ def _of_bonds(job: Job) -> list[Values]:
     """As they act: the model's values where a bond has none, times its scale."""
     found = []
     for bond in job.lattice._cell.bonds:
-        keys = vars(job.model) | dict(bond.couplings)
-        scale = keys.get("scale", 1.0)
-        found.append({key: scale * keys[key] + 0.0 for key in job._kind.bond_keys})
+        keys = vars(job.model) | (own := dict(bond.couplings))
+        scale, couplings = keys.get("scale", 1.0), {key: keys[key] for key in job._kind.bond_keys}
+        if job._kind is XXZ and any(keys[key] is not None for key in XXZ.beside_bond_keys):
+            couplings = in_plane(vars(job.model), own) | {"Jz": keys["Jz"]}
+        found.append({key: scale * value + 0.0 for key, value in couplings.items()})
         if keys["bond_energy"]:
             found[-1]["bond_energy"] = shown((scale * np.array(keys["bond_energy"]) + 0.0).tolist())
     return found
@@ -85,9 +91,44 @@ def _distinct(jobs: Sequence[Job]) -> list[Job]:
 
     def values(job: Job) -> tuple[Any, ...]:
         own = scanned_in(job.lattice._site_tables, job.lattice.bonds or ())
-        return *(getattr(job.model, key) for key in job._kind.bond_keys), *own.values()
+        keys = (*job._kind.bond_keys, *job._kind.beside_bond_keys)
+        return *(getattr(job.model, key) for key in keys), *own.values()
 
     return list({values(job): job for job in jobs}.values())
+
+
+def _number(value: complex) -> str:
+    return f"({value:.6g})" if value.imag else f"{value.real:.6g}"
+
+
+def _at(place: Place) -> str:
+    return f"({','.join(map(str, place))})" if isinstance(place, tuple) else f"({place})"
+
+
+def _form(term: ListedTerm, with_places: bool) -> str:
+    places = [_at(place) if with_places else "" for place in term.places]
+    if term.matrix:
+        where = " ".join(places).strip() or _counted(len(places), "site")
+        text = f"[{len(term.matrix)}x{len(term.matrix)} matrix on {where}]"
+    else:
+        text = " ".join(map("".join, zip(term.operators, places, strict=True)))
+    return f"{text} + h.c." if term.conjugate else text
+
+
+def _terms(terms: Sequence[ListedTerm]) -> str:
+    """A few in full, or else how many there are of each form. A scanned coupling is given by its column."""
+    if len(terms) > MOST_LISTED:
+        forms = collections.Counter(_form(term, with_places=False) for term in terms).most_common(MOST_LISTED)
+        rest = len(terms) - sum(count for _, count in forms)
+        return "; ".join(f"{count:,} of {form}" for form, count in forms) + (f"; and {rest:,} more" if rest else "")
+    parts = []
+    for number, term in enumerate(terms, 1):
+        factors = [_number(term.coupling * term.scale)]
+        if term.is_scanned:
+            factors = [] if term.scale == 1 else [_number(term.scale)]
+            factors.append(coupling_path(number, term.name).removeprefix("model."))
+        parts.append(" ".join([*factors, _form(term, with_places=True)]))
+    return "; ".join(parts)
 
 
 def about_cell(jobs: Sequence[Job]) -> Iterator[tuple[str, str]]:
@@ -100,6 +141,8 @@ def about_cell(jobs: Sequence[Job]) -> Iterator[tuple[str, str]]:
         yield "bonds", _summary(_distinct(jobs), _of_bonds, zeros=False)
     if any(cell.own):
         yield "sites", _summary(_distinct(jobs), _of_sites, zeros=True)
+    if terms := jobs[0].model.terms:
+        yield "terms", _terms(terms)
     if lattice.fields is not None:
         count = _counted(int(np.count_nonzero(lattice.fields)), "site")
         yield "fields", f"on {count}, with {_span('v', [field for field in lattice.fields if field] or [0])}"

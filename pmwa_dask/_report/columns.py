@@ -9,7 +9,7 @@ from typing import Any
 from pmwa_dask._fits.crossings.critical_point import Crossing
 from pmwa_dask._fits.records import Fit
 from pmwa_dask._fits.source_crossings import SourceCrossing
-from pmwa_dask._job.syntax.scan import scanned_parts
+from pmwa_dask._job.syntax.scan import scanned_within_tables
 from pmwa_dask._points.point import Average, Point
 from pmwa_dask._report.text import as_asked, shown
 
@@ -38,9 +38,8 @@ def _parameter_row(point: Point) -> dict[str, Any]:
     for section, keys in point.parameters.items():
         if section != "measure":
             row |= {section if key == "kind" else as_asked(key): _flat(value) for key, value in keys.items()}
-    lattice = point.parameters["lattice"]
-    row["L"] = max(lattice["size"])
-    row |= {path.partition(".")[2]: value for path, value in scanned_parts(lattice).items()}
+    row["L"] = max(point.parameters["lattice"]["size"])
+    row |= scanned_within_tables(point.parameters)
     return row | point.tuned | {f"{key}_error": error for key, error in point.tuned_error.items()}
 
 

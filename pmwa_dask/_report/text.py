@@ -7,7 +7,7 @@ from typing import Any
 
 from pmwa_dask._fits.records import Fit
 from pmwa_dask._job.kinds import KINDS
-from pmwa_dask._job.syntax.scan import SCANNABLE_IN, scanned_parts
+from pmwa_dask._job.syntax.scan import SCANNABLE_IN, scanned_within_tables
 from pmwa_dask._job.syntax.shorthands import shorthands_of
 from pmwa_dask._statistics.estimate import digits_for
 
@@ -43,7 +43,7 @@ def place_of(parameters: Parameters) -> dict[str, Any]:
     """The values that can be scanned, by their bare keys."""
     paths = (path.split(".") for path in SCANNABLE_IN[parameters["model"]["kind"]])
     place = {key: parameters[section][key] for section, key in paths if key in parameters[section]}
-    return place | {path.partition(".")[2]: value for path, value in scanned_parts(parameters["lattice"]).items()}
+    return place | scanned_within_tables(parameters)
 
 
 def as_said(places: Sequence[Mapping[str, Any]], points: Sequence[Parameters]) -> list[dict[str, Any]]:
@@ -90,6 +90,8 @@ def shown_parameters(parameters: Parameters, without: Collection[str] = ()) -> d
     hidden = {"size", *without}
     if kind.states(place) == 2:
         hidden.update(kind.hidden_with_two_states)
+    if "Jx" in place or "Jy" in place:
+        hidden.add("Jxy")
     hidden |= {each.key for each in shorthands_of(parameters["model"]) if hidden.intersection(each.sets)}
     return {key: value for key, value in place.items() if key not in hidden}
 

@@ -1,4 +1,4 @@
-"""The lists of sites and bonds of a large cell. They are kept once, however many points have them."""
+"""The lists of sites, bonds and terms of a large cell. They are kept once, however many points have them."""
 
 import contextlib
 from collections.abc import Mapping
@@ -12,9 +12,19 @@ GRAPHS = "graphs"
 MOST_IN_HEADER = 16  # entries of a list
 
 
-def graph_of(lattice: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys of `[lattice]` that are too long to repeat for each point."""
-    return {key: value for key, value in lattice.items() if isinstance(value, list) and len(value) > MOST_IN_HEADER}
+def graph_of(job: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of `[lattice]` that are too long to repeat for each point, and `model.terms` if that is."""
+    lists = {key: value for key, value in job["lattice"].items() if isinstance(value, list)}
+    graph = {key: value for key, value in lists.items() if len(value) > MOST_IN_HEADER}
+    terms = job["model"].get("terms", ())
+    if max([len(terms), *(len(term.get("matrix", ())) for term in terms)]) > MOST_IN_HEADER:
+        graph["terms"] = terms
+    return graph
+
+
+def fill_in(job: Mapping[str, Any], graph: Mapping[str, Any]) -> None:
+    for key, value in graph.items():
+        job["model" if key == "terms" else "lattice"][key] = value
 
 
 def graph_name(digest: str) -> str:

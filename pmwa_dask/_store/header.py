@@ -14,7 +14,7 @@ from pmwa_dask._host.disk import failure
 from pmwa_dask._job.job import Job
 from pmwa_dask._job.kinds import internal, spoken
 from pmwa_dask._store.files import METADATA, digest_of, read_group, reading, write_group
-from pmwa_dask._store.graph import graph_of, read_graph
+from pmwa_dask._store.graph import fill_in, graph_of, read_graph
 from pmwa_dask._store.migrations.jobs import migrated_jobs
 from pmwa_dask._store.migrations.points import migrated_point
 from pmwa_dask._store.potential import read_potential
@@ -67,8 +67,8 @@ class StoredPoint:
             "checkpoints": [asdict(checkpoint) for checkpoint in self.checkpoints],
             "recent": self.recent,
         }
-        if graph := graph_of(job["lattice"]):
-            job["lattice"] = {key: None if key in graph else value for key, value in job["lattice"].items()}
+        if graph := graph_of(job):
+            fill_in(job, dict.fromkeys(graph))
             entry["graph"] = digest_of(graph)
         if self.job.model.potential is not None:
             entry["potential"] = self.job.model.potential.digest
@@ -148,7 +148,7 @@ def _whole_jobs(entries: list[dict[str, Any]], store: Path) -> list[dict[str, An
     for entry in entries:
         job = entry["job"]
         if "graph" in entry:
-            job["lattice"] |= graph(entry["graph"])
+            fill_in(job, graph(entry["graph"]))
         if "potential" in entry:
             job["model"]["potential"] = potential(job["model"]["potential"], entry["potential"])
     return [entry["job"] for entry in entries]

@@ -148,7 +148,7 @@ class Writer:
         began = awake()
         for point in header.points:
             if (digest := point.entry.get("graph")) and digest not in self._graphs:
-                keep_graph(self.path, graph_of(point.job.to_dict()["lattice"]))
+                keep_graph(self.path, graph_of(point.job.to_dict()))
                 self._graphs.add(digest)
         if additions := [*self._waiting, *more]:
             write_series(self.path, header.points, additions)

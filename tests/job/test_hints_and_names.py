@@ -17,12 +17,7 @@ def hint_for(job, path, value=1):
     return str(refusal.value).partition("; ")[2]
 
 
-@pytest.mark.parametrize("key", ["hx", "Gamma"])
-def test_a_transverse_field_is_sent_to_eta_only_where_that_is_uniform(key):
-    for keys in {"model.Jxy": 1}, {"model.Jxy": [-1, 1]}, {"model.J": 1}:
-        assert "sign problem" in (hint := hint_for(SPINS.replace(keys), f"model.{key}"))
-        assert "eta" not in hint
-    assert "-2 eta Sx" in hint_for(SPINS.replace({"model.Jxy": 0}), f"model.{key}")
+def test_the_source_of_spins_is_a_field_of_twice_its_size():
     lone = make_job("chain", [1], model={"kind": "xxz", "Jxy": 0}, eta=0.5, beta=100)
     assert pmwa_dask.exact(lone)["energy_with_source"].mean == pytest.approx(-2 * 0.5 * 0.5)
 
@@ -34,7 +29,8 @@ def test_a_transverse_field_is_sent_to_eta_only_where_that_is_uniform(key):
         (SPINS, "model.J2", "list lattice.bonds"),
         (BOSONS, "model.t_perp", "list lattice.bonds"),
         (SPINS, "model.Delta", "Jz as Delta times Jxy"),
-        (SPINS, "model.Jx", "only Jx = Jy"),
+        (SPINS, "model.Jx", "remove Jxy"),
+        (SPINS, "model.term", "[[model.terms]]"),
         (BOSONS, "model.range", "tail_range"),
         (BOSONS, "lattice.D", "sets the dimension"),
         (BOSONS, "lattice.N", "cells along every axis"),
@@ -48,16 +44,14 @@ def test_a_key_of_another_program_gets_a_hint_that_helps(job, path, hint):
     assert hint in hint_for(job, path)
 
 
-@pytest.mark.parametrize(
-    "path", ["model.g", "model.Delta", "model.hx", "model.U_power", "model.U_disorder", "run.zeta"]
-)
+@pytest.mark.parametrize("path", ["model.g", "model.Delta", "model.U_power", "model.U_disorder", "run.zeta"])
 def test_a_key_that_may_be_another_quantity_gets_only_the_list(path):
     assert (hint := hint_for(BOSONS, path)).startswith("the known ones are")
     assert "Jxy" not in hint
 
 
 def test_a_bond_does_not_take_a_symbol_for_a_misspelling():
-    assert "did you mean" not in hint_for(SPINS, "lattice.bonds", [{"offset": [1], "Jx": 1}])
+    assert "did you mean" not in hint_for(SPINS, "lattice.bonds", [{"offset": [1], "Jw": 1}])
 
 
 def test_every_column_is_a_name_that_no_correlator_may_take():

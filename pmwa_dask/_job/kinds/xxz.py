@@ -11,6 +11,8 @@ from pmwa_dask._lattice.lattice import ORIGIN, Lattice
 from pmwa_dask._model.site_types import LOWERS, RAISES, SiteType
 from pmwa_dask._model.terms import Product, Term, hopping, interaction
 
+_PLANE = ("Jx", "Jy")
+
 
 class _Keys(OwnKeys):
     spin: Annotated[float, half_whole()] = 0.5
@@ -30,7 +32,7 @@ class _Keys(OwnKeys):
 
 
 class SpinSection(ModelSection, _Keys):
-    in_place_of_required = ("terms", "Jx", "Jy")
+    in_place_of_required = ("terms", *_PLANE)
 
 
 def _site(keys: Keys) -> SiteType:
@@ -38,14 +40,19 @@ def _site(keys: Keys) -> SiteType:
     return SiteType(m, np.sqrt(spin * (spin + 1) - m[:-1] * m[1:]), (keys["D"] or 0.0) * m**2, keys["h"])
 
 
-def _in_plane(keys: Keys, own: Keys) -> tuple[str, tuple[Product, ...]]:
-    """Jx Sx Sx + Jy Sy Sy, less what Jxy gives the bond already. Its own Jxy stands for both."""
-    given = {key: own.get(key, None if "Jxy" in own else keys[key]) for key in ("Jx", "Jy")}
-    x, y = (0.0 if value is None else value - own.get("Jxy", keys["Jxy"]) for value in given.values())
+def in_plane(keys: Keys, own: Keys) -> dict[str, float]:
+    """Jx and Jy of a bond with those keys of its own. Jxy stands for both, and the bond's keys come first."""
+    every = own, keys
+    return {key: next(v for each in every for k in (key, "Jxy") if (v := each.get(k)) is not None) for key in _PLANE}
+
+
+def _beyond_jxy(keys: Keys, own: Keys) -> tuple[str, tuple[Product, ...]]:
+    """Jx Sx Sx + Jy Sy Sy, less what Jxy gives the bond already."""
+    x, y = (value - own.get("Jxy", keys["Jxy"]) for value in in_plane(keys, own).values())
     if not (x or y):
         return "", ()
     pairs = Product((x - y) / 4, (RAISES, RAISES)), Product((x - y) / 4, (LOWERS, LOWERS))
-    name = "lattice.bonds" if given.keys() & own.keys() else "model.Jx" if x else "model.Jy"
+    name = "lattice.bonds" if own.keys() & _PLANE else "model.Jx" if x else "model.Jy"
     return name, hopping(-(x + y) / 4) + pairs
 
 
@@ -81,6 +88,6 @@ XXZ = Kind(
     filling=Filling("h", "magnetization", "total_sz"),
     site_keys=("spin", "h", "D"),
     terms=_transverse_field,
-    beside_bond=_in_plane,
-    beside_bond_keys=("Jx", "Jy"),
+    beside_bond=_beyond_jxy,
+    beside_bond_keys=_PLANE,
 )

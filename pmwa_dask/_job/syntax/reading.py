@@ -14,6 +14,7 @@ from pmwa_dask._input.values import spelled
 from pmwa_dask._job.kinds import KINDS, internal
 from pmwa_dask._job.limits import MOST_JOB_BYTES, check_toml
 from pmwa_dask._job.sections.schema import LatticeSection, MeasureSection, ParallelSection, RunSection
+from pmwa_dask._job.syntax.couplings import COUPLING_PATH, couplings_in, with_couplings
 from pmwa_dask._job.syntax.hints import for_unknown, kind_in
 from pmwa_dask._job.syntax.scan import SCANNABLE
 from pmwa_dask._job.syntax.shorthands import SHORTHANDS, make_way
@@ -139,6 +140,15 @@ def _with_entry(table: Any, key: str, name: str, value: Any) -> dict[str, Any]:
     return {**{old: error for old, error in targets.items() if internal(str(old).lower()) != same}, name: value}
 
 
+def _with_coupling(model: Mapping[str, Any], path: str, value: Any, source: str) -> list[Any]:
+    try:
+        return with_couplings(model, {path: value}, are_scanned=False)
+    except KeyError:
+        known = clipped(", ".join(dict(couplings_in(model))), 200)
+        cause = f"no term has this name or number; there are {known}" if known else "the job has no [[model.terms]]"
+        raise InputError(f"{source}: {path}: {cause}") from None
+
+
 def changed(data: Mapping[str, Any], changes: Mapping[str, Any], source: str) -> dict[str, Any]:
     """A copy of `data` with each `section.key` set, or each `section.key.name` of a key that is a table."""
     result = canonical(data, source)
@@ -150,11 +160,16 @@ def changed(data: Mapping[str, Any], changes: Mapping[str, Any], source: str) ->
                 f"{source}: {clipped(path)}: name a key with its section, such as {' or '.join(homes) or 'run.eta'}"
                 + (f"; {hint}" if hint else "")
             )
+        if COUPLING_PATH.fullmatch(path):
+            model = result.setdefault("model", {})
+            model["terms"] = _with_coupling(model, path, value, source)
+            continue
         section, key, *entry = path.split(".", 2)
         keys = result.setdefault(section := canonical_key(section, None, source, {}), {})
         key = canonical_key(key, section, source, {**keys, key: value})
         if entry and key not in ("correlators", "target_error"):
-            raise InputError(f"{source}: {clipped(path)}: {section}.{key} has no named parts; set it as a whole")
+            other = ", or one coupling as model.term1_coupling" if key == "terms" else ""
+            raise InputError(f"{source}: {clipped(path)}: {section}.{key} has no named parts; set it as a whole{other}")
         make_way(keys, section, key)
         keys[key] = _with_entry(keys.get(key), key, entry[0].strip().strip("\"'"), value) if entry else value
     return result

@@ -13,6 +13,7 @@ from pmwa_dask._input.values import as_real, as_whole
 from pmwa_dask._job.kinds import KINDS
 from pmwa_dask._job.kinds.kind import RANDOM_KEYS, Kind, ModelSection
 from pmwa_dask._job.sections.parts import NUMBERS, SCANNED, CellBond, CellSite
+from pmwa_dask._job.syntax.couplings import COUPLING_PATH, couplings_in, scanned_couplings, with_couplings
 from pmwa_dask._job.syntax.shorthands import given_in
 
 
@@ -25,7 +26,7 @@ def _scannable(kinds: Iterable[Kind]) -> tuple[str, ...]:
 
 
 SCANNABLE_IN = {name: _scannable([kind]) for name, kind in KINDS.items()}
-"""By kind: the keys that tell one point from another, beside those of bonds and sites. The last varies fastest."""
+"""By kind: the keys that tell one point from another, beside those within tables. The last varies fastest."""
 SCANNABLE = _scannable(KINDS.values())
 """In any kind."""
 
@@ -33,6 +34,11 @@ MOST_POINTS = 20_000  # the client holds the series of all
 _RANGE_KEYS = ("from", "to", "count")
 _FIRST = {"site": 0, "bond": 1}  # the number of each
 PART_PATH = re.compile(r"lattice\.(site|bond)(\d+)_(\w+)")
+
+
+def is_within_a_table(path: str) -> bool:
+    """Of a term, a site or a bond."""
+    return bool(PART_PATH.fullmatch(path) or COUPLING_PATH.fullmatch(path))
 
 
 def _spaced(first: Any, last: Any, count: int) -> list[Any]:
@@ -72,7 +78,7 @@ def _parts(lattice: Mapping[str, Any]) -> Iterator[tuple[str, str, Mapping[Any, 
         yield from ((part, f"lattice.{part}{number}_", table) for number, table in tables if isinstance(table, Mapping))
 
 
-def scanned_parts(lattice: Mapping[str, Any]) -> dict[str, Any]:
+def _scanned_parts(lattice: Mapping[str, Any]) -> dict[str, Any]:
     """From the `[lattice]` of a point, the values of its sites and bonds that are scanned, by path."""
     return {path + key: table[key] for _, path, table in _parts(lattice) for key in table.get(SCANNED, ())}
 
@@ -80,7 +86,13 @@ def scanned_parts(lattice: Mapping[str, Any]) -> dict[str, Any]:
 def scanned_in(sites: Sequence[CellSite], bonds: Sequence[CellBond]) -> dict[str, Any]:
     """The same from its validated parts."""
     lists: dict[str, Sequence[CellSite | CellBond]] = {"sites": sites, "bonds": bonds}
-    return scanned_parts({key: [each.scanned and each.to_dict() for each in parts] for key, parts in lists.items()})
+    return _scanned_parts({key: [each.scanned and each.to_dict() for each in parts] for key, parts in lists.items()})
+
+
+def scanned_within_tables(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """From the sections of a point, the values of its terms, sites and bonds that are scanned, by their bare keys."""
+    found = scanned_couplings(parameters["model"]) | _scanned_parts(parameters["lattice"])
+    return {path.partition(".")[2]: value for path, value in found.items()}
 
 
 def _candidates(data: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -90,6 +102,7 @@ def _candidates(data: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     for path in (instead.get(path, path) for path in paths):
         section, _, key = path.partition(".")
         if key == "size":
+            yield from couplings_in(data.get("model", {}))
             for part, start, table in _parts(data.get(section, {})):
                 names = NUMBERS[part]
                 yield from ((start + names[k], v) for name, v in table.items() if (k := str(name).lower()) in names)
@@ -98,7 +111,8 @@ def _candidates(data: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
 
 def lists_in(data: Mapping[str, Any], source: str) -> dict[str, list[Any]]:
     """The values of each key that is scanned."""
-    found = {}
+    found: dict[str, Sequence[Any]] = {}
+    single = set()
     for path, value in _candidates(data):
         is_size = path == "lattice.size"
         try:
@@ -106,18 +120,26 @@ def lists_in(data: Mapping[str, Any], source: str) -> dict[str, list[Any]]:
         except ValueError as error:
             raise InputError(f"{source}: {path}: {error}") from None
         if values is None or (is_size and all(_items(value) is None for value in values[:MOST_POINTS])):
+            single.add(path)
             continue
         if not values:
             raise InputError(f"{source}: {path}: an empty list; give a number, or a list of numbers to scan")
+        if path in found and (len(values) != len(found[path]) or list(values) != list(found[path])):
+            single.add(path)
         found[path] = values
+    for path in filter(COUPLING_PATH.fullmatch, single & found.keys()):
+        cause = "terms of one name are scanned together, so give each the same list, and any factor of its own as scale"
+        raise InputError(f"{source}: {path}: {cause}")
     if (count := math.prod(map(len, found.values()))) > MOST_POINTS:
         raise InputError(f"{source}: {', '.join(found)}: {count:,} points, and a scan takes at most {MOST_POINTS:,}")
     return {path: list(values) for path, values in found.items()}
 
 
 def as_changes(data: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
-    """What gives the job these values by path. A site or a bond notes which of its own are scanned."""
-    changes = {path: value for path, value in values.items() if not PART_PATH.fullmatch(path)}
+    """What gives the job these values by path. A term, a site or a bond notes which of its own are scanned."""
+    changes = {path: value for path, value in values.items() if not is_within_a_table(path)}
+    if couplings := {path: value for path, value in values.items() if COUPLING_PATH.fullmatch(path)}:
+        changes["model.terms"] = with_couplings(data["model"], couplings, are_scanned=True)
     for found in filter(None, map(PART_PATH.fullmatch, values)):
         part, number, name = found.groups()
         tables, place = changes.setdefault(f"lattice.{part}s", list(data["lattice"][f"{part}s"])), int(number)
