@@ -12,6 +12,7 @@ from pmwa_dask._domains.system import System
 from pmwa_dask._domains.tile import Tile
 from pmwa_dask._job.job import Job
 from pmwa_dask._job.systems import fresh_domain, system_of
+from pmwa_dask._model.ensemble import Field
 from pmwa_dask._parallel.executors import Executor
 from pmwa_dask._simulation.layout import Index, Walls
 from pmwa_dask._statistics.bins import Piece
@@ -65,7 +66,7 @@ def stored_domain(system: System, checkpoint: Checkpoint, replica: int, number: 
 
 
 def restored_domain(
-    job: Job, checkpoint: Checkpoint, measurements: int, address: Address, field: float | None = None
+    job: Job, checkpoint: Checkpoint, measurements: int, address: Address, field: Field | None = None
 ) -> Domain:
     domain = fresh_domain(job, address, field)
     stored = stored_domain(domain.system, checkpoint, *address)

@@ -12,8 +12,9 @@ from pmwa_dask._domains.probes import Probes
 from pmwa_dask._domains.start import Start, start_of
 from pmwa_dask._lattice.lattice import Lattice
 from pmwa_dask._lattice.modes import Modes, modes_of
-from pmwa_dask._mean_field.field import at_field
-from pmwa_dask._model.filling import densities_of
+from pmwa_dask._mean_field.field import at_field, first_fields
+from pmwa_dask._model.ensemble import Field
+from pmwa_dask._model.filling import FixedNumber, densities_of
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.potential import SitePotential, potential_of, potential_range
 from pmwa_dask._model.site_types import SiteTypes
@@ -39,13 +40,14 @@ OTHER_STARTS_STREAM = 4
 
 
 def _global_moves(simulation: Simulation) -> GlobalMoves:
-    """Fixed walls keep diagonal vertices, which these moves do not weigh. Both moves change the particle number."""
+    """Fixed walls keep diagonal vertices, which these moves do not weigh. Both moves change numbers of particles."""
     hamiltonian = simulation.hamiltonian
+    ensemble = simulation.ensemble
     layout = simulation.layout
     spans_beta = not layout.has_walls or (simulation.update.moving_walls and not layout.divided[TIME])
     return GlobalMoves(
-        straight=spans_beta and not simulation.ensemble.is_canonical and are_fields_linear(hamiltonian),
-        flips=not layout.has_walls and is_swap_linear(hamiltonian),
+        straight=spans_beta and not ensemble.has_fixed_total and are_fields_linear(hamiltonian),
+        flips=not (layout.has_walls or ensemble.is_canonical) and is_swap_linear(hamiltonian),
         beta=simulation.beta,
         flip_gain=hamiltonian.site_types.padded(lambda site: np.log(site.raising[::-1] / site.raising)),
     )
@@ -63,16 +65,19 @@ class System:
     start: Start
     seed: int
     measure: Measurements
-    particles: int | None  # in the canonical ensemble
-    shift: float  # there, what the field of `tables` has beyond that of `hamiltonian`
+    fixed: tuple[FixedNumber, ...]
+    groups: tuple[int, ...]  # as in the ensemble
+    shifts: tuple[float, ...]  # by fixed number: what the field of `tables` has beyond that of `hamiltonian`
     unwound_axes: tuple[bool, ...]
 
     @classmethod
-    def of(cls, simulation: Simulation, field: float | None = None) -> System:
+    def of(cls, simulation: Simulation, field: Field | None = None) -> System:
         """One that asks for a filling is swept in that field, or in a first guess."""
         assert simulation.seed is not None
         assert not simulation.hamiltonian.other_terms, "an update has not checked this simulation"
-        swept = simulation.of_ensemble(at_field(simulation.ensemble, field))
+        ensemble = simulation.ensemble
+        fields = ensemble.fields_in(first_fields(ensemble) if field is None else field)
+        swept = simulation.of_ensemble(at_field(ensemble, field))
         measured = simulation if simulation.ensemble.is_canonical else swept
         return cls(
             hamiltonian=measured.hamiltonian,
@@ -85,8 +90,9 @@ class System:
             start=start_of(simulation.ensemble, simulation.initial),
             seed=simulation.seed,
             measure=simulation.measure,
-            particles=simulation.ensemble.particles,
-            shift=swept.hamiltonian.field - measured.hamiltonian.field,
+            fixed=ensemble.fixed,
+            groups=ensemble.groups,
+            shifts=tuple(fields[sites] - measured.hamiltonian.field for sites, _ in ensemble.fixed),
             unwound_axes=simulation.ensemble.unwound_axes,
         )
 
@@ -132,12 +138,28 @@ class System:
         return densities_of(self.hamiltonian).low
 
     @cached_property
+    def shift(self) -> Reals:
+        """The `shifts` by site type."""
+        found = np.zeros(len(self.site_types.types))
+        for (sites, _), shift in zip(self.fixed, self.shifts, strict=True):
+            found[np.take(self.site_types.of_sites, sites)] = shift
+        return found
+
+    @cached_property
+    def energy_of_shifts(self) -> float:
+        """What they take from the energy of a site."""
+        return sum(
+            shift * (particles / self.lattice.sites + densities_of(self.hamiltonian, sites).low)
+            for (sites, particles), shift in zip(self.fixed, self.shifts, strict=True)
+        )
+
+    @cached_property
     def is_brief(self) -> bool:
         return self.update.sweeps_briefly(self.layout)
 
     @cached_property
     def measurements(self) -> WithinSweep:
-        has_twin = self.update.has_twin[self.is_brief] and not self.weighs_on_the_fly and self.particles is None
+        has_twin = self.update.has_twin[self.is_brief] and not self.weighs_on_the_fly and not self.fixed
         branches = 1 + has_twin
         total = branches * self.update.measurements[self.is_brief]
         every = self.update.energy_every[self.weighs_on_the_fly]

@@ -10,6 +10,7 @@ from pmwa_dask._domains.placing import placed_at
 from pmwa_dask._domains.scratch import graph_for
 from pmwa_dask._domains.system import START_STREAM, TILE_STREAM, System
 from pmwa_dask._domains.view import View, view_at
+from pmwa_dask._model.filling import FixedNumber
 from pmwa_dask._ndarrays import Integers
 from pmwa_dask._simulation.layout import TIME, Index, Walls
 from pmwa_dask._worldlines.kernels.events import Events, Geometry, States, Worldlines
@@ -92,6 +93,6 @@ def first_tile(system: System, replica: int, index: Index) -> Tile:
     bottom = np.zeros(view.sites, np.uint8)
     # Tiles above one another must agree, so the stream belongs to the place in space.
     seed = system.seed_for(replica, START_STREAM, *index[:TIME])
-    total = None if system.particles is None else int(quotas_of(system)[index[:TIME]])
-    bottom[view.geometry.own_sites] = drawn_states(chances, tops, seed, total)
+    quotas = [FixedNumber(each.sites, int(quotas_of(system, each)[index[:TIME]])) for each in system.fixed]
+    bottom[view.geometry.own_sites] = drawn_states(chances, tops, seed, quotas)
     return Tile(index, view, ticks, bottom, NO_EVENTS, new_stream(system.seed_for(replica, TILE_STREAM, *index)))

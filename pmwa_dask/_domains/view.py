@@ -105,6 +105,7 @@ class View:
         traits["first"] = first_classes[numbers] * self._class_types
         traits["top"] = np.array([site.states - 1 for site in types])[numbers]
         traits["is_bonded"][bonded] = True
+        traits["group"] = np.tile(self.system.groups, self.sites // len(self.system.groups))
         return traits
 
     def _at_walls(self, ends: Integers, is_site: Truths) -> tuple[Truths, Integers, Truths]:

@@ -2,16 +2,18 @@
 
 It takes Newton steps with the compressibility, at fixed lengths, and from the series alone. A step is at most twice
 as long as the one before, or half as long if it turns back, so it also crosses plateaus and closes in on jumps.
+
+Each fixed number has a field of its own. Its excursions leave the other numbers alone, so it is tuned on its own.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pmwa_dask._job.job import Job
-from pmwa_dask._mean_field.field import first_field, symmetric_field
+from pmwa_dask._mean_field.field import first_fields, symmetric_field
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.filling import densities_of
 from pmwa_dask._observables.density import within_sweeps
@@ -21,7 +23,8 @@ from pmwa_dask._store.record import Record
 
 State = Mapping[str, Any]
 """`field` has held `since` that sweep, after a `step` from where the particles had a `miss`, with its `error`. Once the
-field is `frozen`, that is the sweep. `excess` holds a canonical update's sums since the last step."""
+field is `frozen`, that is the sweep. `excess` holds a canonical update's sums since the last step. With several
+fields, all but `since` and `frozen` are lists."""
 
 LONGEST = 10_000  # sweeps, with automatic thermalisation
 SHORTEST = 48
@@ -41,9 +44,27 @@ class _Miss(NamedTuple):
     spread: float
 
 
+class _Tuning(NamedTuple):
+    """Of one field, with the keys of the state."""
+
+    field: float
+    step: float = 0.0
+    miss: float = 0.0
+    error: float = 0.0
+
+
+def _stored(values: Sequence[Any]) -> Any:
+    return values[0] if len(values) == 1 else list(values)
+
+
+def _tunings(state: State) -> list[_Tuning]:
+    columns = [np.atleast_1d(state[key]).tolist() for key in _Tuning._fields if key in state]
+    return [_Tuning(*row) for row in zip(*columns, strict=True)]
+
+
 def room_in(ensemble: Ensemble) -> float:
     """How far the wanted density is from an empty and a full lattice, up to 1/2."""
-    wanted, span = ensemble.wanted_density or 0.0, densities_of(ensemble.hamiltonian)
+    wanted, span = ensemble.density or 0.0, densities_of(ensemble.hamiltonian)
     return min(wanted - span.low, span.high - wanted, 0.5)
 
 
@@ -54,12 +75,12 @@ def _last(job: Job) -> int:
 def begun(record: Record) -> State:
     """The store keeps even the first guess, which a later release may make differently."""
     job, state = record.asked, record.status.tuning
-    return state if state or job._ensemble.wanted_density is None else {"field": first_field(job._ensemble)}
+    return state if state or not job._ensemble.wanted_densities else {"field": _stored(first_fields(job._ensemble))}
 
 
 def is_under_way(record: Record) -> bool:
     job, status = record.asked, record.status
-    if job._ensemble.wanted_density is None or (job._ensemble.is_tuned and symmetric_field(job._ensemble) is not None):
+    if not job._ensemble.wanted_densities or (job._ensemble.is_tuned and symmetric_field(job._ensemble) is not None):
         return False
     return not (status.thermalized or "frozen" in status.tuning) and status.total < _last(job)
 
@@ -76,11 +97,11 @@ def watched(job: Job, state: State, sums: Totals) -> State:
     """After each block. The sums are whole numbers, so the blocks change no bit."""
     if not job._ensemble.is_canonical:
         return state
-    return {**state, "excess": (sums["excess"].sum(axis=(0, 1)) + state.get("excess", 0)).tolist()}
+    moments = sums["excess"].sum(axis=(0, 1))[: len(job._ensemble.fixed)] + state.get("excess", 0)
+    return {**state, "excess": _stored(moments.tolist())}
 
 
-def _of_excursions(state: State) -> _Miss:
-    count, first, second = state["excess"]
+def _of_excursions(count: float, first: float, second: float) -> _Miss:
     miss = first / max(count, 1)
     spread = math.sqrt(max(second / max(count, 1) - miss**2, 0.0))
     return _Miss(miss, IDLE_EXCESS * spread, spread)
@@ -94,12 +115,12 @@ def _of_density(record: Record) -> _Miss:
     mean, error, _ = mean_and_error(means)
     spread = math.sqrt(means.var() + np.mean(within))
     error = np.fmax(error, spread / math.sqrt(means.size))
-    return _Miss(*(float(run.sites * each) for each in (mean - (job._ensemble.wanted_density or 0.0), error, spread)))
+    return _Miss(*(float(run.sites * each) for each in (mean - (job._ensemble.density or 0.0), error, spread)))
 
 
-def _step(job: Job, state: State, now: _Miss) -> tuple[float, bool]:
+def _step(job: Job, last: _Tuning, now: _Miss) -> tuple[float, bool]:
     """And whether it is Newton's own."""
-    beta, hamiltonian, before = job.run.beta, job._hamiltonian, state.get("step", 0.0)
+    beta, hamiltonian, before = job.run.beta, job._hamiltonian, last.step
     slope = beta * now.spread**2
     if not before:
         bond = max(abs(bond.hopping) + abs(bond.coupling) / 4 for bond in hamiltonian.bonds)
@@ -107,7 +128,7 @@ def _step(job: Job, state: State, now: _Miss) -> tuple[float, bool]:
     else:
         reach = abs(before) * (2 if now.miss * before < 0 else 0.5)
         # On a large lattice, the least drift widens the spread. The last step then knows the slope better.
-        gain, noise = (now.miss - state["miss"]) * math.copysign(1, before), math.hypot(now.error, state["error"])
+        gain, noise = (now.miss - last.miss) * math.copysign(1, before), math.hypot(now.error, last.error)
         slope = min(slope, (max(gain, 0.0) + noise) / abs(before))
     reach = max(reach, 1 / (beta * max(now.spread, 1.0)))
     is_near = abs(now.miss) <= reach * slope and (bool(before) or abs(now.miss) <= 2 * now.spread)
@@ -116,19 +137,34 @@ def _step(job: Job, state: State, now: _Miss) -> tuple[float, bool]:
 
 def tuned(record: Record) -> State:
     job, state, done = record.asked, dict(record.status.tuning), record.status.total
-    now = _of_excursions(state) if job._ensemble.is_canonical else _of_density(record)
-    step, is_near = _step(job, state, now)
-    aim = (
-        math.inf if job._ensemble.is_canonical else PRECISION * room_in(job._ensemble) * job._hamiltonian.lattice.sites
-    )
-    is_close = abs(now.miss) <= (now.error if job._ensemble.is_canonical else max(3 * now.error, aim))
-    is_known = now.error <= aim and done - state.get("since", 0) >= SHORTEST // 4
-    if done == _last(job) or (job.run.thermalization == "auto" and done >= SHORTEST and is_close and is_known):
+    is_canonical, tunings = job._ensemble.is_canonical, _tunings(state)
+    if is_canonical:
+        excess = np.reshape(state["excess"], (len(tunings), -1))
+        misses = [_of_excursions(*moments) for moments in excess.tolist()]
+        aim, are_close = math.inf, [abs(now.miss) <= now.error for now in misses]
+    else:
+        misses = [_of_density(record)]
+        aim = PRECISION * room_in(job._ensemble) * job._hamiltonian.lattice.sites
+        are_close = [abs(now.miss) <= max(3 * now.error, aim) for now in misses]
+    is_known = all(now.error <= aim for now in misses) and done - state.get("since", 0) >= SHORTEST // 4
+    if done == _last(job) or (job.run.thermalization == "auto" and done >= SHORTEST and all(are_close) and is_known):
         state["frozen"] = done
-    if abs(now.miss) > now.error * (1 if "frozen" in state or job._ensemble.is_canonical else 3) and (
-        is_near or not is_close
-    ):
-        field = state["field"] + step
-        state |= {"field": field, "since": done, "step": step, "miss": now.miss, "error": now.error}
-        state.pop("excess", None)
+
+    stepped = []
+    for number, (last, now, is_close) in enumerate(zip(tunings, misses, are_close, strict=True)):
+        step, is_near = _step(job, last, now)
+        if abs(now.miss) > now.error * (1 if "frozen" in state or is_canonical else 3) and (is_near or not is_close):
+            tunings[number] = _Tuning(last.field + step, step, now.miss, now.error)
+            stepped.append(number)
+    if stepped:
+        state |= {key: _stored([getattr(each, key) for each in tunings]) for key in _Tuning._fields} | {"since": done}
+        if is_canonical:
+            excess[stepped] = 0
+            state["excess"] = _stored(excess.tolist())
     return state
+
+
+def largest_step(before: State, after: State) -> float:
+    """Of a field, between two calls of `tuned`."""
+    pairs = zip(_tunings(before), _tunings(after), strict=True)
+    return max((abs(new.step) for old, new in pairs if new.field != old.field), default=0.0)

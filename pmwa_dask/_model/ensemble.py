@@ -1,18 +1,25 @@
 """A Hamiltonian at a temperature, with what is held fixed.
 
-The *field* is mu or h. It is tuned if the mean density is given. A canonical run tunes one too, but only to make its
-update quick.
+The *field* is mu or h. It is tuned if the mean density is given. A canonical run tunes one for each fixed number,
+but only to make its update quick.
 """
 
 from __future__ import annotations
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pmwa_dask._lattice.lattice import Lattice
-from pmwa_dask._model.filling import span_of
+from pmwa_dask._model.filling import FixedNumber, Group, span_of
 from pmwa_dask._model.hamiltonian import Hamiltonian
+
+FREE = -1
+"""The group of a site whose number is not fixed."""
+
+Field = float | Sequence[float]
+"""One for all sites that have a tuned field, or one for each fixed number."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,36 @@ class Ensemble:
         return self.total is not None
 
     @property
+    def fixed(self) -> tuple[FixedNumber, ...]:
+        everywhere = tuple(range(self.lattice.sites_per_cell))
+        return () if self.particles is None else (FixedNumber(everywhere, self.particles),)
+
+    @functools.cached_property
+    def groups(self) -> tuple[int, ...]:
+        """For each site of the cell, the place of its number in `fixed`, or FREE."""
+        places = {site: place for place, number in enumerate(self.fixed) for site in number.sites}
+        return tuple(places.get(site, FREE) for site in range(self.lattice.sites_per_cell))
+
+    @property
+    def has_fixed_total(self) -> bool:
+        return FREE not in self.groups
+
+    @property
+    def wanted_densities(self) -> dict[Group, float]:
+        """By the sites that share a tuned field: their sum of n or Sz, for each site of the whole lattice."""
+        if self.density is not None:
+            return {tuple(range(self.lattice.sites_per_cell)): self.density}
+        return {
+            sites: (particles + span_of(self.hamiltonian, sites).low) / self.lattice.sites
+            for sites, particles in self.fixed
+        }
+
+    def fields_in(self, field: Field) -> dict[Group, float]:
+        """By those sites."""
+        groups = list(self.wanted_densities)
+        return dict(zip(groups, field if isinstance(field, Sequence) else [field] * len(groups), strict=True))
+
+    @property
     def is_tuned(self) -> bool:
         return self.density is not None
 
@@ -56,8 +93,8 @@ class Ensemble:
         ours, theirs = span_of(self.hamiltonian), span_of(other)
         return round(particles * (theirs.high - theirs.low) / (ours.high - ours.low or 1.0)) + theirs.low
 
-    def with_field(self, field: float) -> Ensemble:
-        return _with_field(self, field)
+    def with_field(self, field: Field) -> Ensemble:
+        return _with_fields(self, tuple(self.fields_in(field).items()))
 
     @property
     def unwound_axes(self) -> tuple[bool, ...]:
@@ -74,6 +111,9 @@ class Ensemble:
 
 
 @functools.lru_cache(maxsize=16)
-def _with_field(ensemble: Ensemble, field: float) -> Ensemble:
+def _with_fields(ensemble: Ensemble, fields: tuple[tuple[Group, float], ...]) -> Ensemble:
     """Cached, because a new Hamiltonian finds its bonds and signs again."""
-    return dataclasses.replace(ensemble, hamiltonian=ensemble.hamiltonian.with_field(field))
+    hamiltonian = ensemble.hamiltonian
+    for sites, field in fields:
+        hamiltonian = hamiltonian.with_field(field, sites)
+    return dataclasses.replace(ensemble, hamiltonian=hamiltonian)

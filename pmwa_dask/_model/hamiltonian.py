@@ -11,6 +11,7 @@ from __future__ import annotations
 import collections
 import dataclasses
 import itertools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
@@ -94,8 +95,8 @@ class Hamiltonian:
         """mu or h"""
         return self.site_types.field
 
-    def with_field(self, field: float) -> Hamiltonian:
-        return dataclasses.replace(self, site_types=self.site_types.with_field(field))
+    def with_field(self, field: float, sites: Sequence[int] | None = None) -> Hamiltonian:
+        return dataclasses.replace(self, site_types=self.site_types.with_field(field, sites))
 
     @property
     def states(self) -> int:
@@ -197,7 +198,7 @@ class Hamiltonian:
 
     @cached_property
     def species(self) -> tuple[int, ...]:
-        """For each site of a cell, the first that hops lead to from it."""
+        """For each site of a cell, the first of those between which terms move particles."""
         firsts = list(range(self.lattice.sites_per_cell))
 
         def first(site: int) -> int:
@@ -205,9 +206,27 @@ class Hamiltonian:
                 firsts[site], site = firsts[firsts[site]], firsts[site]
             return site
 
+        def join(sites: Iterable[int]) -> None:
+            found = set(map(first, sites))
+            for site in found:
+                firsts[site] = min(found)
+
         for bond in self.hops:
-            low, high = sorted(map(first, bond.sites))
-            firsts[high] = low
+            join(bond.sites)
+        for tail in self.tails:
+            for pair in np.unique(tail.sites[tail.hopping * tail.strengths != 0], axis=0).tolist():
+                join(pair)
+        moves = [
+            [(site.number, change) for site, change in zip(term.sites, changes, strict=True) if change]
+            for term in self.other_terms
+            for changes in np.unique(term.changes(self.site_types)[0], axis=0).tolist()
+            if not sum(changes)
+        ]
+        for move in sorted(moves, key=len):  # two species that hop at once stay two
+            gains = collections.Counter[int]()
+            for site, change in move:
+                gains[first(site)] += change
+            join(site for site, gain in gains.items() if gain)
         return tuple(map(first, range(len(firsts))))
 
     @cached_property

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -81,11 +81,21 @@ class SiteTypes:
     def at(self, site: int) -> SiteType:
         return self.types[self.number_at(site)]
 
-    def with_field(self, field: float) -> SiteTypes:
-        """A type with a field of its own keeps its distance from the model's."""
-        fields = (field if each.field == self.field else each.field + (field - self.field) for each in self.types)
-        types = tuple(dataclasses.replace(each, field=own) for each, own in zip(self.types, fields, strict=True))
-        return dataclasses.replace(self, types=types, field=field)
+    def with_field(self, field: float, sites: Sequence[int] | None = None) -> SiteTypes:
+        """On all sites of the cell, or on those. A type with a field of its own keeps its distance from the model's."""
+        numbers, types = set(self.of_sites if sites is None else map(self.number_at, sites)), list(self.types)
+        for number in numbers:
+            own = types[number].field
+            own = field if own == self.field else own + (field - self.field)
+            types[number] = dataclasses.replace(types[number], field=own)
+        return dataclasses.replace(self, types=tuple(types), field=field if len(numbers) == len(types) else self.field)
+
+    def told_apart(self, labels: Sequence[int]) -> SiteTypes:
+        """With no type that is shared by sites of different labels, so that each label can have its own field."""
+        pairs = list(zip(self.of_sites, labels, strict=True))
+        numbers = {pair: number for number, pair in enumerate(sorted(set(pairs)))}
+        types = tuple(self.types[number] for number, _ in numbers)
+        return dataclasses.replace(self, types=types, of_sites=tuple(map(numbers.__getitem__, pairs)))
 
     def by_site(self, value: Callable[[SiteType], object], sites: int | None = None) -> Reals:
         """For the sites of a cell, or for that many of whole cells."""

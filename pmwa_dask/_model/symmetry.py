@@ -103,6 +103,11 @@ def particle_fields(hamiltonian: Hamiltonian) -> Reals:
     return fields
 
 
+def allows_half_filling(ensemble: Ensemble) -> bool:
+    wanted = ensemble.wanted_densities.items()
+    return all(density == densities_of(ensemble.hamiltonian, sites).middle for sites, density in wanted)
+
+
 @functools.lru_cache(maxsize=16)
 def swaps_particles(ensemble: Ensemble) -> bool:
     """Whether flipping every spin, or swapping particles and holes, leaves the Hamiltonian as it is."""
@@ -111,7 +116,7 @@ def swaps_particles(ensemble: Ensemble) -> bool:
         return False
     if not all(np.allclose(site.raising, site.raising[::-1]) for site in types):
         return False
-    if ensemble.wanted_density is not None and ensemble.wanted_density != densities_of(hamiltonian).middle:
+    if not allows_half_filling(ensemble):
         return False
     for bond in hamiltonian.bonds:  # sites at an open edge or a vacancy have fewer neighbours
         if hamiltonian.has_random_lattice or lattice.count(bond.step) < math.prod(lattice.size):
@@ -123,12 +128,16 @@ def swaps_particles(ensemble: Ensemble) -> bool:
 
 
 @functools.lru_cache(maxsize=16)
-def alike_sites(hamiltonian: Hamiltonian) -> list[list[int]]:
-    """Groups of the named sites that a symmetry may turn into each other: no bond or term tells them apart."""
+def alike_sites(ensemble: Ensemble) -> list[list[int]]:
+    """Groups of the named sites that a symmetry may turn into each other: no term or number tells them apart."""
+    hamiltonian = ensemble.hamiltonian
     if hamiltonian.has_potential or hamiltonian.has_random_lattice:
         return []
     types = map(hamiltonian.site_types.at, range(hamiltonian.named_sites))
-    colours: list[object] = [(site.values.tobytes(), site.onsite.tobytes()) for site in types]
+    numbers = {site: particles for sites, particles in ensemble.fixed for site in sites}
+    colours: list[object] = [
+        (own.values.tobytes(), own.onsite.tobytes(), numbers.get(site)) for site, own in enumerate(types)
+    ]
     for _ in colours:  # each round splits a colour by the bonds of its sites, and the colours at their far ends
         ends = [collections.Counter[object]() for _ in colours]
         for bond in hamiltonian.bonds:

@@ -51,7 +51,7 @@ def _ceiling_of(potential: Reals, hamiltonian: Hamiltonian) -> float:
 
 
 def _places_others(system: System) -> bool:
-    is_usual = system.particles is None and system.bond_operators.are_plain
+    is_usual = not system.fixed and system.bond_operators.are_plain
     return system.update.flips_clusters or system.weighs_on_the_fly or not is_usual
 
 

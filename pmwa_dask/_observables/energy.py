@@ -25,9 +25,8 @@ if TYPE_CHECKING:
 
 
 def _read(tile: SweptTile) -> None:
-    if (system := tile.system).shift and system.particles is not None:  # back to the field of the job
-        density = system.particles / system.lattice.sites + system.lowest_density
-        tile.row["diagonal_energy"] += system.shift * density * system.beta * len(tile.view.geometry.own_sites)
+    if (system := tile.system).energy_of_shifts:  # back to the field of the job
+        tile.row["diagonal_energy"] += system.energy_of_shifts * system.beta * len(tile.view.geometry.own_sites)
     if tile.system.potential is not None:
         from pmwa_dask._worldlines.kernels.measure import measure_potential
 

@@ -82,10 +82,10 @@ class Chain:
 
     def _tune_field(self) -> None:
         record = self.record
-        before = self.record.field
+        before = record.status.tuning
         record.note(tuning=field_tuning.tuned(record))
-        if record.field != before:
-            if abs(record.status.tuning["step"]) * self._job.run.beta > 1:  # loops may now be far longer
+        if step := field_tuning.largest_step(before, record.status.tuning):
+            if step * self._job.run.beta > 1:  # loops may now be far longer
                 record.note(update={})
             self._executor.each(functools.partial(retune, self._job, record.field))
             self._system = system_of(self._job, record.field)

@@ -20,6 +20,7 @@ from pmwa_dask._domains.start import Start, start_of
 from pmwa_dask._domains.system import OTHER_STARTS_STREAM, System
 from pmwa_dask._job.systems import system_of
 from pmwa_dask._mean_field.product_states import product_states
+from pmwa_dask._model.ensemble import Field
 from pmwa_dask._planning.copies import copy_of
 from pmwa_dask._planning.plan import Plan
 from pmwa_dask._planning.trial_chain import NO_LIMIT, TrialChain
@@ -48,7 +49,7 @@ MOST_MISSES = 6  # beyond the arrivals
 class CheckedRun(NamedTuple):
     plan: Plan
     sweeps: int  # the measured ones that `reference` describes
-    field: float | None  # the mu or h that it was tuned to
+    field: Field | None  # the mu or h that it was tuned to
     reference: Reference
     setting: Setting  # of its update
 

@@ -8,6 +8,7 @@ from pmwa_dask._errors import InputError
 from pmwa_dask._host.disk import exists
 from pmwa_dask._job.job import Job
 from pmwa_dask._job.systems import system_of
+from pmwa_dask._model.ensemble import Field
 from pmwa_dask._planning.warm_up import Example, warm_up
 from pmwa_dask._sweep.domain import Domain
 
@@ -24,5 +25,5 @@ def prepare_worker(stores: Mapping[Path, Path], examples: Iterable[Example]) -> 
         warm_up(example)
 
 
-def retune(job: Job, field: float | None, domain: Domain) -> None:
+def retune(job: Job, field: Field | None, domain: Domain) -> None:
     domain.adopt(system_of(job, field))

@@ -17,6 +17,7 @@ import numpy as np
 from pmwa_dask._diagnostics.starts.reference import Reference
 from pmwa_dask._job.job import Job
 from pmwa_dask._model.barriers import is_uniform, may_be_glassy
+from pmwa_dask._model.ensemble import Field
 from pmwa_dask._parallel.executors import Executor
 from pmwa_dask._planning.copies import copy_within
 from pmwa_dask._planning.plan import Plan, make_plan
@@ -82,7 +83,7 @@ def _confirm(run: CheckedRun, chains: ExtraChains) -> ExtraChains:
 
 
 def _check(
-    job: Job, field: float | None, reference: Reference, setting: Setting, sweeps: int, thermalization: int
+    job: Job, field: Field | None, reference: Reference, setting: Setting, sweeps: int, thermalization: int
 ) -> Outcome:
     """`reference` describes that many measured `sweeps` of the job's chain."""
     run = CheckedRun(make_plan(job.replace({"run.sweeps": sweeps}), 1), sweeps, field, reference, setting)

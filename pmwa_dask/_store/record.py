@@ -1,12 +1,13 @@
 """A point's measurements and how far they have come, in memory."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from pmwa_dask._job.job import Job
+from pmwa_dask._model.ensemble import Field
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables import array_shapes, finer_bins, recorded_by
 from pmwa_dask._simulation.simulation import Simulation
@@ -63,14 +64,15 @@ class Record:
         self.warnings: list[str] = []  # from reading it
 
     @property
-    def field(self) -> float | None:
+    def field(self) -> Field | None:
         """The mu or h that it is swept at, if that is not the job's own or its first guess."""
-        return self.status.tuning.get("field")
+        swept_at = self.status.tuning.get("field")
+        return tuple(swept_at) if isinstance(swept_at, list) else swept_at
 
     @property
     def job(self) -> Job:
         """The job that was `asked`, with the mu or h that it has been tuned to."""
-        return self.asked._tuned_to(self.field)
+        return self.asked if isinstance(self.field, Sequence) else self.asked._tuned_to(self.field)
 
     @property
     def simulation(self) -> Simulation:

@@ -136,4 +136,4 @@ def test_a_worker_asks_ever_more_rarely_for_its_turn_to_compile(folder, monkeypa
     monkeypatch.setattr(cache, "time", types.SimpleNamespace(sleep=pauses.append))
     with contextlib.closing(Lock(folder / "twice.lock")), cache.turn_to_compile(folder, "twice", lambda: False):
         assert sum(pauses) >= cache.LONGEST_TURN
-    assert len(pauses) < 100
+    assert len(pauses) < 50

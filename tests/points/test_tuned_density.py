@@ -18,11 +18,11 @@ S, G = "dynamic_structure_factor", "dynamic_green_function"
 def run_at(job, field_of_seed):
     """In place of the tuning, whose miss is a matter of chance."""
 
-    def given_field(ensemble):
+    def given_field(ensemble, group=0):
         return field_of_seed[ensemble.hamiltonian.disorder.seed]
 
     with pytest.MonkeyPatch.context() as patch:
-        for module in "_mean_field.field", "_job.job", "_estimates.field_tuning":
+        for module in "_mean_field.field", "_job.job":
             patch.setattr(f"pmwa_dask.{module}.first_field", given_field)
         patch.setattr(field_tuning, "is_under_way", lambda record: False)
         return run_here(job)

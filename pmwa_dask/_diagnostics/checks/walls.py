@@ -63,7 +63,7 @@ def _sides_of_sites(run: Measured) -> Iterator[Series]:
         for name, middle in densities_by_site(run.hamiltonian).items():
             if name in run.series:
                 yield run.series[name] - middle
-    for sites in alike_sites(run.hamiltonian):
+    for sites in alike_sites(run.ensemble):
         densities = [run.series[name] for site in sites if (name := f"density_{site}") in run.series]
         for first, second in itertools.combinations(densities, 2):
             yield first - second

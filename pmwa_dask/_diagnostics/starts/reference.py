@@ -37,7 +37,7 @@ def state_series(ensemble: Ensemble, series: Mapping[str, Series], centre: float
         for name, middle in ({"density": densities_of(hamiltonian).middle} | middles).items():
             if name in found:
                 found[name] = middle + np.abs(found[name] - middle)
-    for group in alike_sites(hamiltonian):
+    for group in alike_sites(ensemble):
         names = [f"density_{site}" for site in group]
         if all(name in found for name in names):
             found |= zip(names, np.sort([found[name] for name in names], axis=0), strict=True)

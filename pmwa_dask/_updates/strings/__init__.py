@@ -16,6 +16,7 @@ import numpy as np
 from pmwa_dask._diagnostic import Change, Diagnostic
 from pmwa_dask._errors import Refused
 from pmwa_dask._model.ensemble import Ensemble
+from pmwa_dask._model.filling import MOST_FIXED
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.site_types import LOWERS, RAISES
 from pmwa_dask._observables.family import Totals
@@ -40,7 +41,7 @@ ENOUGH_FROM_STRINGS = 0.4  # steps for each leg, from one string for each cut; a
 FEWEST_CUTS = 5  # in a tile; with fewer, strings may be long on average and yet idle in many sweeps
 GROWTH = 8
 _WORK = ("legs", "string_steps", "loops", "loop_steps")
-_SHAPED = {"levels": levels.SHAPE, "excess": (3,)}
+_SHAPED = {"levels": levels.SHAPE, "excess": (MOST_FIXED, 3)}
 
 
 def next_doubling(done: int) -> int:

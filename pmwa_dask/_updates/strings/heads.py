@@ -72,7 +72,7 @@ class HeadsDomain(Domain):
         rate, tails = self._tails(geometry)
         loops = max(math.ceil(rate * tile.ticks * system.tick_length), update.fewest_loops)
         timed = meter.needs_ticks or self._measures_windows
-        canonical = system.particles is not None
+        canonical = bool(system.fixed)
         heads = Heads(update.strings_per_cut[system.is_brief], loops, tails, measurements, timed, canonical)
         bottoms = np.empty((min(system.states_read, measurements.of_energy) - 1, view.sites), np.uint8)
         *events, tile.events = sweep_strings(
@@ -96,7 +96,7 @@ class HeadsDomain(Domain):
 
     @cached_property
     def _measures_windows(self) -> bool:
-        return self.system.measure.bulk and self.system.eta == 0 and self.system.particles is None
+        return self.system.measure.bulk and self.system.eta == 0 and not self.system.fixed
 
     def _measure_windows(self, tile: Tile, graph: Graph, geometry: Geometry, tables: Tables, loops: int) -> None:
         """More loops on the spent graph, from tails so far from the walls that the widest window is free."""

@@ -27,7 +27,7 @@ IDLE_SHARE = 1 / 16  # of the legs of a level without kinks, that count
 def levels_of(system: System, potential: Reals) -> Bytes:
     """They divide the range of the potential in which a site is neither sure to be empty nor to be full."""
     band = system.hamiltonian.band + 4 / system.beta
-    steps = system.site_types.steps - system.shift
+    steps = system.site_types.steps - np.repeat(system.shift, [site.states - 1 for site in system.site_types.types])
     low, high = np.clip([-steps.max() - band, -steps.min() + band], *system.potential_range)
     return np.asarray(np.clip((potential - low) * ((LEVELS - 1) / (high - low or 1.0)), 0, LEVELS - 1), np.uint8)
 

@@ -24,7 +24,7 @@ LARGEST_FILE = 2**22
 """No kernel takes more bytes."""
 LONGEST_TURN = 600.0
 """The seconds after which a process that compiles a kernel is taken to hang."""
-PAUSE_SHARE = 0.1
+PAUSE_SHARE = 0.2
 """Of the time waited so far. Hundreds of workers may wait at once, and each try is a call on a shared disk."""
 
 _failures: list[OSError] = []

@@ -42,6 +42,7 @@ SITE_TRAITS: Final = np.dtype(
         ("first", np.uint16),  # the first type of the classes on one site of that site type
         ("top", np.uint8),  # the highest state: 0 at a vacancy
         ("is_bonded", np.bool_),  # whether the tile places vertices on any of its bonds
+        ("group", np.int8),  # which fixed number its particles count for; negative if none
     ],
     align=True,
 )

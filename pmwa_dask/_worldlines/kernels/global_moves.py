@@ -30,7 +30,7 @@ HOPELESS: Final = 40.0  # a rise in the action whose chance is below the resolut
 
 
 class GlobalMoves(NamedTuple):
-    straight: bool  # whether sites without events are redrawn; the tile must span all of beta
+    straight: bool  # whether sites without events or a fixed number are redrawn; the tile must span all of beta
     flips: bool  # whether particles and holes are swapped; the tile must be the whole lattice
     beta: float
     flip_gain: Reals  # [site type, lower state of an event]: the logarithm of what a swap does to its element
@@ -123,7 +123,7 @@ def move_globally(
             for index in range(len(events)):
                 events[index] = events[index] & ~MOVE_MASK | move_of_change(-change_of(events[index]))
     for site in geometry.free_sites:
-        if sites[site]["count"] == 0:
+        if sites[site]["count"] == 0 and geometry.site_traits[site]["group"] < 0:
             u = rng.draw(stream)
             bottom[site] = _redraw_straight(site, means, weights, geometry, tables, moves.beta, u)
             means[site] = bottom[site]
