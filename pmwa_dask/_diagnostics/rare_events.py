@@ -90,7 +90,7 @@ def _hops(run: Measured) -> Iterator[tuple[int, float]]:
     """For each bond of the cell: its copies, and beta times its largest matrix element."""
     hamiltonian = run.hamiltonian
     element = run.beta * hamiltonian.site_types.largest_hop * (1 + hamiltonian.spread)
-    for bond in hamiltonian.bonds:
+    for bond in hamiltonian.rough_bonds:
         yield run.lattice.count(bond.step), element * abs(bond.hopping)
 
 

@@ -16,7 +16,7 @@ def dimension(hamiltonian: Hamiltonian, axes: tuple[int, ...], weakest: float = 
     of the cell has moved by some cells, and this is the rank of those moves.
     """
     links = collections.defaultdict(list)
-    for bond in hamiltonian.bonds:
+    for bond in hamiltonian.rough_bonds:
         if abs(bond.hopping) > weakest:
             step = np.array(bond.step)[list(axes)]
             links[bond.site_a].append((bond.site_b, step))

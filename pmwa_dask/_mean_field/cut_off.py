@@ -61,7 +61,7 @@ def _reached(ensemble: Ensemble, site_type: SiteType, others: float) -> tuple[in
     """
     hamiltonian = ensemble.hamiltonian
     sums = np.zeros((hamiltonian.lattice.sites_per_cell, 2))
-    for bond in hamiltonian.bonds:
+    for bond in hamiltonian.rough_bonds:
         np.add.at(sums, [bond.site_a, bond.site_b], [abs(bond.hopping), max(-bond.coupling, 0.0)])
     energies = site_type.onsite + potential_range(hamiltonian)[0] * site_type.values
     hopping, attraction = sums.max(axis=0) * (1 + hamiltonian.spread)

@@ -19,6 +19,7 @@ from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.hamiltonian import Disorder, Hamiltonian
 from pmwa_dask._model.potential import SitePotential, potential_of
 from pmwa_dask._model.site_types import SiteTypes
+from pmwa_dask._model.tails import rough_terms
 from pmwa_dask._ndarrays import Integers, Reals
 
 WHOLE_SITES = 64  # up to here the pattern is the lattice
@@ -66,15 +67,16 @@ def _places(cells: Integers, period: Cell) -> Integers:
 
 def _patterns(hamiltonian: Hamiltonian) -> Iterator[Hamiltonian]:
     """The lattice itself if it is small. Else a few periodic cells, whose terms are weakened by the vacancies."""
-    lattice, bonds = hamiltonian.lattice, len(hamiltonian.bonds)
+    lattice, bonds = hamiltonian.lattice, len(hamiltonian.rough_bonds)
     if lattice.sites <= WHOLE_SITES and math.prod(lattice.size) * bonds <= MOST_BONDS:
-        yield hamiltonian
+        yield hamiltonian.with_tails_as_terms()
         return
     lengths = [n for n in (2, 3, 4) if n**lattice.axes <= 27 and n**lattice.axes * bonds <= MOST_BONDS]
-    terms = tuple(term.times(1 - hamiltonian.dilution) for term in hamiltonian.terms)
+    of_tails = (term for tail in hamiltonian.tails for term in rough_terms(tail, lattice))
+    terms = tuple(term.times(1 - hamiltonian.dilution) for term in (*hamiltonian.terms, *of_tails))
     for size in dict.fromkeys(tuple(min(length, n) for n in lattice.size) for length in lengths or [1]):
         cells = dataclasses.replace(lattice, size=size, periodic=(True,) * AXES)
-        yield dataclasses.replace(hamiltonian, lattice=cells, terms=terms, disorder=Disorder())
+        yield dataclasses.replace(hamiltonian, lattice=cells, terms=terms, tails=(), disorder=Disorder())
 
 
 def _split_potential(lattice: Lattice, period: Cell, potential: SitePotential | None) -> tuple[Reals, Reals]:
@@ -98,7 +100,7 @@ def _guesses(site_types: SiteTypes, signs: Reals, named: int, random: np.random.
 
 
 def _scale(ensemble: Ensemble) -> float:
-    site_types, bonds = ensemble.hamiltonian.site_types, ensemble.hamiltonian.bonds
+    site_types, bonds = ensemble.hamiltonian.site_types, ensemble.hamiltonian.rough_bonds
     bond = max(max(abs(bond.hopping), abs(bond.repulsion)) for bond in bonds) * (site_types.states - 1)
     return max(bond, float(np.abs(site_types.steps).min()), ensemble.eta, 1 / ensemble.beta)
 

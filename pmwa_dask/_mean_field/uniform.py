@@ -29,8 +29,8 @@ def uniform_energies(site: SiteType, hamiltonian: Hamiltonian, potential: float 
     """For each candidate, the energy of a site and its mean of n or Sz."""
     amplitudes = _candidates(site.states)
     chances, order = amplitudes**2, order_of(site, amplitudes)
-    hopping = sum(abs(bond.hopping) for bond in hamiltonian.bonds) / hamiltonian.lattice.sites_per_cell
-    coupling = sum(bond.repulsion for bond in hamiltonian.bonds) / hamiltonian.lattice.sites_per_cell
+    hopping = sum(abs(bond.hopping) for bond in hamiltonian.rough_bonds) / hamiltonian.lattice.sites_per_cell
+    coupling = sum(bond.repulsion for bond in hamiltonian.rough_bonds) / hamiltonian.lattice.sites_per_cell
     energy = (site.onsite + potential * site.values) @ chances + coupling * (site.values @ chances) ** 2
     return energy - hopping / 2 * order**2 - hamiltonian.eta * order, site.values @ chances
 

@@ -28,7 +28,7 @@ def is_ising_like(ensemble: Ensemble) -> bool:
     """Whether some bond holds its sites in their states more firmly than hops or the temperature shake them."""
     hamiltonian = ensemble.hamiltonian
     is_cold = ensemble.beta * hamiltonian.band > COLD
-    return is_cold and any(bond.table or abs(bond.coupling) > 2 * abs(bond.hopping) for bond in hamiltonian.bonds)
+    return is_cold and any(bond.table or abs(bond.coupling) > 2 * abs(bond.hopping) for bond in hamiltonian.rough_bonds)
 
 
 def may_be_glassy(ensemble: Ensemble) -> bool:
@@ -41,6 +41,6 @@ def opposed_energy(ensemble: Ensemble) -> float:
     if not may_be_glassy(ensemble):
         return 0.0
     hamiltonian = ensemble.hamiltonian
-    if hamiltonian.spread > 1 or frustrate(hamiltonian.bonds, hamiltonian):  # a wide spread gives random signs
+    if hamiltonian.spread > 1 or frustrate(hamiltonian.rough_bonds, hamiltonian):  # a wide spread gives random signs
         return hamiltonian.band / 2
     return min(hamiltonian.band / 2, max(map(abs, potential_range(hamiltonian))))

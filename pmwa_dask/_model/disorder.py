@@ -10,6 +10,7 @@ import numpy as np
 from pmwa_dask._lattice.lattice import Lattice
 from pmwa_dask._model.bonds import Bond
 from pmwa_dask._model.hamiltonian import Hamiltonian
+from pmwa_dask._model.tails import Tail
 from pmwa_dask._model.terms import Site, Term
 from pmwa_dask._ndarrays import Integers, Reals, Truths
 
@@ -104,6 +105,7 @@ def bond_copies(hamiltonian: Hamiltonian, number: int, anchors: Integers) -> Cop
 
 def term_copies(hamiltonian: Hamiltonian) -> Iterator[tuple[Term, list[list[int]], list[float]]]:
     """Each term, the sites of its copies, and their factors. Meant for small lattices."""
+    hamiltonian = hamiltonian.with_tails_as_terms()
     for term, number in zip(hamiltonian.terms, hamiltonian.term_numbers, strict=True):
         copies = _copies(hamiltonian, term.sites, number, hamiltonian.lattice.cells())
         yield term, copies.sites.tolist(), factors_of(hamiltonian, term, copies.draws).tolist()
@@ -168,3 +170,15 @@ def bond_census(hamiltonian: Hamiltonian) -> BondCensus:
             counts[number] += len(found)
             drawn[number] += found.sum()
     return BondCensus(counts, drawn)
+
+
+def pair_census(hamiltonian: Hamiltonian, tail: Tail) -> Reals:
+    """By pair of a tail: how many are there."""
+    lattice = hamiltonian.lattice
+    if not hamiltonian.dilution:
+        return tail.shares(lattice) * math.prod(lattice.size)
+    there = present(hamiltonian, lattice.cells()).reshape(*lattice.size, -1)
+    padded, axes = np.where(lattice.periodic, 1, 2) * lattice.size, (0, 1, 2)
+    waves = np.fft.fftn(there, padded.tolist(), axes)
+    counts = np.fft.ifftn(waves.conj()[..., :, None] * waves[..., None, :], axes=axes).real
+    return np.asarray(counts[*tail.steps.T, *tail.sites.T].round())

@@ -19,10 +19,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from pmwa_dask._lattice.lattice import AXES, Cell, Lattice
-from pmwa_dask._lattice.signs import Signs, signs_for
+from pmwa_dask._lattice.signs import SignRule, Signs, signs_for
 from pmwa_dask._model.bonds import Bond, bond_energies
 from pmwa_dask._model.site_types import SiteType, SiteTypes
-from pmwa_dask._model.tails import Tail
+from pmwa_dask._model.tails import Tail, rough_bonds
 from pmwa_dask._model.terms import Term
 from pmwa_dask._ndarrays import Reals
 
@@ -160,6 +160,16 @@ class Hamiltonian:
         return *short, *on_sites, *(bond for bond in bonds if bond.is_long_range)
 
     @cached_property
+    def rough_bonds(self) -> tuple[Bond, ...]:
+        """For guesses: the `bonds`, and a few that stand for each tail."""
+        return *self.bonds, *(bond for tail in self.tails for bond in rough_bonds(tail, self.lattice))
+
+    def with_tails_as_terms(self) -> Hamiltonian:
+        """The same, with a term for each pair. Meant for small lattices."""
+        terms = [tail.term(pair)._replace(is_long_range=True) for tail in self.tails for pair in range(len(tail.sites))]
+        return dataclasses.replace(self, terms=(*self.terms, *terms), tails=()) if terms else self
+
+    @cached_property
     def term_numbers(self) -> list[int]:
         """The place of each term in `bonds`, or after them. It picks the term's random factors."""
         short = itertools.count()
@@ -180,17 +190,23 @@ class Hamiltonian:
 
     @cached_property
     def hops(self) -> tuple[Bond, ...]:
-        """The bonds along which particles move."""
-        return tuple(bond for bond in self.bonds if bond.hopping)
+        """The bonds along which particles move. Those of a tail are rough."""
+        return tuple(bond for bond in self.rough_bonds if bond.hopping)
+
+    @cached_property
+    def hop_rules(self) -> list[SignRule]:
+        """What the signs of b must satisfy to make every hopping positive."""
+        of_tails = (rule for tail in self.tails if tail.hopping for rule in tail.sign_rules(self.lattice, tail.hopping))
+        return [*(bond.rule(1 if bond.hopping > 0 else -1) for bond in self.bonds if bond.hopping), *of_tails]
 
     @cached_property
     def hopping(self) -> float:
         """The largest."""
-        return max(abs(bond.hopping) for bond in self.bonds)
+        return max(abs(bond.hopping) for bond in self.rough_bonds)
 
     @cached_property
     def has_long_range(self) -> bool:
-        return any(term.is_long_range for term in self.terms)
+        return bool(self.tails) or any(term.is_long_range for term in self.terms)
 
     @cached_property
     def has_tables(self) -> bool:
@@ -250,9 +266,9 @@ class Hamiltonian:
     @cached_property
     def neighbours(self) -> float:
         """The most that a site has. Long-range ones count by their strength."""
-        strongest = max(bond.strength for bond in self.bonds) or 1.0
+        strongest = max(bond.strength for bond in self.rough_bonds) or 1.0
         counts = [0.0] * self.lattice.sites_per_cell
-        for bond in self.bonds:
+        for bond in self.rough_bonds:
             for site in bond.sites:
                 counts[site] += bond.strength / strongest if bond.is_long_range else 1
         return max(counts)
@@ -261,7 +277,7 @@ class Hamiltonian:
     def band(self) -> float:
         """Roughly, the most that the bonds can add to the cost of a particle."""
         hop, value = self.site_types.largest_hop, self.site_types.largest_value
-        sizes = {(abs(bond.hopping), abs(bond.coupling), bond.table) for bond in self.bonds}
+        sizes = {(abs(bond.hopping), abs(bond.coupling), bond.table) for bond in self.rough_bonds}
         largest = max(t * hop + v * value + np.ptp(table or 0.0) for t, v, table in sizes)
         return float(self.neighbours * largest * (1 + self.spread))
 
@@ -282,8 +298,8 @@ class Hamiltonian:
     def marshall_signs(self) -> Signs | None:
         """The signs of b that make every hopping positive. Without any, there is a sign problem."""
         if self.transverse:
-            return self._along_field if all(bond.hopping > 0 for bond in self.hops) else None
-        return signs_for(self.lattice, [bond.rule(1 if bond.hopping > 0 else -1) for bond in self.hops])
+            return self._along_field if all(rule.product > 0 for rule in self.hop_rules) else None
+        return signs_for(self.lattice, self.hop_rules)
 
     @property
     def signs_in_source(self) -> Signs | None:

@@ -26,7 +26,7 @@ def ordering_wave(hamiltonian: Hamiltonian) -> Waves | None:
     With several sites, long-range couplings that frustrate the others are left out.
     """
     lattice = hamiltonian.lattice
-    coupled = [bond for bond in hamiltonian.bonds if bond.repulsion and not bond.is_on_site]
+    coupled = [bond for bond in hamiltonian.rough_bonds if bond.repulsion and not bond.is_on_site]
     if signs := _signs_that_satisfy(lattice, coupled) if coupled else hamiltonian.sublattices:
         return wave_of(signs)
     if not coupled or lattice.sites_per_cell > 1:
@@ -35,5 +35,10 @@ def ordering_wave(hamiltonian: Hamiltonian) -> Waves | None:
     # From the highest, so that on an odd ring the next harmonic is not the mirror image of the one that is found.
     harmonics = [np.unique(-(-np.arange(SEARCHED) * cells // SEARCHED) % cells)[::-1] for cells in lattice.size]
     k = 2 * np.pi * cells_of(harmonics) / lattice.size
-    energies = sum(bond.repulsion * np.cos(k @ bond.step) for bond in coupled) / max(abs(b.repulsion) for b in coupled)
+    energies = np.zeros(len(k)) + sum(b.repulsion * np.cos(k @ b.step) for b in hamiltonian.bonds if not b.is_on_site)
+    for tail in hamiltonian.tails:
+        couplings = np.zeros(lattice.size)
+        np.add.at(couplings, tuple(tail.steps.T), tail.coupling * tail.strengths)
+        energies += np.fft.fftn(couplings).real[np.ix_(*harmonics)].ravel()
+    energies /= max(abs(bond.repulsion) for bond in coupled)
     return Waves.plane(lattice, k[[np.round(energies, 9).argmin()]])

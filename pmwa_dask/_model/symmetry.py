@@ -100,6 +100,11 @@ def particle_fields(hamiltonian: Hamiltonian) -> Reals:
         energies = hamiltonian.energies(bond)
         for site, own in (bond.site_a, energies), (bond.site_b, energies.T):
             fields[site] += share * (own[-1] - own[0])[[0, -1]].mean() / (len(own) - 1)
+    middles = hamiltonian.site_types.by_site(lambda site: site.values.mean())
+    for tail in hamiltonian.tails:
+        couplings = tail.coupling * tail.strengths * tail.shares(lattice) * (1 - hamiltonian.dilution)
+        for own, other in tail.sites.T, tail.sites.T[::-1]:
+            fields += np.bincount(own, couplings * middles[other], len(fields))
     return fields
 
 
@@ -123,6 +128,10 @@ def swaps_particles(ensemble: Ensemble) -> bool:
             energies = hamiltonian.energies(bond)
             if not _is_nothing(np.flip(energies) - energies, energies):
                 return False
+    for tail in hamiltonian.tails:
+        is_uneven = hamiltonian.has_random_lattice or tail.shares(lattice).min() < 1
+        if is_uneven and tail.coupling and any(site.values.mean() for site in types):
+            return False
     largest = max(np.abs(site.onsite).max() for site in types)
     return bool(np.abs(particle_fields(hamiltonian)).max() <= 1e-14 * largest)
 
@@ -140,7 +149,7 @@ def alike_sites(ensemble: Ensemble) -> list[list[int]]:
     ]
     for _ in colours:  # each round splits a colour by the bonds of its sites, and the colours at their far ends
         ends = [collections.Counter[object]() for _ in colours]
-        for bond in hamiltonian.bonds:
+        for bond in hamiltonian.rough_bonds:
             a, b = bond.sites
             for own, other, table in (a, b, bond.table), (b, a, _transposed(bond.table)):
                 ends[own][abs(bond.hopping), bond.coupling, table, colours.index(colours[other])] += bond.acts

@@ -53,7 +53,7 @@ def unfitting_period(hamiltonian: Hamiltonian) -> Cell | None:
     An axis that is open, or has one cell, has the period 1.
     """
     lattice, rings = hamiltonian.lattice, np.array(hamiltonian.lattice.rings)
-    bonds = [bond for bond in hamiltonian.bonds if bond.repulsion and not bond.is_on_site]
+    bonds = [bond for bond in hamiltonian.rough_bonds if bond.repulsion and not bond.is_on_site]
     if not (bonds and rings.any()) or hamiltonian.spread > 1:  # couplings of random sign favour no wave
         return None
     harmonics = cells_of([np.arange(HARMONICS if cells > 1 else 1) for cells in lattice.size])

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pmwa_dask._model.bonds import bond_energies
-from pmwa_dask._model.disorder import bond_census, cells_in_parts, site_census
+from pmwa_dask._model.disorder import bond_census, cells_in_parts, pair_census, site_census
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.potential import potential_of, potential_sizes
 from pmwa_dask._observables.family import Family, Measured, Range, Recorded, Scalar, Totals
@@ -31,6 +31,24 @@ def _read(tile: SweptTile) -> None:
         from pmwa_dask._worldlines.kernels.measure import measure_potential
 
         measure_potential(tile.row, tile.lines, tile.view.geometry, system.lowest)
+    if system.hamiltonian.tails:
+        _read_tails(tile)
+
+
+def _read_tails(tile: SweptTile) -> None:
+    """From random draws, whose noise the specific heat takes off with that of counted vertices."""
+    from pmwa_dask._worldlines.kernels.tail_pairs import sample_tail_energy
+    from pmwa_dask._worldlines.tail_pairs import strata_for, tail_pairs
+
+    system, lines = tile.system, tile.lines
+    for number, tail in enumerate(system.hamiltonian.tails):
+        if tail.coupling:
+            pairs = tail_pairs(tail, system.lattice)
+            strata = strata_for(system.hamiltonian, pairs, lines.ticks * lines.tick_length)
+            geometry = tile.view.geometry
+            energy, noise = sample_tail_energy(pairs, lines, geometry, system.lowest, strata, tile.stream, number)
+            tile.row["diagonal_energy"] += energy
+            tile.row["wall_vertices"] += noise
 
 
 def plain_energy(system: System, sums: Totals) -> Series:
@@ -76,6 +94,9 @@ def _range(hamiltonian: Hamiltonian, eta: float, shift: float = 0.0) -> Range:
     low -= widest * site_types.largest_hop * sum(abs(bond.hopping) for bond in hamiltonian.bonds)
     low = low / lattice.sites_per_cell - eta * site_types.largest_source
     high /= lattice.sites_per_cell
+    if hamiltonian.tails:  # their sums grow with the lattice
+        low = -math.inf
+        high = math.inf if any(site.values.mean() for site in site_types.types) else high
     return Range(float(low - field + shift), float(high + field + shift))
 
 
@@ -96,6 +117,8 @@ def at_infinite_temperature(hamiltonian: Hamiltonian) -> tuple[float, float]:
     factors = bonds.counts + hamiltonian.spread * (2 * bonds.draws - bonds.counts)
     energy += factors @ [hamiltonian.energies(bond).mean() for bond in hamiltonian.bonds]
     means = site_types.by_site(lambda site: site.values.mean())
+    for tail in hamiltonian.tails if means.any() else ():
+        energy += tail.coupling * (tail.strengths * means[tail.sites].prod(axis=1)) @ pair_census(hamiltonian, tail)
     if means.any() and potential:
         energy += sum((potential(cells) @ means).sum() for cells in cells_in_parts(lattice))
     entropy = sites @ site_types.by_site(lambda site: math.log(site.states))
@@ -103,7 +126,7 @@ def at_infinite_temperature(hamiltonian: Hamiltonian) -> tuple[float, float]:
 
 
 def has_no_terms(hamiltonian: Hamiltonian) -> bool:
-    bonds = any(term.acts for term in hamiltonian.terms)
+    bonds = hamiltonian.tails or any(term.acts for term in hamiltonian.terms)
     return not (bonds or hamiltonian.has_potential or any(site.onsite.any() for site in hamiltonian.site_types.types))
 
 

@@ -43,7 +43,7 @@ def _work(job: Job, densities: Densities) -> float:
 def _most_slabs(job: Job) -> int:
     """Each should last for a few hops."""
     hamiltonian = job._hamiltonian
-    speed = max(hamiltonian.hopping, *(abs(bond.coupling) / 4 for bond in hamiltonian.bonds), hamiltonian.eta)
+    speed = max(hamiltonian.hopping, *(abs(bond.coupling) / 4 for bond in hamiltonian.rough_bonds), hamiltonian.eta)
     return max(1, min(int(job.run.beta * speed / NARROWEST), MOST_SLABS))
 
 
@@ -124,6 +124,13 @@ def _auto_tiles(job: Job, densities: Densities, domains: Counts, divisible: Sequ
 
 
 def _check_split(job: Job, key: str, counts: Counts) -> None:
+    if job._hamiltonian.tails and max(counts[:-1]) > 1:
+        in_time = [1] * len(job.lattice.size) + [math.prod(counts)]
+        raise job._error(
+            key,
+            f"a tail with no cut-off joins all sites, so space cannot be divided; divide time, as in {in_time}, use "
+            "parallel.replicas, or write a number for model.tail_range",
+        )
     axes = zip(job.lattice.size, counts, job._hamiltonian.reach, strict=False)
     for axis, (cells, count, reach) in enumerate(axes, 1):
         if count > 1 and reach > 1 and cells // count <= 2 * reach:
@@ -150,6 +157,8 @@ def divide(job: Job, densities: Densities, workers: int) -> tuple[Counts, Counts
     """The domains, the tiles of each domain, and the replicas."""
     domains, tiles, replicas = job.parallel.domains, job.parallel.tiles, job.parallel.replicas
     divisible = job._update.divisible(job._simulation, _work(job, densities))
+    if job._hamiltonian.tails:
+        divisible = (False,) * len(job.lattice.size) + divisible[-1:]
     if domains == "auto":
         for_each_replica = workers if replicas == "auto" else max(1, workers // replicas)
         domains = _auto_domains(job, densities, for_each_replica, divisible)

@@ -54,6 +54,8 @@ class Update(UpdateTraits, ABC):
                 f'"{self.word}" cannot sample a term on {len(others[0].sites)} sites that is not a hop between two '
                 "sites with a diagonal energy",
             )
+        if simulation.hamiltonian.tails:
+            raise Refused("model.tail_range", f'"{self.word}" needs a cut-off here; write one such as tail_range = 4')
 
     def divisible(self, simulation: Simulation, vertices: float) -> tuple[bool, ...]:
         """For each axis that is used and then time, whether "auto" may divide it. `vertices` are the lattice's."""

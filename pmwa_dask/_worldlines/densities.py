@@ -31,7 +31,7 @@ def estimate_densities(simulation: Simulation) -> Densities:
     order_by_type = occupied * np.array(list(map(order_of, types, amplitudes)))
     order = order_by_type[list(hamiltonian.site_types.of_sites)]
 
-    hops = sum(abs(bond.hopping) * order[bond.site_a] * order[bond.site_b] for bond in hamiltonian.bonds)
+    hops = sum(abs(bond.hopping) * order[bond.site_a] * order[bond.site_b] for bond in hamiltonian.rough_bonds)
     kinks = float(hops / simulation.lattice.sites_per_cell / 2)
     worms = simulation.eta * float(order.mean())
     diagonal_cuts = occupied * simulation.eta

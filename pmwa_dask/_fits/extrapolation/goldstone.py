@@ -32,7 +32,7 @@ def stiffnesses(hamiltonian: Hamiltonian, axes: Sequence[int], order: float) -> 
 
     That is too little, so the waves come out too slow, and what they add errs on the high side.
     """
-    bonds = [bond for bond in hamiltonian.bonds if bond.hopping]
+    bonds = [bond for bond in hamiltonian.rough_bonds if bond.hopping]
     roots = np.sqrt([[abs(bond.hopping)] for bond in bonds])
     inner = np.zeros((len(bonds), hamiltonian.lattice.sites_per_cell))
     for row, bond in zip(inner, bonds, strict=True):
