@@ -22,6 +22,7 @@ class UpdateTraits:
     closed_loops: ClassVar[bool] = False  # whether it can end an excitation without a worm
     measures_within_sweep: ClassVar[bool] = False  # whether it fills the sums of control variates and their like
     flips_clusters: ClassVar[bool] = False  # whether it measures averages over all flips, in place of states
+    takes_any_terms: ClassVar[bool] = False  # whether it is the general sampler, whose events are all on sites
     sums: ClassVar[Mapping[str, tuple[int, ...]]] = {}  # the shapes of its own, beside those of the observables
 
     crosses_walls: bool = False  # whether a divided lattice has the chain of an undivided one

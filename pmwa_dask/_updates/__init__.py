@@ -4,11 +4,13 @@ from pmwa_dask._mean_field.field import at_field
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._simulation.measurements import Measurements
 from pmwa_dask._sweep.update import Update
-from pmwa_dask._updates import clusters, scatter, strings
+from pmwa_dask._updates import clusters, general, scatter, strings
 
 UPDATES = (
     clusters.ClosedClusters(),
     clusters.Clusters(),
+    general.ClosedGeneral(),
+    general.General(),
     strings.Loops(),
     strings.Strings(),
     scatter.Scatter(),

@@ -7,6 +7,7 @@ A strength sets only the rate of vertices, so one kind serves all strengths.
 - A long-range bond carries no site terms. Nor does any bond, if there would else be too many kinds; a *site operator*,
   with both ends on one site, then carries the energy of each site.
 - A weak long-range bond is *far*: its energy is counted from its vertices, so that an event costs nothing for it.
+- The slots of a general Hamiltonian's cell end with *markers*, which have no strength. See `_updates/general`.
 """
 
 import functools
@@ -106,6 +107,14 @@ def _forms(operator: BondOperator, spread: float) -> list[BondOperator]:
     return [operator._replace(bond=operator.bond.times(1 + form * spread), form=form) for form in (WEAKEST, STRONGEST)]
 
 
+def _markers(hamiltonian: Hamiltonian) -> list[BondOperator]:
+    """One for each term, one for the source on each site, and two for each tail."""
+    if not hamiltonian.is_general:
+        return []
+    count = len(hamiltonian.terms) + hamiltonian.lattice.sites_per_cell + 2 * len(hamiltonian.tails)
+    return [BondOperator(Bond.on_site(0), NO_BOND, strength=0.0, is_far=True)] * count
+
+
 def _kind(operator: BondOperator, site_types: SiteTypes) -> BondKind:
     bond = operator.bond
     return BondKind(
@@ -123,6 +132,9 @@ class BondOperators:
     def __init__(self, hamiltonian: Hamiltonian, operators: Iterable[BondOperator]) -> None:
         self.hamiltonian = hamiltonian
         self.each = [form for operator in operators for form in _forms(operator, hamiltonian.spread)]
+        self.first_marker = hamiltonian.lattice.sites_per_cell + len(self.each)
+        """Among the slots of a cell."""
+        self.each += _markers(hamiltonian)
         kinds = [_kind(operator, hamiltonian.site_types) for operator in self.each]
         numbers = {kind: vx.PRESENCES * number for number, kind in enumerate(dict.fromkeys(kinds))}
         self.kinds = {number: kind for kind, number in numbers.items()}
