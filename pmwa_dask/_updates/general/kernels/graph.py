@@ -48,6 +48,7 @@ class Graph(NamedTuple):
     cuts: NDArray[np.int32]  # the vertices at which strings can start and stop
     kept: Events  # those of frozen sites
     latest: NDArray[np.int32]  # by site: the port above its latest vertex
+    coming: Indices  # the sites of the vertex that may be added next
 
 
 @kernel
@@ -66,6 +67,7 @@ def new_graph(vertices: int, lines: Worldlines, tables: Scattering) -> Graph:
         np.empty(vertices, np.int32),
         np.empty(len(lines.events), np.int64),
         np.full(len(lines.bottom), FROZEN, np.int32),
+        np.empty(tables.strides.shape[1], np.uint32),
     )
 
 
@@ -86,17 +88,12 @@ def _join(graph: Graph, lower: int, upper: int) -> None:
 
 
 @inner
-def _next_sites(graph: Graph, tables: Scattering) -> Indices:
-    """Those of the vertex that is added next, which are written before it is known to stay."""
-    return graph.sites[u64(graph.counts[VERTICES] << (tables.leg_bits - 1)) :]
-
-
-@inner
 def _add(graph: Graph, places: Places, tables: Scattering, klass: int, vertex_type: int, place: int, tick: int) -> None:
-    vertex, sites = graph.counts[VERTICES], _next_sites(graph, tables)
+    vertex, sites = graph.counts[VERTICES], graph.coming
     graph.types[u64(vertex)], graph.ticks[u64(vertex)], graph.places[u64(vertex)] = vertex_type, tick, place
     for index in range(tables.classes[u64(klass)]["sites"]):
         site, below = sites[index], (vertex << tables.leg_bits) + 2 * index
+        graph.sites[u64(below >> 1)] = site
         _join(graph, i64(graph.latest[site]), below)
         graph.links[u64(below + 1)] = FROZEN
         if places.is_free[site]:
@@ -167,7 +164,7 @@ def _try_candidate(
     stream: rng.Stream,
 ) -> bool:
     """It stays with the ratio of its weight to the largest that its place can have."""
-    sites = _next_sites(graph, tables)
+    sites = graph.coming
     if place < places.near:
         klass = _near_class(sites, place, places)
         largest = tables.classes[u64(klass)]["largest"]
@@ -220,7 +217,7 @@ def _add_events(
     for event in events:
         place = places.of_slots[u64(ev.slot_of(event))]
         if place != NO_PLACE:
-            sites = _next_sites(graph, tables)
+            sites = graph.coming
             if place < places.near:
                 klass = _near_class(sites, place, places)
             else:
@@ -250,7 +247,7 @@ def build(
     below, above = bottom.copy(), bottom.copy()
     for site in range(len(bottom) if spans_beta else 0):
         if places.is_free[site]:
-            _next_sites(graph, tables)[0] = site
+            graph.coming[0] = site
             _add(graph, places, tables, 0, bottom[site], NO_PLACE, 0)
     graph.counts[SEAMS] = graph.counts[VERTICES]
 
