@@ -11,7 +11,7 @@ from pmwa_dask._errors import Refused
 from pmwa_dask._job.sections.terms import MOST_SITES, ListedTerm, Place, key_of
 from pmwa_dask._lattice.lattice import LETTERS, ORIGIN, Cell, Lattice
 from pmwa_dask._model.site_types import SiteType, SiteTypes
-from pmwa_dask._model.terms import Element, Term
+from pmwa_dask._model.terms import Element, Entries, Term
 
 MOST_STATES = 2**16  # of the sites of a term together
 MOST_ELEMENTS = 2**20  # of its matrix that are not 0
@@ -80,12 +80,11 @@ def _product(by_site: tuple[tuple[str, ...], ...], types: tuple[SiteType, ...]) 
 _of_rows = functools.lru_cache(maxsize=64)(lambda rows: _elements(np.array(rows)))
 
 
-def _scaled(elements: Sequence[Element], factor: complex, conjugate: bool) -> tuple[Element, ...]:
+def _scaled(elements: Sequence[Element], factor: complex, conjugate: bool) -> Entries:
     values = {(after, before): factor * value for after, before, value in elements}
     for (after, before), value in list(values.items()) if conjugate else ():
         values[before, after] = values.get((before, after), 0.0) + value.conjugate()
-    is_real = not any(value.imag for value in values.values())
-    return tuple(Element(*at, value.real if is_real else value) for at, value in sorted(values.items()) if value)
+    return values
 
 
 def _term(listed: ListedTerm, lattice: Lattice, site_types: SiteTypes) -> Term:
@@ -110,7 +109,7 @@ def _term(listed: ListedTerm, lattice: Lattice, site_types: SiteTypes) -> Term:
         )
     else:
         elements = _of_rows(listed.matrix)
-    return Term.on(sites, ())._replace(elements=_scaled(elements, listed.coupling * listed.scale, listed.conjugate))
+    return Term.on(sites, ()).with_entries(_scaled(elements, listed.coupling * listed.scale, listed.conjugate))
 
 
 @functools.lru_cache(maxsize=16)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +10,18 @@ import numpy as np
 from pmwa_dask._lattice.lattice import ORIGIN, Cell
 from pmwa_dask._lattice.signs import SignRule
 from pmwa_dask._model.site_types import COUNTS, LOWERS, RAISES, SiteType, SiteTypes
-from pmwa_dask._model.terms import Term, hopping
+from pmwa_dask._model.terms import Entries, Term, hopping
 from pmwa_dask._ndarrays import Reals, Rows
 
 _HOP, _HOP_BACK, _INTERACTION = (RAISES, LOWERS), (LOWERS, RAISES), (COUNTS, COUNTS)
+
+
+@functools.lru_cache(maxsize=64)
+def _hop_and_product(a: SiteType, b: SiteType) -> tuple[Entries, Entries]:
+    """Of unit size. The product is that of the values less their means, so no field has a part in it."""
+    hop = Term.on([(ORIGIN, 0), (ORIGIN, 1)], hopping(1.0)).entries(SiteTypes((a, b), (0, 1)))
+    product = np.outer(a.values - a.values.mean(), b.values - b.values.mean()).ravel().tolist()
+    return hop, {(state, state): value for state, value in enumerate(product)}
 
 
 class Bond(NamedTuple):
@@ -45,13 +54,14 @@ class Bond(NamedTuple):
     def nearest(cls, term: Term, site_types: SiteTypes) -> Bond:
         """To any term on two sites, by least squares, and with no table."""
         a, b = term.sites
-        ours, theirs = site_types.at(a.number), site_types.at(b.number)
-        matrix = term.matrix(site_types).real
-        hop = Term(term.sites, hopping(1.0)).matrix(site_types)
-        product = np.outer(ours.values - ours.values.mean(), theirs.values - theirs.values.mean()).ravel()
-        amplitude = float((matrix * hop).sum() / (hop * hop).sum())
-        coupling = float(matrix.diagonal() @ product / (product @ product))
-        scale = float(abs(matrix).max()) or 1.0
+        entries = term.entries(site_types)
+
+        def overlap(other: Entries) -> float:
+            found = sum(value.real * entries.get(at, 0.0).real for at, value in other.items())
+            return found / sum(value.real**2 for value in other.values())
+
+        amplitude, coupling = map(overlap, _hop_and_product(site_types.at(a.number), site_types.at(b.number)))
+        scale = max((abs(value.real) for value in entries.values()), default=0.0) or 1.0
         amplitude, coupling = (float(f"{x:.14g}") if abs(x) > 1e-13 * scale else 0.0 for x in (amplitude, coupling))
         return cls(a.cell, b.cell, a.number, b.number, amplitude, coupling, (), term.is_long_range)
 

@@ -6,58 +6,77 @@ So Sx Sx + Sy Sy becomes a hop, and a field becomes part of the sites. A model r
 import collections
 import dataclasses
 import functools
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from pmwa_dask._errors import Refused
-from pmwa_dask._lattice.lattice import ORIGIN
 from pmwa_dask._model.bonds import Bond
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.site_types import SiteType, SiteTypes
-from pmwa_dask._model.terms import Site, Term, hopping, interaction
+from pmwa_dask._model.terms import Entries, Site, Term, hopping, interaction
 from pmwa_dask._ndarrays import Reals
 
 ROUNDING = 1e-12  # of the largest element among the terms of a sum
 
 
-def _in_order(term: Term, sites: Sequence[Site], site_types: SiteTypes) -> Any:
+@functools.lru_cache(maxsize=64)
+def _renumbered(shape: tuple[int, ...], order: tuple[int, ...]) -> list[int]:
+    """The number of each state, once the sites are in that order."""
+    return list(np.argsort(np.arange(math.prod(shape)).reshape(shape).transpose(order).ravel()).tolist())
+
+
+def _in_order(term: Term, sites: Sequence[Site], site_types: SiteTypes) -> Entries:
     """Its matrix, with its sites in that order."""
-    shape = term.shape(site_types)
-    states = np.arange(np.prod(shape)).reshape(shape).transpose([term.sites.index(site) for site in sites]).ravel()
-    return term.matrix(site_types)[states][:, states]
+    new = _renumbered(term.shape(site_types), tuple(map(term.sites.index, sites)))
+    return {(new[after], new[before]): value for (after, before), value in term.entries(site_types).items()}
+
+
+def _rounding(matrices: Iterable[Entries]) -> float:
+    return ROUNDING * max((abs(value) for matrix in matrices for value in matrix.values()), default=0.0)
 
 
 def _summed(terms: Sequence[Term], site_types: SiteTypes) -> Term:
     """On the sites of the first, and with the name of the first that has one."""
     sites, name = terms[0].sites, next((term.name for term in terms if term.name), "model")
     matrices = [_in_order(term, sites, site_types) for term in terms]
-    total, small = sum(matrices[1:], matrices[0]), ROUNDING * max(abs(matrix).max() for matrix in matrices)
-    if abs(total - total.conj().T).max() > small:
+    total: Entries = {}
+    for matrix in matrices:
+        for at, value in matrix.items():
+            total[at] = total.get(at, 0.0) + value
+    adjoint, small = {at[::-1]: value.conjugate() for at, value in total.items()}, _rounding(matrices)
+    if any(abs(value - adjoint.get(at, 0.0)) > small for at, value in total.items()):
         raise Refused(
             name,
             "it is not Hermitian, even with the other terms on the same sites; write conjugate = true in it to add "
             "its Hermitian conjugate",
         )
-    total = (total + total.conj().T) / 2
-    real, imaginary = (np.where(np.abs(part) > small, part, 0.0) for part in (total.data.real, total.data.imag))
-    total.data = real + 1j * imaginary
-    return Term.of_matrix(sites, total, name)
+
+    def rounded(value: complex) -> complex:
+        return complex(*(part if abs(part) > small else 0.0 for part in (value.real, value.imag)))
+
+    means = {at: rounded((value + adjoint.get(at, 0.0)) / 2) for at, value in total.items()}
+    return Term(sites, name=name).with_entries(means)
 
 
 def _as_bond(term: Term, site_types: SiteTypes) -> Term:
     """In the form of a `Bond`, if it is one."""
     if len(term.sites) != 2:
         return term
-    nearest, matrix = Bond.nearest(term, site_types), term.matrix(site_types)
+    nearest, matrix = Bond.nearest(term, site_types), term.entries(site_types)
     bond = term._replace(products=hopping(nearest.hopping) + interaction(nearest.coupling), elements=())
-    rest, small = matrix - bond.matrix(site_types), ROUNDING * abs(matrix).max()
-    after, before = (abs(rest) > small).nonzero()
-    if (after != before).any():
+    fitted, small = bond.entries(site_types), _rounding([matrix])
+    rest = {at: matrix.get(at, 0.0) - fitted.get(at, 0.0) for at in matrix | fitted}
+    left = [at for at, value in rest.items() if abs(value) > small]
+    if any(after != before for after, before in left):
         return term
-    table = rest.diagonal().real.reshape(term.shape(site_types))
-    return bond._replace(table=tuple(map(tuple, table.tolist())) if len(after) else ())
+    if not left:
+        return bond
+    shape = term.shape(site_types)
+    table = np.reshape([rest.get((state, state), 0.0).real for state in range(math.prod(shape))], shape)
+    return bond._replace(table=tuple(map(tuple, table.tolist())))
 
 
 def _is_same(values: Reals) -> bool:
@@ -98,16 +117,26 @@ def _transverse_field(matrices: Sequence[Any], site_types: SiteTypes) -> float:
     return field if max(rests) <= ROUNDING * abs(field) else 0.0
 
 
+def _dense(term: Term | None, states: int, site_types: SiteTypes) -> Any:
+    entries = term.entries(site_types) if term else {}
+    matrix = np.zeros((states, states), complex if any(value.imag for value in entries.values()) else float)
+    for at, value in entries.items():
+        matrix[at] = value
+    return matrix
+
+
 def _with_site_terms(hamiltonian: Hamiltonian, terms: dict[int, Term]) -> Hamiltonian:
     """By site of the cell."""
     site_types, numbers = hamiltonian.site_types, range(hamiltonian.lattice.sites_per_cell)
-    whole = [terms.get(number, Term((Site(ORIGIN, number),))).matrix(site_types).toarray() for number in numbers]
+    whole = [_dense(terms.get(number), site_types.at(number).states, site_types) for number in numbers]
     changing = [matrix - np.diag(matrix.diagonal()) for matrix in whole]
     if field := _transverse_field(changing, site_types):
         changes: dict[str, Any] = {"eta": hamiltonian.eta + abs(field), "transverse": field}
         changes["transverse_name"] = terms[0].name
     else:
-        rest = (Term.of_matrix(term.sites, changing[number], term.name) for number, term in terms.items())
+        rest = (
+            term._replace(elements=tuple(e for e in term.elements if e.after != e.before)) for term in terms.values()
+        )
         changes = {"terms": (*hamiltonian.terms, *(term for term in rest if term.acts))}
     hamiltonian = dataclasses.replace(hamiltonian, **changes)
     energies = [matrix.diagonal().real for matrix in whole]

@@ -15,6 +15,8 @@ from pmwa_dask._ndarrays import Integers, Reals, Rows
 
 Operator = str | Rows
 """On one site: one of `OPERATORS`, or a matrix."""
+Entries = dict[tuple[int, int], complex]
+"""Of a matrix, by the states after and before. For the many small terms of a graph it is much quicker than SciPy's."""
 
 
 class Site(NamedTuple):
@@ -55,6 +57,15 @@ def _matrix_of(operator: Operator, site: SiteType) -> Reals:
     return np.asarray(site.operators[OPERATORS.index(operator)] if isinstance(operator, str) else operator, float)
 
 
+@functools.lru_cache(maxsize=256)
+def _product_of(operators: tuple[Operator, ...], types: tuple[SiteType, ...]) -> Entries:
+    from scipy import sparse
+
+    found = functools.reduce(sparse.kron, map(sparse.coo_array, map(_matrix_of, operators, types))).tocoo()
+    every = zip(found.row.tolist(), found.col.tolist(), found.data.tolist(), strict=True)
+    return {(after, before): value for after, before, value in every if value}
+
+
 class Term(NamedTuple):
     """A sum of products of operators, a table of energies, and any elements of a matrix."""
 
@@ -85,6 +96,12 @@ class Term(NamedTuple):
         elements = map(Element, entries.row.tolist(), entries.col.tolist(), values.tolist())
         return cls.on(sites, ())._replace(elements=tuple(each for each in elements if each.value), name=name)
 
+    def with_entries(self, entries: Entries) -> Term:
+        """With only those, which are real if all are."""
+        is_real = not any(value.imag for value in entries.values())
+        elements = (Element(*at, value.real if is_real else value) for at, value in sorted(entries.items()) if value)
+        return self._replace(products=(), table=(), elements=tuple(elements))
+
     @property
     def acts(self) -> bool:
         has_products = any(product.coupling for product in self.products)
@@ -96,10 +113,25 @@ class Term(NamedTuple):
 
     def changes(self, site_types: SiteTypes) -> tuple[Integers, Any]:
         """For each element off the diagonal: what it adds to the state of each site, and its value."""
-        entries, shape = self.matrix(site_types).tocoo(), self.shape(site_types)
-        kept = (entries.row != entries.col) & (entries.data != 0)
-        after, before = (np.array(np.unravel_index(states[kept], shape)) for states in (entries.row, entries.col))
-        return (after - before).T, entries.data[kept]
+        kept = {at: value for at, value in self.entries(site_types).items() if at[0] != at[1] and value}
+        after, before = np.stack(
+            np.unravel_index(np.array(list(kept), int).reshape(-1, 2).T, self.shape(site_types)), -1
+        )
+        return after - before, np.array(list(kept.values()))
+
+    def entries(self, site_types: SiteTypes) -> Entries:
+        """Of `matrix`. Some may be 0."""
+        found: Entries = {}
+        if self.table:
+            found = {(state, state): energy for state, energy in enumerate(np.ravel(self.table).astype(float).tolist())}
+        for coupling, operators in self.products:
+            if coupling:
+                types = tuple(site_types.at(site.number) for site in self.sites)
+                for at, value in _product_of(operators, types).items():
+                    found[at] = found.get(at, 0.0) + coupling * value
+        for after, before, value in self.elements:
+            found[after, before] = found.get((after, before), 0.0) + value
+        return found
 
     def times(self, factor: float) -> Term:
         products = tuple(Product(factor * coupling, operators) for coupling, operators in self.products)
