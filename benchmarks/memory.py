@@ -23,7 +23,8 @@ import tomli_w
 
 from pmwa_dask import Job
 from pmwa_dask._planning.batch import request_for
-from pmwa_dask._planning.memory import COMPILER_BYTES, memory_at_most
+from pmwa_dask._planning.compiler_memory import COMPILING_BYTES
+from pmwa_dask._planning.memory import memory_at_most
 from pmwa_dask._planning.sharing import make_plans
 
 BOSONS = {"kind": "bosons", "t": 1, "V": 3, "mu": 1.2}
@@ -98,7 +99,7 @@ def main(argv: Sequence[str] | None = None) -> None:
                 peaks = peaks_of(case, Path(folder))
             planned, request = memory_at_most(plans, case.workers).total, request_for(plans, case.workers, None)
             if not case.compiles:
-                planned -= COMPILER_BYTES
+                planned -= COMPILING_BYTES
             print(
                 f"{name}: {sum(peaks) / 2**30:.2f} GiB in all (plan: {planned / sum(peaks):.2f} of that), "
                 f"{max(peaks) / 2**20:.0f} MiB in the largest process (script: {request.megabytes} MiB)",

@@ -41,8 +41,9 @@ def _serves(name: str, control: str) -> bool:
     return name in PLAIN or control in OF_DENSITY
 
 
-def _window_products(series: Sequence[Series], width: int) -> Reals:
-    sums = np.array([window_sums(each, width) for each in series])
+def window_products(series: Sequence[Series], width: int, summed: Sequence[Series] = ()) -> Reals:
+    """Of the `window_sums` of each two series. Those of further ones may come already `summed`."""
+    sums = np.array([*(window_sums(each, width) for each in series), *summed])
     return np.asarray(np.einsum("it,jt->ij", sums, sums))
 
 
@@ -63,7 +64,7 @@ def _listed(weights: Reals, usable: list[int], controls: int) -> list[float]:
 
 def _window_for(plain: Series, tau: float, controls: Sequence[Series]) -> int:
     """It need only outlast the noise that the controls leave, and a shorter one gives more samples."""
-    rest = plain - np.tensordot(_least_squares(_window_products([plain, *controls], SHORTEST_WINDOW))[0], controls, 1)
+    rest = plain - np.tensordot(_least_squares(window_products([plain, *controls], SHORTEST_WINDOW))[0], controls, 1)
     return max(SHORTEST_WINDOW, math.ceil(WINDOW_IN_TAUS * np.fmin(tau, mean_and_error(rest)[2])))
 
 
@@ -80,7 +81,7 @@ def _weights(plain: Series, controls: Sequence[Series], known: Sequence[float]) 
     windows = len(plain) * (plain.shape[1] // width)
     if windows < FEWEST_WINDOWS * max(3, len(used)) or plain.shape[1] < 2 * width:
         return None
-    fitted, explained = _least_squares(_window_products([plain - np.tensordot(start, used, 1), *used], width))
+    fitted, explained = _least_squares(window_products([plain - np.tensordot(start, used, 1), *used], width))
     if not known:
         return _listed(fitted, usable, len(controls)) if _is_gain(explained, len(used), windows) else None
     by_chance = (1 - explained) * len(used) / (OVERLAP_GAIN * windows - len(used))

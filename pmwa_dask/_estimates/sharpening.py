@@ -10,7 +10,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pmwa_dask._estimates.controls import OVERLAP_GAIN, SHORTEST_WINDOW, WINDOW_IN_TAUS, takes_both_signs, window_sums
+from pmwa_dask._estimates.controls import (
+    OVERLAP_GAIN,
+    SHORTEST_WINDOW,
+    WINDOW_IN_TAUS,
+    takes_both_signs,
+    window_products,
+    window_sums,
+)
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables.controls import CONTROLS
 from pmwa_dask._observables.flips import OF_FLIPS
@@ -60,10 +67,8 @@ class Sharpener:
         """A series with the same expected mean. It is that very series if no control helps."""
         if not (self._controls and np.isfinite(series).all()):
             return series
-        products = []
-        for part, of_controls in zip(self._parts, self._sums, strict=True):
-            sums = np.array([window_sums(series[:, part], self._width), *of_controls])
-            products.append(np.einsum("it,jt->ij", sums, sums))
+        parts = zip(self._parts, self._sums, strict=True)
+        products = [window_products([series[:, part]], self._width, of_controls) for part, of_controls in parts]
         weights = [_weights(sum(products) - own, self._windows) for own in products]
         if not np.any(weights):
             return series

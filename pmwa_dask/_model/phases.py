@@ -89,7 +89,9 @@ def _sources(hamiltonian: Hamiltonian, pattern: Lattice) -> Iterator[tuple[Term,
 def _rows(term: Term, copies: Integers, site_types: SiteTypes) -> Iterator[tuple[Row, float]]:
     entries, shape = term.matrix(site_types).tocoo(), term.shape(site_types)
     kept = (entries.row > entries.col) & (entries.data != 0)
-    afters, befores = (np.transpose(np.unravel_index(each[kept], shape)).tolist() for each in (entries.row, entries.col))
+    afters, befores = (
+        np.transpose(np.unravel_index(each[kept], shape)).tolist() for each in (entries.row, entries.col)
+    )
     turns = (np.angle(-entries.data[kept]) / (2 * np.pi)).tolist()
     for sites in copies.tolist():
         for after, before, turn in zip(afters, befores, turns, strict=True):

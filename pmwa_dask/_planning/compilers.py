@@ -11,13 +11,12 @@ import subprocess
 import sys
 from collections.abc import Callable, Sequence
 
-from pmwa_dask._host.resources import cores, machine_memory
-from pmwa_dask._planning.warm_up import Example, Use, warm_up
+from pmwa_dask._host.resources import cores
+from pmwa_dask._planning.compiler_memory import compilers_that_fit
+from pmwa_dask._planning.warm_up import Example, Use, not_compiled, warm_up
 from pmwa_dask._worldlines.kernels.cache import CACHE_FOLDER, PACKAGE, has_room
 
 MOST_COMPILERS = 4
-COMPILER_BYTES = 350e6  # of each
-SHARE_OF_MEMORY = 0.1  # that they may take, if there are more than two
 
 
 def shares_of(examples: Sequence[Example], count: int) -> list[list[Example]]:
@@ -32,7 +31,7 @@ def shares_of(examples: Sequence[Example], count: int) -> list[list[Example]]:
 
 def compile_on_all_cores(examples: Sequence[Example], meanwhile: Callable[[], None] = lambda: None) -> None:
     can_help = bool(examples) and cores() > 1 and CACHE_FOLDER is not None and has_room(CACHE_FOLDER)
-    count = min(cores(), MOST_COMPILERS, max(2, int(SHARE_OF_MEMORY * machine_memory() / COMPILER_BYTES)))
+    count = min(cores(), MOST_COMPILERS, compilers_that_fit())
     path = os.pathsep.join(map(str, [PACKAGE.parent, *sys.path]))
     with contextlib.ExitStack() as stack:
         processes = []
@@ -50,6 +49,19 @@ def compile_on_all_cores(examples: Sequence[Example], meanwhile: Callable[[], No
         meanwhile()
         for process in processes:
             process.wait()
+
+
+def load_kernels(
+    examples: Sequence[Example],
+    meanwhile: Callable[[], None] = lambda: None,
+    is_needed_here: Callable[[Example], bool] = lambda example: True,
+) -> bool:
+    """Into this process. Returns whether some had to be compiled, and `meanwhile` is called only then."""
+    if missing := not_compiled(examples):
+        compile_on_all_cores(missing, meanwhile)
+    for example in filter(is_needed_here, examples):
+        warm_up(example)
+    return bool(missing)
 
 
 if __name__ == "__main__":

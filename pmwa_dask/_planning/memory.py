@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from pmwa_dask._planning.compiler_memory import COMPILING_BYTES
 from pmwa_dask._planning.plan import Plan
 from pmwa_dask._planning.series import series_memory
 from pmwa_dask._simulation.layout import VIEWS_KEPT, WHOLE_VIEWS_KEPT
@@ -13,7 +14,6 @@ from pmwa_dask._worldlines.densities import Densities, estimate_densities
 
 MARGIN = 1.5  # on what grows with the job
 PROCESS_BYTES = 330e6  # with MPI, the kernels, the buffers of a checkpoint and the checks from other starts
-COMPILER_BYTES = 700e6  # more, for a process that compiles, or for the two that do so beside a client
 SCHEDULER_BYTES = 1e6  # for each worker
 ACTOR_BYTES = 30e3  # with its tasks, in the scheduler and in the client
 POINT_BYTES = 300e3  # of a scan, in the client: its job and its results
@@ -40,11 +40,11 @@ class Memory(NamedTuple):
     @property
     def largest_process(self) -> float:
         """Any may be alone on its node. And each worker compiles if the cache cannot keep its kernels."""
-        return max(self.client + COMPILER_BYTES, self.worker + COMPILER_BYTES, self.scheduler)
+        return max(self.client + COMPILING_BYTES, self.worker + COMPILING_BYTES, self.scheduler)
 
     @property
     def total(self) -> float:
-        return self.client + COMPILER_BYTES + self.workers * self.worker + self.scheduler
+        return self.client + COMPILING_BYTES + self.workers * self.worker + self.scheduler
 
 
 def _at_its_densest(plan: Plan) -> Plan:
@@ -63,7 +63,7 @@ def _is_placed(plan: Plan) -> bool:
 
 def _views_of(plan: Plan) -> float:
     """How many it makes in one worker: for each shape of tile, place of an open edge, field and other start."""
-    chains = 1 if plan.job._ensemble.wanted_density is None else TUNED_FIELDS
+    chains = 1 if not plan.job._ensemble.wanted_densities else TUNED_FIELDS
     tile_seconds = plan.domain_seconds * plan.domains / plan.tiles
     if plan.sweeps() >= FEWEST_SWEEPS and tile_seconds < OTHER_STARTS_TILE_SECONDS:
         chains += MOST_OTHER_STARTS

@@ -9,11 +9,11 @@ from pmwa_dask._domains.regrid import refill
 from pmwa_dask._domains.system import System
 from pmwa_dask._errors import InputError
 from pmwa_dask._model.potential import potential_sizes
-from pmwa_dask._planning.compilers import compile_on_all_cores
+from pmwa_dask._planning.compilers import load_kernels
 from pmwa_dask._planning.copies import copy_of, resized_model
 from pmwa_dask._planning.plan import Plan
 from pmwa_dask._planning.trial_chain import TrialChain
-from pmwa_dask._planning.warm_up import examples_for, not_compiled, warm_up
+from pmwa_dask._planning.warm_up import examples_for
 from pmwa_dask._sweep.domain import Domain
 from pmwa_dask._sweep.lane import sweep_lane
 from pmwa_dask._sweep.phases import make_domain
@@ -86,10 +86,7 @@ def tried(plan: Plan) -> Plan | None:
         return None
     if _vertices(small) > 4 * SMALL_VERTICES:
         return None
-    examples = examples_for(plan.job._simulation)
-    compile_on_all_cores(not_compiled(examples))
-    for example in examples:
-        warm_up(example)
+    load_kernels(examples_for(plan.job._simulation))
     system = System.of(small.job._simulation)
     chain = TrialChain(system, THERMALIZATION)
     counts = chain.run_to(THERMALIZATION)

@@ -95,19 +95,19 @@ class _Launch:
 
     def _compile(self, jobs: Iterable[Job], meanwhile: Callable[[], None] = lambda: None) -> None:
         """`meanwhile` is called only if there is something to compile."""
-        from pmwa_dask._planning.compilers import compile_on_all_cores
-        from pmwa_dask._planning.warm_up import is_compiled, not_compiled, warm_up
+        from pmwa_dask._planning.compilers import load_kernels
+        from pmwa_dask._planning.warm_up import is_compiled
         from pmwa_dask._worldlines.kernels.cache import why_not_kept
 
-        examples = _examples_for(jobs)
-        if missing := not_compiled(examples):
+        def while_compiling() -> None:
             self.progress.note("compiling the kernels; this takes about 15 seconds, and only the first time")
-            compile_on_all_cores(missing, meanwhile)
-        for example in examples:
+            meanwhile()
+
+        def is_needed_here(example: Example) -> bool:
             is_left_to_workers = self.options.cluster and is_compiled(example)
-            if not (is_left_to_workers or self.stop.reason):  # a signal to all processes has ended the compilers too
-                warm_up(example)
-        if missing and (warning := why_not_kept()):
+            return not (is_left_to_workers or self.stop.reason)  # a signal to all processes has ended the compilers too
+
+        if load_kernels(_examples_for(jobs), while_compiling, is_needed_here) and (warning := why_not_kept()):
             self.progress.warn(warning)
 
     def _open_cluster(self) -> None:

@@ -159,15 +159,37 @@ def test_a_state_that_walls_keep_from_heads_is_flagged_and_clusters_reach_it(job
 
 
 @pytest.mark.parametrize(
-    "job",
+    ("job", "converged", "rule"),
     [
-        pytest.param((240913, 216), id="tunnelling between two Neel states"),
-        pytest.param((240913, 120, "glasses"), id="a cluster that flips for less than any one spin"),
-        pytest.param((240913, 160, "glasses"), id="long paths in the rare state of a slow mode"),
-        pytest.param((811907, 131, "transitions"), id="a brief ordered phase that makes most of the Binder ratio"),
-        pytest.param((460817, 198, "transitions"), id="one short excursion towards the other phase"),
-        pytest.param((460817, 50, "dynamics"), id="a Green function that only a thermal magnon gives"),
+        pytest.param((240913, 216), {"energy", "binder_ratio"}, "few events", id="tunnelling between two Neel states"),
+        pytest.param(
+            (240913, 120, "glasses"),
+            {"energy", "magnetization"},
+            "thermal particles",
+            id="a cluster that flips for less than any one spin",
+        ),
+        pytest.param(
+            (240913, 160, "glasses"), {"energy", "susceptibility"}, "", id="long paths in the rare state of a slow mode"
+        ),
+        pytest.param(
+            (811907, 131, "transitions"), {"kinks"}, "", id="a brief ordered phase that makes most of the Binder ratio"
+        ),
+        pytest.param(
+            (460817, 50, "dynamics"), {"energy"}, "kinks", id="a Green function that only a thermal magnon gives"
+        ),
     ],
 )
-def test_a_rare_state_that_the_series_does_not_show_leaves_no_value_wrong(job):
-    assert not [value for value in values_of(*job) if value.converged and abs(value.deviation) > 4]
+def test_a_rare_state_that_the_series_does_not_show_leaves_no_value_wrong(job, converged, rule):
+    """Values that it does not move stay converged. Where one `rule` alone guards the others, they need it."""
+    values = values_of(*job, switch_off=[rule] if rule else [])
+    assert {value.without for value in values if value.converged and abs(value.deviation) > 4} == {rule} - {""}
+    assert converged <= {value.name for value in values if value.converged and not value.without}
+
+
+@pytest.mark.parametrize(("sweeps", "converged"), [(1000, set()), (8000, {"magnetization"})])
+def test_short_excursions_towards_another_phase_are_flagged_until_there_are_many(sweeps, converged, monkeypatch):
+    job = calibration.random_job(460817, 198, "transitions").replace({"run.sweeps": sweeps})
+    monkeypatch.setattr(calibration, "random_job", lambda *arguments: job)
+    found = {value.name: value.deviation for value in values_of(0, 0, "transitions") if value.converged}
+    assert found.keys() == converged
+    assert all(abs(deviation) < 4 for deviation in found.values())

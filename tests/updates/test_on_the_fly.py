@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 
+from benchmarks.calibration import judged_without
 from pmwa_dask._domains.system import System
 from pmwa_dask._planning.trial_chain import TrialChain
 from tests.exactness import (
@@ -72,11 +73,21 @@ def test_responses_and_the_green_function_are_exact_without_a_source(case):
 
 
 def test_kinks_that_heads_rarely_reach_are_allowed_for():
-    """They last 1/600 in a beta of 30, so a run meets few or none, and the slices miss those."""
+    """They last 1/600 in a beta of 30, so half of these runs meet none. Only the room for them keeps those right."""
     keys = {"V": 0.0, "mu": 0.0, "potential": [300.0, -300.0] * 2, "beta": 30.0, "eta": 0}
-    on_the_fly(job := make_job("chain", [4], **keys, sweeps=500, thermalization=100))
-    converged = [assert_right_or_flagged(run_here(job.replace({"run.seed": seed}))) for seed in range(20)]
-    assert any("energy" in names for names in converged)
+    on_the_fly(job := make_job("chain", [4], **keys, sweeps=200, thermalization=100))
+    exact, quiet = {"energy": exact_results(job)["energy"].mean}, 0
+    for seed in range(9):
+        results = run_here(job.replace({"run.seed": seed}))
+        converged = assert_right_or_flagged(results)
+        if results["kinks"].mean == 0:  # a run that meets a pair is flagged for how long it lasts
+            quiet += 1
+            assert "energy" in converged
+            assert abs(results["energy"].mean - exact["energy"]) < results["energy"].error
+            (unguarded,) = judged_without("brief kinks", results._records[0], exact)
+            assert unguarded.converged
+            assert abs(unguarded.deviation) > 3
+    assert quiet >= 3
 
 
 def work_of(**keys):
