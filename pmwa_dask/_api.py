@@ -159,5 +159,7 @@ def plot(
     from pmwa_dask._figures import figures, one_figure, save_all
 
     if observable is None:
-        return save_all(figures(results, _path(store), point), _path(store), _path(folder), format)
-    return save_all(one_figure(results, observable, against, log), _path(store), _path(folder), format)
+        drawn = figures(results, _path(store), point)
+    else:
+        drawn = one_figure(results, observable, against, log)
+    return save_all(drawn, results.points[0].parameters["model"]["kind"], _path(store), _path(folder), format)

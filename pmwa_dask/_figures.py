@@ -6,8 +6,6 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
-import matplotlib
-
 from pmwa_dask._errors import InputError
 from pmwa_dask._estimates.arrays import as_dataset
 from pmwa_dask._fits.averages import without_seed
@@ -19,7 +17,7 @@ from pmwa_dask._plot.curves import key_to_draw, one_observable, scans
 from pmwa_dask._plot.limits import limits, power_laws
 from pmwa_dask._plot.series import binning, traces
 from pmwa_dask._plot.spectra import spectra
-from pmwa_dask._plot.style import STYLE, Figures, file_word, numbered, place_label
+from pmwa_dask._plot.style import Figures, file_word, numbered, place_label, styled_for
 from pmwa_dask._plot.worldlines import worldlines
 from pmwa_dask._points.point import Analysed
 from pmwa_dask._report.cell_text import graph_name
@@ -106,13 +104,13 @@ def one_figure(results: Results, observable: str, against: str | None, log: bool
     yield f"{file_word(observable, list(results).index(observable))}-against-{key}", figure
 
 
-def save_all(drawn: Figures, store: Path, folder: Path, format: str) -> list[Path]:
+def save_all(drawn: Figures, kind: str, store: Path, folder: Path, format: str) -> list[Path]:
     if format not in FORMATS:
         raise InputError(f"format: expected one of {', '.join(FORMATS)}, got {format!r}")
     if folder.resolve().is_relative_to(store.resolve()):
         raise InputError(f"{folder}: lies in the store; choose another folder for the figures")
     paths = []
-    with matplotlib.rc_context(STYLE), contextlib.closing(OutputFolder(folder)) as output:
+    with styled_for(kind), contextlib.closing(OutputFolder(folder)) as output:
         for name, figure in drawn:
             figure.savefig(picture := io.BytesIO(), format=format)
             paths.append(output.write(f"{name}.{format}", picture.getvalue()))

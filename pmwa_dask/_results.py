@@ -10,7 +10,7 @@ import numpy as np
 from pmwa_dask._errors import InputError
 from pmwa_dask._estimates.arrays import as_dataset, bins_as_array
 from pmwa_dask._fits.records import Fit
-from pmwa_dask._job.kinds import internal, spoken
+from pmwa_dask._job.kinds import internal, spoken, unit_of
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._points.point import Point
 from pmwa_dask._report.columns import parameter_columns, value_columns
@@ -90,6 +90,8 @@ class Results:
                     found[name] = np.full(shape, np.nan)
                 found[name][index, : record.replicas, : record.status.sweeps] = values
         kind = records[0].job.model.kind
+        for name, values in found.items():
+            values *= unit_of(name, kind)
         return xarray.Dataset({spoken(name, kind): (SERIES_AXES, values) for name, values in found.items()})
 
     def arrays(self, point: int | None = None) -> xarray.Dataset:

@@ -22,6 +22,7 @@ RESPONSES = (
     "compressibility",
     "susceptibility",
     "order_susceptibility",
+    "transverse_susceptibility",
     "staggered_susceptibility",
     "specific_heat",
     "stiffness",
@@ -115,7 +116,7 @@ def reported(results, names=None):
 
 
 def zeros_of(job):
-    sourceless = () if job.run.eta else ("order_parameter", "worms")
+    sourceless = () if job._hamiltonian.eta else ("order_parameter", "worms")
     if not job._hamiltonian.hopping:
         return (*sourceless, "kinks", "stiffness")
     return sourceless

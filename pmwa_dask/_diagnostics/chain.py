@@ -1,7 +1,7 @@
 """All that the checks know of a run: its simulation, the series of its observables, and how it came about."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -44,6 +44,7 @@ class Chain:
     filling: Filling  # the job's keys for those
     may_have_holes: bool  # whether the lattice is diluted, or the user's own
     has_biased_paths: bool
+    unit_of: Callable[[str], float]  # for the values that a warning shows
 
     @classmethod
     def of(cls, record: Record, wanted: Collection[str]) -> "Chain":
@@ -56,6 +57,7 @@ class Chain:
             filling=job._kind.filling,
             may_have_holes=bool(job.model.dilution) or job.lattice.kind == "custom",
             has_biased_paths=record.has_biased_paths,
+            unit_of=job._unit_of,
         )
 
     @property

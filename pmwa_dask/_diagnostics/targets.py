@@ -10,8 +10,8 @@ from pmwa_dask._store.record import Record
 
 
 def targets_of(job: Job) -> dict[str, float]:
-    """A stored job may also name an observable that has no meaning for it. Nothing waits for that one."""
-    return {name: target for name, target in job.run.target_error or () if not only_where(name, job._simulation)}
+    """In the package's units. Nothing waits for an observable that a stored job names, and that it does not have."""
+    return {name: target for name, target in job._measurements.targets if not only_where(name, job._simulation)}
 
 
 def may_meet(targets: Mapping[str, float], found: Mapping[str, Estimate]) -> bool:
@@ -24,8 +24,9 @@ def meet(targets: Mapping[str, float], found: Mapping[str, Estimate]) -> bool:
 
 
 def reached_errors(job: Job, found: Mapping[str, Estimate]) -> dict[str, float]:
-    """For `Status.reached`."""
-    return {name: found[name].error if name in found else 0.0 for name, _ in job.run.target_error or ()}
+    """For `Status.reached`, in the units of the job."""
+    names = dict(job._measurements.targets)
+    return {name: job._unit_of(name) * found[name].error if name in found else 0.0 for name in names}
 
 
 def missed_targets(record: Record, found: Mapping[str, Estimate]) -> Iterator[Diagnostic]:

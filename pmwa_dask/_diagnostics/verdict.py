@@ -29,6 +29,9 @@ class Bias(NamedTuple):
     drift: float  # what the first quarter of the sweeps adds to the mean
     bias: float  # a bound on what all such runs share, such as the fault of a variance's correction for its length
 
+    def times(self, unit: float) -> "Bias":
+        return Bias(unit * self.drift, unit * self.bias)
+
 
 def first_reasons(diagnostics: Iterable[Diagnostic], names: list[str]) -> list[Diagnostic]:
     """Each of these names only in the first diagnostic that has it, and in their order."""

@@ -43,6 +43,10 @@ class Summary(NamedTuple):
     error: Reals
     tau: Reals
 
+    def times(self, unit: float) -> Summary:
+        """A large map is not copied for nothing."""
+        return self if unit == 1 else Summary(unit * self.mean, unit * self.error, self.tau)
+
 
 def summarise(bins: Bins, name: str) -> Summary:
     """A part at a time, because the working arrays are several times as large."""

@@ -5,9 +5,10 @@ import functools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from pmwa_dask._job.kinds import KINDS
+from pmwa_dask._job.kinds import KINDS, unit_of
 from pmwa_dask._job.kinds.kind import Keys, Kind, ModelSection
 from pmwa_dask._job.listed_terms import fitting, listed_terms
+from pmwa_dask._job.sections.measure import PAULI_Z
 from pmwa_dask._job.sections.parts import Own
 from pmwa_dask._job.sections.schema import LatticeSection, Sections
 from pmwa_dask._lattice.lattice import AXES, ORIGIN, Cell, Lattice
@@ -15,11 +16,11 @@ from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.gathering import with_terms
 from pmwa_dask._model.hamiltonian import Disorder, Hamiltonian, PotentialParts
 from pmwa_dask._model.long_range import pairs_within
-from pmwa_dask._model.site_types import SiteTypes
+from pmwa_dask._model.site_types import COUNTS, SiteTypes
 from pmwa_dask._model.terms import Term
 from pmwa_dask._observables import ARRAYS
 from pmwa_dask._simulation.layout import Layout
-from pmwa_dask._simulation.measurements import Measurements, WantedArray
+from pmwa_dask._simulation.measurements import Correlator, Measurements, WantedArray
 
 
 def lattice_of(section: LatticeSection) -> Lattice:
@@ -47,7 +48,7 @@ def _site_types(kind: Kind, sections: Sections) -> SiteTypes:
     return SiteTypes(
         types=tuple(dataclasses.replace(kind.site(each), table=each["site_energy"] or ()) for each in keys),
         of_sites=tuple(numbers[own] for own in cell.own or [()] * len(cell.sites)),
-        field=shared.get(kind.filling.field, 0.0),
+        field=kind.unit("z") * shared.get(kind.filling.field, 0.0),
         are_listed=bool(cell.own),
     )
 
@@ -108,34 +109,37 @@ def _for_terms(kind: Kind, model: ModelSection) -> ModelSection:
     return model.model_copy(update=dict.fromkeys(unread))
 
 
-def _potential(sections: Sections) -> PotentialParts:
+def _potential(kind: Kind, sections: Sections) -> PotentialParts:
     """In an Ising instance a bond of weight v adds Jz v Sz Sz = (Jz/4) v s s, so a field v adds (Jz/4) v s."""
-    keys, fields = vars(sections.model), sections.lattice.fields
+    keys, fields, unit = vars(sections.model), sections.lattice.fields, kind.unit("z")
     return PotentialParts(
-        trap=keys["trap"] or 0.0,
+        trap=unit * (keys["trap"] or 0.0),
         staggered=keys.get("h_staggered") or 0.0,
-        in_cell=None if fields is None else tuple(keys["Jz"] / 2 * field for field in fields),
+        in_cell=None if fields is None else tuple(unit**2 * keys[kind.bond_keys[-1]] / 2 * v for v in fields),
         listed=keys["potential"],
+        listed_unit=unit,
     )
 
 
 def _hamiltonian(kind: Kind, sections: Sections) -> Hamiltonian:
     model = sections.model
+    disorder = kind.unit("z") * (model.disorder or 0.0)
+    field = kind.transverse if kind.transverse and getattr(model, kind.transverse.key) is not None else None
     plain = Hamiltonian(
         lattice=lattice_of(sections.lattice),
         site_types=_site_types(kind, sections),
         terms=_terms(_for_terms(kind, model), sections.lattice),
         eta=sections.run.eta,
-        potential=_potential(sections),
-        disorder=Disorder(
-            model.disorder or 0.0, model.dilution or 0.0, model.bond_disorder or 0.0, model.disorder_seed
-        ),
+        potential=_potential(kind, sections),
+        disorder=Disorder(disorder, model.dilution or 0.0, model.bond_disorder or 0.0, model.disorder_seed),
         has_plain_source=model.source == "uniform",
+        transverse_name=f"model.{field.key}" if field else "",
     )
     more = (
         *listed_terms(model.terms, plain.lattice, plain.site_types),
         *_beside_bonds(kind, model, sections.lattice, plain.lattice),
         *kind.terms(vars(model), plain.lattice),
+        *(field.terms(vars(model), plain.lattice) if field else ()),
     )
     return with_terms(plain, fitting(more, plain.lattice))
 
@@ -151,9 +155,19 @@ def compiled_ensemble(sections: Sections) -> Ensemble:
     )
 
 
+def _in_sz(correlator: Correlator) -> Correlator:
+    """Its results get their factors of 2 later."""
+    factors = (each._replace(operator=COUNTS) if each.operator == PAULI_Z else each for each in correlator.factors)
+    return correlator._replace(factors=tuple(factors))
+
+
 def compiled_measurements(sections: Sections) -> Measurements:
     arrays = tuple(WantedArray(name, ARRAYS[name].axes, ARRAYS[name].off_diagonal) for name in sections.measure.arrays)
-    keys: dict[str, Any] = vars(sections.measure) | {"arrays": arrays, "targets": sections.run.target_error or ()}
+    correlators = tuple(map(_in_sz, sections.measure.correlators))
+    targets = tuple(
+        (name, error / unit_of(name, sections.model.kind)) for name, error in sections.run.target_error or ()
+    )
+    keys: dict[str, Any] = vars(sections.measure) | {"arrays": arrays, "correlators": correlators, "targets": targets}
     return Measurements(**keys)
 
 

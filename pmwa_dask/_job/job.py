@@ -18,9 +18,10 @@ from pmwa_dask._job.checks.validation import validated
 from pmwa_dask._job.compiling import compiled_ensemble, compiled_layout, compiled_measurements
 from pmwa_dask._job.files.cells import Names
 from pmwa_dask._job.files.graphs import with_files
-from pmwa_dask._job.kinds import KINDS, internal, spoken
+from pmwa_dask._job.kinds import KINDS, internal, spoken, unit_of
 from pmwa_dask._job.kinds.kind import Kind, ModelSection
 from pmwa_dask._job.limits import check_values
+from pmwa_dask._job.sections.measure import PAULI_Z
 from pmwa_dask._job.sections.parts import CellBond, CellSite
 from pmwa_dask._job.sections.schema import (
     LatticeSection,
@@ -209,9 +210,16 @@ class Job:
         is_own = any(correlator.name == name for correlator in self.measure.correlators)
         return name if is_own else internal(name)
 
+    def _unit_of(self, name: str) -> float:
+        """The factor from the package's value of an observable, a series or a correlator to that of this job's user."""
+        if factors := dict(self.measure.correlators).get(name):
+            return 2.0 ** sum(factor.operator == PAULI_Z for factor in factors)
+        return unit_of(name, self.model.kind)
+
     def _range_of(self, name: str, eta: float) -> Range:
-        """`eta` is a value of run.eta."""
-        return range_of(self._simulation, self._internal(name), eta + abs(self._hamiltonian.transverse))
+        """In its user's units, at that run.eta."""
+        name = self._internal(name)
+        return range_of(self._simulation, name, eta + abs(self._hamiltonian.transverse)).times(self._unit_of(name))
 
     def _scaling_of(self, name: str) -> Scaling:
         return scaling_of(self._simulation, self._internal(name))

@@ -181,7 +181,7 @@ _RULES = (
     ),
     _Rule(
         "run.target_error",
-        lambda job: job.run.eta or not {"order_parameter", "worms"} & dict(job.run.target_error or ()).keys(),
+        lambda job: job._hamiltonian.eta or not {"order_parameter", "worms"} & dict(job.run.target_error or ()).keys(),
         "a target for order_parameter or worms has no effect, because both are 0 at run.eta = 0; name another "
         "observable, such as order_susceptibility",
         _always,

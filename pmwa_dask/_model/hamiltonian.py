@@ -46,6 +46,7 @@ class PotentialParts(NamedTuple):
     staggered: float = 0.0  # times minus the sign of the sublattice
     in_cell: tuple[float, ...] | None = None  # for each site of a cell
     listed: ListedValues | None = None  # for each site of the lattice
+    listed_unit: float = 1.0  # the factor on those, which may be too many to copy
 
 
 class Disorder(NamedTuple):
@@ -66,7 +67,7 @@ class Hamiltonian:
     has_plain_source: bool = False  # whether Q has no signs, whatever the hoppings
     tails: tuple[Tail, ...] = ()
     transverse: float = 0.0  # the g of a term -g (b + b+) on every site. Q then has the sign of g.
-    transverse_name: str = ""  # of that term
+    transverse_name: str = ""  # of that term, even if a scan has it at 0 here
 
     def __hash__(self) -> int:
         return self._hash
@@ -121,7 +122,7 @@ class Hamiltonian:
 
     @property
     def has_potential(self) -> bool:
-        trap, staggered, in_cell, listed = self.potential
+        trap, staggered, in_cell, listed, _ = self.potential
         return bool(trap or staggered or self.disorder.potential or in_cell is not None or listed is not None)
 
     @cached_property

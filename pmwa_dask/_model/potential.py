@@ -43,7 +43,7 @@ def _outermost_trap(hamiltonian: Hamiltonian) -> float:
 def potential_sizes(hamiltonian: Hamiltonian) -> dict[str, float]:
     """Roughly, the mean size of each part, by the key that gives it."""
     parts = hamiltonian.potential
-    listed = 0.0 if parts.listed is None else parts.listed.mean_size
+    listed = 0.0 if parts.listed is None else parts.listed_unit * parts.listed.mean_size
     return {
         "trap": abs(_mean_trap(hamiltonian)),
         "disorder": hamiltonian.disorder.potential / 2,
@@ -56,7 +56,7 @@ def potential_range(hamiltonian: Hamiltonian) -> tuple[float, float]:
     """Bounds on the potential, without making an array of it."""
     parts, edge = hamiltonian.potential, _outermost_trap(hamiltonian)
     either, in_cell = hamiltonian.disorder.potential + abs(parts.staggered), parts.in_cell or (0.0,)
-    low, high = (0.0, 0.0) if parts.listed is None else parts.listed.span
+    low, high = (0.0, 0.0) if parts.listed is None else (parts.listed_unit * end for end in parts.listed.span)
     return min(edge, 0.0) - either + (low + min(in_cell)), max(edge, 0.0) + either + (high + max(in_cell))
 
 
@@ -68,7 +68,7 @@ def _potential_at(hamiltonian: Hamiltonian, cells: Integers) -> Reals:
     if disorder.potential:
         total += disorder.potential * noise(disorder.seed, POTENTIAL, sites)
     if parts.listed is not None:
-        total += parts.listed.values.reshape(-1)[sites]
+        total += parts.listed_unit * parts.listed.values.reshape(-1)[sites]
     if parts.in_cell is not None:
         total += parts.in_cell
     if parts.staggered:

@@ -44,6 +44,7 @@ FAMILIES = (
     order.TRANSVERSE,
     density.RESPONSE,
     responses.TO_SOURCE,
+    responses.TO_FIELD,
     responses.TO_TEMPERATURE,
     thermal.FAMILY,
     staggered.FAMILY,
@@ -74,6 +75,12 @@ _HOMES: dict[str, Family] = {
 def only_where(name: str, simulation: Simulation) -> str:
     """Empty if it has this scalar or series, and else where it is measured."""
     return _HOMES[name].only(simulation)
+
+
+def operators_in(name: str) -> str:
+    """Those that give a scalar, an array or a series its unit. An old store may have a series that is unknown."""
+    declared = SCALARS.get(name) or ARRAYS.get(name) or SERIES.get(name)
+    return declared.operators if declared else ""
 
 
 def recorded_by(simulation: Simulation) -> tuple[str, ...]:

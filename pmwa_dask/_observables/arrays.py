@@ -86,6 +86,7 @@ FAMILY = Family(
             "wave vector",
             sampled=_structure_factor,
             exact=functools.partial(_exact_spectrum, COUNTS, COUNTS),
+            operators="zz",
             finished=_from_terms,
         ),
         "density_correlation": Array(
@@ -93,6 +94,7 @@ FAMILY = Family(
             "offset and time",
             sampled=lambda sweep: sweep.correlate(sweep.values, sweep.values, in_time=True),
             exact=functools.partial(_exact_in_time, COUNTS, COUNTS),
+            operators="zz",
         ),
         "green_function": Array(
             r"G(\mathbf{r},\tau)",

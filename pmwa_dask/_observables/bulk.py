@@ -169,7 +169,11 @@ def _windows(field: str, run: Measured) -> Windows | None:
 
 
 def _series(field: str, of: Callable[..., Series], when: Callable[..., bool]) -> dict[str, Recorded]:
-    return {f"{field}_{n}": Recorded(functools.partial(of, n), functools.partial(when, n)) for n in range(SHELLS)}
+    operators = "zz" if field == DENSITY else ""
+    return {
+        f"{field}_{n}": Recorded(functools.partial(of, n), functools.partial(when, n), operators=operators)
+        for n in range(SHELLS)
+    }
 
 
 def _where(simulation: Simulation) -> str:
@@ -192,7 +196,7 @@ def _scalar(symbol: str, field: str, effect: Callable[[Measured, RareEvent], flo
 RESPONSES = Family(
     scalars={
         "bulk_compressibility": _scalar(
-            r"{$kappa}_\infty", DENSITY, lambda run, event: run.beta * event.particles**2 / run.sites
+            r"{$kappa}_\infty", DENSITY, lambda run, event: run.beta * event.particles**2 / run.sites, operators="zz"
         ),
         "bulk_order_susceptibility": _scalar(
             r"\chi_{Q,\infty}",

@@ -131,12 +131,14 @@ def _of_site(site: int) -> tuple[Family, Family, Family]:
         mode=True,
         level=True,
         scaling=Scaling(in_eta=LIKE_THE_FREE_ENERGY),
+        operators="z",
     )
     compressibility = Scalar(
         f"{{$kappa}}_{site}",
         exact=lambda exact: exact.response(_number(exact, site)) / _cells(exact.lattice),
         effect=functools.partial(_effect_on_compressibility, site),
         estimator=functools.partial(_compressibility, site),
+        operators="zz",
     )
     order = Scalar(
         rf"\langle Q_{site}\rangle",
@@ -155,7 +157,7 @@ def _of_site(site: int) -> tuple[Family, Family, Family]:
             order,
             functools.partial(_order, site),
             applies,
-            lambda simulation: "" if simulation.eta else "at run.eta > 0",
+            lambda simulation: "" if simulation.eta else "at run.eta > 0, or in a transverse field",
         ),
     )
 

@@ -92,7 +92,7 @@ FAMILY = Family(
     series={"control_particles": Recorded(lambda system, sums: density_offsets(system, sums).mean(axis=-1))}
     | {name: Recorded(functools.partial(_per_volume, name)) for name in _SUMS}
     | {name: Recorded(functools.partial(_at_walls, index), _is_confined) for index, name in enumerate(_OF_WALLS)}
-    | {CONTROLLED_DENSITY: Recorded(mean_within_sweep, _is_confined, refines=True)}
+    | {CONTROLLED_DENSITY: Recorded(mean_within_sweep, _is_confined, refines=True, operators="z")}
     | {PLAIN["energy"]: Recorded(plain_energy), PLAIN["order_parameter"]: Recorded(plain_order)},
     sums=dict.fromkeys(_SUMS, ()),
     sized=lambda system: {"walls": (len(_OF_WALLS),)} | (_OF_TILES if tiles_are_samples(system) else {}),

@@ -28,7 +28,7 @@ GAINS = 16
 """The parts of a sweep in which the heads' gain of particles is counted. Each ends with a measurement."""
 CONTROLLED_DENSITY = "controlled_mean"
 """With walls: the mean within a sweep, less its control variates."""
-_WITHIN = Moments("stage")  # the name that stores have for it
+_WITHIN = Moments("stage", "z")  # the name that stores have for it
 
 
 def density_offsets(system: System, sums: Totals) -> Reals:
@@ -96,6 +96,7 @@ FAMILY = Family(
             level=True,
             scaling=Scaling(in_eta=LIKE_THE_FREE_ENERGY),
             traced=True,
+            operators="z",
         ),
     },
     series={"density": Recorded(lambda system, sums: _density(system, sums["particles"]))}
@@ -116,6 +117,7 @@ RESPONSE = Family(
             estimator=_compressibility,
             takes_controls=True,
             mode=True,
+            operators="zz",
         ),
     },
     only=at_any_number,

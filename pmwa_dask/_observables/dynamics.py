@@ -94,6 +94,7 @@ FAMILY = Family(
             sampled=_amplitudes,
             exact=functools.partial(_exact, COUNTS, COUNTS),
             finished=_correlated,
+            operators="zz",
         ),
         OFF_DIAGONAL: Array(
             r"G(\mathbf{k},\tau)",

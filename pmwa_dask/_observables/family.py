@@ -41,6 +41,9 @@ class Range(NamedTuple):
         inside = min(max(value, self.low), self.high)
         return 0.0 if self.or_zero and abs(value) < abs(value - inside) else inside
 
+    def times(self, unit: float) -> Range:
+        return self._replace(low=unit * self.low, high=unit * self.high)
+
     def __str__(self) -> str:
         if self.low == self.high:
             span = f"only {self.low:.4g}"
@@ -180,6 +183,7 @@ class Scalar(NamedTuple):
     scaling: Scaling = Scaling()  # its limits and crossings
     traced: bool = False  # whether the figures of a point's series and bins may show it
     ratio: Ratio | None = None
+    operators: str = ""  # which give its unit: a "z" for each factor of n or Sz in it, and an "x" for each of Sx
 
 
 class Recorded(NamedTuple):
@@ -188,6 +192,7 @@ class Recorded(NamedTuple):
     of: Callable[[System, Totals], Series]
     when: Callable[[Simulation], object] = lambda simulation: True
     refines: bool = False  # whether it only sharpens estimators that can do without it
+    operators: str = ""  # as for a `Scalar`, unless it has the name of one
 
 
 class Array(NamedTuple):
@@ -198,6 +203,7 @@ class Array(NamedTuple):
     exact: Callable[[ExactCorrelations], Reals]
     off_diagonal: bool = False  # whether it is made of b and b+
     finished: Callable[[System, Reals], Reals] = lambda system, total: total  # the array, from the sum of the terms
+    operators: str = ""  # as for a `Scalar`
 
     @property
     def is_dynamic(self) -> bool:

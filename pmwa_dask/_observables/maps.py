@@ -30,12 +30,14 @@ FAMILY = Family(
             "position",
             sampled=functools.partial(_sampled, "density_map"),
             exact=functools.partial(_exact, "position"),
+            operators="z",
         ),
         "column_density": Array(
             r"\sum\langle $n\rangle",
             "column",
             sampled=functools.partial(_sampled, "column_density"),
             exact=functools.partial(_exact, "column"),
+            operators="z",
         ),
     }
 )

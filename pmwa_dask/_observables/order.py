@@ -64,6 +64,7 @@ TRANSVERSE = Family(
             range=_range_along_x,
             is_zero=_ORDER.is_zero,
             scaling=_ORDER.scaling,
+            operators="x",
         )
     },
     only=_where_transverse,

@@ -113,7 +113,10 @@ def _effect_on_length(run: Measured, event: RareEvent) -> float:
 
 
 def _series(**moments: tuple[slice, int]) -> dict[str, Recorded]:
-    return {name: Recorded(functools.partial(_moment, *moment)) for name, moment in moments.items()}
+    return {
+        name: Recorded(functools.partial(_moment, waves, power), operators="zz" * power)
+        for name, (waves, power) in moments.items()
+    }
 
 
 LENGTH = Family(

@@ -59,6 +59,12 @@ def effect_on_susceptibility(run: Measured, event: RareEvent, name: str = "order
     return changed * float(run.series[name].mean())
 
 
+def _transverse_susceptibility(run: Measured) -> Variance:
+    found = _order_susceptibility(run)
+    assert isinstance(found, Variance)
+    return found._replace(factor=found.factor / 4)
+
+
 def _counts_wall_vertices(simulation: Simulation) -> bool:
     """Across a fixed wall in space, and on far bonds, the diagonal energy is counted from the vertices."""
     return bond_operators_of(simulation.hamiltonian).counts_energy or (
@@ -111,6 +117,20 @@ TO_SOURCE = Family(
     # The measurements within a sweep hold differences from the last state.
     sums={"path": (), "worms_by_energy_measurement": (MOST_ENERGY_MEASUREMENTS,)},
     only=lambda simulation: at_any_winding(simulation) or at_any_number(simulation),
+)
+TO_FIELD = Family(
+    scalars={
+        "transverse_susceptibility": Scalar(  # that of Sx, which is half of Q
+            r"\chi_x",
+            exact=lambda exact: exact.response(exact.source) / exact.sites / 4,
+            effect=lambda run, event: effect_on_susceptibility(run, event) / 4,
+            estimator=_transverse_susceptibility,
+            takes_controls=True,
+            heavy_tailed=True,
+            operators="xx",
+        ),
+    },
+    only=lambda simulation: "" if simulation.hamiltonian.transverse else "in a uniform transverse field",
 )
 TO_TEMPERATURE = Family(
     scalars={

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 HEAVY_TAILED_RATIO = 5.0
 GLASSY_RATIO = 3.5  # there a whole cluster may flip for little, and a run that has missed that finds too low a ratio
 _SQUARE = "staggered_structure_factor"
-_WITHIN = Moments("staggered")
+_WITHIN = Moments("staggered", "z")
 
 
 def _read(tile: SweptTile) -> None:
@@ -129,6 +129,7 @@ FAMILY = Family(
             effect=lambda run, event: math.prod(at_slices(run, _SQUARE, event.staggered)),
             mode=True,
             takes_controls=True,
+            operators="zz",
             traced=True,
         ),
         "staggered_susceptibility": Scalar(
@@ -137,6 +138,7 @@ FAMILY = Family(
             effect=_effect_on_susceptibility,
             estimator=_susceptibility,
             takes_controls=True,
+            operators="zz",
         ),
         "binder_ratio": _BINDER.scalar(
             r"\langle M^4\rangle/\langle M^2\rangle^2",
@@ -146,9 +148,9 @@ FAMILY = Family(
         ),
     },
     series={
-        "staggered_order": Recorded(lambda system, sums: _order(system, sums["staggered"])),
+        "staggered_order": Recorded(lambda system, sums: _order(system, sums["staggered"]), operators="z"),
         "staggered_structure_factor": Recorded(functools.partial(_moment, 1)),
-        "staggered_fourth_moment": Recorded(functools.partial(_moment, 2)),
+        "staggered_fourth_moment": Recorded(functools.partial(_moment, 2), operators="zzzz"),
     }
     | _WITHIN.recorded(
         lambda system, sums: _order(system, by_measurement(system, sums, "staggered")),

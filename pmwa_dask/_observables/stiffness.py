@@ -66,6 +66,8 @@ def why_no_windings(simulation: Simulation) -> str:
     """A graph may have loops, but nothing says which of them wind."""
     if not winding_axes(simulation.hamiltonian):
         return "where bonds lead round a periodic axis, which a graph or an open lattice does not have"
+    if simulation.hamiltonian.transverse:
+        return "without a transverse field"
     return "at run.eta = 0" if simulation.eta else at_any_winding(simulation)
 
 

@@ -76,6 +76,7 @@ FAMILY = Family(
             _estimator,
             range=lambda hamiltonian, eta: Range(0.0, hamiltonian.site_types.largest_value),
             takes_controls=True,
+            operators="z",
             scaling=Scaling(in_size=_in_size, at_infinite_size=_at_infinite_size, in_ground_state=True),
         )
     },

@@ -44,6 +44,7 @@ class Moments(NamedTuple):
     """The two series that hold a value's mean and variance within each sweep, beside that of its last state."""
 
     prefix: str
+    operators: str = ""  # of the value, as for a `Scalar`
 
     def recorded(
         self,
@@ -57,12 +58,15 @@ class Moments(NamedTuple):
             samples = values(system, sums)
             return np.asarray((samples - samples[..., -1:]).var(axis=-1) + spread(system, sums))
 
-        series = {"mean": lambda system, sums: values(system, sums).mean(axis=-1), "variance": variance}
+        def is_recorded(simulation: Simulation) -> object:
+            return _is_measured_within(simulation) and when(simulation)
+
+        def mean(system: System, sums: Totals) -> Series:
+            return np.asarray(values(system, sums).mean(axis=-1))
+
         return {
-            f"{self.prefix}_{name}": Recorded(
-                of, lambda simulation: _is_measured_within(simulation) and when(simulation), refines=True
-            )
-            for name, of in series.items()
+            f"{self.prefix}_mean": Recorded(mean, is_recorded, refines=True, operators=self.operators),
+            f"{self.prefix}_variance": Recorded(variance, is_recorded, refines=True, operators=2 * self.operators),
         }
 
     def of(self, run: Measured, last: Series) -> tuple[Series, Series | float]:

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pmwa_dask._job.kinds import internal
 from pmwa_dask._observables import ARRAYS
-from pmwa_dask._plot.style import SYMBOLS, Figures, filling, flagged, label_momenta, line_style, panels
+from pmwa_dask._plot.style import Figures, filling, flagged, label_momenta, line_style, panels, symbol_of
 
 MOST_SITES = 8
 
@@ -23,7 +23,7 @@ def _line(axes: Axes, data: xarray.Dataset, name: str, index: int, label: str) -
     error = np.nan_to_num(data[f"{name}_error"].values)
     style = line_style(index) | filling(data[name].converged)
     axes.errorbar(data[along].values, data[name].values, error, linewidth=0.8, label=label, **style)
-    axes.set(xlabel=_axis(along), ylabel=SYMBOLS[name])
+    axes.set(xlabel=_axis(along), ylabel=symbol_of(name))
     if along[0] not in "kt":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
@@ -34,7 +34,7 @@ def _image(figure: Figure, axes: Axes, values: xarray.DataArray, name: str, peak
     norm = LogNorm(max(float(values.where(values > 0).min()), 1e-5 * top), top, clip=True) if peaked else None
     shown = values.clip(min=norm.vmin) if norm else values
     mesh = axes.pcolormesh(values[first], values[second], shown.T, norm=norm, shading="nearest", rasterized=True)
-    figure.colorbar(mesh, ax=axes, label=SYMBOLS[name])
+    figure.colorbar(mesh, ax=axes, label=symbol_of(name))
     axes.set(xlabel=_axis(first), ylabel=_axis(second), box_aspect=1)
     if first[0] != "k":
         for axis in (axes.xaxis, axes.yaxis):

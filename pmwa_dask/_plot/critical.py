@@ -13,7 +13,7 @@ from pmwa_dask._fits.records import Fit
 from pmwa_dask._fits.source_crossings import SourceCrossing
 from pmwa_dask._job.kinds import internal
 from pmwa_dask._observables import SCALARS
-from pmwa_dask._plot.style import SYMBOLS, Figures, joined, key_label, line_style, numbered, panels, place_label
+from pmwa_dask._plot.style import Figures, joined, key_label, line_style, numbered, panels, place_label, symbol_of
 from pmwa_dask._report.text import shown_spread
 from pmwa_dask._statistics.estimate import compact
 
@@ -27,9 +27,9 @@ def _columns(curve: dict[str, Any]) -> tuple[Any, ...]:
 
 def _height(fit: Crossing) -> str:
     if fit.form == JUMP:
-        return f"{SYMBOLS[fit.observable]} over its jump"
+        return f"{symbol_of(fit.observable)} over its jump"
     invariant = SCALARS[internal(fit.observable)].scaling.invariant
-    return f"${invariant.symbol}$" if invariant and invariant.symbol else SYMBOLS[fit.observable]
+    return f"${invariant.symbol}$" if invariant and invariant.symbol else symbol_of(fit.observable)
 
 
 def _band(fit: Crossing) -> tuple[float, float]:

@@ -4,7 +4,6 @@ import collections
 from collections.abc import Sequence
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,7 +12,6 @@ from matplotlib.ticker import MaxNLocator
 from pmwa_dask._errors import InputError
 from pmwa_dask._fits.records import is_count
 from pmwa_dask._plot.style import (
-    STYLE,
     Figures,
     ShownFigure,
     axis_label,
@@ -24,6 +22,7 @@ from pmwa_dask._plot.style import (
     panels,
     place_label,
     shared_legend,
+    styled_for,
 )
 from pmwa_dask._points.point import Point
 from pmwa_dask._report.tables import shown_names
@@ -122,7 +121,7 @@ def one_observable(points: Sequence[Point], name: str, key: str, log: bool | Non
     if name not in (known := dict.fromkeys(each for point in points for each in point.observables)):
         raise InputError(f"observable: these results have {', '.join(known)}; got {name!r}")
     curves = _curves(points, key)
-    with matplotlib.rc_context(STYLE):
+    with styled_for(points[0].parameters["model"]["kind"]):
         figure = ShownFigure(figsize=(4.4, 3.3), layout="constrained")
         axes = figure.subplots()
         for index, (label, curve) in enumerate(curves.items()):

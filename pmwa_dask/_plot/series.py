@@ -35,7 +35,7 @@ def traces(record: Record, estimates: Mapping[str, Estimate], title: str) -> Fig
     figure, all_axes = panels(len(names), title)
     for axes, name in zip(all_axes, names, strict=True):
         said = spoken(name, record.job.model.kind)
-        series = np.hstack([record.thermalization[name], record.measured[name]])
+        series = record.job._unit_of(name) * np.hstack([record.thermalization[name], record.measured[name]])
         for replica, values in enumerate(series[:MOST_REPLICAS]):
             blocks = np.add.reduceat(values, edges[:-1]) / np.diff(edges)
             axes.plot(edges[:-1] + 1, blocks, linewidth=0.6, label=f"replica {replica}" if len(series) > 1 else None)
@@ -72,7 +72,7 @@ def binning(record: Record, estimates: Mapping[str, Estimate], title: str) -> Fi
         found = estimators[name]
         assert isinstance(found, Estimator)
         converged = estimates[said].converged
-        bins = np.transpose(binned_errors(found.series))
+        bins = np.transpose(binned_errors(record.job._unit_of(name) * found.series))
         label = flagged("error from bins", converged)
         axes.errorbar(*bins, marker="o", label=label, **filling(converged))
         axes.axhline(estimates[said].error, color="black", linestyle="--", label="reported error")

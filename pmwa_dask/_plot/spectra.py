@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from pmwa_dask._fits.gaps import Gap
 from pmwa_dask._fits.records import Fit
-from pmwa_dask._plot.style import SYMBOLS, Figures, joined, label_momenta, line_style, panels, wave_label
+from pmwa_dask._plot.style import Figures, joined, label_momenta, line_style, panels, symbol_of, wave_label
 from pmwa_dask._statistics.estimate import compact
 
 MOST_DECAYS = 6
@@ -33,7 +33,7 @@ def _decays(axes: Axes, fits: Sequence[Gap], beta: float) -> None:
                 curve += np.exp(-fit.value * (beta - grid))
             axes.plot(grid, fit.weight * curve, color="black", linewidth=0.8, zorder=3)
     xlabel = r"$\beta-\tau$" if fits[0].at.get("branch") == "hole" else r"$\tau$"
-    axes.set(xlabel=xlabel, ylabel=SYMBOLS[fits[0].observable])
+    axes.set(xlabel=xlabel, ylabel=symbol_of(fits[0].observable))
     if any(np.size(line.get_xydata()) for line in axes.lines):
         axes.set_yscale("log")
     axes.legend()

@@ -1,11 +1,14 @@
 """What all figures share. They are made without pyplot, so no window or global state is touched."""
 
+import contextlib
 import io
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from contextvars import ContextVar
 from string import Template
 from typing import Any, TypeAlias
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -41,12 +44,13 @@ STYLE: Any = {
 MOST_LABELS = 6
 MARKERS = "osD^v<>ph*"
 
-SYMBOLS = {
-    spoken(name, kind.name): f"${Template(each.symbol).substitute({'x': 'S^x', **kind.symbols})}$"
+_SYMBOLS = {
+    (kind.name, spoken(name, kind.name)): f"${Template(each.symbol).substitute({'x': 'S^x', **kind.symbols})}$"
     for kind in KINDS.values()
     for name, each in (SCALARS | ARRAYS).items()
     if each.symbol
 }
+_KIND = ContextVar("kind", default="")
 _KEYS = {"eta": r"$\eta$", "beta": r"$\beta$", "temperature": "$T$", "size": "$L$", "particles": "$N_b$"}
 _KEYS |= {key: f"${symbol}$" for kind in KINDS.values() for key, symbol in kind.symbols.items()}
 
@@ -73,10 +77,26 @@ def joined(*parts: str) -> str:
     return ", ".join(filter(None, parts))
 
 
+@contextlib.contextmanager
+def styled_for(kind: str) -> Iterator[None]:
+    """Figures are made within this. Kinds may share a name and not its symbol, as magnetization is Sz or sigma z."""
+    token = _KIND.set(kind)
+    try:
+        with matplotlib.rc_context(STYLE):
+            yield
+    finally:
+        _KIND.reset(token)
+
+
+def symbol_of(name: str) -> str:
+    """Of an observable. A correlator has none."""
+    return next((_SYMBOLS[kind, name] for kind in (_KIND.get(), *KINDS) if (kind, name) in _SYMBOLS), "")
+
+
 def axis_label(name: str) -> str:
     """A correlator's name is the user's text, and never mathematics."""
-    if name in SYMBOLS:
-        return f"{name.removeprefix('staggered_').replace('_', ' ')}  {SYMBOLS[name]}"
+    if symbol := symbol_of(name):
+        return f"{name.removeprefix('staggered_').replace('_', ' ')}  {symbol}"
     return name.replace("$", r"\$")
 
 

@@ -98,7 +98,7 @@ def worldlines(job: Job, checkpoint: Checkpoint, title: str) -> Figures:
     row = Row(job, checkpoint)
     figure, (axes,) = panels(1, title, size=(7.0, 5.0))
     axes.vlines(row.sites, row.times[0], row.times[1], "0.88", linewidth=0.6, zorder=0)
-    values = job._hamiltonian.site_types.at(0).values
+    values = job._kind.unit("z") * job._hamiltonian.site_types.at(0).values
     lowers, raises, counts = (job._kind.symbols[key] for key in ("b", "bdag", "n"))
     for state in sorted(set(row.lines) - {0}):
         width = 2 + 5 * (state - 1) / (len(values) - 1)

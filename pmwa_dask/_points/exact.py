@@ -16,7 +16,7 @@ from pmwa_dask._job.job import Job
 from pmwa_dask._model.disorder import site_census
 from pmwa_dask._observables import ARRAYS, SCALARS, dynamics, only_where
 from pmwa_dask._observables.correlators import exact_correlator
-from pmwa_dask._points.point import Analysed, Point, spoken_names, tuning_fields
+from pmwa_dask._points.point import Analysed, Point, in_units, spoken_values, tuning_fields
 from pmwa_dask._statistics.estimate import Estimate
 
 LARGEST_BASIS = 2**13
@@ -45,7 +45,7 @@ def check_small(job: Job) -> None:
         limit = f"{basis:,} states of all sites together{costly}, and these {hamiltonian.lattice.sites} sites have more"
     if job._has_auto_nmax:
         limit += f'. "auto" chose the cut-off nmax = {vars(job.model)["nmax"]}; a lower one allows more sites'
-    key = "lattice.size" if most > 1 else f"model.{job._kind.states_key}"
+    key = "lattice.size" if most > 1 or not job._kind.states_key else f"model.{job._kind.states_key}"
     raise job._error(key, f"exact diagonalisation takes at most {limit}")
 
 
@@ -60,7 +60,7 @@ def diagonalise(asked: Job) -> Analysed:
     exact = ExactCorrelations(spectrum, job._measurements)
     scalars = {name: scalar for name, scalar in SCALARS.items() if not only_where(name, job._simulation)}
     values = {name: scalar.exact(spectrum) for name, scalar in scalars.items() if scalar.exact}
-    values |= {correlator.name: exact_correlator(correlator, exact) for correlator in job.measure.correlators}
+    values |= {correlator.name: exact_correlator(correlator, exact) for correlator in job._measurements.correlators}
     estimates = {name: Estimate(float(value), 0.0, 0.0, True) for name, value in values.items()}
     arrays = {name: ARRAYS[name].exact(exact) for name in job.measure.arrays}
     point = Point(
@@ -68,7 +68,7 @@ def diagonalise(asked: Job) -> Analysed:
         sweeps=0,
         seconds=0.0,
         finished=True,
-        observables=spoken_names(job, dict.fromkeys(scalars, DECLINED) | estimates),
+        observables=spoken_values(job, dict.fromkeys(scalars, DECLINED) | estimates),
         left_out=job._left_out,
         **tuning_fields(asked, job, step=0.0, error=0.0),
     )
@@ -79,7 +79,7 @@ def diagonalise(asked: Job) -> Analysed:
         job=job,
         asked=asked,
         point=point,
-        arrays={name: Summary(mean, 0 * mean, 0 * mean) for name, mean in arrays.items()},
+        arrays=in_units(job, {name: Summary(mean, 0 * mean, 0 * mean) for name, mean in arrays.items()}),
         converged=dict.fromkeys(arrays, True),
         warnings=[*diagnostics, *misfit_order(job)],
         parts={name: scalar.ratio.exact_parts(spectrum) for name, scalar in scalars.items() if scalar.ratio},

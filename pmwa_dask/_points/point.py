@@ -13,7 +13,7 @@ from pmwa_dask._ndarrays import Reals
 from pmwa_dask._statistics.estimate import Estimate
 from pmwa_dask._store.record import Record
 
-Value = TypeVar("Value")
+Value = TypeVar("Value", Estimate, Bias)
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,10 @@ class Average(Point):
 
 @dataclass(frozen=True)
 class Analysed:
-    """A point, and what else is known of it. It comes from a run, from exact diagonalisation, or from an average."""
+    """A point, and what else is known of it. It comes from a run, from exact diagonalisation, or from an average.
+
+    Its values, arrays and bins are in the units of its users. The record and the parts of ratios are in the package's.
+    """
 
     job: Job  # with the mu or h that was swept at
     asked: Job  # with the density, if that was given in its place
@@ -76,8 +79,14 @@ def spoken_name(job: Job, name: str) -> str:
     return spoken(name, job.model.kind)
 
 
-def spoken_names(job: Job, values: Mapping[str, Value]) -> dict[str, Value]:
-    return {spoken_name(job, name): value for name, value in values.items()}
+def spoken_values(job: Job, values: Mapping[str, Value]) -> dict[str, Value]:
+    """With the names and in the units of the job's kind of model."""
+    return {spoken_name(job, name): value.times(job._unit_of(name)) for name, value in values.items()}
+
+
+def in_units(job: Job, arrays: Mapping[str, Summary]) -> dict[str, Summary]:
+    """Arrays keep the package's names until they are shown."""
+    return {name: summary.times(job._unit_of(name)) for name, summary in arrays.items()}
 
 
 def tuning_fields(asked: Job, job: Job, step: float, error: float) -> dict[str, dict[str, float]]:

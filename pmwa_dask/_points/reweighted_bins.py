@@ -107,7 +107,7 @@ class ReweightedBins:
     def _times_of_correlators(self) -> dict[str, float]:
         job = self._record.job
         found = {}
-        for correlator in job.measure.correlators:
+        for correlator in job._measurements.correlators:
             span = float(np.ptp([factor.time for factor in correlator.factors]))
             found[correlator.name] = correlator.ladder_operators / 2 * min(span, abs(job.run.beta - span))
         return found

@@ -15,7 +15,7 @@ from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables import ARRAYS, SCALARS, dynamics
 from pmwa_dask._observables.family import Measured
 from pmwa_dask._points.miss import can_miss
-from pmwa_dask._points.point import Analysed, Point, spoken_names, tuning_fields
+from pmwa_dask._points.point import Analysed, Point, in_units, spoken_values, tuning_fields
 from pmwa_dask._points.reweighted_bins import ReweightedBins
 from pmwa_dask._points.reweighting import Reweighting
 from pmwa_dask._statistics.estimate import Estimate, Series
@@ -36,7 +36,8 @@ class _IndependentBins:
         return self.reweighted.moved(rows, self._width(name), ARRAYS[name].is_dynamic) if self.reweighted else rows
 
     def of_array(self, name: str) -> Reals:
-        return self._reported(name, self.record.bins.means(name, self._width(name)))
+        rows = self._reported(name, self.record.bins.means(name, self._width(name)))
+        return self.record.job._unit_of(name) * rows
 
     def jumps(self) -> Reals | None:
         record, name = self.record, dynamics.OFF_DIAGONAL
@@ -67,7 +68,7 @@ def _point(record: Record, estimates: Mapping[str, Estimate], reweighting: Rewei
         sweeps=record.status.sweeps,
         seconds=record.status.seconds,
         finished=record.finished,
-        observables=spoken_names(record.job, estimates),
+        observables=spoken_values(record.job, estimates),
         left_out=record.job._left_out,
         **_tuning(record, reweighting),
     )
@@ -119,7 +120,7 @@ def analyse(record: Record) -> Analysed:
         job=record.job,
         asked=record.asked,
         point=_point(record, estimates, reweighting),
-        arrays=binned.arrays,
+        arrays=in_units(record.job, binned.arrays),
         converged=binned.converged,
         warnings=[*record.warnings, *diagnostics, *stopped_at_target(record, diagnostics)],
         parts=_parts_of_ratios(verdict, series) if has_sweeps else {},
@@ -127,6 +128,6 @@ def analyse(record: Record) -> Analysed:
         jumps=bins.jumps,
         record=record,
         field_miss=reweighting.miss.step_reach if reweighting else 0.0,
-        biases=spoken_names(record.job, biases),
+        biases=spoken_values(record.job, biases),
         too_short=[each for each in about_scalars if biases.keys() & each.names],
     )

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from pmwa_dask._job.dsqss.cell import HYPERCUBIC
-from pmwa_dask._job.kinds import KINDS, spoken
+from pmwa_dask._job.kinds import KINDS, spoken, unit_of
 from pmwa_dask._points.point import Point
 from pmwa_dask._report.text import labels_of
 
@@ -58,13 +58,15 @@ def _of_dla(parameters: dict[str, dict[str, Any]]) -> Iterator[_Line]:
 def _lines(point: Point) -> Iterator[str]:
     kind, run = point.parameters["model"]["kind"], point.parameters["run"]
     density = point.observables.get(spoken("density", kind))
+    density = density and density.times(1 / unit_of("density", kind))
     wanted = list(_of_pmwa(run["beta"]))
     if not (run["eta"] or point.observables["order_parameter"].mean):  # a transverse field gives it too
         wanted += _of_dla(point.parameters)
     for theirs, ours, factor, power in wanted:
         if not (found := point.observables.get(spoken(ours, kind))):
             continue
-        mean, error, converged = factor * found.mean, factor * found.error, found.converged
+        found = found.times(factor / unit_of(ours, kind))  # it has Sz, and no Pauli matrices
+        mean, error, converged = found.mean, found.error, found.converged
         if power:
             if not (density and abs(density.mean) > 4 * density.error + 1e-12):
                 continue

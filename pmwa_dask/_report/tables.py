@@ -19,11 +19,14 @@ _SAY_NOTHING_WITHOUT_SOURCE = ("energy_with_source", "order_parameter", "worms")
 
 
 def shown_names(points: Sequence[Point]) -> list[str]:
-    """The observables, less those that are 0 or equal to the energy because no point has a source."""
-    hidden = () if any(point.parameters["run"]["eta"] for point in points) else _SAY_NOTHING_WITHOUT_SOURCE
-    return [
-        name for name in dict.fromkeys(name for point in points for name in point.observables) if name not in hidden
-    ]
+    """The observables, less those that are 0 or only repeat another because no point has a source."""
+    names = dict.fromkeys(name for point in points for name in point.observables)
+    hidden = set[str]()
+    if not any(point.parameters["run"]["eta"] for point in points):
+        hidden.update(_SAY_NOTHING_WITHOUT_SOURCE)
+        if "transverse_susceptibility" in names:
+            hidden.add("order_susceptibility")
+    return [name for name in names if name not in hidden]
 
 
 def _in_place_of_mean(each: Analysed, name: str) -> str | None:

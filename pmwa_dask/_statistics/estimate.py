@@ -38,6 +38,9 @@ class Estimate:
     tau: float
     converged: bool
 
+    def times(self, unit: float) -> "Estimate":
+        return Estimate(unit * self.mean, unit * self.error, self.tau, self.converged)
+
     def __float__(self) -> float:
         return float(self.mean)
 

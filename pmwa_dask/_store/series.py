@@ -15,7 +15,7 @@ import numpy as np
 
 from pmwa_dask._errors import Damaged
 from pmwa_dask._host.disk import exists
-from pmwa_dask._job.kinds import spoken
+from pmwa_dask._job.kinds import spoken, unit_of
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._store.files import METADATA, chunk_file, create_array, make_group, open_array, reading
 from pmwa_dask._store.header import MANY_POINTS, StoredPoint
@@ -104,8 +104,9 @@ def _write_rows(folder: Path, array: Any, counter: str, name: str, additions: Se
             raise Damaged(f"{folder}: this series of the store is damaged ({error})") from error
     for (index, record, _), length in zip(additions, lengths, strict=True):
         series = record.measured if counter == "sweeps" else record.thermalization
+        unit = unit_of(name, record.job.model.kind)  # users read these arrays directly
         block[index - low] = np.nan
-        block[index - low, : record.replicas, : length - first] = series[name][:, first:]
+        block[index - low, : record.replicas, : length - first] = unit * series[name][:, first:]
     array[rows, :, first:end] = block
 
 
@@ -167,10 +168,9 @@ class SeriesReader:
         """All that are committed, or those up to a checkpoint."""
         recent = [read_recent(self._store, index, point)] if at is None and point.recent else []
         lengths = [(group, getattr(at or point.filed, counter)) for group, counter in _groups(self._store)]
-        return {
-            name: np.hstack(
-                [self._read(_folder(group, name, point), index, point.replicas, length) for group, length in lengths]
-                + [series[name] for series in recent]
-            )
-            for name in point.series
-        }
+
+        def filed(name: str) -> list[Reals]:
+            parts = (self._read(_folder(group, name, point), index, point.replicas, count) for group, count in lengths)
+            return [part / unit_of(name, point.job.model.kind) for part in parts]
+
+        return {name: np.hstack(filed(name) + [series[name] for series in recent]) for name in point.series}

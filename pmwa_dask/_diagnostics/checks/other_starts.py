@@ -18,6 +18,10 @@ def _state(slot: str, state: starts.State) -> str:
     return ("{name[density]} {STATE[density]:.3g}" + order + " and energy {STATE[energy]:.4g}").replace("STATE", slot)
 
 
+def _in_units(chain: Chain, state: starts.State) -> starts.State:
+    return {name: chain.unit_of(name) * value for name, value in state.items()}
+
+
 def _look_alike(first: starts.State, second: starts.State) -> bool:
     shown = {str(Diagnostic(_state("state", state), found={"state": state})) for state in (first, second)}
     return len(shown) == 1
@@ -85,9 +89,8 @@ def other_state(chain: Chain) -> Iterator[Diagnostic]:
         cause += ", and no update has passed between these states"
         compare = Change("run.initial", "at a first-order transition compare the free energies of runs from each {key}")
         changes = raising("run.sweeps"), more_worms, Change("run.beta", "lower {key}"), compare
-    yield Diagnostic(
-        cause, found={"size": _checked_size(chain), "theirs": finding.theirs, "ours": finding.ours}, changes=changes
-    )
+    states = {"theirs": _in_units(chain, finding.theirs), "ours": _in_units(chain, finding.ours)}
+    yield Diagnostic(cause, found={"size": _checked_size(chain), **states}, changes=changes)
 
 
 def _visit(chain: Chain, finding: starts.Finding) -> RareEvent:
@@ -117,6 +120,6 @@ def lasting_state(chain: Chain) -> Iterator[Diagnostic]:
                 f"{_source_of(finding)} stayed for {{sweeps}} sweeps at {_state('theirs', finding.theirs)}, and one "
                 "visit to that state would move the value by about its error",
                 moved,
-                found={"sweeps": finding.sweeps, "theirs": finding.theirs},
+                found={"sweeps": finding.sweeps, "theirs": _in_units(chain, finding.theirs)},
                 changes=(raising("run.sweeps"),),
             )

@@ -77,6 +77,6 @@ def impossible(chain: Chain) -> Iterator[Diagnostic]:
             yield Diagnostic(
                 "the true value is {possible}, and the mean is far from that",
                 (name,),
-                found={"possible": str(possible)},
+                found={"possible": str(possible.times(chain.unit_of(name)))},
                 changes=(raising("run.sweeps"),),
             )

@@ -93,8 +93,6 @@ def _dynamics(sections: Sections) -> Faults:
     for name in (name for name in sections.measure.arrays if ARRAYS[name].is_dynamic):
         if not sections.measure.momenta:
             yield "measure.momenta", f"missing: {name} is measured at chosen wave vectors, such as [[0.5, 0.5]]"
-        if ARRAYS[name].off_diagonal and sections.run.eta:
-            yield "measure.arrays", f"{name} needs run.eta = 0; with a source, ask for green_function"
 
 
 def _totals(sections: Sections) -> Faults:

@@ -4,11 +4,14 @@ from collections.abc import Callable
 
 from pmwa_dask._job.checks.consistency import Faults
 from pmwa_dask._job.compiling import compiled_measurements, lattice_of
-from pmwa_dask._job.kinds import KINDS
+from pmwa_dask._job.kinds import KINDS, spoken
 from pmwa_dask._job.kinds.kind import RANDOM_KEYS
+from pmwa_dask._job.sections.measure import PAULI_Z
 from pmwa_dask._job.sections.schema import Sections
 from pmwa_dask._model.filling import span_of
 from pmwa_dask._model.hamiltonian import Hamiltonian
+from pmwa_dask._model.site_types import COUNTS
+from pmwa_dask._observables import ARRAYS
 
 MOST_STATES = 2**13  # of a site; checked before its matrices are made
 
@@ -48,6 +51,20 @@ def _tables(sections: Sections) -> Faults:
             )
 
 
+def _are_spins_half(sections: Sections) -> bool:
+    kind, keys = KINDS[sections.model.kind], vars(sections.model)
+    return all(
+        kind.site(keys | dict(own)).values.tolist() == [-0.5, 0.5] for own in {*sections.lattice._cell.own} or [()]
+    )
+
+
+def _pauli_matrices(sections: Sections) -> Faults:
+    for name, factors in sections.measure.correlators:
+        if any(factor.operator == PAULI_Z for factor in factors) and not _are_spins_half(sections):
+            counts = spoken(COUNTS, sections.model.kind)
+            yield f"measure.correlators: {name}", f'"Z" is the Pauli matrix of a spin 1/2; here write "{counts}"'
+
+
 def _fields(sections: Sections) -> Faults:
     """The diagonal of an Ising instance shares its bonds' unit, so it has a meaning only beside Ising bonds."""
     if (fields := sections.lattice.fields) is None:
@@ -55,14 +72,14 @@ def _fields(sections: Sections) -> Faults:
     cell, keys = sections.lattice._cell, vars(sections.model)
     if len(fields) != len(cell.sites):
         yield "lattice.fields", f"expected {len(cell.sites)} numbers, one for each site of the cell, got {len(fields)}"
-    spins = {dict(own).get("spin", keys.get("spin")) for own in cell.own or [()]}
+    is_ising = sections.model.kind in ("ising", "xxz") and _are_spins_half(sections)
     of_bonds = {key for bond in cell.bonds for key, _ in bond.couplings} - {"scale"}
-    if spins != {0.5} or any(map(keys.get, ("Jxy", "Jx", "Jy"))) or keys["bond_energy"] or of_bonds:
+    if not is_ising or any(map(keys.get, ("Jxy", "Jx", "Jy"))) or keys["bond_energy"] or of_bonds:
         yield (
             "lattice.fields",
             "these, or the lines of lattice.bonds that join a site to itself, are the fields of an Ising model. They "
-            'need model.kind = "xxz" with spin = 0.5 and Jxy = 0, and bonds with only weights; for another model, '
-            "give the fields in model.potential",
+            'need model.kind = "ising", or "xxz" with spin = 0.5 and Jxy = 0, and bonds with only weights; for another '
+            "model, give the fields in model.potential",
         )
 
 
@@ -89,10 +106,20 @@ def _staggered_field(sections: Sections, hamiltonian: Callable[[], Hamiltonian])
         yield "model.h_staggered", "this lattice is not bipartite; give the fields in model.potential"
 
 
+def _without_source(sections: Sections, hamiltonian: Callable[[], Hamiltonian]) -> Faults:
+    for name in (name for name in sections.measure.arrays if ARRAYS[name].is_dynamic and ARRAYS[name].off_diagonal):
+        if hamiltonian().eta:
+            key = hamiltonian().source_key
+            yield (
+                "measure.arrays",
+                f"{name} needs {key} = 0; with a source or a transverse field, ask for green_function",
+            )
+
+
 def _changes_number(hamiltonian: Hamiltonian) -> str:
     """The name of a term that does."""
     changing = (term for term in hamiltonian.other_terms if term.changes(hamiltonian.site_types)[0].sum(axis=1).any())
-    return hamiltonian.transverse_name or next((term.name for term in changing), "")
+    return hamiltonian.transverse_name if hamiltonian.transverse else next((term.name for term in changing), "")
 
 
 def _filling(sections: Sections, hamiltonian: Callable[[], Hamiltonian]) -> Faults:
@@ -127,7 +154,7 @@ def _filling(sections: Sections, hamiltonian: Callable[[], Hamiltonian]) -> Faul
 
 def faults_of_terms(sections: Sections, hamiltonian: Callable[[], Hamiltonian]) -> Faults:
     """The Hamiltonian is asked for only once it can be made, and only if a check needs it."""
-    for faults in _random, _tables, _fields:
+    for faults in _random, _tables, _fields, _pauli_matrices:
         yield from faults(sections)
-    for later in _long_range, _further_terms, _staggered_field, _filling:
+    for later in _long_range, _further_terms, _staggered_field, _without_source, _filling:
         yield from later(sections, hamiltonian)

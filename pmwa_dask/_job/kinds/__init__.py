@@ -1,10 +1,16 @@
-"""The kinds of model. The package calls everything by its name for bosons, and translates what users read and write."""
+"""The kinds of model, and the translation of what their users read and write.
 
-from pmwa_dask._job.kinds import bosons, xxz
+The package calls everything by its name for bosons, and counts it in n or Sz, whose steps are 1.
+"""
+
+import math
+
+from pmwa_dask._job.kinds import bosons, ising, rydberg, xxz
 from pmwa_dask._job.kinds.kind import Kind
 from pmwa_dask._model.hamiltonian import MOST_NAMED_SITES
+from pmwa_dask._observables import operators_in
 
-KINDS = {kind.name: kind for kind in (bosons.BOSONS, xxz.XXZ)}
+KINDS = {kind.name: kind for kind in (bosons.BOSONS, xxz.XXZ, ising.ISING, rydberg.RYDBERG)}
 BY_SITE = ("density", "compressibility")
 """Names that are also translated with the number of a site after them."""
 
@@ -21,6 +27,11 @@ _FOR_BOSONS = {word.lower(): name for words in _WORDS.values() for name, word in
 def spoken(name: str, kind: str) -> str:
     """As a model of that kind calls it."""
     return _WORDS[kind].get(name, name)
+
+
+def unit_of(name: str, kind: str) -> float:
+    """The factor from the package's value of an observable or a series to that of the kind's users."""
+    return math.prod(KINDS[kind].unit(letter) for letter in operators_in(name))
 
 
 def every_word(*names: str) -> list[str]:

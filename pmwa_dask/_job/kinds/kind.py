@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from pmwa_dask._input.values import real, reals, validator, whole, word
 from pmwa_dask._job.sections.terms import ListedTerm, as_terms
-from pmwa_dask._lattice.lattice import Lattice
-from pmwa_dask._model.site_types import SiteType
+from pmwa_dask._lattice.lattice import ORIGIN, Lattice
+from pmwa_dask._model.site_types import LOWERS, RAISES, SiteType
 from pmwa_dask._model.terms import Product, Term
 
 Real = Annotated[float, real()]
@@ -72,6 +72,18 @@ class Filling(NamedTuple):
     total: str  # of [run]: the sum of Z, in the canonical ensemble
 
 
+class TransverseField(NamedTuple):
+    """The term -strength (b + b+) on every site, times a key of [model]."""
+
+    key: str
+    strength: float
+
+    def terms(self, keys: Keys, lattice: Lattice) -> Iterator[Term]:
+        for site in range(lattice.sites_per_cell) if keys[self.key] else ():
+            products = [Product(-self.strength * keys[self.key], (operator,)) for operator in (RAISES, LOWERS)]
+            yield Term.on([(ORIGIN, site)], products)._replace(name=f"model.{self.key}")
+
+
 class Kind(NamedTuple):
     """`states`, `site` and `bond` see only keys, so a site or a bond of a cell can be given values of its own."""
 
@@ -92,6 +104,9 @@ class Kind(NamedTuple):
     hidden_with_two_states: tuple[str, ...] = ()  # keys that titles leave out
     shorthands: Mapping[str, tuple[str, ...]] = {}  # keys that give their value to several others
     filling: Filling = Filling("", "", "")
+    transverse: TransverseField | None = None
+    # Its users' operators over Sz or n ("z"), and over Sx ("x"), where they differ. Powers of 2 leave every bit intact.
+    units: Mapping[str, float] = {}
     site_keys: tuple[str, ...] = ()  # those of which a site of the cell may have its own
     terms: Callable[[Keys, Lattice], Iterable[Term]] = lambda keys, lattice: ()  # beyond those of its sites and bonds
     # Further products on each listed bond, from the model's keys and the bond's own; and the key that names them.
@@ -106,6 +121,9 @@ class Kind(NamedTuple):
     @property
     def bond_shorthands(self) -> dict[str, tuple[str, ...]]:
         return {key: sets for key, sets in self.shorthands.items() if sets[0] in self.bond_keys}
+
+    def unit(self, operator: str) -> float:
+        return self.units.get(operator, 1.0)
 
     def with_states(self, keys: Keys) -> str:
         """For a message about a site's number of states."""

@@ -1,15 +1,13 @@
 """The XXZ and XYZ models of any spin."""
 
-from collections.abc import Iterator
 from typing import Annotated
 
 import numpy as np
 
 from pmwa_dask._input.values import half_whole, real
-from pmwa_dask._job.kinds.kind import Filling, Keys, Kind, ModelSection, OwnKeys, Power, Real
-from pmwa_dask._lattice.lattice import ORIGIN, Lattice
+from pmwa_dask._job.kinds.kind import Filling, Keys, Kind, ModelSection, OwnKeys, Power, Real, TransverseField
 from pmwa_dask._model.site_types import LOWERS, RAISES, SiteType
-from pmwa_dask._model.terms import Product, Term, hopping, interaction
+from pmwa_dask._model.terms import Product, hopping, interaction
 
 _PLANE = ("Jx", "Jy")
 
@@ -56,12 +54,6 @@ def _beyond_jxy(keys: Keys, own: Keys) -> tuple[str, tuple[Product, ...]]:
     return name, hopping(-(x + y) / 4) + pairs
 
 
-def _transverse_field(keys: Keys, lattice: Lattice) -> Iterator[Term]:
-    for site in range(lattice.sites_per_cell) if keys["hx"] else ():
-        products = [Product(-keys["hx"] / 2, (operator,)) for operator in (RAISES, LOWERS)]
-        yield Term.on([(ORIGIN, site)], products)._replace(name="model.hx")
-
-
 XXZ = Kind(
     name="xxz",
     section=SpinSection,
@@ -87,7 +79,7 @@ XXZ = Kind(
     shorthands={"J": ("Jxy", "Jz"), "J_power": ("Jxy_power", "Jz_power")},
     filling=Filling("h", "magnetization", "total_sz"),
     site_keys=("spin", "h", "D"),
-    terms=_transverse_field,
+    transverse=TransverseField("hx", 0.5),
     beside_bond=_beyond_jxy,
     beside_bond_keys=_PLANE,
 )

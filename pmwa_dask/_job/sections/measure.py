@@ -18,7 +18,9 @@ from pmwa_dask._simulation.measurements import Correlator, Factor
 MOST_FACTORS = 32
 MOST_MOMENTA = 4096
 FINE_SLICES = 128
+PAULI_Z = "Z"
 _SPELLINGS = {"b†": RAISES, "bdag": RAISES} | {word.lower(): name for name in OPERATORS for word in every_word(name)}
+_SPELLINGS |= dict.fromkeys(("z", "sigmaz", "sigma_z"), PAULI_Z)
 
 
 def _known(name: object, names: Iterable[str]) -> str:
@@ -73,7 +75,7 @@ def _factor(value: Any) -> Factor:
         raise ValueError(f'expected [operator, offset, time], such as ["b", [1, 0], 0.5], got {spelled(value)}')
     operator, offset, time = value
     if str(operator).strip().lower() not in _SPELLINGS:
-        raise ValueError(f'the operators are "b", "b+" and "n", or "S-", "S+" and "Sz"; got {spelled(operator)}')
+        raise ValueError(f'the operators are "b", "b+" and "n", or "S-", "S+", "Sz" and "Z"; got {spelled(operator)}')
     offset = offset.tolist() if hasattr(offset, "tolist") else offset
     if not isinstance(offset, list | tuple):
         raise ValueError(f"an offset is a list with one whole number per axis, got {spelled(offset)}")

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from pmwa_dask._input.misspelt import suggestion
 from pmwa_dask._job.kinds import KINDS
 from pmwa_dask._job.sections.cell import CELLS
 from pmwa_dask._job.syntax.formulas import MAY_FOLLOW, names_a_key
@@ -76,8 +77,8 @@ def for_unknown(key: str, value: Any, neighbours: Mapping[Any, Any], section: st
     name, kind = key.lower(), kind_in(neighbours)
     if name in _SIZE_NAMES:
         return f"{size_hint(value, _axes(neighbours))} in [lattice], with the cells along each axis"
-    if name == "gamma" and kind == "xxz":
-        return "for the term -hx Sx, write hx in [model]"
+    if name in ("gamma", "hx", "omega") and kind in KINDS and (field := KINDS[kind].transverse):
+        return f"this model's transverse field is {field.key}, with its own unit and sign"
     if name == "delta" and kind == "xxz":
         return "if it is the anisotropy Jz/Jxy, write both couplings: Jxy, and Jz as Delta times Jxy"
     if _OF_SOME_BONDS.fullmatch(name):
@@ -96,6 +97,8 @@ def for_fault(path: str, data: Mapping[str, Any]) -> str:
         hint = size_hint(None, _axes(keys)) if path == "lattice.size" else _MISSING.get(path)
         return f": in [{section}], {hint}" if hint else ""
     value = keys[key]
+    if section == "model" and (kind := KINDS.get(kind_in(keys))) and key not in kind.section.model_fields:
+        return f"; {for_unknown(key, value, keys, section) or suggestion(key, kind.section.model_fields)}"
     if path == "lattice.size" and isinstance(value, int | float | str):
         return f"; {size_hint(value, _axes(keys))}"
     if (
