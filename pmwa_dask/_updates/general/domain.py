@@ -25,7 +25,7 @@ class GeneralDomain(MovingDomain):
             loops=max(math.ceil(self.setting[0] * len(view.geometry.free_sites) * span), update.fewest_loops),
             strings_per_cut=update.strings_per_cut[system.is_brief],
             spans_beta=not layout.divided[TIME],
-            flips=not (layout.has_walls or len(places.weights)),
+            flips=not (layout.has_walls or system.fixed),
         )
         tables = classes_of(hamiltonian).tables
         tile.events = sweep_general(

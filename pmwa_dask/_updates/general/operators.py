@@ -99,3 +99,15 @@ def matrices_of_tails(hamiltonian: Hamiltonian) -> dict[tuple[int, int, int, int
 def rows_of(matrix: Matrix, reach: int) -> int:
     """In the scattering tables."""
     return (math.prod(matrix.shape) + len(matrix.elements)) * 2 * len(matrix.shape) * 2 * reach
+
+
+def keeps_vertices(old: Hamiltonian, new: Hamiltonian) -> bool:
+    """Whether every off-diagonal vertex of the old one has the same marker in the new one, and weight there."""
+    theirs, ours = operators_of(old), operators_of(new)
+    if [each.term.sites for each in theirs] != [each.term.sites for each in ours] or len(old.tails) != len(new.tails):
+        return False
+    for was, is_now in zip(old.tails, new.tails, strict=True):
+        if was.hopping and not (is_now.hopping and np.array_equal(np.sign(was.strengths), np.sign(is_now.strengths))):
+            return False
+    pairs = zip(theirs, ours, strict=True)
+    return all(dict(was.matrix.elements).keys() <= dict(is_now.matrix.elements).keys() for was, is_now in pairs)

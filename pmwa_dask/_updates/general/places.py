@@ -1,5 +1,6 @@
 """Where the general sampler's vertices can stand in a view, as its kernels read that."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Iterator
@@ -17,6 +18,8 @@ from pmwa_dask._updates.general.kernels.tables import NO_PLACE, PLACE, Pairs, Pl
 from pmwa_dask._updates.general.operators import matrices_of_tails, operators_of
 from pmwa_dask._updates.general.scattering import classes_of
 from pmwa_dask._worldlines.kernels.alias import PICK, alias_table
+from pmwa_dask._worldlines.kernels.tail_pairs import PAIR
+from pmwa_dask._worldlines.tails import tail_pairs
 
 
 @functools.lru_cache(maxsize=4)
@@ -25,22 +28,23 @@ def pairs_of(hamiltonian: Hamiltonian) -> Pairs:
     numbers = np.zeros((len(tails), 2, *(len(hamiltonian.site_types.types),) * 2), np.int64)
     for index, matrix in matrices_of_tails(hamiltonian).items():
         numbers[index] = classes.numbers[matrix]
-    picks, pairs = [np.empty(0, PICK)], 0
-    for tail in tails:
-        picks.append(alias_table(np.abs(tail.strengths)))
-        picks[-1]["below"] += pairs
-        picks[-1]["above"] += pairs
-        pairs += len(tail.strengths)
+    lattice = hamiltonian.lattice
+    of_tails = [tail_pairs(dataclasses.replace(tail, coupling=1.0), lattice) for tail in tails]
+    picks, pairs = [np.empty(0, PICK)], np.empty(0, PAIR)
+    for own in of_tails:
+        picks.append(own.picks.copy())
+        picks[-1]["below"] += len(pairs)
+        picks[-1]["above"] += len(pairs)
+        pairs = np.concatenate([pairs, own.pairs])
     return Pairs(
         first=np.cumsum(list(map(len, picks))),
         picks=np.concatenate(picks),
-        sites=np.concatenate([np.empty((0, 2), np.int64), *(tail.sites for tail in tails)]),
-        steps=np.concatenate([np.empty((0, AXES), np.int64), *(tail.steps for tail in tails)]),
-        is_negative=np.concatenate([np.empty(0, bool), *(tail.strengths < 0 for tail in tails)]),
+        pairs=pairs,
         classes=numbers,
         largest=classes.tables.classes["largest"][numbers].max(axis=(1, 2, 3)),
-        size=np.array(hamiltonian.lattice.size),
-        periodic=np.array(hamiltonian.lattice.periodic),
+        size=np.array(lattice.size),
+        wraps=np.multiply(lattice.size, lattice.periodic),
+        per_cell=lattice.sites_per_cell,
     )
 
 
@@ -128,7 +132,8 @@ def places_of(view: View, corner: Index | None) -> Places:
     is_free[geometry.free_sites] = geometry.site_traits["top"][geometry.free_sites] > 0
     rates = np.r_[strengths * tables.classes["largest"][near["class"]] * is_free[sites].any(axis=1), far_rates]
 
-    own_energies = system.site_types.padded(lambda site: site.onsite - system.shift * site.values)
+    values = system.site_types.padded(lambda site: site.values)
+    own_energies = system.site_types.padded(lambda site: site.onsite) - system.shift[:, None] * values
     energies = own_energies[geometry.site_traits["site_type"]]
     energies += np.outer(geometry.potential, np.arange(energies.shape[1]))
     first_end, ends = _ends(sites, tables.strides[near["class"]], view.sites)
@@ -144,7 +149,6 @@ def places_of(view: View, corner: Index | None) -> Places:
         is_free=is_free,
         energies=energies if np.ptp(energies, axis=1).any() else energies[:0],
         own_energies=own_energies,
-        weights=np.ones(0 if system.particles is None else view.sites, np.int64),
         first_end=first_end,
         ends=ends,
     )

@@ -20,6 +20,7 @@ from pmwa_dask._worldlines.kernels.events import NEVER, Events, Geometry, States
 from pmwa_dask._worldlines.kernels.jit import i64, inner, kernel, no_alloc, u32, u64
 from pmwa_dask._worldlines.kernels.measure import Sums
 from pmwa_dask._worldlines.kernels.references import by_reference
+from pmwa_dask._worldlines.kernels.tail_pairs import NO_SITE, TailPairs, draw_pair
 from pmwa_dask._worldlines.kernels.vertices import MOVE_MASK, STAY
 
 FROZEN: Final = -1  # the link of a leg that no head may enter
@@ -129,26 +130,14 @@ def _far_class(sites: Indices, number: int, geometry: Geometry, pairs: Pairs) ->
 @no_alloc
 def _draw_pair(sites: Indices, tail: int, geometry: Geometry, pairs: Pairs, stream: rng.Stream) -> int:
     """Anywhere in the lattice. Returns whether it is negative, or NO_PLACE if it is not there."""
-    first = pairs.first[tail]
-    pick = pairs.picks[first + int(rng.draw(stream) * (pairs.first[tail + 1] - first))]
-    pair = pick["below"] if u32(rng.draw_bits(stream)) < pick["threshold"] else pick["above"]
-    cells = pairs.size[0] * pairs.size[1] * pairs.size[2]
-    cell = rest = int(rng.draw(stream) * cells)
-    other, stride = 0, 1
-    for axis in range(2, -1, -1):
-        length = pairs.size[axis]
-        if length > 1:
-            there = rest % length + pairs.steps[pair, axis]
-            if not (pairs.periodic[axis] or 0 <= there < length):
-                return NO_PLACE
-            other += there % length * stride
-            rest //= length
-            stride *= length
-    per_cell = len(geometry.site_traits) // cells
-    sites[0], sites[1] = cell * per_cell + pairs.sites[pair, 0], other * per_cell + pairs.sites[pair, 1]
-    if geometry.site_traits[sites[0]]["top"] == 0 or geometry.site_traits[sites[1]]["top"] == 0:
+    size, wraps = pairs.size, pairs.wraps
+    picks = pairs.picks[pairs.first[tail] : pairs.first[tail + 1]]
+    own = TailPairs(pairs.pairs, picks, 0.0, (size[0], size[1], size[2]), (wraps[0], wraps[1], wraps[2]), pairs.per_cell)
+    a, b, sign = draw_pair(own, rng.draw_bits(stream), 0)
+    if b == NO_SITE or geometry.site_traits[a]["top"] == 0 or geometry.site_traits[b]["top"] == 0:
         return NO_PLACE
-    return int(pairs.is_negative[pair])
+    sites[0], sites[1] = a, b
+    return int(sign < 0)
 
 
 @inner

@@ -16,6 +16,7 @@ from pmwa_dask._updates.general.kernels.tables import STOP, Places, Scattering
 from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.events import Geometry
 from pmwa_dask._worldlines.kernels.jit import i64, inner, no_alloc, u32, u64
+from pmwa_dask._worldlines.kernels.measure import Sums
 
 NO_TAIL: Final = -2  # no port has this number
 HOPELESS: Final = 40.0  # a rise in the action whose chance is below the resolution of a random number
@@ -81,13 +82,13 @@ def _follow(
     steps: int,
     stream: rng.Stream,
 ) -> tuple[int, int, bool]:
-    """Move a head that comes to `port`. Returns the steps in the log, the gain in weighted states, and if it ended.
+    """Move a head that comes to `port`. Returns the steps in the log, the particles gained at seams, and if it ended.
 
     A loop's tail lies just above the port `tail`, where it costs no energy. A loop turns back where a string stops.
     """
     bits, columns = tables.leg_bits, 2 * tables.reach + 1
     has_energies = len(places.energies) > 0
-    seams = graph.counts[SEAMS] if len(places.weights) else 0
+    seams = graph.counts[SEAMS]
     gain = 0
     has_ended = False
     random = rng.load(stream)
@@ -96,8 +97,7 @@ def _follow(
         old_type = i64(graph.types[u64(vertex)])
         walk.log[u64(steps)] = vertex << TYPE_BITS | old_type
         steps += 1
-        if vertex < seams:
-            gain += change * places.weights[graph.sites[u64(port >> 1)]]
+        gain += change * (vertex < seams)
         row = ((old_type << bits) + port - (vertex << bits)) * columns + change + tables.reach
         chosen, random = _outcome(tables, i64(tables.rows[u64(row)]), random)
         outcome = tables.outcomes[u64(chosen)]
@@ -150,15 +150,26 @@ def _sets_out(
     return passes
 
 
+@inner
+def _group(graph: Graph, geometry: Geometry, port: int) -> int:
+    return i64(geometry.site_traits[graph.sites[u64(port >> 1)]]["group"])
+
+
 @no_alloc
-def run_loop(graph: Graph, geometry: Geometry, places: Places, tables: Scattering, walk: Walk, stream: rng.Stream) -> int:
-    """Returns its work. In the canonical ensemble, more loops follow until the numbers are back where they began."""
-    steps = excess = 0
+def run_loop(
+    sums: Sums, graph: Graph, geometry: Geometry, places: Places, tables: Scattering, walk: Walk, stream: rng.Stream
+) -> int:
+    """Returns its work. Where a number is fixed, it is an excursion as in `strings`: more loops bring that back."""
+    steps = excess = group = 0
     for tries in range(1, len(walk.log)):
-        choice = int(rng.draw(stream) * (graph.counts[PORTS] * 2 * tables.reach))
-        port, change = i64(graph.ports[choice // (2 * tables.reach)]), choice % (2 * tables.reach) - tables.reach
+        while True:
+            choice = int(rng.draw(stream) * (graph.counts[PORTS] * 2 * tables.reach))
+            port = i64(graph.ports[choice // (2 * tables.reach)])
+            if tries == 1 or _group(graph, geometry, port) == group:
+                break
+        group, old = _group(graph, geometry, port), state_at(graph, tables, port)
+        change = choice % (2 * tables.reach) - tables.reach
         change += change >= 0
-        old = state_at(graph, tables, port)
         goes_down = port & 1 == 1
         if 0 <= old + change <= _top(graph, geometry, port) and (
             goes_down or _sets_out(graph, places, tables, walk, port, old, old + change, stream)
@@ -168,7 +179,10 @@ def run_loop(graph: Graph, geometry: Geometry, places: Places, tables: Scatterin
             excess += gain
             if not has_ended:
                 break
-        if excess == 0:
+        if group >= 0:
+            moments = sums["excess"][group]
+            moments[0], moments[1], moments[2] = moments[0] + 1, moments[1] + excess, moments[2] + excess * excess
+        if group < 0 or excess == 0:
             return steps + tries
     _undo(graph, walk, steps)
     return len(walk.log)

@@ -90,7 +90,7 @@ def sweep_general(
         flip_all(graph, geometry, places, tables, walk, stream)
     loops = work.loops if graph.counts[PORTS] else 0
     for _ in range(loops):
-        sums["loop_steps"] += run_loop(graph, geometry, places, tables, walk, stream)
+        sums["loop_steps"] += run_loop(sums, graph, geometry, places, tables, walk, stream)
     for _ in range(int(work.strings_per_cut * graph.counts[CUTS])):
         sums["string_steps"] += run_string(graph, geometry, places, tables, walk, stream)
     sums["loops"] += loops

@@ -60,20 +60,18 @@ class Places(NamedTuple):
     is_free: Truths
     energies: Reals  # [site, state], with the potential. It is empty if the states do not differ in it.
     own_energies: Reals  # [site type, state]
-    weights: Integers  # in the canonical ensemble, the sum of these times the states is kept. Else it is empty.
     first_end: Integers  # in `ends`, and one more
     ends: Integers  # [end]: a place of that site, and the site's stride in it
 
 
 class Pairs(NamedTuple):
-    """Those of all tails, laid end to end."""
+    """The `TailPairs` of all tails, laid end to end."""
 
     first: Integers  # by tail, and one more: in `picks`
     picks: Records  # the alias table of each tail's pairs
-    sites: Integers
-    steps: Integers
-    is_negative: Truths
+    pairs: Records
     classes: Integers  # [tail, is negative, site type of end a, of end b]
     largest: Reals  # by tail: among its classes
     size: Integers
-    periodic: Truths
+    wraps: Integers
+    per_cell: int
