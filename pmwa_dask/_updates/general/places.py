@@ -19,7 +19,7 @@ from pmwa_dask._updates.general.operators import matrices_of_tails, operators_of
 from pmwa_dask._updates.general.scattering import classes_of
 from pmwa_dask._worldlines.kernels.alias import PICK, alias_table
 from pmwa_dask._worldlines.kernels.tail_pairs import PAIR
-from pmwa_dask._worldlines.tails import tail_pairs
+from pmwa_dask._worldlines.tail_pairs import tail_pairs
 
 
 @functools.lru_cache(maxsize=4)
