@@ -34,7 +34,7 @@ def _unmet(record: Record, estimates: Mapping[str, Estimate]) -> tuple[str, ...]
     """
     simulation = record.simulation
     measure, sites = simulation.measure, simulation.lattice.sites
-    if simulation.eta == 0 or not record.bins.count:
+    if simulation.eta == 0 or not measure.is_off_diagonal or not record.bins.count:
         return ()
     intervals = 2 * estimates["vertices"].mean + sites
     chance = estimates["worms"].mean / intervals

@@ -92,6 +92,8 @@ def _hops(run: Measured) -> Iterator[tuple[int, float]]:
     element = run.beta * hamiltonian.site_types.largest_hop * (1 + hamiltonian.spread)
     for bond in hamiltonian.rough_bonds:
         yield run.lattice.count(bond.step), element * abs(bond.hopping)
+    for _, amplitude, _ in hamiltonian.other_sizes:
+        yield math.prod(run.lattice.size), run.beta * amplitude * (1 + hamiltonian.spread)
 
 
 def _source(run: Measured) -> float:
@@ -119,7 +121,7 @@ def _is_blocked(run: Measured) -> bool:
     """Nothing hops in an empty or a full lattice, until a thermal particle or hole does so for all of beta."""
     span = densities_of(run.hamiltonian)
     shares = (np.isclose(run.series["density"], end, 0, 1e-14).mean() for end in (span.low, span.high))
-    return not run.eta and bool(max(shares) > NEARLY_ALWAYS)
+    return not run.eta and run.hamiltonian.conserves_number and bool(max(shares) > NEARLY_ALWAYS)
 
 
 def _hopping(cause: str, run: Measured, scales: _Scales) -> RareEvent:
@@ -181,7 +183,7 @@ def _worms(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
 
 
 def _virtual_particles(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
-    """What a pair of worms or kinks moves while it lasts. Kinks keep the number."""
+    """What a pair of worms or kinks moves while it lasts. Most kinks keep the number."""
     cause, brief = "virtual particles", scales.brief
     if run.eta:
         chance = _chance_of_worms(run) + _chance_of_kinks(run)
@@ -189,7 +191,8 @@ def _virtual_particles(run: Measured, scales: _Scales) -> Iterator[RareEvent]:
             cause, scales.lifetime, min(1.0, chance), action=1, particles=brief, staggered=brief, tolerance=WORST_CASE
         )
     elif run.hamiltonian.hopping:
-        yield _hopping(cause, run, scales)._replace(staggered=brief, tolerance=WORST_CASE)
+        particles = 0.0 if run.hamiltonian.conserves_number else 2 * brief
+        yield _hopping(cause, run, scales)._replace(particles=particles, staggered=brief, tolerance=WORST_CASE)
 
 
 def _lasting_kinks(run: Measured, scales: _Scales) -> Iterator[RareEvent]:

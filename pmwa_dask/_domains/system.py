@@ -74,7 +74,6 @@ class System:
     def of(cls, simulation: Simulation, field: Field | None = None) -> System:
         """One that asks for a filling is swept in that field, or in a first guess."""
         assert simulation.seed is not None
-        assert not simulation.hamiltonian.other_terms, "an update has not checked this simulation"
         ensemble = simulation.ensemble
         fields = ensemble.fields_in(first_fields(ensemble) if field is None else field)
         swept = simulation.of_ensemble(at_field(ensemble, field))

@@ -105,7 +105,7 @@ class Ensemble:
     def wound_axes(self) -> tuple[bool, ...]:
         """Those round which worldlines may wind, even if they have one cell."""
         return tuple(
-            periodic and not unwound and any(bond.step[axis] for bond in self.hamiltonian.hops)
+            periodic and not unwound and self.hamiltonian.has_kinks_along(axis)
             for axis, (periodic, unwound) in enumerate(zip(self.lattice.periodic, self.unwound_axes, strict=True))
         )
 

@@ -138,6 +138,11 @@ class Hamiltonian:
         """Those that are no `Bond`."""
         return tuple(term for term in self.terms if Bond.of(term) is None)
 
+    @cached_property
+    def other_sizes(self) -> list[tuple[Term, float, float]]:
+        """Each of those with its `Term.sizes`."""
+        return [(term, *term.sizes(self.site_types)) for term in self.other_terms]
+
     @property
     def is_general(self) -> bool:
         """Whether `bonds` do not say it all. They then serve only for guesses, and for the shape of the lattice."""
@@ -202,8 +207,14 @@ class Hamiltonian:
 
     @cached_property
     def hopping(self) -> float:
-        """The largest."""
-        return max(abs(bond.hopping) for bond in self.rough_bonds)
+        """The largest. Any other term counts as the hop with elements as large, so with 0 there are no kinks."""
+        of_others = (amplitude / self.site_types.largest_hop for _, amplitude, _ in self.other_sizes)
+        return max([*(abs(bond.hopping) for bond in self.rough_bonds), *of_others])
+
+    def has_kinks_along(self, axis: int) -> bool:
+        """Whether a term that spans cells along it is not diagonal."""
+        others = (term for term, amplitude, _ in self.other_sizes if amplitude)
+        return any(bond.step[axis] for bond in self.hops) or any(site.cell[axis] for t in others for site in t.sites)
 
     @cached_property
     def has_long_range(self) -> bool:
@@ -280,7 +291,10 @@ class Hamiltonian:
         hop, value = self.site_types.largest_hop, self.site_types.largest_value
         sizes = {(abs(bond.hopping), abs(bond.coupling), bond.table) for bond in self.rough_bonds}
         largest = max(t * hop + v * value + np.ptp(table or 0.0) for t, v, table in sizes)
-        return float(self.neighbours * largest * (1 + self.spread))
+        others = np.zeros(self.lattice.sites_per_cell)
+        for term, amplitude, spread in self.other_sizes:
+            np.add.at(others, [site.number for site in term.sites], amplitude + spread / 2)
+        return float((self.neighbours * largest + others.max()) * (1 + self.spread))
 
     @cached_property
     def sublattices(self) -> Signs | None:

@@ -133,6 +133,12 @@ class Term(NamedTuple):
             found[after, before] = found.get((after, before), 0.0) + value
         return found
 
+    def sizes(self, site_types: SiteTypes) -> tuple[float, float]:
+        """The most that its elements off the diagonal add up to in a row, and the range of those on it."""
+        matrix = self.matrix(site_types)
+        energies = matrix.diagonal().real
+        return float((abs(matrix).sum(axis=0) - np.abs(energies)).max().round(14)), float(np.ptp(energies))
+
     def times(self, factor: float) -> Term:
         products = tuple(Product(factor * coupling, operators) for coupling, operators in self.products)
         elements = tuple(each._replace(value=factor * each.value) for each in self.elements)

@@ -8,6 +8,7 @@ from pmwa_dask._job.job import Job
 from pmwa_dask._lattice.lattice import AXES
 from pmwa_dask._mean_field.field import at_field
 from pmwa_dask._model.hamiltonian import Hamiltonian
+from pmwa_dask._model.phases import SOURCE, term_with_sign_problem
 from pmwa_dask._model.potential import potential_sizes
 from pmwa_dask._model.sign_problem import odd_loop
 from pmwa_dask._observables import bulk
@@ -34,9 +35,30 @@ def _spelled_loop(hamiltonian: Hamiltonian) -> str:
     return " - ".join(places if len(places) <= SHOWN_SITES else [*places[:4], "...", *places[-3:]])
 
 
-def _check_signs(job: Job) -> None:
+def _check_phases(job: Job) -> None:
+    """Of terms that need not be hops."""
+    if (term := term_with_sign_problem(job._hamiltonian)) is None:
+        return
+    cure = "`pmwa exact` takes small lattices"
+    if term.name == SOURCE:
+        cure = f"set run.eta = 0, or try another model.source. {cure}"
+    elif len(term.sites) > 1:
+        cure = f"if a term on fewer of its sites makes up for that, write both as one matrix. {cure}"
+    raise job._error(
+        term.name or "model",
+        "a sign problem: no signs or phases of the sites' states make all off-diagonal elements negative, in this "
+        f"term and the others at once, so some paths have negative weights; {cure}",
+    )
+
+
+def _check_hops(job: Job) -> None:
     hamiltonian, kind = job._hamiltonian, job._kind
     if hamiltonian.marshall_signs is None:
+        if dataclasses.replace(hamiltonian, transverse=0.0).marshall_signs:
+            cause = f"a sign problem: a uniform transverse field beside {kind.negative_bonds} gives some paths"
+            raise job._error(
+                hamiltonian.transverse_name, f"{cause} negative weights. `pmwa exact` takes small lattices"
+            )
         opened = dataclasses.replace(hamiltonian.lattice, periodic=(False,) * AXES)
         rings = dataclasses.replace(hamiltonian, lattice=opened).marshall_signs is not None
         loop = "a ring round an odd periodic axis" if rings else "a loop of this lattice"
@@ -51,10 +73,18 @@ def _check_signs(job: Job) -> None:
             f"a sign problem: {loop} has an odd number of {kind.negative_bonds}, "
             f"so some paths have negative weights; {cure}. `pmwa exact` takes small lattices",
         )
-    if job.model.source == "uniform" and not hamiltonian.marshall_signs.uniform:
+    if job.model.source == "uniform" and not (hamiltonian.transverse or hamiltonian.marshall_signs.uniform):
         raise job._error("model.source", "a sign problem: with these couplings only a staggered source has none")
+
+
+def _check_signs(job: Job) -> None:
+    hamiltonian = job._hamiltonian
+    if hamiltonian.other_terms or any(term.name for term in hamiltonian.terms):
+        _check_phases(job)
+    if not hamiltonian.other_terms:
+        _check_hops(job)
     if hamiltonian.spread > 1 and hamiltonian.hopping:
-        cause = f"a sign problem: above 1, it gives {kind.hopping_key} random signs. `pmwa exact` takes small lattices"
+        cause = "a sign problem: above 1, it gives off-diagonal terms random signs. `pmwa exact` takes small lattices"
         raise job._error("model.bond_disorder", cause)
 
 

@@ -16,8 +16,8 @@ from pmwa_dask._errors import Refused
 from pmwa_dask._lattice.lattice import AXES, Lattice
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.hamiltonian import Hamiltonian, PotentialParts
-from pmwa_dask._model.site_types import SiteType, SiteTypes
-from pmwa_dask._model.terms import Term, hopping
+from pmwa_dask._model.site_types import LOWERS, RAISES, SiteType, SiteTypes
+from pmwa_dask._model.terms import Product, Term, hopping
 from pmwa_dask._observables import ARRAYS
 from pmwa_dask._simulation.layout import Layout
 from pmwa_dask._simulation.measurements import Measurements, WantedArray
@@ -26,6 +26,8 @@ from pmwa_dask._sweep.lane import sweep_lane
 from pmwa_dask._sweep.phases import make_domain
 from pmwa_dask._sweep.update import Update
 from pmwa_dask._worldlines.kernels.cache import CACHE_FOLDER, MARKER, SHARED_FOLDER, drop_damaged, why_not_kept
+
+_PAIRS = Product(-1.0, (RAISES, RAISES)), Product(-1.0, (LOWERS, LOWERS))
 
 
 class Use(enum.Enum):
@@ -66,13 +68,13 @@ def not_compiled(examples: Iterable[Example]) -> list[Example]:
     return [example for example in examples if not is_compiled(example)]
 
 
-def _chain(eta: float) -> Ensemble:
+def _chain(eta: float, makes_pairs: bool) -> Ensemble:
     """Six sites of hard-core bosons, with open ends."""
     lattice = Lattice(
         size=(6, 1, 1), periodic=(False, True, True), axes=1, sites_per_cell=1, positions=((0.0,) * AXES,)
     )
     site = SiteType(np.arange(2.0), np.ones(1), np.zeros(2), past_cut_off=None)
-    hop = Term.on([((0,), 0), ((1,), 0)], hopping(1.0))
+    hop = Term.on([((0,), 0), ((1,), 0)], hopping(1.0) + (_PAIRS if makes_pairs else ()))
     return Ensemble(Hamiltonian(lattice, SiteTypes((site,), (0,)), (hop,), eta, PotentialParts()), beta=1.0)
 
 
@@ -81,7 +83,7 @@ def simulation_of(example: Example) -> Simulation | None:
     update, use = example
     green = WantedArray("green_function", ARRAYS["green_function"].axes, off_diagonal=True)
     measure = Measurements(arrays=(green,) if use is Use.PATHS else ())
-    for ensemble in filter(update.serves, map(_chain, (1.0, 0.0))):
+    for ensemble in filter(update.serves, (_chain(eta, update.takes_any_terms) for eta in (1.0, 0.0))):
         tiles = (2, 2 if ensemble.eta else 1) if use is Use.DIVIDED else (1, 1)
         simulation = Simulation(ensemble, measure, Layout.of(ensemble, (1, 1), tiles), update, seed=0)
         with contextlib.suppress(Refused):

@@ -10,6 +10,7 @@ from pmwa_dask._errors import InputError
 from pmwa_dask._job.job import Job
 from pmwa_dask._model.bonds import Bond
 from pmwa_dask._store.header import MANY_POINTS, StoredPoint, is_store, read_header
+from pmwa_dask._updates.general.operators import keeps_vertices
 from pmwa_dask._worldlines.bond_operators import bond_operators_of
 
 
@@ -47,6 +48,10 @@ def _obstacle(job: Job, point: StoredPoint, path: Path) -> str:
     if list(map(_ends, before)) != list(map(_ends, now)) or old.sites_per_cell != new.sites_per_cell:
         hint = ", or only one of the two has random ones" if bool(was.spread) != bool(is_now.spread) else ""
         return f"{path} holds a lattice with other bonds{hint}"
+    if was.is_general and point.job._update.takes_any_terms != job._update.takes_any_terms:
+        return f"{path} holds the vertices of another update; give both jobs the same run.update"
+    if was.is_general and not keeps_vertices(was, is_now):
+        return f"the worldlines in {path} have vertices of terms that differ here, or are 0"
     if any(theirs.hopping and not ours.hopping for ours, theirs in zip(now, before, strict=True)):
         return f"the worldlines in {path} hop, and here {job._kind.hopping_key} = 0"
     if is_now.dilution and not (

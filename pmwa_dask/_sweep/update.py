@@ -48,11 +48,13 @@ class Update(UpdateTraits, ABC):
 
     def check(self, simulation: Simulation) -> None:
         """Raise `Refused` for what it cannot run."""
+        if self.takes_any_terms:
+            return
         if others := simulation.hamiltonian.other_terms:
             raise Refused(
-                "model",
+                others[0].name or "model",
                 f'"{self.word}" cannot sample a term on {len(others[0].sites)} sites that is not a hop between two '
-                "sites with a diagonal energy",
+                "sites with a diagonal energy; leave run.update out",
             )
         if simulation.hamiltonian.tails:
             raise Refused("model.tail_range", f'"{self.word}" needs a cut-off here; write one such as tail_range = 4')

@@ -6,7 +6,9 @@ import numpy as np
 
 from pmwa_dask._mean_field.field import at_field
 from pmwa_dask._mean_field.uniform import order_of, uniform_state
+from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.potential import potential_sizes
+from pmwa_dask._model.tails import rough_terms
 from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._worldlines.on_the_fly import split_of
 from pmwa_dask._worldlines.weights import diagonal_rate
@@ -19,6 +21,15 @@ class Densities(NamedTuple):
     worms: float
     vertices: float
     bounces: float = 0.0  # of a head on a leg, which cost nothing where no head goes
+
+
+def _of_any_terms(hamiltonian: Hamiltonian) -> tuple[float, float]:
+    """The kinks and the diagonal vertices, from the sizes of the terms alone."""
+    site_types = hamiltonian.site_types
+    of_tails = (term for tail in hamiltonian.tails for term in rough_terms(tail, hamiltonian.lattice))
+    sizes = np.reshape([term.sizes(site_types) for term in (*hamiltonian.terms, *of_tails)], (-1, 2))
+    amplitude, spread = sizes.sum(axis=0) * (1 - hamiltonian.dilution) / hamiltonian.lattice.sites_per_cell
+    return float(amplitude) / 3, float(amplitude / 3 + 2 * spread / 3)
 
 
 def estimate_densities(simulation: Simulation) -> Densities:
@@ -36,6 +47,9 @@ def estimate_densities(simulation: Simulation) -> Densities:
     worms = simulation.eta * float(order.mean())
     diagonal_cuts = occupied * simulation.eta
     splits = split_of(simulation)
+    if simulation.update.takes_any_terms:
+        off_diagonal, diagonal = _of_any_terms(hamiltonian)
+        return Densities(off_diagonal, worms, off_diagonal + diagonal + worms + diagonal_cuts)
     vertices = diagonal_rate(hamiltonian, splits, chances) + kinks + worms + diagonal_cuts
     if splits is None:
         return Densities(kinks, worms, vertices)

@@ -1,4 +1,4 @@
-"""A Hamiltonian takes terms on any number of sites. They can be diagonalised, and the samplers refuse them."""
+"""A Hamiltonian takes terms on any number of sites."""
 
 import dataclasses
 import functools
@@ -14,7 +14,7 @@ from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.hamiltonian import Disorder, Hamiltonian
 from pmwa_dask._model.site_types import SiteType, SiteTypes
 from pmwa_dask._model.terms import Product, Term, hopping, interaction
-from pmwa_dask._updates import UPDATES
+from pmwa_dask._updates.scatter import Scatter, Wormless
 from tests.support import make_job
 
 SITES = 5
@@ -98,13 +98,13 @@ def test_a_hop_with_a_diagonal_energy_is_a_bond():
     assert Bond.of(Term.on(at(0, 1), hopping(1.0)[:1])) is None
 
 
-@pytest.mark.parametrize("update", UPDATES, ids=lambda update: type(update).__name__)
+@pytest.mark.parametrize("update", [Scatter(), Wormless()], ids=lambda update: update.word)
 @pytest.mark.parametrize("name", CASES)
-def test_every_update_refuses_a_term_that_is_no_bond(name, update):
+def test_the_published_updates_refuse_a_term_that_is_no_bond(name, update):
     simulation = make_job("chain", [SITES], V=0.0, mu=0.0)._simulation
     terms = *simulation.hamiltonian.terms, CASES[name][0]
     ensemble = Ensemble(dataclasses.replace(simulation.hamiltonian, terms=terms), simulation.beta)
-    with pytest.raises(Refused, match="cannot"):
+    with pytest.raises(Refused, match="cannot sample"):
         update.check(simulation.of_ensemble(ensemble))
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmwa_dask._lattice.lattice import AXES
+from pmwa_dask._lattice.lattice import ORIGIN
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.terms import Term
 from pmwa_dask._updates.general.operators import Legs, Matrix, matrices_of_tails, operators_of, pairs_of
@@ -66,7 +66,11 @@ def _has_sources(hamiltonian: Hamiltonian) -> bool:
 
 def _placed(hamiltonian: Hamiltonian) -> dict[Placed, Term]:
     """Each way in which the off-diagonal vertices meet the colours, with a term that has it."""
-    site_types, per_cell, sublattices = hamiltonian.site_types, hamiltonian.lattice.sites_per_cell, hamiltonian.sublattices
+    site_types, per_cell, sublattices = (
+        hamiltonian.site_types,
+        hamiltonian.lattice.sites_per_cell,
+        hamiltonian.sublattices,
+    )
     turns = (1, -1) if sublattices and any(sublattices.alternates) else (1,)
 
     def colour(cell: tuple[int, ...], number: int, turn: int) -> Colour:
@@ -80,11 +84,10 @@ def _placed(hamiltonian: Hamiltonian) -> dict[Placed, Term]:
     for (term, matrix, _), turn in itertools.product(operators_of(hamiltonian), turns):
         colours = tuple(colour(*site, turn) for site in term.sites)
         found.setdefault(Placed(colours, frozenset(legs for legs, _ in matrix.elements)), term)
-    every = {colour((0,) * AXES, site, turn): site_types.number_at(site) for site in range(per_cell) for turn in turns}
-    for (_, _, type_a, type_b), matrix in matrices_of_tails(hamiltonian).items():
-        for (a, of_a), (b, of_b) in itertools.product(every.items(), repeat=2):
-            if site_types.types[of_a].states == matrix.shape[0] and site_types.types[of_b].states == matrix.shape[1]:
-                found.setdefault(Placed((a, b), frozenset(legs for legs, _ in matrix.elements)), Term(()))
+    every = sorted({colour(ORIGIN, site, turn) for site in range(per_cell) for turn in turns})
+    for matrix, a, b in itertools.product(set(matrices_of_tails(hamiltonian).values()), every, every):
+        if (a.states, b.states) == matrix.shape:
+            found.setdefault(Placed((a, b), frozenset(legs for legs, _ in matrix.elements)), Term(()))
     return {placed: term for placed, term in found.items() if placed.elements}
 
 

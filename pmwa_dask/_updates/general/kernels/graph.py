@@ -17,7 +17,7 @@ from pmwa_dask._updates.general.kernels.tables import COLOURS, NO_PLACE, Pairs, 
 from pmwa_dask._worldlines.kernels import events as ev
 from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.events import NEVER, Events, Geometry, States, Worldlines
-from pmwa_dask._worldlines.kernels.jit import i64, inner, kernel, no_alloc, u32, u64
+from pmwa_dask._worldlines.kernels.jit import i64, inner, kernel, no_alloc, u64
 from pmwa_dask._worldlines.kernels.measure import Sums
 from pmwa_dask._worldlines.kernels.references import by_reference
 from pmwa_dask._worldlines.kernels.tail_pairs import NO_SITE, TailPairs, draw_pair
@@ -132,7 +132,9 @@ def _draw_pair(sites: Indices, tail: int, geometry: Geometry, pairs: Pairs, stre
     """Anywhere in the lattice. Returns whether it is negative, or NO_PLACE if it is not there."""
     size, wraps = pairs.size, pairs.wraps
     picks = pairs.picks[pairs.first[tail] : pairs.first[tail + 1]]
-    own = TailPairs(pairs.pairs, picks, 0.0, (size[0], size[1], size[2]), (wraps[0], wraps[1], wraps[2]), pairs.per_cell)
+    own = TailPairs(
+        pairs.pairs, picks, 0.0, (size[0], size[1], size[2]), (wraps[0], wraps[1], wraps[2]), pairs.per_cell
+    )
     a, b, sign = draw_pair(own, rng.draw_bits(stream), 0)
     if b == NO_SITE or geometry.site_traits[a]["top"] == 0 or geometry.site_traits[b]["top"] == 0:
         return NO_PLACE
@@ -266,7 +268,9 @@ def build(
 
 
 @kernel
-def read_back(sums: Sums, graph: Graph, bottom: States, geometry: Geometry, places: Places, tables: Scattering) -> Events:
+def read_back(
+    sums: Sums, graph: Graph, bottom: States, geometry: Geometry, places: Places, tables: Scattering
+) -> Events:
     """Update `bottom`, count the kinks, the worms and the hops, and return the events."""
     bits = tables.leg_bits
     for seam in range(graph.counts[SEAMS]):

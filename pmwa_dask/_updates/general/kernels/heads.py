@@ -1,8 +1,8 @@
 """The heads of the general sampler: closed loops, and strings from one vertex to another.
 
 The reverse of a loop starts on the same leg, and that of a string where the string stopped. Each is as likely to start,
-because heads move no vertex. The scattering tables balance the rest. A head that fills the log is undone, as its reverse
-is.
+because heads move no vertex. The scattering tables balance the rest. A head that fills the log is undone, as its
+reverse is.
 
 The energy of the sites has no vertices. A head passes a leg with the chance min(1, exp(-action)), and else turns back.
 """
@@ -215,7 +215,9 @@ def run_string(
 
 
 @no_alloc
-def flip_all(graph: Graph, geometry: Geometry, places: Places, tables: Scattering, walk: Walk, stream: rng.Stream) -> None:
+def flip_all(
+    graph: Graph, geometry: Geometry, places: Places, tables: Scattering, walk: Walk, stream: rng.Stream
+) -> None:
     """A heat bath between the states and the same upside down, on a lattice with no walls."""
     action = 0.0
     for vertex in range(graph.counts[VERTICES]):

@@ -20,7 +20,9 @@ CLASS: Final = np.dtype(
     align=True,
 )
 """`largest` is the highest weight of its diagonal vertices."""
-OUTCOME: Final = np.dtype([("until", np.int64), ("type", np.int32), ("leg", np.int16), ("change", np.int16)], align=True)
+OUTCOME: Final = np.dtype(
+    [("until", np.int64), ("type", np.int32), ("leg", np.int16), ("change", np.int16)], align=True
+)
 """A head takes the first of its row whose `until` is above 32 random bits."""
 PLACE: Final = np.dtype([(name, np.int32) for name in ("class", "operator", "slot", "colour")])
 """Where a vertex can stand. Its slot is that of its marker."""
