@@ -141,7 +141,7 @@ def _hamiltonian(kind: Kind, sections: Sections) -> Hamiltonian:
         *kind.terms(vars(model), plain.lattice),
         *(field.terms(vars(model), plain.lattice) if field else ()),
     )
-    return with_terms(plain, fitting(more, plain.lattice))
+    return with_terms(plain, fitting(more, plain.lattice, plain.site_types))
 
 
 def compiled_ensemble(sections: Sections) -> Ensemble:

@@ -21,6 +21,7 @@ from pmwa_dask._job.files.graphs import with_files
 from pmwa_dask._job.kinds import KINDS, internal, spoken, unit_of
 from pmwa_dask._job.kinds.kind import Kind, ModelSection
 from pmwa_dask._job.limits import check_values
+from pmwa_dask._job.listed_terms import listed_terms
 from pmwa_dask._job.sections.measure import PAULI_Z
 from pmwa_dask._job.sections.parts import CellBond, CellSite
 from pmwa_dask._job.sections.schema import (
@@ -49,6 +50,7 @@ from pmwa_dask._mean_field.field import first_field
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.long_range import share_beyond
+from pmwa_dask._model.terms import Term
 from pmwa_dask._observables import range_of, scaling_of
 from pmwa_dask._observables.family import Range
 from pmwa_dask._observables.scaling import Scaling
@@ -172,6 +174,11 @@ class Job:
     @property
     def _hamiltonian(self) -> Hamiltonian:
         return self._ensemble.hamiltonian
+
+    @property
+    def _listed_terms(self) -> tuple[Term, ...]:
+        """Those of `model.terms`, before they are summed."""
+        return listed_terms(self.model.terms, self._hamiltonian.lattice, self._hamiltonian.site_types)
 
     @functools.cached_property
     def _measurements(self) -> Measurements:

@@ -87,16 +87,22 @@ def _scaled(elements: Sequence[Element], factor: complex, conjugate: bool) -> En
     return values
 
 
+def _too_large(sites: int, states: int) -> str:
+    if sites <= MOST_SITES and states <= MOST_STATES:
+        return ""
+    return (
+        f"a term takes at most {MOST_SITES} sites with {MOST_STATES:,} states together, and this one has {sites} with "
+        f"{states:,}"
+    )
+
+
 def _term(listed: ListedTerm, lattice: Lattice, site_types: SiteTypes) -> Term:
     placed = [_site_at(place, lattice) for place in listed.places]
     sites = list(dict.fromkeys(placed))
     types = tuple(site_types.at(number) for _, number in sites)
     states = math.prod(each.states for each in types)
-    if len(sites) > MOST_SITES or states > MOST_STATES:
-        raise ValueError(
-            f"a term takes at most {MOST_SITES} sites with {MOST_STATES:,} states together, and this one has "
-            f"{len(sites)} with {states:,}"
-        )
+    if cause := _too_large(len(sites), states):
+        raise ValueError(cause)
     if not listed.matrix:
         factors = list(zip(listed.operators, placed, strict=True))
         elements = _product(tuple(tuple(name for name, at in factors if at == site) for site in sites), types)
@@ -141,10 +147,12 @@ def _misfit(term: Term, lattice: Lattice) -> tuple[int, int] | None:
     return None
 
 
-def fitting(terms: Iterable[Term], lattice: Lattice) -> Iterator[Term]:
+def fitting(terms: Iterable[Term], lattice: Lattice, site_types: SiteTypes) -> Iterator[Term]:
     """A key may make terms in several directions. One that an open edge cuts off is left out, if another fits."""
     cut_off, kept = {}, set()
     for term in terms:
+        if cause := _too_large(len(term.sites), math.prod(term.shape(site_types))):
+            raise Refused(term.name, cause)
         if (misfit := _misfit(term, lattice)) is None:
             kept.add(term.name)
             yield term

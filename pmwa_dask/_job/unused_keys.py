@@ -19,6 +19,7 @@ from pmwa_dask._observables import ARRAYS, only_where
 
 SMALLEST_SCALE = 1e-30  # as far from 1 as the largest number; its square and its inverse stay finite
 SAME_PHASE = 1e-6  # in turns
+_BESIDE_BONDS = tuple(key for kind in KINDS.values() for key in kind.beside_bond_keys)
 
 
 class _Rule(NamedTuple):
@@ -96,6 +97,15 @@ def _beside_tail(key: str) -> _Rule:
     )
 
 
+def _without_bonds(key: str) -> _Rule:
+    def acts(job: Job) -> object:
+        return job.lattice._cell.bonds or key in _powers(job) or not (job.model.terms or key in _BESIDE_BONDS)
+
+    return _Rule(
+        f"model.{key}", acts, "has no effect, because the lattice has no bonds; list lattice.bonds, or remove the key"
+    )
+
+
 def _shared_by_sites(key: str) -> _Rule:
     return _Rule(
         f"model.{key}",
@@ -153,8 +163,9 @@ _RULES = (
         lambda job: any(getattr(job.model, key) is not None for key in RANDOM_KEYS),
     ),
     _Rule("model.trap", _has_positions, f"has no effect, because {_NO_POSITIONS}"),
-    *map(_shared_coupling, (*COUPLINGS, "bond_energy")),
+    *map(_shared_coupling, (*COUPLINGS, *_BESIDE_BONDS, "bond_energy")),
     *map(_beside_tail, (*COUPLINGS, "bond_energy")),
+    *map(_without_bonds, (*COUPLINGS, *_BESIDE_BONDS, "bond_energy")),
     *map(_shared_by_sites, (*(key for kind in KINDS.values() for key in kind.site_keys), "site_energy")),
     *(rule for key in COUPLINGS for rule in _tail_of(key)),
     _Rule("model.tail_range", _powers, "has no effect without a tail; add one such as V_power = 3 or Jz_power = 3"),
@@ -226,6 +237,29 @@ def _unused_waves(points: Sequence[Job]) -> Iterator[UnusedKey]:
         yield UnusedKey("measure.momenta", cause, True, measured)
 
 
+def _vanishing_terms(points: Sequence[Job]) -> Iterator[UnusedKey]:
+    """Such as b+ b+ on one hard-core site."""
+    written, acting = set(), set()
+    for point in points:
+        for number, (listed, term) in enumerate(zip(point.model.terms or (), point._listed_terms, strict=True), 1):
+            if listed.coupling * listed.scale:
+                written.add(number)
+            if term.acts:
+                acting.add(number)
+    if idle := written - acting:
+        more = f", nor have {len(idle) - 1:,} more" if len(idle) > 1 else ""
+        cause = f"term {min(idle)} has no effect{more}: it is 0 in all states of its sites"
+        yield UnusedKey("model.terms", f"{cause}; check its operators, and model.nmax or model.spin", False, None)
+
+
+def _about_numbers(job: Job) -> Iterator[str]:
+    """A term on a site that is one off would go unnoticed."""
+    for _, labels in job._site_names[:1] if job.model.terms else ():
+        if all(isinstance(label, int) for label in labels) and list(labels) != list(range(len(labels))):
+            number, label = next((number, label) for number, label in enumerate(labels) if label != number)
+            yield f"model.terms: sites are numbered from 0, so site {number} is the one that the file calls {label}"
+
+
 def unused_in(points: Sequence[Job]) -> Iterator[UnusedKey]:
     """A key of a scan is unused only if it is so at every point: U has its use in nmax = [1, 2, 3]."""
     for path, acts, otherwise, is_harmless in _RULES:
@@ -233,6 +267,7 @@ def unused_in(points: Sequence[Job]) -> Iterator[UnusedKey]:
         if setting and not any(map(acts, setting)):
             yield UnusedKey(path, otherwise, not all(map(is_harmless, setting)), _unset_value(setting[0], path))
     yield from _unused_waves(points)
+    yield from _vanishing_terms(points)
 
 
 def unused_keys(job: Job) -> list[str]:
@@ -265,7 +300,7 @@ def announce(job: Job) -> list[str]:
     for point in job._points or [job]:
         _check_scales(point)
         _check_targets(point)
-    for warning in (unused := unused_keys(job)):
+    for warning in (unused := [*unused_keys(job), *_about_numbers(job)]):
         warn(warning)
     return [*job._told, *unused]
 

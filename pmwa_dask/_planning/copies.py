@@ -45,10 +45,11 @@ def copy_of(job: Job, model: Mapping[str, Any], size: Sequence[int], grid: Seque
 def _smaller_sizes(job: Job) -> Iterator[list[int]]:
     """Ever smaller. Each axis keeps its parity, and the same room for the best pattern."""
     size = list(job.lattice.size)
-    narrowest = [max(NARROWEST, 2 * reach + 1) for reach in job._hamiltonian.reach]
+    cells = [site.cell for term in job._listed_terms for site in term.sites]  # a term with no effect must fit too
+    narrowest = [max(NARROWEST, 2 * max(along) + 1) for along in zip(job._hamiltonian.reach, *cells, strict=True)]
     best = product_states(job._ensemble)[0]
     steps = [2 if best.is_uniform else math.lcm(2, period) for period in best.period]
-    while axes := [axis for axis, cells in enumerate(size) if cells - steps[axis] >= narrowest[axis]]:
+    while axes := [axis for axis, length in enumerate(size) if length - steps[axis] >= narrowest[axis]]:
         axis = max(axes, key=size.__getitem__)
         size[axis] -= steps[axis] * max(1, size[axis] // (4 * steps[axis]))  # about a quarter
         yield list(size)

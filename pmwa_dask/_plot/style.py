@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pmwa_dask._job.kinds import KINDS, spoken
+from pmwa_dask._job.syntax.couplings import COUPLING_PATH
 from pmwa_dask._job.syntax.scan import PART_PATH
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables import ARRAYS, SCALARS
@@ -103,6 +104,8 @@ def axis_label(name: str) -> str:
 def key_label(key: str) -> str:
     if found := PART_PATH.fullmatch(f"lattice.{key}"):
         return f"{_KEYS.get(found[3], found[3])} of {found[1]} {found[2]}"
+    if found := COUPLING_PATH.fullmatch(f"model.{key}"):
+        return f"coupling of {found[1]}"
     return _KEYS.get(key, key)
 
 

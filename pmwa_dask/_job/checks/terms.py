@@ -8,6 +8,7 @@ from pmwa_dask._job.kinds import KINDS, spoken
 from pmwa_dask._job.kinds.kind import RANDOM_KEYS
 from pmwa_dask._job.sections.measure import PAULI_Z
 from pmwa_dask._job.sections.schema import Sections
+from pmwa_dask._job.syntax.couplings import scanned_couplings_of
 from pmwa_dask._model.filling import span_of
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.site_types import COUNTS
@@ -97,6 +98,9 @@ def _further_terms(sections: Sections, hamiltonian: Callable[[], Hamiltonian]) -
             yield f"model.{key}", f"Jx and Jy stand in place of Jxy; remove {'J' if keys['J'] else 'Jxy'}"
         if keys.get(key) is not None and keys["Jxy_power"]:
             yield f"model.{key}", "only Jxy and Jz have tails; write Jxy, or list further neighbours in lattice.bonds"
+    scanned = scanned_couplings_of(sections.model.terms or ())
+    for name in (name for name, _ in sections.measure.correlators if f"model.{name}" in scanned):
+        yield f"measure.correlators: {name}", "this is the column of a scanned coupling; choose another name"
     if sections.model.terms or any(KINDS[sections.model.kind].terms(keys, lattice_of(sections.lattice))):
         hamiltonian()  # which refuses a term that does not fit, or is not Hermitian
 

@@ -20,6 +20,7 @@ _MISSING = {
 _OTHER_NAMES = {
     "temp kt": "write temperature in [run], such as temperature = 0.25",
     "term interactions operators": "write each term of your own as a table [[model.terms]]",
+    "hy": 'write it in [[model.terms]], with operators = [["Sy", offset]]',
     "s": "write spin in [model], such as spin = 1.5",
     "filling rho": "write density in [model] to tune mu to it, or particles in [run] for a fixed number",
     "hz": "for the term -hz Sz, write h in [model]",
