@@ -10,6 +10,7 @@ import numpy as np
 
 from benchmarks.draw import Draw
 from benchmarks.frozen_jobs import FROZEN
+from benchmarks.random_terms import with_terms
 from pmwa_dask import InputError, Job
 from pmwa_dask._job.unused_keys import unused_keys
 from pmwa_dask._planning.plan import make_plan
@@ -256,7 +257,8 @@ VARIANTS = {
     "materials": dict,
 }
 WANTED = {"on-the-fly": split_of, "walls": lambda simulation: simulation.layout.has_walls}
-KINDS = (*VARIANTS, *FROZEN)
+TERMS = "terms"
+KINDS = (*VARIANTS, TERMS, *FROZEN)
 
 
 def random_job(seed: int, number: int, only: str = "") -> Job:
@@ -268,7 +270,7 @@ def random_job(seed: int, number: int, only: str = "") -> Job:
         return make_plan(Job(FROZEN[only](draw)), 1).job
     while True:
         try:
-            sections = VARIANTS[only](draw.sections())
+            sections = with_terms(draw, number) if only == TERMS else VARIANTS[only](draw.sections())
             plan = make_plan(Job(_of_material(sections, number) if only == "materials" else sections), 1)
             unused_keys(plan.job)  # refuses a key that cannot act, such as a trap on a graph
         except InputError:

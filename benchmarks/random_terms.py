@@ -144,4 +144,6 @@ def with_terms(draw: Draw, number: int) -> dict[str, Any]:
         space, time = draw.one_of((2, 1), (2, 1), (2, 1), (1, 2), (2, 2))
         draw.one_of(*grids)[0], draw.one_of(*grids)[-1] = space, time
     parallel = {"domains": grids[0], "tiles": grids[1], "replicas": 1}
+    if (model.get("nmax") or 2 * model.get("spin", 0.5)) + 1 > MOST_STATES ** (1 / math.prod(lattice["size"])) + 1e-9:
+        return with_terms(draw, number)
     return {"model": model, "lattice": lattice, "run": run, "parallel": parallel}

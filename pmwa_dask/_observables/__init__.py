@@ -67,14 +67,13 @@ SCALARS = {name: scalar for family in FAMILIES for name, scalar in family.scalar
 ARRAYS = {name: array for family in FAMILIES for name, array in family.arrays.items()}
 SERIES = {name: series for family in FAMILIES for name, series in family.series.items()}
 SUMS = {name: shape for family in FAMILIES for name, shape in family.sums.items()}
-_HOMES: dict[str, Family] = {
-    name: family for family in reversed(FAMILIES) for name in (*family.scalars, *family.series)
-}
+_HOMES: dict[str, Family] = {name: family for family in FAMILIES for name in family.series}
+_HOMES_OF_SCALARS: dict[str, Family] = {name: family for family in FAMILIES for name in family.scalars}
 
 
 def only_where(name: str, simulation: Simulation) -> str:
-    """Empty if it has this scalar or series, and else where it is measured."""
-    return _HOMES[name].only(simulation)
+    """Empty if it has this scalar, and else where it is measured."""
+    return _HOMES_OF_SCALARS[name].only(simulation) or SCALARS[name].only(simulation)
 
 
 def operators_in(name: str) -> str:
@@ -85,7 +84,7 @@ def operators_in(name: str) -> str:
 
 def recorded_by(simulation: Simulation) -> tuple[str, ...]:
     return tuple(
-        name for name, series in SERIES.items() if not only_where(name, simulation) and series.when(simulation)
+        name for name, series in SERIES.items() if not _HOMES[name].only(simulation) and series.when(simulation)
     )
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from pmwa_dask._lattice.lattice import AXES, Lattice
 from pmwa_dask._model.disorder import site_census
 from pmwa_dask._model.hamiltonian import MOST_NAMED_SITES, Hamiltonian
+from pmwa_dask._observables.conditions import with_plain_terms
 from pmwa_dask._observables.density import range_of_density
 from pmwa_dask._observables.family import Family, Measured, Range, Recorded, Scalar, Totals, Variance
 from pmwa_dask._observables.rare_event import RareEvent
@@ -157,7 +158,9 @@ def _of_site(site: int) -> tuple[Family, Family, Family]:
             order,
             functools.partial(_order, site),
             applies,
-            lambda simulation: "" if simulation.eta else "at run.eta > 0, or in a transverse field",
+            lambda simulation: (
+                with_plain_terms(simulation) if simulation.eta else "at run.eta > 0, or in a transverse field"
+            ),
         ),
     )
 
@@ -179,7 +182,7 @@ def _of_species(first: int, second: int) -> Family:
         stiffness,
         series,
         lambda hamiltonian: {first, second} <= _species(hamiltonian),
-        why_no_windings,
+        lambda simulation: why_no_windings(simulation) or with_plain_terms(simulation),
     )
 
 

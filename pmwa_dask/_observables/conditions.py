@@ -9,3 +9,10 @@ def at_any_number(simulation: Simulation) -> str:
 
 def at_any_winding(simulation: Simulation) -> str:
     return 'with run.winding = "any"' if any(simulation.ensemble.unwound_axes) else ""
+
+
+def with_plain_terms(simulation: Simulation) -> str:
+    """The general sampler keeps no kinks on bonds, and does not follow the paths of its heads."""
+    if simulation.update.takes_any_terms:
+        return "where every term is a hop or a diagonal energy of two sites, with a range that ends"
+    return ""

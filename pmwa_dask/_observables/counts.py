@@ -52,6 +52,8 @@ def _ceiling_of(potential: Reals, hamiltonian: Hamiltonian) -> float:
 
 def _places_others(system: System) -> bool:
     is_usual = not system.fixed and system.bond_operators.are_plain
+    if system.update.takes_any_terms:
+        return False
     return system.update.flips_clusters or system.weighs_on_the_fly or not is_usual
 
 
@@ -89,7 +91,12 @@ _SCALARS = {
         traced=True,
     ),
     "vertices": Scalar(
-        "", _exact_vertices, lambda run, event: event.action + event.kinks, is_zero=has_no_terms, traced=True
+        "",
+        exact=_exact_vertices,
+        effect=lambda run, event: event.action + event.kinks,
+        is_zero=has_no_terms,
+        traced=True,
+        only=lambda simulation: "where all terms are on bonds" if simulation.hamiltonian.is_general else "",
     ),
 }
 FAMILY = Family(

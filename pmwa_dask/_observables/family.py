@@ -183,6 +183,7 @@ class Scalar(NamedTuple):
     scaling: Scaling = Scaling()  # its limits and crossings
     traced: bool = False  # whether the figures of a point's series and bins may show it
     ratio: Ratio | None = None
+    only: Callable[[Simulation], str] = lambda simulation: ""  # as for its family, whose series are kept all the same
     operators: str = ""  # which give its unit: a "z" for each factor of n or Sz in it, and an "x" for each of Sx
 
 

@@ -20,6 +20,13 @@ def plain_order(system: System, sums: Totals) -> Series:
     return np.asarray(sums["mean_worms"] / system.volume / (system.eta or 1.0))
 
 
+def _where_measured(simulation: Simulation) -> str:
+    """Without worms it is known only if a symmetry makes it 0."""
+    if simulation.eta or simulation.hamiltonian.conserves_number:
+        return ""
+    return "at run.eta > 0, or where the terms keep the number of particles"
+
+
 _ORDER = Scalar(
     r"\langle Q\rangle/N",
     exact=lambda exact: exact.order / exact.sites,
@@ -29,6 +36,7 @@ _ORDER = Scalar(
     mode=True,
     scaling=Scaling(ladder_operators=1),
     traced=True,
+    only=_where_measured,
 )
 FAMILY = Family(
     scalars={"order_parameter": _ORDER},

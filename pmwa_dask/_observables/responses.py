@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pmwa_dask._ndarrays import Reals
-from pmwa_dask._observables.conditions import at_any_number, at_any_winding
+from pmwa_dask._observables.conditions import at_any_number, at_any_winding, with_plain_terms
 from pmwa_dask._observables.controls import PLAIN
 from pmwa_dask._observables.energy import without_worms
 from pmwa_dask._observables.family import Declined, Family, Measured, Recorded, Scalar, Totals, Variance
@@ -94,6 +94,11 @@ def _effect_on_heat(run: Measured, event: RareEvent) -> float:
     return abs(action**2 - min(event.kinks + event.worms, action)) / run.sites
 
 
+def _where_source_responds(simulation: Simulation) -> str:
+    by_paths = "" if simulation.eta else with_plain_terms(simulation)
+    return at_any_winding(simulation) or at_any_number(simulation) or (by_paths and f"at run.eta > 0, or {by_paths}")
+
+
 TO_SOURCE = Family(
     scalars={
         "order_susceptibility": Scalar(
@@ -116,7 +121,7 @@ TO_SOURCE = Family(
     # `path` is the mean imaginary time that a head covers at eta = 0, counting those that cannot start.
     # The measurements within a sweep hold differences from the last state.
     sums={"path": (), "worms_by_energy_measurement": (MOST_ENERGY_MEASUREMENTS,)},
-    only=lambda simulation: at_any_winding(simulation) or at_any_number(simulation),
+    only=_where_source_responds,
 )
 TO_FIELD = Family(
     scalars={

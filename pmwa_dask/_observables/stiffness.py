@@ -49,25 +49,41 @@ def twist_response(exact: Spectrum, twisted: Integers) -> float:
     return total / exact.lattice.axes
 
 
+def _moves(hamiltonian: Hamiltonian) -> list[tuple[int, Integers, float]]:
+    """For each of the other terms that moves particles: one of its sites, how far along each axis, and how strongly."""
+    found = []
+    for term, amplitude, _ in hamiltonian.other_sizes:
+        changes, _ = term.changes(hamiltonian.site_types)
+        if changes.size:
+            steps = np.abs(changes @ [site.cell for site in term.sites]).max(axis=0)
+            found.append((term.sites[int(changes.any(axis=0).argmax())].number, steps, amplitude))
+    return found
+
+
 def winding_axes(hamiltonian: Hamiltonian) -> list[int]:
-    """The periodic ones that some bond runs along."""
-    lattice = hamiltonian.lattice
+    """The periodic ones that some bond runs along, or some term that is not diagonal."""
+    lattice, bonds = hamiltonian.lattice, hamiltonian.bonds
     rings = (axis for axis in range(lattice.axes) if lattice.periodic[axis])
-    return [axis for axis in rings if any(bond.step[axis] for bond in hamiltonian.bonds)]
+    return [axis for axis in rings if any(bond.step[axis] for bond in bonds) or hamiltonian.has_kinks_along(axis)]
 
 
 def winding_species(hamiltonian: Hamiltonian) -> set[int]:
     """Those that have a hop along a periodic axis."""
-    along = (bond for bond in hamiltonian.bonds if any(map(operator.mul, bond.step, hamiltonian.lattice.periodic)))
-    return {hamiltonian.species[bond.site_a] for bond in along if bond.hopping}
+    hops = [(bond.site_a, bond.step) for bond in hamiltonian.bonds if bond.hopping]
+    hops += [(site, tuple(steps)) for site, steps, _ in _moves(hamiltonian)]
+    periodic = hamiltonian.lattice.periodic
+    return {hamiltonian.species[site] for site, step in hops if any(map(operator.mul, step, periodic))}
 
 
 def why_no_windings(simulation: Simulation) -> str:
     """A graph may have loops, but nothing says which of them wind."""
-    if not winding_axes(simulation.hamiltonian):
+    hamiltonian = simulation.hamiltonian
+    if not winding_axes(hamiltonian):
         return "where bonds lead round a periodic axis, which a graph or an open lattice does not have"
-    if simulation.hamiltonian.transverse:
-        return "without a transverse field"
+    if not hamiltonian.conserves_number:
+        return "where the terms keep the number of particles, or the total Sz"
+    if any(tail.hopping for tail in hamiltonian.tails):
+        return "where the range of the hopping ends"
     return "at run.eta = 0" if simulation.eta else at_any_winding(simulation)
 
 
@@ -75,7 +91,8 @@ def range_of_stiffness(hamiltonian: Hamiltonian, eta: float) -> Range:
     """It is a variance of windings, and at most the kinetic energy along its axis."""
     lattice = hamiltonian.lattice
     twisted = sum(abs(bond.hopping) * sum(step**2 for step in bond.step) for bond in hamiltonian.bonds)
-    kinetic = twisted * (1 + hamiltonian.spread) * hamiltonian.site_types.largest_hop
+    of_others = sum(amplitude * float(steps @ steps) for _, steps, amplitude in _moves(hamiltonian))
+    kinetic = (twisted * hamiltonian.site_types.largest_hop + of_others) * (1 + hamiltonian.spread)
     return Range(0.0, kinetic / (lattice.axes * lattice.sites_per_cell))
 
 
