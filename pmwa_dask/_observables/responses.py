@@ -66,7 +66,12 @@ def _transverse_susceptibility(run: Measured) -> Variance:
 
 
 def _counts_wall_vertices(simulation: Simulation) -> bool:
-    """Across a fixed wall in space, and on far bonds, the diagonal energy is counted from the vertices."""
+    """Across a fixed wall in space, and on far bonds, the diagonal energy is counted from the vertices.
+
+    That of a tail is sampled, and its noise goes into the same sum.
+    """
+    if any(tail.coupling for tail in simulation.hamiltonian.tails):
+        return True
     return bond_operators_of(simulation.hamiltonian).counts_energy or (
         simulation.update.wall_vertices and max(simulation.layout.tiles[:-1]) > 1
     )
