@@ -155,7 +155,7 @@ class Chain:
         """
         found = dict(self.values)
         names = [name for name, value in found.items() if SCALARS[name].takes_controls and value.events >= MANY_EVENTS]
-        if self.asked.wanted_density is not None and not self.asked.is_canonical:
+        if self.asked.is_tuned:
             return found
         for name, estimator in estimators_of(self.run, names, Sharpener(self.run.series, self.slowest)).items():
             plain = found[name]

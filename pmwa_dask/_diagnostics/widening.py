@@ -64,7 +64,11 @@ def _room_for(event: RareEvent, run: Measured, name: str, value: Sampled) -> flo
 
 
 def _is_fixed(run: Measured, name: str) -> bool:
-    return name == "density" and (swaps_particles(run.ensemble) or run.ensemble.is_canonical)
+    if name == "density":
+        return swaps_particles(run.ensemble) or run.ensemble.has_fixed_total
+    return any(
+        name == f"density_{site}" and run.ensemble.fixes_alone(site) for site in range(run.hamiltonian.named_sites)
+    )
 
 
 def widened(run: Measured, name: str, value: Sampled, sharpened: Sampled, events: Iterable[RareEvent]) -> Widened:

@@ -26,7 +26,7 @@ def _total_at(ensemble: Ensemble, first: float) -> Callable[[float], float]:
 def exact_field(ensemble: Ensemble) -> float:
     if (known := symmetric_field(ensemble)) is not None:
         return known
-    first, density, reach = first_field(ensemble), ensemble.wanted_density, 1 / ensemble.beta
+    first, density, reach = first_field(ensemble), ensemble.density, 1 / ensemble.beta
     assert density is not None
     total_at = _total_at(ensemble, first)
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from pmwa_dask._model.disorder import present, term_copies
-from pmwa_dask._model.ensemble import Ensemble
+from pmwa_dask._model.ensemble import FREE, Ensemble
 from pmwa_dask._model.potential import site_potential
 from pmwa_dask._model.site_types import VACANCY, SiteType
 from pmwa_dask._model.terms import Term
@@ -34,25 +34,44 @@ def response_kernel(rise: Reals) -> Reals:
 
 
 class Basis:
-    """The occupations of all sites, with the first running fastest."""
+    """The occupations of all sites that have the fixed numbers, with the first site running fastest."""
 
-    def __init__(self, types: Sequence[SiteType]) -> None:
+    def __init__(self, types: Sequence[SiteType], ensemble: Ensemble) -> None:
         self._counts = np.array([site.states for site in types])
-        *self._strides, self.size = np.cumprod([1, *self._counts]).tolist()
-        self.states = [
-            np.arange(self.size) // stride % n for stride, n in zip(self._strides, self._counts, strict=True)
-        ]
+        self._strides = np.cumprod([1, *self._counts[:-1]]).tolist()
+        self._codes = self._allowed(np.resize(ensemble.groups, len(types)), [each.particles for each in ensemble.fixed])
+        self.size = len(self._codes)
+        self.states = [self._codes // stride % n for stride, n in zip(self._strides, self._counts, strict=True)]
         """By site, and state of the basis."""
 
+    def _allowed(self, groups: Integers, numbers: Sequence[int]) -> Integers:
+        """Their places among all occupations, in order. Site by site, it keeps those that the rest can complete."""
+        codes, lacking = np.zeros(1, np.int64), np.array([numbers], np.int64)
+        for site, group in enumerate(groups):
+            states = np.repeat(np.arange(self._counts[site]), len(codes))
+            codes = np.tile(codes, self._counts[site]) + states * self._strides[site]
+            lacking = np.tile(lacking, (self._counts[site], 1))
+            if group != FREE:
+                lacking[:, group] -= states
+                room = (self._counts[site + 1 :] - 1) @ (groups[site + 1 :] == group)
+                kept = (lacking[:, group] >= 0) & (lacking[:, group] <= room)
+                codes, lacking = codes[kept], lacking[kept]
+        return codes
+
     def embedded(self, matrix: Any, sites: Sequence[int]) -> Matrix:
-        """An operator on these sites, whose own states have the last site running fastest."""
+        """An operator on these sites, whose own states have the last site running fastest.
+
+        What would change a fixed number is left out.
+        """
         assert len(set(sites)) == len(sites), "a term reaches round the lattice to one of its own sites"
         shape = tuple(self._counts[list(sites)])
         own = np.ravel_multi_index([self.states[site] for site in sites], shape)
         offsets = np.indices(shape).reshape(len(sites), -1).T @ [self._strides[site] for site in sites]
         entries = sparse.csc_array(matrix)[:, own].tocoo()
-        after = entries.col + offsets[entries.row] - offsets[own[entries.col]]
-        return sparse.csr_array((entries.data, (after, entries.col)), shape=(self.size, self.size))
+        codes = self._codes[entries.col] + offsets[entries.row] - offsets[own[entries.col]]
+        after = np.searchsorted(self._codes, codes)
+        kept = self._codes.take(after, mode="clip") == codes
+        return sparse.csr_array((entries.data[kept], (after[kept], entries.col[kept])), shape=(self.size, self.size))
 
 
 class Move(NamedTuple):
@@ -85,7 +104,7 @@ class Spectrum:
         hamiltonian, cells = self.hamiltonian, self.lattice.cells()
         there = present(hamiltonian, cells).ravel()
         self.types = [hamiltonian.site_types.at(site) if there[site] else VACANCY for site in range(self.sites)]
-        self._basis = basis = Basis(self.types)
+        self._basis = basis = Basis(self.types, ensemble)
         self.z: list[Reals] = [site.values[states] for site, states in zip(self.types, basis.states, strict=True)]
         """n or Sz, by site and state of the basis."""
         self.raising = [basis.embedded(np.diag(site.raising, -1), [n]) for n, site in enumerate(self.types)]
@@ -122,13 +141,11 @@ class Spectrum:
         return found
 
     def _sectors(self, off_diagonal: Matrix) -> list[Integers]:
-        """The sets of states of the basis that this part of H does not connect, and that the ensemble allows."""
+        """The sets of states of the basis that this part of H does not connect."""
         particles, (after, before) = np.sum(self._basis.states, axis=0), off_diagonal.nonzero()
         if self.eta or (particles[after] != particles[before]).any():
-            assert not self.ensemble.is_canonical, "the particle number is not conserved"
             return [np.arange(self._basis.size)]
-        wanted = self.ensemble.particles
-        return [np.flatnonzero(particles == n) for n in np.unique(particles) if wanted in (None, n)]
+        return [np.flatnonzero(particles == n) for n in np.unique(particles)]
 
     def _solve(self, diagonal: Reals, off_diagonal: Matrix) -> None:
         rows = sparse.csr_array(sparse.diags_array(diagonal) + off_diagonal - self.eta * self.source)

@@ -89,7 +89,7 @@ def _can_have_entropy(point: Analysed) -> bool:
     if isinstance(point.point, Average) or any(each.name in _NAMES for each in point.job.measure.correlators):
         return False
     is_measured = "energy_with_source" in point.point.observables and math.isfinite(_energy(point).error)
-    has_fixed_field = point.asked._ensemble.wanted_density is None
+    has_fixed_field = not point.asked._ensemble.wanted_densities
     return is_measured and (has_fixed_field or point.entropy is not None)
 
 

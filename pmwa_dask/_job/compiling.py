@@ -5,11 +5,11 @@ import functools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from pmwa_dask._job.fixed_numbers import with_fixed_numbers
 from pmwa_dask._job.kinds import KINDS, unit_of
 from pmwa_dask._job.kinds.kind import Keys, Kind, ModelSection
 from pmwa_dask._job.listed_terms import fitting, listed_terms
 from pmwa_dask._job.sections.measure import PAULI_Z
-from pmwa_dask._job.sections.parts import Own
 from pmwa_dask._job.sections.schema import LatticeSection, Sections
 from pmwa_dask._lattice.lattice import AXES, ORIGIN, Cell, Lattice
 from pmwa_dask._model.ensemble import Ensemble
@@ -36,18 +36,15 @@ def lattice_of(section: LatticeSection) -> Lattice:
     )
 
 
-def own_keys_of_types(section: LatticeSection) -> list[Own]:
-    """Sites are of one type if they have the same keys of their own."""
-    return list(dict.fromkeys(section._cell.own or [()]))
-
-
 def _site_types(kind: Kind, sections: Sections) -> SiteTypes:
-    cell, shared, owns = sections.lattice._cell, vars(sections.model), own_keys_of_types(sections.lattice)
-    keys = [shared | dict(own) for own in owns]
-    numbers = {own: number for number, own in enumerate(owns)}
+    """Sites are of one type if they have the same keys of their own."""
+    cell, shared = sections.lattice._cell, vars(sections.model)
+    owns = [tuple(pair for pair in own if pair[0] != kind.filling.total) for own in cell.own] or [()] * len(cell.sites)
+    numbers = {own: number for number, own in enumerate(dict.fromkeys(owns))}
+    keys = [shared | dict(own) for own in numbers]
     return SiteTypes(
         types=tuple(dataclasses.replace(kind.site(each), table=each["site_energy"] or ()) for each in keys),
-        of_sites=tuple(numbers[own] for own in cell.own or [()] * len(cell.sites)),
+        of_sites=tuple(numbers[own] for own in owns),
         field=kind.unit("z") * shared.get(kind.filling.field, 0.0),
         are_listed=bool(cell.own),
     )
@@ -146,13 +143,13 @@ def _hamiltonian(kind: Kind, sections: Sections) -> Hamiltonian:
 
 def compiled_ensemble(sections: Sections) -> Ensemble:
     kind, run = KINDS[sections.model.kind], sections.run
-    return Ensemble(
+    ensemble = Ensemble(
         hamiltonian=_hamiltonian(kind, sections),
         beta=run.beta,
-        total=getattr(run, kind.filling.total, None),
         density=getattr(sections.model, kind.filling.mean, None),
         zero_winding=run.winding == "zero",
     )
+    return with_fixed_numbers(ensemble, sections)
 
 
 def _in_sz(correlator: Correlator) -> Correlator:

@@ -5,12 +5,11 @@ from typing import Any
 
 from pmwa_dask._errors import Refused
 from pmwa_dask._input.values import is_auto
-from pmwa_dask._job.compiling import own_keys_of_types
 from pmwa_dask._job.kinds.bosons import BOSONS
 from pmwa_dask._job.sections.schema import LatticeSection
 from pmwa_dask._mean_field.cut_off import needed_states
 from pmwa_dask._mean_field.field import at_field
-from pmwa_dask._model.ensemble import Ensemble
+from pmwa_dask._model.ensemble import FREE, Ensemble
 from pmwa_dask._worldlines.bond_operators import most_states
 
 KEY = "model.nmax"
@@ -49,10 +48,12 @@ def obstacles(data: Mapping[str, Any]) -> Iterator[str]:
 
 def _needed(ensemble: Ensemble, lattice: LatticeSection) -> int:
     """The last state is one that sites do not reach. None holds more than a fixed number of particles."""
-    following = [number for number, own in enumerate(own_keys_of_types(lattice)) if "nmax" not in dict(own)]
-    states, particles = needed_states(ensemble, following), ensemble.particles
-    if particles is not None:
-        states = min(states, particles + 2)
+    owns, of_sites = lattice._cell.own, ensemble.hamiltonian.site_types.of_sites
+    following = [site for site in range(len(of_sites)) if not owns or "nmax" not in dict(owns[site])]
+    states = 0
+    for group in {ensemble.groups[site] for site in following}:
+        needed = needed_states(ensemble, {of_sites[site] for site in following if ensemble.groups[site] == group})
+        states = max(states, needed if group == FREE else min(needed, ensemble.fixed[group].particles + 2))
     if states > (most := most_states(ensemble.hamiltonian)):
         raise Refused(
             KEY,

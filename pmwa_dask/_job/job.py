@@ -203,8 +203,8 @@ class Job:
         return first_field(self._ensemble)
 
     def _at_field(self, field: float | None = None) -> Job:
-        """With that mu or h, by default the first guess. A job that asks for no filling has its own."""
-        if self._ensemble.wanted_density is None:
+        """With that mu or h, by default the first guess. A job that asks for no density has its own."""
+        if not self._ensemble.is_tuned:
             return self
         return _with_field(self, self._first_field if field is None else field)
 

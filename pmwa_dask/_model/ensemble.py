@@ -26,7 +26,7 @@ Field = float | Sequence[float]
 class Ensemble:
     hamiltonian: Hamiltonian
     beta: float
-    total: float | None = None  # the sum of n or Sz, in the canonical ensemble
+    fixed: tuple[FixedNumber, ...] = ()  # on groups of sites that do not overlap
     density: float | None = None  # the mean of n or Sz that the field is tuned to
     zero_winding: bool = False  # whether only worldlines count that do not wind round the lattice
 
@@ -40,12 +40,8 @@ class Ensemble:
 
     @property
     def is_canonical(self) -> bool:
-        return self.total is not None
-
-    @property
-    def fixed(self) -> tuple[FixedNumber, ...]:
-        everywhere = tuple(range(self.lattice.sites_per_cell))
-        return () if self.particles is None else (FixedNumber(everywhere, self.particles),)
+        """Whether any number is fixed."""
+        return bool(self.fixed)
 
     @functools.cached_property
     def groups(self) -> tuple[int, ...]:
@@ -76,22 +72,17 @@ class Ensemble:
     def is_tuned(self) -> bool:
         return self.density is not None
 
-    @property
-    def wanted_density(self) -> float | None:
-        """The mean of n or Sz that it asks for, in either way."""
-        return self.density if self.total is None else self.total / self.lattice.sites
+    def fixes_alone(self, site: int) -> bool:
+        """Whether that site of the cell has a fixed number to itself."""
+        return any(number.sites == (site,) for number in self.fixed)
 
-    @property
-    def particles(self) -> int | None:
-        """In the canonical ensemble, counted from every site in its lowest state."""
-        return None if self.total is None else round(self.total - span_of(self.hamiltonian).low)
-
-    def total_on(self, other: Hamiltonian) -> float | None:
-        """In the canonical ensemble, the sum of n or Sz that fills the other's lattice as this one is filled."""
-        if (particles := self.particles) is None:
-            return None
-        ours, theirs = span_of(self.hamiltonian), span_of(other)
-        return round(particles * (theirs.high - theirs.low) / (ours.high - ours.low or 1.0)) + theirs.low
+    def totals_on(self, other: Hamiltonian) -> list[float]:
+        """For each fixed number, the sum of n or Sz that fills the other's lattice as this one is filled."""
+        totals = []
+        for sites, particles in self.fixed:
+            ours, theirs = span_of(self.hamiltonian, sites), span_of(other, sites)
+            totals.append(round(particles * (theirs.high - theirs.low) / (ours.high - ours.low or 1.0)) + theirs.low)
+        return totals
 
     def with_field(self, field: Field) -> Ensemble:
         return _with_fields(self, tuple(self.fields_in(field).items()))

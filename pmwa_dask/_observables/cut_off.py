@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pmwa_dask._diagnostic import Change, Diagnostic
+from pmwa_dask._model.ensemble import FREE, Ensemble
 from pmwa_dask._model.site_types import SiteTypes
 from pmwa_dask._ndarrays import Truths
 from pmwa_dask._observables.family import Family, Measured, Recorded
@@ -32,19 +33,29 @@ def _read(tile: SweptTile) -> None:
         )
 
 
+def _cuts_anything(ensemble: Ensemble) -> bool:
+    """A site that has room for the whole of its fixed number lacks no state."""
+    types = map(ensemble.hamiltonian.site_types.at, range(len(ensemble.groups)))
+    return any(
+        site.past_cut_off is not None and (group == FREE or ensemble.fixed[group].particles >= site.states)
+        for site, group in zip(types, ensemble.groups, strict=True)
+    )
+
+
 def _advice(run: Measured, estimates: Mapping[str, Estimate]) -> Iterator[Diagnostic]:
     """The occupations are taken to go on falling as they do at the cut-off, which overstates what is missing.
 
     The sums over several site types do not show that fall.
     """
-    if "at_nmax" not in run.series:
+    if "at_nmax" not in run.series or not _cuts_anything(run.ensemble):
         return
     site_types = run.hamiltonian.site_types
     top = float(run.series["at_nmax"].mean())
     below = float(run.series["just_below_nmax"].mean()) if _has_cut_off(site_types).sum() == 1 else 0.0
     missing = top * top / max(below, top) if top else 0.0
     energy = missing * (site_types.past_cut_off or 0.0)
-    if missing > estimates["density"].error or energy > estimates["energy"].error or missing > 1e-3:
+    moves_density = missing > estimates["density"].error and not run.ensemble.has_fixed_total
+    if moves_density or energy > estimates["energy"].error or missing > 1e-3:
         is_shared = len({site.states for site in site_types.types}) == 1
         where = "nmax = {nmax}" if is_shared else "nmax"
         yield Diagnostic(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pmwa_dask._errors import InputError
+from pmwa_dask._job import fixed_numbers
 from pmwa_dask._job.job import Job
 from pmwa_dask._mean_field.product_states import product_states
 from pmwa_dask._planning.plan import Plan, make_plan
@@ -32,13 +33,13 @@ def copy_of(job: Job, model: Mapping[str, Any], size: Sequence[int], grid: Seque
     kept = {key: getattr(job.run, key) for key in ("beta", "eta", "seed", "update", "initial", "winding")}
     changed = {
         "model": model,
-        "lattice": sections["lattice"] | {"size": list(size)},
+        "lattice": sections["lattice"] | {"size": list(size)} | fixed_numbers.free_sites(job._sections),
         "run": kept | {"sweeps": 10**9} | run,
         "parallel": {"domains": [1] * len(grid), "tiles": list(grid), "replicas": 1},
     }
     copy = Job(changed)
-    if (total := job._ensemble.total_on(copy._hamiltonian)) is not None:
-        copy = copy.replace({f"run.{job._kind.filling.total}": total})
+    if totals := job._ensemble.totals_on(copy._hamiltonian):
+        copy = copy.replace(fixed_numbers.changes_to(job._sections, job._ensemble, totals))
     return make_plan(copy, 1)
 
 

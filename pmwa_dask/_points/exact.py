@@ -14,6 +14,7 @@ from pmwa_dask._exact.spectrum import Spectrum
 from pmwa_dask._exact.twists import spectrum_of
 from pmwa_dask._job.job import Job
 from pmwa_dask._model.disorder import site_census
+from pmwa_dask._model.ensemble import FREE, Ensemble
 from pmwa_dask._observables import ARRAYS, SCALARS, dynamics, only_where
 from pmwa_dask._observables.correlators import exact_correlator
 from pmwa_dask._points.point import Analysed, Point, in_units, spoken_values, tuning_fields
@@ -22,6 +23,20 @@ from pmwa_dask._statistics.estimate import Estimate
 LARGEST_BASIS = 2**13
 LARGEST_COSTLY_BASIS = 2**10
 MOST_PLACES = 1024  # for sites, of which most may be vacant
+MOST_BITS = 62  # of the number that stands for the occupations of all sites
+
+
+def _states_in_sector(ensemble: Ensemble) -> float:
+    """Of the basis, with the fixed numbers."""
+    hamiltonian = ensemble.hamiltonian
+    ways = {group: np.ones(1) for group in ensemble.groups}  # by the particles on the sites so far
+    for site, count in enumerate(site_census(hamiltonian).counts):
+        for _ in range(int(count)):
+            group = ensemble.groups[site]
+            ways[group] = np.convolve(ways[group], np.ones(hamiltonian.site_types.at(site).states))
+    return math.prod(
+        own.sum() if group == FREE else own[ensemble.fixed[group].particles] for group, own in ways.items()
+    )
 
 
 def check_small(job: Job) -> None:
@@ -36,8 +51,14 @@ def check_small(job: Job) -> None:
     states = [site.states for site in hamiltonian.site_types.types]
     if sites <= MOST_PLACES:
         counts = np.bincount(hamiltonian.site_types.of_sites, site_census(hamiltonian).counts)
-        if counts @ np.log(np.array(states, float)) <= math.log(basis + 0.5):
+        bits = counts @ np.log2(np.array(states, float))
+        if bits <= math.log2(basis + 0.5):
             return
+        if job._ensemble.is_canonical and bits <= MOST_BITS:
+            if (in_sector := _states_in_sector(job._ensemble)) <= basis:
+                return
+            limit = f"{basis:,} states{costly}, and the fixed numbers leave {in_sector:,.0f}"
+            raise job._error("lattice.size", f"exact diagonalisation takes at most {limit}")
         sites = int(counts.sum())
     most = int(math.log(basis + 0.5, hamiltonian.states))
     limit = f"{most} sites of {states[0]} states{costly}, got {sites}"

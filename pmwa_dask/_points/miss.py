@@ -40,7 +40,7 @@ class Miss:
         assert isinstance(density, Estimator)
         assert isinstance(compressibility, Estimator)
         return Miss(
-            density.series - (record.asked._ensemble.wanted_density or 0.0),
+            density.series - (record.asked._ensemble.density or 0.0),
             record.measured["density"],
             verdict.estimates["density"],
             estimate(compressibility.series, verdict.slowest),

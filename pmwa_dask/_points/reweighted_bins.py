@@ -40,7 +40,7 @@ class ReweightedBins:
         self._reweighting = reweighting
         self._binned = binned
         self._slowest = slowest
-        self._excess = record.measured["density"] - (record.asked._ensemble.wanted_density or 0.0)
+        self._excess = record.measured["density"] - (record.asked._ensemble.density or 0.0)
 
     @cached_property
     def _steepness(self) -> float:

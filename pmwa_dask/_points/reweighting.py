@@ -59,7 +59,7 @@ class Reweighting:
         self._job = record.job
         self._verdict = verdict
         self.miss = Miss.of(record, verdict)
-        self._wanted = record.asked._ensemble.wanted_density or 0.0
+        self._wanted = record.asked._ensemble.density or 0.0
         self._run = Measured(record.simulation, record.measured)
         # Control variates have their own dependence on the field, so slopes are taken without them.
         plain = plain_series(record.measured, self._run.hamiltonian)

@@ -61,7 +61,7 @@ def _tuning(record: Record, reweighting: Reweighting | None) -> dict[str, dict[s
 def _point(record: Record, estimates: Mapping[str, Estimate], reweighting: Reweighting | None) -> Point:
     parameters = record.asked.to_dict()
     # A field is tuned at lengths that follow from the key, so a number in place of "auto" would give another.
-    if record.asked._ensemble.wanted_density is None:
+    if not record.asked._ensemble.wanted_densities:
         parameters["run"]["thermalization"] = record.status.thermalization
     return Point(
         parameters,

@@ -2,13 +2,15 @@
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
 from pmwa_dask._errors import InputError
+from pmwa_dask._job.fixed_numbers import key_of_fixed
 from pmwa_dask._job.job import Job
 from pmwa_dask._model.bonds import Bond
+from pmwa_dask._model.ensemble import Ensemble
+from pmwa_dask._model.filling import FixedNumber
 from pmwa_dask._store.header import MANY_POINTS, StoredPoint, is_store, read_header
 from pmwa_dask._updates.general.operators import keeps_vertices
 from pmwa_dask._worldlines.bond_operators import bond_operators_of
@@ -21,9 +23,11 @@ class Donor(NamedTuple):
     point: StoredPoint
 
 
-def _particles(job: Job) -> Fraction:
-    """For each site, in the canonical ensemble."""
-    return Fraction(job._ensemble.particles or 0, job._hamiltonian.lattice.sites)
+def _holds(donor: Ensemble, number: FixedNumber, sites: int) -> bool:
+    """Whether its own fixed numbers add up to that one, when it is repeated to so many sites."""
+    parts = [part for part in donor.fixed if set(part.sites) <= set(number.sites)]
+    is_covered = sum(len(part.sites) for part in parts) == len(number.sites)
+    return is_covered and sum(part.particles for part in parts) * sites == number.particles * donor.lattice.sites
 
 
 def _ends(bond: Bond) -> tuple[object, ...]:
@@ -65,10 +69,8 @@ def _obstacle(job: Job, point: StoredPoint, path: Path) -> str:
         return f"{path} holds {point.job.model.kind} with {theirs[(theirs > ours).argmax()]:g} states on a site"
     if was.eta and not is_now.eta:
         return f"the worldlines in {path} end in worms, and here {was.source_key.removeprefix('run.')} = 0"
-    if job._ensemble.is_canonical and not (
-        point.job._ensemble.is_canonical and _particles(point.job) == _particles(job)
-    ):
-        return f"the worldlines in {path} were not made at the filling that run.{job._kind.filling.total} fixes here"
+    if not all(_holds(point.job._ensemble, number, new.sites) for number in job._ensemble.fixed):
+        return f"the worldlines in {path} were not made at the filling that {key_of_fixed(job._sections)} fixes here"
     axes = zip(job._ensemble.unwound_axes, point.job._ensemble.wound_axes, strict=True)
     if any(may_not_wind and may_have_wound for may_not_wind, may_have_wound in axes):
         return f'the worldlines in {path} may wind round the lattice, and here run.winding = "zero"'

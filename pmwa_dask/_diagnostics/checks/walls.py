@@ -17,6 +17,7 @@ from pmwa_dask._statistics.estimate import Series, mean_and_error
 
 FEWEST_WORMS = 0.1  # for each tile
 HARMLESS = 0.3  # a bias, in errors
+_FIX_ALL = Change("lattice.sites", "fix the number of every species in {key}, or of none")
 
 
 def few_worms(chain: Chain) -> Iterator[Diagnostic]:
@@ -70,11 +71,14 @@ def _sides_of_sites(run: Measured) -> Iterator[Series]:
 
 
 def held_in_one_phase(chain: Chain) -> Iterator[Diagnostic]:
-    if chain.simulation.is_confined and chain.run.sites <= WHOLE_SITES and _is_held(chain.run):
+    """Walls and fixed numbers both rule out the move that swaps particles and holes."""
+    is_fixed = chain.run.ensemble.is_canonical
+    if (chain.simulation.is_confined or is_fixed) and chain.run.sites <= WHOLE_SITES and _is_held(chain.run):
+        undivided = Change("parallel.domains", "one domain of one tile at any winding visits them")
         yield Diagnostic(
-            "walls held the chain in one of two phases that are each other's mirror image, and on so small a "
-            "lattice the states between them have weight",
-            changes=(Change("parallel.domains", "one domain of one tile at any winding visits them"),),
+            f"{'fixed numbers' if is_fixed else 'walls'} held the chain in one of two phases that are each other's "
+            "mirror image, and on so small a lattice the states between them have weight",
+            changes=(_FIX_ALL if is_fixed else undivided,),
         )
 
 
@@ -88,6 +92,8 @@ def one_sided(chain: Chain) -> Iterator[Diagnostic]:
         names = tuple(name for name in chain.names if name in by_site.NAMES)
     if _is_held(chain.run):
         undivided = Change("parallel.domains", "one domain of one tile visits both")
-        yield Diagnostic(cause, ("density", *names), changes=(undivided,))
+        yield Diagnostic(
+            cause, ("density", *names), changes=(_FIX_ALL if chain.run.ensemble.is_canonical else undivided,)
+        )
     elif names:
         yield Diagnostic(cause, names)

@@ -114,7 +114,8 @@ def _size_effect(copy: Reference) -> float:
     share = sum(1 / cells for cells, periodic in zip(lattice.size, lattice.periodic, strict=True) if not periodic)
     if hamiltonian.has_potential or hamiltonian.is_random:
         share += 1 / math.sqrt(lattice.sites)
-    return 1.5 / lattice.sites + (hamiltonian.states - 1) * share
+    particles = max(1.5, len(copy.simulation.ensemble.fixed))  # each fixed number is rounded
+    return particles / lattice.sites + (hamiltonian.states - 1) * share
 
 
 def _has_other_density(run: Reference, copy: Reference) -> bool:

@@ -12,6 +12,7 @@ from pmwa_dask._fits.extrapolation.line import Line, is_exact
 from pmwa_dask._fits.fitting import LOGARITHM
 from pmwa_dask._fits.growth import WIDEST_EXCESS, Growth
 from pmwa_dask._fits.records import FEWEST_POINTS, INFINITE, SIZE, Fit, Sample, noted, uncertainty
+from pmwa_dask._job.fixed_numbers import key_of_fixed
 from pmwa_dask._statistics.estimate import Estimate
 
 
@@ -19,7 +20,7 @@ def _why_other_systems(line: Line, growth: Growth) -> str:
     """Why these sizes are not the same system, if they are not."""
     job, hamiltonian = line.job, line.job._hamiltonian
     if job._ensemble.is_canonical:
-        return f"run.{job._kind.filling.total} does not grow with the lattice, so the sizes differ in filling"
+        return f"{key_of_fixed(job._sections)} does not grow with the lattice, so the sizes differ in filling"
     if hamiltonian.potential.trap:
         return "the trap does not grow with the lattice, so larger sizes only add sites outside it"
     if line.samples[0].is_average:

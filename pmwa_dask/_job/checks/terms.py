@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from pmwa_dask._job.checks.consistency import Faults
 from pmwa_dask._job.compiling import compiled_measurements, lattice_of
+from pmwa_dask._job.fixed_numbers import key_of_fixed, with_its_states
 from pmwa_dask._job.kinds import KINDS, spoken
 from pmwa_dask._job.kinds.kind import RANDOM_KEYS
 from pmwa_dask._job.sections.measure import PAULI_Z
@@ -27,8 +28,8 @@ def _random(sections: Sections) -> Faults:
 def _tables(sections: Sections) -> Faults:
     cell, kind, shared, states = sections.lattice._cell, KINDS[sections.model.kind], vars(sections.model), []
     for site, own in enumerate(map(dict, cell.own or [()] * len(cell.sites))):
-        if foreign := [key for key in own if key not in (*kind.site_keys, "site_energy")]:
-            known = ", ".join(kind.site_keys) or "only site_energy"
+        if foreign := [key for key in own if key not in (*kind.site_keys, "site_energy", kind.filling.total)]:
+            known = ", ".join(filter(None, (*kind.site_keys, kind.filling.total))) or "only site_energy"
             yield "lattice.sites", f"site {site}: this model's sites have {known}, and no {foreign[0]}"
         states.append(kind.states(keys := shared | own))
         if states[-1] > MOST_STATES:
@@ -120,40 +121,18 @@ def _without_source(sections: Sections, hamiltonian: Callable[[], Hamiltonian]) 
             )
 
 
-def _changes_number(hamiltonian: Hamiltonian) -> str:
-    """The name of a term that does."""
-    changing = (term for term in hamiltonian.other_terms if term.changes(hamiltonian.site_types)[0].sum(axis=1).any())
-    return hamiltonian.transverse_name if hamiltonian.transverse else next((term.name for term in changing), "")
-
-
 def _filling(sections: Sections, hamiltonian: Callable[[], Hamiltonian]) -> Faults:
-    kind, run = KINDS[sections.model.kind], sections.run
-    _, mean_key, total_key = kind.filling
-    mean, total = getattr(sections.model, mean_key, None), getattr(run, total_key, None)
-    if mean is None and total is None:
-        return
-    (low, _, high), sites = span_of(hamiltonian()), hamiltonian().lattice.sites
-    with_states = "with these sites"
-    if kind.states_key and not sections.lattice._cell.own:
-        with_states = f"with model.{kind.states_key} = {getattr(sections.model, kind.states_key):g}"
-    if sections.model.dilution:
-        with_states += f" and the vacancies of seed {sections.model.disorder_seed}"
-    if mean is not None and not low < mean * sites < high:
-        yield f"model.{mean_key}", f"must lie between {low / sites:g} and {high / sites:g} {with_states}, got {mean:g}"
-    if total is None:
-        return
-    key, instead = f"run.{total_key}", f"or tune the mean with model.{mean_key}"
-    if not (low <= total <= high and (total - low).is_integer()):
-        yield (
-            key,
-            f"must be from {low:.15g} to {high:.15g} in steps of 1 on {sites} sites {with_states}, got {total:.15g}",
-        )
-    if changing := _changes_number(hamiltonian()):
-        yield key, f"{changing} changes it; remove one of the two, {instead}"
-    if run.eta:
-        yield key, f"a source changes it; set run.eta = 0, {instead}"
-    if compiled_measurements(sections).is_off_diagonal:
-        yield key, f"the raising and lowering operators in [measure] would change it; leave those out, {instead}"
+    mean_key = KINDS[sections.model.kind].filling.mean
+    if key := key_of_fixed(sections):
+        hamiltonian()  # which refuses a number that cannot be held
+        if compiled_measurements(sections).is_off_diagonal:
+            instead = f", or tune the mean with model.{mean_key}" if key.startswith("run.") else ""
+            yield key, f"the raising and lowering operators in [measure] would change it; leave those out{instead}"
+    elif (mean := getattr(sections.model, mean_key, None)) is not None:
+        (low, _, high), sites = span_of(hamiltonian()), hamiltonian().lattice.sites
+        if not low < mean * sites < high:
+            limits = f"between {low / sites:g} and {high / sites:g} {with_its_states(sections)}"
+            yield f"model.{mean_key}", f"must lie {limits}, got {mean:g}"
 
 
 def faults_of_terms(sections: Sections, hamiltonian: Callable[[], Hamiltonian]) -> Faults:

@@ -23,9 +23,10 @@ COUPLINGS = tuple(dict.fromkeys(key for kind in KINDS.values() for key in kind.b
 _BESIDE = (key for kind in KINDS.values() for key in kind.beside_bond_keys)
 _SHORT = (key for kind in KINDS.values() for key in kind.bond_shorthands)
 _SITE_SECTIONS = {key: kind.section for kind in KINDS.values() for key in kind.site_keys}
+_TOTALS = tuple(dict.fromkeys(kind.filling.total for kind in KINDS.values() if kind.filling.total))
 NUMBERS = {
     "bond": {key.lower(): key for key in ("scale", *COUPLINGS, *_SHORT, *_BESIDE)},
-    "site": {key.lower(): key for key in _SITE_SECTIONS},
+    "site": {key.lower(): key for key in (*_SITE_SECTIONS, *_TOTALS)},
 }
 """The numbers that each may have, by their spelling in small letters. They can be scanned."""
 _BOND_KEYS = {key: key for key in ("from", "to", "offset")} | NUMBERS["bond"] | {"bond_energy": "bond_energy"}
@@ -120,12 +121,22 @@ def _bond(table: Any) -> CellBond:
     return CellBond(start, end, steps, tuple(sorted(own.items())), _marks(table, own))
 
 
+def _as_total(key: str, value: Any) -> float:
+    """The fixed number of a site's species. Whether it fits depends on the whole lattice."""
+    try:
+        total = as_real(value)
+    except ValueError as error:
+        raise ValueError(f"{key}: {error}") from None
+    return int(total) if total.is_integer() else total
+
+
 def _site(table: Any) -> CellSite:
     if not isinstance(table, Mapping):
         raise ValueError(f"expected a table such as {{ position = [0.5], spin = 1 }}, got {spelled(table)}")
     keys = _keys_of(table, _SITE_KEYS, "site")
     position = as_reals(keys.pop("position"), 1, "a position with one number per axis") if "position" in keys else None
-    own = {key: _as_in(_SITE_SECTIONS.get(key, ModelSection), key, value) for key, value in keys.items()}
+    own = {key: _as_total(key, keys.pop(key)) for key in _TOTALS if key in keys}
+    own |= {key: _as_in(_SITE_SECTIONS.get(key, ModelSection), key, value) for key, value in keys.items()}
     return CellSite(position, tuple(sorted(own.items())), _marks(table, own))
 
 
