@@ -8,9 +8,9 @@ from typing import Any
 from pmwa_dask._job.fixed_numbers import with_fixed_numbers
 from pmwa_dask._job.kinds import KINDS, unit_of
 from pmwa_dask._job.kinds.kind import Keys, Kind, ModelSection
-from pmwa_dask._job.listed_terms import fitting, listed_terms
 from pmwa_dask._job.sections.measure import PAULI_Z
 from pmwa_dask._job.sections.schema import LatticeSection, Sections
+from pmwa_dask._job.terms.placing import fitting, listed_terms
 from pmwa_dask._lattice.lattice import AXES, ORIGIN, Cell, Lattice
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.gathering import with_terms

@@ -21,7 +21,6 @@ from pmwa_dask._job.files.graphs import with_files
 from pmwa_dask._job.kinds import KINDS, internal, spoken, unit_of
 from pmwa_dask._job.kinds.kind import Kind, ModelSection
 from pmwa_dask._job.limits import check_values
-from pmwa_dask._job.listed_terms import listed_terms
 from pmwa_dask._job.sections.measure import PAULI_Z
 from pmwa_dask._job.sections.parts import CellBond, CellSite
 from pmwa_dask._job.sections.schema import (
@@ -31,9 +30,7 @@ from pmwa_dask._job.sections.schema import (
     RunSection,
     Sections,
 )
-from pmwa_dask._job.sections.terms import ListedTerm
 from pmwa_dask._job.sources import read_sections, told_at_once
-from pmwa_dask._job.syntax.couplings import scanned_couplings_of
 from pmwa_dask._job.syntax.formulas import formulas_in, worked_out
 from pmwa_dask._job.syntax.reading import canonical, changed
 from pmwa_dask._job.syntax.scan import (
@@ -46,6 +43,9 @@ from pmwa_dask._job.syntax.scan import (
     scanned_in,
 )
 from pmwa_dask._job.syntax.shorthands import clashes, given_in, spelled_out
+from pmwa_dask._job.terms.couplings import scanned_couplings_of
+from pmwa_dask._job.terms.placing import listed_terms
+from pmwa_dask._job.terms.tables import ListedTerm
 from pmwa_dask._mean_field.field import first_field
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.hamiltonian import Hamiltonian

@@ -14,8 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pmwa_dask._job.kinds import KINDS, spoken
-from pmwa_dask._job.syntax.couplings import COUPLING_PATH
 from pmwa_dask._job.syntax.scan import PART_PATH
+from pmwa_dask._job.terms.couplings import COUPLING_PATH
 from pmwa_dask._ndarrays import Reals
 from pmwa_dask._observables import ARRAYS, SCALARS
 from pmwa_dask._report.text import shown

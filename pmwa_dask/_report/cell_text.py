@@ -9,9 +9,9 @@ import numpy as np
 from pmwa_dask._job.job import Job
 from pmwa_dask._job.kinds.xxz import XXZ, in_plane
 from pmwa_dask._job.sections.cell import CUSTOM
-from pmwa_dask._job.sections.terms import ListedTerm, Place
-from pmwa_dask._job.syntax.couplings import coupling_path
 from pmwa_dask._job.syntax.scan import scanned_in
+from pmwa_dask._job.terms.couplings import coupling_path
+from pmwa_dask._job.terms.tables import ListedTerm, Place
 from pmwa_dask._report.text import shown
 
 MOST_LISTED = 6  # sets of values; more are given by their ranges

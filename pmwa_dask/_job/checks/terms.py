@@ -9,7 +9,7 @@ from pmwa_dask._job.kinds import KINDS, spoken
 from pmwa_dask._job.kinds.kind import RANDOM_KEYS
 from pmwa_dask._job.sections.measure import PAULI_Z
 from pmwa_dask._job.sections.schema import Sections
-from pmwa_dask._job.syntax.couplings import scanned_couplings_of
+from pmwa_dask._job.terms.couplings import scanned_couplings_of
 from pmwa_dask._model.filling import span_of
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.site_types import COUNTS

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from pmwa_dask._input.values import real, reals, validator, whole, word
-from pmwa_dask._job.sections.terms import ListedTerm, as_terms
+from pmwa_dask._job.terms.tables import ListedTerm, as_terms
 from pmwa_dask._lattice.lattice import ORIGIN, Lattice
 from pmwa_dask._model.site_types import LOWERS, RAISES, SiteType
 from pmwa_dask._model.terms import Product, Term

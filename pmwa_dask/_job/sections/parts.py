@@ -10,7 +10,7 @@ from pmwa_dask._input.text import clipped
 from pmwa_dask._input.values import as_real, as_reals, as_whole, is_auto, spelled
 from pmwa_dask._job.kinds import KINDS
 from pmwa_dask._job.kinds.kind import Kind, ModelSection, Section
-from pmwa_dask._job.sections.terms import SCANNED as SCANNED
+from pmwa_dask._job.terms.tables import SCANNED as SCANNED
 from pmwa_dask._ndarrays import Rows
 
 Own = tuple[tuple[str, Any], ...]

@@ -14,10 +14,10 @@ from pmwa_dask._input.values import spelled
 from pmwa_dask._job.kinds import KINDS, internal
 from pmwa_dask._job.limits import MOST_JOB_BYTES, check_toml
 from pmwa_dask._job.sections.schema import LatticeSection, MeasureSection, ParallelSection, RunSection
-from pmwa_dask._job.syntax.couplings import COUPLING_PATH, couplings_in, with_couplings
 from pmwa_dask._job.syntax.hints import for_unknown, kind_in
 from pmwa_dask._job.syntax.scan import SCANNABLE
 from pmwa_dask._job.syntax.shorthands import SHORTHANDS, make_way
+from pmwa_dask._job.terms.couplings import COUPLING_PATH, couplings_in, with_couplings
 
 KEYS: dict[str, list[str]] = {
     "model": list(dict.fromkeys(key for kind in KINDS.values() for key in kind.section.model_fields)),

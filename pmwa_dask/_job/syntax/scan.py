@@ -13,8 +13,8 @@ from pmwa_dask._input.values import as_real, as_whole
 from pmwa_dask._job.kinds import KINDS
 from pmwa_dask._job.kinds.kind import RANDOM_KEYS, Kind, ModelSection
 from pmwa_dask._job.sections.parts import NUMBERS, SCANNED, CellBond, CellSite
-from pmwa_dask._job.syntax.couplings import COUPLING_PATH, couplings_in, scanned_couplings, with_couplings
 from pmwa_dask._job.syntax.shorthands import given_in
+from pmwa_dask._job.terms.couplings import COUPLING_PATH, couplings_in, scanned_couplings, with_couplings
 
 
 def _scannable(kinds: Iterable[Kind]) -> tuple[str, ...]:

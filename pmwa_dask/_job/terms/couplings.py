@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from pmwa_dask._job.sections.terms import NAME, SCANNED, ListedTerm
+from pmwa_dask._job.terms.tables import NAME, SCANNED, ListedTerm
 
 COUPLING_PATH = re.compile(rf"model\.({NAME.pattern})_coupling", re.ASCII)
 

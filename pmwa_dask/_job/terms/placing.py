@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pmwa_dask._errors import Refused
-from pmwa_dask._job.sections.terms import MOST_SITES, ListedTerm, Place, key_of
+from pmwa_dask._job.terms.tables import MOST_SITES, ListedTerm, Place, key_of
 from pmwa_dask._lattice.lattice import LETTERS, ORIGIN, Cell, Lattice
 from pmwa_dask._model.site_types import SiteType, SiteTypes
 from pmwa_dask._model.terms import Element, Entries, Term

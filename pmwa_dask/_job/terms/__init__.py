@@ -1,0 +1,1 @@
+"""The terms that a job lists in `[[model.terms]]`."""
