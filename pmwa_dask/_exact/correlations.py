@@ -50,7 +50,8 @@ class ExactCorrelations:
         return values if in_time else values[0]
 
     def lowest(self, operator: str, phases: Complexes) -> float:
-        """The least energy that the sum of an operator with those phases can add to a ground state, or NaN."""
+        """The least energy that b(k), or b+(k) or rho+(k), can add to a ground state, or NaN. The phases are b(k)'s."""
+        phases = phases if operator == LOWERS else phases.conj()
         ((gaps, _),) = self._blocks
         from_ground = sum(phase * self._matrix(0, operator, site)[:, gaps < SAME] for site, phase in enumerate(phases))
         reached = gaps[((np.abs(from_ground) ** 2).sum(axis=1) > SAME) & (gaps >= SAME)]
