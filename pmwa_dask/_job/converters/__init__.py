@@ -1,0 +1,1 @@
+"""Hamiltonians that were written for other programs, as jobs on a graph."""
