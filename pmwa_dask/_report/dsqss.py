@@ -32,14 +32,23 @@ def _has_two_states(parameters: dict[str, dict[str, Any]]) -> bool:
     return all(KINDS[model["kind"]].states(model | own) == 2 for own in tables or [{}])
 
 
-def _of_dla(parameters: dict[str, dict[str, Any]]) -> Iterator[_Line]:
+def _of_dla(point: Point) -> Iterator[_Line]:
     """Only where dla's value is the same quantity. It counts windings and the lengths of worms in its own way."""
+    parameters = point.parameters
     beta = parameters["run"]["beta"]
     lattice = parameters["lattice"]
     yield _Line("som", "specific_heat", beta)
-    if _has_two_states(parameters):
+    # dla's smzu is at equal times. It is a susceptibility only if the number is conserved, as a stiffness shows.
+    conserves = not parameters["model"].keys() & {"terms", "Jx", "Jy"} or "stiffness" in point.observables
+    if conserves and _has_two_states(parameters):
         yield _Line("xmx", "order_susceptibility", 0.25 / beta)
-    yield from (_Line("smzu", "compressibility", 1 / beta), _Line("xmzu", "compressibility"))
+
+    def uniform(suffix: str) -> Iterator[_Line]:
+        if conserves:
+            yield _Line(f"smz{suffix}", "compressibility", 1 / beta)
+        yield _Line(f"xmz{suffix}", "compressibility")
+
+    yield from uniform("u")
     yield _Line("comp", "compressibility", power=2)
     is_hypercubic = lattice["kind"] in HYPERCUBIC
     size = lattice["size"]
@@ -49,7 +58,7 @@ def _of_dla(parameters: dict[str, dict[str, Any]]) -> Iterator[_Line]:
         yield from (_Line("rhos", "stiffness", 0.5), _Line("rhof", "stiffness", 0.5, power=1))
     for number, k in enumerate(parameters.get("measure", {}).get("momenta") or ()):
         if not any(k):
-            yield from (_Line(f"smzs{number}", "compressibility", 1 / beta), _Line(f"xmzs{number}", "compressibility"))
+            yield from uniform(f"s{number}")
         elif is_hypercubic and all(n == 1 or (part == 0.5 and n % 2 == 0) for part, n in zip(k, size, strict=True)):
             yield _Line(f"smzs{number}", "staggered_structure_factor")
             yield _Line(f"xmzs{number}", "staggered_susceptibility")
@@ -60,8 +69,9 @@ def _lines(point: Point) -> Iterator[str]:
     density = point.observables.get(spoken("density", kind))
     density = density and density.times(1 / unit_of("density", kind))
     wanted = list(_of_pmwa(run["beta"]))
-    if not (run["eta"] or point.observables["order_parameter"].mean):  # a transverse field gives it too
-        wanted += _of_dla(point.parameters)
+    order = point.observables.get("order_parameter")
+    if not (run["eta"] or (order and order.mean)):  # a transverse field gives it too
+        wanted += _of_dla(point)
     for theirs, ours, factor, power in wanted:
         if not (found := point.observables.get(spoken(ours, kind))):
             continue

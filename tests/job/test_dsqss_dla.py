@@ -172,7 +172,7 @@ def test_convert_writes_the_same_job_beside_its_input():
         ({"hamiltonian": SPINS.replace("0.25", "[]")}, "hamiltonian.h: its list is empty"),
         ({"hamiltonian": SPINS.replace("0.25", "0,25")}, "not valid TOML"),
         ({"hamiltonian": 'model = "hubbard"'}, "hamiltonian.model: expected spin or boson"),
-        ({"hamiltonian": "sites = []\ninteractions = []"}, "hamiltonian.interactions: matrix elements"),
+        ({"hamiltonian": "sites = []\ninteractions = []"}, "hamiltonian.sites: its list is empty"),
         ({"lattice": RING.replace("dim = 1", "dim = 4")}, "lattice.dim: a lattice has at most 3"),
         ({"lattice": RING.replace("4", "[4, 4]")}, "lattice.L: has 2 values"),
         ({"lattice": RING.replace("4", "1")}, "lattice.L: dla joins a site to itself"),

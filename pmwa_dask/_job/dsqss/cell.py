@@ -20,7 +20,7 @@ Ends = tuple[int, int, tuple[int, ...]]
 
 
 class TypedLattice(NamedTuple):
-    """With dla's axes. Only a custom one lists its positions and bonds."""
+    """Only a custom one lists its positions and bonds."""
 
     kind: str
     size: list[int]
@@ -84,6 +84,8 @@ def _named(table: Table) -> TypedLattice:
     lattice = TypedLattice(name, *_shape(table, axes))
     if len(CELLS[name].sites) == 1 and (1, True) in zip(lattice.size, lattice.periodic, strict=True):
         raise table.error("L", "dla joins a site to itself along a periodic axis of length 1; set bc = false for it")
+    if name == "honeycomb":  # dla's is ours with the axes swapped
+        return lattice._replace(size=lattice.size[::-1], periodic=lattice.periodic[::-1])
     return lattice
 
 

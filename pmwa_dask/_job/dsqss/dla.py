@@ -12,6 +12,7 @@ from pmwa_dask._input.text import clipped
 from pmwa_dask._input.values import as_real, as_whole, real, sweep_count
 from pmwa_dask._job.checks.consistency import MOST_SLICES
 from pmwa_dask._job.dsqss.cell import Ends, TypedLattice, lattice_in
+from pmwa_dask._job.dsqss.elements import model_of_elements
 from pmwa_dask._job.dsqss.tables import Table, as_text
 from pmwa_dask._job.sections.cell import CUSTOM
 from pmwa_dask._job.sections.measure import MOST_MOMENTA
@@ -77,7 +78,7 @@ def _shared(parts: list[Terms]) -> Terms:
     return shared
 
 
-def _summed(lattice: TypedLattice, by_type: list[Terms]) -> dict[Ends, Terms]:
+def _summed(lattice: TypedLattice, by_type: list[Terms] | dict[int, Terms]) -> dict[Ends, Terms]:
     """A bond that is listed twice acts twice."""
     bonds: dict[Ends, Terms] = {}
     for (start, end, offset), each in lattice.bonds:
@@ -88,7 +89,7 @@ def _summed(lattice: TypedLattice, by_type: list[Terms]) -> dict[Ends, Terms]:
     return bonds
 
 
-def _model_and_cell(table: Table, lattice: TypedLattice, notes: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+def _named_model(table: Table, lattice: TypedLattice, notes: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:
     if (model := _MODELS.get(word := table.take("model", as_text).lower())) is None:
         raise table.error("model", f"expected spin or boson, got {clipped(word)!r}")
     most = table.take("M", partial(as_whole, least=1), 1)
@@ -107,10 +108,21 @@ def _model_and_cell(table: Table, lattice: TypedLattice, notes: list[str]) -> tu
         **_shared(parts),
         **{key: value for key, value in _shared(sites).items() if value},
     }
+    return keys, _cell(lattice, sites, bonds)
+
+
+def _model_of_elements(table: Table, lattice: TypedLattice, notes: list[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The bonds couple nothing. They give the lattice its shape and its sublattices."""
+    keys, sites = model_of_elements(table, lattice, notes)
+    bonds: dict[Ends, Terms] = _summed(lattice, {each: {} for _, each in lattice.bonds})
+    return keys | _shared(sites), _cell(lattice, sites, bonds)
+
+
+def _cell(lattice: TypedLattice, sites: list[Terms], bonds: dict[Ends, Terms]) -> dict[str, Any]:
     if lattice.kind != CUSTOM:
-        return keys, {}
+        return {}
     tables = [{"position": position} | own for position, own in zip(lattice.positions, sites, strict=True)]
-    return keys, {
+    return {
         "sites": tables if any(sites) else lattice.positions,
         "bonds": [{"from": a, "to": b, "offset": list(offset), **own} for (a, b, offset), own in bonds.items()],
     }
@@ -123,16 +135,18 @@ def _run(table: Table) -> dict[str, Any]:
     return {"beta": table.take("beta", _positive), "eta": 0.0, "sweeps": sets * sweeps, "seed": seed % 2**32}
 
 
-def _momenta(table: Table, size: list[int]) -> list[list[float]]:
-    """In dla's order, which numbers its result lines."""
+def _momenta(table: Table, lattice: TypedLattice) -> list[list[float]]:
+    """In dla's order, which numbers its result lines. Its honeycomb is ours with the axes swapped."""
+    axes = slice(None, None, -1 if lattice.kind == "honeycomb" else 1)
+    size = lattice.size[axes]
     steps = table.per_axis("ksteps", partial(as_whole, least=0), len(size), 0)
     along = [range(0, n // 2 + 1, step or n // 2 or 1) for n, step in zip(size, steps, strict=True)]
     if (count := math.prod(each[-1] // each.step + 1 for each in along)) > MOST_MOMENTA:
         raise table.error("ksteps", f"gives {count:,} wave vectors, and at most {MOST_MOMENTA:,} are measured")
-    return [[m / n for m, n in zip(k, size, strict=True)] for k in itertools.product(*along)]
+    return [[m / n for m, n in zip(k, size, strict=True)][axes] for k in itertools.product(*along)]
 
 
-def _measure(parameter: Table, kpoints: Table, size: list[int]) -> dict[str, Any]:
+def _measure(parameter: Table, kpoints: Table, lattice: TypedLattice) -> dict[str, Any]:
     """As in dla, naming a file of wave vectors or of displacements asks for the functions of them."""
     of_k, of_r = (bool(parameter.take(key, as_text, "")) for key in ("wvfile", "dispfile"))
     parameter.spare("ntau")
@@ -142,34 +156,32 @@ def _measure(parameter: Table, kpoints: Table, size: list[int]) -> dict[str, Any
     if (slices := parameter.take("ntau", partial(as_whole, least=1), 10)) > MOST_SLICES:
         raise parameter.error("ntau", f"must be at most {MOST_SLICES}, got {slices}")
     arrays = ["dynamic_structure_factor", "dynamic_green_function"] * of_k + ["green_function"] * of_r
-    return {"arrays": arrays, "slices": slices} | ({"momenta": _momenta(kpoints, size)} if of_k else {})
+    return {"arrays": arrays, "slices": slices} | ({"momenta": _momenta(kpoints, lattice)} if of_k else {})
 
 
 def _extent(lattice: TypedLattice, measure: dict[str, Any], notes: list[str]) -> dict[str, Any]:
-    """dla's honeycomb is ours with the axes swapped, in the wave vectors of `measure` too."""
     size, words = lattice.size, ["periodic" if ring else "open" for ring in lattice.periodic]
-    if lattice.kind == "honeycomb":
-        size, words = size[::-1], words[::-1]
-        for k in measure.get("momenta", ()):
-            k.reverse()
-        if measure or len({*zip(size, words, strict=True)}) > 1:
-            notes.append("dla's honeycomb lattice has its two axes the other way round, so its x is y here")
+    if lattice.kind == "honeycomb" and (measure or len({*zip(size, words, strict=True)}) > 1):
+        notes.append("dla's honeycomb lattice has its two axes the other way round, so its x is y here")
     return {"kind": lattice.kind, "size": size, "boundary": words if len(set(words)) > 1 else words[0]}
 
 
 def convert(path: Path, text: str) -> tuple[dict[str, Any], list[str]]:
     """The sections, and notes on what was not taken over."""
     file, notes = Table(path, "", parse_toml(path, text), strict=False), list[str]()
-    hamiltonian = file if "interactions" in file.left else file.table("hamiltonian")
-    if "interactions" in hamiltonian.left and "model" not in hamiltonian.left:
-        raise hamiltonian.error(
-            "interactions", 'matrix elements are not taken over, only a std.toml with model = "spin" or "boson"'
+    if "interactions" in file.left:
+        raise file.error(
+            "interactions",
+            "this Hamiltonian has no lattice. Put its keys under [hamiltonian] in a std.toml, as in "
+            "[[hamiltonian.interactions]], beside [lattice] and [parameter]",
         )
+    hamiltonian = file.table("hamiltonian")
+    has_elements = "model" not in hamiltonian.left and bool({"sites", "interactions"} & hamiltonian.left.keys())
     is_flat = "beta" in file.left and "parameter" not in file.left
     parameter = file if is_flat else file.table("parameter", strict=False)
     lattice = lattice_in(file, parameter)
-    model, cell = _model_and_cell(hamiltonian, lattice, notes)
-    measure = _measure(parameter, file.table("kpoints", {}), lattice.size)
+    model, cell = (_model_of_elements if has_elements else _named_model)(hamiltonian, lattice, notes)
+    measure = _measure(parameter, file.table("kpoints", {}), lattice)
     sections = {"model": model, "lattice": _extent(lattice, measure, notes) | cell, "run": _run(parameter)}
     file.table("algorithm", {}, strict=False).spare("kernel", "extra_shift")
     file.table("displacement", {}, strict=False).spare("distance_only")

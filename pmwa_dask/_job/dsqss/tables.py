@@ -75,7 +75,9 @@ class Table:
         self._inner.append(Table(self.path, self.place_of(key), self.take(key, _as_table, default), strict))
         return self._inner[-1]
 
-    def tables(self, key: str) -> list[Table]:
+    def tables(self, key: str, may_be_empty: bool = False) -> list[Table]:
+        if may_be_empty and self.left.get(key) == []:
+            return self.take(key, list, lists=True)
         found = self.listed(key, _as_table)
         self._inner += (Table(self.path, f"{self.place_of(key)}[{n}]", keys) for n, keys in enumerate(found))
         return self._inner[-len(found) :]
