@@ -13,7 +13,7 @@ from pmwa_dask._input.text import clipped
 from pmwa_dask._input.values import as_whole, half_whole, spelled
 from pmwa_dask._job.converters.strings import Factors, as_coupling, as_site, job_of
 from pmwa_dask._job.job import Job
-from pmwa_dask._job.sections.terms import MOST_SITES
+from pmwa_dask._job.terms.tables import MOST_SITES
 
 _SOURCE = "from_quspin"
 _BASES = ("spin_basis_1d", "spin_basis_general", "boson_basis_1d", "boson_basis_general")

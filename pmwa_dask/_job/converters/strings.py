@@ -7,9 +7,9 @@ from typing import Any
 
 from pmwa_dask._input.values import as_real, as_whole, spelled
 from pmwa_dask._job.job import Job
-from pmwa_dask._job.listed_terms import MOST_STATES
 from pmwa_dask._job.sections.cell import CUSTOM
-from pmwa_dask._job.sections.terms import MOST_FACTORS, MOST_SITES, NAME
+from pmwa_dask._job.terms.placing import MOST_STATES
+from pmwa_dask._job.terms.tables import MOST_FACTORS, MOST_SITES, NAME
 
 Factors = tuple[tuple[str, int], ...]
 """Each is an operator of `[[model.terms]]`, and its site."""

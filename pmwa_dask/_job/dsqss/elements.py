@@ -12,7 +12,7 @@ from pmwa_dask._input.values import as_real, as_whole
 from pmwa_dask._job.dsqss.cell import TypedLattice
 from pmwa_dask._job.dsqss.tables import Table
 from pmwa_dask._job.sections.cell import CELLS, CUSTOM
-from pmwa_dask._job.sections.terms import MOST_ROWS
+from pmwa_dask._job.terms.tables import MOST_ROWS
 from pmwa_dask._model.gathering import ROUNDING
 from pmwa_dask._ndarrays import Integers, Reals
 
