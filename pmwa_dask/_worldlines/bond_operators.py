@@ -7,6 +7,7 @@ A strength sets only the rate of vertices, so one kind serves all strengths.
 - A long-range bond carries no site terms. Nor does any bond, if there would else be too many kinds; a *site operator*,
   with both ends on one site, then carries the energy of each site.
 - A weak long-range bond is *far*: its energy is counted from its vertices, so that an event costs nothing for it.
+- Each factor of a product of singlet projectors is an operator of strength 0. It only gives its hops a slot.
 - The slots of a general Hamiltonian's cell end with *markers*, which have no strength. See `_updates/general`.
 """
 
@@ -21,6 +22,7 @@ from pmwa_dask._lattice.lattice import ORIGIN
 from pmwa_dask._model.bonds import Bond
 from pmwa_dask._model.disorder import bond_census, draws
 from pmwa_dask._model.hamiltonian import Hamiltonian
+from pmwa_dask._model.singlets import SingletProduct, singlet_products
 from pmwa_dask._model.site_types import SiteTypes
 from pmwa_dask._ndarrays import Integers, Reals, Rows
 from pmwa_dask._worldlines.kernels import vertices as vx
@@ -56,6 +58,8 @@ class BondOperator(NamedTuple):
     parts: tuple[float, float] = NO_SITE_TERMS
     is_far: bool = False
     form: int = FIXED  # with a random factor, WEAKEST or STRONGEST
+    product: SingletProduct | None = None  # of which it is a factor
+    position: int = 0  # among those
 
 
 def _size(bond: Bond) -> float:
@@ -82,6 +86,12 @@ def _without_site_terms(hamiltonian: Hamiltonian, bonds: Mapping[int, Bond]) -> 
         for piece in pieces:
             if size := _size(piece):
                 yield BondOperator(_unit(piece), number, size, is_far=bond.is_long_range and size < weak)
+
+
+def _factors(hamiltonian: Hamiltonian) -> Iterator[BondOperator]:
+    for product in singlet_products(hamiltonian):
+        for position, factor in enumerate(product.factors):
+            yield BondOperator(factor, NO_BOND, 0.0, product=product, position=position)
 
 
 def _sharing_site_terms(hamiltonian: Hamiltonian) -> Iterator[BondOperator]:
@@ -132,6 +142,7 @@ class BondOperators:
     def __init__(self, hamiltonian: Hamiltonian, operators: Iterable[BondOperator]) -> None:
         self.hamiltonian = hamiltonian
         self.each = [form for operator in operators for form in _forms(operator, hamiltonian.spread)]
+        self.each += _factors(hamiltonian)
         self.first_marker = hamiltonian.lattice.sites_per_cell + len(self.each)
         """Among the slots of a cell."""
         self.each += _markers(hamiltonian)
@@ -161,6 +172,10 @@ class BondOperators:
     @functools.cached_property
     def counts_energy(self) -> bool:
         return any(kind.is_counted for kind in self.kinds.values())
+
+    @functools.cached_property
+    def has_products(self) -> bool:
+        return any(operator.product for operator in self.each)
 
     @functools.cached_property
     def are_plain(self) -> bool:

@@ -22,6 +22,14 @@ if TYPE_CHECKING:
     from pmwa_dask._sweep.domain import Domain
 
 
+def _obstacle(ensemble: Ensemble, measure: Measurements) -> str:
+    if obstacle := obstacle_to_flips(ensemble):
+        return obstacle
+    if ensemble.hamiltonian.other_terms and (measure.is_off_diagonal or measure.bulk):
+        return "measure.bulk, S+ and S- are measured by heads, which know no products of singlet projectors"
+    return ""
+
+
 @dataclass(frozen=True)
 class Clusters(Strings):
     word = "clusters"
@@ -49,12 +57,12 @@ class Clusters(Strings):
 
     def suits(self, ensemble: Ensemble, measure: Measurements) -> bool:
         """Frustration joins nearly everything into one cluster. At eta = 0, only heads measure b and b+."""
-        if obstacle_to_flips(ensemble) or is_frustrated(ensemble.hamiltonian):
+        if _obstacle(ensemble, measure) or is_frustrated(ensemble.hamiltonian):
             return False
         return bool(ensemble.eta) or not measure.is_off_diagonal
 
     def check(self, simulation: Simulation) -> None:
-        if obstacle := obstacle_to_flips(simulation.ensemble):
+        if obstacle := _obstacle(simulation.ensemble, simulation.measure):
             raise Refused("run.update", f'"clusters" cannot run this job: {obstacle}. Leave the key out')
         super().check(simulation)
 

@@ -2,6 +2,9 @@
 
 In each pass, the tiles' surfaces go up the tree and their labels come down. The shares of all passes go up together, at
 the end of the sweep.
+
+Products of singlet projectors may span several tiles. Before each pass the tiles then exchange their halos, and after
+that the vertices that each has placed.
 """
 
 import collections
@@ -15,7 +18,7 @@ import numpy as np
 from pmwa_dask._domains.system import System
 from pmwa_dask._domains.tile import Tile
 from pmwa_dask._ndarrays import Records
-from pmwa_dask._simulation.layout import Index
+from pmwa_dask._simulation.layout import TIME, Index
 from pmwa_dask._sweep.domain import Inbox, Outbox, SweepPhase
 from pmwa_dask._sweep.neighbours import Neighbours
 from pmwa_dask._updates.clusters.domain import ClustersDomain
@@ -38,11 +41,25 @@ def _from_domains(inbox: Inbox) -> list[Any]:
     return [messages[sender] for sender in sorted(messages)]
 
 
+def _in_order(strips: dict[Index, Events]) -> list[Events]:
+    return [strips[offset] for offset in sorted(strips)]
+
+
+def _beginning(phase: SweepPhase, domain: "DividedDomain", inbox: Inbox) -> Outbox:
+    domain.meter.begin_sweep()
+    return phase.run(domain, inbox)
+
+
 def _phases(system: System) -> Iterator[SweepPhase]:
     bottom, *upper = levels_of(system.layout)
     neighbours = Neighbours.of_tiles(system.layout, offsets_to_halos(system.layout))
     for measurement in range(system.measurements.total):
-        yield SweepPhase("link", DividedDomain.link if measurement else DividedDomain.begin, bottom.parent)
+        if system.bond_operators.has_products:
+            has_halos = measurement > 0 and measures_energy(system.measurements, measurement - 1)
+            if any(system.layout.divided[:TIME]) and not has_halos:
+                yield SweepPhase("send_halos", DividedDomain.send_halos, neighbours)
+            yield SweepPhase("place", DividedDomain.place, neighbours)
+        yield SweepPhase("link", DividedDomain.link, bottom.parent)
         for level in upper:
             yield SweepPhase("merge", functools.partial(DividedDomain.merge, level=level), level.parent, is_relay=True)
         for level in reversed(upper):
@@ -75,7 +92,8 @@ class DividedDomain(ClustersDomain):
 
     @staticmethod
     def phases(system: System) -> tuple[SweepPhase, ...]:
-        return tuple(_phases(system))
+        first, *later = _phases(system)
+        return first._replace(run=functools.partial(_beginning, first)), *later
 
     @cached_property
     def _walled(self) -> list[WalledTile]:
@@ -101,11 +119,17 @@ class DividedDomain(ClustersDomain):
         system = self.system
         return self._mergers[level].add_up(self.meter.row, measurement, shares, system.tick_length, path_weight(system))
 
-    def begin(self, inbox: Inbox) -> Outbox:
-        self.meter.begin_sweep()
-        return self.link(inbox)
+    def place(self, inbox: Inbox) -> Outbox:
+        outbox: Outbox = {}
+        for walled in self._walled:
+            walled.take_halo(_in_order(inbox.pop(walled.tile.index, {})))
+            for offset, strip in walled.place(self.meter.row):
+                self.post(outbox, walled.tile, offset, offset, strip)
+        return outbox
 
     def link(self, inbox: Inbox) -> Outbox:
+        for walled in self._walled:
+            walled.take_vertices(_in_order(inbox.pop(walled.tile.index, {})))
         seed = np.array([draw_bits(self.wall_stream), draw_bits(self.wall_stream)]).view(np.uint64)
         surfaces = [tile.link(self.meter.row, seed) for tile in self._walled]
         return self._surface_up(0, self._mergers[0].merge(surfaces) if self._merges_tiles else surfaces[0])
@@ -140,7 +164,8 @@ class DividedDomain(ClustersDomain):
         """If halos have come since it last did."""
         halos, self._halos = self._halos, []
         for walled, strips in zip(self._walled, halos, strict=False):
-            walled.measure_energy(self.meter.row, self._flipped, [strips[offset] for offset in sorted(strips)])
+            walled.take_halo(_in_order(strips))
+            walled.measure_energy(self.meter.row, self._flipped)
 
     def take_halos_and_measure(self, inbox: Inbox) -> Outbox:
         self._take_halos(inbox)

@@ -21,6 +21,12 @@ VERTICES_AT_ONCE = 100_000  # the states between those sweeps stay in the core's
 ROW_IN_VERTICES = 500
 
 
+def _most_events(system: System) -> int:
+    """For each candidate, on average. A later pass may start with that many, as may the vertices of a product."""
+    factors = max((len(each.product.factors) for each in system.bond_operators.each if each.product), default=1)
+    return factors << factors
+
+
 class ClustersDomain(HeadsDomain):
     @staticmethod
     def phases(system: System) -> tuple[SweepPhase, ...]:
@@ -43,8 +49,7 @@ class ClustersDomain(HeadsDomain):
             count = min(at_once, sweeps - done)
             rows = np.zeros(count, kernel_sums(system.update))
             bottoms, streams = np.tile(tile.bottom, (count, 1)), np.tile(tile.stream, (count, 1))
-            # Later passes may start with more events. On average, there are never more than two for each candidate.
-            graph = graph_for(view.sites, len(tile.events), 3 * candidates)
+            graph = graph_for(view.sites, len(tile.events), (1 + _most_events(system)) * candidates)
             events = sweep_clusters(
                 rows, bottoms, streams, tile.lines, tile.stream, graph, graphs, sight, system.measurements
             )

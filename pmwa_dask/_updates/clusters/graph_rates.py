@@ -9,9 +9,12 @@ from typing import Final, NamedTuple
 
 import numpy as np
 
+from pmwa_dask._lattice.signs import Signs
 from pmwa_dask._model.barriers import WEAK_HOPPING, frustrate
+from pmwa_dask._model.bonds import Bond
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.hamiltonian import Hamiltonian
+from pmwa_dask._model.singlets import singlet_products
 from pmwa_dask._model.site_types import SiteType
 from pmwa_dask._model.symmetry import swaps_particles
 from pmwa_dask._ndarrays import Integers, Reals, Records
@@ -60,6 +63,29 @@ def _has_linear_energy(site: SiteType) -> bool:
     return bool(np.abs(np.diff(site.onsite, 2)).max(initial=0.0) <= 1e-14 * np.abs(site.onsite).max())
 
 
+def _joins_opposite(bond: Bond, signs: Signs | None) -> bool:
+    if signs is None:
+        return False
+    at_a, at_b = signs.of(np.array([bond.cell_a, bond.cell_b]))
+    return bool(at_a[bond.site_a] != at_b[bond.site_b])
+
+
+def _obstacle_to_products(ensemble: Ensemble) -> str:
+    """They take a bipartite antiferromagnet, in which the spins alone decide where a vertex may stand."""
+    hamiltonian = ensemble.hamiltonian
+    if not (products := singlet_products(hamiltonian)):
+        return f"it has no graphs for {hamiltonian.other_terms[0].name or 'one of its terms'}"
+    factors = [factor for product in products for factor in product.factors]
+    patterns = hamiltonian.sublattices, hamiltonian.marshall_signs
+    if not all(_joins_opposite(factor, signs) for factor in factors for signs in patterns):
+        return "each singlet projector of a product must join the two sublattices"
+    if hamiltonian.states > 2 or not has_only_horizontal_graphs(hamiltonian):
+        return "beside products of singlet projectors, it takes only Heisenberg antiferromagnets of spins 1/2"
+    if hamiltonian.spread or any(ensemble.unwound_axes):
+        return 'products of singlet projectors rule out model.bond_disorder and run.winding = "zero"'
+    return ""
+
+
 def obstacle_to_flips(ensemble: Ensemble) -> str:
     """Why flipping a cluster would change the weight. Empty if it would not."""
     hamiltonian = ensemble.hamiltonian
@@ -72,6 +98,8 @@ def obstacle_to_flips(ensemble: Ensemble) -> str:
         return "a trap, disorder, a potential or a staggered field acts on whole clusters"
     if hamiltonian.has_long_range or hamiltonian.has_tables:
         return "it has no graphs for long-range couplings, or for a table of bond energies"
+    if hamiltonian.other_terms and (obstacle := _obstacle_to_products(ensemble)):
+        return obstacle
     if not all(map(_has_linear_energy, types)):
         return "the single-ion anisotropy D is not 0, or the energy of a site is otherwise not linear in its state"
     if not swaps_particles(ensemble):

@@ -17,6 +17,7 @@ from pmwa_dask._updates.clusters.graph_rates import (
 )
 from pmwa_dask._updates.clusters.kernels.graphs import BOTH_ENDS, CUT_GRAPH, END_A, END_B, NO_END, PLACE, GraphSet
 from pmwa_dask._updates.clusters.kernels.passes import ViewGraphs
+from pmwa_dask._updates.clusters.products import NO_PRODUCTS, products_of, rates_of_products
 from pmwa_dask._worldlines.kernels.vertices import MOVES, vertex_type
 
 
@@ -67,7 +68,7 @@ def graphs_of(view: View) -> ViewGraphs:
     geometry = view.geometry
     most_spins = system.tables.states - 1
     check_slots(view.sites * most_spins)  # which also keeps the shares within 63 bits
-    rules, _, accept = _graph_tables(system)
+    rules, largest, accept = _graph_tables(system)
 
     places = _places(view)
     by_spins = accept[geometry.slots["base"][:, None] + MOVES * np.arange(4)]
@@ -88,5 +89,10 @@ def graphs_of(view: View) -> ViewGraphs:
         are_horizontal=most_spins == 1 and are_loops(system) and has_only_horizontal_graphs(system.hamiltonian),
         are_frozen=most_spins == 1 and has_only_frozen_graphs(system.hamiltonian),
     )
-    inner_rates = np.where(places["own"] == BOTH_ENDS, rates_of_candidates(view), 0.0)
-    return ViewGraphs(graph_set, with_rates(geometry, inner_rates), system.tables._replace(accept=accept))
+    if system.bond_operators.has_products:
+        rates = rates_of_products(view, largest)
+        products = products_of(view, rates)
+    else:
+        rates = np.where(places["own"] == BOTH_ENDS, rates_of_candidates(view), 0.0)
+        products = NO_PRODUCTS
+    return ViewGraphs(graph_set, with_rates(geometry, rates), system.tables._replace(accept=accept), products)

@@ -1,4 +1,4 @@
-"""Between passes a tile knows only its own sites. To be measured, it needs the worldlines of its halo too."""
+"""Between passes a tile knows only its own sites. To be measured, or to place products, it needs its halo too."""
 
 import numpy as np
 
@@ -42,3 +42,13 @@ def with_halo(lines: Worldlines, is_own: Truths, is_counted: Truths, strips: Eve
     events = np.empty(len(ours) + len(theirs), np.int64)
     merge_into(events, ours, theirs)
     return bottom, events
+
+
+@kernel
+def on_own_sites(lines: Worldlines, is_ours: Truths, has_own_end: Truths, strips: Events) -> Events:
+    """The vertices that the tile has placed on the slots that are `ours`, and those that others have sent it."""
+    theirs = _on_slots(join_strips(strips, len(lines.bottom))[1], has_own_end)
+    ours = _on_slots(lines.events, is_ours)
+    vertices = np.empty(len(ours) + len(theirs), np.int64)
+    merge_into(vertices, ours, theirs)
+    return vertices

@@ -9,6 +9,7 @@ from pmwa_dask._updates.clusters.kernels import flipping, frozen, horizontal, li
 from pmwa_dask._updates.clusters.kernels.graphs import GraphSet
 from pmwa_dask._updates.clusters.kernels.linking import VERTEX, Forest
 from pmwa_dask._updates.clusters.kernels.placing import place_graphs
+from pmwa_dask._updates.clusters.kernels.products import Products, Ticks, measure_products, place_products
 from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.controls import WithinSweep, credit_energy
 from pmwa_dask._worldlines.kernels.events import BELOW_TICK, TICK_SHIFT, Events, Geometry, Worldlines, slot_of
@@ -25,6 +26,7 @@ class ViewGraphs(NamedTuple):
     # These two place diagonal vertices at the rates of the graphs, on the slots that do not cross a wall.
     geometry: Geometry
     tables: Tables
+    products: Products  # with these, the rates are on the slots that the tile's own cells anchor
 
 
 class Linked(NamedTuple):
@@ -45,7 +47,9 @@ def slice_ticks(ticks: int, sight: Sight) -> Integers:
 @kernel
 def placed(scratch: Graph, lines: Worldlines, graphs: ViewGraphs, stream: rng.Stream) -> tuple[Events, float]:
     """The events with new diagonal vertices between them, and how many more candidates there were than the mean."""
-    graph_set, geometry, tables = graphs
+    graph_set, geometry, tables, products = graphs
+    if len(products.ends):
+        return place_products(scratch.vertices, lines, products, geometry, Ticks(0, 0), stream)
     rate = geometry.rate * lines.tick_length
     if graph_set.is_certain:
         state = lines.bottom.copy()
@@ -150,18 +154,25 @@ def measure_energy(
     tracks: Records,
     geometry: Geometry,
     tables: Tables,
+    products: Products,
 ) -> None:
     """After a pass, of worldlines with their halo. That after the last one completes the sums of the sweep."""
     sums = row[0]
-    long_pairs, short_pairs, energy, _ = measure_pairs(lines, tracks, empty_gaps(geometry), geometry, tables)
-    events = kinks = 0
+    events = hops = 0
     for event in lines.events:
         slot = geometry.slots[u64(slot_of(event))]
         events += slot["owned"]
-        kinks += slot["owned"] & (slot["a"] != slot["b"])
-    credit_energy(sums, (long_pairs, short_pairs, energy, kinks), events, measurements, measurement)
+        hops += slot["owned"] & (slot["a"] != slot["b"])
+    worms, kinks = events - hops, hops
+    if len(products.ends):
+        long_pairs = short_pairs = 0.0  # they would leave the products out of a pair's action
+        energy, kinks = measure_products(lines, products, geometry, tables)
+    else:
+        long_pairs, short_pairs, energy, _ = measure_pairs(lines, tracks, empty_gaps(geometry), geometry, tables)
+    credit_energy(sums, (long_pairs, short_pairs, energy, kinks), kinks + worms, measurements, measurement)
     if measurement == measurements.total - 1:
         count_events(sums, lines, len(lines.events), geometry)
         sums["diagonal_energy"] += energy
-        sums["mean_worms"] -= events - kinks  # the flips have given their mean
-        sums["control_kinks"] -= kinks
+        sums["kinks"] -= hops - kinks
+        sums["mean_worms"] -= worms  # the flips have given their mean
+        sums["control_kinks"] -= hops

@@ -32,7 +32,7 @@ def _sweep(
     measurements: WithinSweep,
 ) -> Events:
     """Update the bottom, add the measurements to `row`, and return the new events."""
-    graph_set, geometry, tables = graphs
+    graph_set, geometry, tables, products = graphs
     ticks = slice_ticks(lines.ticks, sight)
     none = 0  # ports, and clusters that other tiles share
     for measurement in range(measurements.total):
@@ -58,7 +58,7 @@ def _sweep(
         )
         lines = Worldlines(lines.bottom, graph.log[:count], lines.ticks, lines.tick_length)
         if measures_energy(measurements, measurement):
-            measure_energy(row, measurement, measurements, lines, graph.tracks, geometry, tables)
+            measure_energy(row, measurement, measurements, lines, graph.tracks, geometry, tables, products)
     return lines.events.copy()
 
 

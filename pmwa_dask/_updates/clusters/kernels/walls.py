@@ -2,6 +2,8 @@
 
 Neither side of a wall knows the other's spins. So both draw the same candidates for the bonds between them, from a
 stream that they share, and make a port of each. The merge decides which of those stay.
+
+With products of singlet projectors, the tiles have placed all vertices before, and told each other. Every port stays.
 """
 
 import math
@@ -209,9 +211,12 @@ def link_to_surface(
 ) -> tuple[Surface, Waiting]:
     """The first half of a pass. The vertices that wait go into `room`, which may be that of the events."""
     graph_set = graphs.graph_set
-    listed, at_walls = _with_candidates(lines, graph_set.places, faces, seed)
-    lines = Worldlines(lines.bottom, listed, lines.ticks, lines.tick_length)
-    vertices, within = placed(scratch, lines, graphs, stream)
+    listed = vertices = lines.events
+    at_walls = within = 0.0
+    if not len(graphs.products.ends):
+        listed, at_walls = _with_candidates(lines, graph_set.places, faces, seed)
+        lines = Worldlines(lines.bottom, listed, lines.ticks, lines.tick_length)
+        vertices, within = placed(scratch, lines, graphs, stream)
     if len(vertices) > len(room):
         raise MemoryError("the room for waiting vertices is too small")
     forest = grown(vertices, len(listed), lines, graph_set, slice_ticks(lines.ticks, sight), stream)
