@@ -138,7 +138,8 @@ class View:
         kinds = self._kinds()
         is_site = np.tile(np.arange(slots_per_cell) < per_cell, len(cells))
         owned, frozen, is_sampled = self._at_walls(ends, is_site)
-        is_sampled_bond = is_sampled & ~is_site
+        strengths = np.tile(np.r_[np.ones(per_cell), operators.mean_strengths], len(cells))
+        is_sampled_bond = is_sampled & ~is_site & (strengths > 0)
         site_traits = self._site_traits(sites[is_sampled_bond])
 
         slots = np.zeros(len(sites), SLOT)
@@ -149,7 +150,6 @@ class View:
         if self.has_potential_slots:
             slots = np.concatenate([slots, self._potential_slots(slots[is_site], site_traits)], dtype=SLOT)
 
-        strengths = np.tile(np.r_[np.ones(per_cell), operators.mean_strengths], len(cells))
         self.strengths = np.where(is_sampled, strengths, 0.0)
         self.may_vanish = ~is_site & (kinds % vx.PRESENCES == vx.PRESENT)
         is_near = np.array([not kind.is_far for kind in operators.kinds.values()])

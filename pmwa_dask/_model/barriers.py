@@ -28,7 +28,8 @@ def is_ising_like(ensemble: Ensemble) -> bool:
     """Whether some bond holds its sites in their states more firmly than hops or the temperature shake them."""
     hamiltonian = ensemble.hamiltonian
     is_cold = ensemble.beta * hamiltonian.band > COLD
-    return is_cold and any(bond.table or abs(bond.coupling) > 2 * abs(bond.hopping) for bond in hamiltonian.rough_bonds)
+    bonds = hamiltonian.rough_bonds
+    return is_cold and any(bond.has_table or abs(bond.coupling) > 2 * abs(bond.hopping) for bond in bonds)
 
 
 def may_be_glassy(ensemble: Ensemble) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +64,8 @@ class Bond(NamedTuple):
         amplitude, coupling = map(overlap, _hop_and_product(site_types.at(a.number), site_types.at(b.number)))
         scale = max((abs(value.real) for value in entries.values()), default=0.0) or 1.0
         amplitude, coupling = (float(f"{x:.14g}") if abs(x) > 1e-13 * scale else 0.0 for x in (amplitude, coupling))
+        if math.isclose(abs(coupling), 2 * abs(amplitude), rel_tol=1e-12):  # rounding must leave S.S isotropic
+            coupling = math.copysign(2 * amplitude, coupling)
         return cls(a.cell, b.cell, a.number, b.number, amplitude, coupling, (), term.is_long_range)
 
     @classmethod
@@ -85,6 +88,11 @@ class Bond(NamedTuple):
     @property
     def acts(self) -> bool:
         return bool(self.hopping or self.coupling or any(map(any, self.table)))
+
+    @property
+    def has_table(self) -> bool:
+        """One that is more than a constant."""
+        return len({energy for row in self.table for energy in row}) > 1
 
     @property
     def is_on_site(self) -> bool:

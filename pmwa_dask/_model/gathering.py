@@ -76,6 +76,8 @@ def _as_bond(term: Term, site_types: SiteTypes) -> Term:
         return bond
     shape = term.shape(site_types)
     table = np.reshape([rest.get((state, state), 0.0).real for state in range(math.prod(shape))], shape)
+    if np.ptp(table) <= small:
+        table = np.full(shape, table.mean())
     return bond._replace(table=tuple(map(tuple, table.tolist())))
 
 

@@ -222,7 +222,8 @@ class Hamiltonian:
 
     @cached_property
     def has_tables(self) -> bool:
-        return any(term.table for term in self.terms)
+        """Any that is more than a constant."""
+        return any(term.table and np.ptp(term.table) for term in self.terms)
 
     @cached_property
     def species(self) -> tuple[int, ...]:

@@ -117,8 +117,11 @@ def allows_half_filling(ensemble: Ensemble) -> bool:
 def swaps_particles(ensemble: Ensemble) -> bool:
     """Whether flipping every spin, or swapping particles and holes, leaves the Hamiltonian as it is."""
     hamiltonian, lattice, types = ensemble.hamiltonian, ensemble.lattice, ensemble.hamiltonian.site_types.types
-    if hamiltonian.has_potential or hamiltonian.other_terms or not is_swap_linear(hamiltonian):
+    if hamiltonian.has_potential or not is_swap_linear(hamiltonian):
         return False
+    for matrix in (term.matrix(hamiltonian.site_types) for term in hamiltonian.other_terms):
+        if abs(matrix[::-1, ::-1] - matrix).max() > 1e-13 * abs(matrix).max():
+            return False
     if not all(np.allclose(site.raising, site.raising[::-1]) for site in types):
         return False
     if not allows_half_filling(ensemble):

@@ -50,7 +50,7 @@ class Update(UpdateTraits, ABC):
         """Raise `Refused` for what it cannot run."""
         if self.takes_any_terms:
             return
-        if others := simulation.hamiltonian.other_terms:
+        if (others := simulation.hamiltonian.other_terms) and not self.flips_clusters:  # which has its own check
             raise Refused(
                 others[0].name or "model",
                 f'"{self.word}" cannot sample a term on {len(others[0].sites)} sites that is not a hop between two '

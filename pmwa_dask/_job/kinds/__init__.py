@@ -5,12 +5,12 @@ The package calls everything by its name for bosons, and counts it in n or Sz, w
 
 import math
 
-from pmwa_dask._job.kinds import bosons, ising, rydberg, xxz
+from pmwa_dask._job.kinds import bosons, ising, jq, rydberg, xxz
 from pmwa_dask._job.kinds.kind import Kind
 from pmwa_dask._model.hamiltonian import MOST_NAMED_SITES
 from pmwa_dask._observables import operators_in
 
-KINDS = {kind.name: kind for kind in (bosons.BOSONS, xxz.XXZ, ising.ISING, rydberg.RYDBERG)}
+KINDS = {kind.name: kind for kind in (bosons.BOSONS, xxz.XXZ, ising.ISING, rydberg.RYDBERG, jq.JQ)}
 BY_SITE = ("density", "compressibility")
 """Names that are also translated with the number of a site after them."""
 

@@ -68,4 +68,5 @@ JQ = Kind(
     site_keys=("h",),
     terms=_products,
     beside_bond=_constant,
+    beside_bond_keys=("J",),
 )
