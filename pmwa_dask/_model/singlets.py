@@ -1,4 +1,4 @@
-"""Products of singlet projectors P = 1/4 - S.S on pairs of spins 1/2, found in the matrices of a Hamiltonian's terms."""
+"""Products of singlet projectors P = 1/4 - S.S on pairs of spins 1/2, found in the matrices of terms."""
 
 import functools
 from collections.abc import Iterator
