@@ -21,6 +21,7 @@ import numpy as np
 from pmwa_dask._lattice.lattice import AXES, Cell, Lattice
 from pmwa_dask._lattice.signs import SignRule, Signs, signs_for
 from pmwa_dask._model.bonds import Bond, bond_energies
+from pmwa_dask._model.singlets import SingletProduct, as_products
 from pmwa_dask._model.site_types import SiteType, SiteTypes
 from pmwa_dask._model.tails import Tail, rough_bonds
 from pmwa_dask._model.terms import Term
@@ -143,6 +144,11 @@ class Hamiltonian:
         """Each of those with its `Term.sizes`."""
         return [(term, *term.sizes(self.site_types)) for term in self.other_terms]
 
+    @cached_property
+    def singlet_products(self) -> tuple[SingletProduct, ...]:
+        """Its `other_terms`, if they are all such."""
+        return as_products(self.other_terms, self.site_types)
+
     @property
     def is_general(self) -> bool:
         """Whether `bonds` do not say it all. They then serve only for guesses, and for the shape of the lattice."""
@@ -203,7 +209,8 @@ class Hamiltonian:
     def hop_rules(self) -> list[SignRule]:
         """What the signs of b must satisfy to make every hopping positive."""
         of_tails = (rule for tail in self.tails if tail.hopping for rule in tail.sign_rules(self.lattice, tail.hopping))
-        return [*(bond.rule(1 if bond.hopping > 0 else -1) for bond in self.bonds if bond.hopping), *of_tails]
+        bonds = *self.bonds, *(factor for product in self.singlet_products for factor in product.factors)
+        return [*(bond.rule(1 if bond.hopping > 0 else -1) for bond in bonds if bond.hopping), *of_tails]
 
     @cached_property
     def hopping(self) -> float:

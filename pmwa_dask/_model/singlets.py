@@ -1,13 +1,12 @@
 """Products of singlet projectors P = 1/4 - S.S on pairs of spins 1/2, found in the matrices of terms."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from pmwa_dask._model.bonds import Bond
-from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.site_types import SiteTypes
 from pmwa_dask._model.terms import Term
 from pmwa_dask._ndarrays import Reals
@@ -77,12 +76,11 @@ def _products_in(term: Term, site_types: SiteTypes) -> list[SingletProduct] | No
     return [SingletProduct(q, tuple(factor(*pair) for pair in matching)) for matching, q in couplings.items()]
 
 
-@functools.lru_cache(maxsize=16)
-def singlet_products(hamiltonian: Hamiltonian) -> tuple[SingletProduct, ...]:
-    """Those that its `other_terms` add up to. There are none unless all of those are sums of such products."""
+def as_products(terms: Iterable[Term], site_types: SiteTypes) -> tuple[SingletProduct, ...]:
+    """Those that the terms add up to. There are none unless every term is a sum of such products."""
     found: list[SingletProduct] = []
-    for term in hamiltonian.other_terms:
-        if (products := _products_in(term, hamiltonian.site_types)) is None:
+    for term in terms:
+        if (products := _products_in(term, site_types)) is None:
             return ()
         found += products
     return tuple(found)

@@ -22,7 +22,7 @@ from pmwa_dask._lattice.lattice import ORIGIN
 from pmwa_dask._model.bonds import Bond
 from pmwa_dask._model.disorder import bond_census, draws
 from pmwa_dask._model.hamiltonian import Hamiltonian
-from pmwa_dask._model.singlets import SingletProduct, singlet_products
+from pmwa_dask._model.singlets import SingletProduct
 from pmwa_dask._model.site_types import SiteTypes
 from pmwa_dask._ndarrays import Integers, Reals, Rows
 from pmwa_dask._worldlines.kernels import vertices as vx
@@ -89,7 +89,7 @@ def _without_site_terms(hamiltonian: Hamiltonian, bonds: Mapping[int, Bond]) -> 
 
 
 def _factors(hamiltonian: Hamiltonian) -> Iterator[BondOperator]:
-    for product in singlet_products(hamiltonian):
+    for product in hamiltonian.singlet_products:
         for position, factor in enumerate(product.factors):
             yield BondOperator(factor, NO_BOND, 0.0, product=product, position=position)
 
@@ -172,10 +172,6 @@ class BondOperators:
     @functools.cached_property
     def counts_energy(self) -> bool:
         return any(kind.is_counted for kind in self.kinds.values())
-
-    @functools.cached_property
-    def has_products(self) -> bool:
-        return any(operator.product for operator in self.each)
 
     @functools.cached_property
     def are_plain(self) -> bool:

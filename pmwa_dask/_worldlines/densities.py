@@ -13,6 +13,8 @@ from pmwa_dask._simulation.simulation import Simulation
 from pmwa_dask._worldlines.on_the_fly import split_of
 from pmwa_dask._worldlines.weights import diagonal_rate
 
+HOPPING_FACTORS = 0.4  # the share of singlet projectors that are off-diagonal
+
 
 class Densities(NamedTuple):
     """Numbers per site per unit time."""
@@ -30,6 +32,13 @@ def _of_any_terms(hamiltonian: Hamiltonian) -> tuple[float, float]:
     sizes = np.reshape([term.sizes(site_types) for term in (*hamiltonian.terms, *of_tails)], (-1, 2))
     amplitude, spread = sizes.sum(axis=0) * (1 - hamiltonian.dilution) / hamiltonian.lattice.sites_per_cell
     return float(amplitude) / 3, float(amplitude / 3 + 2 * spread / 3)
+
+
+def _factors(hamiltonian: Hamiltonian) -> float:
+    """Those of all vertices of products of singlet projectors. In a cold antiferromagnet, each projector is 2/3."""
+    per_factor = 2 / 3 * (1 - hamiltonian.dilution) ** 2
+    each = (q * len(factors) * per_factor ** len(factors) for q, factors in hamiltonian.singlet_products)
+    return sum(each) / hamiltonian.lattice.sites_per_cell
 
 
 def estimate_densities(simulation: Simulation) -> Densities:
@@ -51,6 +60,8 @@ def estimate_densities(simulation: Simulation) -> Densities:
         off_diagonal, diagonal = _of_any_terms(hamiltonian)
         return Densities(off_diagonal, worms, off_diagonal + diagonal + worms + diagonal_cuts)
     vertices = diagonal_rate(hamiltonian, splits, chances) + kinks + worms + diagonal_cuts
+    factors = _factors(hamiltonian)
+    kinks, vertices = kinks + HOPPING_FACTORS * factors, vertices + factors
     if splits is None:
         return Densities(kinks, worms, vertices)
     bounces = max(

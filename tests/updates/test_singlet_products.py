@@ -7,7 +7,7 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask import InputError
-from pmwa_dask._model.singlets import PROJECTOR, singlet_products
+from pmwa_dask._model.singlets import PROJECTOR
 from pmwa_dask._planning.plan import make_plan
 from pmwa_dask._sweep.lane import sweep_lane
 from pmwa_dask._updates.clusters import graph_sets
@@ -86,7 +86,7 @@ def test_a_ring_of_eight_has_the_energy_of_an_independent_diagonalisation():
 
 def test_the_two_products_on_a_plaquette_are_told_apart():
     terms = [own_product(-3.0, [0, 0], [1, 0], [1, 1], [0, 1]), own_product(-0.5, [1, 1], [1, 0], [0, 0], [0, 1])]
-    products = singlet_products(job_of("own", model={"kind": "xxz", "J": 1.0, "terms": terms})._hamiltonian)
+    products = job_of("own", model={"kind": "xxz", "J": 1.0, "terms": terms})._hamiltonian.singlet_products
     steps = {each.coupling: {tuple(np.abs(bond.step)) for bond in each.factors} for each in products}
     assert steps == {3.0: {(1, 0, 0)}, 0.5: {(0, 1, 0)}}
 

@@ -54,7 +54,7 @@ def _phases(system: System) -> Iterator[SweepPhase]:
     bottom, *upper = levels_of(system.layout)
     neighbours = Neighbours.of_tiles(system.layout, offsets_to_halos(system.layout))
     for measurement in range(system.measurements.total):
-        if system.bond_operators.has_products:
+        if system.hamiltonian.singlet_products:
             has_halos = measurement > 0 and measures_energy(system.measurements, measurement - 1)
             if any(system.layout.divided[:TIME]) and not has_halos:
                 yield SweepPhase("send_halos", DividedDomain.send_halos, neighbours)

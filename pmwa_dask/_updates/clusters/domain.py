@@ -23,7 +23,7 @@ ROW_IN_VERTICES = 500
 
 def _most_events(system: System) -> int:
     """For each candidate, on average. A later pass may start with that many, as may the vertices of a product."""
-    factors = max((len(each.product.factors) for each in system.bond_operators.each if each.product), default=1)
+    factors = max((len(product.factors) for product in system.hamiltonian.singlet_products), default=1)
     return factors << factors
 
 

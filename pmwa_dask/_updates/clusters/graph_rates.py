@@ -14,7 +14,6 @@ from pmwa_dask._model.barriers import WEAK_HOPPING, frustrate
 from pmwa_dask._model.bonds import Bond
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.hamiltonian import Hamiltonian
-from pmwa_dask._model.singlets import singlet_products
 from pmwa_dask._model.site_types import SiteType
 from pmwa_dask._model.symmetry import swaps_particles
 from pmwa_dask._ndarrays import Integers, Reals, Records
@@ -73,7 +72,7 @@ def _joins_opposite(bond: Bond, signs: Signs | None) -> bool:
 def _obstacle_to_products(ensemble: Ensemble) -> str:
     """They take a bipartite antiferromagnet, in which the spins alone decide where a vertex may stand."""
     hamiltonian = ensemble.hamiltonian
-    if not (products := singlet_products(hamiltonian)):
+    if not (products := hamiltonian.singlet_products):
         return f"it has no graphs for {hamiltonian.other_terms[0].name or 'one of its terms'}"
     factors = [factor for product in products for factor in product.factors]
     patterns = hamiltonian.sublattices, hamiltonian.marshall_signs

@@ -89,7 +89,7 @@ def graphs_of(view: View) -> ViewGraphs:
         are_horizontal=most_spins == 1 and are_loops(system) and has_only_horizontal_graphs(system.hamiltonian),
         are_frozen=most_spins == 1 and has_only_frozen_graphs(system.hamiltonian),
     )
-    if system.bond_operators.has_products:
+    if system.hamiltonian.singlet_products:
         rates = rates_of_products(view, largest)
         products = products_of(view, rates)
     else:
