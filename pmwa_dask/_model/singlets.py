@@ -42,7 +42,7 @@ def _matchings(sites: tuple[int, ...]) -> Iterator[Matching]:
 
 def _matrix_of(matching: Matching) -> Reals:
     state = functools.reduce(np.multiply.outer, [_SINGLET] * len(matching)).transpose(np.argsort(np.ravel(matching)))
-    return np.outer(state, state) * 0.5 ** len(matching)
+    return np.asarray(np.outer(state, state) * 0.5 ** len(matching))
 
 
 @functools.lru_cache(maxsize=64)
