@@ -150,9 +150,13 @@ def _of_site(site: int) -> tuple[Family, Family, Family]:
         range=lambda hamiltonian, eta: Range(0.0, hamiltonian.site_types.largest_source),
         scaling=Scaling(ladder_operators=1),
     )
+
+    def where_free(simulation: Simulation) -> str:
+        return "without a fixed number for that site's species" if simulation.ensemble.fixes_alone(site) else ""
+
     return (
         _family(f"density_{site}", density, functools.partial(_density, site), applies, lambda simulation: ""),
-        _family(f"compressibility_{site}", compressibility, None, applies, lambda simulation: ""),
+        _family(f"compressibility_{site}", compressibility, None, applies, where_free),
         _family(
             f"order_parameter_{site}",
             order,

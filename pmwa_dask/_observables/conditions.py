@@ -4,7 +4,13 @@ from pmwa_dask._simulation.simulation import Simulation
 
 
 def at_any_number(simulation: Simulation) -> str:
-    return "without run.particles or run.total_sz" if simulation.ensemble.is_canonical else ""
+    is_fixed = simulation.ensemble.is_canonical
+    return "without run.particles, run.total_sz or a fixed number for a species" if is_fixed else ""
+
+
+def at_any_total(simulation: Simulation) -> str:
+    is_fixed = simulation.ensemble.has_fixed_total
+    return "without run.particles, run.total_sz or a fixed number for every species" if is_fixed else ""
 
 
 def at_any_winding(simulation: Simulation) -> str:

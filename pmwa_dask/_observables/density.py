@@ -14,7 +14,7 @@ from pmwa_dask._model.filling import densities_of
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.symmetry import swaps_particles
 from pmwa_dask._ndarrays import Reals
-from pmwa_dask._observables.conditions import at_any_number
+from pmwa_dask._observables.conditions import at_any_total
 from pmwa_dask._observables.family import Family, Measured, Range, Recorded, Scalar, Totals, Variance
 from pmwa_dask._observables.rare_event import RareEvent
 from pmwa_dask._observables.scaling import LIKE_THE_FREE_ENERGY, Scaling
@@ -122,5 +122,5 @@ RESPONSE = Family(
             operators="zz",
         ),
     },
-    only=at_any_number,
+    only=at_any_total,
 )

@@ -72,7 +72,7 @@ def test_an_axis_of_one_cell_keeps_the_bounds_of_the_stiffness(kind, flat, axes)
     [
         (
             PAIR | {"sites": [{}, {"spin": 1}]},
-            "lattice.sites: site 1: this model's sites have nmax, mu, U, and no spin",
+            "lattice.sites: site 1: this model's sites have nmax, mu, U, particles, and no spin",
         ),
         (PAIR | {"sites": [{}, {"nmx": 2}]}, "site 1: `nmx` is unknown; did you mean `nmax`"),
         (PAIR | {"sites": [{}, {"nmax": 0}]}, "site 1: nmax: must be at least 1"),
