@@ -172,6 +172,13 @@ def bond_census(hamiltonian: Hamiltonian) -> BondCensus:
     return BondCensus(counts, drawn)
 
 
+def term_census(hamiltonian: Hamiltonian, place: int) -> float:
+    """The sum of the factors of all copies of that one of `terms`."""
+    term, number = hamiltonian.terms[place], hamiltonian.term_numbers[place]
+    copies = (_copies(hamiltonian, term.sites, number, cells) for cells in cells_in_parts(hamiltonian.lattice))
+    return sum(float(factors_of(hamiltonian, term, each.draws).sum()) for each in copies)
+
+
 def pair_census(hamiltonian: Hamiltonian, tail: Tail) -> Reals:
     """By pair of a tail: how many are there."""
     lattice = hamiltonian.lattice

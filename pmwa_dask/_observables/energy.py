@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pmwa_dask._model.bonds import bond_energies
-from pmwa_dask._model.disorder import bond_census, cells_in_parts, pair_census, site_census
+from pmwa_dask._model.bonds import Bond, bond_energies
+from pmwa_dask._model.disorder import bond_census, cells_in_parts, pair_census, site_census, term_census
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.potential import potential_of, potential_sizes
+from pmwa_dask._model.terms import Term
 from pmwa_dask._observables.family import Family, Measured, Range, Recorded, Scalar, Totals
 from pmwa_dask._observables.order import plain_order
 from pmwa_dask._observables.rare_event import RareEvent
@@ -77,6 +78,8 @@ def _range(hamiltonian: Hamiltonian, eta: float, shift: float = 0.0) -> Range:
     It is at least the sum of each term's least value, and at most its value at infinite temperature. A bond only
     ever widens the range, so it holds for open edges and for every size.
     """
+    if hamiltonian.other_terms:
+        return Range()
     site_types, lattice = hamiltonian.site_types, hamiltonian.lattice
     sizes = potential_sizes(hamiltonian)
     field = math.inf if sizes["trap"] else 2 * sizes["disorder"] + sizes["h_staggered"] + sizes["potential"]
@@ -108,6 +111,14 @@ def _effect(run: Measured, event: RareEvent) -> float:
     return max(event.action, event.worms if run.hamiltonian.transverse else 0.0) / run.volume
 
 
+def _mean_beyond_bond(term: Term, hamiltonian: Hamiltonian) -> float:
+    """Of the diagonal of a term that is no bond, less that of the bond which stands for it in `bonds`."""
+    site_types = hamiltonian.site_types
+    trace = sum(value.real for (after, before), value in term.entries(site_types).items() if after == before)
+    counted = hamiltonian.energies(Bond.nearest(term, site_types)).mean() if len(term.sites) == 2 else 0.0
+    return float(trace / math.prod(term.shape(site_types)) - counted)
+
+
 def at_infinite_temperature(hamiltonian: Hamiltonian) -> tuple[float, float]:
     """The energy and the entropy of a site, when all states are equally likely."""
     site_types, lattice = hamiltonian.site_types, hamiltonian.lattice
@@ -116,6 +127,9 @@ def at_infinite_temperature(hamiltonian: Hamiltonian) -> tuple[float, float]:
     energy = sites @ site_types.by_site(lambda site: site.onsite.mean())
     factors = bonds.counts + hamiltonian.spread * (2 * bonds.draws - bonds.counts)
     energy += factors @ [hamiltonian.energies(bond).mean() for bond in hamiltonian.bonds]
+    for place, term in enumerate(hamiltonian.terms):
+        if Bond.of(term) is None:
+            energy += _mean_beyond_bond(term, hamiltonian) * term_census(hamiltonian, place)
     means = site_types.by_site(lambda site: site.values.mean())
     for tail in hamiltonian.tails if means.any() else ():
         energy += tail.coupling * (tail.strengths * means[tail.sites].prod(axis=1)) @ pair_census(hamiltonian, tail)

@@ -9,6 +9,7 @@ import pytest
 
 import pmwa_dask
 from pmwa_dask._fits.thermodynamics import with_entropy
+from pmwa_dask._observables.energy import at_infinite_temperature
 from pmwa_dask._statistics.estimate import Estimate
 from tests.job.test_shorthands_and_ranges import dimers, spins
 from tests.support import make_job, run_here, slow_cases
@@ -52,6 +53,17 @@ def pulls(results, noise, chance):
         for n in NAMES
     ]
     return [(ours.mean - true.mean) / ours.error for ours, true in pairs if ours.converged]
+
+
+@pytest.mark.parametrize("disorder", [{}, {"dilution": 0.2, "bond_disorder": 0.5, "disorder_seed": 2}])
+def test_the_energy_at_infinite_temperature_counts_any_terms(disorder):
+    terms = [
+        {"coupling": 0.7, "operators": [["n", [0]], ["n", [1]], ["n", [2]]]},
+        {"coupling": -0.3, "operators": [["b+", [0]], ["b+", [1]]], "conjugate": True},
+        {"coupling": 0.4, "operators": [["n", [0]], ["n", [0]], ["n", [1]]]},
+    ]
+    job = make_job("chain", [5], "open", nmax=2, terms=terms, beta=1e-9, **disorder)
+    assert at_infinite_temperature(job._hamiltonian)[0] == pytest.approx(pmwa_dask.exact(job)["energy"].mean, abs=1e-6)
 
 
 def test_the_exact_entropy_is_that_of_a_singlet_and_a_triplet():

@@ -152,9 +152,9 @@ def test_every_exact_value_is_that_of_dense_matrices(name):
         assert found.arrays()[array].values == pytest.approx(np.array(values), abs=1e-9), array
 
 
-@cases("name, domains", quick=[("ising with everything", [1, 1]), ("rydberg", [1, 1])], slow=[("ising", [2, 1])])
-def test_every_sampled_value_is_that_of_dense_matrices(name, domains):
-    job = measured(MODELS[name], sweeps=6000, thermalization=300, domains=domains)
+@cases("name", quick=["ising with everything"], slow=["rydberg"])
+def test_every_sampled_value_is_that_of_dense_matrices(name):
+    job = measured(MODELS[name], sweeps=6000, thermalization=300)
     results, (scalars, arrays) = run_here(job), expected_of(job)
     found = {name: (results.arrays()[name].values, results.arrays()[f"{name}_error"].values) for name in arrays}
     for name in "spin_correlation", "green_function":  # the square of sigma z is 1 in every state
@@ -305,6 +305,15 @@ def test_tables_and_figures_have_the_words_of_the_kind(tmp_path):
     for model, symbol in (ISING, r"\sigma^z"), ({"kind": "xxz", "Jxy": 0, "hx": 1.0}, "S^z"):
         (axes,) = pmwa_dask.exact(ring(model | {"h": [0.1, 0.2]})).plot("magnetization").axes
         assert symbol in axes.get_ylabel()
+
+
+@pytest.mark.parametrize("name", ["Gamma", "transverse_magnetization"])
+def test_the_names_of_a_kind_are_free_for_the_correlators_of_others(name):
+    measure = {"correlators": {name: [["S+", [0], 0]]}}
+    found = pmwa_dask.exact(ring({"kind": "xxz", "Jxy": 0, "Jz": 1}, eta=0.4, measure=measure))
+    assert found[name].mean == pytest.approx(found["order_parameter"].mean / 2)
+    with pytest.raises(InputError, match="choose another"):
+        ring(ISING, measure=measure)
 
 
 def test_advice_about_worms_names_the_field():

@@ -120,16 +120,17 @@ def test_the_antiferromagnet_has_the_published_energy(folder, followed):
 def test_the_free_fermions_agree_with_diagonalisation(folder, free_fermions, monkeypatch):
     monkeypatch.setitem(free_fermions["energy"].__globals__, "L", 6)
     for gamma in (0.6, 1.4):
-        exact = pmwa_dask.exact(pmwa_dask.Job(folder / "ising.toml").replace({"lattice.size": [6], "run.eta": gamma}))
-        assert exact["energy_with_source"].mean == pytest.approx(free_fermions["energy"](gamma), abs=1e-7)
-        assert exact["order_parameter"].mean == pytest.approx(free_fermions["sigma_x"](gamma), abs=1e-7)
+        job = pmwa_dask.Job(folder / "ising.toml").replace({"lattice.size": [6], "model.Gamma": gamma})
+        exact = pmwa_dask.exact(job)
+        assert exact["energy"].mean == pytest.approx(free_fermions["energy"](gamma), abs=1e-7)
+        assert exact["transverse_magnetization"].mean == pytest.approx(free_fermions["sigma_x"](gamma), abs=1e-7)
 
 
-@pytest.mark.parametrize(("name", "formula"), [("energy_with_source", "energy"), ("order_parameter", "sigma_x")])
+@pytest.mark.parametrize(("name", "formula"), [("energy", "energy"), ("transverse_magnetization", "sigma_x")])
 def test_the_ising_scan_agrees_with_the_free_fermions(free_fermions, name, formula):
     data = free_fermions["data"]
-    assert data["eta"].size == 10
-    for gamma, mean, error in zip(data["eta"].values, data[name].values, data[f"{name}_error"].values, strict=True):
+    assert data["Gamma"].size == 10
+    for gamma, mean, error in zip(data["Gamma"].values, data[name].values, data[f"{name}_error"].values, strict=True):
         assert error < 0.003
         assert mean == pytest.approx(free_fermions[formula](gamma), abs=ERRORS * error), gamma
 

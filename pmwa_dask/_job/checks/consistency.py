@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pmwa_dask._job.checks.columns import is_column
+from pmwa_dask._job.checks.columns import is_taken
 from pmwa_dask._job.kinds import KINDS
 from pmwa_dask._job.sections.cell import CELLS, CUSTOM, faults_in
 from pmwa_dask._job.sections.schema import Sections
@@ -77,7 +77,7 @@ def _measure(sections: Sections) -> Faults:
         yield "measure.slices", f"must be at most {MOST_SLICES}, got {sections.measure.slices}"
     for name, factors in sections.measure.correlators:
         key = f"measure.correlators: {name}"
-        if is_column(name):
+        if is_taken(name, sections.model):
             yield key, "results may have a column of this name, for a key or a built-in observable; choose another"
         if not all(0 <= factor.time < beta for factor in factors):
             yield key, f"each time must be at least 0, and below beta = {beta:g}"
