@@ -5,6 +5,9 @@ import functools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
+from pmwa_dask._errors import Refused
 from pmwa_dask._job.fixed_numbers import with_fixed_numbers
 from pmwa_dask._job.kinds import KINDS, unit_of
 from pmwa_dask._job.kinds.kind import Keys, Kind, ModelSection
@@ -12,11 +15,13 @@ from pmwa_dask._job.sections.measure import PAULI_Z
 from pmwa_dask._job.sections.schema import LatticeSection, Sections
 from pmwa_dask._job.terms.placing import fitting, listed_terms
 from pmwa_dask._lattice.lattice import AXES, ORIGIN, Cell, Lattice
+from pmwa_dask._model.bonds import Bond
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.gathering import with_terms
 from pmwa_dask._model.hamiltonian import Disorder, Hamiltonian, PotentialParts
-from pmwa_dask._model.long_range import pairs_within
+from pmwa_dask._model.long_range import all_pairs, pairs_within, staggered_signs, sublattices_of_tail
 from pmwa_dask._model.site_types import COUNTS, SiteTypes
+from pmwa_dask._model.tails import Tail
 from pmwa_dask._model.terms import Term
 from pmwa_dask._observables import ARRAYS
 from pmwa_dask._simulation.layout import Layout
@@ -78,19 +83,60 @@ def _beside_bonds(kind: Kind, model: ModelSection, section: LatticeSection, latt
             yield term._replace(name=name).times(own.get("scale", 1.0))
 
 
+def _as_bond(term: Term) -> Bond:
+    bond = Bond.of(term)
+    assert bond is not None, "only a hop and a diagonal coupling can have a tail"
+    return bond
+
+
 def _long_range_terms(
     kind: Kind, model: ModelSection, unit: float | None, lattice: Lattice, listed: Sequence[Term]
 ) -> Iterator[Term]:
     """Between the sites that no listed bond joins."""
     powers = kind.powers(model)
-    if not (powers and model.tail_range):
+    if not (powers and model._cut_off):
         return
+    sublattices = sublattices_of_tail(lattice, [*map(_as_bond, listed)]) if model.tail_sign == "staggered" else None
     joined, keys = {frozenset(term.sites) for term in listed}, vars(model) | {"bond_energy": None}
-    for distance, start, end, offset in pairs_within(lattice, model.tail_range, unit):
+    for distance, start, end, offset in pairs_within(lattice, model._cut_off, unit):
         fallen = {key: keys[key] * distance ** -powers[key] if key in powers else 0.0 for key in kind.bond_keys}
         term = _term(kind, keys | fallen, start, end, offset)
+        if sublattices:
+            term = term.times(float(staggered_signs(sublattices, np.array([start, end]), np.array(offset))))
         if term.acts and frozenset(term.sites) not in joined:
             yield term._replace(is_long_range=True)
+
+
+def _check_convergence(kind: Kind, model: ModelSection, key: str, rings: int) -> None:
+    if (power := kind.powers(model)[key]) <= rings:
+        name = kind.power_keys[key]
+        name = next((short for short, sets in kind.shorthands.items() if name in sets and getattr(model, short)), name)
+        raise Refused(
+            f"model.{name}",
+            f"the sum of 1/r^{power:g} over the images of {rings} periodic {'axis' if rings == 1 else 'axes'} "
+            f"diverges; it takes a power above {rings}, open boundaries, or a number for model.tail_range",
+        )
+
+
+@functools.lru_cache(maxsize=16)
+def _tails(model: ModelSection, section: LatticeSection) -> tuple[Tail, ...]:
+    """One for each power, if there is no cut-off."""
+    kind, lattice, keys = KINDS[model.kind], lattice_of(section), vars(model) | {"bond_energy": None}
+    powers = {key: power for key, power in kind.powers(model).items() if keys[key]}
+    if model._cut_off or not powers:
+        return ()
+    for key in powers:
+        _check_convergence(kind, model, key, sum(lattice.rings))
+    listed, tails = [*map(_as_bond, _terms(model, section))], []
+    sublattices = sublattices_of_tail(lattice, listed) if model.tail_sign == "staggered" else None
+    for power in dict.fromkeys(powers.values()):
+        others = {key: 0.0 for key in kind.bond_keys if powers.get(key) != power}
+        unit = _as_bond(_term(kind, keys | others, 0, 1, ORIGIN))
+        sites, steps, strengths = all_pairs(lattice, section.tail_unit, power, listed)
+        if sublattices:
+            strengths = strengths * staggered_signs(sublattices, sites, steps)
+        tails.append(Tail(unit.hopping, unit.coupling, sites, steps, strengths))
+    return tuple(tail for tail in tails if len(tail.strengths))
 
 
 @functools.lru_cache(maxsize=16)
@@ -130,6 +176,7 @@ def _hamiltonian(kind: Kind, sections: Sections) -> Hamiltonian:
         potential=_potential(kind, sections),
         disorder=Disorder(disorder, model.dilution or 0.0, model.bond_disorder or 0.0, model.disorder_seed),
         has_plain_source=model.source == "uniform",
+        tails=_tails(_for_terms(kind, model), sections.lattice),
         transverse_name=f"model.{field.key}" if field else "",
     )
     more = (

@@ -19,7 +19,7 @@ from pmwa_dask._job.compiling import compiled_ensemble, compiled_layout, compile
 from pmwa_dask._job.files.cells import Names
 from pmwa_dask._job.files.graphs import with_files
 from pmwa_dask._job.kinds import KINDS, internal, spoken, unit_of
-from pmwa_dask._job.kinds.kind import Kind, ModelSection
+from pmwa_dask._job.kinds.kind import ALL, Kind, ModelSection
 from pmwa_dask._job.limits import check_values
 from pmwa_dask._job.sections.measure import PAULI_Z
 from pmwa_dask._job.sections.parts import CellBond, CellSite
@@ -142,6 +142,8 @@ class Job:
                 raise self._error(cut_off.KEY, '"auto" cannot stand in a list; write it alone, or list numbers')
             if point._points:
                 raise self._error(next(iter(lists_in(point.to_dict(), self._name))), "its lists are nested too deeply")
+            if "model.tail_range" in lists and point.model.tail_range == ALL:
+                raise self._error("model.tail_range", f'"{ALL}" cannot stand in a list; give it a job of its own')
         for path, given in lists.items():
             counts = collections.Counter(point._value_at(path) for point in self._points)
             if len(counts) < len(given):
@@ -234,7 +236,9 @@ class Job:
     @property
     def _left_out(self) -> dict[str, float]:
         """By long-range coupling: the share of its sum over all distances that lies beyond the cut-off."""
-        reach, unit = self.model.tail_range or 0.0, self.lattice.tail_unit
+        reach, unit = self.model._cut_off, self.lattice.tail_unit
+        if reach is None:
+            return {}
         powers = {key: power for key, power in self._kind.powers(self.model).items() if getattr(self.model, key)}
         return {key: share_beyond(self._hamiltonian.lattice, reach, unit, power) for key, power in powers.items()}
 
@@ -245,6 +249,8 @@ class Job:
         keys = ((path, getattr(self, path.partition(".")[0]), path.partition(".")[2]) for path in paths)
         own = scanned_couplings_of(self.model.terms or ())
         own |= scanned_in(self.lattice._site_tables, self.lattice.bonds or ())
+        if self.model.tail_range == ALL:  # as if it were left out
+            own["model.tail_range"] = 0
         return {path: getattr(section, key) or 0 for path, section, key in keys} | own
 
     @property

@@ -48,8 +48,8 @@ def _powers(job: Job) -> dict[str, float]:
 
 
 def _long_range_pairs(job: Job) -> list[Pair]:
-    assert job.model.tail_range is not None
-    return pairs_within(job._hamiltonian.lattice, job.model.tail_range, job.lattice.tail_unit)
+    assert job.model._cut_off is not None
+    return pairs_within(job._hamiltonian.lattice, job.model._cut_off, job.lattice.tail_unit)
 
 
 def _is_set(job: Job, path: str) -> bool:
@@ -132,7 +132,8 @@ def _tail_of(key: str) -> Iterator[_Rule]:
         lambda job: not getattr(job.model, key) or job._hamiltonian.has_long_range,
         "has no effect, because model.tail_range takes in no pair of sites beyond the listed bonds, and those keep "
         "their own couplings; raise the range, or leave out the bonds that should fall with the distance",
-        lambda job: {pair.distance for pair in _long_range_pairs(job)} == {1.0},  # where no power changes a coupling
+        # Where every pair is listed, or no power changes a coupling.
+        lambda job: not job.model._cut_off or {pair.distance for pair in _long_range_pairs(job)} == {1.0},
     )
 
 
@@ -169,6 +170,7 @@ _RULES = (
     *map(_shared_by_sites, (*(key for kind in KINDS.values() for key in kind.site_keys), "site_energy")),
     *(rule for key in COUPLINGS for rule in _tail_of(key)),
     _Rule("model.tail_range", _powers, "has no effect without a tail; add one such as V_power = 3 or Jz_power = 3"),
+    _Rule("model.tail_sign", _powers, "has no effect without a tail; add one such as J_power = 3"),
     _Rule("lattice.tail_unit", _powers, "has no effect without a tail; remove the key"),
     _Rule(
         "model.source",

@@ -86,7 +86,6 @@ def test_an_axis_of_one_cell_keeps_the_bounds_of_the_stiffness(kind, flat, axes)
         ({"bond_disorder": 1.5, "disorder_seed": 1}, "model.bond_disorder: a sign problem"),
         ({"dilution": 0.1, "disorder_seed": 1, "measure": {"bulk": True}}, "measure.bulk: a lattice with vacancies"),
         ({"dilution": 0.5, "disorder_seed": 1, "eta": 0, "particles": 40}, "and the vacancies of seed 1, got 40"),
-        ({"V_power": 3}, "model.tail_range: missing"),
         ({"V_power": 3, "tail_range": 6}, "reaches right round the 6 periodic cells of axis 2"),
         ({"V_power": 3, "tail_range": 1e9}, "model.tail_range: it spans over"),
         (PAIR | {"size": [1], "bonds": [], "V_power": 3, "tail_range": 2}, "all sites are at one place"),

@@ -27,7 +27,7 @@ def _cell(sections: Sections) -> Faults:
         for key in ("vectors", "bonds") if tables else ("sites", "vectors", "bonds"):
             if getattr(lattice, key) is not None:
                 yield f"lattice.{key}", f'goes with lattice.kind = "{CUSTOM}"'
-    elif lattice.bonds is None and not (sections.model.tail_range or sections.model.terms):
+    elif lattice.bonds is None and not (KINDS[sections.model.kind].powers(sections.model) or sections.model.terms):
         yield "lattice.bonds", "missing: a custom lattice lists the bonds of its cell"
     elif not 1 <= len(lattice.size) <= 3:
         yield "lattice.size", f"expected 1 to 3 axes, got {len(lattice.size)}"

@@ -87,9 +87,12 @@ def _fields(sections: Sections) -> Faults:
 
 def _long_range(sections: Sections, hamiltonian: Callable[[], Hamiltonian]) -> Faults:
     if KINDS[sections.model.kind].powers(sections.model):
-        if sections.model.tail_range is None:
-            yield "model.tail_range", "missing: write how far the tail reaches, such as tail_range = 3"
-        hamiltonian()  # which refuses a range that does not fit
+        has_tails = hamiltonian().tails  # which refuses a range that does not fit
+        cure = "write a number for model.tail_range"
+        if has_tails and sections.model.bond_disorder:
+            yield "model.bond_disorder", f"a tail with no cut-off cannot have a factor on each pair; {cure}"
+        if has_tails and sections.run.winding == "zero" and any(hamiltonian().lattice.rings):
+            yield "run.winding", f'"zero" takes a wall in space, which a tail with no cut-off would cross; {cure}'
 
 
 def _further_terms(sections: Sections, hamiltonian: Callable[[], Hamiltonian]) -> Faults:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
-from pmwa_dask._input.values import real, reals, validator, whole, word
+from pmwa_dask._input.values import real, reals, spelled, validator, whole, word
 from pmwa_dask._job.terms.tables import ListedTerm, as_terms
 from pmwa_dask._lattice.lattice import ORIGIN, Lattice
 from pmwa_dask._model.site_types import LOWERS, RAISES, SiteType
@@ -17,6 +17,16 @@ Real = Annotated[float, real()]
 Power = Annotated[float | None, real(positive=True, optional=True)]
 """Of the distance, with which a coupling falls. Its key is the coupling's, and `_power`."""
 Keys = Mapping[str, Any]
+ALL = "all"
+"""The `tail_range` of a tail with no cut-off. That is also the default."""
+
+
+def _as_range(value: object) -> object:
+    if not isinstance(value, str):
+        return real(positive=True, optional=True).func(value)  # type: ignore[call-arg]
+    if value.strip().lower() != ALL:
+        raise ValueError(f'expected a number without quotes, or "{ALL}", got {spelled(value)}')
+    return ALL
 
 
 class Section(BaseModel):
@@ -39,7 +49,8 @@ class ModelSection(OwnKeys):
     disorder_seed: Annotated[int | None, whole(0, optional=True)] = None
     potential: Any = None  # a Potential, once the job has checked it against its lattice
     source: Annotated[str | None, word("uniform", "staggered", optional=True)] = None
-    tail_range: Annotated[float | None, real(positive=True, optional=True)] = None
+    tail_range: Annotated[float | str | None, validator(_as_range)] = None
+    tail_sign: Annotated[str | None, word("uniform", "staggered", optional=True)] = None
     site_energy: Annotated[
         tuple[float, ...] | None, reals(1, "an energy for each state of a site, such as [0, 0, 0, 5.0]")
     ] = None
@@ -51,6 +62,10 @@ class ModelSection(OwnKeys):
 
     in_place_of_required: ClassVar[tuple[str, ...]] = ("terms",)
     """Beside any of these keys, the couplings that have no default are 0."""
+
+    @property
+    def _cut_off(self) -> float | None:
+        return None if isinstance(self.tail_range, str) else self.tail_range
 
     @model_validator(mode="before")
     @classmethod
