@@ -184,8 +184,8 @@ SAMPLED = {
 
 @cases(
     "name",
-    quick=["clusters", "beside a source", "tuned"],
-    slow=["clusters, divided", "a divided array", "scatter", "free spins"],
+    quick=["clusters", "beside a source"],
+    slow=["tuned", "clusters, divided", "a divided array", "scatter", "free spins"],
 )
 def test_the_energy_of_a_run_has_the_field_and_no_source(name):
     model, keys = SAMPLED[name]
@@ -196,6 +196,17 @@ def test_the_energy_of_a_run_has_the_field_and_no_source(name):
     source = job.run.eta * results["order_parameter"].mean
     assert results["energy_with_source"].mean == pytest.approx(results["energy"].mean - source, abs=2e-3)
     assert (results.points[0].parameters["run"]["update"] == "clusters") == (not model.get("h", 1))
+
+
+def test_a_rydberg_array_has_no_cut_off_unless_one_is_given():
+    """Three atoms at the corners of a right angle."""
+    lattice = {"kind": "custom", "sites": [[0, 0], [5.0, 0], [0, 5.0]]}
+    model = {key: value for key, value in RYDBERG.items() if key != "tail_range"}
+    n = [on(np.diag([1.0, 0]), x, 3) for x in range(3)]
+    H = 2.5 * (n[0] @ (n[1] + n[2]) + n[1] @ n[2] / 8) + sum(0.7 * on(X, x, 3) - 1.2 * n[x] for x in range(3))
+    levels = linalg.eigvalsh(H)
+    found = pmwa_dask.exact({"model": model, "lattice": lattice, "run": {"beta": 1, "eta": 0}})
+    assert found["energy"].mean == pytest.approx(np.average(levels, weights=np.exp(-levels)) / 3)
 
 
 def test_a_source_adds_to_the_field_and_stays_out_of_the_energy():

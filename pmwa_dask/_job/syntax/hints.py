@@ -11,7 +11,6 @@ from pmwa_dask._job.syntax.formulas import MAY_FOLLOW, names_a_key
 
 _MISSING = {
     "model.kind": "write " + " or ".join(f'kind = "{name}"' for name in KINDS),
-    **{f"model.{key}": hint for kind in KINDS.values() for key, hint in kind.missing.items()},
     "lattice.kind": 'write one such as kind = "square"',
     "run.beta": "write the inverse temperature, such as beta = 16.0, or else temperature = 0.25",
     "run.eta": "write eta = 0 for the model as it stands, or a source field such as eta = 0.05, which lets workers "
@@ -94,11 +93,13 @@ def for_fault(path: str, data: Mapping[str, Any]) -> str:
     """To follow the cause of a fault in this `section.key`."""
     section, _, key = path.partition(".")
     keys = data.get(section, {})
+    kind = KINDS.get(kind_in(keys)) if section == "model" else None
     if key not in keys:
-        hint = size_hint(None, _axes(keys)) if path == "lattice.size" else _MISSING.get(path)
+        hint = kind.missing.get(key) if kind else _MISSING.get(path)
+        hint = size_hint(None, _axes(keys)) if path == "lattice.size" else hint
         return f": in [{section}], {hint}" if hint else ""
     value = keys[key]
-    if section == "model" and (kind := KINDS.get(kind_in(keys))) and key not in kind.section.model_fields:
+    if kind and key not in kind.section.model_fields:
         return f"; {for_unknown(key, value, keys, section) or suggestion(key, kind.section.model_fields)}"
     if path == "lattice.size" and isinstance(value, int | float | str):
         return f"; {size_hint(value, _axes(keys))}"
