@@ -9,7 +9,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from benchmarks import alps, common, directed_loops, large_race, loop_code, peer, race, side_by_side
+import pmwa_dask
+from benchmarks import alps, biquadratic, common, directed_loops, large_race, loop_code, peer, race, side_by_side
 from benchmarks.side_by_side import Measured
 from pmwa_dask._model.disorder import site_pairs
 from tests.benchmarks.shrinking import TINY_POINT, assert_positive, numbers, set_constants
@@ -53,6 +54,20 @@ def test_directed_loops_writes_the_input_of_dla_and_counts_its_measured_sweeps(m
     printed = capsys.readouterr().out
     assert numbers("dla, # s", printed) == [16, 4]
     assert_positive("efficiency +#", printed, 8)
+
+
+def test_the_biquadratic_race_gives_dla_our_hamiltonian(monkeypatch, capsys, tmp_path):
+    log = "R ene = -4.0 0.5\nR rhos = 1.0 0.5\nR xmzu = 99 0.01"
+    mock_commands(tmp_path, monkeypatch, dla_pre=f'cp "$1" {tmp_path}', dla=f'echo "{log}" > sample.log')
+    monkeypatch.setattr(biquadratic, "processor_seconds", lambda process: 1 + alps.processor_seconds(process))
+    biquadratic.main([str(tmp_path), "--size", "4", "--beta", "1", "--seconds", "1"])
+    printed = capsys.readouterr().out
+    assert "susceptibility: dla is left out, with 99" in printed
+    assert_positive(r"stiffness .* dla[a-z ]+# +#", printed, 2)
+    theirs, ours = (pmwa_dask.exact(job) for job in (tmp_path / "std.toml", biquadratic.job_of(1, -1, 4, 1)))
+    assert [theirs[name].mean for name in biquadratic.NAMES] == pytest.approx(
+        [ours[name].mean for name in biquadratic.NAMES]
+    )
 
 
 def alps_output(**averages):
