@@ -124,6 +124,7 @@ def largest_key(job: Job) -> str:
         ("lattice.bonds", [value for bond in cell.bonds for _, value in bond.couplings]),
     ):
         sizes[key] = max((float(np.abs(value).max()) for value in values), default=0.0)
+    sizes |= {term.name: max((abs(each.value) for each in term.elements), default=0.0) for term in job._listed_terms}
     key = max(sizes, key=sizes.__getitem__)
     return "run.temperature" if key == "run.beta" and job.run.temperature else key
 

@@ -13,7 +13,8 @@ from pmwa_dask._job.unused_keys import announce
 from pmwa_dask._planning.copies import copy_within
 from pmwa_dask._planning.plan import make_plan
 from pmwa_dask._store.header import read_header
-from tests.support import invoke, make_job, run_here
+from tests.exactness import assert_run_is_exact
+from tests.support import cases, invoke, make_job, run_here
 
 AXES = ("Sx", "Sy", "Sz")
 
@@ -72,6 +73,13 @@ def test_rings_have_the_values_of_an_independent_diagonalisation(name):
     job, *expected = RINGS[name]
     found = pmwa_dask.exact(job)
     assert [found["energy"].mean, found["magnetization"].mean] == pytest.approx(expected, abs=1e-8)
+
+
+@cases("name", ["xyz by keys", "biquadratic"], ["xyz by Pauli matrices"])
+def test_runs_of_the_rings_have_those_values(name):
+    job, *expected = RINGS[name]
+    keys = {"run.sweeps": 20_000, "run.thermalization": 500}
+    assert_run_is_exact(job.replace(keys), exact=dict(zip(("energy", "magnetization"), expected, strict=True)))
 
 
 def test_a_matrix_counts_from_the_lowest_state_with_the_last_site_fastest():
@@ -167,6 +175,7 @@ def _matrix(matrix, sites=([0], [1])):
         (_with(coupling=[1, 2], name="a") + _with(name="a"), {}, "model.a_coupling: terms of one name"),
         (_with(coupling=[1, 2], name="a") + _with(coupling=[1, 3], name="a"), {}, "give each the same list"),
         (_with(conjugat=True), {}, "did you mean `conjugate`"),
+        (_with(Jz=1), {}, "Keys of [model] itself go above"),
         (_with(conjugate="yes"), {}, "expected true or false"),
         (_with(name="term2"), {}, "name: expected a word"),
         (_with(operators=[["S+", [0], 0.0]]), {}, "with no time"),
@@ -255,7 +264,7 @@ def test_a_coupling_is_set_by_its_name_or_number(tmp_path):
         '[model]\nkind = "xxz"\n[[model.terms]]\nname = "field"\ncoupling = 1\nsites = [[0]]\n'
         'matrix = [[0, "0.5j"], ["-0.5j", 0]]\n[lattice]\nkind = "chain"\nsize = [2]\n[run]\nbeta = 1\neta = 0\n'
     )
-    for key in "field", "term1":
+    for key in "field", "Term1", "FIELD":
         output = invoke("exact", path, "--set", f"model.{key}_coupling=2").output
         assert "terms: 2 [2x2 matrix on (0)]" in output
         assert f"{-np.tanh(1):.10f}" in output
@@ -278,6 +287,11 @@ def test_a_store_keeps_many_terms_outside_its_header(tmp_path):
     run_here(job, store := tmp_path / "store")
     assert "operators" not in (store / "zarr.json").read_text()
     assert [point.job.model for point in read_header(store).points] == [job.model] * 2
+
+
+def test_a_coupling_that_is_far_too_large_is_named():
+    with pytest.raises(InputError, match=r"model\.terms: term 2: too large"):
+        run_here(spins(HOP, term(1e20, ("Sz", 0), ("Sz", 1))))
 
 
 def test_a_smaller_copy_has_room_for_a_term_that_is_switched_off():

@@ -17,7 +17,7 @@ from pmwa_dask._job.sections.schema import LatticeSection, MeasureSection, Paral
 from pmwa_dask._job.syntax.hints import for_unknown, kind_in
 from pmwa_dask._job.syntax.scan import SCANNABLE
 from pmwa_dask._job.syntax.shorthands import SHORTHANDS, make_way
-from pmwa_dask._job.terms.couplings import COUPLING_PATH, couplings_in, with_couplings
+from pmwa_dask._job.terms.couplings import COUPLING_PATH, coupling_path, couplings_in, with_couplings
 
 KEYS: dict[str, list[str]] = {
     "model": list(dict.fromkeys(key for kind in KINDS.values() for key in kind.section.model_fields)),
@@ -141,6 +141,9 @@ def _with_entry(table: Any, key: str, name: str, value: Any) -> dict[str, Any]:
 
 
 def _with_coupling(model: Mapping[str, Any], path: str, value: Any, source: str) -> list[Any]:
+    paths = [each for number, (own, _) in enumerate(couplings_in(model), 1) for each in (own, coupling_path(number))]
+    if path not in paths:
+        path = next((each for each in paths if each.lower() == path.lower()), path)
     try:
         return with_couplings(model, {path: value}, are_scanned=False)
     except KeyError:

@@ -9,7 +9,7 @@ from typing import Any
 
 from pmwa_dask._job.terms.tables import NAME, SCANNED, ListedTerm
 
-COUPLING_PATH = re.compile(rf"model\.({NAME.pattern})_coupling", re.ASCII)
+COUPLING_PATH = re.compile(rf"model\.({NAME.pattern})_coupling", re.IGNORECASE)
 
 
 def coupling_path(number: int, name: object = None) -> str:

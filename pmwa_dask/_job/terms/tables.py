@@ -17,7 +17,7 @@ MOST_SITES = 16
 MOST_ROWS = 1024  # of a matrix, which the job holds in full
 
 SCANNED = "scanned"
-NAME = re.compile(r"[A-Za-z]\w{0,39}", re.ASCII)
+NAME = re.compile(r"[^\W\d_]\w{0,39}")
 OPERATORS = ("b", "b+", "n", "Sx", "Sy", "Sz", "S+", "S-", "X", "Y", "Z", "I")
 _SPELLINGS = {name.lower(): name for name in OPERATORS} | {"b†": "b+", "bdag": "b+"}
 _SPELLINGS |= {f"{sigma}{axis}": axis.upper() for sigma in ("sigma", "sigma_") for axis in "xyz"}
@@ -158,6 +158,7 @@ def _keys_of(table: Any) -> dict[str, Any]:
         if (key := str(given).lower()) not in _READERS:
             likely = likely_name(clipped(str(given)), _KEYS)
             hint = f"did you mean `{likely}`?" if likely else f"a term has {', '.join(_KEYS)}"
+            hint += "" if likely else ". Keys of [model] itself go above the first [[model.terms]]"
             raise ValueError(f"`{clipped(str(given))}` is unknown; {hint}")
         if key in keys:
             raise ValueError(f"`{key}` is given twice (letter case does not matter)")
