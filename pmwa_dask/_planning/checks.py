@@ -42,10 +42,10 @@ def _check_phases(job: Job) -> None:
     cure = "`pmwa exact` takes small lattices"
     if term.name == SOURCE:
         cure = f"set run.eta = 0, or try another model.source. {cure}"
-    elif len(term.sites) > 1:
+    elif len(term.sites) > 1 and (np.count_nonzero(term.changes(job._hamiltonian.site_types)[0], axis=1) == 1).any():
         cure = f"if a term on fewer of its sites makes up for that, write both as one matrix. {cure}"
     raise job._error(
-        term.name or "model",
+        term.name or f"model.{job._kind.hopping_key}",
         "a sign problem: no signs or phases of the sites' states make all off-diagonal elements negative, in this "
         f"term and the others at once, so some paths have negative weights; {cure}",
     )
