@@ -127,7 +127,16 @@ def _with_copies(hamiltonian, copies):
         for term in hamiltonian.terms
     )
     lattice = dataclasses.replace(hamiltonian.lattice, sites_per_cell=copies * basis)
-    return _Copies(**hamiltonian.__getstate__() | {"lattice": lattice, "terms": terms})
+    tails = tuple(
+        dataclasses.replace(
+            tail,
+            sites=np.concatenate([tail.sites + copy * basis for copy in range(copies)]),
+            steps=np.tile(tail.steps, (copies, 1)),
+            strengths=np.tile(tail.strengths, copies),
+        )
+        for tail in hamiltonian.tails
+    )
+    return _Copies(**hamiltonian.__getstate__() | {"lattice": lattice, "terms": terms, "tails": tails})
 
 
 def system_with(job, copies=1, ticks=None, measurements=None, twin=False):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from pmwa_dask._lattice.signs import signs_for
 from pmwa_dask._model.bonds import Bond
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.hamiltonian import Hamiltonian
@@ -19,7 +20,13 @@ def is_uniform(hamiltonian: Hamiltonian) -> bool:
 def frustrate(bonds: Sequence[Bond], hamiltonian: Hamiltonian) -> bool:
     """Whether some couplings outweigh their hopping, and no straight worldlines are known that suit them all."""
     couplings = [bond.coupling for bond in bonds]
-    if max(couplings) <= 0 or (hamiltonian.sublattices is not None and min(couplings) >= 0):
+    if max(couplings) <= 0:
+        return False
+    if hamiltonian.tails:  # they also join the sites of one sublattice
+        rules = [bond.rule(-1 if bond.coupling > 0 else 1) for bond in bonds if bond.coupling]
+        if signs_for(hamiltonian.lattice, rules):
+            return False
+    elif hamiltonian.sublattices is not None and min(couplings) >= 0:
         return False
     return any(abs(bond.coupling) / 2 > WEAK_HOPPING * abs(bond.hopping) for bond in bonds)
 

@@ -101,6 +101,12 @@ def _effect_on_heat(run: Measured, event: RareEvent) -> float:
 
 def _where_source_responds(simulation: Simulation) -> str:
     by_paths = "" if simulation.eta else with_plain_terms(simulation)
+    if (
+        simulation.hamiltonian.tails
+        and not simulation.eta
+        and simulation.update.measures_by_paths(simulation.hamiltonian)
+    ):
+        by_paths = "where the range of the couplings ends"
     return at_any_winding(simulation) or at_any_number(simulation) or (by_paths and f"at run.eta > 0, or {by_paths}")
 
 

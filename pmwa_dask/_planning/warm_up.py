@@ -16,7 +16,9 @@ from pmwa_dask._errors import Refused
 from pmwa_dask._lattice.lattice import AXES, Lattice
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.hamiltonian import Hamiltonian, PotentialParts
+from pmwa_dask._model.long_range import all_pairs
 from pmwa_dask._model.site_types import LOWERS, RAISES, SiteType, SiteTypes
+from pmwa_dask._model.tails import Tail
 from pmwa_dask._model.terms import Product, Term, hopping
 from pmwa_dask._observables import ARRAYS
 from pmwa_dask._simulation.layout import Layout
@@ -42,18 +44,20 @@ class Use(enum.Enum):
 class Example(NamedTuple):
     update: Update
     use: Use
+    has_tail: bool = False  # `clusters` has kernels of its own for that, so that no other job waits for them
 
     @property
     def marker(self) -> str:
-        return f"{type(self.update).__name__}-{self.use.name.lower()}{MARKER}"
+        return f"{type(self.update).__name__}-{self.use.name.lower()}{'-tail' if self.has_tail else ''}{MARKER}"
 
 
 def examples_for(simulation: Simulation) -> tuple[Example, ...]:
     update, measure = simulation.update, simulation.measure
     assert isinstance(update, Update)
-    by_paths = not simulation.eta and (measure.bulk or update.measures_by_paths(simulation.hamiltonian))
+    has_tail = update.flips_clusters and bool(simulation.hamiltonian.tails)
+    by_paths = not (simulation.eta or has_tail) and (measure.bulk or update.measures_by_paths(simulation.hamiltonian))
     unused = {Use.DIVIDED: not simulation.layout.has_walls, Use.PATHS: not (by_paths or measure.is_off_diagonal)}
-    return tuple(Example(update, use) for use in Use if not unused.get(use))
+    return tuple(Example(update, use, has_tail) for use in Use if not unused.get(use))
 
 
 def is_compiled(example: Example) -> bool:
@@ -68,23 +72,28 @@ def not_compiled(examples: Iterable[Example]) -> list[Example]:
     return [example for example in examples if not is_compiled(example)]
 
 
-def _chain(eta: float, makes_pairs: bool) -> Ensemble:
+def _chain(eta: float, makes_pairs: bool, has_tail: bool) -> Ensemble:
     """Six sites of hard-core bosons, with open ends."""
     lattice = Lattice(
         size=(6, 1, 1), periodic=(False, True, True), axes=1, sites_per_cell=1, positions=((0.0,) * AXES,)
     )
     site = SiteType(np.arange(2.0), np.ones(1), np.zeros(2), past_cut_off=None)
     hop = Term.on([((0,), 0), ((1,), 0)], hopping(1.0) + (_PAIRS if makes_pairs else ()))
-    return Ensemble(Hamiltonian(lattice, SiteTypes((site,), (0,)), (hop,), eta, PotentialParts()), beta=1.0)
+    tails = (Tail(1.0, 0.0, *all_pairs(lattice, None, 3.0, ())),) if has_tail else ()
+    return Ensemble(
+        Hamiltonian(lattice, SiteTypes((site,), (0,)), (hop,), eta, PotentialParts(), tails=tails), beta=1.0
+    )
 
 
 def simulation_of(example: Example) -> Simulation | None:
     """None if the update accepts no such chain."""
-    update, use = example
+    update, use, has_tail = example
     green = WantedArray("green_function", ARRAYS["green_function"].axes, off_diagonal=True)
     measure = Measurements(arrays=(green,) if use is Use.PATHS else ())
-    for ensemble in filter(update.serves, (_chain(eta, update.takes_any_terms) for eta in (1.0, 0.0))):
-        tiles = (2, 2 if ensemble.eta else 1) if use is Use.DIVIDED else (1, 1)
+    for ensemble in filter(update.serves, (_chain(eta, update.takes_any_terms, has_tail) for eta in (1.0, 0.0))):
+        tiles = (1, 1)
+        if use is Use.DIVIDED:
+            tiles = (1, 2) if has_tail else (2, 2 if ensemble.eta else 1)
         simulation = Simulation(ensemble, measure, Layout.of(ensemble, (1, 1), tiles), update, seed=0)
         with contextlib.suppress(Refused):
             update.check(simulation)

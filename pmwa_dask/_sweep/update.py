@@ -56,7 +56,7 @@ class Update(UpdateTraits, ABC):
                 f'"{self.word}" cannot sample a term on {len(others[0].sites)} sites that is not a hop between two '
                 "sites with a diagonal energy; leave run.update out",
             )
-        if simulation.hamiltonian.tails:
+        if simulation.hamiltonian.tails and not self.flips_clusters:
             raise Refused("model.tail_range", f'"{self.word}" needs a cut-off here; write one such as tail_range = 4')
 
     def divisible(self, simulation: Simulation, vertices: float) -> tuple[bool, ...]:

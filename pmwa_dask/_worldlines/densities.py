@@ -62,6 +62,8 @@ def estimate_densities(simulation: Simulation) -> Densities:
     vertices = diagonal_rate(hamiltonian, splits, chances) + kinks + worms + diagonal_cuts
     factors = _factors(hamiltonian)
     kinks, vertices = kinks + HOPPING_FACTORS * factors, vertices + factors
+    couplings = (abs(tail.coupling) * np.abs(tail.strengths).sum() for tail in hamiltonian.tails)
+    vertices += float(sum(couplings)) * ((hamiltonian.states - 1) / 2) ** 2 / simulation.lattice.sites_per_cell
     if splits is None:
         return Densities(kinks, worms, vertices)
     bounces = max(

@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 def _obstacle(ensemble: Ensemble, measure: Measurements) -> str:
     if obstacle := obstacle_to_flips(ensemble):
         return obstacle
-    if ensemble.hamiltonian.other_terms and (measure.is_off_diagonal or measure.bulk):
-        return "measure.bulk, S+ and S- are measured by heads, which know no products of singlet projectors"
+    if ensemble.hamiltonian.is_general and (measure.is_off_diagonal or measure.bulk):
+        return "measure.bulk, S+ and S- are measured by heads, which know no tails or products of singlet projectors"
     return ""
 
 

@@ -12,6 +12,7 @@ from pmwa_dask._observables.sums import kernel_sums
 from pmwa_dask._sweep.domain import Inbox, Outbox, SweepPhase
 from pmwa_dask._updates.clusters.graph_sets import are_loops, graphs_of
 from pmwa_dask._updates.clusters.kernels.sweep import sweep_clusters
+from pmwa_dask._updates.clusters.tails import candidates_of_tails, tails_of, with_spare_slots
 from pmwa_dask._updates.strings.heads import HeadsDomain
 from pmwa_dask._worldlines.kernels.controls import WithinSweep
 from pmwa_dask._worldlines.kernels.graph import Graph
@@ -43,15 +44,16 @@ class ClustersDomain(HeadsDomain):
         view = tile.working_view(self.walls)
         sight = tile.sight(self.walls)
         graphs = graphs_of(view)
-        candidates = graphs.geometry.rate * tile.ticks * system.tick_length
+        candidates = graphs.geometry.rate * tile.ticks * system.tick_length + candidates_of_tails(tile)
         at_once = max(1, int(VERTICES_AT_ONCE / (candidates + view.sites + ROW_IN_VERTICES)))
         for done in range(0, sweeps, at_once):
             count = min(at_once, sweeps - done)
             rows = np.zeros(count, kernel_sums(system.update))
             bottoms, streams = np.tile(tile.bottom, (count, 1)), np.tile(tile.stream, (count, 1))
             graph = graph_for(view.sites, len(tile.events), (1 + _most_events(system)) * candidates)
+            own, tails = with_spare_slots(graphs, tile), tails_of(system)
             events = sweep_clusters(
-                rows, bottoms, streams, tile.lines, tile.stream, graph, graphs, sight, system.measurements
+                rows, bottoms, streams, tile.lines, tile.stream, graph, own, tails, sight, system.measurements
             )
             for sweep, row in enumerate(rows.view(np.float64).reshape(count, -1)):
                 tile.bottom, tile.events, tile.stream = bottoms[sweep], events[sweep], streams[sweep]
@@ -62,7 +64,7 @@ class ClustersDomain(HeadsDomain):
     def _needs_loops(self) -> bool:
         """On every sweep, so that they are tuned before they are measured."""
         system = self.system
-        if system.eta:
+        if system.eta or system.hamiltonian.tails:  # heads know no tails
             return False
         for_susceptibility = not (are_loops(system) or system.layout.has_walls)
         return self._measures_windows or system.probes.by_paths or for_susceptibility

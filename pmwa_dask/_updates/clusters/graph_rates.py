@@ -16,6 +16,7 @@ from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.site_types import SiteType
 from pmwa_dask._model.symmetry import swaps_particles
+from pmwa_dask._model.tails import Tail
 from pmwa_dask._ndarrays import Integers, Reals, Records
 from pmwa_dask._updates.clusters.kernels.graphs import CROSS_GRAPH, CUT_GRAPH, FROZEN_GRAPH, HORIZONTAL_GRAPH
 from pmwa_dask._worldlines.bond_operators import bond_operators_of
@@ -95,8 +96,12 @@ def obstacle_to_flips(ensemble: Ensemble) -> str:
         return "flips do not keep run.particles or run.total_sz"
     if hamiltonian.has_potential:
         return "a trap, disorder, a potential or a staggered field acts on whole clusters"
-    if hamiltonian.has_long_range or hamiltonian.has_tables:
-        return "it has no graphs for long-range couplings, or for a table of bond energies"
+    if any(term.is_long_range for term in hamiltonian.terms) or hamiltonian.has_tables:
+        return "it has no graphs for long-range couplings with a cut-off, or for a table of bond energies"
+    if hamiltonian.tails and hamiltonian.other_terms:
+        return "beside a tail, it takes only hops and diagonal couplings of two sites"
+    if hamiltonian.eta and any(tail.hopping for tail in hamiltonian.tails):
+        return "it takes a tail that hops only with no source and no transverse field"
     if hamiltonian.other_terms and (obstacle := _obstacle_to_products(ensemble)):
         return obstacle
     if not all(map(_has_linear_energy, types)):
@@ -116,6 +121,8 @@ def is_frustrated(hamiltonian: Hamiltonian) -> bool:
     Flips then may not lead from every configuration to every other. On a triangle, horizontal graphs alone keep the
     number of kinks even or odd.
     """
+    if hamiltonian.tails:
+        return frustrate(hamiltonian.rough_bonds, hamiltonian)
     return frustrate([bond_operator.bond for bond_operator in bond_operators_of(hamiltonian).each], hamiltonian)
 
 
@@ -137,20 +144,37 @@ def _rates_by_kind(hamiltonian: Hamiltonian) -> dict[int, Rates]:
     return {number: rates_of(kind.hopping, kind.coupling, least) for number, kind in kinds.items()}
 
 
+def rates_of_tail(hamiltonian: Hamiltonian, tail: Tail) -> list[Rates]:
+    """For pairs of the strengths 1 and -1."""
+    least = LEAST_SHARE if is_frustrated(hamiltonian) else 0.0
+    return [rates_of(abs(tail.hopping), sign * tail.coupling, least) for sign in (1, -1)]
+
+
+def rules_of_tail(hamiltonian: Hamiltonian, number: int) -> list[int]:
+    """The first for each of its `rates_of_tail`. Their classes come after all others."""
+    first = bond_operators_of(hamiltonian).classes + 2 * number
+    return [vertex_type(2, klass, 0, 0, 0, 0) for klass in (first, first + 1)]
+
+
+def _all_rates(hamiltonian: Hamiltonian) -> list[Rates]:
+    of_tails = (rates for tail in hamiltonian.tails for rates in rates_of_tail(hamiltonian, tail))
+    return [*_rates_by_kind(hamiltonian).values(), *of_tails]
+
+
 @functools.lru_cache(maxsize=8)
 def has_frozen_graphs(hamiltonian: Hamiltonian) -> bool:
     """Whether clusters are more than single loops."""
-    return any(rates.frozen_opposite or rates.frozen_equal for rates in _rates_by_kind(hamiltonian).values())
+    return any(rates.frozen_opposite or rates.frozen_equal for rates in _all_rates(hamiltonian))
 
 
 @functools.lru_cache(maxsize=8)
 def has_only_horizontal_graphs(hamiltonian: Hamiltonian) -> bool:
-    return not (has_frozen_graphs(hamiltonian) or any(rates.cross for rates in _rates_by_kind(hamiltonian).values()))
+    return not (has_frozen_graphs(hamiltonian) or any(rates.cross for rates in _all_rates(hamiltonian)))
 
 
 @functools.lru_cache(maxsize=8)
 def has_only_frozen_graphs(hamiltonian: Hamiltonian) -> bool:
-    return not any(rates.horizontal or rates.cross for rates in _rates_by_kind(hamiltonian).values())
+    return not any(rates.horizontal or rates.cross for rates in _all_rates(hamiltonian))
 
 
 def _chance(part: float, whole: float) -> int:
@@ -191,7 +215,7 @@ def build_graph_tables(hamiltonian: Hamiltonian) -> GraphTables:
     classes = bond_operators.classes
     d = hamiltonian.states
     spins = [site.states - 1 for site in hamiltonian.site_types.types]
-    rules = np.zeros(vertex_type(2, classes, 0, 0, 0, 0), RULE)
+    rules = np.zeros(vertex_type(2, classes + 2 * len(hamiltonian.tails), 0, 0, 0, 0), RULE)
     by_states = np.zeros((classes, 2, d, d, vx.MOVES))
     for site_type, count in enumerate(spins):
         klass = bond_operators.first_class(site_type) + vx.CUT
@@ -203,6 +227,9 @@ def build_graph_tables(hamiltonian: Hamiltonian) -> GraphTables:
         klass = bond_class(number, vx.FREE)
         by_states[klass, 0, : spins_a + 1, : spins_b + 1, vx.STAY] = _rate_by_states(rates, spins_a, spins_b)
         _set_bond_rules(rules, klass, rates)
+    for number, tail in enumerate(hamiltonian.tails):
+        for klass, rates in enumerate(rates_of_tail(hamiltonian, tail), classes + 2 * number):
+            _set_bond_rules(rules, klass, rates)
     largest = by_states.max(axis=(1, 2, 3, 4))
     accept = np.rint(ALWAYS * by_states.reshape(classes, -1) / np.where(largest > 0, largest, 1.0)[:, None])
     return GraphTables(rules, largest, accept.astype(np.int64).ravel())

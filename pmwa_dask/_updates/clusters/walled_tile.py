@@ -20,8 +20,10 @@ from pmwa_dask._updates.clusters.kernels.linking import VERTEX
 from pmwa_dask._updates.clusters.kernels.merging import Surface
 from pmwa_dask._updates.clusters.kernels.passes import measure_energy
 from pmwa_dask._updates.clusters.kernels.products import place_products
+from pmwa_dask._updates.clusters.kernels.tails import measure_tails, on_sites
 from pmwa_dask._updates.clusters.kernels.walls import Waiting, flip_as_labelled, link_to_surface
 from pmwa_dask._updates.clusters.products import is_anchored, ticks_of
+from pmwa_dask._updates.clusters.tails import candidates_of_tails, tails_of, with_spare_slots
 from pmwa_dask._worldlines.kernels.events import Events
 from pmwa_dask._worldlines.kernels.measure import Row
 from pmwa_dask._worldlines.kernels.rng import Stream
@@ -48,6 +50,10 @@ class WalledTile:
         self._faces = faces_of(unfrozen, walls, tile.index)
         rate = self._graphs.geometry.rate + self._faces.rates.sum()
         self._candidates = float(rate * tile.ticks * self.view.system.tick_length)  # on average
+        self._candidates += candidates_of_tails(tile)
+        self._tails = tails_of(self.view.system)
+        self._hops = self._tails is not None and self._tails.each[0].hopping != 0
+        self._graph_set = self._graphs.graph_set  # while it waits, with the spare slots that a tail's hops are on
         self._offsets, self._boxes = boxes_of_halos(tile.view, walls, tile.index)
         self._is_counted, self._is_sent = counted_and_sent(tile.view)
         self._ticks = ticks_of(self.view.system.layout, tile.index)
@@ -88,22 +94,36 @@ class WalledTile:
         tile = self.tile
         scratch = graph_for(self.view.sites, len(tile.events), self._candidates)
         room = self._room_for(most_vertices(len(tile.events), self._candidates))
-        measurements = self._measurements.total
+        measurements, graphs = self._measurements.total, with_spare_slots(self._graphs, tile)
+        if self._hops:
+            self._graph_set = graphs.graph_set
         surface, self._waiting = link_to_surface(
-            room, row, measurements, tile.lines, tile.stream, seed, scratch, self._graphs, self._faces, self.sight
+            room,
+            row,
+            measurements,
+            tile.lines,
+            tile.stream,
+            seed,
+            scratch,
+            graphs,
+            self._tails,
+            self._faces,
+            self.sight,
         )
         tile.events = NO_EVENTS
         return surface
 
     def flip(self, row: Row, measurement: int, labels: Indices) -> Records:
         """Returns the shares of the clusters that reach its surface."""
-        tile, graph_set = self.tile, self._graphs.graph_set
+        tile, graph_set, self._graph_set = self.tile, self._graph_set, self._graphs.graph_set
         waiting, self._waiting = self._waiting, None
         assert waiting is not None
         out, measurements = self._room.view(np.int64), self._measurements.total
         tile.events, shares = flip_as_labelled(
             out, row, measurement, measurements, waiting, labels, tile.lines, tile.stream, graph_set, self.sight
         )
+        if self._hops:
+            self.keep(on_sites(tile.events, graph_set.places, self.view.geometry))
         return shares
 
     def strips(self) -> Iterator[tuple[Index, Events]]:
@@ -132,3 +152,8 @@ class WalledTile:
         measure_energy(
             row, measurement, self._measurements, self.tile.lines, tracks, view.geometry, view.system.tables, products
         )
+        if self._tails:
+            tile, spins = self.tile, self._graph_set.most_spins
+            measure_tails(
+                row, measurement, self._measurements, self._tails, tile.lines, view.geometry, spins, tile.stream
+            )

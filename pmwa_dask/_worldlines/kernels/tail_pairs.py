@@ -16,12 +16,14 @@ PAIR: Final = np.dtype(
     [("a", np.int32), ("b", np.int32), ("x", np.int32), ("y", np.int32), ("z", np.int32), ("sign", np.int32)]
 )
 NO_SITE: Final = -1
+STRATA: Final = 1.0  # for each unit of action that the pairs can have. Their noise is then about that of the kinks.
+LEAST_STRATA: Final = 8
 
 
 class TailPairs(NamedTuple):
-    pairs: Records  # their sites in the cell, their steps, and the sign of their coupling
+    pairs: Records  # their sites in the cell, their steps, and the sign of their strength
     picks: Records  # their alias table
-    total: float  # the sum of the sizes of their couplings, times the number of cells
+    total: float  # the sum of the sizes of their strengths, times the number of cells
     size: tuple[int, int, int]
     wraps: tuple[int, int, int]  # the size of a periodic axis, and else 0
     per_cell: int
@@ -43,7 +45,7 @@ def _along(fraction: float, step: int, cells: int, wrap: int) -> tuple[int, int,
 
 @inner
 def draw_pair(tail: TailPairs, key: int, index: int) -> tuple[int, int, int]:
-    """Its two sites and the sign of its coupling. The second is NO_SITE if it lies beyond an open edge."""
+    """Its two sites and the sign of its strength. The second is NO_SITE if it lies beyond an open edge."""
     scaled = _fraction(rng.hashed(key, 2 * index)) * len(tail.picks)
     pick = tail.picks[u64(scaled)]
     below, above = pick["below"], pick["above"]
@@ -65,16 +67,25 @@ def _value(site: int, state: States, traits: Records, lowest: Reals) -> float:
 
 @kernel
 def sample_tail_energy(
-    tail: TailPairs, lines: Worldlines, geometry: Geometry, lowest: Reals, strata: int, stream: rng.Stream, number: int
+    tail: TailPairs,
+    coupling: float,
+    lines: Worldlines,
+    geometry: Geometry,
+    lowest: Reals,
+    top: int,
+    stream: rng.Stream,
+    number: int,
 ) -> tuple[float, float]:
     """Unbiased estimates of the energy integrated over time, and of the variance of that estimate.
 
-    Time is cut into `strata`, and each gets two independent draws of a pair and a tick. Their sum estimates the energy,
+    Time is cut into strata, and each gets two independent draws of a pair and a tick. Their sum estimates the energy,
     and the square of their difference its variance. The stream is only looked at, and the tail's `number`
-    tells its draws from those of another.
+    tells its draws from those of another. `top` is the highest state of any site.
     """
     of_pairs = rng.hashed(rng.hashed(i64(stream[0]), i64(stream[3]) + number), i64(stream[1] ^ stream[2]))
     of_ticks = rng.hashed(of_pairs, -2)
+    action = abs(coupling) * tail.total * (top / 2) ** 2 * lines.ticks * lines.tick_length
+    strata = max(LEAST_STRATA, int(STRATA * action))
     state, done, width = lines.bottom.copy(), 0, lines.ticks / strata
     total = squares = 0.0
     for stratum in range(strata):
@@ -91,5 +102,5 @@ def sample_tail_energy(
             total += energy
             difference = energy - difference
         squares += difference**2
-    weight = tail.total * width * lines.tick_length / 2
+    weight = coupling * tail.total * width * lines.tick_length / 2
     return weight * total, weight**2 * squares

@@ -12,6 +12,7 @@ from pmwa_dask._updates.clusters.kernels.passes import (
     placed,
     slice_ticks,
 )
+from pmwa_dask._updates.clusters.kernels.tails import Tails, measure_tails, on_sites, with_tails
 from pmwa_dask._updates.clusters.kernels.union_find import number_sets
 from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.controls import WithinSweep, measures_energy
@@ -28,6 +29,7 @@ def _sweep(
     stream: rng.Stream,
     graph: Graph,
     graphs: ViewGraphs,
+    tails: Tails | None,
     sight: Sight,
     measurements: WithinSweep,
 ) -> Events:
@@ -38,6 +40,8 @@ def _sweep(
     for measurement in range(measurements.total):
         vertices, surplus = placed(graph, lines, graphs, stream)
         row[0]["control_candidates"] += surplus / measurements.total
+        if tails is not None:
+            vertices = with_tails(vertices, tails, lines, graph_set, geometry, sight, stream)
         forest = grown(vertices, none, lines, graph_set, ticks, stream)
         close_in_time(forest)
         clusters = new_clusters(number_sets(forest.parents))
@@ -56,9 +60,14 @@ def _sweep(
             graph_set,
             sight,
         )
-        lines = Worldlines(lines.bottom, graph.log[:count], lines.ticks, lines.tick_length)
+        events = graph.log[:count]
+        if tails is not None and tails.each[0].hopping:
+            events = on_sites(events, graph_set.places, geometry)
+        lines = Worldlines(lines.bottom, events, lines.ticks, lines.tick_length)
         if measures_energy(measurements, measurement):
             measure_energy(row, measurement, measurements, lines, graph.tracks, geometry, tables, products)
+            if tails is not None:
+                measure_tails(row, measurement, measurements, tails, lines, geometry, graph_set.most_spins, stream)
     return lines.events.copy()
 
 
@@ -71,13 +80,14 @@ def sweep_clusters(
     stream: rng.Stream,
     graph: Graph,
     graphs: ViewGraphs,
+    tails: Tails | None,
     sight: Sight,
     measurements: WithinSweep,
 ) -> list[Events]:
     """One sweep for each of the rows. `bottoms`, `streams` and the events that it returns are the state after each."""
     found = []
     for sweep in range(len(rows)):
-        events = _sweep(rows[sweep : sweep + 1], lines, stream, graph, graphs, sight, measurements)
+        events = _sweep(rows[sweep : sweep + 1], lines, stream, graph, graphs, tails, sight, measurements)
         found.append(events)
         for site in range(len(lines.bottom)):
             bottoms[sweep, site] = lines.bottom[site]

@@ -18,6 +18,7 @@ from pmwa_dask._updates.clusters.kernels.linking import Forest, close_in_time
 from pmwa_dask._updates.clusters.kernels.merging import FAR_SIDE, MARK_BITS, NO_GRAPH, Surface, numbered, open_clusters
 from pmwa_dask._updates.clusters.kernels.passes import Linked, ViewGraphs, flip, grown, placed, slice_ticks
 from pmwa_dask._updates.clusters.kernels.placing import collides
+from pmwa_dask._updates.clusters.kernels.tails import Tails, with_tails
 from pmwa_dask._updates.clusters.kernels.union_find import number_sets
 from pmwa_dask._worldlines.kernels import events as ev
 from pmwa_dask._worldlines.kernels import rng
@@ -206,6 +207,7 @@ def link_to_surface(
     seed: rng.Stream,
     scratch: Graph,
     graphs: ViewGraphs,
+    tails: Tails | None,
     faces: Faces,
     sight: Sight,
 ) -> tuple[Surface, Waiting]:
@@ -217,6 +219,8 @@ def link_to_surface(
         listed, at_walls = _with_candidates(lines, graph_set.places, faces, seed)
         lines = Worldlines(lines.bottom, listed, lines.ticks, lines.tick_length)
         vertices, within = placed(scratch, lines, graphs, stream)
+    if tails is not None:
+        vertices = with_tails(vertices, tails, lines, graph_set, graphs.geometry, sight, stream)
     if len(vertices) > len(room):
         raise MemoryError("the room for waiting vertices is too small")
     forest = grown(vertices, len(listed), lines, graph_set, slice_ticks(lines.ticks, sight), stream)

@@ -1,0 +1,183 @@
+"""Tails in `clusters`, at a cost that is linear in the sites, after Fukui and Todo (arXiv:0802.0272).
+
+Candidates come at the total rate of all pairs, and each draws its pair. One that stays borrows a *spare* slot for
+this pass, after those of the view, so the later steps take it as a vertex on any other bond.
+
+Between passes, a hop of a tail is an event on each of its two sites, at a tick that no other such hop has. A tail hops
+only where there is no source, so no such event is a worm. The tile must hold all of space.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmwa_dask._ndarrays import Integers, Reals, Records
+from pmwa_dask._updates.clusters.kernels.graphs import BOTH_ENDS, GraphSet
+from pmwa_dask._worldlines.kernels import events as ev
+from pmwa_dask._worldlines.kernels import rng
+from pmwa_dask._worldlines.kernels.controls import WithinSweep, credit_energy
+from pmwa_dask._worldlines.kernels.events import Events, Geometry, Worldlines
+from pmwa_dask._worldlines.kernels.jit import i64, inner, kernel, u32, u64
+from pmwa_dask._worldlines.kernels.measure import Row, Sight
+from pmwa_dask._worldlines.kernels.tail_pairs import NO_SITE, TailPairs, draw_pair, sample_tail_energy
+from pmwa_dask._worldlines.kernels.vertices import MOVE_MASK, STAY
+
+
+class TailGraphs(NamedTuple):
+    pairs: TailPairs
+    rate: float  # of candidates, per unit time
+    coupling: float
+    hopping: float
+    # By whether a pair's strength is negative.
+    rules: Integers
+    chances: Reals  # [is negative, are opposite]: what two spins 1/2 add to the chance that a candidate stays, in 2^32
+
+
+class Tails(NamedTuple):
+    each: tuple[TailGraphs, TailGraphs]  # only the first may hop, and the second may have no rate
+    marshall_signs: Integers  # by site, if one hops
+    lowest: Reals  # n or Sz in state 0, by site type
+
+
+@inner
+def _borrow(spare: int, a: int, b: int, rule: int, graph_set: GraphSet, sight: Sight) -> None:
+    if spare >= len(graph_set.places):
+        raise MemoryError("the spare slots of a tail are too few")
+    place = graph_set.places[u64(spare)]
+    place["a"], place["b"], place["rule"], place["own"] = a, b, rule, BOTH_ENDS
+    place["spins_a"], place["spins_b"] = graph_set.spins[u64(a)], graph_set.spins[u64(b)]
+    place["staggered"] = sight.signs[u64(a)] - sight.signs[u64(b)]
+    place["particles"] = place["hops"] = place["last_hops"] = place["is_cut"] = 0
+
+
+@inner
+def _stays(tail: TailGraphs, is_negative: int, ups_a: int, spins_a: int, ups_b: int, spins_b: int, word: int) -> bool:
+    opposite = ups_a * (spins_b - ups_b) + (spins_a - ups_a) * ups_b
+    chances = tail.chances[u64(is_negative)]
+    return bool(u32(word) < chances[0] * (spins_a * spins_b - opposite) + chances[1] * opposite)
+
+
+@kernel
+def _with_tail(
+    vertices: Events,
+    spare: int,
+    tail: TailGraphs,
+    marshall_signs: Integers,
+    lines: Worldlines,
+    graph_set: GraphSet,
+    sight: Sight,
+    stream: rng.Stream,
+) -> tuple[Events, int]:
+    """Also returns the next spare slot."""
+    places, spins, state = graph_set.places, graph_set.spins, lines.bottom.copy()
+    out = np.empty(len(vertices) + len(places) - spare + 1, np.int64)
+    of_gaps, of_pairs, of_chances = rng.draw_bits(stream), rng.draw_bits(stream), rng.draw_bits(stream)
+    mean_gap, hops = 1 / (tail.rate * lines.tick_length), tail.hopping != 0
+    time = 0.0
+    count = done = drawn = 0
+    latest, first_end = -1, NO_SITE
+    while True:
+        time += mean_gap * rng.exponential_of(rng.hashed(of_gaps, drawn))
+        tick = max(int(min(time, lines.ticks)), latest + 1)
+        while done < len(vertices) and ev.tick_of(vertices[u64(done)]) <= tick:
+            vertex = vertices[u64(done)]
+            done += 1
+            tick += ev.tick_of(vertex) == tick  # a candidate takes the next tick that is free
+            place = places[u64(ev.slot_of(vertex))]
+            a, b, change = i64(place["a"]), i64(place["b"]), ev.change_of(vertex)
+            state[u64(b)], state[u64(a)] = state[u64(b)] - change, state[u64(a)] + change
+            if hops and a == b and change:
+                if first_end == NO_SITE:
+                    first_end = a
+                    continue
+                is_negative = i64(tail.hopping * marshall_signs[a] * marshall_signs[first_end] < 0)
+                _borrow(spare, a, first_end, tail.rules[is_negative], graph_set, sight)
+                vertex = ev.pack(ev.tick_of(vertex), spare, vertex & MOVE_MASK)
+                spare += 1
+                first_end = NO_SITE
+            out[u64(count)] = vertex
+            count += 1
+        if tick >= lines.ticks:
+            return out[:count], spare
+        latest = tick
+        a, b, sign = draw_pair(tail.pairs, of_pairs, drawn)
+        word = rng.hashed(of_chances, drawn)
+        drawn += 1
+        if b != NO_SITE:
+            is_negative = i64(sign < 0)
+            ups_a, ups_b = i64(state[u64(a)]), i64(state[u64(b)])
+            stays = _stays(tail, is_negative, ups_a, i64(spins[u64(a)]), ups_b, i64(spins[u64(b)]), word)
+            _borrow(spare, a, b, tail.rules[u64(is_negative)], graph_set, sight)  # in vain, rather than a branch
+            out[u64(count)] = ev.pack(tick, spare, STAY)
+            count += stays
+            spare += stays
+
+
+@kernel
+def with_tails(
+    vertices: Events,
+    tails: Tails,
+    lines: Worldlines,
+    graph_set: GraphSet,
+    geometry: Geometry,
+    sight: Sight,
+    stream: rng.Stream,
+) -> Events:
+    """These vertices, with the tails' hops on spare slots, and new diagonal vertices of the tails between them."""
+    spare = len(geometry.slots)
+    for tail in tails.each:
+        if tail.rate:
+            vertices, spare = _with_tail(vertices, spare, tail, tails.marshall_signs, lines, graph_set, sight, stream)
+    return vertices
+
+
+@kernel
+def on_sites(events: Events, places: Records, geometry: Geometry) -> Events:
+    """The events after the flips, with the spare slots given back."""
+    out = np.empty(2 * len(events), np.int64)
+    count = 0
+    for event in events:
+        if ev.slot_of(event) >= len(geometry.slots):
+            place, tick, change = places[u64(ev.slot_of(event))], ev.tick_of(event), ev.change_of(event)
+            out[u64(count)] = ev.pack(tick, i64(geometry.site_slot[place["a"]]), ev.move_of_change(change))
+            event = ev.pack(tick, i64(geometry.site_slot[place["b"]]), ev.move_of_change(-change))
+            count += 1
+        out[u64(count)] = event
+        count += 1
+    return out[:count]
+
+
+@kernel
+def measure_tails(
+    row: Row,
+    measurement: int,
+    measurements: WithinSweep,
+    tails: Tails,
+    lines: Worldlines,
+    geometry: Geometry,
+    most_spins: int,
+    stream: rng.Stream,
+) -> None:
+    """After `measure_energy`, which knows no tails and has taken their hops for worms."""
+    sums = row[0]
+    energy, kinks = 0.0, 0
+    for number, tail in enumerate(tails.each):
+        if tail.coupling:
+            found = sample_tail_energy(
+                tail.pairs, tail.coupling, lines, geometry, tails.lowest, most_spins, stream, number
+            )
+            energy += found[0]
+            sums["wall_vertices"] += found[1] / measurements.of_energy
+    if tails.each[0].hopping:
+        for event in lines.events:
+            slot = geometry.slots[u64(ev.slot_of(event))]
+            kinks += slot["a"] == slot["b"]
+        kinks //= 2
+    credit_energy(sums, (0.0, 0.0, energy, kinks), -kinks, measurements, measurement)
+    sums["control_long_pairs"] = sums["control_short_pairs"] = 0.0  # they leave the tails out of a pair's action
+    if measurement == measurements.total - 1:
+        sums["diagonal_energy"] += energy
+        sums["kinks"] += kinks
+        sums["vertices"] += kinks
+        sums["control_kinks"] -= kinks
+        sums["worms"] -= 2 * kinks
