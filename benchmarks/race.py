@@ -1,10 +1,10 @@
 """Efficiency against the best peer for each model and observable, with run.update = "auto".
 
 python -m venv PREFIX && PREFIX/bin/pip install pyalps
-python -m benchmarks.race PREFIX
+python -m benchmarks.race PREFIX [--jqvbs PROGRAM]
 
-The peers are ALPS's programs, and for the Heisenberg model also `loop_code.cpp`, which needs a C++ compiler. Those of a
-job run one after another on one core, while pmwa runs on another for as long.
+The peers are ALPS's programs, and for the Heisenberg model also `loop_code.cpp`, which needs a C++ compiler. That of
+the J-Q model is JQvbs. Those of a job run one after another on one core, while pmwa runs on another for as long.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchmarks.alps import Program, run_alps
+from benchmarks.jqvbs import run_jqvbs
 from benchmarks.loop_code import built_in, run_loop_code
 from benchmarks.side_by_side import Measured, measured_while
 from pmwa_dask import Job
@@ -83,6 +84,13 @@ RACES = {
         [LOOP],
         OF_SPINS,
     ),
+    "jq": Race(
+        {"kind": "jq", "J": 0.045, "Q2": 1},
+        {"beta": 16, "eta": 0},
+        {"model.J": 0.5, "run.beta": 6},
+        [],
+        ("energy_with_source", "staggered_structure_factor"),
+    ),
 }
 
 
@@ -127,6 +135,7 @@ def run_race(job: Job, peers: Mapping[str, Callable[[], Measured]], names: tuple
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("prefix", type=lambda text: Path(text).absolute(), help="the environment that has pyalps")
+    parser.add_argument("--jqvbs", type=lambda text: Path(text).absolute(), help="that program; the job jq needs it")
     parser.add_argument("--jobs", nargs="+", choices=RACES, default=list(RACES))
     parser.add_argument("--size", type=int, default=16)
     parser.add_argument("--seconds", type=int, default=30, help="for each peer on each job")
@@ -135,11 +144,18 @@ def main(argv: Sequence[str] | None = None) -> None:
     print("Each row: our value, our efficiency, the best peer, its efficiency, and the ratio")
     for title in given.jobs:
         race = RACES[title]
+        if title == "jq" and not given.jqvbs:
+            print("jq is left out, because it needs --jqvbs")
+            continue
         job = make_plan(job_of(race, given.size).replace(race.other if given.other else {}), 1).job
         print(f"{title}, {job.run.update}")
         with tempfile.TemporaryDirectory() as folder:
-            ratios += run_race(job, peers_of(title, job, given.prefix, given.seconds, Path(folder)), race.names)
-    print(f"The ratios run from {min(ratios):.3g} to {max(ratios):.3g}.")
+            peers = peers_of(title, job, given.prefix, given.seconds, Path(folder))
+            if title == "jq":
+                peers["JQvbs"] = partial(run_jqvbs, given.jqvbs, job, given.seconds)
+            ratios += run_race(job, peers, race.names)
+    if ratios:
+        print(f"The ratios run from {min(ratios):.3g} to {max(ratios):.3g}.")
 
 
 if __name__ == "__main__":

@@ -38,7 +38,8 @@ for order in map(json.loads, sys.stdin):
 """Reads lines of JSON: a job to thermalise, or a number of sweeps. It answers each with the seconds of a sweep."""
 SECONDS_PER_TURN = 0.05
 SUPERFLUID = RACES["hard-core"].model, {"beta": 8, "eta": 0.04}
-JOBS = {name: (race.model, race.run, 16) for name, race in RACES.items() if "dilution" not in race.model}
+LEFT_OUT = "diluted", "jq"  # not every revision runs these
+JOBS = {name: (race.model, race.run, 16) for name, race in RACES.items() if name not in LEFT_OUT}
 JOBS |= {"source": (*SUPERFLUID, 16), "source, divided": (*SUPERFLUID, 128), "source, 4x4": (*SUPERFLUID, 4)}
 
 

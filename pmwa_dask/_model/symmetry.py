@@ -10,11 +10,14 @@ import numpy as np
 
 from pmwa_dask._lattice.lattice import AXES
 from pmwa_dask._lattice.signs import Signs
+from pmwa_dask._model.bonds import Bond
 from pmwa_dask._model.disorder import cells_in_parts, site_census
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.filling import densities_of
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.potential import potential_of
+from pmwa_dask._model.site_types import SiteTypes
+from pmwa_dask._model.terms import Term
 from pmwa_dask._ndarrays import Reals, Rows
 
 
@@ -113,15 +116,25 @@ def allows_half_filling(ensemble: Ensemble) -> bool:
     return all(density == densities_of(ensemble.hamiltonian, sites).middle for sites, density in wanted)
 
 
+def _survives_swap(term: Term, site_types: SiteTypes) -> bool:
+    """And adds no field to `particle_fields`, as the bond that stands for it would if that had a coupling of n to n."""
+    has_bosons = any(site_types.at(site.number).values.mean() for site in term.sites)
+    if has_bosons and len(term.sites) == 2 and Bond.nearest(term, site_types).coupling:
+        return False
+    entries, last = term.entries(site_types), math.prod(term.shape(site_types)) - 1
+    swapped = np.array([entries.get((last - after, last - before), 0.0) for after, before in entries])
+    values = np.array(list(entries.values()))
+    return not entries or _is_nothing(swapped - values, values)
+
+
 @functools.lru_cache(maxsize=16)
 def swaps_particles(ensemble: Ensemble) -> bool:
     """Whether flipping every spin, or swapping particles and holes, leaves the Hamiltonian as it is."""
     hamiltonian, lattice, types = ensemble.hamiltonian, ensemble.lattice, ensemble.hamiltonian.site_types.types
     if hamiltonian.has_potential or not is_swap_linear(hamiltonian):
         return False
-    for matrix in (term.matrix(hamiltonian.site_types) for term in hamiltonian.other_terms):
-        if abs(matrix[::-1, ::-1] - matrix).max() > 1e-13 * abs(matrix).max():
-            return False
+    if not all(_survives_swap(term, hamiltonian.site_types) for term in hamiltonian.other_terms):
+        return False
     if not all(np.allclose(site.raising, site.raising[::-1]) for site in types):
         return False
     if not allows_half_filling(ensemble):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.symmetry import swaps_particles
 from pmwa_dask._observables import staggered
 from pmwa_dask._observables.family import Family, Measured, Range, Root, Scalar
@@ -28,6 +29,8 @@ def _where(simulation: Simulation) -> str:
     are_like_spins = not (others or hamiltonian.has_random_lattice or site.values.mean() or site.onsite.any())
     has_plain_bonds = hamiltonian.sublattices and not (hamiltonian.has_long_range or hamiltonian.has_tables)
     is_heisenberg = hamiltonian.hopping and all(bond.coupling == 2 * abs(bond.hopping) for bond in hamiltonian.bonds)
+    if hamiltonian.other_terms:  # beside those, a bond of the other sign could not be turned into S.S
+        is_heisenberg = is_heisenberg and hamiltonian.singlet_products and hamiltonian.marshall_signs is not None
     has_axis = simulation.eta or ensemble.is_canonical or any(ensemble.unwound_axes)
     if are_like_spins and has_plain_bonds and is_heisenberg and not has_axis and swaps_particles(ensemble):
         return ""
@@ -42,6 +45,12 @@ def _exact(exact: Spectrum) -> float:
     square = staggered.FAMILY.scalars[_SQUARE].exact
     assert square is not None
     return math.sqrt(COMPONENTS * square(exact) / exact.sites)
+
+
+def _range(hamiltonian: Hamiltonian, eta: float) -> Range:
+    """N spins add up to a square of at most N S (N S + 1)."""
+    spin = hamiltonian.site_types.largest_value
+    return Range(0.0, math.sqrt(spin * (spin + 1 / hamiltonian.lattice.sites)))
 
 
 def _effect(run: Measured, event: RareEvent) -> float:
@@ -74,7 +83,7 @@ FAMILY = Family(
             _exact,
             _effect,
             _estimator,
-            range=lambda hamiltonian, eta: Range(0.0, hamiltonian.site_types.largest_value),
+            range=_range,
             takes_controls=True,
             operators="z",
             scaling=Scaling(in_size=_in_size, at_infinite_size=_at_infinite_size, in_ground_state=True),

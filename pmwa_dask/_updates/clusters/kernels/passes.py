@@ -170,9 +170,10 @@ def measure_energy(
     else:
         long_pairs, short_pairs, energy, _ = measure_pairs(lines, tracks, empty_gaps(geometry), geometry, tables)
     credit_energy(sums, (long_pairs, short_pairs, energy, kinks), kinks + worms, measurements, measurement)
+    sums["control_kinks"] -= (hops - kinks) / measurements.of_energy  # the flips have counted every hop of a product
     if measurement == measurements.total - 1:
         count_events(sums, lines, len(lines.events), geometry)
         sums["diagonal_energy"] += energy
         sums["kinks"] -= hops - kinks
         sums["mean_worms"] -= worms  # the flips have given their mean
-        sums["control_kinks"] -= hops
+        sums["control_kinks"] -= kinks
