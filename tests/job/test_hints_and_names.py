@@ -63,7 +63,7 @@ def test_every_column_is_a_name_that_no_correlator_may_take():
     assert [name for name in columns | {*results.to_xarray().dims} if not is_column(name)] == []
 
 
-@pytest.mark.parametrize("name", ["L", "J", "winding", "Correlation_Length", "density_0", "bulk_stiffness", "g_tau"])
+@pytest.mark.parametrize("name", ["L", "V", "winding", "Correlation_Length", "density_0", "bulk_stiffness", "g_tau"])
 def test_a_correlator_with_the_name_of_a_column_is_refused(name):
     with pytest.raises(InputError, match=f"measure.correlators: {name}: results may have a column"):
         BOSONS.replace({"measure.correlators": {name: [["n", [0], 0]]}})

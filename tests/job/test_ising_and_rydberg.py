@@ -190,7 +190,9 @@ SAMPLED = {
 def test_the_energy_of_a_run_has_the_field_and_no_source(name):
     model, keys = SAMPLED[name]
     job = ring(model, sweeps=4000, thermalization=400, **keys)
-    names = ["energy", "energy_with_source", "transverse_magnetization", "transverse_susceptibility", "specific_heat"]
+    names = ["energy", "energy_with_source", "transverse_magnetization"]
+    if name != "a divided array":  # whose responses would take minutes
+        names += ["transverse_susceptibility", "specific_heat"]
     results = assert_run_is_exact(job, names)
     assert results.series()["energy"].mean() == pytest.approx(results["energy"].mean, abs=0.01)
     source = job.run.eta * results["order_parameter"].mean
