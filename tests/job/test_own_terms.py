@@ -75,7 +75,7 @@ def test_rings_have_the_values_of_an_independent_diagonalisation(name):
     assert [found["energy"].mean, found["magnetization"].mean] == pytest.approx(expected, abs=1e-8)
 
 
-@cases("name", ["xyz by keys", "biquadratic"], ["xyz by Pauli matrices"])
+@cases("name", ["xyz by keys"], ["biquadratic"])
 def test_runs_of_the_rings_have_those_values(name):
     job, *expected = RINGS[name]
     keys = {"run.sweeps": 20_000, "run.thermalization": 500}
