@@ -134,7 +134,7 @@ def scales_of(job, exact):
     if "kinks" in exact:
         kinetic = exact["kinks"] / (job.run.beta * job._hamiltonian.lattice.sites)
         scales["energy"] = kinetic + abs(exact["energy"] + kinetic)
-        scales["energy_with_source"] = scales["energy"] + job.run.eta * exact["order_parameter"]
+        scales["energy_with_source"] = scales["energy"] + job.run.eta * exact.get("order_parameter", 0.0)
     return scales
 
 

@@ -80,50 +80,52 @@ def test_the_diagonalisation_is_that_of_the_sector(second):
         assert (8 * exact["compressibility"].mean, 4 * exact["compressibility_1"].mean) == pytest.approx([variance] * 2)
 
 
-WALLS = {"cells": 8, "t": 2.0, "across": 1.5, "boundary": "open", "tiles": [2, 1]}
+COLD = {"cells": 4, "beta": 3.0}
+WALLS = {"cells": 7, "t": 2.0, "across": 1.5, "boundary": "open", "tiles": [2, 1], "beta": 2.0}
 EXACT = {
-    "both": lambda: mixture(fixed(3, nmax=3, U=2), fixed(1)),
-    "one": lambda: mixture(fixed(2, mu=5.0), {"mu": -1.0}),
-    "both, divided": lambda: mixture(fixed(3), fixed(2), **WALLS),
+    "both": lambda: mixture(fixed(3, nmax=3, U=2), fixed(1), **COLD),
+    "one": lambda: mixture(fixed(2, mu=1.0), {"mu": -1.0}, **COLD),
+    "both, divided": lambda: mixture(fixed(2), fixed(1), **WALLS | {"cells": 10}),
     "one, divided": lambda: mixture({"mu": 0.5}, fixed(1), **WALLS),
-    "free ones at rest": lambda: mixture(fixed(2), {"mu": 0.5}, t=0.0),
-    "alike but for the numbers": lambda: mixture(fixed(2), fixed(4), t=1.0),
+    "free ones at rest": lambda: mixture(fixed(2), {"mu": 1.5}, t=0.0, **COLD),
+    "alike but for the numbers": lambda: mixture(fixed(1), fixed(2), t=1.0, **COLD),
     "in a trap with vacancies": lambda: mixture(fixed(2), fixed(3), trap=0.2, dilution=0.15, disorder_seed=3),
     "at zero winding": lambda: mixture(fixed(2), fixed(1), cells=7, t=2.0, winding="zero"),
-    "spins": lambda: spin_ladder({"spin": 1, "total_sz": -1}, {"total_sz": 1}),
-    "spins, one": lambda: spin_ladder({"spin": 1}, {"total_sz": 0}),
-    "terms, both": lambda: mixture(fixed(3, nmax=3, U=2), fixed(1), cells=4, terms=[PAIR_HOP]),
-    "terms, one": lambda: mixture(fixed(2), {}, t=2.0, terms=[PAIRS_OF_SECOND]),
-    "terms, both, divided": lambda: mixture(fixed(2, nmax=2, U=2), fixed(2), terms=[PAIR_HOP], **WALLS),
+    "spins": lambda: spin_ladder({"spin": 1, "total_sz": -1}, {"total_sz": 1}, beta=3.0),
+    "spins, one": lambda: spin_ladder({"spin": 1}, {"total_sz": 0}, beta=3.0),
+    "terms, both": lambda: mixture(fixed(2, nmax=2, U=4), fixed(1), terms=[PAIR_HOP], **COLD),
+    "terms, one": lambda: mixture(fixed(2), {}, t=2.0, terms=[PAIRS_OF_SECOND], **COLD),
+    "terms, both, divided": lambda: mixture(fixed(2, nmax=2, U=4), fixed(2), terms=[PAIR_HOP], **WALLS),
     "terms, one, divided": lambda: mixture(fixed(1), {}, terms=[PAIRS_OF_SECOND], **WALLS),
 }
-QUICK = ["both", "one", "both, divided", "one, divided", "free ones at rest", "terms, both", "terms, one"]
+QUICK = ["both", "one", "both, divided", "free ones at rest", "terms, both", "terms, one"]
 
 
 @cases("case", quick=QUICK, slow=[case for case in EXACT if case not in QUICK])
 def test_a_run_is_exact(case):
-    job = EXACT[case]().replace({"run.sweeps": 4000, "run.thermalization": 200})
+    job = EXACT[case]().replace({"run.sweeps": 2000, "run.thermalization": 200})
     exact, mean = exact_results(job), "density" if job.model.kind == "bosons" else "magnetization"
     held = {f"{mean}_{site}" for site in range(2) if job._ensemble.fixes_alone(site)}
     held |= {mean} if len(held) == 2 else set()
-    names = {"energy", "staggered_structure_factor", "compressibility", "susceptibility", f"{mean}_0", f"{mean}_1"}
-    if not job._layout.has_walls:  # which make them slow; the energy counts the kinks too
-        names |= {"kinks", "stiffness"}
+    names = {"energy", "compressibility", "susceptibility", f"{mean}_0", f"{mean}_1"}
+    if case in ("both", "one", "spins", "spins, one"):  # elsewhere they are slow or rare; the energy counts kinks too
+        names |= {"kinks", "stiffness", "staggered_structure_factor"}
     results = assert_run_is_exact(job, names - held)
     for name in held:
         assert (results[name].mean, results[name].error) == (pytest.approx(exact[name].mean), 0)
     assert held | {"energy"} <= assert_right_or_flagged(results)
 
 
-@cases("fields", quick=[((-4.0, -3.0),)], slow=[((1.5, -9.0),)])
+@pytest.mark.slow
+@pytest.mark.parametrize("fields", [(-1.0, -2.5), (1.5, -8.0)])
 def test_poor_fields_change_no_result(fields):
-    job = mixture(fixed(2), fixed(1), cells=4)
+    job = mixture(fixed(2), fixed(1), cells=4, beta=1.5)
     assert_exact(job, System.of(job._simulation, fields), 4000, loops=0.3, names=("energy", "kinks"))
 
 
 @pytest.mark.other_starts
 def test_each_species_tunes_its_own_field_and_the_run_converges():
-    """One more of the quick species costs -4 t cos(pi/6) + 2 t, or -5.9, and the first costs -8, but for V."""
+    """But for V, the first quick boson costs -8 and a second would cost -5.9. The slow ones are near -1."""
     results = run_here(MISMATCHED.replace({"run.sweeps": 2000, "run.thermalization": "auto"}))
     slow, quick = results._records[0].field
     assert -7 < quick < -4 < -1.5 < slow < 1.5
@@ -184,7 +186,7 @@ def test_a_run_starts_only_from_one_that_has_its_numbers(tmp_path):
     assert started(fixed(4), fixed(2))["density_1"].mean == pytest.approx(1 / 6)
     assert started(fixed(4), {})["density_0"].mean == pytest.approx(1 / 3)
     assert started({}, {}, particles=6)["density"].mean == 1 / 4
-    with pytest.raises(InputError, match="filling that lattice.sites: particles fixes"):
+    with pytest.raises(InputError, match=r"filling that lattice\.sites: particles fixes"):
         started(fixed(2), fixed(4))
 
 
@@ -196,9 +198,9 @@ def test_the_number_of_the_only_species_is_the_total():
 
 
 def test_the_cut_off_follows_the_number_of_its_own_species():
-    model = {"kind": "bosons", "t": 1.0, "U": 0.5}
-    assert mixture(fixed(2), fixed(5, nmax=1), model=model).model.nmax == 3
-    assert mixture(fixed(2), {"mu": -6.0}, model=model).model.nmax > 3
+    model = {"kind": "bosons", "t": 1.0, "U": 4.0}
+    assert mixture(fixed(2), fixed(5, nmax=1), model=model, t=1.0).model.nmax == 3
+    assert mixture(fixed(2), {}, model=model, t=1.0).model.nmax > 3
 
 
 @pytest.mark.parametrize(

@@ -93,7 +93,7 @@ def obstacle_to_flips(ensemble: Ensemble) -> str:
     if not all(map(_is_spin, types)):
         return "bosons with more than two states on a site are not spins"
     if ensemble.is_canonical:
-        return "flips do not keep run.particles or run.total_sz"
+        return "flips do not keep run.particles, run.total_sz or the number of a species"
     if hamiltonian.has_potential:
         return "a trap, disorder, a potential or a staggered field acts on whole clusters"
     if any(term.is_long_range for term in hamiltonian.terms) or hamiltonian.has_tables:
