@@ -11,6 +11,8 @@ from quspin import basis as bases
 import pmwa_dask
 from pmwa_dask import InputError, Job, from_paulis, from_quspin
 from tests.by_quspin import Thermal, matrix_of, scalars_of
+from tests.exactness import assert_agrees, reported
+from tests.support import run_here, slow_cases
 
 BETA = 0.7
 BASES = {
@@ -122,6 +124,21 @@ def test_a_usual_model_keeps_its_fast_form():
     assert {(bond.hopping, bond.coupling) for bond in heisenberg.bonds} == {(-2.0, 4.0)}
     ising = from_paulis({"ZZ": -1, "XI": 0.5, "IX": 0.5}, beta=1)._hamiltonian
     assert (ising.is_general, ising.transverse) == (False, -0.5)
+
+
+ANISOTROPIC = [["+-", ring(-0.5, 4, 0, 1)], ["-+", ring(-0.5, 4, 0, 1)], ["z", ring(-0.8, 4, 0)]]
+ANISOTROPIC += [[word, ring(-0.2, 4, 0, 0)] for word in ("++", "--")]
+
+
+@slow_cases("spins 1")
+@pytest.mark.parametrize(
+    "convert",
+    [lambda **run: from_paulis(pxp(6), **run), lambda **run: from_quspin(ANISOTROPIC, 4, S="1", **run)],
+    ids=["pxp", "spins 1"],
+)
+def test_a_converted_job_runs(convert):
+    exact = pmwa_dask.exact(job := convert(beta=2.0, sweeps=20_000, seed=1))
+    assert_agrees(reported(run_here(job)), {name: exact[name].mean for name in ("energy", "magnetization")}, 0.02)
 
 
 ZZ = [["zz", [[1.0, 0, 1]]]]

@@ -11,6 +11,7 @@ import tomli_w
 
 import pmwa_dask
 from pmwa_dask import InputError, Job
+from tests.exactness import assert_agrees
 from tests.job.test_dsqss_dla import exact_lines, folder  # noqa: F401
 from tests.support import invoke
 
@@ -141,6 +142,13 @@ def test_the_lines_are_those_that_dla_prints(name):
     ours = exact_lines(write())
     for line, (mean, error) in theirs.items():
         assert ours[line] == pytest.approx(mean, abs=4 * error), line
+
+
+def test_a_file_runs_unchanged():
+    exact = exact_lines(two_types(0.5))
+    lines = map(str.split, invoke("run", "std.toml", "--dsqss", "--workers", "0").stdout.splitlines())
+    found = {name: (float(mean), float(error)) for _, name, _, mean, error in lines}
+    assert_agrees(found, {name: exact[name] for name in ("ene", "amzu", "xmzu")}, 0.03, {"amzu": 0.5})
 
 
 def test_convert_writes_the_same_job():
