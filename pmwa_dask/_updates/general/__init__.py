@@ -26,7 +26,6 @@ LEAST_FROM_LOOPS = 0.25  # of the steps. Only loops change a number that the ter
 @dataclass(frozen=True)
 class General(Strings):
     takes_any_terms = True
-    measures_within_sweep = False
     seconds_per_vertex = (250e-9, 250e-9)
     bytes_per_vertex = 200
 

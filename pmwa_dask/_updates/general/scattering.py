@@ -84,7 +84,7 @@ def groups_of(types: list[Legs], shape: tuple[int, ...], reach: int) -> Iterator
 
 @functools.lru_cache(maxsize=2**16)
 def _choices(*weights: float) -> list[list[tuple[int, int]]]:
-    """For each member, the `until` of each member that it leads to, and that member. The likeliest comes first.
+    """For each member, the `last` of each member that it leads to, and that member. The likeliest comes first.
 
     The flows with the least bounce may leave out a way that nothing else makes up for, so others are mixed in.
     """
@@ -95,18 +95,20 @@ def _choices(*weights: float) -> list[list[tuple[int, int]]]:
     found = []
     for row in (1 - EVERY_WAY) * np.array(flows(*weights)) + EVERY_WAY * every_way:
         order = [member for member in np.argsort(-row, kind="stable").tolist() if row[member] > 1e-14 * row.sum()]
-        untils = np.rint(CERTAIN * row[order].cumsum() / row[order].sum()).astype(int).tolist()
-        found.append(list(zip(untils, order, strict=True)))
+        lasts = np.ceil(CERTAIN * (row[order].cumsum() / row[order].cumsum()[-1])).astype(int) - 1
+        found.append(list(zip(lasts.tolist(), order, strict=True)))
     return found
 
 
 @functools.lru_cache(maxsize=2**13)
-def _solved(matrix: Matrix, reach: int) -> _Solved:
+def _solved(matrix: Matrix, reach: int, is_seam: bool) -> _Solved:
     weights = weights_of(matrix)
     types = list(weights)
     sizes = [weight or 1.0 for weight in weights.values()]  # a class that is 0 has no vertices but the seams
     starts = np.zeros(len(types), int)
     rows = np.zeros((len(types), 2 * len(matrix.shape), 2 * reach + 1), int)
+    particles = [sum(legs[1::2]) - (0 if is_seam else sum(legs[::2])) for legs in types]
+    kinks = [int(legs[::2] != legs[1::2] and not matrix.is_source) for legs in types]
     outcomes: list[tuple[int, ...]] = []
     for group in groups_of(types, matrix.shape, reach):
         group.sort(key=lambda member: member[1:])
@@ -115,7 +117,9 @@ def _solved(matrix: Matrix, reach: int) -> _Solved:
                 starts[member.type] = len(outcomes)
             else:
                 rows[member.type, member.leg, reach - member.change] = len(outcomes)
-            outcomes += [(until, *group[other]) for until, other in choices]
+            for last, other in choices:
+                old, new = member.type, group[other].type
+                outcomes.append((last, *group[other], particles[new] - particles[old], kinks[new] - kinks[old]))
     numbers = {legs: number for number, legs in enumerate(types)}
     upside_down = np.repeat(matrix.shape, 2) - 1 - np.array(types)
     flipped = np.array([numbers.get(tuple(legs), -1) for legs in upside_down.tolist()])
@@ -145,9 +149,10 @@ class Classes:
 
     @functools.cached_property
     def tables(self) -> Scattering:
-        solved = [_solved(matrix, self.reach) for matrix in self.numbers]
+        solved = [_solved(matrix, self.reach, number == 0) for matrix, number in self.numbers.items()]
         leg_bits = (2 * self.most_sites - 1).bit_length()
-        first_types, first_outcomes = (np.cumsum([0, *map(len, each)]) for each in _columns(solved))
+        first_types = np.cumsum([0, *(len(own.weights) for own in solved)])
+        first_outcomes = np.cumsum([0, *(len(own.outcomes) for own in solved)])
         types = int(first_types[-1])
         legs = np.zeros((types, 1 << leg_bits), np.uint8)
         rows = np.zeros((types, 1 << leg_bits, 2 * self.reach + 1), np.uint32)
@@ -181,10 +186,6 @@ class Classes:
             rows=rows.ravel(),
             outcomes=outcomes,
         )
-
-
-def _columns(solved: list[_Solved]) -> tuple[list[Reals], list[Records]]:
-    return [own.weights for own in solved], [own.outcomes for own in solved]
 
 
 classes_of = functools.lru_cache(maxsize=8)(Classes)

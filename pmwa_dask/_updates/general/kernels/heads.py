@@ -31,6 +31,14 @@ class Walk(NamedTuple):
     tick_length: float
 
 
+class Course(NamedTuple):
+    """What heads have done so far."""
+
+    steps: int  # in the log
+    particles: int  # that they have gained, times ticks
+    kinks: int
+
+
 @inner
 def _length(graph: Graph, tables: Scattering, lower: int, upper: int, walk: Walk) -> float:
     """Of the leg between those ports."""
@@ -59,7 +67,7 @@ def _pays(action: float, random: rng.State) -> tuple[bool, rng.State]:
 @inner
 def _outcome(tables: Scattering, first: int, random: rng.State) -> tuple[int, rng.State]:
     word, random = rng.bits(random)
-    while tables.outcomes[u64(first)]["until"] <= u32(word):
+    while tables.outcomes[u64(first)]["last"] < u32(word):
         first += 1
     return first, random
 
@@ -79,17 +87,16 @@ def _follow(
     port: int,
     change: int,
     tail: int,
-    steps: int,
+    course: Course,
     stream: rng.Stream,
-) -> tuple[int, int, bool]:
-    """Move a head that comes to `port`. Returns the steps in the log, the particles gained at seams, and if it ended.
+) -> tuple[Course, bool]:
+    """Move a head that comes to `port`, until it ends or the log is full. Returns whether it has ended, too.
 
     A loop's tail lies just above the port `tail`, where it costs no energy. A loop turns back where a string stops.
     """
     bits, columns = tables.leg_bits, 2 * tables.reach + 1
     has_energies = len(places.energies) > 0
-    seams = graph.counts[SEAMS]
-    gain = 0
+    steps, particles, kinks = course
     has_ended = False
     random = rng.load(stream)
     while steps < len(walk.log):
@@ -97,19 +104,19 @@ def _follow(
         old_type = i64(graph.types[u64(vertex)])
         walk.log[u64(steps)] = vertex << TYPE_BITS | old_type
         steps += 1
-        gain += change * (vertex < seams)
         row = ((old_type << bits) + port - (vertex << bits)) * columns + change + tables.reach
         chosen, random = _outcome(tables, i64(tables.rows[u64(row)]), random)
         outcome = tables.outcomes[u64(chosen)]
-        if outcome["leg"] != STOP:
-            graph.types[u64(vertex)] = outcome["type"]
-            port, change = (vertex << bits) + outcome["leg"], i64(outcome["change"])
-        elif tail == NO_TAIL:
-            graph.types[u64(vertex)] = outcome["type"]
-            has_ended = True
-            break
-        else:
+        if outcome["leg"] == STOP and tail != NO_TAIL:
             change = -change
+        else:
+            graph.types[u64(vertex)] = outcome["type"]
+            particles += outcome["particles"] * (walk.ticks - graph.ticks[u64(vertex)])
+            kinks += outcome["kinks"]
+            if outcome["leg"] == STOP:
+                has_ended = True
+                break
+            port, change = (vertex << bits) + outcome["leg"], i64(outcome["change"])
 
         ahead = i64(graph.links[u64(port)])
         passes = ahead != FROZEN
@@ -129,7 +136,7 @@ def _follow(
         else:
             port = ahead
     rng.save(stream, random)
-    return steps, gain, has_ended
+    return Course(steps, particles, kinks), has_ended
 
 
 @no_alloc
@@ -158,9 +165,9 @@ def _group(graph: Graph, geometry: Geometry, port: int) -> int:
 @no_alloc
 def run_loop(
     sums: Sums, graph: Graph, geometry: Geometry, places: Places, tables: Scattering, walk: Walk, stream: rng.Stream
-) -> int:
-    """Returns its work. Where a number is fixed, it is an excursion as in `strings`: more loops bring that back."""
-    steps = excess = group = 0
+) -> Course:
+    """Where a number is fixed, it is an excursion as in `strings`: more loops follow until that is back."""
+    course, group = Course(0, 0, 0), 0
     for tries in range(1, len(walk.log)):
         while True:
             choice = int(rng.draw(stream) * (graph.counts[PORTS] * 2 * tables.reach))
@@ -175,31 +182,30 @@ def run_loop(
             goes_down or _sets_out(graph, places, tables, walk, port, old, old + change, stream)
         ):
             tail = port if goes_down else i64(graph.links[port])
-            steps, gain, has_ended = _follow(graph, geometry, places, tables, walk, port, change, tail, steps, stream)
-            excess += gain
+            course, has_ended = _follow(graph, geometry, places, tables, walk, port, change, tail, course, stream)
             if not has_ended:
                 break
+        excess = course.particles // walk.ticks
         if group >= 0:
             moments = sums["excess"][group]
             moments[0], moments[1], moments[2] = moments[0] + 1, moments[1] + excess, moments[2] + excess * excess
         if group < 0 or excess == 0:
-            return steps + tries
-    _undo(graph, walk, steps)
-    return len(walk.log)
+            return Course(course.steps + tries, course.particles, course.kinks)
+    _undo(graph, walk, course.steps)
+    return Course(len(walk.log), 0, 0)
 
 
 @no_alloc
 def run_string(
     graph: Graph, geometry: Geometry, places: Places, tables: Scattering, walk: Walk, stream: rng.Stream
-) -> int:
-    """Returns its work."""
+) -> Course:
     vertex = i64(graph.cuts[int(rng.draw(stream) * graph.counts[CUTS])])
     old_type = i64(graph.types[vertex])
     chosen, random = _outcome(tables, i64(tables.starts[old_type]), rng.load(stream))
     rng.save(stream, random)
     outcome = tables.outcomes[chosen]
     if outcome["leg"] == STOP:
-        return 1
+        return Course(1, 0, 0)
     walk.log[0] = vertex << TYPE_BITS | old_type
     graph.types[vertex] = outcome["type"]
     port, change = (vertex << tables.leg_bits) + outcome["leg"], i64(outcome["change"])
@@ -208,10 +214,12 @@ def run_string(
         port = i64(graph.links[port])
     else:
         change = -change
-    steps, _, has_ended = _follow(graph, geometry, places, tables, walk, port, change, NO_TAIL, 1, stream)
-    if not has_ended:
-        _undo(graph, walk, steps)
-    return steps
+    course = Course(1, outcome["particles"] * (walk.ticks - graph.ticks[vertex]), i64(outcome["kinks"]))
+    course, has_ended = _follow(graph, geometry, places, tables, walk, port, change, NO_TAIL, course, stream)
+    if has_ended:
+        return course
+    _undo(graph, walk, course.steps)
+    return Course(course.steps, 0, 0)
 
 
 @no_alloc

@@ -10,6 +10,7 @@ from pmwa_dask._updates.general.kernels.tables import Pairs, Places, Scattering
 from pmwa_dask._worldlines.kernels import events as ev
 from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.candidates import draw_candidates
+from pmwa_dask._worldlines.kernels.controls import credit
 from pmwa_dask._worldlines.kernels.events import NEVER, Events, Geometry, Worldlines
 from pmwa_dask._worldlines.kernels.jit import i64, kernel
 from pmwa_dask._worldlines.kernels.measure import Row, Sums
@@ -89,10 +90,16 @@ def sweep_general(
     if work.flips:
         flip_all(graph, geometry, places, tables, walk, stream)
     loops = work.loops if graph.counts[PORTS] else 0
-    for _ in range(loops):
-        sums["loop_steps"] += run_loop(sums, graph, geometry, places, tables, walk, stream)
-    for _ in range(int(work.strings_per_cut * graph.counts[CUTS])):
-        sums["string_steps"] += run_string(graph, geometry, places, tables, walk, stream)
+    heads = loops + int(work.strings_per_cut * graph.counts[CUTS])
+    for head in range(heads):
+        if head < loops:
+            course = run_loop(sums, graph, geometry, places, tables, walk, stream)
+            sums["loop_steps"] += course.steps
+        else:
+            course = run_string(graph, geometry, places, tables, walk, stream)
+            sums["string_steps"] += course.steps
+        credit(sums, head / heads, course.kinks, course.particles, ticks)
+    sums["control_candidates"] += drawn - places.rate * tick_length * ticks
     sums["loops"] += loops
     sums["legs"] += graph.counts[PORTS] // 2
     sums["vertices"] += graph.counts[VERTICES] - graph.counts[SEAMS]

@@ -21,9 +21,11 @@ CLASS: Final = np.dtype(
 )
 """`largest` is the highest weight of its diagonal vertices."""
 OUTCOME: Final = np.dtype(
-    [("until", np.int64), ("type", np.int32), ("leg", np.int16), ("change", np.int16)], align=True
+    [("last", np.uint32), ("type", np.int32), *((name, np.int16) for name in ("leg", "change", "particles", "kinks"))],
+    align=True,
 )
-"""A head takes the first of its row whose `until` is above 32 random bits."""
+"""A head takes the first of its row whose `last` is not below 32 random bits. The vertex then has more kinks, and adds
+more particles to those above it. A seam adds its own."""
 PLACE: Final = np.dtype([(name, np.int32) for name in ("class", "operator", "slot", "colour")])
 """Where a vertex can stand. Its slot is that of its marker."""
 
