@@ -135,9 +135,13 @@ class Term(NamedTuple):
 
     def sizes(self, site_types: SiteTypes) -> tuple[float, float]:
         """The most that its elements off the diagonal add up to in a row, and the range of those on it."""
-        matrix = self.matrix(site_types)
-        energies = matrix.diagonal().real
-        return float((abs(matrix).sum(axis=0) - np.abs(energies)).max().round(14)), float(np.ptp(energies))
+        sums, energies = np.zeros((2, math.prod(self.shape(site_types))))
+        for (after, before), value in self.entries(site_types).items():
+            if after == before:
+                energies[after] = value.real
+            else:
+                sums[after] += abs(value)
+        return float(sums.max()), float(np.ptp(energies))
 
     def times(self, factor: float) -> Term:
         products = tuple(Product(factor * coupling, operators) for coupling, operators in self.products)
