@@ -138,7 +138,8 @@ ANISOTROPIC += [[word, ring(-0.2, 4, 0, 0)] for word in ("++", "--")]
 )
 def test_a_converted_job_runs(convert):
     exact = pmwa_dask.exact(job := convert(beta=2.0, sweeps=20_000, seed=1))
-    assert_agrees(reported(run_here(job)), {name: exact[name].mean for name in ("energy", "magnetization")}, 0.02)
+    wanted = {name: exact[name].mean for name in ("energy", "magnetization")}
+    assert_agrees(reported(run_here(job)), wanted, 0.02, {"magnetization": 1.0})  # the size of these spins
 
 
 ZZ = [["zz", [[1.0, 0, 1]]]]
