@@ -5,6 +5,7 @@ negative. That is one linear equation in whole numbers for each element, modulo 
 phases: they take the sizes of the elements.
 """
 
+import cmath
 import collections
 import dataclasses
 import functools
@@ -87,14 +88,14 @@ def _sources(hamiltonian: Hamiltonian, pattern: Lattice) -> Iterator[tuple[Term,
 
 
 def _rows(term: Term, copies: Integers, site_types: SiteTypes) -> Iterator[tuple[Row, float]]:
-    entries, shape = term.matrix(site_types).tocoo(), term.shape(site_types)
-    kept = (entries.row > entries.col) & (entries.data != 0)
-    afters, befores = (
-        np.transpose(np.unravel_index(each[kept], shape)).tolist() for each in (entries.row, entries.col)
-    )
-    turns = (np.angle(-entries.data[kept]) / (2 * np.pi)).tolist()
+    states = list(np.ndindex(*term.shape(site_types)))
+    elements = [
+        (states[after], states[before], cmath.phase(-value) / (2 * math.pi))
+        for (after, before), value in term.entries(site_types).items()
+        if after > before and value
+    ]
     for sites in copies.tolist():
-        for after, before, turn in zip(afters, befores, turns, strict=True):
+        for after, before, turn in elements:
             row = collections.Counter(unknown for unknown in zip(after, sites, strict=True) if unknown[0])
             row.subtract(unknown for unknown in zip(before, sites, strict=True) if unknown[0])
             yield dict(row), turn

@@ -43,7 +43,7 @@ def random_matrix(random, size):
 def test_no_hamiltonian_with_a_negative_path_passes_and_few_others_fail():
     """Phases that depend on several sites at once could cure those few."""
     random, outcomes = np.random.default_rng(5), collections.Counter()
-    for _ in range(150):
+    for _ in range(250):
         states, sites = (2, int(random.integers(3, 7))) if random.random() < 0.7 else (3, 3)
         terms = [matrix(random_matrix(random, states**2)), matrix(random_matrix(random, states), [0])]
         model = {"kind": "bosons", "nmax": states - 1, "terms": terms[: random.integers(1, 3)]}
@@ -97,7 +97,7 @@ RING_EXCHANGE = product(-1.0, "S+ S- S+ S-", conjugate=True, name="ring")
         ({"kind": "xxz", "Jxy": -1.0, "terms": [RING_EXCHANGE]}, 8, {"eta": 0.5}, "ring.*no update can reach"),
         ({"kind": "xxz", "terms": [product(1.0, "Z " * 13)]}, 16, {}, "term 1: its sites have 8,192 states"),
         (
-            SOFT | {"nmax": 15, "terms": [product(1.0, "n n n"), product(-1, "b " * 6, [0] * 6, conjugate=True)]},
+            SOFT | {"nmax": 15, "terms": [product(1.0, "n n n"), product(-1, "b " * 12, [0] * 12, conjugate=True)]},
             4,
             {},
             "rows",

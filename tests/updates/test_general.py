@@ -36,7 +36,7 @@ def assert_means_exact(job):
     """On many copies of the lattice at once."""
     assert isinstance(job._update, General)
     names = ["energy", "density", "kinks", *(["order_parameter"] if job._hamiltonian.eta else [])]
-    assert_exact(job, system_with(job, COPIES), loops=0.5, names=names)
+    assert_exact(job, system_with(job, COPIES), loops=2.0, names=names)
 
 
 def assert_responses_exact(job):

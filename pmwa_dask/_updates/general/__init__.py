@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from pmwa_dask._errors import Refused
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.hamiltonian import Hamiltonian
+from pmwa_dask._observables.within_sweep import MOST_MEASUREMENTS
 from pmwa_dask._simulation.layout import Layout
 from pmwa_dask._simulation.measurements import Measurements
 from pmwa_dask._simulation.simulation import Simulation
@@ -31,8 +32,8 @@ class General(Strings):
 
     has_twin: tuple[bool, bool] = False, False
     strings_per_cut: tuple[float, float] = 3.0, 3.0
-    measurements: tuple[int, int] = 1, 1
-    energy_every: tuple[int, int] = 1, 1
+    measurements: tuple[int, int] = 4, 1
+    energy_every: tuple[int, int] = MOST_MEASUREMENTS, MOST_MEASUREMENTS  # only the last
     fewest_loops: int = Loops.fewest_loops
 
     def domain_type(self, layout: Layout) -> type[Domain]:

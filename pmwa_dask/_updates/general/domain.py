@@ -24,13 +24,14 @@ class GeneralDomain(MovingDomain):
             most_candidates=most_vertices(0, places.rate * span),
             loops=max(math.ceil(self.setting[0] * len(view.geometry.free_sites) * span), update.fewest_loops),
             strings_per_cut=update.strings_per_cut[system.is_brief],
+            measurements=system.measurements.total,
             spans_beta=not layout.divided[TIME],
             flips=not (layout.has_walls or system.fixed),
         )
-        tables = classes_of(hamiltonian).tables
+        tables, sight = classes_of(hamiltonian).tables, tile.sight(self.walls)
         tile.events = sweep_general(
-            self.meter.row, tile.lines, tile.stream, view.geometry, places, pairs_of(hamiltonian), tables, work
+            self.meter.row, tile.lines, tile.stream, view.geometry, places, pairs_of(hamiltonian), tables, work, sight
         )
         graph = graph_for(view.sites, 0, 0.0)
-        self.meter.read(tile, view, graph, tile.sight(self.walls), self.walls)
+        self.meter.read(tile, view, graph, sight, self.walls)
         self.meter.probe(tile, view, graph, self.walls)

@@ -49,14 +49,16 @@ def pairs_of(legs: Legs) -> list[tuple[int, int]]:
 @functools.lru_cache(maxsize=4096)
 def _scaled(term: Term, types: tuple[SiteType, ...]) -> tuple[Matrix, float]:
     site_types = SiteTypes(types, tuple(range(len(types))))
-    matrix, shape = term.matrix(site_types), term.shape(site_types)
-    strength = float(abs(matrix).max())
-    entries = (matrix / (strength or 1.0)).tocoo()
-    sizes = np.abs(entries.data).round(DIGITS)
-    kept = (entries.row != entries.col) & (sizes > 0)
-    legs = np.stack([np.unravel_index(states[kept], shape) for states in (entries.col, entries.row)], axis=1)
-    elements = zip(map(tuple, legs.reshape(2 * len(shape), -1).T.tolist()), sizes[kept].tolist(), strict=True)
-    return Matrix(shape, tuple(entries.diagonal().real.round(DIGITS).tolist()), tuple(sorted(elements))), strength
+    entries, shape = term.entries(site_types), term.shape(site_types)
+    strength = max(map(abs, entries.values()), default=0.0)
+    states = list(np.ndindex(*shape))
+    energies, elements = [0.0] * len(states), []
+    for (after, before), value in entries.items():
+        if after == before and value:
+            energies[after] = round(value.real / strength, DIGITS)
+        elif value and (size := round(abs(value) / strength, DIGITS)):
+            elements.append((sum(zip(states[before], states[after], strict=True), ()), size))
+    return Matrix(shape, tuple(energies), tuple(sorted(elements))), strength
 
 
 def scaled(term: Term, types: tuple[SiteType, ...]) -> tuple[Matrix, float]:

@@ -3,14 +3,13 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from pmwa_dask._domains.system import System
 from pmwa_dask._domains.view import View, kept_with_view
-from pmwa_dask._lattice.lattice import AXES
-from pmwa_dask._model.disorder import draws, factors_of
+from pmwa_dask._model.disorder import draws
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._ndarrays import Integers, Reals, Records, Truths
 from pmwa_dask._simulation.layout import Index
@@ -48,51 +47,67 @@ def pairs_of(hamiltonian: Hamiltonian) -> Pairs:
     )
 
 
+class _Cell(NamedTuple):
+    """The operators of a cell. One with fewer sites than the most repeats its last."""
+
+    offsets: Integers  # [operator, site, axis]
+    sites: Integers  # [operator, site]: within their cells
+    classes: Integers  # [is negative, operator]
+    strengths: Reals
+    numbers: Integers  # of their random factors
+    is_random: Truths
+
+
 @functools.lru_cache(maxsize=4)
-def _offsets(hamiltonian: Hamiltonian) -> Integers:
-    """[operator, site, axis]. The last operator stands for the tails."""
-    operators = operators_of(hamiltonian)
-    offsets = np.zeros((len(operators) + 1, classes_of(hamiltonian).most_sites, AXES), np.int64)
-    for number, operator in enumerate(operators):
-        offsets[number, : len(operator.term.sites)] = [site.cell for site in operator.term.sites]
-    return offsets
+def _cell(hamiltonian: Hamiltonian) -> _Cell:
+    operators, classes = operators_of(hamiltonian), classes_of(hamiltonian)
+    padded = [(*term.sites, *term.sites[-1:] * classes.most_sites)[: classes.most_sites] for term, _, _ in operators]
+    positive = [classes.numbers[matrix] for _, matrix, _ in operators]
+    negative = [classes.numbers[matrix.negated] for _, matrix, _ in operators] if hamiltonian.spread > 1 else positive
+    return _Cell(
+        offsets=np.array([[site.cell for site in sites] for sites in padded]),
+        sites=np.array([[site.number for site in sites] for sites in padded]),
+        classes=np.array([positive, negative]),
+        strengths=np.array([operator.strength for operator in operators]),
+        numbers=np.pad(np.array(hamiltonian.term_numbers, int), (0, hamiltonian.lattice.sites_per_cell)),
+        is_random=np.array([len(operator.term.sites) > 1 for operator in operators]),
+    )
 
 
-def _crosses_an_edge(view: View, anchors: Integers, extent: Integers) -> Truths:
-    crosses = np.zeros(len(anchors), bool)
+def _crosses_an_edge(view: View, anchors: Integers, extents: Integers) -> Truths:
+    """[anchor, operator]"""
+    crosses = np.zeros((len(anchors), len(extents)), bool)
     for axis, edges in enumerate(view.edges):
-        for step in range(1, extent[axis] + 1 if edges else 0):
-            crosses |= np.isin(anchors[:, axis] + view.halo[axis] + step, edges)
+        for step in range(1, extents[:, axis].max() + 1 if edges else 0):
+            crosses |= np.outer(np.isin(anchors[:, axis] + view.halo[axis] + step, edges), extents[:, axis] >= step)
     return crosses
 
 
-def _near(view: View, corner: Index | None) -> Iterator[tuple[Records, Integers, Reals]]:
-    """For each operator: the places that the tile owns and that are there, their sites, and their strengths."""
+def _near(view: View, corner: Index | None) -> tuple[Records, Integers, Reals]:
+    """The places that the tile owns and that are there, their sites, and their strengths."""
     hamiltonian, geometry = view.system.hamiltonian, view.geometry
-    classes, per_cell = classes_of(hamiltonian), hamiltonian.lattice.sites_per_cell
+    cell = _cell(hamiltonian)
     cells = np.flatnonzero(view.inside(view.cells()))
-    anchors = view.cells()[cells]
-    for number, (term, matrix, strength) in enumerate(operators_of(hamiltonian)):
-        if not strength:
-            continue
-        offsets = np.array([site.cell for site in term.sites])
-        there = (anchors[:, None] + offsets + view.halo) % view.shape
-        sites = np.ravel_multi_index(tuple(there.T), view.shape).T * per_cell + [site.number for site in term.sites]
-        strengths = np.full(len(cells), strength)
-        if corner is not None and not matrix.is_source:
-            drawn = draws(hamiltonian, anchors + corner, np.array([hamiltonian.term_numbers[number]]))[:, 0]
-            strengths *= factors_of(hamiltonian, term, drawn)
-        places = np.zeros(len(cells), PLACE)
-        places["class"] = classes.numbers[matrix]
-        if (strengths < 0).any():
-            places["class"][strengths < 0] = classes.numbers[matrix.negated]
-        places["operator"] = number
-        places["slot"] = cells * geometry.slots_per_cell + view.system.bond_operators.first_marker + number
-        places["colour"] = ((anchors + offsets.max(axis=0) >= view.widths) & (np.array(view.halo) > 0)) @ [1, 2, 4]
-        kept = (geometry.site_traits["top"][sites] > 0).all(axis=1)
-        kept &= ~_crosses_an_edge(view, anchors, offsets.max(axis=0))
-        padded = np.pad(sites, ((0, 0), (0, classes.most_sites - len(offsets))), mode="edge")
-        yield places[kept], padded[kept], np.abs(strengths[kept])
+    anchors, extents, operators = view.cells()[cells], cell.offsets.max(axis=1), np.arange(len(cell.strengths))
+
+    # By anchor and operator.
+    there = np.moveaxis(anchors[:, None, None] + cell.offsets + view.halo, -1, 0)
+    sites = (
+        np.ravel_multi_index(tuple(there), view.shape, mode="wrap") * hamiltonian.lattice.sites_per_cell + cell.sites
+    )
+    strengths = np.tile(cell.strengths, (len(cells), 1))
+    if corner is not None:
+        strengths *= 1 + cell.is_random * hamiltonian.spread * (
+            2 * draws(hamiltonian, anchors + corner, cell.numbers) - 1
+        )
+    places = np.zeros(strengths.shape, PLACE)
+    places["class"] = cell.classes[(strengths < 0).astype(int), operators]
+    places["operator"] = operators
+    places["slot"] = cells[:, None] * geometry.slots_per_cell + view.system.bond_operators.first_marker + operators
+    places["colour"] = ((anchors[:, None] + extents >= view.widths) & (np.array(view.halo) > 0)) @ [1, 2, 4]
+    kept = (strengths != 0) & (geometry.site_traits["top"][sites] > 0).all(axis=2)
+    kept &= ~_crosses_an_edge(view, anchors, extents)
+    return places[kept], sites[kept], np.abs(strengths[kept])
 
 
 def _far(system: System) -> tuple[Records, Reals]:
@@ -100,8 +115,7 @@ def _far(system: System) -> tuple[Records, Reals]:
     hamiltonian, pairs = system.hamiltonian, pairs_of(system.hamiltonian)
     places = np.zeros(2 * len(hamiltonian.tails), PLACE)
     places["class"] = pairs.classes[..., 0, 0].ravel()
-    places["operator"] = len(operators_of(hamiltonian))
-    places["slot"] = system.bond_operators.first_marker + places["operator"] + np.arange(len(places))
+    places["slot"] = system.bond_operators.first_marker + len(operators_of(hamiltonian)) + np.arange(len(places))
     rates = np.zeros(len(places))
     rates[::2] = [math.prod(system.lattice.size) * np.abs(tail.strengths).sum() for tail in hamiltonian.tails]
     return places, rates * np.repeat(pairs.largest, 2)
@@ -119,10 +133,8 @@ def _ends(sites: Integers, strides: Integers, count: int) -> tuple[Integers, Int
 def places_of(view: View, corner: Index | None) -> Places:
     """`corner` is the tile's lowest cell, if the terms have random factors."""
     system, geometry = view.system, view.geometry
-    classes = classes_of(system.hamiltonian)
-    tables = classes.tables
-    nothing = np.empty(0, PLACE), np.empty((0, classes.most_sites), np.int64), np.empty(0)
-    near, sites, strengths = map(np.concatenate, zip(nothing, *_near(view, corner), strict=True))
+    tables = classes_of(system.hamiltonian).tables
+    near, sites, strengths = _near(view, corner)
     far, far_rates = _far(system)
     places = np.concatenate([near, far])
     of_slots = np.full(len(geometry.slots), NO_PLACE)
@@ -143,7 +155,7 @@ def places_of(view: View, corner: Index | None) -> Places:
         strengths=strengths,
         near=len(near),
         of_slots=of_slots,
-        offsets=_offsets(system.hamiltonian),
+        offsets=_cell(system.hamiltonian).offsets,
         picks=alias_table(rates),
         rate=float(rates.sum()),
         is_free=is_free,

@@ -170,16 +170,18 @@ class Classes:
             outcomes["type"][first_outcomes[number] : first_outcomes[number + 1]] += its.start
         weight = np.concatenate([own.weights for own in solved])
         starts = np.concatenate([own.starts + first for own, first in zip(solved, first_outcomes, strict=False)])
+        steps = np.abs(legs[:, 1::2].astype(np.int64) - legs[:, ::2]).sum(axis=1)
         return Scattering(
             reach=self.reach,
             leg_bits=leg_bits,
             classes=self._records(np.cumsum([0, *(len(matrix.energies) for matrix in self.numbers)])),
             strides=strides,
-            diagonal=np.r_[np.flatnonzero((legs[:, ::2] == legs[:, 1::2]).all(axis=1)), types],
+            diagonal=np.r_[np.flatnonzero(steps == 0), types],
             energy=np.concatenate([matrix.energies for matrix in self.numbers]),
             legs=legs.ravel(),
             above=above,
             weight=weight,
+            events=steps + (steps > 0),
             flipped=flipped,
             flip_gain=np.where(flipped < 0, -np.inf, np.log(weight[flipped] / weight)),
             starts=starts.astype(np.uint32),

@@ -12,13 +12,12 @@ from typing import Final, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pmwa_dask._ndarrays import Indices, Integers
+from pmwa_dask._ndarrays import Indices, Integers, Reals
 from pmwa_dask._updates.general.kernels.tables import COLOURS, NO_PLACE, Pairs, Places, Scattering
 from pmwa_dask._worldlines.kernels import events as ev
 from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.events import NEVER, Events, Geometry, States, Worldlines
 from pmwa_dask._worldlines.kernels.jit import i64, inner, kernel, no_alloc, u64
-from pmwa_dask._worldlines.kernels.measure import Sums
 from pmwa_dask._worldlines.kernels.references import by_reference
 from pmwa_dask._worldlines.kernels.tail_pairs import NO_SITE, TailPairs, draw_pair
 from pmwa_dask._worldlines.kernels.vertices import MOVE_MASK, STAY
@@ -269,37 +268,38 @@ def build(
 
 @kernel
 def read_back(
-    sums: Sums, graph: Graph, bottom: States, geometry: Geometry, places: Places, tables: Scattering
-) -> Events:
-    """Update `bottom`, count the kinks, the worms and the hops, and return the events."""
+    hops: Reals, graph: Graph, bottom: States, geometry: Geometry, places: Places, tables: Scattering, out: Events
+) -> tuple[Events, int, int]:
+    """Update `bottom` and add to `hops`. Returns the events, the kinks and the worms. `out` is scratch."""
     bits = tables.leg_bits
     for seam in range(graph.counts[SEAMS]):
         bottom[graph.sites[seam << (bits - 1)]] = graph.types[seam]
-    events = np.empty(1024, np.int64)
-    count = 0
-    for vertex in range(graph.counts[SEAMS], graph.counts[VERTICES]):
-        place = places.places[graph.places[vertex]]
-        klass, tick = tables.classes[place["class"]], graph.ticks[vertex]
-        if count + (tables.reach << bits) >= len(events):
-            events = np.concatenate((events, events))
-        is_diagonal = True
+    listed = 0
+    for vertex in range(graph.counts[SEAMS], graph.counts[VERTICES]):  # nothing branches on what cannot be foreseen
+        out[u64(listed)] = vertex
+        listed += tables.events[u64(graph.types[u64(vertex)])] > 0
+    count = graph.counts[KEPT]
+    for vertex in out[:listed]:
+        count += tables.events[u64(graph.types[u64(vertex)])]
+    events = np.empty(count + 1, np.int64)
+
+    count = graph.counts[KEPT]
+    worms = x = y = z = 0
+    for vertex in out[:listed]:
+        place = places.places[u64(graph.places[u64(vertex)])]
+        klass, tick = tables.classes[u64(place["class"])], graph.ticks[u64(vertex)]
+        offsets = places.offsets[u64(place["operator"])]
         for index in range(klass["sites"]):
             port = (vertex << bits) + 2 * index
             change = state_at(graph, tables, port + 1) - state_at(graph, tables, port)
-            if change:
-                is_diagonal = False
-                site = graph.sites[port >> 1]
-                for axis in range(3):
-                    sums["hops"][axis] += change * places.offsets[place["operator"], index, axis]
-                for _ in range(abs(change) if places.is_free[site] else 0):
-                    events[count] = ev.pack(tick, i64(geometry.site_slot[site]), ev.move_of_change(change))
-                    count += 1
-        if not is_diagonal:
-            events[count] = ev.pack(tick, i64(place["slot"]), STAY)
-            count += 1
-            sums["worms"] += klass["is_source"]
-            sums["mean_worms"] += klass["is_source"]
-            sums["kinks"] += not klass["is_source"]
-    merged = np.empty(count + graph.counts[KEPT], np.int64)
-    ev.merge_into(merged, graph.kept[: graph.counts[KEPT]], events[:count])
-    return merged
+            site = graph.sites[u64(port >> 1)]
+            x, y, z = x + change * offsets[index, 0], y + change * offsets[index, 1], z + change * offsets[index, 2]
+            for _ in range(abs(change) * places.is_free[site]):
+                events[u64(count)] = ev.pack(tick, i64(geometry.site_slot[site]), ev.move_of_change(change))
+                count += 1
+        events[u64(count)] = ev.pack(tick, i64(place["slot"]), STAY)
+        count += 1
+        worms += klass["is_source"]
+    hops[0], hops[1], hops[2] = hops[0] + x, hops[1] + y, hops[2] + z
+    ev.merge_into(events, graph.kept[: graph.counts[KEPT]], events[graph.counts[KEPT] : count])
+    return events[:count], listed - worms, worms

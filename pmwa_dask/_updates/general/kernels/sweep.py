@@ -13,7 +13,7 @@ from pmwa_dask._worldlines.kernels.candidates import draw_candidates
 from pmwa_dask._worldlines.kernels.controls import credit
 from pmwa_dask._worldlines.kernels.events import NEVER, Events, Geometry, Worldlines
 from pmwa_dask._worldlines.kernels.jit import i64, kernel
-from pmwa_dask._worldlines.kernels.measure import Row, Sums
+from pmwa_dask._worldlines.kernels.measure import Row, Sight, Sums, measure_within_sweep
 
 LONGEST_IN_PORTS: Final = 4  # the steps of one head
 LONGEST_EXTRA: Final = 4096
@@ -23,6 +23,7 @@ class Work(NamedTuple):
     most_candidates: int
     loops: int
     strings_per_cut: float
+    measurements: int
     spans_beta: bool
     flips: bool  # whether all states may be turned upside down at once
 
@@ -76,11 +77,12 @@ def sweep_general(
     pairs: Pairs,
     tables: Scattering,
     work: Work,
+    sight: Sight,
 ) -> Events:
     """Update the bottom, add the measurements to `row`, and return the new events."""
     bottom, events, ticks, tick_length = lines
     sums = row[0]
-    candidates = np.empty(work.most_candidates, np.int64)
+    candidates = np.empty(work.most_candidates + len(events) // 2, np.int64)
     candidates[0] = NEVER
     drawn = draw_candidates(candidates, places.picks, ticks, places.rate * tick_length, stream) if places.rate else 0
     graph = new_graph(len(bottom) + len(events) // 2 + drawn + 1, lines, tables)
@@ -91,19 +93,32 @@ def sweep_general(
         flip_all(graph, geometry, places, tables, walk, stream)
     loops = work.loops if graph.counts[PORTS] else 0
     heads = loops + int(work.strings_per_cut * graph.counts[CUTS])
-    for head in range(heads):
-        if head < loops:
-            course = run_loop(sums, graph, geometry, places, tables, walk, stream)
-            sums["loop_steps"] += course.steps
+    for measurement in range(work.measurements):
+        for head in range(heads * measurement // work.measurements, heads * (measurement + 1) // work.measurements):
+            if head * loops // heads < (head + 1) * loops // heads:
+                course = run_loop(sums, graph, geometry, places, tables, walk, stream)
+                sums["loop_steps"] += course.steps
+            else:
+                course = run_string(graph, geometry, places, tables, walk, stream)
+                sums["string_steps"] += course.steps
+            credit(sums, head / heads, course.kinks, course.particles, ticks)
+        is_last = measurement == work.measurements - 1
+        hops = np.zeros(3)
+        events, kinks, worms = read_back(hops, graph, bottom, geometry, places, tables, candidates)
+        lines = Worldlines(bottom, events, ticks, tick_length)
+        for axis in range(3):
+            sums["hops_by_measurement"][measurement, axis] += hops[axis]
+            sums["hops"][axis] += hops[axis] * is_last
+        if is_last:
+            sums["kinks"] += kinks
+            sums["worms"] += worms
         else:
-            course = run_string(graph, geometry, places, tables, walk, stream)
-            sums["string_steps"] += course.steps
-        credit(sums, head / heads, course.kinks, course.particles, ticks)
+            measure_within_sweep(sums, measurement, lines, geometry.slots, sight, False)
+        sums["mean_worms"] += worms / work.measurements
+
     sums["control_candidates"] += drawn - places.rate * tick_length * ticks
     sums["loops"] += loops
     sums["legs"] += graph.counts[PORTS] // 2
     sums["vertices"] += graph.counts[VERTICES] - graph.counts[SEAMS]
-
-    events = read_back(sums, graph, bottom, geometry, places, tables)
-    _measure(sums, Worldlines(bottom, events, ticks, tick_length), geometry, places, tables)
+    _measure(sums, lines, geometry, places, tables)
     return events

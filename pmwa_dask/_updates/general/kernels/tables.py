@@ -42,6 +42,7 @@ class Scattering(NamedTuple):
     legs: Bytes  # [type, leg], flattened: the states
     above: Integers  # the state, as a number within its class
     weight: Reals
+    events: Integers  # that keep it, with its marker; 0 if it is diagonal
     flipped: Integers  # with every state turned upside down
     flip_gain: Reals  # the logarithm of what that does to the weight
     starts: Indices  # the first outcome for a string that starts there
