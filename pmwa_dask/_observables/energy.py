@@ -32,24 +32,6 @@ def _read(tile: SweptTile) -> None:
         from pmwa_dask._worldlines.kernels.measure import measure_potential
 
         measure_potential(tile.row, tile.lines, tile.view.geometry, system.lowest)
-    if system.hamiltonian.tails and not system.update.flips_clusters:  # those measure them within a sweep too
-        _read_tails(tile)
-
-
-def _read_tails(tile: SweptTile) -> None:
-    """From random draws, whose noise the specific heat takes off with that of counted vertices."""
-    from pmwa_dask._worldlines.kernels.tail_pairs import sample_tail_energy
-    from pmwa_dask._worldlines.tail_pairs import tail_pairs
-
-    system, geometry = tile.system, tile.view.geometry
-    for number, tail in enumerate(system.hamiltonian.tails):
-        if tail.coupling:
-            pairs, top = tail_pairs(tail, system.lattice), system.hamiltonian.states - 1
-            energy, noise = sample_tail_energy(
-                pairs, tail.coupling, tile.lines, geometry, system.lowest, top, tile.stream, number
-            )
-            tile.row["diagonal_energy"] += energy
-            tile.row["wall_vertices"] += noise
 
 
 def plain_energy(system: System, sums: Totals) -> Series:

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 from pmwa_dask._errors import Refused
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.hamiltonian import Hamiltonian
-from pmwa_dask._observables.within_sweep import MOST_MEASUREMENTS
 from pmwa_dask._simulation.layout import Layout
 from pmwa_dask._simulation.measurements import Measurements
 from pmwa_dask._simulation.simulation import Simulation
@@ -31,9 +30,10 @@ class General(Strings):
     bytes_per_vertex = 200
 
     has_twin: tuple[bool, bool] = False, False
-    strings_per_cut: tuple[float, float] = 3.0, 3.0
+    strings_per_cut: tuple[float, float] = 1.0, 3.0  # for each pass, as is the cover
+    cover: tuple[float, float] = 2.0, 3.0
     measurements: tuple[int, int] = 4, 1
-    energy_every: tuple[int, int] = MOST_MEASUREMENTS, MOST_MEASUREMENTS  # only the last
+    energy_every: tuple[int, int] = 2, 2
     fewest_loops: int = Loops.fewest_loops
 
     def domain_type(self, layout: Layout) -> type[Domain]:
@@ -72,8 +72,6 @@ class General(Strings):
 @dataclass(frozen=True)
 class ClosedGeneral(General, Loops):
     """With no source."""
-
-    cover: tuple[float, float] = 4.0, 3.0
 
     def serves(self, ensemble: Ensemble) -> bool:
         return ensemble.eta == 0 and super().serves(ensemble)

@@ -20,11 +20,12 @@ class GeneralDomain(MovingDomain):
         view = tile.working_view(self.walls)
         places = places_of(view, tile.corner(self.walls)[:TIME] if hamiltonian.spread else None)
         span = tile.ticks * system.tick_length
+        loops = self.setting[0] * len(view.geometry.free_sites) * span / system.measurements.total
         work = Work(
             most_candidates=most_vertices(0, places.rate * span),
-            loops=max(math.ceil(self.setting[0] * len(view.geometry.free_sites) * span), update.fewest_loops),
+            loops=max(math.ceil(loops), update.fewest_loops),
             strings_per_cut=update.strings_per_cut[system.is_brief],
-            measurements=system.measurements.total,
+            measurements=system.measurements,
             spans_beta=not layout.divided[TIME],
             flips=not (layout.has_walls or system.fixed),
         )

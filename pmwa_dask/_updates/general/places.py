@@ -1,6 +1,5 @@
 """Where the general sampler's vertices can stand in a view, as its kernels read that."""
 
-import dataclasses
 import functools
 import math
 from typing import NamedTuple
@@ -28,7 +27,7 @@ def pairs_of(hamiltonian: Hamiltonian) -> Pairs:
     for index, matrix in matrices_of_tails(hamiltonian).items():
         numbers[index] = classes.numbers[matrix]
     lattice = hamiltonian.lattice
-    of_tails = [tail_pairs(dataclasses.replace(tail, coupling=1.0), lattice) for tail in tails]
+    of_tails = [tail_pairs(tail, lattice) for tail in tails]
     picks, pairs = [np.empty(0, PICK)], np.empty(0, PAIR)
     for own in of_tails:
         picks.append(own.picks.copy())
@@ -41,6 +40,10 @@ def pairs_of(hamiltonian: Hamiltonian) -> Pairs:
         pairs=pairs,
         classes=numbers,
         largest=classes.tables.classes["largest"][numbers].max(axis=(1, 2, 3)),
+        totals=np.array([own.total for own in of_tails], float),
+        couplings=np.array([tail.coupling for tail in tails], float),
+        lowest=np.array([site.values[0] for site in hamiltonian.site_types.types]),
+        top=hamiltonian.states - 1,
         size=np.array(lattice.size),
         wraps=np.multiply(lattice.size, lattice.periodic),
         per_cell=lattice.sites_per_cell,

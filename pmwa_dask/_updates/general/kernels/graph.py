@@ -126,15 +126,17 @@ def _far_class(sites: Indices, number: int, geometry: Geometry, pairs: Pairs) ->
     return int(pairs.classes[number >> 1, number & 1, traits[sites[0]]["site_type"], traits[sites[1]]["site_type"]])
 
 
+@inner
+def pairs_of_tail(pairs: Pairs, tail: int) -> TailPairs:
+    size, wraps = (pairs.size[0], pairs.size[1], pairs.size[2]), (pairs.wraps[0], pairs.wraps[1], pairs.wraps[2])
+    picks = pairs.picks[pairs.first[tail] : pairs.first[tail + 1]]
+    return TailPairs(pairs.pairs, picks, pairs.totals[tail], size, wraps, pairs.per_cell)
+
+
 @no_alloc
 def _draw_pair(sites: Indices, tail: int, geometry: Geometry, pairs: Pairs, stream: rng.Stream) -> int:
     """Anywhere in the lattice. Returns whether it is negative, or NO_PLACE if it is not there."""
-    size, wraps = pairs.size, pairs.wraps
-    picks = pairs.picks[pairs.first[tail] : pairs.first[tail + 1]]
-    own = TailPairs(
-        pairs.pairs, picks, 0.0, (size[0], size[1], size[2]), (wraps[0], wraps[1], wraps[2]), pairs.per_cell
-    )
-    a, b, sign = draw_pair(own, rng.draw_bits(stream), 0)
+    a, b, sign = draw_pair(pairs_of_tail(pairs, tail), rng.draw_bits(stream), 0)
     if b == NO_SITE or geometry.site_traits[a]["top"] == 0 or geometry.site_traits[b]["top"] == 0:
         return NO_PLACE
     sites[0], sites[1] = a, b

@@ -77,6 +77,10 @@ class Pairs(NamedTuple):
     pairs: Records
     classes: Integers  # [tail, is negative, site type of end a, of end b]
     largest: Reals  # by tail: among its classes
+    totals: Reals
+    couplings: Reals
+    lowest: Reals  # by site type: n or Sz in state 0
+    top: int
     size: Integers
     wraps: Integers
     per_cell: int
