@@ -26,12 +26,12 @@ LEAST_FROM_LOOPS = 0.25  # of the steps. Only loops change a number that the ter
 @dataclass(frozen=True)
 class General(Strings):
     takes_any_terms = True
-    seconds_per_vertex = (250e-9, 250e-9)
+    seconds_per_vertex = (700e-9, 250e-9)
     bytes_per_vertex = 200
 
     has_twin: tuple[bool, bool] = False, False
     strings_per_cut: tuple[float, float] = 1.0, 3.0  # for each pass, as is the cover
-    cover: tuple[float, float] = 2.0, 3.0
+    cover: tuple[float, float] = 2.5, 3.0
     measurements: tuple[int, int] = 4, 1
     energy_every: tuple[int, int] = 2, 2
     fewest_loops: int = Loops.fewest_loops

@@ -19,7 +19,7 @@ from pmwa_dask._updates.general.kernels.tables import CLASS, OUTCOME, STOP, Scat
 from pmwa_dask._updates.general.operators import Legs, Matrix, matrices_of_tails, operators_of, pairs_of
 from pmwa_dask._worldlines.scattering import flows
 
-EVERY_WAY = 0.125  # the share of flows that lead from each member of a group to each other
+EVERY_WAY = 1 / 16  # the share of flows that lead from each member of a group to each other
 CERTAIN = 2**32
 
 
@@ -51,7 +51,7 @@ def _least_weight(matrix: Matrix) -> float:
     spread, largest = float(np.ptp(matrix.energies)), max((size for _, size in matrix.elements), default=0.0)
     if _changes_one_site(matrix):
         return max(largest - spread / 2, largest / 4)
-    return max((largest - spread) / 2, largest / 8, spread / 32)
+    return max((largest - spread) / 2, largest / 16, spread / 32)
 
 
 def weights_of(matrix: Matrix) -> dict[Legs, float]:
