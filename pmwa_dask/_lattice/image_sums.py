@@ -38,7 +38,9 @@ def _folded(values: Reals, places: Integers, cells: tuple[int, ...]) -> Reals:
     count = math.prod(cells)
     index = np.ravel_multi_index(tuple(np.moveaxis(places, -1, 0)), cells, mode="wrap")
     index = index + count * np.arange(len(values))[:, None]
-    return np.bincount(index.ravel(), values.ravel(), count * len(values)).reshape(len(values), *cells)
+    return np.asarray(np.bincount(index.ravel(), values.ravel(), count * len(values)), float).reshape(
+        len(values), *cells
+    )
 
 
 class _Ewald:

@@ -73,7 +73,8 @@ def _lumped(tail: Tail, lattice: Lattice) -> Tail:
     parts = *tail.sites.T, *(steps.T + 3), tail.strengths > 0
     keys = np.ravel_multi_index(parts, (*(lattice.sites_per_cell,) * 2, 7, 7, 7, 2))
     _, firsts, lumps = np.unique(keys, return_index=True, return_inverse=True)
-    return Tail(tail.hopping, tail.coupling, tail.sites[firsts], steps[firsts], np.bincount(lumps, tail.strengths))
+    strengths = np.asarray(np.bincount(lumps, tail.strengths), float)
+    return Tail(tail.hopping, tail.coupling, tail.sites[firsts], steps[firsts], strengths)
 
 
 @functools.lru_cache(maxsize=16)

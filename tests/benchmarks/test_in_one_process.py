@@ -15,6 +15,7 @@ from benchmarks import (
     domains,
     materials,
     side_by_side,
+    tails,
     updates,
     volume,
     walls,
@@ -75,6 +76,12 @@ def test_materials_counts_the_neighbours_of_each_job(monkeypatch, capsys):
     printed = capsys.readouterr().out
     assert numbers("# neighbours", printed) == [12, 48, 4, 4]
     assert_positive("time #", printed, 4)
+
+
+def test_tails_compares_the_sizes_for_each_model(monkeypatch, capsys):
+    set_constants(monkeypatch, tails, LENGTHS=(4, 6), SITES_IN_A_TURN=64, THERMALIZATION=2)
+    tails.main(["--turns", "2"])
+    assert_positive("ratio #", capsys.readouterr().out, 2 * len(tails.MODELS))
 
 
 def test_updates_gives_a_ratio_only_for_converged_values(monkeypatch, capsys):

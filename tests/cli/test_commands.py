@@ -161,6 +161,7 @@ def test_an_unwritable_cache_is_no_obstacle_to_compiling(job_file):
     "windings.toml",
     "mott_tip.toml",
     "ising_critical.toml",
+    "long_range_ising.toml",
     "million_spins.toml",
     "sublattice_magnetization.toml",
     "paper_order_parameter.toml",

@@ -1,18 +1,22 @@
 """The graphs of a Hamiltonian's tails, as the kernels read them."""
 
+import threading
 from functools import lru_cache
 
 import numpy as np
 
-from pmwa_dask._domains.scratch import check_slots, most_vertices
+from pmwa_dask._domains.scratch import MOST_SLOTS, check_slots, most_vertices
 from pmwa_dask._domains.system import System
 from pmwa_dask._domains.tile import Tile
 from pmwa_dask._model.tails import Tail
+from pmwa_dask._ndarrays import Records
 from pmwa_dask._updates.clusters.graph_rates import ALWAYS, rates_of_tail, rules_of_tail
 from pmwa_dask._updates.clusters.kernels.graphs import PLACE
 from pmwa_dask._updates.clusters.kernels.passes import ViewGraphs
 from pmwa_dask._updates.clusters.kernels.tails import TailGraphs, Tails
 from pmwa_dask._worldlines.tail_pairs import tail_pairs
+
+_local = threading.local()
 
 
 def _graphs(system: System, number: int, tail: Tail) -> TailGraphs:
@@ -41,13 +45,26 @@ def candidates_of_tails(tile: Tile) -> float:
     return sum(tail.rate for tail in tails.each) * tile.ticks * system.tick_length if tails else 0.0
 
 
-def with_spare_slots(graphs: ViewGraphs, tile: Tile) -> ViewGraphs:
-    """For that tile alone, since passes write to those. There are never more than two hops for each candidate."""
+def _with_room(own: Records, count: int) -> Records:
+    places = np.empty(count, PLACE)
+    places[: len(own)].view(np.uint8)[:] = own.view(np.uint8)  # records are copied field by field
+    return places
+
+
+def with_spare_slots(graphs: ViewGraphs, tile: Tile, *, are_kept: bool = False) -> ViewGraphs:
+    """Passes write to those. They are the thread's scratch, unless they `are_kept` while other tiles are swept."""
     if (tails := tails_of(tile.view.system)) is None:
         return graphs
     own, candidates = graphs.graph_set.places, candidates_of_tails(tile)
-    hops = (len(tile.events) // 2, 2 * candidates) if tails.each[0].hopping else (0, 0.0)
-    check_slots(count := len(own) + most_vertices(hops[0], candidates + hops[1]))
-    places = np.empty(count, PLACE)
-    places[: len(own)].view(np.uint8)[:] = own.view(np.uint8)  # records are copied field by field
+    if tails.each[0].hopping:  # on average, there are never more than two hops for each candidate
+        count = len(own) + most_vertices(len(tile.events) // 2, 3 * candidates)
+    else:
+        count = len(own) + most_vertices(0, candidates)
+    check_slots(count)
+    if are_kept:
+        places = _with_room(own, count)
+    else:
+        if getattr(_local, "own", None) is not own or len(_local.places) < count:
+            _local.own, _local.places = own, _with_room(own, min(count + count // 4, MOST_SLOTS))
+        places = _local.places
     return graphs._replace(graph_set=graphs.graph_set._replace(places=places))

@@ -20,7 +20,7 @@ from pmwa_dask._updates.clusters.kernels.linking import VERTEX
 from pmwa_dask._updates.clusters.kernels.merging import Surface
 from pmwa_dask._updates.clusters.kernels.passes import measure_energy
 from pmwa_dask._updates.clusters.kernels.products import place_products
-from pmwa_dask._updates.clusters.kernels.tails import measure_tails, on_sites
+from pmwa_dask._updates.clusters.kernels.tails import measure_with_tails, on_sites
 from pmwa_dask._updates.clusters.kernels.walls import Waiting, flip_as_labelled, link_to_surface
 from pmwa_dask._updates.clusters.products import is_anchored, ticks_of
 from pmwa_dask._updates.clusters.tails import candidates_of_tails, tails_of, with_spare_slots
@@ -94,7 +94,7 @@ class WalledTile:
         tile = self.tile
         scratch = graph_for(self.view.sites, len(tile.events), self._candidates)
         room = self._room_for(most_vertices(len(tile.events), self._candidates))
-        measurements, graphs = self._measurements.total, with_spare_slots(self._graphs, tile)
+        measurements, graphs = self._measurements.total, with_spare_slots(self._graphs, tile, are_kept=self._hops)
         if self._hops:
             self._graph_set = graphs.graph_set
         surface, self._waiting = link_to_surface(
@@ -148,12 +148,8 @@ class WalledTile:
     def measure_energy(self, row: Row, measurement: int) -> None:
         """It must have its halo."""
         view, products = self.view, self._graphs.products
-        tracks = graph_for(view.sites, 0, 0.0).tracks
-        measure_energy(
-            row, measurement, self._measurements, self.tile.lines, tracks, view.geometry, view.system.tables, products
-        )
+        given, lines, tables = (row, measurement, self._measurements), self.tile.lines, view.system.tables
         if self._tails:
-            tile, spins = self.tile, self._graph_set.most_spins
-            measure_tails(
-                row, measurement, self._measurements, self._tails, tile.lines, view.geometry, spins, tile.stream
-            )
+            measure_with_tails(*given, self._tails, lines, view.geometry, tables, self.tile.stream)
+        else:
+            measure_energy(*given, lines, graph_for(view.sites, 0, 0.0).tracks, view.geometry, tables, products)

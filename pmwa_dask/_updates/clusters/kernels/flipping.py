@@ -11,12 +11,14 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from pmwa_dask._ndarrays import Bytes, Indices, Integers, Reals, Records
+from pmwa_dask._updates.clusters.kernels.ahead import AHEAD, is_large
 from pmwa_dask._updates.clusters.kernels.graphs import BOTH_ENDS, CUT_GRAPH, END_B, HORIZONTAL_GRAPH, GraphSet
 from pmwa_dask._worldlines.kernels import events as ev
 from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.events import Events, Worldlines
 from pmwa_dask._worldlines.kernels.jit import i64, inner, kernel, no_alloc, u64
 from pmwa_dask._worldlines.kernels.measure import Row, Sight, Sums
+from pmwa_dask._worldlines.kernels.prefetch import prefetch
 from pmwa_dask._worldlines.kernels.slices import SLICES
 from pmwa_dask._worldlines.kernels.sums import folded_sum, sum_of_squares
 from pmwa_dask._worldlines.kernels.vertices import MOVE_MASK, RAISE
@@ -101,16 +103,35 @@ def move_hops(clusters: Clusters, lower: int, upper: int, below: int, above: int
         clusters.last_hops[upper] += _sign(above) * last_hops
 
 
-@no_alloc
-def flip_vertices(
-    out: Events, vertices: Records, numbers: Indices, clusters: Clusters, places: Records, ticks: int, closed: bool
-) -> tuple[int, int, int, int]:
-    """List the events after the flips in `out`, and complete the shares. Lengths and hops need `closed` loops.
+@inner
+def _load_ahead(vertices: Records, index: int, numbers: Indices, clusters: Clusters, places: Records) -> None:
+    later, soon = (
+        vertices[u64(min(index + AHEAD, len(vertices) - 1))],
+        vertices[u64(min(index + AHEAD // 2, len(vertices) - 1))],
+    )
+    prefetch(places, ev.slot_of(later["event"]))
+    prefetch(numbers, i64(later["below"] >> 1))
+    for node in soon["below"], soon["above"]:
+        cluster = i64(numbers[u64(node >> 1)])
+        prefetch(clusters.staggered, cluster)
+        prefetch(clusters.particles, cluster)
 
-    Returns the number of events and that of cuts, and twice the mean numbers of events and of worms over all flips.
-    """
+
+@inner
+def _flip_vertices(
+    out: Events,
+    vertices: Records,
+    numbers: Indices,
+    clusters: Clusters,
+    places: Records,
+    ticks: int,
+    closed: bool,
+    looks_ahead: bool,
+) -> tuple[int, int, int, int]:
     count = cuts = events = worms = 0
-    for vertex in vertices:
+    for index, vertex in enumerate(vertices):
+        if looks_ahead:
+            _load_ahead(vertices, index, numbers, clusters, places)
         event = vertex["event"]
         below = i64(vertex["below"])
         above = i64(vertex["above"])
@@ -138,6 +159,19 @@ def flip_vertices(
             clusters.particles[lower] -= _sign(below) * particles
             clusters.particles[upper] += _sign(above) * particles
     return count, cuts, events, worms
+
+
+@no_alloc
+def flip_vertices(
+    out: Events, vertices: Records, numbers: Indices, clusters: Clusters, places: Records, ticks: int, closed: bool
+) -> tuple[int, int, int, int]:
+    """List the events after the flips in `out`, and complete the shares. Lengths and hops need `closed` loops.
+
+    Returns the number of events and that of cuts, and twice the mean numbers of events and of worms over all flips.
+    """
+    if is_large(places):
+        return _flip_vertices(out, vertices, numbers, clusters, places, ticks, closed, True)
+    return _flip_vertices(out, vertices, numbers, clusters, places, ticks, closed, False)
 
 
 @no_alloc

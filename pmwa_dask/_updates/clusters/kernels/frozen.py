@@ -4,22 +4,24 @@ This gives what `linking` would, in half the time. Both kinds take the same path
 """
 
 from pmwa_dask._ndarrays import Records
+from pmwa_dask._updates.clusters.kernels.ahead import is_large, load_ahead
 from pmwa_dask._updates.clusters.kernels.graphs import BOTH_ENDS, CUT_GRAPH, END_B
 from pmwa_dask._updates.clusters.kernels.linking import Counts, Forest, add_port
 from pmwa_dask._updates.clusters.kernels.union_find import root_of
 from pmwa_dask._worldlines.kernels import events as ev
 from pmwa_dask._worldlines.kernels.events import Events
-from pmwa_dask._worldlines.kernels.jit import i64, no_alloc, u64
+from pmwa_dask._worldlines.kernels.jit import i64, inner, no_alloc, u64
 from pmwa_dask._worldlines.kernels.vertices import MOVE_MASK, STAY
 
 
-@no_alloc
-def link_frozen(forest: Forest, vertices: Events, places: Records, counts: Counts) -> Counts:
-    """As `link_vertices`. Each site's node moves to its root, which shortens the next search."""
+@inner
+def _link_frozen(forest: Forest, vertices: Events, places: Records, counts: Counts, looks_ahead: bool) -> Counts:
     parents = forest.parents
     nodes = forest.nodes
     fragments, kept, ports = counts
-    for event in vertices:
+    for index, event in enumerate(vertices):
+        if looks_ahead:
+            load_ahead(places, vertices, index)
         place = places[u64(ev.slot_of(event))]
         a, b = place["a"], place["b"]
         if place["own"] != BOTH_ENDS:
@@ -39,3 +41,11 @@ def link_frozen(forest: Forest, vertices: Events, places: Records, counts: Count
         fragments += is_cut
         kept += is_cut
     return fragments, kept, ports
+
+
+@no_alloc
+def link_frozen(forest: Forest, vertices: Events, places: Records, counts: Counts) -> Counts:
+    """As `link_vertices`. Each site's node moves to its root, which shortens the next search."""
+    if is_large(places):
+        return _link_frozen(forest, vertices, places, counts, True)
+    return _link_frozen(forest, vertices, places, counts, False)

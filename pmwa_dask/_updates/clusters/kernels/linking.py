@@ -12,6 +12,7 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from pmwa_dask._ndarrays import Indices, Records
+from pmwa_dask._updates.clusters.kernels.ahead import is_large, load_ahead
 from pmwa_dask._updates.clusters.kernels.graphs import (
     BOTH_ENDS,
     CROSS_GRAPH,
@@ -106,16 +107,19 @@ def add_port(forest: Forest, event: int, spin: int, is_end_b: bool, can_hop: boo
     return fragments + can_hop, kept + can_hop, ports + 1
 
 
-@no_alloc
-def link_vertices(forest: Forest, vertices: Events, graph_set: GraphSet, counts: Counts, stream: rng.Stream) -> Counts:
-    """Link these vertices, which follow all that are linked."""
+@inner
+def _link_vertices(
+    forest: Forest, vertices: Events, graph_set: GraphSet, counts: Counts, stream: rng.Stream, looks_ahead: bool
+) -> Counts:
     parents = forest.parents
     nodes = forest.nodes
     rules = graph_set.rules
     spins = graph_set.most_spins
     fragments, kept, ports = counts
     random = rng.load(stream)
-    for event in vertices:
+    for index, event in enumerate(vertices):
+        if looks_ahead:
+            load_ahead(graph_set.places, vertices, index)
         place = graph_set.places[u64(ev.slot_of(event))]
         change = ev.change_of(event)
         a = i64(place["a"])
@@ -152,6 +156,14 @@ def link_vertices(forest: Forest, vertices: Events, graph_set: GraphSet, counts:
         kept += 1
     rng.save(stream, random)
     return fragments, kept, ports
+
+
+@no_alloc
+def link_vertices(forest: Forest, vertices: Events, graph_set: GraphSet, counts: Counts, stream: rng.Stream) -> Counts:
+    """Link these vertices, which follow all that are linked."""
+    if is_large(graph_set.places):
+        return _link_vertices(forest, vertices, graph_set, counts, stream, True)
+    return _link_vertices(forest, vertices, graph_set, counts, stream, False)
 
 
 @no_alloc

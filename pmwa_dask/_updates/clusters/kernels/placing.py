@@ -6,12 +6,13 @@ This gives what `place_vertices` would, in half the time.
 from typing import Final
 
 from pmwa_dask._ndarrays import Records
+from pmwa_dask._updates.clusters.kernels.ahead import is_large, load_ahead
 from pmwa_dask._updates.clusters.kernels.graphs import BOTH_ENDS
 from pmwa_dask._worldlines.kernels import events as ev
 from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.candidates import draw_candidates
 from pmwa_dask._worldlines.kernels.events import BELOW_TICK, NEVER, Events, States, Worldlines
-from pmwa_dask._worldlines.kernels.jit import i64, no_alloc, u64
+from pmwa_dask._worldlines.kernels.jit import i64, inner, no_alloc, u64
 from pmwa_dask._worldlines.kernels.vertices import MOVE_MASK, STAY
 
 DROPPED: Final = 63  # the bit that marks a candidate so, which is the sign
@@ -49,18 +50,19 @@ def place_graphs(
     return keep_candidates(vertices, candidates, state, lines.events, places), candidates
 
 
-@no_alloc
-def keep_candidates(vertices: Events, candidates: int, state: States, events: Events, places: Records) -> int:
-    """They wait in `vertices`, after room for the events and before a NEVER. `state` is a copy of the bottom.
-
-    It cannot be foreseen which kind comes next, so nothing branches on that.
-    """
+@inner
+def _keep_candidates(
+    vertices: Events, candidates: int, state: States, events: Events, places: Records, looks_ahead: bool
+) -> int:
     waiting = len(events)
     merged = vertices[: len(events) + candidates]
     done = 0
     for index in range(len(merged)):
         event = events[u64(done)] if done < len(events) else -1  # without its sign, later than even the last tick
         candidate = vertices[u64(waiting)]
+        if looks_ahead:
+            load_ahead(places, merged, waiting)
+            load_ahead(places, events if len(events) else merged, done)
         is_event = i64(u64(event) <= u64(candidate | BELOW_TICK))
         vertex = candidate ^ (candidate ^ event) & -is_event
         done += is_event
@@ -81,3 +83,14 @@ def keep_candidates(vertices: Events, candidates: int, state: States, events: Ev
         merged[u64(count)] = vertex
         count += vertex >= 0
     return count
+
+
+@no_alloc
+def keep_candidates(vertices: Events, candidates: int, state: States, events: Events, places: Records) -> int:
+    """They wait in `vertices`, after room for the events and before a NEVER. `state` is a copy of the bottom.
+
+    It cannot be foreseen which kind comes next, so nothing branches on that.
+    """
+    if is_large(places):
+        return _keep_candidates(vertices, candidates, state, events, places, True)
+    return _keep_candidates(vertices, candidates, state, events, places, False)

@@ -12,7 +12,7 @@ from pmwa_dask._updates.clusters.kernels.passes import (
     placed,
     slice_ticks,
 )
-from pmwa_dask._updates.clusters.kernels.tails import Tails, measure_tails, on_sites, with_tails
+from pmwa_dask._updates.clusters.kernels.tails import Tails, measure_with_tails, on_sites, with_tails
 from pmwa_dask._updates.clusters.kernels.union_find import number_sets
 from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.controls import WithinSweep, measures_energy
@@ -41,7 +41,7 @@ def _sweep(
         vertices, surplus = placed(graph, lines, graphs, stream)
         row[0]["control_candidates"] += surplus / measurements.total
         if tails is not None:
-            vertices = with_tails(vertices, tails, lines, graph_set, geometry, sight, stream)
+            vertices = with_tails(graph, vertices, tails, lines, graph_set, geometry, sight, stream)
         forest = grown(vertices, none, lines, graph_set, ticks, stream)
         close_in_time(forest)
         clusters = new_clusters(number_sets(forest.parents))
@@ -65,9 +65,10 @@ def _sweep(
             events = on_sites(events, graph_set.places, geometry)
         lines = Worldlines(lines.bottom, events, lines.ticks, lines.tick_length)
         if measures_energy(measurements, measurement):
-            measure_energy(row, measurement, measurements, lines, graph.tracks, geometry, tables, products)
-            if tails is not None:
-                measure_tails(row, measurement, measurements, tails, lines, geometry, graph_set.most_spins, stream)
+            if tails is None:
+                measure_energy(row, measurement, measurements, lines, graph.tracks, geometry, tables, products)
+            else:
+                measure_with_tails(row, measurement, measurements, tails, lines, geometry, tables, stream)
     return lines.events.copy()
 
 

@@ -12,15 +12,19 @@ from typing import NamedTuple
 import numpy as np
 
 from pmwa_dask._ndarrays import Integers, Reals, Records
+from pmwa_dask._updates.clusters.kernels.ahead import AHEAD, load_ahead
 from pmwa_dask._updates.clusters.kernels.graphs import BOTH_ENDS, GraphSet
 from pmwa_dask._worldlines.kernels import events as ev
 from pmwa_dask._worldlines.kernels import rng
 from pmwa_dask._worldlines.kernels.controls import WithinSweep, credit_energy
-from pmwa_dask._worldlines.kernels.events import Events, Geometry, Worldlines
+from pmwa_dask._worldlines.kernels.events import Events, Geometry, States, Worldlines
+from pmwa_dask._worldlines.kernels.graph import Graph
 from pmwa_dask._worldlines.kernels.jit import i64, inner, kernel, u32, u64
-from pmwa_dask._worldlines.kernels.measure import Row, Sight
+from pmwa_dask._worldlines.kernels.measure import Row, Sight, count_events
+from pmwa_dask._worldlines.kernels.prefetch import prefetch
+from pmwa_dask._worldlines.kernels.tables import Tables
 from pmwa_dask._worldlines.kernels.tail_pairs import NO_SITE, TailPairs, draw_pair, sample_tail_energy
-from pmwa_dask._worldlines.kernels.vertices import MOVE_MASK, STAY
+from pmwa_dask._worldlines.kernels.vertices import MOVE_MASK, MOVES, STAY
 
 
 class TailGraphs(NamedTuple):
@@ -59,6 +63,7 @@ def _stays(tail: TailGraphs, is_negative: int, ups_a: int, spins_a: int, ups_b: 
 
 @kernel
 def _with_tail(
+    out: Events,
     vertices: Events,
     spare: int,
     tail: TailGraphs,
@@ -70,7 +75,6 @@ def _with_tail(
 ) -> tuple[Events, int]:
     """Also returns the next spare slot."""
     places, spins, state = graph_set.places, graph_set.spins, lines.bottom.copy()
-    out = np.empty(len(vertices) + len(places) - spare + 1, np.int64)
     of_gaps, of_pairs, of_chances = rng.draw_bits(stream), rng.draw_bits(stream), rng.draw_bits(stream)
     mean_gap, hops = 1 / (tail.rate * lines.tick_length), tail.hopping != 0
     time = 0.0
@@ -81,6 +85,7 @@ def _with_tail(
         tick = max(int(min(time, lines.ticks)), latest + 1)
         while done < len(vertices) and ev.tick_of(vertices[u64(done)]) <= tick:
             vertex = vertices[u64(done)]
+            load_ahead(places, vertices, done)
             done += 1
             tick += ev.tick_of(vertex) == tick  # a candidate takes the next tick that is free
             place = places[u64(ev.slot_of(vertex))]
@@ -99,6 +104,8 @@ def _with_tail(
             count += 1
         if tick >= lines.ticks:
             return out[:count], spare
+        if count + len(vertices) - done >= len(out):
+            raise MemoryError("the scratch graph is too small")
         latest = tick
         a, b, sign = draw_pair(tail.pairs, of_pairs, drawn)
         word = rng.hashed(of_chances, drawn)
@@ -115,6 +122,7 @@ def _with_tail(
 
 @kernel
 def with_tails(
+    scratch: Graph,
     vertices: Events,
     tails: Tails,
     lines: Worldlines,
@@ -125,9 +133,10 @@ def with_tails(
 ) -> Events:
     """These vertices, with the tails' hops on spare slots, and new diagonal vertices of the tails between them."""
     spare = len(geometry.slots)
-    for tail in tails.each:
+    for number, tail in enumerate(tails.each):
         if tail.rate:
-            vertices, spare = _with_tail(vertices, spare, tail, tails.marshall_signs, lines, graph_set, sight, stream)
+            out, signs = scratch.when if number else scratch.reach, tails.marshall_signs  # only heads need those two
+            vertices, spare = _with_tail(out, vertices, spare, tail, signs, lines, graph_set, sight, stream)
     return vertices
 
 
@@ -147,37 +156,71 @@ def on_sites(events: Events, places: Records, geometry: Geometry) -> Events:
     return out[:count]
 
 
+@inner
+def _changed(site: int, change: int, state: States, geometry: Geometry, tables: Tables) -> float:
+    """Returns the gain in the energy of the site's bonds."""
+    old, gain = i64(state[u64(site)]), 0.0
+    state[u64(site)] = old + change
+    for number in range(geometry.near):
+        bond = geometry.neighbours[u64(site), number]
+        before = i64(bond["base"]) + (old * tables.states + state[bond["site"]]) * MOVES
+        after = before + change * tables.states * MOVES
+        gain += bond["strength"] * (tables.energy[u64(after)] - tables.energy[u64(before)])
+    return gain
+
+
 @kernel
-def measure_tails(
+def _energy_of_bonds(lines: Worldlines, geometry: Geometry, tables: Tables) -> tuple[float, int]:
+    """Integrated over time. Also returns the number of events on bonds."""
+    bottom, events, ticks, tick_length = lines
+    state, slots, hops = bottom.copy(), geometry.slots, 0
+    energy = geometry.offset * ticks
+    for site in range(len(state)):
+        for bond in geometry.neighbours[site, : geometry.near]:
+            states = state[site] * tables.states + state[bond["site"]]
+            energy += 0.5 * ticks * bond["strength"] * tables.energy[u32(bond["base"] + states * MOVES)]
+    for index, event in enumerate(events):
+        load_ahead(slots, events, index)
+        soon = slots[u64(ev.slot_of(events[u64(min(index + AHEAD // 2, len(events) - 1))]))]
+        prefetch(geometry.neighbours, i64(soon["a"]) * geometry.neighbours.shape[1])
+        slot, change = slots[u64(ev.slot_of(event))], ev.change_of(event)
+        gain = _changed(slot["a"], change, state, geometry, tables)
+        if slot["a"] != slot["b"]:
+            gain += _changed(slot["b"], -change, state, geometry, tables)
+            hops += 1
+        energy += gain * (ticks - ev.tick_of(event))
+    return energy * tick_length, hops
+
+
+@kernel
+def measure_with_tails(
     row: Row,
     measurement: int,
     measurements: WithinSweep,
     tails: Tails,
     lines: Worldlines,
     geometry: Geometry,
-    most_spins: int,
+    tables: Tables,
     stream: rng.Stream,
 ) -> None:
-    """After `measure_energy`, which knows no tails and has taken their hops for worms."""
+    """As `measure_energy`, but without the controls of pairs, which would leave the tails out of a pair's action."""
     sums = row[0]
-    energy, kinks = 0.0, 0
+    energy, hops = _energy_of_bonds(lines, geometry, tables)
     for number, tail in enumerate(tails.each):
         if tail.coupling:
             found = sample_tail_energy(
-                tail.pairs, tail.coupling, lines, geometry, tails.lowest, most_spins, stream, number
+                tail.pairs, tail.coupling, lines, geometry, tails.lowest, tables.states - 1, stream, number
             )
             energy += found[0]
             sums["wall_vertices"] += found[1] / measurements.of_energy
-    if tails.each[0].hopping:
-        for event in lines.events:
-            slot = geometry.slots[u64(ev.slot_of(event))]
-            kinks += slot["a"] == slot["b"]
-        kinks //= 2
-    credit_energy(sums, (0.0, 0.0, energy, kinks), -kinks, measurements, measurement)
-    sums["control_long_pairs"] = sums["control_short_pairs"] = 0.0  # they leave the tails out of a pair's action
+    of_sites = len(lines.events) - hops
+    of_tail = of_sites // 2 if tails.each[0].hopping else 0
+    credit_energy(sums, (0.0, 0.0, energy, hops + of_tail), len(lines.events) - of_tail, measurements, measurement)
     if measurement == measurements.total - 1:
+        count_events(sums, lines, len(lines.events), geometry)  # which takes each event on a site for a worm
         sums["diagonal_energy"] += energy
-        sums["kinks"] += kinks
-        sums["vertices"] += kinks
-        sums["control_kinks"] -= kinks
-        sums["worms"] -= 2 * kinks
+        sums["kinks"] += of_tail
+        sums["vertices"] += of_tail
+        sums["worms"] -= 2 * of_tail
+        sums["mean_worms"] -= of_sites  # the flips have given their mean
+        sums["control_kinks"] -= hops + of_tail

@@ -220,7 +220,7 @@ def link_to_surface(
         lines = Worldlines(lines.bottom, listed, lines.ticks, lines.tick_length)
         vertices, within = placed(scratch, lines, graphs, stream)
     if tails is not None:
-        vertices = with_tails(vertices, tails, lines, graph_set, graphs.geometry, sight, stream)
+        vertices = with_tails(scratch, vertices, tails, lines, graph_set, graphs.geometry, sight, stream)
     if len(vertices) > len(room):
         raise MemoryError("the room for waiting vertices is too small")
     forest = grown(vertices, len(listed), lines, graph_set, slice_ticks(lines.ticks, sight), stream)
