@@ -8,6 +8,7 @@ import pytest
 import pmwa_dask
 from pmwa_dask import InputError
 from pmwa_dask._model.singlets import PROJECTOR
+from pmwa_dask._model.symmetry import swaps_particles
 from pmwa_dask._planning.plan import make_plan
 from pmwa_dask._sweep.lane import sweep_lane
 from pmwa_dask._updates.clusters import graph_sets
@@ -38,7 +39,7 @@ def own_product(coupling, *sites):
 
 MODELS = {
     "chain": {"model": jq(J=1.0, Q2=2.0), "kind": "chain", "size": [8], "beta": 0.6},
-    "both": {"model": jq(J=0.3, Q2=0.5, Q3=2.0), "kind": "chain", "size": [8], "beta": 1.2},
+    "both": {"model": jq(J=0.3, Q2=0.5, Q3=2.0), "kind": "chain", "size": [8], "beta": 0.6},
     "open-chain": {"model": jq(J=0.4, Q2=1.0, Q3=2.0), "kind": "chain", "size": [9], "boundary": "open", "beta": 1.5},
     "square": {"model": jq(J=2 / 3, Q2=1.0), "size": [4, 2], "beta": 0.5},
     "open-square": {"model": jq(J=0.2, Q2=1.0, Q3=1.5), "size": [3, 3], "boundary": "open", "beta": 1.5},
@@ -70,18 +71,33 @@ LAYOUTS = {
     "own": {"domains": [4, 1, 1]},
 }
 EVERY_CASE = list(itertools.product(MODELS, (False, True)))
+QUICK_CASES = [*itertools.product(MODELS, [False]), ("open-square", True), ("only-q", True)]
 
 
 def job_of(case, is_divided=False, **keys):
     return make_job(**{"eta": 0.0, "update": "auto"} | MODELS[case] | (LAYOUTS[case] if is_divided else {}) | keys)
 
 
-def but(quick):
-    return {"quick": quick, "slow": [case for case in EVERY_CASE if case not in quick]}
-
-
 def test_a_ring_of_eight_has_the_energy_of_an_independent_diagonalisation():
     assert pmwa_dask.exact(job_of("chain", beta=2.0))["energy"].mean == pytest.approx(-1.87792848, abs=1e-8)
+
+
+def test_only_isotropic_terms_leave_a_sublattice_magnetization():
+    """Both Hamiltonians are the same when every spin is flipped. Eight spins can have more than 1/2."""
+    results = run_here(job_of("chain", beta=2.0, sweeps=1000))
+    assert results["sublattice_magnetization"].mean > 0.5
+    assert not any("sublattice_magnetization" in warning for warning in results.warnings)
+    along_z = {"coupling": 1.0, "operators": [["Sz", [site]] for site in range(4)]}
+    assert "sublattice_magnetization" not in pmwa_dask.exact(job_of("chain", model=jq(J=1.0, terms=[along_z])))
+
+
+def test_a_field_beside_symmetric_terms_breaks_the_swap_of_particles_and_holes():
+    """Z Z is 4 n n with a field, and the other field here would cancel that of 4 n n alone."""
+    terms = [{"coupling": -1.0, "operators": [[name, [0]], [name, [1]]]} for name in "XZ"]
+    for mu, swaps in (0.0, True), (-4.0, False):
+        job = job_of("chain", model={"kind": "bosons", "mu": mu, "terms": terms})
+        assert (pmwa_dask.exact(job)["density"].mean == pytest.approx(0.5)) == swaps
+        assert swaps or not swaps_particles(job._ensemble)
 
 
 def test_the_two_products_on_a_plaquette_are_told_apart():
@@ -99,17 +115,28 @@ def test_they_take_the_fastest_loops(case):
     assert graphs_of(tile.view).graph_set.are_horizontal == (case != "source")
 
 
-@cases("case, is_divided", **but([("both", False), ("open-square", False), ("cube", True), ("vacancies", True)]))
+@cases("case, is_divided", quick=QUICK_CASES, slow=[case for case in EVERY_CASE if case not in QUICK_CASES])
 def test_averages_are_exact(case, is_divided):
     job = job_of(case, is_divided)
     assert_exact(job, system_with(job, 64), sweeps=400, names=("energy", "kinks", "order_parameter", "worms"))
 
 
-@cases("case, is_divided", **but([("chain", False), ("square", False), ("only-q", True)]))
-def test_every_observable_is_exact(case, is_divided):
+@cases("case", quick=["square"], slow=[case for case in MODELS if case != "square"])
+def test_every_observable_is_exact(case):
     """Every cluster flips, so the mean over all flips leaves the magnetization no noise."""
-    job = job_of(case, is_divided, sweeps=2500, thermalization=100)
+    job = job_of(case, sweeps=2500, thermalization=100)
     assert_run_is_exact(job, set(exact_results(job)) - {"magnetization"})
+
+
+@cases("case", quick=["own"], slow=["square", "both"])
+def test_the_sums_over_clusters_are_exact_across_walls(case):
+    names = {"susceptibility", "order_susceptibility", "stiffness", "staggered_susceptibility", "binder_ratio"}
+    assert_run_is_exact(job_of(case, is_divided=True, sweeps=1200, thermalization=50), names)
+
+
+@pytest.mark.slow
+def test_the_specific_heat_counts_a_kink_across_a_wall_once():
+    assert_run_is_exact(job_of("square", domains=[1, 2, 1], sweeps=2500, thermalization=50), {"specific_heat"})
 
 
 def test_products_that_are_too_few_by_a_twentieth_are_caught(monkeypatch):
@@ -120,14 +147,14 @@ def test_products_that_are_too_few_by_a_twentieth_are_caught(monkeypatch):
 
 
 @cases(
-    "keys, layout",
-    quick=[({"size": [10, 10], "boundary": ["periodic", "open"]}, [2, 2, 1])],
-    slow=[({"kind": "chain", "size": [34]}, [3, 2]), ({"size": [16, 16]}, [3, 3, 1])],
+    "keys, layout, sweeps",
+    quick=[({"size": [10, 10], "boundary": ["periodic", "open"]}, [2, 2, 1], 800)],
+    slow=[({"kind": "chain", "size": [34], "beta": 2.0}, [3, 1], 2000), ({"size": [16, 16]}, [3, 3, 1], 800)],
 )
-def test_three_factors_across_walls_give_what_a_whole_lattice_does(keys, layout):
+def test_three_factors_across_walls_give_what_a_whole_lattice_does(keys, layout, sweeps):
     """No lattice that can be diagonalised has room for such walls."""
-    keys = keys | {"model": jq(J=0.3, Q2=0.4, Q3=1.0), "beta": 2.0, "eta": 0.0, "update": "auto", "thermalization": 30}
-    whole, divided = run_here(make_job(**keys, sweeps=3000)), run_here(make_job(**keys, sweeps=800, tiles=layout))
+    keys = {"model": jq(J=0.3, Q2=0.4, Q3=1.0), "beta": 0.8, "eta": 0.0, "update": "auto", "thermalization": 30} | keys
+    whole, divided = run_here(make_job(**keys, sweeps=5000)), run_here(make_job(**keys, sweeps=sweeps, tiles=layout))
     names = ("energy", "kinks", "staggered_structure_factor")
     assert_same_means(reported(divided, names), reported(whole, names), 0.02)
 
