@@ -30,7 +30,10 @@ EMPTY, FLIP = np.diag([1.0, 0.0]), np.array([[0.0, 1.0], [1.0, 0.0]])
 XYZ = {"kind": "xxz", "Jx": -1.0, "Jy": -0.4, "Jz": 0.7, "h": 0.3}
 BIQUADRATIC = {"kind": "xxz", "spin": 1, "J": 1.0, "h": 0.3, "terms": [matrix(_biquadratic(), coupling=-0.5)]}
 SOFT = {"kind": "bosons", "nmax": 2, "t": 0.6, "U": 2.0, "mu": 0.5}
-LONE_PAIR_HOP = SOFT | {"terms": [product(-0.5, "b+ b+ b b", [0, 0, 2, 2], conjugate=True)]}
+_TURN = np.zeros((25, 25))
+_TURN[6 * np.arange(5), 6 * np.roll(np.arange(5), 1)] = -1.0
+CLOCKS = {"kind": "bosons", "nmax": 4, "terms": [matrix(_TURN + _TURN.T)]}
+"""Two sites that show the same of five hours turn together, forward or back."""
 MODELS = {
     "xyz": (XYZ, 6),
     "pairs with a phase": (XYZ | {"Jx": -0.4, "Jy": -1.0}, 6),

@@ -12,9 +12,18 @@ from pmwa_dask._sweep.lane import sweep_lane
 from pmwa_dask._updates.general import General
 from pmwa_dask._worldlines.kernels.events import unpack
 from pmwa_dask._worldlines.kernels.vertices import STAY
-from tests.any_terms import BIQUADRATIC, LONE_PAIR_HOP, MODELS, XYZ, product
-from tests.exactness import Biased, assert_exact, assert_run_is_exact
-from tests.support import assert_same_series, cases, domains_of, make_job, run_here, system_with, workers_in_threads
+from tests.any_terms import BIQUADRATIC, CLOCKS, MODELS, XYZ, product
+from tests.exactness import Biased, assert_exact, assert_run_is_exact, assert_same_means, estimates_of
+from tests.support import (
+    assert_same_series,
+    cases,
+    domains_of,
+    make_job,
+    run_here,
+    sample,
+    system_with,
+    workers_in_threads,
+)
 
 COPIES = 32
 IN_SPACE = "open walls", "walls in space"
@@ -50,8 +59,8 @@ def sites_for(name, layout):
     return {"blockade": 10, "three sites": 10}.get(name, 6) if layout in IN_SPACE else sites
 
 
-QUICK = [*((name, "whole") for name in MODELS), ("any matrix", "source"), ("xyz", "open walls")]
-QUICK += [("three sites", "walls in time"), ("blockade", "walls in space")]
+QUICK = [*((name, "whole") for name in MODELS if name != "three sites"), ("any matrix", "source")]
+QUICK += [("xyz", "walls in time"), ("blockade", "walls in space")]
 NOT_POSSIBLE = [
     *(("singlets in a field", layout) for layout in IN_SPACE),
     *(("pairs with a phase", layout) for layout, keys in LAYOUTS.items() if keys["eta"]),
@@ -77,15 +86,19 @@ def test_the_responses_are_exact(name, layout):
     assert_responses_exact(chain(MODELS[name][0], sites_for(name, layout), **LAYOUTS[layout]))
 
 
-@cases(
-    "keys",
-    quick=[{"eta": 1.0, "tiles": [2, 2, 1]}],
-    slow=[{"eta": 0.0}, {"eta": 0.0, "boundary": "open", "tiles": [2, 2, 1]}],
-)
-def test_a_plaquette_term_is_exact_in_a_plane(keys):
-    corners = [["Z", [x, y]] for x in range(2) for y in range(2)]
-    model = XYZ | {"terms": [{"coupling": -0.2, "operators": corners}]}
-    assert_means_exact(make_job(size=[3, 3], beta=1.0, model=model, **keys))
+PLAQUETTE = XYZ | {"terms": [{"coupling": -0.2, "operators": [["Z", [x, y]] for x in range(2) for y in range(2)]}]}
+
+
+def test_a_plaquette_term_is_exact_in_a_plane():
+    assert_means_exact(make_job(size=[3, 3], beta=1.0, eta=0.0, model=PLAQUETTE))
+
+
+@cases("keys", quick=[{"eta": 1.0}], slow=[{"eta": 0.0, "boundary": "open"}])
+def test_the_corners_of_tiles_change_no_mean(keys):
+    jobs = (make_job(size=[10, 10], model=PLAQUETTE | {"h": 1.0}, tiles=[n, n, 1], **keys) for n in (1, 2))
+    whole, divided = (estimates_of(sample(system_with(job), 3000, 300, loops=1.0)) for job in jobs)
+    names = "energy", "density", "kinks"
+    assert_same_means({name: divided[name] for name in names}, {name: whole[name] for name in names}, cap=0.01)
 
 
 @cases("keys", quick=[{}], slow=[{"total_sz": 1}])
@@ -116,8 +129,8 @@ def test_the_ring_of_eight_has_its_published_values():
 
 
 def test_what_is_refused_as_out_of_reach_would_be_wrong():
-    """A pair that hops along one bond, and comes back one by one along others, is a knot for a single head."""
-    job = chain(LONE_PAIR_HOP, 4, eta=0.0)
+    """No single head can make both clocks go once round within beta."""
+    job = chain(CLOCKS, 2, boundary="open", beta=4.0, eta=0.0)
     with pytest.raises(InputError, match="term 1: no update is known to reach"):
         run_here(job)
     with pytest.raises(Biased, match="energy is"):
@@ -125,7 +138,7 @@ def test_what_is_refused_as_out_of_reach_would_be_wrong():
 
 
 def test_a_source_brings_those_states_within_reach():
-    assert_means_exact(chain(LONE_PAIR_HOP, 4, eta=0.5))
+    assert_means_exact(chain(CLOCKS, 2, boundary="open", beta=4.0, eta=0.3))
 
 
 def test_the_vertices_of_a_site_keep_ticks_of_their_own_where_ticks_are_few():

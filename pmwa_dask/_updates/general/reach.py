@@ -82,7 +82,7 @@ def _placed(hamiltonian: Hamiltonian) -> dict[Placed, Term]:
 
     found: dict[Placed, Term] = {}
     for (term, matrix, _), turn in itertools.product(operators_of(hamiltonian), turns):
-        colours = tuple(colour(*site, turn) for site in term.sites)
+        colours = tuple(colour(site.cell, site.number, turn) for site in term.sites)
         found.setdefault(Placed(colours, frozenset(legs for legs, _ in matrix.elements)), term)
     every = sorted({colour(ORIGIN, site, turn) for site in range(per_cell) for turn in turns})
     for matrix, a, b in itertools.product(set(matrices_of_tails(hamiltonian).values()), every, every):

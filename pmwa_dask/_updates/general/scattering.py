@@ -57,7 +57,7 @@ def _least_weight(matrix: Matrix) -> float:
 def weights_of(matrix: Matrix) -> dict[Legs, float]:
     """Of its types in order: for each state below, the diagonal one and then the others."""
     ceiling = max(matrix.energies) + _least_weight(matrix)
-    from_state = collections.defaultdict(dict[Legs, float])
+    from_state: dict[Legs, dict[Legs, float]] = collections.defaultdict(dict)
     for legs, size in matrix.elements:
         from_state[legs[::2]][legs] = size
     weights = {}
