@@ -96,7 +96,7 @@ def test_a_plaquette_term_is_exact_in_a_plane():
 @cases("keys", quick=[{"eta": 1.0}], slow=[{"eta": 0.0, "boundary": "open"}])
 def test_the_corners_of_tiles_change_no_mean(keys):
     jobs = (make_job(size=[10, 10], model=PLAQUETTE | {"h": 1.0}, tiles=[n, n, 1], **keys) for n in (1, 2))
-    whole, divided = (estimates_of(sample(system_with(job), 3000, 300, loops=1.0)) for job in jobs)
+    whole, divided = (estimates_of(sample(system_with(job), 4500, 300, loops=1.0)) for job in jobs)
     names = "energy", "density", "kinks"
     assert_same_means({name: divided[name] for name in names}, {name: whole[name] for name in names}, cap=0.01)
 
