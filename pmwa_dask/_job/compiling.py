@@ -11,6 +11,7 @@ from pmwa_dask._errors import Refused
 from pmwa_dask._job.fixed_numbers import with_fixed_numbers
 from pmwa_dask._job.kinds import KINDS, unit_of
 from pmwa_dask._job.kinds.kind import Keys, Kind, ModelSection
+from pmwa_dask._job.sections.cell import CUSTOM
 from pmwa_dask._job.sections.measure import PAULI_Z
 from pmwa_dask._job.sections.schema import LatticeSection, Sections
 from pmwa_dask._job.terms.placing import fitting, listed_terms
@@ -179,12 +180,15 @@ def _hamiltonian(kind: Kind, sections: Sections) -> Hamiltonian:
         tails=_tails(_for_terms(kind, model), sections.lattice),
         transverse_name=f"model.{field.key}" if field else "",
     )
+    listed = tuple(listed_terms(model.terms, plain.lattice, plain.site_types))
     more = (
-        *listed_terms(model.terms, plain.lattice, plain.site_types),
+        *listed,
         *_beside_bonds(kind, model, sections.lattice, plain.lattice),
         *kind.terms(vars(model), plain.lattice),
         *(field.terms(vars(model), plain.lattice) if field else ()),
     )
+    if any(len(term.sites) > 1 for term in listed):  # which need not have the symmetries that its name stands for
+        plain = dataclasses.replace(plain, lattice=dataclasses.replace(plain.lattice, name=CUSTOM))
     return with_terms(plain, fitting(more, plain.lattice, plain.site_types))
 
 

@@ -170,6 +170,12 @@ def test_a_larger_lattice_starts_from_copies_unless_its_terms_lack_their_vertice
         run_here(job.replace(again | {"model.Jy": 1.0}))
 
 
+def test_a_term_without_a_mirror_gives_an_open_chain_a_mean_staggered_order():
+    """Its susceptibility must leave that mean out."""
+    model = {"kind": "xxz", "Jxy": -0.5, "terms": [product(1.0, "Z I I I")]}
+    assert_run_is_exact(chain(model, 4, boundary="open", eta=0.0), ["staggered_susceptibility"])
+
+
 def test_observables_that_lose_their_meaning_are_left_out():
     job = chain(XYZ, 4, eta=0.0, sweeps=10)
     names = list(run_here(job))
