@@ -163,6 +163,8 @@ def _phase(ensemble: Ensemble, size: Sequence[float], order: Data, worms: float,
         return _unknown(f"{seen} lies between an ordered phase and a gapped one: use larger sizes, or smaller eta")
     if any(tail.hopping for tail in ensemble.hamiltonian.tails):
         return _unknown(f"{seen}, but no ansatz is known for hopping with no cut-off, which changes the long waves")
+    if ensemble.hamiltonian.other_terms:
+        return _unknown(f"{seen}, but the long waves of terms that are no bonds are unknown: impose a form")
     if not dimensions[1] or not space:
         return _unknown(f"{seen} is saturation, not order, since eta is not small beside the hopping: use smaller eta")
     if worms < FEWEST_WORMS:

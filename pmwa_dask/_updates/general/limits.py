@@ -41,5 +41,5 @@ def check_terms(hamiltonian: Hamiltonian) -> None:
         raise Refused(
             hardest.name or "model",
             "no update is known to reach all its states: beside the other terms, it may make worldlines that one head "
-            f"at a time cannot undo. Any run.eta > 0 cures that, and a scan of a few gives the limit eta = 0. {_EXACT}",
+            f"at a time cannot undo. Any run.eta > 0 cures that, so scan a few small ones. {_EXACT}",
         )
