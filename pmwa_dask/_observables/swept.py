@@ -12,7 +12,6 @@ from pmwa_dask._worldlines.kernels.events import Worldlines
 from pmwa_dask._worldlines.kernels.graph import Graph
 from pmwa_dask._worldlines.kernels.measure import Row, Sight
 from pmwa_dask._worldlines.kernels.paths import Paths
-from pmwa_dask._worldlines.kernels.rng import Stream
 from pmwa_dask._worldlines.kernels.waves import Box, add_amplitudes
 
 
@@ -27,7 +26,6 @@ class SweptTile(NamedTuple):
     corner: Index
     paths: Paths
     earlier: Sequence[Worldlines]  # the others of `System.states_read`
-    stream: Stream  # the tile's, which a measurement may look at but not draw from
 
     def add_amplitudes(self, out: Reals, waves: Waves, lowest: Reals) -> None:
         """To [wave, slice, real or imaginary part]: its sites' sum of phase times value, with `lowest` by site type."""

@@ -101,7 +101,7 @@ class Meter:
     ) -> SweptTile:
         corner = tile.corner(walls)
         return SweptTile(
-            self._system, self.row, self.extra, tile.lines, view, graph, sight, corner, self.paths, earlier, tile.stream
+            self._system, self.row, self.extra, tile.lines, view, graph, sight, corner, self.paths, earlier
         )
 
     def probe(self, tile: Tile, view: View, graph: Graph, walls: Walls) -> None:
