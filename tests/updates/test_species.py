@@ -45,6 +45,7 @@ def term(coupling, *operators):
 
 PAIR_HOP = term(-0.5, ("b+", 0, 0), ("b+", 0, 0), ("b", 1, 0), ("b", 1, 0))
 PAIRS_OF_SECOND = term(-0.8, ("b+", 0, 1), ("b+", 1, 1))
+THREE_BODY = term(-1.0, ("n", 0, 0), ("n", 1, 0), ("n", 0, 1))
 MISMATCHED = mixture(fixed(3, nmax=3, U=2), fixed(1), beta=8.0)
 
 
@@ -80,6 +81,7 @@ def test_the_diagonalisation_is_that_of_the_sector(second):
         assert (8 * exact["compressibility"].mean, 4 * exact["compressibility_1"].mean) == pytest.approx([variance] * 2)
 
 
+TAIL = {"kind": "bosons", "t": 1.0, "V": 1.0, "V_power": 3}
 COLD = {"cells": 4, "beta": 3.0}
 WALLS = {"cells": 7, "t": 2.0, "across": 1.5, "boundary": "open", "tiles": [2, 1], "beta": 2.0}
 EXACT = {
@@ -93,9 +95,10 @@ EXACT = {
     "at zero winding": lambda: mixture(fixed(2), fixed(1), cells=7, t=2.0, winding="zero"),
     "spins": lambda: spin_ladder({"spin": 1, "total_sz": -1}, {"total_sz": 1}, beta=3.0),
     "spins, one": lambda: spin_ladder({"spin": 1}, {"total_sz": 0}, beta=3.0),
+    "a tail": lambda: mixture(fixed(2), fixed(1, position=[0.5]), model=TAIL, **COLD),
     "terms, both": lambda: mixture(fixed(2, nmax=2, U=4), fixed(1), terms=[PAIR_HOP], **COLD),
     "terms, one": lambda: mixture(fixed(2), {}, t=2.0, terms=[PAIRS_OF_SECOND], **COLD),
-    "terms, both, divided": lambda: mixture(fixed(2, nmax=2, U=4), fixed(2), terms=[PAIR_HOP], **WALLS),
+    "terms, both, divided": lambda: mixture(fixed(2), fixed(1), terms=[THREE_BODY], **WALLS | {"cells": 10}),
     "terms, one, divided": lambda: mixture(fixed(1), {}, terms=[PAIRS_OF_SECOND], **WALLS),
 }
 QUICK = ["both", "one", "both, divided", "free ones at rest", "terms, both", "terms, one"]
