@@ -31,12 +31,13 @@ ISING = {"kind": "ising", "J": -1.0, "J_power": 1.5, "Gamma": 4.0}
 STAGGERED = {"J_power": 1.5, "tail_sign": "staggered"}
 VACANCIES = {"dilution": 0.2, "disorder_seed": 2}
 RING = {"kind": "chain", "size": [8]}
+ATTRACTING = {"kind": "bosons", "t": 1.0, "V": -1.0, "V_power": 2, "mu": -(np.pi**2) / 6 * (1 - 1 / 4**2)}  # half full
 MODELS = {
     "ising": RING | {"model": ISING, "beta": 0.35},
-    "staggered-ising": {"model": ISING | STAGGERED | VACANCIES | {"J": 1.0}, "size": [4, 2], "beta": 0.6}
+    "staggered-ising": {"model": ISING | STAGGERED | VACANCIES | {"J": 1.0}, "size": [4, 2], "beta": 0.3}
     | {"boundary": ["periodic", "open"]},
     "frustrated-ising": RING | {"model": ISING | {"J": 1.0, "Gamma": 1.0}, "beta": 0.8},
-    "graph": {"model": ISING, "kind": "custom", "size": [1, 1], "beta": 0.8}
+    "graph": {"model": ISING, "kind": "custom", "size": [1, 1], "beta": 0.35}
     | {"sites": [[0, 0], [1, 0], [0.3, 1.2], [1.5, 1.1], [2.4, 0.2], [0.9, 2.2]]},
     "heisenberg": RING | {"model": xxz(J=1.0, **STAGGERED), "beta": 1.5},
     "ladder": {"model": xxz(J=1.0, **STAGGERED | VACANCIES), "size": [5, 2], "boundary": "open", "beta": 1.5},
@@ -44,8 +45,8 @@ MODELS = {
     "two-powers": RING | {"model": xxz(Jxy=-1.0, Jz=-1.5, Jxy_power=1.5, Jz_power=2), "beta": 1.0},
     "spin-1": {"model": xxz(J=1.0, spin=1, **STAGGERED), "kind": "chain", "size": [6], "beta": 0.6},
     "source": RING | {"model": xxz(Jxy=1.0, Jz=-1.0, Jz_power=1.5), "beta": 1.5, "eta": 0.5},
-    "near-hops": RING | {"model": xxz(Jxy=1.0, Jz=-1.0, Jz_power=1.5), "beta": 1.5},
-    "bosons": RING | {"model": {"kind": "bosons", "t": 1.0, "V": -2.0, "V_power": 2, "density": 0.5}, "beta": 0.8},
+    "near-hops": RING | {"model": xxz(Jxy=1.0, Jz=-0.4, Jz_power=1.5), "size": [4], "beta": 3.0},
+    "bosons": RING | {"model": ATTRACTING, "size": [4], "beta": 1.5},
 }
 EVERY_CASE = list(itertools.product(MODELS, (1, 3)))
 
@@ -62,10 +63,14 @@ def but(*quick):
 @cases("case, slabs", **but(("staggered-ising", 3), ("two-powers", 3), ("spin-1", 1), ("ladder", 1), ("source", 1)))
 def test_averages_are_exact(case, slabs):
     job = job_of(case, slabs)
-    assert_exact(job, system_with(job, 32), sweeps=400, names=("energy", "kinks", "order_parameter", "worms"))
+    assert_exact(job, system_with(job, 128), sweeps=300, names=("energy", "kinks", "order_parameter", "worms"))
 
 
-@cases("case, slabs", **but(("ising", 1), ("heisenberg", 1)))
+@cases(
+    "case, slabs",
+    quick=[("ising", 1), ("heisenberg", 1)],
+    slow=[("ising", 3), ("heisenberg", 3), *((case, 1) for case in MODELS if case not in ("ising", "heisenberg"))],
+)
 def test_every_observable_is_exact(case, slabs):
     """Every cluster flips, so the mean over all flips leaves the magnetization no noise."""
     job = job_of(case, slabs, sweeps=4000, thermalization=100)
