@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from pmwa_dask._exact.spectrum import Matrix, Spectrum
     from pmwa_dask._observables.swept import SweptTile
 
+ABRUPT_END = 20  # sweeps at the largest M; then nothing shows how much rarer the next M is
 HEAVY_TAILED_RATIO = 5.0
 GLASSY_RATIO = 3.5  # there a whole cluster may flip for little, and a run that has missed that finds too low a ratio
 _SQUARE = "staggered_structure_factor"
@@ -94,12 +95,16 @@ def _effect_on_susceptibility(run: Measured, event: RareEvent) -> float:
     return run.beta * event.staggered * (event.staggered + 2 * typical) / run.sites
 
 
-def _beyond_the_tail(run: Measured, ratio: Ratio) -> float:
-    """M^2 / N for twice the largest M that the run has met, or for the largest that there is."""
+def _squares_met(run: Measured, ratio: Ratio) -> Series:
+    """About the largest M^2 / N of each sweep in which M was not 0."""
     squares, fourths = run.series[ratio.bottom], run.series[ratio.top]
-    largest_met = float(np.max(fourths[squares > 0] / squares[squares > 0]))
+    return np.asarray(fourths[squares > 0] / squares[squares > 0])
+
+
+def _square_within_reach(run: Measured, size: float) -> float:
+    """M^2 / N for an M of this size, or for the largest that there is."""
     span = densities_of(run.hamiltonian)
-    return min(4 * largest_met, run.sites * ((span.high - span.low) / 2) ** 2)
+    return min(size, run.sites * (span.high - span.low) / 2) ** 2 / run.sites
 
 
 def _rests_on_the_tail(run: Measured, ratio: Ratio) -> bool:
@@ -115,8 +120,13 @@ def effect_on_binder_ratio(run: Measured, ratio: Ratio, moved: float) -> float:
     mean = float(run.series[ratio.bottom].mean())
     if not mean:
         return math.inf
-    if moved >= 1 and _rests_on_the_tail(run, ratio):
-        change = max(change, _beyond_the_tail(run, ratio))
+    if moved >= 1:
+        met = _squares_met(run, ratio)
+        largest = math.sqrt(run.sites * met.max())
+        if _rests_on_the_tail(run, ratio):
+            change = max(change, _square_within_reach(run, 2 * largest))
+        elif np.isclose(met, met.max()).sum() >= ABRUPT_END:
+            change = max(change, _square_within_reach(run, largest + 1) - mean)
     return share * (change / mean) ** 2
 
 

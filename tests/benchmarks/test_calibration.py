@@ -37,7 +37,7 @@ def test_most_values_of_random_jobs_are_converged_and_those_are_right():
 
 @pytest.mark.slow
 @pytest.mark.other_starts
-@pytest.mark.parametrize("only", VARIANTS)
+@pytest.mark.parametrize("only", [*VARIANTS, "terms"])
 def test_so_are_those_of_every_kind(only):
     assert_calibrated(campaign(SEED, range(100, 170), only=only), least_share=0.5 if only == "walls" else 0.65)
 
