@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from pmwa_dask._job.checks.columns import is_taken
 from pmwa_dask._job.kinds import KINDS
+from pmwa_dask._job.kinds.kind import ModelSection
 from pmwa_dask._job.sections.cell import CELLS, CUSTOM, faults_in
 from pmwa_dask._job.sections.schema import Sections
 from pmwa_dask._job.syntax.hints import size_hint
@@ -18,6 +19,11 @@ Faults = Iterator[tuple[str, str]]
 """Keys and causes. Only the first counts, so each check may rely on those before it."""
 
 
+def _has_other_couplings(model: ModelSection) -> bool:
+    """Than those of listed bonds. A range with no power is refused later, as a key that has no effect."""
+    return bool(model.tail_range or KINDS[model.kind].powers(model) or model.terms)
+
+
 def _cell(sections: Sections) -> Faults:
     lattice = sections.lattice
     if lattice.kind != CUSTOM:
@@ -27,7 +33,7 @@ def _cell(sections: Sections) -> Faults:
         for key in ("vectors", "bonds") if tables else ("sites", "vectors", "bonds"):
             if getattr(lattice, key) is not None:
                 yield f"lattice.{key}", f'goes with lattice.kind = "{CUSTOM}"'
-    elif lattice.bonds is None and not (KINDS[sections.model.kind].powers(sections.model) or sections.model.terms):
+    elif lattice.bonds is None and not _has_other_couplings(sections.model):
         yield "lattice.bonds", "missing: a custom lattice lists the bonds of its cell"
     elif not 1 <= len(lattice.size) <= 3:
         yield "lattice.size", f"expected 1 to 3 axes, got {len(lattice.size)}"
