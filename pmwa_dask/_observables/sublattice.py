@@ -30,7 +30,7 @@ def _where(simulation: Simulation) -> str:
     has_plain_bonds = hamiltonian.sublattices and not (hamiltonian.has_long_range or hamiltonian.has_tables)
     is_heisenberg = hamiltonian.hopping and all(bond.coupling == 2 * abs(bond.hopping) for bond in hamiltonian.bonds)
     if hamiltonian.other_terms:  # beside those, a bond of the other sign could not be turned into S.S
-        is_heisenberg = is_heisenberg and hamiltonian.singlet_products and hamiltonian.marshall_signs is not None
+        is_heisenberg = is_heisenberg and bool(hamiltonian.singlet_products) and hamiltonian.marshall_signs is not None
     has_axis = simulation.eta or ensemble.is_canonical or any(ensemble.unwound_axes)
     if are_like_spins and has_plain_bonds and is_heisenberg and not has_axis and swaps_particles(ensemble):
         return ""
