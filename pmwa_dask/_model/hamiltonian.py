@@ -21,6 +21,7 @@ import numpy as np
 from pmwa_dask._lattice.lattice import AXES, Cell, Lattice
 from pmwa_dask._lattice.signs import SignRule, Signs, signs_for
 from pmwa_dask._model.bonds import Bond, bond_energies
+from pmwa_dask._model.pairing import pairing_of
 from pmwa_dask._model.singlets import SingletProduct, as_products
 from pmwa_dask._model.site_types import SiteType, SiteTypes
 from pmwa_dask._model.tails import Tail, rough_bonds
@@ -148,6 +149,17 @@ class Hamiltonian:
     def singlet_products(self) -> tuple[SingletProduct, ...]:
         """Its `other_terms`, if they are all such."""
         return as_products(self.other_terms, self.site_types)
+
+    @cached_property
+    def pairings(self) -> dict[int, float]:
+        """By their places in `bonds`: the pairing of its `other_terms`, if that is all that they add to those bonds."""
+        found = {}
+        for term, number in zip(self.terms, self.term_numbers, strict=True):
+            if Bond.of(term) is None:
+                found[number] = pairing_of(term, self.site_types)
+                if not found[number]:
+                    return {}
+        return found
 
     @property
     def is_general(self) -> bool:

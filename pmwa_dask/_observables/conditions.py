@@ -18,7 +18,7 @@ def at_any_winding(simulation: Simulation) -> str:
 
 
 def with_plain_terms(simulation: Simulation) -> str:
-    """The general sampler keeps no kinks on bonds, and does not follow the paths of its heads."""
-    if simulation.update.takes_any_terms:
+    """The general sampler keeps no kinks on bonds, and does not follow the paths of its heads. Nor do pairings."""
+    if simulation.update.takes_any_terms or simulation.hamiltonian.pairings:
         return "where every term is a hop or a diagonal energy of two sites, with a range that ends"
     return ""

@@ -8,6 +8,7 @@ A strength sets only the rate of vertices, so one kind serves all strengths.
   with both ends on one site, then carries the energy of each site.
 - A weak long-range bond is *far*: its energy is counted from its vertices, so that an event costs nothing for it.
 - Each factor of a product of singlet projectors is an operator of strength 0. It only gives its hops a slot.
+- A pairing is an operator of its own, which hops as if end b were reversed. It takes its share of the bond's coupling.
 - The slots of a general Hamiltonian's cell end with *markers*, which have no strength. See `_updates/general`.
 """
 
@@ -44,6 +45,7 @@ class BondKind(NamedTuple):
     parts: tuple[float, float]  # the energy of each end is divided by this
     is_on_site: bool
     is_far: bool
+    is_pairing: bool
 
     @property
     def is_counted(self) -> bool:
@@ -60,6 +62,7 @@ class BondOperator(NamedTuple):
     form: int = FIXED  # with a random factor, WEAKEST or STRONGEST
     product: SingletProduct | None = None  # of which it is a factor
     position: int = 0  # among those
+    is_pairing: bool = False
 
 
 def _size(bond: Bond) -> float:
@@ -94,21 +97,40 @@ def _factors(hamiltonian: Hamiltonian) -> Iterator[BondOperator]:
             yield BondOperator(factor, NO_BOND, 0.0, product=product, position=position)
 
 
+def _share(bond: Bond, amplitude: float, other: float) -> Bond:
+    """Hops and pairings get the coupling in proportion, so both have frozen graphs only if their sum must."""
+    return bond._replace(hopping=amplitude, coupling=bond.coupling * (abs(amplitude) / (abs(amplitude) + abs(other))))
+
+
+def _bonds(hamiltonian: Hamiltonian) -> dict[int, Bond]:
+    """By their numbers, without what their pairings take."""
+    bonds = dict(enumerate(hamiltonian.bonds))
+    return bonds | {n: _share(bonds[n], bonds[n].hopping, pairing) for n, pairing in hamiltonian.pairings.items()}
+
+
+def _pairings(hamiltonian: Hamiltonian) -> Iterator[BondOperator]:
+    bonds = hamiltonian.bonds
+    shares = {n: _share(bonds[n], pairing, bonds[n].hopping) for n, pairing in hamiltonian.pairings.items()}
+    return (operator._replace(is_pairing=True) for operator in _without_site_terms(hamiltonian, shares))
+
+
 def _sharing_site_terms(hamiltonian: Hamiltonian) -> Iterator[BondOperator]:
     z = hamiltonian.coordination
     long_range = {}
-    for number, bond in enumerate(hamiltonian.bonds):
+    for number, bond in _bonds(hamiltonian).items():
         if bond.is_long_range:
             long_range[number] = bond
         else:
             yield BondOperator(bond, number, parts=(z[bond.site_a], z[bond.site_b]))
     yield from _without_site_terms(hamiltonian, long_range)
+    yield from _pairings(hamiltonian)
 
 
 def _with_site_operators(hamiltonian: Hamiltonian) -> Iterator[BondOperator]:
     for site in range(hamiltonian.lattice.sites_per_cell):
         yield BondOperator(Bond.on_site(site), NO_BOND, parts=(2, 2))
-    yield from _without_site_terms(hamiltonian, dict(enumerate(hamiltonian.bonds)))
+    yield from _without_site_terms(hamiltonian, _bonds(hamiltonian))
+    yield from _pairings(hamiltonian)
 
 
 def _forms(operator: BondOperator, spread: float) -> list[BondOperator]:
@@ -135,6 +157,7 @@ def _kind(operator: BondOperator, site_types: SiteTypes) -> BondKind:
         parts=operator.parts,
         is_on_site=bond.is_on_site,
         is_far=operator.is_far,
+        is_pairing=operator.is_pairing,
     )
 
 

@@ -26,7 +26,7 @@ def _obstacle(ensemble: Ensemble, measure: Measurements) -> str:
     if obstacle := obstacle_to_flips(ensemble):
         return obstacle
     if ensemble.hamiltonian.is_general and (measure.is_off_diagonal or measure.bulk):
-        return "measure.bulk, S+ and S- are measured by heads, which know no tails or products of singlet projectors"
+        return "measure.bulk, S+ and S- are measured by heads, which know no tails, pairings or products of projectors"
     return ""
 
 
@@ -71,7 +71,7 @@ class Clusters(Strings):
 
     def measures_by_paths(self, hamiltonian: Hamiltonian) -> bool:
         """Or else by the lengths of its loops."""
-        return has_frozen_graphs(hamiltonian)
+        return has_frozen_graphs(hamiltonian) and not hamiltonian.pairings
 
     def weighs_on_the_fly(self, hamiltonian: Hamiltonian, measure: Measurements) -> bool:
         return False

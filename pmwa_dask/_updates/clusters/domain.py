@@ -64,7 +64,7 @@ class ClustersDomain(HeadsDomain):
     def _needs_loops(self) -> bool:
         """On every sweep, so that they are tuned before they are measured."""
         system = self.system
-        if system.eta or system.hamiltonian.tails:  # heads know no tails
+        if system.eta or system.hamiltonian.tails or system.hamiltonian.pairings:  # heads know neither
             return False
         for_susceptibility = not (are_loops(system) or system.layout.has_walls)
         return self._measures_windows or system.probes.by_paths or for_susceptibility

@@ -86,6 +86,14 @@ def _obstacle_to_products(ensemble: Ensemble) -> str:
     return ""
 
 
+def _obstacle_to_pairings(ensemble: Ensemble) -> str:
+    if ensemble.hamiltonian.states > 2:
+        return "beside a term that raises two spins at once, it takes only spins 1/2"
+    if any(ensemble.unwound_axes):
+        return 'a term that raises two spins at once rules out run.winding = "zero"'
+    return ""
+
+
 def obstacle_to_flips(ensemble: Ensemble) -> str:
     """Why flipping a cluster would change the weight. Empty if it would not."""
     hamiltonian = ensemble.hamiltonian
@@ -102,7 +110,8 @@ def obstacle_to_flips(ensemble: Ensemble) -> str:
         return "beside a tail, it takes only hops and diagonal couplings of two sites"
     if hamiltonian.eta and any(tail.hopping for tail in hamiltonian.tails):
         return "it takes a tail that hops only with no source and no transverse field"
-    if hamiltonian.other_terms and (obstacle := _obstacle_to_products(ensemble)):
+    obstacle_to_others = _obstacle_to_pairings if hamiltonian.pairings else _obstacle_to_products
+    if hamiltonian.other_terms and (obstacle := obstacle_to_others(ensemble)):
         return obstacle
     if not all(map(_has_linear_energy, types)):
         return "the single-ion anisotropy D is not 0, or the energy of a site is otherwise not linear in its state"
@@ -138,10 +147,13 @@ def rates_of(hopping: float, coupling: float, least: float = 0.0) -> Rates:
 
 
 def _rates_by_kind(hamiltonian: Hamiltonian) -> dict[int, Rates]:
-    """By the number of each kind of bond."""
+    """By the number of each kind of bond. Those of a pairing count the spin at end b as reversed."""
     least = LEAST_SHARE if is_frustrated(hamiltonian) else 0.0
     kinds = bond_operators_of(hamiltonian).kinds
-    return {number: rates_of(kind.hopping, kind.coupling, least) for number, kind in kinds.items()}
+    return {
+        number: rates_of(kind.hopping, -kind.coupling if kind.is_pairing else kind.coupling, least)
+        for number, kind in kinds.items()
+    }
 
 
 def rates_of_tail(hamiltonian: Hamiltonian, tail: Tail) -> list[Rates]:
@@ -186,7 +198,7 @@ def _set_cut_rules(rules: Records, klass: int) -> None:
         rules[vertex_type(2, klass, 0, spin, spin, move)] = ALWAYS, ALWAYS, CUT_GRAPH, CUT_GRAPH
 
 
-def _set_bond_rules(rules: Records, klass: int, rates: Rates) -> None:
+def _set_bond_rules(rules: Records, klass: int, rates: Rates, is_pairing: bool = False) -> None:
     most = max(rates.opposite, rates.equal)
     on_equal = _chance(rates.equal, most), _chance(rates.cross, rates.equal), CROSS_GRAPH, FROZEN_GRAPH
     on_opposite = (
@@ -196,11 +208,12 @@ def _set_bond_rules(rules: Records, klass: int, rates: Rates) -> None:
         FROZEN_GRAPH,
     )
     for a, b in itertools.product(range(2), repeat=2):
-        rules[vertex_type(2, klass, 0, a, b, vx.STAY)] = on_equal if a == b else on_opposite
+        rules[vertex_type(2, klass, 0, a, b, vx.STAY)] = on_equal if a == b ^ is_pairing else on_opposite
     if hopping := rates.horizontal + rates.cross:
         on_kink = ALWAYS, _chance(rates.horizontal, hopping), HORIZONTAL_GRAPH, CROSS_GRAPH
-        rules[vertex_type(2, klass, 0, 0, 1, vx.RAISE)] = on_kink
-        rules[vertex_type(2, klass, 0, 1, 0, vx.LOWER)] = on_kink
+        for b in {1, 1 - is_pairing}:  # a port reads the rule for b = 1 to learn whether its slot has kinks
+            rules[vertex_type(2, klass, 0, 0, b, vx.RAISE)] = on_kink
+            rules[vertex_type(2, klass, 0, 1, 1 - b, vx.LOWER)] = on_kink
 
 
 def _rate_by_states(rates: Rates, spins_a: int, spins_b: int) -> Reals:
@@ -225,8 +238,9 @@ def build_graph_tables(hamiltonian: Hamiltonian) -> GraphTables:
         kind = bond_operators.kinds[number]
         spins_a, spins_b = (spins[site_type] for site_type in kind.site_types)
         klass = bond_class(number, vx.FREE)
-        by_states[klass, 0, : spins_a + 1, : spins_b + 1, vx.STAY] = _rate_by_states(rates, spins_a, spins_b)
-        _set_bond_rules(rules, klass, rates)
+        found = _rate_by_states(rates, spins_a, spins_b)
+        by_states[klass, 0, : spins_a + 1, : spins_b + 1, vx.STAY] = found[:, ::-1] if kind.is_pairing else found
+        _set_bond_rules(rules, klass, rates, kind.is_pairing)
     for number, tail in enumerate(hamiltonian.tails):
         for klass, rates in enumerate(rates_of_tail(hamiltonian, tail), classes + 2 * number):
             _set_bond_rules(rules, klass, rates)

@@ -38,9 +38,14 @@ def _places(view: View) -> Records:
     places["rule"] = view.classes(slots) * vertex_type(2, 1, 0, 0, 0, 0)
     owns_a, owns_b = geometry.is_own[a], geometry.is_own[b]
     places["own"] = np.select([owns_a & owns_b, owns_a, owns_b], [BOTH_ENDS, END_A, END_B], NO_END)
+    operators = view.system.bond_operators
+    of_cell = [False] * view.system.lattice.sites_per_cell + [operator.is_pairing for operator in operators.each]
+    places["is_pairing"] = np.resize(of_cell, len(slots))
+    # A port at end b stands for end a with its spins reversed, also in a pairing.
+    change_of_b = np.where(places["is_pairing"] & (places["own"] == BOTH_ENDS), 1, -1) * (a != b)
     for name, weights in ("particles", geometry.is_own.astype(np.int8)), ("staggered", view.signs):
-        places[name] = weights[a] - np.where(a != b, weights[b], 0)
-    steps = view.system.bond_operators.steps
+        places[name] = weights[a] + change_of_b * weights[b]
+    steps = operators.steps
     x, y, z = np.where(owns_a, -np.tile(steps.T, len(slots) // len(steps)), 0)
     places["hops"] = x + (y << 32)
     places["last_hops"] = z
@@ -53,8 +58,9 @@ def rates_of_candidates(view: View) -> Reals:
 
 
 def are_loops(system: System) -> bool:
-    """Whether every cluster is one closed loop that is free to flip. Its length then measures the source's response."""
-    return not (system.eta or has_frozen_graphs(system.hamiltonian) or any(system.unwound_axes))
+    """Whether every cluster is one closed loop of hops that is free to flip. Its length then measures a response."""
+    hamiltonian = system.hamiltonian
+    return not (system.eta or has_frozen_graphs(hamiltonian) or hamiltonian.pairings or any(system.unwound_axes))
 
 
 def path_weight(system: System) -> float:
@@ -88,6 +94,7 @@ def graphs_of(view: View) -> ViewGraphs:
         is_certain=most_spins == 1 and not sometimes.any(),
         are_horizontal=most_spins == 1 and are_loops(system) and has_only_horizontal_graphs(system.hamiltonian),
         are_frozen=most_spins == 1 and has_only_frozen_graphs(system.hamiltonian),
+        has_pairings=bool(system.hamiltonian.pairings),
     )
     if system.hamiltonian.singlet_products:
         rates = rates_of_products(view, largest)

@@ -18,6 +18,7 @@ from pmwa_dask._updates.clusters.kernels.graphs import BOTH_ENDS, NO_END
 from pmwa_dask._updates.clusters.kernels.halos import on_own_sites, strips_for_halos, with_halo
 from pmwa_dask._updates.clusters.kernels.linking import VERTEX
 from pmwa_dask._updates.clusters.kernels.merging import Surface
+from pmwa_dask._updates.clusters.kernels.pairings import count_pairings, pairings_on_bonds, pairings_on_sites
 from pmwa_dask._updates.clusters.kernels.passes import measure_energy
 from pmwa_dask._updates.clusters.kernels.products import place_products
 from pmwa_dask._updates.clusters.kernels.tails import measure_with_tails, on_sites
@@ -92,6 +93,8 @@ class WalledTile:
 
     def link(self, row: Row, seed: Stream) -> Surface:
         tile = self.tile
+        if self._graph_set.has_pairings:
+            tile.events = pairings_on_bonds(tile.lines, self._graph_set.places)
         scratch = graph_for(self.view.sites, len(tile.events), self._candidates)
         room = self._room_for(most_vertices(len(tile.events), self._candidates))
         measurements, graphs = self._measurements.total, with_spare_slots(self._graphs, tile, are_kept=self._hops)
@@ -124,6 +127,8 @@ class WalledTile:
         )
         if self._hops:
             self.keep(on_sites(tile.events, graph_set.places, self.view.geometry))
+        if graph_set.has_pairings:
+            self.keep(pairings_on_sites(tile.events, graph_set.places, self.view.geometry))
         return shares
 
     def strips(self) -> Iterator[tuple[Index, Events]]:
@@ -153,3 +158,5 @@ class WalledTile:
             measure_with_tails(*given, self._tails, lines, view.geometry, tables, self.tile.stream)
         else:
             measure_energy(*given, lines, graph_for(view.sites, 0, 0.0).tracks, view.geometry, tables, products)
+        if self._graph_set.has_pairings:
+            count_pairings(*given, lines, view.geometry)

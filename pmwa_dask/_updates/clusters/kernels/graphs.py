@@ -32,6 +32,7 @@ PLACE: Final = np.dtype(
         ("hops", np.int64),  # along the first axis, plus those along the second times 2^32
         ("last_hops", np.int32),
         ("is_cut", np.uint8),
+        ("is_pairing", np.uint8),  # its graphs need the spin at end b reversed
     ],
     align=True,
 )
@@ -51,3 +52,4 @@ class GraphSet(NamedTuple):
     is_certain: bool  # whether the spins alone decide if a candidate stays, as `placing` needs
     are_horizontal: bool  # whether all graphs are, as `horizontal` needs
     are_frozen: bool  # whether all graphs on bonds are, as `frozen` needs
+    has_pairings: bool

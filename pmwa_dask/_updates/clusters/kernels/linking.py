@@ -139,17 +139,17 @@ def _link_vertices(
         word, random = rng.bits(random)
         found = rules[u64(rule + (2 * (below_a & 1) + (below_b & 1)) * MOVES)]
         graph = found["first"] if u32(word) < found["chance"] else found["second"]
-        spin = (below_a & 1) ^ (change != 0)
+        spin, pairing = (below_a & 1) ^ (change != 0), place["is_pairing"]
         if graph == FROZEN_GRAPH:
             join(parents, below_a >> 1, below_b >> 1)
             continue
         if graph == CROSS_GRAPH:
-            nodes[u64(a)], nodes[u64(b)] = below_b, below_a
+            nodes[u64(a)], nodes[u64(b)] = below_b ^ pairing, below_a ^ pairing
         else:
             if graph == HORIZONTAL_GRAPH:
                 join(parents, below_a >> 1, below_b >> 1)
             parents[u64(fragments)] = fragments
-            nodes[u64(b)], nodes[u64(a)] = fragments << 1 | spin ^ 1, fragments << 1 | spin
+            nodes[u64(b)], nodes[u64(a)] = fragments << 1 | spin ^ 1 ^ pairing, fragments << 1 | spin
             fragments += 1
         vertex = forest.vertices[u64(kept)]
         vertex["event"], vertex["below"], vertex["above"] = event & ~MOVE_MASK | graph, below_a, nodes[u64(a)]

@@ -8,6 +8,7 @@ from pmwa_dask._ndarrays import Indices, Integers, Records
 from pmwa_dask._updates.clusters.kernels import flipping, frozen, horizontal, linking
 from pmwa_dask._updates.clusters.kernels.graphs import GraphSet
 from pmwa_dask._updates.clusters.kernels.linking import VERTEX, Forest
+from pmwa_dask._updates.clusters.kernels.pairings import place_with_pairings
 from pmwa_dask._updates.clusters.kernels.placing import place_graphs
 from pmwa_dask._updates.clusters.kernels.products import Products, Ticks, measure_products, place_products
 from pmwa_dask._worldlines.kernels import rng
@@ -54,6 +55,8 @@ def placed(scratch: Graph, lines: Worldlines, graphs: ViewGraphs, stream: rng.St
     if graph_set.is_certain:
         state = lines.bottom.copy()
         count, drawn = place_graphs(scratch.vertices, state, lines, graph_set.places, geometry.picks, rate, stream)
+    elif graph_set.has_pairings:
+        count, drawn = place_with_pairings(scratch, lines, geometry, tables, rate, stream)
     else:
         count, drawn = place_vertices(scratch, lines, geometry, tables, rate, stream, True)
     return scratch.vertices[:count], drawn - rate * lines.ticks
@@ -130,7 +133,8 @@ def flip(
     if graph_set.are_horizontal:
         count, cuts, events, worms = horizontal.flip_loops(*given)
     else:
-        count, cuts, events, worms = flipping.flip_vertices(*given, graph_set.cuts == 0)
+        keeps_number = graph_set.cuts == 0 and not graph_set.has_pairings
+        count, cuts, events, worms = flipping.flip_vertices(*given, keeps_number)
     middle = sight.signs.sum() * graph_set.most_spins / 2
     for number, tick in enumerate(slice_ticks(lines.ticks, sight)):
         index = (sight.first + tick) % sight.period // (sight.period // SLICES)

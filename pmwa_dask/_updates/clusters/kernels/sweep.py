@@ -3,6 +3,7 @@
 from pmwa_dask._ndarrays import Bytes
 from pmwa_dask._updates.clusters.kernels.flipping import new_clusters, toss
 from pmwa_dask._updates.clusters.kernels.linking import close_in_time
+from pmwa_dask._updates.clusters.kernels.pairings import count_pairings, pairings_on_bonds, pairings_on_sites
 from pmwa_dask._updates.clusters.kernels.passes import (
     Linked,
     ViewGraphs,
@@ -38,6 +39,8 @@ def _sweep(
     ticks = slice_ticks(lines.ticks, sight)
     none = 0  # ports, and clusters that other tiles share
     for measurement in range(measurements.total):
+        if graph_set.has_pairings:
+            lines = Worldlines(lines.bottom, pairings_on_bonds(lines, graph_set.places), lines.ticks, lines.tick_length)
         vertices, surplus = placed(graph, lines, graphs, stream)
         row[0]["control_candidates"] += surplus / measurements.total
         if tails is not None:
@@ -63,12 +66,16 @@ def _sweep(
         events = graph.log[:count]
         if tails is not None and tails.each[0].hopping:
             events = on_sites(events, graph_set.places, geometry)
+        if graph_set.has_pairings:
+            events = pairings_on_sites(events, graph_set.places, geometry)
         lines = Worldlines(lines.bottom, events, lines.ticks, lines.tick_length)
         if measures_energy(measurements, measurement):
             if tails is None:
                 measure_energy(row, measurement, measurements, lines, graph.tracks, geometry, tables, products)
             else:
                 measure_with_tails(row, measurement, measurements, tails, lines, geometry, tables, stream)
+            if graph_set.has_pairings:
+                count_pairings(row, measurement, measurements, lines, geometry)
     return lines.events.copy()
 
 
