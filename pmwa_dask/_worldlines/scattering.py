@@ -252,7 +252,7 @@ class _Builder:
         d = self.d
         tables = self.tables
         hopping, _, energy, diagonal = weights
-        counts_pairs = frozen == vx.FREE and not kind.is_far
+        counts_pairs = frozen == vx.FREE and not (kind.is_far or kind.is_pairing)
         pairs = pair_table(self.site_types, kind, weights, self.fields if counts_pairs else None)
         for end, own, other, move in itertools.product(range(2), range(d), range(d), _CHANGE):
             here = vertex_type(d, klass, end, own, other, move)

@@ -115,7 +115,6 @@ def count_pairings(
     for event in lines.events:
         pairings += geometry.slots[u64(ev.slot_of(event))]["owned"] & (event & MOVE_MASK == STAY)
     credit_energy(sums, (0.0, 0.0, 0.0, 0), -2 * pairings, measurements, measurement)
-    sums["control_long_pairs"] = sums["control_short_pairs"] = 0.0  # they take the slot of a pairing for one of hops
     if measurement == measurements.total - 1:
         sums["kinks"] += pairings  # but `count_events` has not
         sums["worms"] -= 2 * pairings
