@@ -46,7 +46,7 @@ def candidates_of_tails(tile: Tile) -> float:
 
 
 def _with_room(own: Records, count: int) -> Records:
-    places = np.empty(count, PLACE)
+    places = np.zeros(count, PLACE)  # a tail sets only what is not 0
     places[: len(own)].view(np.uint8)[:] = own.view(np.uint8)  # records are copied field by field
     return places
 

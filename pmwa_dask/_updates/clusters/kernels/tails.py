@@ -51,7 +51,6 @@ def _borrow(spare: int, a: int, b: int, rule: int, graph_set: GraphSet, sight: S
     place["a"], place["b"], place["rule"], place["own"] = a, b, rule, BOTH_ENDS
     place["spins_a"], place["spins_b"] = graph_set.spins[u64(a)], graph_set.spins[u64(b)]
     place["staggered"] = sight.signs[u64(a)] - sight.signs[u64(b)]
-    place["particles"] = place["hops"] = place["last_hops"] = place["is_cut"] = 0
 
 
 @inner
