@@ -31,7 +31,7 @@ def tiny_point(monkeypatch):
 def test_canonical_gives_a_cost_for_each_observable(monkeypatch, capsys):
     set_constants(monkeypatch, canonical, CASES={4: "any"})
     canonical.main(["--seconds", "0"])
-    assert_positive(r"(?:kinks|factor|stiffness) #", capsys.readouterr().out, 3)
+    assert_positive(r"(?:kinks|factor|stiffness) #", capsys.readouterr().out, 6)  # with two species too
 
 
 def test_cut_off_compares_three_pairs_of_jobs(monkeypatch, capsys):

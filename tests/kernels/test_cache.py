@@ -57,5 +57,8 @@ def test_the_digest_follows_the_source_of_every_kernel_and_nothing_else(tmp_path
 @pytest.mark.parametrize("update", UPDATES, ids=lambda update: type(update).__name__)
 def test_every_update_has_examples_to_compile_its_kernels_on(update):
     examples = {use: simulation_of(Example(update, use)) for use in Use}
-    assert [use for use in Use if examples[use].layout.has_walls] == [Use.DIVIDED]
-    assert [use for use in Use if examples[use].measure.is_off_diagonal] == [Use.PATHS]
+    if update.takes_any_terms:  # which measures no b and b+
+        assert examples.pop(Use.PATHS) is None
+    for use, simulation in examples.items():
+        assert simulation.layout.has_walls == (use is Use.DIVIDED)
+        assert simulation.measure.is_off_diagonal == (use is Use.PATHS)
