@@ -32,11 +32,13 @@ def frustrate(bonds: Sequence[Bond], hamiltonian: Hamiltonian) -> bool:
 
 
 def is_ising_like(ensemble: Ensemble) -> bool:
-    """Whether some bond holds its sites in their states more firmly than hops or the temperature shake them."""
+    """Whether some term holds its sites in their states more firmly than hops or the temperature shake them."""
     hamiltonian = ensemble.hamiltonian
     is_cold = ensemble.beta * hamiltonian.band > COLD
     bonds = hamiltonian.rough_bonds
-    return is_cold and any(bond.has_table or abs(bond.coupling) > 2 * abs(bond.hopping) for bond in bonds)
+    by_bonds = any(bond.has_table or abs(bond.coupling) > 2 * abs(bond.hopping) for bond in bonds)
+    by_others = any(len(term.sites) > 1 and diagonal > moves for term, moves, diagonal in hamiltonian.other_sizes)
+    return is_cold and (by_bonds or by_others)
 
 
 def may_be_glassy(ensemble: Ensemble) -> bool:

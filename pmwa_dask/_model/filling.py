@@ -8,7 +8,7 @@ import numpy as np
 from pmwa_dask._model.disorder import present, site_census
 from pmwa_dask._model.hamiltonian import Hamiltonian
 from pmwa_dask._model.terms import Term
-from pmwa_dask._ndarrays import Bytes, Integers
+from pmwa_dask._ndarrays import Bytes, Integers, Reals, Truths
 
 MOST_FIXED = 8  # numbers in one ensemble; a sweep keeps sums for each
 
@@ -57,3 +57,9 @@ def highest_states(hamiltonian: Hamiltonian, cells: Integers) -> Bytes:
     """By cell and site of the cell."""
     highest = hamiltonian.site_types.by_site(lambda site: site.states - 1, hamiltonian.lattice.sites_per_cell)
     return np.asarray(highest.astype(np.uint8) * present(hamiltonian, cells))
+
+
+def is_saturated(hamiltonian: Hamiltonian, density: Reals | float) -> Truths:
+    """Whether the lattice is empty or full at that density."""
+    span = densities_of(hamiltonian)
+    return np.isclose(np.asarray(density)[..., None], [span.low, span.high], rtol=0, atol=1e-14).any(axis=-1)

@@ -180,6 +180,7 @@ def test_a_state_that_walls_keep_from_heads_is_flagged_and_clusters_reach_it(job
         pytest.param(
             (31, 123, "terms"), {"uniform_binder_ratio"}, "thermal particles", id="one more hole than the run has met"
         ),
+        pytest.param((31, 387, "terms"), {"stiffness"}, "", id="a full lattice that holds a chain for a few sweeps"),
     ],
 )
 def test_a_rare_state_that_the_series_does_not_show_leaves_no_value_wrong(job, converged, rule):

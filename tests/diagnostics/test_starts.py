@@ -5,10 +5,12 @@ import math
 import numpy as np
 import pytest
 
+from pmwa_dask import Job
 from pmwa_dask._diagnostics.starts import ANNEALED, SMALL_COPY, UNHINDERED
 from pmwa_dask._diagnostics.starts.comparisons import compare_annealed, compare_chain, compare_copy
 from pmwa_dask._diagnostics.starts.reference import Reference
 from pmwa_dask._diagnostics.starts.weight import has_no_weight, most_entropy
+from pmwa_dask._model.barriers import may_be_glassy
 from tests.support import make_job
 
 NOISE = 0.01
@@ -133,3 +135,16 @@ def test_a_large_lattice_may_differ_from_its_copy_only_by_the_effects_of_size(ch
 
     finding = compare_copy(reference(32, **on_large), reference(6, **on_small))
     assert (finding is not None and (finding.start, finding.stuck) == (SMALL_COPY, True)) == flagged
+
+
+@pytest.mark.parametrize(("coupling", "is_glassy"), [(0.0, False), (1.0, True)])
+def test_a_diagonal_term_of_several_sites_can_make_a_glass(coupling, is_glassy):
+    three = {"coupling": coupling, "operators": [["Z", [0]], ["Z", [1]], ["Z", [2]]]}
+    job = Job(
+        {
+            "model": {"kind": "xxz", "Jxy": 1.0, "disorder": 1.0, "disorder_seed": 1, "terms": [three]},
+            "lattice": {"kind": "chain", "size": [8]},
+            "run": {"beta": 8.0, "eta": 0.0, "sweeps": 10},
+        }
+    )
+    assert may_be_glassy(job._ensemble) == is_glassy

@@ -8,6 +8,7 @@ from pmwa_dask._diagnostics import starts
 from pmwa_dask._diagnostics.chain import Chain
 from pmwa_dask._diagnostics.widening import exceeds_noise
 from pmwa_dask._model.barriers import may_be_glassy
+from pmwa_dask._model.filling import is_saturated
 from pmwa_dask._observables.rare_event import RareEvent
 from pmwa_dask._simulation.layout import TIME
 
@@ -99,9 +100,14 @@ def _visit(chain: Chain, finding: starts.Finding) -> RareEvent:
     sites = math.prod(_checked_size(chain)) * sites_per_cell
     jump = {name: abs(value - finding.ours[name]) for name, value in finding.theirs.items()}
     by_site = [each / sites_per_cell for name, each in jump.items() if name.startswith("density_")]
+    chance = 1.0
+    if is_saturated(chain.run.hamiltonian, finding.theirs["density"]):  # with its mirror image; neither has entropy
+        excess = max(0.0, finding.theirs["energy"] - finding.ours["energy"])
+        chance = min(1.0, 2 * math.exp(-chain.run.beta * sites * excess))
     return RareEvent(
         "another state",
         finding.sweeps,
+        chance,
         action=chain.run.beta * sites * jump["energy"] + jump["worms"],
         particles=sites * max(jump["density"], math.sqrt(jump["fluctuation"]), *by_site),
         staggered=sites * jump.get("staggered_order", 0.0),

@@ -9,11 +9,13 @@ import numpy as np
 from pmwa_dask._diagnostics.starts import ANNEALED, SMALL_COPY, UNHINDERED, Finding, State
 from pmwa_dask._diagnostics.starts.reference import Reference, state_series
 from pmwa_dask._diagnostics.starts.weight import has_no_weight
+from pmwa_dask._model.filling import is_saturated
 from pmwa_dask._statistics.estimate import ROUNDING, Series
 
 APART_IN_ERRORS = 5.0
 ALIKE_IN_ERRORS = 2.5
 REACH_IN_SCATTERS = 3.0  # how far the fluctuations of a small lattice go
+SHORTEST_STAY = 2  # sweeps
 DEEP_ORDER = 1.1  # a Binder ratio; the critical ones are above it
 KEPT_ORDER = 0.7  # the part of a deep order's square that a larger lattice has too, unless it has defects
 
@@ -87,6 +89,13 @@ def compare_chain(reference: Reference, start: str, series: Mapping[str, Series]
         if stretch.is_apart and not is_ruled_out(stretch) and not is_ruled_out(stretch_to(end // 2)):
             return Comparison(Finding(start, end, False, stretch.state, reference.state), ending, was_trapped)
         end //= 2
+
+    # A lattice that stays empty or full is not relaxing, so that counts however brief it is.
+    held = int(np.argmin(np.r_[is_saturated(reference.simulation.hamiltonian, series["density"][0]), False]))
+    if held >= SHORTEST_STAY:
+        stretch = _stretch(reference, compared, slice(held))
+        if stretch.is_apart and not is_ruled_out(stretch):
+            return Comparison(Finding(start, held, False, stretch.state, reference.state), ending, was_trapped)
     return Comparison(None, ending, was_trapped)
 
 
