@@ -62,4 +62,4 @@ def highest_states(hamiltonian: Hamiltonian, cells: Integers) -> Bytes:
 def is_saturated(hamiltonian: Hamiltonian, density: Reals | float) -> Truths:
     """Whether the lattice is empty or full at that density."""
     span = densities_of(hamiltonian)
-    return np.isclose(np.asarray(density)[..., None], [span.low, span.high], rtol=0, atol=1e-14).any(axis=-1)
+    return np.isclose(density, span.low, 0, 1e-14) | np.isclose(density, span.high, 0, 1e-14)
