@@ -34,6 +34,7 @@ from pmwa_dask._sweep.lane import sweep_lane
 from pmwa_dask._sweep.phases import make_domain
 from pmwa_dask._sweep.totals import total_sums
 from pmwa_dask._updates.strings import Strings
+from tests.worldlines import Worldlines
 
 DATA = Path(__file__).parent / "data"
 REFERENCE = json.loads((DATA / "exact.json").read_text())
@@ -274,6 +275,26 @@ def workers_in_threads(workers):
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
+
+
+def assert_resumes_on_workers(job, store, grain):
+    """With the bits of a run in one process that never stopped."""
+    run_here(job.replace({"run.sweeps": 2}), store)
+    with workers_in_threads(3) as client:
+        assert_same_series(pmwa_dask.run(job, store, client=client, grain=grain, progress=False), run_here(job))
+
+
+def assert_same_chain(jobs, sweeps):
+    """Their worldlines are the same after so many sweeps, and so are their series but for rounding."""
+    configurations, series = [], []
+    for system in map(system_with, jobs):
+        series.append(swept(system, parts := domains_of(system), sweeps))
+        configurations.append(Worldlines(parts).changes)
+    assert len(configurations[0]) > 50
+    for configuration, other in zip(configurations[1:], series[1:], strict=True):
+        assert configuration == configurations[0]
+        for name, values in series[0].items():
+            np.testing.assert_allclose(other[name], values, atol=1e-9, err_msg=name)
 
 
 def mock_commands(folder, monkeypatch, **scripts):

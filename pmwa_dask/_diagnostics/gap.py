@@ -17,7 +17,7 @@ MOST_FIELDS = 10_000
 
 def _can_list_fields(hamiltonian: Hamiltonian) -> bool:
     lattice = hamiltonian.lattice
-    if hamiltonian.spread or hamiltonian.other_terms or hamiltonian.has_tables or hamiltonian.tails:
+    if hamiltonian.spread or hamiltonian.is_general or hamiltonian.has_tables:
         return False
     if hamiltonian.has_potential and lattice.sites > MOST_FIELDS:
         return False

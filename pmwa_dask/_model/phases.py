@@ -16,8 +16,8 @@ import numpy as np
 
 from pmwa_dask._lattice.lattice import Lattice
 from pmwa_dask._model.hamiltonian import Hamiltonian
-from pmwa_dask._model.site_types import LOWERS, RAISES, SiteTypes
-from pmwa_dask._model.terms import Product, Term
+from pmwa_dask._model.site_types import SiteTypes
+from pmwa_dask._model.terms import Term, source
 from pmwa_dask._ndarrays import Integers
 
 PERIOD = 4  # cells, within which the phases of a large lattice repeat
@@ -83,8 +83,7 @@ def _sources(hamiltonian: Hamiltonian, pattern: Lattice) -> Iterator[tuple[Term,
     signs, name = hamiltonian.signs_in_source, hamiltonian.transverse_name or SOURCE
     of_sites = signs.of(pattern.cells()).ravel() if signs else np.ones(pattern.sites)
     for site, sign in enumerate(of_sites.tolist()):
-        products = Product(-sign, (RAISES,)), Product(-sign, (LOWERS,))
-        yield Term.on([((0,), site % pattern.sites_per_cell)], products)._replace(name=name), np.array([[site]])
+        yield Term.on([((0,), site % pattern.sites_per_cell)], source(sign))._replace(name=name), np.array([[site]])
 
 
 def _rows(term: Term, copies: Integers, site_types: SiteTypes) -> Iterator[tuple[Row, float]]:

@@ -44,6 +44,16 @@ def hopping(t: float) -> tuple[Product, ...]:
     return Product(-t, (RAISES, LOWERS)), Product(-t, (LOWERS, RAISES))
 
 
+def pair_creation(p: float) -> tuple[Product, ...]:
+    """-p (b+ b+ + b b)"""
+    return Product(-p, (RAISES, RAISES)), Product(-p, (LOWERS, LOWERS))
+
+
+def source(g: float) -> tuple[Product, ...]:
+    """-g (b + b+), on one site."""
+    return Product(-g, (RAISES,)), Product(-g, (LOWERS,))
+
+
 def interaction(v: float) -> tuple[Product, ...]:
     """v n n, or v Sz Sz."""
     return (Product(v, (COUNTS, COUNTS)),)

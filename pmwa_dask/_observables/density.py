@@ -39,9 +39,8 @@ def density_offsets(system: System, sums: Totals) -> Reals:
 
 def _density(system: System, particles: Reals, shift: Reals | float = 0.0) -> Reals:
     density = particles / system.volume + shift
-    if (
-        system.eta == 0 and system.hamiltonian.conserves_number
-    ):  # it is whole, and rounding must not pass for a fluctuation
+    if system.eta == 0 and system.hamiltonian.conserves_number:
+        # The number is whole, and rounding must not pass for a fluctuation.
         density = np.rint(density * system.lattice.sites) / system.lattice.sites
     return np.asarray(density + system.lowest_density)
 

@@ -17,9 +17,9 @@ from pmwa_dask._lattice.lattice import AXES, Lattice
 from pmwa_dask._model.ensemble import Ensemble
 from pmwa_dask._model.hamiltonian import Hamiltonian, PotentialParts
 from pmwa_dask._model.long_range import all_pairs
-from pmwa_dask._model.site_types import LOWERS, RAISES, SiteType, SiteTypes
+from pmwa_dask._model.site_types import SiteType, SiteTypes
 from pmwa_dask._model.tails import Tail
-from pmwa_dask._model.terms import Product, Term, hopping
+from pmwa_dask._model.terms import Term, hopping, pair_creation
 from pmwa_dask._observables import ARRAYS
 from pmwa_dask._simulation.layout import Layout
 from pmwa_dask._simulation.measurements import Measurements, WantedArray
@@ -28,8 +28,6 @@ from pmwa_dask._sweep.lane import sweep_lane
 from pmwa_dask._sweep.phases import make_domain
 from pmwa_dask._sweep.update import Update
 from pmwa_dask._worldlines.kernels.cache import CACHE_FOLDER, MARKER, SHARED_FOLDER, drop_damaged, why_not_kept
-
-_PAIRS = Product(-1.0, (RAISES, RAISES)), Product(-1.0, (LOWERS, LOWERS))
 
 
 class Use(enum.Enum):
@@ -78,7 +76,7 @@ def _chain(eta: float, makes_pairs: bool, has_tail: bool) -> Ensemble:
         size=(6, 1, 1), periodic=(False, True, True), axes=1, sites_per_cell=1, positions=((0.0,) * AXES,)
     )
     site = SiteType(np.arange(2.0), np.ones(1), np.zeros(2), past_cut_off=None)
-    hop = Term.on([((0,), 0), ((1,), 0)], hopping(1.0) + (_PAIRS if makes_pairs else ()))
+    hop = Term.on([((0,), 0), ((1,), 0)], hopping(1.0) + (pair_creation(1.0) if makes_pairs else ()))
     tails = (Tail(1.0, 0.0, *all_pairs(lattice, None, 3.0, ())),) if has_tail else ()
     return Ensemble(
         Hamiltonian(lattice, SiteTypes((site,), (0,)), (hop,), eta, PotentialParts(), tails=tails), beta=1.0

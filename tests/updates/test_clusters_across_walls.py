@@ -4,12 +4,10 @@ import dataclasses
 import itertools
 import math
 
-import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import pmwa_dask
 from pmwa_dask import InputError
 from pmwa_dask._observables import series_from
 from pmwa_dask._planning.plan import make_plan
@@ -29,16 +27,15 @@ from tests.exactness import (
 )
 from tests.materials.cases import xxz
 from tests.support import (
-    assert_same_series,
+    assert_resumes_on_workers,
+    assert_same_chain,
     cases,
     domains_of,
     make_job,
     run_here,
     slow_cases,
     stored_domains,
-    swept,
     system_with,
-    workers_in_threads,
 )
 from tests.updates.test_clusters import MODELS
 from tests.worldlines import Worldlines
@@ -179,15 +176,9 @@ def test_sweeps_keep_the_worldlines_whole_even_on_a_coarse_clock(case, ticks):
 
 @pytest.mark.parametrize(("case", "eta"), [("heisenberg", 0.0), ("easy-axis", 0.3)])
 def test_it_is_the_tiles_that_make_the_chain_and_not_the_domains(case, eta):
-    configurations, series = [], []
-    for domains, tiles in ([1, 1, 1], [6, 2, 2]), ([3, 2, 1], [2, 1, 2]), ([6, 2, 2], [1, 1, 1]):
-        system = system_with(job_of(case, eta, size=[12, 6], domains=domains, tiles=tiles))
-        series.append(swept(system, parts := domains_of(system), 8))
-        configurations.append(Worldlines(parts).changes)
-    assert len(configurations[0]) > 50
-    assert configurations[0] == configurations[1] == configurations[2]
-    for name, values in series[0].items():
-        np.testing.assert_allclose([series[1][name], series[2][name]], [values, values], atol=1e-9, err_msg=name)
+    layouts = ([1, 1, 1], [6, 2, 2]), ([3, 2, 1], [2, 1, 2]), ([6, 2, 2], [1, 1, 1])
+    jobs = (job_of(case, eta, size=[12, 6], domains=domains, tiles=tiles) for domains, tiles in layouts)
+    assert_same_chain(jobs, sweeps=8)
 
 
 @given(st.tuples(st.integers(1, 9), st.integers(1, 5), st.integers(1, 3)))
@@ -207,9 +198,7 @@ def test_the_tree_leads_from_every_domain_to_the_first_and_back(domains):
 def test_stopping_and_workers_change_no_bit(grain, tmp_path):
     keys = {"size": [9], "domains": [3, 2], "replicas": 2, "sweeps": 5, "thermalization": 1}
     job = job_of("spin-1", 0.6, **keys, measure={"arrays": ["magnetization_map", "green_function"]})
-    run_here(job.replace({"run.sweeps": 2}), tmp_path)
-    with workers_in_threads(3) as client:
-        assert_same_series(pmwa_dask.run(job, tmp_path, client=client, grain=grain, progress=False), run_here(job))
+    assert_resumes_on_workers(job, tmp_path, grain)
 
 
 def test_a_chain_starts_from_the_worldlines_of_any_layout(tmp_path):

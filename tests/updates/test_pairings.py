@@ -16,14 +16,13 @@ from pmwa_dask._worldlines.kernels.vertices import STAY
 from tests.any_terms import product
 from tests.exactness import assert_exact, assert_run_is_exact, exact_results
 from tests.support import (
-    assert_same_series,
+    assert_resumes_on_workers,
     cases,
     domains_of,
     make_job,
     run_here,
     swept,
     system_with,
-    workers_in_threads,
 )
 
 
@@ -158,9 +157,7 @@ def test_it_is_the_tiles_that_make_the_chain_and_not_the_domains():
 @cases("grain", quick=["block"], slow=["step"])
 def test_stopping_and_workers_change_no_bit(grain, tmp_path):
     job = job_of("antiferromagnet", size=[6, 4], beta=4.0, domains=[3, 1, 2], sweeps=5, thermalization=1)
-    run_here(job.replace({"run.sweeps": 2}), tmp_path)
-    with workers_in_threads(3) as client:
-        assert_same_series(pmwa_dask.run(job, tmp_path, client=client, grain=grain, progress=False), run_here(job))
+    assert_resumes_on_workers(job, tmp_path, grain)
 
 
 def test_a_larger_lattice_starts_from_the_pairings_of_any_layout(tmp_path):

@@ -16,15 +16,14 @@ from pmwa_dask._updates.clusters.graph_sets import graphs_of
 from pmwa_dask._worldlines.kernels.events import unpack
 from tests.exactness import assert_caught, assert_exact, assert_run_is_exact, assert_same_means, exact_results, reported
 from tests.support import (
-    assert_same_series,
+    assert_resumes_on_workers,
+    assert_same_chain,
     cases,
     domains_of,
     make_job,
     run_here,
     stored_domains,
-    swept,
     system_with,
-    workers_in_threads,
 )
 from tests.worldlines import Worldlines
 
@@ -206,23 +205,15 @@ def test_sweeps_keep_the_products_whole_even_on_a_coarse_clock(keys, ticks):
 
 
 def test_it_is_the_tiles_that_make_the_chain_and_not_the_domains():
-    configurations, series = [], []
-    for domains, tiles in ([1, 1, 1], [3, 2, 2]), ([3, 1, 2], [1, 2, 1]), ([3, 2, 2], [1, 1, 1]):
-        system = system_with(job_of("square", size=[12, 6], beta=2.0, domains=domains, tiles=tiles))
-        series.append(swept(system, parts := domains_of(system), 6))
-        configurations.append(Worldlines(parts).changes)
-    assert len(configurations[0]) > 50
-    assert configurations[0] == configurations[1] == configurations[2]
-    for name, values in series[0].items():
-        np.testing.assert_allclose([series[1][name], series[2][name]], [values, values], atol=1e-9, err_msg=name)
+    layouts = ([1, 1, 1], [3, 2, 2]), ([3, 1, 2], [1, 2, 1]), ([3, 2, 2], [1, 1, 1])
+    jobs = (job_of("square", size=[12, 6], beta=2.0, domains=domains, tiles=tiles) for domains, tiles in layouts)
+    assert_same_chain(jobs, sweeps=6)
 
 
 @cases("grain", quick=["block"], slow=["step"])
 def test_stopping_and_workers_change_no_bit(grain, tmp_path):
     job = job_of("square", size=[6, 4], beta=2.0, domains=[3, 1, 2], sweeps=5, thermalization=1)
-    run_here(job.replace({"run.sweeps": 2}), tmp_path)
-    with workers_in_threads(3) as client:
-        assert_same_series(pmwa_dask.run(job, tmp_path, client=client, grain=grain, progress=False), run_here(job))
+    assert_resumes_on_workers(job, tmp_path, grain)
 
 
 def test_a_chain_starts_from_the_products_of_any_layout(tmp_path):

@@ -10,8 +10,8 @@ from pydantic import BaseModel, ConfigDict, model_validator
 from pmwa_dask._input.values import real, reals, spelled, validator, whole, word
 from pmwa_dask._job.terms.tables import ListedTerm, as_terms
 from pmwa_dask._lattice.lattice import ORIGIN, Lattice
-from pmwa_dask._model.site_types import LOWERS, RAISES, SiteType
-from pmwa_dask._model.terms import Product, Term
+from pmwa_dask._model.site_types import SiteType
+from pmwa_dask._model.terms import Product, Term, source
 
 Real = Annotated[float, real()]
 Power = Annotated[float | None, real(positive=True, optional=True)]
@@ -95,8 +95,7 @@ class TransverseField(NamedTuple):
 
     def terms(self, keys: Keys, lattice: Lattice) -> Iterator[Term]:
         for site in range(lattice.sites_per_cell) if keys[self.key] else ():
-            products = [Product(-self.strength * keys[self.key], (operator,)) for operator in (RAISES, LOWERS)]
-            yield Term.on([(ORIGIN, site)], products)._replace(name=f"model.{self.key}")
+            yield Term.on([(ORIGIN, site)], source(self.strength * keys[self.key]))._replace(name=f"model.{self.key}")
 
 
 class Kind(NamedTuple):

@@ -6,8 +6,8 @@ import numpy as np
 
 from pmwa_dask._input.values import half_whole, real
 from pmwa_dask._job.kinds.kind import Filling, Keys, Kind, ModelSection, OwnKeys, Power, Real, TransverseField
-from pmwa_dask._model.site_types import LOWERS, RAISES, SiteType
-from pmwa_dask._model.terms import Product, hopping, interaction
+from pmwa_dask._model.site_types import SiteType
+from pmwa_dask._model.terms import Product, hopping, interaction, pair_creation
 
 _PLANE = ("Jx", "Jy")
 
@@ -49,9 +49,8 @@ def _beyond_jxy(keys: Keys, own: Keys) -> tuple[str, tuple[Product, ...]]:
     x, y = (value - own.get("Jxy", keys["Jxy"]) for value in in_plane(keys, own).values())
     if not (x or y):
         return "", ()
-    pairs = Product((x - y) / 4, (RAISES, RAISES)), Product((x - y) / 4, (LOWERS, LOWERS))
     name = "lattice.bonds" if own.keys() & _PLANE else "model.Jx" if x else "model.Jy"
-    return name, hopping(-(x + y) / 4) + pairs
+    return name, hopping(-(x + y) / 4) + pair_creation(-(x - y) / 4)
 
 
 XXZ = Kind(

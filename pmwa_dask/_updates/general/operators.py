@@ -8,8 +8,8 @@ import numpy as np
 
 from pmwa_dask._lattice.lattice import ORIGIN
 from pmwa_dask._model.hamiltonian import Hamiltonian
-from pmwa_dask._model.site_types import LOWERS, RAISES, SiteType, SiteTypes
-from pmwa_dask._model.terms import Product, Site, Term
+from pmwa_dask._model.site_types import SiteType, SiteTypes
+from pmwa_dask._model.terms import Site, Term, source
 
 DIGITS = 13  # of the elements of a class, whose largest is 1
 
@@ -76,9 +76,8 @@ def operators_of(hamiltonian: Hamiltonian) -> list[Operator]:
     """In the order of their markers."""
     site_types = hamiltonian.site_types
     found = [_operator(term, site_types) for term in hamiltonian.terms]
-    source = Product(-hamiltonian.eta, (RAISES,)), Product(-hamiltonian.eta, (LOWERS,))
     for number in range(hamiltonian.lattice.sites_per_cell):
-        operator = _operator(Term((Site(ORIGIN, number),), source, name="run.eta"), site_types)
+        operator = _operator(Term((Site(ORIGIN, number),), source(hamiltonian.eta), name="run.eta"), site_types)
         found.append(operator._replace(matrix=operator.matrix._replace(is_source=True)))
     return found
 
